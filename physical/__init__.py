@@ -1,0 +1,1 @@
+"""Execution: DataFrames in, DataFrames out, with time as int64 ticks. Internal to tga."""

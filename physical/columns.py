@@ -1,0 +1,41 @@
+"""Column names and schemas. A name may hold any character."""
+
+from collections.abc import Iterable, Mapping
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import DataType, LongType, StructField, StructType
+
+from physical.kernels.arrays import END, START
+
+Types = Mapping[str, DataType]
+"""Column names with their types, in order."""
+
+PERIOD: Types = {START: LongType(), END: LongType()}
+RESERVED_PREFIX = "__tga_"
+"""Begins the names of the engine's working columns."""
+
+
+def column(*path: str) -> Column:
+    """The column, or field of a struct, with exactly this name."""
+    return F.col(".".join("`" + name.replace("`", "``") + "`" for name in path))
+
+
+def select(frame: DataFrame, columns: Mapping[str, Column]) -> DataFrame:
+    """The frame with these columns alone."""
+    return frame.select(*(value.alias(name) for name, value in columns.items()))
+
+
+def columns_named(names: Iterable[str]) -> dict[str, Column]:
+    """Each of these columns under its own name."""
+    return {name: column(name) for name in names}
+
+
+def types_of(frame: DataFrame) -> dict[str, DataType]:
+    """The frame's columns, with everything in them nullable so that types compare equal."""
+    return {field.name: field.dataType for field in frame.schema.toNullable()}
+
+
+def struct_of(types: Types) -> StructType:
+    """The schema with these columns."""
+    return StructType([StructField(name, kind) for name, kind in types.items()])

@@ -1,0 +1,148 @@
+"""A temporal relation on its way through Spark, with the kernels that are still to run on it."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame
+from pyspark.sql.pandas.types import to_arrow_schema
+
+from physical.columns import Types, column, select, struct_of, types_of
+
+Stage = Callable[[Iterator[pa.RecordBatch]], Iterator[pa.Table]]
+
+_TABLE_ROWS, _TABLE_BYTES = 1_000_000, 128 << 20
+_BATCH_ROWS = 65_536
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """Rows with int64 `start` and `end`, either as a DataFrame or as Arrow tables in Python tasks.
+
+    Taking rows between the JVM and Python costs more than most kernels do. A flow therefore
+    gathers kernels into one `stage` over its `source`, and goes back to rows only for `frame`.
+    """
+
+    source: DataFrame
+    types: Types
+    stage: Stage | None = None
+    """Makes the tables from one partition of the source; None if the source holds the rows."""
+    grouped_by: frozenset[str] | None = None
+    """Rows that agree in these columns are in the same table."""
+    stages: int = 0
+    """The shuffles in the source's plan, counting a shared one each time that it is used."""
+
+    @classmethod
+    def of(cls, frame: DataFrame, stages: int = 0) -> "Flow":
+        """The rows of a DataFrame."""
+        return cls(frame, types_of(frame), stages=stages)
+
+    @cached_property
+    def arrow_schema(self) -> pa.Schema:
+        """The schema of every table."""
+        return arrow_schema(self.types)
+
+    @cached_property
+    def frame(self) -> DataFrame:
+        """The rows as a DataFrame."""
+        if self.stage is None:
+            return self.source
+        plain = struct_of({f"c{i}": kind for i, kind in enumerate(self.types.values())})
+        return self.source.mapInArrow(partial(_batches, self.stage), plain).toDF(*self.types)
+
+    def in_python(self) -> "Flow":
+        """The same rows, with a stage."""
+        if self.stage is not None:
+            return self
+        plain = self.source.toDF(*(f"c{i}" for i in range(len(self.types))))
+        return replace(self, source=plain, stage=partial(_tables, self.arrow_schema))
+
+    def map(
+        self,
+        kernel: Callable[[pa.Table], pa.Table],
+        types: Types | None = None,
+        rewrites: Iterable[str] = (),
+    ) -> "Flow":
+        """Run a kernel on each table. It keeps the values of all but the columns it `rewrites`."""
+        flow, types = self.in_python(), types or self.types
+        grouped_by = self.grouped_by
+        if grouped_by is not None and not grouped_by <= set(types) - set(rewrites):
+            grouped_by = None
+        stage = partial(_mapped, flow.stage, kernel, arrow_schema(types))
+        return replace(flow, types=types, stage=stage, grouped_by=grouped_by)
+
+    def select(self, names: Mapping[str, str] | Sequence[str]) -> "Flow":
+        """These columns alone; a mapping gives each new name its old one."""
+        old = dict(names) if isinstance(names, Mapping) else {name: name for name in names}
+        if list(old) == list(old.values()) == list(self.types):
+            return self
+        if self.stage is None:
+            return self.compute({new: column(name) for new, name in old.items()})
+        flow = self.map(
+            partial(_selected, old), {new: self.types[name] for new, name in old.items()}
+        )
+        new_name = {name: new for new, name in reversed(old.items())}
+        if self.grouped_by is None or not self.grouped_by <= set(new_name):
+            return replace(flow, grouped_by=None)
+        return replace(flow, grouped_by=frozenset(new_name[name] for name in self.grouped_by))
+
+    def transform(self, change: Callable[[DataFrame], DataFrame]) -> "Flow":
+        """Apply DataFrame operations."""
+        return Flow.of(change(self.frame), self.stages)
+
+    def compute(self, columns: Mapping[str, Column]) -> "Flow":
+        """These Spark expressions as the only columns."""
+        return self.transform(lambda frame: select(frame, columns))
+
+    def where(self, condition: Column) -> "Flow":
+        """The rows for which a Spark expression holds."""
+        return self.transform(lambda frame: frame.where(condition))
+
+
+def arrow_schema(types: Types) -> pa.Schema:
+    """The Arrow schema for Spark columns."""
+    return to_arrow_schema(struct_of(types), timezone="UTC")
+
+
+def conform(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """The table with exactly the schema's columns and types."""
+    table = table.select(schema.names)
+    return table if table.schema.equals(schema) else table.cast(schema)
+
+
+def _tables(schema: pa.Schema, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
+    def table_of(pending: list[pa.RecordBatch]) -> pa.Table:
+        table = pa.Table.from_batches(pending).rename_columns(schema.names)
+        return conform(table.combine_chunks(), schema)
+
+    pending, rows, size = [], 0, 0
+    for batch in batches:
+        pending.append(batch)
+        rows, size = rows + batch.num_rows, size + batch.get_total_buffer_size()
+        if rows >= _TABLE_ROWS or size >= _TABLE_BYTES:
+            yield table_of(pending)
+            pending, rows, size = [], 0, 0
+    if rows:
+        yield table_of(pending)
+
+
+def _mapped(
+    stage: Stage,
+    kernel: Callable[[pa.Table], pa.Table],
+    schema: pa.Schema,
+    batches: Iterator[pa.RecordBatch],
+) -> Iterator[pa.Table]:
+    for table in stage(batches):
+        if table.num_rows:
+            yield conform(kernel(table), schema)
+
+
+def _selected(names: Mapping[str, str], table: pa.Table) -> pa.Table:
+    return pa.table({new: table[old] for new, old in names.items()})
+
+
+def _batches(stage: Stage, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    for table in stage(batches):
+        names = [f"c{i}" for i in range(table.num_columns)]
+        yield from table.rename_columns(names).to_batches(_BATCH_ROWS)

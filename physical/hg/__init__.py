@@ -1,0 +1,1 @@
+"""The HybridGraph representation: consecutive periods in blocks of about equal work."""

@@ -1,0 +1,67 @@
+"""Array types, and the period columns that every table carries."""
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+START, END = "start", "end"
+OPEN = 2**63 - 1
+"""The end of a period that has none."""
+DAWN = -(2**63)
+"""A start before every time."""
+
+
+def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """The column as one contiguous array."""
+    if isinstance(column, pa.ChunkedArray):
+        return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+    return column
+
+
+def periods(table: pa.Table) -> tuple[Ints, Ints]:
+    """The start and end ticks of each row."""
+    return table[START].to_numpy(), table[END].to_numpy()
+
+
+def with_columns(table: pa.Table, columns: dict[str, pa.Array | NDArray]) -> pa.Table:
+    """The table with these columns replaced or added."""
+    return pa.table(dict(zip(table.column_names, table.columns, strict=True)) | columns)
+
+
+def pieces(table: pa.Table, rows: Ints, start: Ints, end: Ints) -> pa.Table:
+    """The given rows of the table, with new periods."""
+    rest = table.drop_columns([START, END])
+    taken = {name: rest[name].take(rows) for name in rest.column_names}
+    return pa.table(taken | {START: start, END: end})
+
+
+def clip(table: pa.Table, lower: int, upper: int) -> pa.Table:
+    """What the table holds during [lower, upper)."""
+    start, end = periods(table)
+    start, end = np.maximum(start, lower), np.minimum(end, upper)
+    return with_columns(table, {START: start, END: end}).filter(start < end)
+
+
+def offsets_of(counts: Ints | Flags) -> Ints:
+    """Where each of several runs of these lengths begins, and where the last one ends."""
+    offsets = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=offsets[1:])
+    return offsets
+
+
+def expand(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
+    """Every pair (i, n) with first[i] <= n < stop[i], as two arrays."""
+    counts = stop - first
+    rows = np.repeat(np.arange(len(first)), counts)
+    return rows, np.arange(len(rows)) + (first - offsets_of(counts)[:-1])[rows]
+
+
+def changes(values: NDArray) -> Flags:
+    """Whether each value differs from the one before; the first always does."""
+    differs = np.ones(len(values), bool)
+    np.not_equal(values[1:], values[:-1], out=differs[1:])
+    return differs

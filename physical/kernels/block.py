@@ -1,0 +1,134 @@
+"""A stretch of a graph's life in the form that the analytics take, and the rows that they give."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+
+from physical.kernels.arrays import END, START, Ints, periods, whole
+from physical.kernels.coalesce import merge_periods
+from physical.kernels.codes import row_codes, value_codes
+from physical.kernels.compiled import helper
+from physical.kernels.grouping import with_room
+from physical.kernels.sorting import dense_rank, pair_codes
+
+ABSENT = -(2**63)
+"""The value of a vertex that does not exist."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Vertices numbered in id order, and periods of no change numbered in time order.
+
+    Edge e exists from period first[e] up to stop[e], and may be listed more than once. A vertex
+    exists while it has an edge, and from vertex_first up to vertex_stop of its entries in `vertex`.
+    """
+
+    ids: pa.Array
+    times: Ints
+    src: Ints
+    dst: Ints
+    first: Ints
+    stop: Ints
+    parallel: Ints
+    """Tells parallel edges apart."""
+    vertex: Ints
+    vertex_first: Ints
+    vertex_stop: Ints
+
+    @classmethod
+    def of(cls, edges: pa.Table, vertices: pa.Table | None = None) -> Self:
+        """The block of edges that have only their identity and period, and of vertices."""
+        count = edges.num_rows
+        id_chunks = edges["src"].chunks + edges["dst"].chunks
+        time_parts = list(periods(edges))
+        if vertices is not None:
+            id_chunks += vertices["id"].chunks
+            time_parts += periods(vertices)
+        ids = whole(pa.chunked_array(id_chunks, edges["src"].type))
+        times = np.concatenate(time_parts)
+        vertex, id_rows = dense_rank(value_codes(ids))
+        period, time_rows = dense_rank(times)
+        identity = [name for name in edges.column_names if name not in ("src", "dst", START, END)]
+        vertex_first, vertex_stop = np.split(period[2 * count :], 2)
+        return cls(
+            ids=ids.take(id_rows),
+            times=times[time_rows],
+            src=vertex[:count],
+            dst=vertex[count : 2 * count],
+            first=period[:count],
+            stop=period[count : 2 * count],
+            parallel=row_codes(edges, identity),
+            vertex=vertex[2 * count :],
+            vertex_first=vertex_first,
+            vertex_stop=vertex_stop,
+        )
+
+    def with_edges(self, src: Ints, dst: Ints, first: Ints, stop: Ints, parallel: Ints) -> Self:
+        """The block with these edges, each listed once at a time and ordered by `dst`, `src`."""
+        key = pair_codes(pair_codes(dst, src), parallel)
+        rows, first, stop = merge_periods(key, first, stop)
+        return replace(
+            self, src=src[rows], dst=dst[rows], first=first, stop=stop, parallel=parallel[rows]
+        )
+
+    def distinct(self) -> Self:
+        """The block without repeated edges; parallel ones stay."""
+        return self.with_edges(self.src, self.dst, self.first, self.stop, self.parallel)
+
+    def simple(self, symmetric: bool) -> Self:
+        """The block without parallel edges; if `symmetric`, with each edge in both directions."""
+        columns: Sequence[Ints] = self.src, self.dst, self.first, self.stop
+        if symmetric:
+            reverse = self.dst, self.src, self.first, self.stop
+            columns = [np.concatenate(pair) for pair in zip(columns, reverse, strict=True)]
+        src, dst, first, stop = columns
+        return self.with_edges(src, dst, first, stop, np.zeros(len(src), np.int64))
+
+    def with_vertices_as_loops(self) -> tuple[Ints, Ints, Ints, Ints]:
+        """`src`, `dst`, `first` and `stop` of the edges, followed by a loop per listed vertex."""
+        return (
+            np.concatenate([self.src, self.vertex]),
+            np.concatenate([self.dst, self.vertex]),
+            np.concatenate([self.first, self.vertex_first]),
+            np.concatenate([self.stop, self.vertex_stop]),
+        )
+
+    def table(self, states: Ints, name: str, values: pa.Array) -> pa.Table:
+        """Recorded states as rows of `id`, period and the named value."""
+        return pa.table(
+            {
+                "id": self.ids.take(states[0::4]),
+                START: self.times[states[1::4]],
+                END: self.times[states[2::4]],
+                name: values,
+            }
+        )
+
+
+@helper
+def new_log(vertices: int) -> tuple[Ints, Ints, Ints]:
+    """What `record` keeps: each vertex's value and since when, and the finished states."""
+    shown = np.full(vertices, ABSENT, np.int64)
+    return shown, np.zeros(vertices, np.int64), np.empty(4 * vertices, np.int64)
+
+
+@helper
+def record(
+    period: int, touched: Ints, value: Ints, shown: Ints, since: Ints, states: Ints, used: int
+) -> tuple[Ints, int]:
+    """Note the touched vertices' values from this period on.
+
+    A value that changes appends its vertex, first period, stop and old value to `states`.
+    """
+    states = with_room(states, used + 4 * len(touched))
+    for vertex in touched:
+        if value[vertex] != shown[vertex]:
+            if shown[vertex] != ABSENT:
+                states[used], states[used + 1] = vertex, since[vertex]
+                states[used + 2], states[used + 3] = period, shown[vertex]
+                used += 4
+            shown[vertex], since[vertex] = value[vertex], period
+    return states, used

@@ -1,0 +1,41 @@
+"""Decorators that compile loops with Numba."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def helper(function: F) -> F:
+    """Compile a function that only other compiled functions call."""
+    try:
+        return numba.njit(cache=True, error_model="numpy")(function)
+    except RuntimeError:  # Numba found no folder to write its cache to.
+        return numba.njit(error_model="numpy")(function)
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. It cannot write to its arguments.
+
+    Numba compiles once per mix of writable and read-only arguments, and Arrow's arrays are
+    read-only, so all are passed as read-only.
+    """
+    compiled = helper(function)
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        return compiled(*map(_read_only, arguments))
+
+    return cast(F, call)
+
+
+def _read_only(argument: Any) -> Any:
+    if not isinstance(argument, np.ndarray):
+        return argument
+    view = np.ascontiguousarray(argument).view()
+    view.flags.writeable = False
+    return view

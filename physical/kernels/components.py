@@ -1,0 +1,152 @@
+"""Connected components over time, at a cost that follows the changes in edges and in results.
+
+Every edge's end is known when it starts. That allows a forest in which each vertex points to a
+lesser vertex that it stays connected to until a known period, and in which two vertices are
+connected for exactly as long as all links on the path between them last. So when a link expires
+there is no replacement to search for, and each root is the least vertex of its component.
+"""
+
+import numpy as np
+import pyarrow as pa
+
+from physical.kernels.arrays import Ints
+from physical.kernels.block import ABSENT, Block, new_log, record
+from physical.kernels.compiled import helper, kernel
+from physical.kernels.grouping import rows_by
+
+# The columns of the forest. A link bears the number and the expiry of the edge that it stems from.
+_PARENT, _EXPIRY, _EDGE, _CHILD, _NEXT, _PREVIOUS, _ATTACHED, _MARKED = range(8)
+_NONE = -1
+
+
+def components(block: Block, name: str) -> pa.Table:
+    """The least id in each vertex's weakly connected component."""
+    states = _components(*block.with_vertices_as_loops(), len(block.ids), len(block.times))
+    return block.table(states, name, block.ids.take(states[3::4]))
+
+
+@kernel
+def _components(src: Ints, dst: Ints, first: Ints, stop: Ints, vertices: int, times: int) -> Ints:
+    entering_at, entering = rows_by(first, times)
+    leaving_at, leaving = rows_by(stop, times)
+    shown, since, states = new_log(vertices)
+    forest = np.full((vertices, 8), _NONE, np.int32)
+    forest[:, _ATTACHED] = 0
+    holder = np.full(len(src), _NONE, np.int32)
+    label = np.full(vertices, ABSENT, np.int64)
+    # The vertices to look at in this period; the last cell holds their number.
+    marked = np.zeros(vertices + 1, np.int64)
+    stack = np.empty(vertices, np.int64)
+    used = 0
+    for period in range(times):
+        marked[-1] = 0
+        for edge in leaving[leaving_at[period] : leaving_at[period + 1]]:
+            if holder[edge] != _NONE:
+                _mark(forest, marked, holder[edge], period)
+                _unlink(forest, holder, holder[edge])
+            for vertex in (src[edge], dst[edge]):
+                forest[vertex, _ATTACHED] -= 1
+                _mark(forest, marked, vertex, period)
+        for edge in entering[entering_at[period] : entering_at[period + 1]]:
+            for vertex in (src[edge], dst[edge]):
+                forest[vertex, _ATTACHED] += 1
+                _mark(forest, marked, vertex, period)
+            _connect(forest, holder, marked, src[edge], dst[edge], edge, stop[edge], period)
+        for position in range(marked[-1]):
+            _relabel(forest, label, marked, stack, marked[position], period)
+        states, used = record(period, marked[: marked[-1]], label, shown, since, states, used)
+    return states[:used]
+
+
+@helper
+def _connect(
+    forest: Ints, holder: Ints, marked: Ints, a: int, b: int, edge: int, expiry: int, period: int
+) -> None:
+    while True:
+        a = _climb(forest, holder, marked, a, expiry, period)
+        b = _climb(forest, holder, marked, b, expiry, period)
+        if a == b:
+            return
+        a, b = max(a, b), min(a, b)
+        parent, old_edge, old_expiry = forest[a, _PARENT], forest[a, _EDGE], forest[a, _EXPIRY]
+        _link(forest, holder, marked, a, b, edge, expiry, period)
+        if parent == _NONE:
+            return
+        # The shorter-lived link that gave way still connects the same two sets.
+        a, b, edge, expiry = b, parent, old_edge, old_expiry
+
+
+@helper
+def _climb(forest: Ints, holder: Ints, marked: Ints, vertex: int, expiry: int, period: int) -> int:
+    """The least vertex that this one stays connected to until the expiry; shortens the path."""
+    while forest[vertex, _EXPIRY] >= expiry:
+        parent, lasts = forest[vertex, _PARENT], forest[vertex, _EXPIRY]
+        if forest[parent, _EXPIRY] >= lasts:
+            parent = forest[parent, _PARENT]
+            _link(forest, holder, marked, vertex, parent, forest[vertex, _EDGE], lasts, period)
+        vertex = parent
+    return vertex
+
+
+@helper
+def _relabel(forest: Ints, label: Ints, marked: Ints, stack: Ints, top: int, period: int) -> None:
+    root = top
+    while forest[root, _PARENT] != _NONE:
+        root = forest[root, _PARENT]
+    if forest[top, _ATTACHED] == 0:
+        label[top] = ABSENT
+    elif label[top] != root:
+        stack[0], depth = top, 1
+        while depth:
+            depth -= 1
+            vertex = stack[depth]
+            label[vertex] = root
+            _mark(forest, marked, vertex, period)
+            child = forest[vertex, _CHILD]
+            while child != _NONE:
+                if label[child] != root:
+                    stack[depth] = child
+                    depth += 1
+                child = forest[child, _NEXT]
+
+
+@helper
+def _link(
+    forest: Ints,
+    holder: Ints,
+    marked: Ints,
+    vertex: int,
+    parent: int,
+    edge: int,
+    expiry: int,
+    period: int,
+) -> None:
+    if forest[vertex, _PARENT] != _NONE:
+        _unlink(forest, holder, vertex)
+    sibling = forest[parent, _CHILD]
+    forest[vertex, _PARENT], forest[vertex, _EXPIRY], forest[vertex, _EDGE] = parent, expiry, edge
+    forest[vertex, _NEXT], forest[vertex, _PREVIOUS] = sibling, _NONE
+    if sibling != _NONE:
+        forest[sibling, _PREVIOUS] = vertex
+    forest[parent, _CHILD] = holder[edge] = vertex
+    _mark(forest, marked, vertex, period)
+
+
+@helper
+def _unlink(forest: Ints, holder: Ints, vertex: int) -> None:
+    before, after = forest[vertex, _PREVIOUS], forest[vertex, _NEXT]
+    if before == _NONE:
+        forest[forest[vertex, _PARENT], _CHILD] = after
+    else:
+        forest[before, _NEXT] = after
+    if after != _NONE:
+        forest[after, _PREVIOUS] = before
+    holder[forest[vertex, _EDGE]] = forest[vertex, _PARENT] = forest[vertex, _EXPIRY] = _NONE
+
+
+@helper
+def _mark(forest: Ints, marked: Ints, vertex: int, period: int) -> None:
+    if forest[vertex, _MARKED] != period:
+        forest[vertex, _MARKED] = period
+        marked[marked[-1]] = vertex
+        marked[-1] += 1

@@ -1,0 +1,31 @@
+"""Rows that give one key different values at one time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from physical.kernels.arrays import END, START, offsets_of, periods, pieces
+from physical.kernels.coalesce import merge_periods
+from physical.kernels.codes import row_codes
+from physical.kernels.segments import Segments
+from physical.kernels.sorting import order_by
+
+
+def conflicting_rows(table: pa.Table, keys: Sequence[str]) -> pa.Table:
+    """The rows that overlap a row with the same key and other values."""
+    segments = Segments.of(row_codes(table, keys), *periods(table))
+    content = row_codes(table, [name for name in table.column_names if name not in (START, END)])
+    _, first, stop = merge_periods(content, segments.first, segments.stop)
+    size = len(segments) + 1
+    variants = np.cumsum(np.bincount(first, minlength=size) - np.bincount(stop, minlength=size))
+    disputed_before = offsets_of(variants > 1)
+    return table.filter(disputed_before[segments.stop] > disputed_before[segments.first])
+
+
+def latest_rows(table: pa.Table, keys: Sequence[str], position: str) -> pa.Table:
+    """At each time, a key's row that started last, or else has the greatest `position`."""
+    start, end = periods(table)
+    segments = Segments.of(row_codes(table, keys), start, end)
+    winner = segments.first_of(order_by(start, table[position].to_numpy())[::-1])
+    return pieces(table, winner, segments.start, segments.end)

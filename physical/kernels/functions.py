@@ -1,0 +1,165 @@
+"""The resolve functions. Each turns values into states, and folded states into its result."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from physical.kernels import exact, folds
+from physical.kernels.arrays import Floats, Ints, offsets_of
+from physical.kernels.codes import is_present
+from physical.kernels.segments import Segments
+
+Fold = Callable[[Segments, pa.Array], pa.Array]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """One column's values, with what some functions need to know about their rows."""
+
+    values: pa.Array
+    order: list[pa.Array]
+    """What comes first, for `first`, `last`, `list` and `history`."""
+    weights: Floats
+
+
+@dataclass(frozen=True)
+class State:
+    """A column that is folded. Functions of one input share states of the same name."""
+
+    name: str
+    prepare: Callable[[Inputs], pa.Array]
+    fold: Fold
+
+
+@dataclass(frozen=True)
+class Function:
+    """`finish` takes the folded states, in order."""
+
+    states: tuple[State, ...]
+    finish: Callable[..., pa.Array]
+
+
+def function_for(name: str, kind: pa.DataType) -> Function:
+    """The named function for values of this type."""
+    if name != "sum":
+        return _FUNCTIONS[name]
+    if pa.types.is_floating(kind):
+        return Function((_COUNT, _moment(1, weighted=False)), _float_sum)
+    count = 4 if pa.types.is_decimal(kind) else 2
+    limbs = [State(f"limb{i}", partial(_limb, index=i), folds.add) for i in range(count)]
+    return Function((_COUNT, *limbs), partial(_whole_sum, kind))
+
+
+def _singletons(values: pa.Array) -> pa.Array:
+    return pa.LargeListArray.from_arrays(offsets_of(is_present(values)), values.drop_null())
+
+
+def _ordered(inputs: Inputs) -> pa.Array:
+    fields = [*inputs.order, inputs.values]
+    names = [str(position) for position in range(len(fields))]
+    return pa.StructArray.from_arrays(fields, names, mask=inputs.values.is_null())
+
+
+def _value_of(ordered: pa.Array) -> pa.Array:
+    return ordered.flatten()[-1]
+
+
+def _lists(lists: pa.Array, element: Callable[[pa.Array], pa.Array] = lambda x: x) -> pa.Array:
+    """Lists of transformed elements, with null for an empty list."""
+    offsets = lists.offsets.to_numpy()
+    empty = pa.array(np.diff(offsets) == 0)
+    return pa.LargeListArray.from_arrays(offsets, element(lists.values), mask=empty)
+
+
+def _as_history(ordered: pa.Array) -> pa.Array:
+    return pa.StructArray.from_arrays(ordered.flatten(), ["start", "end", "value"])
+
+
+def _limb(inputs: Inputs, index: int) -> pa.Array:
+    """32 bits of each integer or decimal: sums of these cannot overflow."""
+    values = inputs.values
+    if pa.types.is_decimal(values.type):
+        words = np.frombuffer(values.buffers()[1] or b"", np.int64)[2 * values.offset :]
+        word = np.where(is_present(values), words[index // 2 :: 2][: len(values)], 0)
+        is_top = index == 3
+    else:
+        word, is_top = values.cast(pa.int64()).fill_null(0).to_numpy(), index == 1
+    limb = word >> (32 * (index % 2))
+    return pa.array(limb if is_top else limb & 0xFFFFFFFF)
+
+
+def _whole_sum(kind: pa.DataType, count: pa.Array, *limb_sums: pa.Array) -> pa.Array:
+    limbs: list[Ints] = [limb.to_numpy() for limb in limb_sums]
+    for i in range(len(limbs) - 1):
+        limbs[i], limbs[i + 1] = limbs[i] & 0xFFFFFFFF, limbs[i + 1] + (limbs[i] >> 32)
+    if (limbs[-1] != limbs[-1].astype(np.int32)).any():
+        raise OverflowError("a sum is too large for its type; cast the values to double")
+    words = [limbs[i] | (limbs[i + 1] << 32) for i in range(0, len(limbs), 2)]
+    if not pa.types.is_decimal(kind):
+        return pa.array(words[0], mask=count.to_numpy() == 0)
+    buffers = [pa.array(count.to_numpy() > 0).buffers()[1], pa.py_buffer(np.column_stack(words))]
+    sums = pa.Array.from_buffers(pa.decimal128(38, kind.scale), len(count), buffers)
+    sums.validate(full=True)
+    return sums
+
+
+def _moment(power: int, weighted: bool) -> State:
+    def prepare(inputs: Inputs) -> pa.Array:
+        present = is_present(inputs.values)
+        numbers = inputs.values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        weights = inputs.weights if weighted else np.ones(len(numbers))
+        product = offsets_of(present), weights[present]
+        for _ in range(power):
+            product = exact.scaled(*product, numbers)
+        return pa.LargeListArray.from_arrays(*product)
+
+    return State(f"{'weighted ' * weighted}moment{power}", prepare, folds.add_exactly)
+
+
+def _float_sum(count: pa.Array, total: pa.Array) -> pa.Array:
+    return pa.array(exact.rounded(*folds.unlist(total)), mask=count.to_numpy() == 0)
+
+
+def _mean(weighted: bool) -> Function:
+    def finish(count: pa.Array, weight: pa.Array, total: pa.Array) -> pa.Array:
+        means = exact.means(*folds.unlist(weight), *folds.unlist(total))
+        return pa.array(means, mask=count.to_numpy() == 0)
+
+    return Function((_COUNT, _moment(0, weighted), _moment(1, weighted)), finish)
+
+
+def _deviation(weighted: bool, correction: float) -> Function:
+    def finish(count: pa.Array, weight: pa.Array, total: pa.Array, squares: pa.Array) -> pa.Array:
+        deviations = exact.deviations(
+            *folds.unlist(weight), *folds.unlist(total), *folds.unlist(squares), correction
+        )
+        return pa.array(deviations, mask=count.to_numpy() <= correction)
+
+    return Function((_COUNT, *(_moment(power, weighted) for power in range(3))), finish)
+
+
+_COUNT = State("count", lambda x: pa.array(is_present(x.values).astype(np.int64)), folds.add)
+_MAX = Function((State("max", lambda x: x.values, folds.greatest),), lambda value: value)
+_SEQUENCE = State("sequence", lambda x: _singletons(_ordered(x)), folds.collect)
+
+_FUNCTIONS = {
+    "count": Function((_COUNT,), lambda count: count),
+    "min": Function((State("min", lambda x: x.values, folds.least),), lambda value: value),
+    "max": _MAX,
+    "any": _MAX,  # Deterministic, and for booleans the "or" that the name suggests.
+    "first": Function((State("first", _ordered, folds.least),), _value_of),
+    "last": Function((State("last", _ordered, folds.greatest),), _value_of),
+    "mean": _mean(weighted=False),
+    "stddev": _deviation(weighted=False, correction=1.0),
+    "weighted_mean": _mean(weighted=True),
+    "weighted_stddev": _deviation(weighted=True, correction=0.0),
+    "set": Function(
+        (State("set", lambda x: _singletons(x.values), folds.collect_distinct),), _lists
+    ),
+    "merged_set": Function((State("merged", lambda x: x.values, folds.collect_distinct),), _lists),
+    "list": Function((_SEQUENCE,), partial(_lists, element=_value_of)),
+    "history": Function((_SEQUENCE,), partial(_lists, element=_as_history)),
+}

@@ -1,0 +1,62 @@
+"""Buckets for rows, the same in every process."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from physical.kernels.arrays import Ints, whole
+from physical.kernels.codes import is_fixed_width, is_present, sortable_bits
+from physical.kernels.compiled import kernel
+
+_ODD = np.uint64(0x9E3779B97F4A7C15)
+
+
+def buckets_of(table: pa.Table, keys: Sequence[str], count: int) -> Ints:
+    """A bucket below `count` for each row; rows with equal keys get the same one."""
+    mixed = np.zeros(table.num_rows, np.int64)
+    for key in keys:
+        mixed = _mix(mixed, _fingerprints(whole(table[key])))
+    return ((mixed & 0x7FFFFFFF) * count) >> 31
+
+
+def _fingerprints(array: pa.Array) -> Ints:
+    if array.null_count == len(array):
+        return np.zeros(len(array), np.int64)
+    if array.null_count:
+        present = is_present(array)
+        prints = np.zeros(len(array), np.int64)
+        prints[present] = _fingerprints(array.filter(present))
+        return prints
+    if is_fixed_width(array.type):
+        return sortable_bits(array)
+    if pa.types.is_nested(array.type):  # Rare in keys, and ignoring them is correct.
+        return np.zeros(len(array), np.int64)
+    if pa.types.is_decimal(array.type):
+        array = array.cast(pa.string())
+    array = array.cast(pa.large_binary())
+    _, offsets, data = array.buffers()
+    offsets = np.frombuffer(offsets, np.int64)[array.offset : array.offset + len(array) + 1]
+    return _hash_bytes(offsets, np.frombuffer(data or b"", np.uint8))
+
+
+@kernel
+def _mix(seeds: Ints, values: Ints) -> Ints:
+    mixed = np.empty(len(values), np.int64)
+    for i in range(len(values)):
+        bits = np.uint64(seeds[i] ^ values[i]) * _ODD
+        bits = (bits ^ (bits >> np.uint64(32))) * _ODD
+        mixed[i] = bits ^ (bits >> np.uint64(32))
+    return mixed
+
+
+@kernel
+def _hash_bytes(offsets: Ints, data: NDArray[np.uint8]) -> Ints:
+    hashes = np.empty(len(offsets) - 1, np.int64)
+    for i in range(len(hashes)):
+        bits = _ODD
+        for position in range(offsets[i], offsets[i + 1]):
+            bits = (bits ^ np.uint64(data[position])) * _ODD
+        hashes[i] = bits
+    return hashes

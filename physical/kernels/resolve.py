@@ -1,0 +1,73 @@
+"""Temporal aggregation: one row per key and stretch between that key's change points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from physical.kernels.arrays import END, START, periods, pieces, whole, with_columns
+from physical.kernels.codes import row_codes
+from physical.kernels.functions import Fold, Function, Inputs, function_for
+from physical.kernels.measures import Measure
+from physical.kernels.segments import Segments
+
+
+@dataclass(frozen=True)
+class Resolver:
+    """Computes measures per key. `fold` may run any number of times after `prepare`."""
+
+    schema: pa.Schema
+    keys: tuple[str, ...]
+    measures: tuple[Measure, ...]
+    order: tuple[str, ...] = ()
+    """The columns that say which row is first; ties go to the lesser value."""
+    weight: str | None = None
+
+    def __call__(self, table: pa.Table) -> pa.Table:
+        """All three phases, for a table that holds every row of its keys."""
+        return self.finish(self.fold(self.prepare(table)))
+
+    def prepare(self, table: pa.Table) -> pa.Table:
+        """The keys and periods, with a column for each state of each measure."""
+        order = [whole(table[name]) for name in self.order]
+        weights = np.ones(table.num_rows)
+        if self.weight is not None:
+            weights = table[self.weight].to_numpy().astype(np.float64)
+        states = {}
+        for measure in self.measures:
+            inputs = Inputs(whole(table[measure.input or START]), order, weights)
+            for state in self._function(measure).states:
+                name = _column(measure, state.name)
+                if name not in states:
+                    states[name] = state.prepare(inputs)
+        return with_columns(table.select([*self.keys, START, END]), states)
+
+    def fold(self, prepared: pa.Table) -> pa.Table:
+        """The states of each segment, ordered by key and time."""
+        segments = Segments.of(row_codes(prepared, self.keys), *periods(prepared))
+        folds: dict[str, Fold] = {
+            _column(measure, state.name): state.fold
+            for measure in self.measures
+            for state in self._function(measure).states
+        }
+        keys = prepared.select([*self.keys, START, END])
+        return with_columns(
+            pieces(keys, segments.row, segments.start, segments.end),
+            {name: fold(segments, whole(prepared[name])) for name, fold in folds.items()},
+        )
+
+    def finish(self, folded: pa.Table) -> pa.Table:
+        """The measures' results in place of their states."""
+        results = {}
+        for measure in self.measures:
+            function = self._function(measure)
+            states = [whole(folded[_column(measure, state.name)]) for state in function.states]
+            results[measure.output] = function.finish(*states)
+        return with_columns(folded.select([*self.keys, START, END]), results)
+
+    def _function(self, measure: Measure) -> Function:
+        return function_for(measure.function, self.schema.field(measure.input or START).type)
+
+
+def _column(measure: Measure, state: str) -> str:
+    return f"__tga_{state} of {measure.input}"

@@ -1,0 +1,1 @@
+"""The operations on temporal relations that every operator is made of."""

@@ -1,0 +1,17 @@
+"""Coalesce: equal rows whose periods meet or overlap become one."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from physical.exchange import by_key
+from physical.flow import Flow
+from physical.kernels import coalesce as kernels
+
+
+def coalesce(flow: Flow, keys: Sequence[str], has_hubs: bool = False) -> Flow:
+    """Maximal periods. Rows of one key that overlap must agree in their other columns.
+
+    With `has_hubs`, each task first merges its own rows, so that no task gets all of one key's.
+    """
+    merge = partial(kernels.coalesce, keys=keys)
+    return by_key([flow], [keys], merge, flow.types, combine=merge if has_hubs else None)

@@ -1,0 +1,24 @@
+"""Finding and settling rows that give one key different values at one time."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from pyspark.sql import functions as F
+
+from physical.exchange import by_key
+from physical.flow import Flow
+from physical.kernels import conflicts
+
+_POSITION = "__tga_position"
+
+
+def conflicting_rows(flow: Flow, keys: Sequence[str]) -> Flow:
+    """The rows that overlap a row with the same key and other values."""
+    return by_key([flow], [keys], partial(conflicts.conflicting_rows, keys=keys), flow.types)
+
+
+def latest_rows(flow: Flow, keys: Sequence[str]) -> Flow:
+    """At each time, a key's row that started last, or else comes last in the table."""
+    numbered = flow.transform(lambda rows: rows.withColumn(_POSITION, F.monotonically_increasing_id()))
+    kernel = partial(conflicts.latest_rows, keys=keys, position=_POSITION)
+    return by_key([numbered], [keys], kernel, flow.types)

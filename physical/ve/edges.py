@@ -1,0 +1,63 @@
+"""Edges from events, and what follows from edges alone."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from physical.columns import PERIOD
+from physical.flow import Flow
+from physical.kernels.arrays import END, OPEN, START, with_columns
+from physical.kernels.events import Holding
+
+TIME = "__tga_time"
+"""The column that holds an event's own time."""
+
+
+def from_events(events: Flow, holding: Holding) -> Flow:
+    """The events, each with the period for which it holds."""
+
+    def add_periods(table: pa.Table) -> pa.Table:
+        start, end = holding.periods(table[TIME].to_numpy())
+        return with_columns(table, {START: start, END: end})
+
+    return events.map(add_periods, {**events.types, **PERIOD})
+
+
+def endpoints(edges: Flow, forever: bool) -> Flow:
+    """A row of `id` and period for each end of each edge; if `forever`, the periods are open."""
+
+    def both_ends(table: pa.Table) -> pa.Table:
+        if forever:
+            table = with_columns(table, {END: np.full(table.num_rows, OPEN)})
+        return pa.concat_tables(
+            table.select([end, START, END]).rename_columns(["id", START, END])
+            for end in ("src", "dst")
+        )
+
+    edges = edges.select(["src", "dst", *PERIOD])
+    return edges.map(both_ends, {"id": edges.types["src"], **PERIOD})
+
+
+def in_both_directions(edges: Flow, a: str, b: str) -> Flow:
+    """Each row, and a copy in which the columns `a` and `b` have changed places."""
+
+    def with_reverse(table: pa.Table) -> pa.Table:
+        return pa.concat_tables([table, with_columns(table, {a: table[b], b: table[a]})])
+
+    return edges.map(with_reverse, rewrites=(a, b))
+
+
+def lesser_end_first(edges: Flow) -> Flow:
+    """Undirected edges as they are stored: `src <= dst`."""
+    return edges.map(_lesser_end_first, rewrites=("src", "dst"))
+
+
+def _lesser_end_first(table: pa.Table) -> pa.Table:
+    in_order = pc.less_equal(table["src"], table["dst"])
+    return with_columns(
+        table,
+        {
+            "src": pc.if_else(in_order, table["src"], table["dst"]),
+            "dst": pc.if_else(in_order, table["dst"], table["src"]),
+        },
+    )

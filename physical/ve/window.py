@@ -1,0 +1,32 @@
+"""Split and resolve in one kernel, so that a long state is not cut once per window."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from pyspark.sql.types import DataType
+
+from physical.exchange import by_key
+from physical.flow import Flow, arrow_schema
+from physical.kernels import windows
+from physical.kernels.measures import Measure
+from physical.kernels.resolve import Resolver
+from physical.primitives.resolve import resolved_types
+
+
+def summarize(
+    flow: Flow,
+    keys: Sequence[str],
+    grid: windows.Windows,
+    quantifier: windows.Quantifier,
+    measures: Sequence[Measure],
+    time: DataType,
+) -> Flow:
+    """Each key's measures per window. The rows of a key must not overlap."""
+    kernel = partial(
+        windows.summarize,
+        windows=grid,
+        quantifier=quantifier,
+        resolver=Resolver(flow.arrow_schema, tuple(keys), tuple(measures)),
+        time=arrow_schema({"time": time}).types[0],
+    )
+    return by_key([flow], [keys], kernel, resolved_types(flow.types, keys, measures, time))

@@ -1,0 +1,65 @@
+"""What tga raises and warns about."""
+
+import difflib
+import warnings
+from collections.abc import Collection, Iterable
+from inspect import currentframe
+from typing import Any
+
+
+class Error(Exception):
+    """The base of every error that tga raises."""
+
+
+class ArgumentError(Error, ValueError):
+    """A call that cannot work, whatever the data."""
+
+
+class ReadError(Error):
+    """A file that is missing, or that cannot be understood without more options."""
+
+
+class SetupError(Error):
+    """Something that tga needs is not installed, or does not start."""
+
+
+class IntegrityError(Error):
+    """Rows that do not make a valid graph: `count` says how many, and `samples` holds a few."""
+
+    def __init__(self, message: str, count: int = 0, samples: Iterable[Any] = ()) -> None:
+        super().__init__(message)
+        self.count = count
+        self.samples = list(samples)
+
+
+class DataWarning(UserWarning):
+    """Rows were repaired or skipped, or a file was read in a way that had to be inferred."""
+
+
+def warn(message: str) -> None:
+    """Issue a `DataWarning` that points at the user's line."""
+    frame, level = currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("tga."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DataWarning, stacklevel=level)
+
+
+def listed(names: Iterable[object]) -> str:
+    """Names for a message."""
+    return ", ".join(map(repr, names)) or "none"
+
+
+def check_choice(argument: str, value: object, choices: Collection[str]) -> None:
+    """Raise unless the value is one of the choices."""
+    if isinstance(value, str) and value in choices:
+        return
+    close = difflib.get_close_matches(str(value), list(choices), n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    raise ArgumentError(f"{argument} cannot be {value!r}; the choices are {listed(choices)}.{hint}")
+
+
+def check_count(argument: str, value: Any, least: int) -> int:
+    """The value as an int, if it is a whole number and not below `least`."""
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value < least:
+        raise ArgumentError(f"{argument} must be a whole number from {least} up, not {value!r}.")
+    return int(value)

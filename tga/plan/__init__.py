@@ -1,0 +1,1 @@
+"""The logical plan: what a graph is, before anything is decided about how to compute it."""

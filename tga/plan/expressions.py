@@ -1,0 +1,171 @@
+"""Users' expressions: checked early, and with the columns that they read."""
+
+import logging
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from pyspark.errors import AnalysisException, PySparkException
+from pyspark.logger import PySparkLogger
+from pyspark.sql import Column, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from physical.columns import PERIOD, select, types_of
+from tga.errors import ArgumentError
+from tga.plan.schema import Schema, Side
+
+Path = tuple[str, ...]
+"""A column, or a struct and one of its fields."""
+Scope = Mapping[Path, T.DataType]
+ExpressionLike = Column | str | bool | int | float
+
+_STAR = re.compile(r"[(,]\s*\*\s*([,)]|except\b)")
+_NOT_PER_ROW = {
+    "AGGREGATE_FUNCTION_WITH_NONDETERMINISTIC_EXPRESSION": "is not deterministic",
+    "NESTED_AGGREGATE_FUNCTION": "aggregates over rows",
+    "UNSUPPORTED_GENERATOR": "makes several rows",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Expression:
+    """A valid expression. It needs no column but those in `reads`."""
+
+    column: Column
+    type: T.DataType
+    reads: frozenset[Path]
+    text: str
+
+    @property
+    def reads_time(self) -> bool:
+        """Whether it depends on where periods are cut."""
+        return any(path[-1] in PERIOD for path in self.reads)
+
+    @property
+    def names(self) -> frozenset[str]:
+        """The top-level columns that it reads."""
+        return frozenset(path[0] for path in self.reads)
+
+
+def row_scope(schema: Schema, side: Side) -> Scope:
+    """What an expression on a vertex or an edge sees."""
+    relation = schema[side]
+    types = {**relation.types, **dict.fromkeys(PERIOD, schema.time.type)}
+    return {(name,): types[name] for name in relation.columns(relation.properties)}
+
+
+def triplet_scope(schema: Schema, near: str, far: str) -> Scope:
+    """What an expression on an edge and its two ends, under these names, sees."""
+    parts = {near: Side.VERTICES, "edge": Side.EDGES, far: Side.VERTICES}
+    return {
+        (part, *path): kind
+        for part, side in parts.items()
+        for path, kind in row_scope(schema, side).items()
+    } | {(name,): schema.time.type for name in PERIOD}
+
+
+def nested(columns: Mapping[Path, Column]) -> dict[str, Column]:
+    """Top-level columns, with the longer paths gathered into structs."""
+    result = {}
+    for top in dict.fromkeys(path[0] for path in columns):
+        fields = [value.alias(path[-1]) for path, value in columns.items() if path[0] == top]
+        result[top] = columns[(top,)] if (top,) in columns else F.struct(*fields)
+    return result
+
+
+def analyse(spark: SparkSession, given: Any, scope: Scope, role: str) -> Expression:
+    """Check a Column, SQL string or constant. `role` names it in errors."""
+    text = given if isinstance(given, str) else str(given).removeprefix("Column<'").removesuffix("'>")
+    with _without_spark_logging():
+        try:
+            column = F.expr(given) if isinstance(given, str) else F.lit(given)
+            # Spark has no public way to list what a Column reads, so guess, and let it confirm.
+            named = _named_in(text.lower(), scope)
+            timeless = [path for path in named if path[-1] not in PERIOD]
+            for guess in [timeless, named] if _names_its_fields(text.lower(), scope) else []:
+                try:
+                    return _checked(spark, column, {path: scope[path] for path in guess}, text)
+                except AnalysisException:
+                    continue
+            return _checked(spark, column, scope, text)
+        except Exception as error:  # F.lit reports a wrong type through Py4J.
+            raise ArgumentError(f"{role} {text!r} {_fault(error, scope)}") from None
+
+
+def condition(spark: SparkSession, given: Any, scope: Scope, role: str) -> Expression:
+    """Check an expression that must be true or false."""
+    expression = analyse(spark, given, scope, role)
+    if expression.type != T.BooleanType():
+        raise ArgumentError(
+            f"{role} {expression.text!r} must be true or false, but is "
+            f"{expression.type.simpleString()}."
+        )
+    return expression
+
+
+def reads_of(expressions: Iterable[Expression]) -> frozenset[Path]:
+    """What any of them reads."""
+    return frozenset().union(*(expression.reads for expression in expressions))
+
+
+def _checked(spark: SparkSession, column: Column, scope: Scope, text: str) -> Expression:
+    nulls = {path: F.lit(None).cast(kind) for path, kind in scope.items()}
+    rows = select(spark.range(0).toDF("__tga_none"), nested(nulls))
+    # An aggregate accepts only what is deterministic and has one value per row.
+    (_, kind), *_ = types_of(rows.select(F.first(column.alias("value")))).items()
+    return Expression(column, kind, frozenset(scope), text)
+
+
+def _named_in(text: str, scope: Scope) -> list[Path]:
+    def is_named(name: str) -> bool:
+        spellings = {name.lower(), name.lower().replace("`", "``")}
+        return any(re.search(rf"(?<!\w){re.escape(s)}(?!\w)", text) for s in spellings)
+
+    def is_read(path: Path) -> bool:
+        if len(path) == 1:
+            return is_named(path[0])
+        field = "|".join(re.escape(s) for s in (path[1].lower(), path[1].lower().replace("`", "``")))
+        return bool(re.search(rf"(?<!\w){path[0]}`?\s*\.\s*`?({field})(?!\w)", text))
+
+    return [path for path in scope if is_read(path)]
+
+
+def _names_its_fields(text: str, scope: Scope) -> bool:
+    """Whether a missing column would be an error, as it is not for `*` or a whole struct."""
+    structs = "|".join({path[0] for path in scope if len(path) > 1})
+    whole = structs and re.search(rf"(?<![\w.])({structs})\b(?!`?\s*\.\s*[`\w])", text)
+    return not whole and not _STAR.search(text)
+
+
+def _fault(error: Exception, scope: Scope) -> str:
+    kind = (error.getCondition() if isinstance(error, PySparkException) else None) or ""
+    if kind.startswith(("MISSING_ATTRIBUTES", "CANNOT_RESOLVE_DATAFRAME_COLUMN")):
+        return "is bound to a DataFrame. Write F.col('name') instead of frame['name']."
+    if kind.startswith(("UNRESOLVED_COLUMN", "FIELD_NOT_FOUND")):
+        assert isinstance(error, PySparkException)
+        details = error.getMessageParameters() or {}
+        name = details.get("objectName") or details.get("fieldName") or "a name"
+        return f"reads {name}, which is not among: {', '.join('.'.join(p) for p in scope)}."
+    fault = _NOT_PER_ROW.get(kind.split(".")[0])
+    if fault or "window function" in str(error):
+        return f"{fault or 'looks at other rows'}; it must give one fixed value for each row."
+    first_line = re.split(r"\s*SQLSTATE|\n", str(error).strip())[0]
+    return f"is not valid: {first_line}"
+
+
+@contextmanager
+def _without_spark_logging() -> Iterator[None]:
+    """PySpark logs every failed analysis as a page of JSON, also one that is caught."""
+    names = "SQLQueryContextLogger", "DataFrameQueryContextLogger"
+    loggers: list[logging.Logger] = [PySparkLogger.getLogger(name) for name in names]
+    before = [logger.disabled for logger in loggers]
+    for logger in loggers:
+        logger.disabled = True
+    try:
+        yield
+    finally:
+        for logger, disabled in zip(loggers, before, strict=True):
+            logger.disabled = disabled

@@ -1,0 +1,107 @@
+"""From `vertex_agg`, `edge_agg` and `default` to the measures that resolve values."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from pyspark.sql import types as T
+
+from physical.columns import Types
+from physical.kernels.measures import Measure
+from physical.primitives.resolve import result_type
+from tga.errors import ArgumentError, check_choice
+
+Aggregations = Mapping[str, str | tuple[str, str]]
+Measures = tuple[Measure, ...]
+
+FUNCTIONS = ("count", "sum", "min", "max", "mean", "stddev", "any", "first", "last", "set", "list")
+WINDOW_FUNCTIONS = (*FUNCTIONS, "weighted_mean", "weighted_stddev", "history")
+_NUMERIC = {"sum", "mean", "stddev", "weighted_mean", "weighted_stddev"}
+_COUNTS_STATES = {"count", "sum", "mean", "stddev", "list", "history"}
+
+
+@dataclass(frozen=True)
+class Resolving:
+    """What one operator allows in one of its arguments."""
+
+    argument: str
+    inputs: Types
+    """The columns that may be named."""
+    properties: Iterable[str]
+    """The inputs that get the default function unless they are named."""
+    functions: tuple[str, ...] = FUNCTIONS
+    single: frozenset[str] = field(default_factory=frozenset)
+    """The properties that never receive several values, and so stay as they are."""
+
+    def measures(self, named: Aggregations | None, default: str) -> Measures:
+        """The properties in their old order, then the new ones."""
+        check_choice("default", default, (*self.functions, "drop"))
+        if not isinstance(named, Mapping | None):
+            raise ArgumentError(
+                f"{self.argument} must be a dict such as {{'total': ('amount', 'sum')}}, "
+                f"not {named!r}."
+            )
+        chosen = {output: self._measure(output, how) for output, how in (named or {}).items()}
+        consumed = {measure.input for measure in chosen.values()}
+        measures = {}
+        for name in self.properties:
+            if name in chosen:
+                measures[name] = chosen[name]
+            elif name in self.single:
+                measures[name] = Measure(name, name, "max")
+            elif name not in consumed and default != "drop":
+                check_function(default, self.inputs[name], f"property {name!r} (by default=)")
+                measures[name] = Measure(name, name, default)
+        return tuple((measures | chosen).values())
+
+    def _measure(self, output: str, how: object) -> Measure:
+        where = f"{self.argument}[{output!r}]"
+        match how:
+            case str(function) if isinstance(output, str):
+                source = output
+            case (str(source), str(function)) if isinstance(output, str):
+                pass
+            case _:
+                raise ArgumentError(
+                    f"{where} must be a function's name or (input, function), not {how!r}."
+                )
+        check_choice(f"The function in {where}", function, self.functions)
+        if source == "*":
+            if function != "count":
+                raise ArgumentError(f"In {where}, '*' goes with 'count' only.")
+            return Measure(output, None, function)
+        check_choice(f"The input of {where}", source, (*self.inputs, "*"))
+        check_function(function, self.inputs[source], f"{source!r} in {where}")
+        return Measure(output, source, function)
+
+
+def check_function(function: str, kind: T.DataType, subject: str) -> None:
+    """Raise unless the function takes values of this type."""
+    if function in _NUMERIC and not isinstance(kind, T.NumericType | T.BooleanType):
+        raise ArgumentError(
+            f"{function!r} needs numbers, but {subject} is {kind.simpleString()}. "
+            "Choose another function for it."
+        )
+
+
+def output_types(measures: Measures, inputs: Types, time: T.DataType) -> Types:
+    """The property that each measure gives."""
+    return {
+        output: result_type(function, inputs[source] if source else T.LongType(), time)
+        for output, source, function in measures
+    }
+
+
+def wanted(measures: Measures, outputs: Iterable[str]) -> Measures:
+    """The measures that give these outputs."""
+    names = set(outputs)
+    return tuple(measure for measure in measures if measure.output in names)
+
+
+def inputs_of(measures: Measures) -> frozenset[str]:
+    """The columns that the measures read."""
+    return frozenset(measure.input for measure in measures if measure.input is not None)
+
+
+def counts_states(measures: Measures) -> bool:
+    """Whether a window's result depends on where the states in it are cut."""
+    return any(measure.function in _COUNTS_STATES for measure in measures)

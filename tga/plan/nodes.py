@@ -1,0 +1,247 @@
+"""One immutable node for each source and operator. Arguments are already checked."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Literal, NamedTuple, Self, TypeVar
+
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql.types import DataType
+
+from physical.kernels.block import Block
+from physical.kernels.calendar import Span
+from physical.kernels.events import Holding
+from physical.kernels.windows import Quantifier
+from tga.plan.expressions import Expression
+from tga.plan.measures import Measures
+from tga.plan.schema import Schema, Side
+from tga.time.domain import ALWAYS, Ticks
+
+Result = TypeVar("Result")
+Direction = Literal["in", "out", "both"]
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """A graph. Nodes compare by identity, so that one used twice is planned once."""
+
+    schema: Schema
+
+    @property
+    def inputs(self) -> dict[str, "Node"]:
+        """The fields that hold other nodes."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in values.items() if isinstance(value, Node)}
+
+    def with_inputs(self, change: Callable[["Node"], "Node"]) -> Self:
+        """The same operator on changed inputs."""
+        inputs: dict[str, Any] = {name: change(node) for name, node in self.inputs.items()}
+        return self if inputs == self.inputs else replace(self, **inputs)
+
+    @cached_property
+    def spark(self) -> SparkSession:
+        """The session that holds the data."""
+        return next(iter(self.inputs.values())).spark
+
+    def remember(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        """What `compute` gave when this node was first asked for this key."""
+        memo = self.__dict__.setdefault("_memo", {})
+        if key not in memo:
+            memo[key] = compute()
+        return memo[key]
+
+
+@dataclass(frozen=True, eq=False)
+class Source(Node):
+    """Edges in a DataFrame, read for `period` only. A vertex exists while it has an edge."""
+
+    frame: DataFrame
+    period: Ticks
+
+    @cached_property
+    def spark(self) -> SparkSession:
+        """The session that holds the data."""
+        return self.frame.sparkSession
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeTable(Source):
+    """Rows with periods. If `has_conflicts`, the later row wins."""
+
+    has_conflicts: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Events(Source):
+    """Rows with one time each. `conditions` on an edge's identity do not affect the vertices."""
+
+    holding: Holding
+    measures: Measures
+    conditions: tuple[Expression, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Unary(Node):
+    """An operator on one graph."""
+
+    child: Node
+
+
+@dataclass(frozen=True, eq=False)
+class VertexTable(Unary):
+    """The child's edges with these vertices; they are constrained if `has_loose_edges`."""
+
+    frame: DataFrame
+    period: Ticks = ALWAYS
+    has_conflicts: bool = False
+    has_loose_edges: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class SinceFirst(Unary):
+    """The child's edges, with vertices that stay from their first edge on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Slice(Unary):
+    """What the child holds during a period."""
+
+    period: Ticks
+
+
+@dataclass(frozen=True, eq=False)
+class Filter(Unary):
+    """The states on one side that meet all conditions."""
+
+    side: Side
+    conditions: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class FilterByTable(Unary):
+    """One side, while a table has a row with the same `keys`. The table's periods are ticks."""
+
+    side: Side
+    frame: DataFrame
+    keys: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class FilterTriplets(Unary):
+    """The edges, while they and their ends meet a condition."""
+
+    condition: Expression
+
+
+@dataclass(frozen=True, eq=False)
+class Map(Unary):
+    """Computed properties on one side. Those that the schema lacks are dropped."""
+
+    side: Side
+    assignments: Mapping[str, Expression]
+
+
+@dataclass(frozen=True, eq=False)
+class Conform(Unary):
+    """The child with wider types, so that it can meet another graph."""
+
+
+@dataclass(frozen=True, eq=False)
+class Aggregate(Unary):
+    """A vertex property, resolved from messages along the edges."""
+
+    name: str
+    message: Expression
+    function: str
+    direction: Direction
+    where: Expression | None
+    default: Column | None
+
+
+class Algorithm(NamedTuple):
+    """An analytic: a kernel that gives `id`, period and the named value for a block."""
+
+    operator: str
+    kernel: Callable[[Block, str], pa.Table]
+    type: DataType
+    per_snapshot: bool = False
+    """Its work follows the size of every snapshot, not the changes between them."""
+    counts_parallel_edges: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Analytic(Unary):
+    """A vertex property, computed from the topology of each snapshot."""
+
+    name: str
+    algorithm: Algorithm
+
+
+@dataclass(frozen=True, eq=False)
+class GroupBy(Unary):
+    """One vertex for each combination of values."""
+
+    properties: tuple[str, ...]
+    measures: Mapping[Side, Measures]
+
+
+class Changes(NamedTuple):
+    """A window of this many periods of no change."""
+
+    periods: int
+
+
+@dataclass(frozen=True, eq=False)
+class Window(Unary):
+    """One state for each entity and window."""
+
+    size: Span | Changes | Literal["lifetime"]
+    origin: int | None
+    quantifiers: Mapping[Side, Quantifier]
+    measures: Mapping[Side, Measures]
+
+
+@dataclass(frozen=True, eq=False)
+class CreateEdges(Unary):
+    """The child's vertices, with edges resolved from a table whose periods are ticks."""
+
+    frame: DataFrame
+    measures: Measures
+
+
+@dataclass(frozen=True, eq=False)
+class Repartition(Unary):
+    """The child, coalesced and spread over this many partitions."""
+
+    partitions: int
+
+
+@dataclass(frozen=True, eq=False)
+class Cached(Unary):
+    """The child, kept by Spark in `frames` once a side has been asked for. No rule moves it."""
+
+    frames: dict[Side, DataFrame]
+
+
+@dataclass(frozen=True, eq=False)
+class Binary(Node):
+    """An operator on two graphs with the same identity columns."""
+
+    left: Node
+    right: Node
+
+
+@dataclass(frozen=True, eq=False)
+class Merge(Binary):
+    """The union or, if `in_both`, the intersection."""
+
+    in_both: bool
+    measures: Mapping[Side, Measures]
+
+
+@dataclass(frozen=True, eq=False)
+class Difference(Binary):
+    """What is in the left graph while it is not in the right one."""
+
+    edges_only: bool

@@ -1,0 +1,134 @@
+"""The columns of a graph."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+from pyspark.sql import types as T
+
+from physical.columns import PERIOD, RESERVED_PREFIX, Types
+from physical.flow import arrow_schema
+from tga.errors import ArgumentError
+from tga.time.domain import TimeDomain
+
+ENDS = ("src", "dst")
+EDGE_QUALIFIERS = ("label", "key")
+"""The optional columns that tell parallel edges apart."""
+
+
+class Side(StrEnum):
+    """One of a graph's two relations."""
+
+    VERTICES = "vertices"
+    EDGES = "edges"
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        """The columns that hold vertex ids."""
+        return ("id",) if self is Side.VERTICES else ENDS
+
+    @property
+    def fixed_names(self) -> tuple[str, ...]:
+        """The names that no property can have."""
+        return (*self.ids, *PERIOD, *(EDGE_QUALIFIERS if self is Side.EDGES else ()))
+
+
+VERTICES, EDGES = Side
+
+
+@dataclass(frozen=True)
+class Relation:
+    """The columns that identify an entity, and those that describe it. Each row has a period."""
+
+    identity: Types
+    properties: Types
+
+    @property
+    def keys(self) -> list[str]:
+        """The names of the identity columns."""
+        return list(self.identity)
+
+    @property
+    def types(self) -> Types:
+        """All columns but the period."""
+        return {**self.identity, **self.properties}
+
+    def columns(self, properties: Iterable[str]) -> list[str]:
+        """Identity, period and these properties, in the order that users see."""
+        wanted = set(properties)
+        ids = [name for name in self.identity if name not in EDGE_QUALIFIERS]
+        qualifiers = [name for name in self.identity if name in EDGE_QUALIFIERS]
+        return [*ids, *PERIOD, *qualifiers, *(name for name in self.properties if name in wanted)]
+
+
+@dataclass(frozen=True)
+class Schema:
+    """Everything about a graph that is known without reading it."""
+
+    vertices: Relation
+    edges: Relation
+    time: TimeDomain
+    directed: bool
+
+    def __getitem__(self, side: Side) -> Relation:
+        return self.vertices if side is VERTICES else self.edges
+
+    @property
+    def id_type(self) -> T.DataType:
+        """Long or string."""
+        return self.vertices.identity["id"]
+
+    def with_relation(self, side: Side, relation: Relation) -> "Schema":
+        """The schema with one side replaced."""
+        if side is VERTICES:
+            return replace(self, vertices=relation)
+        return replace(self, edges=relation)
+
+    def with_properties(self, side: Side, properties: Types) -> "Schema":
+        """The schema with exactly these properties on one side."""
+        check_properties(properties, side.fixed_names, self[side].keys)
+        return self.with_relation(side, replace(self[side], properties=properties))
+
+
+def check_properties(properties: Types, fixed: Iterable[str], keys: Iterable[str]) -> None:
+    """Raise unless a relation can have these properties beside its keys and period."""
+    seen = {name.lower(): name for name in (*keys, *PERIOD)}
+    for name, kind in properties.items():
+        if name in fixed:
+            raise ArgumentError(
+                f"{name!r} is part of the identity or the period, and cannot be a property. "
+                "Use another name."
+            )
+        if name.startswith(RESERVED_PREFIX):
+            raise ArgumentError(f"Names that begin with {RESERVED_PREFIX!r} are reserved: {name!r}.")
+        if name.lower() in seen:
+            raise ArgumentError(
+                f"Spark cannot tell the columns {seen[name.lower()]!r} and {name!r} apart. "
+                "Rename one."
+            )
+        seen[name.lower()] = name
+        try:
+            arrow_schema({name: kind})
+        except (TypeError, NotImplementedError):
+            raise ArgumentError(
+                f"Property {name!r} is {kind.simpleString()}, which Arrow cannot hold. Cast it."
+            ) from None
+
+
+def common_type(a: T.DataType, b: T.DataType) -> T.DataType | None:
+    """The type that holds values of both, if they are of one kind."""
+    match a, b:
+        case _ if a == b:
+            return a
+        case (T.NullType(), other) | (other, T.NullType()):
+            return other
+        case T.IntegralType(), T.IntegralType():
+            return T.LongType()
+        case (T.DecimalType() | T.IntegralType(), T.DecimalType() | T.IntegralType()):
+            return T.DecimalType(38, max(getattr(a, "scale", 0), getattr(b, "scale", 0)))
+        case T.NumericType(), T.NumericType():
+            return T.DoubleType()
+        case T.ArrayType(elementType=ours), T.ArrayType(elementType=theirs):
+            element = common_type(ours, theirs)
+            return None if element is None else T.ArrayType(element)
+    return None
