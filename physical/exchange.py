@@ -1,5 +1,7 @@
 """Shuffles of packed column buffers: Spark moves a few large rows instead of many small ones."""
 
+import os
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -7,6 +9,7 @@ from functools import partial, reduce
 
 import numpy as np
 import pyarrow as pa
+from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
 from physical.columns import Types
@@ -56,6 +59,18 @@ def shuffle_partitions(spark: SparkSession) -> int:
     """How many tasks the session wants after a shuffle."""
     setting = spark.conf.get("spark.sql.shuffle.partitions") or ""
     return int(setting) if setting.isdigit() else 200
+
+
+def parallelism(spark: SparkSession) -> int:
+    """About how many tasks can run at once."""
+    for setting in ("spark.default.parallelism", "spark.master"):
+        try:
+            value = spark.conf.get(setting, None) or ""
+        except PySparkException:  # A Spark Connect server may not tell.
+            continue
+        if given := re.fullmatch(r"(?:local\[)?(\d+|\*)(?:,\s*\d+)?\]?", value):
+            return (os.cpu_count() or 1) if given[1] == "*" else int(given[1])
+    return shuffle_partitions(spark)
 
 
 def by_key(
@@ -132,7 +147,9 @@ def _receive(
     pending: list[list[pa.Buffer]] = [[] for _ in inputs]
     rows, current = 0, None
     for batch in batches:
-        headers = zip(*(batch[name].to_pylist() for name in ("bucket", "side", "rows")), strict=True)
+        headers = zip(
+            *(batch[name].to_pylist() for name in ("bucket", "side", "rows")), strict=True
+        )
         for (bucket, side, count), data in zip(headers, batch["data"], strict=True):
             if bucket != current and rows > least_rows:
                 yield conform(kernel(*map(table_of, pending, inputs)), output)

@@ -63,3 +63,9 @@ def check_count(argument: str, value: Any, least: int) -> int:
     if isinstance(value, bool) or not hasattr(value, "__index__") or value < least:
         raise ArgumentError(f"{argument} must be a whole number from {least} up, not {value!r}.")
     return int(value)
+
+
+def check_flag(argument: str, value: object) -> None:
+    """Raise unless this is True or False: the string "false" would count as true."""
+    if value not in (True, False):
+        raise ArgumentError(f"{argument} must be True or False, not {value!r}.")

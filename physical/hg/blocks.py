@@ -36,7 +36,11 @@ class ByTime(Router):
 
 
 def per_block(
-    edges: Flow, vertices: Flow | None, cuts: Ints, kernel: Callable[[Block], pa.Table], types: Types
+    edges: Flow,
+    vertices: Flow | None,
+    cuts: Ints,
+    kernel: Callable[[Block], pa.Table],
+    types: Types,
 ) -> Flow:
     """The kernel's rows for every block. Without `vertices`, those that have edges exist."""
     flows = [edges] if vertices is None else [edges, vertices]

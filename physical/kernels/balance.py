@@ -41,7 +41,9 @@ def balanced_cuts(sample: Sample, tasks: int, per_snapshot: bool) -> Ints:
     while at < len(times):
         work = share if per_snapshot else max(share, inherited[at])
         by_work = np.searchsorted(work_before, work_before[at] + work)
-        by_size = np.searchsorted(rows_before, rows_before[at] + 2 * max(_BLOCK_ROWS, inherited[at]))
+        by_size = np.searchsorted(
+            rows_before, rows_before[at] + 2 * max(_BLOCK_ROWS, inherited[at])
+        )
         at = max(at + 1, int(min(by_work, by_size)))
         if at < len(times) and work_before[-1] - work_before[at] > work / 8:
             cuts.append(times[at])

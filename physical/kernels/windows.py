@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from physical.kernels.arrays import (
+    DAWN,
     END,
     OPEN,
     START,
@@ -46,6 +47,8 @@ class Windows:
 
     grid: Grid
     horizon: int = OPEN
+    earliest: int = DAWN
+    """The grid has no windows before this."""
 
     def cover(self, start: Ints, end: Ints) -> tuple[Ints, Ints]:
         """The first window that each period touches, and the one after its last, or OPEN."""

@@ -19,6 +19,8 @@ def conflicting_rows(flow: Flow, keys: Sequence[str]) -> Flow:
 
 def latest_rows(flow: Flow, keys: Sequence[str]) -> Flow:
     """At each time, a key's row that started last, or else comes last in the table."""
-    numbered = flow.transform(lambda rows: rows.withColumn(_POSITION, F.monotonically_increasing_id()))
+    numbered = flow.transform(
+        lambda rows: rows.withColumn(_POSITION, F.monotonically_increasing_id())
+    )
     kernel = partial(conflicts.latest_rows, keys=keys, position=_POSITION)
     return by_key([numbered], [keys], kernel, flow.types)

@@ -1,14 +1,11 @@
 """Users' expressions: checked early, and with the columns that they read."""
 
-import logging
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from pyspark.errors import AnalysisException, PySparkException
-from pyspark.logger import PySparkLogger
 from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
@@ -16,6 +13,7 @@ from pyspark.sql import types as T
 from physical.columns import PERIOD, select, types_of
 from tga.errors import ArgumentError
 from tga.plan.schema import Schema, Side
+from tga.spark.quiet import without_spark_logging
 
 Path = tuple[str, ...]
 """A column, or a struct and one of its fields."""
@@ -78,8 +76,10 @@ def nested(columns: Mapping[Path, Column]) -> dict[str, Column]:
 
 def analyse(spark: SparkSession, given: Any, scope: Scope, role: str) -> Expression:
     """Check a Column, SQL string or constant. `role` names it in errors."""
-    text = given if isinstance(given, str) else str(given).removeprefix("Column<'").removesuffix("'>")
-    with _without_spark_logging():
+    text = (
+        given if isinstance(given, str) else str(given).removeprefix("Column<'").removesuffix("'>")
+    )
+    with without_spark_logging():
         try:
             column = F.expr(given) if isinstance(given, str) else F.lit(given)
             # Spark has no public way to list what a Column reads, so guess, and let it confirm.
@@ -127,7 +127,9 @@ def _named_in(text: str, scope: Scope) -> list[Path]:
     def is_read(path: Path) -> bool:
         if len(path) == 1:
             return is_named(path[0])
-        field = "|".join(re.escape(s) for s in (path[1].lower(), path[1].lower().replace("`", "``")))
+        field = "|".join(
+            re.escape(s) for s in (path[1].lower(), path[1].lower().replace("`", "``"))
+        )
         return bool(re.search(rf"(?<!\w){path[0]}`?\s*\.\s*`?({field})(?!\w)", text))
 
     return [path for path in scope if is_read(path)]
@@ -154,18 +156,3 @@ def _fault(error: Exception, scope: Scope) -> str:
         return f"{fault or 'looks at other rows'}; it must give one fixed value for each row."
     first_line = re.split(r"\s*SQLSTATE|\n", str(error).strip())[0]
     return f"is not valid: {first_line}"
-
-
-@contextmanager
-def _without_spark_logging() -> Iterator[None]:
-    """PySpark logs every failed analysis as a page of JSON, also one that is caught."""
-    names = "SQLQueryContextLogger", "DataFrameQueryContextLogger"
-    loggers: list[logging.Logger] = [PySparkLogger.getLogger(name) for name in names]
-    before = [logger.disabled for logger in loggers]
-    for logger in loggers:
-        logger.disabled = True
-    try:
-        yield
-    finally:
-        for logger, disabled in zip(loggers, before, strict=True):
-            logger.disabled = disabled

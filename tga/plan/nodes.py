@@ -1,7 +1,7 @@
 """One immutable node for each source and operator. Arguments are already checked."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, Self, TypeVar
 
@@ -31,7 +31,7 @@ class Node:
     @property
     def inputs(self) -> dict[str, "Node"]:
         """The fields that hold other nodes."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
         return {name: value for name, value in values.items() if isinstance(value, Node)}
 
     def with_inputs(self, change: Callable[["Node"], "Node"]) -> Self:
@@ -72,12 +72,21 @@ class EdgeTable(Source):
     has_conflicts: bool = False
 
 
+class Profile(NamedTuple):
+    """How many events there are, and the ticks of the first and the last."""
+
+    rows: int
+    earliest: int
+    latest: int
+
+
 @dataclass(frozen=True, eq=False)
 class Events(Source):
     """Rows with one time each. `conditions` on an edge's identity do not affect the vertices."""
 
     holding: Holding
     measures: Measures
+    profile: Callable[[], Profile]
     conditions: tuple[Expression, ...] = ()
 
 
@@ -219,9 +228,22 @@ class Repartition(Unary):
 
 @dataclass(frozen=True, eq=False)
 class Cached(Unary):
-    """The child, kept by Spark in `frames` once a side has been asked for. No rule moves it."""
+    """The child, kept by Spark once a side has been asked for. No rule moves or copies it."""
 
-    frames: dict[Side, DataFrame]
+    frames: dict[Side, DataFrame] = field(default_factory=dict)
+    released: set[Side] = field(default_factory=set)
+
+    def keep(self, side: Side, frame: DataFrame) -> DataFrame:
+        """The frame, persisted unless it is too late for that."""
+        if side not in self.released:
+            self.frames[side] = frame.persist()
+        return frame
+
+    def release(self) -> None:
+        """Free the storage for good; graphs made from this one compute it again."""
+        self.released.update(Side)
+        while self.frames:
+            self.frames.popitem()[1].unpersist()
 
 
 @dataclass(frozen=True, eq=False)

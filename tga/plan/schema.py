@@ -100,7 +100,9 @@ def check_properties(properties: Types, fixed: Iterable[str], keys: Iterable[str
                 "Use another name."
             )
         if name.startswith(RESERVED_PREFIX):
-            raise ArgumentError(f"Names that begin with {RESERVED_PREFIX!r} are reserved: {name!r}.")
+            raise ArgumentError(
+                f"Names that begin with {RESERVED_PREFIX!r} are reserved: {name!r}."
+            )
         if name.lower() in seen:
             raise ArgumentError(
                 f"Spark cannot tell the columns {seen[name.lower()]!r} and {name!r} apart. "

@@ -100,7 +100,8 @@ class TimeDomain:
 
     def end_ticks(self, ends: Column) -> Column:
         """A column of ends as ticks; null is open."""
-        return F.coalesce(self.ticks(ends), F.lit(OPEN))
+        typed = ends if self.is_integer else ends.cast(self.type)  # They may all be null.
+        return F.coalesce(self.ticks(typed), F.lit(OPEN))
 
     def times(self, ticks: Column) -> Column:
         """A column of ticks as times; an open end is null."""

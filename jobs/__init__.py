@@ -1,0 +1,1 @@
+"""Scripts for `spark-submit`, and the benchmark."""

@@ -1,0 +1,20 @@
+"""tga: graphs that change over time, on Apache Spark."""
+
+from tga import analyses, primitives
+from tga.errors import DataWarning, Error, IntegrityError
+from tga.graph import TGraph
+from tga.readers.events import read_events
+from tga.snapshot import Snapshot
+from tga.spark.session import session
+
+__all__ = [
+    "DataWarning",
+    "Error",
+    "IntegrityError",
+    "Snapshot",
+    "TGraph",
+    "analyses",
+    "primitives",
+    "read_events",
+    "session",
+]

@@ -1,0 +1,53 @@
+"""The `tga` command."""
+
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from py4j.protocol import Py4JError
+from pyspark.errors import PySparkException
+
+from tga.cli.commands import app
+from tga.errors import DataWarning, Error
+from tga.readers.files import root_cause
+from tga.spark.quiet import without_spark_logging
+
+__all__ = ["main"]
+
+_OPTIONS = "src|dst|time|time_format|on_invalid|resolution|duration|timezone"
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run a command, and exit. A mistake gets one line on standard error and a non-zero status."""
+    with warnings.catch_warnings(), without_spark_logging():
+        warnings.simplefilter("always", DataWarning)
+        warnings.showwarning = _show_warning
+        try:
+            app(None if arguments is None else list(arguments), prog_name="tga")
+        except Error as error:
+            _fail(_in_terms_of_options(str(error)))
+        except (PySparkException, Py4JError) as error:
+            _fail(f"Spark failed: {root_cause(error)}")
+    sys.exit(0)
+
+
+def _fail(message: str) -> NoReturn:
+    print(f"tga: {message}", file=sys.stderr)
+    sys.exit(1)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"tga: {_in_terms_of_options(str(message))}", file=sys.stderr)
+
+
+def _in_terms_of_options(message: str) -> str:
+    """`time_format=` becomes `--time-format`, and several lines become one."""
+    first, *samples = message.splitlines()
+    first = re.sub(
+        rf"\b({_OPTIONS})=(?:'([^']*)')?",
+        lambda found: f"--{found[1].replace('_', '-')} {found[2] or ''}".rstrip(),
+        first,
+    )
+    return " ".join([first, *(line.strip() for line in samples[:2])])

@@ -1,0 +1,37 @@
+"""A physical plan as text."""
+
+from collections.abc import Mapping
+
+from tga.compiler.steps import Step
+
+_HEADER = ("step", "operator", "on", "primitive", "from")
+_WIDEST_PRIMITIVE = 60
+
+
+def explain(results: Mapping[str, Step]) -> str:
+    """One numbered line for each step, under the first result that needs it."""
+    numbers: dict[Step, str] = {}
+    lines: list[tuple[str, ...] | str] = [_HEADER]
+
+    def number_of(step: Step) -> str:
+        if step not in numbers:
+            inputs = [number_of(before) for before in step.inputs]
+            numbers[step] = add_line(step, inputs) if step.primitive else inputs[0]
+        return numbers[step]
+
+    def add_line(step: Step, inputs: list[str]) -> str:
+        number = str(sum(isinstance(line, tuple) for line in lines))
+        primitive = " ".join(step.primitive.split())
+        if len(primitive) > _WIDEST_PRIMITIVE:
+            primitive = primitive[: _WIDEST_PRIMITIVE - 3] + "..."
+        lines.append((number, step.operator, step.representation, primitive, ", ".join(inputs)))
+        return number
+
+    for name, step in results.items():
+        lines.append(f"=> {name}: step {number_of(step)}")
+    rows = [line for line in lines if isinstance(line, tuple)]
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    return "\n".join(
+        line if isinstance(line, str) else "  ".join(map(str.ljust, line, widths)).rstrip()
+        for line in lines
+    )

@@ -1,0 +1,61 @@
+"""Slices, and the filters that look at one side."""
+
+from pyspark.sql import DataFrame
+
+from physical.flow import Flow
+from physical.primitives.join import constrain
+from physical.primitives.split import clip
+from tga.compiler.core import Compiler, Names, lower, narrowed
+from tga.compiler.steps import Step
+from tga.plan import nodes as n
+from tga.plan.facts import reads_time
+from tga.plan.schema import EDGES, Side
+from tga.time.frames import in_ticks, in_time
+
+
+@lower.register
+def _slice(node: n.Slice, compiler: Compiler, side: Side, needed: Names) -> Step:
+    rows = compiler.rows(node.child, side, needed)
+    return rows.then("slice", "clip", lambda flow: clip(flow, *node.period))
+
+
+@lower.register
+def _filter(node: n.Filter, compiler: Compiler, side: Side, needed: Names) -> Step:
+    if side is not node.side:
+        return _other_side(node, compiler, side, needed)
+    time, timed = node.schema.time, reads_time(node)
+    read = needed.union(*(condition.names for condition in node.conditions))
+    rows, has = compiler.for_expressions(node.child, side, read, timed)
+
+    def keep(frame: DataFrame) -> DataFrame:
+        frame = in_time(frame, time) if timed else frame
+        for condition in node.conditions:
+            frame = frame.where(condition.column)
+        return in_ticks(frame, time) if timed else frame
+
+    text = " and ".join(condition.text for condition in node.conditions)
+    ordered = rows.select(node.schema[side].columns(has))
+    kept = ordered.then(f"filter_{side}", f"select {text}", lambda flow: flow.transform(keep))
+    return narrowed(kept, node, side, has, needed)
+
+
+@lower.register
+def _filter_by_table(node: n.FilterByTable, compiler: Compiler, side: Side, needed: Names) -> Step:
+    if side is not node.side:
+        return _other_side(node, compiler, side, needed)
+    rows, on = compiler.rows(node.child, side, needed), {key: key for key in node.keys}
+    return Step(
+        f"filter_{side}",
+        "constrain to the table",
+        [rows],
+        lambda flow: constrain(flow, Flow.of(node.frame), on),
+        rows.form,
+        is_grouped=True,
+    )
+
+
+def _other_side(
+    node: n.Filter | n.FilterByTable, compiler: Compiler, side: Side, needed: Names
+) -> Step:
+    rows = compiler.rows(node.child, side, needed)
+    return compiler.constrained("filter_vertices", rows, node) if side is EDGES else rows

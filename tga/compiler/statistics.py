@@ -1,0 +1,100 @@
+"""What the planner must know about the data. Each figure is computed once per graph."""
+
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from physical.columns import PERIOD
+from physical.kernels.arrays import END, OPEN, START, Ints, periods
+from physical.ve.timeline import timeline
+from tga.compiler.core import Compiler
+from tga.compiler.steps import Step
+from tga.plan import facts
+from tga.plan import nodes as n
+from tga.plan.schema import EDGES, VERTICES, Side
+from tga.time.domain import ALWAYS, Ticks
+
+
+class LastChange(NamedTuple):
+    """When a graph changes for the last time, and whether a state starts then."""
+
+    time: int
+    starts_a_state: bool
+
+    @property
+    def horizon(self) -> int:
+        """The first time before which every state has had a tick."""
+        return self.time + self.starts_a_state
+
+
+class ChangePoints(NamedTuple):
+    """Every time at which a graph changes."""
+
+    times: Ints
+    is_open: bool
+    last: LastChange
+
+
+def lifetime(compiler: Compiler, node: n.Node) -> Ticks | None:
+    """From the first start to the last end; None for an empty graph."""
+    return node.remember((compiler, "lifetime"), lambda: _lifetime(compiler, node))
+
+
+def _lifetime(compiler: Compiler, node: n.Node) -> Ticks | None:
+    if compiler.optimize:
+        if (same := facts.same_lifetime(node)) is not None:
+            return lifetime(compiler, same)
+        match node:
+            case n.Events(holding=holding) if node.period == ALWAYS and holding.keeps_order:
+                profile = node.profile()
+                if not profile.rows:
+                    return None
+                start, end = holding.periods(np.array([profile.earliest, profile.latest]))
+                return Ticks(int(start[0]), int(end[1]))
+    side = EDGES if compiler.edges_imply_vertices(node) else VERTICES
+    rows = compiler.rows(node, side).flow.select([*PERIOD]).frame
+    start, end = rows.agg(F.min(START), F.max(END)).collect()[0]
+    return None if start is None else Ticks(start, end)
+
+
+def last_change(compiler: Compiler, node: n.Node) -> LastChange:
+    """The last change of a graph that is not empty."""
+
+    def compute() -> LastChange:
+        frames = (compiler.states(node, side).flow.select([*PERIOD]).frame for side in Side)
+        return last_change_in(reduce(DataFrame.union, frames))
+
+    return node.remember((compiler, "last change"), compute)
+
+
+def last_change_in(frame: DataFrame) -> LastChange:
+    """The last change among rows in ticks, or time 0 if there are none."""
+    finite_end = F.when(F.col(END) != OPEN, F.col(END))
+    start, end = frame.agg(F.max(START), F.max(finite_end)).collect()[0]
+    if end is not None and end > start:
+        return LastChange(end, False)
+    return LastChange(start or 0, True)
+
+
+def timeline_of(compiler: Compiler, node: n.Node) -> Step:
+    """The periods of no change, with their numbers of vertices and edges."""
+    sides = [compiler.states(node, side) for side in Side]
+    return node.remember(
+        (compiler, "timeline"), lambda: Step("timeline", "count", sides, timeline, sides[0].form)
+    )
+
+
+def change_points(compiler: Compiler, node: n.Node) -> ChangePoints:
+    """The changes of a graph that is not empty. The driver holds 8 bytes for each."""
+
+    def compute() -> ChangePoints:
+        start, end = periods(timeline_of(compiler, node).flow.select([*PERIOD]).frame.toArrow())
+        times = np.union1d(start, end)
+        if times[-1] == OPEN:
+            return ChangePoints(times[:-1], True, last_change(compiler, node))
+        return ChangePoints(times, False, LastChange(int(times[-1]), False))
+
+    return node.remember((compiler, "change points"), compute)

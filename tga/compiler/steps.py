@@ -1,0 +1,56 @@
+"""The physical plan: steps that know how to make a flow, but do so only when asked."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+from physical.flow import Flow
+
+
+class Form(IntEnum):
+    """How far the rows of one entity are from what users see."""
+
+    OVERLAPPING = 0
+    """Rows may overlap, and then agree."""
+    DISJOINT = 1
+    """Equal rows may meet."""
+    COALESCED = 2
+
+
+OVERLAPPING, DISJOINT, COALESCED = Form
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One primitive, run for one operator. `run` takes the inputs' flows."""
+
+    operator: str
+    primitive: str
+    """Empty for a mere choice of columns, which `explain` leaves out."""
+    inputs: Sequence["Step"]
+    run: Callable[..., Flow]
+    form: Form
+    is_grouped: bool = False
+    """All rows of an entity are together, so coalescing them takes no shuffle."""
+    representation: str = "VE"
+
+    @cached_property
+    def flow(self) -> Flow:
+        """The rows. Making them may run jobs for statistics."""
+        return self.run(*(step.flow for step in self.inputs))
+
+    def then(
+        self, operator: str, primitive: str, run: Callable[[Flow], Flow], form: Form | None = None
+    ) -> "Step":
+        """A step on this one alone, by default with its form."""
+        return Step(operator, primitive, [self], run, self.form if form is None else form)
+
+    def select(
+        self, names: Mapping[str, str] | Sequence[str], loses_values: bool = False
+    ) -> "Step":
+        """These columns. Rows that differed only in lost values are no longer coalesced."""
+        form = min(self.form, DISJOINT) if loses_values else self.form
+        return Step(
+            self.operator, "", [self], lambda flow: flow.select(names), form, self.is_grouped
+        )

@@ -1,0 +1,303 @@
+"""`TGraph`: a thin front whose methods each add one node to a plan."""
+
+from datetime import tzinfo
+from typing import Any
+
+from pyspark.sql import DataFrame
+
+from tga import results
+from tga.errors import ArgumentError, check_count
+from tga.inputs.events import EventOptions, VertexRule, from_events
+from tga.inputs.graphs import from_tables
+from tga.inputs.tables import Table
+from tga.inputs.validation import OnInvalid
+from tga.operators import analytics, sets, summaries, unary
+from tga.operators.summaries import Keep
+from tga.plan.expressions import ExpressionLike
+from tga.plan.measures import Aggregations
+from tga.plan.nodes import Cached, Direction, Node, Repartition
+from tga.plan.schema import EDGES, VERTICES
+from tga.snapshot import Snapshot
+from tga.time.domain import Period, TimeLike
+from tga.time.spans import Length
+
+
+class TGraph:
+    """A graph that changes over time. Every operator is lazy and returns a new graph.
+
+    `vertices` has `id, start, end` and `edges` has `src, dst, start, end`, then properties, as
+    Spark, pandas or Arrow tables. With `vertices=None`, a vertex exists while it has an edge.
+    Invalid rows raise an `IntegrityError`, unless `on_invalid` is "repair" or "trust".
+
+    >>> g = TGraph(None, pd.DataFrame({"src": [1], "dst": [2], "start": [0], "end": [5]}))
+    >>> g.degree("in").vertices.show()
+    """
+
+    def __init__(
+        self,
+        vertices: Table | None,
+        edges: Table,
+        directed: bool = True,
+        on_invalid: OnInvalid = "raise",
+        timezone: str | tzinfo | None = None,
+    ) -> None:
+        self._node = from_tables(vertices, edges, directed, on_invalid, timezone)
+
+    @classmethod
+    def from_events(
+        cls,
+        events: Table,
+        src: str = "src",
+        dst: str = "dst",
+        time: str = "time",
+        resolution: Length | None = None,
+        duration: Length | None = None,
+        vertices: VertexRule = "active",
+        edge_agg: Aggregations | None = None,
+        default: str = "last",
+        directed: bool = True,
+        on_invalid: OnInvalid = "raise",
+        timezone: str | tzinfo | None = None,
+    ) -> "TGraph":
+        """A graph from timestamped edges.
+
+        An event holds for its calendar window of `resolution`, for `duration` (or "forever")
+        from its time or its window's start, or else for one tick. `vertices` is "active",
+        "since_first" or a table of `id` and properties.
+
+        >>> TGraph.from_events(log, resolution="1 month", edge_agg={"sent": ("*", "count")})
+        """
+        options = EventOptions(
+            resolution, duration, vertices, edge_agg, default, directed, on_invalid, timezone
+        )
+        return graph_of(from_events(events, src, dst, time, options))
+
+    @property
+    def vertices(self) -> DataFrame:
+        """`id, start, end`, then the properties; coalesced."""
+        return results.states(self._node, VERTICES)
+
+    @property
+    def edges(self) -> DataFrame:
+        """`src, dst, start, end`, then the properties; coalesced."""
+        return results.states(self._node, EDGES)
+
+    @property
+    def triplets(self) -> DataFrame:
+        """Structs `src`, `edge` and `dst`, with the `start` and `end` that they share."""
+        return results.triplets(self._node)
+
+    @property
+    def directed(self) -> bool:
+        """Whether edges have a direction."""
+        return self._node.schema.directed
+
+    @property
+    def timezone(self) -> str:
+        """The zone of calendar arithmetic, and of times that are given without one."""
+        return self._node.schema.time.zone
+
+    @property
+    def lifetime(self) -> Period | None:
+        """The first start and the last end, which is None if open. None for an empty graph."""
+        return results.lifetime(self._node)
+
+    @property
+    def periods(self) -> DataFrame:
+        """`start` and `end` of each period of no change, in order."""
+        return results.periods(self._node)
+
+    def timeline(self) -> DataFrame:
+        """Each period of no change, in order, with its numbers of `vertices` and `edges`."""
+        return results.timeline(self._node)
+
+    def snapshot(self, t: TimeLike) -> Snapshot:
+        """The plain graph at one time."""
+        return Snapshot(self._node, t)
+
+    def explain(self) -> str:
+        """The primitives and the representation that each operator runs as. Starts no job."""
+        return results.plan_text(self._node)
+
+    def cache(self) -> "TGraph":
+        """Have Spark keep each side once it is computed. Returns this graph, as in Spark."""
+        if not isinstance(self._node, Cached):
+            self._node = Cached(self._node.schema, self._node)
+        return self
+
+    def unpersist(self) -> "TGraph":
+        """Free what `cache` kept. Returns this graph."""
+        if isinstance(self._node, Cached):
+            self._node.release()
+            self._node = self._node.child
+        return self
+
+    def repartition(self, n: int) -> "TGraph":
+        """The same graph, with each side in `n` partitions."""
+        return graph_of(Repartition(self._node.schema, self._node, check_count("n", n, 1)))
+
+    def slice(self, start: TimeLike | None = None, end: TimeLike | None = None) -> "TGraph":
+        """The graph, clipped to `[start, end)`.
+
+        >>> g.slice("2015-02", "2015-06")
+        """
+        return graph_of(unary.sliced(self._node, start, end))
+
+    def filter_vertices(self, cond: ExpressionLike | Table) -> "TGraph":
+        """The vertices that meet a condition or are in a table of `id[, start, end]`, with the
+        edges among them."""
+        return graph_of(unary.filtered(self._node, VERTICES, cond))
+
+    def filter_edges(self, cond: ExpressionLike | Table) -> "TGraph":
+        """The edges that meet a condition or are in a table of `src, dst[, start, end]`."""
+        return graph_of(unary.filtered(self._node, EDGES, cond))
+
+    def filter_triplets(self, cond: ExpressionLike) -> "TGraph":
+        """The edges that meet a condition on `src.*`, `edge.*` and `dst.*`.
+
+        >>> g.filter_triplets("src.school = dst.school")
+        """
+        return graph_of(unary.filtered_by_triplets(self._node, cond))
+
+    def map_vertices(self, /, **exprs: ExpressionLike | None) -> "TGraph":
+        """Add or replace vertex properties; None drops one. A string is SQL.
+
+        >>> g.map_vertices(initial="left(name, 1)", name=None)
+        """
+        return graph_of(unary.mapped(self._node, VERTICES, exprs))
+
+    def map_edges(self, /, **exprs: ExpressionLike | None) -> "TGraph":
+        """Add or replace edge properties; None drops one. A string is SQL."""
+        return graph_of(unary.mapped(self._node, EDGES, exprs))
+
+    def aggregate(
+        self,
+        name: str,
+        message: ExpressionLike,
+        agg: str,
+        direction: Direction = "in",
+        where: ExpressionLike | None = None,
+        default: Any = None,
+    ) -> "TGraph":
+        """Add the property `name`: `agg` of one message per edge, or `default` without any.
+
+        `message` and `where` see `vertex.*`, `neighbor.*` and `edge.*`.
+
+        >>> g.aggregate("received", "edge.amount", "sum", default=0)
+        """
+        return graph_of(unary.aggregated(self._node, name, message, agg, direction, where, default))
+
+    def union(
+        self,
+        other: "TGraph",
+        vertex_agg: Aggregations | None = None,
+        edge_agg: Aggregations | None = None,
+        default: str = "set",
+    ) -> "TGraph":
+        """What either graph has. Properties that both have are resolved."""
+        named = {VERTICES: vertex_agg, EDGES: edge_agg}
+        return graph_of(sets.merged(self._node, _node_of(other), False, named, default))
+
+    def intersection(
+        self,
+        other: "TGraph",
+        vertex_agg: Aggregations | None = None,
+        edge_agg: Aggregations | None = None,
+        default: str = "set",
+    ) -> "TGraph":
+        """What both graphs have. Properties that both have are resolved."""
+        named = {VERTICES: vertex_agg, EDGES: edge_agg}
+        return graph_of(sets.merged(self._node, _node_of(other), True, named, default))
+
+    def difference(self, other: "TGraph", edges_only: bool = False) -> "TGraph":
+        """The vertices that `other` lacks, with their edges; or just the edges that it lacks."""
+        return graph_of(sets.difference(self._node, _node_of(other), edges_only))
+
+    def group_by(
+        self,
+        *properties: str,
+        vertex_agg: Aggregations | None = None,
+        edge_agg: Aggregations | None = None,
+        default: str = "set",
+    ) -> "TGraph":
+        """One vertex for each combination of the properties' values, or one in all.
+
+        >>> g.group_by("school", vertex_agg={"size": ("*", "count")})
+        """
+        named = {VERTICES: vertex_agg, EDGES: edge_agg}
+        return graph_of(summaries.grouped(self._node, properties, named, default))
+
+    def window(
+        self,
+        size: Length,
+        keep_vertices: Keep = "exists",
+        keep_edges: Keep = "exists",
+        vertex_agg: Aggregations | None = None,
+        edge_agg: Aggregations | None = None,
+        default: str = "set",
+        origin: TimeLike | None = None,
+    ) -> "TGraph":
+        """One state for each vertex or edge and window of "3 months", "3 changes", a number of
+        ticks or "lifetime". Kept is what "exists" in a window, or is there for "most", "all" or
+        a fraction of it.
+
+        >>> g.window("1 year", keep_edges="most", edge_agg={"amount": "sum"})
+        """
+        keep = {VERTICES: keep_vertices, EDGES: keep_edges}
+        named = {VERTICES: vertex_agg, EDGES: edge_agg}
+        return graph_of(summaries.windowed(self._node, size, keep, named, default, origin))
+
+    def create_edges(
+        self,
+        edges: Table,
+        other: "TGraph | None" = None,
+        edge_agg: Aggregations | None = None,
+        vertex_agg: Aggregations | None = None,
+        default: str = "set",
+    ) -> "TGraph":
+        """The vertices of this graph and `other`, with these edges in place of the old ones."""
+        named = {VERTICES: vertex_agg, EDGES: edge_agg}
+        second = None if other is None else _node_of(other)
+        return graph_of(sets.with_created_edges(self._node, edges, second, named, default))
+
+    def degree(self, direction: Direction = "both", name: str = "degree") -> "TGraph":
+        """Add each vertex's number of edges; a self-loop counts once in each direction."""
+        return graph_of(analytics.with_degree(self._node, direction, name))
+
+    def connected_components(self, name: str = "component") -> "TGraph":
+        """Add the least id in each vertex's weakly connected component."""
+        return graph_of(analytics.with_components(self._node, name))
+
+    def pagerank(
+        self,
+        damping: float = 0.85,
+        iterations: int | None = None,
+        tol: float = 1e-9,
+        name: str = "pagerank",
+    ) -> "TGraph":
+        """Add PageRank, which sums to 1 at each time: after exactly `iterations`, or once an
+        iteration moves the ranks by less than `tol` in all."""
+        return graph_of(analytics.with_pagerank(self._node, damping, iterations, tol, name))
+
+    def __repr__(self) -> str:
+        schema = self._node.schema
+        vertices, edges = (
+            ", ".join(f"{name}: {kind.simpleString()}" for name, kind in relation.types.items())
+            for relation in (schema.vertices, schema.edges)
+        )
+        direction = "directed" if schema.directed else "undirected"
+        time = schema.time.type.simpleString()
+        return f"TGraph({direction}, time: {time}, vertices[{vertices}], edges[{edges}])"
+
+
+def graph_of(node: Node) -> TGraph:
+    """The graph that a plan stands for."""
+    graph = object.__new__(TGraph)
+    graph._node = node
+    return graph
+
+
+def _node_of(other: object) -> Node:
+    if not isinstance(other, TGraph):
+        raise ArgumentError(f"other must be a TGraph, not {type(other).__name__}.")
+    return other._node

@@ -1,0 +1,103 @@
+"""A graph from a table of timestamped edges."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+from functools import cache, reduce
+from typing import Literal
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from physical.columns import RESERVED_PREFIX, column, select, types_of
+from physical.ve.edges import TIME
+from tga.errors import ArgumentError, check_choice, check_flag
+from tga.inputs import tables, validation
+from tga.inputs.graphs import bare_schema, with_vertices
+from tga.inputs.tables import Table
+from tga.inputs.validation import Fault, OnInvalid
+from tga.plan import nodes as n
+from tga.plan.measures import Aggregations, Resolving, output_types
+from tga.plan.schema import EDGE_QUALIFIERS, ENDS, Relation
+from tga.time.domain import ALWAYS, TimeDomain, zone_of
+from tga.time.spans import Length, holding_of, parsed_length
+
+VertexRule = Literal["active", "since_first"] | Table
+
+
+@dataclass(frozen=True)
+class EventOptions:
+    """The arguments of `from_events` that say what becomes of the events."""
+
+    resolution: Length | None
+    duration: Length | None
+    vertices: VertexRule
+    edge_agg: Aggregations | None
+    default: str
+    directed: bool
+    on_invalid: OnInvalid
+    timezone: str | tzinfo | None
+
+    def __post_init__(self) -> None:
+        validation.check_mode(self.on_invalid)
+        check_flag("directed", self.directed)
+        if not tables.is_table(self.vertices):
+            check_choice("Unless it is a table, vertices", self.vertices, ("active", "since_first"))
+        if self.resolution is not None:
+            parsed_length(self.resolution, "resolution")
+        if self.duration not in (None, "forever"):
+            parsed_length(self.duration or 0, "duration")
+
+
+def from_events(
+    events: Table, src: str, dst: str, time: str, options: EventOptions, source: str = ""
+) -> n.Node:
+    """The plan for `TGraph.from_events`. `source` names the table in messages."""
+    if len({src, dst, time}) < 3 or not all(isinstance(name, str) for name in (src, dst, time)):
+        raise ArgumentError(f"src, dst and time must name three columns, not {(src, dst, time)}.")
+    spark = tables.session_of(events, options.vertices)
+    zone = zone_of(spark, options.timezone)
+    frame = tables.as_frame(spark, events, source or "events", zone, [src, dst, time])
+    domain = TimeDomain.of(types_of(frame)[time], zone, time)
+    holding = holding_of(options.resolution, options.duration, domain)
+    id_type = tables.id_type_of(tables.id_columns(frame, [src, dst], source or "events"))
+    frame = tables.with_ids(frame, [src, dst], id_type, options.directed)
+
+    types = types_of(frame)
+    qualifiers = [name for name in EDGE_QUALIFIERS if name in types.keys() - {src, dst, time}]
+    keys = dict(zip(ENDS, (src, dst), strict=True)) | {name: name for name in qualifiers}
+    others = [name for name in types if name not in (*keys.values(), time)]
+    measures = Resolving("edge_agg", types, others).measures(options.edge_agg, options.default)
+    identity = {key: types[name] for key, name in keys.items()}
+    relation = Relation(identity, output_types(measures, types, domain.type))
+    schema = bare_schema(id_type, relation, domain, options.directed)
+
+    is_incomplete = reduce(Column.__or__, (column(name).isNull() for name in (src, dst, time)))
+    tally = cache(lambda: _tally(frame, column(time), is_incomplete, domain))
+    if options.on_invalid != "trust" and tally()[0]:
+        fault = Fault(frame.where(is_incomplete), "event(s) without an end or a time", "dropped")
+        validation.report({fault: tally()[0]}, options.on_invalid, source)
+    complete = frame.where(~is_incomplete) if options.on_invalid == "repair" else frame
+
+    # Inputs get working names, as an event's columns may be called "start" or "src".
+    working = {name: f"{RESERVED_PREFIX}input {name}" for name in types}
+    columns = {key: column(name) for key, name in keys.items()} | {TIME: column(time)}
+    columns |= {working[m.input]: column(m.input) for m in measures if m.input is not None}
+    renamed = tuple(
+        m._replace(input=None if m.input is None else working[m.input]) for m in measures
+    )
+    node = n.Events(schema, select(complete, columns), ALWAYS, holding, renamed, lambda: tally()[1])
+    if isinstance(options.vertices, str):
+        return node if options.vertices == "active" else n.SinceFirst(schema, node)
+    vertices = tables.with_period(spark, options.vertices, "vertices", zone, ["id"])
+    return with_vertices(node, vertices, options.on_invalid, [], source)[0]
+
+
+def _tally(
+    frame: DataFrame, time: Column, is_incomplete: Column, domain: TimeDomain
+) -> tuple[int, n.Profile]:
+    """The number of incomplete events and the profile of the others, from one pass."""
+    ticks = F.when(~is_incomplete, domain.ticks(time))
+    total, *profile = frame.agg(F.count("*"), F.count(ticks), F.min(ticks), F.max(ticks)).collect()[
+        0
+    ]
+    return total - profile[0], n.Profile(*profile)

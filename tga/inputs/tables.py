@@ -1,0 +1,160 @@
+"""Spark, pandas and Arrow tables as DataFrames with the columns that the engine expects."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.errors import PySparkException
+from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from physical.columns import column, columns_named, select, types_of
+from physical.kernels.arrays import END, START
+from tga.errors import ArgumentError, listed
+from tga.spark.session import session
+from tga.time.domain import TimeDomain
+
+Table = DataFrame | pd.DataFrame | pa.Table
+
+
+def is_table(value: object) -> bool:
+    """Whether `as_frame` takes this."""
+    return isinstance(value, DataFrame | pd.DataFrame | pa.Table)
+
+
+def session_of(*tables: object) -> SparkSession:
+    """The session of the first Spark table, else the current one."""
+    frames = [table for table in tables if isinstance(table, DataFrame)]
+    return frames[0].sparkSession if frames else session()
+
+
+def as_frame(
+    spark: SparkSession, table: Table, role: str, zone: str, required: Sequence[str]
+) -> DataFrame:
+    """The table in Spark, with the required columns under exactly these names.
+
+    Timestamps without a zone in pandas and Arrow are read on the wall clock of `zone`.
+    """
+    if not is_table(table):
+        raise ArgumentError(
+            f"{role} must be a Spark DataFrame, a pandas DataFrame or an Arrow table, "
+            f"not {type(table).__name__}."
+        )
+    names = [
+        str(name) for name in (table.column_names if isinstance(table, pa.Table) else table.columns)
+    ]
+    lowered = [name.lower() for name in names]
+    if repeated := [name for name in names if lowered.count(name.lower()) > 1]:
+        raise ArgumentError(f"Spark cannot tell the columns {listed(repeated)} of {role} apart.")
+    if missing := [name for name in required if str(name).lower() not in lowered]:
+        raise ArgumentError(f"{role} has no column {listed(missing)}; it has {listed(names)}.")
+    spelling = {name.lower(): name for name in required}
+    names = [spelling.get(name.lower(), name) for name in names]
+    if isinstance(table, DataFrame):
+        return table if names == table.columns else table.toDF(*names)
+    try:
+        arrow = table if isinstance(table, pa.Table) else pa.Table.from_pandas(table, None, False)
+        arrays = {
+            f"c{i}": _for_spark(values, zone, is_end=name.lower() == END)
+            for i, (name, values) in enumerate(zip(names, arrow.columns, strict=True))
+        }
+        return spark.createDataFrame(pa.table(arrays)).toDF(*names)
+    except (pa.ArrowException, PySparkException, OverflowError) as error:
+        raise ArgumentError(
+            f"Spark cannot take {role}: {'; '.join(map(str, error.args)) or error}"
+        ) from None
+
+
+def with_period(
+    spark: SparkSession, table: Table, role: str, zone: str, ids: Sequence[str]
+) -> DataFrame:
+    """`as_frame` for a table that may have a period; it has both of its columns or neither."""
+    frame = as_frame(spark, table, role, zone, ids)
+    if any(name.lower() in (START, END) for name in frame.columns):
+        return as_frame(spark, frame, role, zone, [START, END])
+    return frame
+
+
+def time_domain_of(frame: DataFrame, zone: str, role: str) -> TimeDomain:
+    """The kind of time in a table's periods."""
+    types = types_of(frame)
+    kind = T.LongType() if isinstance(types[END], T.LongType) else types[START]
+    domain = TimeDomain.of(types[START], zone, START)
+    domain = TimeDomain(kind, zone) if domain.is_integer and kind == T.LongType() else domain
+    check_times(frame, domain, role)
+    return domain
+
+
+def check_times(frame: DataFrame, time: TimeDomain, role: str) -> None:
+    """Raise unless the table's periods are in this kind of time."""
+    types = types_of(frame)
+    for name in (START, END):
+        if not time.accepts(types[name]):
+            raise ArgumentError(
+                f"Time here is {time.type.simpleString()}, but {name!r} of {role} is "
+                f"{types[name].simpleString()}. Cast one to the other."
+            )
+
+
+def id_type_of(columns: Iterable[tuple[str, T.DataType]]) -> T.DataType:
+    """Long or string, for columns of ids given by description and type."""
+    kinds: dict[T.DataType, str] = {}
+    for name, kind in columns:
+        if isinstance(kind, T.IntegralType | T.StringType):
+            kinds.setdefault(
+                T.LongType() if isinstance(kind, T.IntegralType) else T.StringType(), name
+            )
+        elif not isinstance(kind, T.NullType):
+            hint = " pandas turns integers into floats when one is missing." * (
+                kind == T.DoubleType()
+            )
+            raise ArgumentError(
+                f"Ids are integers or strings, but {name} is {kind.simpleString()}. Cast it.{hint}"
+            )
+    if len(kinds) > 1:
+        raise ArgumentError(
+            f"Ids must be of one kind, but {kinds[T.LongType()]} has integers and "
+            f"{kinds[T.StringType()]} has strings. Cast one to the other."
+        )
+    return next(iter(kinds), T.LongType())
+
+
+def id_columns(frame: DataFrame, names: Iterable[str], role: str) -> list[tuple[str, T.DataType]]:
+    """These columns as `id_type_of` takes them."""
+    types = types_of(frame)
+    return [(f"{name!r} of {role}", types[name]) for name in names]
+
+
+def with_ids(frame: DataFrame, ids: Sequence[str], kind: T.DataType, directed: bool) -> DataFrame:
+    """The frame with its ids in this type; an undirected edge has the lesser end first."""
+    cast: dict[str, Column] = {name: column(name).cast(kind) for name in ids}
+    if len(ids) == 2 and not directed:
+        a, b = cast.values()  # least() would hide a null from the checks.
+        cast = dict(
+            zip(ids, (F.when(a > b, b).otherwise(a), F.when(a > b, a).otherwise(b)), strict=True)
+        )
+    return select(frame, columns_named(frame.columns) | cast)
+
+
+def _for_spark(values: pa.ChunkedArray, zone: str, is_end: bool) -> pa.ChunkedArray:
+    kind = values.type
+    if pa.types.is_dictionary(kind):
+        return _for_spark(values.cast(kind.value_type), zone, is_end)
+    if pa.types.is_unsigned_integer(kind):
+        return values.cast(pa.int64())
+    if pa.types.is_timestamp(kind):
+        values = values.cast(pa.timestamp("us", kind.tz), safe=False)
+        if kind.tz is None:
+            values = pc.assume_timezone(values, zone, ambiguous="earliest", nonexistent="latest")
+        return values.cast(pa.timestamp("us", "UTC"))
+    if is_end and pa.types.is_floating(kind):  # pandas holds integers with gaps as floats.
+        numbers = values.to_numpy()
+        is_open = np.isnan(numbers) | (numbers == np.inf)
+        if is_open.all():
+            return pa.chunked_array([pa.nulls(len(values))])
+        if (numbers[~is_open] % 1 == 0).all():
+            return pa.chunked_array([pa.array(numbers, mask=is_open).cast(pa.int64())])
+    return values

@@ -1,0 +1,88 @@
+"""Node creation: by attribute and by window."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Literal
+
+from physical.kernels.calendar import Span
+from physical.kernels.windows import EXISTS, Quantifier
+from physical.ve.groups import group_id_type
+from tga.errors import ArgumentError, check_choice, check_count
+from tga.operators.sets import AGG_ARGUMENTS
+from tga.plan import nodes as n
+from tga.plan.measures import WINDOW_FUNCTIONS, Aggregations, Resolving, output_types
+from tga.plan.schema import EDGES, ENDS, VERTICES, Relation, Schema, Side
+from tga.time.domain import TimeDomain, TimeLike
+from tga.time.spans import Length, amount_and_unit, span_of
+
+Keep = Literal["exists", "most", "all"] | float
+
+_QUANTIFIERS = {"exists": EXISTS, "most": Quantifier(0.5, True), "all": Quantifier(1.0, False)}
+
+
+def grouped(
+    node: n.Node, properties: Sequence[str], named: Mapping[Side, Aggregations | None], default: str
+) -> n.Node:
+    """The node for `group_by`."""
+    old = node.schema
+    for name in properties:
+        check_choice("A property to group by", name, old.vertices.properties)
+        if "map<" in old.vertices.properties[name].simpleString():
+            raise ArgumentError(f"Cannot group by {name!r}, as equal maps may differ in order.")
+        if name in (named[VERTICES] or {}):
+            raise ArgumentError(f"{name!r} is grouped by, so vertex_agg cannot replace it.")
+    keys = {name: old.vertices.properties[name] for name in properties}
+    id_type = group_id_type(list(keys.values()))
+    label = {name: kind for name, kind in old.edges.identity.items() if name == "label"}
+    edges = Relation(dict.fromkeys(ENDS, id_type) | label, {})
+    schema = Schema(Relation({"id": id_type}, {}), edges, old.time, old.directed)
+    measures = {}
+    for side, kept in ((VERTICES, keys), (EDGES, {})):
+        others = [name for name in old[side].properties if name not in kept]
+        resolving = Resolving(AGG_ARGUMENTS[side], old[side].types, others)
+        measures[side] = resolving.measures(named[side], default)
+        outputs = output_types(measures[side], old[side].types, old.time.type)
+        schema = schema.with_properties(side, {**kept, **outputs})
+    return n.GroupBy(schema, node, tuple(keys), measures)
+
+
+def windowed(
+    node: n.Node,
+    size: Length,
+    keep: Mapping[Side, Keep],
+    named: Mapping[Side, Aggregations | None],
+    default: str,
+    origin: TimeLike | None,
+) -> n.Node:
+    """The node for `window`."""
+    schema, time = node.schema, node.schema.time
+    width = _width(size, time)
+    if origin is not None and not isinstance(width, Span):
+        raise ArgumentError(f"Windows of {size!r} follow the graph, and cannot have an origin.")
+    measures = {}
+    for side in Side:
+        old = node.schema[side]
+        resolving = Resolving(AGG_ARGUMENTS[side], old.types, old.properties, WINDOW_FUNCTIONS)
+        measures[side] = resolving.measures(named[side], default)
+        schema = schema.with_properties(side, output_types(measures[side], old.types, time.type))
+    quantifiers = {side: _quantifier(keep[side], f"keep_{side}") for side in Side}
+    first = None if origin is None else time.tick_of(origin, "origin")
+    return n.Window(schema, node, width, first, quantifiers, measures)
+
+
+def _width(size: Length, time: TimeDomain) -> Span | n.Changes | Literal["lifetime"]:
+    match amount_and_unit(size):
+        case (1, "lifetime"):
+            return "lifetime"
+        case (amount, "change"):
+            return n.Changes(check_count("The number of changes", amount, 1))
+    return span_of(size, time, "size")
+
+
+def _quantifier(keep: object, argument: str) -> Quantifier:
+    if isinstance(keep, Real) and not isinstance(keep, bool):
+        if not 0 <= float(keep) <= 1:
+            raise ArgumentError(f"{argument} is a fraction from 0 to 1, not {keep!r}.")
+        return Quantifier(float(keep), strict=keep == 0)
+    check_choice(f"Unless it is a fraction, {argument}", keep, _QUANTIFIERS)
+    return _QUANTIFIERS[str(keep)]

@@ -1,0 +1,169 @@
+"""The algebra's primitives, on any table with `start` and `end`.
+
+Each takes Spark, pandas or Arrow tables and returns a Spark DataFrame in the same kind of time.
+"""
+
+from collections.abc import Mapping, Sequence
+from datetime import tzinfo
+from typing import Literal
+
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from physical.columns import PERIOD, column, columns_named, types_of
+from physical.flow import Flow
+from physical.kernels.arrays import START
+from physical.kernels.calendar import RegularGrid
+from physical.primitives import coalesce as coalescing
+from physical.primitives import join as joining
+from physical.primitives import resolve as resolving
+from physical.primitives import split as splitting
+from physical.ve.groups import with_values
+from tga.compiler.statistics import last_change_in
+from tga.compiler.windows import up_to_last_change
+from tga.errors import ArgumentError, check_choice
+from tga.inputs import tables
+from tga.inputs.tables import Table
+from tga.inputs.validation import guarded
+from tga.plan.measures import Aggregations, Resolving, output_types
+from tga.plan.schema import check_properties, common_type
+from tga.time.domain import TimeDomain, TimeLike, zone_of
+from tga.time.frames import in_ticks, in_time
+from tga.time.spans import Length, span_of
+
+__all__ = ["coalesce", "constrain", "normalize", "resolve", "split", "temporal_join"]
+
+On = str | Sequence[str] | Mapping[str, str]
+
+
+def coalesce(frame: Table) -> DataFrame:
+    """Merge rows that are equal in all other columns, and whose periods meet or overlap."""
+    flow, time = _flow_of(tables.session_of(frame), frame, "the table")
+    return _result(coalescing.coalesce(flow, _values(flow)), time, list(flow.types))
+
+
+def resolve(
+    frame: Table, keys: str | Sequence[str], agg: Aggregations | None = None, default: str = "set"
+) -> DataFrame:
+    """One coalesced row for each key and time; `first` and `last` go by start, then by value.
+
+    >>> resolve(salaries, "id", {"salary": "mean"}, default="first")
+    """
+    flow, time = _flow_of(tables.session_of(frame), frame, "the table")
+    names = list(dict.fromkeys([keys] if isinstance(keys, str) else keys))
+    types = {name: flow.types[name] for name in _values(flow)}
+    for name in names:
+        check_choice("A key", name, types)
+    others = [name for name in types if name not in names]
+    measures = Resolving("agg", types, others).measures(agg, default)
+    check_properties(output_types(measures, types, time.type), [*names, *PERIOD], names)
+    resolved = resolving.resolve(flow, names, measures, order=[START], has_hubs=not names)
+    return _result(coalescing.coalesce(resolved, names), time, list(resolved.types))
+
+
+def constrain(frame: Table, other: Table, on: On) -> DataFrame:
+    """The part of each row during which `other` has a matching row.
+
+    >>> constrain(edges, vertices, on={"src": "id"})
+    """
+    return temporal_join(frame, other, on, "semi")
+
+
+def split(
+    frame: Table, size: Length, origin: TimeLike | None = None, timezone: str | tzinfo | None = None
+) -> DataFrame:
+    """One row for each window that a row touches; windows start at the first start or `origin`.
+
+    An open row is cut until nothing changes any more, and its last piece stays open.
+    """
+    flow, time = _flow_of(tables.session_of(frame), frame, "the table", timezone)
+    span = span_of(size, time, "size")
+    if origin is None:
+        first = flow.frame.agg(F.min(START)).collect()[0][0] or 0
+    else:
+        first = time.tick_of(origin, "origin")
+    windows = up_to_last_change(RegularGrid(span, first), last_change_in(flow.frame).time)
+    return _result(splitting.split(flow, windows), time, list(flow.types))
+
+
+def normalize(frame: Table, other: Table | None = None, on: On = ()) -> DataFrame:
+    """Cut each row wherever a matching row of `other`, or of the table itself, starts or ends."""
+    left, right, keys, time = _operands(frame, frame if other is None else other, on)
+    return _result(joining.normalize(left, right, keys), time, list(left.types))
+
+
+def temporal_join(
+    left: Table, right: Table, on: On = (), how: Literal["inner", "left", "semi", "anti"] = "inner"
+) -> DataFrame:
+    """Join at every time point: a pair of rows holds while both do.
+
+    `on` is a column, a list of columns, or a dict from left to right columns; null matches
+    nothing. A right column whose name is taken gets the suffix `_right`.
+
+    >>> temporal_join(g.edges, g.edges, on={"dst": "src"})
+    """
+    check_choice("how", how, ("inner", "left", "semi", "anti"))
+    ours, theirs, keys, time = _operands(left, right, on)
+    taken = {name.lower() for name in ours.types}
+    names = {name: name for name in PERIOD}
+    for name in _values(theirs):
+        if name not in keys.values():
+            new = name
+            while new.lower() in taken or (new != name and new in theirs.types):
+                new += "_right"
+            names[new] = name
+            taken.add(new.lower())
+    theirs = theirs.select(names | {name: name for name in keys.values()})
+    joined = joining.temporal_join(ours, theirs, keys, how)
+    return _result(joined, time, list(joined.types))
+
+
+def _flow_of(
+    spark: SparkSession, table: Table, role: str, timezone: str | tzinfo | None = None
+) -> tuple[Flow, TimeDomain]:
+    zone = zone_of(spark, timezone)
+    frame = tables.as_frame(spark, table, role, zone, [*PERIOD])
+    time = tables.time_domain_of(frame, zone, role)
+    check_properties({n: kind for n, kind in types_of(frame).items() if n not in PERIOD}, (), ())
+    return Flow.of(in_ticks(guarded(frame, [], role), time)), time
+
+
+def _operands(left: Table, right: Table, on: On) -> tuple[Flow, Flow, dict[str, str], TimeDomain]:
+    """Both tables with keys of equal types, the right ones under working names."""
+    spark = tables.session_of(left, right)
+    ours, time = _flow_of(spark, left, "the left table")
+    theirs, their_time = _flow_of(spark, right, "the right table")
+    if not time.accepts(their_time.type):
+        raise ArgumentError(
+            f"One table's time is {time.type.simpleString()} and the other's is "
+            f"{their_time.type.simpleString()}. Cast one to the other."
+        )
+    pairs = (
+        dict(on)
+        if isinstance(on, Mapping)
+        else {n: n for n in ([on] if isinstance(on, str) else on)}
+    )
+    keys, our_columns = {}, columns_named(ours.types)
+    their_columns = columns_named(name for name in theirs.types if name not in pairs.values())
+    for our_name, their_name in pairs.items():
+        check_choice("A left column to match", our_name, _values(ours))
+        check_choice("A right column to match", their_name, _values(theirs))
+        a, b = ours.types[our_name], theirs.types[their_name]
+        if (kind := common_type(a, b)) is None:
+            raise ArgumentError(
+                f"Cannot match {our_name!r}, which is {a.simpleString()}, with {their_name!r}, "
+                f"which is {b.simpleString()}."
+            )
+        keys[our_name] = f"__tga_key {our_name}"
+        our_columns[our_name] = column(our_name).cast(kind)
+        their_columns[keys[our_name]] = column(their_name).cast(kind)
+    matchable = with_values(theirs.compute(their_columns), list(keys.values()))
+    return ours.compute(our_columns), matchable, keys, time
+
+
+def _values(flow: Flow) -> list[str]:
+    return [name for name in flow.types if name not in PERIOD]
+
+
+def _result(flow: Flow, time: TimeDomain, names: list[str]) -> DataFrame:
+    return in_time(flow.select(names).frame, time)
