@@ -17,6 +17,7 @@ from physical.flow import Flow, Stage, arrow_schema, conform
 from physical.kernels.arrays import Ints
 from physical.kernels.hashing import buckets_of
 from physical.kernels.packing import pack, unpack
+from physical.workers import start_task
 
 _PARCELS = "bucket long, side int, rows long, data binary"
 _MOST_STAGES = 48
@@ -124,6 +125,7 @@ def _send(
     side: int,
     batches: Iterator[pa.RecordBatch],
 ) -> Iterator[pa.RecordBatch]:
+    start_task()
     for table in stage(batches):
         if table.num_rows:
             buckets, rows, data = pack(*router.route(side, combine(table) if combine else table))

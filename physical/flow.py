@@ -9,6 +9,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql.pandas.types import to_arrow_schema
 
 from physical.columns import Types, column, select, struct_of, types_of
+from physical.workers import start_task
 
 Stage = Callable[[Iterator[pa.RecordBatch]], Iterator[pa.Table]]
 
@@ -143,6 +144,7 @@ def _selected(names: Mapping[str, str], table: pa.Table) -> pa.Table:
 
 
 def _batches(stage: Stage, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    start_task()
     for table in stage(batches):
         names = [f"c{i}" for i in range(table.num_columns)]
         yield from table.rename_columns(names).to_batches(_BATCH_ROWS)

@@ -7,7 +7,7 @@ __all__ = ["centrality", "communities", "influence"]
 
 
 def influence(graph: TGraph) -> TGraph:
-    """Each vertex's in-degree over its life: the `mean`, its `spread`, and their `variation` in %."""
+    """Each vertex's in-degree over its life: its `mean`, `spread` and `variation` in percent."""
     degree = {"mean": ("degree", "weighted_mean"), "spread": ("degree", "weighted_stddev")}
     return (
         graph.degree("in")

@@ -13,7 +13,7 @@ from pathlib import Path
 from tga.errors import SetupError
 
 _OLDEST = 17
-_NOISE = b"WARNING: Using incubator modules"
+_NOISE = b"WARNING: Using incubator modules", b"Setting default log level", b"To adjust logging"
 
 
 def check_java() -> None:
@@ -33,7 +33,7 @@ def check_java() -> None:
 
 @contextmanager
 def without_startup_noise() -> Iterator[None]:
-    """A JVM started in this block keeps its standard error, but for a line that no flag stops."""
+    """A JVM started in this block keeps its standard error, but for lines that no flag stops."""
     sys.stderr.flush()
     real, (reading, writing) = os.dup(2), os.pipe()
 

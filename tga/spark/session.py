@@ -20,6 +20,7 @@ ENGINE_SETTINGS = {
     "spark.sql.execution.arrow.maxRecordsPerBatch": "65536",
     "spark.sql.execution.arrow.pyspark.enabled": "true",
     "spark.sql.optimizer.canChangeCachedPlanOutputPartitioning": "true",
+    "spark.python.sql.dataFrameDebugging.enabled": "false",
     "spark.buffer.size": "1048576",
 }
 LOCAL_SETTINGS = {
@@ -53,11 +54,11 @@ def session(conf: Mapping[str, str] | None = None) -> SparkSession:
         return _started(_defaults(given) | given)
     check_java()
     given.setdefault("spark.master", f"local[{_cores()}]")
-    logging = Path(__file__).with_name("log4j2.properties").as_uri()
+    quiet = f"-Dlog4j2.configurationFile={Path(__file__).with_name('log4j2.properties').as_uri()}"
     launch = {
         "spark.app.name": "tga",
         "spark.driver.memory": f"{_heap_megabytes()}m",
-        "spark.driver.defaultJavaOptions": f"-XX:+UseParallelGC -Dlog4j2.configurationFile={logging}",
+        "spark.driver.defaultJavaOptions": f"-XX:+UseParallelGC {quiet}",
     }
     with without_startup_noise():
         return _started(launch | _defaults(given) | given)
