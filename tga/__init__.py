@@ -1,6 +1,6 @@
 """tga: graphs that change over time, on Apache Spark."""
 
-from tga import analyses, primitives
+from tga import analyses, examples, primitives
 from tga.errors import DataWarning, Error, IntegrityError
 from tga.graph import TGraph
 from tga.readers.events import read_events
@@ -14,6 +14,7 @@ __all__ = [
     "Snapshot",
     "TGraph",
     "analyses",
+    "examples",
     "primitives",
     "read_events",
     "session",

@@ -1,5 +1,6 @@
 """Running a kernel on each block of time."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -11,11 +12,13 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from physical.columns import Types
-from physical.exchange import Router, exchange
+from physical.exchange import Router, exchange, parallelism
 from physical.flow import Flow
 from physical.kernels.arrays import Ints
 from physical.kernels.block import Block
 from physical.kernels.overlap import cut_at
+
+_BLOCKS_PER_TASK = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +32,11 @@ class ByTime(Router):
         return cut_at(table, self.cuts)
 
     def distribute(self, parcels: DataFrame) -> DataFrame:
-        """One task for each block."""
-        blocks = len(self.cuts) + 1
-        labels = F.lit(np.array(_labels(blocks), np.int32))
-        return parcels.repartition(blocks, F.get(labels, F.col("bucket").cast("int")))
+        """The blocks hold equal work, so deal them out in turn instead of by hash."""
+        blocks, cores = len(self.cuts) + 1, parallelism(parcels.sparkSession)
+        tasks = min(blocks, cores * math.ceil(blocks / cores / _BLOCKS_PER_TASK))
+        labels = F.lit(np.array(_labels(tasks), np.int32))
+        return parcels.repartition(tasks, F.get(labels, (F.col("bucket") % tasks).cast("int")))
 
 
 def per_block(

@@ -6,8 +6,8 @@ import numpy as np
 
 from physical.kernels.arrays import Ints
 
-_BLOCK_ROWS = 600_000
-"""A block of this many rows takes a task a fraction of a second, and little memory."""
+_BLOCK_ROWS = 120_000
+"""The working arrays of a block of this many rows stay in the processor's cache."""
 _LEAST_WORK = 50_000
 """Less than this is not worth a task."""
 

@@ -10,12 +10,20 @@ import numpy as np
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def helper(function: F) -> F:
+def helper(function: F, **options: Any) -> F:
     """Compile a function that only other compiled functions call."""
     try:
-        return numba.njit(cache=True, error_model="numpy")(function)
+        return numba.njit(cache=True, error_model="numpy", **options)(function)
     except RuntimeError:  # Numba found no folder to write its cache to.
-        return numba.njit(error_model="numpy")(function)
+        return numba.njit(error_model="numpy", **options)(function)
+
+
+def inner(function: F) -> F:
+    """Compile a helper for inner loops. It cannot make or return arrays.
+
+    Otherwise each call counts references to its arguments, which takes longer than a short body.
+    """
+    return helper(function, _nrt=False)
 
 
 def kernel(function: F) -> F:

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from physical.kernels.arrays import Ints
 from physical.kernels.block import ABSENT, Block, new_log, record
-from physical.kernels.compiled import helper, kernel
+from physical.kernels.compiled import inner, kernel
 from physical.kernels.grouping import rows_by
 
 # The columns of the forest. A link bears the number and the expiry of the edge that it stems from.
@@ -58,7 +58,7 @@ def _components(src: Ints, dst: Ints, first: Ints, stop: Ints, vertices: int, ti
     return states[:used]
 
 
-@helper
+@inner
 def _connect(
     forest: Ints, holder: Ints, marked: Ints, a: int, b: int, edge: int, expiry: int, period: int
 ) -> None:
@@ -76,7 +76,7 @@ def _connect(
         a, b, edge, expiry = b, parent, old_edge, old_expiry
 
 
-@helper
+@inner
 def _climb(forest: Ints, holder: Ints, marked: Ints, vertex: int, expiry: int, period: int) -> int:
     """The least vertex that this one stays connected to until the expiry; shortens the path."""
     while forest[vertex, _EXPIRY] >= expiry:
@@ -88,7 +88,7 @@ def _climb(forest: Ints, holder: Ints, marked: Ints, vertex: int, expiry: int, p
     return vertex
 
 
-@helper
+@inner
 def _relabel(forest: Ints, label: Ints, marked: Ints, stack: Ints, top: int, period: int) -> None:
     root = top
     while forest[root, _PARENT] != _NONE:
@@ -110,7 +110,7 @@ def _relabel(forest: Ints, label: Ints, marked: Ints, stack: Ints, top: int, per
                 child = forest[child, _NEXT]
 
 
-@helper
+@inner
 def _link(
     forest: Ints,
     holder: Ints,
@@ -132,7 +132,7 @@ def _link(
     _mark(forest, marked, vertex, period)
 
 
-@helper
+@inner
 def _unlink(forest: Ints, holder: Ints, vertex: int) -> None:
     before, after = forest[vertex, _PREVIOUS], forest[vertex, _NEXT]
     if before == _NONE:
@@ -144,7 +144,7 @@ def _unlink(forest: Ints, holder: Ints, vertex: int) -> None:
     holder[forest[vertex, _EDGE]] = forest[vertex, _PARENT] = forest[vertex, _EXPIRY] = _NONE
 
 
-@helper
+@inner
 def _mark(forest: Ints, marked: Ints, vertex: int, period: int) -> None:
     if forest[vertex, _MARKED] != period:
         forest[vertex, _MARKED] = period

@@ -13,7 +13,7 @@ import numba
 import numpy as np
 
 from physical.kernels.arrays import Floats, Ints
-from physical.kernels.compiled import helper, kernel
+from physical.kernels.compiled import inner, kernel
 from physical.kernels.grouping import rows_by, with_room
 
 _MOST_TERMS = 2100  # One for each bit position that a float can occupy.
@@ -124,7 +124,7 @@ def _fma(context: Any, a: Any, b: Any, c: Any) -> Any:
     return signature, lambda _, builder, __, arguments: builder.fma(*arguments)
 
 
-@helper
+@inner
 def _add(total: Floats, size: int, value: float) -> int:
     kept = 0
     for i in range(size):
@@ -138,7 +138,7 @@ def _add(total: Floats, size: int, value: float) -> int:
     return kept + (value != 0)
 
 
-@helper
+@inner
 def _add_times(total: Floats, size: int, terms: Floats, factor: float) -> int:
     for term in terms:
         product = term * factor
@@ -146,7 +146,7 @@ def _add_times(total: Floats, size: int, terms: Floats, factor: float) -> int:
     return size
 
 
-@helper
+@inner
 def _round(terms: Floats) -> float:
     result = 0.0
     for i in range(len(terms) - 1, -1, -1):
@@ -161,7 +161,7 @@ def _round(terms: Floats) -> float:
     return result
 
 
-@helper
+@inner
 def _divide(above: Floats, below: Floats, scratch: Floats) -> float:
     divisor = _round(below)
     estimate = _round(above) / divisor

@@ -1,31 +1,74 @@
-"""Tables as parcels of bytes, one for each bucket."""
+"""Tables as parcels of bytes, one for each bucket.
+
+A parcel is an Arrow stream. Its int64 columns travel narrower where their values allow it, which
+for ids and the bounds of periods cuts a shuffle to a third.
+"""
 
 from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from physical.kernels.arrays import Ints, changes
+from physical.kernels.arrays import Ints, changes, whole
 from physical.kernels.sorting import stable_order
+
+_WAS_INT64 = {b"int64": b""}
+_FEW_VALUES = 256
 
 
 def pack(table: pa.Table, buckets: Ints) -> tuple[Ints, Ints, pa.Array]:
     """The buckets that have rows, how many each has, and those rows as bytes."""
-    order = stable_order(buckets)
-    buckets = buckets[order]
+    rows = _narrowed(table)
+    if (buckets[1:] < buckets[:-1]).any():
+        order = stable_order(buckets)
+        rows, buckets = rows.take(order), buckets[order]
     firsts = np.flatnonzero(changes(buckets))
     counts = np.diff(firsts, append=len(buckets))
-    table = table.take(order).combine_chunks()
-    parcels = []
+    sink, offsets = pa.BufferOutputStream(), [0]
     for first, count in zip(firsts.tolist(), counts.tolist(), strict=True):
-        sink = pa.BufferOutputStream()
-        with pa.ipc.new_stream(sink, table.schema) as writer:
-            writer.write_table(table.slice(first, count))
-        parcels.append(memoryview(sink.getvalue()))
-    return buckets[firsts], counts, pa.array(parcels, pa.binary())
+        with pa.ipc.new_stream(sink, rows.schema) as writer:
+            writer.write_batch(rows.slice(first, count))
+        offsets.append(sink.tell())
+    buffers = [None, pa.py_buffer(np.array(offsets, np.int64)), sink.getvalue()]
+    parcels = pa.Array.from_buffers(pa.large_binary(), len(firsts), buffers)
+    return buckets[firsts], counts, parcels.cast(pa.binary())
 
 
 def unpack(parcels: Sequence[pa.Buffer]) -> pa.Table:
     """The rows of these parcels as one table."""
-    tables = [pa.ipc.open_stream(parcel).read_all() for parcel in parcels]
+    batches = [pa.ipc.open_stream(parcel).read_next_batch() for parcel in parcels]
+    tables = []
+    for _, group in groupby(batches, lambda batch: batch.schema.types):
+        table = pa.Table.from_batches(list(group))
+        columns = [
+            values.cast(pa.int64()) if field.metadata == _WAS_INT64 else values
+            for field, values in zip(table.schema, table.columns, strict=True)
+        ]
+        tables.append(pa.table(columns, table.column_names))
     return pa.concat_tables(tables).combine_chunks()
+
+
+def _narrowed(table: pa.Table) -> pa.RecordBatch:
+    fields, arrays = [], []
+    for name, values in zip(table.column_names, map(whole, table.columns), strict=True):
+        is_narrowed = values.type == pa.int64() and not values.null_count
+        arrays.append(_narrowest(values) if is_narrowed else values)
+        fields.append(pa.field(name, arrays[-1].type, metadata=_WAS_INT64 if is_narrowed else None))
+    return pa.record_batch(arrays, pa.schema(fields))
+
+
+def _narrowest(values: pa.Array) -> pa.Array:
+    numbers = values.to_numpy()
+    least, greatest = numbers.min(), numbers.max()
+    for kind in (np.int8, np.int16, np.int32):
+        if np.iinfo(kind).min <= least and greatest <= np.iinfo(kind).max:
+            return pa.array(numbers.astype(kind))
+    if len(np.unique(numbers[:: len(numbers) // (4 * _FEW_VALUES) + 1])) <= _FEW_VALUES:
+        encoded = pc.dictionary_encode(values)
+        if len(encoded.dictionary) <= _FEW_VALUES:
+            return pa.DictionaryArray.from_arrays(
+                encoded.indices.cast(pa.uint8()), encoded.dictionary
+            )
+    return values

@@ -32,7 +32,9 @@ def known(*values):
 
 
 def slice_(p, rng):
-    start, end = (p.world.time(rng.choice([None, *steps])) for steps in ([1, 3, 6], [8, 12, STEPS + 2]))
+    start, end = (
+        p.world.time(rng.choice([None, *steps])) for steps in ([1, 3, 6], [8, 12, STEPS + 2])
+    )
     return p.then(p.graph.slice(start, end), p.model.slice(start, end))
 
 
@@ -43,7 +45,10 @@ def filter_vertices(p, rng):
             ("a is null or a != 2", lambda v, _: v.a != 2),
             (F.col("s") != "q", lambda v, _: v.s not in (None, "q")),
             (F.col("id") != left_out, lambda v, _: v.id != left_out),
-            (F.col("end").isNull() | (F.col("end") > cut), lambda v, _: v.end is None or v.end > cut),
+            (
+                F.col("end").isNull() | (F.col("end") > cut),
+                lambda v, _: v.end is None or v.end > cut,
+            ),
         ]
     )
     return p.then(p.graph.filter_vertices(cond), p.model.filter("vertices", holds))
@@ -65,7 +70,10 @@ def filter_triplets(p, rng):
     cond, holds = rng.choice(
         [
             ("not (src.s <=> 'q')", lambda t: t.src.s != "q"),
-            ("coalesce(src.a <= dst.a + edge.w, true)", lambda t: not known(t.src.a, t.dst.a, t.edge.w) or t.src.a <= t.dst.a + t.edge.w),
+            (
+                "coalesce(src.a <= dst.a + edge.w, true)",
+                lambda t: not known(t.src.a, t.dst.a, t.edge.w) or t.src.a <= t.dst.a + t.edge.w,
+            ),
             ("src.start <= dst.start", lambda t: t.src.start <= t.dst.start),
             ("start = edge.start", lambda t: t.start == t.edge.start),
         ]
@@ -99,7 +107,9 @@ def aggregate(p, rng):
     message, send = rng.choice(
         [("edge.w", lambda t: t.edge.w), ("neighbor.a", lambda t: t.neighbor.a), ("1", lambda t: 1)]
     )
-    where, holds = rng.choice([(None, None), ("not vertex.s <=> neighbor.s", lambda t: t.vertex.s != t.neighbor.s)])
+    where, holds = rng.choice(
+        [(None, None), ("not vertex.s <=> neighbor.s", lambda t: t.vertex.s != t.neighbor.s)]
+    )
     agg, direction = rng.choice(WHOLE), rng.choice(["in", "out", "both"])
     default = rng.choice([None, 0])
     return p.then(
@@ -136,7 +146,9 @@ def intersection(p, rng):
 
 def difference(p, rng):
     other, edges_only = filter_vertices(second(p, rng), rng), rng.random() < 0.5
-    return p.then(p.graph.difference(other.graph, edges_only), p.model.difference(other.model, edges_only))
+    return p.then(
+        p.graph.difference(other.graph, edges_only), p.model.difference(other.model, edges_only)
+    )
 
 
 def group_by(p, rng):
@@ -153,13 +165,18 @@ def window(p, rng):
         "keep_edges": rng.choice(["exists", "exists", "most", 0.25]),
         "origin": p.world.time(rng.choice([None, 2])) if size in p.world.sizes else None,
     }
-    return p.then(p.graph.window(size, **how), model_time.window(p.model, size, **how, zone=p.world.zone))
+    return p.then(
+        p.graph.window(size, **how), model_time.window(p.model, size, **how, zone=p.world.zone)
+    )
 
 
 def create_edges(p, rng):
     rows = [row for _ in range(2) for row in random_edges(rng, p.world, 14, 25, open_ends=True)]
     agg = {"w": rng.choice(WHOLE)}
-    return p.then(p.graph.create_edges(edge_table(rows, p.world), edge_agg=agg), p.model.create_edges(rows, agg))
+    return p.then(
+        p.graph.create_edges(edge_table(rows, p.world), edge_agg=agg),
+        p.model.create_edges(rows, agg),
+    )
 
 
 def degree(p, rng):

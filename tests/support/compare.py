@@ -38,7 +38,9 @@ def states(frame, side):
         row = {name: frozen(value) for name, value in row.items()}
         names = ("id",) if side == "vertices" else ("src", "dst", "label", "key")
         key = tuple(row.pop(name, None) for name in names)
-        rows.append((key[0] if side == "vertices" else key, row.pop("start"), row.pop("end"), present(row)))
+        rows.append(
+            (key[0] if side == "vertices" else key, row.pop("start"), row.pop("end"), present(row))
+        )
     return rows
 
 

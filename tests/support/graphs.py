@@ -44,13 +44,31 @@ class World:
 
 _INSTANT = pa.timestamp("us", "UTC")
 INTEGERS = World("integers", pa.int64(), -5, 1, (1, 3, 4, 7))
-DATES = World("dates", pa.date32(), date(2020, 1, 31), timedelta(10), ("1 month", "2 weeks", 25), text_ids=True)
+DATES = World(
+    "dates",
+    pa.date32(),
+    date(2020, 1, 31),
+    timedelta(10),
+    ("1 month", "2 weeks", 25),
+    text_ids=True,
+)
 # In Oslo, 02:00 became 03:00 on 29 March 2020, and 03:00 became 02:00 on 25 October.
 SPRING = World(
-    "spring", _INSTANT, datetime(2020, 3, 27, 1, 30, tzinfo=UTC), timedelta(hours=6), ("1 day", "14 hours"), "Europe/Oslo"
+    "spring",
+    _INSTANT,
+    datetime(2020, 3, 27, 1, 30, tzinfo=UTC),
+    timedelta(hours=6),
+    ("1 day", "14 hours"),
+    "Europe/Oslo",
 )
 AUTUMN = World(
-    "autumn", _INSTANT, datetime(2020, 10, 23, 0, 30, tzinfo=UTC), timedelta(hours=7), ("1 day", "2 days"), "Europe/Oslo", True
+    "autumn",
+    _INSTANT,
+    datetime(2020, 10, 23, 0, 30, tzinfo=UTC),
+    timedelta(hours=7),
+    ("1 day", "2 days"),
+    "Europe/Oslo",
+    True,
 )
 WORLDS = [INTEGERS, DATES, SPRING, AUTUMN]
 
@@ -70,7 +88,9 @@ def random_edges(rng, world, ids, count, open_ends, directed=True, multi=False):
     for _ in range(count):
         near = rng.randrange(ids)
         ends = [world.id(near), world.id((near + rng.choice([0, 1, 1, 2, -1, 5])) % ids)]
-        qualifiers = (rng.choice(["x", "y", None]), rng.choice([1, None])) if multi else (None, None)
+        qualifiers = (
+            (rng.choice(["x", "y", None]), rng.choice([1, None])) if multi else (None, None)
+        )
         keys.add((*(ends if directed else sorted(ends)), *qualifiers))
     return [
         (key, world.time(start), world.time(end), {"w": rng.choice([None, 1, 1, 2, 5])})
@@ -100,14 +120,20 @@ def random_graph(seed, world=INTEGERS, open_ends=True, directed=True, multi=Fals
     ]
     loose = Model.of(vertices, random_edges(rng, world, size, 4 * size, open_ends, directed, multi))
     gap = world.time(9), world.time(10)
-    valid = loose.each(lambda t, snap: type(snap)() if t == gap[0] and seed % 2 else snap.constrained(), gap)
+    valid = loose.each(
+        lambda t, snap: type(snap)() if t == gap[0] and seed % 2 else snap.constrained(), gap
+    )
     model = Model(valid.snaps, directed)
     ids, time = world.id_type, world.time_type
     rows = {side: _uncoalesced(rng, model.states(side), world) for side in ("vertices", "edges")}
     if not directed:
-        rows["edges"] = [((k[1], k[0], *k[2:]) if rng.random() < 0.5 else k, *r) for k, *r in rows["edges"]]
+        rows["edges"] = [
+            ((k[1], k[0], *k[2:]) if rng.random() < 0.5 else k, *r) for k, *r in rows["edges"]
+        ]
     graph = TGraph(
-        table(rows["vertices"], "vertices", id=ids, start=time, end=time, a=pa.int64(), s=pa.string()),
+        table(
+            rows["vertices"], "vertices", id=ids, start=time, end=time, a=pa.int64(), s=pa.string()
+        ),
         edge_table(rows["edges"], world, multi),
         directed,
         on_invalid="trust",

@@ -81,7 +81,11 @@ class Model:
 
     def timeline(self):
         periods = [(s, e, self.snaps[s]) for s, e in pairwise([*self.snaps, None])]
-        return [(s, e, len(g.vertices), len(g.edges)) for s, e, g in periods if e is not None or g.vertices]
+        return [
+            (s, e, len(g.vertices), len(g.edges))
+            for s, e, g in periods
+            if e is not None or g.vertices
+        ]
 
     def lifetime(self):
         periods = self.timeline()
@@ -124,13 +128,18 @@ class Model:
 
     def filter_triplets(self, holds):
         return self.filter(
-            "edges", lambda e, t: holds(self.triplet((e.src, e.dst, e.label, e.key), t, src=e.src, dst=e.dst))
+            "edges",
+            lambda e, t: holds(
+                self.triplet((e.src, e.dst, e.label, e.key), t, src=e.src, dst=e.dst)
+            ),
         )
 
     def map(self, side, **functions):
         def compute(t, snap):
             rows = {
-                key: present(old | {n: f and f(self.row(side, key, t)) for n, f in functions.items()})
+                key: present(
+                    old | {n: f and f(self.row(side, key, t)) for n, f in functions.items()}
+                )
                 for key, old in getattr(snap, side).items()
             }
             return Snap(**vars(snap) | {side: rows})
@@ -170,7 +179,11 @@ class Model:
             keys = sides[0].keys() & sides[1].keys() if in_both else {*sides[0], *sides[1]}
             return {
                 key: resolved(
-                    [State(i, rows[key], identity_of(side, key)) for i, rows in enumerate(sides) if key in rows],
+                    [
+                        State(i, rows[key], identity_of(side, key))
+                        for i, rows in enumerate(sides)
+                        if key in rows
+                    ],
                     dict.fromkeys(single, "max") | (agg or {}),
                     default,
                 )
@@ -189,8 +202,12 @@ class Model:
     def difference(self, other, edges_only=False):
         def rest(t, ours):
             theirs = other.at(t)
-            vertices = {v: p for v, p in ours.vertices.items() if edges_only or v not in theirs.vertices}
-            return Snap(vertices, {e: p for e, p in ours.edges.items() if e not in theirs.edges}).constrained()
+            vertices = {
+                v: p for v, p in ours.vertices.items() if edges_only or v not in theirs.vertices
+            }
+            return Snap(
+                vertices, {e: p for e, p in ours.edges.items() if e not in theirs.edges}
+            ).constrained()
 
         return self.each(rest, other.snaps)
 
@@ -223,7 +240,9 @@ class Model:
                 key = key if self.directed else (*sorted(key[:2]), *key[2:])
                 if start <= t and (end is None or t < end):
                     bundles[key].append(State(start, present(own)))
-            edges = {key: resolved(states, edge_agg or {}, default) for key, states in bundles.items()}
+            edges = {
+                key: resolved(states, edge_agg or {}, default) for key, states in bundles.items()
+            }
             return Snap(snap.vertices, edges).constrained()
 
         return self.each(connect, {t for row in rows for t in row[1:3]} - {None})

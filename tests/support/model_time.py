@@ -87,7 +87,9 @@ def window(
             since, until = max(start, lower), upper if end is None else min(end, upper)
             if since < until:
                 period = since, None if end is None and upper == bounds[-1] else until
-                inside[key].append(State(since, own, identity_of(side, key), (until - since) // tick, period))
+                inside[key].append(
+                    State(since, own, identity_of(side, key), (until - since) // tick, period)
+                )
         kept = {}
         for key, parts in inside.items():
             share = sum(part.weight for part in parts) / ((upper - lower) // tick)

@@ -62,7 +62,9 @@ def apply(function, values, states):
         "last": values[-1],
         "set": tuple(dict.fromkeys(ascending)),
         "list": tuple(values),
-        "history": tuple((*state.period, value) for value, state in zip(values, states, strict=True)),
+        "history": tuple(
+            (*state.period, value) for value, state in zip(values, states, strict=True)
+        ),
     }
     if function in plain:
         return plain[function]

@@ -38,7 +38,9 @@ def test_sizes(g):
 
 def test_centrality(g):
     months = by_month(tga.analyses.centrality(g).vertices)
-    assert [(m.top.item(), round(m.centrality.item(), 6)) for m in months] == [r[3:5] for r in TABLE]
+    assert [(m.top.item(), round(m.centrality.item(), 6)) for m in months] == [
+        r[3:5] for r in TABLE
+    ]
 
 
 def test_communities(g):

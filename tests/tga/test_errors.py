@@ -27,7 +27,10 @@ MISTAKES = [
     (lambda g: TGraph.from_events(EVENTS.assign(end=3)), "'end' is part of the identity"),
     (lambda g: g.slice("2015-02"), "integers, so start cannot be '2015-02'"),
     (lambda g: g.slice(5, 2), "after its end"),
-    (lambda g: g.filter_vertices("age > 2"), "reads `age`, which is not among: id, start, end, a, s"),
+    (
+        lambda g: g.filter_vertices("age > 2"),
+        "reads `age`, which is not among: id, start, end, a, s",
+    ),
     (lambda g: g.filter_vertices("a"), "must be true or false, but is bigint"),
     (lambda g: g.filter_vertices("a >"), "is not valid.*Syntax error"),
     (lambda g: g.filter_vertices(g.vertices["a"] > 1), "bound to a DataFrame"),

@@ -9,7 +9,15 @@ import pytest
 from physical.kernels import balance
 from tests.support import chains, model_time
 from tests.support.compare import assert_same, frozen, table, tuples
-from tests.support.graphs import AUTUMN, DATES, INTEGERS, SPRING, edge_table, random_edges, random_graph
+from tests.support.graphs import (
+    AUTUMN,
+    DATES,
+    INTEGERS,
+    SPRING,
+    edge_table,
+    random_edges,
+    random_graph,
+)
 from tests.support.model import Model
 from tests.support.values import rank
 from tga import TGraph
@@ -47,7 +55,9 @@ def test_triplets():
         for edge in snap.edges:
             t = model.triplet(edge, time, src=edge[0], dst=edge[1])
             src, dst = ((v.id, v.start, v.end, v.a, v.s) for v in (t.src, t.dst))
-            expected.add((src, (*edge[:2], t.edge.start, t.edge.end, t.edge.w), dst, t.start, t.end))
+            expected.add(
+                (src, (*edge[:2], t.edge.start, t.edge.end, t.edge.w), dst, t.start, t.end)
+            )
     assert tuples(g.triplets) == sorted(expected, key=rank)
 
 
@@ -71,9 +81,14 @@ def test_set_operators_with_every_function(in_both):
 
 def test_chained_unions_give_one_flat_set():
     graphs, models = zip(*(random_graph(seed) for seed in (5, 6, 7)), strict=True)
-    pairs = models[0].merge(models[1], False), models[2].map("vertices", a=lambda v: None if v.a is None else (v.a,))
+    pairs = (
+        models[0].merge(models[1], False),
+        models[2].map("vertices", a=lambda v: None if v.a is None else (v.a,)),
+    )
     nested = pairs[0].merge(pairs[1], False, {"a": "set"}, default="drop")
-    expected = nested.map("vertices", a=lambda v: v.a and tuple(sorted({x for part in v.a for x in part})))
+    expected = nested.map(
+        "vertices", a=lambda v: v.a and tuple(sorted({x for part in v.a for x in part}))
+    )
     result = graphs[0].union(graphs[1]).union(graphs[2]).map_vertices(s=None)
     assert_same(result, expected, ["vertices"])
 
@@ -111,7 +126,9 @@ def test_window_with_every_function(world, size, origin, open_ends):
 
 
 @pytest.mark.parametrize(
-    "keep", [("exists", "exists"), ("all", "exists"), ("most", "most"), (0.5, "all"), ("most", 0.5)], ids=repr
+    "keep",
+    [("exists", "exists"), ("all", "exists"), ("most", "most"), (0.5, "all"), ("most", 0.5)],
+    ids=repr,
 )
 def test_window_quantifiers(keep):
     g, model = random_graph(10)
@@ -136,7 +153,9 @@ def test_aggregate_with_every_function(direction):
 
 def test_filters_by_table():
     g, model = random_graph(12, directed=False)
-    wanted = [(v, start, end, {}) for v in range(-5, 5) for start, end in [(-4, 3), (1, 5), (7, None)]]
+    wanted = [
+        (v, start, end, {}) for v in range(-5, 5) for start, end in [(-4, 3), (1, 5), (7, None)]
+    ]
     frame = table(wanted, "vertices", id=pa.int32(), start=pa.int32(), end=pa.int32())
     listed = Model.of(wanted, [])
     expected = model.filter("vertices", lambda v, t: v.id in listed.at(t).vertices, listed.snaps)

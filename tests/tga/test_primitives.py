@@ -70,7 +70,9 @@ def test_temporal_join(how):
 
 def test_constrain_matches_columns_of_different_names_and_widths():
     edges = pd.DataFrame({"src": [1, 2], "start": [0, 0], "end": [9, 9]})
-    vertices = pd.DataFrame({"id": [1, 1], "start": [2, 7], "end": [4, None]}).astype({"id": "int32"})
+    vertices = pd.DataFrame({"id": [1, 1], "start": [2, 7], "end": [4, None]}).astype(
+        {"id": "int32"}
+    )
     assert tuples(primitives.constrain(edges, vertices, {"src": "id"})) == [(1, 2, 4), (1, 7, 9)]
 
 
@@ -86,7 +88,13 @@ def test_normalize():
 
 def test_split_leaves_the_last_piece_of_an_open_row_open():
     rows = pd.DataFrame({"k": [1, 2], "start": [1, 2], "end": [None, 6]})
-    assert tuples(primitives.split(rows, 3)) == [(1, 1, 4), (1, 4, 7), (1, 7, None), (2, 2, 4), (2, 4, 6)]
+    assert tuples(primitives.split(rows, 3)) == [
+        (1, 1, 4),
+        (1, 4, 7),
+        (1, 7, None),
+        (2, 2, 4),
+        (2, 4, 6),
+    ]
 
 
 def test_a_malformed_period_fails_the_query_and_is_named():

@@ -20,7 +20,10 @@ VALUES = {
     "array": ([[1, None], [1, None], [1]], pa.list_(pa.int64())),
     "empty": ([[], [], None], pa.list_(pa.string())),
     "map": ([{"a": 1, "b": 2}, {"b": 2, "a": 1}, {"a": 1}], pa.map_(pa.string(), pa.int64())),
-    "struct": ([{"x y": [1.5]}, {"x y": [1.5]}, {"x y": None}], pa.struct({"x y": pa.list_(pa.float64())})),
+    "struct": (
+        [{"x y": [1.5]}, {"x y": [1.5]}, {"x y": None}],
+        pa.struct({"x y": pa.list_(pa.float64())}),
+    ),
     "decimal": ([Decimal("1.10"), Decimal("1.1"), Decimal("1.11")], pa.decimal128(10, 2)),
     "binary": ([b"\0", b"\0", b""], pa.binary()),
     "date": ([date(1, 1, 1), date(1, 1, 1), date(9999, 1, 1)], pa.date32()),
@@ -48,7 +51,9 @@ def test_values_of_every_type_coalesce_by_value():
 
 def test_any_column_name_works():
     names = ["a b", "a.b", "a`b", "é*", "self"]
-    vertices = pd.DataFrame([(1, 0, 4, *"vwxyz"), (2, 0, 4, *"vwxyq")], columns=["id", "start", "end", *names])
+    vertices = pd.DataFrame(
+        [(1, 0, 4, *"vwxyz"), (2, 0, 4, *"vwxyq")], columns=["id", "start", "end", *names]
+    )
     edges = pd.DataFrame({"src": [1], "dst": [2], "start": [1], "end": [3], "x.y z": [2]})
     g = (
         TGraph(vertices, edges)
@@ -58,7 +63,17 @@ def test_any_column_name_works():
         .group_by("a.b", "a`b", default="max")
         .window(4, default="last")
     )
-    assert g.vertices.columns == ["id", "start", "end", "a.b", "a`b", "é*", "self", "in.`sum`", "c.d"]
+    assert g.vertices.columns == [
+        "id",
+        "start",
+        "end",
+        "a.b",
+        "a`b",
+        "é*",
+        "self",
+        "in.`sum`",
+        "c.d",
+    ]
     assert tuples(g.vertices) == [('["w","x"]', 0, 4, "w", "x", "y", "w", "x2", "Y")]
     assert tuples(g.edges) == [('["w","x"]', '["w","x"]', 0, 4, 2)]
 
@@ -80,10 +95,18 @@ def test_sums_are_exact_and_do_not_depend_on_order():
 
 @pytest.mark.parametrize(
     ("value", "expected"),
-    [("true", "true"), ("-0.0d", "0.0"), ("date '2020-02-03'", "2020-02-03"), ("array(1, 2)", "[1,2]"), ("7y", 7)],
+    [
+        ("true", "true"),
+        ("-0.0d", "0.0"),
+        ("date '2020-02-03'", "2020-02-03"),
+        ("array(1, 2)", "[1,2]"),
+        ("7y", 7),
+    ],
 )
 def test_the_id_of_a_group(value, expected):
-    g = TGraph(None, pa.table({"src": [1], "dst": [2], "start": [0], "end": [1]}), on_invalid="trust")
+    g = TGraph(
+        None, pa.table({"src": [1], "dst": [2], "start": [0], "end": [1]}), on_invalid="trust"
+    )
     assert tuples(g.map_vertices(v=value).group_by("v").edges) == [(expected, expected, 0, 1)]
 
 

@@ -16,14 +16,30 @@ def random_events(world, **options):
     rng = random.Random(world.name)
     events = []
     for _ in range(120):
-        key = (world.id(rng.randrange(7)), world.id(rng.randrange(7)), rng.choice(["x", None]), None)
+        key = (
+            world.id(rng.randrange(7)),
+            world.id(rng.randrange(7)),
+            rng.choice(["x", None]),
+            None,
+        )
         time = world.time(rng.randrange(STEPS)) + rng.randrange(3) * (world.step // 7)
         events.append((key, time, {"w": rng.choice([None, 1, 2, 3])}))
     schema = pa.schema(
-        {"a": world.id_type, "b": world.id_type, "label": pa.string(), "time": world.time_type, "w": pa.int64()}
+        {
+            "a": world.id_type,
+            "b": world.id_type,
+            "label": pa.string(),
+            "time": world.time_type,
+            "w": pa.int64(),
+        }
     )
-    rows = [dict(zip(schema.names, (*key[:3], time, own["w"]), strict=True)) for key, time, own in events]
-    graph = TGraph.from_events(pa.Table.from_pylist(rows, schema), "a", "b", timezone=world.zone, **options)
+    rows = [
+        dict(zip(schema.names, (*key[:3], time, own["w"]), strict=True))
+        for key, time, own in events
+    ]
+    graph = TGraph.from_events(
+        pa.Table.from_pylist(rows, schema), "a", "b", timezone=world.zone, **options
+    )
     return graph, model_time.from_events(events, timezone=world.zone, **options)
 
 
@@ -34,7 +50,10 @@ def random_events(world, **options):
         (INTEGERS, {"resolution": 4, "duration": 6, "directed": False}),
         (INTEGERS, {"duration": "forever", "default": "first"}),
         (DATES, {"resolution": "1 week", "vertices": "since_first"}),
-        (DATES, {"duration": "1 month", "edge_agg": {"n": ("*", "count"), "seen": ("time", "max")}}),
+        (
+            DATES,
+            {"duration": "1 month", "edge_agg": {"n": ("*", "count"), "seen": ("time", "max")}},
+        ),
         (SPRING, {"resolution": "1 day", "default": "list"}),
         (SPRING, {"duration": "1 day"}),
         (AUTUMN, {"resolution": "1 hour"}),

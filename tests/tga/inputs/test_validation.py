@@ -6,7 +6,14 @@ from tests.support.compare import tuples
 from tga import TGraph
 
 VERTICES = pd.DataFrame(
-    [(1, 0, 9, "a"), (1, 3, 5, "b"), (2, 2, None, "c"), (2, 2, 4, "d"), (3, 4, 4, "e"), (None, 0, 1, "f")],
+    [
+        (1, 0, 9, "a"),
+        (1, 3, 5, "b"),
+        (2, 2, None, "c"),
+        (2, 2, 4, "d"),
+        (3, 4, 4, "e"),
+        (None, 0, 1, "f"),
+    ],
     columns=["id", "start", "end", "name"],
 ).astype({"id": "Int64"})
 EDGES = pd.DataFrame(
@@ -41,7 +48,9 @@ def test_repair_clips_drops_and_lets_the_later_row_win():
 
 
 def test_the_two_directions_of_an_undirected_edge_can_conflict():
-    edges = pd.DataFrame({"src": [1, 2], "dst": [2, 1], "start": [0, 0], "end": [1, 1], "w": [1, 2]})
+    edges = pd.DataFrame(
+        {"src": [1, 2], "dst": [2, 1], "start": [0, 0], "end": [1, 1], "w": [1, 2]}
+    )
     assert TGraph(None, edges).edges.count() == 2
     with pytest.raises(tga.IntegrityError, match="2 edge row.*conflicting"):
         TGraph(None, edges, directed=False)

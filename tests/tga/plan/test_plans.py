@@ -27,7 +27,9 @@ def log(spark):
 def steps(graph, side="edges"):
     """Operator, representation and primitive of the lines up to a side's result."""
     text = graph.explain().split(f"=> {side}")[0]
-    return [" ".join(re.split(r"\s{2,}", line)[1:4]) for line in text.splitlines() if line[0].isdigit()]
+    return [
+        " ".join(re.split(r"\s{2,}", line)[1:4]) for line in text.splitlines() if line[0].isdigit()
+    ]
 
 
 def test_communities_read_only_the_topology_of_events(log):
@@ -52,10 +54,14 @@ def test_a_slice_stays_after_what_reads_time(g, reads_time):
 
 
 def test_a_slice_is_pushed_into_the_parquet_scan(tmp_path):
-    events = pd.DataFrame({"src": [1], "dst": [2], "time": pd.to_datetime(["2020-05-05"], utc=True)})
+    events = pd.DataFrame(
+        {"src": [1], "dst": [2], "time": pd.to_datetime(["2020-05-05"], utc=True)}
+    )
     events.to_parquet(tmp_path / "log.parquet", coerce_timestamps="us")
     edges = tga.read_events(tmp_path / "log.parquet", resolution="1 day").slice("2020").edges
-    assert re.search(r"PushedFilters: .*GreaterThanOrEqual\(time", edges._jdf.queryExecution().toString())
+    assert re.search(
+        r"PushedFilters: .*GreaterThanOrEqual\(time", edges._jdf.queryExecution().toString()
+    )
 
 
 def test_filters_move_before_maps_and_into_events(log):
@@ -77,7 +83,9 @@ def test_edges_are_constrained_only_where_that_can_remove_something(g, setting):
 
     assert constrains(g.union(g).intersection(g).window(3, "most", "all")) == 0
     assert constrains(g.window(3, "all", "most")) == 1
-    assert constrains(g.filter_vertices("a > 0").filter_edges("w > 0").filter_vertices("s > ''")) == 1
+    assert (
+        constrains(g.filter_vertices("a > 0").filter_edges("w > 0").filter_vertices("s > ''")) == 1
+    )
     setting("spark.tga.optimize", "false")
     assert constrains(g.window(3, "most", "all")) == 2
 
@@ -114,7 +122,10 @@ def test_a_graph_that_is_used_twice_is_planned_once(g):
 )
 def test_what_an_expression_reads(g, spark, expression, reads):
     given = expression() if callable(expression) else expression
-    assert sorted(analyse(spark, given, row_scope(g._node.schema, VERTICES), "").names) == reads.split()
+    assert (
+        sorted(analyse(spark, given, row_scope(g._node.schema, VERTICES), "").names)
+        == reads.split()
+    )
 
 
 def test_a_whole_struct_is_read_with_all_its_fields(g, spark):

@@ -1,0 +1,1 @@
+"""tga beside its peers, on the same files in one run: `python -m jobs.benchmark --help`."""

@@ -1,0 +1,123 @@
+"""The same monthly results without tga. Each peer yields (month, ids, values) for every month.
+
+Only the work inside `with watch:` counts. Putting a result into the form in which it is compared
+does not, and neither does anything that a peer's docstring excludes.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import raphtory
+from raphtory import algorithms
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from jobs.benchmark.measure import Stopwatch
+
+Monthly = Iterator[tuple[np.datetime64, np.ndarray, np.ndarray]]
+Peer = Callable[[Path, Stopwatch], Monthly]
+
+PAGERANK_ITERATIONS = 10
+
+
+def floor_components(file: Path, watch: Stopwatch) -> Monthly:
+    """DuckDB and a SciPy loop in one process, without periods."""
+    for month, edges in _months(file, watch):
+        with watch:
+            ends = np.concatenate([edges["src"].to_numpy(), edges["dst"].to_numpy()])
+            ids, numbers = np.unique(ends, return_inverse=True)
+            links = np.ones(edges.num_rows, bool), tuple(np.split(numbers, 2))
+            _, labels = connected_components(coo_matrix(links, (len(ids),) * 2), directed=False)
+        yield month, ids, _least_ids(ids, labels)
+
+
+def raphtory_best_components(file: Path, watch: Stopwatch) -> Monthly:
+    """One Raphtory graph for each month."""
+    return _components(_graph_per_month(file, watch), watch)
+
+
+def raphtory_usual_components(file: Path, watch: Stopwatch) -> Monthly:
+    """Rolling windows over one Raphtory graph, whose loading is not counted."""
+    return _components(_rolling(file, watch), watch)
+
+
+def raphtory_best_pagerank(file: Path, watch: Stopwatch) -> Monthly:
+    """One Raphtory graph for each month."""
+    for month, graph in _graph_per_month(file, watch):
+        with watch:
+            ranks = algorithms.pagerank(graph, PAGERANK_ITERATIONS, 0.0)
+        yield month, *_columns(ranks, "pagerank_score")
+
+
+def raphtory_usual_in_degree(file: Path, watch: Stopwatch) -> Monthly:
+    """Rolling windows over one Raphtory graph, whose loading is not counted."""
+    for month, graph in _rolling(file, watch):
+        with watch:
+            degrees = graph.nodes.in_degree().compute()
+        pairs = np.array([(node.id, degree) for node, degree in degrees.items()])
+        yield month, pairs[:, 0], pairs[:, 1]
+
+
+def _months(file: Path, watch: Stopwatch) -> Iterator[tuple[np.datetime64, pa.Table]]:
+    with watch:
+        database = duckdb.connect()
+        database.execute("set enable_progress_bar = false")
+        query = (
+            "select date_trunc('month', make_timestamp(epoch_us(time))) as month, src, dst "
+            "from read_parquet(?) order by month"
+        )
+        table = database.sql(query, params=[str(file)]).to_arrow_table().combine_chunks()
+        months = table["month"].to_numpy()
+        firsts = [0, *(np.flatnonzero(months[1:] != months[:-1]) + 1), len(months)]
+    for first, stop in pairwise(firsts):
+        yield months[first], table.slice(first, stop - first)
+
+
+def _graph_per_month(file: Path, watch: Stopwatch) -> Iterator[tuple[np.datetime64, Any]]:
+    for month, edges in _months(file, watch):
+        with watch:
+            graph = _loaded(edges.select(["src", "dst"]), np.zeros(edges.num_rows, np.int64))
+        yield month, graph
+
+
+def _rolling(file: Path, watch: Stopwatch) -> Iterator[tuple[np.datetime64, Any]]:
+    events = pq.read_table(file)
+    graph = _loaded(
+        events.select(["src", "dst"]), events["time"].cast(pa.int64()).to_numpy() // 1000
+    )
+    with watch:
+        windows = list(graph.rolling("1 month"))
+    for window in windows:
+        yield np.datetime64(window.start.t, "ms"), window
+
+
+def _loaded(edges: pa.Table, milliseconds: np.ndarray) -> Any:
+    graph = raphtory.Graph()
+    graph.load_edges(edges.append_column("time", [milliseconds]), time="time", src="src", dst="dst")
+    return graph
+
+
+def _components(graphs: Iterator[tuple[np.datetime64, Any]], watch: Stopwatch) -> Monthly:
+    for month, graph in graphs:
+        with watch:
+            parts = algorithms.weakly_connected_components(graph)
+        ids, labels = _columns(parts, "component_id")
+        yield month, ids, _least_ids(ids, labels)
+
+
+def _columns(state: Any, name: str) -> tuple[np.ndarray, np.ndarray]:
+    ids, values = zip(*((node.id, row[name]) for node, row in state.items()), strict=True)
+    return np.array(ids), np.array(values)
+
+
+def _least_ids(ids: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    _, part = np.unique(labels, return_inverse=True)
+    least = np.full(len(ids), ids.max())
+    np.minimum.at(least, part, ids)
+    return least[part]

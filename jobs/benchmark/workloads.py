@@ -1,0 +1,45 @@
+"""Synthetic inputs."""
+
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+_FIRST, _LAST = np.array(["2002-01-01", "2015-01-01"], "datetime64[s]").astype(np.int64)
+_GROWTH = 2.2
+"""The events up to a time grow with this power of the age of the log."""
+_USERS_PER_EVENT = 0.29
+_FOUNDERS = 50
+_ROW_GROUP = 500_000
+
+
+def talk_file(folder: Path, events: int) -> Path:
+    """A log like Wikipedia's talk pages: 13 years of growing traffic, with a few large hubs.
+
+    It is written once, as Parquet with `src`, `dst` and `time`, in time order.
+    """
+    path = folder / f"talk-{events}.parquet"
+    if path.exists():
+        return path
+    rng = np.random.default_rng(2002)
+    user_ids = rng.permutation(int(events * _USERS_PER_EVENT) + _FOUNDERS)
+    schema = pa.schema({"src": pa.int64(), "dst": pa.int64(), "time": pa.timestamp("us", "UTC")})
+    folder.mkdir(parents=True, exist_ok=True)
+    draft = path.with_suffix(".draft")
+    with pq.ParquetWriter(draft, schema) as writer:
+        for first in range(0, events, _ROW_GROUP):
+            serial = np.arange(first, min(first + _ROW_GROUP, events))
+            age = ((serial + rng.random(len(serial))) / events) ** (1 / _GROWTH)
+            seconds = _FIRST + (age * (_LAST - _FIRST)).astype(np.int64)
+            users = np.maximum(serial * _USERS_PER_EVENT, _FOUNDERS)
+            src, dst = (user_ids[_draw_users(rng, users, veterans)] for veterans in (0.75, 0.3))
+            writer.write_table(pa.table([src, dst, seconds * 10**6], schema=schema))
+    return draft.rename(path)
+
+
+def _draw_users(rng: np.random.Generator, users: np.ndarray, veterans: float) -> np.ndarray:
+    """Users by order of joining: a veteran by Zipf's law, else mostly a recent arrival."""
+    veteran = np.exp(rng.uniform(0, np.log(users))) - 1
+    recent = users * (1 - rng.beta(1 / 3, 1, len(users)))
+    return np.where(rng.random(len(users)) < veterans, veteran, recent).astype(np.int64)
