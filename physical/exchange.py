@@ -106,8 +106,8 @@ def exchange(
 ) -> Flow:
     """Shuffle the flows together, and run a kernel on a table of each."""
     packed = [
-        flow.source.mapInArrow(partial(_send, flow.stage, combine, router, side), _PARCELS)
-        for side, flow in enumerate(flow.in_python() for flow in flows)
+        source.mapInArrow(partial(_send, stage, combine, router, side), _PARCELS)
+        for side, (source, stage) in enumerate(flow.in_python() for flow in flows)
     ]
     parcels = router.distribute(reduce(DataFrame.union, packed)).sortWithinPartitions("bucket")
     stages = 1 + sum(flow.stages for flow in flows)

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from inspect import signature
+from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
@@ -15,6 +17,10 @@ Stage = Callable[[Iterator[pa.RecordBatch]], Iterator[pa.Table]]
 
 _TABLE_ROWS, _TABLE_BYTES = 1_000_000, 128 << 20
 _BATCH_ROWS = 65_536
+# Older versions of PySpark have no such argument, and always use UTC.
+_IN_UTC: dict[str, Any] = (
+    {"timezone": "UTC"} if "timezone" in signature(to_arrow_schema).parameters else {}
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +58,12 @@ class Flow:
         plain = struct_of({f"c{i}": kind for i, kind in enumerate(self.types.values())})
         return self.source.mapInArrow(partial(_batches, self.stage), plain).toDF(*self.types)
 
-    def in_python(self) -> "Flow":
-        """The same rows, with a stage."""
+    def in_python(self) -> tuple[DataFrame, Stage]:
+        """The source, and a stage even where the source holds the rows."""
         if self.stage is not None:
-            return self
+            return self.source, self.stage
         plain = self.source.toDF(*(f"c{i}" for i in range(len(self.types))))
-        return replace(self, source=plain, stage=partial(_tables, self.arrow_schema))
+        return plain, partial(_tables, self.arrow_schema)
 
     def map(
         self,
@@ -66,12 +72,12 @@ class Flow:
         rewrites: Iterable[str] = (),
     ) -> "Flow":
         """Run a kernel on each table. It keeps the values of all but the columns it `rewrites`."""
-        flow, types = self.in_python(), types or self.types
+        (source, stage), types = self.in_python(), types or self.types
         grouped_by = self.grouped_by
         if grouped_by is not None and not grouped_by <= set(types) - set(rewrites):
             grouped_by = None
-        stage = partial(_mapped, flow.stage, kernel, arrow_schema(types))
-        return replace(flow, types=types, stage=stage, grouped_by=grouped_by)
+        stage = partial(_mapped, stage, kernel, arrow_schema(types))
+        return Flow(source, types, stage, grouped_by, self.stages)
 
     def select(self, names: Mapping[str, str] | Sequence[str]) -> "Flow":
         """These columns alone; a mapping gives each new name its old one."""
@@ -103,7 +109,7 @@ class Flow:
 
 def arrow_schema(types: Types) -> pa.Schema:
     """The Arrow schema for Spark columns."""
-    return to_arrow_schema(struct_of(types), timezone="UTC")
+    return to_arrow_schema(struct_of(types), **_IN_UTC)
 
 
 def conform(table: pa.Table, schema: pa.Schema) -> pa.Table:

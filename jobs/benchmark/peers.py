@@ -4,6 +4,7 @@ Only the work inside `with watch:` counts. Putting a result into the form in whi
 does not, and neither does anything that a peer's docstring excludes.
 """
 
+import tempfile
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 from pathlib import Path
@@ -60,8 +61,8 @@ def raphtory_usual_in_degree(file: Path, watch: Stopwatch) -> Monthly:
     for month, graph in _rolling(file, watch):
         with watch:
             degrees = graph.nodes.in_degree().compute()
-        pairs = np.array([(node.id, degree) for node, degree in degrees.items()])
-        yield month, pairs[:, 0], pairs[:, 1]
+        rows = degrees.to_df()
+        yield month, rows["node"].to_numpy(np.int64), rows["value"].to_numpy(np.int64)
 
 
 def _months(file: Path, watch: Stopwatch) -> Iterator[tuple[np.datetime64, pa.Table]]:
@@ -112,12 +113,14 @@ def _components(graphs: Iterator[tuple[np.datetime64, Any]], watch: Stopwatch) -
 
 
 def _columns(state: Any, name: str) -> tuple[np.ndarray, np.ndarray]:
-    ids, values = zip(*((node.id, row[name]) for node, row in state.items()), strict=True)
-    return np.array(ids), np.array(values)
+    with tempfile.TemporaryDirectory() as folder:  # Much faster than asking node by node.
+        state.to_parquet(path := f"{folder}/state.parquet", "id")
+        table = pq.read_table(path)
+    return table["id"].cast(pa.int64()).to_numpy(), table[name].to_numpy()
 
 
 def _least_ids(ids: np.ndarray, labels: np.ndarray) -> np.ndarray:
     _, part = np.unique(labels, return_inverse=True)
-    least = np.full(len(ids), ids.max())
+    least = np.full(len(ids), ids.max(initial=0))
     np.minimum.at(least, part, ids)
     return least[part]

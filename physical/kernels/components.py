@@ -8,6 +8,7 @@ there is no replacement to search for, and each root is the least vertex of its 
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from physical.kernels.arrays import Ints
 from physical.kernels.block import ABSENT, Block, new_log, record
@@ -17,6 +18,8 @@ from physical.kernels.grouping import rows_by
 # The columns of the forest. A link bears the number and the expiry of the edge that it stems from.
 _PARENT, _EXPIRY, _EDGE, _CHILD, _NEXT, _PREVIOUS, _ATTACHED, _MARKED = range(8)
 _NONE = -1
+
+Links = NDArray[np.int32]
 
 
 def components(block: Block, name: str) -> pa.Table:
@@ -60,7 +63,7 @@ def _components(src: Ints, dst: Ints, first: Ints, stop: Ints, vertices: int, ti
 
 @inner
 def _connect(
-    forest: Ints, holder: Ints, marked: Ints, a: int, b: int, edge: int, expiry: int, period: int
+    forest: Links, holder: Links, marked: Ints, a: int, b: int, edge: int, expiry: int, period: int
 ) -> None:
     while True:
         a = _climb(forest, holder, marked, a, expiry, period)
@@ -77,7 +80,9 @@ def _connect(
 
 
 @inner
-def _climb(forest: Ints, holder: Ints, marked: Ints, vertex: int, expiry: int, period: int) -> int:
+def _climb(
+    forest: Links, holder: Links, marked: Ints, vertex: int, expiry: int, period: int
+) -> int:
     """The least vertex that this one stays connected to until the expiry; shortens the path."""
     while forest[vertex, _EXPIRY] >= expiry:
         parent, lasts = forest[vertex, _PARENT], forest[vertex, _EXPIRY]
@@ -89,7 +94,7 @@ def _climb(forest: Ints, holder: Ints, marked: Ints, vertex: int, expiry: int, p
 
 
 @inner
-def _relabel(forest: Ints, label: Ints, marked: Ints, stack: Ints, top: int, period: int) -> None:
+def _relabel(forest: Links, label: Ints, marked: Ints, stack: Ints, top: int, period: int) -> None:
     root = top
     while forest[root, _PARENT] != _NONE:
         root = forest[root, _PARENT]
@@ -112,8 +117,8 @@ def _relabel(forest: Ints, label: Ints, marked: Ints, stack: Ints, top: int, per
 
 @inner
 def _link(
-    forest: Ints,
-    holder: Ints,
+    forest: Links,
+    holder: Links,
     marked: Ints,
     vertex: int,
     parent: int,
@@ -133,7 +138,7 @@ def _link(
 
 
 @inner
-def _unlink(forest: Ints, holder: Ints, vertex: int) -> None:
+def _unlink(forest: Links, holder: Links, vertex: int) -> None:
     before, after = forest[vertex, _PREVIOUS], forest[vertex, _NEXT]
     if before == _NONE:
         forest[forest[vertex, _PARENT], _CHILD] = after
@@ -145,7 +150,7 @@ def _unlink(forest: Ints, holder: Ints, vertex: int) -> None:
 
 
 @inner
-def _mark(forest: Ints, marked: Ints, vertex: int, period: int) -> None:
+def _mark(forest: Links, marked: Ints, vertex: int, period: int) -> None:
     if forest[vertex, _MARKED] != period:
         forest[vertex, _MARKED] = period
         marked[marked[-1]] = vertex

@@ -51,7 +51,7 @@ def _edge_sample(compiler: Compiler, node: n.Node) -> Sample:
 
 def _sampled(frame: DataFrame, rows: int, columns: list[Column]) -> tuple[list[Ints], np.ndarray]:
     fraction = min(1.0, _SAMPLE_ROWS / max(rows, 1))
-    table = frame.sample(fraction, seed=0).select(*columns).toArrow()
+    table = frame.sample(fraction=fraction, seed=0).select(*columns).toArrow()
     return [values.to_numpy() for values in table.columns], np.full(table.num_rows, 1 / fraction)
 
 

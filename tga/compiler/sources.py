@@ -2,25 +2,23 @@
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql.types import LongType
 
-from physical.columns import PERIOD, columns_named, select
+from physical.columns import PERIOD, columns_named, select, types_of
 from physical.flow import Flow
 from physical.kernels.arrays import DAWN, END, OPEN, START
 from physical.primitives.resolve import resolve
 from physical.primitives.split import clip
 from physical.ve.conflicts import latest_rows
-from physical.ve.edges import TIME, endpoints, from_events
+from physical.ve.edges import TIME, endpoints, from_events, lesser_end_first
 from tga.compiler.core import Compiler, Names, lower
 from tga.compiler.steps import DISJOINT, OVERLAPPING, Step
 from tga.plan import nodes as n
 from tga.plan.expressions import Expression
 from tga.plan.measures import Measures, inputs_of, wanted
 from tga.plan.schema import EDGES, VERTICES, Side
-from tga.time.domain import ALWAYS
+from tga.time.domain import ALWAYS, Ticks
 from tga.time.frames import in_ticks
-
-_FARTHEST = 2**61
-"""Bounds beyond this skip nothing, and would overflow as literals."""
 
 
 @lower.register
@@ -65,13 +63,9 @@ def _events(node: n.Events, compiler: Compiler, side: Side, needed: Names) -> St
 
 def events_in_period(node: n.Events) -> DataFrame:
     """The node's frame without events that cannot hold during its period."""
-    frame, time, reach = node.frame, node.schema.time, node.holding.reach
-    farthest = 2**30 if time.is_date else _FARTHEST
-    if not node.holding.forever and abs(node.period.start - reach) < farthest:
-        frame = frame.where(F.col(TIME) >= time.literal(node.period.start - reach))
-    if abs(node.period.end + reach) < farthest:
-        frame = frame.where(F.col(TIME) < time.literal(node.period.end + reach))
-    return frame
+    frame, time, (start, end) = node.frame, node.schema.time, _times_that_matter(node)
+    frame = frame if start == DAWN else frame.where(F.col(TIME) >= time.literal(start))
+    return frame if end == OPEN else frame.where(F.col(TIME) < time.literal(end))
 
 
 def rows_in_period(node: n.EdgeTable | n.VertexTable) -> DataFrame:
@@ -86,19 +80,45 @@ def rows_in_period(node: n.EdgeTable | n.VertexTable) -> DataFrame:
 
 def _held(node: n.Events, measures: Measures, conditions: tuple[Expression, ...]) -> Step:
     names = [*node.schema.edges.keys, *sorted(inputs_of(measures))]
+    is_direct = node.files is not None and not conditions and set(names) <= set(node.files.names)
 
     def scan() -> Flow:
-        frame = events_in_period(node)
-        for condition in conditions:
-            frame = frame.where(condition.column)
-        ticks = node.schema.time.ticks(F.col(TIME))
-        flow = from_events(
-            Flow.of(select(frame, columns_named(names) | {TIME: ticks})), node.holding
+        events = (
+            _read_directly(node, names) if is_direct else _read_by_spark(node, names, conditions)
         )
+        flow = from_events(events, node.holding)
         return clip(flow if measures else flow.select([*names, *PERIOD]), *node.period)
 
-    details = [f"where {condition.text}" for condition in conditions]
+    details = ["in Arrow"] if is_direct else [f"where {each.text}" for each in conditions]
     return Step("from_events", _scan_of(node, EDGES, details), [], scan, OVERLAPPING)
+
+
+def _read_by_spark(node: n.Events, names: list[str], conditions: tuple[Expression, ...]) -> Flow:
+    frame = events_in_period(node)
+    for condition in conditions:
+        frame = frame.where(condition.column)
+    return Flow.of(
+        select(frame, columns_named(names) | {TIME: node.schema.time.ticks(F.col(TIME))})
+    )
+
+
+def _read_directly(node: n.Events, names: list[str]) -> Flow:
+    assert node.files is not None
+    types = types_of(node.frame)
+    files = node.files.overlapping(TIME, *_times_that_matter(node))
+    flow = files.flow({name: types[name] for name in names} | {TIME: LongType()})
+    return flow if node.schema.directed else lesser_end_first(flow)
+
+
+def _times_that_matter(node: n.Events) -> Ticks:
+    """Events outside this period cannot hold during the node's."""
+    (start, end), reach = node.period, node.holding.reach
+    # A bound far beyond all times skips nothing, and would overflow as a literal.
+    farthest = 2**30 if node.schema.time.is_date else 2**61
+    return Ticks(
+        start - reach if abs(start - reach) < farthest and not node.holding.forever else DAWN,
+        end + reach if abs(end + reach) < farthest else OPEN,
+    )
 
 
 def _table(node: n.EdgeTable | n.VertexTable, side: Side, needed: Names) -> Step:

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from datetime import tzinfo
 from functools import cache, reduce
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from physical.columns import RESERVED_PREFIX, column, select, types_of
+from physical.parquet import ParquetFiles
 from physical.ve.edges import TIME
 from tga.errors import ArgumentError, check_choice, check_flag
 from tga.inputs import tables, validation
@@ -16,12 +17,12 @@ from tga.inputs.graphs import bare_schema, with_vertices
 from tga.inputs.tables import Table
 from tga.inputs.validation import Fault, OnInvalid
 from tga.plan import nodes as n
-from tga.plan.measures import Aggregations, Resolving, output_types
+from tga.plan.measures import Aggregations, Resolving, inputs_of, output_types
 from tga.plan.schema import EDGE_QUALIFIERS, ENDS, Relation
 from tga.time.domain import ALWAYS, TimeDomain, zone_of
 from tga.time.spans import Length, holding_of, parsed_length
 
-VertexRule = Literal["active", "since_first"] | Table
+VertexRule: TypeAlias = Literal["active", "since_first"] | Table
 
 
 @dataclass(frozen=True)
@@ -49,9 +50,18 @@ class EventOptions:
 
 
 def from_events(
-    events: Table, src: str, dst: str, time: str, options: EventOptions, source: str = ""
+    events: Table,
+    src: str,
+    dst: str,
+    time: str,
+    options: EventOptions,
+    source: str = "",
+    files: ParquetFiles | None = None,
 ) -> n.Node:
-    """The plan for `TGraph.from_events`. `source` names the table in messages."""
+    """The plan for `TGraph.from_events`.
+
+    `source` names the table in messages, and `files` hold exactly its rows.
+    """
     if len({src, dst, time}) < 3 or not all(isinstance(name, str) for name in (src, dst, time)):
         raise ArgumentError(f"src, dst and time must name three columns, not {(src, dst, time)}.")
     spark = tables.session_of(events, options.vertices)
@@ -72,7 +82,9 @@ def from_events(
     schema = bare_schema(id_type, relation, domain, options.directed)
 
     is_incomplete = reduce(Column.__or__, (column(name).isNull() for name in (src, dst, time)))
-    tally = cache(lambda: _tally(frame, column(time), is_incomplete, domain))
+    if files is not None and not files.has_no_nulls([src, dst, time]):
+        files = None
+    tally = cache(lambda: _tally(frame, time, is_incomplete, domain, files))
     if options.on_invalid != "trust" and tally()[0]:
         fault = Fault(frame.where(is_incomplete), "event(s) without an end or a time", "dropped")
         validation.report({fault: tally()[0]}, options.on_invalid, source)
@@ -80,12 +92,11 @@ def from_events(
 
     # Inputs get working names, as an event's columns may be called "start" or "src".
     working = {name: f"{RESERVED_PREFIX}input {name}" for name in types}
-    columns = {key: column(name) for key, name in keys.items()} | {TIME: column(time)}
-    columns |= {working[m.input]: column(m.input) for m in measures if m.input is not None}
-    renamed = tuple(
-        m._replace(input=None if m.input is None else working[m.input]) for m in measures
-    )
-    node = n.Events(schema, select(complete, columns), ALWAYS, holding, renamed, lambda: tally()[1])
+    columns = keys | {TIME: time} | {working[name]: name for name in sorted(inputs_of(measures))}
+    renamed = tuple(m._replace(input=m.input and working[m.input]) for m in measures)
+    selected = select(complete, {new: column(old) for new, old in columns.items()})
+    direct = None if files is None else files.renamed(columns)
+    node = n.Events(schema, selected, ALWAYS, holding, renamed, lambda: tally()[1], direct)
     if isinstance(options.vertices, str):
         return node if options.vertices == "active" else n.SinceFirst(schema, node)
     vertices = tables.with_period(spark, options.vertices, "vertices", zone, ["id"])
@@ -93,11 +104,16 @@ def from_events(
 
 
 def _tally(
-    frame: DataFrame, time: Column, is_incomplete: Column, domain: TimeDomain
+    frame: DataFrame,
+    time: str,
+    is_incomplete: Column,
+    domain: TimeDomain,
+    files: ParquetFiles | None,
 ) -> tuple[int, n.Profile]:
-    """The number of incomplete events and the profile of the others, from one pass."""
-    ticks = F.when(~is_incomplete, domain.ticks(time))
-    total, *profile = frame.agg(F.count("*"), F.count(ticks), F.min(ticks), F.max(ticks)).collect()[
-        0
-    ]
+    """The number of incomplete events and the profile of the others, from footers or one pass."""
+    if files is not None and (bounds := files.bounds(time)):
+        return 0, n.Profile(sum(group.rows for group in files.groups), *bounds)
+    ticks = F.when(~is_incomplete, domain.ticks(column(time)))
+    figures = frame.agg(F.count("*"), F.count(ticks), F.min(ticks), F.max(ticks))
+    total, *profile = figures.collect()[0]
     return total - profile[0], n.Profile(*profile)

@@ -1,6 +1,7 @@
 """Spark, pandas and Arrow tables as DataFrames with the columns that the engine expects."""
 
 from collections.abc import Iterable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from tga.errors import ArgumentError, listed
 from tga.spark.session import session
 from tga.time.domain import TimeDomain
 
-Table = DataFrame | pd.DataFrame | pa.Table
+Table: TypeAlias = DataFrame | pd.DataFrame | pa.Table
 
 
 def is_table(value: object) -> bool:

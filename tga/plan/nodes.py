@@ -13,6 +13,7 @@ from physical.kernels.block import Block
 from physical.kernels.calendar import Span
 from physical.kernels.events import Holding
 from physical.kernels.windows import Quantifier
+from physical.parquet import ParquetFiles
 from tga.plan.expressions import Expression
 from tga.plan.measures import Measures
 from tga.plan.schema import Schema, Side
@@ -87,6 +88,8 @@ class Events(Source):
     holding: Holding
     measures: Measures
     profile: Callable[[], Profile]
+    files: ParquetFiles | None
+    """The same events, but with the ends of undirected edges in any order."""
     conditions: tuple[Expression, ...] = ()
 
 

@@ -6,6 +6,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import types as T
 
 from physical.columns import column, columns_named, select, types_of
+from physical.parquet import ParquetFiles
 from tga.graph import TGraph, graph_of
 from tga.inputs import tables, validation
 from tga.inputs.events import EventOptions, VertexRule, from_events
@@ -51,10 +52,10 @@ def read_events(
     with reading(source):
         frame, is_text = read_table(spark, paths)
         roles = find_columns(frame.columns, {"src": src, "dst": dst, "time": time}, source)
-        frame = _typed(frame, is_text, roles, time_format, options, source)
-        return graph_of(
-            from_events(frame, roles["src"], roles["dst"], roles["time"], options, source)
-        )
+        typed = _typed(frame, is_text, roles, time_format, options, source)
+        files = ParquetFiles.behind(frame) if typed is frame else None
+        src, dst, time = roles.values()
+        return graph_of(from_events(typed, src, dst, time, options, source, files))
 
 
 def _typed(

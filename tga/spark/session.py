@@ -29,7 +29,6 @@ LOCAL_SETTINGS = {
     "spark.ui.enabled": "false",
     "spark.ui.showConsoleProgress": "false",
     "spark.shuffle.compress": "false",
-    "spark.python.unix.domain.socket.enabled": "false" if os.name == "nt" else "true",
 }
 
 

@@ -53,12 +53,13 @@ def test_a_slice_stays_after_what_reads_time(g, reads_time):
     assert not any("sliced" in step for step in steps(reads_time(g).slice(0, 9)))
 
 
-def test_a_slice_is_pushed_into_the_parquet_scan(tmp_path):
+def test_a_slice_is_pushed_into_the_parquet_scan(spark, tmp_path):
     events = pd.DataFrame(
         {"src": [1], "dst": [2], "time": pd.to_datetime(["2020-05-05"], utc=True)}
     )
     events.to_parquet(tmp_path / "log.parquet", coerce_timestamps="us")
-    edges = tga.read_events(tmp_path / "log.parquet", resolution="1 day").slice("2020").edges
+    events = spark.read.parquet(str(tmp_path / "log.parquet"))
+    edges = TGraph.from_events(events, resolution="1 day").slice("2020").edges
     assert re.search(
         r"PushedFilters: .*GreaterThanOrEqual\(time", edges._jdf.queryExecution().toString()
     )
