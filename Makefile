@@ -11,7 +11,7 @@ demo: $(VENV)/.examples
 		$(BIN)/tga $$analysis "$$file" --resolution "1 month" || exit 1; \
 	done
 
-test: $(VENV)/.dev
+test: $(VENV)/.dev $(VENV)/.jars
 	$(BIN)/pytest -q
 
 lint: $(VENV)/.dev
@@ -24,7 +24,7 @@ format: $(VENV)/.dev
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 
-bench: $(VENV)/.bench
+bench: $(VENV)/.bench $(VENV)/.jars
 	$(BIN)/python -m jobs.benchmark $(ARGS)
 
 clean:
@@ -37,3 +37,14 @@ $(BIN)/python:
 $(VENV)/.examples $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: setup.cfg | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	touch $@
+
+# GraphFrames' JARs, in the version of its Python package. Without Maven, their tests are skipped.
+$(VENV)/.jars: $(VENV)/.dev
+	@if command -v mvn >/dev/null; then \
+		version=$$($(BIN)/python -c "import graphframes; print(graphframes.__version__)") && \
+		rm -rf $(VENV)/jars && \
+		for name in graphframes graphframes-graphx; do \
+			mvn --quiet --batch-mode dependency:copy -DoutputDirectory=$(abspath $(VENV))/jars \
+				-Dartifact=io.graphframes:$$name-spark4_2.13:$$version || exit 1; \
+		done && touch $@; \
+	else echo "Maven is not installed: the GraphFrames bridge will not be tested."; fi

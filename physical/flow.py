@@ -4,15 +4,19 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from inspect import signature
-from typing import Any
+from typing import Any, TypeVar
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql.pandas.types import to_arrow_schema
+from pyspark.sql.types import DataType
 
-from physical.columns import Types, column, select, struct_of, types_of
+from physical.columns import PERIOD, Types, column, select, struct_of, types_of
+from physical.kernels.arrays import START, with_columns
+from physical.layout import VE, Layout
 from physical.workers import start_task
 
+T = TypeVar("T")
 Stage = Callable[[Iterator[pa.RecordBatch]], Iterator[pa.Table]]
 
 _TABLE_ROWS, _TABLE_BYTES = 1_000_000, 128 << 20
@@ -25,7 +29,7 @@ _IN_UTC: dict[str, Any] = (
 
 @dataclass(frozen=True, eq=False)
 class Flow:
-    """Rows with int64 `start` and `end`, either as a DataFrame or as Arrow tables in Python tasks.
+    """Rows that hold at certain times, either as a DataFrame or as Arrow tables in Python tasks.
 
     Taking rows between the JVM and Python costs more than most kernels do. A flow therefore
     gathers kernels into one `stage` over its `source`, and goes back to rows only for `frame`.
@@ -36,14 +40,16 @@ class Flow:
     stage: Stage | None = None
     """Makes the tables from one partition of the source; None if the source holds the rows."""
     grouped_by: frozenset[str] | None = None
-    """Rows that agree in these columns are in the same table."""
+    """Rows that agree in these columns, and in their layout's period or block, share a table."""
     stages: int = 0
     """The shuffles in the source's plan, counting a shared one each time that it is used."""
+    layout: Layout = VE
+    """How time is held. Operations on a flow take `start` and `end` to mean its time columns."""
 
     @classmethod
-    def of(cls, frame: DataFrame, stages: int = 0) -> "Flow":
+    def of(cls, frame: DataFrame, stages: int = 0, layout: Layout = VE) -> "Flow":
         """The rows of a DataFrame."""
-        return cls(frame, types_of(frame), stages=stages)
+        return cls(frame, types_of(frame), stages=stages, layout=layout)
 
     @cached_property
     def arrow_schema(self) -> pa.Schema:
@@ -77,11 +83,35 @@ class Flow:
         if grouped_by is not None and not grouped_by <= set(types) - set(rewrites):
             grouped_by = None
         stage = partial(_mapped, stage, kernel, arrow_schema(types))
-        return Flow(source, types, stage, grouped_by, self.stages)
+        return Flow(source, types, stage, grouped_by, self.stages, self.layout)
+
+    def with_column(self, name: str, kind: DataType, values: Callable[[pa.Table], Any]) -> "Flow":
+        """Add or replace a column, computed from each table."""
+        types = {**self.types, name: kind}
+        return self.map(lambda table: with_columns(table, {name: values(table)}), types, [name])
+
+    def keep_rows(self, mask: Callable[[pa.Table], Any]) -> "Flow":
+        """The rows that a kernel marks."""
+        return self.map(lambda table: table.filter(mask(table)))
+
+    def to(self, layout: Layout) -> "Flow":
+        """The same facts in another layout. Any two convert by way of ticks, without a shuffle."""
+        old = self.layout
+        if layout is old:
+            return self
+        grouped_by = self.grouped_by if old.routes_by_key and layout.routes_by_key else None
+        if old.holds_ticks and layout.holds_ticks:
+            return replace(self, grouped_by=grouped_by, layout=layout)
+        types = {name: kind for name, kind in self.types.items() if name not in old.time}
+        types |= layout.time
+        source, stage = self.in_python()
+        stage = partial(_converted, stage, old, layout, arrow_schema(types))
+        return Flow(source, types, stage, grouped_by, self.stages, layout)
 
     def select(self, names: Mapping[str, str] | Sequence[str]) -> "Flow":
         """These columns alone; a mapping gives each new name its old one."""
         old = dict(names) if isinstance(names, Mapping) else {name: name for name in names}
+        old = self._with_time(old, str)
         if list(old) == list(old.values()) == list(self.types):
             return self
         if self.stage is None:
@@ -96,15 +126,21 @@ class Flow:
 
     def transform(self, change: Callable[[DataFrame], DataFrame]) -> "Flow":
         """Apply DataFrame operations."""
-        return Flow.of(change(self.frame), self.stages)
+        return Flow.of(change(self.frame), self.stages, self.layout)
 
     def compute(self, columns: Mapping[str, Column]) -> "Flow":
         """These Spark expressions as the only columns."""
-        return self.transform(lambda frame: select(frame, columns))
+        return self.transform(lambda frame: select(frame, self._with_time(columns, column)))
 
     def where(self, condition: Column) -> "Flow":
         """The rows for which a Spark expression holds."""
         return self.transform(lambda frame: frame.where(condition))
+
+    def _with_time(self, columns: Mapping[str, T], named: Callable[[str], T]) -> dict[str, T]:
+        if START not in columns or START in self.layout.time:
+            return dict(columns)
+        timeless = {name: value for name, value in columns.items() if name not in PERIOD}
+        return timeless | {name: named(name) for name in self.layout.time}
 
 
 def arrow_schema(types: Types) -> pa.Schema:
@@ -143,6 +179,14 @@ def _mapped(
     for table in stage(batches):
         if table.num_rows:
             yield conform(kernel(table), schema)
+
+
+def _converted(
+    stage: Stage, old: Layout, new: Layout, schema: pa.Schema, batches: Iterator[pa.RecordBatch]
+) -> Iterator[pa.Table]:
+    for table in stage(batches):
+        for part in new.from_ticks(old.to_ticks(table)):
+            yield conform(part, schema)
 
 
 def _selected(names: Mapping[str, str], table: pa.Table) -> pa.Table:

@@ -19,8 +19,8 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 from pyspark.sql.utils import is_remote
 
+from physical.cluster import parallelism
 from physical.columns import Types, types_of
-from physical.exchange import parallelism
 from physical.flow import Flow, arrow_schema
 
 _MOST_FILES = 2000

@@ -1,9 +1,12 @@
 import os
+import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 import tga
+from physical.kernels import balance
 
 pytest.register_assert_rewrite("tests.support")
 settings.register_profile(
@@ -15,7 +18,9 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def spark():
     os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
-    return tga.session({"spark.master": "local[2]", "spark.driver.memory": "3g"})
+    jars = ",".join(map(str, Path(sys.prefix, "jars").glob("*.jar")))  # From `make test`.
+    conf = {"spark.master": "local[2]", "spark.driver.memory": "3g", "spark.jars": jars}
+    return tga.session(conf | {"spark.sql.shuffle.partitions": "4"})
 
 
 @pytest.fixture
@@ -35,3 +40,10 @@ def setting(spark):
 @pytest.fixture(scope="session")
 def collegemsg():
     return tga.examples.collegemsg()
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """Cuts even a tiny graph into several HG blocks."""
+    monkeypatch.setattr(balance, "_LEAST_WORK", 1)
+    monkeypatch.setattr(balance, "_BLOCK_ROWS", 20)

@@ -1,13 +1,14 @@
 """tga: graphs that change over time, on Apache Spark."""
 
 from tga import analyses, examples, primitives
-from tga.errors import DataWarning, Error, IntegrityError
+from tga.errors import ConvergenceWarning, DataWarning, Error, IntegrityError
 from tga.graph import TGraph
 from tga.readers.events import read_events
 from tga.snapshot import Snapshot
 from tga.spark.session import session
 
 __all__ = [
+    "ConvergenceWarning",
     "DataWarning",
     "Error",
     "IntegrityError",

@@ -6,6 +6,8 @@ from collections.abc import Collection, Iterable
 from inspect import currentframe
 from typing import Any
 
+_INTERNAL = "tga.", "functools", "contextlib"
+
 
 class Error(Exception):
     """The base of every error that tga raises."""
@@ -36,12 +38,16 @@ class DataWarning(UserWarning):
     """Rows were repaired or skipped, or a file was read in a way that had to be inferred."""
 
 
-def warn(message: str) -> None:
-    """Issue a `DataWarning` that points at the user's line."""
+class ConvergenceWarning(UserWarning):
+    """An iteration was stopped at its limit."""
+
+
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Issue a warning that points at the user's line."""
     frame, level = currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("tga."):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_INTERNAL):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, DataWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def listed(names: Iterable[object]) -> str:

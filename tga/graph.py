@@ -1,28 +1,33 @@
 """`TGraph`: a thin front whose methods each add one node to a plan."""
 
+from collections.abc import Callable
 from datetime import tzinfo
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from pyspark.sql import DataFrame
 
-from tga import results
-from tga.errors import ArgumentError, check_count
+from tga import bridge, results
+from tga.analytics import Analytics
+from tga.errors import ArgumentError, check_choice, check_count
 from tga.inputs.events import EventOptions, VertexRule, from_events
 from tga.inputs.graphs import from_tables
 from tga.inputs.tables import Table
 from tga.inputs.validation import OnInvalid
-from tga.operators import analytics, sets, summaries, unary
+from tga.operators import pregel, sets, summaries, unary
 from tga.operators.summaries import Keep
 from tga.plan.expressions import ExpressionLike
 from tga.plan.measures import Aggregations
-from tga.plan.nodes import Cached, Direction, Node, Repartition
+from tga.plan.nodes import Cached, Direction, Node, Repartition, Using
 from tga.plan.schema import EDGES, VERTICES
 from tga.snapshot import Snapshot
 from tga.time.domain import Period, TimeLike
 from tga.time.spans import Length
 
+if TYPE_CHECKING:
+    from graphframes import GraphFrame
 
-class TGraph:
+
+class TGraph(Analytics):
     """A graph that changes over time. Every operator is lazy and returns a new graph.
 
     `vertices` has `id, start, end` and `edges` has `src, dst, start, end`, then properties, as
@@ -116,7 +121,7 @@ class TGraph:
         return Snapshot(self._node, t)
 
     def explain(self) -> str:
-        """The primitives and the representation that each operator runs as. Starts no job."""
+        """The primitives and the representation that each operator runs as, and why."""
         return results.plan_text(self._node)
 
     def cache(self) -> "TGraph":
@@ -135,6 +140,12 @@ class TGraph:
     def repartition(self, n: int) -> "TGraph":
         """The same graph, with each side in `n` partitions."""
         return graph_of(Repartition(self._node.schema, self._node, check_count("n", n, 1)))
+
+    def using(self, representation: Literal["ve", "rg", "og", "hg", "auto"]) -> "TGraph":
+        """The same graph; the operators that follow run in this representation where they can."""
+        check_choice("The representation", representation, ("ve", "rg", "og", "hg", "auto"))
+        name = None if representation == "auto" else representation.upper()
+        return graph_of(Using(self._node.schema, self._node, name))
 
     def slice(self, start: TimeLike | None = None, end: TimeLike | None = None) -> "TGraph":
         """The graph, clipped to `[start, end)`.
@@ -185,7 +196,29 @@ class TGraph:
 
         >>> g.aggregate("received", "edge.amount", "sum", default=0)
         """
-        return graph_of(unary.aggregated(self._node, name, message, agg, direction, where, default))
+        gathering = unary.gathering_of(self._node, message, agg, direction, where)
+        return graph_of(unary.aggregated(self._node, name, gathering, default))
+
+    def pregel(
+        self,
+        name: str,
+        initial: ExpressionLike,
+        message: ExpressionLike,
+        agg: str,
+        update: ExpressionLike,
+        direction: Direction = "in",
+        where: ExpressionLike | None = None,
+        max_iterations: int = 100,
+    ) -> "TGraph":
+        """Add the property `name`: `initial`, then `update` again and again until it stays.
+
+        Each superstep gathers messages as `aggregate` does. `update` sees the vertex and their
+        `agg` as `msg`, which is null without any.
+
+        >>> g.pregel("root", "id", "neighbor.root", "min", "least(root, msg)", direction="both")
+        """
+        arguments = initial, message, agg, update, direction, where, max_iterations
+        return graph_of(pregel.iterated(self._node, name, *arguments))
 
     def union(
         self,
@@ -260,24 +293,15 @@ class TGraph:
         second = None if other is None else _node_of(other)
         return graph_of(sets.with_created_edges(self._node, edges, second, named, default))
 
-    def degree(self, direction: Direction = "both", name: str = "degree") -> "TGraph":
-        """Add each vertex's number of edges; a self-loop counts once in each direction."""
-        return graph_of(analytics.with_degree(self._node, direction, name))
-
-    def connected_components(self, name: str = "component") -> "TGraph":
-        """Add the least id in each vertex's weakly connected component."""
-        return graph_of(analytics.with_components(self._node, name))
-
-    def pagerank(
-        self,
-        damping: float = 0.85,
-        iterations: int | None = None,
-        tol: float = 1e-9,
-        name: str = "pagerank",
+    def run_graphframes(
+        self, algorithm: "Callable[[GraphFrame], DataFrame | GraphFrame]", max_snapshots: int = 1000
     ) -> "TGraph":
-        """Add PageRank, which sums to 1 at each time: after exactly `iterations`, or once an
-        iteration moves the ranks by less than `tol` in all."""
-        return graph_of(analytics.with_pagerank(self._node, damping, iterations, tol, name))
+        """Run a GraphFrames algorithm on the graph of each period, now; add what it gives as
+        vertex properties.
+
+        >>> g.run_graphframes(lambda gf: gf.labelPropagation(maxIter=5))
+        """
+        return graph_of(bridge.run_per_snapshot(self._node, algorithm, max_snapshots))
 
     def __repr__(self) -> str:
         schema = self._node.schema
@@ -292,9 +316,7 @@ class TGraph:
 
 def graph_of(node: Node) -> TGraph:
     """The graph that a plan stands for."""
-    graph = object.__new__(TGraph)
-    graph._node = node
-    return graph
+    return TGraph._of(node)
 
 
 def _node_of(other: object) -> Node:

@@ -18,9 +18,9 @@ from physical.primitives import coalesce as coalescing
 from physical.primitives import join as joining
 from physical.primitives import resolve as resolving
 from physical.primitives import split as splitting
-from physical.ve.groups import with_values
+from physical.primitives.groups import with_values
+from tga.compiler.grids import up_to_last_change
 from tga.compiler.statistics import last_change_in
-from tga.compiler.windows import up_to_last_change
 from tga.errors import ArgumentError, check_choice
 from tga.inputs import tables
 from tga.inputs.tables import Table

@@ -4,9 +4,9 @@ from pyspark.sql import DataFrame
 
 from physical.columns import PERIOD
 from physical.kernels.arrays import OPEN
-from tga.compiler import Compiler, statistics
+from tga.compiler import planning, statistics
 from tga.compiler.explain import explain
-from tga.compiler.neighbours import Triplets
+from tga.compiler.triplets import Triplets
 from tga.plan.expressions import triplet_scope
 from tga.plan.nodes import Node
 from tga.plan.schema import Side
@@ -16,22 +16,25 @@ from tga.time.frames import in_time
 
 def states(node: Node, side: Side) -> DataFrame:
     """The coalesced rows of one side."""
-    compiler, plan = Compiler.plan(node)
     relation = node.schema[side]
-    flow = compiler.states(plan, side).flow.select(relation.columns(relation.properties))
-    return in_time(flow.frame, node.schema.time)
+    with planning(node) as (compiler, plan):
+        flow = compiler.states(plan, side).flow.select(relation.columns(relation.properties))
+        return in_time(flow.frame, node.schema.time)
 
 
 def triplets(node: Node) -> DataFrame:
     """Each state of each edge, with the states of its ends."""
-    compiler, plan = Compiler.plan(node)
-    joined = Triplets(plan, "src", "dst", frozenset(triplet_scope(node.schema, "src", "dst")))
-    return joined.view(joined.step(compiler, "triplets").flow.frame)
+    joined = Triplets(
+        node.schema, "src", "dst", frozenset(triplet_scope(node.schema, "src", "dst"))
+    )
+    with planning(node) as (compiler, plan):
+        return joined.view(joined.of(compiler, plan, "triplets").flow).frame
 
 
 def timeline(node: Node) -> DataFrame:
     """The periods of no change, with their counts."""
-    return in_time(statistics.timeline_of(*Compiler.plan(node)).flow.frame, node.schema.time)
+    with planning(node) as (compiler, plan):
+        return in_time(statistics.timeline_of(compiler, plan).flow.frame, node.schema.time)
 
 
 def periods(node: Node) -> DataFrame:
@@ -41,7 +44,8 @@ def periods(node: Node) -> DataFrame:
 
 def lifetime(node: Node) -> Period | None:
     """From the first start to the last end."""
-    life, time = statistics.lifetime(*Compiler.plan(node)), node.schema.time
+    with planning(node) as (compiler, plan):
+        life, time = statistics.lifetime(compiler, plan), node.schema.time
     if life is None:
         return None
     return Period(time.time_of(life.start), None if life.end == OPEN else time.time_of(life.end))
@@ -49,5 +53,5 @@ def lifetime(node: Node) -> Period | None:
 
 def plan_text(node: Node) -> str:
     """The steps that make each side."""
-    compiler, plan = Compiler.plan(node)
-    return explain({side.value: compiler.states(plan, side) for side in Side})
+    with planning(node) as (compiler, plan):
+        return explain({side.value: compiler.states(plan, side) for side in Side})

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from pyspark.sql import DataFrame, Row
 
 from physical.columns import PERIOD
-from tga import results
+from tga import bridge, results
 from tga.errors import SetupError
 from tga.plan.nodes import Node, Slice
 from tga.plan.schema import EDGE_QUALIFIERS, EDGES, VERTICES
@@ -13,6 +13,7 @@ from tga.time.domain import Ticks, TimeLike
 
 if TYPE_CHECKING:
     import networkx
+    from graphframes import GraphFrame
 
 
 class Snapshot:
@@ -31,6 +32,10 @@ class Snapshot:
     def edges(self) -> DataFrame:
         """`src`, `dst`, then the properties."""
         return results.states(self._node, EDGES).drop(*PERIOD)
+
+    def to_graphframe(self) -> "GraphFrame":
+        """The snapshot for GraphFrames, in which an undirected edge has both directions."""
+        return bridge.graphframe(self.vertices, self.edges, self._node.schema.directed)
 
     def to_networkx(self) -> "networkx.Graph":
         """The snapshot, collected on the driver; a multigraph if edges have a `label` or `key`."""

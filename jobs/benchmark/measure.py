@@ -24,10 +24,9 @@ class Stopwatch:
 
 @dataclass
 class Memory:
-    """Peak resident bytes of this process with its descendants, and of the largest Python one."""
+    """Peak resident bytes of this process with its descendants."""
 
     total: int = 0
-    largest_python: int = 0
 
 
 @contextmanager
@@ -40,10 +39,7 @@ def peak_memory() -> Iterator[Memory]:
             total = 0
             for process in [own, *own.children(recursive=True)]:
                 with suppress(psutil.Error):
-                    resident = process.memory_info().rss
-                    total += resident
-                    if "python" in process.name():
-                        peak.largest_python = max(peak.largest_python, resident)
+                    total += process.memory_info().rss
             peak.total = max(peak.total, total)
 
     sampler = threading.Thread(target=sample)

@@ -4,6 +4,8 @@ Only the work inside `with watch:` counts. Putting a result into the form in whi
 does not, and neither does anything that a peer's docstring excludes.
 """
 
+import os
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from itertools import pairwise
@@ -12,16 +14,22 @@ from typing import Any
 
 import duckdb
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import raphtory
+from graphframes import GraphFrame
+from pyspark.sql import SparkSession
+from pyspark.sql import functions as F
 from raphtory import algorithms
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
+import tga
 from jobs.benchmark.measure import Stopwatch
 
-Monthly = Iterator[tuple[np.datetime64, np.ndarray, np.ndarray]]
+Month = tuple[np.datetime64, np.ndarray, np.ndarray]
+Monthly = Iterator[Month]
 Peer = Callable[[Path, Stopwatch], Monthly]
 
 PAGERANK_ITERATIONS = 10
@@ -36,6 +44,53 @@ def floor_components(file: Path, watch: Stopwatch) -> Monthly:
             links = np.ones(edges.num_rows, bool), tuple(np.split(numbers, 2))
             _, labels = connected_components(coo_matrix(links, (len(ids),) * 2), directed=False)
         yield month, ids, _least_ids(ids, labels)
+
+
+def scipy_growing_components(file: Path, watch: Stopwatch) -> Monthly:
+    """SciPy on all edges up to each month, with ids numbered once. Every 12th month is compared."""
+    months, tables = zip(*_months(file, watch), strict=True)
+    with watch:
+        edges = pa.concat_tables(tables)
+        ends = np.column_stack([edges["src"].to_numpy(), edges["dst"].to_numpy()])
+        numbers, all_ids = pd.factorize(ends.ravel())  # In order of first appearance.
+    for index, stop in enumerate(np.cumsum([table.num_rows for table in tables])):
+        with watch:
+            src, dst = numbers[0 : 2 * stop : 2], numbers[1 : 2 * stop : 2]
+            size = int(numbers[: 2 * stop].max()) + 1
+            matrix = coo_matrix((np.ones(stop, bool), (src, dst)), (size, size))
+            _, labels = connected_components(matrix, directed=False)
+        if (len(months) - 1 - index) % 12 == 0:
+            yield months[index], all_ids[:size], _least_ids(all_ids[:size], labels)
+
+
+def graphframes_components(file: Path, watch: Stopwatch) -> Monthly:
+    """A loop over the months of a cached DataFrame, in a session that one more month has warmed."""
+    spark = graphframes_session()
+    events = spark.read.parquet(str(file)).select("src", "dst", F.trunc("time", "month").alias("m"))
+    with watch:
+        months = sorted(row.m for row in events.cache().select("m").distinct().collect())
+    for month, clock in [(months[0], Stopwatch()), *((month, watch) for month in months)]:
+        with clock:
+            edges = events.where(F.col("m") == month).select("src", "dst").distinct()
+            vertices = edges.select(F.explode(F.array("src", "dst")).alias("id")).distinct()
+            # Of its three algorithms, this is the fastest here.
+            parts = GraphFrame(vertices, edges).connectedComponents(algorithm="graphx")
+            parts.write.format("noop").mode("overwrite").save()
+        if clock is watch:
+            ids, labels = (
+                column.to_numpy() for column in parts.select("id", "component").toArrow()
+            )
+            yield np.datetime64(month), ids, _least_ids(ids, labels)
+        parts.unpersist()
+
+
+def graphframes_session() -> SparkSession:
+    """tga's session with the JARs of `make bench`, and the few partitions that small graphs need."""
+    jars = ",".join(map(str, Path(sys.prefix, "jars").glob("*.jar")))
+    conf = {"spark.sql.shuffle.partitions": str(os.cpu_count())} | (
+        {"spark.jars": jars} if jars else {}
+    )
+    return tga.session(conf, graphframes=True)
 
 
 def raphtory_best_components(file: Path, watch: Stopwatch) -> Monthly:

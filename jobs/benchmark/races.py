@@ -1,13 +1,14 @@
 """What is compared with what, and the target of each comparison."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pyspark.sql import DataFrame
 
 import tga
 from jobs.benchmark import peers
+from jobs.benchmark.workloads import GROWTH, TALK, Workload
 
 
 @dataclass(frozen=True)
@@ -17,10 +18,11 @@ class Work:
     name: str
     query: Callable[[tga.TGraph], tga.TGraph]
     value: str | None = None
+    workload: Workload = TALK
 
     def result(self, file: Path) -> DataFrame:
         """The coalesced vertices."""
-        return self.query(tga.read_events(file, resolution="1 month")).vertices
+        return self.query(self.workload.graph(file)).vertices
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Race:
     peer: peers.Peer
     target: float
     shrink: int = 1
+    last_year_only: bool = False
 
 
 COMPONENTS = Work("components", lambda g: g.connected_components(), "component")
@@ -42,6 +45,8 @@ RACES = [
     Race(COMPONENTS, "floor", peers.floor_components, 1 / 4),
     Race(COMPONENTS, "Raphtory, best", peers.raphtory_best_components, 1.25),
     Race(COMPONENTS, "Raphtory, usual", peers.raphtory_usual_components, 20, shrink=10),
+    Race(COMPONENTS, "GraphFrames loop", peers.graphframes_components, 20, last_year_only=True),
+    Race(replace(COMPONENTS, workload=GROWTH), "SciPy loop", peers.scipy_growing_components, 3),
     Race(PAGERANK, "Raphtory, best", peers.raphtory_best_pagerank, 3),
     Race(IN_DEGREE, "Raphtory, usual", peers.raphtory_usual_in_degree, 15),
     *(

@@ -4,16 +4,17 @@ import os
 import statistics
 import subprocess
 import sys
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
+from pyspark.sql import DataFrame
 
 from jobs.benchmark.measure import Memory, Stopwatch, peak_memory
-from jobs.benchmark.peers import Peer
+from jobs.benchmark.peers import Month, Peer
 from jobs.benchmark.races import Work
 
 _SLOW_SECONDS = 15
@@ -32,39 +33,47 @@ class Timing:
         """The median."""
         return statistics.median(self.runs)
 
+    def __str__(self) -> str:
+        spread = f" ({min(self.runs):.1f}-{max(self.runs):.1f})" * (len(self.runs) > 1)
+        return f"{self.seconds:.1f}{spread}"
 
-def time_tga(work: Work, file: Path, repeats: int) -> Timing:
+
+def run(frame: DataFrame) -> None:
+    """Compute every column of every row; `count()` would let Spark skip work."""
+    frame.write.format("noop").mode("overwrite").save()
+
+
+def time_query(query: Callable[[], DataFrame], repeats: int) -> Timing:
     """From the file to Spark's `noop` sink, after a run that warms the session."""
     watches = [Stopwatch() for _ in range(1 + repeats)]
     with peak_memory() as memory:
         for watch in watches:
             with watch:
-                work.result(file).write.format("noop").mode("overwrite").save()
+                run(query())
     return Timing([watch.seconds for watch in watches[1:]], memory)
 
 
-def time_peer(peer: Peer, file: Path, repeats: int) -> tuple[Timing, pd.DataFrame]:
-    """The peer's time in a process of its own, and its rows of `month`, `id` and `value`."""
+def time_peer(peer: Peer, file: Path, repeats: int) -> tuple[Timing, list[Month]]:
+    """The peer's time in a process of its own, and its results."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(_run_peer, peer, file, repeats).result()
 
 
-def check_agreement(work: Work, file: Path, theirs: pd.DataFrame) -> None:
-    """Raise unless both sides have the same value for every vertex in every month."""
-    states = work.result(file).toArrow()
-    first, stop = (states[name].to_numpy().astype("datetime64[M]") for name in ("start", "end"))
-    months = (stop - first).astype(np.int64)
-    rows = np.repeat(np.arange(len(months)), months)
-    offset = np.arange(len(rows)) - np.repeat(np.cumsum(months) - months, months)
-    ours = pd.DataFrame(
-        {
-            "month": first.astype(np.int64)[rows] + offset,
-            "id": states["id"].to_numpy()[rows],
-            "value": states[work.value].to_numpy()[rows],
-        }
+def check_agreement(work: Work, file: Path, theirs: list[Month]) -> None:
+    """Raise unless both sides have the same value for every vertex in each of these months."""
+    states = work.result(file).toArrow().sort_by("id")
+    ids, values, start, end = (
+        states[name].to_numpy() for name in ("id", work.value, "start", "end")
     )
-    ours, theirs = (side.sort_values(["month", "id"], ignore_index=True) for side in (ours, theirs))
-    pd.testing.assert_frame_equal(ours, theirs, check_dtype=False, rtol=1e-6, atol=0)
+    for month, their_ids, their_values in theirs:
+        alive, order = (start <= month) & ~(end <= month), np.argsort(their_ids)
+        np.testing.assert_array_equal(ids[alive], their_ids[order], f"vertices in {month}")
+        tolerance = 1e-6 if values.dtype.kind == "f" else 0
+        np.testing.assert_allclose(
+            values[alive], their_values[order], tolerance, err_msg=str(month)
+        )
+    if not theirs:
+        raise AssertionError("the peer gave nothing")
 
 
 def cold_start(file: Path) -> tuple[float, float]:
@@ -80,17 +89,11 @@ def cold_start(file: Path) -> tuple[float, float]:
     return statistics.median(runs[0]), statistics.median(runs[1])
 
 
-def _run_peer(peer: Peer, file: Path, repeats: int) -> tuple[Timing, pd.DataFrame]:
+def _run_peer(peer: Peer, file: Path, repeats: int) -> tuple[Timing, list[Month]]:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # Raphtory draws a progress bar for each load.
     runs: list[float] = []
     with peak_memory() as memory:
         while len(runs) < repeats and not (runs and runs[0] > _SLOW_SECONDS):
             monthly = list(peer(file, watch := Stopwatch()))
             runs.append(watch.seconds)
-    frames = (
-        pd.DataFrame(
-            {"month": month.astype("datetime64[M]").astype(int), "id": ids, "value": values}
-        )
-        for month, ids, values in monthly
-    )
-    return Timing(runs, memory), pd.concat(frames)
+    return Timing(runs, memory), monthly

@@ -1,10 +1,14 @@
 """Synthetic inputs."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
+
+import tga
 
 _FIRST, _LAST = np.array(["2002-01-01", "2015-01-01"], "datetime64[s]").astype(np.int64)
 _GROWTH = 2.2
@@ -12,6 +16,35 @@ _GROWTH = 2.2
 _USERS_PER_EVENT = 0.29
 _FOUNDERS = 50
 _ROW_GROUP = 500_000
+
+
+@dataclass(frozen=True)
+class Workload:
+    """A way to read the log, and the share of the benchmark's size at which it is run."""
+
+    name: str
+    resolution: str | None
+    duration: str | None
+    share: float = 1.0
+
+    def graph(self, file: Path) -> tga.TGraph:
+        """The graph, made anew so that nothing is known about it yet."""
+        return tga.read_events(file, resolution=self.resolution, duration=self.duration)
+
+
+TALK = Workload("talk", "1 month", None)
+GROWTH = Workload("growth", "1 month", "forever")
+FINE = Workload("fine", None, "7 days", share=0.1)
+
+
+def last_year_of(file: Path) -> Path:
+    """The last 12 months of a log, for a peer whose time goes by the number of snapshots."""
+    path = file.with_stem(f"{file.stem}-last-year")
+    if not path.exists():
+        events = pq.read_table(file)
+        years = pc.year(events["time"])
+        pq.write_table(events.filter(pc.equal(years, pc.max(years))), path, _ROW_GROUP)
+    return path
 
 
 def talk_file(folder: Path, events: int) -> Path:

@@ -1,7 +1,7 @@
-"""Running a kernel on each block of time."""
+"""Time cut into blocks, each of which one call of a kernel holds whole."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import count
@@ -11,12 +11,11 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from physical.columns import Types
-from physical.exchange import Router, exchange, parallelism
-from physical.flow import Flow
+from physical.cluster import parallelism
 from physical.kernels.arrays import Ints
-from physical.kernels.block import Block
 from physical.kernels.overlap import cut_at
+from physical.layout import Layout
+from physical.routers import Router
 
 _BLOCKS_PER_TASK = 8
 
@@ -39,16 +38,24 @@ class ByTime(Router):
         return parcels.repartition(tasks, F.get(labels, (F.col("bucket") % tasks).cast("int")))
 
 
-def per_block(
-    edges: Flow,
-    vertices: Flow | None,
-    cuts: Ints,
-    kernel: Callable[[Block], pa.Table],
-    types: Types,
-) -> Flow:
-    """The kernel's rows for every block. Without `vertices`, those that have edges exist."""
-    flows = [edges] if vertices is None else [edges, vertices]
-    return exchange(flows, ByTime(cuts), lambda *tables: kernel(Block.of(*tables)), types)
+@dataclass(frozen=True, eq=False)
+class Blocks(Layout):
+    """HG. Rows are cut and gathered at their first shuffle; later kernels need none.
+
+    Within a block, presence is ranges of periods. Bitsets would cost periods times edges, which
+    fine-grained time rules out.
+    """
+
+    cuts: Ints
+    routes_by_key = False
+
+    def router(self, keys: Sequence[Sequence[str]], buckets: int) -> Router:
+        """By block, whatever the keys."""
+        return ByTime(self.cuts)
+
+    def grouped_by(self, keys: Sequence[str]) -> frozenset[str]:
+        """A table holds all rows of its block."""
+        return frozenset()
 
 
 @cache

@@ -25,7 +25,7 @@ def balanced_cuts(sample: Sample, tasks: int, per_snapshot: bool) -> Ints:
 
     A kernel's work is the rows that start in its block or, if `per_snapshot`, the rows alive in
     each of its periods. Rows alive at a cut are copied into the next block. Where only changes
-    are work, a block therefore takes in at least as many rows as it inherits.
+    are work, a block therefore takes in several times the rows that it inherits.
     """
     times, point = np.unique(np.concatenate([sample.start, sample.end]), return_inverse=True)
     first, stop = np.split(point, 2)
@@ -39,12 +39,14 @@ def balanced_cuts(sample: Sample, tasks: int, per_snapshot: bool) -> Ints:
 
     cuts, at = [], 0
     while at < len(times):
-        work = share if per_snapshot else max(share, inherited[at])
+        work = share if per_snapshot else max(share, 3 * inherited[at])
         by_work = np.searchsorted(work_before, work_before[at] + work)
         by_size = np.searchsorted(
-            rows_before, rows_before[at] + 2 * max(_BLOCK_ROWS, inherited[at])
+            rows_before, rows_before[at] + max(2 * _BLOCK_ROWS, 3 * inherited[at])
         )
         at = max(at + 1, int(min(by_work, by_size)))
-        if at < len(times) and work_before[-1] - work_before[at] > work / 8:
+        if at >= len(times):
+            break
+        if work_before[-1] - work_before[at] > max(work / 8, 0 if per_snapshot else inherited[at]):
             cuts.append(times[at])
     return np.array(cuts, np.int64)

@@ -1,13 +1,12 @@
 """A stretch of a graph's life in the form that the analytics take, and the rows that they give."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import END, START, Ints, periods, whole
+from physical.kernels.arrays import END, START, Floats, Ints, periods, whole
 from physical.kernels.coalesce import merge_periods
 from physical.kernels.codes import row_codes, value_codes
 from physical.kernels.compiled import helper
@@ -16,6 +15,8 @@ from physical.kernels.sorting import dense_rank, pair_codes
 
 ABSENT = -(2**63)
 """The value of a vertex that does not exist."""
+WEIGHT = "__tga_weight"
+_EDGE_FIELDS = "first", "stop", "src", "dst", "parallel", "weight"
 
 
 @dataclass(frozen=True)
@@ -34,13 +35,15 @@ class Block:
     stop: Ints
     parallel: Ints
     """Tells parallel edges apart."""
+    weight: Floats
+    """From the column `WEIGHT`, where null is NaN; without that column, 1."""
     vertex: Ints
     vertex_first: Ints
     vertex_stop: Ints
 
     @classmethod
     def of(cls, edges: pa.Table, vertices: pa.Table | None = None) -> Self:
-        """The block of edges that have only their identity and period, and of vertices."""
+        """The block of edges that have only identity, period and maybe weight, and of vertices."""
         count = edges.num_rows
         id_chunks = edges["src"].chunks + edges["dst"].chunks
         time_parts = list(periods(edges))
@@ -61,31 +64,47 @@ class Block:
             first=period[:count],
             stop=period[count : 2 * count],
             parallel=row_codes(edges, identity),
+            weight=edges[WEIGHT].to_numpy() if WEIGHT in identity else np.broadcast_to(1.0, count),
             vertex=vertex[2 * count :],
             vertex_first=vertex_first,
             vertex_stop=vertex_stop,
         )
 
-    def with_edges(self, src: Ints, dst: Ints, first: Ints, stop: Ints, parallel: Ints) -> Self:
-        """The block with these edges, each listed once at a time and ordered by `dst`, `src`."""
-        key = pair_codes(pair_codes(dst, src), parallel)
-        rows, first, stop = merge_periods(key, first, stop)
+    def take(self, edges: Ints) -> Self:
+        """The block with these edges alone."""
+        return replace(self, **{name: getattr(self, name)[edges] for name in _EDGE_FIELDS})
+
+    def with_reverse(self) -> Self:
+        """The block with its edges followed by their reverses."""
+        twice = self.take(np.tile(np.arange(len(self.src)), 2))
         return replace(
-            self, src=src[rows], dst=dst[rows], first=first, stop=stop, parallel=parallel[rows]
+            twice,
+            src=np.concatenate([self.src, self.dst]),
+            dst=np.concatenate([self.dst, self.src]),
         )
 
+    def without_loops(self) -> Self:
+        """The block without self-loops. Vertices that had nothing else are lost with them."""
+        return self.take(np.flatnonzero(self.src != self.dst))
+
     def distinct(self) -> Self:
-        """The block without repeated edges; parallel ones stay."""
-        return self.with_edges(self.src, self.dst, self.first, self.stop, self.parallel)
+        """The block with each edge listed once at a time, ordered by `dst` and `src`."""
+        return self._merged(pair_codes(pair_codes(self.dst, self.src), self.parallel))
 
     def simple(self, symmetric: bool) -> Self:
-        """The block without parallel edges; if `symmetric`, with each edge in both directions."""
-        columns: Sequence[Ints] = self.src, self.dst, self.first, self.stop
-        if symmetric:
-            reverse = self.dst, self.src, self.first, self.stop
-            columns = [np.concatenate(pair) for pair in zip(columns, reverse, strict=True)]
-        src, dst, first, stop = columns
-        return self.with_edges(src, dst, first, stop, np.zeros(len(src), np.int64))
+        """`distinct` without parallel edges; if `symmetric`, with each in both directions."""
+        block = self.with_reverse() if symmetric else self
+        return block._merged(pair_codes(block.dst, block.src))
+
+    def undirected(self) -> Self:
+        """`simple` with one edge for each pair of neighbours."""
+        lesser, greater = np.minimum(self.src, self.dst), np.maximum(self.src, self.dst)
+        return replace(self, src=lesser, dst=greater).simple(symmetric=False)
+
+    def _merged(self, key: Ints) -> Self:
+        rows, first, stop = merge_periods(key, self.first, self.stop)
+        kept = {name: getattr(self, name)[rows] for name in _EDGE_FIELDS[2:]}
+        return replace(self, first=first, stop=stop, **kept)
 
     def with_vertices_as_loops(self) -> tuple[Ints, Ints, Ints, Ints]:
         """`src`, `dst`, `first` and `stop` of the edges, followed by a loop per listed vertex."""

@@ -27,7 +27,7 @@ def inner(function: F) -> F:
 
 
 def kernel(function: F) -> F:
-    """Compile a function that Python calls. It cannot write to its arguments.
+    """Compile a function that Python calls. It can write only to arrays that it gets in tuples.
 
     Numba compiles once per mix of writable and read-only arguments, and Arrow's arrays are
     read-only, so all are passed as read-only.

@@ -66,7 +66,8 @@ class Resolver:
         return with_columns(folded.select([*self.keys, START, END]), results)
 
     def _function(self, measure: Measure) -> Function:
-        return function_for(measure.function, self.schema.field(measure.input or START).type)
+        kind = pa.int64() if measure.input is None else self.schema.field(measure.input).type
+        return function_for(measure.function, kind)
 
 
 def _column(measure: Measure, state: str) -> str:

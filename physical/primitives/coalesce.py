@@ -5,7 +5,6 @@ from functools import partial
 
 from physical.exchange import by_key
 from physical.flow import Flow
-from physical.kernels import coalesce as kernels
 
 
 def coalesce(flow: Flow, keys: Sequence[str], has_hubs: bool = False) -> Flow:
@@ -13,5 +12,5 @@ def coalesce(flow: Flow, keys: Sequence[str], has_hubs: bool = False) -> Flow:
 
     With `has_hubs`, each task first merges its own rows, so that no task gets all of one key's.
     """
-    merge = partial(kernels.coalesce, keys=keys)
-    return by_key([flow], [keys], merge, flow.types, combine=merge if has_hubs else None)
+    merge = partial(flow.layout.coalesce, keys=keys)
+    return by_key([flow], [keys], merge, flow.types, [merge if has_hubs else None])

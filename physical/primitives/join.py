@@ -1,12 +1,22 @@
 """Temporal join, and the primitives that match two relations in the same way."""
 
+import math
 from collections.abc import Mapping
 from functools import partial
 
-from physical.columns import PERIOD
+import numpy as np
+import pyarrow as pa
+from pyspark.sql.types import LongType
+
+from physical.cluster import parallelism
+from physical.columns import PERIOD, RESERVED_PREFIX
 from physical.exchange import by_key
 from physical.flow import Flow
 from physical.kernels import overlap
+from physical.kernels.arrays import with_columns
+from physical.kernels.hashing import buckets_of
+
+_LANE = f"{RESERVED_PREFIX}lane"
 
 
 def temporal_join(left: Flow, right: Flow, on: Mapping[str, str], how: overlap.How) -> Flow:
@@ -15,8 +25,27 @@ def temporal_join(left: Flow, right: Flow, on: Mapping[str, str], how: overlap.H
     if how in ("semi", "anti"):
         right = right.select([*on.values(), *PERIOD])
     types |= {name: kind for name, kind in right.types.items() if name not in on.values()}
-    kernel = partial(overlap.join, on=on, how=how)
+    kernel = partial(left.layout.join, on=on, how=how)
     return by_key([left, right], [list(on), list(on.values())], kernel, types)
+
+
+def spread_join(left: Flow, right: Flow, on: Mapping[str, str], how: overlap.How, by: str) -> Flow:
+    """A temporal join in which the left rows of one key are spread by a second column.
+
+    For edges joined on one end and spread by the other, this is 2D partitioning: a hub's edges go
+    to about the root of the number of cores, and only that many copies of a vertex are sent.
+    """
+    cores = parallelism(left.source.sparkSession)
+    lanes = math.ceil(math.sqrt(cores)) if on else 2 * cores
+
+    def in_every_lane(table: pa.Table) -> pa.Table:
+        numbers = (np.full(table.num_rows, lane) for lane in range(lanes))
+        return pa.concat_tables(with_columns(table, {_LANE: lane}) for lane in numbers)
+
+    left = left.with_column(_LANE, LongType(), lambda table: buckets_of(table, [by], lanes))
+    right = right.map(in_every_lane, {**right.types, _LANE: LongType()})
+    joined = temporal_join(left, right, {**on, _LANE: _LANE}, how)
+    return joined.select([name for name in joined.types if name != _LANE])
 
 
 def constrain(flow: Flow, other: Flow, on: Mapping[str, str]) -> Flow:

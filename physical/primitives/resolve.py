@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import pyarrow as pa
 from pyspark.sql import types as T
 
-from physical.columns import PERIOD, Types, struct_of
-from physical.exchange import by_key
+from physical.columns import Types, struct_of
+from physical.exchange import Kernel, by_key
 from physical.flow import Flow
 from physical.kernels.measures import Measure
 from physical.kernels.resolve import Resolver
@@ -31,14 +31,16 @@ def result_type(function: str, values: T.DataType, time: T.DataType) -> T.DataTy
 
 
 def resolved_types(
-    types: Types, keys: Sequence[str], measures: Sequence[Measure], time: T.DataType | None = None
+    flow: Flow, keys: Sequence[str], measures: Sequence[Measure], time: T.DataType | None = None
 ) -> Types:
-    """The columns that resolving gives: keys, period and measures."""
+    """The columns that resolving a flow gives: keys, time and measures."""
     return {
-        **{key: types[key] for key in keys},
-        **PERIOD,
+        **{key: flow.types[key] for key in keys},
+        **flow.layout.time,
         **{
-            output: result_type(function, types[name or "start"], time or T.LongType())
+            output: result_type(
+                function, flow.types[name] if name else T.LongType(), time or T.LongType()
+            )
             for output, name, function in measures
         },
     }
@@ -55,15 +57,62 @@ def resolve(
 
     With `has_hubs`, each task first folds its own rows, so that no task gets all of one key's.
     """
-    resolver = Resolver(flow.arrow_schema, tuple(keys), tuple(measures), tuple(order))
-    types = resolved_types(flow.types, keys, measures)
-    if not has_hubs:
-        return by_key([flow], [keys], resolver, types)
+    if has_hubs:
+        return resolve_together([flow], keys, measures, order)
+    resolver, layout = (
+        Resolver(flow.arrow_schema, tuple(keys), tuple(measures), tuple(order)),
+        flow.layout,
+    )
 
-    def before(table: pa.Table) -> pa.Table:
-        return resolver.fold(resolver.prepare(table))
+    def kernel(table: pa.Table) -> pa.Table:
+        return layout.from_ranges(resolver(layout.ranges(table)))
 
-    def after(table: pa.Table) -> pa.Table:
-        return resolver.finish(resolver.fold(table))
+    return by_key([flow], [keys], kernel, resolved_types(flow, keys, measures))
 
-    return by_key([flow], [keys], after, types, combine=before)
+
+def resolve_together(
+    flows: Sequence[Flow],
+    keys: Sequence[str],
+    measures: Sequence[Measure],
+    order: Sequence[str] = (),
+) -> Flow:
+    """`resolve` with hubs, over the rows of flows that have the same columns."""
+    before, after = _phases(flows[0], keys, measures, order)
+    types = resolved_types(flows[0], keys, measures)
+    return by_key(
+        flows,
+        [keys] * len(flows),
+        lambda *parts: after(pa.concat_tables(parts)),
+        types,
+        [before] * len(flows),
+    )
+
+
+def resolve_onto(
+    vertices: Flow, messages: Flow, measures: Sequence[Measure], order: Sequence[str] = ()
+) -> Flow:
+    """The vertices, with the measures of the messages that have their `id`, in one shuffle."""
+    before, after = _phases(messages, ["id"], measures, order)
+    types, layout = (
+        {**vertices.types, **resolved_types(messages, ["id"], measures)},
+        vertices.layout,
+    )
+
+    def kernel(rows: pa.Table, folded: pa.Table) -> pa.Table:
+        return layout.join(rows, after(folded), {"id": "id"}, "left")
+
+    return by_key([vertices, messages], [["id"], ["id"]], kernel, types, [None, before])
+
+
+def _phases(
+    flow: Flow, keys: Sequence[str], measures: Sequence[Measure], order: Sequence[str]
+) -> tuple[Kernel, Kernel]:
+    """What runs before the shuffle, and what runs after it."""
+    resolver, layout = (
+        Resolver(flow.arrow_schema, tuple(keys), tuple(measures), tuple(order)),
+        flow.layout,
+    )
+    return (
+        lambda table: resolver.fold(resolver.prepare(layout.ranges(table))),
+        lambda table: layout.from_ranges(resolver.finish(resolver.fold(table))),
+    )

@@ -24,8 +24,8 @@ def clip(flow: Flow, lower: int, upper: int) -> Flow:
     """What the rows hold during [lower, upper)."""
     if (lower, upper) == (arrays.DAWN, arrays.OPEN):
         return flow
-    if flow.stage is not None:
-        return flow.map(partial(arrays.clip, lower=lower, upper=upper))
+    if flow.stage is not None or not flow.layout.holds_ticks:
+        return flow.map(partial(flow.layout.clip, lower=lower, upper=upper))
     start, end = F.col(START), F.col(END)
     clipped = {START: F.greatest(start, F.lit(lower)), END: F.least(end, F.lit(upper))}
     overlaps = (start < upper) & (end > lower) & F.lit(lower < upper)

@@ -199,7 +199,7 @@ OPERATORS = [
 ]
 
 
-def random_chain(seed, world, length):
+def random_chain(seed, world, length, representations=()):
     """A pair after some operators, and their names. The last is one that the rules move."""
     rng = random.Random(seed)
     flags = {"directed": rng.random() < 0.7, "multi": rng.random() < 0.3}
@@ -208,5 +208,9 @@ def random_chain(seed, world, length):
     rng.shuffle(operators)
     operators.append(rng.choice([slice_, slice_, filter_vertices, filter_edges]))
     for operator in operators:
+        if representations:  # Analytics as supersteps are too slow for this, and tested apart.
+            is_analytic = operator in (degree, components)
+            allowed = [r for r in representations if not is_analytic or r not in ("ve", "og")]
+            pair = pair.then(pair.graph.using(rng.choice(allowed)), pair.model)
         pair = operator(pair, rng)
     return pair, [operator.__name__ for operator in operators]

@@ -105,7 +105,9 @@ def edge_table(rows, world, multi=False):
     return table(rows, "edges", src=ids, dst=ids, start=time, end=time, **qualifiers, w=pa.int64())
 
 
-def random_graph(seed, world=INTEGERS, open_ends=True, directed=True, multi=False, size=14):
+def random_graph(
+    seed, world=INTEGERS, open_ends=True, directed=True, multi=False, size=14, density=4
+):
     """Vertices have an integer `a` and a string `s`, edges an integer `w`; any may be null."""
     rng = random.Random(seed)
     vertices = [
@@ -118,7 +120,9 @@ def random_graph(seed, world=INTEGERS, open_ends=True, directed=True, multi=Fals
         for number in range(size)
         for start, end in random_periods(rng, open_ends)
     ]
-    loose = Model.of(vertices, random_edges(rng, world, size, 4 * size, open_ends, directed, multi))
+    loose = Model.of(
+        vertices, random_edges(rng, world, size, density * size, open_ends, directed, multi)
+    )
     gap = world.time(9), world.time(10)
     valid = loose.each(
         lambda t, snap: type(snap)() if t == gap[0] and seed % 2 else snap.constrained(), gap

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from itertools import pairwise
 from types import SimpleNamespace
@@ -281,5 +281,79 @@ class Model:
                     for v in graph
                 }
             return rank
+
+        return self.with_property(name, values_of)
+
+    def pregel(
+        self, name, initial, message, agg, update, direction="in", where=None, max_iterations=100
+    ):
+        state = self.map("vertices", **{name: initial})
+        for _ in range(max_iterations):
+            heard = state.aggregate("msg", message, agg, direction, where)
+            before, state = state, heard.map("vertices", **{name: update, "msg": None})
+            if state.snaps == before.snaps:
+                break
+        return state
+
+    def strongly_connected_components(self, name="component"):
+        def values_of(_, snap):
+            parts = nx.strongly_connected_components(self.networkx(snap))
+            return {v: min(part) for part in parts for v in part}
+
+        return self.with_property(name, values_of)
+
+    def shortest_paths(self, sources, weight=None, name="distance"):
+        def values_of(_, snap):
+            graph = nx.MultiDiGraph()
+            graph.add_nodes_from(snap.vertices)
+            for v, u, edge in self.incident(snap, "in"):
+                if weight is None or weight in snap.edges[edge]:
+                    graph.add_edge(u, v, weight=snap.edges[edge][weight] if weight else 1)
+            number = int if weight is None else float
+            found = {
+                s: nx.single_source_dijkstra_path_length(graph, s)
+                for s in sorted(sources)
+                if s in graph
+            }
+            return {
+                v: tuple((s, number(to[v])) for s, to in found.items() if v in to) for v in graph
+            }
+
+        return self.with_property(name, values_of)
+
+    def without_loops(self, snap):
+        graph = self.networkx(snap)
+        graph.remove_edges_from(list(nx.selfloop_edges(graph)))
+        return graph
+
+    def triangle_count(self, name="triangles"):
+        return self.with_property(
+            name, lambda _, snap: nx.triangles(nx.Graph(self.without_loops(snap)))
+        )
+
+    def core_number(self, name="core"):
+        return self.with_property(
+            name, lambda _, snap: nx.core_number(nx.Graph(self.without_loops(snap)))
+        )
+
+    def clustering_coefficient(self, name="clustering"):
+        def values_of(_, snap):
+            graph = self.without_loops(snap)
+            around = {v: graph.subgraph(nx.all_neighbors(graph, v)) for v in graph}
+            return {v: float(nx.density(neighbours)) for v, neighbours in around.items()}
+
+        return self.with_property(name, values_of)
+
+    def label_propagation(self, iterations, name="community"):
+        def values_of(_, snap):
+            graph = self.without_loops(snap)
+            labels = {v: v for v in graph}
+            for _ in range(iterations):
+                votes = {v: Counter(labels[u] for u in nx.all_neighbors(graph, v)) for v in graph}
+                labels = {
+                    v: min(c, key=lambda label, c=c: (-c[label], label), default=v)
+                    for v, c in votes.items()
+                }
+            return labels
 
         return self.with_property(name, values_of)

@@ -6,7 +6,6 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from physical.kernels import balance
 from tests.support import chains, model_time
 from tests.support.compare import assert_same, frozen, table, tuples
 from tests.support.graphs import (
@@ -176,9 +175,7 @@ def test_create_edges_between_two_graphs():
 
 
 @pytest.mark.parametrize(("world", "directed"), [(INTEGERS, True), (AUTUMN, False)], ids=repr)
-def test_analytics_across_many_blocks(world, directed, monkeypatch):
-    monkeypatch.setattr(balance, "_LEAST_WORK", 1)
-    monkeypatch.setattr(balance, "_BLOCK_ROWS", 20)
+def test_analytics_across_many_blocks(world, directed, small_blocks):
     results = [
         graph.degree("in", name="entering")
         .degree()

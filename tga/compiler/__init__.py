@@ -6,11 +6,12 @@ from tga.compiler import (  # noqa: F401  Each registers the lowering of its ope
     grouping,
     maps,
     neighbours,
+    pregel,
     sets,
     sources,
     storage,
     windows,
 )
-from tga.compiler.core import Compiler
+from tga.compiler.core import Compiler, planning
 
-__all__ = ["Compiler"]
+__all__ = ["Compiler", "planning"]

@@ -9,14 +9,17 @@ _WIDEST_PRIMITIVE = 60
 
 
 def explain(results: Mapping[str, Step]) -> str:
-    """One numbered line for each step, under the first result that needs it."""
+    """One numbered line for each step, under the first result that needs it; then the reasons."""
     numbers: dict[Step, str] = {}
+    reasons: list[str] = []
     lines: list[tuple[str, ...] | str] = [_HEADER]
 
     def number_of(step: Step) -> str:
         if step not in numbers:
             inputs = [number_of(before) for before in step.inputs]
             numbers[step] = add_line(step, inputs) if step.primitive else inputs[0]
+            if step.reason is not None:
+                reasons.append(f"step {numbers[step]}, {step.operator}: {step.reason()}")
         return numbers[step]
 
     def add_line(step: Step, inputs: list[str]) -> str:
@@ -24,11 +27,12 @@ def explain(results: Mapping[str, Step]) -> str:
         primitive = " ".join(step.primitive.split())
         if len(primitive) > _WIDEST_PRIMITIVE:
             primitive = primitive[: _WIDEST_PRIMITIVE - 3] + "..."
-        lines.append((number, step.operator, step.representation, primitive, ", ".join(inputs)))
+        lines.append((number, step.operator, step.placement.name, primitive, ", ".join(inputs)))
         return number
 
     for name, step in results.items():
         lines.append(f"=> {name}: step {number_of(step)}")
+    lines += ["", *dict.fromkeys(reasons)] if reasons else []
     rows = [line for line in lines if isinstance(line, tuple)]
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
     return "\n".join(

@@ -1,15 +1,17 @@
 """Slices, and the filters that look at one side."""
 
+from functools import partial
+
 from pyspark.sql import DataFrame
 
 from physical.flow import Flow
 from physical.primitives.join import constrain
 from physical.primitives.split import clip
 from tga.compiler.core import Compiler, Names, lower, narrowed
-from tga.compiler.steps import Step
+from tga.compiler.steps import OVERLAPPING, Step
 from tga.plan import nodes as n
 from tga.plan.facts import reads_time
-from tga.plan.schema import EDGES, Side
+from tga.plan.schema import Side
 from tga.time.frames import in_ticks, in_time
 
 
@@ -22,7 +24,9 @@ def _slice(node: n.Slice, compiler: Compiler, side: Side, needed: Names) -> Step
 @lower.register
 def _filter(node: n.Filter, compiler: Compiler, side: Side, needed: Names) -> Step:
     if side is not node.side:
-        return _other_side(node, compiler, side, needed)
+        return compiler.constrained(
+            "filter_vertices", compiler.rows(node.child, side, needed), node
+        )
     time, timed = node.schema.time, reads_time(node)
     read = needed.union(*(condition.names for condition in node.conditions))
     rows, has = compiler.for_expressions(node.child, side, read, timed)
@@ -42,20 +46,20 @@ def _filter(node: n.Filter, compiler: Compiler, side: Side, needed: Names) -> St
 @lower.register
 def _filter_by_table(node: n.FilterByTable, compiler: Compiler, side: Side, needed: Names) -> Step:
     if side is not node.side:
-        return _other_side(node, compiler, side, needed)
+        return compiler.constrained(
+            "filter_vertices", compiler.rows(node.child, side, needed), node
+        )
     rows, on = compiler.rows(node.child, side, needed), {key: key for key in node.keys}
-    return Step(
-        f"filter_{side}",
-        "constrain to the table",
-        [rows],
-        lambda flow: constrain(flow, Flow.of(node.frame), on),
-        rows.form,
-        is_grouped=True,
+    operator = f"filter_{side}"
+    table = Step(
+        operator,
+        "scan the table",
+        [],
+        lambda: Flow.of(node.frame),
+        OVERLAPPING,
+        size_of=(node, side),
     )
-
-
-def _other_side(
-    node: n.Filter | n.FilterByTable, compiler: Compiler, side: Side, needed: Names
-) -> Step:
-    rows = compiler.rows(node.child, side, needed)
-    return compiler.constrained("filter_vertices", rows, node) if side is EDGES else rows
+    run = partial(constrain, on=on)
+    return Step(
+        operator, "constrain", [rows, compiler.converted(table)], run, rows.form, is_grouped=True
+    )

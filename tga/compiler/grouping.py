@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from physical.columns import PERIOD, RESERVED_PREFIX
 from physical.flow import Flow
+from physical.primitives.groups import with_group_id, with_values
 from physical.primitives.join import temporal_join
 from physical.primitives.resolve import resolve
 from physical.ve.edges import lesser_end_first
-from physical.ve.groups import with_group_id, with_values
 from tga.compiler.core import Compiler, Names, coalesced, lower
 from tga.compiler.steps import DISJOINT, OVERLAPPING, Step
 from tga.plan import nodes as n
@@ -79,7 +79,7 @@ def _with_group_of(edges: Step, groups: Step | None, end: str) -> Step:
         return edges.then("group_by", "", lambda flow: with_group_id(flow, [], end))
     return Step(
         "group_by",
-        f"temporal join {end}",
+        f"join {end}",
         [edges, groups.select({"id": "id", end: _GROUP} | {name: name for name in PERIOD})],
         lambda flow, other: temporal_join(flow, other, {_old(end): "id"}, "inner"),
         edges.form,

@@ -1,66 +1,138 @@
-"""A sample of a graph's edges. It steers how work is balanced, and never affects a result."""
+"""The shape of a graph, estimated from samples of its sources. It never affects a result."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from physical.kernels.arrays import END, START, Ints
+from physical.kernels.arrays import END, OPEN, START, Ints
 from physical.kernels.balance import Sample
 from physical.ve.edges import TIME
-from tga.compiler.core import Compiler
-from tga.compiler.sources import events_in_period
-from tga.compiler.windows import windows_of
+from tga.compiler import grids
+from tga.compiler.scans import events_in_period, rows_in_period
 from tga.plan import nodes as n
+from tga.plan.schema import EDGES, VERTICES, Side
 from tga.time.domain import ALWAYS, Ticks
-from tga.time.frames import in_ticks
+
+if TYPE_CHECKING:
+    from tga.compiler.core import Compiler
 
 _SAMPLE_ROWS = 20_000
 
 
-def edge_sample(compiler: Compiler, node: n.Node) -> Sample:
-    """The periods of some edges, taken from the sources and so ignoring filters."""
-    return node.remember("edge sample", lambda: _edge_sample(compiler, node))
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """One side of a graph before coalescing. Filters are taken to keep everything."""
+
+    sample: Sample
+    hub_share: float = 0.0
+    """The part of all rows that the busiest vertex has at one end."""
+
+    @cached_property
+    def rows(self) -> float:
+        """How many rows there are."""
+        return float(self.sample.weight.sum())
+
+    @cached_property
+    def periods(self) -> float:
+        """How many periods of no change there are: each time that was seen once hides others."""
+        _, seen = self._times
+        unseen = self.rows / max(len(self.sample.start), 1) - 1
+        once = (seen == 1).sum()
+        return float(len(seen) + unseen * once * once / max(len(seen), 1))
+
+    @cached_property
+    def span(self) -> float:
+        """How many periods a row lasts on average; the inverse is the rate of change."""
+        times, _ = self._times
+        if not self.rows:
+            return 1.0
+        lasts = np.searchsorted(times, self.sample.end) - np.searchsorted(times, self.sample.start)
+        between = self.periods / len(times)
+        return float(1 + (np.average(lasts, weights=self.sample.weight) - 1) * between)
+
+    @cached_property
+    def largest(self) -> float:
+        """The rows in the largest snapshot."""
+        start, end, weight = self.sample
+        order = np.argsort(np.concatenate([end, start]), kind="stable")
+        return float(np.cumsum(np.concatenate([-weight, weight])[order]).max(initial=0))
+
+    def described(self) -> str:
+        """The figures, for `explain`."""
+        return (
+            f"about {self.rows:,.0f} edges, each lasting {self.span:,.1f} of {self.periods:,.0f} "
+            f"periods; {self.largest:,.0f} at once; {self.hub_share:.1%} at one vertex"
+        )
+
+    def with_periods(self, start: Ints, end: Ints) -> "Shape":
+        """The same rows with other periods, without those that are empty."""
+        kept = start < end
+        return Shape(Sample(start[kept], end[kept], self.sample.weight[kept]), self.hub_share)
+
+    def within(self, period: Ticks) -> "Shape":
+        """The shape of a slice."""
+        start, end, _ = self.sample
+        return self.with_periods(np.maximum(start, period.start), np.minimum(end, period.end))
+
+    @cached_property
+    def _times(self) -> tuple[Ints, Ints]:
+        return np.unique(np.concatenate([self.sample.start, self.sample.end]), return_counts=True)
 
 
-def _edge_sample(compiler: Compiler, node: n.Node) -> Sample:
-    time = node.schema.time
+def shape(compiler: "Compiler", node: n.Node, side: Side) -> Shape:
+    """The shape of one side."""
+    return node.remember(("shape", side), lambda: _shape(compiler, node, side))
+
+
+def _shape(compiler: "Compiler", node: n.Node, side: Side) -> Shape:
     match node:
+        case n.Source() | n.SinceFirst() if side is VERTICES:
+            start, end, weight = shape(compiler, node, EDGES).sample
+            end = np.full(len(end), OPEN) if isinstance(node, n.SinceFirst) else end
+            return Shape(Sample(start, end, 2 * weight))
         case n.Events():
-            frame, rows = events_in_period(node), node.profile().rows
-            rows = rows if node.period == ALWAYS else frame.count()
-            (ticks,), weight = _sampled(frame, rows, [time.ticks(F.col(TIME))])
-            return _clipped(Sample(*node.holding.periods(ticks), weight), node.period)
-        case n.EdgeTable() | n.CreateEdges():
-            frame = node.frame if isinstance(node, n.CreateEdges) else in_ticks(node.frame, time)
-            (start, end), weight = _sampled(frame, frame.count(), [F.col(START), F.col(END)])
-            return _clipped(Sample(start, end, weight), getattr(node, "period", ALWAYS))
+            frame = events_in_period(node)
+            rows = node.profile().rows if node.period == ALWAYS else frame.count()
+            ticks = node.schema.time.ticks(F.col(TIME))
+            times = _sampled(frame, rows, ticks, ticks + 1, side)
+            return times.with_periods(*node.holding.periods(times.sample.start)).within(node.period)
+        case n.EdgeTable() | n.VertexTable() if isinstance(node, n.EdgeTable) or side is VERTICES:
+            return _of_table(rows_in_period(node), side).within(node.period)
+        case n.CreateEdges() if side is EDGES:
+            return _of_table(node.frame, side)
         case n.Slice():
-            return _clipped(edge_sample(compiler, node.child), node.period)
+            return shape(compiler, node.child, side).within(node.period)
         case n.Merge(in_both=False):
-            both = zip(
-                edge_sample(compiler, node.left), edge_sample(compiler, node.right), strict=True
-            )
-            return _thinned(Sample(*map(np.concatenate, both)))
+            return _together(shape(compiler, node.left, side), shape(compiler, node.right, side))
         case n.Window():
-            start, end, weight = edge_sample(compiler, node.child)
-            windows = windows_of(compiler, node, has_history=False)
-            inside = (start >= windows.earliest) & (start < windows.horizon)
-            return Sample(*windows.widen(start[inside], end[inside]), weight[inside])
-    return edge_sample(compiler, next(iter(node.inputs.values())))
+            windows = grids.windows_of(compiler, node, has_history=False)
+            before = shape(compiler, node.child, side).within(
+                Ticks(windows.earliest, windows.horizon)
+            )
+            return before.with_periods(*windows.widen(before.sample.start, before.sample.end))
+    return shape(compiler, next(iter(node.inputs.values())), side)
 
 
-def _sampled(frame: DataFrame, rows: int, columns: list[Column]) -> tuple[list[Ints], np.ndarray]:
+def _of_table(frame: DataFrame, side: Side) -> Shape:
+    return _sampled(frame, frame.count(), F.col(START), F.col(END), side)
+
+
+def _sampled(frame: DataFrame, rows: int, start: Column, end: Column, side: Side) -> Shape:
     fraction = min(1.0, _SAMPLE_ROWS / max(rows, 1))
-    table = frame.sample(fraction=fraction, seed=0).select(*columns).toArrow()
-    return [values.to_numpy() for values in table.columns], np.full(table.num_rows, 1 / fraction)
+    table = frame.sample(fraction=fraction, seed=0).select(start, end, *side.ids).toArrow()
+    starts, ends, *ids = table.drop_null().columns
+    sample = Sample(starts.to_numpy(), ends.to_numpy(), np.full(len(starts), 1 / fraction))
+    busiest = max(np.max(end.value_counts().field("counts").to_numpy(), initial=0) for end in ids)
+    return Shape(sample, busiest / max(len(starts), 1))
 
 
-def _clipped(sample: Sample, period: Ticks) -> Sample:
-    start, end = np.maximum(sample.start, period.start), np.minimum(sample.end, period.end)
-    return Sample(*(values[start < end] for values in (start, end, sample.weight)))
-
-
-def _thinned(sample: Sample) -> Sample:
-    if len(sample.start) <= 4 * _SAMPLE_ROWS:
-        return sample
-    return Sample(sample.start[::2], sample.end[::2], 2 * sample.weight[::2])
+def _together(a: Shape, b: Shape) -> Shape:
+    start, end, weight = map(np.concatenate, zip(a.sample, b.sample, strict=True))
+    step = 1 if len(start) <= 4 * _SAMPLE_ROWS else 2
+    return Shape(
+        Sample(start[::step], end[::step], step * weight[::step]), max(a.hub_share, b.hub_share)
+    )

@@ -1,30 +1,30 @@
 """Reading tables and events."""
 
-from pyspark.sql import DataFrame
+from functools import partial
+
 from pyspark.sql import functions as F
 from pyspark.sql.types import LongType
 
 from physical.columns import PERIOD, columns_named, select, types_of
 from physical.flow import Flow
-from physical.kernels.arrays import DAWN, END, OPEN, START
 from physical.primitives.resolve import resolve
 from physical.primitives.split import clip
 from physical.ve.conflicts import latest_rows
 from physical.ve.edges import TIME, endpoints, from_events, lesser_end_first
 from tga.compiler.core import Compiler, Names, lower
+from tga.compiler.scans import events_in_period, rows_in_period, times_that_matter
 from tga.compiler.steps import DISJOINT, OVERLAPPING, Step
 from tga.plan import nodes as n
 from tga.plan.expressions import Expression
 from tga.plan.measures import Measures, inputs_of, wanted
 from tga.plan.schema import EDGES, VERTICES, Side
-from tga.time.domain import ALWAYS, Ticks
-from tga.time.frames import in_ticks
+from tga.time.domain import ALWAYS
 
 
 @lower.register
 def _edge_table(node: n.EdgeTable, compiler: Compiler, side: Side, needed: Names) -> Step:
     if side is VERTICES:
-        return _ends_of("TGraph", compiler.rows(node, EDGES), forever=False)
+        return _ends_of("TGraph", node, compiler.rows(node, EDGES))
     return _table(node, side, needed)
 
 
@@ -38,15 +38,14 @@ def _vertex_table(node: n.VertexTable, compiler: Compiler, side: Side, needed: N
 
 @lower.register
 def _since_first(node: n.SinceFirst, compiler: Compiler, side: Side, needed: Names) -> Step:
-    edges = compiler.rows(node.child, EDGES, needed)
-    return edges if side is EDGES else _ends_of("from_events", edges, forever=True)
+    return _ends_of("from_events", node, compiler.rows(node.child, EDGES))
 
 
 @lower.register
 def _events(node: n.Events, compiler: Compiler, side: Side, needed: Names) -> Step:
     if side is VERTICES:
         edges = _held(node, (), ()) if node.conditions else compiler.rows(node, EDGES)
-        return _ends_of("from_events", edges, forever=False)
+        return _ends_of("from_events", node, edges)
     keys, measures = node.schema.edges.keys, wanted(node.measures, needed)
     held = _held(node, measures, node.conditions)
     if not measures:
@@ -61,23 +60,6 @@ def _events(node: n.Events, compiler: Compiler, side: Side, needed: Names) -> St
     )
 
 
-def events_in_period(node: n.Events) -> DataFrame:
-    """The node's frame without events that cannot hold during its period."""
-    frame, time, (start, end) = node.frame, node.schema.time, _times_that_matter(node)
-    frame = frame if start == DAWN else frame.where(F.col(TIME) >= time.literal(start))
-    return frame if end == OPEN else frame.where(F.col(TIME) < time.literal(end))
-
-
-def rows_in_period(node: n.EdgeTable | n.VertexTable) -> DataFrame:
-    """The node's rows that overlap its period, in ticks."""
-    frame, time = node.frame, node.schema.time
-    if node.period.start != DAWN:
-        frame = frame.where(F.col(END).isNull() | (F.col(END) > time.literal(node.period.start)))
-    if node.period.end != OPEN:
-        frame = frame.where(F.col(START) < time.literal(node.period.end))
-    return in_ticks(frame, time)
-
-
 def _held(node: n.Events, measures: Measures, conditions: tuple[Expression, ...]) -> Step:
     names = [*node.schema.edges.keys, *sorted(inputs_of(measures))]
     is_direct = node.files is not None and not conditions and set(names) <= set(node.files.names)
@@ -90,7 +72,9 @@ def _held(node: n.Events, measures: Measures, conditions: tuple[Expression, ...]
         return clip(flow if measures else flow.select([*names, *PERIOD]), *node.period)
 
     details = ["in Arrow"] if is_direct else [f"where {each.text}" for each in conditions]
-    return Step("from_events", _scan_of(node, EDGES, details), [], scan, OVERLAPPING)
+    return Step(
+        "from_events", _scan_of(node, EDGES, details), [], scan, OVERLAPPING, size_of=(node, EDGES)
+    )
 
 
 def _read_by_spark(node: n.Events, names: list[str], conditions: tuple[Expression, ...]) -> Flow:
@@ -105,20 +89,9 @@ def _read_by_spark(node: n.Events, names: list[str], conditions: tuple[Expressio
 def _read_directly(node: n.Events, names: list[str]) -> Flow:
     assert node.files is not None
     types = types_of(node.frame)
-    files = node.files.overlapping(TIME, *_times_that_matter(node))
+    files = node.files.overlapping(TIME, *times_that_matter(node))
     flow = files.flow({name: types[name] for name in names} | {TIME: LongType()})
     return flow if node.schema.directed else lesser_end_first(flow)
-
-
-def _times_that_matter(node: n.Events) -> Ticks:
-    """Events outside this period cannot hold during the node's."""
-    (start, end), reach = node.period, node.holding.reach
-    # A bound far beyond all times skips nothing, and would overflow as a literal.
-    farthest = 2**30 if node.schema.time.is_date else 2**61
-    return Ticks(
-        start - reach if abs(start - reach) < farthest and not node.holding.forever else DAWN,
-        end + reach if abs(end + reach) < farthest else OPEN,
-    )
 
 
 def _table(node: n.EdgeTable | n.VertexTable, side: Side, needed: Names) -> Step:
@@ -130,12 +103,21 @@ def _table(node: n.EdgeTable | n.VertexTable, side: Side, needed: Names) -> Step
         return clip(latest_rows(flow, relation.keys) if settles else flow, *node.period)
 
     primitive = _scan_of(node, side, ["resolve conflicts"] if settles else [])
-    return Step("TGraph", primitive, [], scan, DISJOINT if settles else OVERLAPPING, settles)
+    return Step(
+        "TGraph",
+        primitive,
+        [],
+        scan,
+        DISJOINT if settles else OVERLAPPING,
+        settles,
+        size_of=(node, side),
+    )
 
 
 def _scan_of(node: n.Source | n.VertexTable, side: Side, details: list[str]) -> str:
     return ", ".join([f"scan {side}", *(["sliced"] if node.period != ALWAYS else []), *details])
 
 
-def _ends_of(operator: str, edges: Step, forever: bool) -> Step:
-    return edges.then(operator, "ends of edges", lambda flow: endpoints(flow, forever), OVERLAPPING)
+def _ends_of(operator: str, node: n.Node, edges: Step) -> Step:
+    run = partial(endpoints, forever=isinstance(node, n.SinceFirst))
+    return Step(operator, "ends of edges", [edges], run, OVERLAPPING, size_of=(node, VERTICES))

@@ -1,7 +1,7 @@
 """What the planner must know about the data. Each figure is computed once per graph."""
 
 from functools import reduce
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from pyspark.sql import DataFrame
@@ -10,12 +10,14 @@ from pyspark.sql import functions as F
 from physical.columns import PERIOD
 from physical.kernels.arrays import END, OPEN, START, Ints, periods
 from physical.ve.timeline import timeline
-from tga.compiler.core import Compiler
 from tga.compiler.steps import Step
 from tga.plan import facts
 from tga.plan import nodes as n
 from tga.plan.schema import EDGES, VERTICES, Side
 from tga.time.domain import ALWAYS, Ticks
+
+if TYPE_CHECKING:
+    from tga.compiler.core import Compiler
 
 
 class LastChange(NamedTuple):
@@ -38,13 +40,13 @@ class ChangePoints(NamedTuple):
     last: LastChange
 
 
-def lifetime(compiler: Compiler, node: n.Node) -> Ticks | None:
+def lifetime(compiler: "Compiler", node: n.Node) -> Ticks | None:
     """From the first start to the last end; None for an empty graph."""
     return node.remember((compiler, "lifetime"), lambda: _lifetime(compiler, node))
 
 
-def _lifetime(compiler: Compiler, node: n.Node) -> Ticks | None:
-    if compiler.optimize:
+def _lifetime(compiler: "Compiler", node: n.Node) -> Ticks | None:
+    if compiler.settings.optimize:
         if (same := facts.same_lifetime(node)) is not None:
             return lifetime(compiler, same)
         match node:
@@ -60,7 +62,7 @@ def _lifetime(compiler: Compiler, node: n.Node) -> Ticks | None:
     return None if start is None else Ticks(start, end)
 
 
-def last_change(compiler: Compiler, node: n.Node) -> LastChange:
+def last_change(compiler: "Compiler", node: n.Node) -> LastChange:
     """The last change of a graph that is not empty."""
 
     def compute() -> LastChange:
@@ -79,7 +81,7 @@ def last_change_in(frame: DataFrame) -> LastChange:
     return LastChange(start or 0, True)
 
 
-def timeline_of(compiler: Compiler, node: n.Node) -> Step:
+def timeline_of(compiler: "Compiler", node: n.Node) -> Step:
     """The periods of no change, with their numbers of vertices and edges."""
     sides = [compiler.states(node, side) for side in Side]
     return node.remember(
@@ -87,7 +89,7 @@ def timeline_of(compiler: Compiler, node: n.Node) -> Step:
     )
 
 
-def change_points(compiler: Compiler, node: n.Node) -> ChangePoints:
+def change_points(compiler: "Compiler", node: n.Node) -> ChangePoints:
     """The changes of a graph that is not empty. The driver holds 8 bytes for each."""
 
     def compute() -> ChangePoints:

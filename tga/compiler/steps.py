@@ -6,10 +6,13 @@ from enum import IntEnum
 from functools import cached_property
 
 from physical.flow import Flow
+from tga.compiler.placement import IN_VE, Placement
+from tga.plan.nodes import Node
+from tga.plan.schema import Side
 
 
 class Form(IntEnum):
-    """How far the rows of one entity are from what users see."""
+    """How far the rows of one entity are from the fewest that their layout allows."""
 
     OVERLAPPING = 0
     """Rows may overlap, and then agree."""
@@ -27,18 +30,28 @@ class Step:
 
     operator: str
     primitive: str
-    """Empty for a mere choice of columns, which `explain` leaves out."""
+    """Its first word says what it costs. Empty for what is free, which `explain` leaves out."""
     inputs: Sequence["Step"]
     run: Callable[..., Flow]
     form: Form
     is_grouped: bool = False
     """All rows of an entity are together, so coalescing them takes no shuffle."""
-    representation: str = "VE"
+    moves_to: Placement | None = None
+    """The placement of the result, if it is not that of the inputs."""
+    size_of: tuple[Node, Side] | None = None
+    """The result has about as many rows as this, if it has not as many as the first input."""
+    reason: Callable[[], str] | None = None
+    """Why the operator that ends here runs in this representation."""
+
+    @cached_property
+    def placement(self) -> Placement:
+        """The representation of the result."""
+        return self.moves_to or (self.inputs[0].placement if self.inputs else IN_VE)
 
     @cached_property
     def flow(self) -> Flow:
-        """The rows. Making them may run jobs for statistics."""
-        return self.run(*(step.flow for step in self.inputs))
+        """The rows. Making them may run jobs, for statistics and for supersteps."""
+        return self.run(*[step.flow for step in self.inputs])
 
     def then(
         self, operator: str, primitive: str, run: Callable[[Flow], Flow], form: Form | None = None
@@ -53,4 +66,10 @@ class Step:
         form = min(self.form, DISJOINT) if loses_values else self.form
         return Step(
             self.operator, "", [self], lambda flow: flow.select(names), form, self.is_grouped
+        )
+
+    def because(self, reason: Callable[[], str]) -> "Step":
+        """The same rows, with a reason for `explain`."""
+        return Step(
+            self.operator, "", [self], lambda flow: flow, self.form, self.is_grouped, reason=reason
         )

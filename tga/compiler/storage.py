@@ -23,7 +23,7 @@ def _cached(node: n.Cached, compiler: Compiler, side: Side, needed: Names) -> St
         return Flow.of(node.keep(side, flow.frame), flow.stages)
 
     def states() -> Step:
-        child = rewritten(node.child) if compiler.optimize else node.child
+        child = rewritten(node.child) if compiler.settings.optimize else node.child
         return compiler.states(child, side).then("cache", f"keep {side}", persisted)
 
     everything = frozenset(node.schema[side].properties)

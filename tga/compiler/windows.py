@@ -1,15 +1,15 @@
 """Node creation by window."""
 
-import numpy as np
-
 from physical.flow import Flow
-from physical.kernels.arrays import OPEN
-from physical.kernels.calendar import ListedGrid, RegularGrid, Span
 from physical.kernels.windows import EXISTS, Windows
+from physical.og import window as og
+from physical.og.bitsets import Bitsets
 from physical.primitives.split import widen
-from physical.ve.window import summarize
-from tga.compiler import statistics
+from physical.primitives.window import summarize
 from tga.compiler.core import Compiler, Names, lower, narrowed
+from tga.compiler.grids import windows_of
+from tga.compiler.layouts import layout_of
+from tga.compiler.placement import Placement
 from tga.compiler.steps import COALESCED, DISJOINT, OVERLAPPING, Step
 from tga.plan import nodes as n
 from tga.plan.measures import counts_states, inputs_of, wanted
@@ -18,12 +18,28 @@ from tga.plan.schema import EDGES, VERTICES, Side
 
 @lower.register
 def _window(node: n.Window, compiler: Compiler, side: Side, needed: Names) -> Step:
-    step = _summarized(node, compiler, side, needed)
+    in_bits = compiler.placement.name == "OG"
+    step = _in_bits(node, compiler, side) if in_bits else _summarized(node, compiler, side, needed)
     if side is VERTICES:
         return step
     # An edge's ends exist for at least as long as it does.
     ends_may_fail = node.quantifiers[VERTICES] > node.quantifiers[EDGES]
     return compiler.constrained("window", step, node, ends_may_fail)
+
+
+def _in_bits(node: n.Window, compiler: Compiler, side: Side) -> Step:
+    """The rows come with a bit for each of the child's periods, and leave with the node's."""
+    quantifier = node.quantifiers[side]
+    before = compiler.at(Placement.of("OG", node.child))
+    rows = before.rows(node.child, side, form=OVERLAPPING if quantifier == EXISTS else COALESCED)
+
+    def run(flow: Flow) -> Flow:
+        result = layout_of(compiler)
+        assert isinstance(result, Bitsets)
+        return og.window(flow, windows_of(compiler, node, has_history=False), quantifier, result)
+
+    form = COALESCED if rows.form == COALESCED else OVERLAPPING
+    return Step("window", "split bits", [rows], run, form, rows.is_grouped, compiler.placement)
 
 
 def _summarized(node: n.Window, compiler: Compiler, side: Side, needed: Names) -> Step:
@@ -50,46 +66,4 @@ def _summarized(node: n.Window, compiler: Compiler, side: Side, needed: Names) -
     else:
         rows = compiler.rows(node.child, side, inputs, DISJOINT)
     form = COALESCED if node.size == "lifetime" else DISJOINT
-    return Step("window", "split, resolve", [rows], run, form, is_grouped=True)
-
-
-def windows_of(compiler: Compiler, node: n.Window, has_history: bool) -> Windows:
-    """The node's windows. A history differs in each, so they must end somewhere."""
-    key = (compiler, "windows", has_history)
-    return node.remember(key, lambda: _windows(node, compiler, has_history))
-
-
-def _windows(node: n.Window, compiler: Compiler, has_history: bool) -> Windows:
-    graph, size = node.child, node.size
-    if isinstance(size, Span) and node.origin is not None and not has_history:
-        return Windows(RegularGrid(size, node.origin))
-    life = statistics.lifetime(compiler, graph)
-    if life is None:
-        return _between([0, 1])
-    if isinstance(size, n.Changes):
-        return _by_changes(statistics.change_points(compiler, graph), size.periods)
-    if isinstance(size, Span):
-        grid = RegularGrid(size, life.start if node.origin is None else node.origin)
-        if not has_history or life.end != OPEN:
-            return Windows(grid)
-        return up_to_last_change(grid, statistics.last_change(compiler, graph).time)
-    if life.end != OPEN:
-        return _between([life.start, life.end])
-    return _between([life.start, statistics.last_change(compiler, graph).horizon])
-
-
-def up_to_last_change(grid: RegularGrid, last_change: int) -> Windows:
-    """The first window that begins at or after the last change stands for all later ones."""
-    return Windows(grid, int(grid.bound(grid.number(np.array([last_change - 1])) + 2)[0]))
-
-
-def _by_changes(points: statistics.ChangePoints, periods: int) -> Windows:
-    bounds = points.times[::periods]
-    last = int(points.times[-1])
-    if points.is_open and bounds[-1] == last:
-        return _between(np.append(bounds, last + 1))
-    return _between(bounds if bounds[-1] == last else np.append(bounds, points.last.horizon))
-
-
-def _between(bounds: np.ndarray | list[int]) -> Windows:
-    return Windows(ListedGrid(np.asarray(bounds, np.int64)), int(bounds[-1]), int(bounds[0]))
+    return Step("window", "summarize (split, resolve)", [rows], run, form, is_grouped=True)

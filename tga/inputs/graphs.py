@@ -11,6 +11,7 @@ from physical.columns import PERIOD, types_of
 from physical.flow import Flow
 from physical.kernels.arrays import END, OPEN, START
 from tga.compiler import Compiler, statistics
+from tga.compiler.settings import Settings
 from tga.errors import check_flag
 from tga.inputs import tables, validation
 from tga.inputs.tables import Table
@@ -61,7 +62,7 @@ def with_vertices(
     edges: n.Node, vertices: DataFrame, on_invalid: OnInvalid, faults: list[Fault], source: str = ""
 ) -> tuple[n.VertexTable, dict[Fault, int]]:
     """The edges with a table of vertices, and the faults found, those given included."""
-    time, compiler = edges.schema.time, Compiler(optimize=True)
+    time, compiler = edges.schema.time, Compiler(Settings.of(edges.spark))
     tables.id_type_of(
         [("edges", edges.schema.id_type), *tables.id_columns(vertices, ["id"], "vertices")]
     )

@@ -1,31 +1,55 @@
-"""The analytics: each names its kernel and the type of its result."""
+"""The analytics: each names its kernel, its supersteps and the type of its result."""
 
 import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
-from numbers import Real
+from numbers import Integral, Real
+from typing import Any
 
+import pyarrow as pa
+from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.kernels import components, degree, pagerank
+from physical import supersteps
+from physical.columns import column
+from physical.kernels import (
+    components,
+    cores,
+    degree,
+    distances,
+    labels,
+    pagerank,
+    strong_components,
+    triangles,
+)
+from physical.kernels.block import WEIGHT
 from tga.errors import ArgumentError, check_choice, check_count
 from tga.operators.unary import DIRECTIONS, with_vertex_property
 from tga.plan import nodes as n
+from tga.plan.expressions import ExpressionLike, analyse, row_scope
+from tga.plan.schema import EDGES, ENDS
 
 
 def with_degree(node: n.Node, direction: n.Direction, name: str) -> n.Node:
     """The node for `degree`."""
     check_choice("direction", direction, DIRECTIONS)
     direction = direction if node.schema.directed else "both"
-    kernel = partial(degree.degree, count_in=direction != "out", count_out=direction != "in")
-    return _added(
-        node, name, n.Algorithm("degree", kernel, T.LongType(), counts_parallel_edges=True)
+    forms = _forms(
+        degree.degree, supersteps.degree, count_in=direction != "out", count_out=direction != "in"
     )
+    parallel = tuple(key for key in node.schema.edges.keys if key not in ENDS)
+    return _added(node, name, n.Algorithm("degree", *forms, T.LongType(), edge_columns=parallel))
 
 
-def with_components(node: n.Node, name: str) -> n.Node:
-    """The node for `connected_components`."""
-    algorithm = n.Algorithm("connected_components", components.components, node.schema.id_type)
-    return _added(node, name, algorithm)
+def with_components(node: n.Node, name: str, strong: bool) -> n.Node:
+    """The node for `connected_components` or `strongly_connected_components`."""
+    operator = "strongly_connected_components" if strong else "connected_components"
+    follows_direction = strong and node.schema.directed
+    forms = _forms(components.components, supersteps.components)
+    if follows_direction:
+        forms = _forms(strong_components.strong_components, supersteps.strong_components)
+    return _added(node, name, n.Algorithm(operator, *forms, node.schema.id_type, follows_direction))
 
 
 def with_pagerank(
@@ -43,16 +67,105 @@ def with_pagerank(
     else:
         # Each iteration shrinks the change by the damping factor. Only rounding gets this far.
         iterations = 2 + max(0, math.ceil(math.log(min(tol, 2) / 2, damping))) if damping else 1
-    kernel = partial(
+    forms = _forms(
         pagerank.pagerank,
+        supersteps.pagerank,
         directed=node.schema.directed,
         damping=float(damping),
         iterations=iterations,
         tolerance=float(tol),
     )
-    return _added(node, name, n.Algorithm("pagerank", kernel, T.DoubleType(), per_snapshot=True))
+    return _added(node, name, n.Algorithm("pagerank", *forms, T.DoubleType(), per_snapshot=True))
+
+
+def with_distances(
+    node: n.Node, sources: Iterable[int | str] | int | str, weight: ExpressionLike | None, name: str
+) -> n.Node:
+    """The node for `shortest_paths`."""
+    kind = T.MapType(node.schema.id_type, T.LongType() if weight is None else T.DoubleType())
+    kernel, distributed = _forms(
+        distances.shortest_paths,
+        partial(supersteps.shortest_paths, kind=kind),
+        directed=node.schema.directed,
+        sources=_source_ids(sources, node.schema.id_type),
+    )
+    columns = () if weight is None else (WEIGHT,)
+    algorithm = n.Algorithm("shortest_paths", kernel, distributed, kind, edge_columns=columns)
+    schema = with_vertex_property(node.schema, name, kind)
+    return n.Analytic(schema, node if weight is None else _weighted(node, weight), name, algorithm)
+
+
+def with_triangles(node: n.Node, name: str, as_clustering: bool) -> n.Node:
+    """The node for `triangle_count` or `clustering_coefficient`."""
+    options = {"directed": node.schema.directed, "as_clustering": as_clustering}
+    forms = _forms(triangles.triangles, supersteps.triangles, **options)
+    if as_clustering:
+        return _added(node, name, n.Algorithm("clustering_coefficient", *forms, T.DoubleType()))
+    return _added(node, name, n.Algorithm("triangle_count", *forms, T.LongType()))
+
+
+def with_labels(node: n.Node, iterations: int, name: str) -> n.Node:
+    """The node for `label_propagation`."""
+    options = {
+        "directed": node.schema.directed,
+        "iterations": check_count("iterations", iterations, 0),
+    }
+    forms = _forms(labels.label_propagation, supersteps.label_propagation, **options)
+    return _added(node, name, n.Algorithm("label_propagation", *forms, node.schema.id_type))
+
+
+def with_cores(node: n.Node, name: str) -> n.Node:
+    """The node for `core_number`."""
+    forms = _forms(cores.core_numbers, supersteps.core_numbers)
+    return _added(node, name, n.Algorithm("core_number", *forms, T.LongType()))
+
+
+def _forms(kernel: Callable, distributed: Callable, **options: Any) -> tuple[Callable, Callable]:
+    return partial(kernel, **options), partial(distributed, **options)
 
 
 def _added(node: n.Node, name: str, algorithm: n.Algorithm) -> n.Node:
-    schema = with_vertex_property(node.schema, name, algorithm.type)
-    return n.Analytic(schema, node, name, algorithm)
+    return n.Analytic(
+        with_vertex_property(node.schema, name, algorithm.type), node, name, algorithm
+    )
+
+
+def _source_ids(sources: object, id_type: T.DataType) -> pa.Array:
+    ids = (
+        list(sources)
+        if isinstance(sources, Iterable) and not isinstance(sources, str)
+        else [sources]
+    )
+    is_text = id_type == T.StringType()
+    for source in ids:
+        is_long = (
+            isinstance(source, Integral)
+            and not isinstance(source, bool)
+            and -(2**63) <= int(source) < 2**63
+        )
+        if not (isinstance(source, str) if is_text else is_long):
+            kind = "strings" if is_text else "64-bit integers"
+            raise ArgumentError(
+                f"sources must be a list of ids, which are {kind}; {source!r} is none."
+            )
+    return pa.array(ids, pa.string() if is_text else pa.int64())
+
+
+def _weighted(node: n.Node, weight: ExpressionLike) -> n.Node:
+    """The graph with each edge's weight as a working property."""
+    edges = node.schema.edges
+    given = column(weight) if isinstance(weight, str) and weight in edges.properties else weight
+    value = analyse(node.spark, given, row_scope(node.schema, EDGES), "The weight")
+    if not isinstance(value.type, T.NumericType):
+        raise ArgumentError(
+            f"The weight {value.text!r} must be a number, not {value.type.simpleString()}."
+        )
+    number = value.column.cast("double")
+    complaint = F.concat(
+        F.lit("tga: shortest_paths needs weights of 0 or more, but found "), number.cast("string")
+    )
+    checked = F.when((number < 0) | F.isnan(number), F.raise_error(complaint)).otherwise(number)
+    schema = node.schema.with_relation(
+        EDGES, replace(edges, properties={**edges.properties, WEIGHT: T.DoubleType()})
+    )
+    return n.Map(schema, node, EDGES, {WEIGHT: replace(value, column=checked, type=T.DoubleType())})

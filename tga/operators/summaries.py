@@ -6,7 +6,7 @@ from typing import Literal
 
 from physical.kernels.calendar import Span
 from physical.kernels.windows import EXISTS, Quantifier
-from physical.ve.groups import group_id_type
+from physical.primitives.groups import group_id_type
 from tga.errors import ArgumentError, check_choice, check_count
 from tga.operators.sets import AGG_ARGUMENTS
 from tga.plan import nodes as n

@@ -91,22 +91,26 @@ def mapped(node: n.Node, side: Side, exprs: Mapping[str, ExpressionLike | None])
     return n.Map(node.schema.with_properties(side, properties), node, side, assignments)
 
 
-def aggregated(
+def gathering_of(
     node: n.Node,
-    name: str,
     message: ExpressionLike,
     agg: str,
     direction: n.Direction,
     where: ExpressionLike | None,
-    default: Any,
-) -> n.Node:
-    """The node for `aggregate`."""
+) -> n.Gathering:
+    """The checked arguments that `aggregate` and `pregel` share."""
     check_choice("agg", agg, FUNCTIONS)
     check_choice("direction", direction, DIRECTIONS)
     scope = triplet_scope(node.schema, "vertex", "neighbor")
     sent = analyse(node.spark, message, scope, "The message")
     check_function(agg, sent.type, f"the message {sent.text!r}")
     only = None if where is None else condition(node.spark, where, scope, "The condition")
+    return n.Gathering(sent, agg, direction if node.schema.directed else "both", only)
+
+
+def aggregated(node: n.Node, name: str, gathering: n.Gathering, default: Any) -> n.Node:
+    """The node for `aggregate`."""
+    agg, sent = gathering.function, gathering.message
     kind, fallback = result_type(agg, sent.type, node.schema.time.type), None
     if default is not None:
         literal = F.lit(default) if isinstance(default, str | Column) else default
@@ -118,7 +122,7 @@ def aggregated(
             )
         kind, fallback = wider, value.column
     schema = with_vertex_property(node.schema, name, kind)
-    return n.Aggregate(schema, node, name, sent, agg, direction, only, fallback)
+    return n.Aggregate(schema, node, name, gathering, fallback)
 
 
 def with_vertex_property(schema: Schema, name: str, kind: DataType) -> Schema:

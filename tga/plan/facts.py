@@ -3,7 +3,7 @@
 from physical.kernels.windows import EXISTS
 from tga.plan import nodes as n
 from tga.plan.expressions import Expression
-from tga.plan.schema import EDGES
+from tga.plan.schema import EDGES, VERTICES, Side
 
 
 def expressions_of(node: n.Node) -> list[Expression]:
@@ -15,8 +15,8 @@ def expressions_of(node: n.Node) -> list[Expression]:
             return [condition]
         case n.Map(assignments=assignments):
             return list(assignments.values())
-        case n.Aggregate(message=message, where=where):
-            return [message] if where is None else [message, where]
+        case n.Aggregate(gathering=gathering):
+            return gathering.expressions
     return []
 
 
@@ -30,7 +30,7 @@ def works_per_snapshot(node: n.Node) -> bool:
     match node:
         case n.Filter() | n.FilterTriplets() | n.Map() | n.Aggregate():
             return not reads_time(node)
-        case n.FilterByTable() | n.Conform() | n.Analytic() | n.GroupBy() | n.Binary():
+        case n.FilterByTable() | n.Pregel() | n.Conform() | n.Analytic() | n.GroupBy() | n.Binary():
             return True
         case n.CreateEdges():  # Its edges are constrained to its input's vertices.
             return True
@@ -59,7 +59,17 @@ def _edges_imply_vertices(node: n.Node) -> bool:
 
 def keeps_topology(node: n.Node) -> bool:
     """Whether the operator leaves every vertex and edge in place."""
-    return isinstance(node, n.Map | n.Conform | n.Aggregate | n.Analytic | n.Repartition | n.Cached)
+    return isinstance(
+        node,
+        n.Map
+        | n.Conform
+        | n.Aggregate
+        | n.Analytic
+        | n.Pregel
+        | n.Repartition
+        | n.Cached
+        | n.Using,
+    )
 
 
 def same_lifetime(node: n.Node) -> n.Node | None:
@@ -76,3 +86,59 @@ def same_lifetime(node: n.Node) -> n.Node | None:
         case n.Unary() if keeps_topology(node):
             return node.child
     return None
+
+
+def unchanged_from(node: n.Node, side: Side, needed: frozenset[str]) -> n.Node | None:
+    """An input that has the same rows on this side, as far as these properties go."""
+    match node:
+        case n.Difference(edges_only=True) if side is VERTICES:
+            return node.left
+        case n.Using():
+            is_same = True
+        case n.SinceFirst():
+            is_same = side is EDGES
+        case n.Filter() | n.FilterByTable():
+            is_same = side is VERTICES and node.side is EDGES
+        case n.FilterTriplets() | n.CreateEdges():
+            is_same = side is VERTICES
+        case n.Map():
+            is_same = side is not node.side or needed.isdisjoint(node.assignments)
+        case n.Conform():
+            is_same = not widened_columns(node, side, needed)
+        case n.Aggregate() | n.Analytic() | n.Pregel():
+            is_same = side is EDGES or node.name not in needed
+        case _:
+            return None
+    return node.child if is_same else None
+
+
+def widened_columns(node: n.Conform, side: Side, needed: frozenset[str]) -> list[str]:
+    """The identity columns and needed properties that are new or change their type."""
+    before, after = node.child.schema[side], node.schema[side]
+    names = [*after.identity, *sorted(needed)]
+    return [name for name in names if before.types.get(name) != after.types[name]]
+
+
+def period_source(node: n.Node) -> n.Node:
+    """The last operator that may have brought new times at which the graph changes."""
+
+    def source() -> n.Node:
+        sources = set(map(period_source, node.inputs.values()))
+        brings_times = n.VertexTable | n.Slice | n.Window | n.FilterByTable | n.CreateEdges
+        return node if len(sources) != 1 or isinstance(node, brings_times) else sources.pop()
+
+    return node.remember("period source", source)
+
+
+def forced_representation(node: n.Node) -> str | None:
+    """What the last `using` on the way to this operator, by left operands, asked for."""
+    while not isinstance(node, n.Using):
+        if not node.inputs:
+            return None
+        node = next(iter(node.inputs.values()))
+    return node.representation
+
+
+def has_history(node: n.Window) -> bool:
+    """Whether some property differs in every window, even where the input does not change."""
+    return any(m.function == "history" for measures in node.measures.values() for m in measures)

@@ -9,6 +9,7 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql.types import DataType
 
+from physical.flow import Flow
 from physical.kernels.block import Block
 from physical.kernels.calendar import Span
 from physical.kernels.events import Holding
@@ -159,27 +160,51 @@ class Conform(Unary):
     """The child with wider types, so that it can meet another graph."""
 
 
-@dataclass(frozen=True, eq=False)
-class Aggregate(Unary):
-    """A vertex property, resolved from messages along the edges."""
+class Gathering(NamedTuple):
+    """One message along each edge that meets a condition, resolved at each vertex."""
 
-    name: str
     message: Expression
     function: str
     direction: Direction
     where: Expression | None
+
+    @property
+    def expressions(self) -> list[Expression]:
+        """The message and the condition."""
+        return [self.message] if self.where is None else [self.message, self.where]
+
+
+@dataclass(frozen=True, eq=False)
+class Aggregate(Unary):
+    """A vertex property, gathered from the neighbourhood."""
+
+    name: str
+    gathering: Gathering
     default: Column | None
 
 
+@dataclass(frozen=True, eq=False)
+class Pregel(Unary):
+    """The child's vertex property `name`, updated from gathered messages until it stays."""
+
+    name: str
+    gathering: Gathering
+    update: Expression
+    max_iterations: int
+
+
 class Algorithm(NamedTuple):
-    """An analytic: a kernel that gives `id`, period and the named value for a block."""
+    """An analytic in two forms. Each gives `id`, time and the value under a name."""
 
     operator: str
     kernel: Callable[[Block, str], pa.Table]
+    supersteps: Callable[..., Flow]
+    """Takes edges, vertices and `name`."""
     type: DataType
     per_snapshot: bool = False
-    """Its work follows the size of every snapshot, not the changes between them."""
-    counts_parallel_edges: bool = False
+    """The kernel's work follows the size of every snapshot, not the changes between them."""
+    edge_columns: tuple[str, ...] = ()
+    """What it reads beside an edge's ends."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -220,6 +245,13 @@ class CreateEdges(Unary):
 
     frame: DataFrame
     measures: Measures
+
+
+@dataclass(frozen=True, eq=False)
+class Using(Unary):
+    """The child. Later operators run in this representation; None lets the planner choose."""
+
+    representation: str | None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,10 @@
 """A local Spark that suits this machine."""
 
+import atexit
 import os
+import shutil
 import sys
+import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -10,6 +13,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
 from tga.errors import SetupError
+from tga.spark.graphframes import package
 from tga.spark.java import check_java, without_startup_noise
 
 _LOOPBACK = "127.0.0.1"
@@ -32,11 +36,12 @@ LOCAL_SETTINGS = {
 }
 
 
-def session(conf: Mapping[str, str] | None = None) -> SparkSession:
+def session(conf: Mapping[str, str] | None = None, graphframes: bool = False) -> SparkSession:
     """The active session, else a new local one that is tuned to this machine.
 
     `conf` adds Spark settings to a new session; an active one is never changed. Under
-    `spark-submit`, whatever was set there holds.
+    `spark-submit`, whatever was set there holds. With `graphframes`, a new session fetches that
+    library's JAR, unless `conf` names JARs.
 
     >>> spark = tga.session({"spark.driver.memory": "8g"})
     """
@@ -52,6 +57,10 @@ def session(conf: Mapping[str, str] | None = None) -> SparkSession:
         given = dict(SparkConf().getAll()) | given
         return _started(_defaults(given) | given)
     check_java()
+    if graphframes and "spark.jars" not in given:
+        given["spark.jars.packages"] = ",".join(
+            filter(None, [given.get("spark.jars.packages"), package()])
+        )
     given.setdefault("spark.master", f"local[{_cores()}]")
     quiet = f"-Dlog4j2.configurationFile={Path(__file__).with_name('log4j2.properties').as_uri()}"
     launch = {
@@ -68,7 +77,9 @@ def _defaults(given: Mapping[str, str]) -> dict[str, str]:
         return dict(ENGINE_SETTINGS)
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     os.environ.setdefault("SPARK_LOCAL_IP", _LOOPBACK)
-    return ENGINE_SETTINGS | LOCAL_SETTINGS
+    checkpoints = tempfile.mkdtemp(prefix="tga-checkpoints-")  # GraphFrames fails without one.
+    atexit.register(shutil.rmtree, checkpoints, ignore_errors=True)
+    return ENGINE_SETTINGS | LOCAL_SETTINGS | {"spark.checkpoint.dir": checkpoints}
 
 
 def _started(settings: Mapping[str, str]) -> SparkSession:

@@ -2,70 +2,82 @@
 
 import numpy as np
 import pyarrow as pa
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from physical.kernels.arrays import OPEN
 from physical.kernels.balance import Sample, balanced_cuts
-from physical.kernels.block import Block
+from physical.kernels.block import WEIGHT, Block
 from physical.kernels.components import components
+from physical.kernels.cores import core_numbers
 from physical.kernels.degree import degree
+from physical.kernels.distances import shortest_paths
+from physical.kernels.labels import label_propagation
 from physical.kernels.pagerank import pagerank
-from tests.support.compare import assert_coalesced, is_close
+from physical.kernels.strong_components import strong_components
+from physical.kernels.triangles import triangles
+from tests.support.compare import assert_coalesced, frozen, is_close
 from tests.support.model import Model
 
-VERTEX = st.integers(0, 9)
+VERTEX = st.integers(0, 7)
 EDGES = st.lists(
     st.builds(
-        lambda src, dst, start, length: (
-            (src, dst, None, None),
+        lambda src, dst, start, length, w: (
+            (src, dst, w, None),
             start,
             start + length if length else None,
-            {},
+            {"w": w},
         ),
         VERTEX,
         VERTEX,
         st.integers(0, 9),
         st.integers(0, 6),
+        st.sampled_from([None, 0.0, 0.1, 0.7]),
     ),
-    max_size=30,
+    max_size=45,
 )
+KERNELS = {
+    "connected_components": (lambda b, _: components(b, "x"), ()),
+    "strongly_connected_components": (lambda b, _: strong_components(b, "x"), ()),
+    "degree": (lambda b, directed: degree(b, "x", True, not directed), ("in",)),
+    "pagerank": (lambda b, directed: pagerank(b, "x", directed, 0.8, 3, 0), (0.8, 3)),
+    "shortest_paths": (
+        lambda b, directed: shortest_paths(b, "x", directed, pa.array([3, 0])),
+        ([3, 0], "w"),
+    ),
+    "triangle_count": (lambda b, directed: triangles(b, "x", directed, False), ()),
+    "clustering_coefficient": (lambda b, directed: triangles(b, "x", directed, True), ()),
+    "label_propagation": (lambda b, directed: label_propagation(b, "x", directed, 3), (3,)),
+    "core_number": (lambda b, _: core_numbers(b, "x"), ()),
+}
 
 
-def check(edges, kernel, model_of):
-    names = ["src", "dst", "start", "end"]
-    rows = np.array([(*key[:2], start, end or OPEN) for key, start, end, _ in edges], np.int64)
-    result = kernel(Block.of(pa.table(list(rows.reshape(-1, 4).T.copy()), names))).to_pylist()
+@pytest.mark.parametrize("analytic", KERNELS)
+@given(EDGES, st.booleans())
+def test_a_kernel_agrees_with_the_model(analytic, edges, directed):
+    directed = directed or analytic == "strongly_connected_components"
+    model = Model.of(None, edges, directed)
+    rows = [(*(key[:2] if directed else sorted(key[:2])), s, e or OPEN) for key, s, e, _ in edges]
+    table = pa.table(
+        list(np.array(rows, np.int64).reshape(-1, 4).T.copy()), ["src", "dst", "start", "end"]
+    )
+    table = table.append_column(WEIGHT, pa.array([own["w"] for *_, own in edges], pa.float64()))
+    kernel, arguments = KERNELS[analytic]
     states = [
-        (r["id"], r["start"], None if r["end"] == OPEN else r["end"], {"x": r["x"]}) for r in result
+        (
+            row["id"],
+            row["start"],
+            None if row["end"] == OPEN else row["end"],
+            {"x": frozen(row["x"])},
+        )
+        for row in kernel(Block.of(table), directed).to_pylist()
     ]
-    assert_coalesced(states)
-    actual, expected = Model.of(states, []), model_of(Model.of(None, edges))
+    if analytic != "shortest_paths":
+        assert_coalesced(states)
+    actual, expected = Model.of(states, []), getattr(model, analytic)(*arguments, name="x")
     for time in range(17):
         assert is_close(actual.at(time).vertices, expected.at(time).vertices)
-
-
-@given(EDGES)
-def test_components(edges):
-    check(
-        edges, lambda block: components(block, "x"), lambda model: model.connected_components("x")
-    )
-
-
-@given(EDGES)
-def test_in_degree(edges):
-    check(
-        edges, lambda block: degree(block, "x", True, False), lambda model: model.degree("in", "x")
-    )
-
-
-@given(EDGES)
-def test_pagerank(edges):
-    check(
-        edges,
-        lambda block: pagerank(block, "x", True, 0.8, 3, 0),
-        lambda model: model.pagerank(0.8, 3, "x"),
-    )
 
 
 def test_blocks_hold_equal_work_rather_than_equal_time():

@@ -7,6 +7,7 @@ import pytest
 from pyspark.sql import functions as F
 
 import tga
+from tests.support import plans
 from tests.support.graphs import random_graph
 from tga import TGraph
 from tga.plan.expressions import analyse, row_scope, triplet_scope
@@ -25,11 +26,7 @@ def log(spark):
 
 
 def steps(graph, side="edges"):
-    """Operator, representation and primitive of the lines up to a side's result."""
-    text = graph.explain().split(f"=> {side}")[0]
-    return [
-        " ".join(re.split(r"\s{2,}", line)[1:4]) for line in text.splitlines() if line[0].isdigit()
-    ]
+    return [" ".join(step) for step in plans.steps(graph, side)]
 
 
 def test_communities_read_only_the_topology_of_events(log):
@@ -98,10 +95,10 @@ def test_coalescing_is_left_to_the_end(g, setting):
     assert sum("coalesce" in step for step in steps(chain, "vertices")) == 4
 
 
-def test_operators_and_explain_start_no_job(g, spark):
+def test_operators_start_no_job(g, spark):
     tracker = spark.sparkContext.statusTracker()
     before = max(tracker.getJobIdsForGroup(), default=None)
-    g.degree().window("2 changes").filter_vertices("a is null").cache().pagerank().explain()
+    g.degree().window("2 changes").filter_vertices("a is null").cache().pagerank().using("og")
     assert max(tracker.getJobIdsForGroup(), default=None) == before
 
 

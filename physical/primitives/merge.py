@@ -1,6 +1,7 @@
 """Union and intersection of two relations with the same keys."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -8,9 +9,7 @@ import pyarrow as pa
 from physical.exchange import by_key
 from physical.flow import Flow
 from physical.kernels.arrays import with_columns
-from physical.kernels.coalesce import coalesce
 from physical.kernels.measures import Measure
-from physical.kernels.overlap import join
 from physical.kernels.resolve import Resolver
 from physical.primitives.resolve import resolved_types
 
@@ -25,18 +24,20 @@ def merge(
     A column that both sides have must have one type. Each side may repeat its own rows.
     """
 
+    layout = left.layout
+
     def kernel(ours: pa.Table, theirs: pa.Table) -> pa.Table:
         if not measures:
-            on = {key: key for key in keys}
-            return join(ours, theirs, on, "semi") if in_both else pa.concat_tables([ours, theirs])
-        sides = [
-            with_columns(table, {_SIDE: np.full(table.num_rows, side)})
-            for side, table in enumerate([coalesce(ours, keys), coalesce(theirs, keys)])
-        ]
+            if in_both:
+                return layout.join(ours, theirs, {key: key for key in keys}, "semi")
+            return layout.coalesce(pa.concat_tables([ours, theirs.select(ours.column_names)]), keys)
+        operands = (layout.ranges(layout.coalesce(table, keys)) for table in (ours, theirs))
+        sides = [with_columns(t, {_SIDE: np.full(t.num_rows, i)}) for i, t in enumerate(operands)]
         both = pa.concat_tables(sides, promote_options="default")
         counted = (*measures, Measure(_SIDE, None, "count"))
         result = Resolver(both.schema, tuple(keys), counted, order=(_SIDE,))(both)
-        return result.filter(result[_SIDE].to_numpy() == 2) if in_both else result
+        result = result.filter(result[_SIDE].to_numpy() == 2) if in_both else result
+        return layout.from_ranges(result.drop_columns(_SIDE))
 
-    types = resolved_types({**left.types, **right.types}, keys, measures)
+    types = resolved_types(replace(left, types={**left.types, **right.types}), keys, measures)
     return by_key([left, right], [keys, keys], kernel, types)

@@ -29,4 +29,4 @@ def summarize(
         resolver=Resolver(flow.arrow_schema, tuple(keys), tuple(measures)),
         time=arrow_schema({"time": time}).types[0],
     )
-    return by_key([flow], [keys], kernel, resolved_types(flow.types, keys, measures, time))
+    return by_key([flow], [keys], kernel, resolved_types(flow, keys, measures, time))

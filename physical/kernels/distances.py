@@ -1,0 +1,129 @@
+"""Shortest paths over time. Only what hangs below a removed edge is searched for again."""
+
+import heapq
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from physical.kernels.arrays import END, START, Floats, Ints, offsets_of, whole
+from physical.kernels.block import Block
+from physical.kernels.coalesce import merge_periods
+from physical.kernels.compiled import kernel
+from physical.kernels.live import (
+    Arcs,
+    Log,
+    Schedule,
+    log_of,
+    mark,
+    no_arcs,
+    no_marks,
+    note,
+    schedule,
+    slots_of,
+    switch,
+    take,
+)
+from physical.kernels.measures import Measure
+from physical.kernels.overlap import join
+from physical.kernels.resolve import Resolver
+
+LISTS = Measure("sources", "source", "list"), Measure("distances", "distance", "list")
+"""What `as_map` takes, when ordered by source."""
+
+
+def shortest_paths(block: Block, name: str, directed: bool, sources: pa.Array) -> pa.Table:
+    """For each vertex, a map from each source that reaches it to the distance."""
+    usable = block.take(np.flatnonzero(~np.isnan(block.weight)))
+    usable = usable if directed else usable.with_reverse()
+    edges = schedule(usable.first, usable.stop, len(block.times))
+    leaving, entering = (
+        no_arcs(*ends, len(block.ids))
+        for ends in [(usable.src, usable.dst), (usable.dst, usable.src)]
+    )
+    log = log_of(block)
+    parts = [np.empty((0, 5), np.int64)]
+    for source in np.flatnonzero(pc.is_in(block.ids, sources)).tolist():
+        # The last period empties the graph, so the log and the arcs can be used again.
+        states = _distances(log, edges, leaving, entering, usable.weight, source).reshape(-1, 4)
+        states = states[np.isfinite(states[:, 3].view(np.float64))]
+        parts.append(np.column_stack([states, np.full(len(states), source)]))
+    vertex, first, stop, bits, source = np.concatenate(parts).T.copy()
+    reached = pa.table(
+        {
+            "vertex": vertex,
+            START: first,
+            END: stop,
+            "source": block.ids.take(source),
+            "distance": bits.view(np.float64),
+        }
+    )
+    src, dst, first, stop = block.with_vertices_as_loops()
+    ends = np.concatenate([src, dst])
+    rows, first, stop = merge_periods(ends, np.tile(first, 2), np.tile(stop, 2))
+    lists = Resolver(reached.schema, ("vertex",), LISTS, ("source",))(reached)
+    result = join(
+        pa.table({"vertex": ends[rows], START: first, END: stop}),
+        lists,
+        {"vertex": "vertex"},
+        "left",
+    )
+    period = {bound: block.times[result[bound].to_numpy()] for bound in (START, END)}
+    return pa.table({"id": block.ids.take(result["vertex"]), **period, name: as_map(result)})
+
+
+def as_map(table: pa.Table) -> pa.Array:
+    """The lists `sources` and `distances` as maps; no list is an empty map."""
+    sources, distances = whole(table["sources"]), whole(table["distances"])
+    offsets = offsets_of(sources.value_lengths().fill_null(0).to_numpy())
+    return pa.MapArray.from_arrays(
+        pa.array(offsets, pa.int32()), sources.flatten(), distances.flatten()
+    )
+
+
+@kernel
+def _distances(
+    log: Log, edges: Schedule, leaving: Arcs, entering: Arcs, weight: Floats, source: int
+) -> Ints:
+    vertices = len(log.shown)
+    distance, reached_by = np.full(vertices, np.inf), np.full(vertices, -1)
+    distance[source] = 0.0
+    cut_off, changed = no_marks(vertices), no_marks(vertices)
+    states, used = np.empty(4 * vertices, np.int64), 0
+    offers = [(0.0, 0) for _ in range(0)]  # A heap of distances, each with its last arc.
+    for period in range(len(edges.offsets) // 2):
+        removed, added, last = edges.offsets[2 * period : 2 * period + 3]
+        for event in range(removed, last):
+            arc = edges.rows[event]
+            switch(leaving, arc, event >= added)
+            switch(entering, arc, event >= added)
+            if reached_by[leaving.dst[arc]] == arc:
+                mark(cut_off, leaving.dst[arc])
+        position = 0
+        while position < cut_off.size[0]:
+            vertex, position = cut_off.items[position], position + 1
+            distance[vertex], reached_by[vertex] = np.inf, -1
+            mark(changed, vertex)
+            for slot in slots_of(leaving, vertex):
+                if reached_by[leaving.dst[leaving.slots[slot]]] == leaving.slots[slot]:
+                    mark(cut_off, leaving.dst[leaving.slots[slot]])
+        candidates = list(edges.rows[added:last])
+        while cut_off.size[0]:
+            for slot in slots_of(entering, take(cut_off)):
+                candidates.append(entering.slots[slot])
+        while candidates or offers:
+            if candidates:
+                arc = candidates.pop()
+                offer = distance[leaving.src[arc]] + weight[arc]
+                if offer < distance[leaving.dst[arc]]:
+                    heapq.heappush(offers, (offer, arc))
+                continue
+            offer, arc = heapq.heappop(offers)
+            vertex = leaving.dst[arc]
+            if offer < distance[vertex]:
+                distance[vertex], reached_by[vertex] = offer, arc
+                mark(changed, vertex)
+                for slot in slots_of(leaving, vertex):
+                    candidates.append(leaving.slots[slot])
+        states, used = note(log, period, changed, distance.view(np.int64), states, used)
+    return states[:used]

@@ -1,0 +1,62 @@
+"""How a relation holds time. The primitives are written once, against this interface."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import ClassVar
+
+import pyarrow as pa
+
+from physical.columns import PERIOD, Types
+from physical.kernels import arrays, overlap
+from physical.kernels.coalesce import coalesce
+from physical.routers import ByKey, Router
+
+
+class Layout:
+    """VE, the base of the others: a row has a period in ticks, and rows meet by key."""
+
+    time: ClassVar[Types] = PERIOD
+    """The columns that say when a row holds."""
+    holds_ticks: ClassVar[bool] = True
+    routes_by_key: ClassVar[bool] = True
+    """A key's rows from all of time meet."""
+
+    def from_ticks(self, table: pa.Table) -> Iterator[pa.Table]:
+        """Rows with periods in ticks, in this layout."""
+        yield table
+
+    def to_ticks(self, table: pa.Table) -> pa.Table:
+        """The rows with periods in ticks."""
+        return table
+
+    def ranges(self, table: pa.Table) -> pa.Table:
+        """The rows with `start` and `end` in some numbering of time, for kernels that sweep."""
+        return table
+
+    def from_ranges(self, table: pa.Table) -> pa.Table:
+        """The reverse of `ranges`."""
+        return table
+
+    def router(self, keys: Sequence[Sequence[str]], buckets: int) -> Router:
+        """Brings together at least the rows that have equal keys and overlap."""
+        return ByKey(keys, buckets)
+
+    def grouped_by(self, keys: Sequence[str]) -> frozenset[str]:
+        """The columns by which that router groups the rows."""
+        return frozenset(keys)
+
+    def coalesce(self, table: pa.Table, keys: Sequence[str]) -> pa.Table:
+        """As few rows as this layout allows."""
+        return coalesce(table, keys)
+
+    def join(
+        self, left: pa.Table, right: pa.Table, on: Mapping[str, str], how: overlap.How
+    ) -> pa.Table:
+        """A join at every time point."""
+        return overlap.join(left, right, on, how)
+
+    def clip(self, table: pa.Table, lower: int, upper: int) -> pa.Table:
+        """What the rows hold between two ticks."""
+        return arrays.clip(table, lower, upper)
+
+
+VE = Layout()

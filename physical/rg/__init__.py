@@ -1,0 +1,1 @@
+"""The RepresentativeGraph representation: a plain graph for each period of no change."""

@@ -1,0 +1,49 @@
+"""Rows numbered by period."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+
+from physical.kernels import arrays
+from physical.kernels.arrays import END, START, Ints, expand, periods, pieces, with_columns
+from physical.layout import Layout
+from physical.routers import ByKey, Router
+
+_TABLE_ROWS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshots(Layout):
+    """RG. A row belongs to one period p, and meets only rows of that period.
+
+    It is held as [2p, 2p + 1). Periods then never touch, so the temporal kernels work as a plain
+    join, distinct and aggregation on each snapshot.
+    """
+
+    times: Ints
+    """Every bound of a period, in order."""
+    holds_ticks = routes_by_key = False
+
+    def from_ticks(self, table: pa.Table) -> Iterator[pa.Table]:
+        """A copy of each row for each of its periods, in tables of bounded size."""
+        first, stop = (np.searchsorted(self.times, ticks) for ticks in periods(table))
+        part = np.cumsum(stop - first) // _TABLE_ROWS
+        for lower, upper in pairwise([*np.flatnonzero(arrays.changes(part)), len(part)]):
+            rows, period = expand(first[lower:upper], stop[lower:upper])
+            yield pieces(table, rows + lower, 2 * period, 2 * period + 1)
+
+    def to_ticks(self, table: pa.Table) -> pa.Table:
+        """The rows with the bounds of their periods."""
+        period = table[START].to_numpy() // 2
+        return with_columns(table, {START: self.times[period], END: self.times[period + 1]})
+
+    def router(self, keys: Sequence[Sequence[str]], buckets: int) -> Router:
+        """By key and period, which spreads a hub over many tasks."""
+        return ByKey([[*names, START] for names in keys], buckets)
+
+    def clip(self, table: pa.Table, lower: int, upper: int) -> pa.Table:
+        """The snapshots between two bounds."""
+        return arrays.clip(table, *(2 * np.searchsorted(self.times, [lower, upper])))

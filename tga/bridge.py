@@ -1,0 +1,114 @@
+"""Handing snapshots to GraphFrames, and taking its results back. Nothing else needs its JAR."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import reduce
+from typing import TYPE_CHECKING
+
+import numpy as np
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from physical.columns import PERIOD, column, columns_named, select, types_of
+from physical.kernels.arrays import END, OPEN, START
+from physical.rg.snapshots import Snapshots
+from tga.compiler import planning, statistics
+from tga.errors import ArgumentError, check_count
+from tga.operators.sets import merged
+from tga.plan import nodes as n
+from tga.plan.schema import EDGES, ENDS, VERTICES, Relation, Side
+from tga.spark.graphframes import graphframe_class
+from tga.time.domain import ALWAYS
+from tga.time.frames import in_time
+
+if TYPE_CHECKING:
+    from graphframes import GraphFrame
+
+Algorithm = Callable[["GraphFrame"], "DataFrame | GraphFrame"]
+
+
+def graphframe(vertices: DataFrame, edges: DataFrame, directed: bool) -> "GraphFrame":
+    """A GraphFrame, whose edges are always directed."""
+    if not directed:
+        reverse = columns_named(edges.columns) | {"src": F.col("dst"), "dst": F.col("src")}
+        edges = edges.union(select(edges.where("src <> dst"), reverse))
+    return graphframe_class(vertices.sparkSession)(vertices, edges)
+
+
+def run_per_snapshot(node: n.Node, algorithm: Algorithm, max_snapshots: int) -> n.Node:
+    """The graph with the vertex properties that the algorithm gives for each of its snapshots."""
+    limit = check_count("max_snapshots", max_snapshots, 1)
+    graphframe_class(node.spark)
+    results = []
+    with _snapshots(node, limit) as snapshots:
+        for start, end, graph in snapshots:
+            values = _new_columns(algorithm(graph), node)
+            period = {START: F.lit(start).cast("long"), END: F.lit(end).cast("long")}
+            results.append(values.withColumns(period).localCheckpoint())
+    return _with_properties(node, in_time(_union(results), node.schema.time))
+
+
+@contextmanager
+def _snapshots(node: n.Node, limit: int) -> Iterator[Iterator[tuple[int, int, "GraphFrame"]]]:
+    """The representative graphs. An empty graph has one, so that the result has its columns."""
+    with planning(node) as (compiler, plan):
+        timeline = statistics.timeline_of(compiler, plan).flow.frame.toArrow()
+        flows = [compiler.states(plan, side).flow for side in Side]
+    periods = [(row[START], row[END]) for row in timeline.to_pylist() if row["vertices"]]
+    if len(periods) > limit:
+        raise ArgumentError(
+            f"GraphFrames would run {len(periods):,} times, once for each period. Use fewer, with "
+            "window() or a coarser resolution, or raise max_snapshots."
+        )
+    layout = Snapshots(np.union1d(np.array(periods, np.int64), [OPEN]))
+    with ExitStack() as cleanup:
+        # Sorted, so that the cache skips to a period's rows.
+        frames = [flow.to(layout).frame.sortWithinPartitions(START).persist() for flow in flows]
+        for frame in frames:
+            cleanup.callback(frame.unpersist)
+
+        def graph_at(start: int) -> "GraphFrame":
+            number = 2 * int(np.searchsorted(layout.times, start))
+            vertices, edges = (rows.where(F.col(START) == number).drop(*PERIOD) for rows in frames)
+            return graphframe(vertices, edges, node.schema.directed)
+
+        yield ((start, end, graph_at(start)) for start, end in periods or [(0, 1)])
+
+
+def _new_columns(result: object, node: n.Node) -> DataFrame:
+    frame = result if isinstance(result, DataFrame) else getattr(result, "vertices", None)
+    if not isinstance(frame, DataFrame) or "id" not in frame.columns:
+        raise ArgumentError(
+            "The algorithm must return a GraphFrame, or a DataFrame with one row for each `id`."
+        )
+    added = [name for name in frame.columns if name not in node.schema.vertices.types]
+    if not added or set(added) & set(PERIOD):
+        raise ArgumentError(
+            f"The algorithm must add columns with new names, but its result has {frame.columns}."
+        )
+    return select(frame, {"id": column("id").cast(node.schema.id_type), **columns_named(added)})
+
+
+def _union(frames: list[DataFrame]) -> DataFrame:
+    """In a tree, as a chain of a thousand unions takes Spark minutes to analyse."""
+    if len(frames) <= 2:
+        return reduce(DataFrame.unionByName, frames)
+    return _union(frames[::2]).unionByName(_union(frames[1::2]))
+
+
+def _with_properties(node: n.Node, values: DataFrame) -> n.Node:
+    added = {name: kind for name, kind in types_of(values).items() if name not in ("id", *PERIOD)}
+    ends = Relation(dict.fromkeys(ENDS, node.schema.id_type), {})
+    schema = node.schema.with_relation(EDGES, ends).with_properties(VERTICES, {})
+    no_edges = values.select(*(F.col("id").alias(end) for end in ENDS), *PERIOD).limit(0)
+    table = n.VertexTable(
+        schema.with_properties(VERTICES, added),
+        n.EdgeTable(schema, no_edges, ALWAYS),
+        values,
+        has_conflicts=True,
+    )
+    # A row for an id that the snapshot lacks must not bring a vertex to life.
+    bare = n.Map(node.schema.with_properties(VERTICES, {}), node, VERTICES, {})
+    known = merged(table, bare, True, dict.fromkeys(Side), "drop")
+    known = n.Map(known.schema.with_properties(EDGES, {}), known, EDGES, {})
+    return merged(node, known, False, dict.fromkeys(Side), "drop")

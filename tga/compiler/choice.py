@@ -1,0 +1,80 @@
+"""Which representations may run an operator."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from tga.compiler import sampling
+from tga.compiler.placement import REPRESENTATIONS
+from tga.plan import facts
+from tga.plan import nodes as n
+from tga.plan.measures import wanted
+from tga.plan.schema import EDGES, Side
+
+if TYPE_CHECKING:
+    from tga.compiler.core import Compiler
+
+_MOST_BITS = 4096
+"""Beyond this many periods, OG's rows are too wide for a task's tables."""
+_MOST_SNAPSHOT_ROWS = 5_000_000_000
+
+
+def candidates(
+    compiler: "Compiler", node: n.Node, side: Side, needed: frozenset[str]
+) -> tuple[list[str], str]:
+    """The representations to choose from, and what `using` had to do with that."""
+    forced = facts.forced_representation(node)
+    if isinstance(node, n.Source | n.VertexTable | n.SinceFirst | n.Cached | n.Repartition):
+        return ["VE"], ""
+    note = ""
+    if forced is not None:
+        obstacle = _obstacle(compiler, forced, node, side, needed)
+        if not obstacle:
+            return [forced], f"using({forced.lower()!r})"
+        note = f"using({forced.lower()!r}) does not apply, as {forced} {obstacle}"
+    # Work on single rows costs the same anywhere, so it is never worth a conversion of its own.
+    is_per_row = isinstance(node, n.Slice | n.Map | n.Conform) or (
+        isinstance(node, n.Filter) and side is node.side
+    )
+    names = dict.fromkeys(["VE", compiler.placement.name] if is_per_row else REPRESENTATIONS)
+    return [name for name in names if not _obstacle(compiler, name, node, side, needed)], note
+
+
+def reason(compiler: "Compiler", node: n.Node, note: str, seconds: Mapping[str, float]) -> str:
+    """The estimates that decided, and the statistics behind them."""
+    ranked = sorted(seconds, key=seconds.__getitem__)
+    estimates = ", ".join(f"{name} {seconds[name]:.3g} s" for name in ranked)
+    shape = sampling.shape(compiler, _measured(node), EDGES)
+    return "; ".join(filter(None, [note, f"estimated {estimates}", shape.described()]))
+
+
+def is_too_large_for_a_task(compiler: "Compiler", node: n.Node) -> bool:
+    """Whether some snapshot has more edges than the settings allow in one task."""
+    return sampling.shape(compiler, node, EDGES).largest > compiler.settings.max_task_edges
+
+
+def _obstacle(
+    compiler: "Compiler", name: str, node: n.Node, side: Side, needed: frozenset[str]
+) -> str:
+    """Why a representation cannot run an operator, if it cannot."""
+    if name == "VE":
+        return ""
+    if facts.reads_time(node):
+        return "does not keep the periods that an expression reads"
+    if isinstance(node, n.Window) and name == "RG":
+        return "has no windows, which read time"
+    if isinstance(node, n.Window) and name == "OG" and wanted(node.measures[side], needed):
+        return "has no windows over properties"
+    if name == "HG":
+        is_too_large = isinstance(node, n.Analytic) and is_too_large_for_a_task(compiler, node)
+        return "cannot hold these snapshots in one task" if is_too_large else ""
+    shape = sampling.shape(compiler, _measured(node), EDGES)
+    if name == "OG" and shape.periods > _MOST_BITS:
+        return f"would need about {shape.periods:,.0f} bits for each row"
+    if name == "RG" and shape.rows * shape.span > _MOST_SNAPSHOT_ROWS:
+        return f"would need about {shape.rows * shape.span:,.0f} rows"
+    return ""
+
+
+def _measured(node: n.Node) -> n.Node:
+    """The graph whose size decides: for a window, the one that it reads."""
+    return node.child if isinstance(node, n.Window) else node

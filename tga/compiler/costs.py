@@ -1,0 +1,137 @@
+"""The cost model: seconds for a step and all that it needs.
+
+The rates are nanoseconds of one core for each row that a step takes in, as its representation
+holds the rows. They are set so that the model reproduces the benchmark's table of operators and
+representations.
+"""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from tga.compiler import layouts, sampling
+from tga.compiler.placement import Placement
+from tga.compiler.steps import Step
+from tga.plan import nodes as n
+from tga.plan.schema import EDGES
+
+if TYPE_CHECKING:
+    from tga.compiler.core import Compiler
+
+# By the first word of a primitive: in VE, RG, OG and HG.
+_RATES = {
+    **dict.fromkeys(["scan", "keep", "spread"], (60, 0, 0, 0)),
+    **dict.fromkeys(["clip", "ends"], (10, 10, 40, 10)),
+    **dict.fromkeys(["select", "project", "widen", "fill"], (450, 450, 600, 450)),
+    "convert": (15, 25, 50, 0),
+    "coalesce": (70, 70, 110, 60),
+    "append": (70, 70, 110, 60),
+    **dict.fromkeys(["constrain", "join"], (120, 120, 120, 100)),
+    **dict.fromkeys(["resolve", "count"], (350, 350, 550, 300)),
+    "split": (40, 0, 50, 40),
+    "summarize": (500, 0, 0, 450),
+    "kernel": (0, 450, 0, 350),
+    "supersteps": (6000, 6000, 8000, 6000),
+}
+_ROUTED = {"coalesce", "append", "constrain", "join", "resolve", "count", "summarize", "kernel"}
+_SHUFFLE = {"VE": 170, "RG": 170, "OG": 330, "HG": 90}
+_STAGE_SECONDS = 0.15
+_SUPERSTEP_STAGES = 40
+_WORDS_PER_ROW = 8
+"""A bitset of this many words costs as much as the rest of its row."""
+
+
+class Estimate(NamedTuple):
+    """The seconds up to and including a step, and the rows that it would give in VE."""
+
+    seconds: float
+    rows: float
+
+
+class Scale(NamedTuple):
+    """What a placement does to work."""
+
+    copies: float = 1.0
+    """Rows held for each row in VE."""
+    indivisible: float = 0.0
+    """The part of the work that one task must do alone."""
+    entry_seconds: float = 0.0
+
+
+def seconds(compiler: "Compiler", step: Step) -> float:
+    """The estimated time for the step's rows."""
+    return _estimate(compiler, step).seconds
+
+
+def _estimate(compiler: "Compiler", step: Step) -> Estimate:
+    if "_estimate" not in step.__dict__:  # Steps belong to one value of the settings.
+        step.__dict__["_estimate"] = _compute(compiler, step)
+    return step.__dict__["_estimate"]
+
+
+def _compute(compiler: "Compiler", step: Step) -> Estimate:
+    inputs = [_estimate(compiler, before) for before in step.inputs]
+    rows = inputs[0].rows if step.size_of is None else sampling.shape(compiler, *step.size_of).rows
+    before = sum(estimate.seconds for estimate in inputs)
+    if step.primitive.startswith("keep"):  # What a cache took to fill is no matter of choice.
+        before = 0.0
+    if not step.primitive:
+        return Estimate(before, rows)
+    work, cores = step.primitive.split()[0].rstrip(","), compiler.settings.cores
+    placement = step.inputs[0].placement if step.inputs else step.placement
+    taken = sum(estimate.rows for estimate in inputs) if inputs else rows
+    if work == "convert":
+        sides = [(p, _scale(compiler, p)) for p in (placement, step.placement) if p.name != "VE"]
+        nanos = sum(taken * scale.copies * _rate(work, p) for p, scale in sides)
+        return Estimate(
+            before + nanos / 1e9 / cores + _scale(compiler, step.placement).entry_seconds, rows
+        )
+    scale, rate, stages = _scale(compiler, placement), _rate(work, placement), 0
+    if work in _ROUTED and (len(inputs) > 1 or not step.inputs[0].is_grouped):
+        rate, stages = rate + _SHUFFLE[placement.name], 1
+    share = max(1 / cores, scale.indivisible if work in _ROUTED else 0)
+    if work in ("constrain", "join") and placement.spans_time:
+        share = max(share, _hub_share(compiler, step))
+    if work == "supersteps":
+        stages = _SUPERSTEP_STAGES
+    return Estimate(
+        before + taken * scale.copies * rate / 1e9 * share + stages * _STAGE_SECONDS, rows
+    )
+
+
+def _rate(work: str, placement: Placement) -> float:
+    return _RATES[work][("VE", "RG", "OG", "HG").index(placement.name)]
+
+
+def _hub_share(compiler: "Compiler", step: Step) -> float:
+    """A join on one end of the edges gives all of a hub's to one task."""
+    while step.size_of is None:
+        step = step.inputs[0]
+    return sampling.shape(compiler, *step.size_of).hub_share
+
+
+def _scale(compiler: "Compiler", placement: Placement) -> Scale:
+    node = placement.periods_of
+    if node is None:
+        return Scale()
+    placed = compiler.at(placement)
+    return node.remember((placed, "scale"), lambda: _new_scale(placed, node))
+
+
+def _new_scale(compiler: "Compiler", node: n.Node) -> Scale:
+    name, shape = compiler.placement.name, sampling.shape(compiler, node, EDGES)
+    if not shape.rows:
+        return Scale()
+    if name == "HG":
+        cuts, (start, end, weight) = layouts.cuts_of(compiler), shape.sample
+        first, stop = np.searchsorted(cuts, start, "right"), np.searchsorted(cuts, end) + 1
+        size = len(cuts) + 2
+        rows = np.cumsum(np.bincount(first, weight, size) - np.bincount(stop, weight, size))
+        if compiler.placement.per_snapshot:
+            return Scale(max(shape.span, rows.sum() / shape.rows), 1 / (len(cuts) + 1))
+        return Scale(rows.sum() / shape.rows, rows.max() / rows.sum())
+    # The periods must be listed before they can be numbered.
+    listing = 0.0 if layouts.are_bounds_free(node) else _STAGE_SECONDS + shape.rows * 2e-7
+    if name == "OG":
+        return Scale(1 + shape.periods / 64 / _WORDS_PER_ROW, 0.0, listing)
+    return Scale(shape.span, 0.0, listing)

@@ -1,0 +1,121 @@
+"""From a placement to the layout that its rows have."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from physical.flow import Flow
+from physical.hg.blocks import Blocks
+from physical.kernels.arrays import DAWN, OPEN, Ints
+from physical.kernels.balance import balanced_cuts
+from physical.layout import VE, Layout
+from physical.og.bitsets import Bitsets
+from physical.rg.snapshots import Snapshots
+from physical.ve.timeline import distinct_times
+from tga.compiler import grids, sampling
+from tga.compiler.scans import rows_in_period
+from tga.plan import nodes as n
+from tga.plan.facts import has_history
+from tga.plan.schema import EDGES, VERTICES
+
+if TYPE_CHECKING:
+    from tga.compiler.core import Compiler
+
+_MOST_LISTED_WINDOWS = 100_000
+
+
+def layout_of(compiler: "Compiler") -> Layout:
+    """The layout of the compiler's placement; the same object each time."""
+    name, node, _ = compiler.placement
+    if node is None:
+        return VE
+
+    def make() -> Layout:
+        if name == "HG":
+            return Blocks(cuts_of(compiler))
+        return (Snapshots if name == "RG" else Bitsets)(bounds_of(compiler.at(), node))
+
+    return node.remember((compiler, "layout"), make)
+
+
+def cuts_of(compiler: "Compiler") -> Ints:
+    """The times at which the blocks of the compiler's placement begin."""
+    _, node, per_snapshot = compiler.placement
+    assert node is not None
+
+    def cuts() -> Ints:
+        graph = node.child if isinstance(node, n.Window) else node
+        edges, vertices = (sampling.shape(compiler, graph, side) for side in (EDGES, VERTICES))
+        busier = edges if 4 * edges.rows >= vertices.rows else vertices
+        times = balanced_cuts(busier.sample, compiler.settings.cores, per_snapshot)
+        if not isinstance(node, n.Window):
+            return times
+        # A window must lie in one block, and so must the last one with all that stays open.
+        windows = grids.windows_of(compiler, node, has_history(node))
+        times = times[(times >= windows.earliest) & (times < windows.horizon)]
+        return np.unique(windows.grid.bound(windows.grid.number(times)))
+
+    return node.remember((compiler, "cuts"), cuts)
+
+
+def bounds_of(compiler: "Compiler", node: n.Node) -> Ints:
+    """At least the times at which a graph, or anything that it is made from, changes; then OPEN."""
+
+    def bounds() -> Ints:
+        times = np.union1d(_own_times(compiler, node), [OPEN]).astype(np.int64)
+        for graph in [] if isinstance(node, n.Window) else node.inputs.values():
+            times = np.union1d(times, bounds_of(compiler, graph))
+        return times[times != DAWN]
+
+    return node.remember((compiler, "bounds"), bounds)
+
+
+def are_bounds_free(node: n.Node) -> bool:
+    """Whether `bounds_of` takes no pass over the data."""
+
+    def is_free() -> bool:
+        if isinstance(node, n.Events):
+            return node.holding.windows is not None
+        has_table = isinstance(node, n.EdgeTable | n.VertexTable | n.FilterByTable | n.CreateEdges)
+        return not has_table and all(map(are_bounds_free, node.inputs.values()))
+
+    return node.remember("are bounds free", is_free)
+
+
+def _own_times(compiler: "Compiler", node: n.Node) -> Ints:
+    match node:
+        case n.Events() if (listed := _from_calendar(node)) is not None:
+            return listed
+        case n.Source():
+            return distinct_times(compiler.rows(node, EDGES).flow)
+        case n.VertexTable():
+            return np.clip(distinct_times(Flow.of(rows_in_period(node))), *node.period)
+        case n.FilterByTable() | n.CreateEdges():
+            return distinct_times(Flow.of(node.frame))
+        case n.Slice():
+            return np.array(node.period, np.int64)
+        case n.Window():
+            return _window_bounds(compiler, node)
+    return np.empty(0, np.int64)
+
+
+def _from_calendar(node: n.Events) -> Ints | None:
+    grid = node.holding.windows
+    if grid is None or not (profile := node.profile()).rows:
+        return None
+    first, last = grid.number(np.array([profile.earliest, profile.latest]))
+    if last - first > _MOST_LISTED_WINDOWS:
+        return None
+    periods = node.holding.periods(grid.bound(np.arange(first, last + 1)))
+    return np.clip(np.concatenate(periods), *node.period)
+
+
+def _window_bounds(compiler: "Compiler", node: n.Window) -> Ints:
+    """A result changes only at the bounds of a window in which its input does; a history at all."""
+    windows = grids.windows_of(compiler, node, has_history(node))
+    times = bounds_of(compiler, node.child)
+    numbers = windows.grid.number(times[(times >= windows.earliest) & (times < windows.horizon)])
+    if has_history(node) and len(numbers):
+        numbers = np.arange(numbers[0], numbers[-1] + 1)
+    bounds = windows.grid.bound(np.union1d(numbers, numbers + 1))
+    return np.append(bounds, windows.horizon)

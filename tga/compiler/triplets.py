@@ -1,0 +1,126 @@
+"""Edges together with their two ends, for the operators whose expressions see all three."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+
+from physical.columns import PERIOD, column, columns_named
+from physical.flow import Flow
+from physical.kernels.measures import Measure
+from physical.primitives.join import spread_join
+from physical.primitives.resolve import resolve_onto
+from physical.ve.edges import in_both_directions
+from tga.compiler.core import Compiler
+from tga.compiler.steps import DISJOINT, OVERLAPPING, Form, Step
+from tga.plan import nodes as n
+from tga.plan.expressions import Path, nested, reads_of, triplet_scope
+from tga.plan.schema import EDGES, VERTICES, Schema, Side
+from tga.time.frames import in_ticks
+
+
+@dataclass(frozen=True)
+class Triplets:
+    """Edges joined with their ends, as far as the `paths` that are read require.
+
+    The end called `near` is an edge's `dst` for direction "in", its `src` for "out", and each in
+    turn for "both". Rows have one flat column, such as "edge.weight", for each path.
+    """
+
+    schema: Schema
+    near: str
+    far: str
+    paths: frozenset[Path]
+    direction: n.Direction = "out"
+
+    def of(self, compiler: Compiler, node: n.Node, operator: str, form: Form = OVERLAPPING) -> Step:
+        """A graph's joined rows; `form` is the least that their edges need."""
+        edges = self._rows(compiler, node, "edge", EDGES, form)
+        rows = edges.then(operator, "", self.oriented, min(edges.form, DISJOINT))
+        for part in self.ends:
+            vertices = self._rows(compiler, node, part, VERTICES, DISJOINT)
+            run = partial(self.joined, part=part)
+            rows = Step(operator, f"join {part}", [rows, vertices], run, rows.form)
+        return rows
+
+    @property
+    def ends(self) -> list[str]:
+        """The ends of which more than the id is read."""
+        return [p for p in (self.far, self.near) if self._reads_period or self.fields(p) - {"id"}]
+
+    def fields(self, part: str) -> set[str]:
+        """What is read of the edge or of one end."""
+        return {path[1] for path in self.paths if len(path) == 2 and path[0] == part}
+
+    def oriented(self, edges: Flow) -> Flow:
+        """Edges with the flat names, and with the ids of the near and the far end."""
+        near, far = f"{self.near}.id", f"{self.far}.id"
+        ends = ("dst", "src") if self.direction == "in" else ("src", "dst")
+        rows = edges.select(self._flat("edge", EDGES) | dict(zip((near, far), ends, strict=True)))
+        return in_both_directions(rows, near, far) if self.direction == "both" else rows
+
+    def joined(self, rows: Flow, vertices: Flow, part: str) -> Flow:
+        """Oriented rows with what is read of one end."""
+        own, other = (f"{p}.id" for p in (part, self.near if part == self.far else self.far))
+        return spread_join(
+            rows, vertices.select(self._flat(part, VERTICES)), {own: own}, "inner", other
+        )
+
+    def view(self, rows: Flow) -> Flow:
+        """The joined rows as expressions see them; time that none reads stays as it is."""
+        columns = {}
+        for path in triplet_scope(self.schema, self.near, self.far):
+            if path in self.paths or len(path) == 1:
+                value = column(".".join(path))
+                is_read = path[-1] in PERIOD and (len(path) > 1 or self._reads_period)
+                columns[path] = self.schema.time.times(value) if is_read else value
+        return rows.compute(nested(columns))
+
+    def evaluated(self, rows: Flow, where: Column | None, columns: Mapping[str, Column]) -> Flow:
+        """These expressions, and time, for the joined rows that meet a condition."""
+        seen = self.view(rows) if where is None else self.view(rows).where(where)
+        result = seen.compute({**columns, **columns_named(PERIOD)})
+        return (
+            result.transform(partial(in_ticks, time=self.schema.time))
+            if self._reads_period
+            else result
+        )
+
+    @property
+    def _reads_period(self) -> bool:
+        return any((name,) in self.paths for name in PERIOD)
+
+    def _flat(self, part: str, side: Side) -> dict[str, str]:
+        names = {f"{part}.{name}": name for name in sorted(self.fields(part).union(side.ids))}
+        return names | {name: name for name in PERIOD}
+
+    def _rows(self, compiler: Compiler, node: n.Node, part: str, side: Side, form: Form) -> Step:
+        if self._reads_period or not self.fields(part).isdisjoint(PERIOD):
+            return compiler.states(node, side)
+        return compiler.rows(node, side, self.fields(part), form)
+
+
+class Messenger:
+    """The two halves of a gathering: messages from triplets, and their results at the vertices."""
+
+    def __init__(self, schema: Schema, gathering: n.Gathering) -> None:
+        self._gathering, self._senders = gathering, []
+        if gathering.function in ("first", "last", "list"):
+            self._senders = [("neighbor", "id"), *(("edge", key) for key in schema.edges.keys)]
+        paths = reads_of(gathering.expressions) | {("vertex", "id"), *self._senders}
+        self.triplets = Triplets(schema, "vertex", "neighbor", paths, gathering.direction)
+
+    def messages(self, rows: Flow) -> Flow:
+        """The `message` for each `id`, with what tells its sender from others."""
+        message, _, _, where = self._gathering
+        columns = {"id": column("vertex", "id"), "message": message.column}
+        columns |= {".".join(path): column(*path) for path in self._senders}
+        sent = self.triplets.evaluated(rows, None if where is None else where.column, columns)
+        return sent.where(F.col("message").isNotNull())
+
+    def deliver(self, vertices: Flow, messages: Flow, name: str) -> Flow:
+        """The vertices with their resolved messages under this name."""
+        measure = Measure(name, "message", self._gathering.function)
+        return resolve_onto(vertices, messages, [measure], [".".join(p) for p in self._senders])

@@ -1,0 +1,51 @@
+"""Finding GraphFrames, and saying what to do where it is missing."""
+
+from typing import Any
+
+from pyspark.sql import SparkSession
+from pyspark.sql.utils import is_remote
+
+from tga.errors import SetupError
+
+_ARTIFACT = "io.graphframes:graphframes-spark4_2.13"
+
+
+def package() -> str:
+    """The Maven coordinates of the JAR that matches the installed Python package."""
+    return f"{_ARTIFACT}:{_module().__version__}"
+
+
+def graphframe_class(spark: SparkSession) -> Any:
+    """`GraphFrame`, if this session has the matching JAR."""
+    module = _module()
+    if is_remote():  # The server has the JAR, and reports for itself.
+        return module.GraphFrame
+    found = _jar_version(spark)
+    if found != module.__version__:
+        problem = "lacks the GraphFrames JAR" if found is None else f"has GraphFrames {found}"
+        raise SetupError(
+            f"This Spark session {problem}. Start Python again and call "
+            f"tga.session(graphframes=True) first, or give spark-submit --packages {package()}"
+        )
+    return module.GraphFrame
+
+
+def _module() -> Any:
+    try:
+        import graphframes
+    except ImportError:
+        raise SetupError("GraphFrames is not installed: pip install graphframes-py") from None
+    if not hasattr(graphframes, "__version__"):
+        raise SetupError(
+            "The package graphframes is outdated. Uninstall it, and install graphframes-py."
+        )
+    return graphframes
+
+
+def _jar_version(spark: SparkSession) -> str | None:
+    jvm: Any = spark._jvm  # GraphFrames itself takes this way, and no other can see a JAR.
+    loader = jvm.Thread.currentThread().getContextClassLoader()
+    if loader.getResource("org/graphframes/GraphFrame.class") is None:
+        return None
+    version = loader.loadClass("org.graphframes.GraphFrame").getPackage().getImplementationVersion()
+    return version or _module().__version__  # A JAR that was repacked does not say.
