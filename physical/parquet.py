@@ -25,6 +25,7 @@ from physical.flow import Flow, arrow_schema
 
 _MOST_FILES = 2000
 """The driver reads every footer."""
+_DRIVER_ROWS = 2_000_000
 _TASK_ROWS, _TABLE_ROWS = 4_000_000, 500_000
 _NANOS = {"milliseconds": 10**6, "nanoseconds": 1}
 _PLAIN = T.IntegralType, T.FloatType, T.DoubleType, T.BooleanType, T.StringType
@@ -103,6 +104,32 @@ class ParquetFiles:
 
         return replace(self, groups=list(filter(may_overlap, self.groups)))
 
+    def sample(self, time: str, others: Sequence[str], size: int) -> pa.Table | None:
+        """About `size` ticks, beside the other columns of some rows, without starting a job.
+
+        The ticks are read if there are few, and else drawn between the bounds of each row group.
+        That says little unless the groups lie in order of time; there is then no sample.
+        """
+        rows, rng = np.array([group.rows for group in self.groups]), np.random.default_rng(0)
+        if (extent := self.bounds(time)) is None:
+            return None
+        if rows.sum() <= _DRIVER_ROWS:
+            whole = [(group.path, group.number) for group in self.groups]
+            tables = _tables_of(whole, {time: self.names[time]}, pa.schema({time: pa.int64()}))
+            ticks = np.concatenate([table[time].to_numpy() for table in tables])
+            ticks = ticks[:: len(ticks) // size + 1]
+        else:
+            least, greatest = np.array([group.bounds[self.names[time]] for group in self.groups]).T
+            if len(rows) < 4 or (greatest / 2 - least / 2).sum() > extent[1] - extent[0]:
+                return None
+            chosen = rng.choice(len(rows), size, p=rows / rows.sum())
+            ticks = rng.integers(least[chosen], greatest[chosen], endpoint=True)
+        middle, stored = self.groups[len(rows) // 2], [self.names[name] for name in others]
+        with pq.ParquetFile(middle.path) as file:
+            head = next(file.iter_batches(len(ticks), [middle.number], stored))
+        head = head.take(np.arange(len(ticks)) % head.num_rows)
+        return pa.table({time: ticks} | {name: head[self.names[name]] for name in others})
+
     def flow(self, types: Types) -> Flow:
         """These columns in these types; a time read as long gives its ticks."""
         rows = np.array([group.rows for group in self.groups], np.int64)
@@ -140,20 +167,26 @@ def _read(
     schema: pa.Schema,
     batches: Iterator[pa.RecordBatch],
 ) -> Iterator[pa.Table]:
+    for task in [task for batch in batches for task in batch[0].to_pylist()]:
+        yield from _tables_of(shares[task], columns, schema)
+
+
+def _tables_of(
+    groups: list[tuple[str, int]], columns: Mapping[str, str], schema: pa.Schema
+) -> Iterator[pa.Table]:
     def table_of(pending: list[pa.RecordBatch]) -> pa.Table:
         table = pa.Table.from_batches(pending).combine_chunks()
         return pa.table([_as(table[columns[f.name]], f.type) for f in schema], schema=schema)
 
     pending, rows, names = [], 0, sorted(set(columns.values()))
-    for task in [task for batch in batches for task in batch[0].to_pylist()]:
-        for path, number in shares[task]:
-            with pq.ParquetFile(path, coerce_int96_timestamp_unit="us") as file:
-                for batch in file.iter_batches(_TABLE_ROWS, [number], names, use_threads=False):
-                    pending.append(batch)
-                    rows += batch.num_rows
-                    if rows >= _TABLE_ROWS:
-                        yield table_of(pending)
-                        pending, rows = [], 0
+    for path, number in groups:
+        with pq.ParquetFile(path, coerce_int96_timestamp_unit="us") as file:
+            for batch in file.iter_batches(_TABLE_ROWS, [number], names, use_threads=False):
+                pending.append(batch)
+                rows += batch.num_rows
+                if rows >= _TABLE_ROWS:
+                    yield table_of(pending)
+                    pending, rows = [], 0
     if rows:
         yield table_of(pending)
 

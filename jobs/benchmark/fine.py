@@ -17,7 +17,7 @@ _ANALYTICS = {"degree": tga.TGraph.degree, "components": tga.TGraph.connected_co
 
 def table(folder: Path, events: int, repeats: int) -> Iterator[str]:
     """The fine workload, then with three times the events, then with edges that last longer."""
-    yield "| work | events | edges last | edges in all snapshots | output rows | s | µs per row in or out |"
+    yield "| work | events | edges last | edges in all snapshots | rows out | s | µs per row |"
     yield "|---|--:|--:|--:|--:|--:|--:|"
     size = int(events * FINE.share)
     for count, workload in [

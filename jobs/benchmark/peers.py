@@ -85,7 +85,7 @@ def graphframes_components(file: Path, watch: Stopwatch) -> Monthly:
 
 
 def graphframes_session() -> SparkSession:
-    """tga's session with the JARs of `make bench`, and the few partitions that small graphs need."""
+    """A session with the JARs of `make bench`, and the few partitions that small graphs need."""
     jars = ",".join(map(str, Path(sys.prefix, "jars").glob("*.jar")))
     conf = {"spark.sql.shuffle.partitions": str(os.cpu_count())} | (
         {"spark.jars": jars} if jars else {}

@@ -44,7 +44,7 @@ CASES = {
 
 
 def table(folder: Path, events: int, repeats: int, only: str) -> Iterator[str]:
-    """The least seconds of each. The second operand is the same log by quarter."""
+    """The least seconds of each, and the estimate. The second operand is the log by quarter."""
     yield "| workload | operator | VE | RG | OG | HG | planner | its choice | over the best |"
     yield "|---|---|--:|--:|--:|--:|--:|---|--:|"
     ratios = []
@@ -54,7 +54,8 @@ def table(folder: Path, events: int, repeats: int, only: str) -> Iterator[str]:
             if re.search(only, f"{workload.name} {name}"):
                 cells, ratio = _row(case, workload, file, repeats)
                 ratios.append(ratio)
-                yield f"| {workload.name}, {size / 1e6:g}M | {name} | {' | '.join(cells)} | {ratio:.2f} |"
+                cells = [f"{workload.name}, {size / 1e6:g}M", name, *cells, f"{ratio:.2f}"]
+                yield f"| {' | '.join(cells)} |"
     close = sum(ratio <= _CLOSE_ENOUGH for ratio in ratios)
     yield f"\nWithin {_CLOSE_ENOUGH} times the best: {close} of {len(ratios)} (target: 9 in 10)."
 
@@ -90,10 +91,11 @@ def _row(case: Case, workload: Workload, file: Path, repeats: int) -> tuple[list
                 seconds.append(timed(representation, 3600 if representation == "auto" else limit))
 
     def cell(representation: str) -> str:
+        estimate = f" ({estimates[representation]:,.1f})" if representation in estimates else ""
         if representation not in runs:
-            return f"est. {estimates[representation]:,.0f}" if representation in estimates else "-"
+            return estimate.strip() or "-"
         seconds = min(runs[representation])
-        return f">{limit:.0f}" if seconds == math.inf else f"{seconds:.1f}"
+        return (f">{limit:.0f}" if seconds == math.inf else f"{seconds:.1f}") + estimate
 
     forced = min(min(seconds) for name, seconds in runs.items() if name != "auto")
     choice = min(estimates, key=estimates.__getitem__).upper()

@@ -39,7 +39,15 @@ def _values(node: n.Analytic, compiler: Compiler) -> Step:
     if compiler.placement.spans_time or is_too_large_for_a_task(compiler, node):
         inputs = [edges, compiler.rows(graph, VERTICES, form=DISJOINT)]
         run = partial(algorithm.supersteps, name=name)
-        return Step(algorithm.operator, "supersteps", inputs, run, DISJOINT, size_of=size_of)
+        return Step(
+            algorithm.operator,
+            "supersteps",
+            inputs,
+            run,
+            DISJOINT,
+            size_of=size_of,
+            rounds=algorithm.rounds,
+        )
 
     kernel, types = algorithm.kernel, {"id": graph.schema.id_type, **PERIOD, name: algorithm.type}
 

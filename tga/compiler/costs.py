@@ -23,20 +23,20 @@ _RATES = {
     **dict.fromkeys(["scan", "keep", "spread"], (60, 0, 0, 0)),
     **dict.fromkeys(["clip", "ends"], (10, 10, 40, 10)),
     **dict.fromkeys(["select", "project", "widen", "fill"], (450, 450, 600, 450)),
-    "convert": (15, 25, 50, 0),
-    "coalesce": (70, 70, 110, 60),
-    "append": (70, 70, 110, 60),
-    **dict.fromkeys(["constrain", "join"], (120, 120, 120, 100)),
-    **dict.fromkeys(["resolve", "count"], (350, 350, 550, 300)),
-    "split": (40, 0, 50, 40),
-    "summarize": (500, 0, 0, 450),
-    "kernel": (0, 450, 0, 350),
-    "supersteps": (6000, 6000, 8000, 6000),
+    "convert": (0, 40, 130, 0),
+    "coalesce": (120, 140, 220, 120),
+    "append": (400, 450, 550, 450),
+    **dict.fromkeys(["constrain", "join"], (350, 400, 400, 330)),
+    **dict.fromkeys(["resolve", "count"], (400, 450, 450, 400)),
+    "split": (40, 0, 200, 40),
+    "summarize": (650, 0, 0, 650),
+    "kernel": (0, 600, 0, 550),
+    "supersteps": (1200, 1400, 1700, 1200),
 }
 _ROUTED = {"coalesce", "append", "constrain", "join", "resolve", "count", "summarize", "kernel"}
-_SHUFFLE = {"VE": 170, "RG": 170, "OG": 330, "HG": 90}
+_SHUFFLE = {"VE": 170, "RG": 190, "OG": 280, "HG": 140}
 _STAGE_SECONDS = 0.15
-_SUPERSTEP_STAGES = 40
+_STAGES_PER_ROUND = 4
 _WORDS_PER_ROW = 8
 """A bitset of this many words costs as much as the rest of its row."""
 
@@ -93,7 +93,7 @@ def _compute(compiler: "Compiler", step: Step) -> Estimate:
     if work in ("constrain", "join") and placement.spans_time:
         share = max(share, _hub_share(compiler, step))
     if work == "supersteps":
-        stages = _SUPERSTEP_STAGES
+        rate, stages = step.rounds * rate, step.rounds * _STAGES_PER_ROUND
     return Estimate(
         before + taken * scale.copies * rate / 1e9 * share + stages * _STAGE_SECONDS, rows
     )

@@ -5,14 +5,15 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from pyspark.sql import Column, DataFrame
+import pyarrow as pa
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from physical.kernels.arrays import END, OPEN, START, Ints
+from physical.kernels.arrays import END, OPEN, START, Ints, periods
 from physical.kernels.balance import Sample
 from physical.ve.edges import TIME
 from tga.compiler import grids
-from tga.compiler.scans import events_in_period, rows_in_period
+from tga.compiler.scans import events_in_period, rows_in_period, times_that_matter
 from tga.plan import nodes as n
 from tga.plan.schema import EDGES, VERTICES, Side
 from tga.time.domain import ALWAYS, Ticks
@@ -95,11 +96,7 @@ def _shape(compiler: "Compiler", node: n.Node, side: Side) -> Shape:
             end = np.full(len(end), OPEN) if isinstance(node, n.SinceFirst) else end
             return Shape(Sample(start, end, 2 * weight))
         case n.Events():
-            frame = events_in_period(node)
-            rows = node.profile().rows if node.period == ALWAYS else frame.count()
-            ticks = node.schema.time.ticks(F.col(TIME))
-            times = _sampled(frame, rows, ticks, ticks + 1, side)
-            return times.with_periods(*node.holding.periods(times.sample.start)).within(node.period)
+            return _of_events(node).within(node.period)
         case n.EdgeTable() | n.VertexTable() if isinstance(node, n.EdgeTable) or side is VERTICES:
             return _of_table(rows_in_period(node), side).within(node.period)
         case n.CreateEdges() if side is EDGES:
@@ -117,17 +114,35 @@ def _shape(compiler: "Compiler", node: n.Node, side: Side) -> Shape:
     return shape(compiler, next(iter(node.inputs.values())), side)
 
 
+def _of_events(node: n.Events) -> Shape:
+    if node.files is not None:
+        files = node.files.overlapping(TIME, *times_that_matter(node))
+        if (table := files.sample(TIME, EDGES.ids, _SAMPLE_ROWS)) is not None:
+            rows = sum(group.rows for group in files.groups)
+            return _from_rows(table, node.holding.periods(table[TIME].to_numpy()), rows, EDGES)
+    frame = events_in_period(node)
+    rows = node.profile().rows if node.period == ALWAYS else frame.count()
+    table = _sampled(
+        frame.select(node.schema.time.ticks(F.col(TIME)).alias(TIME), *EDGES.ids), rows
+    )
+    return _from_rows(table, node.holding.periods(table[TIME].to_numpy()), rows, EDGES)
+
+
 def _of_table(frame: DataFrame, side: Side) -> Shape:
-    return _sampled(frame, frame.count(), F.col(START), F.col(END), side)
+    table = _sampled(frame.select(START, END, *side.ids), rows := frame.count())
+    return _from_rows(table, periods(table), rows, side)
 
 
-def _sampled(frame: DataFrame, rows: int, start: Column, end: Column, side: Side) -> Shape:
+def _sampled(frame: DataFrame, rows: int) -> pa.Table:
     fraction = min(1.0, _SAMPLE_ROWS / max(rows, 1))
-    table = frame.sample(fraction=fraction, seed=0).select(start, end, *side.ids).toArrow()
-    starts, ends, *ids = table.drop_null().columns
-    sample = Sample(starts.to_numpy(), ends.to_numpy(), np.full(len(starts), 1 / fraction))
-    busiest = max(np.max(end.value_counts().field("counts").to_numpy(), initial=0) for end in ids)
-    return Shape(sample, busiest / max(len(starts), 1))
+    return frame.sample(fraction=fraction, seed=0).toArrow().drop_null()
+
+
+def _from_rows(table: pa.Table, bounds: tuple[Ints, Ints], rows: int, side: Side) -> Shape:
+    size = max(table.num_rows, 1)
+    counts = (table[end].value_counts().field("counts").to_numpy() for end in side.ids)
+    busiest = max(np.max(count, initial=0) for count in counts)
+    return Shape(Sample(*bounds, np.full(table.num_rows, rows / size)), busiest / size)
 
 
 def _together(a: Shape, b: Shape) -> Shape:

@@ -40,6 +40,8 @@ class Step:
     """The placement of the result, if it is not that of the inputs."""
     size_of: tuple[Node, Side] | None = None
     """The result has about as many rows as this, if it has not as many as the first input."""
+    rounds: int = 10
+    """About how many supersteps it takes, if it takes any."""
     reason: Callable[[], str] | None = None
     """Why the operator that ends here runs in this representation."""
 

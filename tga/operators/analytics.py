@@ -39,7 +39,9 @@ def with_degree(node: n.Node, direction: n.Direction, name: str) -> n.Node:
         degree.degree, supersteps.degree, count_in=direction != "out", count_out=direction != "in"
     )
     parallel = tuple(key for key in node.schema.edges.keys if key not in ENDS)
-    return _added(node, name, n.Algorithm("degree", *forms, T.LongType(), edge_columns=parallel))
+    return _added(
+        node, name, n.Algorithm("degree", *forms, T.LongType(), edge_columns=parallel, rounds=1)
+    )
 
 
 def with_components(node: n.Node, name: str, strong: bool) -> n.Node:
@@ -75,7 +77,11 @@ def with_pagerank(
         iterations=iterations,
         tolerance=float(tol),
     )
-    return _added(node, name, n.Algorithm("pagerank", *forms, T.DoubleType(), per_snapshot=True))
+    return _added(
+        node,
+        name,
+        n.Algorithm("pagerank", *forms, T.DoubleType(), per_snapshot=True, rounds=iterations),
+    )
 
 
 def with_distances(

@@ -205,6 +205,8 @@ class Algorithm(NamedTuple):
     """The kernel's work follows the size of every snapshot, not the changes between them."""
     edge_columns: tuple[str, ...] = ()
     """What it reads beside an edge's ends."""
+    rounds: int = 10
+    """About how many supersteps it takes."""
 
 
 @dataclass(frozen=True, eq=False)
