@@ -20,6 +20,8 @@ def spark():
     os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
     jars = ",".join(map(str, Path(sys.prefix, "jars").glob("*.jar")))  # From `make test`.
     conf = {"spark.master": "local[2]", "spark.driver.memory": "3g", "spark.jars": jars}
+    # On tiny graphs, the JVM's optimizing compiler takes more time than it saves.
+    conf["spark.driver.extraJavaOptions"] = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=512m"
     return tga.session(conf | {"spark.sql.shuffle.partitions": "4"})
 
 

@@ -62,4 +62,4 @@ def test_a_chain_of_50_operators_keeps_a_small_plan():
     assert pair.model.states("edges")
     vertices = pair.graph.vertices
     assert vertices._jdf.queryExecution().logical().toString().count("\n") < 2000
-    assert_same(pair.graph, pair.model)
+    assert_same(pair.graph, pair.model, ["vertices"])

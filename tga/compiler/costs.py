@@ -35,6 +35,8 @@ _RATES = {
 }
 _ROUTED = {"coalesce", "append", "constrain", "join", "resolve", "count", "summarize", "kernel"}
 _SHUFFLE = {"VE": 170, "RG": 190, "OG": 280, "HG": 140}
+_LISTING_NANOS = 200
+_CONVERSION_SECONDS = 0.03
 _STAGE_SECONDS = 0.15
 _STAGES_PER_ROUND = 4
 _WORDS_PER_ROW = 8
@@ -131,7 +133,9 @@ def _new_scale(compiler: "Compiler", node: n.Node) -> Scale:
             return Scale(max(shape.span, rows.sum() / shape.rows), 1 / (len(cuts) + 1))
         return Scale(rows.sum() / shape.rows, rows.max() / rows.sum())
     # The periods must be listed before they can be numbered.
-    listing = 0.0 if layouts.are_bounds_free(node) else _STAGE_SECONDS + shape.rows * 2e-7
+    listing = _CONVERSION_SECONDS
+    if not layouts.are_bounds_free(node):
+        listing += _STAGE_SECONDS + shape.rows * _LISTING_NANOS / 1e9
     if name == "OG":
         return Scale(1 + shape.periods / 64 / _WORDS_PER_ROW, 0.0, listing)
     return Scale(shape.span, 0.0, listing)

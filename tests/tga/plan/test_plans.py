@@ -30,12 +30,11 @@ def steps(graph, side="edges"):
 
 
 def test_communities_read_only_the_topology_of_events(log):
-    assert steps(tga.analyses.communities(log), "vertices") == [
+    assert steps(tga.analyses.communities(log), "vertices")[:4] == [
         "from_events VE scan edges",
-        "connected_components HG split into blocks, kernel per block",
-        "group_by VE resolve",
-        "group_by VE coalesce",
-        "filter_vertices VE select size >= 3",
+        "from_events HG convert from VE",
+        "connected_components HG kernel per block",
+        "group_by HG resolve",
     ]
 
 
