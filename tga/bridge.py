@@ -17,7 +17,7 @@ from tga.errors import ArgumentError, check_count
 from tga.operators.sets import merged
 from tga.plan import nodes as n
 from tga.plan.schema import EDGES, ENDS, VERTICES, Relation, Side
-from tga.spark.graphframes import graphframe_class
+from tga.spark.graphframes import graphframe_class, spare_checkpoint_folder
 from tga.time.domain import ALWAYS
 from tga.time.frames import in_time
 
@@ -32,7 +32,8 @@ def graphframe(vertices: DataFrame, edges: DataFrame, directed: bool) -> "GraphF
     if not directed:
         reverse = columns_named(edges.columns) | {"src": F.col("dst"), "dst": F.col("src")}
         edges = edges.union(select(edges.where("src <> dst"), reverse))
-    return graphframe_class(vertices.sparkSession)(vertices, edges)
+    spark = vertices.sparkSession
+    return spare_checkpoint_folder(graphframe_class(spark)(vertices, edges), spark)
 
 
 def run_per_snapshot(node: n.Node, algorithm: Algorithm, max_snapshots: int) -> n.Node:

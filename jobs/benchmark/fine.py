@@ -12,7 +12,10 @@ import tga
 from jobs.benchmark.running import time_query
 from jobs.benchmark.workloads import FINE, Workload, talk_file
 
-_ANALYTICS = {"degree": tga.TGraph.degree, "components": tga.TGraph.connected_components}
+_ANALYTICS: dict[str, Callable[..., tga.TGraph]] = {
+    "degree": tga.TGraph.degree,
+    "components": tga.TGraph.connected_components,
+}
 
 
 def table(folder: Path, events: int, repeats: int) -> Iterator[str]:

@@ -59,7 +59,7 @@ def with_group_id(flow: Flow, properties: Sequence[str], name: str) -> Flow:
         return flow.select({old: old for old in flow.types} | {name: properties[0]})
     values = [_without_negative_zero(column(p), flow.types[p]) for p in properties]
     arrays = [F.to_json(F.array(value), _JSON) for value in values]
-    if id_type == T.LongType():
+    if len(kinds) == 1 and isinstance(kinds[0], T.IntegralType | T.DecimalType):
         group = values[0].cast(id_type)
     elif len(values) == 1:
         group = F.get_json_object(arrays[0], "$[0]")

@@ -18,7 +18,7 @@ from physical.primitives.resolve import resolve, resolve_together
 from physical.ve.edges import in_both_directions
 
 
-def pick(flow: Flow, *names: str, **renamed: str) -> Flow:
+def pick(flow: Flow, /, *names: str, **renamed: str) -> Flow:
     """These columns, those under new names, and time."""
     return flow.select({name: name for name in (*names, *PERIOD)} | renamed)
 

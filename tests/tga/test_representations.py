@@ -166,7 +166,7 @@ def test_analytic(analytic, representation):
     directed = representation in ("ve", "hg") or analytic.startswith("strongly")
     g, model = random_graph(24, directed=directed, multi=True, size=8, density=8)
     arguments = ANALYTICS[analytic]
-    result = getattr(g.using(representation), analytic)(*arguments)
+    result = getattr(g.using(representation), analytic)(*arguments, name="flow")
     assert_ran_in(representation, result, analytic)
     how = {
         "ve": "supersteps",
@@ -175,7 +175,7 @@ def test_analytic(analytic, representation):
         "hg": "kernel per block",
     }
     assert (representation.upper(), how[representation]) in work_of(result, analytic)
-    assert_same(result, getattr(model, analytic)(*arguments), ["vertices"])
+    assert_same(result, getattr(model, analytic)(*arguments, name="flow"), ["vertices"])
 
 
 @pytest.mark.parametrize("representation", ["auto", "hg", "rg"])

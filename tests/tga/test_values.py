@@ -101,6 +101,7 @@ def test_sums_are_exact_and_do_not_depend_on_order():
         ("date '2020-02-03'", "2020-02-03"),
         ("array(1, 2)", "[1,2]"),
         ("7y", 7),
+        ("1.000000000000000001", "1.000000000000000001"),
     ],
 )
 def test_the_id_of_a_group(value, expected):

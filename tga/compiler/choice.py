@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from tga.compiler import sampling
+from tga.compiler import layouts, sampling
 from tga.compiler.placement import REPRESENTATIONS
 from tga.plan import facts
 from tga.plan import nodes as n
@@ -13,8 +13,8 @@ from tga.plan.schema import EDGES, Side
 if TYPE_CHECKING:
     from tga.compiler.core import Compiler
 
-_MOST_BITS = 4096
-"""Beyond this many periods, OG's rows are too wide for a task's tables."""
+_MOST_PERIODS = {"OG": 4096, "RG": 1_000_000}
+"""Beyond these, OG's rows are too wide for a task's tables, and RG's list for every task."""
 _MOST_SNAPSHOT_ROWS = 5_000_000_000
 
 
@@ -67,11 +67,12 @@ def _obstacle(
     if name == "HG":
         is_too_large = isinstance(node, n.Analytic) and is_too_large_for_a_task(compiler, node)
         return "cannot hold these snapshots in one task" if is_too_large else ""
-    shape = sampling.shape(compiler, _measured(node), EDGES)
-    if name == "OG" and shape.periods > _MOST_BITS:
-        return f"would need about {shape.periods:,.0f} bits for each row"
-    if name == "RG" and shape.rows * shape.span > _MOST_SNAPSHOT_ROWS:
-        return f"would need about {shape.rows * shape.span:,.0f} rows"
+    graph = _measured(node)
+    if (periods := layouts.estimated_bounds(compiler, graph)) > _MOST_PERIODS[name]:
+        return f"would have to number about {periods:,.0f} periods"
+    rows = sampling.shape(compiler, graph, EDGES).rows * layouts.snapshot_copies(compiler, graph)
+    if name == "RG" and rows > _MOST_SNAPSHOT_ROWS:
+        return f"would need about {rows:,.0f} rows"
     return ""
 
 

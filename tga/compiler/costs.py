@@ -91,7 +91,9 @@ def _compute(compiler: "Compiler", step: Step) -> Estimate:
     scale, rate, stages = _scale(compiler, placement), _rate(work, placement), 0
     if work in _ROUTED and (len(inputs) > 1 or not step.inputs[0].is_grouped):
         rate, stages = rate + _SHUFFLE[placement.name], 1
-    share = max(1 / cores, scale.indivisible if work in _ROUTED else 0)
+    # RG keeps a snapshot in one task only for a kernel.
+    is_whole = work == "kernel" or (work in _ROUTED and placement.name == "HG")
+    share = max(1 / cores, scale.indivisible if is_whole else 0)
     if work in ("constrain", "join") and placement.spans_time:
         share = max(share, _hub_share(compiler, step))
     if work == "supersteps":
@@ -123,7 +125,7 @@ def _scale(compiler: "Compiler", placement: Placement) -> Scale:
 def _new_scale(compiler: "Compiler", node: n.Node) -> Scale:
     name, shape = compiler.placement.name, sampling.shape(compiler, node, EDGES)
     if not shape.rows:
-        return Scale()
+        return Scale(entry_seconds=0.0 if name == "HG" else _CONVERSION_SECONDS)
     if name == "HG":
         cuts, (start, end, weight) = layouts.cuts_of(compiler), shape.sample
         first, stop = np.searchsorted(cuts, start, "right"), np.searchsorted(cuts, end) + 1
@@ -137,5 +139,7 @@ def _new_scale(compiler: "Compiler", node: n.Node) -> Scale:
     if not layouts.are_bounds_free(node):
         listing += _STAGE_SECONDS + shape.rows * _LISTING_NANOS / 1e9
     if name == "OG":
-        return Scale(1 + shape.periods / 64 / _WORDS_PER_ROW, 0.0, listing)
-    return Scale(shape.span, 0.0, listing)
+        words = layouts.estimated_bounds(compiler, node) / 64
+        return Scale(1 + words / _WORDS_PER_ROW, 0.0, listing)
+    copies = layouts.snapshot_copies(compiler, node)
+    return Scale(copies, shape.largest / (shape.rows * copies), listing)

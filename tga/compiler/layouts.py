@@ -1,5 +1,6 @@
 """From a placement to the layout that its rows have."""
 
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +16,8 @@ from physical.ve.timeline import distinct_times
 from tga.compiler import grids, sampling
 from tga.compiler.scans import rows_in_period
 from tga.plan import nodes as n
-from tga.plan.facts import has_history
+from tga.plan.facts import edges_imply_vertices, has_history
+from tga.plan.rules import rewritten
 from tga.plan.schema import EDGES, VERTICES
 
 if TYPE_CHECKING:
@@ -63,11 +65,50 @@ def bounds_of(compiler: "Compiler", node: n.Node) -> Ints:
 
     def bounds() -> Ints:
         times = np.union1d(_own_times(compiler, node), [OPEN]).astype(np.int64)
-        for graph in [] if isinstance(node, n.Window) else node.inputs.values():
+        for graph in [] if isinstance(node, n.Window) else _inputs(node):
             times = np.union1d(times, bounds_of(compiler, graph))
         return times[times != DAWN]
 
     return node.remember((compiler, "bounds"), bounds)
+
+
+def estimated_bounds(compiler: "Compiler", node: n.Node) -> float:
+    """About how many times `bounds_of` would give, without listing them."""
+    return max(1.0, sum(_contributions(compiler, node).values()))
+
+
+def _contributions(compiler: "Compiler", node: n.Node) -> dict[n.Node, float]:
+    """By node, so that one that is used twice counts once."""
+
+    def counts() -> dict[n.Node, float]:
+        match node:
+            case n.Events() if (listed := _from_calendar(node)) is not None:
+                own: float = len(np.unique(listed))
+            case n.Source() | n.CreateEdges():
+                own = sampling.shape(compiler, node, EDGES).periods
+            case n.VertexTable():
+                own = sampling.shape(compiler, node, VERTICES).periods
+            case n.FilterByTable():
+                own = sampling.of_table(node.frame, node.side).periods
+            case n.Window():
+                return {node: 2 * sampling.shape(compiler, node, VERTICES).periods}
+            case _:
+                own = 0
+        inherited = (_contributions(compiler, graph).items() for graph in _inputs(node))
+        return {node: own} | dict(chain.from_iterable(inherited))
+
+    return node.remember("contributions to bounds", counts)
+
+
+def _inputs(node: n.Node) -> list[n.Node]:
+    """The rules stop at a cache, but what fills it is rewritten."""
+    return [rewritten(node.child)] if isinstance(node, n.Cached) else list(node.inputs.values())
+
+
+def snapshot_copies(compiler: "Compiler", node: n.Node) -> float:
+    """About how many of RG's periods an edge lasts."""
+    shape = sampling.shape(compiler, node, EDGES)
+    return shape.span * max(1.0, estimated_bounds(compiler, node) / max(shape.periods, 1))
 
 
 def are_bounds_free(node: n.Node) -> bool:
@@ -77,7 +118,7 @@ def are_bounds_free(node: n.Node) -> bool:
         if isinstance(node, n.Events):
             return node.holding.windows is not None
         has_table = isinstance(node, n.EdgeTable | n.VertexTable | n.FilterByTable | n.CreateEdges)
-        return not has_table and all(map(are_bounds_free, node.inputs.values()))
+        return not has_table and all(map(are_bounds_free, _inputs(node)))
 
     return node.remember("are bounds free", is_free)
 
@@ -86,8 +127,9 @@ def _own_times(compiler: "Compiler", node: n.Node) -> Ints:
     match node:
         case n.Events() if (listed := _from_calendar(node)) is not None:
             return listed
-        case n.Source():
-            return distinct_times(compiler.rows(node, EDGES).flow)
+        case n.Source():  # An edge that a source filters out still gives life to its ends.
+            side = EDGES if edges_imply_vertices(node) else VERTICES
+            return distinct_times(compiler.rows(node, side).flow)
         case n.VertexTable():
             return np.clip(distinct_times(Flow.of(rows_in_period(node))), *node.period)
         case n.FilterByTable() | n.CreateEdges():

@@ -15,6 +15,7 @@ from physical.ve.edges import TIME
 from tga.compiler import grids
 from tga.compiler.scans import events_in_period, rows_in_period, times_that_matter
 from tga.plan import nodes as n
+from tga.plan.rules import rewritten
 from tga.plan.schema import EDGES, VERTICES, Side
 from tga.time.domain import ALWAYS, Ticks
 
@@ -98,9 +99,11 @@ def _shape(compiler: "Compiler", node: n.Node, side: Side) -> Shape:
         case n.Events():
             return _of_events(node).within(node.period)
         case n.EdgeTable() | n.VertexTable() if isinstance(node, n.EdgeTable) or side is VERTICES:
-            return _of_table(rows_in_period(node), side).within(node.period)
+            return of_table(rows_in_period(node), side).within(node.period)
         case n.CreateEdges() if side is EDGES:
-            return _of_table(node.frame, side)
+            return of_table(node.frame, side)
+        case n.Cached():
+            return shape(compiler, rewritten(node.child), side)
         case n.Slice():
             return shape(compiler, node.child, side).within(node.period)
         case n.Merge(in_both=False):
@@ -128,7 +131,8 @@ def _of_events(node: n.Events) -> Shape:
     return _from_rows(table, node.holding.periods(table[TIME].to_numpy()), rows, EDGES)
 
 
-def _of_table(frame: DataFrame, side: Side) -> Shape:
+def of_table(frame: DataFrame, side: Side) -> Shape:
+    """The shape of rows in ticks."""
     table = _sampled(frame.select(START, END, *side.ids), rows := frame.count())
     return _from_rows(table, periods(table), rows, side)
 

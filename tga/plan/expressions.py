@@ -137,6 +137,7 @@ def _named_in(text: str, scope: Scope) -> list[Path]:
 
 def _names_its_fields(text: str, scope: Scope) -> bool:
     """Whether a missing column would be an error, as it is not for `*` or a whole struct."""
+    text = re.sub(r"'[^']*'|\"[^\"]*\"", "''", text)
     structs = "|".join({path[0] for path in scope if len(path) > 1})
     whole = structs and re.search(rf"(?<![\w.])({structs})\b(?!`?\s*\.\s*[`\w])", text)
     return not whole and not _STAR.search(text)

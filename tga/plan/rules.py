@@ -1,7 +1,8 @@
 """Rewrites that give the same graph for less work.
 
 Pruning, lazy coalescing and the omission of needless constrains depend on what is asked of a
-node rather than on its shape, and are therefore the compiler's.
+node rather than on its shape, and are therefore the compiler's. No filter moves before an
+operator that removes rows, as its condition could fail on those.
 """
 
 from dataclasses import replace
@@ -10,7 +11,7 @@ from physical.kernels.arrays import DAWN
 from tga.plan import nodes as n
 from tga.plan.expressions import Expression
 from tga.plan.facts import reads_time, works_per_snapshot
-from tga.plan.schema import EDGES, VERTICES, Side
+from tga.plan.schema import EDGES, Side
 from tga.time.domain import ALWAYS, Ticks
 
 
@@ -69,23 +70,11 @@ def filter_before_map(node: n.Node) -> n.Node | None:
     return None
 
 
-def filter_before_set_operator(node: n.Node) -> n.Node | None:
+def filter_before_union(node: n.Node) -> n.Node | None:
     """A filter on identity holds alike in both operands."""
     match node:
-        case n.Filter(child=n.Merge() as merge) if _reads_identity_only(node):
-            return merge.with_inputs(lambda graph: _filtered(graph, node.side, node.conditions))
-        case n.Filter(child=n.Difference() as difference) if not reads_time(node):
-            kept = _filtered(difference.left, node.side, node.conditions)
-            return replace(difference, left=kept)
-    return None
-
-
-def filter_edges_before_vertex_work(node: n.Node) -> n.Node | None:
-    """A filter on edges passes an operator that only chooses the vertices."""
-    match node:
-        case n.Filter(child=n.Filter() | n.FilterByTable() as other) if not reads_time(node):
-            if node.side is EDGES and other.side is VERTICES:
-                return replace(other, child=_filtered(other.child, EDGES, node.conditions))
+        case n.Filter(child=n.Merge(in_both=False) as union) if _reads_identity_only(node):
+            return union.with_inputs(lambda graph: _filtered(graph, node.side, node.conditions))
     return None
 
 
@@ -93,7 +82,7 @@ def filter_into_events(node: n.Node) -> n.Node | None:
     """A filter on the identity of edges is one on their events."""
     match node:
         case n.Filter(child=n.Events() as events) if node.side is EDGES:
-            if _reads_identity_only(node):
+            if _reads_identity_only(node) and events.period == ALWAYS:
                 return replace(events, conditions=events.conditions + node.conditions)
     return None
 
@@ -105,8 +94,7 @@ RULES = (
     slice_end_before_since_first,
     merge_filters,
     filter_before_map,
-    filter_before_set_operator,
-    filter_edges_before_vertex_work,
+    filter_before_union,
     filter_into_events,
 )
 

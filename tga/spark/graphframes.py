@@ -1,5 +1,7 @@
 """Finding GraphFrames, and saying what to do where it is missing."""
 
+import inspect
+from functools import partial
 from typing import Any
 
 from pyspark.sql import SparkSession
@@ -28,6 +30,21 @@ def graphframe_class(spark: SparkSession) -> Any:
             f"tga.session(graphframes=True) first, or give spark-submit --packages {package()}"
         )
     return module.GraphFrame
+
+
+def spare_checkpoint_folder(graph: Any, spark: SparkSession) -> Any:
+    """The GraphFrame; in a session without a checkpoint folder, its algorithms do without."""
+    if not _has_checkpoint_folder(spark):
+        for name, function in inspect.getmembers(type(graph), inspect.isfunction):
+            if "use_local_checkpoints" in inspect.signature(function).parameters:
+                setattr(graph, name, partial(function, graph, use_local_checkpoints=True))
+    return graph
+
+
+def _has_checkpoint_folder(spark: SparkSession) -> bool:
+    if is_remote():
+        return bool(spark.conf.get("spark.checkpoint.dir", None))
+    return spark.sparkContext.getCheckpointDir() is not None
 
 
 def _module() -> Any:

@@ -69,10 +69,11 @@ def test_events_agree_with_the_model(world, options):
     assert_same(g.degree().slice(*period), model.degree().slice(*period), ["vertices"])
 
 
-def test_a_filter_on_events_leaves_their_vertices():
-    g, model = random_events(INTEGERS)
-    expected = model.filter("edges", lambda e, _: e.label == "x")
-    assert_same(g.filter_edges("label = 'x'").degree(), expected.degree())
+@pytest.mark.parametrize("representation", ["hg", "rg", "og"])
+def test_a_filter_on_events_leaves_their_vertices(representation):
+    events = pd.DataFrame({"src": [1, 3], "dst": [2, 4], "time": [0, 5]})
+    g = TGraph.from_events(events).filter_edges("src = 1").using(representation).degree()
+    assert tuples(g.vertices) == [(1, 0, 1, 1), (2, 0, 1, 1), (3, 5, 6, 0), (4, 5, 6, 0)]
 
 
 def test_a_table_of_vertices_without_periods_lives_as_long_as_the_graph():

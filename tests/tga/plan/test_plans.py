@@ -80,9 +80,7 @@ def test_edges_are_constrained_only_where_that_can_remove_something(g, setting):
 
     assert constrains(g.union(g).intersection(g).window(3, "most", "all")) == 0
     assert constrains(g.window(3, "all", "most")) == 1
-    assert (
-        constrains(g.filter_vertices("a > 0").filter_edges("w > 0").filter_vertices("s > ''")) == 1
-    )
+    assert constrains(g.filter_vertices("a > 0").filter_vertices("s > ''")) == 1
     setting("spark.tga.optimize", "false")
     assert constrains(g.window(3, "most", "all")) == 2
 
@@ -129,3 +127,26 @@ def test_a_whole_struct_is_read_with_all_its_fields(g, spark):
     scope = triplet_scope(g._node.schema, "src", "dst")
     assert analyse(spark, "src.a + edge.src", scope, "").reads == {("src", "a"), ("edge", "src")}
     assert analyse(spark, "concat(src.s, to_json(src))", scope, "").reads == set(scope)
+
+
+def test_a_word_in_a_literal_is_not_a_struct(g, spark):
+    scope = triplet_scope(g._node.schema, "src", "dst")
+    for condition in ("src.s = 'edge'", F.col("src.s") == "edge"):
+        assert analyse(spark, condition, scope, "").reads == {("src", "s")}
+
+
+def test_a_condition_never_sees_rows_that_were_removed():
+    edges = pd.DataFrame({"src": [0, 1], "dst": [1, 1], "start": 0, "end": 1})
+    g = TGraph(None, edges, on_invalid="trust")
+    assert g.filter_vertices("id <> 0").filter_edges("1 / src > 0").edges.count() == 1
+    assert (
+        g.difference(g.filter_vertices("id = 0")).filter_vertices("1 / id > 0").vertices.count()
+        == 1
+    )
+
+
+def test_limits_count_the_periods_of_the_whole_graph():
+    edges = pd.DataFrame({"src": [0], "dst": [0], "start": [0], "end": [10_000]})
+    vertices = pd.DataFrame({"id": range(5000), "start": range(5000), "end": 10_000})
+    plan = TGraph(vertices, edges, on_invalid="trust").using("og").degree().explain()
+    assert "OG would have to number about 5,0" in plan
