@@ -33,10 +33,11 @@ def with_columns(table: pa.Table, columns: dict[str, pa.Array | NDArray]) -> pa.
 
 
 def pieces(table: pa.Table, rows: Ints, start: Ints, end: Ints) -> pa.Table:
-    """The given rows of the table, with new periods."""
-    rest = table.drop_columns([START, END])
-    taken = {name: rest[name].take(rows) for name in rest.column_names}
-    return pa.table(taken | {START: start, END: end})
+    """The given rows of the table, with new periods. Columns keep their order, as parcels need."""
+    period = {START: start, END: end}
+    return pa.table(
+        {n: period[n] if n in period else table[n].take(rows) for n in table.column_names}
+    )
 
 
 def clip(table: pa.Table, lower: int, upper: int) -> pa.Table:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+import numpy as np
 import pyarrow as pa
 from hypothesis import given
 from hypothesis import strategies as st
@@ -91,3 +92,11 @@ def test_conflicting_rows(rows):
         if any(a[0] == b[0] and a[3] != b[3] and a[1] < b[2] and b[1] < a[2] for b in rows)
     ]
     assert conflicting_rows(table(rows), ["k"]).equals(table(expected))
+
+
+@given(ROWS, st.sets(st.integers(0, 9)))
+def test_cutting_keeps_the_facts_and_the_order_of_the_columns(rows, cuts):
+    pieces, _ = overlap.cut_at(table(rows), np.array(sorted(cuts), np.int64))
+    assert pieces.schema == SCHEMA
+    assert all(at(pieces, time, "k", "v") == at(table(rows), time, "k", "v") for time in POINTS)
+    assert not any(r["start"] < cut < r["end"] for r in pieces.to_pylist() for cut in cuts)

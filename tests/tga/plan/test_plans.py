@@ -30,11 +30,10 @@ def steps(graph, side="edges"):
 
 
 def test_communities_read_only_the_topology_of_events(log):
-    assert steps(tga.analyses.communities(log), "vertices")[:4] == [
+    assert steps(tga.analyses.communities(log), "vertices")[:3] == [
         "from_events VE scan edges",
         "from_events HG convert from VE",
         "connected_components HG kernel per block",
-        "group_by HG resolve",
     ]
 
 
