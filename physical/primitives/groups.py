@@ -12,7 +12,6 @@ from pyspark.sql import types as T
 
 from physical.columns import column, columns_named
 from physical.flow import Flow
-from physical.kernels.arrays import with_columns
 
 # Whatever the session's zone, different instants must give different ids.
 _JSON = {
@@ -48,13 +47,8 @@ def with_group_id(flow: Flow, properties: Sequence[str], name: str) -> Flow:
     """Add the id of each row's group: 0, the one value, or a JSON array of the values."""
     kinds = [flow.types[source] for source in properties]
     id_type = group_id_type(kinds)
-    types = {**flow.types, name: id_type}
     if not properties:
-        return flow.map(
-            lambda table: with_columns(table, {name: np.zeros(table.num_rows, np.int64)}),
-            types,
-            rewrites=[name],
-        )
+        return flow.with_column(name, id_type, lambda table: np.zeros(table.num_rows, np.int64))
     if kinds == [id_type]:
         return flow.select({old: old for old in flow.types} | {name: properties[0]})
     values = [_without_negative_zero(column(p), flow.types[p]) for p in properties]

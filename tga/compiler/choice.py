@@ -43,7 +43,7 @@ def reason(compiler: "Compiler", node: n.Node, note: str, seconds: Mapping[str, 
     """The estimates that decided, and the statistics behind them."""
     ranked = sorted(seconds, key=seconds.__getitem__)
     estimates = ", ".join(f"{name} {seconds[name]:.3g} s" for name in ranked)
-    shape = sampling.shape(compiler, _measured(node), EDGES)
+    shape = sampling.shape(compiler, facts.deciding_graph(node), EDGES)
     return "; ".join(filter(None, [note, f"estimated {estimates}", shape.described()]))
 
 
@@ -67,15 +67,10 @@ def _obstacle(
     if name == "HG":
         is_too_large = isinstance(node, n.Analytic) and is_too_large_for_a_task(compiler, node)
         return "cannot hold these snapshots in one task" if is_too_large else ""
-    graph = _measured(node)
+    graph = facts.deciding_graph(node)
     if (periods := layouts.estimated_bounds(compiler, graph)) > _MOST_PERIODS[name]:
         return f"would have to number about {periods:,.0f} periods"
     rows = sampling.shape(compiler, graph, EDGES).rows * layouts.snapshot_copies(compiler, graph)
     if name == "RG" and rows > _MOST_SNAPSHOT_ROWS:
         return f"would need about {rows:,.0f} rows"
     return ""
-
-
-def _measured(node: n.Node) -> n.Node:
-    """The graph whose size decides: for a window, the one that it reads."""
-    return node.child if isinstance(node, n.Window) else node

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from tga.compiler import layouts, sampling
-from tga.compiler.placement import Placement
+from tga.compiler.placement import REPRESENTATIONS, Placement
 from tga.compiler.steps import Step
 from tga.plan import nodes as n
 from tga.plan.schema import EDGES
@@ -104,7 +104,7 @@ def _compute(compiler: "Compiler", step: Step) -> Estimate:
 
 
 def _rate(work: str, placement: Placement) -> float:
-    return _RATES[work][("VE", "RG", "OG", "HG").index(placement.name)]
+    return _RATES[work][REPRESENTATIONS.index(placement.name)]
 
 
 def _hub_share(compiler: "Compiler", step: Step) -> float:

@@ -16,7 +16,7 @@ from physical.ve.timeline import distinct_times
 from tga.compiler import grids, sampling
 from tga.compiler.scans import rows_in_period
 from tga.plan import nodes as n
-from tga.plan.facts import edges_imply_vertices, has_history
+from tga.plan.facts import deciding_graph, edges_imply_vertices, has_history
 from tga.plan.rules import rewritten
 from tga.plan.schema import EDGES, VERTICES
 
@@ -46,7 +46,7 @@ def cuts_of(compiler: "Compiler") -> Ints:
     assert node is not None
 
     def cuts() -> Ints:
-        graph = node.child if isinstance(node, n.Window) else node
+        graph = deciding_graph(node)
         edges, vertices = (sampling.shape(compiler, graph, side) for side in (EDGES, VERTICES))
         busier = edges if 4 * edges.rows >= vertices.rows else vertices
         times = balanced_cuts(busier.sample, compiler.settings.cores, per_snapshot)

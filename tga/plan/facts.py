@@ -142,3 +142,8 @@ def forced_representation(node: n.Node) -> str | None:
 def has_history(node: n.Window) -> bool:
     """Whether some property differs in every window, even where the input does not change."""
     return any(m.function == "history" for measures in node.measures.values() for m in measures)
+
+
+def deciding_graph(node: n.Node) -> n.Node:
+    """The graph whose size decides how an operator runs: for a window, the one that it reads."""
+    return node.child if isinstance(node, n.Window) else node
