@@ -15,11 +15,36 @@ def shuffle_partitions(spark: SparkSession) -> int:
 
 def parallelism(spark: SparkSession) -> int:
     """About how many tasks can run at once."""
-    for setting in ("spark.default.parallelism", "spark.master"):
-        try:
-            value = spark.conf.get(setting, None) or ""
-        except PySparkException:  # A Spark Connect server may not tell.
-            continue
+    for name in ("spark.default.parallelism", "spark.master", "spark.cores.max"):
+        value = _setting(spark, name)
         if given := re.fullmatch(r"(?:local\[)?(\d+|\*)(?:,\s*\d+)?\]?", value):
             return (os.cpu_count() or 1) if given[1] == "*" else int(given[1])
-    return shuffle_partitions(spark)
+        if given := re.match(r"local-cluster\[\s*(\d+)\s*,\s*(\d+)", value):
+            return int(given[1]) * int(given[2])
+    executors, cores = (
+        _setting(spark, f"spark.executor.{name}") for name in ("instances", "cores")
+    )
+    return int(executors) * int(cores or 1) if executors.isdigit() else shuffle_partitions(spark)
+
+
+def is_connect(spark: SparkSession) -> bool:
+    """Whether the driver is a Spark Connect server, whose files this process may not see."""
+    return type(spark).__module__.startswith("pyspark.sql.connect")
+
+
+def reads_local_files(spark: SparkSession) -> bool:
+    """Whether a path without a scheme means the same to Spark as to this process."""
+    return not is_connect(spark) and _setting(spark, "spark.master").startswith("local")
+
+
+def has_reliable_checkpoints(spark: SparkSession) -> bool:
+    """Whether executors can be lost, and there is a folder for what must outlive them."""
+    is_one_process = re.fullmatch(r"local(\[.*\])?", _setting(spark, "spark.master"))
+    return not is_one_process and bool(_setting(spark, "spark.checkpoint.dir"))
+
+
+def _setting(spark: SparkSession, name: str) -> str:
+    try:
+        return spark.conf.get(name, None) or ""
+    except PySparkException:  # A Spark Connect server may not tell.
+        return ""

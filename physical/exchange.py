@@ -9,7 +9,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from physical.cluster import shuffle_partitions
+from physical.cluster import has_reliable_checkpoints, shuffle_partitions
 from physical.columns import Types
 from physical.flow import Flow, Stage, arrow_schema, conform
 from physical.kernels.packing import pack, unpack
@@ -49,7 +49,7 @@ def by_key(
     parcels = router.distribute(reduce(DataFrame.union, packed)).sortWithinPartitions("bucket")
     stages = 1 + sum(flow.stages for flow in flows)
     if stages > _MOST_STAGES:
-        parcels, stages = parcels.localCheckpoint(eager=False), 1
+        parcels, stages = without_lineage(parcels), 1
     inputs = [flow.arrow_schema for flow in flows]
     stage = partial(_receive, inputs, combine, router.least_rows, kernel, arrow_schema(types))
     return Flow(parcels, types, stage, layout.grouped_by(keys[0]), stages, layout)
@@ -62,9 +62,23 @@ def kept(flow: Flow, counting: Kernel | None = None) -> tuple[Flow, int]:
     """
     source, stage = flow.in_python()
     parcels = source.mapInArrow(partial(_store, stage, counting), "rows long, data binary")
-    parcels = parcels.localCheckpoint(eager=False)
+    parcels = without_lineage(parcels)
     rows = parcels.agg(F.sum("rows")).collect()[0][0]
     return replace(flow, source=parcels.select("data"), stage=_load, stages=0), rows or 0
+
+
+def collected(flow: Flow) -> Iterator[pa.Table]:
+    """The rows in their order, on the driver, which holds one partition at a time."""
+    source, stage = flow.in_python()
+    parcels = source.mapInArrow(partial(_store, stage, None), "rows long, data binary")
+    return (unpack([pa.py_buffer(row.data)]) for row in parcels.toLocalIterator())
+
+
+def without_lineage(frame: DataFrame) -> DataFrame:
+    """The rows in the checkpoint folder if executors can be lost, else in their memory."""
+    if has_reliable_checkpoints(frame.sparkSession):
+        return frame.checkpoint(eager=True)  # A lazy one would be computed twice.
+    return frame.localCheckpoint(eager=False)
 
 
 def _store(

@@ -12,7 +12,8 @@ from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import DataType
 
 from physical.columns import PERIOD, Types, column, select, struct_of, types_of
-from physical.kernels.arrays import START, with_columns
+from physical.kernels.arrays import START, Ints, with_columns
+from physical.kernels.portions import portions
 from physical.layout import VE, Layout
 from physical.workers import start_task
 
@@ -84,6 +85,16 @@ class Flow:
             grouped_by = None
         stage = partial(_mapped, stage, kernel, arrow_schema(types))
         return Flow(source, types, stage, grouped_by, self.stages, self.layout)
+
+    def in_portions(self, keys: Sequence[str], growth: Callable[[pa.Table], Ints]) -> "Flow":
+        """Tables so small that they fit in memory after each row has grown into several.
+
+        Rows with the same `keys`, if there are any, stay together.
+        """
+        source, stage = self.in_python()
+        grouped_by = frozenset(keys) if keys and self.grouped_by is not None else None
+        stage = partial(_portions, stage, keys, growth)
+        return Flow(source, self.types, stage, grouped_by, self.stages, self.layout)
 
     def with_column(self, name: str, kind: DataType, values: Callable[[pa.Table], Any]) -> "Flow":
         """Add or replace a column, computed from each table."""
@@ -179,6 +190,16 @@ def _mapped(
     for table in stage(batches):
         if table.num_rows:
             yield conform(kernel(table), schema)
+
+
+def _portions(
+    stage: Stage,
+    keys: Sequence[str],
+    growth: Callable[[pa.Table], Ints],
+    batches: Iterator[pa.RecordBatch],
+) -> Iterator[pa.Table]:
+    for table in stage(batches):
+        yield from portions(table, keys, growth(table), _TABLE_ROWS)
 
 
 def _converted(

@@ -17,9 +17,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
-from pyspark.sql.utils import is_remote
 
-from physical.cluster import parallelism
+from physical.cluster import is_connect, parallelism
 from physical.columns import Types, types_of
 from physical.flow import Flow, arrow_schema
 
@@ -56,7 +55,8 @@ class ParquetFiles:
     @classmethod
     def behind(cls, frame: DataFrame) -> "ParquetFiles | None":
         """For a frame straight from `spark.read.parquet`, if its files are local."""
-        urls = [] if is_remote() else [urlparse(uri) for uri in sorted(frame.inputFiles())]
+        uris = [] if is_connect(frame.sparkSession) else sorted(frame.inputFiles())
+        urls = [urlparse(uri) for uri in uris]
         paths = [unquote(url.path) for url in urls if url.scheme == "file"]
         if not 0 < len(urls) == len(paths) <= _MOST_FILES or not all(map(os.path.isfile, paths)):
             return None

@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 from physical.columns import PERIOD, column, columns_named, select, types_of
 from physical.kernels.arrays import END, OPEN, START
 from physical.rg.snapshots import Snapshots
-from tga.compiler import planning, statistics
+from tga.compiler import limits, planning
 from tga.errors import ArgumentError, check_count
 from tga.operators.sets import merged
 from tga.plan import nodes as n
@@ -53,14 +53,9 @@ def run_per_snapshot(node: n.Node, algorithm: Algorithm, max_snapshots: int) -> 
 def _snapshots(node: n.Node, limit: int) -> Iterator[Iterator[tuple[int, int, "GraphFrame"]]]:
     """The representative graphs. An empty graph has one, so that the result has its columns."""
     with planning(node) as (compiler, plan):
-        timeline = statistics.timeline_of(compiler, plan).flow.frame.toArrow()
+        timeline = limits.few_periods(compiler, plan, limit, "GraphFrames would run once")
         flows = [compiler.states(plan, side).flow for side in Side]
     periods = [(row[START], row[END]) for row in timeline.to_pylist() if row["vertices"]]
-    if len(periods) > limit:
-        raise ArgumentError(
-            f"GraphFrames would run {len(periods):,} times, once for each period. Use fewer, with "
-            "window() or a coarser resolution, or raise max_snapshots."
-        )
     layout = Snapshots(np.union1d(np.array(periods, np.int64), [OPEN]))
     with ExitStack() as cleanup:
         # Sorted, so that the cache skips to a period's rows.

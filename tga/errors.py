@@ -21,6 +21,14 @@ class ReadError(Error):
     """A file that is missing, or that cannot be understood without more options."""
 
 
+class StorageError(Error):
+    """A graph that cannot be saved there, or a stored graph that cannot be opened."""
+
+
+class LimitError(Error):
+    """Work that was estimated to be too large, and not begun."""
+
+
 class SetupError(Error):
     """Something that tga needs is not installed, or does not start."""
 

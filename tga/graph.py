@@ -1,12 +1,13 @@
 """`TGraph`: a thin front whose methods each add one node to a plan."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import tzinfo
+from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
 from pyspark.sql import DataFrame
 
-from tga import bridge, results
+from tga import bridge, nx, results
 from tga.analytics import Analytics
 from tga.errors import ArgumentError, check_choice, check_count
 from tga.inputs.events import EventOptions, VertexRule, from_events
@@ -20,10 +21,12 @@ from tga.plan.measures import Aggregations
 from tga.plan.nodes import Cached, Direction, Node, Repartition, Using
 from tga.plan.schema import EDGES, VERTICES
 from tga.snapshot import Snapshot
-from tga.time.domain import Period, TimeLike
+from tga.storage.saving import SaveMode, save
+from tga.time.domain import Period, Time, TimeLike
 from tga.time.spans import Length
 
 if TYPE_CHECKING:
+    import networkx
     from graphframes import GraphFrame
 
 
@@ -77,6 +80,23 @@ class TGraph(Analytics):
         )
         return graph_of(from_events(events, src, dst, time, options))
 
+    @classmethod
+    def from_networkx(
+        cls,
+        graphs: "Sequence[networkx.Graph] | Mapping[Time, networkx.Graph]",
+        times: Sequence[Time] | None = None,
+        end: Time | None = None,
+        timezone: str | tzinfo | None = None,
+    ) -> "TGraph":
+        """A graph from snapshots, each of which holds until the next; the last one until `end`.
+
+        Their times are `times` or the keys of a mapping, else the graph attributes `start` and
+        `end` that `to_networkx` sets, else 0, 1, 2 and so on, for one tick each.
+
+        >>> TGraph.from_networkx({2019: before, 2021: after})
+        """
+        return graph_of(nx.from_snapshots(graphs, times, end, timezone))
+
     @property
     def vertices(self) -> DataFrame:
         """`id, start, end`, then the properties; coalesced."""
@@ -119,6 +139,25 @@ class TGraph(Analytics):
     def snapshot(self, t: TimeLike) -> Snapshot:
         """The plain graph at one time."""
         return Snapshot(self._node, t)
+
+    def to_networkx(
+        self, times: Iterable[TimeLike] | None = None, max_snapshots: int = 1000
+    ) -> "list[networkx.Graph]":
+        """A NetworkX graph for each period of no change, or for each of `times`, on the driver.
+
+        That of a period has its `start` and `end` as graph attributes.
+        """
+        return nx.to_snapshots(self._node, times, max_snapshots)
+
+    def save(self, path: str | PathLike[str], mode: SaveMode = "error") -> None:
+        """Store the graph in a folder, for `tga.load`. It is there whole, or not at all.
+
+        `mode` says what to do about a graph that is there already: raise an "error", "overwrite"
+        it, or "append" this one, which must not start before the other's last start.
+
+        >>> g.save("talk.tga", mode="append")
+        """
+        self._node = save(self._node, path, mode)
 
     def explain(self) -> str:
         """The primitives and the representation that each operator runs as, and why."""

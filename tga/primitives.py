@@ -19,7 +19,10 @@ from physical.primitives import join as joining
 from physical.primitives import resolve as resolving
 from physical.primitives import split as splitting
 from physical.primitives.groups import with_values
+from tga.compiler import sampling
 from tga.compiler.grids import up_to_last_change
+from tga.compiler.limits import check_pieces
+from tga.compiler.settings import Settings
 from tga.compiler.statistics import last_change_in
 from tga.errors import ArgumentError, check_choice
 from tga.inputs import tables
@@ -83,6 +86,8 @@ def split(
     else:
         first = time.tick_of(origin, "origin")
     windows = up_to_last_change(RegularGrid(span, first), last_change_in(flow.frame).time)
+    most = Settings.of(flow.frame.sparkSession).max_window_rows
+    check_pieces(sampling.of_table(flow.frame).sample, windows, most, "split")
     return _result(splitting.split(flow, windows), time, list(flow.types))
 
 

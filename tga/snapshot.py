@@ -1,14 +1,13 @@
 """A graph at one time."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from pyspark.sql import DataFrame, Row
+from pyspark.sql import DataFrame
 
 from physical.columns import PERIOD
-from tga import bridge, results
-from tga.errors import SetupError
+from tga import bridge, nx, results
 from tga.plan.nodes import Node, Slice
-from tga.plan.schema import EDGE_QUALIFIERS, EDGES, VERTICES
+from tga.plan.schema import EDGES, VERTICES
 from tga.time.domain import Ticks, TimeLike
 
 if TYPE_CHECKING:
@@ -21,6 +20,7 @@ class Snapshot:
 
     def __init__(self, node: Node, time: TimeLike) -> None:
         tick = node.schema.time.tick_of(time, "The time of a snapshot")
+        self._graph, self._time = node, time
         self._node = Slice(node.schema, node, Ticks(tick, tick + 1))
 
     @property
@@ -39,19 +39,4 @@ class Snapshot:
 
     def to_networkx(self) -> "networkx.Graph":
         """The snapshot, collected on the driver; a multigraph if edges have a `label` or `key`."""
-        try:
-            import networkx as nx
-        except ImportError:
-            raise SetupError("to_networkx needs NetworkX: pip install networkx") from None
-        schema = self._node.schema
-        qualifiers = [name for name in EDGE_QUALIFIERS if name in schema.edges.identity]
-        kinds = (nx.MultiGraph, nx.MultiDiGraph) if qualifiers else (nx.Graph, nx.DiGraph)
-        graph = kinds[schema.directed]()
-        graph.add_nodes_from((row[0], _present(row, 1)) for row in self.vertices.collect())
-        graph.add_edges_from((row[0], row[1], _present(row, 2)) for row in self.edges.collect())
-        return graph
-
-
-def _present(row: Row, ids: int) -> dict[str, Any]:
-    items = list(row.asDict(recursive=True).items())[ids:]
-    return {name: value for name, value in items if value is not None}
+        return nx.to_snapshots(self._graph, [self._time], 1)[0]

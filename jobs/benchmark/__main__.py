@@ -5,17 +5,19 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import tga
-from jobs.benchmark import fine, peer_table, planner, running, sql
+from jobs.benchmark import fine, peer_table, planner, running, scale, sql, storage
 from jobs.benchmark.workloads import talk_file
 
-_PARTS = "cold", "peers", "sql", "fine", "planner"
+_PARTS = "cold", "peers", "sql", "fine", "planner", "storage", "scale"
 
 
 def main() -> None:
     """Parse the options and run the chosen parts."""
     parser = argparse.ArgumentParser(prog="python -m jobs.benchmark", description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=_PARTS, default=_PARTS)
-    parser.add_argument("--only", default="", help="a pattern for the rows of peers and planner")
+    parser.add_argument(
+        "--only", default="", help="a pattern for the rows of peers, planner and scale"
+    )
     parser.add_argument("--events", type=int, default=10_000_000)
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--folder", type=Path, default=Path(".benchmark"), help="for the inputs")
@@ -27,7 +29,10 @@ def main() -> None:
         "sql": lambda: sql.table(talk_file(options.folder, options.events), options.repeats),
         "fine": lambda: fine.table(*size),
         "planner": lambda: planner.table(*size, options.only),
+        "storage": lambda: storage.table(*size),
+        "scale": lambda: scale.table(*size, options.only),
     }
+    tga.session({"spark.driver.memory": "8g"})
     for part in options.parts:
         print(f"\n## {part}\n")
         for line in parts[part]():

@@ -24,9 +24,10 @@ class Stopwatch:
 
 @dataclass
 class Memory:
-    """Peak resident bytes of this process with its descendants."""
+    """Peak resident bytes of this process with its descendants, and of one Python worker."""
 
     total: int = 0
+    worker: int = 0
 
 
 @contextmanager
@@ -39,7 +40,9 @@ def peak_memory() -> Iterator[Memory]:
             total = 0
             for process in [own, *own.children(recursive=True)]:
                 with suppress(psutil.Error):
-                    total += process.memory_info().rss
+                    total += (resident := process.memory_info().rss)
+                    if process != own and process.name() != "java":
+                        peak.worker = max(peak.worker, resident)
             peak.total = max(peak.total, total)
 
     sampler = threading.Thread(target=sample)

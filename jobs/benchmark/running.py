@@ -43,14 +43,14 @@ def run(frame: DataFrame) -> None:
     frame.write.format("noop").mode("overwrite").save()
 
 
-def time_query(query: Callable[[], DataFrame], repeats: int) -> Timing:
+def time_query(query: Callable[[], DataFrame], repeats: int, warm_ups: int = 1) -> Timing:
     """From the file to Spark's `noop` sink, after a run that warms the session."""
-    watches = [Stopwatch() for _ in range(1 + repeats)]
+    watches = [Stopwatch() for _ in range(warm_ups + repeats)]
     with peak_memory() as memory:
         for watch in watches:
             with watch:
                 run(query())
-    return Timing([watch.seconds for watch in watches[1:]], memory)
+    return Timing([watch.seconds for watch in watches[warm_ups:]], memory)
 
 
 def time_peer(peer: Peer, file: Path, repeats: int) -> tuple[Timing, list[Month]]:

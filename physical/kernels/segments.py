@@ -9,6 +9,9 @@ from physical.kernels.arrays import Ints, expand, offsets_of
 from physical.kernels.compiled import kernel
 from physical.kernels.sorting import dense_rank, pair_codes, stable_order
 
+_MOST_MEMBERS = 200_000_000
+"""They take some 6 GB."""
+
 
 @dataclass(frozen=True)
 class Segments:
@@ -52,6 +55,12 @@ class Segments:
 
 def members(first: Ints, stop: Ints, segments: int) -> tuple[Ints, Ints]:
     """The ranges that cover each segment, in their given order: offsets, and range numbers."""
+    if (count := int((stop - first).sum())) > _MOST_MEMBERS:
+        raise OverflowError(
+            f"tga: the sets or lists of one task would hold {count:,} values, and the limit is "
+            f"{_MOST_MEMBERS:,}. Resolve with another function or default='drop', or make the "
+            "periods fewer first, with window()."
+        )
     ranges, segment = expand(first, stop)
     return offsets_of(np.bincount(segment, minlength=segments)), ranges[stable_order(segment)]
 

@@ -57,6 +57,11 @@ class Windows:
         last = self.grid.number(np.where(endless, start, end - 1))
         return self.grid.number(start), np.where(endless, OPEN, last + 1)
 
+    def touched(self, table: pa.Table) -> Ints:
+        """How many windows each row touches. Open ends need a horizon."""
+        first, stop = self.cover(*periods(table))
+        return stop - first
+
     def bound(self, numbers: Ints, fallback: Ints) -> Ints:
         """The start of each window, or OPEN. `fallback` holds valid window numbers."""
         endless = numbers == OPEN

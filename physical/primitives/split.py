@@ -12,7 +12,7 @@ from physical.kernels.arrays import END, START
 
 def split(flow: Flow, grid: windows.Windows) -> Flow:
     """One row for each window that a row touches."""
-    return flow.map(partial(windows.split, windows=grid))
+    return flow.in_portions([], grid.touched).map(partial(windows.split, windows=grid))
 
 
 def widen(flow: Flow, grid: windows.Windows) -> Flow:

@@ -29,4 +29,7 @@ def summarize(
         resolver=Resolver(flow.arrow_schema, tuple(keys), tuple(measures)),
         time=arrow_schema({"time": time}).types[0],
     )
+    if any(measure.function == "history" for measure in measures):
+        gathered = by_key([flow], [keys], lambda table: table, flow.types)
+        flow = gathered.in_portions(keys, grid.touched)
     return by_key([flow], [keys], kernel, resolved_types(flow, keys, measures, time))

@@ -1,17 +1,13 @@
 """The reference outputs of LDBC Graphalytics' two example graphs, where they are at hand."""
 
 import math
-import os
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from tests.support.data import data_set
 from tests.support.plans import work_of
 from tga import TGraph
-
-FOLDER = Path(os.environ.get("TGA_DATA", Path(__file__).parents[3] / "shared/data"), "graphalytics")
-pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="set TGA_DATA to the reference data")
 
 ALGORITHMS = {
     "BFS": lambda g, source: g.shortest_paths([source], name="x"),
@@ -24,7 +20,7 @@ ALGORITHMS = {
 
 
 def read(name, *columns):
-    return pd.read_csv(FOLDER / name, sep=" ", names=columns)
+    return pd.read_csv(data_set("graphalytics") / name, sep=" ", names=columns)
 
 
 @pytest.mark.parametrize("path", ["kernel", "supersteps"])

@@ -4,19 +4,20 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from dataclasses import fields
 from typing import Any, NoReturn
 
 from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
 
 from tga.cli.commands import app
+from tga.cli.source import Source
 from tga.errors import DataWarning, Error
-from tga.readers.files import root_cause
-from tga.spark.quiet import without_spark_logging
+from tga.spark.quiet import root_cause, without_spark_logging
 
 __all__ = ["main"]
 
-_OPTIONS = "src|dst|time|time_format|on_invalid|resolution|duration|timezone"
+_OPTIONS = "|".join(["mode", *(each.name for each in fields(Source))])
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
@@ -46,8 +47,8 @@ def _in_terms_of_options(message: str) -> str:
     """`time_format=` becomes `--time-format`, and several lines become one."""
     first, *samples = message.splitlines()
     first = re.sub(
-        rf"\b({_OPTIONS})=(?:'([^']*)')?",
-        lambda found: f"--{found[1].replace('_', '-')} {found[2] or ''}".rstrip(),
+        rf"\b({_OPTIONS})=(?:'([^']*)'|(\d+))?",
+        lambda found: f"--{found[1].replace('_', '-')} {found[2] or found[3] or ''}".rstrip(),
         first,
     )
     return " ".join([first, *(line.strip() for line in samples[:2])])

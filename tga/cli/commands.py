@@ -1,21 +1,27 @@
-"""The commands, and the options that they share."""
+"""The commands."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
+import pyarrow as pa
 import typer
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from tga import analyses
 from tga.cli import output as out
+from tga.cli.source import Source, with_source
+from tga.cli.summary import summary
+from tga.errors import ArgumentError
 from tga.graph import TGraph
-from tga.readers.events import read_events
+from tga.plan.schema import EDGE_QUALIFIERS
+from tga.storage.saving import SaveMode
 
 app = typer.Typer(
-    help="Analyse a graph that changes over time, from a file of timestamped edges.",
+    help="Analyse a graph that changes over time.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -55,51 +61,61 @@ REPORTS = {
 }
 
 
-def _column(what: str) -> typer.models.OptionInfo:
-    return typer.Option(help=f"The column of {what}, by name or position from 0.", metavar="COLUMN")
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", help="Write all rows to .csv, .jsonl or .parquet.")
+]
+
+
+@app.command()
+@with_source
+def info(source: Source, output: Output = None) -> None:
+    """What was detected in a file, and its graph's lifetime and counts."""
+    if output is not None:
+        out.check_destination(output, source.file)
+    facts = summary(source.open())
+    if output is None:
+        out.show_facts(facts)
+    else:
+        out.write_tables([pa.table({"what": list(facts), "value": list(facts.values())})], output)
+
+
+@app.command("import")
+@with_source
+def import_graph(
+    source: Source,
+    target: Annotated[
+        str,
+        typer.Argument(
+            metavar="OUT",
+            help="A folder for the graph, or a .csv, .jsonl or .parquet for its edges.",
+        ),
+    ],
+    mode: Annotated[SaveMode, typer.Option(help="What to do if OUT exists.")] = "error",
+) -> None:
+    """Store a file as a graph, which every command then reads much faster."""
+    if not target.lower().endswith(out.FORMATS):
+        source.open().graph.save(target, mode)
+        print(f"Saved the graph to {target}.", file=sys.stderr)
+        return
+    if mode == "append" or (mode == "error" and Path(target).exists()):
+        raise ArgumentError(f"{target} is a single file, which only mode='overwrite' replaces.")
+    out.check_destination(Path(target), source.file)
+    graph = source.open().graph
+    edges = graph.edges
+    qualifiers = [name for name in EDGE_QUALIFIERS if name in edges.columns]
+    out.write(edges, ["start", "src", "dst", *qualifiers], Path(target), graph.timezone)
 
 
 def _command(report: Report) -> Callable[..., None]:
+    @with_source
     def run(
-        file: Annotated[str, typer.Argument(help="A CSV or Parquet file, folder or glob.")],
-        resolution: Annotated[
-            str | None, typer.Option(help="An event holds for its window, such as '1 month'.")
-        ] = None,
-        duration: Annotated[
-            str | None, typer.Option(help="An event holds this long: '30 days', 'forever'.")
-        ] = None,
-        output: Annotated[
-            Path | None,
-            typer.Option("--output", "-o", help="Write all rows to a .csv or .parquet."),
-        ] = None,
+        source: Source,
+        output: Output = None,
         limit: Annotated[int, typer.Option(min=1, help="Print at most this many rows.")] = 20,
-        src: Annotated[str | None, _column("sources")] = None,
-        dst: Annotated[str | None, _column("targets")] = None,
-        time: Annotated[str | None, _column("times")] = None,
-        time_format: Annotated[
-            str | None, typer.Option(help="Such as '%d/%m/%Y %H:%M', epoch_s or epoch_ms.")
-        ] = None,
-        timezone: Annotated[str | None, typer.Option(help="The calendar's zone [UTC].")] = None,
-        undirected: Annotated[bool, typer.Option("--undirected", help="Ignore direction.")] = False,
-        on_invalid: Annotated[
-            Literal["raise", "repair"], typer.Option(help="Stop at bad rows, or skip them.")
-        ] = "raise",
     ) -> None:
         if output is not None:
-            out.check_destination(output, file)
-        graph = read_events(
-            file,
-            src,
-            dst,
-            time,
-            time_format,
-            on_invalid,
-            resolution=resolution,
-            duration=duration,
-            default="drop",
-            directed=not undirected,
-            timezone=timezone,
-        )
+            out.check_destination(output, source.file)
+        graph = source.open(default="drop").graph
         rows = report.rows(graph)
         if output is None:
             out.show(rows.orderBy(*report.order()), limit, graph.timezone)

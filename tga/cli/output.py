@@ -3,29 +3,30 @@
 import os
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, time
+from itertools import chain
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.csv
-import pyarrow.parquet
 from pyspark.sql import Column, DataFrame
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from physical.exchange import collected
+from physical.flow import Flow
+from tga.cli import writers
 from tga.errors import ArgumentError, Error
 
-_FORMATS = (".csv", ".parquet")
+FORMATS = ".csv", ".jsonl", ".ndjson", ".parquet"
 
 
 def check_destination(path: Path, source: str) -> None:
     """Raise now, rather than after the work, if the result cannot be written."""
-    if path.suffix.lower() not in _FORMATS:
-        raise ArgumentError(f"--output must end in {' or '.join(_FORMATS)}, unlike {path}.")
+    if path.suffix.lower() not in FORMATS:
+        raise ArgumentError(f"--output must end in .csv, .jsonl or .parquet, unlike {path}.")
     if not path.parent.is_dir():
         raise ArgumentError(f"Cannot write {path}: there is no folder {path.parent}.")
     if path.is_dir() or not os.access(path.parent, os.W_OK):
@@ -53,21 +54,29 @@ def show(rows: DataFrame, limit: int, zone: str) -> None:
         )
 
 
+def show_facts(facts: Mapping[str, str]) -> None:
+    """Print names and values."""
+    width = max(map(len, facts))
+    print("\n".join(f"{name:<{width}}  {value}" for name, value in facts.items()))
+
+
 def write(rows: DataFrame, order: Sequence[Column | str], path: Path, zone: str) -> None:
-    """Write all rows, in order. The file appears whole or not at all."""
-    # One partition, as a distributed sort would compute the rows twice.
-    result = _in_zone(rows.repartition(1).sortWithinPartitions(*order).toArrow(), zone)
+    """Write all rows, in order. This process holds one partition of them at a time."""
+    flow = Flow.of(rows.orderBy(*order))
+    tables = chain([flow.arrow_schema.empty_table()], collected(flow))
+    write_tables((_in_zone(table, zone) for table in tables), path)
+
+
+def write_tables(tables: Iterable[pa.Table], path: Path) -> None:
+    """Write tables of one schema as one file, which appears whole or not at all."""
     try:
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".tga-") as folder:
             draft = Path(folder, path.name)
-            if path.suffix.lower() == ".csv":
-                pyarrow.csv.write_csv(_inert(result), draft)
-            else:
-                pyarrow.parquet.write_table(result, draft)
+            rows = writers.write_file(tables, draft)
             draft.replace(path)
     except OSError as error:
         raise Error(f"Cannot write {path}: {error.strerror or error}") from None
-    print(f"Wrote {result.num_rows:,} rows to {path}.", file=sys.stderr)
+    print(f"Wrote {rows:,} rows to {path}.", file=sys.stderr)
 
 
 def _in_zone(table: pa.Table, zone: str) -> pa.Table:
@@ -76,17 +85,6 @@ def _in_zone(table: pa.Table, zone: str) -> pa.Table:
         for field in table.schema
     ]
     return table.cast(pa.schema(fields))
-
-
-def _inert(table: pa.Table) -> pa.Table:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    columns = [
-        pc.replace_substring_regex(values, r"^([=@\t\r]|[+-].*[^\d .])", r"'\1")
-        if pa.types.is_string(values.type)
-        else values
-        for values in table.columns
-    ]
-    return pa.table(columns, table.column_names)
 
 
 def _texts(values: list[object]) -> list[str]:

@@ -11,6 +11,7 @@ from physical.kernels.block import Block
 from physical.primitives.join import temporal_join
 from tga.compiler.choice import is_too_large_for_a_task
 from tga.compiler.core import Compiler, Names, lower
+from tga.compiler.limits import check_snapshot_work
 from tga.compiler.steps import DISJOINT, Step
 from tga.plan import nodes as n
 from tga.plan.schema import EDGES, ENDS, VERTICES, Side
@@ -33,6 +34,8 @@ def _analytic(node: n.Analytic, compiler: Compiler, side: Side, needed: Names) -
 
 def _values(node: n.Analytic, compiler: Compiler) -> Step:
     graph, name, algorithm = node.child, node.name, node.algorithm
+    if algorithm.per_snapshot:
+        check_snapshot_work(compiler, node)
     edges = compiler.rows(graph, EDGES, algorithm.edge_columns)
     edges = edges.select([*ENDS, *algorithm.edge_columns, *PERIOD])
     size_of = (node, VERTICES)

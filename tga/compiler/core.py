@@ -41,6 +41,8 @@ def planning(node: Node) -> Iterator[tuple["Compiler", Node]]:
     limit = sys.getrecursionlimit()
     sys.setrecursionlimit(max(limit, _DEEPEST_RECURSION))  # An operator takes some twenty frames.
     try:
+        for stored in facts.stored_sources(node):
+            stored.check_present()
         settings = Settings.of(node.spark)
         yield Compiler(settings), rewritten(node) if settings.optimize else node
     finally:

@@ -90,6 +90,9 @@ def _contributions(compiler: "Compiler", node: n.Node) -> dict[n.Node, float]:
                 own = sampling.shape(compiler, node, VERTICES).periods
             case n.FilterByTable():
                 own = sampling.of_table(node.frame, node.side).periods
+            case n.Window() if has_history(node):
+                first, stop = _covered_windows(compiler, node)
+                return {node: float(stop.max()) - float(first.min()) if len(first) else 0}
             case n.Window():
                 return {node: 2 * sampling.shape(compiler, node, VERTICES).periods}
             case _:
@@ -98,6 +101,12 @@ def _contributions(compiler: "Compiler", node: n.Node) -> dict[n.Node, float]:
         return {node: own} | dict(chain.from_iterable(inherited))
 
     return node.remember("contributions to bounds", counts)
+
+
+def _covered_windows(compiler: "Compiler", node: n.Window) -> tuple[Ints, Ints]:
+    start, end, _ = sampling.shape(compiler, node, VERTICES).sample
+    windows = grids.windows_of(compiler, node, has_history=True)
+    return windows.cover(start, end)
 
 
 def _inputs(node: n.Node) -> list[n.Node]:

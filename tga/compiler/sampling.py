@@ -1,5 +1,6 @@
 """The shape of a graph, estimated from samples of its sources. It never affects a result."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -122,19 +123,20 @@ def _of_events(node: n.Events) -> Shape:
         files = node.files.overlapping(TIME, *times_that_matter(node))
         if (table := files.sample(TIME, EDGES.ids, _SAMPLE_ROWS)) is not None:
             rows = sum(group.rows for group in files.groups)
-            return _from_rows(table, node.holding.periods(table[TIME].to_numpy()), rows, EDGES)
+            return _from_rows(table, node.holding.periods(table[TIME].to_numpy()), rows, EDGES.ids)
     frame = events_in_period(node)
     rows = node.profile().rows if node.period == ALWAYS else frame.count()
     table = _sampled(
         frame.select(node.schema.time.ticks(F.col(TIME)).alias(TIME), *EDGES.ids), rows
     )
-    return _from_rows(table, node.holding.periods(table[TIME].to_numpy()), rows, EDGES)
+    return _from_rows(table, node.holding.periods(table[TIME].to_numpy()), rows, EDGES.ids)
 
 
-def of_table(frame: DataFrame, side: Side) -> Shape:
+def of_table(frame: DataFrame, side: Side | None = None) -> Shape:
     """The shape of rows in ticks."""
-    table = _sampled(frame.select(START, END, *side.ids), rows := frame.count())
-    return _from_rows(table, periods(table), rows, side)
+    ids = () if side is None else side.ids
+    table = _sampled(frame.select(START, END, *ids), rows := frame.count())
+    return _from_rows(table, periods(table), rows, ids)
 
 
 def _sampled(frame: DataFrame, rows: int) -> pa.Table:
@@ -142,10 +144,10 @@ def _sampled(frame: DataFrame, rows: int) -> pa.Table:
     return frame.sample(fraction=fraction, seed=0).toArrow().drop_null()
 
 
-def _from_rows(table: pa.Table, bounds: tuple[Ints, Ints], rows: int, side: Side) -> Shape:
+def _from_rows(table: pa.Table, bounds: tuple[Ints, Ints], rows: int, ids: Sequence[str]) -> Shape:
     size = max(table.num_rows, 1)
-    counts = (table[end].value_counts().field("counts").to_numpy() for end in side.ids)
-    busiest = max(np.max(count, initial=0) for count in counts)
+    counts = (table[end].value_counts().field("counts").to_numpy() for end in ids)
+    busiest = max((np.max(count, initial=0) for count in counts), default=0)
     return Shape(Sample(*bounds, np.full(table.num_rows, rows / size)), busiest / size)
 
 

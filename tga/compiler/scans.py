@@ -19,7 +19,8 @@ def events_in_period(node: n.Events) -> DataFrame:
 
 def rows_in_period(node: n.EdgeTable | n.VertexTable) -> DataFrame:
     """The node's rows that overlap its period, in ticks."""
-    frame, time = node.frame, node.schema.time
+    frame = node.frame if node.stored is None else node.stored.frame(node.period)
+    time = node.schema.time
     if node.period.start != DAWN:
         frame = frame.where(F.col(END).isNull() | (F.col(END) > time.literal(node.period.start)))
     if node.period.end != OPEN:

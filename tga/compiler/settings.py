@@ -9,6 +9,16 @@ from tga.errors import ArgumentError
 
 OPTIMIZE = "spark.tga.optimize"
 MAX_TASK_EDGES = "spark.tga.maxTaskEdges"
+MAX_SNAPSHOT_EDGES = "spark.tga.maxSnapshotEdges"
+MAX_WINDOW_ROWS = "spark.tga.maxWindowRows"
+MAX_DRIVER_ROWS = "spark.tga.maxDriverRows"
+
+_DEFAULTS = {
+    MAX_TASK_EDGES: 12_000_000,
+    MAX_SNAPSHOT_EDGES: 1_000_000_000,
+    MAX_WINDOW_ROWS: 500_000_000,
+    MAX_DRIVER_ROWS: 10_000_000,
+}
 
 
 class Settings(NamedTuple):
@@ -16,15 +26,25 @@ class Settings(NamedTuple):
 
     optimize: bool
     """Without it, every operator computes all properties, coalesces and constrains."""
+    cores: int
     max_task_edges: int
     """An analytic on a larger snapshot runs as supersteps."""
-    cores: int
+    max_snapshot_edges: int
+    max_window_rows: int
+    max_driver_rows: int
 
     @classmethod
     def of(cls, spark: SparkSession) -> "Settings":
         """What the session says now."""
-        edges = str(spark.conf.get(MAX_TASK_EDGES, "12000000"))
-        if not edges.isdigit():
-            raise ArgumentError(f"{MAX_TASK_EDGES} must be a whole number, not {edges!r}.")
         optimize = str(spark.conf.get(OPTIMIZE, "true")).lower() != "false"
-        return cls(optimize, int(edges), parallelism(spark))
+        return cls(optimize, parallelism(spark), *(_number(spark, name) for name in _DEFAULTS))
+
+
+def _number(spark: SparkSession, name: str) -> int:
+    value = str(spark.conf.get(name, str(_DEFAULTS[name])))
+    try:
+        if float(value) >= 0:
+            return int(min(float(value), 2**63))
+    except ValueError:
+        pass
+    raise ArgumentError(f"{name} must be a whole number, not {value!r}.")

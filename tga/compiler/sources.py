@@ -7,13 +7,14 @@ from pyspark.sql.types import LongType
 
 from physical.columns import PERIOD, columns_named, select, types_of
 from physical.flow import Flow
+from physical.kernels.arrays import END, OPEN
 from physical.primitives.resolve import resolve
 from physical.primitives.split import clip
 from physical.ve.conflicts import latest_rows
 from physical.ve.edges import TIME, endpoints, from_events, lesser_end_first
 from tga.compiler.core import Compiler, Names, lower
 from tga.compiler.scans import events_in_period, rows_in_period, times_that_matter
-from tga.compiler.steps import DISJOINT, OVERLAPPING, Step
+from tga.compiler.steps import COALESCED, DISJOINT, OVERLAPPING, Step
 from tga.plan import nodes as n
 from tga.plan.expressions import Expression
 from tga.plan.measures import Measures, inputs_of, wanted
@@ -98,20 +99,22 @@ def _table(node: n.EdgeTable | n.VertexTable, side: Side, needed: Names) -> Step
     relation = node.schema[side]
     settles = node.has_conflicts and bool(needed)
 
+    names = relation.columns(needed)
+
     def scan() -> Flow:
-        flow = Flow.of(rows_in_period(node)).select(relation.columns(needed))
+        files = None if node.stored is None or settles else node.stored.files(node.period)
+        if files is None or not set(names) <= set(files.names):
+            flow = Flow.of(rows_in_period(node)).select(names)
+        else:
+            flow = files.flow({name: {**relation.types, **PERIOD}[name] for name in names})
+            flow = flow.with_column(END, LongType(), lambda rows: rows[END].fill_null(OPEN))
         return clip(latest_rows(flow, relation.keys) if settles else flow, *node.period)
 
+    form = DISJOINT if settles else OVERLAPPING
+    if node.stored is not None and node.stored.is_coalesced:
+        form = COALESCED if needed == set(relation.properties) else DISJOINT
     primitive = _scan_of(node, side, ["resolve conflicts"] if settles else [])
-    return Step(
-        "TGraph",
-        primitive,
-        [],
-        scan,
-        DISJOINT if settles else OVERLAPPING,
-        settles,
-        size_of=(node, side),
-    )
+    return Step("TGraph", primitive, [], scan, form, settles, size_of=(node, side))
 
 
 def _scan_of(node: n.Source | n.VertexTable, side: Side, details: list[str]) -> str:

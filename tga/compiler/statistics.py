@@ -50,6 +50,8 @@ def _lifetime(compiler: "Compiler", node: n.Node) -> Ticks | None:
         if (same := facts.same_lifetime(node)) is not None:
             return lifetime(compiler, same)
         match node:
+            case n.VertexTable(stored=stored) if stored is not None and node.period == ALWAYS:
+                return stored.lifetime
             case n.Events(holding=holding) if node.period == ALWAYS and holding.keeps_order:
                 profile = node.profile()
                 if not profile.rows:

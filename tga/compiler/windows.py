@@ -9,6 +9,7 @@ from physical.primitives.window import summarize
 from tga.compiler.core import Compiler, Names, lower, narrowed
 from tga.compiler.grids import windows_of
 from tga.compiler.layouts import layout_of
+from tga.compiler.limits import check_history
 from tga.compiler.placement import Placement
 from tga.compiler.steps import COALESCED, DISJOINT, OVERLAPPING, Step
 from tga.plan import nodes as n
@@ -53,6 +54,9 @@ def _summarized(node: n.Window, compiler: Compiler, side: Side, needed: Names) -
     if not measures and quantifier == EXISTS:
         rows = compiler.rows(node.child, side)
         return rows.then("window", "split", lambda flow: widen(flow, windows()), OVERLAPPING)
+
+    if has_history:
+        check_history(compiler, node, side, windows())
 
     def run(flow: Flow) -> Flow:
         return summarize(

@@ -28,8 +28,9 @@ def from_tables(
     directed: bool,
     on_invalid: OnInvalid,
     timezone: str | tzinfo | None,
+    source: str = "",
 ) -> n.Node:
-    """The plan for `TGraph(vertices, edges)`."""
+    """The plan for `TGraph(vertices, edges)`. `source` names the tables in messages."""
     validation.check_mode(on_invalid)
     check_flag("directed", directed)
     spark = tables.session_of(edges, vertices)
@@ -52,9 +53,9 @@ def from_tables(
     node = n.EdgeTable(schema, edges, ALWAYS)
     if vertices is None:
         found = validation.count(faults) if faults else {}
-        validation.report(found, on_invalid)
+        validation.report(found, on_invalid, source)
         return replace(node, has_conflicts=clash in found)
-    table, found = with_vertices(node, vertices, on_invalid, faults)
+    table, found = with_vertices(node, vertices, on_invalid, faults, source)
     return replace(table, child=replace(node, has_conflicts=clash in found))
 
 

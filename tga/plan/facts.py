@@ -48,6 +48,8 @@ def _edges_imply_vertices(node: n.Node) -> bool:
             return not conditions
         case n.EdgeTable():
             return True
+        case n.VertexTable(stored=stored):
+            return stored is not None and stored.is_implied
         case n.Window(quantifiers=quantifiers) if set(quantifiers.values()) != {EXISTS}:
             return False
         case n.GroupBy(properties=properties) if properties:
@@ -137,6 +139,16 @@ def forced_representation(node: n.Node) -> str | None:
             return None
         node = next(iter(node.inputs.values()))
     return node.representation
+
+
+def stored_sources(node: n.Node) -> set[n.Stored]:
+    """The stored files that a graph is read from."""
+
+    def sources() -> set[n.Stored]:
+        own = node.stored if isinstance(node, n.EdgeTable | n.VertexTable) else None
+        return set(filter(None, [own])).union(*map(stored_sources, node.inputs.values()))
+
+    return node.remember("stored sources", sources)
 
 
 def has_history(node: n.Window) -> bool:

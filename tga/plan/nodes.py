@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, Self, TypeVar
+from typing import Any, Literal, NamedTuple, Protocol, Self, TypeVar
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession
@@ -54,6 +54,31 @@ class Node:
         return memo[key]
 
 
+class Stored(Protocol):
+    """One side of a stored graph."""
+
+    @property
+    def is_coalesced(self) -> bool:
+        """Whether it was written at once."""
+
+    @property
+    def is_implied(self) -> bool:
+        """Whether a vertex exists exactly while it has an edge."""
+
+    @property
+    def lifetime(self) -> Ticks | None:
+        """From the first start to the last end."""
+
+    def frame(self, period: Ticks) -> DataFrame:
+        """The rows in those files that reach into the period."""
+
+    def files(self, period: Ticks) -> ParquetFiles | None:
+        """The same rows, if PyArrow can read them."""
+
+    def check_present(self) -> None:
+        """Raise if the files have been replaced."""
+
+
 @dataclass(frozen=True, eq=False)
 class Source(Node):
     """Edges in a DataFrame, read for `period` only. A vertex exists while it has an edge."""
@@ -72,6 +97,7 @@ class EdgeTable(Source):
     """Rows with periods. If `has_conflicts`, the later row wins."""
 
     has_conflicts: bool = False
+    stored: Stored | None = None
 
 
 class Profile(NamedTuple):
@@ -109,6 +135,7 @@ class VertexTable(Unary):
     period: Ticks = ALWAYS
     has_conflicts: bool = False
     has_loose_edges: bool = False
+    stored: Stored | None = None
 
 
 @dataclass(frozen=True, eq=False)

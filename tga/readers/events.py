@@ -1,20 +1,21 @@
 """Reading a file of timestamped edges."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from datetime import tzinfo
+from typing import cast
 
-from pyspark.sql import DataFrame
-from pyspark.sql import types as T
-
-from physical.columns import column, columns_named, select, types_of
 from physical.parquet import ParquetFiles
 from tga.graph import TGraph, graph_of
-from tga.inputs import tables, validation
+from tga.inputs import tables
 from tga.inputs.events import EventOptions, VertexRule, from_events
-from tga.inputs.validation import Fault, OnInvalid
+from tga.inputs.validation import OnInvalid
 from tga.plan.measures import Aggregations
-from tga.readers.files import Paths, path_list, read_table, reading
-from tga.readers.roles import ColumnRef, find_columns
-from tga.readers.survey import survey
+from tga.readers.edges import vertex_casts
+from tga.readers.files import Paths, reading
+from tga.readers.reading import Reading, under_role_names, with_lowercase_qualifiers
+from tga.readers.roles import ColumnRef
+from tga.readers.sheet import FileOptions, Sheet
 from tga.time.domain import zone_of
 from tga.time.spans import Length, is_calendar_length
 
@@ -29,64 +30,58 @@ def read_events(
     *,
     resolution: Length | None = None,
     duration: Length | None = None,
-    vertices: VertexRule = "active",
+    vertices: VertexRule | Paths = "active",
     edge_agg: Aggregations | None = None,
     default: str = "last",
     directed: bool = True,
     timezone: str | tzinfo | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
 ) -> TGraph:
-    """A graph from a CSV or Parquet file, folder or glob of timestamped edges.
+    """A graph from timestamped edges in text, JSON Lines, Parquet or xlsx; also a folder or glob.
 
     Columns are found by their usual names, or given by name or position. `time_format` is a
-    `strftime` format, a Spark pattern, or "epoch_s", "epoch_ms", "epoch_us" or "epoch_ns". The
-    other options are those of `TGraph.from_events`.
+    `strftime` format, a Spark pattern, "epoch_s" ("_ms", "_us", "_ns") or "excel". `encoding`,
+    `delimiter`, `decimal` and `sheet` are detected unless given. The other options are those of
+    `TGraph.from_events`, and `vertices` may be a path as well.
 
     >>> tga.read_events("messages.csv.gz", resolution="1 month")
     """
+    rule, vertex_path = vertex_rule(vertices)
     options = EventOptions(
-        resolution, duration, vertices, edge_agg, default, directed, on_invalid, timezone
+        resolution, duration, rule, edge_agg, default, directed, on_invalid, timezone
     )
-    paths = path_list(path)
-    source = ", ".join(paths)
-    spark = tables.session_of(vertices)
-    with reading(source):
-        frame, is_text = read_table(spark, paths)
-        roles = find_columns(frame.columns, {"src": src, "dst": dst, "time": time}, source)
-        typed = _typed(frame, is_text, roles, time_format, options, source)
-        files = ParquetFiles.behind(frame) if typed is frame else None
-        src, dst, time = roles.values()
-        return graph_of(from_events(typed, src, dst, time, options, source, files))
+    spark, how = tables.session_of(vertices), FileOptions(encoding, delimiter, decimal, sheet)
+    read = Reading(spark, how, time_format, zone_of(spark, timezone), on_invalid)
+    given = {"src": src, "dst": dst, "time": time}
+    with reading(path, vertex_path):
+        return events_in(read.sheet(path, given), given, read, options, vertex_path)
 
 
-def _typed(
-    frame: DataFrame,
-    is_text: bool,
-    roles: dict[str, str],
-    time_format: str | None,
+def vertex_rule(vertices: VertexRule | Paths) -> tuple[VertexRule, Paths | None]:
+    """The rule or table, and the path if it is one."""
+    if tables.is_table(vertices) or vertices in ("active", "since_first"):
+        return cast(VertexRule, vertices), None
+    return "active", cast(Paths, vertices)
+
+
+def events_in(
+    sheet: Sheet,
+    given: Mapping[str, ColumnRef],
+    read: Reading,
     options: EventOptions,
-    source: str,
-) -> DataFrame:
-    """The frame with real ids, numbers and times, and without the rows that cannot be read."""
-    src, dst, time = roles.values()
-    kind = types_of(frame)[time]
+    vertex_path: Paths | None,
+) -> TGraph:
+    """The graph of a sheet of events."""
     wants_calendar = any(map(is_calendar_length, (options.resolution, options.duration)))
-    is_ticks = isinstance(kind, T.IntegralType) and not (wants_calendar or time_format)
-    if is_ticks or not isinstance(kind, T.StringType | T.NumericType):
-        return frame
-    text = [name for name in frame.columns if is_text and name != time]
-    has_ends = column(src).isNotNull() & column(dst).isNotNull()
-    zone = zone_of(frame.sparkSession, options.timezone)
-    found = survey(frame, text, time, has_ends, time_format, wants_calendar, zone, source)
-    types = dict(found.types)
-    if is_text and {types[src], types[dst]} != {"long"}:
-        types[src] = types[dst] = "string"
-    columns = columns_named(frame.columns) | {
-        name: column(name).cast(t) for name, t in types.items()
-    }
-    columns[time] = found.spelling.parse(column(time).cast("string"))
-    if found.bad_rows:
-        is_good = has_ends & columns[time].isNotNull()
-        fault = Fault(frame.where(~is_good), "row(s) without an end or a readable time", "skipped")
-        validation.report({fault: found.bad_rows}, options.on_invalid, source)
-        frame = frame.where(is_good)
-    return select(frame, columns)
+    read = replace(read, wants_calendar=wants_calendar)
+    casts = [read.cast(sheet, given), *vertex_casts(read, vertex_path)]
+    events, *vertices = read.tables(casts)
+    if vertices:
+        options = replace(options, vertices=under_role_names(vertices[0], casts[1].roles))
+    src, dst, time = casts[0].roles.values()
+    files = ParquetFiles.behind(events) if events is sheet.frame else None
+    events = with_lowercase_qualifiers(events, but=[src, dst, time])
+    return graph_of(from_events(events, src, dst, time, options, sheet.source, files))

@@ -1,72 +1,99 @@
-"""A file as a DataFrame: Parquet as it is typed, and CSV as text."""
+"""Paths, the first bytes behind them, and what Spark says when it cannot read them."""
 
-import csv
 import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from physical.columns import column, select
-from tga.errors import ReadError, listed
-from tga.spark.quiet import without_spark_logging
+from physical.cluster import reads_local_files
+from tga.errors import ArgumentError, ReadError
+from tga.spark.quiet import root_cause, without_spark_logging
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
-_DELIMITERS = ",\t;|"
+_HEAD_LINES, _HEAD_BYTES = 1000, 200_000
 
 
-def path_list(path: Paths) -> list[str]:
-    """One or several paths, as Spark takes them."""
-    paths = [path] if isinstance(path, str | os.PathLike) else path
-    return [os.path.expanduser(os.fspath(each)) for each in paths]
+@dataclass(frozen=True, eq=False)
+class Files:
+    """Files, folders or globs that hold one table."""
+
+    spark: SparkSession
+    given: tuple[str, ...]
+
+    @classmethod
+    def at(cls, spark: SparkSession, path: Paths) -> "Files":
+        """From one path or several."""
+        paths: Sequence[Any] = path if isinstance(path, list | tuple) else [path]
+        if not paths or not all(isinstance(each, str | os.PathLike) and each for each in paths):
+            raise ArgumentError(
+                f"Give a path or a list of paths, not {type(path).__name__} {path!r:.60}. "
+                "For a table, use TGraph or TGraph.from_events."
+            )
+        return cls(spark, tuple(os.path.expanduser(os.fspath(each)) for each in paths))
+
+    def __str__(self) -> str:
+        return ", ".join(self.given[:3]) + ", ..." * (len(self.given) > 3)
+
+    @property
+    def paths(self) -> list[str]:
+        """For Spark, which would take "log [2].csv" for a pattern."""
+        is_here = [reads_local_files(self.spark) and os.path.exists(path) for path in self.given]
+        pairs = zip(self.given, is_here, strict=True)
+        return [literally(os.path.abspath(path)) if here else path for path, here in pairs]
+
+    @cached_property
+    def lines(self) -> DataFrame:
+        """`value` holds the bytes between two line feeds, whatever the encoding."""
+        return self.spark.read.text(self.paths, lineSep="\n", recursiveFileLookup=True)
+
+    @cached_property
+    def contents(self) -> DataFrame:
+        """A row with the `path`, `length` and `content` of each file."""
+        return self.spark.read.load(self.paths, "binaryFile", recursiveFileLookup=True)
+
+    @cached_property
+    def first(self) -> tuple[str, bytes]:
+        """The name of one of the files, and its first lines."""
+        start = F.substring(F.col("value").cast("binary"), 1, _HEAD_BYTES)
+        beginnings = self.lines.where("_metadata.file_block_start = 0")
+        rows = beginnings.select("_metadata.file_path", start).head(_HEAD_LINES)
+        if not rows:
+            hidden = [path for path in self.given if os.path.basename(path).startswith(("_", "."))]
+            why = " Spark skips names that begin with '_' or '.'." * bool(hidden)
+            raise ReadError(f"{self} is empty.{why}")
+        return rows[0][0], b"\n".join(row[1] for row in rows if row[0] == rows[0][0])
+
+    @cached_property
+    def count(self) -> int:
+        """How many files there are."""
+        return len(self.lines.inputFiles())
 
 
-def read_table(spark: SparkSession, paths: list[str]) -> tuple[DataFrame, bool]:
-    """The rows of these files, folders or globs, and whether all of their cells are text."""
-    if all(path.endswith(".parquet") for path in paths):
-        return spark.read.parquet(*paths), False
-    lines = spark.read.text(paths)
-    head = [row[0] for row in lines.select(F.left("value", F.lit(10_000))).head(20)]
-    if head and head[0].startswith("PAR1"):
-        return spark.read.parquet(*paths), False
-    header = next((line for line in head if line.strip()), None)
-    if header is None:
-        raise ReadError(f"{', '.join(paths)} is empty.")
-    return _csv(spark, paths, header.removeprefix("\ufeff")), True
+def literally(path: str) -> str:
+    """The pattern that matches this path alone."""
+    return re.sub(r"([][{}*?\\])", r"\\\1", path) if os.sep == "/" else path
 
 
 @contextmanager
-def reading(source: str) -> Iterator[None]:
-    """Turn what Spark raises about a file into one line."""
+def reading(*sources: object) -> Iterator[None]:
+    """Turn what Spark raises about these paths, or lists of paths, into one line."""
+    lists = (each if isinstance(each, list | tuple) else [each] for each in sources)
+    paths = [os.fspath(p) for each in lists for p in each if isinstance(p, str | os.PathLike)]
     try:
         with without_spark_logging():
             yield
     except (PySparkException, Py4JJavaError) as error:
+        named = [path for path in paths if os.path.basename(path.rstrip("/")) in str(error)]
+        source = max(named, key=len, default=", ".join(paths[:3]))
         if "PATH_NOT_FOUND" in str(error):
             raise ReadError(f"There is no file {source}.") from None
         raise ReadError(f"Cannot read {source}: {root_cause(error)}") from None
-
-
-def root_cause(error: Exception) -> str:
-    """The line that matters in an error that came through the JVM."""
-    text = str(error).strip()
-    causes = re.findall(r"^(?:Caused by)?: (.*)$", text, re.MULTILINE)
-    line = causes[-1] if causes else next(iter(text.splitlines()), type(error).__name__)
-    return re.sub(r"^(?:[\w$]+\.)+[\w$]+: |\s*SQLSTATE.*", "", line)
-
-
-def _csv(spark: SparkSession, paths: list[str], header: str) -> DataFrame:
-    if "\0" in header or "\ufffd" in header:
-        raise ReadError(f"{', '.join(paths)} is neither Parquet nor CSV in UTF-8.")
-    delimiter = max(_DELIMITERS, key=header.count)
-    names = [name.strip() for name in next(csv.reader([header], delimiter=delimiter))]
-    if len({name.lower() for name in names}) < len(names):
-        raise ReadError(f"The header of {', '.join(paths)} repeats a name: {listed(names)}.")
-    schema = ", ".join(f"c{i} string" for i in range(len(names)))
-    cells = spark.read.csv(paths, schema, sep=delimiter, header=True, escape='"').toDF(*names)
-    return select(cells, {name: F.nullif(F.trim(column(name)), F.lit("")) for name in names})

@@ -1,110 +1,128 @@
-"""One pass over a whole file that decides the type of each column."""
+"""One pass over a whole file, which finds out what its cells can be read as."""
 
-import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import Column
 from pyspark.sql import functions as F
+from pyspark.sql import types as T
 
-from physical.columns import column
-from tga.errors import ReadError, warn
-from tga.readers import times
+from physical.columns import column, types_of
+from tga.readers import times, values
+from tga.readers.roles import ID_ROLES, TIME_ROLES
+from tga.readers.sheet import FLAW, Sheet
+from tga.readers.text.rows import MENDABLE
 from tga.readers.times import Spelling
+from tga.readers.values import Style
 
-_SAMPLE_ROWS = 1000
-# Leading zeros make a code, not a number: 007 is not 7.
-_WHOLE = r"^(0|-?[1-9]\d*)$"
-_FRACTION = r"^[+-]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][+-]?\d+)?$|^(NaN|-?Infinity)$"
-_PATTERNS = {"long": _WHOLE, "double": _FRACTION, "boolean": r"(?i)^(true|false)$"}
+_STILL_THERE = [*values.MISSING, "", "nan", "inf", "infinity", "present", "now", "open", "ongoing"]
+
+
+@dataclass(frozen=True, eq=False)
+class Cast:
+    """A sheet, and which of its columns plays which role."""
+
+    sheet: Sheet
+    roles: Mapping[str, str]
+
+    @property
+    def ids(self) -> list[str]:
+        """The columns of vertex ids."""
+        return [name for role, name in self.roles.items() if role in ID_ROLES]
+
+    @property
+    def spelled_times(self) -> list[str]:
+        """The columns of times, as far as they are text or numbers."""
+        types = types_of(self.sheet.frame)
+        names = (name for role, name in self.roles.items() if role in TIME_ROLES)
+        return [name for name in names if isinstance(types[name], T.StringType | T.NumericType)]
+
+    @property
+    def is_complete(self) -> Column:
+        """Whether a row is sound, and has a cell for each role but the end."""
+        needed = [column(name).isNotNull() for role, name in self.roles.items() if role != "end"]
+        sound = [F.col(FLAW).isNull()] * (FLAW in self.sheet.frame.columns)
+        return reduce(Column.__and__, needed + sound)
+
+    def time_cell(self, name: str) -> Column:
+        """A time as text; null for an end that has not come."""
+        cell = column(name).cast("string")
+        if name == self.roles.get("end"):
+            return F.when(~F.lower(cell).isin(_STILL_THERE), cell)
+        return cell
+
+    def time_sample(self) -> list[str]:
+        """The first times."""
+        cells = (cell for name in self.spelled_times for cell in self.sheet.sample[name])
+        return [cell for cell in cells if cell.lower() not in _STILL_THERE]
+
+    def is_readable(self, spelling: Spelling) -> Column:
+        """Whether a row's times are spelled this way."""
+        cells = map(self.time_cell, self.spelled_times)
+        fits = (cell.isNull() | spelling.parse(cell).isNotNull() for cell in cells)
+        return reduce(Column.__and__, fits, F.lit(True))
 
 
 @dataclass(frozen=True)
 class Survey:
-    """What the cells of a file turned out to be."""
+    """What the cells of a sheet turned out to be. All but the first two count complete rows."""
 
-    types: dict[str, str]
-    spelling: Spelling
-    bad_rows: int
+    rows: int
+    flaws: list[str]
+    complete: int
+    readable: Mapping[Spelling, int]
+    styles: Mapping[str, Style]
+    """Of the columns that have cells, and may be more than text."""
+    misfits: Mapping[str, str | None]
+    """For each of them, a cell that is only text."""
+    gaps: Mapping[str, str | None]
+    """And one that says "missing"."""
+    extent: tuple[float, float] | None
+    """Of the times but the ends, read as numbers."""
 
 
-def survey(
-    frame: DataFrame,
-    text: Sequence[str],
-    time: str,
-    is_complete: Column,
-    time_format: str | None,
-    wants_calendar: bool,
-    zone: str,
-    source: str,
-) -> Survey:
-    """The narrowest types of the `text` columns, and the spelling of the `time` column."""
-    names = [*text, time]
-    sample = frame.select(*(column(name).cast("string") for name in names)).head(_SAMPLE_ROWS)
-    cells = {name: [row[i] for row in sample if row[i] is not None] for i, name in enumerate(names)}
-    given = [times.given_spelling(time_format, zone)] if time_format else []
-    spellings = given or times.spellings_for(cells[time], zone) or [times.TICKS]
-
-    questions: dict[Hashable, Column] = {"rows": F.count("*"), "complete": F.count_if(is_complete)}
-    for name in text:
-        questions[name, "cells"] = F.count(column(name))
-        for kind, pattern in _PATTERNS.items():
-            if all(re.search(pattern, cell) for cell in cells[name]):
-                questions[name, kind] = F.count_if(_fits(column(name), kind))
-    cell = column(time).cast("string")
+def survey(cast: Cast, spellings: Sequence[Spelling]) -> Survey:
+    """Ask all questions in one query."""
+    sheet, good = cast.sheet, cast.is_complete
+    others = set(cast.roles.values()) - set(cast.ids)
+    typed = [n for n in sheet.text if n not in others and values.may_be_typed(sheet.sample[n])]
+    flaw = F.col(FLAW) if FLAW in sheet.frame.columns else F.lit(None).cast("string")
+    cells: dict[Hashable, Column] = {"good": good, "flaw": flaw}
+    for name in typed:
+        cells[name, "cell"] = F.when(good, column(name))
+        cells[name, "styles"] = F.when(good, values.styles_of(column(name)))
     for spelling in spellings:
-        questions[spelling] = F.count_if(is_complete & spelling.parse(cell).isNotNull())
-    if times.NUMBERS in spellings:
-        questions["greatest"] = F.max(F.abs(times.NUMBERS.parse(cell)))
-    answers = dict(zip(questions, frame.agg(*questions.values()).collect()[0], strict=True))
+        cells[spelling] = good & cast.is_readable(spelling)
+    starts = [name for name in cast.spelled_times if name != cast.roles.get("end")]
+    if times.NUMBERS in spellings and starts:
+        cells["number"] = F.when(good, F.abs(cast.time_cell(starts[0]).try_cast("double")))
+    at = {key: F.col(f"c{i}") for i, key in enumerate(cells)}
+    rows = sheet.frame.select(*(cell.alias(f"c{i}") for i, cell in enumerate(cells.values())))
 
-    types = {
-        name: next(
-            (k for k in _PATTERNS if answers.get((name, k)) == answers[name, "cells"]), "string"
-        )
-        for name in text
+    questions: dict[Hashable, Column] = {
+        "rows": F.count("*"),
+        "complete": F.count_if(at["good"]),
+        "flaws": F.array_compact(F.array(*(F.max(F.when(at["flaw"] == f, f)) for f in MENDABLE))),
     }
-    best = _best(spellings, answers, cells[time], f"column {time!r} of {source}")
-    bad_rows = answers["rows"] - answers[best]
-    if best is times.NUMBERS or (best is times.TICKS and wants_calendar):
-        best = _epoch(answers.get("greatest") or 0, cells[time], f"column {time!r} of {source}")
-    return Survey(types, best, bad_rows)
-
-
-def _fits(cell: Column, kind: str) -> Column:
-    fits = cell.rlike(_PATTERNS[kind])
-    if kind == "double":  # A long run of digits is a code that a double would round.
-        return fits & ~cell.rlike(r"^-?\d{16,}$")
-    return fits & cell.try_cast(kind).isNotNull()
-
-
-def _best(
-    spellings: list[Spelling], answers: Mapping[Hashable, int], sample: list[str], where: str
-) -> Spelling:
-    best = max(spellings, key=lambda spelling: answers[spelling])
-    example = f", such as {sample[0]!r}" if sample else ""
-    if answers["complete"] and not answers[best]:
-        raise ReadError(
-            f"Cannot read the times in {where}{example}. "
-            "Describe them with time_format=, as in '%d/%m/%Y %H:%M'."
-        )
-    rivals = [
-        s for s in spellings if answers[s] == answers[best] and s.order not in ("", best.order)
-    ]
-    if best.order and rivals:
-        raise ReadError(
-            f"The dates in {where}{example}, fit both {best.order} and {rivals[0].order}. "
-            f'Set time_format= to "{best.name}" or "{rivals[0].name}".'
-        )
-    return best
-
-
-def _epoch(greatest: float, sample: list[str], where: str) -> Spelling:
-    if sample and all(re.fullmatch(r"(19|20)\d\d(0\d|1[012])[0-3]\d", cell) for cell in sample):
-        raise ReadError(
-            f"The times in {where}, such as {sample[0]}, could be dates or epoch seconds. "
-            "Set time_format= to '%Y%m%d' or 'epoch_s'."
-        )
-    unit = times.likely_epoch_unit(greatest)
-    warn(f"Read the numbers in {where} as {unit!r}; set time_format= to confirm or change that.")
-    return times.epoch(unit)
+    questions |= {spelling: F.count_if(at[spelling]) for spelling in spellings}
+    for name in typed:
+        cell, styles = at[name, "cell"], at[name, "styles"]
+        questions[name, "styles"] = F.bit_and(styles)
+        questions[name, "misfit"] = F.min(F.when(styles == int(Style.EXACT), cell))
+        questions[name, "gap"] = F.min(F.when(styles.isNull(), cell))
+    if "number" in at:
+        number = F.when(at["number"] < float("inf"), at["number"])
+        questions |= {"least": F.min(number), "greatest": F.max(number)}
+    answers = dict(zip(questions, rows.agg(*questions.values()).collect()[0], strict=True))
+    typed = [name for name in typed if answers[name, "styles"] is not None]
+    return Survey(
+        answers["rows"],
+        answers["flaws"],
+        answers["complete"],
+        {spelling: answers[spelling] for spelling in spellings},
+        {name: Style(answers[name, "styles"]) for name in typed},
+        {name: answers[name, "misfit"] for name in typed},
+        {name: answers[name, "gap"] for name in typed},
+        None if answers.get("least") is None else (answers["least"], answers["greatest"]),
+    )

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import partial
 
 from pyspark.sql import Column
@@ -12,14 +13,22 @@ from tga.errors import ArgumentError
 
 EPOCH_UNITS = {"epoch_s": 1, "epoch_ms": 10**3, "epoch_us": 10**6, "epoch_ns": 10**9}
 """Each with its number of units in a second."""
+SPREADSHEET = "excel"
+"""Days since the end of 1899."""
 
-_NUMBER = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?")
+_NUMBER = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?|\d{5,},\d+")
 _ISO_DATE = r"^\d{4}-\d\d?-\d\d?"
 _ISO_CLOCK = r"[T ]\d\d?:\d\d(:\d\d(\.\d+)?)?"
 _WRITTEN = re.compile(
-    r"(\d{1,4})([/.-])\d\d?\2(\d{1,4})(?:(,? +|T)\d\d?:\d\d[:.\d]*( ?[AP]M)?)?", re.I
+    r"(?P<day>\d{1,4}(?P<mark>[/.-])\d\d?(?P=mark)\d{1,4}"
+    r"|\d\d?\.?[ -][a-z]{3,9}[ -]\d{2,4}|[a-z]{3,9} \d\d?,? \d{4})"
+    r"(?:(?P<gap>,? +|T)\d\d?:\d\d[:.\d]*(?P<half> ?[AP]M)?)?",
+    re.I,
 )
+_DAYS_BEFORE_1970 = 25_569
+"""In a spreadsheet."""
 _CENTURY = 36_525 * 86_400 * 10**6
+_YEAR_10000 = 253_402_300_800 * 10**6
 _STRFTIME = {
     **{"Y": "yyyy", "y": "yy", "m": "M", "d": "d", "b": "MMM", "B": "MMMM", "j": "D"},
     **{
@@ -45,8 +54,19 @@ class Spelling:
     """Of day and month, where the text leaves it open."""
 
 
-TICKS = Spelling("ticks", lambda cell: cell.try_cast("long"))
-NUMBERS = Spelling("numbers", lambda cell: cell.try_cast("decimal(30,9)"))
+def _number(cell: Column) -> Column:
+    with_point = F.when(cell.rlike(r"^\d{5,},\d+$"), F.translate(cell, ",", ".")).otherwise(cell)
+    return with_point.try_cast("decimal(30,9)")
+
+
+def _ticks(cell: Column) -> Column:
+    """pandas writes 5.0 where a column has gaps."""
+    number = _number(cell)
+    whole = F.when(number % 1 == 0, number.try_cast("long"))
+    return F.when(cell.rlike(r"^-?\d+$"), cell.try_cast("long")).otherwise(whole)
+
+
+TICKS, NUMBERS = Spelling("ticks", _ticks), Spelling("numbers", _number)
 
 
 def spellings_for(sample: Sequence[str], zone: str) -> list[Spelling]:
@@ -57,36 +77,49 @@ def spellings_for(sample: Sequence[str], zone: str) -> list[Spelling]:
     if any(re.match(_ISO_DATE, cell) for cell in sample):
         spellings += [Spelling("ISO dates", _iso_date), Spelling("ISO", partial(_iso, zone=zone))]
     shapes = [shape for cell in sample if (shape := _WRITTEN.fullmatch(cell))]
-    shapes = [shape for shape in shapes if not re.match(_ISO_DATE, shape[0]) or shape[5]]
-    if shapes:
-        first, mark, last = shapes[0].group(1, 2, 3)
-        clocks = [
-            f"['{shape[4]}'h:mm[:ss]{shape[5][:-2]}a]"
-            if shape[5]
-            else f"['{shape[4]}'H:mm[:ss[.SSSSSS]]]"
-            for shape in shapes
-            if shape[4]
-        ]
-        clock = "".join(sorted(set(clocks), key=lambda c: (not c.endswith("a]"), c)))
-        year = "yyyy" if len(last) == 4 else "yy"
-        orders = {"month first": ("M", "d", year), "day first": ("d", "M", year)}
-        for order, parts in ({"": ("yyyy", "M", "d")} if len(first) == 4 else orders).items():
-            day = mark.join(parts)
-            # A time of day may first appear beyond the sample.
-            for pattern in [day + clock] if clock else [day, day + "[ H:mm[:ss]]"]:
-                spellings.append(Spelling(pattern, partial(_by_pattern, pattern, zone), order))
+    shapes = [shape for shape in shapes if not re.match(_ISO_DATE, shape[0]) or shape["half"]]
+    clocks = {
+        f"['{shape['gap']}'h:mm[:ss]{shape['half'][:-2]}a]"
+        if shape["half"]
+        else f"['{shape['gap']}'H:mm[:ss[.SSSSSS]]]"
+        for shape in shapes
+        if shape["gap"]
+    }
+    clock = "".join(sorted(clocks, key=lambda each: (not each.endswith("a]"), each)))
+    # "May" is both a short name and a long one, so each cell may suggest a pattern.
+    days = dict(pair for shape in shapes for pair in _day_patterns(shape["day"], shape["mark"]))
+    for day, order in list(days.items())[:4]:
+        # A time of day may first appear beyond the sample.
+        for pattern in [day + clock] if clock else [day, day + "[ H:mm[:ss]]"]:
+            spellings.append(Spelling(pattern, partial(_by_pattern, pattern, zone), order))
     return spellings
+
+
+def _day_patterns(day: str, mark: str | None) -> list[tuple[str, str]]:
+    """The patterns that fit a date, each with its order of day and month if that is open."""
+    year = "yyyy" if re.search(r"\d{4}$", day) else "yy"
+    if mark is None:
+        pattern = re.sub(r"[A-Za-z]+", lambda month: "M" * min(len(month[0]), 4), day)
+        return [(re.sub(r"\d+", "d", re.sub(r"\d+$", year, pattern)), "")]
+    if re.match(r"\d{4}", day):
+        return [(mark.join(["yyyy", "M", "d"]), "")]
+    return [
+        (mark.join(["M", "d", year]), "month first"),
+        (mark.join(["d", "M", year]), "day first"),
+    ]
 
 
 def given_spelling(time_format: str, zone: str) -> Spelling:
     """The spelling for a `strftime` format, a Spark pattern, or an epoch unit."""
     if time_format in EPOCH_UNITS:
         return epoch(time_format)
+    if time_format == SPREADSHEET:
+        return Spelling(SPREADSHEET, partial(_day_number, zone=zone))
     pattern = _from_strftime(time_format) if "%" in time_format else time_format
     if "y" not in pattern:
         raise ArgumentError(
             f"time_format={time_format!r} has no year. Give a format such as '%d/%m/%Y %H:%M', "
-            f"or one of {', '.join(EPOCH_UNITS)}."
+            f"or one of {', '.join([*EPOCH_UNITS, SPREADSHEET])}."
         )
     return Spelling(time_format, partial(_by_pattern, pattern, zone))
 
@@ -95,9 +128,9 @@ def epoch(unit: str) -> Spelling:
     """Numbers that count from the start of 1970."""
 
     def parse(cell: Column) -> Column:
-        seconds = F.try_divide(NUMBERS.parse(cell), F.lit(EPOCH_UNITS[unit]))
-        micros = F.floor(F.try_multiply(seconds.try_cast("decimal(21,9)"), F.lit(10**6)))
-        return F.timestamp_micros(micros.try_cast("long"))
+        micros = F.floor(F.try_multiply(_number(cell), F.lit(Decimal(10**6) / EPOCH_UNITS[unit])))
+        # Far beyond this, the arithmetic of calendars would overflow.
+        return F.timestamp_micros(F.when(F.abs(micros) < _YEAR_10000, micros.try_cast("long")))
 
     return Spelling(unit, parse)
 
@@ -105,6 +138,13 @@ def epoch(unit: str) -> Spelling:
 def likely_epoch_unit(greatest: float) -> str:
     """The coarsest unit in which this number lies before the year 5000."""
     return next((unit for unit, per in EPOCH_UNITS.items() if greatest < 1e11 * per), "epoch_ns")
+
+
+def _day_number(cell: Column, zone: str) -> Column:
+    """To the second, which is what is left of a time after a spreadsheet has printed it."""
+    days = _number(cell)
+    seconds = F.when(F.abs(days) < 3e6, F.round((days - _DAYS_BEFORE_1970) * 86_400))
+    return F.to_utc_timestamp(F.timestamp_seconds(seconds.cast("long")), zone)
 
 
 def _iso_date(cell: Column) -> Column:

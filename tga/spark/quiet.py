@@ -1,5 +1,6 @@
-"""Keeping PySpark from logging errors that tga catches."""
+"""Spark's errors, without the pages that come with them."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -20,3 +21,12 @@ def without_spark_logging() -> Iterator[None]:
     finally:
         for logger, disabled in zip(loggers, before, strict=True):
             logger.disabled = disabled
+
+
+def root_cause(error: Exception) -> str:
+    """The line that matters in an error that came through the JVM."""
+    text = str(error).strip()
+    causes = re.findall(r"^(?:Caused by)?: (.*)$", text, re.MULTILINE)
+    in_python = re.findall(r"^\s*[\w.]+Error: (.*)$", text, re.MULTILINE) * ("Traceback" in text)
+    line = (in_python or causes or text.splitlines()[:1] or [type(error).__name__])[-1]
+    return re.sub(r"^(?:[\w$]+\.)+[\w$]+: |\s*SQLSTATE.*", "", line)

@@ -25,6 +25,8 @@ ENGINE_SETTINGS = {
     "spark.sql.execution.arrow.pyspark.enabled": "true",
     "spark.sql.optimizer.canChangeCachedPlanOutputPartitioning": "true",
     "spark.python.sql.dataFrameDebugging.enabled": "false",
+    "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
+    "spark.cleaner.referenceTracking.cleanCheckpoints": "true",
     "spark.buffer.size": "1048576",
 }
 LOCAL_SETTINGS = {

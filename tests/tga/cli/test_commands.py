@@ -1,3 +1,5 @@
+import re
+
 import pandas as pd
 import pytest
 
@@ -33,10 +35,64 @@ def test_a_table_on_the_terminal(run, log):
 
 
 def test_output_is_one_file_in_which_text_stays_text(run, log, tmp_path):
-    for name in ("out.csv", "out.parquet"):
+    for name in ("out.csv", "out.parquet", "out.jsonl"):
         assert run("influence", log, "--resolution", "1 year", "-o", tmp_path / name)[0] == 0
     assert pd.read_parquet(tmp_path / "out.parquet").id.tolist() == ["b", "c", "=a"]
+    assert pd.read_json(tmp_path / "out.jsonl", lines=True).id.tolist() == ["b", "c", "=a"]
     assert pd.read_csv(tmp_path / "out.csv").id.tolist() == ["b", "c", "'=a"]
+
+
+def facts(out):
+    return dict(re.split(r"\s{2,}", line) for line in out.splitlines())
+
+
+def test_import_then_commands_on_the_stored_graph(run, log, tmp_path):
+    stored, by_month = tmp_path / "log.tga", ["--resolution", "1 month"]
+    assert run("import", log, stored) == (0, "", f"Saved the graph to {stored}.\n")
+    assert "Pass --mode overwrite or --mode append" in run("import", log, stored)[2]
+    assert "--duration does not apply" in run("info", stored, "--duration", "1 day")[2]
+    assert run("centrality", stored, *by_month) == run("centrality", log, *by_month)
+    assert facts(run("info", stored, *by_month)[1]).items() >= {
+        ("holds", "a stored graph"),
+        ("lifetime", "2020-01-01 00:00:00+00:00 to 2020-03-01 00:00:00+00:00"),
+        ("vertices", "3, in 3 periods"),
+    }
+
+
+def test_info_says_what_was_detected(run, tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "Deals\nFrom;To;Begin;Until;Sum\n1;2;13.01.2020;;2,5\n", "utf-16"
+    )
+    assert facts(run("info", tmp_path / "a.csv")[1]) == {
+        "holds": "edges with periods",
+        "format": "text separated by semicolons",
+        "encoding": "utf-16-le",
+        "header": "yes",
+        "skipped above the table": "'Deals'",
+        "src": "column 'From'",
+        "dst": "column 'To'",
+        "start": "column 'Begin'",
+        "end": "column 'Until'",
+        "times": "d.M.yyyy",
+        "direction": "directed",
+        "id type": "bigint",
+        "time type": "date",
+        "lifetime": "2020-01-13 to open",
+        "vertices": "2, in 2 periods",
+        "edges": "1, in 1 periods",
+        "properties of edges": "Sum (double)",
+    }
+
+
+def test_a_log_of_changes_as_a_file_of_edges(run, tmp_path):
+    (tmp_path / "a.jsonl").write_text(
+        '{"src": 1, "dst": 2, "t": 3, "op": "add", "=tags": ["x"]}\n'
+        '{"src": 1, "dst": 2, "t": 5, "op": "remove"}\n'
+    )
+    assert run("import", tmp_path / "a.jsonl", tmp_path / "edges.csv")[0] == 0
+    assert pd.read_csv(tmp_path / "edges.csv").to_dict("records") == [
+        {"src": 1, "dst": 2, "start": 3, "end": 5, "'=tags": '["x"]'}
+    ]
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,4 @@
+import re
 from datetime import UTC, date, datetime
 
 import pandas as pd
@@ -5,16 +6,6 @@ import pytest
 
 import tga
 from tests.support.compare import tuples
-
-
-@pytest.fixture
-def file(tmp_path):
-    def write(*lines):
-        path = tmp_path / "events.csv"
-        path.write_text("\n".join(lines) + "\n")
-        return path
-
-    return write
 
 
 def starts(graph):
@@ -36,6 +27,11 @@ AFTERNOON = datetime(2004, 4, 15, 14, 56, tzinfo=UTC)
         ("2004-04-15 16:56:00", {"timezone": "Europe/Oslo"}, AFTERNOON),
         ("4/15/04 4:56 PM", {"timezone": "Europe/Oslo"}, AFTERNOON),
         ("15 Apr 2004 at 14:56", {"time_format": "%d %b %Y at %H:%M"}, AFTERNOON),
+        ("15-Apr-04", {}, date(2004, 4, 15)),
+        ("April 15, 2004 2:56 PM", {}, AFTERNOON),
+        ("2004/04/15 14:56:00", {}, AFTERNOON),
+        ("38092,622222", {"time_format": "excel"}, AFTERNOON),
+        ("1082040960000000000", {"time_format": "epoch_ns"}, AFTERNOON),
         ("20040415", {"time_format": "%Y%m%d"}, date(2004, 4, 15)),
         ("1082040960000", {"time_format": "epoch_ms"}, AFTERNOON),
     ],
@@ -90,8 +86,72 @@ def test_parquet_with_columns_by_name_and_position(tmp_path):
         (["a,b,time", "1,2,3"], "No column looks like the src.*'a', 'b', 'time'.*src="),
         (["src,dst,date,when", "1,2,3,4"], "Either of 'date', 'when' could be the time"),
         (["src,dst,time", "1,2,noon"], "Cannot read the times.*'noon'.*time_format="),
+        (["src,dst,time", "1,2,43629.4375"], "spreadsheet's day numbers.*'excel'"),
+        (["src,dst,time", "1,2,1082040961.5", "1,2,1082040961500"], "units were mixed"),
+        (["src,dst,time", "1,1.23457E+11,3"], "which a spreadsheet has rounded"),
+        (["src,dst,time,Time", "1,2,3,4"], "two columns named 'time'"),
+        (["1,2,3,4", "2,3,4,5"], "no header, and begins '1', '2', '3', '4'. Set time="),
+        (['[{"src": 1}]'], "one JSON document"),
+        (["PK\x03\x04 cut short"], "neither a whole xlsx workbook"),
     ],
 )
 def test_doubt_is_an_error_that_names_the_option(file, lines, message):
     with pytest.raises(tga.Error, match=message):
         tga.read_events(file(*lines))
+
+
+def test_numbers_as_people_write_them(file):
+    path = file(
+        "src;dst;time;price;count;gap;unit",
+        "1.0;2;1;1.234,5;1.000;n/a;3",
+        "2;3;2;-0,25;12;#DIV/0!;4",
+        "3;4;3;1\u00a0000;7;2;5 kg",
+    )
+    with pytest.warns(tga.DataWarning) as warned:
+        edges = tuples(tga.read_events(path).edges)
+    assert edges == [
+        (1, 2, 1, 2, 1234.5, 1000.0, None, "3"),
+        (2, 3, 2, 3, -0.25, 12.0, None, "4"),
+        (3, 4, 3, 4, 1000.0, 7.0, 2, "5 kg"),
+    ]
+    said = "\n".join(str(each.message) for each in warned)
+    assert re.search(r"(?s)',' as the decimal mark in column 'count'.*#DIV/0!.*'5 kg'", said)
+    path = file("src,dst,time,a,b,phone", '1,2,1,"1,234.5","2,000",+4712345678')
+    with pytest.warns(tga.DataWarning):
+        assert tuples(tga.read_events(path).edges) == [(1, 2, 1, 2, 1234.5, 2000, "+4712345678")]
+
+
+def test_ids_with_separators_are_reported(file):
+    with pytest.warns(tga.DataWarning, match="kept as text: 1,000 is not 1000"):
+        assert tuples(tga.read_events(file("src,dst,time", '"1,000",7,1')).edges)[0][0] == "1,000"
+
+
+def test_a_skipped_row_decides_no_type(file):
+    path = file(
+        "src,dst,time,n", "1,2,5,1", "1,3,5,2", "NA,2,5,1", "1,2,6,1,extra", "Total,all,-,x"
+    )
+    with pytest.raises(tga.IntegrityError, match="more cells than the table has columns"):
+        tga.read_events(path)
+    with pytest.warns(tga.DataWarning, match="skipped"):
+        edges = tuples(tga.read_events(path, on_invalid="repair").edges)
+    assert edges == [(1, 2, 5, 6, 1), (1, 3, 5, 6, 2)]
+
+
+def test_a_date_and_a_time_of_day_in_two_columns(file):
+    g = tga.read_events(file("From,To,Date,Time,Label", "1,2,15.04.2004,14:56,x"))
+    assert (starts(g), g.edges.columns[4:]) == ([AFTERNOON], ["label"])
+    assert g._node.schema.edges.keys == ["src", "dst", "label"]
+
+
+@pytest.mark.parametrize(
+    ("lines", "taken"),
+    [
+        (["1 2 7", "3 4 5"], "src=0, dst=1, time=2"),
+        (["140 1 2 A B", "160 3 4 A A"], "src=1, dst=2, time=0"),
+        (["% asym", "1 2 1 7", "3 4 1 5"], "src=0, dst=1, time=3"),
+    ],
+    ids=["SNAP", "SocioPatterns", "KONECT"],
+)
+def test_files_without_a_header(file, lines, taken):
+    with pytest.warns(tga.DataWarning, match=taken):
+        assert [row[:2] for row in tuples(tga.read_events(file(*lines)).edges)] == [(1, 2), (3, 4)]

@@ -1,0 +1,139 @@
+"""The three analyses on separate executor processes, and through Spark Connect."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+
+from tga.cli import main
+
+ROOT = Path(__file__).parents[2]
+BIN = Path(sys.executable).parent
+ANALYSES = "communities", "centrality", "influence"
+ENVIRONMENT = os.environ | {
+    "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}",
+    "SPARK_LOCAL_IP": "127.0.0.1",
+    "SPARK_SCALA_VERSION": "2.13",
+    "JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m",
+}
+ENVIRONMENT.pop("PYSPARK_GATEWAY_PORT", None)
+
+
+@pytest.fixture(scope="module")
+def expected(spark, collegemsg, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("expected")
+    for analysis in ANALYSES:
+        with pytest.raises(SystemExit, match="0"):
+            main(
+                [
+                    analysis,
+                    str(collegemsg),
+                    "--resolution",
+                    "1 month",
+                    "-o",
+                    f"{folder}/{analysis}.csv",
+                ]
+            )
+    assert pd.read_csv(folder / "communities.csv")["size"].max() == 1429
+    return folder
+
+
+def assert_same_results(folder, expected):
+    for analysis in ANALYSES:
+        assert (folder / f"{analysis}.csv").read_text() == (
+            expected / f"{analysis}.csv"
+        ).read_text()
+
+
+@contextmanager
+def submitted(folder, *arguments):
+    """spark-submit, and whatever it starts, for as long as the block lasts."""
+    command = [BIN / "spark-submit", "--properties-file", "conf/laptop.conf", *arguments]
+    with (folder / "log").open("w") as log:
+        process = subprocess.Popen(
+            command, cwd=ROOT, env=ENVIRONMENT, stdout=log, stderr=log, start_new_session=True
+        )
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+        print((folder / "log").read_text()[-5000:])
+
+
+def wait_until(condition, process):
+    deadline = time.monotonic() + 300
+    while not (result := condition()):
+        assert process.poll() is None, "it ended too early"
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return result
+
+
+def executors_of(process):
+    found = []
+    for child in psutil.Process(process.pid).children(recursive=True):
+        with suppress(psutil.Error):
+            found += [child] * any("ExecutorBackend" in word for word in child.cmdline())
+    return found
+
+
+def test_spark_submit_to_executors_one_of_which_is_killed(expected, collegemsg, tmp_path):
+    events = tmp_path / "events"
+    events.mkdir()
+    settings = {
+        "spark.eventLog.enabled": "true",
+        "spark.eventLog.dir": events.as_uri(),
+        "spark.eventLog.compress": "false",
+        "spark.eventLog.rolling.enabled": "false",
+        "spark.sql.shuffle.partitions": "4",
+    }
+    options = [word for pair in settings.items() for word in ("--conf", "=".join(pair))]
+    job = ROOT / "tests/support/cluster_job.py", collegemsg, tmp_path
+
+    def history():
+        return "".join(path.read_text() for path in events.glob("[!.]*"))
+
+    with submitted(tmp_path, "--master", "local-cluster[2,1,2048]", *options, *job) as process:
+        # Each job names the executor that holds a shuffle which it has yet to read.
+        for moment in ("analysis", "supersteps"):
+            note = tmp_path / f"kill during {moment}"
+            victim = int(wait_until(lambda note=note: note.exists() and note.read_text(), process))
+            assert victim in [executor.pid for executor in executors_of(process)]
+            os.kill(victim, signal.SIGKILL)
+        assert process.wait(300) == 0
+    assert_same_results(tmp_path, expected)
+    assert history().count('"SparkListenerExecutorRemoved"') >= 2
+
+
+def test_spark_connect(expected, collegemsg, tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+
+    def is_listening():
+        with socket.socket() as client:
+            return client.connect_ex(("127.0.0.1", port)) == 0
+
+    server = [
+        *("--conf", "spark.connect.grpc.binding.address=127.0.0.1"),
+        *("--conf", f"spark.connect.grpc.binding.port={port}"),
+        *("--conf", "spark.ui.enabled=false", "--conf", "spark.sql.shuffle.partitions=4"),
+        *("--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"),
+    ]
+    with submitted(tmp_path, *server) as process:
+        wait_until(is_listening, process)
+        client = [sys.executable, ROOT / "tests/support/connect_job.py", collegemsg, tmp_path]
+        subprocess.run(
+            client, env=ENVIRONMENT | {"SPARK_REMOTE": f"sc://127.0.0.1:{port}"}, check=True
+        )
+    assert_same_results(tmp_path, expected)

@@ -1,0 +1,32 @@
+"""Through Spark Connect: connect_job.py COLLEGEMSG FOLDER."""
+
+import sys
+
+import pandas as pd
+
+import tga
+from tga.cli import main
+
+
+def command(*arguments):
+    try:
+        main(arguments)
+    except SystemExit as exit_:
+        if exit_.code:
+            raise
+
+
+log, folder = sys.argv[1:]
+assert "connect" in type(tga.session()).__module__
+stored = f"{folder}/stored"
+command("import", log, stored, "--resolution", "1 month")
+command("communities", log, "--resolution", "1 month", "-o", f"{folder}/communities.csv")
+for analysis in ("centrality", "influence"):
+    command(analysis, stored, "-o", f"{folder}/{analysis}.csv")
+
+edges = pd.DataFrame({"src": [1, 2], "dst": [2, 3], "start": 0, "end": 9})
+g = tga.TGraph(None, edges).pregel("root", "id", "neighbor.root", "min", "least(root, msg)")
+g.slice(0, 4).save(stored, "overwrite")
+g.slice(4).save(stored, "append")
+rows = sorted(map(tuple, tga.load(stored).vertices.collect()))
+assert rows == [(v, 0, 9, 1) for v in (1, 2, 3)], rows

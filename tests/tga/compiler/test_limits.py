@@ -1,0 +1,72 @@
+"""Each limit refuses in a process of its own, whose memory is capped."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+import tga
+from physical.kernels.portions import portions
+from tests.support.compare import tuples
+from tests.support.processes import run_in_this_jvm
+
+REFUSALS = {
+    "pagerank": r"each of about [\d,]{9} periods, on [\d,]{13,} edges.*window.*maxSnapshotEdges",
+    "strongly_connected_components": "maxSnapshotEdges",
+    "history": r"would make about [\d,]{13,} rows.*longer windows.*maxWindowRows",
+    "one long history": "would cut one row into 315,6.*maxWindowRows",
+    "split": "split would cut one row into 315,6.*maxWindowRows",
+    "sets": r"would hold [\d,]{11,} values.*default='drop'",
+    "snapshots": r"for each of [\d,]{6,} periods.*max_snapshots",
+    "driver rows": r"at least [\d,]{10,} vertices on the driver.*maxDriverRows",
+}
+
+
+@pytest.fixture(scope="module")
+def refusals(spark):
+    result = run_in_this_jvm(spark, "explosive_work.py")
+    assert result.returncode == 0, result.stderr
+    return dict(line.split(": ", 1) for line in result.stdout.splitlines())
+
+
+@pytest.mark.parametrize("work", REFUSALS)
+def test_work_that_would_explode_is_refused(refusals, work):
+    assert re.search(REFUSALS[work], refusals[work])
+
+
+@pytest.fixture
+def decade():
+    period = {"start": [pd.Timestamp("2010")], "end": [pd.Timestamp("2020")]}
+    return tga.TGraph(None, pd.DataFrame({"src": [1], "dst": [2], "w": [3], **period}))
+
+
+def test_windows_that_are_alike_cost_nothing(decade):
+    assert tuples(decade.window("1 second", "all", "most", default="max").edges) == tuples(
+        decade.edges
+    )
+
+
+def test_a_setting_lifts_a_limit(decade, setting):
+    yearly = decade.window("1 year", default="history")
+    setting("spark.tga.maxWindowRows", "9")
+    with pytest.raises(tga.LimitError, match="about 10 rows; the limit is 9"):
+        _ = yearly.edges
+    setting("spark.tga.maxWindowRows", "1e3")
+    assert yearly.edges.count() == 10
+
+
+def test_the_rows_that_a_filter_leaves_decide(spark, setting):
+    setting("spark.tga.maxSnapshotEdges", "1000")
+    log = spark.range(2000).selectExpr("id src", "id + 1 dst", "id time")
+    g = tga.TGraph.from_events(log, duration="forever")
+    with pytest.raises(tga.LimitError):
+        _ = g.pagerank().vertices
+    assert g.filter_vertices("id < 2").pagerank().vertices.count() == 2
+
+
+def test_portions_keep_keys_whole():
+    table = pa.table({"key": [3, 1, 3, 2, 1, 4], "size": [5, 1, 5, 9, 1, 2]})
+    parts = portions(table, ["key"], np.array(table["size"]), 10)
+    assert [part["key"].to_pylist() for part in parts] == [[1, 1, 2], [3, 3], [4]]

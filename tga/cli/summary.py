@@ -1,0 +1,42 @@
+"""What `tga info` says about a graph."""
+
+from pyspark.sql import functions as F
+
+from physical.columns import types_of
+from tga.plan.schema import EDGE_QUALIFIERS, EDGES, VERTICES, Side
+from tga.readers.anything import Opened
+
+_KINDS = {
+    "events": "timestamped edges",
+    "edges": "edges with periods",
+    "changes": "a log of additions and deletions",
+    "ldbc": "LDBC's social network",
+    "portal": "an archive of Portal",
+    "stored": "a stored graph",
+}
+
+
+def summary(opened: Opened) -> dict[str, str]:
+    """What was detected, then the lifetime, and the count and properties of each side."""
+    graph = opened.graph
+    facts = {"holds": _KINDS[opened.kind], **opened.facts}
+    facts["direction"] = "directed" if graph.directed else "undirected"
+    for side, rows in ((VERTICES, graph.vertices), (EDGES, graph.edges)):
+        types = {name: kind.simpleString() for name, kind in types_of(rows).items()}
+        if side is VERTICES:
+            zone = f" in {graph.timezone}" * (types["start"] == "timestamp")
+            facts |= {"id type": types["id"], "time type": types["start"] + zone}
+            life = graph.lifetime
+            end = "open" if life is None or life.end is None else life.end
+            facts["lifetime"] = "empty" if life is None else f"{life.start} to {end}"
+        keys = [*side.ids, *(name for name in EDGE_QUALIFIERS if side is EDGES and name in types)]
+        entities, states = rows.agg(F.count_distinct(F.struct(*keys)), F.count("*")).collect()[0]
+        facts[side.value] = f"{entities:,}, in {states:,} periods"
+        if properties := _properties(types, side):
+            facts[f"properties of {side.value}"] = properties
+    return facts
+
+
+def _properties(types: dict[str, str], side: Side) -> str:
+    fixed = (*side.ids, "start", "end")
+    return ", ".join(f"{name} ({kind})" for name, kind in types.items() if name not in fixed)

@@ -1,0 +1,72 @@
+"""Tables as CSV, JSON Lines or Parquet."""
+
+import json
+import math
+from collections.abc import Iterable
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import pyarrow.parquet
+
+_FORMULA = r"^([=@\t\r]|[+-].*[^\d .])"
+
+
+def write_file(tables: Iterable[pa.Table], path: Path) -> int:
+    """Write one table or more in the format that the name says. Gives the number of rows."""
+    suffix, rows = path.suffix.lower(), 0
+    parts = map(_for_csv, tables) if suffix == ".csv" else iter(tables)
+    first = next(parts)
+    writers = {".csv": pyarrow.csv.CSVWriter, ".parquet": pyarrow.parquet.ParquetWriter}
+    with path.open("wb") as file:
+        writer = writers[suffix](file, first.schema) if suffix in writers else None
+        for table in chain([first], parts):
+            rows += table.num_rows
+            if writer is None:
+                file.writelines(f"{_json(row)}\n".encode() for row in _values(table))
+            elif table.num_rows:
+                writer.write_table(table)
+        if writer is not None:
+            writer.close()
+    return rows
+
+
+def _for_csv(table: pa.Table) -> pa.Table:
+    """Nested values become JSON. Text that a spreadsheet would run gets a leading apostrophe."""
+
+    def inert(values: pa.Array) -> pa.Array:
+        return pc.replace_substring_regex(values, _FORMULA, r"'\1")
+
+    def cells(values: pa.ChunkedArray) -> pa.Array:
+        if pa.types.is_nested(values.type) or pa.types.is_binary(values.type):
+            return pa.array([v if v is None else _json(v) for v in _values(values)], pa.string())
+        return inert(values) if pa.types.is_string(values.type) else values
+
+    names = inert(pa.array(table.column_names)).to_pylist()
+    return pa.table([cells(values) for values in table.columns], names)
+
+
+def _values(data: pa.Table | pa.ChunkedArray) -> list[Any]:
+    return data.to_pylist(maps_as_pydicts="strict")
+
+
+def _json(value: Any) -> str:
+    return json.dumps(_plain(value), ensure_ascii=False)
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no times, decimals, bytes, NaN or infinity, so those become strings."""
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_plain, value))
+    if isinstance(value, float):
+        return value if math.isfinite(value) else json.dumps(value)
+    if value is None or isinstance(value, int | str):
+        return value
+    if isinstance(value, bytes):
+        return value.hex()
+    return value.isoformat() if hasattr(value, "isoformat") else str(value)

@@ -1,0 +1,123 @@
+"""A graph from a path of any kind, as the commands take it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Literal
+
+from tga.errors import ArgumentError
+from tga.graph import TGraph
+from tga.inputs.events import EventOptions
+from tga.readers.changes import changes_in
+from tga.readers.edges import edges_in
+from tga.readers.events import events_in, vertex_rule
+from tga.readers.files import reading
+from tga.readers.ldbc import read_ldbc, tables_in
+from tga.readers.portal import read_portal
+from tga.readers.reading import Reading
+from tga.readers.roles import ColumnRef, change_column, dated_columns, has_column, is_named
+from tga.readers.sheet import Sheet
+from tga.readers.stored import load
+from tga.storage.folders import Folder
+from tga.storage.manifest import MANIFESTS, current_manifest
+from tga.time.spans import is_calendar_length
+
+Kind = Literal["events", "edges", "changes", "ldbc", "portal", "stored"]
+
+_ROLES = {"events": ("time",), "edges": ("start", "end"), "changes": ("time", "op")}
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A graph, and what was detected on the way to it."""
+
+    graph: TGraph
+    kind: Kind
+    facts: Mapping[str, str]
+
+
+def open_graph(
+    path: str,
+    kind: Kind | None,
+    columns: Mapping[str, ColumnRef],
+    vertices: str | None,
+    read: Reading,
+    options: EventOptions,
+) -> Opened:
+    """`columns` has every role that a table of some kind may have."""
+    with reading(path, vertices):
+        folder = Folder.at(read.spark, path)
+        kind = kind or _kind_of_folder(folder)
+        if kind in (None, *_ROLES):
+            sheet = read.sheet(path, columns)
+            kind = kind or _kind_of_table(sheet, columns, options)
+            given = {role: columns[role] for role in ("src", "dst", *_ROLES[kind])}
+            if kind == "events":
+                rule, vertex_path = vertex_rule(vertices or "active")
+                graph = events_in(sheet, given, read, replace(options, vertices=rule), vertex_path)
+            else:
+                _refuse(kind, duration=options.duration)
+                read = replace(read, wants_calendar=is_calendar_length(options.resolution))
+                graph_in = edges_in if kind == "edges" else changes_in
+                graph = graph_in(sheet, given, read, options.directed, vertices)
+            return Opened(graph, kind, read.facts)
+    assert kind is not None
+    _refuse(
+        kind, duration=options.duration, vertices=vertices, time_format=read.time_format, **columns
+    )
+    how = {"on_invalid": options.on_invalid, "timezone": options.timezone}
+    if kind == "portal":
+        return Opened(read_portal(path, directed=options.directed, **how), kind, {})  # type: ignore[arg-type]
+    graph = read_ldbc(path, **how) if kind == "ldbc" else load(path)  # type: ignore[arg-type]
+    _refuse(
+        kind,
+        undirected=(graph.directed and not options.directed) or None,
+        timezone=options.timezone if graph.timezone != read.zone else None,
+    )
+    return Opened(graph, kind, _stored_facts(folder) if kind == "stored" else {})
+
+
+def _kind_of_folder(folder: Folder) -> Kind | None:
+    if any(mark in folder.given for mark in "*?{"):
+        return None
+    tops = {name.split("/")[0] for name, _ in islice(folder.files(), 10_000)}
+    if MANIFESTS in tops or current_manifest(folder):
+        return "stored"
+    if all(any(top.startswith(prefix) for top in tops) for prefix in ("nodes", "edges")):
+        return "portal"
+    return "ldbc" if tables_in(folder) else None
+
+
+def _kind_of_table(sheet: Sheet, columns: Mapping[str, ColumnRef], options: EventOptions) -> Kind:
+    for role, kind in (("op", "changes"), ("start", "edges"), ("end", "edges")):
+        if columns[role] is not None:
+            return kind  # type: ignore[return-value]
+    ops = [name for name in sheet.names if not sheet.has_header or is_named(name, "op")]
+    if ops and change_column(sheet, ops):
+        return "changes"
+    if columns["time"] is not None or options.duration or has_column(sheet, "time", clearly=True):
+        return "events"
+    if not sheet.has_header:
+        return "edges" if len(dated_columns(sheet)) == 2 else "events"
+    has_ends = all(
+        has_column(sheet, role, clearly=True) or columns[role] for role in ("src", "dst")
+    )
+    has_period = all(has_column(sheet, role, clearly=not has_ends) for role in ("start", "end"))
+    return "edges" if has_period else "events"
+
+
+def _refuse(kind: str, **options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise ArgumentError(f"{name}= does not apply to input of the kind {kind!r}.")
+
+
+def _stored_facts(folder: Folder) -> dict[str, str]:
+    manifest = current_manifest(folder)
+    assert manifest is not None
+    size = sum(part.bytes for part in manifest.parts)
+    return {
+        "format version": str(manifest.version),
+        "saves": str(len(manifest.saves)),
+        "files": f"{len(manifest.parts):,}, with {size:,} bytes",
+    }

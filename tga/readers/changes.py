@@ -1,0 +1,116 @@
+"""Reading a log of additions and deletions."""
+
+from collections.abc import Mapping
+from datetime import tzinfo
+
+from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import functions as F
+
+from physical.columns import RESERVED_PREFIX, column, columns_named, select, types_of
+from physical.kernels.arrays import END, START
+from tga.errors import check_flag, warn
+from tga.graph import TGraph, graph_of
+from tga.inputs import tables, validation
+from tga.inputs.graphs import from_tables
+from tga.inputs.tables import Table
+from tga.inputs.validation import Fault, OnInvalid
+from tga.plan.schema import EDGE_QUALIFIERS, ENDS
+from tga.readers.edges import with_vertex_table
+from tga.readers.files import Paths, reading
+from tga.readers.reading import Reading
+from tga.readers.roles import ADDITIONS, DELETIONS, ColumnRef
+from tga.readers.sheet import FileOptions, Sheet
+from tga.time.domain import TimeDomain, zone_of
+
+_ADDS, _DELETES, _POSITION, _VALUES, _BEFORE = (
+    RESERVED_PREFIX + name for name in ("adds", "deletes", "position", "values", "before")
+)
+
+
+def read_changes(
+    path: Paths,
+    vertices: Paths | Table | None = None,
+    *,
+    src: ColumnRef = None,
+    dst: ColumnRef = None,
+    time: ColumnRef = None,
+    op: ColumnRef = None,
+    id: ColumnRef = None,
+    time_format: str | None = None,
+    on_invalid: OnInvalid = "raise",
+    directed: bool = True,
+    timezone: str | tzinfo | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> TGraph:
+    """A graph from a log in which `op` adds ("add", "+") and deletes ("delete", "-") edges.
+
+    Adding an edge that is there replaces its properties. Deleting one that is not there does
+    nothing, and is counted in a warning. Both at one instant leave the edge as present or absent
+    as it was. The other options are those of `read_edges`.
+
+    >>> tga.read_changes("follows.csv")
+    """
+    validation.check_mode(on_invalid)
+    check_flag("directed", directed)
+    spark, how = tables.session_of(vertices), FileOptions(encoding, delimiter, decimal, sheet)
+    read = Reading(spark, how, time_format, zone_of(spark, timezone), on_invalid)
+    given = {"src": src, "dst": dst, "time": time, "op": op}
+    with reading(path, vertices):
+        return changes_in(read.sheet(path, given), given, read, directed, vertices, id)
+
+
+def changes_in(
+    sheet: Sheet,
+    given: Mapping[str, ColumnRef],
+    read: Reading,
+    directed: bool,
+    vertices: Paths | Table | None,
+    id: ColumnRef = None,
+) -> TGraph:
+    """The graph of a sheet of changes."""
+    log, vertices = with_vertex_table(read, read.cast(sheet, given), vertices, id)
+    TimeDomain.of(types_of(log)["time"], read.zone, "time")
+    id_type = tables.id_type_of(tables.id_columns(log, ENDS, sheet.source))
+    log = tables.with_ids(log, ENDS, id_type, directed)
+    word = F.lower(F.trim(F.col("op").cast("string")))
+    is_known = F.coalesce(word.isin(f"{ADDITIONS} {DELETIONS}".split()), F.lit(False))
+    is_good = is_known & F.expr("src IS NOT NULL AND dst IS NOT NULL AND time IS NOT NULL")
+    keys = [*ENDS, *(name for name in EDGE_QUALIFIERS if name in log.columns)]
+    instants = _instants(log.where(is_good), keys, word.isin(ADDITIONS.split()))
+
+    what = "change(s) that lack an end or a time, or whose op is neither like 'add' nor 'delete'"
+    bad = Fault(log.where(~is_good), what, "skipped")
+    idle = Fault(instants.where(f"{_DELETES} AND NOT ({_ADDS} OR {_BEFORE})"), "", "")
+    found = validation.count([bad, idle])
+    if ignored := found.pop(idle, 0):
+        warn(f"Ignored {ignored:,} deletion(s) in {sheet.source} of an edge that was not there.")
+    validation.report(found, "repair" if read.on_invalid == "repair" else "raise", sheet.source)
+
+    properties = [name for name in log.columns if name not in (*keys, "time", "op")]
+    columns = columns_named(keys) | {START: F.col("time"), END: F.col(END)}
+    columns |= {name: column(_VALUES, name) for name in properties}
+    edges = select(instants.where(f"{_ADDS} AND ({_BEFORE} OR NOT {_DELETES})"), columns)
+    on_invalid = "trust" if vertices is None else read.on_invalid
+    return graph_of(from_tables(vertices, edges, directed, on_invalid, read.zone, sheet.source))
+
+
+def _instants(log: DataFrame, keys: list[str], adds: Column) -> DataFrame:
+    """A row for each edge and time: what happens, whether the edge was there, and the next time."""
+    numbered = log.withColumns({_ADDS: adds, _POSITION: F.monotonically_increasing_id()})
+    last_added = F.max_by(
+        F.struct(*map(column, log.columns)), F.when(F.col(_ADDS), F.col(_POSITION))
+    )
+    instants = numbered.groupBy(*keys, "time").agg(
+        F.bool_or(_ADDS).alias(_ADDS),
+        F.bool_or(~F.col(_ADDS)).alias(_DELETES),
+        last_added.alias(_VALUES),
+    )
+    history = Window.partitionBy(*keys).orderBy("time")
+    outcome = F.when(F.col(_ADDS) != F.col(_DELETES), F.col(_ADDS))
+    before = F.last(outcome, True).over(history.rowsBetween(Window.unboundedPreceding, -1))
+    return instants.withColumns(
+        {_BEFORE: F.coalesce(before, F.lit(False)), END: F.lead("time").over(history)}
+    )

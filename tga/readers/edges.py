@@ -1,0 +1,96 @@
+"""Reading files of edges and vertices with periods."""
+
+from collections.abc import Mapping
+from datetime import tzinfo
+
+from pyspark.sql import DataFrame
+
+from tga.errors import check_flag
+from tga.graph import TGraph, graph_of
+from tga.inputs import tables, validation
+from tga.inputs.graphs import from_tables
+from tga.inputs.tables import Table
+from tga.inputs.validation import OnInvalid
+from tga.readers.files import Paths, reading
+from tga.readers.reading import Reading, under_role_names
+from tga.readers.roles import ColumnRef, has_column
+from tga.readers.sheet import FileOptions, Sheet
+from tga.readers.survey import Cast
+from tga.time.domain import zone_of
+
+
+def read_edges(
+    path: Paths,
+    vertices: Paths | Table | None = None,
+    *,
+    src: ColumnRef = None,
+    dst: ColumnRef = None,
+    start: ColumnRef = None,
+    end: ColumnRef = None,
+    id: ColumnRef = None,
+    time_format: str | None = None,
+    on_invalid: OnInvalid = "raise",
+    directed: bool = True,
+    timezone: str | tzinfo | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> TGraph:
+    """A graph from a file of edges with periods. An empty `end` means "still there".
+
+    `vertices` is a file or table of `id` and properties, with or without periods. The other
+    options are those of `read_events`.
+
+    >>> tga.read_edges("contracts.csv", vertices="firms.csv")
+    """
+    validation.check_mode(on_invalid)
+    check_flag("directed", directed)
+    spark, how = tables.session_of(vertices), FileOptions(encoding, delimiter, decimal, sheet)
+    read = Reading(spark, how, time_format, zone_of(spark, timezone), on_invalid)
+    given = {"src": src, "dst": dst, "start": start, "end": end}
+    with reading(path, vertices):
+        return edges_in(read.sheet(path, given), given, read, directed, vertices, id)
+
+
+def edges_in(
+    sheet: Sheet,
+    given: Mapping[str, ColumnRef],
+    read: Reading,
+    directed: bool,
+    vertices: Paths | Table | None,
+    id: ColumnRef = None,
+) -> TGraph:
+    """The graph of a sheet of edges."""
+    edges, vertices = with_vertex_table(read, read.cast(sheet, given), vertices, id)
+    return graph_of(
+        from_tables(vertices, edges, directed, read.on_invalid, read.zone, sheet.source)
+    )
+
+
+def with_vertex_table(
+    read: Reading, main: Cast, vertices: Paths | Table | None, id: ColumnRef
+) -> tuple[DataFrame, Table | None]:
+    """The sheet and the vertices, each with its columns under the names of their roles."""
+    table = vertices if isinstance(vertices, Table) else None
+    path = None if isinstance(vertices, Table) else vertices
+    casts = [main, *vertex_casts(read, path, id, main.roles)]
+    pairs = zip(read.tables(casts), casts, strict=True)
+    edges, *others = (under_role_names(frame, cast.roles) for frame, cast in pairs)
+    return edges, others[0] if others else table
+
+
+def vertex_casts(
+    read: Reading, path: Paths | None, id: ColumnRef = None, like: Mapping[str, str] | None = None
+) -> list[Cast]:
+    """The file of vertices, if there is one. Its periods may be named `like` the edges'."""
+    if path is None:
+        return []
+    sheet = read.sheet(path, {"id": id}, least_columns=1)
+    names = [name.lower() for name in sheet.names]
+    period: dict[str, ColumnRef] = {}
+    for role in ("start", "end"):
+        theirs = (like or {}).get(role, "")
+        period[role] = theirs if sheet.has_header and theirs.lower() in names else None
+    has_period = any(period.values()) or any(has_column(sheet, r, clearly=True) for r in period)
+    return [read.cast(sheet, {"id": id} | (period if has_period else {}))]

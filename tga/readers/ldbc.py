@@ -1,0 +1,180 @@
+"""Reading the social network that LDBC's generator writes."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import tzinfo
+from functools import partial, reduce
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from physical.columns import RESERVED_PREFIX, column, select
+from physical.kernels.arrays import END, START
+from tga.errors import ReadError
+from tga.graph import TGraph, graph_of
+from tga.inputs import validation
+from tga.inputs.graphs import from_tables
+from tga.inputs.validation import Fault, OnInvalid
+from tga.plan import nodes as n
+from tga.readers.files import reading
+from tga.spark.session import session
+from tga.storage.folders import Folder
+
+_LABELS = {
+    name.lower(): name
+    for name in ("Person", "Forum", "Post", "Comment", "Tag", "TagClass", "Place", "Organisation")
+}
+_LABELS |= dict.fromkeys(["university", "company"], "Organisation")
+_LABELS |= dict.fromkeys(["city", "country"], "Place")
+_TABLE = re.compile(
+    r"(?:.*/)?(?:static|dynamic)/([a-z]+(?:_[a-z]+_[a-z]+)?)(?:_\d+_\d+|/[^/]+)?\.csv(?:\.gz)?",
+    re.I,
+)
+# The raw layout keeps an edge to one vertex in a column: its names, its label, and its target.
+_REFERENCES = {
+    name.lower(): (label, target)
+    for names, label, target in [
+        ("creator CreatorPersonId", "hasCreator", "Person"),
+        ("moderator ModeratorPersonId", "hasModerator", "Person"),
+        ("replyOfPost ParentPostId", "replyOf", "Post"),
+        ("replyOfComment ParentCommentId", "replyOf", "Comment"),
+        ("Forum.id ContainerForumId", "containerOf", "Forum"),
+        ("city country place", "isLocatedIn", "Place"),
+        ("LocationCityId LocationCountryId LocationPlaceId", "isLocatedIn", "Place"),
+        ("isPartOf PartOfPlaceId", "isPartOf", "Place"),
+        ("hasType TypeTagClassId", "hasType", "TagClass"),
+        ("isSubclassOf SubclassOfTagClassId", "isSubclassOf", "TagClass"),
+    ]
+    for name in names.split()
+}
+_STARTS, _DELETED = ("creationDate", "joinDate"), "deletionDate"
+_TYPES = dict.fromkeys(["length", "classYear", "workFrom"], "long") | {
+    "explicitlyDeleted": "boolean"
+}
+_IS_BAD = f"{RESERVED_PREFIX}bad"
+
+
+def read_ldbc(
+    folder: str | os.PathLike[str],
+    *,
+    on_invalid: OnInvalid = "raise",
+    timezone: str | tzinfo | None = None,
+) -> TGraph:
+    """LDBC's social network, from the CSV files in `static/` and `dynamic/`.
+
+    Ids are like "Person:14", and labels like `Person` and `knows`. What has no date of creation is
+    there from the first one on, and an edge exists only while both of its ends do.
+    """
+    validation.check_mode(on_invalid)
+    root = Folder.at(session(), folder)
+    with reading(folder):
+        vertices, edges = _sides(root)
+        what = "row(s) with a missing id, an unreadable value or no lifetime"
+        faults = [
+            Fault(rows.where(_IS_BAD).drop(_IS_BAD), what, "skipped") for rows in (vertices, edges)
+        ]
+        vertices, edges = (rows.where(~F.col(_IS_BAD)).drop(_IS_BAD) for rows in (vertices, edges))
+        if on_invalid != "trust":
+            ends = edges.select(F.explode(F.array("src", "dst")).alias("id"), "label")
+            dangling = Fault(ends.join(vertices, "id", "anti"), "edge(s) of no vertex", "skipped")
+            validation.report(validation.count([*faults, dangling]), on_invalid, str(root))
+        first = vertices.agg(F.unix_micros(F.min(START))).collect()[0][0] or 0
+        start = F.coalesce(START, F.timestamp_micros(F.lit(first)))
+        vertices, edges = (rows.withColumn(START, start) for rows in (vertices, edges))
+        node = from_tables(vertices, edges, True, "trust", timezone)
+    assert isinstance(node, n.VertexTable)
+    return graph_of(replace(node, has_loose_edges=True))
+
+
+def tables_in(root: Folder) -> dict[str, list[str]]:
+    """The files of each table."""
+    tables: dict[str, list[str]] = {}
+    for name, _ in root.files():
+        if (found := _TABLE.fullmatch(name)) and found[1].split("_")[0].lower() in _LABELS:
+            tables.setdefault(found[1], []).append(root.pattern(name))
+    return tables
+
+
+def _sides(root: Folder) -> tuple[DataFrame, DataFrame]:
+    vertices, edges = [], []
+    for table, paths in sorted(tables_in(root).items()):
+        cells, names = _cells(root, paths)
+        kind, *relation = table.split("_")
+        if not relation:
+            vertex, *references = _entity(cells, names, _LABELS[kind.lower()])
+            vertices.append(vertex)
+            edges += references
+        elif relation[1].lower() in _LABELS:
+            edges.append(_relation(cells, names, kind, *relation))
+        else:
+            raise ReadError(f"{root} keeps {table} apart. Generate it with a composite serializer.")
+    if not vertices or not edges:
+        raise ReadError(f"{root} does not have LDBC's CSV files in static/ and dynamic/.")
+    union = partial(DataFrame.unionByName, allowMissingColumns=True)
+    return reduce(union, vertices), reduce(union, edges)
+
+
+def _cells(root: Folder, paths: list[str]) -> tuple[DataFrame, list[str]]:
+    """Columns are named by position, as a header may be Person.id|Person.id."""
+    header = root.spark.read.text(paths[0]).head()
+    names = header[0].removeprefix("\ufeff").split("|") if header else []
+    if not any(name.lower().endswith("id") for name in names):
+        raise ReadError(f"{paths[0]} has no header with an id.")
+    schema = ", ".join(f"c{i} string" for i in range(len(names)))
+    return root.spark.read.csv(paths, schema, sep="|", header=True, quote=""), names
+
+
+def _entity(cells: DataFrame, names: list[str], label: str) -> Iterator[DataFrame]:
+    """The vertices, then the edges of each column that refers to another."""
+    own = _id(label, names.index("id"))
+    references = {
+        i: _REFERENCES[name.lower()] for i, name in enumerate(names) if name.lower() in _REFERENCES
+    }
+    yield _rows(cells, names, {"id": own}, label, {names.index("id"), *references})
+    undated = {i for i, name in enumerate(names) if name not in (*_STARTS, _DELETED)}
+    for position, (relation, target) in references.items():
+        ends = [own, _id(target, position)][:: -1 if relation == "containerOf" else 1]
+        referring = cells.where(F.col(f"c{position}").isNotNull())
+        yield _rows(
+            referring, names, dict(zip(("src", "dst"), ends, strict=True)), relation, undated
+        )
+
+
+def _relation(
+    cells: DataFrame, names: list[str], source: str, label: str, target: str
+) -> DataFrame:
+    src, dst = [i for i, name in enumerate(names) if name.lower().endswith("id")][:2]
+    ends = {"src": _id(_LABELS[source.lower()], src), "dst": _id(_LABELS[target.lower()], dst)}
+    return _rows(cells, names, ends, label, {src, dst})
+
+
+def _rows(
+    cells: DataFrame, names: list[str], ids: dict[str, Column], label: str, used: set[int]
+) -> DataFrame:
+    never = F.lit(None).cast("timestamp")
+    columns = ids | {START: never, END: never, "label": F.lit(label)}
+    faults = [value.isNull() for value in ids.values()]
+    for position, name in enumerate(names):
+        if position not in used:
+            cell = column(f"c{position}")
+            name = START if name in _STARTS else END if name == _DELETED else name
+            columns[name] = _value(name, cell)
+            faults.append(cell.isNotNull() & columns[name].isNull())
+    faults.append(F.coalesce(columns[START] >= columns[END], F.lit(False)))
+    return select(cells, columns | {_IS_BAD: reduce(Column.__or__, faults)})
+
+
+def _id(label: str, position: int) -> Column:
+    return F.concat(F.lit(f"{label}:"), F.col(f"c{position}"))
+
+
+def _value(name: str, cell: Column) -> Column:
+    millis = F.when(cell.rlike(r"^-?\d{1,15}$"), cell.cast("long"))
+    if name in (START, END):
+        return F.coalesce(F.timestamp_millis(millis), cell.try_cast("timestamp"))
+    if name == "birthday":
+        days = F.floor(millis / 86_400_000).cast("int")
+        return F.coalesce(F.date_from_unix_date(days), cell.try_cast("date"))
+    return cell.try_cast(_TYPES[name]) if name in _TYPES else cell

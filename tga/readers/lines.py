@@ -1,0 +1,141 @@
+"""Handing the lines of text files to a function in the tasks."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import groupby, pairwise
+from operator import itemgetter
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from physical.kernels.arrays import changes
+from physical.workers import start_task
+from tga.errors import ReadError
+from tga.readers.files import Files
+from tga.readers.sheet import FILE, FLAW, FileOptions
+from tga.readers.text import packed
+from tga.readers.text.decoding import FOREIGN, Encoding, decoded, guess_code_page, wide_encoding
+from tga.readers.text.rows import NEEDS_CODE_PAGE, NEEDS_WHOLE_FILE
+
+Parser = Callable[[Iterable[bytes], bool, bool], Iterator[pa.Table]]
+"""Takes the chunks of a part of a file, and whether the part is the first and the last."""
+
+
+@dataclass(frozen=True, eq=False)
+class TextFiles:
+    """Files of text, with the way to get at it."""
+
+    files: Files
+    options: FileOptions
+    head: bytes
+    encoding: Encoding
+    is_packed: bool
+    is_split: bool
+    """Several tasks may share one file."""
+    sheets: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, files: Files, options: FileOptions) -> "TextFiles":
+        """As the beginning of one of them suggests."""
+        head, sheets = files.first[1], []
+        if is_packed := head.startswith((packed.GZIP, packed.ZIP)):
+            content = bytes(files.contents.select("content").head()[0])  # type: ignore[index]
+            try:
+                head = next(packed.unpacked(content, options.sheet), b"")
+                sheets = packed.filled_sheets(content) if content.startswith(packed.ZIP) else []
+            except ReadError:
+                raise
+            except Exception as error:  # Each layer of a damaged archive raises its own kind.
+                raise ReadError(
+                    f"{files} is an archive, but neither a whole xlsx workbook nor whole gzip "
+                    f"({error}). Unpack it, or save it again."
+                ) from None
+        encoding = Encoding("utf-8" if sheets else options.encoding)
+        if FOREIGN in next(decoded([head], encoding)):
+            encoding = Encoding(guess_code_page(head), is_guess=True)
+        return cls(
+            files, options, head, encoding, is_packed, not wide_encoding(head), tuple(sheets)
+        )
+
+    @cached_property
+    def text(self) -> str:
+        """The beginning of one file."""
+        return next(decoded([self.head], self.encoding))
+
+    @property
+    def facts(self) -> dict[str, str]:
+        """The encoding, or for a workbook the sheet."""
+        if self.sheets:
+            return {"format": "xlsx", "sheet": self.options.sheet or self.sheets[0]}
+        return {"encoding": wide_encoding(self.head) or self.encoding.name or "utf-8"}
+
+    @property
+    def guesses(self) -> list[str]:
+        """What was chosen without certainty."""
+        if len(self.sheets) > 1 and self.options.sheet is None:
+            return [f"Read the sheet {self.sheets[0]!r} of {self.files}; set sheet= for another."]
+        guess = f"{self.files} is not UTF-8, and was read as {self.encoding.name}"
+        return [f"{guess}; set encoding= to confirm or change that."] * self.encoding.is_guess
+
+    def mended(self, flaws: Iterable[str]) -> "TextFiles | None":
+        """A way to read the files that avoids one of these flaws."""
+        if NEEDS_WHOLE_FILE in flaws:
+            return replace(self, is_split=False)
+        if NEEDS_CODE_PAGE in flaws and not self.is_packed:
+            foreign = self.files.lines.where("NOT is_valid_utf8(value)")
+            sample = b"\n".join(row[0] for row in foreign.selectExpr("binary(value)").head(500))
+            return replace(self, encoding=Encoding(guess_code_page(sample), is_guess=True))
+        return None
+
+    def frame(self, parser: Parser, names: Iterable[str]) -> DataFrame:
+        """The parser's tables, which have these columns of strings and then a row's flaw."""
+        names = [*names, FLAW, *[FILE] * (self.files.count > 1)]
+        path, start = F.col("_metadata.file_path"), F.col("_metadata.file_block_start")
+        name = F.col("_metadata.file_name") if FILE in names else F.lit("")
+        is_last = start + F.col("_metadata.file_block_length") >= F.col("_metadata.file_size")
+        line, whole = F.col("value").cast("binary"), (F.lit(True), F.lit(True))
+        if self.is_packed:
+            parts = self.files.contents.select(F.xxhash64(path), name, *whole, "content")
+        elif self.is_split:
+            parts = self.files.lines.select(
+                F.xxhash64(path, start), name, start == 0, is_last, line
+            )
+        else:
+            order = path, start, F.monotonically_increasing_id()
+            lines = self.files.lines.select(*order, name, line).toDF(*"abc", "name", "line")
+            in_order = lines.repartition("a").sortWithinPartitions(*"abc")
+            parts = in_order.select(F.xxhash64("a"), "name", *whole, "line")
+        unpack = partial(packed.unpacked, sheet=self.options.sheet) if self.is_packed else None
+        schema = ", ".join(f"c{i} string" for i in range(len(names)))
+        parts = parts.toDF("part", "name", "is_first", "is_last", "line")
+        return parts.mapInArrow(partial(_parsed, parser, unpack), schema).toDF(*names)
+
+
+def _parsed(
+    parser: Parser,
+    unpack: Callable[[bytes], Iterator[bytes]] | None,
+    batches: Iterator[pa.RecordBatch],
+) -> Iterator[pa.RecordBatch]:
+    start_task()
+    for (_, name, is_first, is_last), runs in groupby(_runs(batches), itemgetter(0)):
+        chunks = (b"\n" * (i > 0) + data for i, (_, data) in enumerate(runs))
+        for table in parser(unpack(next(chunks)) if unpack else chunks, is_first, is_last):
+            if name:
+                names = pa.repeat(unquote(name), table.num_rows)
+                table = table.append_column(f"c{table.num_columns}", names)
+            yield from table.to_batches()
+
+
+def _runs(batches: Iterator[pa.RecordBatch]) -> Iterator[tuple[tuple, bytes]]:
+    """The consecutive lines of one part, joined, with what the other columns say about it."""
+    for batch in batches:
+        starts = np.flatnonzero(changes(batch["part"].to_numpy()))
+        bounds = np.append(starts, batch.num_rows).astype(np.int32)
+        lines = pa.ListArray.from_arrays(bounds, batch["line"].cast(pa.binary()))
+        for (first, _), data in zip(pairwise(bounds), pc.binary_join(lines, b"\n"), strict=True):
+            yield tuple(values[first].as_py() for values in batch.columns[:-1]), data.as_py()

@@ -1,0 +1,67 @@
+"""Files that Spark cannot read line by line: workbooks, and gzip under another name."""
+
+import csv
+import gzip
+import io
+from collections.abc import Iterator
+from datetime import datetime
+from itertools import islice
+from typing import Any
+
+from tga.errors import ReadError, listed
+
+GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
+
+_CHUNK_BYTES, _CHUNK_ROWS = 4 << 20, 2000
+
+
+def unpacked(content: bytes, sheet: str | None) -> Iterator[bytes]:
+    """The file as chunks of whole lines; a workbook gives CSV in UTF-8."""
+    if content.startswith(ZIP):
+        rows = _sheet(_workbook(content), sheet).iter_rows()
+        while chunk := list(islice(rows, _CHUNK_ROWS)):
+            csv.writer(text := io.StringIO()).writerows(map(_text_of, row) for row in chunk)
+            yield text.getvalue().encode()
+        return
+    file = gzip.open(io.BytesIO(content)) if content.startswith(GZIP) else io.BytesIO(content)  # noqa: SIM115
+    while lines := file.readlines(_CHUNK_BYTES):
+        yield b"".join(lines)
+
+
+def filled_sheets(content: bytes) -> list[str]:
+    """The names of a workbook's sheets that hold something."""
+    return [sheet.title for sheet in _workbook(content).worksheets if _is_filled(sheet)]
+
+
+def _workbook(content: bytes) -> Any:
+    import openpyxl  # Takes a quarter of a second, which only workbooks should pay.
+
+    return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+
+
+def _sheet(workbook: Any, name: str | None) -> Any:
+    if name is not None and name not in workbook.sheetnames:
+        raise ReadError(
+            f"There is no sheet {name!r}; the sheets are {listed(workbook.sheetnames)}."
+        )
+    filled = filter(_is_filled, workbook.worksheets)
+    sheet = next(filled, workbook.worksheets[0]) if name is None else workbook[name]
+    sheet.reset_dimensions()  # Some programs record too few rows.
+    return sheet
+
+
+def _is_filled(sheet: Any) -> bool:
+    sheet.reset_dimensions()
+    return any(cell is not None for row in sheet.iter_rows(values_only=True) for cell in row)
+
+
+def _text_of(cell: Any) -> str:
+    value, shown = cell.value, (cell.number_format or "").lower()
+    if isinstance(value, datetime):
+        is_date = "h" not in shown and value.time() == datetime.min.time()
+        return str(value.date() if is_date else value)
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        value = int(value)
+    if isinstance(value, int) and set(shown) == {"0"}:  # The format "000" shows 7 as 007.
+        return str(value).zfill(len(shown))
+    return "" if value is None else str(value)

@@ -1,0 +1,135 @@
+"""A file, or the part of one that a task has, as tables of text."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from physical.kernels.arrays import Flags, offsets_of
+from tga.readers.text.decoding import FOREIGN, STRAY, Encoding, decoded, wide_encoding
+from tga.readers.text.layout import COMMENT_MARKS, HEAD_LINES, Expectation, Layout, find_layout
+from tga.readers.text.records import SPACES, split_records
+
+NEEDS_WHOLE_FILE = "the file cannot be read in parts"
+NEEDS_CODE_PAGE = "not UTF-8; set encoding="
+MENDABLE = NEEDS_WHOLE_FILE, NEEDS_CODE_PAGE
+"""The flaws that another way of reading may avoid."""
+DAMAGED = "has a byte that the file's encoding lacks; set encoding= if that is another"
+_TOO_LONG = "more cells than the table has columns"
+
+
+@dataclass(frozen=True)
+class TextReader:
+    """Reads files that hold the same table as the one whose layout it has.
+
+    A table has a string column for each of the layout's, then what is wrong with the row, if
+    anything is. Nothing raises: whether a bad row is an error is for the driver to say.
+    """
+
+    layout: Layout
+    expected: Expectation
+    encoding: Encoding
+
+    @property
+    def schema(self) -> pa.Schema:
+        """The columns, under names that need no quoting."""
+        return pa.schema({f"c{i}": pa.string() for i in range(len(self.layout.names) + 1)})
+
+    def tables(self, chunks: Iterable[bytes], is_first: bool, is_last: bool) -> Iterator[pa.Table]:
+        """The rows in a part of a file, which may be its first part, its last, or both."""
+        chunks = iter(chunks)
+        head = _head(chunks)
+        layout = replace(self.layout, skip=0)
+        if is_first:
+            own = find_layout(next(decoded([head], self.encoding)), self.expected) or layout
+            has_names = own.has_header and layout.has_header
+            layout = own if has_names else replace(layout, skip=own.skip, delimiter=own.delimiter)
+            is_usual = (layout.names, layout.delimiter) == (
+                self.layout.names,
+                self.layout.delimiter,
+            )
+            if not is_last and (wide_encoding(head) or not is_usual):
+                yield self._only(NEEDS_WHOLE_FILE)
+                return
+        rest, skip = "", layout.skip
+        for text in chain(decoded(chain([head], chunks), self.encoding), [None]):
+            text, has_ended = rest + ("\n" if text is None else text), text is None
+            records, rest = split_records(text, layout.delimiter, has_ended and is_last)
+            if len(records) > skip:
+                yield self._table(records[skip:], layout, STRAY in text or FOREIGN in text)
+            skip = max(0, skip - len(records))
+        if rest:  # A quoted cell goes on in the next part.
+            yield self._only(NEEDS_WHOLE_FILE)
+
+    def _table(self, records: pa.ListArray, layout: Layout, is_damaged: bool) -> pa.Table:
+        cells = pc.utf8_trim_whitespace(records.flatten())
+        if not pc.all(pc.string_is_ascii(cells)).as_py():
+            cells = pc.replace_substring(cells, "\u00a0", " ")  # As in text from a web page.
+        lengths = pc.list_value_length(records).to_numpy()
+        bounds, width = offsets_of(lengths), len(layout.names)
+        first, stop = bounds[:-1], bounds[1:]
+        is_filled = np.append(pc.binary_length(cells).to_numpy() > 0, False)
+        filled_before = offsets_of(is_filled)
+
+        def column(number: int) -> pa.Array:
+            at = np.minimum(first + number, len(cells))
+            return cells.take(pa.array(at, mask=(number >= lengths) | ~is_filled[at]))
+
+        def rows_with(mark: str) -> Flags:
+            before = offsets_of(_flags(pc.match_substring(cells, mark)))
+            return before[stop] > before[first]
+
+        columns = {name.lower(): column(number) for number, name in enumerate(layout.names)}
+        flaws = {_TOO_LONG: filled_before[stop] > filled_before[np.minimum(first + width, stop)]}
+        if is_damaged:
+            flaws |= {DAMAGED: rows_with(STRAY), NEEDS_CODE_PAGE: rows_with(FOREIGN)}
+        wanted = [name.lower() for name in self.layout.names]
+        if others := [name for name in columns if name not in wanted]:
+            flaws[f"its file has the column {others[0]!r}, unlike others"] = lengths > 0
+        flaw = absent = pa.nulls(len(records), pa.string())
+        for what, rows in flaws.items():
+            flaw = pc.if_else(rows, what, flaw) if rows.any() else flaw
+        is_data = filled_before[stop] > filled_before[first]
+        is_data &= ~_is_comment(column(0), lengths, layout) & ~_is_header(columns, layout)
+        table = pa.table(
+            [*(columns.get(name, absent) for name in wanted), flaw], schema=self.schema
+        )
+        return table if is_data.all() else table.filter(is_data)
+
+    def _only(self, flaw: str) -> pa.Table:
+        return pa.table([*[[None]] * len(self.layout.names), [flaw]], schema=self.schema)
+
+
+def _head(chunks: Iterator[bytes]) -> bytes:
+    head = b""
+    while head.count(b"\n") <= 2 * HEAD_LINES and (chunk := next(chunks, None)) is not None:
+        head += chunk
+    return head
+
+
+def _is_comment(first: pa.Array, lengths: np.ndarray, layout: Layout) -> Flags:
+    """A row that has all its cells may just as well begin with a hashtag, or with "% off"."""
+    is_marked = np.any([_flags(pc.starts_with(first, mark)) for mark in COMMENT_MARKS], axis=0)
+    if not is_marked.any():
+        return is_marked
+    is_short = lengths < len(layout.names)
+    if not layout.comment_mark and layout.delimiter != SPACES:
+        return is_marked & is_short
+    is_prose = _flags(pc.match_substring_regex(first, rf"^[{COMMENT_MARKS}]+(\s|\d+$|$)"))
+    return is_marked & (is_prose | (lengths != len(layout.names)))
+
+
+def _is_header(columns: dict[str, pa.Array], layout: Layout) -> Flags:
+    """Files that were joined end to end repeat theirs."""
+    is_header = np.full(len(next(iter(columns.values()))), layout.has_header)
+    for name, cells in zip(layout.names, columns.values(), strict=False):
+        if is_header.any():
+            is_header &= _flags(pc.equal(cells, name))
+    return is_header
+
+
+def _flags(values: pa.Array) -> Flags:
+    return values.fill_null(False).to_numpy(zero_copy_only=False)

@@ -1,0 +1,58 @@
+"""Deciding how a file spells its times, or saying why that cannot be decided."""
+
+import re
+from collections.abc import Sequence
+
+from tga.errors import ReadError
+from tga.readers import times
+from tga.readers.survey import Survey
+from tga.readers.times import Spelling
+
+# Ranges of numbers that are seldom epoch seconds: what else they may be, and its format.
+_LOOKALIKES = (
+    (1800, 2200, "years", "%Y"),
+    (20_000, 60_000, "a spreadsheet's day numbers", times.SPREADSHEET),
+    (190_001, 210_012, "months", "%Y%m"),
+    (19_000_101, 21_001_231, "dates", "%Y%m%d"),
+    (19e12, 21.01e12, "dates with times", "%Y%m%d%H%M%S"),
+)
+
+
+def choose_spelling(
+    surveys: Sequence[Survey], sample: Sequence[str], wants_calendar: bool, where: str
+) -> tuple[Spelling, Spelling, list[str]]:
+    """The surveyed spelling that fits most rows, the one to read them with, and any guess."""
+    counts = {s: sum(found.readable[s] for found in surveys) for s in surveys[0].readable}
+    best = max(counts, key=counts.__getitem__)
+    example = f", such as {sample[0]!r}," if sample else ""
+    if surveys[0].complete and not surveys[0].readable[best]:
+        raise ReadError(
+            f"Cannot read the times{example} in {where}. "
+            "Describe them with time_format=, as in '%d/%m/%Y %H:%M'."
+        )
+    rivals = [s for s in counts if counts[s] == counts[best] and s.order not in ("", best.order)]
+    if best.order and rivals:
+        raise ReadError(
+            f"The dates{example} in {where} fit both {best.order} and {rivals[0].order}. "
+            f'Set time_format= to "{best.name}" or "{rivals[0].name}".'
+        )
+    if best is not times.NUMBERS and not (best is times.TICKS and wants_calendar):
+        return best, best, []
+    extents = [found.extent for found in surveys if found.extent is not None]
+    if not extents:
+        return best, times.epoch("epoch_s"), []
+    least, greatest = min(each[0] for each in extents), max(each[1] for each in extents)
+    for lower, upper, what, time_format in _LOOKALIKES:
+        if lower <= least <= greatest <= upper and (best is times.TICKS or "%" not in time_format):
+            raise ReadError(
+                f"The times{example} in {where} could be {what} or epoch times. "
+                f"Set time_format= to '{time_format}' or 'epoch_s'."
+            )
+    unit = times.likely_epoch_unit(greatest)
+    if unit != times.likely_epoch_unit(least) and re.fullmatch(r"1\d{9}(\d{3})*", f"{least:.0f}"):
+        raise ReadError(
+            f"The times in {where} range from {least:.0f} to {greatest:.0f}, as if their units "
+            f"were mixed. If they are not, set time_format= to '{unit}'."
+        )
+    guess = f"Read the numbers in {where} as {unit!r}; set time_format= to confirm or change that."
+    return best, times.epoch(unit), [guess]

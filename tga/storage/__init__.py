@@ -1,0 +1,1 @@
+"""Stored graphs: Parquet files, and a manifest whose appearance commits them."""

@@ -1,0 +1,94 @@
+"""Joining newly written files to a stored graph, whose own stay as they are."""
+
+from dataclasses import replace
+
+from pyspark.sql import types as T
+
+from physical.columns import PERIOD, Types
+from physical.kernels.arrays import START
+from tga import results
+from tga.errors import IntegrityError, StorageError, warn
+from tga.inputs import validation
+from tga.plan import nodes as n
+from tga.plan.schema import EDGES, VERTICES, Schema, Side, check_properties, common_type
+from tga.storage.folders import Folder
+from tga.storage.loading import StoredSide, node_of
+from tga.storage.manifest import Contents, Manifest
+from tga.time.domain import ALWAYS, Ticks
+
+
+def check_compatible(folder: Folder, old: Manifest, schema: Schema) -> None:
+    """Raise unless a graph with this schema can be appended."""
+    if old.directed != schema.directed:
+        kind = "directed" if old.directed else "undirected"
+        raise StorageError(f"Cannot append to {folder}: the graph there is {kind}, unlike this.")
+    for side in Side:
+        _common_types(
+            folder, old.sides[side].types, {**schema[side].types, START: schema.time.type}
+        )
+    if isinstance(schema.time.type, T.TimestampType) and old.zone != schema.time.zone:
+        raise StorageError(
+            f"Cannot append to {folder}: its time zone is {old.zone}, and this graph's is "
+            f"{schema.time.zone}. Make this one with timezone={old.zone!r}."
+        )
+
+
+def appended(folder: Folder, old: Manifest, new: Manifest) -> Manifest:
+    """The union of both graphs. Where they disagree, the new one holds."""
+    sides = {}
+    for side, theirs in old.sides.items():
+        types = _common_types(folder, theirs.types, new.sides[side].types)
+        sides[side] = Contents(
+            types, theirs.batches + new.sides[side].batches, theirs.has_conflicts
+        )
+    is_implied = old.edges_imply_vertices and new.edges_imply_vertices
+    both = Manifest(new.number, old.saves + new.saves, old.directed, old.zone, is_implied, sides)
+    life = new.sides[VERTICES].lifetime
+    if life is None or not old.parts:
+        return both
+    past = node_of(folder, replace(both, sides={s: _only(sides[s], old.sides[s]) for s in Side}))
+    time, last_start = past.schema.time, max(part.last_start for part in old.parts)
+    if life.start < last_start:
+        raise StorageError(
+            f"Cannot append to {folder}: this graph starts at {time.time_of(life.start)}, before "
+            f"the stored one's last start, {time.time_of(last_start)}. Append a later slice(), or "
+            "overwrite with the union() of both."
+        )
+    for side in (VERTICES, EDGES):
+        if past.schema[side].properties and old.sides[side].lifetime:
+            ours = StoredSide(folder, _only(sides[side], new.sides[side])).frame(ALWAYS)
+            before = results.states(n.Slice(past.schema, past, Ticks(life.start)), side)
+            keys, noun = past.schema[side].keys, f"row(s) of {side}"
+            fault = validation.conflicts(ours.unionByName(before), keys, time, noun)
+            if rows := validation.count([fault]).get(fault):
+                _report(folder, rows, side, is_later=life.start > last_start)
+                sides[side] = replace(sides[side], has_conflicts=True)
+    return both
+
+
+def _only(joined: Contents, own: Contents) -> Contents:
+    return replace(joined, batches=own.batches)
+
+
+def _report(folder: Folder, rows: int, side: Side, is_later: bool) -> None:
+    what = f"{rows:,} rows of {side} give one of them different values at one time"
+    if not is_later:
+        raise IntegrityError(
+            f"Cannot append to {folder}: {what}, and neither graph is the later. Overwrite with "
+            "the union() of both, which says how to resolve them.",
+            rows,
+        )
+    warn(f"Appended to {folder}, where {what}. The appended values hold.")
+
+
+def _common_types(folder: Folder, stored: Types, added: Types) -> Types:
+    types = dict(stored)
+    for name, kind in added.items():
+        if (common := common_type(stored.get(name, kind), kind)) is None:
+            raise StorageError(
+                f"Cannot append to {folder}: {name!r} is {stored[name].simpleString()} there, and "
+                f"{kind.simpleString()} in this graph. Cast it."
+            )
+        types[name] = common
+    check_properties({name: types[name] for name in types if name not in PERIOD}, (), ())
+    return types

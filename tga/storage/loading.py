@@ -1,0 +1,127 @@
+"""From a manifest to the source of a plan."""
+
+from dataclasses import dataclass, field
+from functools import reduce
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from physical.columns import column, select, struct_of
+from physical.kernels.arrays import START
+from physical.parquet import ParquetFiles
+from tga.errors import StorageError
+from tga.inputs.graphs import relation_of
+from tga.plan import nodes as n
+from tga.plan.schema import EDGES, VERTICES, Schema, Side
+from tga.storage.folders import Folder
+from tga.storage.manifest import Batch, Contents, Manifest, current_manifest
+from tga.time.domain import ALWAYS, Ticks, TimeDomain
+
+
+@dataclass(frozen=True, eq=False)
+class StoredSide:
+    """The planner's `Stored`."""
+
+    folder: Folder
+    contents: Contents
+    is_implied: bool = False
+    _frames: dict[Ticks, DataFrame] = field(default_factory=dict)
+
+    @property
+    def is_coalesced(self) -> bool:
+        """Rows of different saves may meet or overlap."""
+        batches = self.contents.batches
+        return len(batches) <= 1 and all(self._has_final_types(batch) for batch in batches)
+
+    @property
+    def lifetime(self) -> Ticks | None:
+        """From the manifest."""
+        return self.contents.lifetime
+
+    def frame(self, period: Ticks) -> DataFrame:
+        """The rows in those files that reach into the period."""
+        if period not in self._frames:
+            self._frames[period] = self._read(period)
+        return self._frames[period]
+
+    def files(self, period: Ticks) -> ParquetFiles | None:
+        """The same rows, if PyArrow can read them."""
+        if all(batch.types == self.contents.types for batch in self.contents.batches):
+            return ParquetFiles.behind(self.frame(period))
+        return None
+
+    def check_present(self) -> None:
+        """Raise if the files have been replaced."""
+        if any(self.folder.is_gone(part.path) for part in self.contents.parts[:1]):
+            raise StorageError(
+                f"The graph in {self.folder} has been overwritten or deleted since it was loaded. "
+                "Load it again."
+            )
+
+    def _has_final_types(self, batch: Batch) -> bool:
+        return all(self.contents.types[name] == kind for name, kind in batch.types.items())
+
+    def _read(self, period: Ticks) -> DataFrame:
+        spark, types = self.folder.spark, self.contents.types
+        paths: dict[tuple, list[str]] = {}
+        for batch in self.contents.batches:
+            for part in batch.parts:
+                if part.first_start < period.end and part.last_end > period.start:
+                    pattern = self.folder.pattern(part.path)
+                    paths.setdefault(tuple(batch.types.items()), []).append(pattern)
+        frames = [spark.read.schema(struct_of(dict(own))).parquet(*paths[own]) for own in paths]
+
+        def conformed(frame: DataFrame) -> DataFrame:
+            has = frame.columns
+            values = {name: column(name) if name in has else F.lit(None) for name in types}
+            return select(frame, {name: values[name].cast(kind) for name, kind in types.items()})
+
+        return reduce(DataFrame.union, map(conformed, frames or [spark.range(0).select()]))
+
+
+def opened(folder: Folder) -> tuple[Manifest, n.Node]:
+    """The graph in a folder, once all of its files are found to be there."""
+    manifest = current_manifest(folder)
+    if manifest is None:
+        if next(folder.files(), None) is None:
+            raise StorageError(f"There is no stored graph at {folder}.")
+        raise StorageError(
+            f"{folder} is not a stored graph, as it has no manifest. For a file of events or "
+            "edges, use read_events or read_edges."
+        )
+    try:
+        check_whole(folder, manifest)
+    except StorageError:
+        if current_manifest(folder) == manifest:
+            raise
+        return opened(folder)  # A save has just replaced it.
+    return manifest, node_of(folder, manifest)
+
+
+def check_whole(folder: Folder, manifest: Manifest) -> None:
+    """Raise unless each file is there, in its size."""
+    sizes = {name: size for side in Side for name, size in folder.files(side.value)}
+    for part in manifest.parts:
+        if (size := sizes.get(part.path)) != part.bytes:
+            what = "is missing" if size is None else "is truncated or changed"
+            figures = "" if size is None else f": it has {size:,} bytes, not {part.bytes:,}"
+            raise StorageError(f"The file {part.path} of the graph in {folder} {what}{figures}.")
+
+
+def node_of(folder: Folder, manifest: Manifest) -> n.Node:
+    """The plan that reads a manifest's files."""
+    vertices, edges = (
+        StoredSide(folder, manifest.sides[side], manifest.edges_imply_vertices) for side in Side
+    )
+    schema = Schema(
+        relation_of(vertices.frame(ALWAYS), VERTICES),
+        relation_of(edges.frame(ALWAYS), EDGES),
+        TimeDomain(edges.contents.types[START], manifest.zone),
+        manifest.directed,
+    )
+    bare = schema.with_properties(VERTICES, {})
+    child = n.EdgeTable(bare, edges.frame(ALWAYS), ALWAYS, edges.contents.has_conflicts, edges)
+    has_conflicts = vertices.contents.has_conflicts
+    return n.VertexTable(
+        schema, child, vertices.frame(ALWAYS), has_conflicts=has_conflicts, stored=vertices
+    )

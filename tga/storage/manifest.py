@@ -1,0 +1,148 @@
+"""What a stored graph consists of. docs/storage.md describes the format."""
+
+import json
+import re
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from pyspark.sql import types as T
+
+from physical.columns import Types, struct_of
+from physical.kernels.arrays import OPEN, START
+from tga.errors import StorageError
+from tga.plan.schema import Side
+from tga.storage.folders import Folder
+from tga.time.domain import Ticks
+
+VERSION = 1
+MANIFESTS = "manifest"
+
+_ATTEMPTS = 5
+
+
+class Part(NamedTuple):
+    """One Parquet file. Its times are ticks."""
+
+    path: str
+    bytes: int
+    rows: int
+    first_start: int
+    last_start: int
+    last_end: int
+
+
+class Batch(NamedTuple):
+    """The files that one save wrote for one side, and their columns."""
+
+    types: Types
+    parts: list[Part]
+
+
+@dataclass(frozen=True)
+class Contents:
+    """One side. Where batches disagree, if `has_conflicts`, the row that starts later holds."""
+
+    types: Types
+    batches: list[Batch]
+    has_conflicts: bool = False
+
+    @property
+    def parts(self) -> list[Part]:
+        """All files."""
+        return [part for batch in self.batches for part in batch.parts]
+
+    @property
+    def lifetime(self) -> Ticks | None:
+        """From the first start to the last end."""
+        if not (parts := self.parts):
+            return None
+        return Ticks(min(p.first_start for p in parts), max(p.last_end for p in parts))
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """A whole graph. The one with the greatest `number` in a folder is the current one."""
+
+    number: int
+    saves: list[str]
+    """The names of the subfolders that it has files in, or would have if it were not empty."""
+    directed: bool
+    zone: str
+    edges_imply_vertices: bool
+    sides: dict[Side, Contents]
+    version: int = VERSION
+
+    @property
+    def parts(self) -> list[Part]:
+        """All files."""
+        return [part for contents in self.sides.values() for part in contents.parts]
+
+    def to_json(self) -> str:
+        """The text of the file."""
+        time = {"type": self.sides[Side.EDGES].types[START].simpleString(), "zone": self.zone}
+        head = {"format": "tga", "version": VERSION, "saves": self.saves}
+        graph = {"directed": self.directed, "edges_imply_vertices": self.edges_imply_vertices}
+        sides = {side.value: _contents_json(contents) for side, contents in self.sides.items()}
+        return json.dumps(head | graph | {"time": time} | sides, indent=1)
+
+
+def current_manifest(folder: Folder) -> Manifest | None:
+    """The manifest of the graph in a folder, if there is one."""
+    for _ in range(_ATTEMPTS):
+        numbered = [
+            (int(found[1]), name)
+            for name, _ in folder.files(MANIFESTS)
+            if (found := re.fullmatch(rf"{MANIFESTS}/(\d+)/[^/]+", name))
+        ]
+        if not numbered:
+            return None
+        number, name = max(numbered, key=lambda pair: pair[0])
+        try:
+            return _parsed(folder.read(name), number, f"{folder}/{name}")
+        except FileNotFoundError:  # A save has just replaced it.
+            continue
+    raise StorageError(f"{folder} keeps changing, as other processes save to it.")
+
+
+def _parsed(text: str, number: int, where: str) -> Manifest:
+    try:
+        found = json.loads(text)
+        if found["format"] != "tga":
+            raise KeyError("format")
+        if found["version"] > VERSION:
+            raise StorageError(
+                f"{where} has format version {found['version']}, which is newer than this tga "
+                f"reads ({VERSION}). Upgrade tga."
+            )
+        sides = {side: _contents(found[side.value]) for side in Side}
+        implied, zone = found["edges_imply_vertices"], found["time"]["zone"]
+        return Manifest(
+            number, found["saves"], found["directed"], zone, implied, sides, found["version"]
+        )
+    except (ValueError, KeyError, TypeError) as error:
+        raise StorageError(f"The manifest {where} is truncated or damaged: {error!r}.") from None
+
+
+def _contents_json(contents: Contents) -> dict[str, Any]:
+    def file_json(part: Part) -> dict[str, Any]:
+        return part._asdict() | {"last_end": None if part.last_end == OPEN else part.last_end}
+
+    batches = [
+        {"schema": struct_of(types).jsonValue(), "files": list(map(file_json, parts))}
+        for types, parts in contents.batches
+    ]
+    schema = struct_of(contents.types).jsonValue()
+    return {"schema": schema, "has_conflicts": contents.has_conflicts, "batches": batches}
+
+
+def _contents(found: dict[str, Any]) -> Contents:
+    def types(schema: dict[str, Any]) -> Types:
+        return {field.name: field.dataType for field in T.StructType.fromJson(schema)}
+
+    def part(file: dict[str, Any]) -> Part:
+        return (
+            Part(**file) if file["last_end"] is not None else Part(**file)._replace(last_end=OPEN)
+        )
+
+    batches = [Batch(types(b["schema"]), list(map(part, b["files"]))) for b in found["batches"]]
+    return Contents(types(found["schema"]), batches, found["has_conflicts"])

@@ -1,0 +1,118 @@
+"""An atomic save: write new files, publish the next manifest, then delete what it leaves out.
+
+Nothing that the current manifest lists is touched before the next one is in place.
+"""
+
+import os
+import re
+import secrets
+from contextlib import suppress
+from typing import Literal
+
+from py4j.protocol import Py4JJavaError
+from pyspark.errors import PySparkException
+
+from tga.compiler import planning
+from tga.errors import StorageError, check_choice
+from tga.plan import facts
+from tga.plan.nodes import Cached, Node
+from tga.plan.schema import Side
+from tga.spark.quiet import root_cause, without_spark_logging
+from tga.storage.appending import appended, check_compatible
+from tga.storage.folders import Folder
+from tga.storage.loading import StoredSide, check_whole, node_of
+from tga.storage.manifest import MANIFESTS, Manifest, current_manifest
+from tga.storage.writing import write_side
+
+SaveMode = Literal["error", "overwrite", "append"]
+
+_OURS = re.compile(rf"(?:(?:vertices|edges)/|{MANIFESTS}/_)(\d+)-[0-9a-f]{{16}}|{MANIFESTS}/(\d+)")
+"""The subfolders that saves make, with the number of their manifest. No other is ever deleted."""
+_FAILURES = OSError, PySparkException, Py4JJavaError
+
+
+def save(node: Node, path: str | os.PathLike[str], mode: SaveMode) -> Node:
+    """Store a graph. Returns the plan that stands for it now that old files may be gone."""
+    check_choice("mode", mode, ("error", "overwrite", "append"))
+    folder = Folder.at(node.spark, path)
+    try:
+        with without_spark_logging():
+            manifest = _commit(node, folder, _previous(folder, mode), mode == "append")
+    except _FAILURES as error:
+        cause = error.strerror or error if isinstance(error, OSError) else root_cause(error)
+        raise StorageError(f"Cannot save to {folder}: {cause}") from error
+    with suppress(*_FAILURES):  # The next save tries again.
+        _tidy(folder, manifest)
+    sources = (each for each in facts.stored_sources(node) if isinstance(each, StoredSide))
+    if mode != "overwrite" or not any(_is_same(each.folder, folder) for each in sources):
+        return node
+    if isinstance(node, Cached):
+        node.release()
+    return node_of(folder, manifest)
+
+
+def _previous(folder: Folder, mode: SaveMode) -> Manifest | None:
+    old = current_manifest(folder)
+    if old is None:
+        for name, _ in folder.files():
+            if not _OURS.fullmatch("/".join(name.split("/")[:2])):
+                raise StorageError(
+                    f"Cannot save to {folder}: it is not a stored graph, and holds {name}. "
+                    "Choose a new or empty folder."
+                )
+    elif mode == "error":
+        raise StorageError(
+            f"There is a graph in {folder} already. Pass mode='overwrite' or mode='append'."
+        )
+    return old
+
+
+def _commit(node: Node, folder: Folder, old: Manifest | None, appends: bool) -> Manifest:
+    number = old.number + 1 if old else 1
+    name, schema = f"{number}-{secrets.token_hex(8)}", node.schema
+    if old and appends:
+        check_whole(folder, old)
+        check_compatible(folder, old, schema)
+    lost = StorageError(f"Another save to {folder} finished first, so this one was not made.")
+    try:
+        with planning(node) as (compiler, plan):
+            is_implied = compiler.edges_imply_vertices(plan)
+        sides = {side: write_side(node, side, folder, name) for side in Side}
+        new = Manifest(number, [name], schema.directed, schema.time.zone, is_implied, sides)
+        manifest = appended(folder, old, new) if old and appends else new
+        written = [part.path for part in new.parts]
+        folder.publish(f"{MANIFESTS}/{number}", manifest.to_json(), name, written)
+    except BaseException as error:
+        current = _withdraw(folder, name)
+        is_beaten = current and current.number >= number and name not in current.saves
+        if is_beaten and isinstance(error, _FAILURES):  # The winner has deleted this save's files.
+            raise lost from None
+        raise
+    current = _withdraw(folder, name)
+    if current is None or name not in current.saves:
+        raise lost
+    return manifest
+
+
+def _withdraw(folder: Folder, name: str) -> Manifest | None:
+    """Delete a save's files unless they have become part of the graph. Gives the manifest."""
+    current = current_manifest(folder)
+    if current is None or name not in current.saves:
+        with suppress(*_FAILURES):
+            for parent in (*(f"{side.value}/" for side in Side), f"{MANIFESTS}/_"):
+                folder.remove(parent + name)
+    return current
+
+
+def _tidy(folder: Folder, manifest: Manifest) -> None:
+    """A save with a greater number began after this one ended, and may still succeed."""
+    kept = {f"{side.value}/{name}" for side in Side for name in manifest.saves}
+    kept.add(f"{MANIFESTS}/{manifest.number}")
+    for parent in (MANIFESTS, *(side.value for side in Side)):
+        for name in sorted(folder.subfolders(parent) - kept):
+            if (ours := _OURS.fullmatch(name)) and int(ours[1] or ours[2]) <= manifest.number:
+                folder.remove(name)
+
+
+def _is_same(a: Folder, b: Folder) -> bool:
+    return os.path.realpath(a.path) == os.path.realpath(b.path)

@@ -1,0 +1,63 @@
+"""One side of a graph as Parquet files, laid out so that a slice skips most of them."""
+
+import numpy as np
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from physical.columns import column, struct_of, types_of
+from physical.kernels.arrays import END, OPEN, START
+from physical.kernels.balance import Sample
+from tga.compiler import planning, sampling
+from tga.plan.nodes import Node
+from tga.plan.schema import Side
+from tga.storage.folders import Folder
+from tga.storage.manifest import Batch, Contents, Part
+from tga.time.frames import in_ticks, in_time
+
+_FILES = 64
+_FILE_ROWS = 20_000, 5_000_000
+"""The least and the most at which a file is closed."""
+_LONG_LIVED = 1 / 16
+"""Of the time in which rows start."""
+
+
+def write_side(node: Node, side: Side, folder: Folder, save: str) -> Contents:
+    """Files in order of start. Long-lived rows have their own, or every file would last long."""
+    relation, time = node.schema[side], node.schema.time
+    with planning(node) as (compiler, plan):
+        rows = compiler.states(plan, side).flow.select(relation.columns(relation.properties)).frame
+        shape = sampling.shape(compiler, plan, side)
+    order = _is_long_lived(shape.sample), F.col(START)
+    rows = rows.repartitionByRange(*order).sortWithinPartitions(*order, *side.ids)
+    rows = in_time(rows, time)
+    types = types_of(rows)
+    # Before Spark 4.1, Parquet has no column for values of no type.
+    written = {name: kind for name, kind in types.items() if kind != T.NullType()}
+    subfolder = f"{side.value}/{save}"
+    rows.select(*map(column, written)).write.options(
+        maxRecordsPerFile=int(np.clip(shape.rows / _FILES, *_FILE_ROWS)),
+        compression="zstd",
+        **{"spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS"},
+    ).parquet(folder.uri(subfolder))
+
+    stored = folder.spark.read.schema(struct_of(written)).parquet(folder.pattern(subfolder))
+    periods = in_ticks(
+        stored.select(START, END, "_metadata.file_name", "_metadata.file_size"), time
+    )
+    figures = F.count("*"), F.min(START), F.max(START), F.max(END)
+    files = periods.groupBy("file_name", "file_size").agg(*figures).collect()
+    parts = [Part(f"{subfolder}/{name}", *rest) for name, *rest in sorted(files)]
+    return Contents(types, [Batch(written, parts)] if parts else [])
+
+
+def _is_long_lived(sample: Sample) -> Column:
+    extent = float(sample.start.max()) - float(sample.start.min()) if len(sample.start) else 0.0
+    duration = F.col(END).cast("double") - F.col(START).cast("double")
+    return (F.col(END) == OPEN) | (duration > max(extent * _LONG_LIVED, _usual_duration(sample)))
+
+
+def _usual_duration(sample: Sample) -> float:
+    """In a graph of few periods, even the shortest rows last for a good part of it."""
+    durations = sample.end.astype(float) - sample.start
+    return 1.5 * float(durations.min()) if len(durations) else 0.0
