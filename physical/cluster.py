@@ -37,10 +37,14 @@ def reads_local_files(spark: SparkSession) -> bool:
     return not is_connect(spark) and _setting(spark, "spark.master").startswith("local")
 
 
-def has_reliable_checkpoints(spark: SparkSession) -> bool:
-    """Whether executors can be lost, and there is a folder for what must outlive them."""
-    is_one_process = re.fullmatch(r"local(\[.*\])?", _setting(spark, "spark.master"))
-    return not is_one_process and bool(_setting(spark, "spark.checkpoint.dir"))
+def can_lose_executors(spark: SparkSession) -> bool:
+    """Whether tasks run in other JVMs than the driver's."""
+    return not re.fullmatch(r"local(\[.*\])?", _setting(spark, "spark.master"))
+
+
+def has_checkpoint_folder(spark: SparkSession) -> bool:
+    """Whether there is a place for rows that must outlive an executor."""
+    return bool(_setting(spark, "spark.checkpoint.dir"))
 
 
 def _setting(spark: SparkSession, name: str) -> str:

@@ -9,7 +9,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from physical.cluster import has_reliable_checkpoints, shuffle_partitions
+from physical.cluster import can_lose_executors, has_checkpoint_folder, shuffle_partitions
 from physical.columns import Types
 from physical.flow import Flow, Stage, arrow_schema, conform
 from physical.kernels.packing import pack, unpack
@@ -76,7 +76,7 @@ def collected(flow: Flow) -> Iterator[pa.Table]:
 
 def without_lineage(frame: DataFrame) -> DataFrame:
     """The rows in the checkpoint folder if executors can be lost, else in their memory."""
-    if has_reliable_checkpoints(frame.sparkSession):
+    if can_lose_executors(frame.sparkSession) and has_checkpoint_folder(frame.sparkSession):
         return frame.checkpoint(eager=True)  # A lazy one would be computed twice.
     return frame.localCheckpoint(eager=False)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import tzinfo
+from functools import partial
 from itertools import pairwise
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from physical.columns import PERIOD
-from physical.kernels.arrays import END, OPEN, START, periods
+from physical.kernels.arrays import END, OPEN, START, Flags, Ints, periods
 from tga.compiler import limits, planning
 from tga.errors import ArgumentError, SetupError, check_count, listed
 from tga.inputs.graphs import from_tables
@@ -54,7 +55,8 @@ def _fill(node: Node, graphs: "dict[int, networkx.Graph]") -> None:
     ticks, in_order = np.array(list(graphs)), list(graphs.values())
     for side in Side:
         with planning(node) as (compiler, plan):
-            rows, most = compiler.states(plan, side).flow.frame, compiler.settings.max_driver_rows
+            states, most = compiler.states(plan, side).flow, compiler.settings.max_driver_rows
+        rows = (states.keep_rows(partial(_holds_at, ticks)) if len(ticks) > 1 else states).frame
         table = rows.limit(min(most + 1, 2**31 - 1)).toArrow()
         first, stop = (np.searchsorted(ticks, bound) for bound in periods(table))
         limits.check_driver_rows(max(table.num_rows, int((stop - first).sum())), most, side)
@@ -64,6 +66,11 @@ def _fill(node: Node, graphs: "dict[int, networkx.Graph]") -> None:
             item = (*ids, {name: value for name, value in record.items() if value is not None})
             for graph in in_order[lower:upper]:
                 (graph.add_nodes_from if side is VERTICES else graph.add_edges_from)([item])
+
+
+def _holds_at(ticks: Ints, table: pa.Table) -> Flags:
+    first, stop = (np.searchsorted(ticks, bound) for bound in periods(table))
+    return first < stop
 
 
 def from_snapshots(

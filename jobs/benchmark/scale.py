@@ -9,14 +9,13 @@ from pyspark.sql import DataFrame
 
 import tga
 from jobs.benchmark.running import time_query
-from jobs.benchmark.workloads import GROWTH, TALK, Workload, talk_file
+from jobs.benchmark.workloads import TALK, talk_file
 
-_WORK: dict[str, tuple[Workload, Callable[[tga.TGraph], tga.TGraph]]] = {
-    "talk: components": (TALK, tga.TGraph.connected_components),
-    "talk: communities": (TALK, tga.analyses.communities),
-    "talk: influence": (TALK, tga.analyses.influence),
-    "talk: centrality": (TALK, tga.analyses.centrality),
-    "growth: components": (GROWTH, tga.TGraph.connected_components),
+_WORK: dict[str, Callable[[tga.TGraph], tga.TGraph]] = {
+    "components": tga.TGraph.connected_components,
+    "communities": tga.analyses.communities,
+    "influence": tga.analyses.influence,
+    "centrality": tga.analyses.centrality,
 }
 _MOST_TIMES, _MOST_WORKER_BYTES = 12, 2e9
 
@@ -29,8 +28,8 @@ def table(folder: Path, events: int, repeats: int, only: str) -> Iterator[str]:
     small, large = (talk_file(folder, size) for size in (events, 10 * events))
     for name, work in _WORK.items():
         if re.search(only, name):
-            before = time_query(partial(_result, *work, small), repeats)
-            after = time_query(partial(_result, *work, large), 1, warm_ups=0)
+            before = time_query(partial(_result, work, small), repeats)
+            after = time_query(partial(_result, work, large), 1, warm_ups=0)
             ratio, memory = after.seconds / before.seconds, after.memory
             is_met = ratio <= _MOST_TIMES and memory.worker <= _MOST_WORKER_BYTES
             yield (
@@ -39,7 +38,5 @@ def table(folder: Path, events: int, repeats: int, only: str) -> Iterator[str]:
             )
 
 
-def _result(
-    workload: Workload, analysis: Callable[[tga.TGraph], tga.TGraph], file: Path
-) -> DataFrame:
-    return analysis(workload.graph(file)).vertices
+def _result(analysis: Callable[[tga.TGraph], tga.TGraph], file: Path) -> DataFrame:
+    return analysis(TALK.graph(file)).vertices

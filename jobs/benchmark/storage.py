@@ -40,8 +40,9 @@ def table(folder: Path, events: int, repeats: int) -> Iterator[str]:
     worst = max(shares, key=shares.__getitem__)
     _check_reads_no_other_file(stored, worst)
     yield ""
-    yield f"Saving takes {saving.seconds:.0f} s, and makes {len(files)} files. A slice of one year reads"
-    yield f"{min(shares.values()):.1%} to {shares[worst]:.1%} ({worst}) of their bytes (target: at most 25%)."
+    yield f"Saving takes {saving.seconds:.0f} s, and makes {len(files)} files."
+    yield f"A slice of one year reads {min(shares.values()):.1%} to {shares[worst]:.1%} ({worst})"
+    yield "of their bytes (target: at most 25%)."
 
 
 def _files(stored: Path) -> list[dict]:

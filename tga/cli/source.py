@@ -49,6 +49,7 @@ class Source:
     delimiter: Annotated[str | None, _option("The character between cells.")] = None
     decimal: Annotated[str | None, _option("The decimal mark, '.' or ','.")] = None
     sheet: Annotated[str | None, _option("The sheet of a workbook.")] = None
+    header: Annotated[bool | None, _option("Whether the first row names the columns.")] = None
     undirected: Annotated[bool, typer.Option("--undirected", help="Ignore direction.")] = False
     on_invalid: Annotated[
         Literal["raise", "repair"], _option("Stop at bad rows, or skip them.")
@@ -67,7 +68,7 @@ class Source:
             self.timezone,
         )
         delimiter = "\t" if self.delimiter in ("\\t", "tab") else self.delimiter
-        how = FileOptions(self.encoding, delimiter, self.decimal, self.sheet)
+        how = FileOptions(self.encoding, delimiter, self.decimal, self.sheet, self.header)
         spark = session()
         read = Reading(spark, how, self.time_format, zone_of(spark, self.timezone), self.on_invalid)
         columns = {

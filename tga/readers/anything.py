@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Literal
 
-from tga.errors import ArgumentError
+from tga.errors import ArgumentError, warn
 from tga.graph import TGraph
 from tga.inputs.events import EventOptions
 from tga.readers.changes import changes_in
@@ -83,7 +83,8 @@ def _kind_of_folder(folder: Folder) -> Kind | None:
     tops = {name.split("/")[0] for name, _ in islice(folder.files(), 10_000)}
     if MANIFESTS in tops or current_manifest(folder):
         return "stored"
-    if all(any(top.startswith(prefix) for top in tops) for prefix in ("nodes", "edges")):
+    archives = [top for top in tops if top.endswith(".parquet") or "." not in top]
+    if all(any(name.startswith(prefix) for name in archives) for prefix in ("nodes", "edges")):
         return "portal"
     return "ldbc" if tables_in(folder) else None
 
@@ -92,18 +93,22 @@ def _kind_of_table(sheet: Sheet, columns: Mapping[str, ColumnRef], options: Even
     for role, kind in (("op", "changes"), ("start", "edges"), ("end", "edges")):
         if columns[role] is not None:
             return kind  # type: ignore[return-value]
-    ops = [name for name in sheet.names if not sheet.has_header or is_named(name, "op")]
-    if ops and change_column(sheet, ops):
-        return "changes"
-    if columns["time"] is not None or options.duration or has_column(sheet, "time", clearly=True):
-        return "events"
-    if not sheet.has_header:
-        return "edges" if len(dated_columns(sheet)) == 2 else "events"
     has_ends = all(
         has_column(sheet, role, clearly=True) or columns[role] for role in ("src", "dst")
     )
-    has_period = all(has_column(sheet, role, clearly=not has_ends) for role in ("start", "end"))
-    return "edges" if has_period else "events"
+    if columns["time"] is None and not options.duration:
+        is_clear = not has_ends or has_column(sheet, "time", clearly=True)
+        if all(has_column(sheet, role, is_clear) for role in ("start", "end")):
+            return "edges"
+        if not sheet.has_header and len(dated_columns(sheet)) == 2:
+            return "edges"
+    ops = [name for name in sheet.names if not sheet.has_header or is_named(name, "op")]
+    op = change_column(sheet, ops) if ops and not options.duration else None
+    if op and not is_named(op, "op", clearly=True):
+        warn(
+            f"Took {sheet.source} for events; if {op!r} adds and deletes edges, set kind='changes'."
+        )
+    return "changes" if op and is_named(op, "op", clearly=True) else "events"
 
 
 def _refuse(kind: str, **options: object) -> None:

@@ -44,6 +44,7 @@ def read_changes(
     delimiter: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    header: bool | None = None,
 ) -> TGraph:
     """A graph from a log in which `op` adds ("add", "+") and deletes ("delete", "-") edges.
 
@@ -55,7 +56,8 @@ def read_changes(
     """
     validation.check_mode(on_invalid)
     check_flag("directed", directed)
-    spark, how = tables.session_of(vertices), FileOptions(encoding, delimiter, decimal, sheet)
+    spark = tables.session_of(vertices)
+    how = FileOptions(encoding, delimiter, decimal, sheet, header)
     read = Reading(spark, how, time_format, zone_of(spark, timezone), on_invalid)
     given = {"src": src, "dst": dst, "time": time, "op": op}
     with reading(path, vertices):

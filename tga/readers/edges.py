@@ -36,6 +36,7 @@ def read_edges(
     delimiter: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    header: bool | None = None,
 ) -> TGraph:
     """A graph from a file of edges with periods. An empty `end` means "still there".
 
@@ -46,7 +47,8 @@ def read_edges(
     """
     validation.check_mode(on_invalid)
     check_flag("directed", directed)
-    spark, how = tables.session_of(vertices), FileOptions(encoding, delimiter, decimal, sheet)
+    spark = tables.session_of(vertices)
+    how = FileOptions(encoding, delimiter, decimal, sheet, header)
     read = Reading(spark, how, time_format, zone_of(spark, timezone), on_invalid)
     given = {"src": src, "dst": dst, "start": start, "end": end}
     with reading(path, vertices):

@@ -39,13 +39,14 @@ def read_events(
     delimiter: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    header: bool | None = None,
 ) -> TGraph:
     """A graph from timestamped edges in text, JSON Lines, Parquet or xlsx; also a folder or glob.
 
     Columns are found by their usual names, or given by name or position. `time_format` is a
     `strftime` format, a Spark pattern, "epoch_s" ("_ms", "_us", "_ns") or "excel". `encoding`,
-    `delimiter`, `decimal` and `sheet` are detected unless given. The other options are those of
-    `TGraph.from_events`, and `vertices` may be a path as well.
+    `delimiter`, `decimal`, `sheet` and `header` are detected unless given. The other options are
+    those of `TGraph.from_events`, and `vertices` may be a path as well.
 
     >>> tga.read_events("messages.csv.gz", resolution="1 month")
     """
@@ -53,7 +54,8 @@ def read_events(
     options = EventOptions(
         resolution, duration, rule, edge_agg, default, directed, on_invalid, timezone
     )
-    spark, how = tables.session_of(vertices), FileOptions(encoding, delimiter, decimal, sheet)
+    spark = tables.session_of(vertices)
+    how = FileOptions(encoding, delimiter, decimal, sheet, header)
     read = Reading(spark, how, time_format, zone_of(spark, timezone), on_invalid)
     given = {"src": src, "dst": dst, "time": time}
     with reading(path, vertex_path):

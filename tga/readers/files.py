@@ -9,11 +9,12 @@ from functools import cached_property
 from typing import Any
 
 from py4j.protocol import Py4JJavaError
+from pyspark import StorageLevel
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from physical.cluster import reads_local_files
+from physical.cluster import can_lose_executors, reads_local_files
 from tga.errors import ArgumentError, ReadError
 from tga.spark.quiet import root_cause, without_spark_logging
 
@@ -91,9 +92,21 @@ def reading(*sources: object) -> Iterator[None]:
     try:
         with without_spark_logging():
             yield
+    except OSError as error:
+        raise ReadError(f"Cannot read {error.filename or paths[0]}: {error.strerror}") from None
     except (PySparkException, Py4JJavaError) as error:
         named = [path for path in paths if os.path.basename(path.rstrip("/")) in str(error)]
         source = max(named, key=len, default=", ".join(paths[:3]))
         if "PATH_NOT_FOUND" in str(error):
             raise ReadError(f"There is no file {source}.") from None
         raise ReadError(f"Cannot read {source}: {root_cause(error)}") from None
+
+
+def parsed_once(frame: DataFrame) -> DataFrame:
+    """The rows, kept in Spark's temporary folder for as long as something refers to them.
+
+    On a cluster they are parsed for each query instead, so that a lost executor loses nothing.
+    """
+    if can_lose_executors(frame.sparkSession):
+        return frame
+    return frame.localCheckpoint(eager=False, storageLevel=StorageLevel.DISK_ONLY)

@@ -49,13 +49,14 @@ def open_sheet(files: Files, options: FileOptions, expected: Expectation) -> She
         raise ReadError(f"{files} is not text, Parquet or xlsx.")
     if text.text.lstrip().startswith("{"):
         return _json_lines(text)
-    return _delimited(text, expected._replace(delimiter="," if text.sheets else options.delimiter))
+    delimiter = "," if text.sheets else options.delimiter
+    return _delimited(text, expected._replace(delimiter=delimiter, header=options.header))
 
 
 def parquet_frame(files: Files) -> DataFrame:
     """The rows of Parquet files, with their times in microseconds."""
     try:
-        frame = files.spark.read.parquet(*files.paths)
+        frame = files.spark.read.parquet(*files.paths, mergeSchema=True)
         _ = frame.columns  # Spark Connect looks only now.
     except PySparkException as error:
         if "TIMESTAMP(NANOS" not in str(error):
@@ -77,8 +78,11 @@ def _with_nanoseconds(files: Files) -> DataFrame:
         tail = bytes(files.contents.select(F.substring("content", -size, size)).head(1)[0][0])
         footer = tail[-8 - struct.unpack("<i", tail[-8:-4])[0] :]
         schema = pq.read_schema(pa.BufferReader(b"PAR1" + footer))
-    zones = {f.name: f.type.tz for f in schema if getattr(f.type, "unit", None) == "ns"}
-    plain = pa.schema(f.with_type(pa.int64()) if f.name in zones else f for f in schema)
+    zones = {
+        f.name: f.type.tz for f in schema if pa.types.is_timestamp(f.type) and f.type.unit == "ns"
+    }
+    integers = [*zones, *(f.name for f in schema if pa.types.is_duration(f.type))]
+    plain = pa.schema(f.with_type(pa.int64()) if f.name in integers else f for f in schema)
     frame = files.spark.read.schema(from_arrow_schema(plain, True)).parquet(*files.paths)
     times = {
         name: TimeDomain(T.TimestampType() if zone else T.TimestampNTZType()).times(

@@ -10,6 +10,7 @@ from functools import partial, reduce
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from physical.cluster import parallelism
 from physical.columns import RESERVED_PREFIX, column, select
 from physical.kernels.arrays import END, START
 from tga.errors import ReadError
@@ -18,7 +19,7 @@ from tga.inputs import validation
 from tga.inputs.graphs import from_tables
 from tga.inputs.validation import Fault, OnInvalid
 from tga.plan import nodes as n
-from tga.readers.files import reading
+from tga.readers.files import parsed_once, reading
 from tga.spark.session import session
 from tga.storage.folders import Folder
 
@@ -113,7 +114,9 @@ def _sides(root: Folder) -> tuple[DataFrame, DataFrame]:
     if not vertices or not edges:
         raise ReadError(f"{root} does not have LDBC's CSV files in static/ and dynamic/.")
     union = partial(DataFrame.unionByName, allowMissingColumns=True)
-    return reduce(union, vertices), reduce(union, edges)
+    tasks = 2 * parallelism(root.spark)  # Rather than one for each small file.
+    sides = [parsed_once(reduce(union, tables).coalesce(tasks)) for tables in (vertices, edges)]
+    return sides[0], sides[1]
 
 
 def _cells(root: Folder, paths: list[str]) -> tuple[DataFrame, list[str]]:

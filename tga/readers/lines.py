@@ -15,7 +15,7 @@ from pyspark.sql import functions as F
 
 from physical.kernels.arrays import changes
 from physical.workers import start_task
-from tga.errors import ReadError
+from tga.errors import DataWarning, ReadError, warn
 from tga.readers.files import Files
 from tga.readers.sheet import FILE, FLAW, FileOptions
 from tga.readers.text import packed
@@ -48,7 +48,9 @@ class TextFiles:
             try:
                 head = next(packed.unpacked(content, options.sheet), b"")
                 sheets = packed.filled_sheets(content) if content.startswith(packed.ZIP) else []
-            except ReadError:
+                if sheets and packed.has_uncomputed_formulas(content, options.sheet):
+                    warn(f"The formulas in {files} have no values until a spreadsheet saves it.")
+            except (ReadError, DataWarning):
                 raise
             except Exception as error:  # Each layer of a damaged archive raises its own kind.
                 raise ReadError(

@@ -14,7 +14,7 @@ from tga.inputs import validation
 from tga.inputs.validation import Fault, OnInvalid
 from tga.plan.schema import EDGE_QUALIFIERS
 from tga.readers import times, values
-from tga.readers.files import Files, Paths
+from tga.readers.files import Files, Paths, parsed_once
 from tga.readers.formats import open_sheet
 from tga.readers.roles import TIME_ROLES, ColumnRef, expecting, find_columns
 from tga.readers.sheet import FILE, FLAW, FileOptions, Sheet
@@ -61,6 +61,11 @@ class Reading:
             return [cast.sheet.frame for cast in casts]
         joined = [_with_date_and_clock_joined(cast) for cast in casts]
         sample = [cell for cast in joined for cell in cast.time_sample()]
+        if rounded := next(filter(values.ROUNDED.fullmatch, sample), None):
+            raise ReadError(
+                f"{main.sheet.source} has times like {rounded}, which a spreadsheet has rounded. "
+                "Export them again, with all their digits."
+            )
         if self.time_format:
             spellings = [times.given_spelling(self.time_format, self.zone)]
         else:
@@ -103,7 +108,8 @@ class Reading:
             columns = columns_named(cast.sheet.names) | self._properties(cast, found)
             columns |= _ids(cast, found, has_whole_ids)
             columns |= {name: spelling.parse(cast.time_cell(name)) for name in cast.spelled_times}
-            tables.append(select(cast.sheet.frame, columns))
+            table = select(cast.sheet.frame, columns)
+            tables.append(parsed_once(table) if FLAW in cast.sheet.frame.columns else table)
         return tables
 
     def _without_bad_rows(
@@ -115,8 +121,12 @@ class Reading:
         frame = cast.sheet.frame
         problems = [F.col(FLAW)] * (FLAW in frame.columns)
         for role, name in cast.roles.items():
-            cell = F.when(~values.is_missing(column(name)), 1) if name in gaps else column(name)
-            problems += [F.when(cell.isNull(), f"no {role}")] * (role != "end")
+            has = (
+                cast.has(role) & ~values.is_missing(column(name))
+                if name in gaps
+                else cast.has(role)
+            )
+            problems += [F.when(~has, f"no {role}")] * (role != "end")
         problem = F.coalesce(*problems, F.when(~cast.is_readable(spelling), "unreadable time"))
         is_good = problem.isNull()
         shown = {"[file]": F.col(FILE)} if FILE in frame.columns else {}
@@ -131,7 +141,8 @@ class Reading:
         styles = {name: fits for name, fits in found.styles.items() if name not in cast.ids}
         known = self.options.decimal or values.decimal_mark(styles)
         is_european = cast.sheet.facts["format"].endswith("semicolons")
-        columns = {}
+        # Without a type, an empty property can be appended to one of any.
+        columns = {name: F.lit(None) for name in found.empty if name.lower() not in EDGE_QUALIFIERS}
         for name, fits in styles.items():
             where = f"column {name!r} of {cast.sheet.source}"
             mark = known or ("," if is_european and Style.POINT not in fits else ".")
@@ -177,6 +188,8 @@ def _ids(cast: Cast, found: Survey, are_whole: bool) -> dict[str, Column]:
                 f"Column {name!r} of {cast.sheet.source} has ids like 1.23457E+11, which a "
                 "spreadsheet has rounded. Export them again, as text."
             )
+        if not are_whole and name in cast.sheet.text and "NA" in cast.sheet.sample[name]:
+            warn(f"Took 'NA' in column {name!r} of {cast.sheet.source} for an id.")
         if (fits := found.styles.get(name, Style.ID)) & _GROUPED and Style.ID not in fits:
             warn(
                 f"The ids in column {name!r} of {cast.sheet.source} are numbers with separators or "

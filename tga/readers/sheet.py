@@ -8,7 +8,7 @@ from functools import cached_property
 from pyspark.sql import DataFrame
 
 from physical.columns import RESERVED_PREFIX, column
-from tga.errors import ArgumentError, check_choice
+from tga.errors import ArgumentError, check_choice, check_flag
 
 FLAW = f"{RESERVED_PREFIX}problem"
 """The column that says what is wrong with a row of text, if anything is."""
@@ -25,8 +25,10 @@ class FileOptions:
     delimiter: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    header: bool | None = None
 
     def __post_init__(self) -> None:
+        check_flag("header", False if self.header is None else self.header)
         if self.decimal is not None:
             check_choice("decimal", self.decimal, (".", ","))
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):

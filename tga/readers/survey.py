@@ -41,9 +41,15 @@ class Cast:
     @property
     def is_complete(self) -> Column:
         """Whether a row is sound, and has a cell for each role but the end."""
-        needed = [column(name).isNotNull() for role, name in self.roles.items() if role != "end"]
+        needed = [self.has(role) for role in self.roles if role != "end"]
         sound = [F.col(FLAW).isNull()] * (FLAW in self.sheet.frame.columns)
         return reduce(Column.__and__, needed + sound)
+
+    def has(self, role: str) -> Column:
+        """Whether a row has a cell for the role."""
+        cell = column(name := self.roles[role])
+        is_text_id = role in ID_ROLES and name in self.sheet.text
+        return cell.isNotNull() & ~cell.isin(values.NO_ID) if is_text_id else cell.isNotNull()
 
     def time_cell(self, name: str) -> Column:
         """A time as text; null for an end that has not come."""
@@ -78,6 +84,8 @@ class Survey:
     """For each of them, a cell that is only text."""
     gaps: Mapping[str, str | None]
     """And one that says "missing"."""
+    empty: list[str]
+    """The columns without any cell."""
     extent: tuple[float, float] | None
     """Of the times but the ends, read as numbers."""
 
@@ -115,6 +123,7 @@ def survey(cast: Cast, spellings: Sequence[Spelling]) -> Survey:
         number = F.when(at["number"] < float("inf"), at["number"])
         questions |= {"least": F.min(number), "greatest": F.max(number)}
     answers = dict(zip(questions, rows.agg(*questions.values()).collect()[0], strict=True))
+    empty = [n for n in typed if answers[n, "styles"] is None and answers[n, "gap"] is None]
     typed = [name for name in typed if answers[name, "styles"] is not None]
     return Survey(
         answers["rows"],
@@ -124,5 +133,6 @@ def survey(cast: Cast, spellings: Sequence[Spelling]) -> Survey:
         {name: Style(answers[name, "styles"]) for name in typed},
         {name: answers[name, "misfit"] for name in typed},
         {name: answers[name, "gap"] for name in typed},
+        [name for name in empty if name not in cast.ids],
         None if answers.get("least") is None else (answers["least"], answers["greatest"]),
     )

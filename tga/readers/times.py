@@ -19,6 +19,8 @@ SPREADSHEET = "excel"
 _NUMBER = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?|\d{5,},\d+")
 _ISO_DATE = r"^\d{4}-\d\d?-\d\d?"
 _ISO_CLOCK = r"[T ]\d\d?:\d\d(:\d\d(\.\d+)?)?"
+_ISO_ZONE = r"(Z|UTC|GMT|[+-]|\w+/)"
+"""No other abbreviation: Java takes BST for Bangladesh."""
 _WRITTEN = re.compile(
     r"(?P<day>\d{1,4}(?P<mark>[/.-])\d\d?(?P=mark)\d{1,4}"
     r"|\d\d?\.?[ -][a-z]{3,9}[ -]\d{2,4}|[a-z]{3,9} \d\d?,? \d{4})"
@@ -148,17 +150,19 @@ def _day_number(cell: Column, zone: str) -> Column:
 
 
 def _iso_date(cell: Column) -> Column:
-    return F.when(cell.rlike(_ISO_DATE + "$"), cell.try_cast("date"))
+    return F.when((F.length(cell) <= 10) & cell.rlike(_ISO_DATE + "$"), cell.try_cast("date"))
 
 
 def _iso(cell: Column, zone: str) -> Column:
+    suffix = F.lit("Z" if zone == "UTC" else f" {zone}")
+    # What programs write is told apart without the patterns, which take three times as long.
+    has_seconds = (cell.substr(5, 1) == "-") & (cell.substr(17, 1) == ":")
     zoned = (
-        F.when(
-            cell.rlike(f"{_ISO_DATE}{_ISO_CLOCK}$"),
-            F.concat(_with_seconds(cell), F.lit(f" {zone}")),
-        )
-        .when(cell.rlike(f"{_ISO_DATE}$"), F.concat(cell, F.lit(f" 00:00:00 {zone}")))
-        .when(cell.rlike(f"{_ISO_DATE}{_ISO_CLOCK} ?[A-Z+-]"), _with_seconds(cell))
+        F.when(has_seconds & cell.endswith("Z"), cell)
+        .when(has_seconds & (F.length(cell) == 19), F.concat(cell, suffix))
+        .when(cell.rlike(f"{_ISO_DATE}{_ISO_CLOCK}$"), F.concat(_with_seconds(cell), suffix))
+        .when(cell.rlike(f"{_ISO_DATE}$"), F.concat(cell, F.lit(" 00:00:00"), suffix))
+        .when(cell.rlike(f"{_ISO_DATE}{_ISO_CLOCK} ?{_ISO_ZONE}"), _with_seconds(cell))
     )
     return zoned.try_cast("timestamp")
 

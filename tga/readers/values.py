@@ -10,6 +10,10 @@ from pyspark.sql import functions as F
 
 MISSING = ["na", "n/a", "null", "none", "nat", "\\n", "-", "#n/a", "<na>"]
 """In a column of numbers or times, these say that there is none."""
+NO_ID = ["\\N", "NULL", "#N/A"]
+"""These say so even among ids that are text."""
+ROUNDED = re.compile(r"\d([.,]\d{1,5})?E\+\d\d")
+"""What a spreadsheet leaves of a long number."""
 _FAILED = ["#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"]
 
 
@@ -23,9 +27,9 @@ class Style(IntFlag):
     COMMA = 16
     BOOLEAN = 32
     ID = 64
-    """A whole number, even if pandas has written it as 7.0."""
+    """A whole number, even if pandas has written it as 7.0, or R as 1e+05."""
     EXACT = 128
-    """Anything but what a spreadsheet leaves of a long id, as in 1.23457E+11."""
+    """Anything but `ROUNDED`."""
 
 
 # Leading zeros make a code, not a number: 007 is not 7. So do more digits than a double holds.
@@ -40,8 +44,8 @@ _PATTERNS = {
     Style.GROUPED: rf"^{_SIGN}({_DIGITS}|{_THOUSANDS.format(',')})(\.\d+)?$",
     Style.COMMA: rf"^{_SIGN}({_DIGITS}|{_THOUSANDS.format('.')})(,\d+)?{_EXPONENT}$",
     Style.BOOLEAN: r"^(?i:true|false)$",
-    Style.ID: r"^(0|-?[1-9]\d{0,14})\.0+$",
-    Style.EXACT: r"^(?!\d([.,]\d+)?[eE]\+\d\d$)",
+    Style.ID: r"^(0|-?[1-9]\d{0,14})\.0+$|^[1-9](\.\d\d?)?e\+(0[5-9]|1[0-4])$",
+    Style.EXACT: rf"^(?!{ROUNDED.pattern}$)",
 }
 _WITH_POINT = Style.POINT | Style.GROUPED_WHOLE | Style.GROUPED
 _NUMBERS = Style.WHOLE | _WITH_POINT | Style.COMMA
@@ -93,12 +97,14 @@ def chosen_style(fits: Style, mark: str) -> Style | None:
 
 
 def parsed(cell: Column, style: Style) -> Column:
-    """The values of a column that has this style."""
-    cell = F.when(~is_missing(cell), cell)
+    """The values of a column that has this style. What says "missing" is no number, so null."""
     if style == Style.BOOLEAN:
         return cell.try_cast("boolean")
     if style == Style.ID:
-        return F.substring_index(cell, ".", 1).try_cast("long")
+        is_plain = ~(cell.contains(".") | cell.contains("e"))
+        return F.when(is_plain, cell.try_cast("long")).otherwise(
+            cell.try_cast("double").try_cast("long")
+        )
     if style == Style.COMMA:
         cell = F.translate(F.regexp_replace(cell, r"[^\d,eE+-]", ""), ",", ".")
     elif style in (Style.GROUPED, Style.GROUPED_WHOLE):

@@ -23,9 +23,7 @@ def check_compatible(folder: Folder, old: Manifest, schema: Schema) -> None:
         kind = "directed" if old.directed else "undirected"
         raise StorageError(f"Cannot append to {folder}: the graph there is {kind}, unlike this.")
     for side in Side:
-        _common_types(
-            folder, old.sides[side].types, {**schema[side].types, START: schema.time.type}
-        )
+        _common_types(folder, old, side, {**schema[side].types, START: schema.time.type})
     if isinstance(schema.time.type, T.TimestampType) and old.zone != schema.time.zone:
         raise StorageError(
             f"Cannot append to {folder}: its time zone is {old.zone}, and this graph's is "
@@ -37,7 +35,7 @@ def appended(folder: Folder, old: Manifest, new: Manifest) -> Manifest:
     """The union of both graphs. Where they disagree, the new one holds."""
     sides = {}
     for side, theirs in old.sides.items():
-        types = _common_types(folder, theirs.types, new.sides[side].types)
+        types = _common_types(folder, old, side, new.sides[side].types)
         sides[side] = Contents(
             types, theirs.batches + new.sides[side].batches, theirs.has_conflicts
         )
@@ -81,9 +79,13 @@ def _report(folder: Folder, rows: int, side: Side, is_later: bool) -> None:
     warn(f"Appended to {folder}, where {what}. The appended values hold.")
 
 
-def _common_types(folder: Folder, stored: Types, added: Types) -> Types:
+def _common_types(folder: Folder, old: Manifest, side: Side, added: Types) -> Types:
+    stored = old.sides[side].types
     types = dict(stored)
     for name, kind in added.items():
+        # Today's ids may happen to be all digits. As text, undirected ends would be out of order.
+        if name in side.ids and stored[name] == T.StringType() and old.directed:
+            continue
         if (common := common_type(stored.get(name, kind), kind)) is None:
             raise StorageError(
                 f"Cannot append to {folder}: {name!r} is {stored[name].simpleString()} there, and "

@@ -1,12 +1,13 @@
 """The few operations on a folder that an atomic save needs."""
 
 import os
+import re
 import shutil
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import unquote, urlparse
+from urllib.parse import unquote
 
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
@@ -32,7 +33,7 @@ class Folder(ABC):
             raise ArgumentError(f"The path must name a folder, and cannot be {path!r:.60}.")
         given = os.path.expanduser(os.fspath(path))
         if given.startswith("file:") and not is_connect(spark):
-            return LocalFolder(spark, unquote(urlparse(given).path), given)
+            return LocalFolder(spark, unquote(re.sub(r"^file:(//[^/]*)?", "", given)), given)
         if "://" not in given and reads_local_files(spark):
             return LocalFolder(spark, os.path.abspath(given), given)
         return SparkFolder(spark, given.rstrip("/"), given)
@@ -71,6 +72,9 @@ class Folder(ABC):
         """The names of those directly below a folder."""
         return {"/".join(name.split("/")[:2]) for name, _ in self.files(below)}
 
+    def announce(self, name: str) -> None:  # noqa: B027  Spark cannot.
+        """Make an empty subfolder, if that is possible."""
+
     def is_gone(self, name: str) -> bool:
         """Whether a file is missing, if that can be told without a job."""
         return False
@@ -87,7 +91,7 @@ class LocalFolder(Folder):
         """Lazily, as a mistaken path may have millions."""
         if not below and os.path.isfile(self.path):
             yield os.path.basename(self.path), os.path.getsize(self.path)
-        for parent, folders, names in os.walk(Path(self.path, below)):
+        for parent, folders, names in os.walk(Path(self.path, below), onerror=_unless_absent):
             folders[:] = filter(_is_visible, folders)
             for path in (Path(parent, name) for name in sorted(names) if _is_visible(name)):
                 try:
@@ -107,7 +111,7 @@ class LocalFolder(Folder):
         """By renaming a draft, which fails if a folder with files has the name."""
         target = Path(self.path, name)
         draft = target.with_name(f"_{token}")
-        draft.mkdir(parents=True)
+        draft.mkdir(parents=True, exist_ok=True)
         (draft / "manifest.json").write_text(text, "utf-8")
         written = [draft / "manifest.json", *(Path(self.path, each) for each in after)]
         for path in {*written, *(up for each in written for up in each.parents[:3])}:
@@ -122,6 +126,10 @@ class LocalFolder(Folder):
     def remove(self, name: str) -> None:
         """With the subfolder itself."""
         shutil.rmtree(Path(self.path, name), ignore_errors=True)
+
+    def announce(self, name: str) -> None:
+        """With those above it."""
+        Path(self.path, name).mkdir(parents=True)
 
     def is_gone(self, name: str) -> bool:
         """It always can."""
@@ -161,6 +169,12 @@ class SparkFolder(Folder):
         """By overwriting it with nothing, as DataFrames cannot delete."""
         nothing = self.spark.range(0, 0, 1, 1).select(F.lit(""))
         nothing.write.mode("overwrite").text(self.uri(name), compression="none")
+
+
+def _unless_absent(error: OSError) -> None:
+    """A folder that cannot be listed must not pass for an empty one."""
+    if not isinstance(error, FileNotFoundError | NotADirectoryError):
+        raise error
 
 
 def _is_visible(name: str) -> bool:

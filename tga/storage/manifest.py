@@ -95,13 +95,18 @@ def current_manifest(folder: Folder) -> Manifest | None:
             if (found := re.fullmatch(rf"{MANIFESTS}/(\d+)/[^/]+", name))
         ]
         if not numbered:
+            # A save may have replaced the subfolder between its listing and that of its files.
+            if any(
+                re.fullmatch(rf"{MANIFESTS}/\d+", name) for name in folder.subfolders(MANIFESTS)
+            ):
+                continue
             return None
         number, name = max(numbered, key=lambda pair: pair[0])
         try:
             return _parsed(folder.read(name), number, f"{folder}/{name}")
         except FileNotFoundError:  # A save has just replaced it.
             continue
-    raise StorageError(f"{folder} keeps changing, as other processes save to it.")
+    raise StorageError(f"The manifest of the graph in {folder} is missing.")
 
 
 def _parsed(text: str, number: int, where: str) -> Manifest:

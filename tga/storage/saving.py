@@ -12,6 +12,7 @@ from typing import Literal
 from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
 
+from tga import results
 from tga.compiler import planning
 from tga.errors import StorageError, check_choice
 from tga.plan import facts
@@ -54,11 +55,18 @@ def save(node: Node, path: str | os.PathLike[str], mode: SaveMode) -> Node:
 def _previous(folder: Folder, mode: SaveMode) -> Manifest | None:
     old = current_manifest(folder)
     if old is None:
+        unfinished = folder.subfolders(MANIFESTS)
         for name, _ in folder.files():
-            if not _OURS.fullmatch("/".join(name.split("/")[:2])):
+            subfolder = "/".join(name.split("/")[:2])
+            if not _OURS.fullmatch(subfolder):
                 raise StorageError(
                     f"Cannot save to {folder}: it is not a stored graph, and holds {name}. "
                     "Choose a new or empty folder."
+                )
+            if mode != "overwrite" and f"{MANIFESTS}/_{subfolder.split('/')[1]}" not in unfinished:
+                raise StorageError(
+                    f"{folder} holds the files of a graph, but not its manifest. Restore that, or "
+                    "pass mode='overwrite'."
                 )
     elif mode == "error":
         raise StorageError(
@@ -72,9 +80,15 @@ def _commit(node: Node, folder: Folder, old: Manifest | None, appends: bool) -> 
     name, schema = f"{number}-{secrets.token_hex(8)}", node.schema
     if old and appends:
         check_whole(folder, old)
-        check_compatible(folder, old, schema)
+        try:
+            check_compatible(folder, old, schema)
+        except StorageError:
+            if results.lifetime(node) is None:  # An empty file has no types to go by.
+                return old
+            raise
     lost = StorageError(f"Another save to {folder} finished first, so this one was not made.")
     try:
+        folder.announce(f"{MANIFESTS}/_{name}")
         with planning(node) as (compiler, plan):
             is_implied = compiler.edges_imply_vertices(plan)
         sides = {side: write_side(node, side, folder, name) for side in Side}
@@ -97,7 +111,7 @@ def _commit(node: Node, folder: Folder, old: Manifest | None, appends: bool) -> 
 def _withdraw(folder: Folder, name: str) -> Manifest | None:
     """Delete a save's files unless they have become part of the graph. Gives the manifest."""
     current = current_manifest(folder)
-    if current is None or name not in current.saves:
+    if name not in current.saves if current else name.startswith("1-"):
         with suppress(*_FAILURES):
             for parent in (*(f"{side.value}/" for side in Side), f"{MANIFESTS}/_"):
                 folder.remove(parent + name)

@@ -18,8 +18,8 @@ from tga.time.frames import in_ticks, in_time
 _FILES = 64
 _FILE_ROWS = 20_000, 5_000_000
 """The least and the most at which a file is closed."""
-_LONG_LIVED = 1 / 16
-"""Of the time in which rows start."""
+_LIFESPANS = 1 / 64, 1 / 8
+"""The bounds between short, middling and long lives, as parts of the time in which rows start."""
 
 
 def write_side(node: Node, side: Side, folder: Folder, save: str) -> Contents:
@@ -28,7 +28,7 @@ def write_side(node: Node, side: Side, folder: Folder, save: str) -> Contents:
     with planning(node) as (compiler, plan):
         rows = compiler.states(plan, side).flow.select(relation.columns(relation.properties)).frame
         shape = sampling.shape(compiler, plan, side)
-    order = _is_long_lived(shape.sample), F.col(START)
+    order = _lifespan(shape.sample), F.col(START)
     rows = rows.repartitionByRange(*order).sortWithinPartitions(*order, *side.ids)
     rows = in_time(rows, time)
     types = types_of(rows)
@@ -51,13 +51,13 @@ def write_side(node: Node, side: Side, folder: Folder, save: str) -> Contents:
     return Contents(types, [Batch(written, parts)] if parts else [])
 
 
-def _is_long_lived(sample: Sample) -> Column:
-    extent = float(sample.start.max()) - float(sample.start.min()) if len(sample.start) else 0.0
+def _lifespan(sample: Sample) -> Column:
+    """0, 1 or 2. In a graph of few periods, even the shortest rows last for a good part of it."""
+    if not len(sample.start):
+        return F.lit(False)  # A number would be taken for the position of a column.
+    extent = float(sample.start.max()) - float(sample.start.min())
+    shortest = float((sample.end.astype(float) - sample.start).min())
+    short, middling = (max(extent * part, 1.5 * shortest) for part in _LIFESPANS)
     duration = F.col(END).cast("double") - F.col(START).cast("double")
-    return (F.col(END) == OPEN) | (duration > max(extent * _LONG_LIVED, _usual_duration(sample)))
-
-
-def _usual_duration(sample: Sample) -> float:
-    """In a graph of few periods, even the shortest rows last for a good part of it."""
-    durations = sample.end.astype(float) - sample.start
-    return 1.5 * float(durations.min()) if len(durations) else 0.0
+    is_long = (F.col(END) == OPEN) | (duration > middling)
+    return F.when(is_long, 2).when(duration > short, 1).otherwise(0)

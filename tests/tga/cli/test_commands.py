@@ -84,6 +84,12 @@ def test_info_says_what_was_detected(run, tmp_path):
     }
 
 
+def test_a_doubtful_kind_is_reported(run, tmp_path):
+    (tmp_path / "a.csv").write_text("src,dst,time,event\n1,2,3,open\n")
+    _, out, err = run("info", tmp_path / "a.csv")
+    assert (facts(out)["holds"], "set --kind changes" in err) == ("timestamped edges", True)
+
+
 def test_a_log_of_changes_as_a_file_of_edges(run, tmp_path):
     (tmp_path / "a.jsonl").write_text(
         '{"src": 1, "dst": 2, "t": 3, "op": "add", "=tags": ["x"]}\n'

@@ -74,6 +74,6 @@ def test_a_workbook(tmp_path):
 def test_parquet_as_pandas_writes_it(tmp_path):
     times = pd.to_datetime(["2020-01-02 03:04:05.678901234"])
     log = pd.DataFrame({"src": [1], "dst": [2], "time": times, "seen": times.tz_localize("UTC")})
-    log.set_axis(["row"]).to_parquet(tmp_path / "a log.parquet")
+    log.assign(took=pd.Timedelta(5)).set_axis(["row"]).to_parquet(tmp_path / "a log.parquet")
     moment = datetime(2020, 1, 2, 3, 4, 5, 678901)
-    assert events(tmp_path / "a log.parquet") == [(1, 2, moment, moment.replace(tzinfo=UTC))]
+    assert events(tmp_path / "a log.parquet") == [(1, 2, moment, moment.replace(tzinfo=UTC), 5)]

@@ -56,7 +56,7 @@ def test_day_and_month_are_decided_on_the_whole_column(file):
 
 def test_ids_and_properties_keep_their_meaning(file):
     header = "source,target,t,amount,zip,ok"
-    g = tga.read_events(file(header, "9007199254740993,7,1,2.5,0150,true", "1,7,1,,1,false"))
+    g = tga.read_events(file(header, "9007199254740993,7,1,2.5,0150,true", "1,7.0,1,,1,false"))
     assert tuples(g.edges) == [
         (1, 7, 1, 2, None, "1", False),
         (2**53 + 1, 7, 1, 2, 2.5, "0150", True),
@@ -89,6 +89,9 @@ def test_parquet_with_columns_by_name_and_position(tmp_path):
         (["src,dst,time", "1,2,43629.4375"], "spreadsheet's day numbers.*'excel'"),
         (["src,dst,time", "1,2,1082040961.5", "1,2,1082040961500"], "units were mixed"),
         (["src,dst,time", "1,1.23457E+11,3"], "which a spreadsheet has rounded"),
+        (["src,dst,time", "1,2,1.56043E+12"], "times like 1.56043E.12"),
+        (["src,dst,time", "1,2,2019-06-13 10:00:00 BST"], "Cannot read the times"),
+        (["src,dst,time", "a,b,1", "a,\\N,3"], "no dst"),
         (["src,dst,time,Time", "1,2,3,4"], "two columns named 'time'"),
         (["1,2,3,4", "2,3,4,5"], "no header, and begins '1', '2', '3', '4'. Set time="),
         (['[{"src": 1}]'], "one JSON document"),
@@ -124,6 +127,11 @@ def test_numbers_as_people_write_them(file):
 def test_ids_with_separators_are_reported(file):
     with pytest.warns(tga.DataWarning, match="kept as text: 1,000 is not 1000"):
         assert tuples(tga.read_events(file("src,dst,time", '"1,000",7,1')).edges)[0][0] == "1,000"
+
+
+def test_ids_from_r_and_an_empty_column(file):
+    g = tga.read_events(file("a,b,c,note", "1e+05,7,1,"), 0, 1, 2, header=True)
+    assert (tuples(g.edges), g.edges.dtypes[4]) == ([(100_000, 7, 1, 2, None)], ("note", "void"))
 
 
 def test_a_skipped_row_decides_no_type(file):

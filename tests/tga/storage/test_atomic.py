@@ -62,6 +62,10 @@ def test_saves_that_are_killed_one_after_another(spark, path):
 
 def test_a_first_save_that_was_cut_short_can_be_made_again(spark, path):
     shutil.rmtree(path / "manifest")
+    with pytest.raises(tga.Error, match="files of a graph, but not its manifest"):
+        graph(spark, NEW).save(path, "append")
+    shutil.rmtree(path)
+    kill_a_save(spark, path, "error", "os.rename", "manifest")
     graph(spark, NEW).save(path)
     assert (contents(path), subfolders(path)) == (NEW, ["edges", "manifest", "vertices"])
 

@@ -146,6 +146,13 @@ def test_appended_values_hold_and_columns_widen(tmp_path):
     assert len(list(tmp_path.glob("edges/*"))) == 2
 
 
+def test_what_a_day_happens_to_lack_does_not_stop_an_append(tmp_path):
+    edges_of(("a", "7", 0, 2)).save(f"file://{tmp_path}/run#2")
+    edges_of((7, 8, 2, 3)).save(tmp_path / "run#2", "append")
+    edges_of((1, 2, date.min, None)).slice(end=date.min).save(tmp_path / "run#2", "append")
+    assert tuples(tga.load(tmp_path / "run#2").vertices) == [("7", 0, 3), ("8", 2, 3), ("a", 0, 2)]
+
+
 def test_format_version_1_opens():
     g = tga.load(VERSION_1)
     january, march, may = (datetime(2020, month, 1, tzinfo=UTC) for month in (1, 3, 5))
@@ -169,7 +176,7 @@ def test_format_version_1_opens():
             lambda d: d.replace(b'"version": 1', b'"version": 99'),
             "99, which is newer",
         ),
-        ("manifest/*/*", None, "is not a stored graph"),
+        ("manifest/*/*", None, "manifest of the graph in .* is missing"),
     ],
 )
 def test_damage_is_named(tmp_path, pattern, change, message):

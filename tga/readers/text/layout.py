@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import NamedTuple
 
 from tga.readers.text.records import SPACES, split_records
@@ -13,7 +14,7 @@ HEAD_LINES = 300
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
 COMMENT_MARKS = "#%"
 
-_NUMBER_OR_DATE = re.compile(r"[+-]?\d[\d.,:/ T+-]*(Z|[AP]M|E[+-]?\d+)?|.*\d:\d\d.*", re.I)
+_NUMBER_OR_DATE = re.compile(r"[+-]?\d[\d.,:/ T+-]*(Z|[AP]M|E[+-]?\d+)?|.*\d:\d\d.*|NULL|\\N", re.I)
 
 Row = list[str]
 
@@ -25,6 +26,7 @@ class Expectation(NamedTuple):
     """For how many of the wanted columns a row has names."""
     least_columns: int
     delimiter: str | None = None
+    header: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ def find_layout(text: str, expected: Expectation) -> Layout | None:
     return _layout(readings[delimiter], delimiter, expected)
 
 
-def _fit(rows: list[Row], delimiter: str, expected: Expectation) -> tuple[bool, bool, float]:
+def _fit(rows: list[Row], delimiter: str, expected: Expectation) -> tuple[float, ...]:
     """Greater for the delimiter that brings out a header, and rows of one sufficient width."""
     body = [row for row in rows if any(row) and not _is_comment(row)]
     widths = Counter(map(len, body))
@@ -68,7 +70,8 @@ def _fit(rows: list[Row], delimiter: str, expected: Expectation) -> tuple[bool, 
         and (delimiter != SPACES or len(row) == width)  # Else it is a sentence.
         for row in body
     )
-    return has_names, width >= max(2, expected.least_columns), count / max(len(body), 1)
+    is_wide = width >= max(2, expected.least_columns)
+    return has_names, is_wide, has_names and delimiter != SPACES, count / max(len(body), 1)
 
 
 def _layout(rows: list[Row], delimiter: str, expected: Expectation) -> Layout | None:
@@ -80,11 +83,15 @@ def _layout(rows: list[Row], delimiter: str, expected: Expectation) -> Layout | 
         is_wide = (i for i in body if sum(map(bool, rows[i])) >= expected.least_columns)
         is_numeric = (i for i in body if _NUMBER_OR_DATE.fullmatch(rows[i][0]))
         skip = min(next(is_wide, body[0]), next(is_numeric, len(rows)))
+        skip += _numbers_the_columns(rows[skip:])
     else:
         skip = header + 1
     data = [rows[i] for i in body if i >= skip] or [[]]
     usual = Counter(map(len, data)).most_common(1)[0][0]
     cells = [""] * usual if header is None else _uncommented(rows[header], delimiter)
+    row_names = [row[0] for row in data if len(row) == len(cells) + 1 and row[-1]]
+    if row_names == [str(number + 1) for number in range(len(data))]:
+        cells.insert(0, "")  # R gives the column of row numbers no cell in the header.
     while cells and not cells[-1] and not any(any(row[len(cells) - 1 :]) for row in data):
         cells.pop()  # A delimiter at the end of each row.
     titles = [rows[i] for i in body if i < skip and i != header]
@@ -94,29 +101,40 @@ def _layout(rows: list[Row], delimiter: str, expected: Expectation) -> Layout | 
         header is not None,
         skip,
         tuple(" ".join(filter(None, row)) for row in titles),
-        any(header is None or (sum(map(bool, row)) >= 3 and _has_numbers(row)) for row in titles),
+        any(header is None or sum(map(bool, row)) >= len(cells) for row in titles),
         next((row[0][0] for row in rows[:skip] if _is_comment(row)), ""),
     )
 
 
 def _header(rows: list[Row], body: list[int], delimiter: str, expected: Expectation) -> int | None:
     least = expected.least_columns
-    for i in body:
+    if expected.header is False:
+        return None
+    # One name is too little to go by once the data has begun.
+    above_data = takewhile(lambda i: least > 1 or not _NUMBER_OR_DATE.fullmatch(rows[i][0]), body)
+    for i in above_data:
         if expected.roles_in(rows[i]) >= least:
             return i
-    # Every row of data has a time, so a row of words alone is none.
     wide = [i for i in body if sum(map(bool, rows[i])) >= least]
-    first_data = next((i for i in wide if _has_numbers(rows[i])), len(rows))
-    if wordy := [i for i in wide if i < first_data]:
-        if first_data == len(rows):
-            return wordy[0]
-        return max(wordy, key=lambda i: (expected.roles_in(rows[i]), sum(map(bool, rows[i])), i))
+    if expected.header and wide:
+        return wide[0]
+    # A row of edges has a time, so a row of words alone is none.
+    wordy = list(takewhile(lambda i: not _has_numbers(rows[i]), wide))
+    if len(wordy) == 1 or (wordy and least > 1):
+        return max(wordy, key=lambda i: (expected.roles_in(rows[i]), sum(map(bool, rows[i])), -i))
     for i in reversed(range(body[0] if body else len(rows))):  # As in "# FromNodeId ToNodeId".
         cells = _uncommented(rows[i], delimiter)
         fits = not body or len(cells) == len(rows[body[0]])
         if fits and expected.roles_in(cells) >= min(least, 2):
             return i
     return None
+
+
+def _numbers_the_columns(rows: list[Row]) -> bool:
+    """Whether the first row is the 0,1,2 that pandas writes, above rows with long times."""
+    first, *others = filter(any, rows)
+    is_range = first == [str(number) for number in range(len(first))]
+    return is_range and bool(others) and all(max(map(len, row)) >= 9 for row in others)
 
 
 def _has_numbers(row: Row) -> bool:
@@ -127,7 +145,7 @@ def _is_comment(row: Row) -> bool:
     """A row that begins with a hashtag and goes on with a number is data."""
     if not row or not row[0].startswith(tuple(COMMENT_MARKS)):
         return False
-    return not (re.fullmatch(r"#\w+", row[0]) and len(row) >= 3 and _has_numbers(row))
+    return not (re.fullmatch(r"#[\w/-]+", row[0]) and len(row) >= 3 and _has_numbers(row))
 
 
 def _uncommented(row: Row, delimiter: str) -> Row:

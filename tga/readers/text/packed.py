@@ -18,9 +18,11 @@ _CHUNK_BYTES, _CHUNK_ROWS = 4 << 20, 2000
 def unpacked(content: bytes, sheet: str | None) -> Iterator[bytes]:
     """The file as chunks of whole lines; a workbook gives CSV in UTF-8."""
     if content.startswith(ZIP):
-        rows = _sheet(_workbook(content), sheet).iter_rows()
-        while chunk := list(islice(rows, _CHUNK_ROWS)):
-            csv.writer(text := io.StringIO()).writerows(map(_text_of, row) for row in chunk)
+        rows, width = _sheet(_workbook(content), sheet).iter_rows(), 0
+        while chunk := [list(map(_text_of, row)) for row in islice(rows, _CHUNK_ROWS)]:
+            width = max(width, *map(len, chunk))  # A row ends at its last filled cell.
+            padded = (row + [""] * (width - len(row)) for row in chunk)
+            csv.writer(text := io.StringIO()).writerows(padded)
             yield text.getvalue().encode()
         return
     file = gzip.open(io.BytesIO(content)) if content.startswith(GZIP) else io.BytesIO(content)  # noqa: SIM115
@@ -33,10 +35,19 @@ def filled_sheets(content: bytes) -> list[str]:
     return [sheet.title for sheet in _workbook(content).worksheets if _is_filled(sheet)]
 
 
-def _workbook(content: bytes) -> Any:
+def has_uncomputed_formulas(content: bytes, sheet: str | None) -> bool:
+    """Whether the first rows have formulas, none of which has a value: a program wrote them."""
+    formulas, values = (_sheet(_workbook(content, flag), sheet) for flag in (False, True))
+    rows = islice(zip(formulas.iter_rows(), values.iter_rows(), strict=False), _CHUNK_ROWS)
+    pairs = (pair for both in rows for pair in zip(*both, strict=False))
+    results = {cell.value for formula, cell in pairs if formula.data_type == "f"}
+    return results == {None}
+
+
+def _workbook(content: bytes, values: bool = True) -> Any:
     import openpyxl  # Takes a quarter of a second, which only workbooks should pay.
 
-    return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=values)
 
 
 def _sheet(workbook: Any, name: str | None) -> Any:

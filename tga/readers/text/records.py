@@ -44,6 +44,8 @@ def _quoted(lines: list[str], delimiter: str, is_last: bool) -> tuple[list[list[
         first, reader = done, _reader(_from(lines, done), delimiter)
         try:
             for record in reader:
+                if reader.line_num > done - first + 1 and delimiter == "\t":
+                    _check_is_one_record(lines[done : first + reader.line_num])
                 records.append(record)
                 done = first + reader.line_num
         except csv.Error as error:
@@ -52,6 +54,12 @@ def _quoted(lines: list[str], delimiter: str, is_last: bool) -> tuple[list[list[
             records.append(_leniently(lines[done], delimiter))
             done += 1
     return records, ""
+
+
+def _check_is_one_record(lines: list[str]) -> None:
+    """Files with tabs often quote nothing, so that two stray quotes may enclose whole rows."""
+    if len(tabs := {line.count("\t") for line in lines}) == 1 and tabs != {0}:
+        raise csv.Error("each line is a row")
 
 
 def _from(lines: Sequence[str], first: int) -> Iterator[str]:

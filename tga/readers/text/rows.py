@@ -45,8 +45,11 @@ class TextReader:
         layout = replace(self.layout, skip=0)
         if is_first:
             own = find_layout(next(decoded([head], self.encoding)), self.expected) or layout
-            has_names = own.has_header and layout.has_header
-            layout = own if has_names else replace(layout, skip=own.skip, delimiter=own.delimiter)
+            if own.has_header and layout.has_header:
+                layout = own
+            else:  # Above a header there may be titles; without one, these are bad rows.
+                may_skip = own.has_header or not own.titles or own == self.layout
+                layout = replace(layout, skip=own.skip * may_skip, delimiter=own.delimiter)
             is_usual = (layout.names, layout.delimiter) == (
                 self.layout.names,
                 self.layout.delimiter,
@@ -89,6 +92,9 @@ class TextReader:
         wanted = [name.lower() for name in self.layout.names]
         if others := [name for name in columns if name not in wanted]:
             flaws[f"its file has the column {others[0]!r}, unlike others"] = lengths > 0
+        for name in wanted:
+            if name not in columns and self.expected.roles_in([name]):
+                flaws[f"its file lacks the column {name!r}"] = lengths > 0
         flaw = absent = pa.nulls(len(records), pa.string())
         for what, rows in flaws.items():
             flaw = pc.if_else(rows, what, flaw) if rows.any() else flaw
@@ -115,11 +121,14 @@ def _is_comment(first: pa.Array, lengths: np.ndarray, layout: Layout) -> Flags:
     is_marked = np.any([_flags(pc.starts_with(first, mark)) for mark in COMMENT_MARKS], axis=0)
     if not is_marked.any():
         return is_marked
-    is_short = lengths < len(layout.names)
-    if not layout.comment_mark and layout.delimiter != SPACES:
-        return is_marked & is_short
-    is_prose = _flags(pc.match_substring_regex(first, rf"^[{COMMENT_MARKS}]+(\s|\d+$|$)"))
-    return is_marked & (is_prose | (lengths != len(layout.names)))
+    is_spaced, is_full = layout.delimiter == SPACES, lengths == len(layout.names)
+    pattern = rf"^[{COMMENT_MARKS}]+{r'[0-9]*' * is_spaced}(\s|$)"
+    is_prose = _flags(pc.match_substring_regex(first, pattern))
+    if is_spaced:
+        return is_marked & (is_prose | ~is_full)
+    if layout.comment_mark:
+        return is_prose | (is_marked & (lengths == 1) & ~is_full)
+    return is_marked & (lengths < len(layout.names)) & (is_prose | (lengths == 1))
 
 
 def _is_header(columns: dict[str, pa.Array], layout: Layout) -> Flags:

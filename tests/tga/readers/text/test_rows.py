@@ -98,6 +98,13 @@ def test_the_same_table(way):
         ("#,src,dst,time\n0,1,2,3\n", "column_0 src dst time", "0123"),
         ("My log\nwho,whom,at\n1,2,3\n", "who whom at", "123"),
         ("#a,#b,3\n#b,#c,4\n", "column_0 column_1 column_2", ["#a", "#b", "3"]),
+        ("src,dst,time,note\n#ai,b,1\n", "src dst time note", ["#ai", "b", "1", None]),
+        ("# Export\nsrc,dst,time\n#1,b,1\n", "src dst time", ["#1", "b", "1"]),
+        ("src\tdst\ttime\n1\t2\t3\t\n4\t\t6\t\n", "src dst time", "123"),
+        ('"src" "dst" "time"\n"1" 5 6 7\n', "column_0 src dst time", "1567"),
+        ("0,1,2\n7,8,1082040961\n", "column_0 column_1 column_2", ["7", "8", "1082040961"]),
+        ("a,b,NULL\nc,d,3\n", "column_0 column_1 column_2", ["a", "b", "NULL"]),
+        ('a\tb\t1\t"Hi\nc\td\t2\t6"\n', "column_0 column_1 column_2 column_3", [*"ab1", '"Hi']),
         ("note,src,dst,time\n# 1,1,2,3\n", "note src dst time", ["# 1", "1", "2", "3"]),
     ],
 )
@@ -153,8 +160,18 @@ def test_each_file_has_its_own_header():
     other = b"Title\nTIME;dst;src\n3;2;1\n"
     assert rows_of(reader, [other]) == [("1", "2", "3", None, None)]
     assert rows_of(reader, [b"1,2,3,x\n"]) == [("1", "2", "3", "x", None)]
+    assert rows_of(reader, [b"a,,2\n1,2,3\n"])[0][:3] == ("a", None, "2")
+    assert "lacks the column 'time'" in rows_of(reader, [b"src,dst,note\n1,2,3\n"])[0][4]
     assert "'cost'" in rows_of(reader, [b"src,dst,time,cost\n1,2,3,4\n"])[0][4]
     assert rows_of(reader, [other], is_last=False)[0][4] == rows.NEEDS_WHOLE_FILE
+
+
+@pytest.mark.parametrize(
+    ("text", "skip"),
+    [("1,admin\n2,user\n", 0), ("ann\nbob\n42\n", 0), ("person,age\nann,3\n", 1), ("id\nann\n", 1)],
+)
+def test_the_header_of_a_file_of_vertices(text, skip):
+    assert find_layout(text, expecting({"id": 0}, 1)).skip == skip
 
 
 CELLS = st.text('ab ,;"\n#é', max_size=6).map(str.strip)
@@ -181,4 +198,8 @@ def test_a_workbook_and_gzip_become_text():
     text = b'007,2,2019-06-13,2019-06-13 00:00:00,0.1,True,,"a,b"\r\n'
     assert packed.filled_sheets(content.getvalue()) == ["Log"]
     assert list(packed.unpacked(content.getvalue(), None)) == [text]
+    sheet.append(["#7", "=1+1"])
+    book.save(content := io.BytesIO())
+    assert next(packed.unpacked(content.getvalue(), None)).endswith(b"#7,,,,,,,\r\n")
+    assert packed.has_uncomputed_formulas(content.getvalue(), None)
     assert list(packed.unpacked(gzip.compress(text), None)) == [text]
