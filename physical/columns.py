@@ -18,7 +18,12 @@ RESERVED_PREFIX = "__tga_"
 
 def column(*path: str) -> Column:
     """The column, or field of a struct, with exactly this name."""
-    return F.col(".".join("`" + name.replace("`", "``") + "`" for name in path))
+    return F.col(".".join(map(quoted, path)))
+
+
+def quoted(name: str) -> str:
+    """A column's name, as SQL."""
+    return "`" + name.replace("`", "``") + "`"
 
 
 def select(frame: DataFrame, columns: Mapping[str, Column]) -> DataFrame:

@@ -21,7 +21,12 @@ def spark():
     jars = ",".join(map(str, Path(sys.prefix, "jars").glob("*.jar")))  # From `make test`.
     conf = {"spark.master": "local[2]", "spark.driver.memory": "3g", "spark.jars": jars}
     # On tiny graphs, the JVM's optimizing compiler takes more time than it saves.
-    conf["spark.driver.extraJavaOptions"] = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=512m"
+    options = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=512m"
+    # Small pages and a small young generation stay in memory that has been touched before.
+    conf |= {
+        "spark.driver.extraJavaOptions": f"{options} -Xmn300m",
+        "spark.buffer.pageSize": "512k",
+    }
     return tga.session(conf | {"spark.sql.shuffle.partitions": "4"})
 
 

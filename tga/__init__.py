@@ -1,7 +1,14 @@
 """tga: graphs that change over time, on Apache Spark."""
 
 from tga import analyses, examples, primitives
-from tga.errors import ConvergenceWarning, DataWarning, Error, IntegrityError, LimitError
+from tga.errors import (
+    ConvergenceWarning,
+    DataWarning,
+    Error,
+    IntegrityError,
+    LimitError,
+    QueryError,
+)
 from tga.graph import TGraph
 from tga.readers.changes import read_changes
 from tga.readers.edges import read_edges
@@ -18,6 +25,7 @@ __all__ = [
     "Error",
     "IntegrityError",
     "LimitError",
+    "QueryError",
     "Snapshot",
     "TGraph",
     "analyses",

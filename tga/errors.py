@@ -17,6 +17,14 @@ class ArgumentError(Error, ValueError):
     """A call that cannot work, whatever the data."""
 
 
+class QueryError(ArgumentError):
+    """A mistake in a pattern query, at this `line` and `column`."""
+
+    def __init__(self, message: str, line: int = 1, column: int = 1) -> None:
+        super().__init__(message)
+        self.line, self.column = line, column
+
+
 class ReadError(Error):
     """A file that is missing, or that cannot be understood without more options."""
 
@@ -63,12 +71,18 @@ def listed(names: Iterable[object]) -> str:
     return ", ".join(map(repr, names)) or "none"
 
 
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.0) -> str:
+    """A sentence that suggests the likeliest of the known names, if one is as like as `cutoff`."""
+    by_lowercase = {each.lower(): each for each in known}
+    close = difflib.get_close_matches(name.lower(), by_lowercase, 1, cutoff)
+    return f" Did you mean {by_lowercase[close[0]]!r}?" if close else ""
+
+
 def check_choice(argument: str, value: object, choices: Collection[str]) -> None:
     """Raise unless the value is one of the choices."""
     if isinstance(value, str) and value in choices:
         return
-    close = difflib.get_close_matches(str(value), list(choices), n=1)
-    hint = f" Did you mean {close[0]!r}?" if close else ""
+    hint = nearest(str(value), choices, cutoff=0.6)
     raise ArgumentError(f"{argument} cannot be {value!r}; the choices are {listed(choices)}.{hint}")
 
 

@@ -16,6 +16,7 @@ from tga.inputs.tables import Table
 from tga.inputs.validation import OnInvalid
 from tga.operators import pregel, sets, summaries, unary
 from tga.operators.summaries import Keep
+from tga.patterns import Patterns
 from tga.plan.expressions import ExpressionLike
 from tga.plan.measures import Aggregations
 from tga.plan.nodes import Cached, Direction, Node, Repartition, Using
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     from graphframes import GraphFrame
 
 
-class TGraph(Analytics):
+class TGraph(Analytics, Patterns):
     """A graph that changes over time. Every operator is lazy and returns a new graph.
 
     `vertices` has `id, start, end` and `edges` has `src, dst, start, end`, then properties, as

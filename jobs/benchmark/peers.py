@@ -84,12 +84,15 @@ def graphframes_components(file: Path, watch: Stopwatch) -> Monthly:
         parts.unpersist()
 
 
+def graphframes_jars() -> dict[str, str]:
+    """The setting for the JARs of `make bench`, if there are any."""
+    jars = ",".join(map(str, Path(sys.prefix, "jars").glob("*.jar")))
+    return {"spark.jars": jars} if jars else {}
+
+
 def graphframes_session() -> SparkSession:
     """A session with the JARs of `make bench`, and the few partitions that small graphs need."""
-    jars = ",".join(map(str, Path(sys.prefix, "jars").glob("*.jar")))
-    conf = {"spark.sql.shuffle.partitions": str(os.cpu_count())} | (
-        {"spark.jars": jars} if jars else {}
-    )
+    conf = {"spark.sql.shuffle.partitions": str(os.cpu_count())} | graphframes_jars()
     return tga.session(conf, graphframes=True)
 
 

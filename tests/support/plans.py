@@ -19,3 +19,9 @@ def work_of(graph, operator):
         for name, on, what in steps(graph)
         if name == operator and not what.startswith(routine)
     }
+
+
+def candidate_plans(graph, query, **parameters):
+    """The name of one plan for each tree of joins."""
+    table = graph.explain_match(query, **parameters).split("\n\n")[0].splitlines()[1:]
+    return list({line.split(None, 3)[3]: line.split()[0] for line in table}.values())

@@ -12,7 +12,7 @@ from pyspark.errors import PySparkException
 
 from tga.cli.commands import app
 from tga.cli.source import Source
-from tga.errors import DataWarning, Error
+from tga.errors import DataWarning, Error, QueryError
 from tga.spark.quiet import root_cause, without_spark_logging
 
 __all__ = ["main"]
@@ -27,6 +27,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         warnings.showwarning = _show_warning
         try:
             app(None if arguments is None else list(arguments), prog_name="tga")
+        except QueryError as error:
+            _fail(str(error))
         except Error as error:
             _fail(_in_terms_of_options(str(error)))
         except (PySparkException, Py4JError) as error:

@@ -1,5 +1,6 @@
 """The commands."""
 
+import json
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from tga.cli.summary import summary
 from tga.errors import ArgumentError
 from tga.graph import TGraph
 from tga.plan.schema import EDGE_QUALIFIERS
+from tga.query.parser import parse
 from tga.storage.saving import SaveMode
 
 app = typer.Typer(
@@ -64,6 +66,7 @@ REPORTS = {
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", help="Write all rows to .csv, .jsonl or .parquet.")
 ]
+Limit = Annotated[int, typer.Option(min=1, help="Print at most this many rows.")]
 
 
 @app.command()
@@ -106,12 +109,56 @@ def import_graph(
     out.write(edges, ["start", "src", "dst", *qualifiers], Path(target), graph.timezone)
 
 
+@app.command()
+@with_source
+def match(
+    source: Source,
+    query: Annotated[str, typer.Argument(help="MATCH ... RETURN ..., or - for standard input.")],
+    param: Annotated[
+        list[str] | None,
+        typer.Option("--param", "-p", metavar="NAME=VALUE", help="For $NAME: JSON, else a string."),
+    ] = None,
+    plan: Annotated[str | None, typer.Option(help="Force one that --explain lists.")] = None,
+    explain: Annotated[bool, typer.Option("--explain", help="Print the plans instead.")] = False,
+    output: Output = None,
+    limit: Limit = 20,
+) -> None:
+    """Run a pattern query."""
+    text = sys.stdin.read() if query == "-" else query
+    parameters = dict(map(_parameter, param or []))
+    parse(text, parameters)  # A slip of the pen should not wait for Spark.
+    if output is not None:
+        out.check_destination(output, source.file)
+    opened = source.open()
+    is_ready = opened.kind == "stored" and not source.resolution
+    graph = opened.graph if is_ready else opened.graph.cache()
+    try:
+        if explain:
+            print(graph.explain_match(text, plan, **parameters))
+        elif output is None:
+            out.show(graph.match(text, plan, **parameters), limit, graph.timezone)
+        else:
+            out.write(graph.match(text, plan, **parameters), [], output, graph.timezone)
+    finally:
+        graph.unpersist()
+
+
+def _parameter(given: str) -> tuple[str, object]:
+    name, sign, value = given.partition("=")
+    if not sign or name == "plan":
+        raise ArgumentError(f"--param must be NAME=VALUE, with another name than plan: {given!r}.")
+    try:
+        return name, json.loads(value, parse_constant=str)
+    except ValueError:
+        return name, value
+
+
 def _command(report: Report) -> Callable[..., None]:
     @with_source
     def run(
         source: Source,
         output: Output = None,
-        limit: Annotated[int, typer.Option(min=1, help="Print at most this many rows.")] = 20,
+        limit: Limit = 20,
     ) -> None:
         if output is not None:
             out.check_destination(output, source.file)

@@ -12,12 +12,14 @@ MAX_TASK_EDGES = "spark.tga.maxTaskEdges"
 MAX_SNAPSHOT_EDGES = "spark.tga.maxSnapshotEdges"
 MAX_WINDOW_ROWS = "spark.tga.maxWindowRows"
 MAX_DRIVER_ROWS = "spark.tga.maxDriverRows"
+MAX_MATCH_ROWS = "spark.tga.maxMatchRows"
 
 _DEFAULTS = {
     MAX_TASK_EDGES: 12_000_000,
     MAX_SNAPSHOT_EDGES: 1_000_000_000,
     MAX_WINDOW_ROWS: 500_000_000,
     MAX_DRIVER_ROWS: 10_000_000,
+    MAX_MATCH_ROWS: 100_000_000_000,
 }
 
 
@@ -32,6 +34,7 @@ class Settings(NamedTuple):
     max_snapshot_edges: int
     max_window_rows: int
     max_driver_rows: int
+    max_match_rows: int
 
     @classmethod
     def of(cls, spark: SparkSession) -> "Settings":

@@ -1,5 +1,7 @@
 """Operators that change where the rows are, and not what they say."""
 
+from pyspark.sql.types import StringType
+
 from physical.flow import Flow
 from tga.compiler.core import Compiler, Names, lower, narrowed
 from tga.compiler.steps import COALESCED, Step
@@ -19,8 +21,12 @@ def _repartition(node: n.Repartition, compiler: Compiler, side: Side, needed: Na
 
 @lower.register
 def _cached(node: n.Cached, compiler: Compiler, side: Side, needed: Names) -> Step:
+    is_labelled = node.schema[side].types.get("label") == StringType()
+
     def persisted(flow: Flow) -> Flow:
-        return Flow.of(node.keep(side, flow.frame), flow.stages)
+        # In order of label, so that a pattern's scan skips the batches of all others.
+        frame = flow.frame.sortWithinPartitions("label") if is_labelled else flow.frame
+        return Flow.of(node.keep(side, frame), flow.stages)
 
     def states() -> Step:
         child = rewritten(node.child) if compiler.settings.optimize else node.child

@@ -53,6 +53,10 @@ class Node:
             memo[key] = compute()
         return memo[key]
 
+    def recall(self, key: Hashable) -> Any:
+        """What is remembered under this key, or None."""
+        return self.__dict__.get("_memo", {}).get(key)
+
 
 class Stored(Protocol):
     """One side of a stored graph."""
@@ -68,6 +72,10 @@ class Stored(Protocol):
     @property
     def lifetime(self) -> Ticks | None:
         """From the first start to the last end."""
+
+    @property
+    def statistics(self) -> Mapping[str, Any] | None:
+        """The whole graph's, for pattern queries, if they were stored."""
 
     def frame(self, period: Ticks) -> DataFrame:
         """The rows in those files that reach into the period."""
@@ -294,18 +302,23 @@ class Repartition(Unary):
 class Cached(Unary):
     """The child, kept by Spark once a side has been asked for. No rule moves or copies it."""
 
-    frames: dict[Side, DataFrame] = field(default_factory=dict)
-    released: set[Side] = field(default_factory=set)
+    frames: dict[Hashable, DataFrame] = field(default_factory=dict)
+    """The sides, and what pattern queries have made of them."""
 
-    def keep(self, side: Side, frame: DataFrame) -> DataFrame:
+    @property
+    def is_released(self) -> bool:
+        """Whether it is too late to keep anything."""
+        return bool(self.recall("released"))
+
+    def keep(self, key: Hashable, frame: DataFrame) -> DataFrame:
         """The frame, persisted unless it is too late for that."""
-        if side not in self.released:
-            self.frames[side] = frame.persist()
+        if not self.is_released:
+            self.frames[key] = frame.persist()
         return frame
 
     def release(self) -> None:
         """Free the storage for good; graphs made from this one compute it again."""
-        self.released.update(Side)
+        self.remember("released", lambda: True)
         while self.frames:
             self.frames.popitem()[1].unpersist()
 

@@ -35,6 +35,7 @@ LOCAL_SETTINGS = {
     "spark.ui.enabled": "false",
     "spark.ui.showConsoleProgress": "false",
     "spark.shuffle.compress": "false",
+    "spark.buffer.pageSize": "4m",  # Every join, sort and aggregate clears one, else of 64 MB.
 }
 
 

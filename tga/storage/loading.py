@@ -1,7 +1,9 @@
 """From a manifest to the source of a plan."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import reduce
+from typing import Any
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -25,6 +27,7 @@ class StoredSide:
     folder: Folder
     contents: Contents
     is_implied: bool = False
+    statistics: Mapping[str, Any] | None = None
     _frames: dict[Ticks, DataFrame] = field(default_factory=dict)
 
     @property
@@ -111,7 +114,8 @@ def check_whole(folder: Folder, manifest: Manifest) -> None:
 def node_of(folder: Folder, manifest: Manifest) -> n.Node:
     """The plan that reads a manifest's files."""
     vertices, edges = (
-        StoredSide(folder, manifest.sides[side], manifest.edges_imply_vertices) for side in Side
+        StoredSide(folder, manifest.sides[side], manifest.edges_imply_vertices, manifest.statistics)
+        for side in Side
     )
     schema = Schema(
         relation_of(vertices.frame(ALWAYS), VERTICES),

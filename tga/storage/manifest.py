@@ -71,6 +71,8 @@ class Manifest:
     edges_imply_vertices: bool
     sides: dict[Side, Contents]
     version: int = VERSION
+    statistics: dict[str, Any] | None = None
+    """For pattern queries."""
 
     @property
     def parts(self) -> list[Part]:
@@ -83,7 +85,8 @@ class Manifest:
         head = {"format": "tga", "version": VERSION, "saves": self.saves}
         graph = {"directed": self.directed, "edges_imply_vertices": self.edges_imply_vertices}
         sides = {side.value: _contents_json(contents) for side, contents in self.sides.items()}
-        return json.dumps(head | graph | {"time": time} | sides, indent=1)
+        statistics = {"statistics": self.statistics} if self.statistics else {}
+        return json.dumps(head | graph | {"time": time} | sides | statistics, indent=1)
 
 
 def current_manifest(folder: Folder) -> Manifest | None:
@@ -122,7 +125,14 @@ def _parsed(text: str, number: int, where: str) -> Manifest:
         sides = {side: _contents(found[side.value]) for side in Side}
         implied, zone = found["edges_imply_vertices"], found["time"]["zone"]
         return Manifest(
-            number, found["saves"], found["directed"], zone, implied, sides, found["version"]
+            number,
+            found["saves"],
+            found["directed"],
+            zone,
+            implied,
+            sides,
+            found["version"],
+            found.get("statistics"),
         )
     except (ValueError, KeyError, TypeError) as error:
         raise StorageError(f"The manifest {where} is truncated or damaged: {error!r}.") from None

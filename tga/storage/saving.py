@@ -7,6 +7,7 @@ import os
 import re
 import secrets
 from contextlib import suppress
+from dataclasses import replace
 from typing import Literal
 
 from py4j.protocol import Py4JJavaError
@@ -18,6 +19,7 @@ from tga.errors import StorageError, check_choice
 from tga.plan import facts
 from tga.plan.nodes import Cached, Node
 from tga.plan.schema import Side
+from tga.query.census import known_statistics, statistics_of
 from tga.spark.quiet import root_cause, without_spark_logging
 from tga.storage.appending import appended, check_compatible
 from tga.storage.folders import Folder
@@ -93,7 +95,7 @@ def _commit(node: Node, folder: Folder, old: Manifest | None, appends: bool) -> 
             is_implied = compiler.edges_imply_vertices(plan)
         sides = {side: write_side(node, side, folder, name) for side in Side}
         new = Manifest(number, [name], schema.directed, schema.time.zone, is_implied, sides)
-        manifest = appended(folder, old, new) if old and appends else new
+        manifest = appended(folder, old, new) if old and appends else _counted(folder, new, node)
         written = [part.path for part in new.parts]
         folder.publish(f"{MANIFESTS}/{number}", manifest.to_json(), name, written)
     except BaseException as error:
@@ -106,6 +108,14 @@ def _commit(node: Node, folder: Folder, old: Manifest | None, appends: bool) -> 
     if current is None or name not in current.saves:
         raise lost
     return manifest
+
+
+def _counted(folder: Folder, manifest: Manifest, node: Node) -> Manifest:
+    """With statistics, if the graph has them, or has labels and so is likely to be matched."""
+    statistics = known_statistics(node)
+    if statistics is None and any("label" in node.schema[side].types for side in Side):
+        statistics = statistics_of(node_of(folder, manifest))
+    return manifest if statistics is None else replace(manifest, statistics=statistics.to_json())
 
 
 def _withdraw(folder: Folder, name: str) -> Manifest | None:

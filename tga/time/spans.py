@@ -90,6 +90,19 @@ def parsed_length(length: Length, argument: str) -> tuple[int, str]:
     return amount, unit
 
 
+def interval_of(length: Length) -> tuple[int | timedelta, bool]:
+    """A length of any sign, in months or as elapsed time; and whether it follows the wall clock."""
+    amount, unit = amount_and_unit(length) or (0, "")
+    if not is_calendar_length(length):
+        raise ArgumentError(
+            f"An INTERVAL is a whole number and a unit, as in 3 DAYS, not {length!r}."
+        )
+    parsed_length(f"{abs(amount) or 1} {unit}", "An INTERVAL")
+    if unit in _MONTHS:
+        return amount * _MONTHS[unit], True
+    return timedelta(microseconds=amount * _MICROSECONDS[unit]), _MICROSECONDS[unit] >= DAY
+
+
 def calendar_grid(resolution: Length, time: TimeDomain) -> RegularGrid:
     """Windows counted from 0 or from the start of 1970; weeks start on Monday."""
     span, clock = span_of(resolution, time, "resolution"), time.clock

@@ -1,0 +1,148 @@
+"""Computing a graph's statistics, once."""
+
+from collections import Counter, defaultdict
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from physical.kernels.arrays import END, START, whole
+from tga.compiler import planning
+from tga.compiler.steps import COALESCED
+from tga.plan import nodes as n
+from tga.plan.schema import EDGES, ENDS, VERTICES, Side
+from tga.query.statistics import Degrees, Histogram, Label, LabelStatistics, Statistics, key_of
+from tga.query.tables import label_of, states_of
+
+_SAMPLE_ROWS, _LEAST_SAMPLE_ROWS, _ALL_SAMPLE_ROWS = 20_000, 100, 400_000
+_QUANTILES = np.linspace(0, 1, 17)
+_COMMON_VALUES = 100
+_KEY = "pattern statistics"
+
+
+def statistics_of(node: n.Node) -> Statistics:
+    """Those that are stored or known, else new ones."""
+    return known_statistics(node) or _owner(node).remember(_KEY, lambda: _census(node))
+
+
+def known_statistics(node: n.Node) -> Statistics | None:
+    """If having them takes no job."""
+    owner = _owner(node)
+    if isinstance(owner, n.VertexTable) and owner.stored and (found := owner.stored.statistics):
+        return owner.remember(_KEY, lambda: Statistics.from_json(found))
+    return owner.recall(_KEY)
+
+
+def _owner(node: n.Node) -> n.Node:
+    while isinstance(node, n.Cached | n.Using | n.Repartition):
+        node = node.child
+    return node
+
+
+def _census(node: n.Node) -> Statistics:
+    frames = {side: states_of(node, side) for side in Side}
+    labels = {side: label_of(node.schema, side).alias("label") for side in Side}
+    ids = frames[VERTICES].select("id", labels[VERTICES]).distinct()
+    degrees = _degrees(frames[EDGES], labels[EDGES], ids)
+    sides = {
+        side: _labels(node, side, frames[side], labels[side], degrees if side is EDGES else {})
+        for side in Side
+    }
+    entities = sum(each.entities for each in sides[VERTICES].values())
+    are_fixed = len(sides[VERTICES]) < 2 or ids.select("id").distinct().count() == entities
+    return Statistics(sides[VERTICES], sides[EDGES], are_fixed)
+
+
+def _labels(
+    node: n.Node, side: Side, states: DataFrame, label: Column, degrees: dict[Label, list[Degrees]]
+) -> dict[Label, LabelStatistics]:
+    relation = node.schema[side]
+    keys = [key for key in relation.keys if key != "label"]
+    is_loop = F.col("src") == F.col("dst") if side is EDGES else F.lit(False)
+    entities = states.groupBy(label, *keys).count()
+    totals = entities.groupBy("label").agg(F.sum("count"), F.count("*"), F.count_if(is_loop))
+    counts = {name: figures for name, *figures in totals.collect()}
+    lives = {name: rows for name, (rows, _, _) in counts.items()}
+    has_repeats = any(rows > distinct for rows, distinct, _ in counts.values())
+    if has_repeats and relation.properties.keys() - {"label"}:
+        with planning(node) as (compiler, plan):
+            rows = compiler.rows(plan, side, ["label"], COALESCED).flow.frame
+        lives = {row[0]: row[1] for row in rows.groupBy(label).count().collect()}
+    samples = _samples(states, label, {name: rows for name, (rows, _, _) in counts.items()})
+    return {
+        name: LabelStatistics(
+            name,
+            rows,
+            lives[name],
+            distinct,
+            loops,
+            _quantiles(samples[name][START]),
+            _quantiles(samples[name][END]),
+            _histograms(samples[name], list(relation.properties)),
+            degrees.get(name, []),
+        )
+        for name, (rows, distinct, loops) in sorted(counts.items(), key=lambda item: str(item[0]))
+    }
+
+
+def _degrees(edges: DataFrame, label: Column, ids: DataFrame) -> dict[Label, list[Degrees]]:
+    ends = edges.select(label, F.posexplode(F.array(*ENDS)).alias("end", "id"))
+    per_vertex = ends.groupBy("label", "end", "id").count()
+    labelled = per_vertex.join(ids.toDF("id", "own"), "id").groupBy("label", "end", "own")
+    figures = F.sum("count"), F.count("*"), F.sum(F.pow("count", 2))
+    degrees = defaultdict(list)
+    for name, end, own, *rest in sorted(labelled.agg(*figures).collect(), key=str):
+        degrees[name].append(Degrees(ENDS[end], own, *rest))
+    return degrees
+
+
+def _samples(states: DataFrame, label: Column, rows: dict[Label, int]) -> dict[Label, pa.Table]:
+    size = np.clip(_ALL_SAMPLE_ROWS / max(len(rows), 1), _LEAST_SAMPLE_ROWS, _SAMPLE_ROWS)
+    share = F.lit(1.0)
+    for name, count in sorted(rows.items(), key=lambda item: -item[1])[:500]:
+        if count > size:
+            share = F.when(label.eqNullSafe(F.lit(name)), float(size / count)).otherwise(share)
+    table = states.where(F.rand(0) < share).withColumn("label", label).toArrow()
+    numbers = defaultdict(list)
+    for number, name in enumerate(table["label"].to_pylist()):
+        numbers[name].append(number)
+    return {name: table.take(pa.array(numbers[name], pa.int64())) for name in rows}
+
+
+def _quantiles(values: pa.ChunkedArray) -> list[float]:
+    numbers = values.drop_null().to_numpy().astype(float)
+    numbers = numbers[np.isfinite(numbers)]
+    return np.quantile(numbers, _QUANTILES, method="nearest").tolist() if len(numbers) else []
+
+
+def _histograms(sample: pa.Table, names: list[str]) -> dict[str, Histogram]:
+    if not sample.num_rows:
+        return {}
+    stretch = np.searchsorted(_quantiles(sample[START])[4:-1:4], sample[START].to_numpy(), "right")
+    sizes, histograms = np.maximum(np.bincount(stretch, minlength=4), 1), {}
+    for name in names:
+        values, rows = whole(sample[name]), np.arange(sample.num_rows)
+        present = 1 - values.null_count / len(values)
+        if pa.types.is_list(values.type):
+            values, rows = values.flatten(), pc.list_parent_indices(values).to_numpy()
+        if not present or pa.types.is_nested(values.type) or pa.types.is_temporal(values.type):
+            histograms[name] = Histogram(present, {}, present / 100, [])
+            continue
+        pairs = zip(values.to_pylist(), stretch[rows].tolist(), strict=True)
+        cells = Counter((key_of(value), when) for value, when in pairs if value is not None)
+        totals: Counter[str] = Counter()
+        for (key, _), count in cells.items():
+            totals[key] += count
+        common = {
+            key: [round(cells[key, when] / size, 6) for when, size in enumerate(sizes.tolist())]
+            for key, count in totals.most_common(_COMMON_VALUES)
+            if count > 1 or len(totals) <= _COMMON_VALUES
+        }
+        others = [count for key, count in totals.items() if key not in common]
+        is_number = pa.types.is_integer(values.type) or pa.types.is_floating(values.type)
+        quantiles = _quantiles(pa.chunked_array([values])) if is_number else []
+        other = float(np.mean(others or 0.5)) / sample.num_rows
+        histograms[name] = Histogram(present, common, other, quantiles)
+    return histograms

@@ -1,0 +1,159 @@
+"""Expressions as Spark Columns. No part of a query ever becomes SQL text."""
+
+import operator
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from typing import Any
+
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from tga.errors import ArgumentError
+from tga.query.binding import is_time
+from tga.query.syntax import Call, Expr, Op, Value
+from tga.time.domain import TimeDomain
+from tga.time.spans import interval_of
+
+# Which rows a condition is tried on depends on the plan, so dividing by zero gives null.
+_OPERATORS: dict[str, Callable[..., Column]] = {
+    "=": operator.eq,
+    "<>": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "<=>": lambda a, b: a.eqNullSafe(b),
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": F.try_divide,
+    "%": F.try_mod,
+    "||": F.concat,
+    "not": operator.invert,
+    "minus": operator.neg,
+    "is null": F.isnull,
+    "in": lambda item, array: F.array_contains(array, item),
+    "like": F.like,
+    "starts with": F.startswith,
+    "ends with": F.endswith,
+    "list": F.array,
+    "struct": F.named_struct,
+    "element": F.get,
+}
+_RUN_JAVA = "reflect", "try_reflect", "java_method"
+_DAY = timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class Translator:
+    """`known` gives the column for an attribute, or for whatever else is already computed."""
+
+    time: TimeDomain
+    known: Callable[[Expr], Column | None]
+
+    def __call__(self, e: Expr) -> Column:
+        """The Column for an expression."""
+        if (column := self.known(e)) is not None:
+            return column
+        match e:
+            case Value(value):
+                return self._constant(value)
+            case Call(name, arguments):
+                if name in _RUN_JAVA or not re.fullmatch(r"\w+", name, re.ASCII):
+                    raise e.at.error(f"A query cannot call {name!r}.")
+                return F.call_function(name, *map(self, arguments))
+        assert isinstance(e, Op), e
+        try:
+            return self._operation(e)
+        except (ArgumentError, OverflowError) as error:
+            raise (error if hasattr(error, "line") else e.at.error(str(error))) from None
+
+    def all_of(self, conditions: Sequence[Expr]) -> Column:
+        """Whether each of them holds."""
+        return _balanced(operator.and_, [self(each) for each in conditions] or [F.lit(True)])
+
+    def _operation(self, e: Op) -> Column:
+        match e.name, e.arguments:
+            case "and" | "or", operands:
+                join = operator.and_ if e.name == "and" else operator.or_
+                return _balanced(join, [self(each) for each in operands])
+            case "in", (item, Op("list", members)):
+                return self(item).isin(*map(self, members)) if members else F.lit(False)
+            case "field" | "element", (owner, Value(str(key))):
+                return self(owner).getField(key)
+            case "case", (test, value, *others, otherwise):
+                column = F.when(self(test), self(value))
+                for test, value in zip(others[::2], others[1::2], strict=True):
+                    column = column.when(self(test), self(value))
+                return column.otherwise(self(otherwise))
+            case "time", (ticks,):
+                return self.time.times(self(ticks))
+            case "times", (ticks,):
+                return F.transform(self(ticks), lambda tick: self.time.times(tick))
+            case "ticks", (time, if_null):
+                return F.coalesce(self.time.ticks(self(time).cast(self.time.type)), self(if_null))
+            case "structs", fields:
+                pairs = zip(fields[::2], fields[1::2], strict=True)
+                return F.arrays_zip(*(self(array).alias(name.value) for name, array in pairs))  # type: ignore[attr-defined]
+            case "nothing", (Value(kind),):
+                return F.array().cast(T.ArrayType(kind))
+            case "date", (Value(text),):
+                days = TimeDomain(T.DateType())
+                return days.literal(days.tick_of(text, "A DATE"))
+            case "timestamp", (Value(text),):
+                return self._instant(text)
+            case "interval", (Value(length),):
+                return _interval(length)
+            case ("+" | "-", (moment, Op("interval", (Value(length),)))) | (
+                "+",
+                (Op("interval", (Value(length),)), moment),
+            ) if is_time(moment):
+                return self._shifted(self(moment), length, _OPERATORS[e.name])
+        return _OPERATORS[e.name](*map(self, e.arguments))
+
+    def _constant(self, value: Any) -> Column:
+        if isinstance(value, datetime):
+            return self._instant(value)
+        return (
+            F.date_from_unix_date(F.lit((value - date(1970, 1, 1)).days))
+            if isinstance(value, date)
+            else F.lit(value)
+        )
+
+    def _instant(self, value: Any) -> Column:
+        """On the graph's wall clock, where PySpark would use this machine's."""
+        is_naive = isinstance(self.time.type, T.TimestampNTZType)
+        domain = self.time if is_naive else TimeDomain(T.TimestampType(), self.time.zone)
+        return domain.literal(domain.tick_of(value, "A TIMESTAMP"))
+
+    def _shifted(self, moment: Column, length: Any, shift: Callable[..., Column]) -> Column:
+        """As in windows, days and longer units follow the graph's wall clock."""
+        if self.time.is_integer:
+            raise ArgumentError("Time here is integers, so add a number instead of an INTERVAL.")
+        _, is_calendar = interval_of(length)
+        if not isinstance(self.time.type, T.TimestampType):
+            return shift(moment, _interval(length))
+        zone = self.time.zone if is_calendar else "UTC"
+        naive, instants = TimeDomain(T.TimestampNTZType()), self.time
+        wall = naive.times(instants.ticks(F.from_utc_timestamp(moment, zone)))
+        return F.to_utc_timestamp(instants.times(naive.ticks(shift(wall, _interval(length)))), zone)
+
+
+def _interval(length: Any) -> Column:
+    amount, _ = interval_of(length)
+    if isinstance(amount, int):
+        return F.lit(amount).cast("interval month")
+    if amount % _DAY:
+        return F.lit(amount)
+    return F.lit(amount.days).cast("interval day")  # Only this keeps a date a date.
+
+
+def _balanced(join: Callable[[Column, Column], Column], columns: list[Column]) -> Column:
+    """A long chain would overflow Spark's stack."""
+    if len(columns) == 1:
+        return columns[0]
+    half = len(columns) // 2
+    return join(_balanced(join, columns[:half]), _balanced(join, columns[half:]))

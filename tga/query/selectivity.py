@@ -1,0 +1,100 @@
+"""The share of rows that meet a condition, by estimate. It never affects a result."""
+
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+
+from physical.kernels.arrays import END, START
+from tga.query.statistics import Histogram, LabelStatistics, key_of
+from tga.query.syntax import Attribute, Expr, Op, Value
+
+_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "=", "<>": "<>"}
+_GUESSES = {"=": 0.05, "<=>": 0.05, "<>": 0.95, "is null": 0.1, "in": 0.1, "like": 0.1}
+
+
+def share_of(conditions: Sequence[Expr], rows: LabelStatistics) -> float:
+    """For conditions on one element. Values are looked up in the time that the others allow."""
+    lower, upper, others = 0.0, 1.0, []
+    for condition in conditions:
+        match _normalised(condition):
+            case (sign, Attribute(name=name), int(tick)) if (
+                name == START and sign[0] != "=" and sign != "<>"
+            ):
+                before = _below(rows.starts, tick + (sign in ("<=", ">")) - 0.5)
+                lower, upper = (
+                    (lower, min(upper, before)) if "<" in sign else (max(lower, before), upper)
+                )
+            case _:
+                others.append(condition)
+    bounds = np.clip(np.linspace(0, 1, 5), lower, max(upper, lower))
+    weights = np.diff(bounds) + 1e-9
+    share = weights.sum() * prod(_share(each, rows, weights / weights.sum()) for each in others)
+    return max(float(share), 0.5 / rows.states)
+
+
+def guess(condition: Expr) -> float:
+    """For a condition that no statistics speak about."""
+    match condition:
+        case Op("not", (inner,)):
+            return 1 - guess(inner)
+        case Op("and", parts):
+            return prod(map(guess, parts))
+        case Op("or", parts):
+            return 1 - prod(1 - guess(each) for each in parts)
+        case Op("<", (Attribute(name=a), Attribute(name=b))) if (a, b) == (START, END):
+            return 0.8  # Half of an overlap.
+    return _GUESSES.get(getattr(condition, "name", ""), 0.5)
+
+
+def _share(condition: Expr, rows: LabelStatistics, weights: np.ndarray) -> float:
+    match condition:
+        case Op("not", (inner,)):
+            return 1 - _share(inner, rows, weights)
+        case Op("and", parts):
+            return prod(_share(each, rows, weights) for each in parts)
+        case Op("or", parts):
+            return 1 - prod(1 - _share(each, rows, weights) for each in parts)
+        case Op("in", (Attribute(name=name), Op("list", members))):
+            values = (member.value for member in members if isinstance(member, Value))
+            return min(1.0, sum(_frequency(rows, name, value, weights) for value in values))
+        case Op("in", (Value(value), Attribute(name=name))):
+            return _frequency(rows, name, value, weights)
+        case Op("is null", (Attribute(name=name),)) if name in rows.histograms:
+            return 1 - rows.histograms[name].present
+    match _normalised(condition):
+        case ("=" | "<>" as sign, Attribute(name=name), value):
+            share = _frequency(rows, name, value, weights)
+            return share if sign == "=" else 1 - share
+        case (sign, Attribute(name=name), int(number) | float(number)):
+            own = rows.histograms.get(name, Histogram(1, {}, 0, []))
+            if quantiles := {START: rows.starts, END: rows.ends}.get(name, own.quantiles):
+                before = _below(quantiles, number)
+                return own.present * (before if "<" in sign else 1 - before)
+    return guess(condition)
+
+
+def _normalised(condition: Expr) -> tuple[str, Expr, object] | None:
+    """A comparison with a constant, which then stands on the right."""
+    match condition:
+        case Op(sign, (own, Value(value))) if sign in _MIRRORED:
+            return sign, own, value
+        case Op(sign, (Value(value), own)) if sign in _MIRRORED:
+            return _MIRRORED[sign], own, value
+    return None
+
+
+def _frequency(rows: LabelStatistics, name: str, value: object, weights: np.ndarray) -> float:
+    if name == "label":
+        return float(value == rows.label)
+    if name not in rows.histograms:
+        vertices = sum(each.vertices for each in rows.degrees if each.end == name)
+        return 1 / max(vertices or rows.entities, 1)
+    shares = rows.histograms[name].common.get(key_of(value))
+    return rows.histograms[name].other if shares is None else min(1.0, float(weights @ shares))
+
+
+def _below(quantiles: Sequence[float], value: float) -> float:
+    if not quantiles:
+        return 0.5
+    return float(np.interp(value, quantiles, np.linspace(0, 1, len(quantiles))))

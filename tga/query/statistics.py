@@ -1,0 +1,90 @@
+"""What the planner knows about each label. Counts are exact; histograms come from a sample."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from tga.plan.schema import VERTICES, Side
+
+Label = str | None
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """One property, or the elements of an array. Shares are of all rows of the label."""
+
+    present: float
+    common: dict[str, list[float]]
+    """The share of each frequent value, among the rows that start in each stretch of time."""
+    other: float
+    """The share of any one other value."""
+    quantiles: list[float]
+    """Empty unless the values are numbers."""
+
+
+@dataclass(frozen=True)
+class Degrees:
+    """The edges of one label at one end, where that has one label."""
+
+    end: str
+    label: Label
+    edges: int
+    vertices: int
+    squares: float
+    """The sum of the squares of the vertices' degrees."""
+
+
+@dataclass(frozen=True)
+class LabelStatistics:
+    """The vertices, or edges, of one label."""
+
+    label: Label
+    states: int
+    lives: int
+    """Maximal periods of existence."""
+    entities: int
+    loops: int
+    starts: list[float]
+    """Quantiles, in ticks. The stretches of a histogram lie between every fourth."""
+    ends: list[float]
+    histograms: dict[str, Histogram]
+    degrees: list[Degrees]
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """For both sides."""
+
+    vertices: Mapping[Label, LabelStatistics]
+    edges: Mapping[Label, LabelStatistics]
+    labels_are_fixed: bool
+    """No vertex has two labels, or a label at one time and none at another."""
+
+    def of(self, side: Side, labels: Collection[Label] | None = None) -> list[LabelStatistics]:
+        """Those of some labels, or of all."""
+        known = self.vertices if side is VERTICES else self.edges
+        return [each for label, each in known.items() if labels is None or label in labels]
+
+    def to_json(self) -> dict[str, Any]:
+        """For a manifest."""
+        sides = {side.value: [asdict(each) for each in self.of(side)] for side in Side}
+        return sides | {"labels_are_fixed": self.labels_are_fixed}
+
+    @classmethod
+    def from_json(cls, found: Mapping[str, Any]) -> "Statistics":
+        """From a manifest."""
+
+        def label_of(own: dict[str, Any]) -> LabelStatistics:
+            nested: dict[str, Any] = {
+                "histograms": {name: Histogram(**h) for name, h in own["histograms"].items()},
+                "degrees": [Degrees(**each) for each in own["degrees"]],
+            }
+            return LabelStatistics(**own | nested)
+
+        vertices, edges = ({own["label"]: label_of(own) for own in found[s.value]} for s in Side)
+        return cls(vertices, edges, found["labels_are_fixed"])
+
+
+def key_of(value: object) -> str:
+    """A value's name in a histogram."""
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)[:100]
