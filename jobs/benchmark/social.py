@@ -30,38 +30,30 @@ def peer_table(folder: Path, edges: int, repeats: int, only: str) -> Iterator[st
     yield "| query | rows | tga, s | GraphFrames, s | speed-up | DuckDB, s |"
     yield "|---|--:|--:|--:|--:|--:|"
     ratios = []
-    for name, template in _chosen(only):
-        vertices, arcs = _peer_tables(graph, template)
-        rows, times = [], []
-        with duckdb.connect() as database:
-            for table, frame in (("v", vertices), ("e", arcs)):
-                database.from_arrow(frame.toArrow()).create(table)
-            for number, parameters in enumerate(_instances(name, _INSTANCES)):
-                ours = partial(graph.match, template.query, **parameters)
-                theirs = partial(_motif, vertices, arcs, template, parameters)
-                sql = _sql(template, parameters)
-                expected = database.sql(
-                    f"SELECT count(*), {_checksum(template)} FROM ({sql})"
-                ).fetchall()[0]
-                for query in (ours, theirs)[: 1 if number else 2]:  # Also warms both up.
-                    _check(query(), template, expected)
-                rows.append(expected[0])
-                times.append(
-                    [
-                        _median(lambda query=ours: run(query()), repeats),  # type: ignore[misc]
-                        _median(lambda query=theirs: run(query()), 1),  # type: ignore[misc]
-                        _median(lambda sql=sql: database.sql(sql).to_arrow_table(), repeats),  # type: ignore[misc]
-                    ]
-                )
-        vertices.unpersist(), arcs.unpersist()
-        ours_s, theirs_s, duck_s = map(statistics.geometric_mean, zip(*times, strict=True))
-        ratios.append(theirs_s / ours_s)
-        yield (
-            f"| {name} | {min(rows):,}-{max(rows):,} | {ours_s:.2f} | {theirs_s:.2f} "
-            f"| {ratios[-1]:.1f} | {duck_s:.3f} |"
-        )
-    ids = iter(range(10_000, 20_000))
-    latency = _median(lambda: graph.match(_POINT_QUERY, id=next(ids)).collect(), 21)
+    with duckdb.connect() as database:
+        arcs, held = _peer_edges(graph), None
+        database.from_arrow(arcs.toArrow()).create("e")
+        for name, template in _chosen(only):
+            if held is None or held[0] != template.person:
+                held = template.person, _peer_vertices(graph, template.person)
+                database.execute("DROP TABLE IF EXISTS v")
+                database.from_arrow(held[1].toArrow()).create("v")
+            results = [
+                _three_engines(graph, held[1], arcs, database, template, each, repeats, not number)
+                for number, each in enumerate(_instances(name))
+            ]
+            rows, *times = zip(*results, strict=True)
+            ours, theirs, duck = map(statistics.geometric_mean, times)
+            ratios.append(theirs / ours)
+            yield (
+                f"| {name} | {min(rows):,}-{max(rows):,} | {ours:.2f} | {theirs:.2f} "
+                f"| {ratios[-1]:.1f} | {duck:.3f} |"
+            )
+    people = range(edges // 500, edges // 500 + 21)
+    latency = statistics.median(
+        _timed(lambda id=id: graph.match(_POINT_QUERY, id=id).collect())  # type: ignore[misc]
+        for id in people
+    )
     yield ""
     yield f"Geometric mean of the speed-ups: {statistics.geometric_mean(ratios):.1f} (target: 3)."
     yield f"The friends of one person, collected: {latency:.2f} s."
@@ -75,7 +67,7 @@ def planner_table(folder: Path, edges: int, repeats: int, only: str) -> Iterator
     yield "|---|--:|---|--:|"
     excesses: list[float] = []
     for name, template in _chosen(only):
-        results = [_race(graph, template, each, repeats) for each in _instances(name, 5)]
+        results = [_race(graph, template, each, repeats) for each in _instances(name)]
         excesses += [times[0] / min(times) for times in results]
         own = ", ".join(f"{excess:.2f}" for excess in excesses[-len(results) :])
         worst = max(max(times) / min(times) for times in results)
@@ -84,6 +76,31 @@ def planner_table(folder: Path, edges: int, repeats: int, only: str) -> Iterator
     for margin, whose in ((1.2, "target"), (1.1, "Granite's mark")):
         within = sum(excess <= margin for excess in excesses)
         yield f"Within {margin} times the best: {within} of {len(excesses)} ({whose}: 9 in 10)."
+
+
+def _three_engines(
+    graph: tga.TGraph,
+    vertices: DataFrame,
+    arcs: DataFrame,
+    database: Any,
+    template: Template,
+    parameters: dict,
+    repeats: int,
+    checks_peer: bool,
+) -> tuple[int, float, float, float]:
+    """The number of rows, then the seconds of tga, GraphFrames and DuckDB."""
+    ours = partial(graph.match, template.query, **parameters)
+    theirs = partial(_motif, vertices, arcs, template, parameters)
+    sql = _sql(template, parameters)
+    expected = database.sql(f"SELECT count(*), {_checksum(template)} FROM ({sql})").fetchall()[0]
+    for query in [ours, theirs] if checks_peer else [ours]:
+        _check(query(), template, expected)
+    return (
+        expected[0],
+        _least(lambda: run(ours()), repeats),
+        _least(lambda: run(theirs()), repeats),
+        _least(lambda: database.sql(sql).to_arrow_table(), repeats),
+    )
 
 
 def _race(graph: tga.TGraph, template: Template, parameters: dict, repeats: int) -> list[float]:
@@ -95,10 +112,11 @@ def _race(graph: tga.TGraph, template: Template, parameters: dict, repeats: int)
         for name, estimate, _, joins in reversed(rows)
         if float(estimate) <= _HOPELESS_ESTIMATE * float(rows[0][1])
     }
+    run(graph.match(template.query, **parameters))  # The first plan must not pay for the tables.
     best = dict.fromkeys([plans.pop(rows[0][3]), *plans.values()], np.inf)
-    for round_ in range(1 + repeats):
+    for round_ in range(repeats):
         for plan in best:
-            if round_ < 2 or best[plan] < _HOPELESS_TIME * min(best.values()):
+            if not round_ or best[plan] < _HOPELESS_TIME * min(best.values()):
                 with (watch := Stopwatch()):
                     run(graph.match(template.query, plan=plan, **parameters))
                 best[plan] = min(best[plan], watch.seconds)
@@ -109,9 +127,9 @@ def _chosen(only: str) -> list[tuple[str, Template]]:
     return [(name, template) for name, template in TEMPLATES.items() if re.search(only, name)]
 
 
-def _instances(name: str, count: int) -> list[dict[str, Any]]:
+def _instances(name: str) -> list[dict[str, Any]]:
     rng = np.random.default_rng(int(name[1:]))
-    return [random_parameters(rng) for _ in range(count)]
+    return [random_parameters(rng) for _ in range(_INSTANCES)]
 
 
 @cache
@@ -125,22 +143,23 @@ def _warm_graph(folder: Path, edges: int) -> tuple[tga.TGraph, float]:
     return graph, watch.seconds
 
 
-def _peer_tables(graph: tga.TGraph, template: Template) -> tuple[DataFrame, DataFrame]:
-    def in_ticks(frame: DataFrame) -> DataFrame:
-        period = {"s": F.unix_micros("start"), "t": F.expr("nvl(unix_micros(end), 9e18::long)")}
-        return frame.withColumns(period).drop("start", "end")
+def _peer_edges(graph: tga.TGraph) -> DataFrame:
+    knows = graph.edges.where("label = 'knows'")
+    return _held(graph.edges.union(knows.withColumns({"src": F.col("dst"), "dst": F.col("src")})))
 
+
+@cache
+def _peer_vertices(graph: tga.TGraph, person: tuple[str, ...]) -> DataFrame:
     is_person = F.col("label") == "Person"
-    people = graph.vertices.where(is_person).select("id", "start", "end", "label", *template.person)
+    people = graph.vertices.where(is_person).select("id", "start", "end", "label", *person)
     others = graph.vertices.where(~is_person)
-    vertices = others.unionByName(tga.primitives.coalesce(people), allowMissingColumns=True)
-    backwards = graph.edges.where("label = 'knows'").withColumns(
-        {"src": F.col("dst"), "dst": F.col("src")}
-    )
-    tables = [in_ticks(frame).cache() for frame in (vertices, graph.edges.union(backwards))]
-    for table in tables:
-        run(table)
-    return tables[0], tables[1]
+    return _held(others.unionByName(tga.primitives.coalesce(people), allowMissingColumns=True))
+
+
+def _held(frame: DataFrame) -> DataFrame:
+    period = {"s": F.unix_micros("start"), "t": F.expr("nvl(unix_micros(end), 9e18::long)")}
+    run(cached := frame.withColumns(period).drop("start", "end").cache())
+    return cached
 
 
 def _motif(
@@ -177,9 +196,11 @@ def _check(result: DataFrame, template: Template, expected: tuple) -> None:
         raise AssertionError(f"{found} for {template.query}, but DuckDB has {expected}")
 
 
-def _median(work: Callable[[], object], repeats: int) -> float:
-    watches = [Stopwatch() for _ in range(repeats)]
-    for watch in watches:
-        with watch:
-            work()
-    return statistics.median(watch.seconds for watch in watches)
+def _least(work: Callable[[], object], repeats: int) -> float:
+    return min(_timed(work) for _ in range(repeats))
+
+
+def _timed(work: Callable[[], object]) -> float:
+    with (watch := Stopwatch()):
+        work()
+    return watch.seconds

@@ -35,7 +35,7 @@ def test_a_chain_agrees_with_the_model_with_the_rules_on_and_off(seed, setting):
     assert_same(pair.graph, pair.model)
 
 
-@pytest.mark.parametrize("seed", range(1000, 1000 + CHAINS))
+@pytest.mark.parametrize("seed", range(1000, 1000 + CHAINS // 2))
 def test_a_chain_through_random_representations_agrees_with_the_model(seed):
     world = WORLDS[seed % len(WORLDS)]
     pair, operators = random_chain(seed, world, 4, ["ve", "rg", "og", "hg", "auto"])

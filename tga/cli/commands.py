@@ -95,7 +95,7 @@ def import_graph(
     ],
     mode: Annotated[SaveMode, typer.Option(help="What to do if OUT exists.")] = "error",
 ) -> None:
-    """Store a file as a graph, which every command then reads much faster."""
+    """Store a file as a graph, so that it need not be parsed and checked again."""
     if not target.lower().endswith(out.FORMATS):
         source.open().graph.save(target, mode)
         print(f"Saved the graph to {target}.", file=sys.stderr)

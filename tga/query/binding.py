@@ -1,12 +1,12 @@
 """Giving each name in a query its meaning in a graph's schema."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import count
 
 from physical.columns import PERIOD
-from physical.kernels.arrays import DAWN, END, OPEN, START
+from physical.kernels.arrays import DAWN, END, OPEN
 from tga.errors import ArgumentError, nearest
 from tga.plan.schema import EDGES, VERTICES, Schema, Side
 from tga.query.periods import RELATIONS, Span, allen
@@ -15,12 +15,14 @@ from tga.query.syntax import (
     Call,
     Element,
     Expr,
+    Item,
     Name,
     Op,
     Place,
     Query,
     Value,
     aggregates_in,
+    attributes_in,
     is_aggregate,
     op,
 )
@@ -68,7 +70,9 @@ def bind(query: Query, schema: Schema) -> Bound:
     binder.aliases = {item.name: item.expression for item in items}
     if query.over_time:
         binder.aliases |= {bound: Name(bound) for bound in PERIOD}
-    order = tuple(key._replace(expression=binder.bound(key.expression)) for key in query.order)
+    order = tuple(
+        k._replace(expression=_sort_key(k.expression, items, binder)) for k in query.order
+    )
     if query.over_time and query.mode not in ("", "CONTINUOUS"):
         raise query.over_time.error(f"OVER TIME is CONTINUOUS, so it cannot be {query.mode}.")
     mode = "CONTINUOUS" if query.over_time else query.mode
@@ -135,7 +139,17 @@ class _Binder:
                 span, tick = self._span(left), self._tick(right, DAWN)
                 return op("and", op("<=", span.start, tick), op("<", tick, span.end))
             case Op(name, (left, right)) if name in RELATIONS:
-                return RELATIONS[name](self._span(left), self._span(right))
+                spans = [self._span(left), self._span(right)]
+                # A computed period may turn out empty, and then stands in no relation.
+                computed = [
+                    s for s, own in zip(spans, (left, right), strict=True) if isinstance(own, Call)
+                ]
+                filled = [op("<", *span) for span in computed if attributes_in(*span)]
+                return (
+                    op("and", *filled, RELATIONS[name](*spans))
+                    if filled
+                    else RELATIONS[name](*spans)
+                )
             case Op(name, (left, right)) if name in COMPARISONS:
                 return self._compared(name, self.bound(left), self.bound(right))
             case Call("allen", (left, right)):
@@ -216,8 +230,11 @@ class _Binder:
                     return Value(self.schema.time.tick_of(value, "A time"), at=e.at)
                 except (ArgumentError, OverflowError) as error:
                     raise e.at.error(str(error)) from None
-            case Op("time", (Attribute(name=bound) as ticks,)) if bound == START or if_null == OPEN:
+            case Op("time", (ticks,)):
                 return ticks
+        # Where arithmetic on an open end gives null, that is still the far future.
+        if any(attribute.name == END for attribute in attributes_in(time)):
+            if_null = OPEN
         return op("ticks", time, Value(if_null))
 
     def _compared(self, sign: str, left: Expr, right: Expr) -> Expr:
@@ -231,6 +248,21 @@ class _Binder:
         if len(ticks) == 2 and not any(getattr(each, "name", "") == END for each in ticks):
             return op(sign, *ticks)
         return op(sign, *sides)
+
+
+def _sort_key(written: Expr, items: Sequence[Item], binder: _Binder) -> Expr:
+    """A number is a position among the items, and a returned variable has its attributes."""
+    match written:
+        case Value(int(position)) if 1 <= position <= len(items):
+            return items[position - 1].expression
+        case Value():
+            raise written.at.error(f"ORDER BY takes a name, or a position from 1 to {len(items)}.")
+        case Op("field", (Name(name), Value())) if name in binder.variables:
+            key = binder.bound(written)
+            for whole in (item.expression for item in items):
+                if isinstance(whole, Op) and whole.name == "struct" and key in whole.arguments:
+                    return op("field", whole, whole.arguments[whole.arguments.index(key) - 1])
+    return binder.bound(written)
 
 
 def is_time(e: Expr) -> bool:

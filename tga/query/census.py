@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from physical.columns import RESERVED_PREFIX
 from physical.kernels.arrays import END, START, whole
 from tga.compiler import planning
 from tga.compiler.steps import COALESCED
@@ -18,7 +19,8 @@ from tga.query.tables import label_of, states_of
 
 _SAMPLE_ROWS, _LEAST_SAMPLE_ROWS, _ALL_SAMPLE_ROWS = 20_000, 100, 400_000
 _QUANTILES = np.linspace(0, 1, 17)
-_COMMON_VALUES = 100
+_COMMON_VALUES, _FEW_LABELS = 100, 200
+_LABEL = f"{RESERVED_PREFIX}label"
 _KEY = "pattern statistics"
 
 
@@ -33,6 +35,15 @@ def known_statistics(node: n.Node) -> Statistics | None:
     if isinstance(owner, n.VertexTable) and owner.stored and (found := owner.stored.statistics):
         return owner.remember(_KEY, lambda: Statistics.from_json(found))
     return owner.recall(_KEY)
+
+
+def has_few_labels(node: n.Node) -> bool:
+    """Whether there are labels, and they are kinds of things rather than their names."""
+    sides = [side for side in Side if "label" in node.schema[side].types]
+    labels = (
+        states_of(node, side).select(label_of(node.schema, side)).distinct() for side in sides
+    )
+    return bool(sides) and all(each.count() <= _FEW_LABELS for each in labels)
 
 
 def _owner(node: n.Node) -> n.Node:
@@ -104,9 +115,9 @@ def _samples(states: DataFrame, label: Column, rows: dict[Label, int]) -> dict[L
     for name, count in sorted(rows.items(), key=lambda item: -item[1])[:500]:
         if count > size:
             share = F.when(label.eqNullSafe(F.lit(name)), float(size / count)).otherwise(share)
-    table = states.where(F.rand(0) < share).withColumn("label", label).toArrow()
+    table = states.where(F.rand(0) < share).withColumn(_LABEL, label).toArrow()
     numbers = defaultdict(list)
-    for number, name in enumerate(table["label"].to_pylist()):
+    for number, name in enumerate(table[_LABEL].to_pylist()):
         numbers[name].append(number)
     return {name: table.take(pa.array(numbers[name], pa.int64())) for name in rows}
 

@@ -1,6 +1,6 @@
 """Running a plan as joins of DataFrames.
 
-The plumbing is SQL over names of our own and of the schema: building it from Columns takes four
+The plumbing is SQL over names of our own: building it from Columns takes four
 times the calls into the JVM, and those are most of a selective query's time.
 """
 
@@ -21,7 +21,7 @@ from tga.query.problem import Problem
 from tga.query.shapes import FAR, NEAR
 from tga.query.statistics import Statistics
 from tga.query.syntax import Attribute, Expr
-from tga.query.tables import bindings
+from tga.query.tables import bindings, plain_name
 
 WEIGHT = "weight"
 """How many matches a row stands for. `start` and `end` are the time that all elements share."""
@@ -99,10 +99,9 @@ class _Joiner:
             ends = {NEAR: f"if({_TURNED}, dst, src)", FAR: f"if({_TURNED}, src, dst)"}
         values: dict[str, str] = {}
         for attribute in problem.attributes[number]:
-            name, value = (
-                problem.column(attribute),
-                ends.get(attribute.name, quoted(attribute.name)),
-            )
+            name = problem.column(attribute)
+            own = quoted(plain_name(self.node.schema, leaf.side, attribute.name))
+            value = ends.get(attribute.name, own)
             if name in values:  # Both ends are one vertex.
                 frame = frame.where(f"{values[name]} = {value}")
             values[name] = value

@@ -17,7 +17,7 @@ from tga.compiler.settings import MAX_MATCH_ROWS, Settings
 from tga.errors import ArgumentError, LimitError, check_choice, nearest
 from tga.plan.facts import stored_sources
 from tga.plan.nodes import Node
-from tga.query.binding import Bound, bind
+from tga.query.binding import Bound, Variable, bind
 from tga.query.census import statistics_of
 from tga.query.columns import Translator
 from tga.query.explain import explain
@@ -27,7 +27,7 @@ from tga.query.plans import Plan, candidates, need_of
 from tga.query.returning import returned
 from tga.query.shapes import shapes_of
 from tga.query.statistics import Statistics
-from tga.query.syntax import Attribute, Call, Expr, Name, attributes_in, is_aggregate
+from tga.query.syntax import Attribute, Call, Expr, Name, aggregates_in, attributes_in, is_aggregate
 from tga.spark.quiet import root_cause, without_spark_logging
 
 
@@ -43,7 +43,8 @@ def match(node: Node, text: str, plan: str | None, parameters: Mapping[str, Any]
     """The rows that a query returns."""
     planned = _planned(node, text, plan, parameters)
     query, chosen = planned.bound.query, planned.chosen
-    stops_early = query.limit is not None and not query.order and need_of(query) == "rows"
+    needs_all = query.order or query.distinct or query.over_time or aggregates_in(*query.results)
+    stops_early = query.limit is not None and not needs_all
     if chosen.largest > (most := Settings.of(node.spark).max_match_rows) and not stops_early:
         raise LimitError(
             f"The query would make about {chosen.largest:,.0f} rows in one join; the limit is "
@@ -82,7 +83,11 @@ def _planned(node: Node, text: str, plan: str | None, parameters: Mapping[str, A
 def _expressions(bound: Bound) -> list[Expr]:
     """Innermost first."""
     query = bound.query
-    whole = [*bound.conditions, *query.results]
+    whole = [
+        *bound.conditions,
+        *(c for own in bound.variables.values() for c in own.conditions),
+        *query.results,
+    ]
     return [part for each in whole for part in reversed(list(each.parts()))]
 
 
@@ -115,12 +120,15 @@ def _check(node: Node, bound: Bound, e: Expr) -> Any:
     """The type of an expression on one match; None if it is about several."""
     if any(is_aggregate(part) or isinstance(part, Name) for part in e.parts()):
         return None
-    names, nulls = {}, {}
+    names: dict[Expr, str] = {}
+    nulls = {}
     for attribute in attributes_in(e):
         own = bound.variables[attribute.variable]
         kind = {**node.schema[own.side].types, **PERIOD}[attribute.name]
-        names[attribute] = f"{attribute.variable}_{attribute.name}"
-        nulls[names[attribute]] = F.lit(None).cast(T.ArrayType(kind) if own.hops else kind)
+        names[attribute] = f"{attribute.name} {len(names)}"
+        nulls[names[attribute]] = F.lit(None).cast(
+            T.ArrayType(kind) if own.hops and not _is_per_hop(e, own) else kind
+        )
 
     def known(part: Expr) -> Column | None:
         return column(names[part]) if isinstance(part, Attribute) else None
@@ -137,6 +145,10 @@ def _check(node: Node, bound: Bound, e: Expr) -> Any:
         if re.search("NESTED_AGGREGATE|GENERATOR|WINDOW_FUNCTION|NONDETERMINISTIC", str(error)):
             raise e.at.error("A function must give one fixed value for each match.") from None
         raise e.at.error(_reason(error)) from None
+
+
+def _is_per_hop(e: Expr, variable: Variable) -> bool:
+    return any(part is e for condition in variable.conditions for part in condition.parts())
 
 
 def _reason(error: Exception) -> str:

@@ -17,6 +17,7 @@ from tga.query.syntax import Call, Element, Expr, Item, Name, Op, Place, Query, 
 
 MOST_CHARACTERS, DEEPEST_NESTING, MOST_HOPS = 20_000, 50, 16
 
+_CHAINS = "any_of", "all_of"
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "\\": "\\", "'": "'", '"': '"'}
 _FOR_HUMANS = {
     **dict.fromkeys(["NAME", "QUOTED_NAME"], "a name"),
@@ -97,10 +98,10 @@ def _check_nesting(tree: Tree, text: str) -> None:
     pending = [(tree, 0)]
     while pending:
         node, depth = pending.pop()
-        if depth > DEEPEST_NESTING + 4:  # The clause, its item, and a name at the bottom.
+        if depth > DEEPEST_NESTING + 6:  # The clause above it, and a name at the bottom.
             place = Place(text, getattr(node.meta, "line", 1), getattr(node.meta, "column", 1))
             raise place.error(f"Operators and functions are nested over {DEEPEST_NESTING} deep.")
-        is_wrapper = node.data in ("any_of", "all_of", "arguments") and len(node.children) == 1
+        is_wrapper = node.data == "arguments" or (node.data in _CHAINS and not node.children[1:])
         pending += [(c, depth + (not is_wrapper)) for c in node.children if isinstance(c, Tree)]
 
 

@@ -16,7 +16,8 @@ _BROADCAST = 300
 """Of the driver alone."""
 _STAGE_SECONDS = 0.05
 _MOST_BROADCAST_ROWS = 1_000_000
-_MOST_EXHAUSTIVE_LEAVES = 11
+_MOST_SPLITS = 3**9
+"""Beyond this, in all shapes of a query, only stretches of one walk are joined."""
 _LEAST_SHRINKAGE = 3
 """Rows are folded where that is expected to leave at most one in this many."""
 
@@ -41,7 +42,8 @@ class Tree:
 class Planner:
     """Finds the cheapest trees by dynamic programming over connected parts."""
 
-    def __init__(self, problem: Problem, cores: int, may_fold: bool) -> None:
+    def __init__(self, problem: Problem, cores: int, may_fold: bool, shapes: int) -> None:
+        self._is_exhaustive = shapes * 3 ** len(problem.whole) <= _MOST_SPLITS
         self._problem, self._cores, self._may_fold = problem, cores, may_fold
         self.best, self._is_connected = cache(self._best), cache(self._connected)
         self._order = self._walk(problem.whole)
@@ -85,7 +87,7 @@ class Planner:
         # Folded or pruned inputs make fewer rows in proportion.
         rows = problem.rows(part) * a.rows / problem.rows(a.part) * b.rows / problem.rows(b.part)
         rows = rows if known_rows is None else known_rows
-        is_keyed = bool(problem.columns(a.part) & problem.columns(b.part))
+        is_keyed = problem.is_keyed(a.part, b.part)
         pairs = max(large.rows, rows) if is_keyed else a.rows * b.rows
         seconds = a.seconds + b.seconds + self._time(pairs * _PROBE + rows * _OUTPUT)
         shuffled = (
@@ -137,7 +139,7 @@ class Planner:
             piece = frozenset(self._reached(part, min(part)))
             yield piece, part - piece
             return
-        if len(self._problem.whole) <= _MOST_EXHAUSTIVE_LEAVES:
+        if self._is_exhaustive:
             others = sorted(part)[1:]
             sides = (frozenset(c) for n in range(len(others)) for c in combinations(others, n + 1))
         else:  # Every beginning of a walk is connected, so at least its last leaf splits off.

@@ -62,7 +62,7 @@ def candidates(
     """For each vertex: the plain plan, and those that prune or fold, where they differ from it."""
     need, vertices = need_of(bound.query), shapes[0].vertices
     exact = [(Problem(shape, schema, statistics), 1) for shape in shapes]
-    plain = [(problem, Planner(problem, cores, may_fold=False)) for problem, _ in exact]
+    plain = [(problem, Planner(problem, cores, False, len(shapes))) for problem, _ in exact]
     folding = []
     if need != "rows" and not _reads_a_map(bound, schema):
         signed = [
@@ -70,7 +70,7 @@ def candidates(
             for shape, own in zip(shapes, exact, strict=True)
             for t in _signed(shape, schema, statistics) or [own]
         ]
-        folding = [(p, Planner(p, cores, may_fold=True), factor) for p, factor in signed]
+        folding = [(p, Planner(p, cores, True, len(signed)), factor) for p, factor in signed]
     plans = []
     for vertex in vertices:
         trees = [planner.split_at(vertex) for _, planner in plain]

@@ -10,7 +10,7 @@ from tga.plan.schema import EDGES, ENDS, VERTICES, Schema
 from tga.query import selectivity
 from tga.query.shapes import Leaf, Shape, same_edge
 from tga.query.statistics import Degrees, Label, Statistics
-from tga.query.syntax import Attribute, Expr, attributes_in, op
+from tga.query.syntax import Attribute, Expr, Op, attributes_in, op
 
 Part = frozenset[int]
 """Some leaves, by number."""
@@ -49,12 +49,21 @@ class Problem:
         self._outputs = self.columns_of(attributes_in(*shape.outputs.values()))
         self._filters = [self.conditions_at(frozenset([i])) for i in range(len(self.leaves))]
         self._shares = [self._label_shares(i) for i in range(len(self.leaves))]
+        self._equalities = [
+            reads
+            for condition, reads in zip(self.conditions, self._reads, strict=True)
+            if _is_equality(condition) and len(reads) == 2
+        ]
+        singles = [frozenset([number]) for number in self.whole]
         self.neighbours = [
-            frozenset(i for i, other in enumerate(self._own) if own & other) for own in self._own
+            frozenset(min(b) for b in singles if self.is_keyed(a, b))
+            for a in sorted(singles, key=min)
         ]
         self.times = max((len(set(e.starts)) for e in statistics.of(EDGES)), default=1) ** 4
         """Stands for the number of periods: it is small only if there are few."""
         self.rows, self.columns = cache(self._rows), cache(self._columns)
+        self.needed, self._spreads = cache(self._needed), cache(self._spread)
+        self._meetings, self._leaves_rows = cache(self._meeting), cache(self._leaf_rows)
 
     def column(self, attribute: Attribute) -> str:
         """The name of the column that holds it."""
@@ -73,11 +82,18 @@ class Problem:
             if reads <= own and not any(reads <= columns for columns in before)
         ]
 
-    def needed(self, part: Part) -> frozenset[str]:
+    def _needed(self, part: Part) -> frozenset[str]:
         """The columns of a part that something after it reads."""
         own = self.columns(part)
         later = (reads for reads in self._reads if not reads <= own)
         return own & self._outputs.union(self.columns(self.whole - part), *later)
+
+    def is_keyed(self, a: Part, b: Part) -> bool:
+        """Whether Spark can join these parts by hashing."""
+        left, right = self._columns(a), self._columns(b)
+        return bool(left & right) or any(
+            reads & left and reads & right for reads in self._equalities
+        )
 
     def scanned(self, leaf: int) -> float:
         """The rows that a leaf's conditions are tried on."""
@@ -111,16 +127,30 @@ class Problem:
     def _rows(self, part: Part) -> float:
         firsts = {self._first_twin.get(self.leaves[i].name, i): i for i in sorted(part)[::-1]}
         counted = sorted(firsts.values())
-        rows = prod(self._leaf_rows(leaf) for leaf in counted)
+        rows = prod(self._leaves_rows(leaf) for leaf in counted)
         for key in self.keys:
-            rows *= self._meeting([leaf for leaf in counted if key in self._own[leaf]], key)
+            rows *= self._meetings(tuple(leaf for leaf in counted if key in self._own[leaf]), key)
         own = self.columns(part)
         for condition, reads in zip(self.conditions, self._reads, strict=True):
             if reads <= own and not any(reads <= self._own[leaf] for leaf in part):
-                rows *= selectivity.guess(condition)
+                rows *= self._chance(condition)
         if self.shape.is_continuous:
             rows *= _COMMON_TIME ** max(sum(self.leaves[i].is_timed for i in counted) - 1, 0)
         return max(rows, 1.0)
+
+    def _chance(self, condition: Expr) -> float:
+        if not _is_equality(condition):
+            return selectivity.guess(condition)
+        sides = (
+            (a, leaf)
+            for a in attributes_in(condition)
+            for leaf in self.leaves
+            if leaf.name == a.variable
+        )
+        return min(
+            selectivity.chance_of_equal(a.name, self.statistics.of(leaf.side, leaf.labels))
+            for a, leaf in sides
+        )
 
     def _leaf_rows(self, number: int) -> float:
         leaf = self.leaves[number]
@@ -131,11 +161,11 @@ class Problem:
         )
         return rows * (1 + leaf.is_undirected)
 
-    def _meeting(self, leaves: list[int], key: str) -> float:
+    def _meeting(self, leaves: tuple[int, ...], key: str) -> float:
         """The chance that a row of each of these leaves has the same vertex in a column."""
         if len(leaves) < 2:
             return 1.0
-        spreads = [self._spread(leaf, key) for leaf in leaves]
+        spreads = [self._spreads(leaf, key) for leaf in leaves]
         chance = 0.0
         for own in self.statistics.of(VERTICES):
             shares = [spread.get(own.label, (0.0, 1.0)) for spread in spreads]
@@ -159,15 +189,17 @@ class Problem:
         leaf, entities = self.leaves[number], self.statistics.vertices
         if leaf.side is VERTICES:
             rows = {label: entities[label].states * s for label, s in self._shares[number].items()}
-            return {label: (count / sum(rows.values()), 1.0) for label, count in rows.items()}
+            total = sum(rows.values())
+            return {label: (count / total, 1.0) for label, count in rows.items()}
         edges: dict[Label, float] = defaultdict(float)
         squares: dict[Label, float] = defaultdict(float)
         for each in self._degrees(number, key):
             edges[each.label] += each.edges
             squares[each.label] += each.squares
+        total = sum(edges.values())
         return {
             label: (
-                count / sum(edges.values()),
+                count / total,
                 squares[label] * entities[label].entities / count**2,
             )
             for label, count in edges.items()
@@ -185,6 +217,12 @@ class Problem:
         if leaf.side is VERTICES:
             return rows
         return min(rows, max(1, sum(each.vertices for each in self._degrees(number, key))))
+
+
+def _is_equality(condition: Expr) -> bool:
+    if not isinstance(condition, Op) or condition.name not in ("=", "<=>"):
+        return False
+    return all(isinstance(side, Attribute) for side in condition.arguments)
 
 
 def _shared_names(equal: Iterable[tuple[Attribute, Attribute]]) -> dict[Attribute, str]:

@@ -50,7 +50,8 @@ def returned(
         translate = translator(names | {Name(bound): bound for bound in period})
         columns = columns_named(columns)
     if query.order:
-        keys_in_order = ((translate(key.expression), key.descending) for key in query.order)
+        # Spark would take a bare number, such as a returned constant, for a position.
+        keys_in_order = ((F.coalesce(translate(k.expression)), k.descending) for k in query.order)
         frame = frame.orderBy(*(key.desc() if down else key for key, down in keys_in_order))
     named = dict(zip((item.name for item in query.items), columns.values(), strict=True))
     frame = select(frame, named | period)

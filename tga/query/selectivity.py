@@ -47,6 +47,18 @@ def guess(condition: Expr) -> float:
     return _GUESSES.get(getattr(condition, "name", ""), 0.5)
 
 
+def chance_of_equal(name: str, labels: Sequence[LabelStatistics]) -> float:
+    """That two rows have the same value in a column."""
+    rows = max(labels, key=lambda each: each.states, default=None)
+    if rows is None or name in ("label", "key"):
+        return 0.5
+    if (own := rows.histograms.get(name)) is None:
+        return 1 / rows.entities
+    # A value that the sample has once may well be the only one in the graph.
+    rare = own.other if own.common else 1 / rows.entities
+    return min(1.0, sum(float(np.mean(shares)) ** 2 for shares in own.common.values()) + rare)
+
+
 def _share(condition: Expr, rows: LabelStatistics, weights: np.ndarray) -> float:
     match condition:
         case Op("not", (inner,)):

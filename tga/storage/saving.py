@@ -19,7 +19,7 @@ from tga.errors import StorageError, check_choice
 from tga.plan import facts
 from tga.plan.nodes import Cached, Node
 from tga.plan.schema import Side
-from tga.query.census import known_statistics, statistics_of
+from tga.query.census import has_few_labels, known_statistics, statistics_of
 from tga.spark.quiet import root_cause, without_spark_logging
 from tga.storage.appending import appended, check_compatible
 from tga.storage.folders import Folder
@@ -113,8 +113,8 @@ def _commit(node: Node, folder: Folder, old: Manifest | None, appends: bool) -> 
 def _counted(folder: Folder, manifest: Manifest, node: Node) -> Manifest:
     """With statistics, if the graph has them, or has labels and so is likely to be matched."""
     statistics = known_statistics(node)
-    if statistics is None and any("label" in node.schema[side].types for side in Side):
-        statistics = statistics_of(node_of(folder, manifest))
+    if statistics is None and has_few_labels(written := node_of(folder, manifest)):
+        statistics = statistics_of(written)
     return manifest if statistics is None else replace(manifest, statistics=statistics.to_json())
 
 

@@ -59,6 +59,15 @@ def test_import_then_commands_on_the_stored_graph(run, log, tmp_path):
     }
 
 
+def test_match(run, log):
+    query = "MATCH (a)-->(b {id: $to}) RETURN count(*) + $more AS n"
+    status, out, _ = run(
+        "match", log, query, "--resolution", "1 year", "-p", "to=b", "-p", "more=10"
+    )
+    assert (status, out.split()[-1]) == (0, "12")
+    assert run("match", log, "MATCH a")[2].splitlines()[1:] == ["  MATCH a", "        ^"]
+
+
 def test_info_says_what_was_detected(run, tmp_path):
     (tmp_path / "a.csv").write_text(
         "Deals\nFrom;To;Begin;Until;Sum\n1;2;13.01.2020;;2,5\n", "utf-16"

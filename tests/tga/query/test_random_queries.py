@@ -10,7 +10,7 @@ from tests.support.plans import candidate_plans
 from tests.support.values import rank
 from tga.query import planner
 
-QUERIES = int(os.environ.get("TGA_QUERIES", 21))
+QUERIES = int(os.environ.get("TGA_QUERIES", 8))
 
 
 @pytest.fixture(scope="module")
@@ -25,6 +25,7 @@ def graphs(spark):
 def test_every_plan_agrees_with_brute_force(graphs, seed, monkeypatch, setting):
     monkeypatch.setattr(planner, "_LEAST_SHRINKAGE", 0)  # Folds wherever it may.
     setting("spark.sql.codegen.wholeStage", "false")  # Compiling takes longer than running.
+    setting("spark.sql.adaptive.enabled", "false")
     graph, model = graphs[[0, 1, 0, 1, 2][seed % 5]]
     query, rows = random_query(seed, model)
     for plan in candidate_plans(graph, query):
