@@ -30,3 +30,5 @@ g.slice(0, 4).save(stored, "overwrite")
 g.slice(4).save(stored, "append")
 rows = sorted(map(tuple, tga.load(stored).vertices.collect()))
 assert rows == [(v, 0, 9, 1) for v in (1, 2, 3)], rows
+ends = tga.load(stored).cache().match("MATCH (a)-[*2]->(b) RETURN a.id, b.id OVER TIME")
+assert list(map(tuple, ends.collect())) == [(1, 3, 0, 9)]

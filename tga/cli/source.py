@@ -13,8 +13,6 @@ from tga.inputs.events import EventOptions
 from tga.readers.anything import Kind, Opened, open_graph
 from tga.readers.reading import Reading
 from tga.readers.sheet import FileOptions
-from tga.spark.session import session
-from tga.time.domain import zone_of
 from tga.time.spans import calendar_grid
 
 
@@ -69,8 +67,7 @@ class Source:
         )
         delimiter = "\t" if self.delimiter in ("\\t", "tab") else self.delimiter
         how = FileOptions(self.encoding, delimiter, self.decimal, self.sheet, self.header)
-        spark = session()
-        read = Reading(spark, how, self.time_format, zone_of(spark, self.timezone), self.on_invalid)
+        read = Reading.of(how, self.time_format, self.timezone, self.on_invalid)
         columns = {
             role: getattr(self, role) for role in ("src", "dst", "time", "start", "end", "op")
         }

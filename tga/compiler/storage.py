@@ -24,7 +24,7 @@ def _cached(node: n.Cached, compiler: Compiler, side: Side, needed: Names) -> St
     is_labelled = node.schema[side].types.get("label") == StringType()
 
     def persisted(flow: Flow) -> Flow:
-        # In order of label, so that a pattern's scan skips the batches of all others.
+        # In order of label, so that making a pattern's table skips the batches of all others.
         frame = flow.frame.sortWithinPartitions("label") if is_labelled else flow.frame
         return Flow.of(node.keep(side, frame), flow.stages)
 

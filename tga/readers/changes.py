@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 
 from physical.columns import RESERVED_PREFIX, column, columns_named, select, types_of
 from physical.kernels.arrays import END, START
-from tga.errors import check_flag, warn
+from tga.errors import warn
 from tga.graph import TGraph, graph_of
 from tga.inputs import tables, validation
 from tga.inputs.graphs import from_tables
@@ -20,7 +20,7 @@ from tga.readers.files import Paths, reading
 from tga.readers.reading import Reading
 from tga.readers.roles import ADDITIONS, DELETIONS, ColumnRef
 from tga.readers.sheet import FileOptions, Sheet
-from tga.time.domain import TimeDomain, zone_of
+from tga.time.domain import TimeDomain
 
 _ADDS, _DELETES, _POSITION, _VALUES, _BEFORE = (
     RESERVED_PREFIX + name for name in ("adds", "deletes", "position", "values", "before")
@@ -54,11 +54,8 @@ def read_changes(
 
     >>> tga.read_changes("follows.csv")
     """
-    validation.check_mode(on_invalid)
-    check_flag("directed", directed)
-    spark = tables.session_of(vertices)
     how = FileOptions(encoding, delimiter, decimal, sheet, header)
-    read = Reading(spark, how, time_format, zone_of(spark, timezone), on_invalid)
+    read = Reading.of(how, time_format, timezone, on_invalid, vertices)
     given = {"src": src, "dst": dst, "time": time, "op": op}
     with reading(path, vertices):
         return changes_in(read.sheet(path, given), given, read, directed, vertices, id)

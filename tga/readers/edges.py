@@ -5,9 +5,7 @@ from datetime import tzinfo
 
 from pyspark.sql import DataFrame
 
-from tga.errors import check_flag
 from tga.graph import TGraph, graph_of
-from tga.inputs import tables, validation
 from tga.inputs.graphs import from_tables
 from tga.inputs.tables import Table
 from tga.inputs.validation import OnInvalid
@@ -16,7 +14,6 @@ from tga.readers.reading import Reading, under_role_names
 from tga.readers.roles import ColumnRef, has_column
 from tga.readers.sheet import FileOptions, Sheet
 from tga.readers.survey import Cast
-from tga.time.domain import zone_of
 
 
 def read_edges(
@@ -45,11 +42,8 @@ def read_edges(
 
     >>> tga.read_edges("contracts.csv", vertices="firms.csv")
     """
-    validation.check_mode(on_invalid)
-    check_flag("directed", directed)
-    spark = tables.session_of(vertices)
     how = FileOptions(encoding, delimiter, decimal, sheet, header)
-    read = Reading(spark, how, time_format, zone_of(spark, timezone), on_invalid)
+    read = Reading.of(how, time_format, timezone, on_invalid, vertices)
     given = {"src": src, "dst": dst, "start": start, "end": end}
     with reading(path, vertices):
         return edges_in(read.sheet(path, given), given, read, directed, vertices, id)

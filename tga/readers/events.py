@@ -16,7 +16,6 @@ from tga.readers.files import Paths, reading
 from tga.readers.reading import Reading, under_role_names, with_lowercase_qualifiers
 from tga.readers.roles import ColumnRef
 from tga.readers.sheet import FileOptions, Sheet
-from tga.time.domain import zone_of
 from tga.time.spans import Length, is_calendar_length
 
 
@@ -54,9 +53,8 @@ def read_events(
     options = EventOptions(
         resolution, duration, rule, edge_agg, default, directed, on_invalid, timezone
     )
-    spark = tables.session_of(vertices)
     how = FileOptions(encoding, delimiter, decimal, sheet, header)
-    read = Reading(spark, how, time_format, zone_of(spark, timezone), on_invalid)
+    read = Reading.of(how, time_format, timezone, on_invalid, vertices)
     given = {"src": src, "dst": dst, "time": time}
     with reading(path, vertex_path):
         return events_in(read.sheet(path, given), given, read, options, vertex_path)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -10,7 +11,7 @@ from pyspark.sql import types as T
 
 from physical.columns import column, columns_named, select, types_of
 from tga.errors import ReadError, warn
-from tga.inputs import validation
+from tga.inputs import tables, validation
 from tga.inputs.validation import Fault, OnInvalid
 from tga.plan.schema import EDGE_QUALIFIERS
 from tga.readers import times, values
@@ -22,6 +23,7 @@ from tga.readers.survey import Cast, Survey, survey
 from tga.readers.time_choice import choose_spelling
 from tga.readers.times import Spelling
 from tga.readers.values import Style
+from tga.time.domain import zone_of
 
 _GROUPED = Style.GROUPED | Style.COMMA
 _CLOCK = re.compile(r"\d\d?:\d\d[:.\d]*( ?[AP]M)?", re.I)
@@ -40,6 +42,20 @@ class Reading:
     """Whole numbers are epoch times, and not ticks."""
     facts: dict[str, str] = field(default_factory=dict)
     """What was detected in the first file."""
+
+    @classmethod
+    def of(
+        cls,
+        options: FileOptions,
+        time_format: str | None,
+        timezone: str | tzinfo | None,
+        on_invalid: OnInvalid,
+        vertices: object = None,
+    ) -> "Reading":
+        """In the session of `vertices` if that is a DataFrame, else in the current one."""
+        validation.check_mode(on_invalid)
+        spark = tables.session_of(vertices)
+        return cls(spark, options, time_format, zone_of(spark, timezone), on_invalid)
 
     def sheet(self, path: Paths, given: Mapping[str, ColumnRef], least_columns: int = 3) -> Sheet:
         """The table in a file that should have these roles."""
@@ -103,14 +119,14 @@ class Reading:
         if cleaned != casts:  # A skipped row, such as one of totals, must not decide a type.
             surveys = [survey(cast, [spelling]) for cast in cleaned]
             return self._converted(cleaned, surveys, spelling, spelling)
-        tables = []
+        frames = []
         for cast, found in zip(casts, surveys, strict=True):
             columns = columns_named(cast.sheet.names) | self._properties(cast, found)
             columns |= _ids(cast, found, has_whole_ids)
             columns |= {name: spelling.parse(cast.time_cell(name)) for name in cast.spelled_times}
             table = select(cast.sheet.frame, columns)
-            tables.append(parsed_once(table) if FLAW in cast.sheet.frame.columns else table)
-        return tables
+            frames.append(parsed_once(table) if FLAW in cast.sheet.frame.columns else table)
+        return frames
 
     def _without_bad_rows(
         self, cast: Cast, found: Survey, surveyed: Spelling, spelling: Spelling, whole_ids: bool
