@@ -1,6 +1,7 @@
 """Trees of joins for a problem, and what each would cost.
 
-Rates are nanoseconds of one core for a row. They are set on the benchmark's social workload.
+Rates are nanoseconds of one core for a row. They are set by hand; the benchmark's
+`match-planner` part shows how well they rank.
 """
 
 from collections.abc import Iterator
