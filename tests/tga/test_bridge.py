@@ -51,7 +51,7 @@ def test_vertices_without_a_result_stay_and_open_ends_stay_open(jar, spark):
 
 def test_mistakes(jar):
     g, _ = random_graph(4)
-    with pytest.raises(tga.Error, match="would run 1\\d times.*max_snapshots"):
+    with pytest.raises(tga.Error, match="once for each of 1\\d periods.*max_snapshots"):
         g.run_graphframes(lambda graph: graph.degrees, max_snapshots=2)
     with pytest.raises(tga.Error, match="one row for each `id`"):
         g.run_graphframes(lambda graph: graph.edges)
