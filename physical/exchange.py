@@ -60,18 +60,14 @@ def kept(flow: Flow, counting: Kernel | None = None) -> tuple[Flow, int]:
 
     Spark frees the storage once nothing refers to the result.
     """
-    source, stage = flow.in_python()
-    parcels = source.mapInArrow(partial(_store, stage, counting), "rows long, data binary")
-    parcels = without_lineage(parcels)
+    parcels = without_lineage(_packed(flow, counting))
     rows = parcels.agg(F.sum("rows")).collect()[0][0]
     return replace(flow, source=parcels.select("data"), stage=_load, stages=0), rows or 0
 
 
 def collected(flow: Flow) -> Iterator[pa.Table]:
     """The rows in their order, on the driver, which holds one partition at a time."""
-    source, stage = flow.in_python()
-    parcels = source.mapInArrow(partial(_store, stage, None), "rows long, data binary")
-    return (unpack([pa.py_buffer(row.data)]) for row in parcels.toLocalIterator())
+    return (unpack([pa.py_buffer(row.data)]) for row in _packed(flow).toLocalIterator())
 
 
 def without_lineage(frame: DataFrame) -> DataFrame:
@@ -79,6 +75,11 @@ def without_lineage(frame: DataFrame) -> DataFrame:
     if can_lose_executors(frame.sparkSession) and has_checkpoint_folder(frame.sparkSession):
         return frame.checkpoint(eager=True)  # A lazy one would be computed twice.
     return frame.localCheckpoint(eager=False)
+
+
+def _packed(flow: Flow, counting: Kernel | None = None) -> DataFrame:
+    source, stage = flow.in_python()
+    return source.mapInArrow(partial(_store, stage, counting), "rows long, data binary")
 
 
 def _store(

@@ -41,8 +41,7 @@ def planning(node: Node) -> Iterator[tuple["Compiler", Node]]:
     limit = sys.getrecursionlimit()
     sys.setrecursionlimit(max(limit, _DEEPEST_RECURSION))  # An operator takes some twenty frames.
     try:
-        for stored in facts.stored_sources(node):
-            stored.check_present()
+        facts.check_stored_sources(node)
         settings = Settings.of(node.spark)
         yield Compiler(settings), rewritten(node) if settings.optimize else node
     finally:

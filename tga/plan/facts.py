@@ -151,6 +151,12 @@ def stored_sources(node: n.Node) -> set[n.Stored]:
     return node.remember("stored sources", sources)
 
 
+def check_stored_sources(node: n.Node) -> None:
+    """Raise if files that the graph is read from have been replaced."""
+    for stored in stored_sources(node):
+        stored.check_present()
+
+
 def has_history(node: n.Window) -> bool:
     """Whether some property differs in every window, even where the input does not change."""
     return any(m.function == "history" for measures in node.measures.values() for m in measures)

@@ -15,7 +15,7 @@ from pyspark.sql import types as T
 from physical.columns import PERIOD, column, select
 from tga.compiler.settings import MAX_MATCH_ROWS, Settings
 from tga.errors import ArgumentError, LimitError, check_choice, nearest
-from tga.plan.facts import stored_sources
+from tga.plan.facts import check_stored_sources
 from tga.plan.nodes import Node
 from tga.query.binding import Bound, Variable, bind
 from tga.query.census import statistics_of
@@ -66,8 +66,7 @@ def explain_match(node: Node, text: str, plan: str | None, parameters: Mapping[s
 
 
 def _planned(node: Node, text: str, plan: str | None, parameters: Mapping[str, Any]) -> _Planned:
-    for stored in stored_sources(node):
-        stored.check_present()
+    check_stored_sources(node)
     bound = bind(parse(text, parameters), node.schema)
     _check_functions(node, bound)
     statistics, cores = statistics_of(node), Settings.of(node.spark).cores

@@ -62,8 +62,8 @@ class Files:
         return self.spark.read.load(self.paths, "binaryFile", recursiveFileLookup=True)
 
     @cached_property
-    def first(self) -> tuple[str, bytes]:
-        """The name of one of the files, and its first lines."""
+    def head(self) -> bytes:
+        """The first lines of one of the files."""
         start = F.substring(F.col("value").cast("binary"), 1, _HEAD_BYTES)
         beginnings = self.lines.where("_metadata.file_block_start = 0")
         rows = beginnings.select("_metadata.file_path", start).head(_HEAD_LINES)
@@ -71,7 +71,7 @@ class Files:
             hidden = [path for path in self.given if os.path.basename(path).startswith(("_", "."))]
             why = " Spark skips names that begin with '_' or '.'." * bool(hidden)
             raise ReadError(f"{self} is empty.{why}")
-        return rows[0][0], b"\n".join(row[1] for row in rows if row[0] == rows[0][0])
+        return b"\n".join(row[1] for row in rows if row[0] == rows[0][0])
 
     @cached_property
     def count(self) -> int:

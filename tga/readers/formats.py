@@ -39,7 +39,7 @@ def open_sheet(files: Files, options: FileOptions, expected: Expectation) -> She
     """The table in these files."""
     if all(path.lower().endswith(".parquet") for path in files.given):
         return _parquet(files)
-    if (head := files.first[1]).startswith(b"PAR1"):
+    if (head := files.head).startswith(b"PAR1"):
         return _parquet(files)
     for pattern, what in _FOREIGN_FORMATS.items():
         if re.match(pattern, head):

@@ -42,7 +42,7 @@ class TextFiles:
     @classmethod
     def of(cls, files: Files, options: FileOptions) -> "TextFiles":
         """As the beginning of one of them suggests."""
-        head, sheets = files.first[1], []
+        head, sheets = files.head, []
         if is_packed := head.startswith((packed.GZIP, packed.ZIP)):
             content = bytes(files.contents.select("content").head()[0])  # type: ignore[index]
             try:
