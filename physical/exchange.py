@@ -1,6 +1,6 @@
 """Shuffles of packed column buffers: Spark moves a few large rows instead of many small ones."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 
@@ -13,7 +13,7 @@ from physical.cluster import can_lose_executors, has_checkpoint_folder, shuffle_
 from physical.columns import Types
 from physical.flow import Flow, Stage, arrow_schema, conform
 from physical.kernels.packing import pack, unpack
-from physical.routers import Router
+from physical.routers import Router, dealt_out
 from physical.workers import start_task
 
 Kernel = Callable[[pa.Table], pa.Table]
@@ -53,6 +53,20 @@ def by_key(
     inputs = [flow.arrow_schema for flow in flows]
     stage = partial(_receive, inputs, combine, router.least_rows, kernel, arrow_schema(types))
     return Flow(parcels, types, stage, layout.grouped_by(keys[0]), stages, layout)
+
+
+def in_every_task(
+    flows: Sequence[Flow], tasks: int, kernel: Callable[..., Iterable[pa.Table]], types: Types
+) -> Flow:
+    """Run a kernel in each of several tasks, on its slice of the work and all rows of each flow."""
+    packed = [
+        _packed(flow).select(F.lit(side).alias("side"), "data") for side, flow in enumerate(flows)
+    ]
+    copies = F.explode(F.sequence(F.lit(0), F.lit(tasks - 1)))
+    parcels = dealt_out(reduce(DataFrame.union, packed).withColumn("bucket", copies), tasks)
+    inputs = [flow.arrow_schema for flow in flows]
+    stage = partial(_receive_all, inputs, tasks, kernel, arrow_schema(types))
+    return Flow(parcels, types, stage, stages=1 + sum(flow.stages for flow in flows))
 
 
 def kept(flow: Flow, counting: Kernel | None = None) -> tuple[Flow, int]:
@@ -139,3 +153,27 @@ def _receive(
             rows, current = rows + count, bucket
     if rows:
         yield conform(kernel(*map(table_of, pending, inputs, combine)), output)
+
+
+def _receive_all(
+    inputs: list[pa.Schema],
+    tasks: int,
+    kernel: Callable[..., Iterable[pa.Table]],
+    output: pa.Schema,
+    batches: Iterator[pa.RecordBatch],
+) -> Iterator[pa.Table]:
+    parcels: list[list[pa.Buffer]] = [[] for _ in inputs]
+    task = None
+    for batch in batches:
+        for side, data in zip(batch["side"].to_pylist(), batch["data"], strict=True):
+            parcels[side].append(data.as_buffer())
+            task = batch["bucket"][0].as_py()
+    if task is None:
+        return
+    tables = [
+        unpack(own) if own else schema.empty_table()
+        for own, schema in zip(parcels, inputs, strict=True)
+    ]
+    parcels.clear()
+    for table in kernel(slice(task, None, tasks), *tables):
+        yield conform(table, output)

@@ -7,7 +7,7 @@ from inspect import signature
 from typing import Any, TypeVar
 
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import DataType
 
@@ -51,6 +51,11 @@ class Flow:
     def of(cls, frame: DataFrame, stages: int = 0, layout: Layout = VE) -> "Flow":
         """The rows of a DataFrame."""
         return cls(frame, types_of(frame), stages=stages, layout=layout)
+
+    @classmethod
+    def constant(cls, spark: SparkSession, table: pa.Table, types: Types) -> "Flow":
+        """A small table, which travels with the task."""
+        return cls(spark.range(0, 1, 1, 1), types, lambda batches: (table for _ in batches))
 
     @cached_property
     def arrow_schema(self) -> pa.Schema:

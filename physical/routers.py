@@ -3,9 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
+from itertools import count
 
+import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 from physical.kernels.arrays import Ints
 from physical.kernels.hashing import buckets_of
@@ -41,3 +45,35 @@ class ByKey(Router):
     def distribute(self, parcels: DataFrame) -> DataFrame:
         """Leaves the number of tasks to Spark's adaptive execution."""
         return parcels.repartition("bucket")
+
+
+def dealt_out(parcels: DataFrame, tasks: int) -> DataFrame:
+    """The buckets, dealt to so many partitions in turn."""
+    labels = F.lit(np.array(_labels(tasks), np.int32))
+    return parcels.repartition(tasks, F.get(labels, (F.col("bucket") % tasks).cast("int")))
+
+
+@cache
+def _labels(partitions: int) -> list[int]:
+    """For each partition, an integer that Spark's hash partitioning sends to it."""
+    labels: dict[int, int] = {}
+    candidates = count()
+    while len(labels) < partitions:
+        label = next(candidates)
+        labels.setdefault(_spark_hash(label) % partitions, label)
+    return [labels[partition] for partition in range(partitions)]
+
+
+def _spark_hash(value: int) -> int:
+    """Murmur3 of a 32-bit integer, with Spark's seed."""
+    mask = 0xFFFFFFFF
+
+    def rotate(bits: int, by: int) -> int:
+        return ((bits << by) | (bits >> (32 - by))) & mask
+
+    state = 42 ^ (rotate(value * 0xCC9E2D51 & mask, 15) * 0x1B873593 & mask)
+    state = (rotate(state, 13) * 5 + 0xE6546B64 & mask) ^ 4
+    for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35)):
+        state = (state ^ (state >> shift)) * factor & mask
+    state ^= state >> 16
+    return state - (state >> 31 << 32)

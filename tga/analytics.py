@@ -5,19 +5,12 @@ from typing import Self
 
 from tga.operators import analytics
 from tga.plan.expressions import ExpressionLike
-from tga.plan.nodes import Direction, Node
+from tga.plan.nodes import Direction
+from tga.plan.planned import Planned
 
 
-class Analytics:
+class Analytics(Planned):
     """Each adds or replaces the property `name`. Parallel edges count once, but in `degree`."""
-
-    _node: Node
-
-    @classmethod
-    def _of(cls, node: Node) -> Self:
-        graph = object.__new__(cls)
-        graph._node = node
-        return graph
 
     def degree(self, direction: Direction = "both", name: str = "degree") -> Self:
         """Add each vertex's number of edges; a self-loop counts once in each direction."""

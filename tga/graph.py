@@ -16,6 +16,7 @@ from tga.inputs.tables import Table
 from tga.inputs.validation import OnInvalid
 from tga.operators import pregel, sets, summaries, unary
 from tga.operators.summaries import Keep
+from tga.paths.methods import Paths
 from tga.patterns import Patterns
 from tga.plan.expressions import ExpressionLike
 from tga.plan.measures import Aggregations
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from graphframes import GraphFrame
 
 
-class TGraph(Analytics, Patterns):
+class TGraph(Analytics, Patterns, Paths):
     """A graph that changes over time. Every operator is lazy and returns a new graph.
 
     `vertices` has `id, start, end` and `edges` has `src, dst, start, end`, then properties, as
@@ -249,15 +250,17 @@ class TGraph(Analytics, Patterns):
         direction: Direction = "in",
         where: ExpressionLike | None = None,
         max_iterations: int = 100,
+        message_period: pregel.PeriodLike | None = None,
     ) -> "TGraph":
         """Add the property `name`: `initial`, then `update` again and again until it stays.
 
         Each superstep gathers messages as `aggregate` does. `update` sees the vertex and their
-        `agg` as `msg`, which is null without any.
+        `agg` as `msg`, which is null without any. A message holds while its triplet does, or for
+        `message_period`, a pair of expressions such as `("edge.end", None)`.
 
         >>> g.pregel("root", "id", "neighbor.root", "min", "least(root, msg)", direction="both")
         """
-        arguments = initial, message, agg, update, direction, where, max_iterations
+        arguments = initial, message, agg, update, direction, where, max_iterations, message_period
         return graph_of(pregel.iterated(self._node, name, *arguments))
 
     def union(

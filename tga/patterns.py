@@ -4,14 +4,12 @@ from typing import Any
 
 from pyspark.sql import DataFrame
 
-from tga.plan.nodes import Node
+from tga.plan.planned import Planned
 from tga.query import matching
 
 
-class Patterns:
+class Patterns(Planned):
     """Pattern queries, in a language like Cypher."""
-
-    _node: Node
 
     def match(self, query: str, /, plan: str | None = None, **parameters: Any) -> DataFrame:
         """The rows that a pattern query returns. `$name` in it stands for a keyword argument.

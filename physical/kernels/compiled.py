@@ -26,6 +26,11 @@ def inner(function: F) -> F:
     return helper(function, _nrt=False)
 
 
+def template(function: F) -> F:
+    """Compile a helper into its callers. They can then pass it functions, and still be cached."""
+    return numba.njit(inline="always")(function)
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It can write only to arrays that it gets in tuples.
 

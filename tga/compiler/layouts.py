@@ -16,7 +16,7 @@ from physical.ve.timeline import distinct_times
 from tga.compiler import grids, sampling
 from tga.compiler.scans import rows_in_period
 from tga.plan import nodes as n
-from tga.plan.facts import deciding_graph, edges_imply_vertices, has_history
+from tga.plan.facts import deciding_graph, edges_imply_vertices, has_history, moves_messages
 from tga.plan.rules import rewritten
 from tga.plan.schema import EDGES, VERTICES
 
@@ -88,6 +88,8 @@ def _contributions(compiler: "Compiler", node: n.Node) -> dict[n.Node, float]:
                 own = sampling.shape(compiler, node, EDGES).periods
             case n.VertexTable():
                 own = sampling.shape(compiler, node, VERTICES).periods
+            case n.Pregel() if moves_messages(node):
+                own = sampling.shape(compiler, node, EDGES).periods
             case n.FilterByTable():
                 own = sampling.of_table(node.frame, node.side).periods
             case n.Window() if has_history(node):
@@ -127,7 +129,7 @@ def are_bounds_free(node: n.Node) -> bool:
         if isinstance(node, n.Events):
             return node.holding.windows is not None
         has_table = isinstance(node, n.EdgeTable | n.VertexTable | n.FilterByTable | n.CreateEdges)
-        return not has_table and all(map(are_bounds_free, _inputs(node)))
+        return not (has_table or moves_messages(node)) and all(map(are_bounds_free, _inputs(node)))
 
     return node.remember("are bounds free", is_free)
 
@@ -143,6 +145,8 @@ def _own_times(compiler: "Compiler", node: n.Node) -> Ints:
             return np.clip(distinct_times(Flow.of(rows_in_period(node))), *node.period)
         case n.FilterByTable() | n.CreateEdges():
             return distinct_times(Flow.of(node.frame))
+        case n.Pregel() if moves_messages(node):
+            return distinct_times(compiler.rows(node, VERTICES, [node.name]).flow)
         case n.Slice():
             return np.array(node.period, np.int64)
         case n.Window():

@@ -8,6 +8,7 @@ from physical.columns import RESERVED_PREFIX, column, columns_named
 from physical.exchange import kept
 from physical.flow import Flow
 from physical.kernels.codes import shared_codes
+from physical.primitives.coalesce import coalesce
 from tga.compiler.core import Compiler, Names, lower, narrowed
 from tga.compiler.steps import DISJOINT, Step
 from tga.compiler.triplets import Messenger
@@ -30,6 +31,9 @@ def _pregel(node: n.Pregel, compiler: Compiler, side: Side, needed: Names) -> St
         compiler.rows(node.child, side, carried, DISJOINT),
         compiler.rows(node.child, EDGES, fields("edge"), DISJOINT),
     ]
+    if node.gathering.period:  # Expressions then see periods, which must be the coalesced ones.
+        carried = frozenset(node.schema.vertices.properties)
+        inputs = [compiler.states(node.child, each) for each in Side]
     run = partial(_run, node=node, messenger=messenger, names=node.schema.vertices.columns(carried))
     step = Step("pregel", "supersteps (join, resolve, update)", inputs, run, DISJOINT)
     return narrowed(step, node, side, carried, needed)
@@ -59,6 +63,8 @@ def _run(state: Flow, edges: Flow, node: n.Pregel, messenger: Messenger, names: 
         state = state.select(names)
         if not changes:
             return state
+        if node.gathering.period:
+            state = coalesce(state, ["id"])
     warn(
         f"pregel({name!r}) was still changing after {node.max_iterations} supersteps. "
         "Raise max_iterations to go on.",

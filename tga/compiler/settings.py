@@ -5,6 +5,7 @@ from typing import NamedTuple
 from pyspark.sql import SparkSession
 
 from physical.cluster import parallelism
+from physical.kernels.journeys.network import HUB_DEGREE
 from tga.errors import ArgumentError
 
 OPTIMIZE = "spark.tga.optimize"
@@ -13,6 +14,7 @@ MAX_SNAPSHOT_EDGES = "spark.tga.maxSnapshotEdges"
 MAX_WINDOW_ROWS = "spark.tga.maxWindowRows"
 MAX_DRIVER_ROWS = "spark.tga.maxDriverRows"
 MAX_MATCH_ROWS = "spark.tga.maxMatchRows"
+INDEXED_DEGREE = "spark.tga.indexedDegree"
 
 _DEFAULTS = {
     MAX_TASK_EDGES: 12_000_000,
@@ -20,6 +22,7 @@ _DEFAULTS = {
     MAX_WINDOW_ROWS: 500_000_000,
     MAX_DRIVER_ROWS: 10_000_000,
     MAX_MATCH_ROWS: 100_000_000_000,
+    INDEXED_DEGREE: HUB_DEGREE,
 }
 
 
@@ -35,6 +38,8 @@ class Settings(NamedTuple):
     max_window_rows: int
     max_driver_rows: int
     max_match_rows: int
+    indexed_degree: int
+    """Journeys use the time index at vertices with so many edges."""
 
     @classmethod
     def of(cls, spark: SparkSession) -> "Settings":
@@ -47,7 +52,7 @@ def _number(spark: SparkSession, name: str) -> int:
     value = str(spark.conf.get(name, str(_DEFAULTS[name])))
     try:
         if float(value) >= 0:
-            return int(min(float(value), 2**63))
+            return int(min(float(value), 2**62))
     except ValueError:
         pass
     raise ArgumentError(f"{name} must be a whole number, not {value!r}.")

@@ -9,6 +9,7 @@ from pyspark.sql import functions as F
 
 from physical.columns import PERIOD, column, columns_named
 from physical.flow import Flow
+from physical.kernels.arrays import END, START
 from physical.kernels.measures import Measure
 from physical.primitives.join import spread_join
 from physical.primitives.resolve import resolve_onto
@@ -16,7 +17,7 @@ from physical.ve.edges import in_both_directions
 from tga.compiler.core import Compiler
 from tga.compiler.steps import DISJOINT, OVERLAPPING, Form, Step
 from tga.plan import nodes as n
-from tga.plan.expressions import Path, nested, reads_of, triplet_scope
+from tga.plan.expressions import Expression, Path, nested, reads_of, triplet_scope
 from tga.plan.schema import EDGES, VERTICES, Schema, Side
 from tga.time.frames import in_ticks
 
@@ -78,15 +79,22 @@ class Triplets:
                 columns[path] = self.schema.time.times(value) if is_read else value
         return rows.compute(nested(columns))
 
-    def evaluated(self, rows: Flow, where: Column | None, columns: Mapping[str, Column]) -> Flow:
-        """These expressions, and time, for the joined rows that meet a condition."""
+    def evaluated(
+        self,
+        rows: Flow,
+        where: Column | None,
+        columns: Mapping[str, Column],
+        period: tuple[Expression, Expression] | None = None,
+    ) -> Flow:
+        """These expressions for the joined rows that meet a condition, for their period or this."""
         seen = self.view(rows) if where is None else self.view(rows).where(where)
+        time = self.schema.time
+        if period is not None:
+            start, end = (bound.column for bound in period)
+            ticks = {START: time.end_ticks(start), END: time.end_ticks(end)}
+            return seen.compute({**columns, **ticks}).where(column(START) < column(END))
         result = seen.compute({**columns, **columns_named(PERIOD)})
-        return (
-            result.transform(partial(in_ticks, time=self.schema.time))
-            if self._reads_period
-            else result
-        )
+        return result.transform(partial(in_ticks, time=time)) if self._reads_period else result
 
     @property
     def _reads_period(self) -> bool:
@@ -114,10 +122,11 @@ class Messenger:
 
     def messages(self, rows: Flow) -> Flow:
         """The `message` for each `id`, with what tells its sender from others."""
-        message, _, _, where = self._gathering
+        message, _, _, where, period = self._gathering
         columns = {"id": column("vertex", "id"), "message": message.column}
         columns |= {".".join(path): column(*path) for path in self._senders}
-        sent = self.triplets.evaluated(rows, None if where is None else where.column, columns)
+        only = None if where is None else where.column
+        sent = self.triplets.evaluated(rows, only, columns, period)
         return sent.where(F.col("message").isNotNull())
 
     def deliver(self, vertices: Flow, messages: Flow, name: str) -> Flow:

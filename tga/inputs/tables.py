@@ -1,7 +1,8 @@
 """Spark, pandas and Arrow tables as DataFrames with the columns that the engine expects."""
 
 from collections.abc import Iterable, Sequence
-from typing import TypeAlias
+from numbers import Integral
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -121,6 +122,22 @@ def id_type_of(columns: Iterable[tuple[str, T.DataType]]) -> T.DataType:
             f"{kinds[T.StringType()]} has strings. Cast one to the other."
         )
     return next(iter(kinds), T.LongType())
+
+
+def id_array(given: object, id_type: T.DataType, argument: str) -> pa.Array:
+    """One id or several, checked against the graph's type."""
+    ids: list[Any] = (
+        list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    )
+    is_text = id_type == T.StringType()
+    for each in ids:
+        is_whole = isinstance(each, Integral) and not isinstance(each, bool)
+        if not (isinstance(each, str) if is_text else is_whole and -(2**63) <= int(each) < 2**63):
+            kind = "strings" if is_text else "64-bit integers"
+            raise ArgumentError(
+                f"{argument} must be a list of ids, which are {kind}; {each!r} is none."
+            )
+    return pa.array(ids, pa.string() if is_text else pa.int64())
 
 
 def id_columns(frame: DataFrame, names: Iterable[str], role: str) -> list[tuple[str, T.DataType]]:

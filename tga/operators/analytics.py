@@ -4,11 +4,9 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
-import pyarrow as pa
-from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from physical import supersteps
@@ -25,7 +23,8 @@ from physical.kernels import (
 )
 from physical.kernels.block import WEIGHT
 from tga.errors import ArgumentError, check_choice, check_count
-from tga.operators.unary import DIRECTIONS, with_vertex_property
+from tga.inputs.tables import id_array
+from tga.operators.unary import DIRECTIONS, checked_weight, with_vertex_property
 from tga.plan import nodes as n
 from tga.plan.expressions import ExpressionLike, analyse, row_scope
 from tga.plan.schema import EDGES, ENDS
@@ -93,7 +92,7 @@ def with_distances(
         distances.shortest_paths,
         partial(supersteps.shortest_paths, kind=kind),
         directed=node.schema.directed,
-        sources=_source_ids(sources, node.schema.id_type),
+        sources=id_array(sources, node.schema.id_type, "sources"),
     )
     columns = () if weight is None else (WEIGHT,)
     algorithm = n.Algorithm("shortest_paths", kernel, distributed, kind, edge_columns=columns)
@@ -136,41 +135,12 @@ def _added(node: n.Node, name: str, algorithm: n.Algorithm) -> n.Node:
     )
 
 
-def _source_ids(sources: object, id_type: T.DataType) -> pa.Array:
-    ids = (
-        list(sources)
-        if isinstance(sources, Iterable) and not isinstance(sources, str)
-        else [sources]
-    )
-    is_text = id_type == T.StringType()
-    for source in ids:
-        is_long = (
-            isinstance(source, Integral)
-            and not isinstance(source, bool)
-            and -(2**63) <= int(source) < 2**63
-        )
-        if not (isinstance(source, str) if is_text else is_long):
-            kind = "strings" if is_text else "64-bit integers"
-            raise ArgumentError(
-                f"sources must be a list of ids, which are {kind}; {source!r} is none."
-            )
-    return pa.array(ids, pa.string() if is_text else pa.int64())
-
-
 def _weighted(node: n.Node, weight: ExpressionLike) -> n.Node:
     """The graph with each edge's weight as a working property."""
     edges = node.schema.edges
     given = column(weight) if isinstance(weight, str) and weight in edges.properties else weight
     value = analyse(node.spark, given, row_scope(node.schema, EDGES), "The weight")
-    if not isinstance(value.type, T.NumericType):
-        raise ArgumentError(
-            f"The weight {value.text!r} must be a number, not {value.type.simpleString()}."
-        )
-    number = value.column.cast("double")
-    complaint = F.concat(
-        F.lit("tga: shortest_paths needs weights of 0 or more, but found "), number.cast("string")
-    )
-    checked = F.when((number < 0) | F.isnan(number), F.raise_error(complaint)).otherwise(number)
+    checked = checked_weight(value, "shortest_paths")
     schema = node.schema.with_relation(
         EDGES, replace(edges, properties={**edges.properties, WEIGHT: T.DoubleType()})
     )

@@ -10,8 +10,18 @@ from tga.compiler.pregel import MESSAGE
 from tga.errors import ArgumentError, check_count
 from tga.operators.unary import gathering_of, with_vertex_property
 from tga.plan import nodes as n
-from tga.plan.expressions import Expression, ExpressionLike, Scope, analyse, row_scope
+from tga.plan.expressions import (
+    Expression,
+    ExpressionLike,
+    Scope,
+    analyse,
+    period_of,
+    row_scope,
+    triplet_scope,
+)
 from tga.plan.schema import VERTICES, Schema, common_type
+
+PeriodLike = tuple[ExpressionLike, ExpressionLike | None]
 
 _MOST_WIDENINGS = 4
 
@@ -26,6 +36,7 @@ def iterated(
     direction: n.Direction,
     where: ExpressionLike | None,
     max_iterations: int,
+    message_period: PeriodLike | None,
 ) -> n.Node:
     """The node for `pregel`. The property takes the type that holds every update."""
     limit = check_count("max_iterations", max_iterations, 1)
@@ -36,7 +47,13 @@ def iterated(
         gathering = gathering_of(start, message, agg, direction, where)
         gathered = result_type(agg, gathering.message.type, node.schema.time.type)
         step = analyse(node.spark, update, _update_scope(start.schema, gathered), "The update")
-        for expression in [*gathering.expressions, step]:
+        if message_period is not None:
+            scope = triplet_scope(start.schema, "vertex", "neighbor")
+            period = period_of(
+                node.spark, message_period, scope, node.schema.time, "message_period"
+            )
+            gathering = gathering._replace(period=period)
+        for expression in [step] if gathering.period else [*gathering.expressions, step]:
             if expression.reads_time:
                 raise ArgumentError(
                     f"{expression.text!r} reads a period, or all columns, but periods change with "

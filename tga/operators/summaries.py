@@ -53,7 +53,7 @@ def windowed(
     named: Mapping[Side, Aggregations | None],
     default: str,
     origin: TimeLike | None,
-) -> n.Node:
+) -> n.Window:
     """The node for `window`."""
     schema, time = node.schema, node.schema.time
     width = _width(size, time)

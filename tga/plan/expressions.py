@@ -14,6 +14,7 @@ from physical.columns import PERIOD, select, types_of
 from tga.errors import ArgumentError
 from tga.plan.schema import Schema, Side
 from tga.spark.quiet import without_spark_logging
+from tga.time.domain import TimeDomain
 
 Path = tuple[str, ...]
 """A column, or a struct and one of its fields."""
@@ -104,6 +105,22 @@ def condition(spark: SparkSession, given: Any, scope: Scope, role: str) -> Expre
             f"{expression.type.simpleString()}."
         )
     return expression
+
+
+def period_of(
+    spark: SparkSession, given: Any, scope: Scope, time: TimeDomain, role: str
+) -> tuple[Expression, Expression]:
+    """Check a pair of expressions for a start and an end; an end of None is open."""
+    if not isinstance(given, tuple | list) or len(given) != 2 or given[0] is None:
+        raise ArgumentError(f"{role} must be a pair of a start and an end, not {given!r}.")
+    start, end = (analyse(spark, each, scope, role) for each in given)
+    for bound in (start, end):
+        if not time.accepts(bound.type):
+            raise ArgumentError(
+                f"Time here is {time.type.simpleString()}, but {bound.text!r} in {role} is "
+                f"{bound.type.simpleString()}."
+            )
+    return start, end
 
 
 def reads_of(expressions: Iterable[Expression]) -> frozenset[Path]:

@@ -20,17 +20,22 @@ def expressions_of(node: n.Node) -> list[Expression]:
     return []
 
 
+def moves_messages(node: n.Node) -> bool:
+    """Whether it is a Pregel whose messages have periods of their own."""
+    return isinstance(node, n.Pregel) and node.gathering.period is not None
+
+
 def reads_time(node: n.Node) -> bool:
-    """Whether one of the operator's expressions reads a period."""
-    return any(expression.reads_time for expression in expressions_of(node))
+    """Whether one of the operator's expressions reads or makes a period."""
+    return moves_messages(node) or any(expression.reads_time for expression in expressions_of(node))
 
 
 def works_per_snapshot(node: n.Node) -> bool:
     """Whether the operator's result at a time follows from its inputs at that time alone."""
     match node:
-        case n.Filter() | n.FilterTriplets() | n.Map() | n.Aggregate():
+        case n.Filter() | n.FilterTriplets() | n.Map() | n.Aggregate() | n.Pregel():
             return not reads_time(node)
-        case n.FilterByTable() | n.Pregel() | n.Conform() | n.Analytic() | n.GroupBy() | n.Binary():
+        case n.FilterByTable() | n.Conform() | n.Analytic() | n.GroupBy() | n.Binary():
             return True
         case n.CreateEdges():  # Its edges are constrained to its input's vertices.
             return True
@@ -127,7 +132,8 @@ def period_source(node: n.Node) -> n.Node:
     def source() -> n.Node:
         sources = set(map(period_source, node.inputs.values()))
         brings_times = n.VertexTable | n.Slice | n.Window | n.FilterByTable | n.CreateEdges
-        return node if len(sources) != 1 or isinstance(node, brings_times) else sources.pop()
+        has_own = isinstance(node, brings_times) or moves_messages(node)
+        return node if has_own or len(sources) != 1 else sources.pop()
 
     return node.remember("period source", source)
 

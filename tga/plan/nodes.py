@@ -202,11 +202,13 @@ class Gathering(NamedTuple):
     function: str
     direction: Direction
     where: Expression | None
+    period: tuple[Expression, Expression] | None = None
+    """For how long a message holds, if not for as long as its triplet."""
 
     @property
     def expressions(self) -> list[Expression]:
-        """The message and the condition."""
-        return [self.message] if self.where is None else [self.message, self.where]
+        """The message, the condition and the period."""
+        return [self.message, *filter(None, [self.where]), *(self.period or ())]
 
 
 @dataclass(frozen=True, eq=False)

@@ -115,6 +115,12 @@ class TimeDomain:
                 return _naive_epoch() + F.expr("INTERVAL '0.000001' SECOND") * ticks
         return ticks.cast(self.type)
 
+    def lengths(self, ticks: Column) -> Column:
+        """A column of ticks as what one time less another gives: a number, or an interval."""
+        if self.is_integer:
+            return ticks
+        return F.expr("INTERVAL '1' DAY" if self.is_date else "INTERVAL '0.000001' SECOND") * ticks
+
     def literal(self, tick: int) -> Column:
         """A constant that this domain's columns compare with, also inside a Parquet scan."""
         return F.lit(tick) if self.is_integer else self.times(F.lit(tick))

@@ -73,6 +73,19 @@ def span_of(length: Length, time: TimeDomain, argument: str) -> Span:
     return Span(microseconds // clock.tick)
 
 
+def ticks_of(length: Length, time: TimeDomain, argument: str) -> int:
+    """A length that is always the same, in ticks. It may be 0; a day is 24 hours."""
+    amount, unit = amount_and_unit(length) or (1, "")
+    if amount == 0 and (not unit or is_calendar_length(length)):
+        return 0
+    if amount < 0:
+        raise ArgumentError(f"{argument} cannot be negative, as {length!r} is.")
+    span = span_of(length, time, argument)
+    if span.in_months:
+        raise ArgumentError(f"Months differ in length, so give {argument} in days, not {length!r}.")
+    return span.amount
+
+
 def parsed_length(length: Length, argument: str) -> tuple[int, str]:
     """The number and unit of a length that is valid for some kind of time."""
     amount, unit = amount_and_unit(length) or (0, "?")

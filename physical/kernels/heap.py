@@ -1,0 +1,33 @@
+"""A binary heap of numbers, in the order that `comes_first(context, x, y)` gives them."""
+
+from collections.abc import Callable
+from typing import Any
+
+from physical.kernels.arrays import Ints
+from physical.kernels.compiled import template
+
+
+@template
+def push(heap: Ints, size: int, number: int, comes_first: Callable, context: Any) -> None:
+    """Add a number to a heap that has `size` so far."""
+    place = size
+    while place > 0 and comes_first(context, number, heap[(place - 1) // 2]):
+        heap[place] = heap[(place - 1) // 2]
+        place = (place - 1) // 2
+    heap[place] = number
+
+
+@template
+def pop(heap: Ints, size: int, comes_first: Callable, context: Any) -> int:
+    """Take the first number, which leaves `size`."""
+    first, moved, place = heap[0], heap[size], 0
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        if child + 1 < size and comes_first(context, heap[child + 1], heap[child]):
+            child += 1
+        if not comes_first(context, heap[child], moved):
+            break
+        heap[place] = heap[child]
+        place = child
+    heap[place] = moved
+    return first

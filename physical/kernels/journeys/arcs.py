@@ -1,0 +1,72 @@
+"""Edges as arcs: each can be entered from its `first` to its `last` instant, and takes `delay`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from physical.kernels.arrays import DAWN, END, OPEN, START, periods, with_columns
+
+FIRST, LAST, DELAY = "first", "last", "delay"
+LATEST_TIME = 2**61
+"""Times are no further from 0, so that their sums and differences fit in 64 bits."""
+FAR = 3 * 2**60
+"""Stands for an open end."""
+
+
+class TooMuchError(Exception):
+    """A search that cannot finish. The message begins with "tga: "."""
+
+
+@dataclass(frozen=True)
+class Traversal:
+    """How edges are passed, between two times."""
+
+    delay: int | None
+    """None for a trip, which leaves at its start and arrives at its end."""
+    directed: bool
+    start: int = DAWN
+    end: int = OPEN
+    backwards: bool = False
+    """Arcs are turned round and times negated, which makes a latest departure an arrival."""
+
+    def arcs(self, edges: pa.Table) -> pa.Table:
+        """The arcs that can be passed in time, with the edges' other columns."""
+        start, end = periods(edges)
+        _check_times(start, end)
+        lower, upper = max(self.start, -FAR), min(self.end, FAR)
+        if self.delay is None:
+            first = last = start
+            is_usable = (start >= lower) & (end <= upper)
+            delay = np.where(is_usable, end, start) - start
+        else:
+            first = np.maximum(start, lower)
+            last = np.minimum(end - 1, upper - max(self.delay, 1))
+            is_usable, delay = first <= last, np.full(len(start), self.delay)
+        arcs = edges.drop_columns([START, END])
+        if self.backwards:
+            first, last, arcs = -(last + delay), -(first + delay), turned(arcs)
+        arcs = with_columns(arcs, {FIRST: first, LAST: last, DELAY: delay})
+        return both_ways(arcs if is_usable.all() else arcs.filter(is_usable), self.directed)
+
+
+def turned(arcs: pa.Table) -> pa.Table:
+    """The arcs from `dst` to `src`."""
+    return with_columns(arcs, {"src": arcs["dst"], "dst": arcs["src"]})
+
+
+def both_ways(arcs: pa.Table, directed: bool) -> pa.Table:
+    """Unless `directed`, each arc also the other way; a self-loop has only one."""
+    if directed:
+        return arcs
+    back = turned(arcs).filter(pc.not_equal(arcs["src"], arcs["dst"]))
+    return pa.concat_tables([arcs, back])
+
+
+def _check_times(start: np.ndarray, end: np.ndarray) -> None:
+    latest = max(start.max(initial=0), end.max(initial=0, where=end != OPEN))
+    if start.min(initial=0) < -LATEST_TIME or latest > LATEST_TIME:
+        raise TooMuchError(
+            "tga: journeys need times between -2**61 and 2**61. Write an open end as null."
+        )

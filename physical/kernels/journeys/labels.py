@@ -1,0 +1,197 @@
+"""Labels: what a search knows about the journeys to a vertex.
+
+A label says that a journey can leave its vertex at any time t from `ready` to `until`, and has then
+cost `max(cost, t - departure)`. Only a fastest journey has a `departure`: the latest with which it
+gets there. Whole ranges of instants travel in one label, so the length of a period does not matter.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from physical.kernels import heap
+from physical.kernels.arrays import Ints
+from physical.kernels.compiled import inner
+from physical.kernels.journeys.arcs import FAR
+
+ARRIVAL, DURATION, TRAVEL, HOPS = range(4)
+UNLIMITED = NONE = -1
+
+LABEL = np.dtype(
+    [
+        ("ready", np.int64),
+        ("until", np.int64),
+        ("cost", np.int64),
+        ("departure", np.int64),
+        ("behind", np.int64),  # The next arc must arrive after this.
+        ("evicted", np.int64),  # From when a better label has made it needless.
+        ("vertex", np.int32),
+        ("rank", np.int32),  # Of labels that are ready at once, the lowest is taken first.
+        ("parent", np.int32),
+        ("arc", np.int32),
+        ("next", np.int32),
+        ("merged", np.int32),
+    ]
+)
+QUEUED, USED, FREE = range(3)
+
+
+class Rules(NamedTuple):
+    """What is minimized, and when one arc may follow another."""
+
+    objective: int
+    gap: int = 0
+    """The least wait."""
+    max_wait: int = UNLIMITED
+    overlaps: bool = False
+    counts: bool = False
+    """Journeys that are equally good are all kept."""
+    horizon: int = FAR
+    """No arc begins later, so a journey that can leave then gains nothing by coming back."""
+
+
+class Pool(NamedTuple):
+    """Labels: queued by `ready`, or in the list of those that hold at their vertex now."""
+
+    labels: Any
+    queue: Ints
+    holding: Any
+    sizes: Ints
+    recycles: bool
+    """Whether a label that has held may be overwritten."""
+
+    @classmethod
+    def of(cls, capacity: int, vertices: int, recycles: bool) -> "Pool":
+        """An empty pool."""
+        labels, queue = np.empty(capacity, LABEL), np.empty(capacity, np.int64)
+        holding = np.full(vertices, NONE, np.int32)
+        return cls(labels, queue, holding, np.array([0, 0, NONE]), recycles)
+
+
+@inner
+def follow(rules: Rules, label: Any, entry: int, latest: int, delay: int, result: Any) -> int:
+    """Fill in the label for an arc that is entered from `entry` to `latest`; return its value."""
+    arrival = entry + delay
+    result.behind, result.departure, result.rank = -FAR, FAR, 0
+    if rules.overlaps:
+        result.ready, result.until, result.behind = entry + 1, arrival - 1, arrival
+    elif rules.max_wait != UNLIMITED and rules.max_wait < rules.gap:
+        result.ready, result.until = arrival, arrival - 1
+    else:
+        result.ready, result.until = arrival + rules.gap, latest + delay + rules.max_wait
+        if rules.max_wait == UNLIMITED or result.until >= rules.horizon:
+            result.until = FAR
+    if rules.objective == ARRIVAL:
+        result.cost = 0
+        return arrival
+    if rules.objective == DURATION:
+        result.departure = min(label.departure, latest - label.cost)
+        result.cost = 0 if rules.overlaps else label.cost + delay + rules.gap
+        return max(label.cost + delay, arrival - result.departure)
+    result.cost = label.cost + (1 if rules.objective == HOPS else delay)
+    return result.cost
+
+
+@inner
+def is_as_good(rules: Rules, label: Any, other: Any, time: int) -> bool:
+    """Whether the other is needless from this time on, for as long as the label holds."""
+    if label.behind > other.behind or label.departure < other.departure:
+        return False
+    return label.cost + rules.counts <= max(other.cost, time - other.departure)
+
+
+@inner
+def trim(rules: Rules, pool: Pool, label: Any) -> bool:
+    """Let a label begin after those that hold and are as good. Returns whether that changed it."""
+    ready, holder = label.ready, pool.holding[label.vertex]
+    while holder != NONE:
+        rival = pool.labels[holder]
+        if rival.until >= label.ready and is_as_good(rules, rival, label, ready):
+            label.ready = rival.until + 1
+        holder = rival.next
+    return label.ready != ready
+
+
+@inner
+def admit(rules: Rules, pool: Pool, number: int) -> bool:
+    """Whether a label from the queue holds now. If not, it is queued for later, or is needless."""
+    label = pool.labels[number]
+    if trim(rules, pool, label):
+        if label.ready <= label.until:
+            enqueue(pool, number)
+        return False
+    evict(rules, pool, label.vertex, label.ready, number)
+    label.next, pool.holding[label.vertex] = pool.holding[label.vertex], number
+    return True
+
+
+@inner
+def evict(rules: Rules, pool: Pool, vertex: int, time: int, newcomer: int) -> None:
+    """Drop the vertex's labels that have run out, or that the newcomer, if any, replaces."""
+    before, number = NONE, pool.holding[vertex]
+    while number != NONE:
+        label = pool.labels[number]
+        following, is_over = label.next, label.until < time
+        if newcomer != NONE and not is_over:
+            better = pool.labels[newcomer]
+            is_over = better.until >= label.until and is_as_good(rules, better, label, time)
+        if not is_over:
+            before = number
+        else:
+            if before == NONE:
+                pool.holding[vertex] = following
+            else:
+                pool.labels[before].next = following
+            label.evicted = time
+            if pool.recycles:
+                release(pool, number)
+        number = following
+
+
+@inner
+def allocate(pool: Pool) -> int:
+    """The number of an unused label, or NONE if the pool is full."""
+    number = pool.sizes[FREE]
+    if number != NONE:
+        pool.sizes[FREE] = pool.labels[number].next
+    elif pool.sizes[USED] < len(pool.labels):
+        number = pool.sizes[USED]
+        pool.sizes[USED] += 1
+    return number
+
+
+@inner
+def release(pool: Pool, number: int) -> None:
+    """Let `allocate` hand out this label again."""
+    pool.labels[number].next, pool.sizes[FREE] = pool.sizes[FREE], number
+
+
+@inner
+def _comes_first(pool: Pool, x: int, y: int) -> bool:
+    a, b = pool.labels[x], pool.labels[y]
+    if a.ready != b.ready:
+        return a.ready < b.ready
+    ours = a.rank, a.cost, -a.departure, -a.until, a.vertex, a.behind
+    return ours < (b.rank, b.cost, -b.departure, -b.until, b.vertex, b.behind)
+
+
+@inner
+def enqueue(pool: Pool, number: int) -> None:
+    """Add a label to the queue."""
+    heap.push(pool.queue, pool.sizes[QUEUED], number, _comes_first, pool)
+    pool.sizes[QUEUED] += 1
+
+
+@inner
+def dequeue(pool: Pool) -> int:
+    """Take the first label from the queue."""
+    pool.sizes[QUEUED] -= 1
+    return heap.pop(pool.queue, pool.sizes[QUEUED], _comes_first, pool)
+
+
+@inner
+def is_due(pool: Pool, first: Ints, begun: int) -> bool:
+    """Whether a queued label is ready by the time that the next arc begins."""
+    if pool.sizes[QUEUED] == 0:
+        return False
+    return begun == len(first) or pool.labels[pool.queue[0]].ready <= first[begun]

@@ -1,0 +1,95 @@
+"""The journeys themselves, as lists of legs.
+
+While a search runs, a leg's `departure` is the latest at which its arc may be entered.
+"""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from physical.kernels.arrays import Ints, expand, offsets_of, whole, with_columns
+from physical.kernels.compiled import kernel
+from physical.kernels.journeys.arcs import DELAY, FIRST, LAST, turned
+from physical.kernels.journeys.labels import NONE, Rules
+from physical.kernels.journeys.network import Network
+
+LEGS, DEPARTURE = "legs", "departure"
+
+
+def traced(network: Network, labels: Any, best: Any) -> tuple[Ints, Ints, Ints]:
+    """The offsets of the journeys that gave these best values; each leg's arc and departure."""
+    return _traced(network, (labels, best))
+
+
+def as_lists(offsets: Ints, legs: pa.Table) -> pa.ListArray:
+    """The rows of a table, as one list of structs between each two offsets."""
+    structs = pa.StructArray.from_arrays(list(map(whole, legs.columns)), legs.column_names)
+    return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), structs)
+
+
+def as_rows(lists: pa.ChunkedArray) -> tuple[Ints, pa.Table]:
+    """The inverse of `as_lists`."""
+    array = whole(lists)
+    offsets = array.offsets.to_numpy().astype(np.int64)
+    return offsets - offsets[0], pa.Table.from_struct_array(array.flatten())
+
+
+def legs_of(arcs: pa.Table, departure: Ints) -> pa.Table:
+    """A leg for each arc."""
+    return with_columns(arcs.drop_columns([FIRST, LAST]), {DEPARTURE: departure})
+
+
+def extended(lists: pa.ChunkedArray, legs: pa.Table) -> pa.ListArray:
+    """Each list with one more leg."""
+    offsets, earlier = as_rows(lists)
+    longer = offsets_of(np.diff(offsets) + 1)
+    _, rows = expand(offsets[:-1], offsets[1:] + 1)
+    rows[longer[1:] - 1] = earlier.num_rows + np.arange(legs.num_rows)
+    return as_lists(longer, pa.concat_tables([earlier, legs.cast(earlier.schema)]).take(rows))
+
+
+def timed(
+    offsets: Ints, legs: pa.Table, entry: Ints, rules: Rules, backwards: bool
+) -> pa.ListArray:
+    """The journeys in the order travelled, given when each one's last arc is entered.
+
+    Each earlier leg leaves as late as it can, which keeps both the waits and the duration least.
+    """
+    delay = legs[DELAY].to_numpy()
+    departure = legs[DEPARTURE].to_numpy()
+    if not rules.overlaps:
+        departure = _departures(offsets, departure, delay + rules.gap, entry)
+    if backwards:
+        journey, rows = expand(offsets[:-1], offsets[1:])
+        order = offsets[journey] + offsets[journey + 1] - 1 - rows
+        legs, departure = turned(legs).take(order), -(departure + delay)[order]
+    return as_lists(offsets, with_columns(legs, {DEPARTURE: departure}))
+
+
+@kernel
+def _traced(network: Network, found: tuple[Any, Any]) -> tuple[Ints, Ints, Ints]:
+    labels, best = found
+    offsets = np.zeros(len(best) + 1, np.int64)
+    for journey in range(len(best)):
+        offsets[journey + 1], parent = offsets[journey], best[journey].parent
+        while parent != NONE:
+            offsets[journey + 1] += 1
+            parent = labels[parent].parent
+    arcs, latest = np.empty((2, offsets[-1]), np.int64)
+    for journey in range(len(best)):
+        arc, parent = best[journey].arc, best[journey].parent
+        for leg in range(offsets[journey + 1] - 1, offsets[journey] - 1, -1):
+            arcs[leg], latest[leg] = arc, min(labels[parent].until, network.last[arc])
+            arc, parent = labels[parent].arc, labels[parent].parent
+    return offsets, arcs, latest
+
+
+@kernel
+def _departures(offsets: Ints, latest: Ints, takes: Ints, entry: Ints) -> Ints:
+    departure = np.empty(len(latest), np.int64)
+    for journey in range(len(entry)):
+        departure[offsets[journey + 1] - 1] = entry[journey]
+        for leg in range(offsets[journey + 1] - 2, offsets[journey] - 1, -1):
+            departure[leg] = min(latest[leg], departure[leg + 1] - takes[leg])
+    return departure

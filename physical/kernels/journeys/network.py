@@ -1,0 +1,114 @@
+"""The temporal CSR: arcs in order of time, and each vertex's among them."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from physical.kernels.arrays import DAWN, Ints, offsets_of
+from physical.kernels.compiled import inner, kernel
+from physical.kernels.journeys.arcs import DELAY, FIRST, LAST
+from physical.kernels.numbering import numbered
+
+Numbers = NDArray[np.int32]
+
+HUB_DEGREE = 64
+"""Below it, looking at every arc of a vertex is as quick as the index."""
+_BLOCK = 32
+
+
+class Network(NamedTuple):
+    """An arc's number is its place in order of `first`."""
+
+    src: Numbers
+    dst: Numbers
+    first: Ints
+    last: Ints
+    delay: Ints
+    longest: int
+    """The most by which `last` exceeds `first`."""
+    offsets: Ints
+    leaving: Numbers
+    """From `offsets[v]` on, the arcs that leave v, in order."""
+    leaving_last: Ints
+    block_last: Ints
+    """The time index: the greatest `leaving_last` in each block, and in each block of those."""
+    section_last: Ints
+    hub_degree: int
+    found: Numbers
+    """Where `open_arcs` puts its answer."""
+
+
+class Indexed(NamedTuple):
+    """A network, with the id of each vertex and the row that each arc came from."""
+
+    network: Network
+    ids: pa.Array
+    rows: Ints
+
+
+def indexed(arcs: pa.Table, hub_degree: int = HUB_DEGREE) -> Indexed:
+    """The network of some arcs. Vertices with at least `hub_degree` of them use the time index."""
+    ids, ends = numbered(arcs["src"], arcs["dst"])
+    rows = np.argsort(arcs[FIRST].to_numpy(), kind="stable")  # Quick on a log's sorted runs.
+    src, dst = (end[rows] for end in ends)
+    first, last, delay = (arcs[name].to_numpy()[rows] for name in (FIRST, LAST, DELAY))
+    degree = np.bincount(src, minlength=len(ids))
+    offsets = offsets_of(degree)
+    leaving = _by_vertex(src, offsets)
+    leaving_last = last[leaving]
+    block_last = _block_maxima(leaving_last)
+    network = Network(
+        src,
+        dst,
+        first,
+        last,
+        delay,
+        int((last - first).max(initial=0)),
+        offsets,
+        leaving,
+        leaving_last,
+        block_last,
+        _block_maxima(block_last),
+        hub_degree,
+        np.empty(degree.max(initial=0), np.int32),
+    )
+    return Indexed(network, ids, rows)
+
+
+@inner
+def open_arcs(network: Network, vertex: int, begun: int, time: int) -> int:
+    """How many of the first `begun` arcs leave the vertex and can still be entered at this time."""
+    if begun == 0 or network.first[begun - 1] + network.longest < time:
+        return 0
+    place, stop, count = network.offsets[vertex], network.offsets[vertex + 1], 0
+    is_hub = stop - place >= network.hub_degree
+    while place < stop and network.leaving[place] < begun:
+        if is_hub and place % _BLOCK == 0 and network.block_last[place // _BLOCK] < time:
+            section = place // _BLOCK**2
+            is_over = network.section_last[section] < time
+            place = (section + 1) * _BLOCK**2 if is_over else place + _BLOCK
+            continue
+        if network.leaving_last[place] >= time:
+            network.found[count] = network.leaving[place]
+            count += 1
+        place += 1
+    return count
+
+
+@kernel
+def _by_vertex(src: Numbers, offsets: Ints) -> Numbers:
+    places, leaving = offsets[:-1].copy(), np.empty(len(src), np.int32)
+    for arc, vertex in enumerate(src):
+        leaving[places[vertex]] = arc
+        places[vertex] += 1
+    return leaving
+
+
+@kernel
+def _block_maxima(values: Ints) -> Ints:
+    maxima = np.full(len(values) // _BLOCK + 1, DAWN)
+    for place, value in enumerate(values):
+        maxima[place // _BLOCK] = max(maxima[place // _BLOCK], value)
+    return maxima

@@ -1,0 +1,219 @@
+"""The best journeys from one source, in one pass over time.
+
+Arcs begin in order, and are taken by the labels that hold at their `src` then. A label that becomes
+ready takes the arcs that have begun before it, which the time index finds.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from physical.kernels.arrays import OPEN, Floats, Ints
+from physical.kernels.compiled import inner, kernel
+from physical.kernels.journeys import labels as L
+from physical.kernels.journeys.arcs import FAR, TooMuchError
+from physical.kernels.journeys.labels import FREE, NONE, QUEUED, USED, Pool, Rules
+from physical.kernels.journeys.network import Network, open_arcs
+
+_FULL, _ENDLESS = -1, -2
+_FIRST_LABELS, _MOST_LABELS = 1 << 16, 1 << 25
+_MOST_RETURNS = 200_000_000
+
+BEST = np.dtype([("value", np.int64), ("entry", np.int64), ("parent", np.int32), ("arc", np.int32)])
+
+
+class Found(NamedTuple):
+    """For each vertex the best value, with the label and arc that gave it."""
+
+    best: Any
+    reached: Ints
+    size: Ints
+
+
+class Search:
+    """Searches one network from source after source, in the same memory."""
+
+    def __init__(self, network: Network, rules: Rules, keeps_labels: bool) -> None:
+        vertices = len(network.offsets) - 1
+        self.network = network
+        self.rules = rules._replace(horizon=int(network.first.max(initial=-FAR)))
+        self.pool = Pool.of(_FIRST_LABELS, vertices, not keeps_labels)
+        best = np.zeros(vertices, BEST)
+        best["value"] = OPEN
+        self.found = Found(best, np.empty(vertices, np.int64), np.zeros(1, np.int64))
+
+    def run(self, source: int) -> Ints:
+        """The vertices that the source reaches. `found` and `pool` tell how, until the next run."""
+        while (count := _sweep(self.network, self.rules, self.pool, self.found, source)) == _FULL:
+            if (capacity := 2 * len(self.pool.labels)) > _MOST_LABELS:
+                break
+            self.pool = Pool.of(capacity, len(self.pool.holding), self.pool.recycles)
+        if count < 0:
+            raise TooMuchError(
+                "tga: there are too many journeys to compare. Narrow start and end. Under a "
+                "max_wait, journeys pass the time by going round edges that last much longer: "
+                "raise it, or the delay."
+            )
+        return self.found.reached[:count].copy()
+
+    def add_shares(self, betweenness: Floats) -> None:
+        """Add each vertex's share of the last run's journeys, if that run counted them."""
+        _add_shares(self.pool, self.found, (betweenness,))
+
+
+@kernel
+def _sweep(network: Network, rules: Rules, pool: Pool, found: Found, source: int) -> int:
+    _start(pool, found, source)
+    return _run(network, rules, pool, found, source)
+
+
+@inner
+def _start(pool: Pool, found: Found, source: int) -> None:
+    for place in range(found.size[0]):
+        vertex = found.reached[place]
+        found.best[vertex].value, pool.holding[vertex] = OPEN, NONE
+    root = pool.labels[0]
+    if pool.sizes[USED]:
+        pool.holding[root.vertex] = NONE
+    found.size[0], pool.sizes[QUEUED], pool.sizes[USED], pool.sizes[FREE] = 0, 0, 1, NONE
+    root.ready, root.until, root.cost, root.departure, root.behind = -FAR, FAR, 0, FAR, -FAR
+    root.vertex, root.parent, root.next, root.merged = source, NONE, NONE, NONE
+    pool.holding[source] = 0
+
+
+@inner
+def _run(network: Network, rules: Rules, pool: Pool, found: Found, source: int) -> int:
+    own, begun, admitted, latest = network.offsets[source], 0, 0, -FAR - 1
+    while True:
+        if L.is_due(pool, network.first, begun):
+            number = _without_twins(pool) if rules.counts else L.dequeue(pool)
+            if number == NONE:
+                return _FULL
+            label = pool.labels[number]
+            if not L.admit(rules, pool, number):
+                if label.ready > label.until and not rules.counts:
+                    L.release(pool, number)
+                continue
+            latest, admitted = max(latest, label.until), admitted + 1
+            if admitted > _MOST_RETURNS and rules.max_wait != L.UNLIMITED:
+                return _ENDLESS
+            for place in range(open_arcs(network, label.vertex, begun, label.ready)):
+                if not _take(network, rules, pool, found, number, network.found[place]):
+                    return _FULL
+            if rules.counts and not _merge_holders(pool, number):
+                return _FULL
+            continue
+        if begun == len(network.first):
+            return found.size[0]
+        if pool.sizes[QUEUED] == 0 and latest < network.first[begun]:  # Only the source can go on.
+            while own < network.offsets[source + 1] and network.leaving[own] < begun:
+                own += 1
+            if own == network.offsets[source + 1]:
+                return found.size[0]
+            begun = network.leaving[own]
+        vertex = network.src[begun]
+        if pool.holding[vertex] != NONE:
+            L.evict(rules, pool, vertex, network.first[begun], NONE)
+            number = pool.holding[vertex]
+            while number != NONE:
+                if not _take(network, rules, pool, found, number, begun):
+                    return _FULL
+                number = pool.labels[number].next
+        begun += 1
+
+
+@inner
+def _take(network: Network, rules: Rules, pool: Pool, found: Found, parent: int, arc: int) -> bool:
+    """Offer the arc's `dst` a label. Returns False if there is no room for it."""
+    before, vertex, delay = pool.labels[parent], network.dst[arc], network.delay[arc]
+    entry = max(before.ready, network.first[arc])
+    # Coming back to the source is never better than leaving it later.
+    if vertex == pool.labels[0].vertex or entry + delay <= before.behind:
+        return True
+    number = L.allocate(pool)
+    if number == NONE:
+        return False
+    label, best = pool.labels[number], found.best[vertex]
+    value = L.follow(rules, before, entry, min(before.until, network.last[arc]), delay, label)
+    label.vertex, label.parent, label.arc, label.merged = vertex, parent, arc, NONE
+    if best.value == OPEN:
+        found.reached[found.size[0]] = vertex
+        found.size[0] += 1
+    if value < best.value:
+        best.value, best.entry, best.parent, best.arc = value, entry, parent, arc
+    L.trim(rules, pool, label)
+    if label.ready <= label.until:
+        L.enqueue(pool, number)
+    elif not rules.counts:
+        L.release(pool, number)
+    elif value > best.value:
+        pool.sizes[USED] -= 1  # Counting relies on the labels' order, and releases none.
+    return True
+
+
+@inner
+def _without_twins(pool: Pool) -> int:
+    """One label for the first in the queue and all that are just like it."""
+    number = L.dequeue(pool)
+    while number != NONE and pool.sizes[QUEUED]:
+        label, twin = pool.labels[number], pool.labels[pool.queue[0]]
+        if label.ready != twin.ready or not _are_alike(label, twin):
+            break
+        number = _merged(pool, number, L.dequeue(pool))
+    return number
+
+
+@inner
+def _merge_holders(pool: Pool, number: int) -> bool:
+    """Let the newest label at a vertex share the arcs to come with one that is like it."""
+    label, before = pool.labels[number], number
+    while pool.labels[before].next != NONE:
+        other = pool.labels[before].next
+        if _are_alike(label, pool.labels[other]):
+            pool.labels[before].next = pool.labels[other].next
+            both = _merged(pool, number, other)
+            if both == NONE:
+                return False
+            pool.holding[label.vertex] = both
+            break
+        before = other
+    return True
+
+
+@inner
+def _are_alike(a: Any, b: Any) -> bool:
+    return (a.vertex, a.cost, a.until, a.behind) == (b.vertex, b.cost, b.until, b.behind)
+
+
+@inner
+def _merged(pool: Pool, one: int, other: int) -> int:
+    both = L.allocate(pool)
+    if both != NONE:
+        pool.labels[both] = pool.labels[one]
+        pool.labels[both].parent = NONE
+        pool.labels[one].merged = pool.labels[other].merged = both
+    return both
+
+
+@kernel
+def _add_shares(pool: Pool, found: Found, result: tuple[Floats]) -> None:
+    """Brandes's two passes, over labels: each comes after its parent and what was merged in it."""
+    labels, used = pool.labels, pool.sizes[USED]
+    ways, onward, total = np.zeros(used), np.zeros(used), np.zeros(len(pool.holding))
+    ways[0] = 1
+    for number in range(1, used):
+        label = labels[number]
+        if label.parent != NONE:
+            ways[number] = ways[label.parent]
+            if label.cost == found.best[label.vertex].value:
+                total[label.vertex] += ways[number]
+        if label.merged != NONE:
+            ways[label.merged] += ways[number]
+    for number in range(used - 1, 0, -1):
+        label = labels[number]
+        if label.merged != NONE:
+            onward[number] += onward[label.merged]
+        if label.parent != NONE:
+            result[0][label.vertex] += ways[number] * onward[number]
+            is_best = label.cost == found.best[label.vertex].value
+            onward[label.parent] += onward[number] + (1 / total[label.vertex] if is_best else 0)

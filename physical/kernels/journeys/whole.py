@@ -1,0 +1,84 @@
+"""Journeys in a task that holds all edges, and takes its share of the sources."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from physical.kernels.arrays import Ints
+from physical.kernels.journeys import legs, reach
+from physical.kernels.journeys.arcs import Traversal
+from physical.kernels.journeys.labels import ARRIVAL, UNLIMITED, Rules
+from physical.kernels.journeys.network import HUB_DEGREE, Indexed, indexed
+from physical.kernels.journeys.sweep import Search
+from physical.kernels.numbering import places_among
+
+_JOURNEYS_AT_ONCE = 100_000
+
+
+@dataclass(frozen=True)
+class Question:
+    """What is asked about the journeys from each source."""
+
+    traversal: Traversal
+    rules: Rules
+    with_legs: bool = False
+    hub_degree: int = HUB_DEGREE
+
+
+def best_journeys(
+    question: Question, share: slice, edges: pa.Table, sources: pa.Table
+) -> Iterator[pa.Table]:
+    """`source`, `id` and the best `value`; if asked for, its `legs`."""
+    rules, arcs = question.rules, question.traversal.arcs(edges)
+    graph = indexed(arcs, question.hub_degree)
+    numbers = _numbers(graph, sources, share)
+    waits_freely = rules.max_wait == UNLIMITED and not rules.overlaps
+    if rules.objective == ARRIVAL and waits_freely and not question.with_legs:
+        yield from _arrivals(graph, numbers, rules.gap)
+        return
+    search = Search(graph.network, rules, question.with_legs)
+    for source in numbers:
+        reached = search.run(source)
+        for first in range(0, len(reached), _JOURNEYS_AT_ONCE):
+            vertices = reached[first : first + _JOURNEYS_AT_ONCE]
+            best = search.found.best[vertices]
+            columns = {
+                "source": pa.repeat(graph.ids[source], len(vertices)),
+                "id": graph.ids.take(vertices),
+                "value": best["value"],
+            }
+            if question.with_legs:
+                offsets, taken, latest = legs.traced(graph.network, search.pool.labels, best)
+                rows = legs.legs_of(arcs.take(graph.rows[taken]), latest)
+                backwards = question.traversal.backwards
+                columns[legs.LEGS] = legs.timed(offsets, rows, best["entry"], rules, backwards)
+            yield pa.table(columns)
+
+
+def shares(
+    question: Question, share: slice, edges: pa.Table, sources: pa.Table
+) -> Iterator[pa.Table]:
+    """Each `id` that lies on best journeys from these sources, with its share as the `value`."""
+    graph = indexed(question.traversal.arcs(edges), question.hub_degree)
+    search, total = Search(graph.network, question.rules, True), np.zeros(len(graph.ids))
+    for source in _numbers(graph, sources, share):
+        search.run(source)
+        search.add_shares(total)
+    yield pa.table({"id": graph.ids, "value": total}).filter(total > 0)
+
+
+def _numbers(graph: Indexed, sources: pa.Table, share: slice) -> Ints:
+    numbers, offsets = places_among(graph.ids, sources["id"]), graph.network.offsets
+    return numbers[offsets[numbers] < offsets[numbers + 1]][share]
+
+
+def _arrivals(graph: Indexed, sources: Ints, gap: int) -> Iterator[pa.Table]:
+    for first in range(0, len(sources), reach.WIDTH):
+        batch = sources[first : first + reach.WIDTH]
+        names = graph.ids.take(batch)
+        for place, vertex, arrival in reach.arrivals(graph.network, batch, gap):
+            yield pa.table(
+                {"source": names.take(place), "id": graph.ids.take(vertex), "value": arrival}
+            )

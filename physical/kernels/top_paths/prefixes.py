@@ -1,0 +1,146 @@
+"""Beginnings of paths, and when one can be given up."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from physical.kernels.arrays import END, START, Ints, changes, whole
+from physical.kernels.codes import row_codes, value_codes
+from physical.kernels.compiled import inner, kernel
+from physical.kernels.sorting import dense_rank, order_by
+
+CONTINUOUS, PAIRWISE, CONSECUTIVE = range(3)
+NONE = -1
+
+PREFIX = np.dtype(
+    [
+        ("bound", np.float64),  # No path that begins so is lighter.
+        ("weight", np.float64),
+        ("start", np.int64),  # The period that the next edge is compared with.
+        ("end", np.int64),
+        ("choice", np.int64),  # Its place among the edges that can follow its parent,
+        ("stop", np.int64),  # and where those end.
+        ("length", np.int32),
+        ("parent", np.int32),
+        ("next", np.int32),
+        ("is_whole", np.bool_),
+    ],
+    align=True,
+)
+
+
+class Goal(NamedTuple):
+    """Which paths are wanted."""
+
+    kind: int
+    min_length: int
+    max_length: int
+    k: int
+    simple: bool
+    slack: float = 0.0
+    """Rounding may yet make two weights equal that differ by this much."""
+
+    def with_slack(self, heaviest: float, are_round: bool) -> "Goal":
+        """For edges up to this weight. Round weights are multiples of 1/1024, and add exactly."""
+        total = heaviest * self.max_length
+        is_exact = are_round and total < 2**42
+        return self._replace(slack=0.0 if is_exact else total * self.max_length * 2.0**-50)
+
+
+class Prefixes(NamedTuple):
+    """Each has a row of vertices and a row of edges, numbered in the order that breaks ties."""
+
+    rows: Any
+    vertices: Any
+    edges: Any
+    marks: Ints
+    """For each vertex, the last comparison that met it; at the end, the number of comparisons."""
+
+
+@inner
+def precedes(prefixes: Prefixes, x: int, y: int) -> bool:
+    """The order among equal weights. A prefix comes before all that begins with it."""
+    a, b = prefixes.rows[x], prefixes.rows[y]
+    for place in range(min(a.length, b.length) + 1):
+        if prefixes.vertices[x, place] != prefixes.vertices[y, place]:
+            return prefixes.vertices[x, place] < prefixes.vertices[y, place]
+    if a.length != b.length:
+        return a.length < b.length
+    for place in range(min(a.length, prefixes.edges.shape[1])):
+        if prefixes.edges[x, place] != prefixes.edges[y, place]:
+            return prefixes.edges[x, place] < prefixes.edges[y, place]
+    return a.start < b.start
+
+
+@inner
+def is_outdone(goal: Goal, prefixes: Prefixes, number: int, rival: int, remaining: int) -> bool:
+    """Whether, however it goes on, k of the listed rivals can go on alike and are then better.
+
+    Rivals have its length and last vertex. A simple path cannot return to a rival's vertex, but
+    each of the `remaining` steps bars only one of those whose own vertices all differ.
+    """
+    prefix, marks, length = prefixes.rows[number], prefixes.marks, prefixes.rows[number].length
+    marks[-1] += 2
+    shared, taken, sure, unsure = marks[-1], marks[-1] + 1, 0, 0
+    for place in range(length + 1):
+        marks[prefixes.vertices[number, place]] = shared
+    while rival != NONE:
+        other = prefixes.rows[rival]
+        if _covers(goal, other, prefix) and (
+            other.weight < prefix.weight - goal.slack
+            or (other.weight <= prefix.weight and precedes(prefixes, rival, number))
+        ):
+            own = clashes = 0
+            for place in range(length if goal.simple else 0):
+                own += marks[prefixes.vertices[rival, place]] != shared
+                clashes += marks[prefixes.vertices[rival, place]] == taken
+            sure += own == 0
+            if own and not clashes:
+                unsure += 1
+                for place in range(length):
+                    if marks[prefixes.vertices[rival, place]] != shared:
+                        marks[prefixes.vertices[rival, place]] = taken
+            if sure + max(unsure - remaining, 0) >= goal.k:
+                return True
+        rival = other.next
+    return False
+
+
+def pruned(table: pa.Table, goal: Goal, length: int, keys: list[str]) -> pa.Table:
+    """Those prefixes of one length that others with the same `keys` do not outdo."""
+    if not table.num_rows:
+        return table
+    rows = np.zeros(table.num_rows, PREFIX)
+    rows["length"] = length
+    for name in ("weight", START, END):
+        rows[name] = table[name].to_numpy()
+    vertices, distinct = dense_rank(value_codes(whole(table["path"]).flatten()))
+    prefixes = Prefixes(
+        rows,
+        vertices.astype(np.int32).reshape(-1, length + 1),
+        dense_rank(value_codes(table["edges"]))[0].astype(np.int32).reshape(-1, 1),
+        np.zeros(len(distinct) + 1, np.int64),
+    )
+    group = row_codes(table, keys)
+    order = order_by(group, row_codes(table, ["weight", "path", "edges"]))
+    return table.filter(_survivors(goal, prefixes, order, changes(group[order])))
+
+
+@inner
+def _covers(goal: Goal, prefix: Any, other: Any) -> bool:
+    """Whether every edge that can follow the other can follow the prefix."""
+    if goal.kind == CONSECUTIVE:
+        return prefix.end <= other.end
+    return prefix.start <= other.start and prefix.end >= other.end
+
+
+@kernel
+def _survivors(goal: Goal, prefixes: Prefixes, order: Ints, is_first: Any) -> Any:
+    survives, rival = np.zeros(len(order), np.bool_), NONE
+    for place, number in enumerate(order):
+        rival = NONE if is_first[place] else rival
+        remaining = goal.max_length - prefixes.rows[number].length
+        if not is_outdone(goal, prefixes, number, rival, remaining):
+            survives[number], prefixes.rows[number].next, rival = True, rival, number
+    return survives

@@ -1,0 +1,75 @@
+"""The lightest paths in a task that holds all edges."""
+
+import numpy as np
+import pyarrow as pa
+
+from physical.kernels import overlap
+from physical.kernels.arrays import END, START, offsets_of, periods, with_columns
+from physical.kernels.coalesce import coalesce, merge_periods
+from physical.kernels.codes import row_codes
+from physical.kernels.journeys.arcs import both_ways
+from physical.kernels.journeys.legs import as_lists
+from physical.kernels.numbering import numbered
+from physical.kernels.top_paths.bounds import Arcs, rests_of
+from physical.kernels.top_paths.prefixes import CONTINUOUS, Goal
+from physical.kernels.top_paths.search import Periods, Problem, lightest
+
+STATE = "state"
+"""If edges have this column, those that differ in it are not coalesced."""
+
+
+def arcs_of(edges: pa.Table, directed: bool) -> pa.Table:
+    """Maximal periods of one weight, each in the directions that it can be taken."""
+    merged = coalesce(edges, [name for name in edges.column_names if name not in (START, END)])
+    return both_ways(merged.select([n for n in edges.column_names if n != STATE]), directed)
+
+
+def top_paths(goal: Goal, arcs: pa.Table, sources: pa.Table, targets: pa.Table) -> pa.Table:
+    """Among them the k best: `weight`, the `edges` and, if they are continuous, their period."""
+    arcs = arcs.take(np.argsort(row_codes(arcs, arcs.column_names)))
+    weight = arcs["weight"].to_numpy()
+    goal = goal.with_slack(weight.max(initial=0), not (weight * 1024 % 1).any())
+    problem, weights, parts = _problem(goal, arcs, sources, targets), np.empty(0), []
+    for length in range(goal.min_length, goal.max_length + 1):
+        below = weights[goal.k - 1] if len(weights) >= goal.k else np.inf
+        rows, taken = lightest(goal, problem, length, below)
+        edges = as_lists(np.arange(len(rows) + 1) * length, arcs.take(taken.ravel()))
+        parts.append(
+            pa.table({name: rows[name] for name in ("weight", START, END)} | {"edges": edges})
+        )
+        weights = np.sort(np.concatenate([weights, rows["weight"]]))
+    paths = pa.concat_tables(parts)
+    return paths.take(np.argsort(paths["weight"].to_numpy(), kind="stable")[: goal.k])
+
+
+def _problem(goal: Goal, arcs: pa.Table, sources: pa.Table, targets: pa.Table) -> Problem:
+    ids, (src, dst, source, target) = numbered(
+        arcs["src"], arcs["dst"], sources["id"], targets["id"]
+    )
+    start, end = periods(arcs)
+    period = {START: start, END: end}
+    firsts = _while(pa.table({"id": src} | period), with_columns(sources, {"id": source}))
+    lasts = _while(pa.table({"id": dst} | period), with_columns(targets, {"id": target}))
+    if goal.kind != CONTINUOUS:
+        taken = np.unique(firsts.owner)
+        firsts = Periods(taken, start[taken], end[taken])
+    is_last = np.zeros(len(src), bool)
+    is_last[lasts.owner] = True
+    offsets = offsets_of(np.bincount(src, minlength=len(ids)))
+    weight = arcs["weight"].to_numpy()
+    graph = Arcs(offsets, src, dst, np.array(start), np.array(end), np.array(weight), is_last)
+    rows, *ending = merge_periods(target.astype(np.int64), *periods(targets))
+    rests = rests_of(goal.kind, graph, goal.max_length - 1)
+    return Problem(
+        graph, rests, firsts, Periods(target[rows].astype(np.int64), *map(np.array, ending))
+    )
+
+
+def _while(ends: pa.Table, chosen: pa.Table) -> Periods:
+    """The arcs, by number, while one of their ends is chosen."""
+    rows = np.flatnonzero(np.isin(ends["id"].to_numpy(), chosen["id"].to_numpy(), kind="table"))
+    pieces = overlap.join(
+        with_columns(ends.take(rows), {"arc": rows}), chosen, {"id": "id"}, "semi"
+    )
+    pieces = pieces.sort_by([("arc", "ascending"), (START, "ascending")])
+    return Periods(*(np.array(pieces[name].to_numpy()) for name in ("arc", START, END)))

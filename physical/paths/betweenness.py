@@ -1,0 +1,65 @@
+"""Temporal betweenness: Brandes's two passes, over the labels that each number of edges gives."""
+
+from dataclasses import replace
+from functools import reduce
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from physical.exchange import without_lineage
+from physical.flow import Flow
+from physical.kernels.journeys.whole import Question
+from physical.paths.journeys import arcs_and_rules, followed, result_types, roots, rounds
+
+_STATE = ["source", "id", "start", "end", "behind"]
+_BEFORE = {f"from_{name}": name for name in _STATE[1:]}
+
+
+def shares(question: Question, edges: Flow, sources: Flow) -> Flow:
+    """Rows of `id` and `value`, which add up to each vertex's share of the best journeys."""
+    arcs, rules = arcs_and_rules(question, edges)
+    first = roots(sources, result_types(edges, with_legs=False)).frame.distinct()
+    level, seen = first.withColumn("ways", F.lit(1.0)), first.select(*_STATE)
+    levels: list[DataFrame] = []
+    moves: list[DataFrame] = []
+    for _ in rounds():
+        leaving = level.where("start < end").withColumns(
+            {new: F.col(old) for new, old in _BEFORE.items()}
+        )
+        offers = followed(Flow.of(leaving), replace(arcs, stages=0), rules).frame
+        offers = without_lineage(_unless_covered(offers, seen))
+        level = offers.drop(*_BEFORE).groupBy(*first.columns).agg(F.sum("ways").alias("ways"))
+        level = without_lineage(level.withColumn("entry", F.lit(0).cast("long")))
+        if not level.count():
+            break
+        levels.append(_with_totals(level, seen))
+        moves.append(offers.select(*_STATE, *_BEFORE))
+        seen = without_lineage(seen.union(level.select(*_STATE)))
+    onward = seen.limit(0).withColumn("onward", F.lit(0.0))
+    parts = [onward.select("id", F.col("onward").alias("value"))]
+    for level, move in zip(reversed(levels), reversed(moves), strict=True):
+        level = without_lineage(level.join(onward, _STATE, "left").fillna({"onward": 0.0}))
+        parts.append(level.select("id", F.expr("ways * onward").alias("value")))
+        onward = (
+            move.join(level, _STATE)
+            .groupBy("source", *(F.col(new).alias(old) for new, old in _BEFORE.items()))
+            .agg(F.sum(F.col("onward") + F.col("ending")).alias("onward"))
+        )
+    return Flow.of(reduce(DataFrame.union, parts))
+
+
+def _unless_covered(offers: DataFrame, seen: DataFrame) -> DataFrame:
+    """Without what fewer edges have made possible already."""
+    covers = F.expr(
+        "new.source = old.source AND new.id = old.id AND old.behind <= new.behind "
+        "AND old.start <= new.start AND old.end >= new.end"
+    )
+    return offers.alias("new").join(seen.alias("old"), covers, "left_anti")
+
+
+def _with_totals(level: DataFrame, seen: DataFrame) -> DataFrame:
+    """Each state's `ways`, and what one of them counts for as a journey that is `ending` there."""
+    states = level.groupBy(*_STATE).agg(F.sum("ways").alias("ways"))
+    totals = states.groupBy("source", "id").agg((1 / F.sum("ways")).alias("ending"))
+    firsts = totals.join(seen, ["source", "id"], "left_anti")
+    return states.join(firsts, ["source", "id"], "left").fillna({"ending": 0.0})

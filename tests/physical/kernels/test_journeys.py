@@ -1,0 +1,166 @@
+import os
+import random
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pytest
+
+from physical.kernels import overlap
+from physical.kernels.arrays import DAWN, OPEN, with_columns
+from physical.kernels.journeys import frontier, network, reach, sweep, whole
+from physical.kernels.journeys.arcs import LATEST_TIME, TooMuchError, Traversal
+from physical.kernels.journeys.labels import ARRIVAL, HOPS, UNLIMITED, Rules
+from tests.support import journeys as model
+from tga.paths.journeys import OBJECTIVES
+
+SEEDS = range(int(os.environ.get("TGA_JOURNEYS", "250")))
+ALL = slice(None)
+
+
+def case(seed):
+    rng = random.Random(seed)
+    directed = rng.random() < 0.6
+    edges = model.random_edges(rng, rng.randint(3, 7), rng.randint(4, 22), directed)
+    return edges, directed, model.random_way(rng)
+
+
+def table_of(edges):
+    rows = [
+        (src, dst, start, OPEN if end is None else end, key) for src, dst, start, end, key in edges
+    ]
+    return pa.table(list(np.array(rows).T), ["src", "dst", "start", "end", "key"])
+
+
+def question(method, directed, way, **options):
+    delay = None if way.traversal == "trip" else 1 if way.delay is None else way.delay
+    bounds = DAWN if way.start is None else way.start, OPEN if way.end is None else way.end
+    wait = UNLIMITED if way.max_wait is None else way.max_wait
+    gap, overlaps = int(way.order == "strictly_succeeds"), way.order == "overlaps"
+    rules = Rules(OBJECTIVES[method][0], gap, wait, overlaps, options.pop("counts", False))
+    traversal = Traversal(delay, directed, *bounds, method == "latest_departure")
+    return whole.Question(traversal, rules, **options)
+
+
+def ids(count):
+    return pa.table({"id": range(count)})
+
+
+def value_of(method, row):
+    if method != "latest_departure":
+        return row["value"]
+    return None if -row["value"] > LATEST_TIME else -row["value"]
+
+
+def rows_of(tables):
+    return [row for table in tables for row in table.to_pylist()]
+
+
+def in_rounds(asked, edges):
+    arcs = frontier.entry_periods(asked.traversal.arcs(edges))
+    rules = asked.rules._replace(horizon=pc.max(arcs["first"]).as_py() or 0)
+    constants = frontier.ROOT | {"is_new": True, "is_best": False}
+    labels = frontier.with_constants(with_columns(ids(7), {"source": np.arange(7)}), constants)
+    while (news := labels.filter(labels["is_new"])).num_rows:
+        offers = frontier.followed(overlap.join(arcs, news, {"src": "id"}, "inner"), rules)
+        old = frontier.with_constants(labels, {"is_new": False})
+        labels = frontier.pruned(pa.concat_tables([offers.select(old.column_names), old]), rules)
+    return [row for row in labels.to_pylist() if row["is_best"] and row["source"] != row["id"]]
+
+
+def test_all_journeys_agree_with_enumeration(monkeypatch):
+    monkeypatch.setattr(sweep, "_FIRST_LABELS", 4)
+    pairs = 0
+    for seed in SEEDS:
+        edges, directed, way = case(seed)
+        expected, table = model.best_values(edges, directed, way), table_of(edges)
+        for method in OBJECTIVES:
+            plain, traced = (question(method, directed, way, with_legs=x) for x in (False, True))
+            journeys = rows_of(whole.best_journeys(traced, ALL, table, ids(7)))
+            values = rows_of(whole.best_journeys(plain, ALL, table, ids(7)))
+            for rows in (journeys, values, in_rounds(plain, table)):
+                found = [((row["source"], row["id"]), value_of(method, row)) for row in rows]
+                assert sorted(found) == sorted(expected[method].items()), (seed, method)
+            for row in journeys:
+                taken = [
+                    (x["src"], x["dst"], x["key"], x["departure"], x["departure"] + x["delay"])
+                    for x in row["legs"]
+                ]
+                pair, value = (row["source"], row["id"]), value_of(method, row)
+                model.check_journey(method, pair, value, taken, edges, directed, way)
+            pairs += len(journeys)
+    assert pairs > 30 * len(SEEDS)
+
+
+def test_betweenness_agrees_with_enumeration():
+    between = 0
+    for seed in SEEDS:
+        edges, directed, way = case(seed)
+        edges = edges[:14]
+        asked = question("fewest_hops", directed, way, counts=True)
+        found = {
+            r["id"]: r["value"] for r in rows_of(whole.shares(asked, ALL, table_of(edges), ids(7)))
+        }
+        assert found == pytest.approx(model.betweenness(edges, directed, way)), seed
+        between += len(found)
+    assert between > len(SEEDS)
+
+
+def hubs(count=30_000, vertices=150):
+    rng = np.random.default_rng(0)
+    src, dst = (vertices * rng.random((2, count)) ** [[4], [1]]).astype(np.int64)
+    start = rng.integers(0, 100_000, count)
+    end = start + np.where(rng.random(count) < 0.002, 50_000, rng.integers(1, 40, count))
+    return pa.table({"src": src, "dst": dst, "start": start, "end": end})
+
+
+def test_the_index_finds_the_open_arcs():
+    arcs = Traversal(1, True).arcs(hubs())
+    for hub_degree in (0, network.HUB_DEGREE, OPEN):
+        net = network.indexed(arcs, hub_degree).network
+        for vertex, time in zip([0, 1, 2, 40] * 25, range(0, 100_000, 1000), strict=True):
+            begun = np.searchsorted(net.first, time, "right")
+            found = net.found[: network.open_arcs(net, vertex, begun, time)]
+            is_open = (net.src == vertex) & (net.first <= time) & (net.last >= time)
+            assert list(found) == list(np.flatnonzero(is_open))
+
+
+@pytest.mark.parametrize("delay", [None, 0, 5000])
+def test_many_sources_at_once_agree_with_one_at_a_time(delay):
+    edges, sources = hubs(vertices=6000), ids(reach.WIDTH + 6)
+    order = [("source", "ascending"), ("id", "ascending")]
+    together, alone = (
+        pa.concat_tables(
+            whole.best_journeys(
+                whole.Question(Traversal(delay, False), Rules(ARRIVAL, max_wait=wait)),
+                ALL,
+                edges,
+                sources,
+            )
+        ).sort_by(order)
+        for wait in (UNLIMITED, 10**9)
+    )
+    assert together.num_rows > reach._ROWS
+    assert together.equals(alone)
+
+
+def test_long_periods_take_no_longer():
+    edges = table_of(
+        [(0, 1, 0, 1, 0), (1, 2, 0, None, 0), (2, 1, 0, None, 0), (2, 3, 0, 10**18, 0)]
+    )
+    asked = whole.Question(Traversal(1, True), Rules(HOPS, max_wait=0))
+    assert [row["value"] for row in rows_of(whole.best_journeys(asked, ALL, edges, ids(1)))] == [
+        1,
+        2,
+        3,
+    ]
+
+
+def test_endless_circling_and_extreme_times_are_refused(monkeypatch):
+    monkeypatch.setattr(sweep, "_MOST_LABELS", 1 << 17)
+    circle = [(0, 1, 0, 1, 0), (1, 2, 0, None, 0), (2, 1, 0, None, 0), (2, 3, 10**15, None, 0)]
+    asked = whole.Question(Traversal(1, True), Rules(HOPS, max_wait=0), with_legs=True)
+    with pytest.raises(TooMuchError, match="going round edges"):
+        list(whole.best_journeys(asked, ALL, table_of(circle), ids(1)))
+    with pytest.raises(TooMuchError, match="between -2"):
+        list(whole.best_journeys(asked, ALL, table_of([(0, 1, 0, 2**62, 0)]), ids(1)))

@@ -1,0 +1,1 @@
+"""Journeys, top paths, and the plain graphs that are made from time."""

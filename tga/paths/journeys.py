@@ -1,0 +1,145 @@
+"""The best journeys between sources and all other vertices."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from physical.columns import PERIOD, Types, select
+from physical.exchange import in_every_task
+from physical.flow import Flow
+from physical.kernels.arrays import DAWN, OPEN
+from physical.kernels.journeys import whole
+from physical.kernels.journeys.arcs import DELAY, LATEST_TIME, Traversal
+from physical.kernels.journeys.labels import ARRIVAL, DURATION, HOPS, TRAVEL
+from physical.kernels.journeys.legs import DEPARTURE, LEGS
+from physical.kernels.journeys.whole import Question
+from physical.paths import journeys as distributed
+from tga.compiler import planning
+from tga.compiler.settings import Settings
+from tga.compiler.steps import COALESCED, OVERLAPPING
+from tga.errors import check_flag
+from tga.paths.options import JourneyOptions, checked
+from tga.paths.placing import fits_a_task, own_errors
+from tga.paths.selection import Selection, selected, within
+from tga.plan.nodes import Node
+from tga.plan.schema import EDGES, ENDS, Schema
+from tga.time.domain import Ticks
+
+OBJECTIVES = {
+    "earliest_arrival": (ARRIVAL, "arrival"),
+    "latest_departure": (ARRIVAL, "departure"),
+    "fastest": (DURATION, "duration"),
+    "shortest_travel": (TRAVEL, "duration"),
+    "fewest_hops": (HOPS, "hops"),
+}
+"""By method: what the search minimizes, and the name of the result."""
+
+
+@dataclass(frozen=True)
+class Journeys:
+    """A checked question about one graph."""
+
+    node: Node
+    question: Question
+    sources: Flow
+    tasks: int
+
+    @classmethod
+    def of(
+        cls, node: Node, method: str, given: Selection, options: JourneyOptions, paths: bool = False
+    ) -> "Journeys":
+        """For one of `OBJECTIVES`."""
+        check_flag("paths", paths)
+        traversal, rules = checked(node.schema, options, OBJECTIVES[method][0])
+        traversal = replace(traversal, backwards=method == "latest_departure")
+        argument = "targets" if traversal.backwards else "sources"
+        sources = selected(node, given, argument, Ticks(traversal.start, traversal.end))
+        settings = Settings.of(node.spark)
+        tasks = min(settings.cores, len(given) if isinstance(given, list | tuple) else OPEN)
+        question = Question(traversal, rules, paths, settings.indexed_degree)
+        return cls(node, question, sources.select(["id"]), max(tasks, 1))
+
+    def best(self) -> Flow:
+        """`source`, `id`, the best `value` in ticks or hops, and perhaps `legs`."""
+        edges = self.edges()
+        types = distributed.result_types(edges, self.question.with_legs)
+        return self.searched(edges, whole.best_journeys, distributed.best_journeys, types)
+
+    def edges(self) -> Flow:
+        """The edges near the time bounds, with as much of their identity as the result shows."""
+        traversal, relation = self.question.traversal, self.node.schema.edges
+        with planning(self._bounded) as (compiler, plan):
+            if traversal.delay is None:
+                rows = compiler.states(plan, EDGES)
+            else:
+                form = COALESCED if self.question.rules.counts else OVERLAPPING
+                rows = compiler.rows(plan, EDGES, form=form)
+            return rows.flow.select(
+                [*(relation.keys if self.question.with_legs else ENDS), *PERIOD]
+            )
+
+    def searched(
+        self,
+        edges: Flow,
+        in_task: Callable[..., Iterator[pa.Table]],
+        in_rounds: Callable[[Question, Flow, Flow], Flow],
+        types: Types,
+    ) -> Flow:
+        """What one of two forms of a search gives."""
+        with own_errors():
+            edges, fits = fits_a_task(self._bounded, edges)
+            if not fits:
+                return in_rounds(self.question, edges, self.sources)
+        kernel = partial(in_task, self.question)
+        return in_every_task([edges, self.sources], self.tasks, kernel, types)
+
+    @property
+    def _bounded(self) -> Node:
+        return bounded(self.node, self.question.traversal)
+
+
+def bounded(node: Node, traversal: Traversal) -> Node:
+    """The graph near the time bounds. A trip that this clips still reaches beyond them."""
+    return within(node, Ticks(max(traversal.start - 1, DAWN), min(traversal.end + 1, OPEN)))
+
+
+def best_journeys(
+    node: Node, method: str, given: Selection, paths: bool, options: JourneyOptions
+) -> DataFrame:
+    """The result of one of `OBJECTIVES`."""
+    rows, time = Journeys.of(node, method, given, options, paths).best().frame, node.schema.time
+    name, value = OBJECTIVES[method][1], F.col("value")
+    result = {
+        "arrival": time.times,
+        "departure": lambda ticks: _departure(node.schema, -ticks),
+        "duration": time.lengths,
+        "hops": lambda hops: hops,
+    }[name](value)
+    origin = "target" if name == "departure" else "source"
+    columns = {origin: F.col("source"), "id": F.col("id"), name: result}
+    if paths:
+        edges = F.transform(LEGS, partial(_edge, node.schema))
+        columns |= {"path": vertices_of(F.col(LEGS)), "edges": edges}
+    return select(rows, columns)
+
+
+def vertices_of(edges: Column) -> Column:
+    """The ids along a list of edges."""
+    return F.concat(F.slice(edges["src"], 1, 1), edges["dst"])
+
+
+def _departure(schema: Schema, ticks: Column) -> Column:
+    """Null if edges that are still there allow any departure."""
+    return schema.time.times(F.when(ticks <= LATEST_TIME, ticks))
+
+
+def _edge(schema: Schema, leg: Column) -> Column:
+    return F.struct(
+        *(leg[key].alias(key) for key in schema.edges.keys),
+        _departure(schema, leg[DEPARTURE]).alias("departure"),
+        _departure(schema, leg[DEPARTURE] + leg[DELAY]).alias("arrival"),
+    )

@@ -1,0 +1,165 @@
+"""The k lightest paths between two sets of vertices."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Real
+from typing import Any, Literal
+
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from physical.columns import PERIOD, column, select, struct_of
+from physical.exchange import by_key, in_every_task
+from physical.flow import Flow
+from physical.kernels.arrays import DAWN, END, START
+from physical.kernels.top_paths import whole
+from physical.kernels.top_paths.prefixes import CONSECUTIVE, CONTINUOUS, PAIRWISE, Goal
+from physical.paths import top as distributed
+from physical.primitives.coalesce import coalesce
+from tga.compiler import planning
+from tga.compiler.triplets import Triplets
+from tga.errors import ArgumentError, check_choice, check_count, check_flag
+from tga.operators.pregel import PeriodLike
+from tga.operators.unary import checked_weight
+from tga.paths.journeys import vertices_of
+from tga.paths.placing import fits_a_task, own_errors
+from tga.paths.selection import Selection, selected
+from tga.plan import expressions as X
+from tga.plan.expressions import Expression, ExpressionLike
+from tga.plan.nodes import Node
+from tga.plan.schema import ENDS, Schema
+
+KindName = Literal["continuous", "pairwise", "consecutive"]
+Kind = KindName | tuple[ExpressionLike, PeriodLike | ExpressionLike]
+
+_KINDS = {"continuous": CONTINUOUS, "pairwise": PAIRWISE, "consecutive": CONSECUTIVE}
+_LENGTH_PER_COPY = 10
+"""The bounds for this many lengths take as much memory as the edges."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """How long the paths are, and how many."""
+
+    min_length: int
+    max_length: int
+    k: int
+    simple: bool
+
+    def goal(self, kind: int) -> Goal:
+        """Checked, as the kernels take them."""
+        check_flag("simple", self.simple)
+        shortest = check_count("min_length", self.min_length, 1)
+        longest = check_count("max_length", self.max_length, shortest)
+        k = min(check_count("k", self.k, 1), 2**31 - 1)
+        return Goal(kind, shortest, longest, k, bool(self.simple))
+
+
+def top_paths(
+    node: Node,
+    source: Selection,
+    target: Selection,
+    via: ExpressionLike | None,
+    kind: Kind,
+    weight: ExpressionLike,
+    limits: Limits,
+) -> DataFrame:
+    """The paths, computed now: they are few, and a fault in the data becomes tga's own error."""
+    own = _own_relation(node, kind) if isinstance(kind, tuple | list) else None
+    if own is None:
+        check_choice("Unless it is a pair of expressions, kind", kind, _KINDS)
+    goal = limits.goal(PAIRWISE if own else _KINDS[str(kind)])
+    scope = X.triplet_scope(node.schema, "src", "dst")
+    only = None if via is None else X.condition(node.spark, via, scope, "via")
+    cost = _weight(node, weight, scope)
+    ends = selected(node, source, "source"), selected(node, target, "target")
+    edges, is_oriented = _weighted_edges(node, only, cost)
+    edge = {name: kind for name, kind in edges.types.items() if name != whole.STATE}
+    as_arcs = partial(whole.arcs_of, directed=is_oriented)
+    with own_errors():
+        edges, fits = fits_a_task(node, edges, max(1, goal.max_length / _LENGTH_PER_COPY))
+        if fits and own is None:
+
+            def search(_: slice, rows: pa.Table, *chosen: pa.Table) -> list[pa.Table]:
+                return [whole.top_paths(goal, as_arcs(rows), *chosen)]
+
+            types = {"weight": T.DoubleType(), **PERIOD, "edges": T.ArrayType(struct_of(edge))}
+            paths = in_every_task([edges, *ends], 1, search, types).frame
+        else:
+            arcs = by_key([edges], [ENDS], as_arcs, edge).frame
+            sources, targets = (coalesce(each, ["id"]).frame for each in ends)
+            paths = distributed.top_paths(goal, arcs, sources, targets, own)
+        found = node.spark.createDataFrame(paths.toArrow())
+    return _shown(found, node.schema, isinstance(cost.type, T.IntegralType), goal.kind)
+
+
+def _weight(node: Node, given: Any, scope: X.Scope) -> Expression:
+    if isinstance(given, Real) and not 0 <= float(given) < math.inf:
+        raise ArgumentError(f"A weight must be finite, and cannot be negative: {given!r}.")
+    if isinstance(given, str) and given in node.schema.edges.properties:
+        given = column("edge", given)
+    weight = X.analyse(node.spark, given, scope, "The weight")
+    return replace(weight, column=checked_weight(weight, "top_paths", finite=True))
+
+
+def _weighted_edges(node: Node, via: Expression | None, weight: Expression) -> tuple[Flow, bool]:
+    """Identity, period and `weight`; and whether each direction to take them in has its own row."""
+    relation, reads = node.schema.edges, X.reads_of(filter(None, [via, weight]))
+    tells_ends_apart = any(path[0] in ENDS or path[-1] in ENDS for path in reads)
+    reads_time = any(path[-1] in PERIOD for path in reads)
+    names = {key: (key, "id") if key in ENDS else ("edge", key) for key in relation.keys}
+    if reads_time:  # Two states in a row must then stay two, even if they weigh the same.
+        names[whole.STATE] = "edge", START
+    is_doubled = tells_ends_apart and not node.schema.directed
+    paths = reads | set(names.values())
+    triplets = Triplets(node.schema, "src", "dst", paths, "both" if is_doubled else "out")
+    columns = {name: column(*path) for name, path in names.items()} | {"weight": weight.column}
+    with planning(node) as (compiler, plan):
+        rows = triplets.of(compiler, plan, "top_paths").flow
+    rows = triplets.evaluated(rows, None if via is None else via.column, columns)
+    order = [*relation.columns(()), "weight", *[whole.STATE] * reads_time]
+    return rows.where(F.col("weight").isNotNull()).select(order), node.schema.directed or is_doubled
+
+
+def _own_relation(node: Node, kind: Any) -> distributed.Relation:
+    if len(kind) != 2:
+        raise ArgumentError("kind must be a name, or a pair of a relation and the next period.")
+    time, (relation, period) = node.schema.time, kind
+    scope: X.Scope = {(part, bound): time.type for part in ("path", "edge") for bound in PERIOD}
+    holds = X.condition(node.spark, relation, scope, "The relation")
+    if not isinstance(period, tuple | list):
+        both = X.analyse(node.spark, period, scope, "The next period")
+        if isinstance(both.type, T.StructType):
+            period = [both.column[name] for name in both.type.names]
+    start, end = X.period_of(node.spark, period, scope, time, "The next period")
+    seen = {path: time.times(F.nullif(column(*path), F.lit(DAWN))) for path in scope}
+    since = F.coalesce(time.ticks(start.column.cast(time.type)), F.lit(DAWN))
+    return distributed.Relation(holds.column, since, time.end_ticks(end.column), X.nested(seen))
+
+
+def _shown(paths: DataFrame, schema: Schema, is_whole: bool, kind: int) -> DataFrame:
+    def weight_of(row: Column) -> Column:
+        return row.cast("long") if is_whole else row
+
+    def edge_of(edge: Column) -> Column:
+        values = {name: edge[name] for name in schema.edges.columns(())}
+        values |= {name: schema.time.times(edge[name]) for name in PERIOD}
+        values["weight"] = weight_of(edge["weight"])
+        return F.struct(*(value.alias(name) for name, value in values.items()))
+
+    edges, start, end = F.col("edges"), F.col(START), F.col(END)
+    if kind != CONTINUOUS:
+        start, end = F.array_min(edges[START]), F.array_max(edges[END])
+    columns = {
+        "weight": weight_of(F.col("weight")),
+        "source": edges[0]["src"],
+        "target": F.element_at(edges, -1)["dst"],
+        START: schema.time.times(start),
+        END: schema.time.times(end),
+        "path": vertices_of(edges),
+        "edges": F.transform(edges, edge_of),
+    }
+    return select(paths, columns)
