@@ -5,11 +5,35 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import tga
-from jobs.benchmark import fine, peer_table, planner, running, scale, social, sql, storage
+from jobs.benchmark import (
+    fine,
+    journeys,
+    peer_table,
+    planner,
+    running,
+    scale,
+    social,
+    sql,
+    storage,
+    top_paths,
+)
 from jobs.benchmark.peers import graphframes_jars
 from jobs.benchmark.workloads import talk_file
 
-_PARTS = "cold", "peers", "sql", "fine", "planner", "storage", "scale", "social", "match-planner"
+_PARTS = (
+    "cold",
+    "peers",
+    "sql",
+    "fine",
+    "planner",
+    "storage",
+    "scale",
+    "journeys",
+    "time-index",
+    "social",
+    "match-planner",
+    "top-paths",
+)
 
 
 def main() -> None:
@@ -31,11 +55,14 @@ def main() -> None:
         "planner": lambda: planner.table(*size, options.only),
         "social": lambda: social.peer_table(*social_size, options.only),
         "match-planner": lambda: social.planner_table(*social_size, options.only),
+        "journeys": lambda: journeys.peer_table(*size),
+        "time-index": lambda: journeys.index_table(*size),
+        "top-paths": lambda: top_paths.table(*social_size),
         "storage": lambda: storage.table(*size),
         "scale": lambda: scale.table(*size, options.only),
     }
     tga.session({"spark.driver.memory": "8g"} | graphframes_jars(), graphframes=True)
-    for part in filter(options.parts.__contains__, _PARTS):  # The last two change a setting.
+    for part in filter(options.parts.__contains__, _PARTS):  # The last ones change a setting.
         print(f"\n## {part}\n")
         for line in parts[part]():
             print(line, flush=True)

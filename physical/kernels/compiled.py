@@ -26,6 +26,11 @@ def inner(function: F) -> F:
     return helper(function, _nrt=False)
 
 
+def inlined(function: F) -> F:
+    """Compile an inner helper that takes tuples of many arrays, which a call would copy."""
+    return helper(function, _nrt=False, forceinline=True)
+
+
 def template(function: F) -> F:
     """Compile a helper into its callers. They can then pass it functions, and still be cached."""
     return numba.njit(inline="always")(function)

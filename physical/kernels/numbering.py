@@ -1,12 +1,15 @@
 """Vertices numbered from 0."""
 
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from physical.kernels.arrays import whole
+from physical.kernels.arrays import Ints, whole
 from physical.kernels.codes import value_codes
+from physical.kernels.compiled import kernel
 from physical.kernels.sorting import dense_rank
 
 
@@ -19,6 +22,37 @@ def numbered(*columns: pa.ChunkedArray) -> tuple[pa.Array, list[NDArray[np.int32
     return ids.take(rows), np.split(rank.astype(np.int32), cuts)
 
 
+def numbered_as_met(
+    src: pa.ChunkedArray, dst: pa.ChunkedArray, order: Ints
+) -> tuple[pa.Array, NDArray[np.int32], NDArray[np.int32]]:
+    """The distinct ids, and both ends of the edges in this order, as places among them.
+
+    Vertices that appear at about the same time then lie near each other in memory.
+    """
+    if pa.types.is_integer(src.type) and len(src):
+        ends = src.to_numpy(), dst.to_numpy()
+        least, greatest = min(int(e.min()) for e in ends), max(int(e.max()) for e in ends)
+        if greatest - least <= 4 * len(src):
+            met, *numbers = _as_met(*ends, order, least, greatest - least + 1)
+            return pa.array(met + least), numbers[0], numbers[1]
+    ids, ranks = numbered(src, dst)
+    met, *numbers = _as_met(ranks[0], ranks[1], order, 0, len(ids))
+    return ids.take(met), numbers[0], numbers[1]
+
+
 def places_among(ids: pa.Array, wanted: pa.Array | pa.ChunkedArray) -> NDArray[np.int64]:
     """The numbers of those ids that are wanted, in order."""
     return np.flatnonzero(pc.is_in(ids, whole(wanted)).to_numpy(zero_copy_only=False))
+
+
+@kernel
+def _as_met(src: Any, dst: Any, order: Ints, least: int, span: int) -> tuple[Any, Any, Any]:
+    number_of, met = np.full(span, -1, np.int32), np.empty(span, np.int64)
+    numbers, count = np.empty((2, len(order)), np.int32), 0
+    for place, row in enumerate(order):
+        for end, code in enumerate((src[row] - least, dst[row] - least)):
+            if number_of[code] < 0:
+                number_of[code], met[count] = count, code
+                count += 1
+            numbers[end, place] = number_of[code]
+    return met[:count], numbers[0], numbers[1]

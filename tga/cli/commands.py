@@ -14,6 +14,8 @@ from pyspark.sql import functions as F
 
 from tga import analyses
 from tga.cli import output as out
+from tga.cli import paths
+from tga.cli.output import Limit, Output
 from tga.cli.source import Source, with_source
 from tga.cli.summary import summary
 from tga.errors import ArgumentError
@@ -63,18 +65,11 @@ REPORTS = {
 }
 
 
-Output = Annotated[
-    Path | None, typer.Option("--output", "-o", help="Write all rows to .csv, .jsonl or .parquet.")
-]
-Limit = Annotated[int, typer.Option(min=1, help="Print at most this many rows.")]
-
-
 @app.command()
 @with_source
 def info(source: Source, output: Output = None) -> None:
     """What was detected in a file, and its graph's lifetime and counts."""
-    if output is not None:
-        out.check_destination(output, source.file)
+    out.check_destination(output, source.file)
     facts = summary(source.open())
     if output is None:
         out.show_facts(facts)
@@ -127,18 +122,15 @@ def match(
     text = sys.stdin.read() if query == "-" else query
     parameters = dict(map(_parameter, param or []))
     parse(text, parameters)  # A slip of the pen should not wait for Spark.
-    if output is not None:
-        out.check_destination(output, source.file)
+    out.check_destination(output, source.file)
     opened = source.open()
     is_ready = opened.kind == "stored" and not source.resolution
     graph = opened.graph if is_ready else opened.graph.cache()
     try:
         if explain:
             print(graph.explain_match(text, plan, **parameters))
-        elif output is None:
-            out.show(graph.match(text, plan, **parameters), limit, graph.timezone)
         else:
-            out.write(graph.match(text, plan, **parameters), [], output, graph.timezone)
+            out.give(graph.match(text, plan, **parameters), [], output, limit, graph.timezone)
     finally:
         graph.unpersist()
 
@@ -160,17 +152,14 @@ def _command(report: Report) -> Callable[..., None]:
         output: Output = None,
         limit: Limit = 20,
     ) -> None:
-        if output is not None:
-            out.check_destination(output, source.file)
+        out.check_destination(output, source.file)
         graph = source.open(default="drop").graph
-        rows = report.rows(graph)
-        if output is None:
-            out.show(rows.orderBy(*report.order()), limit, graph.timezone)
-        else:
-            out.write(rows, report.order(), output, graph.timezone)
+        out.give(report.rows(graph), report.order(), output, limit, graph.timezone)
 
     return run
 
 
+app.command()(paths.journeys)
+app.command()(paths.paths)
 for _name, _report in REPORTS.items():
     app.command(_name, help=_report.help)(_command(_report))

@@ -7,8 +7,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, time
 from itertools import chain
 from pathlib import Path
+from typing import Annotated
 
 import pyarrow as pa
+import typer
 from pyspark.sql import Column, DataFrame
 from rich import box
 from rich.console import Console
@@ -23,8 +25,16 @@ from tga.errors import ArgumentError, Error
 FORMATS = ".csv", ".jsonl", ".ndjson", ".parquet"
 
 
-def check_destination(path: Path, source: str) -> None:
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", help="Write all rows to .csv, .jsonl or .parquet.")
+]
+Limit = Annotated[int, typer.Option(min=1, help="Print at most this many rows.")]
+
+
+def check_destination(path: Path | None, source: str) -> None:
     """Raise now, rather than after the work, if the result cannot be written."""
+    if path is None:
+        return
     if path.suffix.lower() not in FORMATS:
         raise ArgumentError(f"--output must end in .csv, .jsonl or .parquet, unlike {path}.")
     if not path.parent.is_dir():
@@ -33,6 +43,16 @@ def check_destination(path: Path, source: str) -> None:
         raise ArgumentError(f"Cannot write {path}: it is a folder, or its folder is read-only.")
     if path.exists() and Path(source).exists() and path.samefile(source):
         raise ArgumentError(f"--output would replace the input, {source}.")
+
+
+def give(
+    rows: DataFrame, order: Sequence[Column | str], path: Path | None, limit: int, zone: str
+) -> None:
+    """Write the rows in order, or without a path print the first."""
+    if path is None:
+        show(rows.orderBy(*order) if order else rows, limit, zone)
+    else:
+        write(rows, order, path, zone)
 
 
 def show(rows: DataFrame, limit: int, zone: str) -> None:

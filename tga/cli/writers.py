@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterable
+from datetime import timedelta
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,8 @@ def _for_csv(table: pa.Table) -> pa.Table:
     def cells(values: pa.ChunkedArray) -> pa.Array:
         if pa.types.is_nested(values.type) or pa.types.is_binary(values.type):
             return pa.array([v if v is None else _json(v) for v in _values(values)], pa.string())
+        if pa.types.is_duration(values.type):
+            return pa.array([_plain(value) for value in values.to_pylist()], pa.float64())
         return inert(values) if pa.types.is_string(values.type) else values
 
     names = inert(pa.array(table.column_names)).to_pylist()
@@ -58,7 +61,10 @@ def _json(value: Any) -> str:
 
 
 def _plain(value: Any) -> Any:
-    """JSON has no times, decimals, bytes, NaN or infinity, so those become strings."""
+    """JSON has no times, decimals, bytes, NaN or infinity, so those become strings.
+
+    A length of time becomes its seconds.
+    """
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -67,6 +73,8 @@ def _plain(value: Any) -> Any:
         return value if math.isfinite(value) else json.dumps(value)
     if value is None or isinstance(value, int | str):
         return value
+    if isinstance(value, timedelta):
+        return value.total_seconds()
     if isinstance(value, bytes):
         return value.hex()
     return value.isoformat() if hasattr(value, "isoformat") else str(value)

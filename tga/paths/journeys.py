@@ -7,6 +7,7 @@ from functools import partial
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql.types import ArrayType
 
 from physical.columns import PERIOD, Types, select
 from physical.exchange import in_every_task
@@ -67,7 +68,12 @@ class Journeys:
         """`source`, `id`, the best `value` in ticks or hops, and perhaps `legs`."""
         edges = self.edges()
         types = distributed.result_types(edges, self.question.with_legs)
-        return self.searched(edges, whole.best_journeys, distributed.best_journeys, types)
+        if self.question.groups_sources:  # A third of the bytes to take out of Python.
+            types = {**types, "source": ArrayType(types["source"])}
+        rows = self.searched(edges, whole.best_journeys, distributed.best_journeys, types)
+        if not isinstance(rows.types["source"], ArrayType):
+            return rows
+        return rows.transform(lambda frame: frame.withColumn("source", F.explode("source")))
 
     def edges(self) -> Flow:
         """The edges near the time bounds, with as much of their identity as the result shows."""

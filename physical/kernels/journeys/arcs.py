@@ -41,8 +41,8 @@ class Traversal:
             is_usable = (start >= lower) & (end <= upper)
             delay = np.where(is_usable, end, start) - start
         else:
-            first = np.maximum(start, lower)
-            last = np.minimum(end - 1, upper - max(self.delay, 1))
+            first, last = start if lower == -FAR else np.maximum(start, lower), end - 1
+            np.minimum(last, upper - max(self.delay, 1), out=last)
             is_usable, delay = first <= last, np.full(len(start), self.delay)
         arcs = edges.drop_columns([START, END])
         if self.backwards:

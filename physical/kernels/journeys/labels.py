@@ -11,7 +11,7 @@ import numpy as np
 
 from physical.kernels import heap
 from physical.kernels.arrays import Ints
-from physical.kernels.compiled import inner
+from physical.kernels.compiled import inlined
 from physical.kernels.journeys.arcs import FAR
 
 ARRIVAL, DURATION, TRAVEL, HOPS = range(4)
@@ -68,7 +68,7 @@ class Pool(NamedTuple):
         return cls(labels, queue, holding, np.array([0, 0, NONE]), recycles)
 
 
-@inner
+@inlined
 def follow(rules: Rules, label: Any, entry: int, latest: int, delay: int, result: Any) -> int:
     """Fill in the label for an arc that is entered from `entry` to `latest`; return its value."""
     arrival = entry + delay
@@ -92,7 +92,7 @@ def follow(rules: Rules, label: Any, entry: int, latest: int, delay: int, result
     return result.cost
 
 
-@inner
+@inlined
 def is_as_good(rules: Rules, label: Any, other: Any, time: int) -> bool:
     """Whether the other is needless from this time on, for as long as the label holds."""
     if label.behind > other.behind or label.departure < other.departure:
@@ -100,7 +100,7 @@ def is_as_good(rules: Rules, label: Any, other: Any, time: int) -> bool:
     return label.cost + rules.counts <= max(other.cost, time - other.departure)
 
 
-@inner
+@inlined
 def trim(rules: Rules, pool: Pool, label: Any) -> bool:
     """Let a label begin after those that hold and are as good. Returns whether that changed it."""
     ready, holder = label.ready, pool.holding[label.vertex]
@@ -112,7 +112,7 @@ def trim(rules: Rules, pool: Pool, label: Any) -> bool:
     return label.ready != ready
 
 
-@inner
+@inlined
 def admit(rules: Rules, pool: Pool, number: int) -> bool:
     """Whether a label from the queue holds now. If not, it is queued for later, or is needless."""
     label = pool.labels[number]
@@ -125,7 +125,7 @@ def admit(rules: Rules, pool: Pool, number: int) -> bool:
     return True
 
 
-@inner
+@inlined
 def evict(rules: Rules, pool: Pool, vertex: int, time: int, newcomer: int) -> None:
     """Drop the vertex's labels that have run out, or that the newcomer, if any, replaces."""
     before, number = NONE, pool.holding[vertex]
@@ -148,7 +148,7 @@ def evict(rules: Rules, pool: Pool, vertex: int, time: int, newcomer: int) -> No
         number = following
 
 
-@inner
+@inlined
 def allocate(pool: Pool) -> int:
     """The number of an unused label, or NONE if the pool is full."""
     number = pool.sizes[FREE]
@@ -160,13 +160,13 @@ def allocate(pool: Pool) -> int:
     return number
 
 
-@inner
+@inlined
 def release(pool: Pool, number: int) -> None:
     """Let `allocate` hand out this label again."""
     pool.labels[number].next, pool.sizes[FREE] = pool.sizes[FREE], number
 
 
-@inner
+@inlined
 def _comes_first(pool: Pool, x: int, y: int) -> bool:
     a, b = pool.labels[x], pool.labels[y]
     if a.ready != b.ready:
@@ -175,21 +175,21 @@ def _comes_first(pool: Pool, x: int, y: int) -> bool:
     return ours < (b.rank, b.cost, -b.departure, -b.until, b.vertex, b.behind)
 
 
-@inner
+@inlined
 def enqueue(pool: Pool, number: int) -> None:
     """Add a label to the queue."""
     heap.push(pool.queue, pool.sizes[QUEUED], number, _comes_first, pool)
     pool.sizes[QUEUED] += 1
 
 
-@inner
+@inlined
 def dequeue(pool: Pool) -> int:
     """Take the first label from the queue."""
     pool.sizes[QUEUED] -= 1
     return heap.pop(pool.queue, pool.sizes[QUEUED], _comes_first, pool)
 
 
-@inner
+@inlined
 def is_due(pool: Pool, first: Ints, begun: int) -> bool:
     """Whether a queued label is ready by the time that the next arc begins."""
     if pool.sizes[QUEUED] == 0:

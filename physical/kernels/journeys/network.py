@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from physical.kernels.arrays import DAWN, Ints, offsets_of
-from physical.kernels.compiled import inner, kernel
+from physical.kernels.arrays import DAWN, Ints
+from physical.kernels.compiled import inlined, kernel
 from physical.kernels.journeys.arcs import DELAY, FIRST, LAST
-from physical.kernels.numbering import numbered
+from physical.kernels.numbering import numbered_as_met
 
 Numbers = NDArray[np.int32]
 
@@ -50,13 +50,10 @@ class Indexed(NamedTuple):
 
 def indexed(arcs: pa.Table, hub_degree: int = HUB_DEGREE) -> Indexed:
     """The network of some arcs. Vertices with at least `hub_degree` of them use the time index."""
-    ids, ends = numbered(arcs["src"], arcs["dst"])
     rows = np.argsort(arcs[FIRST].to_numpy(), kind="stable")  # Quick on a log's sorted runs.
-    src, dst = (end[rows] for end in ends)
+    ids, src, dst = numbered_as_met(arcs["src"], arcs["dst"], rows)
     first, last, delay = (arcs[name].to_numpy()[rows] for name in (FIRST, LAST, DELAY))
-    degree = np.bincount(src, minlength=len(ids))
-    offsets = offsets_of(degree)
-    leaving = _by_vertex(src, offsets)
+    offsets, leaving = _by_vertex(src, len(ids))
     leaving_last = last[leaving]
     block_last = _block_maxima(leaving_last)
     network = Network(
@@ -65,19 +62,19 @@ def indexed(arcs: pa.Table, hub_degree: int = HUB_DEGREE) -> Indexed:
         first,
         last,
         delay,
-        int((last - first).max(initial=0)),
+        _longest(first, last),
         offsets,
         leaving,
         leaving_last,
         block_last,
         _block_maxima(block_last),
         hub_degree,
-        np.empty(degree.max(initial=0), np.int32),
+        np.empty(np.diff(offsets).max(initial=0), np.int32),
     )
     return Indexed(network, ids, rows)
 
 
-@inner
+@inlined
 def open_arcs(network: Network, vertex: int, begun: int, time: int) -> int:
     """How many of the first `begun` arcs leave the vertex and can still be entered at this time."""
     if begun == 0 or network.first[begun - 1] + network.longest < time:
@@ -98,12 +95,24 @@ def open_arcs(network: Network, vertex: int, begun: int, time: int) -> int:
 
 
 @kernel
-def _by_vertex(src: Numbers, offsets: Ints) -> Numbers:
+def _longest(first: Ints, last: Ints) -> int:
+    longest = 0
+    for arc in range(len(first)):
+        longest = max(longest, last[arc] - first[arc])
+    return longest
+
+
+@kernel
+def _by_vertex(src: Numbers, vertices: int) -> tuple[Ints, Numbers]:
+    degrees = np.zeros(vertices + 1, np.int64)
+    for vertex in src:
+        degrees[vertex + 1] += 1
+    offsets = np.cumsum(degrees)
     places, leaving = offsets[:-1].copy(), np.empty(len(src), np.int32)
     for arc, vertex in enumerate(src):
         leaving[places[vertex]] = arc
         places[vertex] += 1
-    return leaving
+    return offsets, leaving
 
 
 @kernel

@@ -5,17 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from physical.kernels.arrays import Ints
-from physical.kernels.compiled import inner, kernel
+from physical.kernels.compiled import inlined, kernel
 from physical.kernels.journeys import labels as L
 from physical.kernels.journeys.labels import QUEUED, Pool
 from physical.kernels.journeys.network import Network, open_arcs
 
 WIDTH = 64
-_ROWS = 1 << 18
+_ROWS = 1 << 15
 
 
 def arrivals(network: Network, sources: Ints, gap: int) -> Iterator[tuple[Ints, Ints, Ints]]:
-    """Portions of three columns: a place among the sources, a vertex, and the arrival."""
+    """Portions of three columns: a bit for each source that arrives, the vertex, the time."""
     reached = np.zeros(len(network.offsets) - 1, np.int64)
     reached[sources] = np.int64(1) << np.arange(len(sources))
     pool, begun = Pool.of(2 * len(network.found) + 1, 0, False), np.zeros(1, np.int64)
@@ -26,9 +26,25 @@ def arrivals(network: Network, sources: Ints, gap: int) -> Iterator[tuple[Ints, 
                 np.resize(a, 2 * len(a)) for a in (pool.labels, pool.queue, bits)
             )
             pool = pool._replace(labels=labels, queue=queue)
-        rows = np.empty((3, _ROWS + WIDTH), np.int64)
+        rows = np.empty((3, _ROWS), np.int64)
         count = _advance(network, pool, gap, (reached, bits, begun, rows))
         yield rows[0, :count], rows[1, :count], rows[2, :count]
+
+
+@kernel
+def members(bits: Ints, values: Ints) -> tuple[Ints, Ints]:
+    """For each word, the values at its set bits: the offsets of these lists, and the lists."""
+    offsets, chosen = (
+        np.zeros(len(bits) + 1, np.int64),
+        np.empty(len(bits) * len(values) + 1, np.int64),
+    )
+    count = 0
+    for row, word in enumerate(bits):
+        for place in range(len(values)):
+            chosen[count] = values[place]
+            count += (word >> place) & 1
+        offsets[row + 1] = count
+    return offsets, chosen[:count]
 
 
 @kernel
@@ -36,13 +52,13 @@ def _advance(network: Network, pool: Pool, gap: int, state: tuple[Ints, ...]) ->
     return _run(network, pool, gap, state[0], state[1], state[2], state[3])
 
 
-@inner
+@inlined
 def _run(
     network: Network, pool: Pool, gap: int, reached: Ints, bits: Ints, cursor: Ints, rows: Ints
 ) -> int:
     """Go on until the arcs end, or the rows or the pool might overflow."""
     begun, count = cursor[0], 0
-    while count <= _ROWS and len(bits) - pool.sizes[QUEUED] > len(network.found):
+    while count < _ROWS and len(bits) - pool.sizes[QUEUED] > len(network.found):
         if L.is_due(pool, network.first, begun):
             first = pool.labels[pool.queue[0]]
             vertex, ready, new = first.vertex, first.ready, 0
@@ -54,9 +70,8 @@ def _run(
             if not new:
                 continue
             reached[vertex] |= new
-            for place in range(WIDTH):
-                rows[0, count], rows[1, count], rows[2, count] = place, vertex, ready - gap
-                count += (new >> place) & 1
+            rows[0, count], rows[1, count], rows[2, count] = new, vertex, ready - gap
+            count += 1
             for place in range(open_arcs(network, vertex, begun, ready)):
                 arc = network.found[place]
                 news = new & ~reached[network.dst[arc]]
@@ -75,7 +90,7 @@ def _run(
     return count
 
 
-@inner
+@inlined
 def _queued(pool: Pool, vertex: int, ready: int) -> int:
     number = L.allocate(pool)
     label = pool.labels[number]

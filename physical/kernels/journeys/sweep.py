@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from physical.kernels.arrays import OPEN, Floats, Ints
-from physical.kernels.compiled import inner, kernel
+from physical.kernels.compiled import inlined, kernel
 from physical.kernels.journeys import labels as L
 from physical.kernels.journeys.arcs import FAR, TooMuchError
 from physical.kernels.journeys.labels import FREE, NONE, QUEUED, USED, Pool, Rules
@@ -37,7 +37,7 @@ class Search:
         vertices = len(network.offsets) - 1
         self.network = network
         self.rules = rules._replace(horizon=int(network.first.max(initial=-FAR)))
-        self.pool = Pool.of(_FIRST_LABELS, vertices, not keeps_labels)
+        self.pool = Pool.of(_FIRST_LABELS + 2 * vertices, vertices, not keeps_labels)
         best = np.zeros(vertices, BEST)
         best["value"] = OPEN
         self.found = Found(best, np.empty(vertices, np.int64), np.zeros(1, np.int64))
@@ -67,7 +67,7 @@ def _sweep(network: Network, rules: Rules, pool: Pool, found: Found, source: int
     return _run(network, rules, pool, found, source)
 
 
-@inner
+@inlined
 def _start(pool: Pool, found: Found, source: int) -> None:
     for place in range(found.size[0]):
         vertex = found.reached[place]
@@ -81,7 +81,7 @@ def _start(pool: Pool, found: Found, source: int) -> None:
     pool.holding[source] = 0
 
 
-@inner
+@inlined
 def _run(network: Network, rules: Rules, pool: Pool, found: Found, source: int) -> int:
     own, begun, admitted, latest = network.offsets[source], 0, 0, -FAR - 1
     while True:
@@ -122,7 +122,7 @@ def _run(network: Network, rules: Rules, pool: Pool, found: Found, source: int) 
         begun += 1
 
 
-@inner
+@inlined
 def _take(network: Network, rules: Rules, pool: Pool, found: Found, parent: int, arc: int) -> bool:
     """Offer the arc's `dst` a label. Returns False if there is no room for it."""
     before, vertex, delay = pool.labels[parent], network.dst[arc], network.delay[arc]
@@ -151,7 +151,7 @@ def _take(network: Network, rules: Rules, pool: Pool, found: Found, parent: int,
     return True
 
 
-@inner
+@inlined
 def _without_twins(pool: Pool) -> int:
     """One label for the first in the queue and all that are just like it."""
     number = L.dequeue(pool)
@@ -163,7 +163,7 @@ def _without_twins(pool: Pool) -> int:
     return number
 
 
-@inner
+@inlined
 def _merge_holders(pool: Pool, number: int) -> bool:
     """Let the newest label at a vertex share the arcs to come with one that is like it."""
     label, before = pool.labels[number], number
@@ -180,12 +180,12 @@ def _merge_holders(pool: Pool, number: int) -> bool:
     return True
 
 
-@inner
+@inlined
 def _are_alike(a: Any, b: Any) -> bool:
     return (a.vertex, a.cost, a.until, a.behind) == (b.vertex, b.cost, b.until, b.behind)
 
 
-@inner
+@inlined
 def _merged(pool: Pool, one: int, other: int) -> int:
     both = L.allocate(pool)
     if both != NONE:

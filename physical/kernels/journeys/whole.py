@@ -26,6 +26,12 @@ class Question:
     with_legs: bool = False
     hub_degree: int = HUB_DEGREE
 
+    @property
+    def groups_sources(self) -> bool:
+        """Whether many sources go at once. A row's `source` then lists all that arrive together."""
+        waits_freely = self.rules.max_wait == UNLIMITED and not self.rules.overlaps
+        return self.rules.objective == ARRIVAL and waits_freely and not self.with_legs
+
 
 def best_journeys(
     question: Question, share: slice, edges: pa.Table, sources: pa.Table
@@ -34,8 +40,7 @@ def best_journeys(
     rules, arcs = question.rules, question.traversal.arcs(edges)
     graph = indexed(arcs, question.hub_degree)
     numbers = _numbers(graph, sources, share)
-    waits_freely = rules.max_wait == UNLIMITED and not rules.overlaps
-    if rules.objective == ARRIVAL and waits_freely and not question.with_legs:
+    if question.groups_sources:
         yield from _arrivals(graph, numbers, rules.gap)
         return
     search = Search(graph.network, rules, question.with_legs)
@@ -78,7 +83,12 @@ def _arrivals(graph: Indexed, sources: Ints, gap: int) -> Iterator[pa.Table]:
     for first in range(0, len(sources), reach.WIDTH):
         batch = sources[first : first + reach.WIDTH]
         names = graph.ids.take(batch)
-        for place, vertex, arrival in reach.arrivals(graph.network, batch, gap):
-            yield pa.table(
-                {"source": names.take(place), "id": graph.ids.take(vertex), "value": arrival}
+        is_whole = pa.types.is_integer(names.type)
+        for bits, vertex, arrival in reach.arrivals(graph.network, batch, gap):
+            offsets, chosen = reach.members(
+                bits, names.to_numpy() if is_whole else np.arange(len(names))
             )
+            lists = pa.ListArray.from_arrays(
+                offsets.astype(np.int32), chosen if is_whole else names.take(chosen)
+            )
+            yield pa.table({"source": lists, "id": graph.ids.take(vertex), "value": arrival})

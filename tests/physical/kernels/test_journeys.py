@@ -52,8 +52,15 @@ def value_of(method, row):
     return None if -row["value"] > LATEST_TIME else -row["value"]
 
 
+def by_source(table):
+    if "source" not in table.column_names or not pa.types.is_list(table["source"].type):
+        return table
+    lists = table["source"].combine_chunks()
+    return with_columns(table.take(lists.value_parent_indices()), {"source": lists.flatten()})
+
+
 def rows_of(tables):
-    return [row for table in tables for row in table.to_pylist()]
+    return [row for table in tables for row in by_source(table).to_pylist()]
 
 
 def in_rounds(asked, edges):
@@ -97,13 +104,15 @@ def test_betweenness_agrees_with_enumeration():
     for seed in SEEDS:
         edges, directed, way = case(seed)
         edges = edges[:14]
+        if way.delay == 0 and way.max_wait == 1:  # The sequences of edges are then too many.
+            edges = edges[:7]
         asked = question("fewest_hops", directed, way, counts=True)
         found = {
             r["id"]: r["value"] for r in rows_of(whole.shares(asked, ALL, table_of(edges), ids(7)))
         }
         assert found == pytest.approx(model.betweenness(edges, directed, way)), seed
         between += len(found)
-    assert between > len(SEEDS)
+    assert between > len(SEEDS) / 2
 
 
 def hubs(count=30_000, vertices=150):
@@ -129,16 +138,12 @@ def test_the_index_finds_the_open_arcs():
 def test_many_sources_at_once_agree_with_one_at_a_time(delay):
     edges, sources = hubs(vertices=6000), ids(reach.WIDTH + 6)
     order = [("source", "ascending"), ("id", "ascending")]
+    asked = (whole.Question(Traversal(delay, False), Rules(ARRIVAL, 0, w)) for w in (-1, 10**9))
     together, alone = (
-        pa.concat_tables(
-            whole.best_journeys(
-                whole.Question(Traversal(delay, False), Rules(ARRIVAL, max_wait=wait)),
-                ALL,
-                edges,
-                sources,
-            )
-        ).sort_by(order)
-        for wait in (UNLIMITED, 10**9)
+        pa.concat_tables(map(by_source, whole.best_journeys(each, ALL, edges, sources))).sort_by(
+            order
+        )
+        for each in asked
     )
     assert together.num_rows > reach._ROWS
     assert together.equals(alone)

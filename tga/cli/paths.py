@@ -1,0 +1,109 @@
+"""The commands `journeys` and `paths`."""
+
+from typing import Annotated, Any, Literal
+
+import typer
+from pyspark.sql import functions as F
+from pyspark.sql.types import StringType
+
+from tga.cli import output as out
+from tga.cli.output import Limit, Output
+from tga.cli.source import Source, with_source
+from tga.errors import ArgumentError, listed
+from tga.graph import TGraph
+from tga.paths.options import Order, TraversalName
+from tga.paths.selection import Selection
+from tga.paths.top import KindName
+
+Best = Literal["earliest-arrival", "latest-departure", "fastest", "shortest-travel", "fewest-hops"]
+FromIds = Annotated[
+    list[str] | None, typer.Option("--from", metavar="ID", help="A source; may be repeated.")
+]
+ToIds = Annotated[
+    list[str] | None, typer.Option("--to", metavar="ID", help="A target; may be repeated.")
+]
+FromWhere = Annotated[str | None, typer.Option(metavar="SQL", help="A condition for sources.")]
+ToWhere = Annotated[str | None, typer.Option(metavar="SQL", help="A condition for targets.")]
+Since = Annotated[str | None, typer.Option(metavar="TIME", help="Start no earlier.")]
+Until = Annotated[str | None, typer.Option(metavar="TIME", help="End no later.")]
+
+
+@with_source
+def journeys(
+    source: Source,
+    best: Annotated[Best, typer.Option(help="What makes a journey best.")] = "earliest-arrival",
+    from_ids: FromIds = None,
+    from_where: FromWhere = None,
+    to_ids: ToIds = None,
+    to_where: ToWhere = None,
+    since: Since = None,
+    until: Until = None,
+    max_wait: Annotated[str | None, typer.Option(help="The longest stay: '2 hours'.")] = None,
+    traversal: Annotated[TraversalName, typer.Option(help="trip is for timetables.")] = "presence",
+    delay: Annotated[str | None, typer.Option(help="What an edge takes [one tick].")] = None,
+    order: Annotated[Order, typer.Option(help="How an edge follows another.")] = "succeeds",
+    paths: Annotated[bool, typer.Option("--paths", help="Add one best journey.")] = False,
+    output: Output = None,
+    limit: Limit = 20,
+) -> None:
+    """The best journeys from some vertices, or for latest-departure to some."""
+    ends = [("from", from_ids, from_where), ("to", to_ids, to_where)]
+    is_backwards = best == "latest-departure"
+    own, other = reversed(ends) if is_backwards else ends
+    if not own[1] and own[2] is None:
+        raise ArgumentError(f"{best} needs --{own[0]} ID or --{own[0]}-where CONDITION.")
+    out.check_destination(output, source.file)
+    graph = source.open().graph
+    options = {"start": since, "end": until, "max_wait": max_wait, "delay": delay, "order": order}
+    search = getattr(graph, best.replace("-", "_"))
+    rows = search(_chosen(graph, *own), paths=paths, traversal=traversal, **options)
+    if (wanted := _chosen(graph, *other)) is not None:
+        condition = F.expr(wanted) if isinstance(wanted, str) else F.col("id").isin(wanted)
+        ids = graph.filter_vertices(condition).vertices.select("id")
+        rows = rows.join(ids, "id", "left_semi").select(*rows.columns)
+    origin, _, value, *_ = rows.columns
+    by: list[Any] = [origin, F.desc_nulls_first(value) if is_backwards else value, "id"]
+    out.give(rows if output else rows.drop("edges"), by, output, limit, graph.timezone)
+
+
+@with_source
+def paths(
+    source: Source,
+    from_ids: FromIds = None,
+    from_where: FromWhere = None,
+    to_ids: ToIds = None,
+    to_where: ToWhere = None,
+    via: Annotated[str | None, typer.Option(metavar="SQL", help="On src, edge and dst.")] = None,
+    path_kind: Annotated[KindName, typer.Option(help="How edges relate in time.")] = "continuous",
+    weight: Annotated[str, typer.Option(metavar="SQL", help="On src, edge and dst.")] = "1",
+    min_length: Annotated[int, typer.Option(help="The fewest edges.")] = 1,
+    max_length: Annotated[int, typer.Option(help="The most edges.")] = 4,
+    k: Annotated[int, typer.Option("--k", "-k", help="How many paths.")] = 10,
+    simple: Annotated[bool, typer.Option("--simple", help="No vertex twice.")] = False,
+    since: Since = None,
+    until: Until = None,
+    output: Output = None,
+) -> None:
+    """The k lightest paths between two sets of vertices."""
+    out.check_destination(output, source.file)
+    graph = source.open().graph
+    ends = _chosen(graph, "from", from_ids, from_where), _chosen(graph, "to", to_ids, to_where)
+    rows = graph.slice(since, until).top_paths(
+        *ends, via, path_kind, weight, min_length, max_length, k, simple
+    )
+    out.give(rows if output else rows.drop("edges"), [], output, k, graph.timezone)
+
+
+def _chosen(graph: TGraph, option: str, texts: list[str] | None, where: str | None) -> Selection:
+    if not texts:
+        return where
+    if where is not None:
+        raise ArgumentError(f"Give --{option} or --{option}-where, not both.")
+    try:
+        ids: list[Any] = texts if graph._node.schema.id_type == StringType() else [*map(int, texts)]
+    except ValueError:
+        raise ArgumentError(f"Ids here are integers, unlike --{option} {listed(texts)}.") from None
+    known = graph.filter_vertices(F.col("id").isin(ids)).vertices.select("id").distinct().collect()
+    if missing := sorted(set(ids) - {row.id for row in known}):
+        raise ArgumentError(f"The graph has no vertex {listed(missing)}.")
+    return ids
