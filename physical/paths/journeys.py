@@ -108,6 +108,6 @@ def rounds() -> Iterator[int]:
     """1, 2 and so on, but not for ever."""
     yield from range(1, _MOST_ROUNDS + 1)
     raise TooMuchError(
-        f"tga: journeys still improve after {_MOST_ROUNDS:,} edges. Narrow start and end, or "
+        f"tga: Journeys still improve after {_MOST_ROUNDS:,} edges. Narrow start and end, or "
         "raise max_wait."
     )

@@ -12,6 +12,8 @@ from physical.flow import Flow
 from physical.kernels.arrays import END, START
 from physical.kernels.top_paths.prefixes import CONSECUTIVE, CONTINUOUS, PAIRWISE, Goal, pruned
 
+_LARGE_LIMIT = 100_000
+
 
 @dataclass(frozen=True)
 class Relation:
@@ -72,7 +74,9 @@ def top_paths(
         if length >= goal.min_length:
             whole = prefixes.where("is_last")
             best = best.unionByName(_while(whole, "id", targets, True) if clips else whole)
-            best = without_lineage(_in_order(best).limit(goal.k))
+            # Spark sets room aside for as many rows as a limit allows.
+            is_few = goal.k > _LARGE_LIMIT and best.count() <= goal.k
+            best = without_lineage(best if is_few else _in_order(best).limit(goal.k))
             found, worst = best.agg(F.count("*"), F.max("weight")).collect()[0]
             prefixes = prefixes.where(F.col("weight") < worst) if found == goal.k else prefixes
         onward = arcs.where("is_last") if length + 1 == goal.max_length else arcs

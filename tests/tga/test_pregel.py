@@ -1,7 +1,10 @@
+import random
+
 import pandas as pd
 import pytest
 
 import tga
+from tests.support import journeys
 from tests.support.compare import assert_same, tuples
 from tests.support.graphs import DATES, random_graph
 from tga import TGraph
@@ -65,3 +68,36 @@ def test_a_wrong_update_is_refused(update, message):
 def test_a_negative_weight_is_named():
     with pytest.raises(Exception, match="needs weights of 0 or more, but found -1"):
         path(1).shortest_paths(0, weight="src - 1").vertices.collect()
+
+
+def test_messages_with_their_own_period_give_earliest_arrivals():
+    edges = journeys.random_edges(random.Random(3), 7, 16, True)
+    notes = pd.DataFrame([(v, s, e, s) for v in range(7) for s, e in ((-5, 4), (4, None))])
+    g = TGraph(
+        notes.set_axis(["id", "start", "end", "note"], axis=1),
+        pd.DataFrame(edges, columns=["src", "dst", "start", "end", "key"]),
+        on_invalid="trust",
+    )
+    hop = "neighbor.hops + 1", "min", "least(hops, msg)"
+    result = g.pregel("hops", "if(id = 0, 0, null)", *hop, message_period=("start + 2", None))
+    best = journeys.best_values(edges, True, journeys.Way(delay=2))
+    # Neither a slice nor a representation may take the periods to be those of the input.
+    reached = result.slice(3).using("og").filter_vertices("hops > 0").vertices
+    assert tuples(reached.groupBy("id").agg({"start": "min"})) == sorted(
+        (v, max(time, 3)) for (source, v), time in best["earliest_arrival"].items() if source == 0
+    )
+    fewest = sorted((v, hops) for (source, v), hops in best["fewest_hops"].items() if source == 0)
+    assert tuples(reached.where("end IS NULL").select("id", "hops")) == fewest
+    assert len(fewest) > 3
+
+
+def test_an_edge_that_is_cut_sends_its_message_once():
+    notes = pd.DataFrame(
+        {"id": [0, 0, 1], "start": [0, 5, 0], "end": [5, 9, 20], "x": 1, "note": [1, 2, 3]}
+    )
+    g = TGraph(notes, path(1).edges, on_invalid="trust")
+    result = g.pregel("n", 0, "neighbor.x", "sum", "nvl(msg, 0)", message_period=("edge.end", None))
+    assert tuples(result.vertices.where("id = 1").select("start", "end", "n")) == [
+        (0, 9, 0),
+        (9, 20, 1),
+    ]

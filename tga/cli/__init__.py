@@ -17,7 +17,9 @@ from tga.spark.quiet import root_cause, without_spark_logging
 
 __all__ = ["main"]
 
-_OPTIONS = "|".join(["mode", *(each.name for each in fields(Source))])
+_OPTIONS = "|".join(
+    ["mode", "max_wait", "delay", "order", "traversal", *(each.name for each in fields(Source))]
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:

@@ -11,7 +11,9 @@ from tga.cli.output import Limit, Output
 from tga.cli.source import Source, with_source
 from tga.errors import ArgumentError, listed
 from tga.graph import TGraph
+from tga.operators.unary import period_between
 from tga.paths.options import Order, TraversalName
+from tga.paths.placing import own_errors
 from tga.paths.selection import Selection
 from tga.paths.top import KindName
 
@@ -54,16 +56,21 @@ def journeys(
         raise ArgumentError(f"{best} needs --{own[0]} ID or --{own[0]}-where CONDITION.")
     out.check_destination(output, source.file)
     graph = source.open().graph
-    options = {"start": since, "end": until, "max_wait": max_wait, "delay": delay, "order": order}
-    search = getattr(graph, best.replace("-", "_"))
-    rows = search(_chosen(graph, *own), paths=paths, traversal=traversal, **options)
-    if (wanted := _chosen(graph, *other)) is not None:
+    during = _during(graph, since, until)
+    chosen, wanted = _chosen(graph, *own), _chosen(graph, *other)
+    if wanted is not None:
         condition = F.expr(wanted) if isinstance(wanted, str) else F.col("id").isin(wanted)
-        ids = graph.filter_vertices(condition).vertices.select("id")
-        rows = rows.join(ids, "id", "left_semi").select(*rows.columns)
+        wanted = during.filter_vertices(condition).vertices.select("id")
+    options = {"start": since, "end": until, "max_wait": max_wait, "delay": delay, "order": order}
+    rows = getattr(graph, best.replace("-", "_"))(
+        chosen, paths=paths, traversal=traversal, **options
+    )
+    if wanted is not None:
+        rows = rows.join(wanted, "id", "left_semi").select(*rows.columns)
     origin, _, value, *_ = rows.columns
     by: list[Any] = [origin, F.desc_nulls_first(value) if is_backwards else value, "id"]
-    out.give(rows if output else rows.drop("edges"), by, output, limit, graph.timezone)
+    with own_errors():
+        out.give(rows if output else rows.drop("edges"), by, output, limit, graph.timezone)
 
 
 @with_source
@@ -88,10 +95,21 @@ def paths(
     out.check_destination(output, source.file)
     graph = source.open().graph
     ends = _chosen(graph, "from", from_ids, from_where), _chosen(graph, "to", to_ids, to_where)
-    rows = graph.slice(since, until).top_paths(
-        *ends, via, path_kind, weight, min_length, max_length, k, simple
-    )
-    out.give(rows if output else rows.drop("edges"), [], output, k, graph.timezone)
+    during = _during(graph, since, until)
+    if path_kind == "consecutive" and (since or until):  # A slice would shorten trips.
+        time = graph._node.schema.time
+        lower, upper = period_between(time, since, until)
+        is_inside = (time.ticks(F.col("start")) >= lower) & (time.end_ticks(F.col("end")) <= upper)
+        during = graph.filter_edges(is_inside)
+    rows = during.top_paths(*ends, via, path_kind, weight, min_length, max_length, k, simple)
+    out.give(rows if output else rows.drop("edges"), [], output, min(k, 2**30), graph.timezone)
+
+
+def _during(graph: TGraph, since: str | None, until: str | None) -> TGraph:
+    for option, value in (("--since", since), ("--until", until)):
+        if value is not None:
+            graph._node.schema.time.tick_of(value, option)
+    return graph.slice(since, until)
 
 
 def _chosen(graph: TGraph, option: str, texts: list[str] | None, where: str | None) -> Selection:

@@ -11,6 +11,7 @@ from physical.columns import PERIOD, column, columns_named
 from physical.flow import Flow
 from physical.kernels.arrays import END, START
 from physical.kernels.measures import Measure
+from physical.primitives.coalesce import coalesce
 from physical.primitives.join import spread_join
 from physical.primitives.resolve import resolve_onto
 from physical.ve.edges import in_both_directions
@@ -117,6 +118,11 @@ class Messenger:
         self._gathering, self._senders = gathering, []
         if gathering.function in ("first", "last", "list"):
             self._senders = [("neighbor", "id"), *(("edge", key) for key in schema.edges.keys)]
+        if gathering.period:
+            self._senders = [
+                ("neighbor", "id"),
+                *(("edge", key) for key in (*schema.edges.keys, START)),
+            ]
         paths = reads_of(gathering.expressions) | {("vertex", "id"), *self._senders}
         self.triplets = Triplets(schema, "vertex", "neighbor", paths, gathering.direction)
 
@@ -127,9 +133,14 @@ class Messenger:
         columns |= {".".join(path): column(*path) for path in self._senders}
         only = None if where is None else where.column
         sent = self.triplets.evaluated(rows, only, columns, period)
-        return sent.where(F.col("message").isNotNull())
+        sent = sent.where(F.col("message").isNotNull())
+        # The pieces of one edge may now hold at once. Those that say the same are one message.
+        return coalesce(sent, list(columns)) if period else sent
 
     def deliver(self, vertices: Flow, messages: Flow, name: str) -> Flow:
         """The vertices with their resolved messages under this name."""
         measure = Measure(name, "message", self._gathering.function)
-        return resolve_onto(vertices, messages, [measure], [".".join(p) for p in self._senders])
+        order = [".".join(path) for path in self._senders] + ["message"] * bool(
+            self._gathering.period
+        )
+        return resolve_onto(vertices, messages, [measure], order)

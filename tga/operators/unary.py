@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from pyspark.sql import Column
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import DataType, NumericType
+from pyspark.sql.types import DataType, DayTimeIntervalType, NumericType
 
 from physical.columns import PERIOD, column, columns_named, select, types_of
 from physical.kernels.arrays import DAWN, END, OPEN, START
@@ -51,13 +51,17 @@ def period_between(time: TimeDomain, start: TimeLike | None, end: TimeLike | Non
 def filtered(node: n.Node, side: Side, cond: ExpressionLike | Table) -> n.Node:
     """The node for `filter_vertices` or `filter_edges`."""
     if tables.is_table(cond):
-        return _filtered_by_table(node, side, cond)
+        frame, keys = keyed_periods(node, side, cond, f"the table given to filter_{side}")
+        return n.FilterByTable(node.schema, node, side, frame, keys)
     checked = condition(node.spark, cond, row_scope(node.schema, side), "The condition")
     return n.Filter(node.schema, node, side, (checked,))
 
 
-def _filtered_by_table(node: n.Node, side: Side, table: Table) -> n.Node:
-    schema, role = node.schema, f"the table given to filter_{side}"
+def keyed_periods(
+    node: n.Node, side: Side, table: Table, role: str
+) -> tuple[DataFrame, tuple[str, ...]]:
+    """A table's identity columns with its periods in ticks, or all of time; and their names."""
+    schema = node.schema
     frame = tables.with_period(node.spark, table, role, schema.time.zone, side.ids)
     tables.id_type_of([("the graph", schema.id_type), *tables.id_columns(frame, side.ids, role)])
     frame = tables.with_ids(frame, side.ids, schema.id_type, schema.directed)
@@ -76,7 +80,7 @@ def _filtered_by_table(node: n.Node, side: Side, table: Table) -> n.Node:
         columns |= columns_named(PERIOD)
     else:
         columns |= {START: F.lit(DAWN), END: F.lit(OPEN)}
-    return n.FilterByTable(schema, node, side, select(frame, columns), tuple(keys))
+    return select(frame, columns), tuple(keys)
 
 
 def filtered_by_triplets(node: n.Node, cond: ExpressionLike) -> n.Node:
@@ -145,7 +149,9 @@ def with_vertex_property(schema: Schema, name: str, kind: DataType) -> Schema:
 
 
 def checked_number(weight: Expression) -> Column:
-    """A weight as a double."""
+    """A weight as a double; an interval counts its seconds."""
+    if isinstance(weight.type, DayTimeIntervalType):
+        return weight.column.cast(DayTimeIntervalType()).cast("decimal(20,6)").cast("double")
     if not isinstance(weight.type, NumericType):
         raise ArgumentError(
             f"The weight {weight.text!r} must be a number, not {weight.type.simpleString()}."

@@ -40,4 +40,4 @@ def own_errors() -> Iterator[None]:
         if not mark:
             raise
         kind = LimitError if "TooMuchError" in repr(type(error)) + str(error) else ArgumentError
-        raise kind(message[0].upper() + message[1:]) from None
+        raise kind(message) from None

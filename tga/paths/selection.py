@@ -5,16 +5,18 @@ from typing import Any, TypeAlias
 
 import pyarrow as pa
 from pyspark.sql import Column
-from pyspark.sql import functions as F
+from pyspark.sql.types import StringType
 
 from physical.columns import PERIOD
 from physical.flow import Flow
 from physical.kernels.arrays import DAWN, END, OPEN, START
 from physical.kernels.journeys.frontier import with_constants
+from physical.primitives.split import clip
 from tga.compiler import planning
 from tga.errors import ArgumentError
 from tga.inputs import tables
 from tga.inputs.tables import Table
+from tga.operators.unary import keyed_periods
 from tga.plan import nodes as n
 from tga.plan.expressions import condition, row_scope
 from tga.plan.schema import VERTICES
@@ -25,16 +27,13 @@ Selection: TypeAlias = Iterable[int] | Iterable[str] | int | str | Column | Tabl
 
 
 def selected(node: n.Node, given: Selection, argument: str, period: Ticks = ALWAYS) -> Flow:
-    """`id`, and periods that may overlap: those in which a condition holds, else all of time."""
+    """`id`, and periods that may overlap: those of a condition or a table, else all of time."""
     schema = node.schema
     if given is None or isinstance(given, str | Column | bool):
         return _meeting(node, given, argument, period)
     if tables.is_table(given):
-        role = f"the table of {argument}"
-        frame = tables.as_frame(node.spark, given, role, schema.time.zone, ["id"])
-        tables.id_type_of([("the graph", schema.id_type), *tables.id_columns(frame, ["id"], role)])
-        ids = frame.select(F.col("id").cast(schema.id_type)).where("id IS NOT NULL")
-        return Flow.of(ids.withColumns({START: F.lit(DAWN), END: F.lit(OPEN)}))
+        frame, _ = keyed_periods(node, VERTICES, given, f"the table of {argument}")
+        return clip(Flow.of(frame.where("id IS NOT NULL")), *period)
     listed = pa.table({"id": tables.id_array(given, schema.id_type, argument)})
     rows = with_constants(listed, {START: DAWN, END: OPEN})
     return Flow.constant(node.spark, rows, {"id": schema.id_type, **PERIOD})
@@ -45,8 +44,10 @@ def _meeting(node: n.Node, given: Any, argument: str, period: Ticks) -> Flow:
         try:
             cond = condition(node.spark, given, row_scope(node.schema, VERTICES), argument)
         except ArgumentError as error:
-            hint = f" A string is a condition; for one id, write [{given!r}]."
-            raise ArgumentError(f"{error}{hint * isinstance(given, str)}") from None
+            is_word = isinstance(given, str) and given.replace("-", "").isalnum()
+            one = given if is_word and node.schema.id_type != StringType() else repr(given)
+            hint = f" A string is a condition; for one id, write [{one}]."
+            raise ArgumentError(f"{error}{hint * is_word}") from None
         node = n.Filter(node.schema, node, VERTICES, (cond,))
     with planning(within(node, period)) as (compiler, plan):
         return compiler.rows(plan, VERTICES).flow

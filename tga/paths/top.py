@@ -119,6 +119,10 @@ def _weighted_edges(node: Node, via: Expression | None, weight: Expression) -> t
     columns = {name: column(*path) for name, path in names.items()} | {"weight": weight.column}
     with planning(node) as (compiler, plan):
         rows = triplets.of(compiler, plan, "top_paths").flow
+    if is_doubled:  # The edge's own ends turn with it.
+        rows = rows.select(
+            {name: name for name in rows.types} | {f"edge.{end}": f"{end}.id" for end in ENDS}
+        )
     rows = triplets.evaluated(rows, None if via is None else via.column, columns)
     order = [*relation.columns(()), "weight", *[whole.STATE] * reads_time]
     return rows.where(F.col("weight").isNotNull()).select(order), node.schema.directed or is_doubled

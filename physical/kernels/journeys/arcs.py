@@ -68,5 +68,5 @@ def _check_times(start: np.ndarray, end: np.ndarray) -> None:
     latest = max(start.max(initial=0), end.max(initial=0, where=end != OPEN))
     if start.min(initial=0) < -LATEST_TIME or latest > LATEST_TIME:
         raise TooMuchError(
-            "tga: journeys need times between -2**61 and 2**61. Write an open end as null."
+            "tga: Journeys need times between -2**61 and 2**61. Write an open end as null."
         )

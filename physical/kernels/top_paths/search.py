@@ -81,7 +81,7 @@ def lightest(goal: Goal, problem: Problem, length: int, below: float) -> tuple[A
             return prefixes.rows[found], prefixes.edges[found]
         capacity *= 4
     raise TooMuchError(
-        "tga: there are too many paths to compare. Lower k or max_length, or narrow source, "
+        "tga: There are too many paths to compare. Lower k or max_length, or narrow source, "
         "target or via."
     )
 

@@ -4,12 +4,22 @@ import numpy as np
 import pyarrow as pa
 
 from physical.kernels import overlap
-from physical.kernels.arrays import END, START, offsets_of, periods, with_columns
+from physical.kernels.arrays import (
+    END,
+    START,
+    Flags,
+    Ints,
+    changes,
+    offsets_of,
+    periods,
+    with_columns,
+)
 from physical.kernels.coalesce import coalesce, merge_periods
 from physical.kernels.codes import row_codes
 from physical.kernels.journeys.arcs import both_ways
 from physical.kernels.journeys.legs import as_lists
 from physical.kernels.numbering import numbered
+from physical.kernels.sorting import dense_rank, stable_order
 from physical.kernels.top_paths.bounds import Arcs, rests_of
 from physical.kernels.top_paths.prefixes import CONTINUOUS, Goal
 from physical.kernels.top_paths.search import Periods, Problem, lightest
@@ -20,13 +30,17 @@ STATE = "state"
 
 def arcs_of(edges: pa.Table, directed: bool) -> pa.Table:
     """Maximal periods of one weight, each in the directions that it can be taken."""
-    merged = coalesce(edges, [name for name in edges.column_names if name not in (START, END)])
+    shares_ends = _has_parallels(row_codes(edges, ["src", "dst"]))
+    keys = [name for name in edges.column_names if name not in (START, END)]
+    merged = pa.concat_tables(
+        [edges.filter(~shares_ends), coalesce(edges.filter(shares_ends), keys)]
+    )
     return both_ways(merged.select([n for n in edges.column_names if n != STATE]), directed)
 
 
 def top_paths(goal: Goal, arcs: pa.Table, sources: pa.Table, targets: pa.Table) -> pa.Table:
     """Among them the k best: `weight`, the `edges` and, if they are continuous, their period."""
-    arcs = arcs.take(np.argsort(row_codes(arcs, arcs.column_names)))
+    arcs = arcs.take(_tie_order(arcs))
     weight = arcs["weight"].to_numpy()
     goal = goal.with_slack(weight.max(initial=0), not (weight * 1024 % 1).any())
     problem, weights, parts = _problem(goal, arcs, sources, targets), np.empty(0), []
@@ -38,8 +52,28 @@ def top_paths(goal: Goal, arcs: pa.Table, sources: pa.Table, targets: pa.Table) 
             pa.table({name: rows[name] for name in ("weight", START, END)} | {"edges": edges})
         )
         weights = np.sort(np.concatenate([weights, rows["weight"]]))
+        if (
+            length < goal.max_length
+            and problem.rests[length - 1]["weight"].min(initial=np.inf) >= below
+        ):
+            break  # Every longer path ends with so many edges.
     paths = pa.concat_tables(parts)
     return paths.take(np.argsort(paths["weight"].to_numpy(), kind="stable")[: goal.k])
+
+
+def _has_parallels(pairs: Ints) -> Flags:
+    rank, _ = dense_rank(pairs)
+    return np.bincount(rank)[rank] > 1
+
+
+def _tie_order(arcs: pa.Table) -> Ints:
+    """By all columns. Few arcs share both ends, so the others are compared only for those."""
+    pairs = row_codes(arcs, ["src", "dst"])
+    order = stable_order(pairs)
+    is_new = changes(pairs[order])
+    tied = np.flatnonzero(~(is_new & np.append(is_new[1:], True)))
+    order[tied] = order[tied][stable_order(row_codes(arcs.take(order[tied]), arcs.column_names))]
+    return order
 
 
 def _problem(goal: Goal, arcs: pa.Table, sources: pa.Table, targets: pa.Table) -> Problem:

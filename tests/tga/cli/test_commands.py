@@ -132,3 +132,28 @@ def test_a_damaged_file_gets_one_line(run, tmp_path):
     status, _, err = run("communities", tmp_path / "cut.parquet")
     assert (status, err.count("\n")) == (1, 1)
     assert "is not a Parquet file" in err
+
+
+def test_journeys(run, log, tmp_path):
+    options = "--best", "fastest", "--delay", "1 hour", "--paths"
+    assert run("journeys", log, "--from", "=a", *options, "-o", tmp_path / "out.csv")[0] == 0
+    found = pd.read_csv(tmp_path / "out.csv")
+    assert found.duration.tolist() == [3600, 27 * 86400 + 3600]
+    assert found.path[1] == '["=a", "b", "c"]'
+    _, out, _ = run("journeys", log, "--best", "latest-departure", "--to", "c", "--from", "=a")
+    assert out.splitlines()[2].split() == ["c", "=a", "2020-01-05", "10:00:00"]
+    assert run("journeys", log, "--from", "z") == (1, "", "tga: The graph has no vertex 'z'.\n")
+    assert "needs --to ID" in run("journeys", log, "--best", "latest-departure", "--from", "c")[2]
+
+
+def test_paths_take_whole_trips(run, tmp_path):
+    file = tmp_path / "trips.csv"
+    file.write_text(
+        "src,dst,start,end\n1,2,2020-01-01,2020-01-02\n2,3,2020-01-03,2020-01-09\n"
+        "1,3,2020-01-01,2020-01-20\n"
+    )
+    options = "--path-kind", "consecutive", "--weight", "edge.end - edge.start"
+    _, out, _ = run("paths", file, "--from", 1, "--to", 3, *options, "--until", "2020-01-10")
+    assert [line.split(None, 5) for line in map(str.strip, out.splitlines()[2:])] == [
+        [f"{7 * 86400}.000000", "1", "3", "2020-01-01", "2020-01-09", "[1, 2, 3]"]
+    ]

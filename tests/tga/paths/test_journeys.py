@@ -98,7 +98,7 @@ def test_nothing_to_search_gives_no_rows():
         ({"max_wait": "2 days"}, "Time here is integers"),
         ({"maxwait": 2}, "Did you mean 'max_wait'"),
         ({"start": 5, "end": 2}, "after its end"),
-        ({"sources": "alice"}, r"for one id, write \['alice'\]"),
+        ({"sources": "17"}, r"for one id, write \[17\]"),
         ({"sources": ["alice"]}, "64-bit integers"),
     ],
 )

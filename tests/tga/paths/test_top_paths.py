@@ -88,8 +88,17 @@ def test_via_and_weight_see_each_direction_and_time():
         if v == b and max(start, since) < min(end, until)
     ]
     via = "dst.team < 2 AND edge.price > 0"
-    rows = g.top_paths([1, 2], None, via, "pairwise", "src.id + 1", 2, 2, 500).collect()
-    sources, targets = [(v, -9, INF) for v in (1, 2)], [(v, -9, INF) for v in range(7)]
+    rows = g.top_paths(
+        pd.DataFrame({"id": [1, 2], "start": 2, "end": 5}),
+        None,
+        via,
+        "pairwise",
+        "edge.src + 1",
+        2,
+        2,
+        10**10,
+    ).collect()
+    sources, targets = [(v, 2, 5) for v in (1, 2)], [(v, -9, INF) for v in range(7)]
     assert as_in_the_model(rows) == model.all_paths(
         allowed, sources, targets, "pairwise", (2, 2), 0
     )
