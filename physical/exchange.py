@@ -59,11 +59,10 @@ def in_every_task(
     flows: Sequence[Flow], tasks: int, kernel: Callable[..., Iterable[pa.Table]], types: Types
 ) -> Flow:
     """Run a kernel in each of several tasks, on its slice of the work and all rows of each flow."""
-    packed = [
-        _packed(flow).select(F.lit(side).alias("side"), "data") for side, flow in enumerate(flows)
-    ]
-    copies = F.explode(F.sequence(F.lit(0), F.lit(tasks - 1)))
-    parcels = dealt_out(reduce(DataFrame.union, packed).withColumn("bucket", copies), tasks)
+    parts = [flow.source if flow.stage is _load else _packed(flow) for flow in flows]
+    packed = [part.selectExpr(f"{side} AS side", "data") for side, part in enumerate(parts)]
+    copies = f"explode(sequence(0, {tasks - 1})) AS bucket"
+    parcels = dealt_out(reduce(DataFrame.union, packed).selectExpr("*", copies), tasks)
     inputs = [flow.arrow_schema for flow in flows]
     stage = partial(_receive_all, inputs, tasks, kernel, arrow_schema(types))
     return Flow(parcels, types, stage, stages=1 + sum(flow.stages for flow in flows))

@@ -49,6 +49,8 @@ class ByKey(Router):
 
 def dealt_out(parcels: DataFrame, tasks: int) -> DataFrame:
     """The buckets, dealt to so many partitions in turn."""
+    if tasks == 1:
+        return parcels.repartition(1)
     labels = F.lit(np.array(_labels(tasks), np.int32))
     return parcels.repartition(tasks, F.get(labels, (F.col("bucket") % tasks).cast("int")))
 

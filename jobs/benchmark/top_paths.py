@@ -11,7 +11,7 @@ from jobs.benchmark.running import run, time_query
 from jobs.benchmark.social_graph import social_files
 
 _WEIGHT = "greatest(round(40 - sqrt({}interactions)), 1)"
-_COUNTRIES = [(50, 55), (20, 30), (5, 10)]
+_COUNTRIES = [(50, 55), (20, 30), (5, 10), (1, 2)]
 """The lower its number, the more people a country has."""
 _LENGTHS = 2, 4, 8, 16, 32
 _K = 10
@@ -25,7 +25,7 @@ def table(folder: Path, edges: int, repeats: int) -> Iterator[str]:
     for pair in _COUNTRIES:
         source, target = (f"country = 'country {number}'" for number in pair)
         ours = partial(graph.top_paths, source, target, weight=_WEIGHT.format("edge."), k=_K)
-        mine = time_query(partial(ours, min_length=3, max_length=4), repeats)
+        mine = time_query(partial(ours, min_length=3, max_length=4), repeats, warm_ups=2)
         _hold_for_sql(graph, source, target)
         results: list = []
         theirs = time_query(partial(_enumerated, results), 1, warm_ups=pair == _COUNTRIES[0])

@@ -1,18 +1,20 @@
 """The k lightest paths between two sets of vertices."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from numbers import Real
 from typing import Any, Literal
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from physical.columns import PERIOD, column, select, struct_of
-from physical.exchange import by_key, in_every_task
+from physical.exchange import by_key, in_every_task, kept
 from physical.flow import Flow
 from physical.kernels.arrays import DAWN, END, START
 from physical.kernels.top_paths import whole
@@ -29,7 +31,7 @@ from tga.paths.placing import fits_a_task, own_errors
 from tga.paths.selection import Selection, selected
 from tga.plan import expressions as X
 from tga.plan.expressions import Expression, ExpressionLike
-from tga.plan.nodes import Node
+from tga.plan.nodes import Cached, Node
 from tga.plan.schema import ENDS, Schema
 
 KindName = Literal["continuous", "pairwise", "consecutive"]
@@ -72,28 +74,58 @@ def top_paths(
     if own is None:
         check_choice("Unless it is a pair of expressions, kind", kind, _KINDS)
     goal = limits.goal(PAIRWISE if own else _KINDS[str(kind)])
-    scope = X.triplet_scope(node.schema, "src", "dst")
-    only = None if via is None else X.condition(node.spark, via, scope, "via")
-    cost = _weight(node, weight, scope)
     ends = selected(node, source, "source"), selected(node, target, "target")
-    edges, is_oriented = _weighted_edges(node, only, cost)
-    edge = {name: kind for name, kind in edges.types.items() if name != whole.STATE}
-    as_arcs = partial(whole.arcs_of, directed=is_oriented)
     with own_errors():
+        edges, is_oriented, is_whole = _edges_for(node, via, weight)
+        edge = {name: kind for name, kind in edges.types.items() if name != whole.STATE}
+        as_arcs = partial(whole.arcs_of, directed=is_oriented)
         edges, fits = fits_a_task(node, edges, max(1, goal.max_length / _LENGTH_PER_COPY))
         if fits and own is None:
 
-            def search(_: slice, rows: pa.Table, *chosen: pa.Table) -> list[pa.Table]:
-                return [whole.top_paths(goal, as_arcs(rows), *chosen)]
+            def search(_: slice, rows: pa.Table, chosen: pa.Table) -> list[pa.Table]:
+                both = (chosen.filter(pc.equal(chosen["role"], role)) for role in range(2))
+                return [whole.top_paths(goal, as_arcs(rows), *both)]
 
             types = {"weight": T.DoubleType(), **PERIOD, "edges": T.ArrayType(struct_of(edge))}
-            paths = in_every_task([edges, *ends], 1, search, types).frame
+            paths = in_every_task([edges, _together(ends)], 1, search, types).frame
         else:
             arcs = by_key([edges], [ENDS], as_arcs, edge).frame
             sources, targets = (coalesce(each, ["id"]).frame for each in ends)
             paths = distributed.top_paths(goal, arcs, sources, targets, own)
         found = node.spark.createDataFrame(paths.toArrow())
-    return _shown(found, node.schema, isinstance(cost.type, T.IntegralType), goal.kind)
+    return _shown(found, node.schema, is_whole, goal.kind)
+
+
+def _together(ends: Sequence[Flow]) -> Flow:
+    """Sources and targets in one Python task, whose start costs more than their rows do."""
+    parts = (each.frame.selectExpr("id", *PERIOD, f"{n} AS role") for n, each in enumerate(ends))
+    return Flow.of(reduce(DataFrame.union, parts).repartition(1))
+
+
+def _edges_for(node: Node, via: Any, weight: Any) -> tuple[Flow, bool, bool]:
+    """The weighted edges, whether they are oriented, and whether weights are whole numbers.
+
+    A cached graph keeps those of its last query, unless that was written with Columns.
+    """
+    is_plain = not isinstance(via, Column) and not isinstance(weight, Column)
+    last: dict | None = (
+        node.remember("weighted edges", dict) if isinstance(node, Cached) and is_plain else None
+    )
+    if last and (known := last.get(repr((via, weight)))):
+        return known
+    scope = X.triplet_scope(node.schema, "src", "dst")
+    only = None if via is None else X.condition(node.spark, via, scope, "via")
+    cost = _weight(node, weight, scope)
+    edges, is_oriented = _weighted_edges(node, only, cost)
+    result = (
+        edges if last is None else kept(edges)[0],
+        is_oriented,
+        isinstance(cost.type, T.IntegralType),
+    )
+    if last is not None:
+        last.clear()
+        last[repr((via, weight))] = result
+    return result
 
 
 def _weight(node: Node, given: Any, scope: X.Scope) -> Expression:

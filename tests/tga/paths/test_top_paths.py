@@ -129,3 +129,10 @@ def test_states_that_last_equally_long_stay_apart():
 def test_mistakes_are_named(options, message):
     with pytest.raises(tga.Error, match=message):
         changing_graph(True)[0].top_paths(None, None, **options)
+
+
+def test_a_cached_graph_weighs_its_edges_anew_for_another_weight():
+    edges = pd.DataFrame({"src": [1], "dst": 2, "start": 0, "end": 5, "price": 7})
+    g = TGraph(None, edges, on_invalid="trust").cache()
+    assert [g.top_paths(1, 2, weight=w).first().weight for w in ("price", "price", 2)] == [7, 7, 2]
+    g.unpersist()
