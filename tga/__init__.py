@@ -18,6 +18,7 @@ from tga.readers.portal import read_portal
 from tga.readers.stored import load
 from tga.snapshot import Snapshot
 from tga.spark.session import session
+from tga.views.advisor import advise_views
 
 __all__ = [
     "ConvergenceWarning",
@@ -28,6 +29,7 @@ __all__ = [
     "QueryError",
     "Snapshot",
     "TGraph",
+    "advise_views",
     "analyses",
     "examples",
     "load",

@@ -17,7 +17,6 @@ from tga.inputs.validation import OnInvalid
 from tga.operators import pregel, sets, summaries, unary
 from tga.operators.summaries import Keep
 from tga.paths.methods import Paths
-from tga.patterns import Patterns
 from tga.plan.expressions import ExpressionLike
 from tga.plan.measures import Aggregations
 from tga.plan.nodes import Cached, Direction, Node, Repartition, Using
@@ -26,13 +25,14 @@ from tga.snapshot import Snapshot
 from tga.storage.saving import SaveMode, save
 from tga.time.domain import Period, Time, TimeLike
 from tga.time.spans import Length
+from tga.views.methods import Views
 
 if TYPE_CHECKING:
     import networkx
     from graphframes import GraphFrame
 
 
-class TGraph(Analytics, Patterns, Paths):
+class TGraph(Analytics, Paths, Views):
     """A graph that changes over time. Every operator is lazy and returns a new graph.
 
     `vertices` has `id, start, end` and `edges` has `src, dst, start, end`, then properties, as
@@ -159,7 +159,7 @@ class TGraph(Analytics, Patterns, Paths):
 
         >>> g.save("talk.tga", mode="append")
         """
-        self._node = save(self._node, path, mode)
+        self._node, self._views = save(self._node, self._views, path, mode)
 
     def explain(self) -> str:
         """The primitives and the representation that each operator runs as, and why."""

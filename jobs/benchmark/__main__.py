@@ -16,6 +16,7 @@ from jobs.benchmark import (
     sql,
     storage,
     top_paths,
+    views,
 )
 from jobs.benchmark.peers import graphframes_jars
 from jobs.benchmark.workloads import talk_file
@@ -33,6 +34,7 @@ _PARTS = (
     "social",
     "match-planner",
     "top-paths",
+    "views",
 )
 
 
@@ -58,6 +60,7 @@ def main() -> None:
         "journeys": lambda: journeys.peer_table(*size),
         "time-index": lambda: journeys.index_table(*size),
         "top-paths": lambda: top_paths.table(*social_size),
+        "views": lambda: views.table(options.events, options.repeats),
         "storage": lambda: storage.table(*size),
         "scale": lambda: scale.table(*size, options.only),
     }

@@ -18,7 +18,7 @@ TIMES = range(13)
 OPEN = math.inf
 
 
-def labelled_graph(seed, is_settled, directed=True):
+def labelled_graph(seed, is_settled, directed=True, is_acyclic=False):
     """If `is_settled`, labels are fixed, there are no loops, and only vertices of A come back."""
     rng = random.Random(seed)
 
@@ -39,7 +39,7 @@ def labelled_graph(seed, is_settled, directed=True):
         (rng.randrange(9), rng.randrange(9), rng.choice("xxy"), rng.choice([1, 1, 2]))
         for _ in range(70)
     }
-    keys = {key if directed else (*sorted(key[:2]), *key[2:]) for key in keys}
+    keys = {key if directed and not is_acyclic else (*sorted(key[:2]), *key[2:]) for key in keys}
     for key in sorted(keys):
         if is_settled and (key[0] == key[1] or (key[2] == "y" and key[1] % 3 != 1)):
             continue
@@ -242,6 +242,31 @@ def _random_pattern(rng):
     return pattern, names, single
 
 
+def random_chain(rng):
+    """A path that is mostly about its ends, so that views can often stand for its inside."""
+    pattern = Pattern(rng.choice(["", "", "CONTINUOUS", "PAIRWISE", "CONSECUTIVE"]))
+    way, names = rng.choice(["out", "out", "in"]), "abcd"[: rng.choice([2, 3, 3, 4])]
+    for edge, (left, right) in zip("efg", pairwise(names), strict=False):
+        hops = rng.choice([(1, 3), (2, 2), (2, 3)]) if len(names) == 2 else None
+        hops = (0, 1) if edge == "f" and len(names) == 4 and rng.random() < 0.5 else hops
+        own = way if rng.random() < 0.85 else rng.choice(["out", "in", "both"])
+        pattern.steps.append((left, edge, own, right, hops))
+        if rng.random() < 0.6:
+            pattern.labels[edge] = rng.choice(["x", "x", "y"])
+    pattern.labels |= {n: rng.choice(["A", "B", "AB", "BC"]) for n in names if rng.random() < 0.3}
+    ends = [names[0], names[-1]]
+    outer = ends + [step[1] for step in (pattern.steps[0], pattern.steps[-1]) if not step[4]]
+    for _ in range(rng.choice([0, 1, 1])):
+        chosen = (
+            rng.choice(each) for each in (names if rng.random() < 0.3 else ends, ends, outer, outer)
+        )
+        text, holds, mentioned = rng.choice(_conditions(*chosen, rng.choice(list(RELATIONS))))
+        pattern.conditions.append((text, holds))
+        for name, key in mentioned:
+            pattern.mentions[name].add(key)
+    return pattern, names, outer
+
+
 def _closed(time):
     return None if time == OPEN else time
 
@@ -262,11 +287,11 @@ def _over_time(matches, rows_of):
     return runs + [(*row, start, None) for row, start in present.items()]
 
 
-def random_query(seed, model):
+def random_query(seed, model, random_pattern=_random_pattern):
     """The text of a query that has matches, and its rows."""
     rng = random.Random(seed)
     while True:
-        pattern, names, single = _random_pattern(rng)
+        pattern, names, single = random_pattern(rng)
         first, last, x = names[0], names[-1], rng.choice(single)
         kind = ["rows", "count", "ends", "groups", "time", "count", "ends in time"][seed % 7]
         if kind in ("groups", "time"):

@@ -1,6 +1,5 @@
 """The commands."""
 
-import json
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,8 +13,9 @@ from pyspark.sql import functions as F
 
 from tga import analyses
 from tga.cli import output as out
-from tga.cli import paths
+from tga.cli import paths, views
 from tga.cli.output import Limit, Output
+from tga.cli.queries import Parameters, parameters_of, prepared
 from tga.cli.source import Source, with_source
 from tga.cli.summary import summary
 from tga.errors import ArgumentError
@@ -109,10 +109,7 @@ def import_graph(
 def match(
     source: Source,
     query: Annotated[str, typer.Argument(help="MATCH ... RETURN ..., or - for standard input.")],
-    param: Annotated[
-        list[str] | None,
-        typer.Option("--param", "-p", metavar="NAME=VALUE", help="For $NAME: JSON, else a string."),
-    ] = None,
+    param: Parameters = None,
     plan: Annotated[str | None, typer.Option(help="Force one that --explain lists.")] = None,
     explain: Annotated[bool, typer.Option("--explain", help="Print the plans instead.")] = False,
     output: Output = None,
@@ -120,29 +117,14 @@ def match(
 ) -> None:
     """Run a pattern query."""
     text = sys.stdin.read() if query == "-" else query
-    parameters = dict(map(_parameter, param or []))
+    parameters = parameters_of(param)
     parse(text, parameters)  # A slip of the pen should not wait for Spark.
     out.check_destination(output, source.file)
-    opened = source.open()
-    is_ready = opened.kind == "stored" and not source.resolution
-    graph = opened.graph if is_ready else opened.graph.cache()
-    try:
+    with prepared(source) as graph:
         if explain:
             print(graph.explain_match(text, plan, **parameters))
         else:
             out.give(graph.match(text, plan, **parameters), [], output, limit, graph.timezone)
-    finally:
-        graph.unpersist()
-
-
-def _parameter(given: str) -> tuple[str, object]:
-    name, sign, value = given.partition("=")
-    if not sign or name == "plan":
-        raise ArgumentError(f"--param must be NAME=VALUE, with another name than plan: {given!r}.")
-    try:
-        return name, json.loads(value, parse_constant=str)
-    except ValueError:
-        return name, value
 
 
 def _command(report: Report) -> Callable[..., None]:
@@ -161,5 +143,6 @@ def _command(report: Report) -> Callable[..., None]:
 
 app.command()(paths.journeys)
 app.command()(paths.paths)
+app.add_typer(views.app, name="views")
 for _name, _report in REPORTS.items():
     app.command(_name, help=_report.help)(_command(_report))

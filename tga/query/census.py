@@ -1,6 +1,9 @@
 """Computing a graph's statistics, once."""
 
 from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -15,7 +18,9 @@ from tga.compiler.steps import COALESCED
 from tga.plan import nodes as n
 from tga.plan.schema import EDGES, ENDS, VERTICES, Side
 from tga.query.statistics import Degrees, Histogram, Label, LabelStatistics, Statistics, key_of
-from tga.query.tables import label_of, states_of
+from tga.query.tables import has_label, label_of, states_of
+
+Fact = TypeVar("Fact")
 
 _SAMPLE_ROWS, _LEAST_SAMPLE_ROWS, _ALL_SAMPLE_ROWS = 20_000, 100, 400_000
 _QUANTILES = np.linspace(0, 1, 17)
@@ -26,7 +31,12 @@ _KEY = "pattern statistics"
 
 def statistics_of(node: n.Node) -> Statistics:
     """Those that are stored or known, else new ones."""
-    return known_statistics(node) or _owner(node).remember(_KEY, lambda: _census(node))
+    return known_statistics(node) or remembered(node, _KEY, lambda: _census(node))
+
+
+def remembered(node: n.Node, key: Hashable, compute: Callable[[], Fact]) -> Fact:
+    """A fact about a graph's rows, which is computed once whether or not it is cached."""
+    return _owner(node).remember(key, compute)
 
 
 def known_statistics(node: n.Node) -> Statistics | None:
@@ -63,7 +73,27 @@ def _census(node: n.Node) -> Statistics:
     }
     entities = sum(each.entities for each in sides[VERTICES].values())
     are_fixed = len(sides[VERTICES]) < 2 or ids.select("id").distinct().count() == entities
-    return Statistics(sides[VERTICES], sides[EDGES], are_fixed)
+    edges = _with_links(sides[EDGES], frames[EDGES].select(labels[EDGES], *ENDS), ids)
+    return Statistics(sides[VERTICES], edges, are_fixed)
+
+
+def _with_links(
+    known: dict[Label, LabelStatistics], edges: DataFrame, ids: DataFrame
+) -> dict[Label, LabelStatistics]:
+    """Where both ends have several labels, the degrees do not say which go together."""
+
+    def is_open(own: LabelStatistics) -> bool:
+        return min(sum(each.end == end for each in own.degrees) for end in ENDS) > 1
+
+    if not (labels := [label for label, own in known.items() if is_open(own)]):
+        return known
+    rows = edges.where(has_label(F.col("label"), labels))
+    for end in ENDS:
+        rows = rows.join(ids.toDF(end, f"{end}_label"), end)
+    links = defaultdict(list)
+    for label, *pair in sorted(rows.drop(*ENDS).distinct().collect(), key=str):
+        links[label].append(pair)
+    return {label: replace(own, links=links.get(label)) for label, own in known.items()}
 
 
 def _labels(

@@ -89,6 +89,8 @@ class Translator:
                 for test, value in zip(others[::2], others[1::2], strict=True):
                     column = column.when(self(test), self(value))
                 return column.otherwise(self(otherwise))
+            case "sampled", (value, Value(share)):
+                return F.pmod(F.xxhash64(self(value)), F.lit(2**30)) < share * 2**30
             case "time", (ticks,):
                 return self.time.times(self(ticks))
             case "times", (ticks,):

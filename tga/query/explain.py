@@ -14,15 +14,20 @@ def explain(plans: Sequence[Plan], chosen: Plan) -> str:
         trees = [_nested(term.problem, term.tree) for term in plan.terms]
         joins = trees[-1] + f" and {len(trees) - 1} more" * (len(trees) > 1)
         rows.append((plan.name, f"{plan.seconds:.3g}", f"{plan.largest:,.0f}", joins))
-    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    lines += ["", f"Chosen: {chosen.name}"]
+    lines = [*aligned(rows), "", f"Chosen: {chosen.name}"]
+    lines += [f"Uses the view {name!r}" for name in chosen.views]
     for problem, tree, factor in chosen.terms:
         lengths = ", ".join(map(str, problem.shape.lengths))
         notes = [f"length {lengths}"] * bool(lengths) + [f"counted {factor} times"] * (factor != 1)
         lines += [f"({'; '.join(notes)})"] * bool(notes)
         lines += _steps(problem, tree, "")
     return "\n".join(lines)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """The lines of a table."""
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def _name(problem: Problem, tree: Tree) -> str:
@@ -43,7 +48,8 @@ def _steps(problem: Problem, tree: Tree, indent: str) -> Iterator[str]:
         leaf = problem.leaves[min(tree.part)]
         labels = sorted(filter(None, leaf.labels))
         what = f"scan {_name(problem, tree)}" + f":{'|'.join(labels[:5])}" * bool(labels)
-        what += "|..." * (len(labels) > 5)
+        what += "|..." * (len(labels) > 5) + f" in {leaf.summarizer!r}" * bool(leaf.summarizer)
+        what = f"scan {leaf.view!r} as {_name(problem, tree)}" if leaf.view else what
     if tree.pruned_by is not None:
         what += f", pruned by {_nested(problem, tree.pruned_by)}"
     yield f"{indent}{what}{', folded' * tree.folds}: about {tree.rows:,.0f} rows"

@@ -4,7 +4,7 @@ The plumbing is SQL over names of our own: building it from Columns takes four
 times the calls into the JVM, and those are most of a selective query's time.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import reduce
 
@@ -13,26 +13,27 @@ from pyspark.sql import functions as F
 
 from physical.columns import PERIOD, RESERVED_PREFIX, columns_named, quoted, select
 from physical.kernels.arrays import END, START
-from tga.plan.nodes import Node
+from tga.plan.schema import Schema
 from tga.query.columns import Translator
 from tga.query.planner import Tree
 from tga.query.plans import Plan
 from tga.query.problem import Problem
-from tga.query.shapes import FAR, NEAR
-from tga.query.statistics import Statistics
+from tga.query.shapes import FAR, NEAR, Leaf
 from tga.query.syntax import Attribute, Expr
-from tga.query.tables import bindings, plain_name
+from tga.query.tables import plain_name
 
 WEIGHT = "weight"
 """How many matches a row stands for. `start` and `end` are the time that all elements share."""
 _TURNED = f"{RESERVED_PREFIX}turned"
 
 
-def matches(node: Node, statistics: Statistics, plan: Plan, over_time: bool) -> DataFrame:
+def matches(
+    schema: Schema, table_of: Callable[[Leaf], DataFrame], plan: Plan, over_time: bool
+) -> DataFrame:
     """A column `o0`, `o1`, ... for each output; and the period and the weight, if there are any."""
     frames = []
     for problem, tree, factor in plan.terms:
-        joiner = _Joiner(node, statistics, problem, plan.is_weighted)
+        joiner = _Joiner(schema, table_of, problem, plan.is_weighted)
         rows = joiner.rows(tree)
         columns = {
             f"o{i}": joiner.translate(e) for i, e in enumerate(problem.shape.outputs.values())
@@ -60,8 +61,8 @@ class _Rows:
 
 @dataclass(frozen=True)
 class _Joiner:
-    node: Node
-    statistics: Statistics
+    schema: Schema
+    table_of: Callable[[Leaf], DataFrame]
     problem: Problem
     is_weighted: bool
 
@@ -70,7 +71,7 @@ class _Joiner:
         def known(e: Expr) -> Column | None:
             return F.col(self.problem.column(e)) if isinstance(e, Attribute) else None
 
-        return Translator(self.node.schema.time, known)
+        return Translator(self.schema.time, known)
 
     def rows(self, tree: Tree) -> _Rows:
         rows = self._joined(tree) if tree.inputs else self._scanned(tree)
@@ -90,8 +91,12 @@ class _Joiner:
     def _scanned(self, tree: Tree) -> _Rows:
         problem, number = self.problem, min(tree.part)
         leaf = problem.leaves[number]
-        frame = bindings(self.node, self.statistics, leaf.side, leaf.labels, leaf.mentions)
+        frame = self.table_of(leaf)
         extras = frozenset(PERIOD if problem.shape.is_continuous and leaf.is_timed else ())
+        if leaf.is_counted and self.is_weighted:
+            extras |= {WEIGHT}
+        elif leaf.is_counted:
+            frame = frame.selectExpr("*", f"explode(sequence(1, {WEIGHT}))")
         ends = {NEAR: "src", FAR: "dst"}
         if leaf.is_undirected:  # In one scan. A loop matches once.
             turns = "explode(if(src = dst, array(false), array(false, true)))"
@@ -100,7 +105,7 @@ class _Joiner:
         values: dict[str, str] = {}
         for attribute in problem.attributes[number]:
             name = problem.column(attribute)
-            own = quoted(plain_name(self.node.schema, leaf.side, attribute.name))
+            own = quoted(plain_name(self.schema, leaf.side, attribute.name))
             value = ends.get(attribute.name, own)
             if name in values:  # Both ends are one vertex.
                 frame = frame.where(f"{values[name]} = {value}")

@@ -1,48 +1,69 @@
 """`TGraph.match` and `TGraph.explain_match`."""
 
-import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from py4j.protocol import Py4JJavaError
-from pyspark.errors import AnalysisException, PySparkException
-from pyspark.sql import Column, DataFrame
-from pyspark.sql import functions as F
-from pyspark.sql import types as T
+from pyspark.sql import DataFrame
 
-from physical.columns import PERIOD, column, select
 from tga.compiler.settings import MAX_MATCH_ROWS, Settings
-from tga.errors import ArgumentError, LimitError, check_choice, nearest
+from tga.errors import LimitError, check_choice
 from tga.plan.facts import check_stored_sources
 from tga.plan.nodes import Node
-from tga.query.binding import Bound, Variable, bind
+from tga.query.binding import Bound, bind
 from tga.query.census import statistics_of
-from tga.query.columns import Translator
+from tga.query.checking import blaming, check_functions
 from tga.query.explain import explain
 from tga.query.joins import matches
 from tga.query.parser import parse
-from tga.query.plans import Plan, candidates, need_of
+from tga.query.plans import Plan, Planning, candidates
 from tga.query.returning import returned
-from tga.query.shapes import shapes_of
-from tga.query.statistics import Statistics
-from tga.query.syntax import Attribute, Call, Expr, Name, aggregates_in, attributes_in, is_aggregate
-from tga.spark.quiet import root_cause, without_spark_logging
+from tga.query.shapes import Leaf, Shape
+from tga.query.syntax import (
+    Query,
+    aggregates_in,
+)
+from tga.query.tables import bindings
+from tga.query.unrolling import shapes_of
+from tga.views import rewriting
+from tga.views.definitions import PATHS, View
 
 
 @dataclass(frozen=True)
-class _Planned:
+class PlannedQuery:
+    """The candidates for a query, and the one to run."""
+
+    node: Node
+    views: Sequence[View]
     bound: Bound
-    statistics: Statistics
     plans: list[Plan]
     chosen: Plan
 
+    @property
+    def matches(self) -> float:
+        """About how many there are."""
+        terms = (term.problem for term in self.chosen.terms if term.factor == 1)
+        return sum(problem.rows(problem.whole) for problem in terms)
 
-def match(node: Node, text: str, plan: str | None, parameters: Mapping[str, Any]) -> DataFrame:
+    def rows(self, with_period: bool) -> DataFrame:
+        """The matches, as `joins.matches` gives them."""
+        return matches(self.node.schema, self._table_of, self.chosen, with_period)
+
+    def _table_of(self, leaf: Leaf) -> DataFrame:
+        tables = {view.name: view.tables or {} for view in self.views}
+        if leaf.view:
+            return tables[leaf.view][PATHS]
+        subgraph = tables[leaf.summarizer][leaf.side.value] if leaf.summarizer else None
+        statistics = statistics_of(self.node)
+        return bindings(self.node, statistics, leaf.side, leaf.labels, leaf.mentions, subgraph)
+
+
+def match(
+    node: Node, text: str, plan: str | None, parameters: Mapping[str, Any], views: Sequence[View]
+) -> DataFrame:
     """The rows that a query returns."""
-    planned = _planned(node, text, plan, parameters)
-    query, chosen = planned.bound.query, planned.chosen
+    ready = planned(node, parse(text, parameters), views, plan)
+    query, chosen = ready.bound.query, ready.chosen
     needs_all = query.order or query.distinct or query.over_time or aggregates_in(*query.results)
     stops_early = query.limit is not None and not needs_all
     if chosen.largest > (most := Settings.of(node.spark).max_match_rows) and not stops_early:
@@ -51,106 +72,42 @@ def match(node: Node, text: str, plan: str | None, parameters: Mapping[str, Any]
             f"{most:,}. Narrow it with labels, conditions, shorter paths or slice(), return only "
             f"counts or DISTINCT ends, or raise the Spark setting {MAX_MATCH_ROWS}."
         )
-    with _blaming(node, planned.bound):
-        rows = matches(node, planned.statistics, chosen, bool(query.over_time))
+    with blaming(node, ready.bound):
+        rows = ready.rows(bool(query.over_time))
         outputs = list(chosen.terms[0].problem.shape.outputs)
         result = returned(rows, outputs, query, node.schema.time)
         _ = result.schema  # Spark Connect looks only now.
         return result
 
 
-def explain_match(node: Node, text: str, plan: str | None, parameters: Mapping[str, Any]) -> str:
+def explain_match(
+    node: Node, text: str, plan: str | None, parameters: Mapping[str, Any], views: Sequence[View]
+) -> str:
     """The candidates with their estimates, and the chosen one's joins."""
-    planned = _planned(node, text, plan, parameters)
-    return explain(planned.plans, planned.chosen)
+    ready = planned(node, parse(text, parameters), views, plan)
+    return explain(ready.plans, ready.chosen)
 
 
-def _planned(node: Node, text: str, plan: str | None, parameters: Mapping[str, Any]) -> _Planned:
+def shaped(node: Node, query: Query) -> tuple[Planning, list[Shape]]:
+    """A checked query, and its shapes."""
     check_stored_sources(node)
-    bound = bind(parse(text, parameters), node.schema)
-    _check_functions(node, bound)
-    statistics, cores = statistics_of(node), Settings.of(node.spark).cores
-    shapes = shapes_of(bound, node.schema, statistics, need_of(bound.query) != "presence")
-    plans = candidates(bound, shapes, node.schema, statistics, cores)
-    if plan is None:
-        return _Planned(bound, statistics, plans, min(plans, key=lambda each: each.seconds))
+    bound = bind(query, node.schema)
+    check_functions(node, bound)
+    planning = Planning(bound, node.schema, statistics_of(node), Settings.of(node.spark).cores)
+    return planning, shapes_of(bound, node.schema, planning.statistics, planning.need != "presence")
+
+
+def planned(
+    node: Node, query: Query, views: Sequence[View], plan: str | None = None
+) -> PlannedQuery:
+    """With the cheapest plan, or the named one."""
+    planning, shapes = shaped(node, query)
+    if views:
+        planning = rewriting.with_views(planning, views)
+        shapes = rewriting.rewritten(planning, shapes, views, node)
+    plans = candidates(planning, shapes)
     by_name = {each.name: each for each in plans}
-    check_choice("plan", plan, by_name)
-    return _Planned(bound, statistics, plans, by_name[plan])
-
-
-def _expressions(bound: Bound) -> list[Expr]:
-    """Innermost first."""
-    query = bound.query
-    whole = [
-        *bound.conditions,
-        *(c for own in bound.variables.values() for c in own.conditions),
-        *query.results,
-    ]
-    return [part for each in whole for part in reversed(list(each.parts()))]
-
-
-def _check_functions(node: Node, bound: Bound) -> None:
-    """Spark would take an aggregate or a generator for a function, and give other rows."""
-    for call in _expressions(bound):
-        if isinstance(call, Call) and not is_aggregate(call):
-            _check(node, bound, call)
-
-
-@contextmanager
-def _blaming(node: Node, bound: Bound) -> Iterator[None]:
-    """Finds the expression that Spark's complaint is about."""
-    try:
-        with without_spark_logging():
-            yield
-    except (PySparkException, Py4JJavaError) as error:
-        for each in _expressions(bound):
-            _check(node, bound, each)
-        for each in bound.conditions:
-            if (kind := _check(node, bound, each)) not in (T.BooleanType(), None):
-                message = f"A condition must be true or false, but this is {kind.simpleString()}."
-                raise each.at.error(message) from None
-        if not isinstance(error, AnalysisException):
-            raise
-        raise ArgumentError(f"The query is not valid: {_reason(error)}") from None
-
-
-def _check(node: Node, bound: Bound, e: Expr) -> Any:
-    """The type of an expression on one match; None if it is about several."""
-    if any(is_aggregate(part) or isinstance(part, Name) for part in e.parts()):
-        return None
-    names: dict[Expr, str] = {}
-    nulls = {}
-    for attribute in attributes_in(e):
-        own = bound.variables[attribute.variable]
-        kind = {**node.schema[own.side].types, **PERIOD}[attribute.name]
-        names[attribute] = f"{attribute.name} {len(names)}"
-        nulls[names[attribute]] = F.lit(None).cast(
-            T.ArrayType(kind) if own.hops and not _is_per_hop(e, own) else kind
-        )
-
-    def known(part: Expr) -> Column | None:
-        return column(names[part]) if isinstance(part, Attribute) else None
-
-    try:
-        with without_spark_logging():
-            value = Translator(node.schema.time, known)(e)
-            # An aggregate accepts only what is deterministic and has one value per row.
-            return select(node.spark.range(0), nulls).select(F.first(value)).schema[0].dataType
-    except (PySparkException, Py4JJavaError) as error:
-        if "UNRESOLVED_ROUTINE" in str(error) and isinstance(e, Call):
-            hint = nearest(e.name, (name for name in dir(F) if name.islower()))
-            raise e.at.error(f"There is no function {e.name!r}.{hint}") from None
-        if re.search("NESTED_AGGREGATE|GENERATOR|WINDOW_FUNCTION|NONDETERMINISTIC", str(error)):
-            raise e.at.error("A function must give one fixed value for each match.") from None
-        raise e.at.error(_reason(error)) from None
-
-
-def _is_per_hop(e: Expr, variable: Variable) -> bool:
-    return any(part is e for condition in variable.conditions for part in condition.parts())
-
-
-def _reason(error: Exception) -> str:
-    return re.sub(
-        r'^\[[\w.]+\] (Cannot resolve ".*" due to data type mismatch: )?', "", root_cause(error)
-    )
+    if plan is not None:
+        check_choice("plan", plan, by_name)
+    chosen = min(plans, key=lambda each: each.seconds) if plan is None else by_name[plan]
+    return PlannedQuery(node, views, planning.bound, plans, chosen)

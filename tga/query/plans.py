@@ -18,6 +18,8 @@ Need = Literal["rows", "counts", "presence"]
 """What the result must know about matches that look alike: each, how many, or that there is one."""
 
 _MOST_TERMS = 5
+_MANY = 64
+"""A shape is weighed as one of so many, which keeps the search for its trees short."""
 
 
 class Term(NamedTuple):
@@ -42,6 +44,11 @@ class Plan:
         return sum(term.tree.seconds for term in self.terms)
 
     @property
+    def views(self) -> list[str]:
+        """The names of those that it reads."""
+        return sorted({name for term in self.terms for name in term.problem.shape.views})
+
+    @property
     def largest(self) -> float:
         """The most rows that one join makes, by estimate."""
         return max(term.tree.largest for term in self.terms)
@@ -56,11 +63,37 @@ def need_of(query: Query) -> Need:
     return "counts" if repeats_count == {"count"} and not query.over_time else "rows"
 
 
-def candidates(
-    bound: Bound, shapes: Sequence[Shape], schema: Schema, statistics: Statistics, cores: int
-) -> list[Plan]:
+@dataclass(frozen=True)
+class Planning:
+    """A query, and what is known about its graph."""
+
+    bound: Bound
+    schema: Schema
+    statistics: Statistics
+    cores: int
+
+    @property
+    def need(self) -> Need:
+        """Of the query."""
+        return need_of(self.bound.query)
+
+    def least_seconds(self, shape: Shape) -> float:
+        """The estimate for one shape by itself, with or without folding."""
+        ways = [(False, [(Problem(shape, self.schema, self.statistics), 1)])]
+        if self.need != "rows" and not _reads_a_map(self.bound, self.schema):
+            ways.append((True, _signed(shape, self.schema, self.statistics) or ways[0][1]))
+        return min(
+            sum(Planner(p, self.cores, folds, _MANY).best(p.whole).seconds for p, _ in terms)
+            for folds, terms in ways
+        )
+
+
+def candidates(planning: Planning, shapes: Sequence[Shape]) -> list[Plan]:
     """For each vertex: the plain plan, and those that prune or fold, where they differ from it."""
-    need, vertices = need_of(bound.query), shapes[0].vertices
+    bound, schema, statistics = planning.bound, planning.schema, planning.statistics
+    need, cores = planning.need, planning.cores
+    vertices = [v for v in shapes[0].vertices if all(v in shape.vertices for shape in shapes)]
+    has_counts = need == "counts" and any(x.is_counted for shape in shapes for x in shape.leaves)
     exact = [(Problem(shape, schema, statistics), 1) for shape in shapes]
     plain = [(problem, Planner(problem, cores, False, len(shapes))) for problem, _ in exact]
     folding = []
@@ -75,12 +108,20 @@ def candidates(
     for vertex in vertices:
         trees = [planner.split_at(vertex) for _, planner in plain]
         plans.append(
-            Plan(vertex, tuple(Term(p, t) for (p, _), t in zip(plain, trees, strict=True)))
+            Plan(
+                vertex,
+                tuple(Term(p, t) for (p, _), t in zip(plain, trees, strict=True)),
+                has_counts,
+            )
         )
         pruned = [planner.pruned(tree) for (_, planner), tree in zip(plain, trees, strict=True)]
         if any(pruned):
             pairs = zip(plain, pruned, trees, strict=True)
-            plans.append(Plan(f"{vertex}+prune", tuple(Term(p, a or b) for (p, _), a, b in pairs)))
+            plans.append(
+                Plan(
+                    f"{vertex}+prune", tuple(Term(p, a or b) for (p, _), a, b in pairs), has_counts
+                )
+            )
         terms = tuple(Term(p, planner.split_at(vertex), factor) for p, planner, factor in folding)
         if any(_folds(term.tree) for term in terms):
             is_weighted = need == "counts" or any(term.factor < 0 for term in terms)

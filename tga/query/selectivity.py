@@ -44,6 +44,8 @@ def guess(condition: Expr) -> float:
             return 1 - prod(1 - guess(each) for each in parts)
         case Op("<", (Attribute(name=a), Attribute(name=b))) if (a, b) == (START, END):
             return 0.8  # Half of an overlap.
+        case Op("sampled", (_, Value(share))):
+            return share
     return _GUESSES.get(getattr(condition, "name", ""), 0.5)
 
 

@@ -1,19 +1,14 @@
 """A pattern of one length, as tables to join and conditions on their columns."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from itertools import combinations, pairwise, product
-from math import prod
+from typing import Literal, NamedTuple
 
-from physical.columns import PERIOD
-from tga.errors import LimitError, nearest
-from tga.plan.schema import EDGES, ENDS, VERTICES, Schema, Side
-from tga.query.binding import Bound, Variable, conjuncts
-from tga.query.periods import RELATIONS, Span
-from tga.query.statistics import Label, Statistics
-from tga.query.syntax import Attribute, Call, Expr, Op, Value, attributes_in, op
+from tga.plan.schema import Schema, Side
+from tga.query.labels import Labels
+from tga.query.statistics import Label
+from tga.query.syntax import Attribute, Call, Expr, Mode, Op, op
 
-MOST_SHAPES, MOST_ELEMENTS = 64, 40
 NEAR, FAR = "<near>", "<far>"
 """The ends of an edge that matches in either direction, in the order of the pattern."""
 
@@ -29,14 +24,35 @@ class Leaf:
     ends: tuple[str, ...] = ()
     """An edge's vertices: those at `src` and `dst`, or if `is_undirected`, at `NEAR` and `FAR`."""
     is_undirected: bool = False
+    is_written_backwards: bool = False
     is_timed: bool = True
     """Its period may narrow the time at which everything holds."""
+    view: str = ""
+    """The connector whose rows stand for several edges here, and perhaps `is_counted` as often."""
+    is_counted: bool = False
+    summarizer: str = ""
+    """The view that it is read from, in place of the whole graph."""
 
     @property
     def ids(self) -> tuple[Attribute, ...]:
         """The attributes that hold the ids of the pattern's vertices."""
         names = (NEAR, FAR) if self.is_undirected else self.side.ids
         return tuple(Attribute(self.name, name) for name in names)
+
+
+class Step(NamedTuple):
+    """An edge between two vertices, from left to right."""
+
+    left: str
+    edge: Leaf
+    right: str
+
+    @property
+    def direction(self) -> Literal["out", "in", "both"]:
+        """Where its arrow points."""
+        if self.edge.is_undirected:
+            return "both"
+        return "in" if self.edge.is_written_backwards else "out"
 
 
 @dataclass(frozen=True)
@@ -47,31 +63,43 @@ class Shape:
     vertices: tuple[str, ...]
     """Also those without a leaf, about which their edges say everything."""
     equal: tuple[tuple[Attribute, Attribute], ...]
-    conditions: tuple[Expr, ...]
+    asked: tuple[Expr, ...]
+    implied: tuple[Expr, ...]
+    """The conditions that are not written out: of the mode, and that edges overlap their ends."""
     rivals: tuple[tuple[Leaf, Leaf], ...]
     """The edges that could be bound to one, and must not."""
     repeats_edges: bool
     """Some that could are left out of `rivals`, as it makes no difference to the result."""
     outputs: Mapping[Attribute, Expr]
     """What the result reads, in terms of the leaves."""
-    is_continuous: bool
+    mode: Mode
     lengths: tuple[int, ...]
+    chains: tuple[tuple[Step, ...], ...]
+    aliases: tuple[tuple[str, str], ...]
+    """The vertices that a length of 0 makes one."""
+    stops: Mapping[str, Labels | None]
+    """The labels that each vertex can have; unless they are fixed, those that it is given."""
+    has_fixed_labels: bool
 
+    @property
+    def conditions(self) -> tuple[Expr, ...]:
+        """All of them."""
+        return self.asked + self.implied
 
-def shapes_of(bound: Bound, schema: Schema, statistics: Statistics, counts: bool) -> list[Shape]:
-    """One for each combination of lengths. Unless the query `counts`, a match may come twice."""
-    ranges = {
-        name: range(v.hops[0], v.hops[1] + 1) for name, v in bound.variables.items() if v.hops
-    }
-    if (count := prod(map(len, ranges.values()))) > MOST_SHAPES:
-        raise LimitError(
-            f"The pattern has {count:,} combinations of lengths; the limit is {MOST_SHAPES}. "
-            "Narrow the ranges, or ask in several queries."
-        )
-    builder = _Builder(bound, schema, statistics, counts)
-    return [
-        builder.shape(dict(zip(ranges, each, strict=True))) for each in product(*ranges.values())
-    ]
+    @property
+    def is_continuous(self) -> bool:
+        """Whether everything must hold at one time."""
+        return self.mode == "CONTINUOUS"
+
+    @property
+    def is_possible(self) -> bool:
+        """Whether the graph has edges that join such labels."""
+        return all(leaf.labels for leaf in self.leaves)
+
+    @property
+    def views(self) -> list[str]:
+        """The names of those that it reads."""
+        return sorted({leaf.view or leaf.summarizer for leaf in self.leaves} - {""})
 
 
 def same_edge(a: Leaf, b: Leaf, schema: Schema) -> list[Expr]:
@@ -79,193 +107,8 @@ def same_edge(a: Leaf, b: Leaf, schema: Schema) -> list[Expr]:
     return [op("<=>", Attribute(a.name, key), Attribute(b.name, key)) for key in schema.edges.keys]
 
 
-@dataclass(frozen=True)
-class _Builder:
-    bound: Bound
-    schema: Schema
-    statistics: Statistics
-    counts: bool
-
-    def shape(self, lengths: dict[str, int]) -> Shape:
-        query = self.bound.query
-        edges, aliases, chains = self._unrolled(lengths)
-        named = [name for name, own in self.bound.variables.items() if own.side is VERTICES]
-        names = list(dict.fromkeys([*named, *(end for edge in edges for end in edge.ends)]))
-        if len(names) + len(edges) > MOST_ELEMENTS:
-            raise LimitError(f"A pattern can have at most {MOST_ELEMENTS} vertices and edges.")
-        returned = attributes_in(*query.results)
-        outputs = {attribute: self._with_arrays(attribute, lengths) for attribute in returned}
-        conditions = [self._with_arrays(each, lengths) for each in self.bound.conditions]
-        for name, length in lengths.items():
-            for condition, hop in product(self.bound.variables[name].conditions, range(length)):
-                own = _replaced(condition, lambda a, name=name, hop=hop: _on_hop(a, name, hop))  # type: ignore[misc]
-                conditions.append(self._with_arrays(own, lengths))
-        if relation := {"PAIRWISE": "overlaps", "CONSECUTIVE": "precedes"}.get(query.mode):
-            conditions += [
-                _related(relation, *pair) for chain in chains for pair in pairwise(chain)
-            ]
-        is_continuous = query.mode == "CONTINUOUS"
-        conditions += [] if is_continuous else [_related("overlaps", *pair) for pair in aliases]
-
-        read = {a.variable for a in attributes_in(*conditions, *outputs.values()) if a.name != "id"}
-        read.update(name for pair in aliases for name in pair)
-        vertices = []
-        for name in names:
-            incident = [edge for edge in edges if name in edge.ends]
-            leaf = self._vertex(name, incident)
-            if name in read or not self._is_implied(leaf, incident):
-                vertices.append(leaf)
-                if leaf.is_timed and not is_continuous:
-                    conditions += [_related("overlaps", name, edge.name) for edge in incident]
-        equal = [(Attribute(a, "id"), Attribute(b, "id")) for a, b in aliases]
-        for edge in edges:
-            equal += [(Attribute(v, "id"), own) for v, own in zip(edge.ends, edge.ids, strict=True)]
-        rivals = [pair for pair in combinations(edges, 2) if self._may_coincide(*pair)]
-        checked = tuple(pair for pair in rivals if not self._may_repeat(*pair))
-        return Shape(
-            (*vertices, *edges),
-            tuple(named),
-            tuple(equal),
-            tuple(part for each in conditions for part in conjuncts(each)),
-            checked,
-            len(checked) < len(rivals),
-            outputs,
-            is_continuous,
-            tuple(lengths.values()),
-        )
-
-    def _unrolled(
-        self, lengths: dict[str, int]
-    ) -> tuple[list[Leaf], list[tuple[str, str]], list[list[str]]]:
-        """The edges; the vertices that a length of 0 makes one; and the edges of each path."""
-        edges, aliases, last = [], [], None
-        chains: list[list[str]] = []
-        for path in self.bound.query.paths:
-            if path[0].name != last:  # Else it goes on where the one before has ended.
-                chains.append([])
-            last = path[-1].name
-            for left, edge, right in zip(path[::2], path[1::2], path[2::2], strict=False):
-                name, first, final = str(edge.name), str(left.name), str(right.name)
-                hops = [_hop(name, i) for i in range(lengths[name])] if edge.hops else [name]
-                stops = [first, *(f"{hop}\0" for hop in hops[:-1]), final]
-                aliases += [(first, final)] * (not hops)
-                labels, mentions = (
-                    self._labels(name),
-                    frozenset(self.bound.variables[name].mentions),
-                )
-                is_undirected = edge.direction == "both" or not self.schema.directed
-                for hop, ends in zip(hops, pairwise(stops), strict=False):
-                    ends = (ends[1], ends[0]) if edge.direction == "in" else ends
-                    edges.append(Leaf(hop, EDGES, labels, mentions, ends, is_undirected))
-                chains[-1] += hops
-        return edges, aliases, chains
-
-    def _labels(self, name: str) -> frozenset[Label]:
-        own = self.bound.variables.get(name, Variable(VERTICES))
-        known = [each.label for each in self.statistics.of(own.side)]
-        labels = frozenset(known)
-        for choices in own.labels:
-            for choice in choices:
-                if known and choice.name not in known:
-                    hint = nearest(choice.name, filter(None, known))
-                    raise choice.at.error(
-                        f"The graph's {own.side} have no label {choice.name!r}.{hint}"
-                    )
-            labels &= {choice.name for choice in choices}
-        return labels
-
-    def _labels_at(self, name: str, edge: Leaf) -> set[Label]:
-        """Those that vertices at this end of such edges ever have."""
-        ends = ENDS if edge.is_undirected else [ENDS[edge.ends.index(name)]]
-        degrees = (d for each in self.statistics.of(EDGES, edge.labels) for d in each.degrees)
-        return {each.label for each in degrees if each.end in ends}
-
-    def _vertex(self, name: str, incident: Sequence[Leaf]) -> Leaf:
-        own, labels = self.bound.variables.get(name), self._labels(name)
-        mentions = frozenset(own.mentions if own else ())
-        if not self.statistics.labels_are_fixed:
-            return Leaf(name, VERTICES, labels, mentions)
-        labels = labels.intersection(*(self._labels_at(name, edge) for edge in incident))
-        # An edge lies within the life of its ends, so it overlaps a vertex's only period.
-        has_one_period = all(
-            each.entities == (each.states if mentions - {"label"} else each.lives)
-            for each in self.statistics.of(VERTICES, labels)
-        )
-        return Leaf(name, VERTICES, labels, mentions, is_timed=not (incident and has_one_period))
-
-    def _is_implied(self, vertex: Leaf, incident: Sequence[Leaf]) -> bool:
-        """Whether each binding of its edges goes with exactly one of the vertex."""
-        if not incident or vertex.mentions - {"label"}:
-            return False
-        if vertex.mentions and not self.statistics.labels_are_fixed:
-            return False
-        ends = (self._labels_at(vertex.name, edge) for edge in incident)
-        if not set.intersection(*ends) <= self._labels(vertex.name):
-            return False
-        return len(incident) == 1 or not vertex.is_timed or self.bound.query.mode == "CONTINUOUS"
-
-    def _may_coincide(self, a: Leaf, b: Leaf) -> bool:
-        shared = self.statistics.of(EDGES, a.labels & b.labels)
-        is_chained = a.ends[1] == b.ends[0] or b.ends[1] == a.ends[0]
-        if is_chained and not (a.is_undirected or b.is_undirected):
-            return any(each.loops for each in shared)
-        return bool(shared)
-
-    def _may_repeat(self, a: Leaf, b: Leaf) -> bool:
-        """Whether a walk that repeats an edge has the same ends as a shorter one that does not."""
-        name = a.name.partition("\0")[0]
-        if self.counts or a.is_undirected or not b.name.startswith(f"{name}\0"):
-            return False
-        hops = self.bound.variables[name].hops
-        if hops is None or hops[0] > 1 or self._is_read(name):
-            return False
-        one_state = all(
-            each.states == each.entities for each in self.statistics.of(EDGES, a.labels)
-        )
-        return one_state or self.bound.query.mode == "CONTINUOUS"
-
-    def _is_read(self, name: str) -> bool:
-        query = self.bound.query
-        others = [
-            c
-            for other, own in self.bound.variables.items()
-            if other != name
-            for c in own.conditions
-        ]
-        used = [
-            *self.bound.conditions,
-            *others,
-            *query.results,
-        ]
-        return any(attribute.variable == name for attribute in attributes_in(*used))
-
-    def _with_arrays(self, e: Expr, lengths: dict[str, int]) -> Expr:
-        def listed(attribute: Attribute) -> Expr:
-            if attribute.variable not in lengths:
-                return attribute
-            hops = range(lengths[attribute.variable])
-            kind = {**self.schema.edges.types, **PERIOD}[attribute.name]
-            values = (_on_hop(attribute, attribute.variable, hop) for hop in hops)
-            return op("list", *values) if hops else op("nothing", Value(kind))
-
-        return _replaced(e, listed) if lengths else e
-
-
-def _hop(name: str, number: int) -> str:
-    """With a character that no query has; one more at the end names the vertex after the hop."""
-    return f"{name}\0{number + 1}"
-
-
-def _on_hop(attribute: Attribute, variable: str, hop: int) -> Attribute:
-    is_own = attribute.variable == variable
-    return replace(attribute, variable=_hop(variable, hop)) if is_own else attribute
-
-
-def _related(relation: str, a: str, b: str) -> Expr:
-    return RELATIONS[relation](Span.of(a), Span.of(b))
-
-
-def _replaced(e: Expr, change: Callable[[Attribute], Expr]) -> Expr:
+def replaced(e: Expr, change: Callable[[Attribute], Expr]) -> Expr:
+    """The expression with each attribute changed."""
     if isinstance(e, Op | Call):
-        return replace(e, arguments=tuple(_replaced(each, change) for each in e.arguments))
+        return replace(e, arguments=tuple(replaced(each, change) for each in e.arguments))
     return change(e) if isinstance(e, Attribute) else e

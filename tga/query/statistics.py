@@ -2,9 +2,10 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass
+from itertools import product
 from typing import Any
 
-from tga.plan.schema import VERTICES, Side
+from tga.plan.schema import ENDS, VERTICES, Side
 
 Label = str | None
 
@@ -49,6 +50,14 @@ class LabelStatistics:
     ends: list[float]
     histograms: dict[str, Histogram]
     degrees: list[Degrees]
+    links: list[list[Label]] | None = None
+    """The labels at `src` and `dst` of these edges, unless every pair from `degrees` may occur."""
+
+    @property
+    def joined(self) -> list[tuple[Label, Label]]:
+        """The labels that the two ends of such an edge have at some time."""
+        ends = ([each.label for each in self.degrees if each.end == end] for end in ENDS)
+        return [(src, dst) for src, dst in self.links or product(*ends)]
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from tga.readers.files import reading
 from tga.spark.session import session
 from tga.storage.folders import Folder
 from tga.storage.loading import opened
+from tga.storage.views import stored_views
 
 
 def load(path: str | os.PathLike[str]) -> TGraph:
@@ -15,4 +16,8 @@ def load(path: str | os.PathLike[str]) -> TGraph:
     >>> tga.load("talk.tga").slice("2010", "2011")
     """
     with reading(path):
-        return graph_of(opened(Folder.at(session(), path))[1])
+        folder = Folder.at(session(), path)
+        manifest, node = opened(folder)
+        graph = graph_of(node)
+        graph._views = stored_views(folder, manifest)
+        return graph

@@ -8,7 +8,7 @@ from typing import Any
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from physical.columns import column, select, struct_of
+from physical.columns import Types, column, select, struct_of
 from physical.kernels.arrays import START
 from physical.parquet import ParquetFiles
 from tga.errors import StorageError
@@ -73,13 +73,16 @@ class StoredSide:
                     pattern = self.folder.pattern(part.path)
                     paths.setdefault(tuple(batch.types.items()), []).append(pattern)
         frames = [spark.read.schema(struct_of(dict(own))).parquet(*paths[own]) for own in paths]
+        return reduce(
+            DataFrame.union, (conformed(f, types) for f in frames or [spark.range(0).select()])
+        )
 
-        def conformed(frame: DataFrame) -> DataFrame:
-            has = frame.columns
-            values = {name: column(name) if name in has else F.lit(None) for name in types}
-            return select(frame, {name: values[name].cast(kind) for name, kind in types.items()})
 
-        return reduce(DataFrame.union, map(conformed, frames or [spark.range(0).select()]))
+def conformed(frame: DataFrame, types: Types) -> DataFrame:
+    """With exactly these columns; those that it lacks are null."""
+    has = frame.columns
+    values = {name: column(name) if name in has else F.lit(None) for name in types}
+    return select(frame, {name: values[name].cast(kind) for name, kind in types.items()})
 
 
 def opened(folder: Folder) -> tuple[Manifest, n.Node]:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from tga.storage.folders import Folder
 from tga.time.domain import Ticks
 
 VERSION = 1
-MANIFESTS = "manifest"
+MANIFESTS, VIEWS = "manifest", "views"
 
 _ATTEMPTS = 5
 
@@ -73,6 +74,7 @@ class Manifest:
     version: int = VERSION
     statistics: dict[str, Any] | None = None
     """For pattern queries."""
+    views: Sequence[dict[str, Any]] = ()
 
     @property
     def parts(self) -> list[Part]:
@@ -86,7 +88,8 @@ class Manifest:
         graph = {"directed": self.directed, "edges_imply_vertices": self.edges_imply_vertices}
         sides = {side.value: _contents_json(contents) for side, contents in self.sides.items()}
         statistics = {"statistics": self.statistics} if self.statistics else {}
-        return json.dumps(head | graph | {"time": time} | sides | statistics, indent=1)
+        views = {VIEWS: self.views} if self.views else {}
+        return json.dumps(head | graph | {"time": time} | sides | statistics | views, indent=1)
 
 
 def current_manifest(folder: Folder) -> Manifest | None:
@@ -133,6 +136,7 @@ def _parsed(text: str, number: int, where: str) -> Manifest:
             sides,
             found["version"],
             found.get("statistics"),
+            found.get(VIEWS, ()),
         )
     except (ValueError, KeyError, TypeError) as error:
         raise StorageError(f"The manifest {where} is truncated or damaged: {error!r}.") from None

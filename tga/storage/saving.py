@@ -6,6 +6,7 @@ Nothing that the current manifest lists is touched before the next one is in pla
 import os
 import re
 import secrets
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Literal
@@ -15,7 +16,7 @@ from pyspark.errors import PySparkException
 
 from tga import results
 from tga.compiler import planning
-from tga.errors import StorageError, check_choice
+from tga.errors import StorageError, check_choice, warn
 from tga.plan import facts
 from tga.plan.nodes import Cached, Node
 from tga.plan.schema import Side
@@ -24,23 +25,30 @@ from tga.spark.quiet import root_cause, without_spark_logging
 from tga.storage.appending import appended, check_compatible
 from tga.storage.folders import Folder
 from tga.storage.loading import StoredSide, check_whole, node_of
-from tga.storage.manifest import MANIFESTS, Manifest, current_manifest
+from tga.storage.manifest import MANIFESTS, VIEWS, Manifest, current_manifest
+from tga.storage.views import files_of, stored_views, write_views
 from tga.storage.writing import write_side
+from tga.views.definitions import View
 
 SaveMode = Literal["error", "overwrite", "append"]
 
-_OURS = re.compile(rf"(?:(?:vertices|edges)/|{MANIFESTS}/_)(\d+)-[0-9a-f]{{16}}|{MANIFESTS}/(\d+)")
+_OURS = re.compile(
+    rf"(?:(?:vertices|edges|views)/|{MANIFESTS}/_)(\d+)-[0-9a-f]{{16}}|{MANIFESTS}/(\d+)"
+)
 """The subfolders that saves make, with the number of their manifest. No other is ever deleted."""
+_DATA = *(side.value for side in Side), VIEWS
 _FAILURES = OSError, PySparkException, Py4JJavaError
 
 
-def save(node: Node, path: str | os.PathLike[str], mode: SaveMode) -> Node:
-    """Store a graph. Returns the plan that stands for it now that old files may be gone."""
+def save(
+    node: Node, views: Sequence[View], path: str | os.PathLike[str], mode: SaveMode
+) -> tuple[Node, Sequence[View]]:
+    """Store a graph. Returns the plan and the views for it, now that old files may be gone."""
     check_choice("mode", mode, ("error", "overwrite", "append"))
     folder = Folder.at(node.spark, path)
     try:
         with without_spark_logging():
-            manifest = _commit(node, folder, _previous(folder, mode), mode == "append")
+            manifest = _commit(node, views, folder, _previous(folder, mode), mode == "append")
     except _FAILURES as error:
         cause = error.strerror or error if isinstance(error, OSError) else root_cause(error)
         raise StorageError(f"Cannot save to {folder}: {cause}") from error
@@ -48,10 +56,10 @@ def save(node: Node, path: str | os.PathLike[str], mode: SaveMode) -> Node:
         _tidy(folder, manifest)
     sources = (each for each in facts.stored_sources(node) if isinstance(each, StoredSide))
     if mode != "overwrite" or not any(_is_same(each.folder, folder) for each in sources):
-        return node
+        return node, views
     if isinstance(node, Cached):
         node.release()
-    return node_of(folder, manifest)
+    return node_of(folder, manifest), stored_views(folder, manifest)
 
 
 def _previous(folder: Folder, mode: SaveMode) -> Manifest | None:
@@ -77,7 +85,9 @@ def _previous(folder: Folder, mode: SaveMode) -> Manifest | None:
     return old
 
 
-def _commit(node: Node, folder: Folder, old: Manifest | None, appends: bool) -> Manifest:
+def _commit(
+    node: Node, views: Sequence[View], folder: Folder, old: Manifest | None, appends: bool
+) -> Manifest:
     number = old.number + 1 if old else 1
     name, schema = f"{number}-{secrets.token_hex(8)}", node.schema
     if old and appends:
@@ -95,8 +105,12 @@ def _commit(node: Node, folder: Folder, old: Manifest | None, appends: bool) -> 
             is_implied = compiler.edges_imply_vertices(plan)
         sides = {side: write_side(node, side, folder, name) for side in Side}
         new = Manifest(number, [name], schema.directed, schema.time.zone, is_implied, sides)
-        manifest = appended(folder, old, new) if old and appends else _counted(folder, new, node)
+        if old and appends:
+            manifest = appended(folder, old, new)
+        else:
+            manifest = replace(_counted(folder, new, node), views=write_views(views, folder, name))
         written = [part.path for part in new.parts]
+        written += [path for entry in manifest.views for path in files_of(entry)]
         folder.publish(f"{MANIFESTS}/{number}", manifest.to_json(), name, written)
     except BaseException as error:
         current = _withdraw(folder, name)
@@ -107,6 +121,8 @@ def _commit(node: Node, folder: Folder, old: Manifest | None, appends: bool) -> 
     current = _withdraw(folder, name)
     if current is None or name not in current.saves:
         raise lost
+    if old and appends and (old.views or views):
+        warn(f"No view covers all that {folder} now holds, so it has none. Make them again.")
     return manifest
 
 
@@ -123,16 +139,16 @@ def _withdraw(folder: Folder, name: str) -> Manifest | None:
     current = current_manifest(folder)
     if name not in current.saves if current else name.startswith("1-"):
         with suppress(*_FAILURES):
-            for parent in (*(f"{side.value}/" for side in Side), f"{MANIFESTS}/_"):
+            for parent in (*(f"{each}/" for each in _DATA), f"{MANIFESTS}/_"):
                 folder.remove(parent + name)
     return current
 
 
 def _tidy(folder: Folder, manifest: Manifest) -> None:
     """A save with a greater number began after this one ended, and may still succeed."""
-    kept = {f"{side.value}/{name}" for side in Side for name in manifest.saves}
+    kept = {f"{each}/{name}" for each in _DATA for name in manifest.saves}
     kept.add(f"{MANIFESTS}/{manifest.number}")
-    for parent in (MANIFESTS, *(side.value for side in Side)):
+    for parent in (MANIFESTS, *_DATA):
         for name in sorted(folder.subfolders(parent) - kept):
             if (ours := _OURS.fullmatch(name)) and int(ours[1] or ours[2]) <= manifest.number:
                 folder.remove(name)

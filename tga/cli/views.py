@@ -1,0 +1,54 @@
+"""The command `views advise`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tga.cli.queries import Parameters, parameters_of, prepared
+from tga.cli.source import Source, with_source
+from tga.errors import ArgumentError, ReadError
+from tga.query.parser import parse
+from tga.storage.saving import SaveMode
+from tga.views.advisor import advise_views
+
+app = typer.Typer(help="Views that make pattern queries faster.", no_args_is_help=True)
+
+
+@app.command()
+@with_source
+def advise(
+    source: Source,
+    queries: Annotated[
+        list[str],
+        typer.Argument(metavar="QUERY...", help="Each a query, or a file that holds one."),
+    ],
+    budget_rows: Annotated[int | None, typer.Option(min=0, help="[the graph's size]")] = None,
+    param: Parameters = None,
+    save: Annotated[
+        str | None, typer.Option(metavar="OUT", help="Store the graph with the advised views.")
+    ] = None,
+    mode: Annotated[SaveMode, typer.Option(help="What to do if OUT exists.")] = "error",
+) -> None:
+    """The views that these queries could use, and which of them are worth their size."""
+    if mode == "append":
+        raise ArgumentError("Views hold for a whole graph, so mode='append' cannot store them.")
+    workload = [(_text_of(given), parameters_of(param)) for given in queries]
+    for text, parameters in workload:
+        parse(text, parameters)
+    with prepared(source) as graph:
+        advice = advise_views(graph, workload, budget_rows)
+        print(advice)
+        if save is not None:
+            graph.with_views(advice).save(save, mode)
+            print(f"Saved the graph with its views to {save}.", file=sys.stderr)
+
+
+def _text_of(given: str) -> str:
+    if "(" in given and "match" in given.lower():
+        return given
+    try:
+        return Path(given).read_text("utf-8-sig")
+    except (OSError, UnicodeError):
+        raise ReadError(f"{given!r} is neither a query nor a text file that can be read.") from None

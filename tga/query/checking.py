@@ -1,0 +1,104 @@
+"""Finding the expression in a query that Spark refuses."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from py4j.protocol import Py4JJavaError
+from pyspark.errors import AnalysisException, PySparkException
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from physical.columns import PERIOD, column, select
+from tga.errors import ArgumentError, nearest
+from tga.plan.nodes import Node
+from tga.query.binding import Bound, Variable
+from tga.query.columns import Translator
+from tga.query.syntax import (
+    Attribute,
+    Call,
+    Expr,
+    Name,
+    attributes_in,
+    is_aggregate,
+)
+from tga.spark.quiet import root_cause, without_spark_logging
+
+
+def _expressions(bound: Bound) -> list[Expr]:
+    """Innermost first."""
+    query = bound.query
+    whole = [
+        *bound.conditions,
+        *(c for own in bound.variables.values() for c in own.conditions),
+        *query.results,
+    ]
+    return [part for each in whole for part in reversed(list(each.parts()))]
+
+
+def check_functions(node: Node, bound: Bound) -> None:
+    """Spark would take an aggregate or a generator for a function, and give other rows."""
+    for call in _expressions(bound):
+        if isinstance(call, Call) and not is_aggregate(call):
+            _check(node, bound, call)
+
+
+@contextmanager
+def blaming(node: Node, bound: Bound) -> Iterator[None]:
+    """Finds the expression that Spark's complaint is about."""
+    try:
+        with without_spark_logging():
+            yield
+    except (PySparkException, Py4JJavaError) as error:
+        for each in _expressions(bound):
+            _check(node, bound, each)
+        for each in bound.conditions:
+            if (kind := _check(node, bound, each)) not in (T.BooleanType(), None):
+                message = f"A condition must be true or false, but this is {kind.simpleString()}."
+                raise each.at.error(message) from None
+        if not isinstance(error, AnalysisException):
+            raise
+        raise ArgumentError(f"The query is not valid: {_reason(error)}") from None
+
+
+def _check(node: Node, bound: Bound, e: Expr) -> Any:
+    """The type of an expression on one match; None if it is about several."""
+    if any(is_aggregate(part) or isinstance(part, Name) for part in e.parts()):
+        return None
+    names: dict[Expr, str] = {}
+    nulls = {}
+    for attribute in attributes_in(e):
+        own = bound.variables[attribute.variable]
+        kind = {**node.schema[own.side].types, **PERIOD}[attribute.name]
+        names[attribute] = f"{attribute.name} {len(names)}"
+        nulls[names[attribute]] = F.lit(None).cast(
+            T.ArrayType(kind) if own.hops and not _is_per_hop(e, own) else kind
+        )
+
+    def known(part: Expr) -> Column | None:
+        return column(names[part]) if isinstance(part, Attribute) else None
+
+    try:
+        with without_spark_logging():
+            value = Translator(node.schema.time, known)(e)
+            # An aggregate accepts only what is deterministic and has one value per row.
+            return select(node.spark.range(0), nulls).select(F.first(value)).schema[0].dataType
+    except (PySparkException, Py4JJavaError) as error:
+        if "UNRESOLVED_ROUTINE" in str(error) and isinstance(e, Call):
+            hint = nearest(e.name, (name for name in dir(F) if name.islower()))
+            raise e.at.error(f"There is no function {e.name!r}.{hint}") from None
+        if re.search("NESTED_AGGREGATE|GENERATOR|WINDOW_FUNCTION|NONDETERMINISTIC", str(error)):
+            raise e.at.error("A function must give one fixed value for each match.") from None
+        raise e.at.error(_reason(error)) from None
+
+
+def _is_per_hop(e: Expr, variable: Variable) -> bool:
+    return any(part is e for condition in variable.conditions for part in condition.parts())
+
+
+def _reason(error: Exception) -> str:
+    return re.sub(
+        r'^\[[\w.]+\] (Cannot resolve ".*" due to data type mismatch: )?', "", root_cause(error)
+    )

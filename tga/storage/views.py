@@ -1,0 +1,54 @@
+"""Views as files beside their graph."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pyspark.sql import types as T
+
+from physical.columns import column, struct_of, types_of
+from tga.errors import warn
+from tga.storage.folders import Folder
+from tga.storage.loading import conformed
+from tga.storage.manifest import VIEWS, Manifest
+from tga.views.definitions import View
+
+
+def write_views(views: Sequence[View], folder: Folder, save: str) -> list[dict[str, Any]]:
+    """The manifest's entry for each."""
+    entries = []
+    for number, view in enumerate(views):
+        tables = {}
+        for name, frame in (view.tables or {}).items():
+            path, types = f"{VIEWS}/{save}/{number}-{name}", types_of(frame)
+            written = [column(own) for own, kind in types.items() if kind != T.NullType()]
+            frame.select(*written).write.options(
+                compression="zstd", **{"spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS"}
+            ).parquet(folder.uri(path))
+            tables[name] = {
+                "schema": struct_of(types).jsonValue(),
+                "files": dict(folder.files(path)),
+            }
+        entries.append(view.to_json() | {"tables": tables})
+    return entries
+
+
+def files_of(entry: Mapping[str, Any]) -> dict[str, int]:
+    """The size of each of a view's files."""
+    return {path: size for own in entry["tables"].values() for path, size in own["files"].items()}
+
+
+def stored_views(folder: Folder, manifest: Manifest) -> list[View]:
+    """Those whose files are whole. The graph can do without the others."""
+    sizes, views = dict(folder.files(VIEWS)) if manifest.views else {}, []
+    for entry in manifest.views:
+        if any(sizes.get(path) != size for path, size in files_of(entry).items()):
+            warn(f"The view {entry['name']!r} in {folder} has lost a file, and is not used.")
+            continue
+        tables = {}
+        for name, own in entry["tables"].items():
+            types = {field.name: field.dataType for field in T.StructType.fromJson(own["schema"])}
+            written = struct_of({n: kind for n, kind in types.items() if kind != T.NullType()})
+            paths = map(folder.pattern, own["files"])
+            tables[name] = conformed(folder.spark.read.schema(written).parquet(*paths), types)
+        views.append(View.from_json(entry, tables))
+    return views

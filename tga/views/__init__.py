@@ -1,0 +1,1 @@
+"""Connectors and summarizers: as operators, and as tables that pattern queries use."""

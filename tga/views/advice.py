@@ -1,0 +1,77 @@
+"""What `advise_views` returns."""
+
+from dataclasses import dataclass
+
+from tga.query.explain import aligned
+from tga.views.definitions import Connector, View
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A view that some of the queries could use."""
+
+    _view: View
+    seconds_saved: float
+    """By estimate, for one run of all queries, if it were the only view."""
+    verdict: str
+    """"advised", or why it is not."""
+
+    @property
+    def name(self) -> str:
+        """As `explain_match` shows it."""
+        return self._view.name
+
+    @property
+    def kind(self) -> str:
+        """Either "connector" or "summarizer"."""
+        return "connector" if isinstance(self._view.definition, Connector) else "summarizer"
+
+    @property
+    def hops(self) -> int | None:
+        """The edges in each of a connector's paths."""
+        return (
+            len(self._view.definition.hops)
+            if isinstance(self._view.definition, Connector)
+            else None
+        )
+
+    @property
+    def rows(self) -> int:
+        """By estimate."""
+        return self._view.rows
+
+    @property
+    def pattern(self) -> str:
+        """What it holds."""
+        return str(self._view.definition)
+
+    def __repr__(self) -> str:
+        return f"Candidate({self.name!r}, about {self.rows:,} rows, {self.verdict})"
+
+
+@dataclass(frozen=True)
+class Advice:
+    """The `candidates` for some queries, of which the `views` are advised. It prints as a table."""
+
+    candidates: list[Candidate]
+    budget_rows: int
+
+    @property
+    def views(self) -> list[Candidate]:
+        """Those that `with_views` makes."""
+        return [each for each in self.candidates if each.verdict == "advised"]
+
+    @property
+    def rows(self) -> int:
+        """Of the advised views together, by estimate."""
+        return sum(each.rows for each in self.views)
+
+    def __repr__(self) -> str:
+        if not self.candidates:
+            return "No view can answer any part of these queries."
+        rows = [
+            (each.name, f"{each.rows:,}", f"{each.seconds_saved:.2f}", each.verdict, each.pattern)
+            for each in self.candidates
+        ]
+        lines = aligned([("view", "rows", "seconds saved", "verdict", "holds"), *rows])
+        return "\n".join([*lines, f"Advised: about {self.rows:,} of {self.budget_rows:,} rows."])

@@ -1,0 +1,180 @@
+"""Computing views, whole or from a sample of their first vertices."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import BooleanType
+
+from physical.cluster import parallelism
+from physical.columns import PERIOD
+from physical.exchange import in_every_task, without_lineage
+from physical.flow import Flow
+from physical.kernels.cycles import has_cycle
+from physical.primitives.coalesce import coalesce
+from tga.compiler.settings import Settings
+from tga.errors import warn
+from tga.plan.nodes import Node
+from tga.plan.schema import EDGES, ENDS, Side
+from tga.query import matching
+from tga.query.census import remembered, statistics_of
+from tga.query.joins import WEIGHT
+from tga.query.labels import Labels
+from tga.query.statistics import Statistics
+from tga.query.syntax import Call, Element, Expr, Item, Name, Place, Query, Value, op
+from tga.query.tables import labelled_states, tasks_for
+from tga.views.definitions import PATHS, Connector, Summarizer, View, shown_column
+
+_SAMPLED_PATHS, _MOST_SAMPLED_PATHS = 300_000, 30_000_000
+_LEAST_SAMPLED_VERTICES = 200
+
+
+def built(
+    node: Node, wanted: Iterable[View], budget: int | None, has: Sequence[View]
+) -> list[View]:
+    """The views that the graph `has`, and those wanted with their tables, as far as they fit."""
+    statistics, views, spent = statistics_of(node), list(has), 0
+    for view in sorted(wanted, key=lambda each: len(getattr(each.definition, "hops", ()))):
+        definition = view.definition.fitted(statistics)
+        if any(definition == each.definition for each in views):
+            continue
+        view = View(unused_name(view.name, views), definition, 0)
+        if isinstance(definition, Summarizer):
+            view = _with_subgraph(node, view, definition, statistics)
+        else:
+            view = _with_paths(node, view, definition, views)
+        if budget is not None and spent + view.rows > budget:
+            warn(
+                f"The view {view.name!r} has {view.rows:,} rows, more than the {budget - spent:,} "
+                "that are left of the budget, and is not kept."
+            )
+            continue
+        views, spent = [*views, view], spent + view.rows
+    return views
+
+
+def estimated(node: Node, name: str, definition: Connector | Summarizer) -> View:
+    """A view without its tables. A connector's paths are followed from a sample of vertices."""
+    statistics = statistics_of(node)
+    if isinstance(definition, Summarizer):
+        return View(name, definition, _rows_of(definition, statistics))
+    paths = matching.planned(node, _query(node, definition), ()).matches
+    starts = sum(each.entities for each in statistics.of(Side.VERTICES, definition.stops[0]))
+    share = min(1.0, max(_SAMPLED_PATHS / paths, _LEAST_SAMPLED_VERTICES / max(starts, 1)))
+    rows = paths
+    if paths * share <= _MOST_SAMPLED_PATHS:
+        rows, paths = (figure / share for figure in _size(_rows(node, definition, (), share)))
+    return View(name, definition, round(rows), round(paths), is_acyclic(node, definition))
+
+
+def is_acyclic(node: Node, connector: Connector) -> bool:
+    """Whether its hops lead one way, and one task has found no cycle among such edges."""
+    statistics, labels = statistics_of(node), connector.edge_labels
+    edges = statistics.of(EDGES, labels)
+    if {hop.direction for hop in connector.hops} not in ({"in"}, {"out"}) or any(
+        e.loops for e in edges
+    ):
+        return False
+    if sum(each.states for each in edges) > Settings.of(node.spark).max_task_edges:
+        return False
+
+    def check(_: slice, rows: pa.Table) -> list[pa.Table]:
+        return [pa.table({"cycle": np.array([has_cycle(rows)])})]
+
+    def has_none() -> bool:
+        ends = Flow.of(labelled_states(node, statistics, EDGES, labels).select(*ENDS))
+        found = in_every_task([ends], 1, check, {"cycle": BooleanType()}).frame.collect()
+        return not any(row.cycle for row in found)
+
+    return remembered(node, ("is acyclic", labels), has_none)
+
+
+def unused_name(name: str, views: Sequence[View]) -> str:
+    """The name, with a number if one of the views has it."""
+    taken, names = (
+        {view.name for view in views},
+        (f"{name} ({n})" for n in range(2, len(views) + 3)),
+    )
+    return name if name not in taken else next(each for each in names if each not in taken)
+
+
+def _with_subgraph(node: Node, view: View, summarizer: Summarizer, statistics: Statistics) -> View:
+    rows, tables = _rows_of(summarizer, statistics), {}
+    for side in Side:
+        states = labelled_states(node, statistics, side, summarizer.labels(side))
+        tables[side.value] = without_lineage(tasks_for(states, rows))
+        tables[side.value].count()
+    return replace(view, rows=rows, tables=tables)
+
+
+def _with_paths(node: Node, view: View, connector: Connector, views: Sequence[View]) -> View:
+    table = without_lineage(_rows(node, connector, views))
+    rows, paths = _size(table)
+    # Fewer, larger partitions; `coalesce` on the plan itself would also narrow its joins.
+    table = table.coalesce(max(parallelism(node.spark), rows // 5_000_000))
+    acyclic = is_acyclic(node, connector)
+    return replace(view, rows=rows, paths=paths, is_acyclic=acyclic, tables={PATHS: table})
+
+
+def _rows_of(summarizer: Summarizer, statistics: Statistics) -> int:
+    return sum(own.states for side in Side for own in statistics.of(side, summarizer.labels(side)))
+
+
+def _size(table: DataFrame) -> tuple[int, int]:
+    paths = F.sum(WEIGHT) if WEIGHT in table.columns else F.count("*")
+    rows, total = table.agg(F.count("*"), paths).collect()[0]
+    return rows, total or 0
+
+
+def _rows(node: Node, connector: Connector, views: Sequence[View], share: float = 1) -> DataFrame:
+    """`src`, `dst`, and what else it keeps. Smaller views help to make it."""
+    is_continuous = connector.mode == "CONTINUOUS"
+    names = [*ENDS, *(shown_column(e, bound) for e in sorted(connector.shows) for bound in PERIOD)]
+    frame = matching.planned(node, _query(node, connector, share), views).rows(is_continuous)
+    frame = frame.withColumnsRenamed({f"o{i}": name for i, name in enumerate(names)})
+    keys = [*names, *(PERIOD if is_continuous else ())]
+    if connector.is_counted:
+        paths = F.sum(WEIGHT) if WEIGHT in frame.columns else F.count("*")
+        return frame.groupBy(*keys).agg(paths.alias(WEIGHT))
+    if is_continuous:
+        return coalesce(Flow.of(frame.select(*keys)), names, has_hubs=True).frame
+    return frame.select(*keys).distinct()
+
+
+def _query(node: Node, connector: Connector, share: float = 1) -> Query:
+    statistics, last = statistics_of(node), len(connector.hops)
+
+    def element(
+        name: str, side: Side, labels: Labels | None, direction: str | None = None
+    ) -> Element:
+        # Where labels change, even naming them all cuts a vertex's periods.
+        cuts = side is Side.VERTICES and not statistics.labels_are_fixed
+        if labels is None or (len(labels) == len(statistics.of(side)) and not cuts):
+            return Element(Place(), name, (), (), direction)  # type: ignore[arg-type]
+        return Element(Place(), name, tuple(map(Name, labels)), (), direction)  # type: ignore[arg-type]
+
+    def read(name: str, attribute: str) -> Expr:
+        return op("field", Name(name), Value(attribute))
+
+    path = [element("v0", Side.VERTICES, connector.stops[0])]
+    for number, (labels, direction) in enumerate(connector.hops, 1):
+        path += (
+            element(f"e{number}", EDGES, labels, direction),
+            element(f"v{number}", Side.VERTICES, connector.stops[number]),
+        )
+    edges = {"first": "e1", "last": f"e{last}"}
+    columns = [read("v0", "id"), read(f"v{last}", "id")]
+    columns += [read(edges[edge], bound) for edge in sorted(connector.shows) for bound in PERIOD]
+    columns += [Call("count", ())] * connector.is_counted
+    items = tuple(Item(each, f"c{number}") for number, each in enumerate(columns))
+    where: Expr | None = None if share == 1 else op("sampled", read("v0", "id"), Value(share))
+    if not all(connector.stops[i] != frozenset() for i in range(last + 1)) or not all(
+        h.labels for h in connector.hops
+    ):
+        where = Value(False)
+    return Query(
+        connector.mode, (tuple(path),), where, not connector.is_counted, items, None, (), None
+    )
