@@ -1,37 +1,39 @@
 """The blast radius of jobs, with and without the advised views."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import tga
 from jobs.benchmark.lineage import BLAST_RADIUS, lineage
 from jobs.benchmark.measure import Stopwatch
 from jobs.benchmark.running import time_query
 
-_EVENTS_PER_JOB = 200
+_EVENTS_PER_JOB = 200, 50
 _CHAT = "MATCH (a)-[*2]->(b) RETURN DISTINCT a.id AS a, b.id AS b"
 
 
 def table(events: int, repeats: int) -> Iterator[str]:
     """On a cached graph, which is the best that a query can do without views."""
     tga.session().conf.set("spark.sql.shuffle.partitions", "4")
-    vertices, edges = lineage(events // _EVENTS_PER_JOB)
-    graph = tga.TGraph(vertices, edges, on_invalid="trust").cache()
-    plain = time_query(lambda: graph.match(BLAST_RADIUS), min(repeats, 2))
-    with (advising := Stopwatch()):
-        advice = tga.advise_views(graph, [BLAST_RADIUS])
-    with (building := Stopwatch()):
-        viewed = graph.with_views(advice)
-    fast = time_query(lambda: viewed.match(BLAST_RADIUS), repeats)
-    ours, expected = (sorted(each.match(BLAST_RADIUS).collect()) for each in (viewed, graph))
-    if ours != expected or not ours:
-        raise AssertionError("the views change the result")
-    ratio = plain.seconds / fast.seconds
     yield "| vertices | edges | plain, s | views, s | speed-up | target | advice, s | building, s |"
     yield "|--:|--:|--:|--:|--:|--:|--:|--:|"
-    yield (
-        f"| {len(vertices):,} | {len(edges):,} | {plain} | {fast} | {ratio:.1f} | 10 "
-        f"| {advising.seconds:.0f} | {building.seconds:.0f} |"
-    )
+    for events_per_job in _EVENTS_PER_JOB:
+        vertices, edges = lineage(events // events_per_job)
+        graph = tga.TGraph(vertices, edges, on_invalid="trust").cache()
+        plain = time_query(partial(graph.match, BLAST_RADIUS), min(repeats, 2))
+        with (advising := Stopwatch()):
+            advice = tga.advise_views(graph, [BLAST_RADIUS])
+        with (building := Stopwatch()):
+            viewed = graph.with_views(advice)
+        fast = time_query(partial(viewed.match, BLAST_RADIUS), repeats)
+        ours, expected = (sorted(each.match(BLAST_RADIUS).collect()) for each in (viewed, graph))
+        if ours != expected or not ours:
+            raise AssertionError("the views change the result")
+        yield (
+            f"| {len(vertices):,} | {len(edges):,} | {plain} | {fast} "
+            f"| {plain.seconds / fast.seconds:.1f} | 10 "
+            f"| {advising.seconds:.0f} | {building.seconds:.0f} |"
+        )
     yield ""
     yield "| graph | connector | estimated rows | true rows | verdict |"
     yield "|---|---|--:|--:|---|"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from tga.errors import listed
 from tga.query.planner import Tree
 from tga.query.plans import Plan
 from tga.query.problem import Problem
@@ -49,7 +50,8 @@ def _steps(problem: Problem, tree: Tree, indent: str) -> Iterator[str]:
         labels = sorted(filter(None, leaf.labels))
         what = f"scan {_name(problem, tree)}" + f":{'|'.join(labels[:5])}" * bool(labels)
         what += "|..." * (len(labels) > 5) + f" in {leaf.summarizer!r}" * bool(leaf.summarizer)
-        what = f"scan {leaf.view!r} as {_name(problem, tree)}" if leaf.view else what
+        if leaf.connectors:
+            what = f"scan {listed(leaf.connectors)} as {_name(problem, tree)}"
     if tree.pruned_by is not None:
         what += f", pruned by {_nested(problem, tree.pruned_by)}"
     yield f"{indent}{what}{', folded' * tree.folds}: about {tree.rows:,.0f} rows"

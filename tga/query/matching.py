@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 from pyspark.sql import DataFrame
@@ -51,8 +52,9 @@ class PlannedQuery:
 
     def _table_of(self, leaf: Leaf) -> DataFrame:
         tables = {view.name: view.tables or {} for view in self.views}
-        if leaf.view:
-            return tables[leaf.view][PATHS]
+        if leaf.connectors:
+            frames = (tables[name][PATHS] for name in leaf.connectors)
+            return reduce(lambda a, b: a.unionByName(b, allowMissingColumns=True), frames)
         subgraph = tables[leaf.summarizer][leaf.side.value] if leaf.summarizer else None
         statistics = statistics_of(self.node)
         return bindings(self.node, statistics, leaf.side, leaf.labels, leaf.mentions, subgraph)

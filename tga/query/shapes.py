@@ -27,8 +27,8 @@ class Leaf:
     is_written_backwards: bool = False
     is_timed: bool = True
     """Its period may narrow the time at which everything holds."""
-    view: str = ""
-    """The connector whose rows stand for several edges here, and perhaps `is_counted` as often."""
+    connectors: tuple[str, ...] = ()
+    """The views whose rows stand for several edges here; each for many paths, if `is_counted`."""
     is_counted: bool = False
     summarizer: str = ""
     """The view that it is read from, in place of the whole graph."""
@@ -99,7 +99,7 @@ class Shape:
     @property
     def views(self) -> list[str]:
         """The names of those that it reads."""
-        return sorted({leaf.view or leaf.summarizer for leaf in self.leaves} - {""})
+        return sorted({n for x in self.leaves for n in (*x.connectors, x.summarizer)} - {""})
 
 
 def same_edge(a: Leaf, b: Leaf, schema: Schema) -> list[Expr]:

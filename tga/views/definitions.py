@@ -102,7 +102,9 @@ class Connector:
     def __str__(self) -> str:
         stops = [f"({_with_colon(labels)})" for labels in self.stops]
         arrows = [_ARROWS[way].format(_with_colon(labels)) for labels, way in self.hops]
-        pattern = "".join(map("".join, zip(stops, [*arrows, ""], strict=True)))
+        steps = list(map("".join, zip(arrows, stops[1:], strict=True)))
+        times = max(n for n in range(1, len(steps) + 1) if steps[: len(steps) // n] * n == steps)
+        pattern = stops[0] + "".join(steps[: len(steps) // times]) + f" x{times}" * (times > 1)
         kept = [f"{edge} period" for edge in sorted(self.shows)] + ["counts"] * self.is_counted
         return f"{self.mode} {pattern}".strip() + f" with {', '.join(kept)}" * bool(kept)
 

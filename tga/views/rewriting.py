@@ -38,7 +38,7 @@ def rewritten(
             own = min(own, other, key=lambda each: seconds(planning, each, views, node))
         chosen.append(own)
     has_split_point = set.intersection(*(set(shape.vertices) for shape in chosen))
-    return chosen if has_split_point else list(shapes)
+    return _together(chosen) if has_split_point else list(shapes)
 
 
 def connected(planning: Planning, shape: Shape, views: Sequence[View]) -> Shape:
@@ -69,7 +69,7 @@ def summarized(shape: Shape, views: Sequence[View], node: Node) -> Shape:
             and leaf.labels <= view.definition.labels(leaf.side)
         )
         view = min(holding, key=lambda each: each.rows, default=None)
-        return leaf if view is None or leaf.view else replace(leaf, summarizer=view.name)
+        return leaf if view is None or leaf.connectors else replace(leaf, summarizer=view.name)
 
     return (
         shape if isinstance(node, Cached) else replace(shape, leaves=tuple(map(read, shape.leaves)))
@@ -88,9 +88,29 @@ def seconds(planning: Planning, shape: Shape, views: Sequence[View], node: Node)
             for each in planning.statistics.of(leaf.side, labels)
             if not (each.label or "").startswith("\0")
         )
-        rows = 0 if leaf.view else sum(each.states for each in held)
+        rows = 0 if leaf.connectors else sum(each.states for each in held)
         nanos += rows * _READING_NANOS["stored" if is_stored or own else "computed"]
     return planning.least_seconds(shape) + nanos / 1e9 / planning.cores
+
+
+def _together(shapes: Sequence[Shape]) -> list[Shape]:
+    """Shapes that differ only in their one connector share its joins."""
+    merged: dict[object, Shape] = {}
+    for number, shape in enumerate(shapes):
+        *others, last = shape.leaves
+        if not last.connectors or any(leaf.connectors for leaf in others):
+            merged[number] = shape
+            continue
+        joins = tuple(others), last.name, last.ends, shape.equal, shape.rivals
+        key = *joins, shape.conditions, tuple(shape.outputs.items())
+        if key in merged:
+            known = merged[key].leaves[-1]
+            connectors = known.connectors + last.connectors
+            last = replace(last, labels=known.labels | last.labels, connectors=connectors)
+            repeats = shape.repeats_edges or merged[key].repeats_edges
+            shape = replace(shape, leaves=(*others, last), lengths=(), repeats_edges=repeats)
+        merged[key] = shape
+    return list(merged.values())
 
 
 def _use(outline: Outline, run: Run, connectors: Sequence[View]) -> Use | None:

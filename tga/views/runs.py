@@ -87,7 +87,15 @@ class Outline:
             ends, name = (run[0].left, run[-1].right)[::order], run[0].edge.name
             labels = frozenset([view_label(view)])
             leaves.append(
-                Leaf(name, EDGES, labels, frozenset(), ends, view=view.name, is_counted=self.counts)
+                Leaf(
+                    name,
+                    EDGES,
+                    labels,
+                    frozenset(),
+                    ends,
+                    connectors=(view.name,),
+                    is_counted=self.counts,
+                )
             )
             equal += [
                 (Attribute(v, "id"), Attribute(name, e)) for v, e in zip(ends, ENDS, strict=True)
