@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format bench clean
+.PHONY: demo test stress notebooks lint format bench clean
 
 demo: $(VENV)/.examples
 	@file=$$($(BIN)/python -c "import tga; print(tga.examples.collegemsg())") && \
@@ -12,7 +12,13 @@ demo: $(VENV)/.examples
 	done
 
 test: $(VENV)/.dev $(VENV)/.jars
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile -m "not stress"
+
+stress: $(VENV)/.dev
+	$(BIN)/pytest -q -m stress
+
+notebooks: $(VENV)/.dev
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter-execute --timeout 600 notebooks/*.ipynb
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

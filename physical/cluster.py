@@ -17,6 +17,8 @@ def parallelism(spark: SparkSession) -> int:
     """About how many tasks can run at once."""
     for name in ("spark.default.parallelism", "spark.master", "spark.cores.max"):
         value = _setting(spark, name)
+        if value == "local":
+            return 1
         if given := re.fullmatch(r"(?:local\[)?(\d+|\*)(?:,\s*\d+)?\]?", value):
             return (os.cpu_count() or 1) if given[1] == "*" else int(given[1])
         if given := re.match(r"local-cluster\[\s*(\d+)\s*,\s*(\d+)", value):
@@ -44,7 +46,9 @@ def can_lose_executors(spark: SparkSession) -> bool:
 
 def has_checkpoint_folder(spark: SparkSession) -> bool:
     """Whether there is a place for rows that must outlive an executor."""
-    return bool(_setting(spark, "spark.checkpoint.dir"))
+    if is_connect(spark):
+        return bool(_setting(spark, "spark.checkpoint.dir"))
+    return spark.sparkContext.getCheckpointDir() is not None
 
 
 def _setting(spark: SparkSession, name: str) -> str:

@@ -20,8 +20,12 @@ def spark():
     os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
     jars = ",".join(map(str, Path(sys.prefix, "jars").glob("*.jar")))  # From `make test`.
     conf = {"spark.master": "local[2]", "spark.driver.memory": "3g", "spark.jars": jars}
-    # On tiny graphs, the JVM's optimizing compiler takes more time than it saves.
+    # On tiny graphs, compiling takes more time than it saves, in the JVM as in Spark. The tests
+    # that start a process of their own run with the default settings.
     options = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=512m"
+    conf |= {"spark.sql.codegen.wholeStage": "false", "spark.sql.codegen.factoryMode": "NO_CODEGEN"}
+    # Without a UI, nobody reads the plan that Spark prints for every stage.
+    conf |= {"spark.sql.ui.explainMode": "simple", "spark.sql.ui.retainedExecutions": "10"}
     # Small pages and a small young generation stay in memory that has been touched before.
     conf |= {
         "spark.driver.extraJavaOptions": f"{options} -Xmn300m",

@@ -1,13 +1,17 @@
 """tga: graphs that change over time, on Apache Spark."""
 
-from tga import analyses, examples, primitives
+from tga import analyses, examples, plot, primitives
 from tga.errors import (
+    ArgumentError,
     ConvergenceWarning,
     DataWarning,
     Error,
     IntegrityError,
     LimitError,
     QueryError,
+    ReadError,
+    SetupError,
+    StorageError,
 )
 from tga.graph import TGraph
 from tga.readers.changes import read_changes
@@ -18,21 +22,30 @@ from tga.readers.portal import read_portal
 from tga.readers.stored import load
 from tga.snapshot import Snapshot
 from tga.spark.session import session
+from tga.time.domain import Period
+from tga.views.advice import Advice
 from tga.views.advisor import advise_views
 
 __all__ = [
+    "Advice",
+    "ArgumentError",
     "ConvergenceWarning",
     "DataWarning",
     "Error",
     "IntegrityError",
     "LimitError",
+    "Period",
     "QueryError",
+    "ReadError",
+    "SetupError",
     "Snapshot",
+    "StorageError",
     "TGraph",
     "advise_views",
     "analyses",
     "examples",
     "load",
+    "plot",
     "primitives",
     "read_changes",
     "read_edges",

@@ -1,6 +1,7 @@
 """What tga raises and warns about."""
 
 import difflib
+import importlib
 import warnings
 from collections.abc import Collection, Iterable
 from inspect import currentframe
@@ -64,6 +65,15 @@ def warn(message: str, category: type[Warning] = DataWarning) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith(_INTERNAL):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def needed(module: str, extra: str) -> Any:
+    """An optional module, which this extra of the package installs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        package = module.partition(".")[0]
+        raise SetupError(f"{package} is not installed: pip install 'tga-spark[{extra}]'") from None
 
 
 def listed(names: Iterable[object]) -> str:

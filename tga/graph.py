@@ -1,4 +1,4 @@
-"""`TGraph`: a thin front whose methods each add one node to a plan."""
+"""`TGraph`: a thin front whose methods add nodes to a plan."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import tzinfo
@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pyspark.sql import DataFrame
 
-from tga import bridge, nx, results
-from tga.analytics import Analytics
+from tga import bridge, notebook, nx, results
 from tga.errors import ArgumentError, check_choice, check_count
 from tga.inputs.events import EventOptions, VertexRule, from_events
 from tga.inputs.graphs import from_tables
 from tga.inputs.tables import Table
 from tga.inputs.validation import OnInvalid
 from tga.operators import pregel, sets, summaries, unary
+from tga.operators.methods import Analytics
 from tga.operators.summaries import Keep
 from tga.paths.methods import Paths
 from tga.plan.expressions import ExpressionLike
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 
 class TGraph(Analytics, Paths, Views):
-    """A graph that changes over time. Every operator is lazy and returns a new graph.
+    """A graph that changes over time. An operator returns a new graph, which is not yet computed.
 
     `vertices` has `id, start, end` and `edges` has `src, dst, start, end`, then properties, as
     Spark, pandas or Arrow tables. With `vertices=None`, a vertex exists while it has an edge.
@@ -167,6 +167,8 @@ class TGraph(Analytics, Paths, Views):
 
     def cache(self) -> "TGraph":
         """Have Spark keep each side once it is computed. Returns this graph, as in Spark."""
+        if isinstance(self._node, Cached) and self._node.is_released:  # By one with its views.
+            self._node = self._node.child
         if not isinstance(self._node, Cached):
             self._node = Cached(self._node.schema, self._node)
         return self
@@ -355,6 +357,9 @@ class TGraph(Analytics, Paths, Views):
         direction = "directed" if schema.directed else "undirected"
         time = schema.time.type.simpleString()
         return f"TGraph({direction}, time: {time}, vertices[{vertices}], edges[{edges}])"
+
+    def _repr_html_(self) -> str:
+        return notebook.summary_html(self._node, self.views)
 
 
 def graph_of(node: Node) -> TGraph:

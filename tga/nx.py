@@ -13,7 +13,7 @@ import pyarrow as pa
 from physical.columns import PERIOD
 from physical.kernels.arrays import END, OPEN, START, Flags, Ints, periods
 from tga.compiler import limits, planning
-from tga.errors import ArgumentError, SetupError, check_count, listed
+from tga.errors import ArgumentError, check_count, listed, needed
 from tga.inputs.graphs import from_tables
 from tga.plan.nodes import Node, Slice
 from tga.plan.schema import EDGE_QUALIFIERS, EDGES, VERTICES, Side
@@ -27,10 +27,7 @@ def to_snapshots(
     node: Node, times: Iterable[TimeLike] | None, max_snapshots: int
 ) -> "list[networkx.Graph]":
     """The graph of each period, or at each time. Each side is collected once."""
-    try:
-        import networkx as nx
-    except ImportError:
-        raise SetupError("to_networkx needs NetworkX: pip install networkx") from None
+    nx = needed("networkx", extra="plot")
     schema, time = node.schema, node.schema.time
     kinds = (nx.MultiGraph, nx.MultiDiGraph) if schema.edges.keys[2:] else (nx.Graph, nx.DiGraph)
     new = kinds[schema.directed]

@@ -9,8 +9,9 @@ from typing import Literal
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql.types import LongType
 
-from physical.columns import PERIOD, column, columns_named, types_of
+from physical.columns import PERIOD, RESERVED_PREFIX, column, columns_named, types_of
 from physical.flow import Flow
 from physical.kernels.arrays import START
 from physical.kernels.calendar import RegularGrid
@@ -143,6 +144,8 @@ def _operands(left: Table, right: Table, on: On) -> tuple[Flow, Flow, dict[str, 
             f"One table's time is {time.type.simpleString()} and the other's is "
             f"{their_time.type.simpleString()}. Cast one to the other."
         )
+    if their_time.type == LongType():
+        time = their_time
     pairs = (
         dict(on)
         if isinstance(on, Mapping)
@@ -159,7 +162,7 @@ def _operands(left: Table, right: Table, on: On) -> tuple[Flow, Flow, dict[str, 
                 f"Cannot match {our_name!r}, which is {a.simpleString()}, with {their_name!r}, "
                 f"which is {b.simpleString()}."
             )
-        keys[our_name] = f"__tga_key {our_name}"
+        keys[our_name] = f"{RESERVED_PREFIX}key {our_name}"
         our_columns[our_name] = column(our_name).cast(kind)
         their_columns[keys[our_name]] = column(their_name).cast(kind)
     matchable = with_values(theirs.compute(their_columns), list(keys.values()))

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class Snapshot:
-    """The plain graph that `TGraph.snapshot` gives."""
+    """The plain graph that `TGraph.snapshot` gives, which is the only way to make one."""
 
     def __init__(self, node: Node, time: TimeLike) -> None:
         tick = node.schema.time.tick_of(time, "The time of a snapshot")

@@ -1,16 +1,17 @@
 """Run the benchmark, and print its tables as Markdown."""
 
 import argparse
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import tga
 from jobs.benchmark import (
+    cold,
     fine,
     journeys,
     peer_table,
     planner,
-    running,
     scale,
     social,
     sql,
@@ -19,23 +20,27 @@ from jobs.benchmark import (
     views,
 )
 from jobs.benchmark.peers import graphframes_jars
-from jobs.benchmark.workloads import talk_file
+from jobs.benchmark.targets import HEADER, Line, Outcome
+from jobs.benchmark.workloads import Options
 
-_PARTS = (
-    "cold",
-    "peers",
-    "sql",
-    "fine",
-    "planner",
-    "storage",
-    "scale",
-    "journeys",
-    "time-index",
-    "social",
-    "match-planner",
-    "top-paths",
-    "views",
-)
+_PARTS: dict[str, Callable[[Options], Iterator[Line]]] = {
+    "cold": cold.table,
+    "peers": peer_table.table,
+    "sql": sql.table,
+    "fine": fine.table,
+    "planner": planner.table,
+    "storage": storage.table,
+    "scale": scale.table,
+    "journeys": journeys.peer_table,
+    "time-index": journeys.index_table,
+    "social": social.peer_table,
+    "match-planner": social.planner_table,
+    "top-paths": top_paths.table,
+    "views": views.table,
+}
+_PARTITIONS = "spark.sql.shuffle.partitions"
+_WITH_JOINS = "social", "match-planner", "top-paths", "views"
+"""They get 4 shuffle partitions: Spark's 200 would cost both sides more than their rows do."""
 
 
 def main() -> None:
@@ -46,35 +51,20 @@ def main() -> None:
     parser.add_argument("--events", type=int, default=10_000_000)
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--folder", type=Path, default=Path(".benchmark"), help="for the inputs")
-    options = parser.parse_args()
-    size = options.folder, options.events, options.repeats
-    social_size = options.folder, options.events // 2, options.repeats
-    parts = {
-        "cold": _cold,
-        "peers": lambda: peer_table.table(*size, options.only),
-        "sql": lambda: sql.table(talk_file(options.folder, options.events), options.repeats),
-        "fine": lambda: fine.table(*size),
-        "planner": lambda: planner.table(*size, options.only),
-        "social": lambda: social.peer_table(*social_size, options.only),
-        "match-planner": lambda: social.planner_table(*social_size, options.only),
-        "journeys": lambda: journeys.peer_table(*size),
-        "time-index": lambda: journeys.index_table(*size),
-        "top-paths": lambda: top_paths.table(*social_size),
-        "views": lambda: views.table(options.events, options.repeats),
-        "storage": lambda: storage.table(*size),
-        "scale": lambda: scale.table(*size, options.only),
-    }
-    tga.session({"spark.driver.memory": "8g"} | graphframes_jars(), graphframes=True)
-    for part in filter(options.parts.__contains__, _PARTS):  # The last ones change a setting.
+    given = parser.parse_args()
+    options = Options(given.folder, given.events, given.repeats, given.only)
+    spark = tga.session({"spark.driver.memory": "8g"} | graphframes_jars(), graphframes=True)
+    usual, targets = spark.conf.get(_PARTITIONS) or "200", []
+    for part in given.parts:
+        spark.conf.set(_PARTITIONS, "4" if part in _WITH_JOINS else usual)
         print(f"\n## {part}\n")
-        for line in parts[part]():
-            print(line, flush=True)
-
-
-def _cold() -> Iterator[str]:
-    ours, count = running.cold_start(tga.examples.collegemsg())
-    yield f"Cold `tga communities` on CollegeMsg: {ours:.1f} s, {ours / count:.2f} times the"
-    yield f"{count:.1f} s of starting Spark and counting the file (target: at most 2.5)."
+        for line in _PARTS[part](options):
+            if isinstance(line, Outcome):
+                targets.append(line.row(part))
+                print(targets[-1], file=sys.stderr, flush=True)
+            else:
+                print(line, flush=True)
+    print("\n## Targets\n", HEADER, *targets, sep="\n")
 
 
 if __name__ == "__main__":

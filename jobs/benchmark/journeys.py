@@ -16,7 +16,8 @@ from pyspark.sql import DataFrame
 import tga
 from jobs.benchmark.measure import Stopwatch
 from jobs.benchmark.running import run, time_query
-from jobs.benchmark.workloads import talk_file
+from jobs.benchmark.targets import Line, Outcome
+from jobs.benchmark.workloads import Options, drafted
 
 _SOURCES = 100
 _CHECKED = 10
@@ -25,19 +26,17 @@ _INDEXED_DEGREE = "spark.tga.indexedDegree"
 _ACCESS = {"index": "0", "scan": "1e18", "automatic": None}
 
 
-def peer_table(folder: Path, events: int, repeats: int) -> Iterator[str]:
+def peer_table(options: Options) -> Iterator[Line]:
     """Earliest arrivals from the busiest senders, as in Kairos's experiments, and from any."""
-    file = talk_file(folder, events)
+    file = options.talk()
     senders, counts = np.unique(pq.read_table(file, columns=["src"])["src"], return_counts=True)
     samples = {
-        "the busiest": senders[np.argsort(-counts)[:_SOURCES]],
+        "busiest": senders[np.argsort(-counts)[:_SOURCES]],
         "random": np.random.default_rng(0).choice(senders, _SOURCES, replace=False),
     }
-    yield "| 100 sources | rows | tga, s | GB | TGLib: load + search, s | speed-up | target | met |"
-    yield "|---|--:|--:|--:|--:|--:|--:|---|"
     for name, sample in samples.items():
         query = partial(_arrivals, file, sample.tolist())
-        ours = time_query(query, repeats)
+        ours = time_query(query, options.repeats)
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             load, search, expected = pool.submit(_tglib, _as_text(file), sample.tolist()).result()
         checksum = "sum((id + 7) * unix_seconds(arrival) % 1000003)"
@@ -46,25 +45,21 @@ def peer_table(folder: Path, events: int, repeats: int) -> Iterator[str]:
         rows, *found = query().selectExpr("count(*)", *sums).collect()[0]
         if tuple(found) != expected:
             raise AssertionError(f"{found}, but TGLib has {expected}")
-        ratio = (load + search) / ours.seconds
-        yield (
-            f"| {name} | {rows / 1e6:.0f}M | {ours} | {ours.memory.total / 2**30:.1f} "
-            f"| {load:.1f} + {search:.1f} | {ratio:.2f} | 1.5 | {'yes' if ratio >= 1.5 else 'no'} |"
-        )
+        work = f"talk: earliest arrival from {_SOURCES} {name} sources, {rows / 1e6:.0f}M rows"
+        figures = ours.with_memory, "TGLib: load + search", f"{load:.1f} + {search:.1f} s"
+        yield Outcome(work, *figures, (load + search) / ours.seconds, 1.5)
 
 
-def index_table(folder: Path, events: int, repeats: int) -> Iterator[str]:
+def index_table(options: Options) -> Iterator[Line]:
     """Fastest journeys over the latest edges of a log, each of which lasts a day."""
-    file, spark = talk_file(folder, events), tga.session()
+    file, spark = options.talk(), tga.session()
     log = pq.read_table(file)
-    yield "| window | index, s | scan, s | automatic, s | over the better |"
-    yield "|--:|--:|--:|--:|--:|"
     for share in (0.01, 0.1, 1):
         first = int(len(log) * (1 - share))
         senders, counts = np.unique(log["src"][first:], return_counts=True)
         sources = senders[np.argsort(-counts)[: max(2, round(2 / share**0.5))]].tolist()
         best = dict.fromkeys(_ACCESS, np.inf)
-        for _ in range(repeats):
+        for _ in range(options.repeats):
             for name, degree in _ACCESS.items():
                 if degree is not None:
                     spark.conf.set(_INDEXED_DEGREE, degree)
@@ -73,9 +68,10 @@ def index_table(folder: Path, events: int, repeats: int) -> Iterator[str]:
                     run(graph.fastest(sources, start=log["time"][first].as_py(), delay="1 second"))
                 spark.conf.unset(_INDEXED_DEGREE)
                 best[name] = min(best[name], watch.seconds)
-        excess = best["automatic"] / min(best["index"], best["scan"])
-        times = " | ".join(f"{seconds:.2f}" for seconds in best.values())
-        yield f"| {share:.0%}, {len(sources)} sources | {times} | {excess:.2f} |"
+        work = f"talk: fastest over {share:.0%} of the edges, {len(sources)} sources"
+        automatic, index, scan = best["automatic"], best["index"], best["scan"]
+        figures = f"{automatic:.2f} s", "the better of index; scan", f"{index:.2f}; {scan:.2f} s"
+        yield Outcome(work, *figures, automatic / min(index, scan), 1.2, at_most=True)
 
 
 def _arrivals(file: Path, sources: list[int]) -> DataFrame:
@@ -88,7 +84,8 @@ def _as_text(file: Path) -> Path:
     if not path.exists():
         log = pq.read_table(file)
         log = log.set_column(2, "time", log["time"].cast(pa.timestamp("s")).cast(pa.int64()))
-        pa.csv.write_csv(log, path, pa.csv.WriteOptions(include_header=False, delimiter=" "))
+        with drafted(path) as draft:
+            pa.csv.write_csv(log, draft, pa.csv.WriteOptions(include_header=False, delimiter=" "))
     return path
 
 

@@ -14,12 +14,12 @@ _ACROSS_PIPELINES = 0.01
 _HOUR = 3600
 
 
-def lineage(jobs: int, seed: int = 0) -> tuple[pa.Table, pa.Table]:
+def lineage(jobs: int) -> tuple[pa.Table, pa.Table]:
     """Vertices and edges. A job of a pipeline's stage reads files that the stage before wrote.
 
     Jobs stay on record from their start, as do files; a task lasts as long as it runs.
     """
-    rng, job = np.random.default_rng(seed), np.arange(jobs)
+    rng, job = np.random.default_rng(0), np.arange(jobs)
     pipeline, stage = job // (_STAGES * _WIDTH), job // _WIDTH % _STAGES
     began = (pipeline % 24 + stage) * _HOUR + rng.integers(0, _HOUR // 2, jobs) + stage * 24 * _HOUR
     writer, owner = np.repeat(job, _FILES), np.repeat(job, _TASKS)

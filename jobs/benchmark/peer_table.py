@@ -1,49 +1,79 @@
-"""The table of races against peers."""
+"""Running the races against peers, and checking that both sides agree."""
 
+import os
 import re
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache
+from multiprocessing import get_context
 from pathlib import Path
 
+import numpy as np
 import pyarrow.parquet as pq
 
-from jobs.benchmark import running
+from jobs.benchmark.measure import Stopwatch, peak_memory
+from jobs.benchmark.peers import Month, Peer
 from jobs.benchmark.races import RACES, Work
-from jobs.benchmark.running import Timing
-from jobs.benchmark.workloads import last_year_of, talk_file
+from jobs.benchmark.running import Timing, time_query
+from jobs.benchmark.targets import Line, Outcome
+from jobs.benchmark.workloads import Options, last_year_of
+
+_SLOW_SECONDS = 15
+"""A peer that takes longer is timed once."""
 
 
-def table(folder: Path, events: int, repeats: int, only: str) -> Iterator[str]:
-    """One line for each race whose workload, work and peer match the pattern."""
+def table(options: Options) -> Iterator[Line]:
+    """An outcome for each race whose workload, work and peer match the pattern."""
 
     @cache
     def time_tga(work: Work, file: Path) -> Timing:
-        return running.time_query(lambda: work.result(file), repeats)
+        return time_query(lambda: work.result(file), options.repeats)
 
-    time_peer = cache(running.time_peer)
-    yield "| work | events | tga, s | GB | peer | peer, s | GB | speed-up | target | met |"
-    yield "|---|--:|--:|--:|---|--:|--:|--:|--:|---|"
+    time_peer = cache(_time_peer)
     for race in RACES:
         name = f"{race.work.workload.name}: {race.work.name}"
-        if not re.search(only, f"{name} {race.peer_name}"):
+        if not re.search(options.only, f"{name} {race.peer_name}"):
             continue
-        file = talk_file(folder, events // race.shrink)
+        file = options.talk(1 / race.shrink)
         file = last_year_of(file) if race.last_year_only else file
-        ours, (theirs, months) = time_tga(race.work, file), time_peer(race.peer, file, repeats)
+        ours = time_tga(race.work, file)
+        theirs, months = time_peer(race.peer, file, options.repeats)
         if race.work.value is not None:
-            running.check_agreement(race.work, file, months)
-        size = f"{pq.read_metadata(file).num_rows / 1e6:.2g}M{', 12 months' * race.last_year_only}"
-        speed_up = theirs.seconds / ours.seconds
-        yield (
-            f"| {name} | {size} | {_figures(ours)} | {race.peer_name} | {_figures(theirs)} "
-            f"| {_ratio(speed_up)} | {_ratio(race.target)} "
-            f"| {'yes' if speed_up >= race.target else 'no'} |"
+            _check_agreement(race.work, file, months)
+        size = f"{pq.read_metadata(file).num_rows / 1e6:.3g}M{', 12 months' * race.last_year_only}"
+        ratio = ours.seconds / theirs.seconds if race.is_floor else theirs.seconds / ours.seconds
+        figures = ours.with_memory, race.peer_name, theirs.with_memory
+        yield Outcome(f"{name}, {size}", *figures, ratio, race.target, at_most=race.is_floor)
+
+
+def _time_peer(peer: Peer, file: Path, repeats: int) -> tuple[Timing, list[Month]]:
+    """The peer's time in a process of its own, and its results."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_run_peer, peer, file, repeats).result()
+
+
+def _check_agreement(work: Work, file: Path, theirs: list[Month]) -> None:
+    """Raise unless both sides have the same value for every vertex in each of these months."""
+    states = work.result(file).toArrow().sort_by("id")
+    ids, values, start, end = (
+        states[name].to_numpy() for name in ("id", work.value, "start", "end")
+    )
+    for month, their_ids, their_values in theirs:
+        alive, order = (start <= month) & ~(end <= month), np.argsort(their_ids)
+        np.testing.assert_array_equal(ids[alive], their_ids[order], f"vertices in {month}")
+        tolerance = 1e-6 if values.dtype.kind == "f" else 0
+        np.testing.assert_allclose(
+            values[alive], their_values[order], tolerance, err_msg=str(month)
         )
+    if not theirs:
+        raise AssertionError("the peer gave nothing")
 
 
-def _figures(timing: Timing) -> str:
-    return f"{timing} | {timing.memory.total / 2**30:.1f}"
-
-
-def _ratio(value: float) -> str:
-    return f"{value:.3g}" if value >= 1 else f"1/{1 / value:.2g}"
+def _run_peer(peer: Peer, file: Path, repeats: int) -> tuple[Timing, list[Month]]:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # Raphtory draws a progress bar for each load.
+    runs: list[float] = []
+    with peak_memory() as memory:
+        while len(runs) < repeats and not (runs and runs[0] > _SLOW_SECONDS):
+            monthly = list(peer(file, watch := Stopwatch()))
+            runs.append(watch.seconds)
+    return Timing(runs, memory), monthly

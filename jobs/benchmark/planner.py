@@ -12,11 +12,11 @@ from typing import Any
 import tga
 from jobs.benchmark.measure import Stopwatch
 from jobs.benchmark.running import run
-from jobs.benchmark.workloads import FINE, GROWTH, TALK, Workload, talk_file
+from jobs.benchmark.targets import Line, share_of_best
+from jobs.benchmark.workloads import FINE, GROWTH, TALK, Options, Workload
 
 _REPRESENTATIONS = "ve", "rg", "og", "hg"
 _SIZES = {TALK: 0.3, GROWTH: 0.1, FINE: 0.1}
-_CLOSE_ENOUGH = 1.2
 _STOPPED_AT = 3
 """A forced run is stopped at this multiple of the planner's time."""
 _HOPELESS = 30
@@ -43,21 +43,21 @@ CASES = {
 }
 
 
-def table(folder: Path, events: int, repeats: int, only: str) -> Iterator[str]:
+def table(options: Options) -> Iterator[Line]:
     """The least seconds of each, and the estimate. The second operand is the log by quarter."""
     yield "| workload | operator | VE | RG | OG | HG | planner | its choice | over the best |"
     yield "|---|---|--:|--:|--:|--:|--:|---|--:|"
     ratios = []
     for workload, share in _SIZES.items():
-        file = talk_file(folder, size := int(events * share))
+        file, size = options.talk(share), options.events * share
         for name, case in CASES.items():
-            if re.search(only, f"{workload.name} {name}"):
-                cells, ratio = _row(case, workload, file, repeats)
+            if re.search(options.only, f"{workload.name} {name}"):
+                cells, ratio = _row(case, workload, file, options.repeats)
                 ratios.append(ratio)
                 cells = [f"{workload.name}, {size / 1e6:g}M", name, *cells, f"{ratio:.2f}"]
                 yield f"| {' | '.join(cells)} |"
-    close = sum(ratio <= _CLOSE_ENOUGH for ratio in ratios)
-    yield f"\nWithin {_CLOSE_ENOUGH} times the best: {close} of {len(ratios)} (target: 9 in 10)."
+    if ratios:
+        yield share_of_best("the choice of representation", ratios, "the best forced one")
 
 
 def _row(case: Case, workload: Workload, file: Path, repeats: int) -> tuple[list[str], float]:

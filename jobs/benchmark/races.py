@@ -36,13 +36,18 @@ class Race:
     shrink: int = 1
     last_year_only: bool = False
 
+    @property
+    def is_floor(self) -> bool:
+        """Then the target is the most that our time may be over the peer's."""
+        return self.peer is peers.floor_components
+
 
 COMPONENTS = Work("components", lambda g: g.connected_components(), "component")
 PAGERANK = Work("PageRank", lambda g: g.pagerank(iterations=peers.PAGERANK_ITERATIONS), "pagerank")
 IN_DEGREE = Work("in-degree", lambda g: g.degree("in"), "degree")
 
 RACES = [
-    Race(COMPONENTS, "floor", peers.floor_components, 1 / 4),
+    Race(COMPONENTS, "floor", peers.floor_components, 4),
     Race(COMPONENTS, "Raphtory, best", peers.raphtory_best_components, 1.25),
     Race(COMPONENTS, "Raphtory, usual", peers.raphtory_usual_components, 20, shrink=10),
     Race(COMPONENTS, "GraphFrames loop", peers.graphframes_components, 20, last_year_only=True),
@@ -50,7 +55,7 @@ RACES = [
     Race(PAGERANK, "Raphtory, best", peers.raphtory_best_pagerank, 3),
     Race(IN_DEGREE, "Raphtory, usual", peers.raphtory_usual_in_degree, 15),
     *(
-        Race(Work(analysis.__name__, analysis), "floor (components)", peers.floor_components, 1 / 7)
+        Race(Work(analysis.__name__, analysis), "floor (components)", peers.floor_components, 7)
         for analysis in (tga.analyses.influence, tga.analyses.centrality, tga.analyses.communities)
     ),
 ]

@@ -9,7 +9,8 @@ from pyspark.sql import DataFrame
 
 import tga
 from jobs.benchmark.running import time_query
-from jobs.benchmark.workloads import TALK, talk_file
+from jobs.benchmark.targets import Line, Outcome
+from jobs.benchmark.workloads import TALK, Options
 
 _WORK: dict[str, Callable[[tga.TGraph], tga.TGraph]] = {
     "components": tga.TGraph.connected_components,
@@ -17,25 +18,22 @@ _WORK: dict[str, Callable[[tga.TGraph], tga.TGraph]] = {
     "influence": tga.analyses.influence,
     "centrality": tga.analyses.centrality,
 }
-_MOST_TIMES, _MOST_WORKER_BYTES = 12, 2e9
 
 
-def table(folder: Path, events: int, repeats: int, only: str) -> Iterator[str]:
+def table(options: Options) -> Iterator[Line]:
     """The larger size runs once, in the session that the smaller one has warmed."""
-    sizes = f"{events / 1e6:g}M, s | {events / 1e5:g}M, s"
-    yield f"| work | {sizes} | times as long | largest worker, GB | all, GB | met |"
-    yield "|---|--:|--:|--:|--:|--:|---|"
-    small, large = (talk_file(folder, size) for size in (events, 10 * events))
+    workers = []
     for name, work in _WORK.items():
-        if re.search(only, name):
-            before = time_query(partial(_result, work, small), repeats)
-            after = time_query(partial(_result, work, large), 1, warm_ups=0)
-            ratio, memory = after.seconds / before.seconds, after.memory
-            is_met = ratio <= _MOST_TIMES and memory.worker <= _MOST_WORKER_BYTES
-            yield (
-                f"| {name} | {before} | {after} | {ratio:.1f} | {memory.worker / 1e9:.1f} "
-                f"| {memory.total / 1e9:.1f} | {'yes' if is_met else 'no'} |"
-            )
+        if re.search(options.only, name):
+            before = time_query(partial(_result, work, options.talk()), options.repeats)
+            after = time_query(partial(_result, work, options.talk(10)), 1, warm_ups=0)
+            workers.append(after.memory.worker / 1e9)
+            figures = after.with_memory, "a tenth of the input", str(before)
+            ratio = after.seconds / before.seconds
+            yield Outcome(f"talk: {name}, {options.events / 1e5:g}M", *figures, ratio, 12, True)
+    if workers:
+        figures = f"{max(workers):.1f} GB", "the limit", "2 GB"
+        yield Outcome("the largest Python worker in those", *figures, max(workers) / 2, 1, True)
 
 
 def _result(analysis: Callable[[tga.TGraph], tga.TGraph], file: Path) -> DataFrame:

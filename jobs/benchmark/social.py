@@ -4,7 +4,6 @@ import re
 import statistics
 from collections.abc import Callable, Iterator
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
 import duckdb
@@ -15,25 +14,30 @@ from pyspark.sql import functions as F
 import tga
 from jobs.benchmark.measure import Stopwatch
 from jobs.benchmark.running import run
-from jobs.benchmark.social_graph import social_files
+from jobs.benchmark.social_graph import social_tables
+from jobs.benchmark.targets import Line, Outcome, share_of_best
 from jobs.benchmark.templates import TEMPLATES, Template, filled, random_parameters
+from jobs.benchmark.workloads import Options
 
-_INSTANCES = 3
+_INSTANCES, _MOST_REPEATS = 3, 2
 _HOPELESS_ESTIMATE, _HOPELESS_TIME = 8, 1.6
 """A plan that is this many times worse than the planner's is not run, or not run again."""
 _POINT_QUERY = "MATCH (a {id: $id})-[:knows]-(b:Person) RETURN b.id, b.country"
 
 
-def peer_table(folder: Path, edges: int, repeats: int, only: str) -> Iterator[str]:
+def peer_table(options: Options) -> Iterator[Line]:
     """Each template with random parameters, on tables that each engine holds in memory."""
-    graph, seconds = _warm_graph(folder, edges)
+    if not (chosen := _chosen(options.only)):
+        return
+    graph, seconds = _warm_graph(options)
+    repeats, edges = min(options.repeats, _MOST_REPEATS), options.events // 2
     yield "| query | rows | tga, s | GraphFrames, s | speed-up | DuckDB, s |"
     yield "|---|--:|--:|--:|--:|--:|"
-    ratios = []
+    pairs = []
     with duckdb.connect() as database:
         arcs, held = _peer_edges(graph), None
         database.from_arrow(arcs.toArrow()).create("e")
-        for name, template in _chosen(only):
+        for name, template in chosen:
             if held is None or held[0] != template.person:
                 held = template.person, _peer_vertices(graph, template.person)
                 database.execute("DROP TABLE IF EXISTS v")
@@ -44,10 +48,10 @@ def peer_table(folder: Path, edges: int, repeats: int, only: str) -> Iterator[st
             ]
             rows, *times = zip(*results, strict=True)
             ours, theirs, duck = map(statistics.geometric_mean, times)
-            ratios.append(theirs / ours)
+            pairs.append((ours, theirs))
             yield (
                 f"| {name} | {min(rows):,}-{max(rows):,} | {ours:.2f} | {theirs:.2f} "
-                f"| {ratios[-1]:.1f} | {duck:.3f} |"
+                f"| {theirs / ours:.1f} | {duck:.3f} |"
             )
     people = range(edges // 500, edges // 500 + 21)
     latency = statistics.median(
@@ -55,27 +59,28 @@ def peer_table(folder: Path, edges: int, repeats: int, only: str) -> Iterator[st
         for id in people
     )
     yield ""
-    yield f"Geometric mean of the speed-ups: {statistics.geometric_mean(ratios):.1f} (target: 3)."
+    ours, theirs = map(statistics.geometric_mean, zip(*pairs, strict=True))
+    figures = f"{ours:.2f} s", "GraphFrames' motifs", f"{theirs:.2f} s"
+    yield Outcome("social: Granite's templates, geometric mean", *figures, theirs / ours, 3)
     yield f"The friends of one person, collected: {latency:.2f} s."
     yield f"Caching the graph and computing its statistics: {seconds:.0f} s."
 
 
-def planner_table(folder: Path, edges: int, repeats: int, only: str) -> Iterator[str]:
+def planner_table(options: Options) -> Iterator[Line]:
     """The planner's plan against the best of those that `explain_match` lists."""
-    graph, _ = _warm_graph(folder, edges)
+    if not (chosen := _chosen(options.only)):
+        return
+    graph, repeats = _warm_graph(options)[0], min(options.repeats, _MOST_REPEATS)
     yield "| query | plans | the planner's over the best | the slowest that ran over the best |"
     yield "|---|--:|---|--:|"
     excesses: list[float] = []
-    for name, template in _chosen(only):
+    for name, template in chosen:
         results = [_race(graph, template, each, repeats) for each in _instances(name)]
         excesses += [times[0] / min(times) for times in results]
         own = ", ".join(f"{excess:.2f}" for excess in excesses[-len(results) :])
         worst = max(max(times) / min(times) for times in results)
         yield f"| {name} | {max(map(len, results))} | {own} | {worst:.1f} |"
-    yield ""
-    for margin, whose in ((1.2, "target"), (1.1, "Granite's mark")):
-        within = sum(excess <= margin for excess in excesses)
-        yield f"Within {margin} times the best: {within} of {len(excesses)} ({whose}: 9 in 10)."
+    yield share_of_best("social: the choice of plan", excesses, "the best forced one")
 
 
 def _three_engines(
@@ -133,10 +138,8 @@ def _instances(name: str) -> list[dict[str, Any]]:
 
 
 @cache
-def _warm_graph(folder: Path, edges: int) -> tuple[tga.TGraph, float]:
-    # Spark's 200 would cost the joins of both engines more than their rows do.
-    tga.session().conf.set("spark.sql.shuffle.partitions", "4")
-    vertices, arcs = (tga.session().read.parquet(str(path)) for path in social_files(folder, edges))
+def _warm_graph(options: Options) -> tuple[tga.TGraph, float]:
+    vertices, arcs = social_tables(options)
     with (watch := Stopwatch()):
         graph = tga.TGraph(vertices, arcs, on_invalid="trust").cache()
         graph.explain_match("MATCH (a) RETURN a.id")

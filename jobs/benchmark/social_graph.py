@@ -1,10 +1,12 @@
 """A synthetic social network with labels, whose people move, change jobs and change interests."""
 
-from pathlib import Path
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pyspark.sql import DataFrame
+
+import tga
+from jobs.benchmark.workloads import Options, drafted
 
 FIRST, LAST = (int(t) for t in np.array(["2010", "2013"], "datetime64[us]").astype(np.int64))
 COUNTRIES, COMPANIES, TAGS = 60, 400, 1500
@@ -16,14 +18,15 @@ _TIME = pa.timestamp("us", "UTC")
 _NEVER = np.iinfo(np.int64).max
 
 
-def social_files(folder: Path, edges: int) -> tuple[Path, Path]:
-    """Parquet files of vertices and of about this many edges. They are written once."""
+def social_tables(options: Options) -> list[DataFrame]:
+    """The vertices, and an edge for every two events. Their files are written once."""
+    folder, edges = options.folder, options.events // 2
     paths = folder / f"social-{edges}-vertices.parquet", folder / f"social-{edges}-edges.parquet"
     if not paths[1].exists():
-        folder.mkdir(parents=True, exist_ok=True)
         for tables, path in zip(_Network(edges).tables(), paths, strict=True):
-            pq.write_table(pa.concat_tables(tables, promote_options="default"), path, 500_000)
-    return paths
+            with drafted(path) as draft:
+                pq.write_table(pa.concat_tables(tables, promote_options="default"), draft, 500_000)
+    return [tga.session().read.parquet(str(path)) for path in paths]
 
 
 class _Network:

@@ -1,7 +1,6 @@
 """The operators on edges, each beside the same thing in plain Spark SQL."""
 
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 from pyspark.sql import DataFrame, Observation
 from pyspark.sql import functions as F
@@ -9,6 +8,8 @@ from pyspark.sql import functions as F
 import tga
 from jobs.benchmark.measure import Stopwatch
 from jobs.benchmark.running import run, time_query
+from jobs.benchmark.targets import Line, Outcome
+from jobs.benchmark.workloads import Options
 
 _TARGET = 2
 
@@ -57,11 +58,9 @@ OPERATORS: dict[str, tuple[Query, str]] = {
 }
 
 
-def table(file: Path, repeats: int) -> Iterator[str]:
-    """One line for each operator. The second operand is the same log by week."""
-    yield "| operator | tga, s | Spark SQL, s | speed-up | target | met |"
-    yield "|---|--:|--:|--:|--:|---|"
-    spark = tga.session()
+def table(options: Options) -> Iterator[Line]:
+    """The second operand is the same log by week."""
+    spark, file = tga.session(), options.talk()
     for name, (operator, rows) in OPERATORS.items():
 
         def ours(operator: Query = operator) -> DataFrame:
@@ -69,14 +68,13 @@ def table(file: Path, repeats: int) -> Iterator[str]:
                 *(tga.read_events(file, resolution=r) for r in ("1 month", "1 week"))
             ).edges
 
-        timing = time_query(ours, repeats)
+        timing = time_query(ours, options.repeats)
         with (watch := Stopwatch()):
             digest = _digest(spark.sql(_coalesced(rows), events=spark.read.parquet(str(file))))
         if digest != _digest(ours()):
             raise AssertionError(f"tga and Spark SQL disagree on {name}")
-        speed_up = watch.seconds / timing.seconds
-        met = "yes" if speed_up >= _TARGET else "no"
-        yield f"| {name} | {timing} | {watch.seconds:.1f} | {speed_up:.1f} | {_TARGET} | {met} |"
+        figures = str(timing), "Spark SQL", f"{watch.seconds:.1f} s"
+        yield Outcome(f"talk: {name}", *figures, watch.seconds / timing.seconds, _TARGET)
 
 
 def _digest(edges: DataFrame) -> dict:

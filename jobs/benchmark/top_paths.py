@@ -2,26 +2,25 @@
 
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 from pyspark.sql import DataFrame
 
 import tga
 from jobs.benchmark.running import run, time_query
-from jobs.benchmark.social_graph import social_files
+from jobs.benchmark.social_graph import social_tables
+from jobs.benchmark.targets import Line, Outcome
+from jobs.benchmark.workloads import Options
 
 _WEIGHT = "greatest(round(40 - sqrt({}interactions)), 1)"
 _COUNTRIES = [(50, 55), (20, 30), (5, 10), (1, 2)]
 """The lower its number, the more people a country has."""
-_LENGTHS = 2, 4, 8, 16, 32
+_SHORT, _LONG = 4, 32
 _K = 10
 
 
-def table(folder: Path, edges: int, repeats: int) -> Iterator[str]:
+def table(options: Options) -> Iterator[Line]:
     """Tveiten's interaction paths between two countries, with both sides' tables in memory."""
-    graph = _people(folder, edges)
-    yield "| sources | tga, s | Spark SQL, s | speed-up | target | met |"
-    yield "|--:|--:|--:|--:|--:|---|"
+    graph, repeats = _people(options), options.repeats
     for pair in _COUNTRIES:
         source, target = (f"country = 'country {number}'" for number in pair)
         ours = partial(graph.top_paths, source, target, weight=_WEIGHT.format("edge."), k=_K)
@@ -33,19 +32,18 @@ def table(folder: Path, edges: int, repeats: int) -> Iterator[str]:
         if found != results[-1] or len(found) != _K:
             raise AssertionError(f"{found}, but SQL has {results[-1]}")
         ratio, count = theirs.seconds / mine.seconds, tga.session().table("sources").count()
-        is_met = "yes" if ratio >= 10 else "no"
-        yield f"| {count:,} | {mine} | {theirs} | {ratio:.1f} | 10 | {is_met} |"
-    yield ""
-    yield "| edges in each path | " + " | ".join(map(str, _LENGTHS)) + " |"
-    yield "|---|" + "--:|" * len(_LENGTHS)
-    times = (time_query(partial(ours, min_length=n, max_length=n), repeats) for n in _LENGTHS)
-    yield "| s | " + " | ".join(f"{each.seconds:.2f}" for each in times) + " |"
+        work = f"social: top {_K} paths of 3 or 4 edges, {count:,} sources"
+        yield Outcome(work, str(mine), "a self-join in Spark SQL", str(theirs), ratio, 10)
+    short, long = (
+        time_query(partial(ours, min_length=n, max_length=n), repeats) for n in (_SHORT, _LONG)
+    )
+    figures = str(long), f"{_SHORT} edges", str(short)
+    work, ratio = f"social: top {_K} paths of {_LONG} edges", long.seconds / short.seconds
+    yield Outcome(work, *figures, ratio, _LONG / _SHORT, at_most=True)
 
 
-def _people(folder: Path, edges: int) -> tga.TGraph:
-    spark = tga.session()
-    spark.conf.set("spark.sql.shuffle.partitions", "4")
-    vertices, arcs = (spark.read.parquet(str(path)) for path in social_files(folder, edges))
+def _people(options: Options) -> tga.TGraph:
+    vertices, arcs = social_tables(options)
     knows = arcs.where("label = 'knows'").selectExpr(
         "src",
         "dst",

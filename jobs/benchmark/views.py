@@ -7,18 +7,18 @@ import tga
 from jobs.benchmark.lineage import BLAST_RADIUS, lineage
 from jobs.benchmark.measure import Stopwatch
 from jobs.benchmark.running import time_query
+from jobs.benchmark.targets import Line, Outcome
+from jobs.benchmark.workloads import Options
 
 _EVENTS_PER_JOB = 200, 50
 _CHAT = "MATCH (a)-[*2]->(b) RETURN DISTINCT a.id AS a, b.id AS b"
 
 
-def table(events: int, repeats: int) -> Iterator[str]:
+def table(options: Options) -> Iterator[Line]:
     """On a cached graph, which is the best that a query can do without views."""
-    tga.session().conf.set("spark.sql.shuffle.partitions", "4")
-    yield "| vertices | edges | plain, s | views, s | speed-up | target | advice, s | building, s |"
-    yield "|--:|--:|--:|--:|--:|--:|--:|--:|"
+    repeats = options.repeats
     for events_per_job in _EVENTS_PER_JOB:
-        vertices, edges = lineage(events // events_per_job)
+        vertices, edges = lineage(options.events // events_per_job)
         graph = tga.TGraph(vertices, edges, on_invalid="trust").cache()
         plain = time_query(partial(graph.match, BLAST_RADIUS), min(repeats, 2))
         with (advising := Stopwatch()):
@@ -29,12 +29,9 @@ def table(events: int, repeats: int) -> Iterator[str]:
         ours, expected = (sorted(each.match(BLAST_RADIUS).collect()) for each in (viewed, graph))
         if ours != expected or not ours:
             raise AssertionError("the views change the result")
-        yield (
-            f"| {len(vertices):,} | {len(edges):,} | {plain} | {fast} "
-            f"| {plain.seconds / fast.seconds:.1f} | 10 "
-            f"| {advising.seconds:.0f} | {building.seconds:.0f} |"
-        )
-    yield ""
+        cost = f"advice {advising.seconds:.0f} s, building {building.seconds:.0f} s"
+        work = f"lineage: blast radius with views, {len(edges) / 1e6:.1f}M edges ({cost})"
+        yield Outcome(work, str(fast), "tga without", str(plain), plain.seconds / fast.seconds, 10)
     yield "| graph | connector | estimated rows | true rows | verdict |"
     yield "|---|---|--:|--:|---|"
     chat = tga.read_events(tga.examples.collegemsg(), resolution="1 month").cache()

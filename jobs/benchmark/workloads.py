@@ -1,5 +1,7 @@
 """Synthetic inputs."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,13 +21,26 @@ _ROW_GROUP = 500_000
 
 
 @dataclass(frozen=True)
+class Options:
+    """Where the inputs are kept, their size, the runs of each query, and a pattern for the rows."""
+
+    folder: Path
+    events: int
+    repeats: int
+    only: str
+
+    def talk(self, share: float = 1) -> Path:
+        """The log, at this share of the size."""
+        return talk_file(self.folder, round(self.events * share))
+
+
+@dataclass(frozen=True)
 class Workload:
-    """A way to read the log, and the share of the benchmark's size at which it is run."""
+    """A way to read the log."""
 
     name: str
     resolution: str | None
     duration: str | None
-    share: float = 1.0
 
     def graph(self, file: Path) -> tga.TGraph:
         """The graph, made anew so that nothing is known about it yet."""
@@ -34,7 +49,15 @@ class Workload:
 
 TALK = Workload("talk", "1 month", None)
 GROWTH = Workload("growth", "1 month", "forever")
-FINE = Workload("fine", None, "7 days", share=0.1)
+FINE = Workload("fine", None, "7 days")
+
+
+@contextmanager
+def drafted(path: Path) -> Iterator[Path]:
+    """Where to write an input, so that an interrupted run leaves no half of it to be reused."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    yield (draft := path.with_suffix(".draft"))
+    draft.rename(path)
 
 
 def last_year_of(file: Path) -> Path:
@@ -43,7 +66,8 @@ def last_year_of(file: Path) -> Path:
     if not path.exists():
         events = pq.read_table(file)
         years = pc.year(events["time"])
-        pq.write_table(events.filter(pc.equal(years, pc.max(years))), path, _ROW_GROUP)
+        with drafted(path) as draft:
+            pq.write_table(events.filter(pc.equal(years, pc.max(years))), draft, _ROW_GROUP)
     return path
 
 
@@ -58,9 +82,7 @@ def talk_file(folder: Path, events: int) -> Path:
     rng = np.random.default_rng(2002)
     user_ids = rng.permutation(int(events * _USERS_PER_EVENT) + _FOUNDERS)
     schema = pa.schema({"src": pa.int64(), "dst": pa.int64(), "time": pa.timestamp("us", "UTC")})
-    folder.mkdir(parents=True, exist_ok=True)
-    draft = path.with_suffix(".draft")
-    with pq.ParquetWriter(draft, schema) as writer:
+    with drafted(path) as draft, pq.ParquetWriter(draft, schema) as writer:
         for first in range(0, events, _ROW_GROUP):
             serial = np.arange(first, min(first + _ROW_GROUP, events))
             age = ((serial + rng.random(len(serial))) / events) ** (1 / _GROWTH)
@@ -68,7 +90,7 @@ def talk_file(folder: Path, events: int) -> Path:
             users = np.maximum(serial * _USERS_PER_EVENT, _FOUNDERS)
             src, dst = (user_ids[_draw_users(rng, users, veterans)] for veterans in (0.75, 0.3))
             writer.write_table(pa.table([src, dst, seconds * 10**6], schema=schema))
-    return draft.rename(path)
+    return path
 
 
 def _draw_users(rng: np.random.Generator, users: np.ndarray, veterans: float) -> np.ndarray:

@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from physical.kernels.arrays import END, START, Ints, expand, offsets_of, periods, whole
+from physical.kernels.buffers import with_room
 from physical.kernels.codes import row_codes, shared_codes
 from physical.kernels.compiled import kernel
-from physical.kernels.grouping import with_room
 from physical.kernels.overlap import How
 from physical.kernels.sorting import dense_rank, stable_order
 from physical.kernels.windows import Quantifier, Windows

@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from physical.kernels.arrays import END, START, Floats, Ints, periods, whole
+from physical.kernels.buffers import with_room
 from physical.kernels.coalesce import merge_periods
 from physical.kernels.codes import row_codes, value_codes
 from physical.kernels.compiled import helper
-from physical.kernels.grouping import with_room
 from physical.kernels.sorting import dense_rank, pair_codes
 
 ABSENT = -(2**63)

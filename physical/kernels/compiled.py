@@ -11,7 +11,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def helper(function: F, **options: Any) -> F:
-    """Compile a function that only other compiled functions call."""
+    """Compile a function that other compiled functions can call."""
     try:
         return numba.njit(cache=True, error_model="numpy", **options)(function)
     except RuntimeError:  # Numba found no folder to write its cache to.

@@ -2,14 +2,15 @@
 
 import numpy as np
 import pyarrow as pa
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from physical.kernels.numbering import numbered
 
 
 def has_cycle(edges: pa.Table) -> bool:
     """Whatever the edges' periods."""
+    from scipy.sparse import coo_array  # Slow to import, and seldom needed.
+    from scipy.sparse.csgraph import connected_components
+
     ids, (src, dst) = numbered(edges["src"], edges["dst"])
     matrix = coo_array((np.ones(len(src), bool), (src, dst)), (len(ids), len(ids)))
     return bool(

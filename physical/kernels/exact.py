@@ -13,8 +13,9 @@ import numba
 import numpy as np
 
 from physical.kernels.arrays import Floats, Ints
+from physical.kernels.buffers import with_room
 from physical.kernels.compiled import inner, kernel
-from physical.kernels.grouping import rows_by, with_room
+from physical.kernels.grouping import rows_by
 
 _MOST_TERMS = 2100  # One for each bit position that a float can occupy.
 

@@ -25,14 +25,3 @@ def rows_by(group: Ints, groups: int) -> tuple[Ints, Ints]:
 def group_rows(group: Ints, groups: int) -> tuple[Ints, Ints]:
     """`rows_by`, for callers in Python."""
     return rows_by(group, groups)
-
-
-@helper
-def with_room(buffer: np.ndarray, needed: int) -> np.ndarray:
-    """The one-dimensional buffer, or a longer copy if it is shorter than needed."""
-    if needed <= len(buffer):
-        return buffer
-    longer = np.empty(2 * needed, buffer.dtype)
-    for i in range(len(buffer)):
-        longer[i] = buffer[i]
-    return longer

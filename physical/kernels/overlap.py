@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from physical.kernels.arrays import END, START, Ints, expand, periods, pieces, with_columns
+from physical.kernels.buffers import with_room
 from physical.kernels.coalesce import merge_periods
 from physical.kernels.codes import shared_codes
 from physical.kernels.compiled import kernel
-from physical.kernels.grouping import with_room
 from physical.kernels.segments import Segments
 from physical.kernels.sorting import order_by
 

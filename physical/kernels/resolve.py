@@ -71,4 +71,4 @@ class Resolver:
 
 
 def _column(measure: Measure, state: str) -> str:
-    return f"__tga_{state} of {measure.input}"
+    return f"__tga_{state} of {measure.input!r}"

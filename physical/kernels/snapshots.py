@@ -18,8 +18,6 @@ class Snapshot:
 
     vertices: Ints
     """Each vertex's number in the block."""
-    edges: Ints
-    """Each edge's number in the block, ascending."""
     src: Ints
     dst: Ints
 
@@ -43,7 +41,7 @@ def snapshots(block: Block) -> Iterator[Snapshot]:
         vertices.sort()
         vertices = vertices[changes(vertices)]
         number[vertices] = np.arange(len(vertices))
-        yield Snapshot(vertices, edges, number[src], number[dst])
+        yield Snapshot(vertices, number[src], number[dst])
 
 
 def states_of(block: Block, values_of: Callable[[Snapshot], Ints]) -> Ints:

@@ -14,8 +14,9 @@ from physical.columns import PERIOD, Types, struct_of
 from physical.exchange import by_key, kept
 from physical.flow import Flow, arrow_schema
 from physical.kernels.arrays import with_columns
+from physical.kernels.errors import TooMuchError
 from physical.kernels.journeys import frontier, legs
-from physical.kernels.journeys.arcs import DELAY, FAR, FIRST, LAST, TooMuchError, Traversal
+from physical.kernels.journeys.arcs import DELAY, FAR, FIRST, LAST, Traversal
 from physical.kernels.journeys.labels import UNLIMITED, Rules
 from physical.kernels.journeys.legs import DEPARTURE, LEGS
 from physical.kernels.journeys.whole import Question

@@ -10,7 +10,14 @@ from pyspark.sql import functions as F
 from physical.exchange import by_key, kept, without_lineage
 from physical.flow import Flow
 from physical.kernels.arrays import END, START
-from physical.kernels.top_paths.prefixes import CONSECUTIVE, CONTINUOUS, PAIRWISE, Goal, pruned
+from physical.kernels.top_paths.prefixes import (
+    CONSECUTIVE,
+    CONTINUOUS,
+    GRAIN,
+    PAIRWISE,
+    Goal,
+    pruned,
+)
 
 _LARGE_LIMIT = 100_000
 
@@ -49,7 +56,7 @@ def top_paths(
     targets = without_lineage(targets)
     arcs = _marked(arcs, targets)
     heaviest, are_round = arcs.agg(
-        F.max("edge.weight"), F.bool_and(F.col("edge.weight") * 1024 % 1 == 0)
+        F.max("edge.weight"), F.bool_and(F.col("edge.weight") / GRAIN % 1 == 0)
     ).collect()[0]
     goal = goal.with_slack(heaviest or 0.0, bool(are_round))
     keys = ["id", "is_last", *([START, END] if own else [])]

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from physical.columns import RESERVED_PREFIX
 from physical.exchange import by_key
 from physical.flow import Flow
 from physical.kernels.arrays import with_columns
@@ -13,7 +14,7 @@ from physical.kernels.measures import Measure
 from physical.kernels.resolve import Resolver
 from physical.primitives.resolve import resolved_types
 
-_SIDE = "__tga_side"
+_SIDE = f"{RESERVED_PREFIX}side"
 
 
 def merge(

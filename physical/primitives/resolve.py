@@ -59,10 +59,7 @@ def resolve(
     """
     if has_hubs:
         return resolve_together([flow], keys, measures, order)
-    resolver, layout = (
-        Resolver(flow.arrow_schema, tuple(keys), tuple(measures), tuple(order)),
-        flow.layout,
-    )
+    resolver, layout = _resolver(flow, keys, measures, order), flow.layout
 
     def kernel(table: pa.Table) -> pa.Table:
         return layout.from_ranges(resolver(layout.ranges(table)))
@@ -104,14 +101,17 @@ def resolve_onto(
     return by_key([vertices, messages], [["id"], ["id"]], kernel, types, [None, before])
 
 
+def _resolver(
+    flow: Flow, keys: Sequence[str], measures: Sequence[Measure], order: Sequence[str]
+) -> Resolver:
+    return Resolver(flow.arrow_schema, tuple(keys), tuple(measures), tuple(order))
+
+
 def _phases(
     flow: Flow, keys: Sequence[str], measures: Sequence[Measure], order: Sequence[str]
 ) -> tuple[Kernel, Kernel]:
     """What runs before the shuffle, and what runs after it."""
-    resolver, layout = (
-        Resolver(flow.arrow_schema, tuple(keys), tuple(measures), tuple(order)),
-        flow.layout,
-    )
+    resolver, layout = _resolver(flow, keys, measures, order), flow.layout
     return (
         lambda table: resolver.fold(resolver.prepare(layout.ranges(table))),
         lambda table: layout.from_ranges(resolver.finish(resolver.fold(table))),

@@ -5,11 +5,12 @@ from functools import partial
 
 from pyspark.sql import functions as F
 
+from physical.columns import RESERVED_PREFIX
 from physical.exchange import by_key
 from physical.flow import Flow
 from physical.kernels import conflicts
 
-_POSITION = "__tga_position"
+_POSITION = f"{RESERVED_PREFIX}position"
 
 
 def conflicting_rows(flow: Flow, keys: Sequence[str]) -> Flow:

@@ -4,12 +4,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from physical.columns import PERIOD
+from physical.columns import PERIOD, RESERVED_PREFIX
 from physical.flow import Flow
 from physical.kernels.arrays import END, OPEN, START, with_columns
 from physical.kernels.events import Holding
 
-TIME = "__tga_time"
+TIME = f"{RESERVED_PREFIX}time"
 """The column that holds an event's own time."""
 
 

@@ -87,6 +87,7 @@ def executors_of(process):
     return found
 
 
+@pytest.mark.stress
 def test_spark_submit_to_executors_one_of_which_is_killed(expected, collegemsg, tmp_path):
     events = tmp_path / "events"
     events.mkdir()

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-_FOLDER = Path(os.environ.get("TGA_DATA", Path(__file__).parents[3] / "shared" / "data"))
+_FOLDER = Path(os.environ.get("TGA_DATA", Path(__file__).parents[2] / ".data"))
 
 
 def data_set(name):

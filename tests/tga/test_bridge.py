@@ -72,6 +72,6 @@ def test_a_missing_jar_gets_one_line(monkeypatch):
 
 
 def test_a_session_without_a_checkpoint_folder_needs_none(jar, monkeypatch):
-    monkeypatch.setattr(finding, "_has_checkpoint_folder", lambda _: False)
+    monkeypatch.setattr(finding, "has_checkpoint_folder", lambda _: False)
     graph = random_graph(4)[0].snapshot(0).to_graphframe()
     assert graph.connectedComponents.keywords == {"use_local_checkpoints": True}

@@ -5,6 +5,7 @@ import random
 
 import pytest
 
+from physical import exchange
 from tests.support.chains import (
     OPERATORS,
     Pair,
@@ -43,7 +44,12 @@ def test_a_chain_through_random_representations_agrees_with_the_model(seed):
     assert_same(pair.graph, pair.model)
 
 
-def test_a_chain_of_50_operators_keeps_a_small_plan():
+@pytest.mark.parametrize(
+    ("cycles", "most_stages", "most_lines"),
+    [(1, 8, 300), pytest.param(5, exchange._MOST_STAGES, 2000, marks=pytest.mark.stress)],
+)
+def test_a_long_chain_keeps_a_small_plan(cycles, most_stages, most_lines, monkeypatch):
+    monkeypatch.setattr(exchange, "_MOST_STAGES", most_stages)
     pair, rng = Pair(*random_graph(3), INTEGERS), random.Random(0)
     cycle = [
         degree,
@@ -57,9 +63,9 @@ def test_a_chain_of_50_operators_keeps_a_small_plan():
         union,
         slice_,
     ]
-    for operator in 5 * cycle:
+    for operator in cycles * cycle:
         pair = operator(pair, rng)
     assert pair.model.states("edges")
     vertices = pair.graph.vertices
-    assert vertices._jdf.queryExecution().logical().toString().count("\n") < 2000
+    assert vertices._jdf.queryExecution().logical().toString().count("\n") < most_lines
     assert_same(pair.graph, pair.model, ["vertices"])

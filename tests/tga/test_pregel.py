@@ -28,21 +28,14 @@ def test_components_as_a_pregel_program():
     assert_same(result, model.connected_components(), ["vertices"])
 
 
-def test_200_supersteps_keep_a_small_plan():
+@pytest.mark.parametrize("steps", [20, pytest.param(200, marks=pytest.mark.stress)])
+def test_many_supersteps_keep_a_small_plan(steps):
+    hop = "neighbor.hops + 1", "min", "nvl(hops, msg)"
     hops = (
-        path(199)
-        .pregel(
-            "hops",
-            "if(id = 0, 0, null)",
-            "neighbor.hops + 1",
-            "min",
-            "nvl(hops, msg)",
-            max_iterations=200,
-        )
-        .vertices
+        path(steps - 1).pregel("hops", "if(id = 0, 0, null)", *hop, max_iterations=steps).vertices
     )
     assert hops._jdf.queryExecution().logical().toString().count("\n") < 20
-    assert tuples(hops) == [(v, 0, 9, v) for v in range(200)]
+    assert tuples(hops) == [(v, 0, 9, v) for v in range(steps)]
 
 
 def test_the_limit_warns_and_the_type_widens():
@@ -71,7 +64,7 @@ def test_a_negative_weight_is_named():
 
 
 def test_messages_with_their_own_period_give_earliest_arrivals():
-    edges = journeys.random_edges(random.Random(3), 7, 16, True)
+    edges = journeys.random_edges(random.Random(5), 7, 16, True)
     notes = pd.DataFrame([(v, s, e, s) for v in range(7) for s, e in ((-5, 4), (4, None))])
     g = TGraph(
         notes.set_axis(["id", "start", "end", "note"], axis=1),

@@ -105,3 +105,15 @@ def test_a_malformed_period_fails_the_query_and_is_named():
 def test_keys_that_cannot_match_are_refused():
     with pytest.raises(tga.Error, match="Cannot match 'k', which is bigint, with 'v'"):
         primitives.temporal_join(LEFT, RIGHT, {"k": "v"})
+
+
+def test_a_join_has_the_wider_of_two_integer_times(spark):
+    left = spark.createDataFrame([(0, None)], "start int, end int")
+    right = pd.DataFrame({"start": [1], "end": [2**40]})
+    assert tuples(primitives.temporal_join(left, right)) == [(1, 2**40)]
+
+
+def test_counting_rows_differs_from_counting_a_column_named_none():
+    rows = pd.DataFrame({"k": 1, "start": 0, "end": 1, "None": [None, "x"]})
+    counts = {"rows": ("*", "count"), "values": ("None", "count")}
+    assert tuples(primitives.resolve(rows, "k", counts).select("rows", "values")) == [(2, 1)]

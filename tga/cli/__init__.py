@@ -11,6 +11,7 @@ from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
 
 from tga.cli.commands import app
+from tga.cli.progress import showing_progress
 from tga.cli.source import Source
 from tga.errors import DataWarning, Error, QueryError
 from tga.spark.quiet import root_cause, without_spark_logging
@@ -28,7 +29,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         warnings.simplefilter("always", DataWarning)
         warnings.showwarning = _show_warning
         try:
-            app(None if arguments is None else list(arguments), prog_name="tga")
+            with showing_progress():
+                app(None if arguments is None else list(arguments), prog_name="tga")
         except QueryError as error:
             _fail(str(error))
         except Error as error:

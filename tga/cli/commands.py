@@ -11,7 +11,7 @@ import typer
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from tga import analyses
+from tga import analyses, plot
 from tga.cli import output as out
 from tga.cli import paths, views
 from tga.cli.output import Limit, Output
@@ -20,7 +20,8 @@ from tga.cli.source import Source, with_source
 from tga.cli.summary import summary
 from tga.errors import ArgumentError
 from tga.graph import TGraph
-from tga.plan.schema import EDGE_QUALIFIERS
+from tga.plan.schema import EDGES
+from tga.plot.style import check_installed
 from tga.query.parser import parse
 from tga.storage.saving import SaveMode
 
@@ -64,6 +65,13 @@ REPORTS = {
     ),
 }
 
+_COLORINGS: dict[str, Callable[[TGraph], TGraph]] = {
+    "component": TGraph.connected_components,
+    "degree": TGraph.degree,
+    "core": TGraph.core_number,
+    "pagerank": TGraph.pagerank,
+}
+
 
 @app.command()
 @with_source
@@ -100,8 +108,7 @@ def import_graph(
     out.check_destination(Path(target), source.file)
     graph = source.open().graph
     edges = graph.edges
-    qualifiers = [name for name in EDGE_QUALIFIERS if name in edges.columns]
-    out.write(edges, ["start", "src", "dst", *qualifiers], Path(target), graph.timezone)
+    out.write(edges, ["start", *EDGES.keys_among(edges.columns)], Path(target), graph.timezone)
 
 
 @app.command()
@@ -125,6 +132,27 @@ def match(
             print(graph.explain_match(text, plan, **parameters))
         else:
             out.give(graph.match(text, plan, **parameters), [], output, limit, graph.timezone)
+
+
+@app.command()
+@with_source
+def explore(
+    source: Source,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The page.")] = Path("page.html"),
+    color: Annotated[
+        str | None, typer.Option(help=f"A vertex property, or one of {', '.join(_COLORINGS)}.")
+    ] = None,
+    max_vertices: Annotated[int, typer.Option(min=1, help="Show the busiest so many.")] = 200,
+    max_times: Annotated[int, typer.Option(min=2, help="The most steps of the slider.")] = 100,
+) -> None:
+    """Write one web page, with a time slider over the network and the timeline."""
+    out.check_destination(output, source.file, (".html", ".htm"))
+    check_installed()
+    graph = source.open().graph
+    if color in _COLORINGS and color not in graph._node.schema.vertices.properties:
+        graph = _COLORINGS[color](graph)
+    plot.explore(graph, output, color, max_vertices, max_times, title=Path(source.file).name)
+    print(f"Wrote {output}.", file=sys.stderr)
 
 
 def _command(report: Report) -> Callable[..., None]:

@@ -1,8 +1,6 @@
 """A result on the terminal, or in one file."""
 
-import os
 import sys
-import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, time
 from itertools import chain
@@ -20,7 +18,8 @@ from rich.text import Text
 from physical.exchange import collected
 from physical.flow import Flow
 from tga.cli import writers
-from tga.errors import ArgumentError, Error
+from tga.errors import ArgumentError
+from tga.files import check_writable, whole_file
 
 FORMATS = ".csv", ".jsonl", ".ndjson", ".parquet"
 
@@ -31,16 +30,13 @@ Output = Annotated[
 Limit = Annotated[int, typer.Option(min=1, help="Print at most this many rows.")]
 
 
-def check_destination(path: Path | None, source: str) -> None:
+def check_destination(path: Path | None, source: str, endings: Sequence[str] = FORMATS) -> None:
     """Raise now, rather than after the work, if the result cannot be written."""
     if path is None:
         return
-    if path.suffix.lower() not in FORMATS:
-        raise ArgumentError(f"--output must end in .csv, .jsonl or .parquet, unlike {path}.")
-    if not path.parent.is_dir():
-        raise ArgumentError(f"Cannot write {path}: there is no folder {path.parent}.")
-    if path.is_dir() or not os.access(path.parent, os.W_OK):
-        raise ArgumentError(f"Cannot write {path}: it is a folder, or its folder is read-only.")
+    if path.suffix.lower() not in endings:
+        raise ArgumentError(f"--output must end in {' or '.join(endings)}, unlike {path}.")
+    check_writable(path)
     if path.exists() and Path(source).exists() and path.samefile(source):
         raise ArgumentError(f"--output would replace the input, {source}.")
 
@@ -67,11 +63,11 @@ def show(rows: DataFrame, limit: int, zone: str) -> None:
     ):
         table.add_row(*map(Text, cells))
     console = Console(width=None if sys.stdout.isatty() else 1000)
-    console.print(table)
+    with console.capture() as drawn:  # Only `print` keeps clear of the line of progress.
+        console.print(table)
+    print(drawn.get(), end="")
     if result.num_rows > limit:
-        console.print(
-            f"The first {limit} rows; --limit shows more, and --output writes all.", highlight=False
-        )
+        print(f"The first {limit} rows; --limit shows more, and --output writes all.")
 
 
 def show_facts(facts: Mapping[str, str]) -> None:
@@ -89,13 +85,8 @@ def write(rows: DataFrame, order: Sequence[Column | str], path: Path, zone: str)
 
 def write_tables(tables: Iterable[pa.Table], path: Path) -> None:
     """Write tables of one schema as one file, which appears whole or not at all."""
-    try:
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".tga-") as folder:
-            draft = Path(folder, path.name)
-            rows = writers.write_file(tables, draft)
-            draft.replace(path)
-    except OSError as error:
-        raise Error(f"Cannot write {path}: {error.strerror or error}") from None
+    with whole_file(path) as draft:
+        rows = writers.write_file(tables, draft)
     print(f"Wrote {rows:,} rows to {path}.", file=sys.stderr)
 
 

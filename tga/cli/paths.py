@@ -11,7 +11,6 @@ from tga.cli.output import Limit, Output
 from tga.cli.source import Source, with_source
 from tga.errors import ArgumentError, listed
 from tga.graph import TGraph
-from tga.operators.unary import period_between
 from tga.paths.options import Order, TraversalName
 from tga.paths.placing import own_errors
 from tga.paths.selection import Selection
@@ -98,7 +97,7 @@ def paths(
     during = _during(graph, since, until)
     if path_kind == "consecutive" and (since or until):  # A slice would shorten trips.
         time = graph._node.schema.time
-        lower, upper = period_between(time, since, until)
+        lower, upper = time.period_of(since, until)
         is_inside = (time.ticks(F.col("start")) >= lower) & (time.end_ticks(F.col("end")) <= upper)
         during = graph.filter_edges(is_inside)
     rows = during.top_paths(*ends, via, path_kind, weight, min_length, max_length, k, simple)

@@ -3,12 +3,12 @@
 import functools
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Annotated, Any, Literal
 
 import typer
 
-from tga.graph import TGraph
+from tga.graph import TGraph, graph_of
 from tga.inputs.events import EventOptions
 from tga.readers.anything import Kind, Opened, open_graph
 from tga.readers.reading import Reading
@@ -96,6 +96,6 @@ def with_source(command: Callable[..., None]) -> Callable[..., None]:
 
 def _by_calendar(graph: TGraph, resolution: str, default: str) -> TGraph:
     """The windows that events of this resolution would have."""
-    time = graph._node.schema.time
-    origin = time.time_of(calendar_grid(resolution, time).origin)
-    return graph.window(resolution, default=default, origin=origin)
+    grid = calendar_grid(resolution, graph._node.schema.time)
+    window: Any = graph.window(resolution, default=default)._node
+    return graph_of(replace(window, size=grid.span, origin=grid.origin))

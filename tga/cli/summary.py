@@ -3,7 +3,7 @@
 from pyspark.sql import functions as F
 
 from physical.columns import types_of
-from tga.plan.schema import EDGE_QUALIFIERS, EDGES, VERTICES, Side
+from tga.plan.schema import EDGES, VERTICES, Side
 from tga.readers.anything import Opened
 
 _KINDS = {
@@ -29,7 +29,7 @@ def summary(opened: Opened) -> dict[str, str]:
             life = graph.lifetime
             end = "open" if life is None or life.end is None else life.end
             facts["lifetime"] = "empty" if life is None else f"{life.start} to {end}"
-        keys = [*side.ids, *(name for name in EDGE_QUALIFIERS if side is EDGES and name in types)]
+        keys = side.keys_among(types)
         entities, states = rows.agg(F.count_distinct(F.struct(*keys)), F.count("*")).collect()[0]
         facts[side.value] = f"{entities:,}, in {states:,} periods"
         if properties := _properties(types, side):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from tga.compiler.steps import Step
+from tga.text import aligned
 
 _HEADER = ("step", "operator", "on", "primitive", "from")
 _WIDEST_PRIMITIVE = 60
@@ -33,9 +34,5 @@ def explain(results: Mapping[str, Step]) -> str:
     for name, step in results.items():
         lines.append(f"=> {name}: step {number_of(step)}")
     lines += ["", *dict.fromkeys(reasons)] if reasons else []
-    rows = [line for line in lines if isinstance(line, tuple)]
-    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    return "\n".join(
-        line if isinstance(line, str) else "  ".join(map(str.ljust, line, widths)).rstrip()
-        for line in lines
-    )
+    table = iter(aligned([line for line in lines if isinstance(line, tuple)]))
+    return "\n".join(line if isinstance(line, str) else next(table) for line in lines)

@@ -11,11 +11,10 @@ from physical.ve.edges import lesser_end_first
 from tga.compiler.core import Compiler, Names, coalesced, lower
 from tga.compiler.steps import DISJOINT, OVERLAPPING, Step
 from tga.plan import nodes as n
-from tga.plan.measures import Measures, inputs_of, wanted
+from tga.plan.measures import ORDERED, Measures, inputs_of, wanted
 from tga.plan.schema import EDGES, ENDS, VERTICES, Side
 
 _GROUP = f"{RESERVED_PREFIX}group"
-_ORDERED = ("first", "last", "list")
 
 
 @lower.register
@@ -62,7 +61,7 @@ def _members(
 ) -> Step:
     """The child's rows, with the `keys` of their groups, and other columns under `_old` names."""
     old = inputs_of(measures).union(also)
-    if any(measure.function in _ORDERED for measure in measures):
+    if any(measure.function in ORDERED for measure in measures):
         old = old.union(node.child.schema[side].identity)
     rows = compiler.rows(node.child, side, old.union(keys), DISJOINT if measures else OVERLAPPING)
     names = {name: name for name in (*keys, *PERIOD)} | {_old(name): name for name in sorted(old)}
@@ -89,7 +88,7 @@ def _with_group_of(edges: Step, groups: Step | None, end: str) -> Step:
 def _merged(members: Step, keys: list[str], measures: Measures, identity: Sequence[str]) -> Step:
     if not measures:
         return coalesced(members.select([*keys, *PERIOD]), keys, has_hubs=True)
-    is_ordered = any(measure.function in _ORDERED for measure in measures)
+    is_ordered = any(measure.function in ORDERED for measure in measures)
     order = [_old(name) for name in identity] if is_ordered else []
     renamed = [
         measure._replace(input=measure.input and _old(measure.input)) for measure in measures

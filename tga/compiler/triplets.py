@@ -19,6 +19,7 @@ from tga.compiler.core import Compiler
 from tga.compiler.steps import DISJOINT, OVERLAPPING, Form, Step
 from tga.plan import nodes as n
 from tga.plan.expressions import Expression, Path, nested, reads_of, triplet_scope
+from tga.plan.measures import ORDERED
 from tga.plan.schema import EDGES, VERTICES, Schema, Side
 from tga.time.frames import in_ticks
 
@@ -116,7 +117,7 @@ class Messenger:
 
     def __init__(self, schema: Schema, gathering: n.Gathering) -> None:
         self._gathering, self._senders = gathering, []
-        if gathering.function in ("first", "last", "list"):
+        if gathering.function in ORDERED:
             self._senders = [("neighbor", "id"), *(("edge", key) for key in schema.edges.keys)]
         if gathering.period:
             self._senders = [

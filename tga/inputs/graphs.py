@@ -17,7 +17,7 @@ from tga.inputs import tables, validation
 from tga.inputs.tables import Table
 from tga.inputs.validation import Fault, OnInvalid
 from tga.plan import nodes as n
-from tga.plan.schema import EDGE_QUALIFIERS, EDGES, ENDS, VERTICES, Relation, Schema, Side
+from tga.plan.schema import EDGES, ENDS, VERTICES, Relation, Schema, Side
 from tga.time.domain import ALWAYS, TimeDomain, zone_of
 from tga.time.frames import in_ticks
 
@@ -89,7 +89,7 @@ def with_vertices(
 def relation_of(frame: DataFrame, side: Side) -> Relation:
     """The identity and the properties among a table's columns."""
     types = types_of(frame)
-    keys = [*side.ids, *(name for name in EDGE_QUALIFIERS if side is EDGES and name in types)]
+    keys = side.keys_among(types)
     properties = {name: kind for name, kind in types.items() if name not in (*keys, *PERIOD)}
     return Relation({key: types[key] for key in keys}, properties)
 

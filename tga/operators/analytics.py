@@ -10,7 +10,6 @@ from typing import Any
 from pyspark.sql import types as T
 
 from physical import supersteps
-from physical.columns import column
 from physical.kernels import (
     components,
     cores,
@@ -24,9 +23,10 @@ from physical.kernels import (
 from physical.kernels.block import WEIGHT
 from tga.errors import ArgumentError, check_choice, check_count
 from tga.inputs.tables import id_array
-from tga.operators.unary import DIRECTIONS, checked_weight, with_vertex_property
+from tga.operators.unary import DIRECTIONS, with_vertex_property
+from tga.operators.weights import checked_weight, weight_of
 from tga.plan import nodes as n
-from tga.plan.expressions import ExpressionLike, analyse, row_scope
+from tga.plan.expressions import ExpressionLike, row_scope
 from tga.plan.schema import EDGES, ENDS
 
 
@@ -138,8 +138,7 @@ def _added(node: n.Node, name: str, algorithm: n.Algorithm) -> n.Node:
 def _weighted(node: n.Node, weight: ExpressionLike) -> n.Node:
     """The graph with each edge's weight as a working property."""
     edges = node.schema.edges
-    given = column(weight) if isinstance(weight, str) and weight in edges.properties else weight
-    value = analyse(node.spark, given, row_scope(node.schema, EDGES), "The weight")
+    value = weight_of(node, weight, row_scope(node.schema, EDGES))
     checked = checked_weight(value, "shortest_paths")
     schema = node.schema.with_relation(
         EDGES, replace(edges, properties={**edges.properties, WEIGHT: T.DoubleType()})

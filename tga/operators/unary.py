@@ -1,12 +1,11 @@
 """Slices, filters, maps and neighbourhood aggregation."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import DataType, DayTimeIntervalType, NumericType
+from pyspark.sql.types import DataType
 
 from physical.columns import PERIOD, column, columns_named, select, types_of
 from physical.kernels.arrays import DAWN, END, OPEN, START
@@ -17,7 +16,6 @@ from tga.inputs.tables import Table
 from tga.inputs.validation import guarded
 from tga.plan import nodes as n
 from tga.plan.expressions import (
-    Expression,
     ExpressionLike,
     analyse,
     condition,
@@ -26,7 +24,7 @@ from tga.plan.expressions import (
 )
 from tga.plan.measures import FUNCTIONS, check_function
 from tga.plan.schema import VERTICES, Schema, Side, common_type
-from tga.time.domain import Ticks, TimeDomain, TimeLike
+from tga.time.domain import TimeLike
 from tga.time.frames import in_ticks
 
 DIRECTIONS = ("in", "out", "both")
@@ -34,18 +32,7 @@ DIRECTIONS = ("in", "out", "both")
 
 def sliced(node: n.Node, start: TimeLike | None, end: TimeLike | None) -> n.Node:
     """The node for `slice`."""
-    return n.Slice(node.schema, node, period_between(node.schema.time, start, end))
-
-
-def period_between(time: TimeDomain, start: TimeLike | None, end: TimeLike | None) -> Ticks:
-    """A user's bounds, either of which may be missing."""
-    period = Ticks(
-        DAWN if start is None else time.tick_of(start, "start"),
-        OPEN if end is None else time.tick_of(end, "end"),
-    )
-    if period.start > period.end:
-        raise ArgumentError(f"A period cannot start at {start!r}, after its end {end!r}.")
-    return period
+    return n.Slice(node.schema, node, node.schema.time.period_of(start, end))
 
 
 def filtered(node: n.Node, side: Side, cond: ExpressionLike | Table) -> n.Node:
@@ -146,24 +133,3 @@ def with_vertex_property(schema: Schema, name: str, kind: DataType) -> Schema:
     if not isinstance(name, str) or not name:
         raise ArgumentError(f"A property's name must be a string, not {name!r}.")
     return schema.with_properties(VERTICES, {**schema.vertices.properties, name: kind})
-
-
-def checked_number(weight: Expression) -> Column:
-    """A weight as a double; an interval counts its seconds."""
-    if isinstance(weight.type, DayTimeIntervalType):
-        return weight.column.cast(DayTimeIntervalType()).cast("decimal(20,6)").cast("double")
-    if not isinstance(weight.type, NumericType):
-        raise ArgumentError(
-            f"The weight {weight.text!r} must be a number, not {weight.type.simpleString()}."
-        )
-    return weight.column.cast("double")
-
-
-def checked_weight(weight: Expression, operator: str, finite: bool = False) -> Column:
-    """A weight as a double, which fails on a row for which it is negative."""
-    number = checked_number(weight)
-    needed = f"tga: {operator} needs {'finite ' * finite}weights of 0 or more, but found "
-    is_wrong = (number < 0) | (number >= (math.inf if finite else math.nan))  # NaN is greatest.
-    return F.when(
-        is_wrong, F.raise_error(F.concat(F.lit(needed), number.cast("string")))
-    ).otherwise(number)

@@ -116,6 +116,8 @@ class Paths(Planned):
     ) -> Self:
         """All that exists at some time in `[start, end)`, as a graph with that one period.
 
+        For a missing bound, the call finds the lifetime at once, as do `event_graph` and `decay`.
+
         >>> g.flatten("2004-05", "2004-08").core_number()
         """
         named = {VERTICES: vertex_agg, EDGES: edge_agg}

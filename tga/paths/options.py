@@ -5,7 +5,6 @@ from typing import Literal, TypedDict
 from physical.kernels.journeys.arcs import LATEST_TIME, Traversal
 from physical.kernels.journeys.labels import UNLIMITED, Rules
 from tga.errors import ArgumentError, check_choice
-from tga.operators.unary import period_between
 from tga.plan.schema import Schema
 from tga.time.domain import TimeLike
 from tga.time.spans import Length, ticks_of
@@ -48,7 +47,7 @@ def checked(schema: Schema, options: JourneyOptions, objective: int) -> tuple[Tr
     if delay > _LONGEST_DELAY:
         raise ArgumentError(f"delay={given!r} is too long to compute with.")
     max_wait = UNLIMITED if wait is None else ticks_of(wait, schema.time, "max_wait")
-    period = period_between(schema.time, options.get("start"), options.get("end"))
+    period = schema.time.period_of(options.get("start"), options.get("end"))
     for name, tick in zip(("start", "end"), period, strict=True):
         if options.get(name) is not None and abs(tick) > LATEST_TIME:
             raise ArgumentError(f"{name} must lie between -2**61 and 2**61, or be None.")

@@ -8,7 +8,7 @@ from pyspark.errors import PySparkException
 
 from physical.exchange import kept
 from physical.flow import Flow
-from physical.kernels.journeys.arcs import TooMuchError
+from physical.kernels.errors import TooMuchError
 from tga.compiler import planning, sampling
 from tga.errors import ArgumentError, LimitError
 from tga.plan.nodes import Node

@@ -10,7 +10,7 @@ from pyspark.sql import types as T
 
 from physical.columns import PERIOD, RESERVED_PREFIX, column, columns_named, select
 from physical.flow import Flow
-from physical.kernels.arrays import END, OPEN, START, with_columns
+from physical.kernels.arrays import DAWN, END, OPEN, START, with_columns
 from physical.kernels.calendar import Span
 from physical.kernels.journeys import frontier
 from physical.kernels.journeys.arcs import DELAY, FIRST, LAST
@@ -21,10 +21,11 @@ from tga.compiler import planning, statistics
 from tga.errors import ArgumentError
 from tga.inputs.graphs import from_tables
 from tga.operators import summaries, unary
+from tga.operators.weights import checked_number, weight_of
 from tga.paths.options import JourneyOptions, checked
 from tga.paths.selection import within
 from tga.plan import nodes as n
-from tga.plan.expressions import ExpressionLike, analyse, row_scope
+from tga.plan.expressions import ExpressionLike, row_scope
 from tga.plan.measures import Aggregations
 from tga.plan.schema import EDGES, ENDS, VERTICES, Side
 from tga.time.domain import Ticks, TimeLike
@@ -42,8 +43,8 @@ def flattened(
     default: str,
 ) -> n.Node:
     """The node for `flatten`."""
-    period = unary.period_between(node.schema.time, start, end)
-    return _one_window(node, _closed(node, period, start is None, end is None), named, default)
+    period = node.schema.time.period_of(start, end)
+    return _one_window(node, _closed(node, period), named, default)
 
 
 def decayed(
@@ -54,10 +55,7 @@ def decayed(
     if not (half := ticks_of(half_life, time, "half_life")):
         raise ArgumentError(f"half_life must be positive, not {half_life!r}.")
     now = time.tick_of(at, "at")
-    if isinstance(weight, str) and weight in node.schema.edges.properties:
-        weight = column(weight)
-    factor = analyse(node.spark, weight, row_scope(node.schema, EDGES), "The weight")
-    number = unary.checked_number(factor)
+    number = checked_number(weight_of(node, weight, row_scope(node.schema, EDGES)))
     start, end = (time.ticks(F.col(bound)) for bound in PERIOD)
     end = F.least(end, F.lit(now + 1))
     rate = float(np.log(2)) / half
@@ -70,7 +68,7 @@ def decayed(
     kept = dict.fromkeys(properties) | {"state": state}
     weighted = unary.mapped(node, EDGES, kept)
     named: dict[Side, Aggregations | None] = {VERTICES: None, EDGES: {"state": "list"}}
-    flat = _one_window(weighted, _closed(node, Ticks(end=now + 1), True, False), named, "last")
+    flat = _one_window(weighted, _closed(node, Ticks(end=now + 1)), named, "last")
     terms = F.array_compact(F.col("state.weight"))
     total = F.aggregate(terms, F.lit(0.0), lambda a, b: a + b)
     summed = unary.mapped(flat, EDGES, {"state": None} | {name: total})
@@ -103,7 +101,7 @@ def event_graph(node: n.Node, options: JourneyOptions) -> n.Node:
     pairs = temporal_join(arcs, ready, {"src": "id"}, "inner").frame
     pairs = pairs.where(f"before != {_EVENT} AND {FIRST} + {DELAY} > behind")
     wait = time.lengths(F.greatest(F.col(FIRST), F.col("latest") + rules.gap) - F.col("latest"))
-    life = _closed(node, Ticks(traversal.start, traversal.end), True, False, keeps_open=True)
+    life = _closed(node, Ticks(traversal.start, traversal.end), keeps_open=True)
     period: dict[str, Column] = {
         name: time.times(F.lit(tick).cast("long")) for name, tick in zip(PERIOD, life, strict=True)
     }
@@ -118,15 +116,13 @@ def event_graph(node: n.Node, options: JourneyOptions) -> n.Node:
     return from_tables(vertices, edges, True, "trust", time.zone)
 
 
-def _closed(
-    node: n.Node, period: Ticks, from_first: bool, to_last: bool, keeps_open: bool = False
-) -> Ticks:
+def _closed(node: n.Node, period: Ticks, keeps_open: bool = False) -> Ticks:
     """The period, with the graph's first start or its last change in place of a missing bound."""
-    if not (from_first or to_last):
+    if period.start != DAWN and period.end != OPEN:
         return period
     with planning(node) as (compiler, plan):
         life = statistics.lifetime(compiler, plan) or Ticks(0, 1)
-        start = period.start if period.start != Ticks().start else life.start
+        start = period.start if period.start != DAWN else life.start
         end = period.end if period.end != OPEN else life.end
         if end == OPEN and not keeps_open:
             end = max(statistics.last_change(compiler, plan).horizon, start + 1)

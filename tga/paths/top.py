@@ -25,7 +25,7 @@ from tga.compiler import planning
 from tga.compiler.triplets import Triplets
 from tga.errors import ArgumentError, check_choice, check_count, check_flag
 from tga.operators.pregel import PeriodLike
-from tga.operators.unary import checked_weight
+from tga.operators.weights import checked_weight, weight_of
 from tga.paths.journeys import vertices_of
 from tga.paths.placing import fits_a_task, own_errors
 from tga.paths.selection import Selection, selected
@@ -108,8 +108,10 @@ def _edges_for(node: Node, via: Any, weight: Any) -> tuple[Flow, bool, bool]:
     A cached graph keeps those of its last query, unless that was written with Columns.
     """
     is_plain = not isinstance(via, Column) and not isinstance(weight, Column)
-    last: dict | None = (
-        node.remember("weighted edges", dict) if isinstance(node, Cached) and is_plain else None
+    last = (
+        node.weighted_edges
+        if is_plain and isinstance(node, Cached) and not node.is_released
+        else None
     )
     if last and (known := last.get(repr((via, weight)))):
         return known
@@ -131,9 +133,7 @@ def _edges_for(node: Node, via: Any, weight: Any) -> tuple[Flow, bool, bool]:
 def _weight(node: Node, given: Any, scope: X.Scope) -> Expression:
     if isinstance(given, Real) and not 0 <= float(given) < math.inf:
         raise ArgumentError(f"A weight must be finite, and cannot be negative: {given!r}.")
-    if isinstance(given, str) and given in node.schema.edges.properties:
-        given = column("edge", given)
-    weight = X.analyse(node.spark, given, scope, "The weight")
+    weight = weight_of(node, given, scope, at=["edge"])
     return replace(weight, column=checked_weight(weight, "top_paths", finite=True))
 
 

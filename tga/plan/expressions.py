@@ -10,7 +10,7 @@ from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.columns import PERIOD, select, types_of
+from physical.columns import PERIOD, RESERVED_PREFIX, select, types_of
 from tga.errors import ArgumentError
 from tga.plan.schema import Schema, Side
 from tga.spark.quiet import without_spark_logging
@@ -130,7 +130,7 @@ def reads_of(expressions: Iterable[Expression]) -> frozenset[Path]:
 
 def _checked(spark: SparkSession, column: Column, scope: Scope, text: str) -> Expression:
     nulls = {path: F.lit(None).cast(kind) for path, kind in scope.items()}
-    rows = select(spark.range(0).toDF("__tga_none"), nested(nulls))
+    rows = select(spark.range(0).toDF(f"{RESERVED_PREFIX}none"), nested(nulls))
     # An aggregate accepts only what is deterministic and has one value per row.
     (_, kind), *_ = types_of(rows.select(F.first(column.alias("value")))).items()
     return Expression(column, kind, frozenset(scope), text)

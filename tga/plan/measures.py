@@ -13,6 +13,8 @@ from tga.errors import ArgumentError, check_choice
 Aggregations = Mapping[str, str | tuple[str, str]]
 Measures = tuple[Measure, ...]
 
+ORDERED = "first", "last", "list"
+"""The functions whose result depends on the order of the values."""
 FUNCTIONS = ("count", "sum", "min", "max", "mean", "stddev", "any", "first", "last", "set", "list")
 WINDOW_FUNCTIONS = (*FUNCTIONS, "weighted_mean", "weighted_stddev", "history")
 _NUMERIC = {"sum", "mean", "stddev", "weighted_mean", "weighted_stddev"}

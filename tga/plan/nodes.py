@@ -306,6 +306,8 @@ class Cached(Unary):
 
     frames: dict[Hashable, DataFrame] = field(default_factory=dict)
     """The sides, and what pattern queries have made of them."""
+    weighted_edges: dict[str, Any] = field(default_factory=dict)
+    """What the last search for top paths ran on, by its arguments."""
 
     @property
     def is_released(self) -> bool:
@@ -321,6 +323,7 @@ class Cached(Unary):
     def release(self) -> None:
         """Free the storage for good; graphs made from this one compute it again."""
         self.remember("released", lambda: True)
+        self.weighted_edges.clear()
         while self.frames:
             self.frames.popitem()[1].unpersist()
 

@@ -1,6 +1,6 @@
 """The columns of a graph."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
@@ -31,6 +31,11 @@ class Side(StrEnum):
     def fixed_names(self) -> tuple[str, ...]:
         """The names that no property can have."""
         return (*self.ids, *PERIOD, *(EDGE_QUALIFIERS if self is Side.EDGES else ()))
+
+    def keys_among(self, names: Container[str]) -> list[str]:
+        """The identity columns of a table that has these columns."""
+        qualifiers = EDGE_QUALIFIERS if self is Side.EDGES else ()
+        return [*self.ids, *(name for name in qualifiers if name in names)]
 
 
 VERTICES, EDGES = Side

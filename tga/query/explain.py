@@ -6,6 +6,7 @@ from tga.errors import listed
 from tga.query.planner import Tree
 from tga.query.plans import Plan
 from tga.query.problem import Problem
+from tga.text import aligned
 
 
 def explain(plans: Sequence[Plan], chosen: Plan) -> str:
@@ -23,12 +24,6 @@ def explain(plans: Sequence[Plan], chosen: Plan) -> str:
         lines += [f"({'; '.join(notes)})"] * bool(notes)
         lines += _steps(problem, tree, "")
     return "\n".join(lines)
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    """The lines of a table."""
-    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def _name(problem: Problem, tree: Tree) -> str:

@@ -24,6 +24,7 @@ from tga.query.tables import plain_name
 
 WEIGHT = "weight"
 """How many matches a row stands for. `start` and `end` are the time that all elements share."""
+_PORTION = 100_000
 _TURNED = f"{RESERVED_PREFIX}turned"
 
 
@@ -96,7 +97,7 @@ class _Joiner:
         if leaf.is_counted and self.is_weighted:
             extras |= {WEIGHT}
         elif leaf.is_counted:
-            frame = frame.selectExpr("*", f"explode(sequence(1, {WEIGHT}))")
+            frame = _repeated(frame)
         ends = {NEAR: "src", FAR: "dst"}
         if leaf.is_undirected:  # In one scan. A loop matches once.
             turns = "explode(if(src = dst, array(false), array(false, true)))"
@@ -149,3 +150,10 @@ def _same(names: Iterable[str]) -> dict[str, str]:
 
 def _selected(frame: DataFrame, values: Mapping[str, str]) -> DataFrame:
     return frame.selectExpr(*(f"{value} AS {quoted(name)}" for name, value in values.items()))
+
+
+def _repeated(frame: DataFrame) -> DataFrame:
+    """Each row as often as its weight says, in portions: `sequence` makes a whole array."""
+    done = f"explode(sequence(0, {WEIGHT} - 1, {_PORTION})) AS done"
+    rest = f"explode(sequence(1, least({WEIGHT} - done, {_PORTION})))"
+    return frame.selectExpr("*", done).selectExpr("*", rest)

@@ -7,9 +7,9 @@ from typing import Any
 
 from pyspark.sql import DataFrame
 
+from tga.compiler import planning as planning_of
 from tga.compiler.settings import MAX_MATCH_ROWS, Settings
 from tga.errors import LimitError, check_choice
-from tga.plan.facts import check_stored_sources
 from tga.plan.nodes import Node
 from tga.query.binding import Bound, bind
 from tga.query.census import statistics_of
@@ -92,8 +92,8 @@ def explain_match(
 
 def shaped(node: Node, query: Query) -> tuple[Planning, list[Shape]]:
     """A checked query, and its shapes."""
-    check_stored_sources(node)
-    bound = bind(query, node.schema)
+    with planning_of(node):  # Raises if the files of a stored graph are gone.
+        bound = bind(query, node.schema)
     check_functions(node, bound)
     planning = Planning(bound, node.schema, statistics_of(node), Settings.of(node.spark).cores)
     return planning, shapes_of(bound, node.schema, planning.statistics, planning.need != "presence")
@@ -109,6 +109,8 @@ def planned(
         shapes = rewriting.rewritten(planning, shapes, views, node)
     plans = candidates(planning, shapes)
     by_name = {each.name: each for each in plans}
+    if plan is not None and plan not in by_name and views:  # It may start inside a connector.
+        return planned(node, query, (), plan)
     if plan is not None:
         check_choice("plan", plan, by_name)
     chosen = min(plans, key=lambda each: each.seconds) if plan is None else by_name[plan]

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
+from tga.plan.nodes import Direction
 from tga.plan.schema import Schema, Side
 from tga.query.labels import Labels
 from tga.query.statistics import Label
@@ -48,7 +49,7 @@ class Step(NamedTuple):
     right: str
 
     @property
-    def direction(self) -> Literal["out", "in", "both"]:
+    def direction(self) -> Direction:
         """Where its arrow points."""
         if self.edge.is_undirected:
             return "both"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from tga.errors import QueryError
+from tga.plan.nodes import Direction
 
 Mode = Literal["", "CONTINUOUS", "PAIRWISE", "CONSECUTIVE"]
 AGGREGATES = "count", "sum", "min", "max", "avg", "collect"
@@ -117,7 +118,7 @@ class Element:
     name: str | None
     labels: tuple[Name, ...]
     properties: tuple[tuple[Name, Expr], ...]
-    direction: Literal["out", "in", "both"] | None = None
+    direction: Direction | None = None
     """None for a vertex."""
     hops: tuple[int, int] | None = None
     """The least and the most, if the length is variable."""

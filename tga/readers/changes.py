@@ -14,7 +14,7 @@ from tga.inputs import tables, validation
 from tga.inputs.graphs import from_tables
 from tga.inputs.tables import Table
 from tga.inputs.validation import Fault, OnInvalid
-from tga.plan.schema import EDGE_QUALIFIERS, ENDS
+from tga.plan.schema import EDGES, ENDS
 from tga.readers.edges import with_vertex_table
 from tga.readers.files import Paths, reading
 from tga.readers.reading import Reading
@@ -77,7 +77,7 @@ def changes_in(
     word = F.lower(F.trim(F.col("op").cast("string")))
     is_known = F.coalesce(word.isin(f"{ADDITIONS} {DELETIONS}".split()), F.lit(False))
     is_good = is_known & F.expr("src IS NOT NULL AND dst IS NOT NULL AND time IS NOT NULL")
-    keys = [*ENDS, *(name for name in EDGE_QUALIFIERS if name in log.columns)]
+    keys = EDGES.keys_among(log.columns)
     instants = _instants(log.where(is_good), keys, word.isin(ADDITIONS.split()))
 
     what = "change(s) that lack an end or a time, or whose op is neither like 'add' nor 'delete'"

@@ -1,7 +1,6 @@
 """Paths, the first bytes behind them, and what Spark says when it cannot read them."""
 
 import os
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from pyspark.sql import functions as F
 
 from physical.cluster import can_lose_executors, reads_local_files
 from tga.errors import ArgumentError, ReadError
+from tga.spark.paths import literally
 from tga.spark.quiet import root_cause, without_spark_logging
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -77,11 +77,6 @@ class Files:
     def count(self) -> int:
         """How many files there are."""
         return len(self.lines.inputFiles())
-
-
-def literally(path: str) -> str:
-    """The pattern that matches this path alone."""
-    return re.sub(r"([][{}*?\\])", r"\\\1", path) if os.sep == "/" else path
 
 
 @contextmanager

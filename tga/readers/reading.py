@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 
-from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
@@ -15,6 +15,7 @@ from tga.inputs import tables, validation
 from tga.inputs.validation import Fault, OnInvalid
 from tga.plan.schema import EDGE_QUALIFIERS
 from tga.readers import times, values
+from tga.readers.columns import has_whole_ids, id_columns, property_columns
 from tga.readers.files import Files, Paths, parsed_once
 from tga.readers.formats import open_sheet
 from tga.readers.roles import TIME_ROLES, ColumnRef, expecting, find_columns
@@ -22,10 +23,8 @@ from tga.readers.sheet import FILE, FLAW, FileOptions, Sheet
 from tga.readers.survey import Cast, Survey, survey
 from tga.readers.time_choice import choose_spelling
 from tga.readers.times import Spelling
-from tga.readers.values import Style
 from tga.time.domain import zone_of
 
-_GROUPED = Style.GROUPED | Style.COMMA
 _CLOCK = re.compile(r"\d\d?:\d\d[:.\d]*( ?[AP]M)?", re.I)
 
 
@@ -111,9 +110,9 @@ class Reading:
     def _converted(
         self, casts: list[Cast], surveys: list[Survey], surveyed: Spelling, spelling: Spelling
     ) -> list[DataFrame]:
-        has_whole_ids = all(map(_has_whole_ids, casts, surveys))
+        are_whole = all(map(has_whole_ids, casts, surveys))
         cleaned = [
-            self._without_bad_rows(cast, found, surveyed, spelling, has_whole_ids)
+            self._without_bad_rows(cast, found, surveyed, spelling, are_whole)
             for cast, found in zip(casts, surveys, strict=True)
         ]
         if cleaned != casts:  # A skipped row, such as one of totals, must not decide a type.
@@ -121,8 +120,9 @@ class Reading:
             return self._converted(cleaned, surveys, spelling, spelling)
         frames = []
         for cast, found in zip(casts, surveys, strict=True):
-            columns = columns_named(cast.sheet.names) | self._properties(cast, found)
-            columns |= _ids(cast, found, has_whole_ids)
+            columns = columns_named(cast.sheet.names)
+            columns |= property_columns(cast, found, self.options.decimal)
+            columns |= id_columns(cast, found, are_whole)
             columns |= {name: spelling.parse(cast.time_cell(name)) for name in cast.spelled_times}
             table = select(cast.sheet.frame, columns)
             frames.append(parsed_once(table) if FLAW in cast.sheet.frame.columns else table)
@@ -153,27 +153,6 @@ class Reading:
         validation.report(validation.count([fault]), on_invalid, cast.sheet.source)
         return replace(cast, sheet=replace(cast.sheet, frame=frame.where(is_good)))
 
-    def _properties(self, cast: Cast, found: Survey) -> dict[str, Column]:
-        styles = {name: fits for name, fits in found.styles.items() if name not in cast.ids}
-        known = self.options.decimal or values.decimal_mark(styles)
-        is_european = cast.sheet.facts["format"].endswith("semicolons")
-        # Without a type, an empty property can be appended to one of any.
-        columns = {name: F.lit(None) for name in found.empty if name.lower() not in EDGE_QUALIFIERS}
-        for name, fits in styles.items():
-            where = f"column {name!r} of {cast.sheet.source}"
-            mark = known or ("," if is_european and Style.POINT not in fits else ".")
-            is_plain = mark == "." and Style.POINT in fits and not is_european
-            if values.is_doubtful(fits) and not (is_plain or self.options.decimal):
-                warn(f"Took {mark!r} as the decimal mark in {where}; set decimal= to be sure.")
-            if (style := values.chosen_style(fits, mark)) is not None:
-                columns[name] = values.parsed(column(name), style)
-                if (found.gaps[name] or "").startswith("#"):
-                    warn(f"Read {found.gaps[name]!r} in {where} as missing.")
-            elif not (found.misfits[name] or "").isdigit():
-                cause = repr(found.misfits[name]) if found.misfits[name] else "mixed notations"
-                warn(f"Kept {where} as text, because of {cause} among its numbers.")
-        return columns
-
 
 def under_role_names(frame: DataFrame, roles: Mapping[str, str]) -> DataFrame:
     """Another column that has the name of a role gets an underscore after it."""
@@ -187,37 +166,6 @@ def with_lowercase_qualifiers(frame: DataFrame, but: Sequence[str] = ()) -> Data
     """`Label` and `KEY` tell edges apart just as `label` and `key` do."""
     odd = [n for n in frame.columns if n != n.lower() in EDGE_QUALIFIERS and n not in but]
     return frame.withColumnsRenamed({name: name.lower() for name in odd}) if odd else frame
-
-
-def _has_whole_ids(cast: Cast, found: Survey) -> bool:
-    types = types_of(cast.sheet.frame)
-    return not found.complete or all(
-        Style.ID in found.styles.get(name, Style(0)) or isinstance(types[name], T.IntegralType)
-        for name in cast.ids
-    )
-
-
-def _ids(cast: Cast, found: Survey, are_whole: bool) -> dict[str, Column]:
-    for name in cast.ids:
-        if Style.EXACT not in found.styles.get(name, Style.EXACT):
-            raise ReadError(
-                f"Column {name!r} of {cast.sheet.source} has ids like 1.23457E+11, which a "
-                "spreadsheet has rounded. Export them again, as text."
-            )
-        if not are_whole and name in cast.sheet.text and "NA" in cast.sheet.sample[name]:
-            warn(f"Took 'NA' in column {name!r} of {cast.sheet.source} for an id.")
-        if (fits := found.styles.get(name, Style.ID)) & _GROUPED and Style.ID not in fits:
-            warn(
-                f"The ids in column {name!r} of {cast.sheet.source} are numbers with separators or "
-                "fractions, and were kept as text: 1,000 is not 1000."
-            )
-    types = types_of(cast.sheet.frame)
-    known = [name for name in cast.ids if isinstance(types[name], T.StringType | T.IntegralType)]
-    if are_whole:
-        return {
-            name: values.parsed(column(name), Style.ID) for name in known if name in cast.sheet.text
-        }
-    return {name: column(name).cast("string") for name in known}
 
 
 def _with_date_and_clock_joined(cast: Cast) -> Cast:

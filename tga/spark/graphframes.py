@@ -7,7 +7,8 @@ from typing import Any
 from pyspark.sql import SparkSession
 from pyspark.sql.utils import is_remote
 
-from tga.errors import SetupError
+from physical.cluster import has_checkpoint_folder
+from tga.errors import SetupError, needed
 
 _ARTIFACT = "io.graphframes:graphframes-spark4_2.13"
 
@@ -34,24 +35,15 @@ def graphframe_class(spark: SparkSession) -> Any:
 
 def spare_checkpoint_folder(graph: Any, spark: SparkSession) -> Any:
     """The GraphFrame; in a session without a checkpoint folder, its algorithms do without."""
-    if not _has_checkpoint_folder(spark):
+    if not has_checkpoint_folder(spark):
         for name, function in inspect.getmembers(type(graph), inspect.isfunction):
             if "use_local_checkpoints" in inspect.signature(function).parameters:
                 setattr(graph, name, partial(function, graph, use_local_checkpoints=True))
     return graph
 
 
-def _has_checkpoint_folder(spark: SparkSession) -> bool:
-    if is_remote():
-        return bool(spark.conf.get("spark.checkpoint.dir", None))
-    return spark.sparkContext.getCheckpointDir() is not None
-
-
 def _module() -> Any:
-    try:
-        import graphframes
-    except ImportError:
-        raise SetupError("GraphFrames is not installed: pip install graphframes-py") from None
+    graphframes = needed("graphframes", extra="graphframes")
     if not hasattr(graphframes, "__version__"):
         raise SetupError(
             "The package graphframes is outdated. Uninstall it, and install graphframes-py."

@@ -13,6 +13,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
 from tga.errors import SetupError
+from tga.spark.gateway import remember_lookups
 from tga.spark.graphframes import package
 from tga.spark.java import check_java, without_startup_noise
 
@@ -58,7 +59,7 @@ def session(conf: Mapping[str, str] | None = None, graphframes: bool = False) ->
     if "PYSPARK_GATEWAY_PORT" in os.environ:  # spark-submit has started the JVM.
         SparkContext.setSystemProperty("tga.submitted", "true")  # Connects, so SparkConf sees it.
         given = dict(SparkConf().getAll()) | given
-        return _started(_defaults(given) | given)
+        return remember_lookups(_started(_defaults(given) | given))
     check_java()
     if graphframes and "spark.jars" not in given:
         given["spark.jars.packages"] = ",".join(
@@ -72,7 +73,7 @@ def session(conf: Mapping[str, str] | None = None, graphframes: bool = False) ->
         "spark.driver.defaultJavaOptions": f"-XX:+UseParallelGC {quiet}",
     }
     with without_startup_noise():
-        return _started(launch | _defaults(given) | given)
+        return remember_lookups(_started(launch | _defaults(given) | given))
 
 
 def _defaults(given: Mapping[str, str]) -> dict[str, str]:
@@ -80,7 +81,7 @@ def _defaults(given: Mapping[str, str]) -> dict[str, str]:
         return dict(ENGINE_SETTINGS)
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     os.environ.setdefault("SPARK_LOCAL_IP", _LOOPBACK)
-    checkpoints = tempfile.mkdtemp(prefix="tga-checkpoints-")  # GraphFrames fails without one.
+    checkpoints = tempfile.mkdtemp(prefix="tga-checkpoints-")  # For GraphFrames of any origin.
     atexit.register(shutil.rmtree, checkpoints, ignore_errors=True)
     return ENGINE_SETTINGS | LOCAL_SETTINGS | {"spark.checkpoint.dir": checkpoints}
 

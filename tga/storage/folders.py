@@ -15,7 +15,7 @@ from pyspark.sql import functions as F
 
 from physical.cluster import is_connect, reads_local_files
 from tga.errors import ArgumentError
-from tga.readers.files import literally
+from tga.spark.paths import literally
 
 
 @dataclass(frozen=True)

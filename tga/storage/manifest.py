@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from pyspark.sql import types as T
-
 from physical.columns import Types, struct_of
 from physical.kernels.arrays import OPEN, START
 from tga.errors import StorageError
 from tga.plan.schema import Side
 from tga.storage.folders import Folder
+from tga.storage.parquet import types_in
 from tga.time.domain import Ticks
 
 VERSION = 1
@@ -155,13 +154,10 @@ def _contents_json(contents: Contents) -> dict[str, Any]:
 
 
 def _contents(found: dict[str, Any]) -> Contents:
-    def types(schema: dict[str, Any]) -> Types:
-        return {field.name: field.dataType for field in T.StructType.fromJson(schema)}
-
     def part(file: dict[str, Any]) -> Part:
         return (
             Part(**file) if file["last_end"] is not None else Part(**file)._replace(last_end=OPEN)
         )
 
-    batches = [Batch(types(b["schema"]), list(map(part, b["files"]))) for b in found["batches"]]
-    return Contents(types(found["schema"]), batches, found["has_conflicts"])
+    batches = [Batch(types_in(b["schema"]), list(map(part, b["files"]))) for b in found["batches"]]
+    return Contents(types_in(found["schema"]), batches, found["has_conflicts"])

@@ -3,13 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pyspark.sql import types as T
-
-from physical.columns import column, struct_of, types_of
+from physical.columns import struct_of, types_of
 from tga.errors import warn
 from tga.storage.folders import Folder
 from tga.storage.loading import conformed
 from tga.storage.manifest import VIEWS, Manifest
+from tga.storage.parquet import storable, types_in, write_parquet
 from tga.views.definitions import View
 
 
@@ -20,10 +19,7 @@ def write_views(views: Sequence[View], folder: Folder, save: str) -> list[dict[s
         tables = {}
         for name, frame in (view.tables or {}).items():
             path, types = f"{VIEWS}/{save}/{number}-{name}", types_of(frame)
-            written = [column(own) for own, kind in types.items() if kind != T.NullType()]
-            frame.select(*written).write.options(
-                compression="zstd", **{"spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS"}
-            ).parquet(folder.uri(path))
+            write_parquet(frame, folder.uri(path))
             tables[name] = {
                 "schema": struct_of(types).jsonValue(),
                 "files": dict(folder.files(path)),
@@ -46,8 +42,8 @@ def stored_views(folder: Folder, manifest: Manifest) -> list[View]:
             continue
         tables = {}
         for name, own in entry["tables"].items():
-            types = {field.name: field.dataType for field in T.StructType.fromJson(own["schema"])}
-            written = struct_of({n: kind for n, kind in types.items() if kind != T.NullType()})
+            types = types_in(own["schema"])
+            written = struct_of(storable(types))
             paths = map(folder.pattern, own["files"])
             tables[name] = conformed(folder.spark.read.schema(written).parquet(*paths), types)
         views.append(View.from_json(entry, tables))

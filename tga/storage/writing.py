@@ -3,9 +3,8 @@
 import numpy as np
 from pyspark.sql import Column
 from pyspark.sql import functions as F
-from pyspark.sql import types as T
 
-from physical.columns import column, struct_of, types_of
+from physical.columns import struct_of, types_of
 from physical.kernels.arrays import END, OPEN, START
 from physical.kernels.balance import Sample
 from tga.compiler import planning, sampling
@@ -13,6 +12,7 @@ from tga.plan.nodes import Node
 from tga.plan.schema import Side
 from tga.storage.folders import Folder
 from tga.storage.manifest import Batch, Contents, Part
+from tga.storage.parquet import storable, write_parquet
 from tga.time.frames import in_ticks, in_time
 
 _FILES = 64
@@ -32,14 +32,9 @@ def write_side(node: Node, side: Side, folder: Folder, save: str) -> Contents:
     rows = rows.repartitionByRange(*order).sortWithinPartitions(*order, *side.ids)
     rows = in_time(rows, time)
     types = types_of(rows)
-    # Before Spark 4.1, Parquet has no column for values of no type.
-    written = {name: kind for name, kind in types.items() if kind != T.NullType()}
-    subfolder = f"{side.value}/{save}"
-    rows.select(*map(column, written)).write.options(
-        maxRecordsPerFile=int(np.clip(shape.rows / _FILES, *_FILE_ROWS)),
-        compression="zstd",
-        **{"spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS"},
-    ).parquet(folder.uri(subfolder))
+    written, subfolder = storable(types), f"{side.value}/{save}"
+    per_file = int(np.clip(shape.rows / _FILES, *_FILE_ROWS))
+    write_parquet(rows, folder.uri(subfolder), maxRecordsPerFile=per_file)
 
     stored = folder.spark.read.schema(struct_of(written)).parquet(folder.pattern(subfolder))
     periods = in_ticks(

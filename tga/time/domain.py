@@ -138,6 +138,16 @@ class TimeDomain:
             raise ArgumentError(f"Time here is dates, so {argument} cannot be {value!r}.")
         return int(self.clock.ticks(np.array([(moment - _EPOCH) // _MICROSECOND]))[0])
 
+    def period_of(self, start: TimeLike | None, end: TimeLike | None) -> Ticks:
+        """A user's bounds, either of which may be missing."""
+        period = Ticks(
+            DAWN if start is None else self.tick_of(start, "start"),
+            OPEN if end is None else self.tick_of(end, "end"),
+        )
+        if period.start > period.end:
+            raise ArgumentError(f"A period cannot start at {start!r}, after its end {end!r}.")
+        return period
+
     def time_of(self, tick: int) -> Time:
         """A tick as a Python value; a timestamp carries this domain's zone."""
         if self.is_integer:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tga.query.explain import aligned
+from tga.text import aligned
 from tga.views.definitions import Connector, View
 
 

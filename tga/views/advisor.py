@@ -6,7 +6,6 @@ from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from tga.errors import ArgumentError, check_count
 from tga.plan.nodes import Node
@@ -152,6 +151,8 @@ def _knapsack(views: Sequence[View], options: Sequence[_Option], budget: int) ->
     """One option at most for each shape. It saves its seconds if all of its views are chosen."""
     place = {view.name: number for number, view in enumerate(views)}
     options = [option for option in options if option.views <= set(place)]
+    from scipy.optimize import Bounds, LinearConstraint, milp  # Slow to import.
+
     if not options:
         return set()
     count, rows = len(views) + len(options), np.array([view.rows for view in views], float)

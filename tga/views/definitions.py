@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 from pyspark.sql import DataFrame
 
 from physical.columns import RESERVED_PREFIX
+from tga.plan.nodes import Direction
 from tga.plan.schema import VERTICES, Side
 from tga.query.labels import Labels, Tie, narrowed
 from tga.query.statistics import Statistics
 from tga.query.syntax import Mode
 
-Direction = Literal["out", "in", "both"]
 PATHS = "paths"
 """The one table of a connector."""
 _TURNED: dict[Direction, Direction] = {"out": "in", "in": "out", "both": "both"}

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from typing import Self
 
 from tga.errors import ArgumentError
-from tga.patterns import Patterns
 from tga.plan.measures import Aggregations
 from tga.plan.schema import EDGES, VERTICES
+from tga.query.methods import Patterns
 from tga.views import building, operators
 from tga.views.advice import Advice, Candidate
 from tga.views.operators import Names, PathKind
@@ -48,7 +48,8 @@ class Views(Patterns):
 
         The ends may have to have a `vertex_label`, or be a source and a sink; the edges may have to
         have an `edge_label`. A "continuous" path holds while all of its edges do. One of another
-        kind, as in `match`, holds for its span, while both of its ends exist.
+        kind, as in `match`, holds for its span, while both of its ends exist. The call computes
+        the statistics that `match` needs.
 
         >>> g.connector(hops=2, vertex_label="Job")
         """

@@ -7,7 +7,7 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 
 from tga import results
-from tga.errors import ArgumentError, check_choice, check_count, check_flag
+from tga.errors import ArgumentError, check_choice, check_count, check_flag, nearest, warn
 from tga.operators import analytics, sets, summaries, unary
 from tga.plan import nodes as n
 from tga.plan.measures import Aggregations
@@ -82,6 +82,10 @@ def summary(
     if named[EDGES] and supervertices is None and not superedges:
         raise ArgumentError("edge_agg needs supervertices, or superedges=True.")
     for side in Side:
+        _warn_of_unknown(
+            node, side, [*_listed(kept[side], "Labels"), *_listed(dropped[side], "Labels")]
+        )
+    for side in Side:
         node = _with_labels(node, side, kept[side], dropped[side])
     if superedges and supervertices is not None:  # Grouping merges all edges of one label.
         node = sets.with_created_edges(
@@ -93,6 +97,14 @@ def summary(
     if supervertices is None:
         return node
     return summaries.grouped(node, _listed(supervertices, "supervertices"), named, default)
+
+
+def _warn_of_unknown(node: n.Node, side: Side, labels: list[str]) -> None:
+    """If the graph's labels are known already: to find them would take a job."""
+    if statistics := known_statistics(node):
+        known = [own.label for own in statistics.of(side) if own.label]
+        for label in sorted(set(labels) - set(known)):
+            warn(f"None of the {side} has the label {label!r}.{nearest(label, known, cutoff=0.6)}")
 
 
 def _told_apart_by_key(node: n.Node) -> Any:
@@ -110,13 +122,9 @@ def _with_labels(node: n.Node, side: Side, kept: Names, dropped: Names) -> n.Nod
         return node
     if "label" not in node.schema[side].types:
         raise ArgumentError(f"The graph's {side} have no labels.")
-    statistics = known_statistics(node)
 
     def has_one(given: Names) -> Column:
         labels = _listed(given, "Labels")
-        for label in labels if statistics else ():
-            known = [own.label for own in statistics.of(side)] if statistics else []
-            check_choice(f"A label of the {side}", label, list(filter(None, known)))
         return F.coalesce(F.col("label").cast("string").isin(labels), F.lit(False))
 
     return unary.filtered(

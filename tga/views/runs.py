@@ -145,11 +145,13 @@ class Outline:
         """Whether it only joins two edges, and has at most a label."""
         names = self._names_of(vertex)
         own = [leaf for leaf in self.shape.leaves if leaf.name in names]
+        # A mention cuts periods where the label changes; a view does so only for a written label.
+        is_cut_as_in_a_view = all(self.shape.stops[leaf.name] for leaf in own if leaf.mentions)
         return (
             sum(self._degrees[name] for name in names) == 2
             and not any(map(self._reads, names))
             and all(leaf.mentions <= {"label"} for leaf in own)
-            and (self.shape.has_fixed_labels or len(names) == 1)
+            and (self.shape.has_fixed_labels or (len(names) == 1 and is_cut_as_in_a_view))
         )
 
     def _never_meet(self, a: Leaf, b: Leaf, acyclic: Collection[Labels]) -> bool:

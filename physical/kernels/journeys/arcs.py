@@ -7,16 +7,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from physical.kernels.arrays import DAWN, END, OPEN, START, periods, with_columns
+from physical.kernels.errors import TooMuchError
 
 FIRST, LAST, DELAY = "first", "last", "delay"
 LATEST_TIME = 2**61
 """Times are no further from 0, so that their sums and differences fit in 64 bits."""
 FAR = 3 * 2**60
 """Stands for an open end."""
-
-
-class TooMuchError(Exception):
-    """A search that cannot finish. The message begins with "tga: "."""
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ import numpy as np
 
 from physical.kernels.arrays import OPEN, Floats, Ints
 from physical.kernels.compiled import inlined, kernel
+from physical.kernels.errors import TooMuchError
 from physical.kernels.journeys import labels as L
-from physical.kernels.journeys.arcs import FAR, TooMuchError
+from physical.kernels.journeys.arcs import FAR
 from physical.kernels.journeys.labels import FREE, NONE, QUEUED, USED, Pool, Rules
 from physical.kernels.journeys.network import Network, open_arcs
 

@@ -10,6 +10,7 @@ from physical.kernels.codes import row_codes, value_codes
 from physical.kernels.compiled import inner, kernel
 from physical.kernels.sorting import dense_rank, order_by
 
+GRAIN = 1 / 1024
 CONTINUOUS, PAIRWISE, CONSECUTIVE = range(3)
 NONE = -1
 
@@ -42,7 +43,7 @@ class Goal(NamedTuple):
     """Rounding may yet make two weights equal that differ by this much."""
 
     def with_slack(self, heaviest: float, are_round: bool) -> "Goal":
-        """For edges up to this weight. Round weights are multiples of 1/1024, and add exactly."""
+        """For edges up to this weight. Round weights are multiples of GRAIN, and add exactly."""
         total = heaviest * self.max_length
         is_exact = are_round and total < 2**42
         return self._replace(slack=0.0 if is_exact else total * self.max_length * 2.0**-50)

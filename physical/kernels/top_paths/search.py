@@ -12,7 +12,7 @@ import numpy as np
 from physical.kernels import heap
 from physical.kernels.arrays import DAWN, OPEN, Ints
 from physical.kernels.compiled import helper, inner, kernel
-from physical.kernels.journeys.arcs import TooMuchError
+from physical.kernels.errors import TooMuchError
 from physical.kernels.top_paths.bounds import Arcs, least_weight, may_finish
 from physical.kernels.top_paths.prefixes import (
     CONSECUTIVE,

@@ -21,7 +21,7 @@ from physical.kernels.journeys.legs import as_lists
 from physical.kernels.numbering import numbered
 from physical.kernels.sorting import dense_rank, stable_order
 from physical.kernels.top_paths.bounds import Arcs, rests_of
-from physical.kernels.top_paths.prefixes import CONTINUOUS, Goal
+from physical.kernels.top_paths.prefixes import CONTINUOUS, GRAIN, Goal
 from physical.kernels.top_paths.search import Periods, Problem, lightest
 
 STATE = "state"
@@ -39,10 +39,10 @@ def arcs_of(edges: pa.Table, directed: bool) -> pa.Table:
 
 
 def top_paths(goal: Goal, arcs: pa.Table, sources: pa.Table, targets: pa.Table) -> pa.Table:
-    """Among them the k best: `weight`, the `edges` and, if they are continuous, their period."""
+    """The k best paths: `weight`, the `edges` and, if they are continuous, their period."""
     arcs = arcs.take(_tie_order(arcs))
     weight = arcs["weight"].to_numpy()
-    goal = goal.with_slack(weight.max(initial=0), not (weight * 1024 % 1).any())
+    goal = goal.with_slack(weight.max(initial=0), not (weight / GRAIN % 1).any())
     problem, weights, parts = _problem(goal, arcs, sources, targets), np.empty(0), []
     for length in range(goal.min_length, goal.max_length + 1):
         below = weights[goal.k - 1] if len(weights) >= goal.k else np.inf

@@ -8,8 +8,9 @@ import pytest
 
 from physical.kernels import overlap
 from physical.kernels.arrays import DAWN, OPEN, with_columns
+from physical.kernels.errors import TooMuchError
 from physical.kernels.journeys import frontier, network, reach, sweep, whole
-from physical.kernels.journeys.arcs import LATEST_TIME, TooMuchError, Traversal
+from physical.kernels.journeys.arcs import LATEST_TIME, Traversal
 from physical.kernels.journeys.labels import ARRIVAL, HOPS, UNLIMITED, Rules
 from tests.support import journeys as model
 from tga.paths.journeys import OBJECTIVES

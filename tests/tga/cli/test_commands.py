@@ -157,3 +157,10 @@ def test_paths_take_whole_trips(run, tmp_path):
     assert [line.split(None, 5) for line in map(str.strip, out.splitlines()[2:])] == [
         [f"{7 * 86400}.000000", "1", "3", "2020-01-01", "2020-01-09", "[1, 2, 3]"]
     ]
+
+
+def test_hours_follow_the_wall_clock_for_periods_as_for_events(run, tmp_path):
+    path = tmp_path / "periods.csv"
+    path.write_text("src,dst,start,end\na,b,2020-07-01 08:00,2020-07-01 09:00\n")
+    out = run("centrality", path, "--resolution", "6 hours", "--timezone", "Europe/Oslo")[1]
+    assert out.splitlines()[2].split()[:4] == ["2020-07-01", "06:00:00", "2020-07-01", "12:00:00"]

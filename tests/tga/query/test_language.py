@@ -112,7 +112,9 @@ def test_mistakes(g, query, message):
         g.match(query)
 
 
-def test_a_hub_is_counted_without_listing_its_paths(spark, tmp_path, monkeypatch):
+def test_a_hub_is_counted_without_listing_its_paths(spark, tmp_path, monkeypatch, setting):
+    setting("spark.sql.codegen.wholeStage", "true")
+    setting("spark.sql.codegen.factoryMode", "FALLBACK")
     fans = 400_000
     edges = spark.range(1, fans + 1).selectExpr("id src", "0L dst", "0 start", "9 end", "'x' label")
     tga.TGraph(None, edges, on_invalid="trust").save(tmp_path)

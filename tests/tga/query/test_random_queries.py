@@ -24,7 +24,6 @@ def graphs(spark):
 @pytest.mark.parametrize("seed", range(QUERIES))
 def test_every_plan_agrees_with_brute_force(graphs, seed, monkeypatch, setting):
     monkeypatch.setattr(planner, "_LEAST_SHRINKAGE", 0)  # Folds wherever it may.
-    setting("spark.sql.codegen.wholeStage", "false")  # Compiling takes longer than running.
     setting("spark.sql.adaptive.enabled", "false")
     graph, model = graphs[[0, 1, 0, 1, 2][seed % 5]]
     query, rows = random_query(seed, model)

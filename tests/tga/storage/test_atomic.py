@@ -47,6 +47,7 @@ def kill_a_save(spark, *arguments):
     assert result.returncode == -signal.SIGKILL, result.stderr
 
 
+@pytest.mark.stress
 def test_saves_that_are_killed_one_after_another(spark, path):
     kill_a_save(spark, path, "overwrite", "open", "manifest.json', 'w")
     assert contents(path) == OLD

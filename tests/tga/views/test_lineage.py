@@ -6,6 +6,7 @@ from jobs.benchmark.lineage import BLAST_RADIUS, lineage
 from tests.support.compare import tuples
 from tga import TGraph
 from tga.cli import main
+from tga.query import joins
 
 TWO_HOPS = "MATCH (a:Job)-[w:WRITES_TO]->(f)-[r:IS_READ_BY]->(b)"
 PAIRS = f"{TWO_HOPS} RETURN DISTINCT a.id AS a, b.id AS b"
@@ -153,3 +154,37 @@ def test_a_view_that_outgrows_its_estimate_is_not_kept(graph, advice):
     tight = type(advice)(advice.views[:1], budget_rows=5)
     with pytest.warns(tga.DataWarning, match="more than the 5"):
         assert graph.with_views(tight).views == {}
+
+
+def test_a_plan_that_starts_inside_a_connector_can_still_be_forced(graph, paired):
+    assert "Chosen: f" in paired.explain_match(PAIRS, plan="f")
+    assert tuples(paired.match(PAIRS, plan="f")) == tuples(graph.match(PAIRS))
+
+
+def test_a_label_that_changes_inside_a_connector_cuts_paths_as_it_does_without():
+    states = [("a", 0, 10, "A"), ("m", 0, 5, "A"), ("m", 5, 10, "B"), ("b", 0, 10, "A")]
+    edges = [("a", "m", 0, 3, "x", None), ("m", "b", 6, 9, "y", None), ("a", "a", 0, 1, "z", "A")]
+    g = TGraph(
+        pd.DataFrame(states, columns=["id", "start", "end", "label"]),
+        pd.DataFrame(edges, columns=["src", "dst", "start", "end", "label", "kind"]),
+        on_invalid="trust",
+    ).cache()
+    plain = "MATCH (a)-[:x]->()-[:y]->(b) RETURN a.id, b.id"
+    viewed = g.with_views(tga.advise_views(g, plain).candidates)
+    assert uses_a_view(viewed, plain)
+    query = "MATCH (a)-[:x]->(m)-[:y]->(b)-[:z*0..1 {kind: m.label}]->(c) RETURN a.id, c.id"
+    assert tuples(viewed.match(query)) == tuples(g.match(query)) == []
+    viewed.unpersist()
+    assert not g.cache()._node.is_released
+    g.unpersist()
+
+
+def test_a_counted_row_is_repeated_without_one_array_of_that_length(spark):
+    rows = joins._repeated(spark.createDataFrame([(1,), (100_001,)], [joins.WEIGHT]))
+    assert tuples(rows.groupBy(joins.WEIGHT).count()) == [(1, 1), (100_001, 100_001)]
+    assert len(joins._repeated(spark.range(2**33, 2**33 + 1).toDF(joins.WEIGHT)).take(5)) == 5
+
+
+def test_a_label_that_the_graph_is_known_to_lack_gets_a_warning(graph, advice):
+    with pytest.warns(tga.DataWarning, match="None of the edges .* Did you mean 'WRITES_TO'"):
+        graph.summarize("Job", "WRITES")

@@ -1,0 +1,91 @@
+"""One web page with a time slider over the network."""
+
+import html
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+from string import Template
+from typing import Any
+
+from tga.errors import check_count, needed
+from tga.files import check_writable, whole_file
+from tga.graph import TGraph
+from tga.plot import style, tables
+from tga.plot.excerpt import excerpt_of
+from tga.plot.network import CANVAS, Drawing, colored
+from tga.plot.series import timeline_of
+from tga.plot.stages import Stages, stages_of
+from tga.time.domain import TimeDomain
+from tga.time.frames import in_ticks
+
+
+def explore(
+    graph: TGraph,
+    path: str | PathLike[str],
+    color: str | None = None,
+    max_vertices: int = 200,
+    max_times: int = 100,
+    title: str = "A graph over time",
+) -> None:
+    """Write a page, which works offline, with a time slider over the network and the timeline.
+
+    `color` names a vertex property. The page holds the ids of the vertices that it shows.
+
+    >>> tga.plot.explore(g.connected_components(), "page.html", color="component")
+    """
+    time, most = tables.time_of(graph), check_count("max_vertices", max_vertices, 1)
+    most_times = check_count("max_times", max_times, 2)
+    check_writable(Path(path))
+    vertices = in_ticks(colored(graph, color), time).localCheckpoint()
+    edges = in_ticks(graph.edges.select("src", "dst", "start", "end"), time)
+    periods = tables.held(graph.timeline(), time)
+    stages = stages_of(periods, time, most_times)
+    excerpt = excerpt_of(vertices, edges, stages, most)
+    drawing = Drawing(excerpt, color, graph.directed)
+    network = style.figure([], "", margin=dict.fromkeys("lrtb", 0), uirevision=1, **CANVAS)
+    data = {
+        "layout": network.to_dict()["layout"],
+        "timeline": timeline_of(periods, time).to_dict(),
+        "stages": [
+            _stage(drawing, stages, number, time, periods.is_open) for number in range(len(stages))
+        ],
+    }
+    notes = excerpt.note or "Every vertex is shown.", _about(stages, time), _about_colors(color)
+    page = Template(files(__package__).joinpath("explorer.html").read_text("utf-8")).substitute(
+        title=html.escape(title),
+        notes=html.escape(" ".join(notes)),
+        # Plotly escapes "<", so no id can end the script.
+        data=needed("plotly.io.json", extra="plot").to_json_plotly(data),
+        plotly=needed("plotly.offline", extra="plot").get_plotlyjs(),
+    )
+    with whole_file(Path(path)) as draft:
+        draft.write_text(page, "utf-8")
+
+
+def _stage(
+    drawing: Drawing, stages: Stages, number: int, time: TimeDomain, is_open: bool
+) -> dict[str, Any]:
+    bounds = stages.bounds[number : number + 2]
+    start, end = (style.label(time, tick) for tick in bounds)
+    traces = drawing.traces(number)
+    shown = f"{len(traces[-1]['x']):,} vertices and {len(traces[0]['x']) // 3:,} connections shown"
+    return {
+        "label": f"from {start} on"
+        if is_open and number == len(stages) - 1
+        else f"{start} to {end}",
+        "shown": shown,
+        "period": style.on_axis(time, bounds),
+        "traces": style.figure(traces, "").to_dict()["data"],  # Packs the arrays.
+    }
+
+
+def _about(stages: Stages, time: TimeDomain) -> str:
+    if stages.length is None:
+        return "Each step of the slider is a period in which nothing changes."
+    length = f"{stages.length} ticks" if time.is_integer else stages.length
+    return f"Each step of the slider shows all that exists at some time in a window of {length}."
+
+
+def _about_colors(color: str | None) -> str:
+    size = "A dot's size is its number of connections"
+    return f"{size}." if color is None else f"{size}, and its colour is {color}."

@@ -1,0 +1,130 @@
+"""Numbers over time, as steps."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import NumericType
+
+from physical.kernels.arrays import END, START
+from tga.errors import ArgumentError, check_count
+from tga.graph import TGraph
+from tga.plot import style, tables
+from tga.plot.tables import Held
+from tga.time.domain import TimeDomain
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+_MOST_STEPS = 1000
+"""About the pixels across a picture."""
+
+
+def timeline(graph: TGraph) -> "Figure":
+    """The numbers of vertices and edges over time.
+
+    >>> tga.plot.timeline(g).show()
+    """
+    time = tables.time_of(graph)
+    return timeline_of(tables.held(graph.timeline(), time), time)
+
+
+def timeline_of(periods: Held, time: TimeDomain) -> "Figure":
+    """The picture of the rows of `TGraph.timeline`."""
+    both = "stack(2, 'vertices', double(vertices), 'edges', double(edges)) AS (id, value)"
+    rows = periods.rows.selectExpr(START, END, both)
+    traces, note = _lines(periods._replace(rows=rows), ["vertices", "edges"], time)
+    return style.figure(traces, "Vertices and edges", note, yaxis_rangemode="tozero")
+
+
+def top_vertices(graph: TGraph, name: str, k: int = 5) -> "Figure":
+    """The numeric property `name` over time, for the `k` vertices with the most area under it.
+
+    >>> tga.plot.top_vertices(g.pagerank(), "pagerank")
+    """
+    time, k = tables.time_of(graph), check_count("k", k, 1)
+    if not isinstance(kind := tables.property_type(graph, name), NumericType):
+        raise ArgumentError(f"{name!r} is {kind.simpleString()}, and a line needs numbers.")
+    values = tables.vertex_values(graph, name).withColumn("value", F.col("value").cast("double"))
+    states = tables.held(values.where(F.abs("value") < np.inf), time, f"No vertex has a {name!r}")
+    areas = states.rows.groupBy("id").agg(F.expr("sum(value * (end - start)) AS area"))
+    ids = [row.id for row in areas.orderBy(F.desc("area"), "id").limit(k).collect()]
+    traces, note = _lines(states._replace(rows=states.rows.where(F.col("id").isin(ids))), ids, time)
+    layout = {"legend_title_text": "vertex", "showlegend": True}
+    return style.figure(traces, f"{name} of the top {len(ids)} vertices", note, **layout)
+
+
+def _lines(series: Held, ids: list[Any], time: TimeDomain) -> tuple[list[dict[str, Any]], str]:
+    """A line for each id in rows of `id, start, end, value`, and what to say about them."""
+    most = _MOST_STEPS * len(ids)
+    steps = series.rows.limit(most + 1).toArrow().to_pandas()
+    notes = ["The last values still hold."] * series.is_open
+    if len(steps) > most:
+        steps = _in_slices(series).toArrow().to_pandas()
+        notes += [f"Time is cut into up to {_MOST_STEPS:,} slices: each has its mean and range."]
+    traces = []
+    for number, each in enumerate(ids):
+        own, color = steps[steps["id"] == each].sort_values(START), style.color(number)
+        common = {"type": "scatter", "mode": "lines", "legendgroup": str(number)}
+        if "low" in own:
+            x, y = _band(own, time)
+            band = {"fill": "toself", "fillcolor": style.faded(color, 0.2), "line": {"width": 0}}
+            traces.append(
+                common | band | {"x": x, "y": y, "showlegend": False, "hoverinfo": "skip"}
+            )
+        x, y = _staircase(own, time)
+        line = {"line": {"color": color, "width": 2}, "name": style.text(each)}
+        traces.append(common | line | {"x": x, "y": y})
+    return traces, " ".join(notes)
+
+
+def _in_slices(series: Held) -> DataFrame:
+    """The mean by duration, and the `low` and `high`, of each id in each slice of time."""
+    origin, width = series.start, -((series.start - series.end) // _MOST_STEPS)
+    first, last = (f"({tick} - ({origin})) div {width}" for tick in (START, f"{END} - 1"))
+    pieces = series.rows.selectExpr("*", f"explode(sequence({first}, {last})) AS slice").selectExpr(
+        "id",
+        "slice",
+        "value",
+        f"greatest(start, {origin} + slice * {width}) AS start",
+        f"least(end, {origin} + (slice + 1) * {width}) AS end",
+    )
+    return pieces.groupBy("id", "slice").agg(
+        F.min(START).alias(START),
+        F.max(END).alias(END),
+        F.expr("sum(value * (end - start)) / sum(end - start) AS value"),
+        F.min("value").alias("low"),
+        F.max("value").alias("high"),
+    )
+
+
+def _staircase(steps: pd.DataFrame, time: TimeDomain) -> tuple[list[Any], list[Any]]:
+    """The corners of a line that breaks where there is no value."""
+    x: list[Any] = []
+    y: list[Any] = []
+    for run in _unbroken(steps):
+        x += [None, *_corners(run, time)]
+        y += [None, *np.repeat(run["value"], 2)]
+    return x[1:], y[1:]
+
+
+def _band(steps: pd.DataFrame, time: TimeDomain) -> tuple[list[Any], list[Any]]:
+    """The outlines of the areas between `low` and `high`."""
+    x: list[Any] = []
+    y: list[Any] = []
+    for run in _unbroken(steps):
+        corners = _corners(run, time)
+        x += [None, *corners, *reversed(corners)]
+        y += [None, *np.repeat(run["high"], 2), *np.repeat(run["low"][::-1], 2)]
+    return x[1:], y[1:]
+
+
+def _unbroken(steps: pd.DataFrame) -> list[pd.DataFrame]:
+    start, end = steps[START].to_numpy(), steps[END].to_numpy()
+    return [run for _, run in steps.groupby(np.cumsum(start != np.roll(end, 1)))]
+
+
+def _corners(run: pd.DataFrame, time: TimeDomain) -> list[Any]:
+    return style.on_axis(time, run[[START, END]].to_numpy().ravel())

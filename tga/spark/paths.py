@@ -1,0 +1,9 @@
+"""Paths as Spark reads them."""
+
+import os
+import re
+
+
+def literally(path: str) -> str:
+    """The pattern that matches this path alone."""
+    return re.sub(r"([][{}*?\\])", r"\\\1", path) if os.sep == "/" else path
