@@ -5,6 +5,7 @@ import gc
 import platform
 import sys
 from functools import cache
+from zipimport import zipimporter
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
@@ -15,6 +16,15 @@ def start_task() -> None:
     """Prepare this worker for many short tasks."""
     _reuse_freed_memory()
     _freeze_modules()
+    _forget_archives()
+
+
+def _forget_archives() -> None:
+    """Older PySparks have Python read the index of their archives again before each task, once for
+    every package in them that it knows. An import that needs one finds it anew."""
+    for path, finder in list(sys.path_importer_cache.items()):
+        if isinstance(finder, zipimporter):
+            del sys.path_importer_cache[path]
 
 
 def _freeze_modules() -> None:
