@@ -4,6 +4,9 @@ Every edge's end is known when it starts. That allows a forest in which each ver
 lesser vertex that it stays connected to until a known period, and in which two vertices are
 connected for exactly as long as all links on the path between them last. So when a link expires
 there is no replacement to search for, and each root is the least vertex of its component.
+
+Where edges hardly outlast a period, there is nothing to carry over, and a plain union-find for
+each period is several times as fast.
 """
 
 import numpy as np
@@ -18,18 +21,69 @@ from physical.kernels.grouping import rows_by
 # The columns of the forest. A link bears the number and the expiry of the edge that it stems from.
 _PARENT, _EXPIRY, _EDGE, _CHILD, _NEXT, _PREVIOUS, _ATTACHED, _MARKED = range(8)
 _NONE = -1
+_SHORT_LIFE = 3
+"""In periods, on average."""
 
 Links = NDArray[np.int32]
 
 
 def components(block: Block, name: str) -> pa.Table:
     """The least id in each vertex's weakly connected component."""
-    states = _components(*block.with_vertices_as_loops(), len(block.ids), len(block.times))
+    src, dst, first, stop = block.with_vertices_as_loops()
+    sizes = len(block.ids), len(block.times)
+    if (stop - first).sum() <= _SHORT_LIFE * len(src):
+        states = _anew_in_each_period(src, dst, first, stop, *sizes)
+    else:
+        states = _from_period_to_period(src, dst, first, stop, *sizes)
     return block.table(states, name, block.ids.take(states[3::4]))
 
 
 @kernel
-def _components(src: Ints, dst: Ints, first: Ints, stop: Ints, vertices: int, times: int) -> Ints:
+def _anew_in_each_period(
+    src: Ints, dst: Ints, first: Ints, stop: Ints, vertices: int, times: int
+) -> Ints:
+    entering_at, entering = rows_by(first, times)
+    shown, since, states = new_log(vertices)
+    label, alive = np.full(vertices, ABSENT, np.int64), np.empty(len(src), np.int64)
+    before, now = np.empty(vertices, np.int64), np.empty(vertices, np.int64)
+    used = staying = present = 0
+    for period in range(times):
+        before, now, earlier, present = now, before, present, 0
+        for vertex in before[:earlier]:
+            label[vertex] = ABSENT
+        edges, staying = staying, 0
+        for edge in entering[entering_at[period] : entering_at[period + 1]]:
+            alive[edges] = edge
+            edges += 1
+        for edge in alive[:edges]:
+            for vertex in (src[edge], dst[edge]):
+                if label[vertex] == ABSENT:
+                    label[vertex] = now[present] = vertex
+                    present += 1
+            a, b = _root(label, src[edge]), _root(label, dst[edge])
+            label[max(a, b)] = min(a, b)
+            if stop[edge] > period + 1:
+                alive[staying] = edge
+                staying += 1
+        for vertex in now[:present]:
+            label[vertex] = _root(label, vertex)
+        states, used = record(period, before[:earlier], label, shown, since, states, used)
+        states, used = record(period, now[:present], label, shown, since, states, used)
+    return states[:used]
+
+
+@inner
+def _root(parent: Ints, vertex: int) -> int:
+    while parent[vertex] != vertex:
+        parent[vertex] = parent[parent[vertex]]
+        vertex = parent[vertex]
+    return vertex
+
+
+@kernel
+def _from_period_to_period(
+    src: Ints, dst: Ints, first: Ints, stop: Ints, vertices: int, times: int
+) -> Ints:
     entering_at, entering = rows_by(first, times)
     leaving_at, leaving = rows_by(stop, times)
     shown, since, states = new_log(vertices)

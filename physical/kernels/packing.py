@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from physical.kernels.arrays import Ints, changes, whole
-from physical.kernels.sorting import stable_order
+from physical.kernels.sorting import has_few_values, stable_order
 
 _WAS_INT64 = {b"int64": b""}
 _FEW_VALUES = 256
@@ -27,8 +27,9 @@ def pack(table: pa.Table, buckets: Ints) -> tuple[Ints, Ints, pa.Array]:
     firsts = np.flatnonzero(changes(buckets))
     counts = np.diff(firsts, append=len(buckets))
     sink, offsets = pa.BufferOutputStream(), [0]
+    schema, options = rows.schema, pa.ipc.IpcWriteOptions()  # Made anew, they outweigh a parcel.
     for first, count in zip(firsts.tolist(), counts.tolist(), strict=True):
-        with pa.ipc.new_stream(sink, rows.schema) as writer:
+        with pa.ipc.new_stream(sink, schema, options=options) as writer:
             writer.write_batch(rows.slice(first, count))
         offsets.append(sink.tell())
     buffers = [None, pa.py_buffer(np.array(offsets, np.int64)), sink.getvalue()]
@@ -65,7 +66,7 @@ def _narrowest(values: pa.Array) -> pa.Array:
     for kind in (np.int8, np.int16, np.int32):
         if np.iinfo(kind).min <= least and greatest <= np.iinfo(kind).max:
             return pa.array(numbers.astype(kind))
-    if len(np.unique(numbers[:: len(numbers) // (4 * _FEW_VALUES) + 1])) <= _FEW_VALUES:
+    if has_few_values(numbers):
         encoded = pc.dictionary_encode(values)
         if len(encoded.dictionary) <= _FEW_VALUES:
             return pa.DictionaryArray.from_arrays(

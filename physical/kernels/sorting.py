@@ -1,8 +1,15 @@
 """Sorting and ranking of int64 arrays."""
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from physical.kernels.arrays import Ints, changes
+from physical.kernels.compiled import inner, kernel
+
+_LONG = 4096
+"""For fewer values, NumPy's sort is as quick as anything."""
+_DIGIT_BITS, _MOST_DIGITS = 11, 4
 
 
 def extent(values: Ints) -> tuple[int, int]:
@@ -18,12 +25,16 @@ def stable_order(values: Ints) -> Ints:
     least, span = extent(values)
     index_bits = len(values).bit_length()
     if span.bit_length() + index_bits > 63:
-        values, least = dense_rank(values)[0], 0
+        values, distinct = dense_rank(values)
+        least, span = 0, len(distinct)
     # Sorting values with the index in their low bits is several times faster than argsort.
     packed = values - least
     packed <<= index_bits
     packed |= np.arange(len(values))
-    packed.sort()
+    if len(values) >= _LONG and span.bit_length() <= _DIGIT_BITS * _MOST_DIGITS:
+        packed = _radix_sorted((packed,), index_bits, span.bit_length())
+    else:
+        packed.sort()
     packed &= (1 << index_bits) - 1
     return packed
 
@@ -37,18 +48,26 @@ def dense_rank(values: Ints) -> tuple[Ints, Ints]:
     """The rank of each value among the distinct values, and one row for each rank."""
     count = len(values)
     least, span = extent(values)
-    if span <= 2 * count:
-        shifted = values - least
-        row_of = np.full(span, -1)
-        row_of[shifted] = np.arange(count)
-        occurs = row_of >= 0
-        return (np.cumsum(occurs) - 1)[shifted], row_of[occurs]
+    if count >= _LONG and span <= 64 * count:
+        return _ranks_in_range(values, least, span)
+    if count >= _LONG and has_few_values(values):
+        encoded = pc.dictionary_encode(pa.array(values))
+        order = np.argsort(encoded.dictionary.to_numpy())
+        rank = np.argsort(order)[encoded.indices.to_numpy()]
+        row_of = np.empty(len(order), np.int64)
+        row_of[rank] = np.arange(count)
+        return rank, row_of
     packable = span.bit_length() + count.bit_length() <= 63
     order = stable_order(values) if packable else np.argsort(values)
     is_new = changes(values[order])
     rank = np.empty(count, np.int64)
     rank[order] = np.cumsum(is_new) - 1
     return rank, order[is_new]
+
+
+def has_few_values(values: Ints) -> bool:
+    """Whether a sample of about a thousand has at most 256 different ones."""
+    return len(np.unique(values[:: len(values) // 1024 + 1])) <= 256
 
 
 def pair_codes(major: Ints, minor: Ints) -> Ints:
@@ -63,3 +82,49 @@ def pair_codes(major: Ints, minor: Ints) -> Ints:
     codes *= extents[1][1]
     codes += parts[1] - extents[1][0]
     return codes
+
+
+@kernel
+def _radix_sorted(arrays: tuple[Ints], lowest: int, bits: int) -> Ints:
+    """Stable, by so many bits from the lowest. It overwrites the array."""
+    values, digits = arrays[0], (bits + _DIGIT_BITS - 1) // _DIGIT_BITS
+    width = (bits + digits - 1) // digits
+    spare, mask = np.empty_like(values), (1 << width) - 1
+    for shift in range(lowest, lowest + bits, width):
+        places = np.zeros(mask + 2, np.int64)
+        for value in values:
+            places[((value >> shift) & mask) + 1] += 1
+        for digit in range(mask):
+            places[digit + 1] += places[digit]
+        for value in values:
+            digit = (value >> shift) & mask
+            spare[places[digit]] = value
+            places[digit] += 1
+        values, spare = spare, values
+    return values
+
+
+@kernel
+def _ranks_in_range(values: Ints, least: int, span: int) -> tuple[Ints, Ints]:
+    """With a bit for each integer of the range, a rank is the number of ones before a value's."""
+    words = np.zeros(span // 32 + 1, np.int64)
+    for value in values:
+        words[(value - least) >> 5] |= 1 << ((value - least) & 31)
+    distinct = 0
+    for place, word in enumerate(words):  # The upper half of a word takes the ones before it.
+        words[place] |= distinct << 32
+        distinct += _ones(word)
+    rank, row_of = np.empty(len(values), np.int64), np.empty(distinct, np.int64)
+    for row, value in enumerate(values):
+        word = words[(value - least) >> 5]
+        rank[row] = (word >> 32) + _ones(word & ((1 << ((value - least) & 31)) - 1))
+        row_of[rank[row]] = row
+    return rank, row_of
+
+
+@inner
+def _ones(bits: int) -> int:
+    """Of a 32-bit number."""
+    bits -= (bits >> 1) & 0x55555555
+    bits = (bits & 0x33333333) + ((bits >> 2) & 0x33333333)
+    return (((bits + (bits >> 4)) & 0x0F0F0F0F) * 0x01010101 >> 24) & 0xFF

@@ -42,7 +42,7 @@ def test_the_limit_warns_and_the_type_widens():
     result = path(1).pregel("x", 1, "1", "count", "x / 2", max_iterations=2)
     with pytest.warns(tga.ConvergenceWarning, match="after 2 supersteps") as warned:
         assert tuples(result.vertices) == [(0, 0, 9, 0.25), (1, 0, 9, 0.25)]
-    assert warned[0].filename == __file__
+    assert warned.pop(tga.ConvergenceWarning).filename == __file__
 
 
 @pytest.mark.parametrize(

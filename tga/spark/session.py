@@ -37,6 +37,11 @@ LOCAL_SETTINGS = {
     "spark.ui.showConsoleProgress": "false",
     "spark.shuffle.compress": "false",
     "spark.buffer.pageSize": "4m",  # Every join, sort and aggregate clears one, else of 64 MB.
+    # With 64 MB, a shuffle often makes one task more than there are cores.
+    "spark.sql.adaptive.advisoryPartitionSizeInBytes": "20m",
+    # They detect what a retried task did differently, and here none is retried.
+    "spark.sql.shuffle.orderIndependentChecksum.enabled": "false",
+    "spark.sql.shuffle.orderIndependentChecksum.enableFullRetryOnMismatch": "false",
 }
 
 

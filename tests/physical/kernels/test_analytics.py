@@ -1,5 +1,7 @@
 """The analytics' kernels against the model."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -37,8 +39,19 @@ EDGES = st.lists(
     ),
     max_size=45,
 )
+
+
+def components_if_short_is(periods):
+    def kernel(block, _):
+        with patch("physical.kernels.components._SHORT_LIFE", periods):
+            return components(block, "x")
+
+    return kernel
+
+
 KERNELS = {
-    "connected_components": (lambda b, _: components(b, "x"), ()),
+    "connected_components": (components_if_short_is(0), ()),
+    "connected_components anew": (components_if_short_is(99), ()),
     "strongly_connected_components": (lambda b, _: strong_components(b, "x"), ()),
     "degree": (lambda b, directed: degree(b, "x", True, not directed), ("in",)),
     "pagerank": (lambda b, directed: pagerank(b, "x", directed, 0.8, 3, 0), (0.8, 3)),
@@ -75,7 +88,10 @@ def test_a_kernel_agrees_with_the_model(analytic, edges, directed):
     ]
     if analytic != "shortest_paths":
         assert_coalesced(states)
-    actual, expected = Model.of(states, []), getattr(model, analytic)(*arguments, name="x")
+    actual, expected = (
+        Model.of(states, []),
+        getattr(model, analytic.split()[0])(*arguments, name="x"),
+    )
     for time in range(17):
         assert is_close(actual.at(time).vertices, expected.at(time).vertices)
 

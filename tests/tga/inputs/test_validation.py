@@ -40,7 +40,7 @@ def test_every_kind_of_fault_is_counted_and_shown():
 def test_repair_clips_drops_and_lets_the_later_row_win():
     with pytest.warns(tga.DataWarning, match="3 edge period.*: clipped") as warned:
         g = TGraph(VERTICES, EDGES, on_invalid="repair")
-    assert warned[0].filename == __file__
+    assert warned.pop(tga.DataWarning).filename == __file__
     vertices = [(1, 0, 3, "a"), (1, 3, 5, "b"), (1, 5, 9, "a"), (2, 2, 4, "d"), (2, 4, None, "c")]
     assert tuples(g.vertices) == vertices
     assert tuples(g.edges) == [(1, 2, 2, 6, 1), (1, 2, 6, 7, 2), (1, 2, 7, 9, 1)]

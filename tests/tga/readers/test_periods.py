@@ -55,8 +55,8 @@ def test_what_a_change_means(file):
     )
     with pytest.warns(tga.DataWarning) as warned:
         g = tga.read_changes(log, directed=False, on_invalid="repair")
-    assert "Ignored 2 deletion(s)" in str(warned[0].message)
-    assert "1 change(s)" in str(warned[1].message)
+    assert "Ignored 2 deletion(s)" in str(warned.pop(tga.DataWarning).message)
+    assert "1 change(s)" in str(warned.pop(tga.DataWarning).message)
     assert tuples(g.edges) == [
         (1, 2, 1, 3, 5),
         (1, 2, 3, 4, 6),

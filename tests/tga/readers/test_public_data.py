@@ -26,7 +26,7 @@ def test_bitcoin():
     path = data_set("soc-sign-bitcoinotc.csv")
     with pytest.warns(tga.DataWarning) as warned:
         g = tga.read_events(path, resolution="1 day")
-    assert "src=0, dst=1, time=3" in str(warned[0].message)
+    assert "src=0, dst=1, time=3" in str(warned.pop(tga.DataWarning).message)
     log = pd.read_csv(path, names=["src", "dst", "rating", "time"])
     days = pd.to_datetime(log.time, unit="s", utc=True).dt.floor("D")
     expected = sorted(zip(log.src, log.dst, days, log.rating, strict=True))
