@@ -1,5 +1,7 @@
 """Sorting and ranking of int64 arrays."""
 
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -123,7 +125,7 @@ def _ranks_in_range(values: Ints, least: int, span: int) -> tuple[Ints, Ints]:
 
 
 @inner
-def _ones(bits: int) -> int:
+def _ones(bits: Any) -> int:
     """Of a 32-bit number."""
     bits -= (bits >> 1) & 0x55555555
     bits = (bits & 0x33333333) + ((bits >> 2) & 0x33333333)

@@ -7,6 +7,7 @@ from typing import Any
 
 from pyspark.sql import DataFrame
 
+from physical.cluster import parallelism
 from tga.compiler import planning as planning_of
 from tga.compiler.settings import MAX_MATCH_ROWS, Settings
 from tga.errors import LimitError, check_choice
@@ -54,7 +55,9 @@ class PlannedQuery:
         tables = {view.name: view.tables or {} for view in self.views}
         if leaf.connectors:
             frames = (tables[name][PATHS] for name in leaf.connectors)
-            return reduce(lambda a, b: a.unionByName(b, allowMissingColumns=True), frames)
+            paths = reduce(lambda a, b: a.unionByName(b, allowMissingColumns=True), frames)
+            # Else Spark compiles, and starts tasks for, the joins of each connector apart.
+            return paths.coalesce(parallelism(self.node.spark)) if leaf.connectors[1:] else paths
         subgraph = tables[leaf.summarizer][leaf.side.value] if leaf.summarizer else None
         statistics = statistics_of(self.node)
         return bindings(self.node, statistics, leaf.side, leaf.labels, leaf.mentions, subgraph)
