@@ -5,6 +5,7 @@ from html import escape
 
 from physical.kernels.arrays import OPEN
 from tga.plan import nodes as n
+from tga.plan.facts import unwrapped
 from tga.plan.schema import Side
 from tga.query.census import known_statistics
 from tga.time.domain import ALWAYS
@@ -39,8 +40,7 @@ def summary_html(node: n.Node, views: Iterable[str]) -> str:
 
 
 def _stored_lifetime(node: n.Node) -> str:
-    while isinstance(node, n.Cached | n.Using | n.Repartition):
-        node = node.child
+    node = unwrapped(node)
     if not (isinstance(node, n.VertexTable) and node.stored and node.period == ALWAYS):
         return ""
     if (life := node.stored.lifetime) is None:

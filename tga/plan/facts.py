@@ -79,6 +79,13 @@ def keeps_topology(node: n.Node) -> bool:
     )
 
 
+def unwrapped(node: n.Node) -> n.Node:
+    """The same graph, without what says only how to keep or run it."""
+    while isinstance(node, n.Cached | n.Using | n.Repartition):
+        node = node.child
+    return node
+
+
 def same_lifetime(node: n.Node) -> n.Node | None:
     """An input that starts and ends with this graph."""
     match node:

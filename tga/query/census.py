@@ -16,6 +16,7 @@ from physical.kernels.arrays import END, START, whole
 from tga.compiler import planning
 from tga.compiler.steps import COALESCED
 from tga.plan import nodes as n
+from tga.plan.facts import unwrapped
 from tga.plan.schema import EDGES, ENDS, VERTICES, Side
 from tga.query.statistics import Degrees, Histogram, Label, LabelStatistics, Statistics, key_of
 from tga.query.tables import has_label, label_of, states_of
@@ -36,12 +37,12 @@ def statistics_of(node: n.Node) -> Statistics:
 
 def remembered(node: n.Node, key: Hashable, compute: Callable[[], Fact]) -> Fact:
     """A fact about a graph's rows, which is computed once whether or not it is cached."""
-    return _owner(node).remember(key, compute)
+    return unwrapped(node).remember(key, compute)
 
 
 def known_statistics(node: n.Node) -> Statistics | None:
     """If having them takes no job."""
-    owner = _owner(node)
+    owner = unwrapped(node)
     if isinstance(owner, n.VertexTable) and owner.stored and (found := owner.stored.statistics):
         return owner.remember(_KEY, lambda: Statistics.from_json(found))
     return owner.recall(_KEY)
@@ -54,12 +55,6 @@ def has_few_labels(node: n.Node) -> bool:
         states_of(node, side).select(label_of(node.schema, side)).distinct() for side in sides
     )
     return bool(sides) and all(each.count() <= _FEW_LABELS for each in labels)
-
-
-def _owner(node: n.Node) -> n.Node:
-    while isinstance(node, n.Cached | n.Using | n.Repartition):
-        node = node.child
-    return node
 
 
 def _census(node: n.Node) -> Statistics:

@@ -8,10 +8,13 @@ from typing import Any
 from pyspark.sql import DataFrame
 
 from physical.cluster import parallelism
+from physical.kernels.events import Holding
 from tga.compiler import planning as planning_of
 from tga.compiler.settings import MAX_MATCH_ROWS, Settings
-from tga.errors import LimitError, check_choice
-from tga.plan.nodes import Node
+from tga.errors import LimitError, check_choice, warn
+from tga.plan.facts import unwrapped
+from tga.plan.nodes import Events, Node
+from tga.plan.schema import EDGES
 from tga.query.binding import Bound, bind
 from tga.query.census import statistics_of
 from tga.query.checking import blaming, check_functions
@@ -77,12 +80,27 @@ def match(
             f"{most:,}. Narrow it with labels, conditions, shorter paths or slice(), return only "
             f"counts or DISTINCT ends, or raise the Spark setting {MAX_MATCH_ROWS}."
         )
+    _warn_of_instants(node, chosen)
     with blaming(node, ready.bound):
         rows = ready.rows(bool(query.over_time))
         outputs = list(chosen.terms[0].problem.shape.outputs)
         result = returned(rows, outputs, query, node.schema.time)
         _ = result.schema  # Spark Connect looks only now.
         return result
+
+
+def _warn_of_instants(node: Node, plan: Plan) -> None:
+    """A pattern across time finds nothing where vertices last no longer than their events."""
+    source = unwrapped(node)
+    if not isinstance(source, Events) or source.holding != Holding():
+        return
+    for problem, _, _ in plan.terms:
+        if not problem.shape.is_continuous and sum(e.side is EDGES for e in problem.leaves) > 1:
+            warn(
+                "Each vertex here exists only at the instants of its events, so a pattern cannot "
+                "join events at different times. Read them with vertices='since_first'."
+            )
+            return
 
 
 def explain_match(
