@@ -12,7 +12,7 @@ demo: $(VENV)/.examples
 	done
 
 test: $(VENV)/.dev $(VENV)/.jars
-	$(BIN)/pytest -q --numprocesses 2 --dist loadfile -m "not stress"
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder -m "not stress"
 
 stress: $(VENV)/.dev
 	$(BIN)/pytest -q -m stress

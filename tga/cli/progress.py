@@ -47,7 +47,7 @@ def showing_progress() -> Iterator[None]:
 
 def _activity() -> list[RenderableType]:
     context = SparkContext._active_spark_context
-    if context is None or context._jsc is None:
+    if context is None or getattr(context, "_jsc", None) is None:
         return ["waiting for Spark"]  # It is starting, or it is a Spark Connect server.
     with suppress(Py4JError):
         tracker = context.statusTracker()

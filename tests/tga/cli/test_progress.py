@@ -3,6 +3,7 @@ import sys
 import threading
 
 import pytest
+from pyspark import SparkContext
 
 from tga.cli import progress
 
@@ -42,3 +43,8 @@ def test_a_pipe_sees_nothing(spark, capfd):
     with progress.showing_progress():
         spark.range(1).collect()
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_context_that_is_half_made_is_waited_for(monkeypatch):
+    monkeypatch.setattr(SparkContext, "_active_spark_context", object.__new__(SparkContext))
+    assert progress._activity() == ["waiting for Spark"]
