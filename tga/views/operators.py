@@ -81,12 +81,12 @@ def summary(
         raise ArgumentError("vertex_agg resolves the properties of supervertices: give those too.")
     if named[EDGES] and supervertices is None and not superedges:
         raise ArgumentError("edge_agg needs supervertices, or superedges=True.")
+    whole = node
     for side in Side:
-        _warn_of_unknown(
-            node, side, [*_listed(kept[side], "Labels"), *_listed(dropped[side], "Labels")]
-        )
-    for side in Side:
-        node = _with_labels(node, side, kept[side], dropped[side])
+        keep = None if kept[side] is None else _listed(kept[side], "Labels")
+        drop = None if dropped[side] is None else _listed(dropped[side], "Labels")
+        _warn_of_unknown(whole, side, [*(keep or ()), *(drop or ())])
+        node = _with_labels(node, side, keep, drop)
     if superedges and supervertices is not None:  # Grouping merges all edges of one label.
         node = sets.with_created_edges(
             node, _told_apart_by_key(node), None, dict.fromkeys(Side), "any"

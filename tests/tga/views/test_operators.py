@@ -82,3 +82,9 @@ def test_summarizers():
 def test_mistakes_are_named(layered, call, message):
     with pytest.raises(tga.Error, match=message):
         call(layered[0])
+
+
+def test_labels_may_come_from_an_iterator():
+    edges = pd.DataFrame({"src": 1, "dst": 2, "start": 0, "end": 1, "label": ["x", "y"]})
+    g = tga.TGraph(None, edges, on_invalid="trust")
+    assert tuples(g.summarize(edge_labels=iter(["x"])).edges) == [(1, 2, 0, 1, "x")]
