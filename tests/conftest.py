@@ -48,6 +48,13 @@ def setting(spark):
         spark.conf.unset(key) if value is None else spark.conf.set(key, value)
 
 
+@pytest.fixture
+def nothing_is_cached(spark):
+    """Tells whether Spark's cache is empty, whatever earlier tests have left in it."""
+    spark.catalog.clearCache()
+    return spark._jsparkSession.sharedState().cacheManager().isEmpty
+
+
 @pytest.fixture(scope="session")
 def collegemsg():
     return tga.examples.collegemsg()

@@ -15,6 +15,8 @@ import pytest
 
 from tga.cli import main
 
+pytestmark = pytest.mark.stress
+
 ROOT = Path(__file__).parents[2]
 BIN = Path(sys.executable).parent
 ANALYSES = "communities", "centrality", "influence"
@@ -87,7 +89,6 @@ def executors_of(process):
     return found
 
 
-@pytest.mark.stress
 def test_spark_submit_to_executors_one_of_which_is_killed(expected, collegemsg, tmp_path):
     events = tmp_path / "events"
     events.mkdir()

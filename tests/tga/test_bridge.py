@@ -22,7 +22,7 @@ def test_a_snapshot_as_a_graphframe(jar):
     assert in_degrees == {v: d for v, d in model.networkx(model.at(2)).in_degree if d} != {}
 
 
-def test_an_algorithm_on_every_representative_graph(jar, spark):
+def test_an_algorithm_on_every_representative_graph(jar):
     g, model = random_graph(2, DATES)
     period = DATES.time(5), DATES.time(7)
 
@@ -35,10 +35,9 @@ def test_an_algorithm_on_every_representative_graph(jar, spark):
         g.slice(*period).run_graphframes(least_ids),
         model.slice(*period).connected_components("least"),
     )
-    spark.catalog.clearCache()  # GraphFrames leaves its results cached.
 
 
-def test_vertices_without_a_result_stay_and_open_ends_stay_open(jar, spark):
+def test_vertices_without_a_result_stay_and_open_ends_stay_open(jar, nothing_is_cached):
     g, model = random_graph(4)
     expected = (
         model.slice(8)
@@ -46,7 +45,7 @@ def test_vertices_without_a_result_stay_and_open_ends_stay_open(jar, spark):
         .map("vertices", outDegree=lambda v: v.outDegree or None)
     )
     assert_same(g.slice(8).run_graphframes(lambda graph: graph.outDegrees), expected, ["vertices"])
-    assert spark._jsparkSession.sharedState().cacheManager().isEmpty()
+    assert nothing_is_cached()
 
 
 def test_mistakes(jar):

@@ -210,13 +210,14 @@ def test_a_graph_without_edges():
     ]
 
 
-def test_cache_and_repartition(spark):
+def test_cache_and_repartition(nothing_is_cached):
     g, model = random_graph(16)
     spread = g.repartition(3)
     assert spread.edges.rdd.getNumPartitions() == 3
     assert spread.cache() is spread
     assert_same(spread.slice(0, 5), model.slice(0, 5))
     assert "InMemoryRelation" in spread.vertices._jdf.queryExecution().toString()
+    assert not nothing_is_cached()
     spread.unpersist()
-    assert spark._jsparkSession.sharedState().cacheManager().isEmpty()
+    assert nothing_is_cached()
     assert_same(spread, model, ["edges"])
