@@ -52,6 +52,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--folder", type=Path, default=Path(".benchmark"), help="for the inputs")
     given = parser.parse_args()
+    given.folder.mkdir(parents=True, exist_ok=True)
     options = Options(given.folder, given.events, given.repeats, given.only)
     spark = tga.session({"spark.driver.memory": "8g"} | graphframes_jars(), graphframes=True)
     usual, targets = spark.conf.get(_PARTITIONS) or "200", []

@@ -17,7 +17,8 @@ import tga
 from jobs.benchmark.measure import Stopwatch
 from jobs.benchmark.running import run, time_query
 from jobs.benchmark.targets import Line, Outcome
-from jobs.benchmark.workloads import Options, drafted
+from jobs.benchmark.workloads import Options
+from tga.files import whole_file
 
 _SOURCES = 100
 _CHECKED = 10
@@ -84,7 +85,7 @@ def _as_text(file: Path) -> Path:
     if not path.exists():
         log = pq.read_table(file)
         log = log.set_column(2, "time", log["time"].cast(pa.timestamp("s")).cast(pa.int64()))
-        with drafted(path) as draft:
+        with whole_file(path) as draft:
             pa.csv.write_csv(log, draft, pa.csv.WriteOptions(include_header=False, delimiter=" "))
     return path
 

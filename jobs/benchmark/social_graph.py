@@ -6,7 +6,8 @@ import pyarrow.parquet as pq
 from pyspark.sql import DataFrame
 
 import tga
-from jobs.benchmark.workloads import Options, drafted
+from jobs.benchmark.workloads import Options
+from tga.files import whole_file
 
 FIRST, LAST = (int(t) for t in np.array(["2010", "2013"], "datetime64[us]").astype(np.int64))
 COUNTRIES, COMPANIES, TAGS = 60, 400, 1500
@@ -24,7 +25,7 @@ def social_tables(options: Options) -> list[DataFrame]:
     paths = folder / f"social-{edges}-vertices.parquet", folder / f"social-{edges}-edges.parquet"
     if not paths[1].exists():
         for tables, path in zip(_Network(edges).tables(), paths, strict=True):
-            with drafted(path) as draft:
+            with whole_file(path) as draft:
                 pq.write_table(pa.concat_tables(tables, promote_options="default"), draft, 500_000)
     return [tga.session().read.parquet(str(path)) for path in paths]
 

@@ -15,7 +15,8 @@ import tga
 from jobs.benchmark.measure import Stopwatch
 from jobs.benchmark.running import time_query
 from jobs.benchmark.targets import Line, Outcome
-from jobs.benchmark.workloads import TALK, Options, drafted
+from jobs.benchmark.workloads import TALK, Options
+from tga.files import whole_file
 
 _YEARS = range(2002, 2015)
 
@@ -25,7 +26,7 @@ def table(options: Options) -> Iterator[Line]:
     parquet, stored = options.talk(), options.folder / "talk.tga"
     text = parquet.with_suffix(".csv")
     if not text.exists():
-        with drafted(text) as draft:
+        with whole_file(text) as draft:
             pyarrow.csv.write_csv(pq.read_table(parquet), draft)
     with (saving := Stopwatch()):
         TALK.graph(parquet).save(stored, "overwrite")

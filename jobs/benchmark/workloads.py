@@ -1,7 +1,5 @@
 """Synthetic inputs."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +9,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 import tga
+from tga.files import whole_file
 
 _FIRST, _LAST = np.array(["2002-01-01", "2015-01-01"], "datetime64[s]").astype(np.int64)
 _GROWTH = 2.2
@@ -52,21 +51,13 @@ GROWTH = Workload("growth", "1 month", "forever")
 FINE = Workload("fine", None, "7 days")
 
 
-@contextmanager
-def drafted(path: Path) -> Iterator[Path]:
-    """Where to write an input, so that an interrupted run leaves no half of it to be reused."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    yield (draft := path.with_suffix(".draft"))
-    draft.rename(path)
-
-
 def last_year_of(file: Path) -> Path:
     """The last 12 months of a log, for a peer whose time goes by the number of snapshots."""
     path = file.with_stem(f"{file.stem}-last-year")
     if not path.exists():
         events = pq.read_table(file)
         years = pc.year(events["time"])
-        with drafted(path) as draft:
+        with whole_file(path) as draft:
             pq.write_table(events.filter(pc.equal(years, pc.max(years))), draft, _ROW_GROUP)
     return path
 
@@ -82,7 +73,7 @@ def talk_file(folder: Path, events: int) -> Path:
     rng = np.random.default_rng(2002)
     user_ids = rng.permutation(int(events * _USERS_PER_EVENT) + _FOUNDERS)
     schema = pa.schema({"src": pa.int64(), "dst": pa.int64(), "time": pa.timestamp("us", "UTC")})
-    with drafted(path) as draft, pq.ParquetWriter(draft, schema) as writer:
+    with whole_file(path) as draft, pq.ParquetWriter(draft, schema) as writer:
         for first in range(0, events, _ROW_GROUP):
             serial = np.arange(first, min(first + _ROW_GROUP, events))
             age = ((serial + rng.random(len(serial))) / events) ** (1 / _GROWTH)

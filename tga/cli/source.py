@@ -3,13 +3,15 @@
 import functools
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Annotated, Any, Literal
 
 import typer
 
 from tga.graph import TGraph, graph_of
 from tga.inputs.events import EventOptions
+from tga.operators.summaries import on_grid
+from tga.plan.schema import Side
 from tga.readers.anything import Kind, Opened, open_graph
 from tga.readers.reading import Reading
 from tga.readers.sheet import FileOptions
@@ -97,5 +99,4 @@ def with_source(command: Callable[..., None]) -> Callable[..., None]:
 def _by_calendar(graph: TGraph, resolution: str, default: str) -> TGraph:
     """The windows that events of this resolution would have."""
     grid = calendar_grid(resolution, graph._node.schema.time)
-    window: Any = graph.window(resolution, default=default)._node
-    return graph_of(replace(window, size=grid.span, origin=grid.origin))
+    return graph_of(on_grid(graph._node, grid, dict.fromkeys(Side), default))

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Literal
 
-from physical.kernels.calendar import Span
+from physical.kernels.calendar import RegularGrid, Span
 from physical.kernels.windows import EXISTS, Quantifier
 from physical.primitives.groups import group_id_type
 from tga.errors import ArgumentError, check_choice, check_count
 from tga.operators.sets import AGG_ARGUMENTS
 from tga.plan import nodes as n
-from tga.plan.measures import WINDOW_FUNCTIONS, Aggregations, Resolving, output_types
+from tga.plan.measures import WINDOW_FUNCTIONS, Aggregations, Measures, Resolving, output_types
 from tga.plan.schema import EDGES, ENDS, VERTICES, Relation, Schema, Side
 from tga.time.domain import TimeDomain, TimeLike
 from tga.time.spans import Length, amount_and_unit, span_of
@@ -55,19 +55,35 @@ def windowed(
     origin: TimeLike | None,
 ) -> n.Window:
     """The node for `window`."""
-    schema, time = node.schema, node.schema.time
+    time = node.schema.time
     width = _width(size, time)
     if origin is not None and not isinstance(width, Span):
         raise ArgumentError(f"Windows of {size!r} follow the graph, and cannot have an origin.")
+    first = None if origin is None else time.tick_of(origin, "origin")
+    quantifiers = {side: _quantifier(keep[side], f"keep_{side}") for side in Side}
+    schema, measures = _window_measures(node.schema, named, default)
+    return n.Window(schema, node, width, first, quantifiers, measures)
+
+
+def on_grid(
+    node: n.Node, grid: RegularGrid, named: Mapping[Side, Aggregations | None], default: str
+) -> n.Window:
+    """Whatever exists at some time in each of these windows."""
+    schema, measures = _window_measures(node.schema, named, default)
+    return n.Window(schema, node, grid.span, grid.origin, dict.fromkeys(Side, EXISTS), measures)
+
+
+def _window_measures(
+    schema: Schema, named: Mapping[Side, Aggregations | None], default: str
+) -> tuple[Schema, dict[Side, Measures]]:
     measures = {}
     for side in Side:
-        old = node.schema[side]
+        old = schema[side]
         resolving = Resolving(AGG_ARGUMENTS[side], old.types, old.properties, WINDOW_FUNCTIONS)
         measures[side] = resolving.measures(named[side], default)
-        schema = schema.with_properties(side, output_types(measures[side], old.types, time.type))
-    quantifiers = {side: _quantifier(keep[side], f"keep_{side}") for side in Side}
-    first = None if origin is None else time.tick_of(origin, "origin")
-    return n.Window(schema, node, width, first, quantifiers, measures)
+        outputs = output_types(measures[side], old.types, schema.time.type)
+        schema = schema.with_properties(side, outputs)
+    return schema, measures
 
 
 def _width(size: Length, time: TimeDomain) -> Span | n.Changes | Literal["lifetime"]:

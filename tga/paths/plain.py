@@ -11,7 +11,7 @@ from pyspark.sql import types as T
 from physical.columns import PERIOD, RESERVED_PREFIX, column, columns_named, select
 from physical.flow import Flow
 from physical.kernels.arrays import DAWN, END, OPEN, START, with_columns
-from physical.kernels.calendar import Span
+from physical.kernels.calendar import RegularGrid, Span
 from physical.kernels.journeys import frontier
 from physical.kernels.journeys.arcs import DELAY, FIRST, LAST
 from physical.kernels.journeys.labels import ARRIVAL
@@ -132,6 +132,5 @@ def _closed(node: n.Node, period: Ticks, keeps_open: bool = False) -> Ticks:
 def _one_window(
     node: n.Node, period: Ticks, named: dict[Side, Aggregations | None], default: str
 ) -> n.Node:
-    keep: dict[Side, summaries.Keep] = dict.fromkeys(Side, "exists")
-    window = summaries.windowed(within(node, period), "lifetime", keep, named, default, None)
-    return replace(window, size=Span(max(period.end - period.start, 1)), origin=period.start)
+    grid = RegularGrid(Span(max(period.end - period.start, 1)), period.start)
+    return summaries.on_grid(within(node, period), grid, named, default)

@@ -7,6 +7,7 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from physical.exchange import without_lineage
 from physical.kernels.arrays import START
 from tga.plot.stages import Stages
 
@@ -27,7 +28,7 @@ class Excerpt:
 def excerpt_of(vertices: DataFrame, edges: DataFrame, stages: Stages, most: int) -> Excerpt:
     """Up to `most` vertices, from rows in ticks. Each has its last `value` in a stage."""
     states = vertices.select("id", START, "value", *stages.touched())
-    spans = edges.select("src", "dst", *stages.touched()).distinct().localCheckpoint()
+    spans = without_lineage(edges.select("src", "dst", *stages.touched()).distinct())
     ids, total = _busiest(states, spans, len(stages), most)
     own = states.where(F.col("id").isin(ids)).selectExpr("*", _EACH_STAGE)
     values = own.groupBy("id", "stage").agg(F.max_by("value", START).alias("value"))
@@ -64,7 +65,7 @@ def _busiest(states: DataFrame, spans: DataFrame, stages: int, most: int) -> tup
     ends = spans.select(F.explode(F.array("src", "dst")).alias("id"), share.alias("share"))
     shares = ends.union(states.select("id", F.lit(0.0))).groupBy("id")
     # Rounded, so that the order of a sum does not break ties.
-    scores = shares.agg(F.round(F.sum("share"), 9).alias("score")).localCheckpoint()
+    scores = without_lineage(shares.agg(F.round(F.sum("share"), 9).alias("score")))
     top = scores.orderBy(F.desc("score"), "id").limit(most).collect()
     return [row.id for row in top], scores.count()
 

@@ -7,6 +7,9 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
+from physical.exchange import without_lineage
+from physical.flow import Flow
+from physical.ve.timeline import timeline
 from tga.errors import check_count, needed
 from tga.files import check_writable, whole_file
 from tga.graph import TGraph
@@ -16,7 +19,7 @@ from tga.plot.network import CANVAS, Drawing, colored
 from tga.plot.series import timeline_of
 from tga.plot.stages import Stages, stages_of
 from tga.time.domain import TimeDomain
-from tga.time.frames import in_ticks
+from tga.time.frames import in_ticks, in_time
 
 
 def explore(
@@ -36,9 +39,9 @@ def explore(
     time, most = tables.time_of(graph), check_count("max_vertices", max_vertices, 1)
     most_times = check_count("max_times", max_times, 2)
     check_writable(Path(path))
-    vertices = in_ticks(colored(graph, color), time).localCheckpoint()
-    edges = in_ticks(graph.edges.select("src", "dst", "start", "end"), time)
-    periods = tables.held(graph.timeline(), time)
+    vertices = without_lineage(in_ticks(colored(graph, color), time))
+    edges = without_lineage(in_ticks(graph.edges.select("src", "dst", "start", "end"), time))
+    periods = tables.held(in_time(timeline(Flow.of(vertices), Flow.of(edges)).frame, time), time)
     stages = stages_of(periods, time, most_times)
     excerpt = excerpt_of(vertices, edges, stages, most)
     drawing = Drawing(excerpt, color, graph.directed)

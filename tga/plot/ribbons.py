@@ -1,6 +1,7 @@
 """Communities over time: a stack of bars for each time, and ribbons where members go."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import count
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
+from physical.exchange import without_lineage
 from tga.errors import check_count
 from tga.graph import TGraph
 from tga.plot import style, tables
@@ -53,8 +55,9 @@ def communities(
     values = tables.vertex_values(graph, name).where("value IS NOT NULL")
     states = tables.held(values, time, f"No vertex has a {name!r}")
     stages = stages_of(states, time, most)
-    ticks = [max(tick, states.start) for tick in stages.bounds[:-1]]
-    bars, moves = _bars_and_moves(states.rows, ticks, k)
+    stages = replace(stages, bounds=[max(tick, states.start) for tick in stages.bounds])
+    ticks = stages.bounds[:-1]
+    bars, moves = _bars_and_moves(states.rows, stages, k)
     notes = [f"Grey is all but the {k} largest."] * any(bar.name is None for bar in bars)
     if stages.length is not None:
         notes += [f"The graph is shown once in every {stages.length}."]
@@ -65,23 +68,23 @@ def communities(
 
 
 def _bars_and_moves(
-    states: DataFrame, ticks: list[int], k: int
+    states: DataFrame, stages: Stages, k: int
 ) -> tuple[list[Bar], list[tuple[int, int, int, int]]]:
-    """The bars in order, and `stage, rank, next rank, vertices`."""
+    """At the start of each stage: the bars in order, and `stage, rank, next rank, vertices`."""
     members = (
-        states.select("id", "start", F.col("value").cast("string"), *Stages([*ticks, 0]).touched())
+        states.select("id", "start", F.col("value").cast("string"), *stages.touched())
         .selectExpr("*", "explode(sequence(first, last)) AS stage")
-        .where(F.col("start") <= F.lit(ticks)[F.col("stage")])
+        .where(F.col("start") <= F.lit(stages.bounds)[F.col("stage")])
     )
     by_size = Window.partitionBy("stage").orderBy(F.desc("count"), "value")
     sizes = (
         members.groupBy("stage", "value").count().withColumn("rank", F.row_number().over(by_size))
     )
     largest = sizes.where(F.col("rank") <= k).withColumn("name", F.col("value"))
-    ranked = (
-        members.join(F.broadcast(largest), ["stage", "value"], "left")
-        .select("id", "stage", F.coalesce("rank", F.lit(k + 1)).alias("rank"), "name")
-        .localCheckpoint()
+    ranked = without_lineage(
+        members.join(F.broadcast(largest), ["stage", "value"], "left").select(
+            "id", "stage", F.coalesce("rank", F.lit(k + 1)).alias("rank"), "name"
+        )
     )
     later = ranked.selectExpr("id", "stage - 1 AS stage", "rank AS next")
     moves = ranked.join(later, ["id", "stage"]).groupBy("stage", "rank", "next").count()

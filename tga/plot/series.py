@@ -67,16 +67,13 @@ def _lines(series: Held, ids: list[Any], time: TimeDomain) -> tuple[list[dict[st
     traces = []
     for number, each in enumerate(ids):
         own, color = steps[steps["id"] == each].sort_values(START), style.color(number)
-        common = {"type": "scatter", "mode": "lines", "legendgroup": str(number)}
+        common: dict[str, Any] = {"type": "scatter", "mode": "lines", "legendgroup": str(number)}
         if "low" in own:
-            x, y = _band(own, time)
             band = {"fill": "toself", "fillcolor": style.faded(color, 0.2), "line": {"width": 0}}
-            traces.append(
-                common | band | {"x": x, "y": y, "showlegend": False, "hoverinfo": "skip"}
-            )
-        x, y = _staircase(own, time)
+            unnamed = {"showlegend": False, "hoverinfo": "skip"}
+            traces.append(common | band | unnamed | _outline(own, time, "high", "low"))
         line = {"line": {"color": color, "width": 2}, "name": style.text(each)}
-        traces.append(common | line | {"x": x, "y": y})
+        traces.append(common | line | _outline(own, time, "value"))
     return traces, " ".join(notes)
 
 
@@ -100,31 +97,16 @@ def _in_slices(series: Held) -> DataFrame:
     )
 
 
-def _staircase(steps: pd.DataFrame, time: TimeDomain) -> tuple[list[Any], list[Any]]:
-    """The corners of a line that breaks where there is no value."""
-    x: list[Any] = []
-    y: list[Any] = []
-    for run in _unbroken(steps):
-        x += [None, *_corners(run, time)]
-        y += [None, *np.repeat(run["value"], 2)]
-    return x[1:], y[1:]
-
-
-def _band(steps: pd.DataFrame, time: TimeDomain) -> tuple[list[Any], list[Any]]:
-    """The outlines of the areas between `low` and `high`."""
-    x: list[Any] = []
-    y: list[Any] = []
-    for run in _unbroken(steps):
-        corners = _corners(run, time)
-        x += [None, *corners, *reversed(corners)]
-        y += [None, *np.repeat(run["high"], 2), *np.repeat(run["low"][::-1], 2)]
-    return x[1:], y[1:]
-
-
-def _unbroken(steps: pd.DataFrame) -> list[pd.DataFrame]:
+def _outline(steps: pd.DataFrame, time: TimeDomain, forth: str, back: str = "") -> dict[str, list]:
+    """A line along one column and back along another, which breaks where there is no value."""
     start, end = steps[START].to_numpy(), steps[END].to_numpy()
-    return [run for _, run in steps.groupby(np.cumsum(start != np.roll(end, 1)))]
-
-
-def _corners(run: pd.DataFrame, time: TimeDomain) -> list[Any]:
-    return style.on_axis(time, run[[START, END]].to_numpy().ravel())
+    x: list[Any] = []
+    y: list[Any] = []
+    for _, run in steps.groupby(np.cumsum(start != np.roll(end, 1))):
+        corners = style.on_axis(time, run[[START, END]].to_numpy().ravel())
+        x += [None, *corners]
+        y += [None, *np.repeat(run[forth], 2)]
+        if back:
+            x += reversed(corners)
+            y += [*np.repeat(run[back][::-1], 2)]
+    return {"x": x[1:], "y": y[1:]}

@@ -7,6 +7,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import DataType
 
 from physical.columns import column
+from physical.exchange import without_lineage
 from physical.kernels.arrays import END, OPEN, START
 from tga.compiler.statistics import last_change_in
 from tga.errors import ArgumentError, listed, nearest
@@ -53,7 +54,7 @@ def vertex_values(graph: TGraph, name: str | None) -> DataFrame:
 
 def held(frame: DataFrame, time: TimeDomain, emptiness: str = "The graph is empty") -> Held:
     """Compute the rows once. `emptiness` begins the error if there are none."""
-    rows = in_ticks(frame, time).localCheckpoint()
+    rows = without_lineage(in_ticks(frame, time))
     start, end = rows.agg(F.min(START), F.max(END)).collect()[0]
     if start is None:
         raise ArgumentError(f"{emptiness}, so there is nothing to draw.")

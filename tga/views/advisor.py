@@ -151,10 +151,10 @@ def _knapsack(views: Sequence[View], options: Sequence[_Option], budget: int) ->
     """One option at most for each shape. It saves its seconds if all of its views are chosen."""
     place = {view.name: number for number, view in enumerate(views)}
     options = [option for option in options if option.views <= set(place)]
-    from scipy.optimize import Bounds, LinearConstraint, milp  # Slow to import.
-
     if not options:
         return set()
+    from scipy.optimize import Bounds, LinearConstraint, milp  # Slow to import.
+
     count, rows = len(views) + len(options), np.array([view.rows for view in views], float)
     one_each = np.zeros((max(option.shape for option in options) + 1, count))
     needs = []
