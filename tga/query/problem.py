@@ -8,6 +8,7 @@ from math import prod
 
 from tga.plan.schema import EDGES, ENDS, VERTICES, Schema
 from tga.query import selectivity
+from tga.query.bounds import inferred_bounds
 from tga.query.shapes import Leaf, Shape, same_edge
 from tga.query.statistics import Degrees, Label, Statistics
 from tga.query.syntax import Attribute, Expr, Op, attributes_in, op
@@ -31,6 +32,8 @@ class Problem:
         self.shape, self.leaves, self.statistics = shape, shape.leaves, statistics
         self.whole = frozenset(range(len(self.leaves)))
         self.conditions, equal = list(shape.conditions), list(shape.equal)
+        elements = (leaf.name for leaf in self.leaves if not leaf.connectors)
+        self.conditions += inferred_bounds(shape.conditions, elements)
         for a, b in shape.rivals if twins is None else ():
             self.conditions.append(op("not", op("and", *same_edge(a, b, schema))))
         self._first_twin = {leaf.name: group[0].name for group in twins or () for leaf in group}
