@@ -20,7 +20,7 @@ from jobs.benchmark.templates import TEMPLATES, Template, filled, random_paramet
 from jobs.benchmark.workloads import Options
 
 _INSTANCES, _MOST_REPEATS = 3, 2
-_HOPELESS_ESTIMATE, _HOPELESS_TIME = 8, 1.6
+_HOPELESS_ESTIMATE, _HOPELESS_TIME = 8, 3
 """A plan that is this many times worse than the planner's is not run, or not run again."""
 _POINT_QUERY = "MATCH (a {id: $id})-[:knows]-(b:Person) RETURN b.id, b.country"
 
