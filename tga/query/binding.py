@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import count
+from typing import Any
 
 from physical.columns import PERIOD
 from physical.kernels.arrays import DAWN, END, OPEN
@@ -152,6 +153,10 @@ class _Binder:
                 )
             case Op(name, (left, right)) if name in COMPARISONS:
                 return self._compared(name, self.bound(left), self.bound(right))
+            case Op("in", (item, Op("list", members) as listed)):
+                item, members = self.bound(item), tuple(map(self.bound, members))
+                members = tuple(map(self._as_time, members)) if is_time(item) else members
+                return replace(e, arguments=(item, replace(listed, arguments=members)))
             case Call("allen", (left, right)):
                 return allen(self._span(left), self._span(right))
             case Call("allen" | "period"):
@@ -222,14 +227,11 @@ class _Binder:
         raise e.at.error("Expected a variable or PERIOD(start, end) here.")
 
     def _tick(self, e: Expr, if_null: int) -> Expr:
-        match time := self.bound(e):
+        match time := self._as_time(self.bound(e)):
             case Value(None):
                 return Value(if_null, at=e.at)
-            case Value(value) | Op("date" | "timestamp", (Value(value),)):
-                try:
-                    return Value(self.schema.time.tick_of(value, "A time"), at=e.at)
-                except (ArgumentError, OverflowError) as error:
-                    raise e.at.error(str(error)) from None
+            case Value(value):
+                return self._tick_of(value, e.at)
             case Op("time", (ticks,)):
                 return ticks
         # Where arithmetic on an open end gives null, that is still the far future.
@@ -237,13 +239,30 @@ class _Binder:
             if_null = OPEN
         return op("ticks", time, Value(if_null))
 
+    def _tick_of(self, value: Any, at: Place) -> Value:
+        try:
+            return Value(self.schema.time.tick_of(value, "A time"), at=at)
+        except (ArgumentError, OverflowError) as error:
+            raise at.error(str(error)) from None
+
+    def _as_time(self, e: Expr) -> Expr:
+        """Constants are read in the graph's zone, where Spark's casts would use the session's."""
+        kinds = int if self.schema.time.is_integer else str | date
+        match e:
+            case Value(value) if isinstance(value, kinds):
+                return op("time", self._tick_of(value, e.at))
+            case Op("date" | "timestamp", (Value(value),)):
+                return op("time", self._tick_of(value, e.at))
+            case Op("+", (Op("interval") as length, moment)):
+                return replace(e, arguments=(length, self._as_time(moment)))
+            case Op("+" | "-", (moment, Op("interval") as length)):
+                return replace(e, arguments=(self._as_time(moment), length))
+        return e
+
     def _compared(self, sign: str, left: Expr, right: Expr) -> Expr:
-        """A string beside a time is read as everywhere in tga, and starts compare as ticks."""
-        sides = [left, right]
-        for i, (own, other) in enumerate([(left, right), (right, left)]):
-            kinds = int if self.schema.time.is_integer else str | date
-            if is_time(other) and isinstance(getattr(own, "value", None), kinds):
-                sides[i] = op("time", self._tick(own, DAWN))
+        """A constant beside a time is read as everywhere in tga, and starts compare as ticks."""
+        pairs = (left, right), (right, left)
+        sides = [self._as_time(own) if is_time(other) else own for own, other in pairs]
         ticks = [s.arguments[0] for s in sides if isinstance(s, Op) and s.name == "time"]
         if len(ticks) == 2 and not any(getattr(each, "name", "") == END for each in ticks):
             return op(sign, *ticks)

@@ -66,6 +66,25 @@ def test_expressions(g):
     assert dict(zip(cases, row, strict=True)) == cases
 
 
+def test_dates_are_days_in_the_zone_of_the_graph():
+    midnight = datetime(2020, 3, 29, 22, tzinfo=UTC)  # In Oslo, after a day of 23 hours.
+    edges = pd.DataFrame({"src": [1], "dst": 2, "start": midnight, "end": LATER})
+    graph = tga.TGraph(None, edges, on_invalid="trust", timezone="Europe/Oslo")
+    cases = [
+        "e.start = DATE '2020-03-30'",
+        "e.start = DATE '2020-03-29' + INTERVAL 1 DAY",
+        "INTERVAL 1 DAY + TIMESTAMP '2020-03-29 00:00' = e.start",
+        "e.start = $day - INTERVAL 2 DAYS + INTERVAL 2 DAYS",
+        "e.start IN [DATE '2020-03-30']",
+        "e.start IN ['2020-03-30', '2021-01']",
+        "e.start IN $days",
+        "e EQUALS PERIOD(DATE '2020-03-29' + INTERVAL 1 DAY, e.end)",
+    ]
+    day = date(2020, 3, 30)
+    (row,) = tuples(graph.match(f"MATCH ()-[e]->() RETURN {', '.join(cases)}", day=day, days=[day]))
+    assert dict(zip(cases, row, strict=True)) == dict.fromkeys(cases, True)
+
+
 def test_ordering_by_position_and_by_a_field(g):
     by_count = g.match("MATCH (a) RETURN count(*), a.n, 2 AS two ORDER BY two, 1 DESC")
     assert [tuple(row) for row in by_count.collect()] == [(2, 4, 2), (1, 0, 2)]
