@@ -40,26 +40,28 @@ class Views(Patterns):
         self,
         hops: int | tuple[int, int] = 2,
         vertex_label: str | None = None,
-        edge_label: Names = None,
+        *,
+        edge_labels: Names = None,
         source_to_sink: bool = False,
         kind: PathKind = "continuous",
     ) -> Self:
         """An edge, with the number of `paths`, between the ends of paths of so many edges.
 
         The ends may have to have a `vertex_label`, or be a source and a sink; the edges may have to
-        have an `edge_label`. A "continuous" path holds while all of its edges do. One of another
+        have `edge_labels`. A "continuous" path holds while all of its edges do. One of another
         kind, as in `match`, holds for its span, while both of its ends exist. The call computes
         the statistics that `match` needs.
 
         >>> g.connector(hops=2, vertex_label="Job")
         """
-        arguments = hops, vertex_label, edge_label, source_to_sink, kind
+        arguments = hops, vertex_label, edge_labels, source_to_sink, kind
         return self._of(operators.connector(self._node, *arguments))
 
     def summarize(
         self,
         vertex_labels: Names = None,
         edge_labels: Names = None,
+        *,
         drop_vertex_labels: Names = None,
         drop_edge_labels: Names = None,
         supervertices: Names = None,

@@ -6,12 +6,14 @@ from typing import Any, Literal
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
+from physical.columns import PERIOD
+from physical.kernels.arrays import START
 from tga import results
 from tga.errors import ArgumentError, check_choice, check_count, check_flag, nearest, warn
 from tga.operators import analytics, sets, summaries, unary
 from tga.plan import nodes as n
 from tga.plan.measures import Aggregations
-from tga.plan.schema import EDGE_QUALIFIERS, EDGES, VERTICES, Side
+from tga.plan.schema import EDGE_QUALIFIERS, EDGES, ENDS, VERTICES, Side
 from tga.query import matching
 from tga.query.census import known_statistics
 
@@ -25,7 +27,7 @@ def connector(
     node: n.Node,
     hops: int | tuple[int, int],
     vertex_label: str | None,
-    edge_label: Names,
+    edge_labels: Names,
     source_to_sink: bool,
     kind: PathKind,
 ) -> n.Node:
@@ -37,29 +39,32 @@ def connector(
     most = check_count("The greater of hops", lengths[1], least)
     if source_to_sink and not node.schema.directed:
         raise ArgumentError("An undirected graph has no sources and sinks.")
-    labels = {f"e{number}": label for number, label in enumerate(_listed(edge_label, "edge_label"))}
-    along = ":" + "|".join(f"${name}" for name in labels) if labels else ""
+    along = None if edge_labels is None else _listed(edge_labels, "edge_labels")
+    if along == []:
+        raise ArgumentError("edge_labels is empty. To follow all edges, leave it out.")
+    labels = {f"e{number}": label for number, label in enumerate(along or ())}
+    choice = ":" + "|".join(f"${name}" for name in labels) if labels else ""
     at = "" if vertex_label is None else ":$vertex"
-    pattern = f"(a{at})-[e{along}*{least}..{most}]->(b{at})"
-    pattern += "" if node.schema.directed else " WHERE a.id <= b.id"
+    pattern = f"(a{at})-[e{choice}*{least}..{most}]->(b{at})"
+    if not node.schema.directed:  # A path matches from either end, unless time gives it an order.
+        pattern += " WHERE a.id <= b.id" + " OR size(e) > 1" * (kind == "consecutive")
     parameters: dict[str, Any] = labels | ({} if vertex_label is None else {"vertex": vertex_label})
-    ends = "a.id AS src, b.id AS dst"
+    returned = "a.id AS src, b.id AS dst"
     if kind == "continuous":
-        query, count = (
-            f"MATCH {pattern} RETURN {ends}, count(*) AS paths OVER TIME",
-            ("paths", "sum"),
-        )
+        query = f"MATCH {pattern} RETURN {returned}, count(*) AS paths OVER TIME"
+        edges, count = matching.match(node, query, None, parameters, ()), ("paths", "sum")
     else:
         last = "if(size(array_compact(e.end)) = size(e), array_max(e.end), null)"
-        span = f"array_min(e.start) AS start, {last} AS end"
-        query = f"MATCH {kind.upper() * (kind != 'any')} {pattern} RETURN {ends}, {span}"
+        returned += f", array_min(e.start) AS start, {last} AS end"
+        if vertex_label is not None:  # An end matches once for each time that it has the label.
+            path = ", ".join(f"e.{name}" for name in (*node.schema.edges.keys, START))
+            returned = f"DISTINCT {returned}, {path}"
+        query = f"MATCH {kind.upper() * (kind != 'any')} {pattern} RETURN {returned}"
+        edges = matching.match(node, query, None, parameters, ()).select(*ENDS, *PERIOD)
         count = "*", "count"
-    edges = matching.match(node, query, None, parameters, ())
     targets = _with_labels(node, VERTICES, vertex_label, None)
     if source_to_sink:
-        outer = _sources_and_sinks(
-            _with_labels(node, EDGES, edge_label, None), kind == "continuous"
-        )
+        outer = _sources_and_sinks(_with_labels(node, EDGES, along, None), kind == "continuous")
         targets = unary.filtered(targets, VERTICES, outer)
     return sets.with_created_edges(
         targets, edges, None, {VERTICES: None, EDGES: {"paths": count}}, "drop"

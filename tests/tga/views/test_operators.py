@@ -1,4 +1,4 @@
-from collections import Counter
+from collections import defaultdict
 
 import pandas as pd
 import pytest
@@ -21,7 +21,7 @@ def layered(spark):
     [
         {"hops": 2},
         {"hops": (1, 2), "vertex_label": "B", "kind": "any"},
-        {"hops": (1, 3), "edge_label": "x", "source_to_sink": True},
+        {"hops": (1, 3), "edge_labels": "x", "source_to_sink": True},
     ],
 )
 def test_connectors_count_their_paths_at_each_time(layered, options):
@@ -29,9 +29,9 @@ def test_connectors_count_their_paths_at_each_time(layered, options):
     hops, is_continuous = options["hops"], "kind" not in options
     pattern = matcher.Pattern("CONTINUOUS" * is_continuous)
     pattern.steps = [("a", "e", "out", "b", hops if isinstance(hops, tuple) else (hops, hops))]
-    given = dict.fromkeys("ab", options.get("vertex_label")) | {"e": options.get("edge_label")}
+    given = dict.fromkeys("ab", options.get("vertex_label")) | {"e": options.get("edge_labels")}
     pattern.labels = {name: label for name, label in given.items() if label}
-    expected = Counter()
+    expected = defaultdict(set)
     for match in matcher.brute_force(model, pattern):
         span = min(e.start for e in match["e"]), max(e.end for e in match["e"])
         start, end = match["period"] if is_continuous else span
@@ -39,11 +39,29 @@ def test_connectors_count_their_paths_at_each_time(layered, options):
             a, b, snap = match["a"].id, match["b"].id, model.at(time)
             is_inner = any(key[2] == "x" and (key[1] == a or key[0] == b) for key in snap.edges)
             if {a, b} <= set(snap.vertices) and not (is_inner and "source_to_sink" in options):
-                expected[a, b, time] += 1
+                expected[a, b, time].add(tuple((e.id, e.start) for e in match["e"]))
     edges = graph.connector(**options).edges.collect()
     found = {(e.src, e.dst, t): e.paths for e in edges for t in range(e.start, e.end or 13)}
-    assert found == expected
+    assert found == {key: len(paths) for key, paths in expected.items()}
     assert len(found) > 5
+
+
+def test_consecutive_paths_in_an_undirected_graph_count_once_from_either_end():
+    rows = [(3, 2, 0, 1), (2, 1, 2, 3), (4, 5, 0, 1), (5, 6, 2, 3)]
+    edges = pd.DataFrame(rows, columns=["src", "dst", "start", "end"])
+    g = TGraph(pd.DataFrame({"id": range(1, 7)}), edges, directed=False, on_invalid="trust")
+    single = [(min(a, b), max(a, b), *period, 1) for a, b, *period in rows]
+    expected = sorted([*single, (1, 3, 0, 3, 1), (4, 6, 0, 3, 1)])
+    assert tuples(g.connector((1, 2), kind="consecutive").edges) == expected
+
+
+def test_a_path_counts_once_though_its_end_has_the_label_twice():
+    rows = [(1, 0, 3, "Job"), (1, 3, 5, "Other"), (1, 5, 9, "Job"), (2, 0, 9, "Job")]
+    vertices = pd.DataFrame(rows, columns=["id", "start", "end", "label"])
+    edges = pd.DataFrame({"src": 1, "dst": 2, "start": 0, "end": 9, "label": ["x", "y", "z"]})
+    g = TGraph(vertices, edges, on_invalid="trust")
+    joined = g.connector(1, "Job", edge_labels=iter("xy"), source_to_sink=True, kind="any")
+    assert tuples(joined.edges) == [(1, 2, 0, 3, 2), (1, 2, 5, 9, 2)]
 
 
 def test_summarizers():
@@ -73,6 +91,7 @@ def test_summarizers():
     [
         (lambda g: g.connector(0), "hops must be a whole number from 1"),
         (lambda g: g.connector(2, "D"), "no label 'D'"),
+        (lambda g: g.connector(edge_labels=[]), "edge_labels is empty"),
         (lambda g: g.summarize(edge_agg={"w": "sum"}), "needs supervertices"),
         (lambda g: g.with_views(["x"]), "what advise_views returns"),
         (lambda g: tga.advise_views(g, [3]), "A query is a string"),
