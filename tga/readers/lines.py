@@ -10,7 +10,7 @@ from urllib.parse import unquote
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from physical.kernels.arrays import changes
@@ -24,6 +24,8 @@ from tga.readers.text.rows import NEEDS_CODE_PAGE, NEEDS_WHOLE_FILE
 
 Parser = Callable[[Iterable[bytes], bool, bool], Iterator[pa.Table]]
 """Takes the chunks of a part of a file, and whether the part is the first and the last."""
+
+_FIRST, _LAST = 1, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,24 +100,28 @@ class TextFiles:
         """The parser's tables, which have these columns of strings and then a row's flaw."""
         names = [*names, FLAW, *[FILE] * (self.files.count > 1)]
         path, start = F.col("_metadata.file_path"), F.col("_metadata.file_block_start")
-        name = F.col("_metadata.file_name") if FILE in names else F.lit("")
+        name = [F.col("_metadata.file_name").alias("name")] * (FILE in names)
         is_last = start + F.col("_metadata.file_block_length") >= F.col("_metadata.file_size")
-        line, whole = F.col("value").cast("binary"), (F.lit(True), F.lit(True))
+        line, whole = F.col("value").cast("binary").alias("line"), F.lit(True)
         if self.is_packed:
-            parts = self.files.contents.select(F.xxhash64(path), name, *whole, "content")
+            content = F.col("content").alias("line")
+            parts = self.files.contents.select(_part(whole, whole, path), content, *name)
         elif self.is_split:
-            parts = self.files.lines.select(
-                F.xxhash64(path, start), name, start == 0, is_last, line
-            )
+            parts = self.files.lines.select(_part(start == 0, is_last, path, start), line, *name)
         else:
-            order = path, start, F.monotonically_increasing_id()
-            lines = self.files.lines.select(*order, name, line).toDF(*"abc", "name", "line")
-            in_order = lines.repartition("a").sortWithinPartitions(*"abc")
-            parts = in_order.select(F.xxhash64("a"), "name", *whole, "line")
+            order = {"path": path, "start": start, "row": F.monotonically_increasing_id()}
+            keys = (key.alias(alias) for alias, key in order.items())
+            lines = self.files.lines.select(_part(whole, whole, path), line, *name, *keys)
+            parts = lines.repartition("path").sortWithinPartitions(*order).drop(*order)
         unpack = partial(packed.unpacked, sheet=self.options.sheet) if self.is_packed else None
         schema = ", ".join(f"c{i} string" for i in range(len(names)))
-        parts = parts.toDF("part", "name", "is_first", "is_last", "line")
         return parts.mapInArrow(partial(_parsed, parser, unpack), schema).toDF(*names)
+
+
+def _part(is_first: Column, is_last: Column, *identity: Column) -> Column:
+    """All in one number, as each column beside a line costs as much to hand over as the line."""
+    flags = is_first.cast("long") * _FIRST + is_last.cast("long") * _LAST
+    return (F.shiftleft(F.xxhash64(*identity), 2) + flags).alias("part")
 
 
 def _parsed(
@@ -124,7 +130,8 @@ def _parsed(
     batches: Iterator[pa.RecordBatch],
 ) -> Iterator[pa.RecordBatch]:
     start_task()
-    for (_, name, is_first, is_last), runs in groupby(_runs(batches), itemgetter(0)):
+    for (part, name), runs in groupby(_runs(batches), itemgetter(0)):
+        is_first, is_last = bool(part & _FIRST), bool(part & _LAST)
         chunks = (b"\n" * (i > 0) + data for i, (_, data) in enumerate(runs))
         for table in parser(unpack(next(chunks)) if unpack else chunks, is_first, is_last):
             if name:
@@ -133,11 +140,12 @@ def _parsed(
             yield from table.to_batches()
 
 
-def _runs(batches: Iterator[pa.RecordBatch]) -> Iterator[tuple[tuple, bytes]]:
-    """The consecutive lines of one part, joined, with what the other columns say about it."""
+def _runs(batches: Iterator[pa.RecordBatch]) -> Iterator[tuple[tuple[int, str], bytes]]:
+    """The consecutive lines of one part, joined, with its number and perhaps its file's name."""
     for batch in batches:
         starts = np.flatnonzero(changes(batch["part"].to_numpy()))
         bounds = np.append(starts, batch.num_rows).astype(np.int32)
         lines = pa.ListArray.from_arrays(bounds, batch["line"].cast(pa.binary()))
         for (first, _), data in zip(pairwise(bounds), pc.binary_join(lines, b"\n"), strict=True):
-            yield tuple(values[first].as_py() for values in batch.columns[:-1]), data.as_py()
+            name = batch["name"][first].as_py() if "name" in batch.column_names else ""
+            yield (batch["part"][first].as_py(), name), data.as_py()
