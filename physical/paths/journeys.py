@@ -109,6 +109,6 @@ def rounds() -> Iterator[int]:
     """1, 2 and so on, but not for ever."""
     yield from range(1, _MOST_ROUNDS + 1)
     raise TooMuchError(
-        f"tga: Journeys still improve after {_MOST_ROUNDS:,} edges. Narrow start and end, or "
+        f"tga: Journeys still improve after {_MOST_ROUNDS:,} edges. Take a shorter time, or "
         "raise max_wait."
     )

@@ -46,6 +46,8 @@ MISTAKES = [
     (lambda g: g.map_vertices(b=None), "Cannot drop 'b'"),
     (lambda g: g.aggregate("x", "neighbor.s", "sum"), "'sum' needs numbers"),
     (lambda g: g.aggregate("x", "1", "sum", default="none"), "The default 'none' is string"),
+    (lambda g: g.shortest_paths("a > 1"), "a list of ids, not a condition"),
+    (lambda g: g.shortest_paths(EDGES), "a list of ids, not a condition or a table"),
     (lambda g: g.group_by("aa"), "Did you mean 'a'"),
     (lambda g: g.group_by(default="sum"), "property 's' .by default=. is string"),
     (lambda g: g.group_by(vertex_agg={"x": ("a", "history")}), "cannot be 'history'"),

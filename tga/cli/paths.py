@@ -9,7 +9,7 @@ from pyspark.sql.types import StringType
 from tga.cli import output as out
 from tga.cli.output import Limit, Output
 from tga.cli.source import Source, with_source
-from tga.errors import ArgumentError, listed
+from tga.errors import ArgumentError, ReadError, listed
 from tga.graph import TGraph
 from tga.paths.options import Order, TraversalName
 from tga.paths.placing import own_errors
@@ -54,7 +54,7 @@ def journeys(
     if not own[1] and own[2] is None:
         raise ArgumentError(f"{best} needs --{own[0]} ID or --{own[0]}-where CONDITION.")
     out.check_destination(output, source.file)
-    graph = source.open().graph
+    graph = _graph_in(source)
     during = _during(graph, since, until)
     chosen, wanted = _chosen(graph, *own), _chosen(graph, *other)
     if wanted is not None:
@@ -92,7 +92,7 @@ def paths(
 ) -> None:
     """The k lightest paths between two sets of vertices."""
     out.check_destination(output, source.file)
-    graph = source.open().graph
+    graph = _graph_in(source)
     ends = _chosen(graph, "from", from_ids, from_where), _chosen(graph, "to", to_ids, to_where)
     during = _during(graph, since, until)
     if path_kind == "consecutive" and (since or until):  # A slice would shorten trips.
@@ -102,6 +102,18 @@ def paths(
         during = graph.filter_edges(is_inside)
     rows = during.top_paths(*ends, via, path_kind, weight, min_length, max_length, k, simple)
     out.give(rows if output else rows.drop("edges"), [], output, min(k, 2**30), graph.timezone)
+
+
+def _graph_in(source: Source) -> TGraph:
+    """In Python, `start` and `end` bound journeys, so they are easily given for that here."""
+    try:
+        return source.open().graph
+    except (ArgumentError, ReadError) as error:
+        if source.start is None and source.end is None:
+            raise
+        hint = "--start and --end name columns; to bound time, use --since and --until."
+        first, *samples = str(error).splitlines()
+        raise type(error)("\n".join([f"{first} ({hint})", *samples])) from None
 
 
 def _during(graph: TGraph, since: str | None, until: str | None) -> TGraph:

@@ -43,6 +43,7 @@ class Source:
     start: Annotated[str | None, _column("starts")] = None
     end: Annotated[str | None, _column("ends")] = None
     op: Annotated[str | None, _column("'add' and 'delete'")] = None
+    id: Annotated[str | None, _column("ids in --vertices")] = None
     time_format: Annotated[str | None, _option("'%d/%m/%Y %H:%M', epoch_s, excel, ...")] = None
     timezone: Annotated[str | None, _option("The calendar's zone [UTC].")] = None
     encoding: Annotated[str | None, _option("Such as cp1252.")] = None
@@ -70,9 +71,8 @@ class Source:
         delimiter = "\t" if self.delimiter in ("\\t", "tab") else self.delimiter
         how = FileOptions(self.encoding, delimiter, self.decimal, self.sheet, self.header)
         read = Reading.of(how, self.time_format, self.timezone, self.on_invalid)
-        columns = {
-            role: getattr(self, role) for role in ("src", "dst", "time", "start", "end", "op")
-        }
+        roles = "src", "dst", "time", "start", "end", "op", "id"
+        columns = {role: getattr(self, role) for role in roles}
         opened = open_graph(self.file, self.kind, columns, self.vertices, read, options)
         if opened.kind == "events" or self.resolution is None:
             return opened

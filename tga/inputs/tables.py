@@ -126,9 +126,10 @@ def id_type_of(columns: Iterable[tuple[str, T.DataType]]) -> T.DataType:
 
 def id_array(given: object, id_type: T.DataType, argument: str) -> pa.Array:
     """One id or several, checked against the graph's type."""
-    ids: list[Any] = (
-        list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    )
+    if isinstance(given, str | Column) or is_table(given):
+        hint = f" For one id, write [{given!r}]." if isinstance(given, str) else ""
+        raise ArgumentError(f"{argument} must be a list of ids, not a condition or a table.{hint}")
+    ids: list[Any] = list(given) if isinstance(given, Iterable) else [given]
     is_text = id_type == T.StringType()
     for each in ids:
         is_whole = isinstance(each, Integral) and not isinstance(each, bool)

@@ -84,7 +84,7 @@ def with_pagerank(
 
 
 def with_distances(
-    node: n.Node, sources: Iterable[int | str] | int | str, weight: ExpressionLike | None, name: str
+    node: n.Node, sources: Iterable[int | str] | int, weight: ExpressionLike | None, name: str
 ) -> n.Node:
     """The node for `shortest_paths`."""
     kind = T.MapType(node.schema.id_type, T.LongType() if weight is None else T.DoubleType())

@@ -37,7 +37,7 @@ class Analytics(Planned):
 
     def shortest_paths(
         self,
-        sources: Iterable[int | str] | int | str,
+        sources: Iterable[int | str] | int,
         weight: ExpressionLike | None = None,
         name: str = "distance",
     ) -> Self:

@@ -98,7 +98,7 @@ class Paths(Planned):
 
         `source` and `target` are vertex conditions, or ids. `via` and `weight` see `src.*`,
         `edge.*` and `dst.*`. All edges of a "continuous" path hold at one time, neighbouring ones
-        of a "pairwise" path do, and each of a "consecutive" path ends before the next starts.
+        of a "pairwise" path do, and each of a "consecutive" path has ended when the next starts.
         Ties go to the shorter path, then by its ids. Vertices may repeat, unless `simple`.
 
         >>> g.top_paths("city = 'Oslo'", "city = 'Bergen'", weight="1 / edge.messages", k=5)

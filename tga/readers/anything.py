@@ -44,22 +44,25 @@ def open_graph(
     read: Reading,
     options: EventOptions,
 ) -> Opened:
-    """`columns` has every role that a table of some kind may have."""
+    """`columns` has every role that a table of some kind may have, and the vertices' `id`."""
     with reading(path, vertices):
         folder = Folder.at(read.spark, path)
         kind = kind or _kind_of_folder(folder)
         if kind in (None, *_ROLES):
-            sheet = read.sheet(path, columns)
+            sheet = read.sheet(path, {role: columns[role] for role in columns if role != "id"})
             kind = kind or _kind_of_table(sheet, columns, options)
             given = {role: columns[role] for role in ("src", "dst", *_ROLES[kind])}
+            id = columns["id"]
+            _refuse(kind, **{role: columns[role] for role in columns if role not in (*given, "id")})
             if kind == "events":
                 rule, vertex_path = vertex_rule(vertices or "active")
-                graph = events_in(sheet, given, read, replace(options, vertices=rule), vertex_path)
+                options = replace(options, vertices=rule)
+                graph = events_in(sheet, given, read, options, vertex_path, id)
             else:
                 _refuse(kind, duration=options.duration)
                 read = replace(read, wants_calendar=is_calendar_length(options.resolution))
                 graph_in = edges_in if kind == "edges" else changes_in
-                graph = graph_in(sheet, given, read, options.directed, vertices)
+                graph = graph_in(sheet, given, read, options.directed, vertices, id)
             return Opened(graph, kind, read.facts)
     assert kind is not None
     _refuse(

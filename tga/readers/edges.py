@@ -5,6 +5,7 @@ from datetime import tzinfo
 
 from pyspark.sql import DataFrame
 
+from tga.errors import ArgumentError
 from tga.graph import TGraph, graph_of
 from tga.inputs.graphs import from_tables
 from tga.inputs.tables import Table
@@ -37,7 +38,7 @@ def read_edges(
 ) -> TGraph:
     """A graph from a file of edges with periods. An empty `end` means "still there".
 
-    `vertices` is a file or table of `id` and properties, with or without periods. The other
+    `vertices` is a file or table of ids and properties, with or without periods. The other
     options are those of `read_events`.
 
     >>> tga.read_edges("contracts.csv", vertices="firms.csv")
@@ -81,6 +82,8 @@ def vertex_casts(
 ) -> list[Cast]:
     """The file of vertices, if there is one. Its periods may be named `like` the edges'."""
     if path is None:
+        if id is not None:
+            raise ArgumentError("id= names a column in a file of vertices=, and there is none.")
         return []
     sheet = read.sheet(path, {"id": id}, least_columns=1)
     names = [name.lower() for name in sheet.names]

@@ -30,6 +30,7 @@ def read_events(
     resolution: Length | None = None,
     duration: Length | None = None,
     vertices: VertexRule | Paths = "active",
+    id: ColumnRef = None,
     edge_agg: Aggregations | None = None,
     default: str = "last",
     directed: bool = True,
@@ -45,7 +46,7 @@ def read_events(
     Columns are found by their usual names, or given by name or position. `time_format` is a
     `strftime` format, a Spark pattern, "epoch_s" ("_ms", "_us", "_ns") or "excel". `encoding`,
     `delimiter`, `decimal`, `sheet` and `header` are detected unless given. The other options are
-    those of `TGraph.from_events`, and `vertices` may be a path as well.
+    those of `TGraph.from_events`, and `vertices` may be a path, with its ids in the column `id`.
 
     >>> tga.read_events("messages.csv.gz", resolution="1 month")
     """
@@ -57,7 +58,7 @@ def read_events(
     read = Reading.of(how, time_format, timezone, on_invalid, vertices)
     given = {"src": src, "dst": dst, "time": time}
     with reading(path, vertex_path):
-        return events_in(read.sheet(path, given), given, read, options, vertex_path)
+        return events_in(read.sheet(path, given), given, read, options, vertex_path, id)
 
 
 def vertex_rule(vertices: VertexRule | Paths) -> tuple[VertexRule, Paths | None]:
@@ -73,11 +74,12 @@ def events_in(
     read: Reading,
     options: EventOptions,
     vertex_path: Paths | None,
+    id: ColumnRef,
 ) -> TGraph:
     """The graph of a sheet of events."""
     wants_calendar = any(map(is_calendar_length, (options.resolution, options.duration)))
     read = replace(read, wants_calendar=wants_calendar)
-    casts = [read.cast(sheet, given), *vertex_casts(read, vertex_path)]
+    casts = [read.cast(sheet, given), *vertex_casts(read, vertex_path, id)]
     events, *vertices = read.tables(casts)
     if vertices:
         options = replace(options, vertices=under_role_names(vertices[0], casts[1].roles))

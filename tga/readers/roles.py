@@ -111,10 +111,9 @@ def _by_name(sheet: Sheet, role: str, free: list[str]) -> str:
     fitting = [name for name, rank in ranks.items() if rank == min(ranks.values())]
     if len(fitting) != 1:
         doubt = f"Either of {listed(fitting)} could be" if fitting else "No column looks like"
-        remedy = "Rename it to 'id'" if role == "id" else f"Name it with {role}="
         raise ReadError(
             f"{doubt} the {role} in {sheet.source}, whose columns are {listed(sheet.names)}. "
-            f"{remedy}."
+            f"Name it with {role}=."
         )
     return fitting[0]
 

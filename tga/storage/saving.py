@@ -145,7 +145,10 @@ def _withdraw(folder: Folder, name: str) -> Manifest | None:
 
 
 def _tidy(folder: Folder, manifest: Manifest) -> None:
-    """A save with a greater number began after this one ended, and may still succeed."""
+    """A save with a greater number began after this one ended, and may still succeed.
+
+    Views that an append has outdated stay, for the graphs that were loaded before it.
+    """
     kept = {f"{each}/{name}" for each in _DATA for name in manifest.saves}
     kept.add(f"{MANIFESTS}/{manifest.number}")
     for parent in (MANIFESTS, *_DATA):

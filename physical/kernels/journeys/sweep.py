@@ -51,7 +51,7 @@ class Search:
             self.pool = Pool.of(capacity, len(self.pool.holding), self.pool.recycles)
         if count < 0:
             raise TooMuchError(
-                "tga: There are too many journeys to compare. Narrow start and end. Under a "
+                "tga: There are too many journeys to compare. Take a shorter time. Under a "
                 "max_wait, journeys pass the time by going round edges that last much longer: "
                 "raise it, or the delay."
             )

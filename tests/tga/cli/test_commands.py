@@ -93,6 +93,13 @@ def test_info_says_what_was_detected(run, tmp_path):
     }
 
 
+def test_the_ids_of_vertices_by_another_name(run, log, tmp_path):
+    (people := tmp_path / "people.csv").write_text("age,alias\n1,=a\n2,b\n3,c\n4,d\n")
+    assert "Name it with --id" in run("info", log, "--vertices", people)[2]
+    out = run("info", log, "--vertices", people, "--id", "alias")[1]
+    assert facts(out)["vertices"] == "4, in 4 periods"
+
+
 def test_a_doubtful_kind_is_reported(run, tmp_path):
     (tmp_path / "a.csv").write_text("src,dst,time,event\n1,2,3,open\n")
     _, out, err = run("info", tmp_path / "a.csv")
@@ -117,6 +124,8 @@ def test_a_log_of_changes_as_a_file_of_edges(run, tmp_path):
         (["LOG", "--resolution", "monthly"], "resolution cannot be 'monthly'"),
         (["LOG", "--src", "sender"], "no column 'sender' for --src"),
         (["LOG", "--time-format", "%d/%m/%Y"], "Cannot read the times"),
+        (["LOG", "--kind", "events", "--end", "2020"], "--end does not apply"),
+        (["LOG", "--id", "name"], "--id names a column in a file of --vertices"),
         (["LOG", "-o", "LOG"], "would replace the input"),
         (["LOG", "-o", "no/such/out.csv"], "there is no folder no/such"),
     ],
@@ -143,6 +152,7 @@ def test_journeys(run, log, tmp_path):
     _, out, _ = run("journeys", log, "--best", "latest-departure", "--to", "c", "--from", "=a")
     assert out.splitlines()[2].split() == ["c", "=a", "2020-01-05", "10:00:00"]
     assert run("journeys", log, "--from", "z") == (1, "", "tga: The graph has no vertex 'z'.\n")
+    assert "use --since" in run("journeys", log, "--from", "c", "--start", "2020-02")[2]
     assert "needs --to ID" in run("journeys", log, "--best", "latest-departure", "--from", "c")[2]
 
 
