@@ -142,6 +142,13 @@ def check_journey(method, pair, value, taken, edges, directed, way):
     }[method]  # fmt: skip
 
 
+def _reachable(legs, followers):
+    news = legs
+    while news := {later for leg in news for later in followers[leg]} - legs:
+        legs = legs | news
+    return {leg[1] for leg in legs}
+
+
 def betweenness(edges, directed, way, sources=None):
     """From every sequence of edges that can be travelled and is as short as any for its pair."""
     legs = way.legs(edges, directed, HORIZON)
@@ -151,7 +158,8 @@ def betweenness(edges, directed, way, sources=None):
         for leg in legs:
             if leg[0] == source:
                 level[leg[:3],].add(leg)
-        while level:
+        targets = _reachable({leg for leg in legs if leg[0] == source}, followers)
+        while targets - reached:
             ending = defaultdict(list)
             for sequence in level:
                 ending[sequence[-1][1]].append(sequence)

@@ -105,8 +105,6 @@ def test_betweenness_agrees_with_enumeration():
     for seed in SEEDS:
         edges, directed, way = case(seed)
         edges = edges[:14]
-        if way.delay == 0 and way.max_wait == 1:  # The sequences of edges are then too many.
-            edges = edges[:7]
         asked = question("fewest_hops", directed, way, counts=True)
         found = {
             r["id"]: r["value"] for r in rows_of(whole.shares(asked, ALL, table_of(edges), ids(7)))
