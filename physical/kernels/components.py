@@ -65,6 +65,11 @@ def _anew_in_each_period(
             if stop[edge] > period + 1:
                 alive[staying] = edge
                 staying += 1
+        if 4 * present > vertices:  # In order, the passes below read memory in a row.
+            present = 0
+            for vertex in range(vertices):
+                now[present] = vertex
+                present += label[vertex] != ABSENT
         for vertex in now[:present]:
             label[vertex] = _root(label, vertex)
         states, used = record(period, before[:earlier], label, shown, since, states, used)
