@@ -1,6 +1,7 @@
 """tga: graphs that change over time, on Apache Spark."""
 
 from tga import analyses, examples, plot, primitives
+from tga.by_period import ByPeriod
 from tga.errors import (
     ArgumentError,
     ConvergenceWarning,
@@ -29,6 +30,7 @@ from tga.views.advisor import advise_views
 __all__ = [
     "Advice",
     "ArgumentError",
+    "ByPeriod",
     "ConvergenceWarning",
     "DataWarning",
     "Error",

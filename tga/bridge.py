@@ -13,9 +13,11 @@ from physical.columns import PERIOD, column, columns_named, select, types_of
 from physical.kernels.arrays import END, OPEN, START
 from physical.rg.snapshots import Snapshots
 from tga.compiler import limits, planning
+from tga.compiler.grains import grains_of
 from tga.errors import ArgumentError, check_count
 from tga.operators.sets import merged
 from tga.plan import nodes as n
+from tga.plan.grains import EXISTENCE, Basis
 from tga.plan.schema import EDGES, ENDS, VERTICES, Relation, Side
 from tga.spark.graphframes import graphframe_class, spare_checkpoint_folder
 from tga.time.domain import ALWAYS
@@ -97,11 +99,17 @@ def _with_properties(node: n.Node, values: DataFrame) -> n.Node:
     ends = Relation(dict.fromkeys(ENDS, node.schema.id_type), {})
     schema = node.schema.with_relation(EDGES, ends).with_properties(VERTICES, {})
     no_edges = values.select(*(F.col("id").alias(end) for end in ENDS), *PERIOD).limit(0)
+    with planning(node) as (compiler, plan):
+        own = grains_of(compiler, plan)
+    # As with an analytic, the results are measured as the edges were.
+    topology = Basis.computed_from([own.of(EDGES, EXISTENCE)])
+    grains = own.with_bases(VERTICES, dict.fromkeys(added, topology))
     table = n.VertexTable(
         schema.with_properties(VERTICES, added),
-        n.EdgeTable(schema, no_edges, ALWAYS),
+        n.EdgeTable(schema, no_edges, ALWAYS, grains=grains),
         values,
         has_conflicts=True,
+        grains=grains,
     )
     # A row for an id that the snapshot lacks must not bring a vertex to life.
     bare = n.Map(node.schema.with_properties(VERTICES, {}), node, VERTICES, {})

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any, Literal
 from pyspark.sql import DataFrame
 
 from tga import bridge, notebook, nx, results
+from tga.by_period import ByPeriod
 from tga.errors import ArgumentError, check_choice, check_count
 from tga.inputs.events import EventOptions, VertexRule, from_events
 from tga.inputs.graphs import from_tables
+from tga.inputs.keys import Key
 from tga.inputs.tables import Table
 from tga.inputs.validation import OnInvalid
 from tga.operators import pregel, sets, summaries, unary
@@ -18,7 +20,7 @@ from tga.operators.methods import Analytics
 from tga.operators.summaries import Keep
 from tga.paths.methods import Paths
 from tga.plan.expressions import ExpressionLike
-from tga.plan.measures import Aggregations
+from tga.plan.measures import LAST, Aggregations
 from tga.plan.nodes import Cached, Direction, Node, Repartition, Using
 from tga.plan.schema import EDGES, VERTICES
 from tga.snapshot import Snapshot
@@ -37,7 +39,9 @@ class TGraph(Analytics, Paths, Views):
 
     `vertices` has `id, start, end` and `edges` has `src, dst, start, end`, then properties, as
     Spark, pandas or Arrow tables. With `vertices=None`, a vertex exists while it has an edge.
-    Invalid rows raise an `IntegrityError`, unless `on_invalid` is "repair" or "trust".
+    Invalid rows raise an `IntegrityError`, unless `on_invalid` is "repair" or "trust". `key`
+    tells parallel edges apart, as in `from_events`. `grain`, such as "1 month", says that the
+    values in tables with periods were measured for each such period, so that sums count them all.
 
     >>> g = TGraph(None, pd.DataFrame({"src": [1], "dst": [2], "start": [0], "end": [5]}))
     >>> g.degree("in").vertices.show()
@@ -50,8 +54,11 @@ class TGraph(Analytics, Paths, Views):
         directed: bool = True,
         on_invalid: OnInvalid = "raise",
         timezone: str | tzinfo | None = None,
+        *,
+        key: Key = None,
+        grain: Length | None = None,
     ) -> None:
-        self._node = from_tables(vertices, edges, directed, on_invalid, timezone)
+        self._node = from_tables(vertices, edges, directed, on_invalid, timezone, "", key, grain)
 
     @classmethod
     def from_events(
@@ -64,10 +71,12 @@ class TGraph(Analytics, Paths, Views):
         duration: Length | None = None,
         vertices: VertexRule = "active",
         edge_agg: Aggregations | None = None,
-        default: str = "last",
+        default: str = LAST,
         directed: bool = True,
         on_invalid: OnInvalid = "raise",
         timezone: str | tzinfo | None = None,
+        *,
+        key: Key = None,
     ) -> "TGraph":
         """A graph from timestamped edges.
 
@@ -75,10 +84,14 @@ class TGraph(Analytics, Paths, Views):
         from its time or its window's start, or else for one tick. `vertices` is "active",
         "since_first" or a table of `id` and properties.
 
+        Events between the same vertices at one time are one edge, whose properties `edge_agg` and
+        `default` resolve. `key` keeps them apart: it is a column's name or position, or True to
+        make every row an edge of its own.
+
         >>> TGraph.from_events(log, resolution="1 month", edge_agg={"sent": ("*", "count")})
         """
         options = EventOptions(
-            resolution, duration, vertices, edge_agg, default, directed, on_invalid, timezone
+            resolution, duration, vertices, edge_agg, default, directed, on_invalid, timezone, key
         )
         return graph_of(from_events(events, src, dst, time, options))
 
@@ -125,6 +138,14 @@ class TGraph(Analytics, Paths, Views):
         return self._node.schema.time.zone
 
     @property
+    def grain(self) -> str | int | None:
+        """The periods for which values were measured, such as "1 month"; None if there are none.
+
+        Windows that do not follow the calendar are like "1 month from 2024-01-20".
+        """
+        return results.grain(self._node)
+
+    @property
     def lifetime(self) -> Period | None:
         """The first start and the last end, which is None if open. None for an empty graph."""
         return results.lifetime(self._node)
@@ -141,6 +162,29 @@ class TGraph(Analytics, Paths, Views):
     def snapshot(self, t: TimeLike) -> Snapshot:
         """The plain graph at one time."""
         return Snapshot(self._node, t)
+
+    def by_period(
+        self,
+        size: Length | None = None,
+        *,
+        vertex_agg: Aggregations | None = None,
+        edge_agg: Aggregations | None = None,
+        default: str = LAST,
+    ) -> ByPeriod:
+        """`.vertices` and `.edges` with one row for each element and period, not coalesced.
+
+        Args:
+            size: The length of the periods, which follow the calendar. By default, the `grain`.
+            vertex_agg: What becomes of a vertex's values in one period, as in `window`.
+            edge_agg: The same for edges.
+            default: The function for the other properties. Unless it is given, sums and counts
+                per grain are added up, and anything else has its last value.
+
+        >>> rent = pd.DataFrame({"src": "a", "dst": "b", "time": [1, 2, 3], "amount": 900})
+        >>> TGraph.from_events(rent).by_period().edges.count()
+        3
+        """
+        return ByPeriod(self._node, size, {VERTICES: vertex_agg, EDGES: edge_agg}, default)
 
     def to_networkx(
         self, times: Iterable[TimeLike] | None = None, max_snapshots: int = 1000
@@ -317,9 +361,11 @@ class TGraph(Analytics, Paths, Views):
     ) -> "TGraph":
         """One state for each vertex or edge and window of "3 months", "3 changes", a number of
         ticks or "lifetime". Kept is what "exists" in a window, or is there for "most", "all" or
-        a fraction of it.
+        a fraction of it. Windows start with the graph or at `origin`; with "calendar" they are
+        calendar weeks, months, quarters or years. A value that was measured per `grain` counts
+        once for each grain.
 
-        >>> g.window("1 year", keep_edges="most", edge_agg={"amount": "sum"})
+        >>> g.window("1 year", origin="calendar", edge_agg={"amount": "sum"})
         """
         keep = {VERTICES: keep_vertices, EDGES: keep_edges}
         named = {VERTICES: vertex_agg, EDGES: edge_agg}

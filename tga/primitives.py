@@ -33,7 +33,7 @@ from tga.plan.measures import Aggregations, Resolving, output_types
 from tga.plan.schema import check_properties, common_type
 from tga.time.domain import TimeDomain, TimeLike, zone_of
 from tga.time.frames import in_ticks, in_time
-from tga.time.spans import Length, span_of
+from tga.time.spans import Length, grid_from, span_of
 
 __all__ = ["coalesce", "constrain", "normalize", "resolve", "split", "temporal_join"]
 
@@ -78,15 +78,16 @@ def split(
 ) -> DataFrame:
     """One row for each window that a row touches; windows start at the first start or `origin`.
 
-    An open row is cut until nothing changes any more, and its last piece stays open.
+    With `origin="calendar"` they are the weeks, months, quarters or years of `timezone`. An open
+    row is cut until nothing changes any more, and its last piece stays open.
     """
     flow, time = _flow_of(tables.session_of(frame), frame, "the table", timezone)
     span = span_of(size, time, "size")
     if origin is None:
-        first = flow.frame.agg(F.min(START)).collect()[0][0] or 0
+        grid = RegularGrid(span, flow.frame.agg(F.min(START)).collect()[0][0] or 0)
     else:
-        first = time.tick_of(origin, "origin")
-    windows = up_to_last_change(RegularGrid(span, first), last_change_in(flow.frame).time)
+        grid = grid_from(size, origin, time)
+    windows = up_to_last_change(grid, last_change_in(flow.frame).time)
     most = Settings.of(flow.frame.sparkSession).max_window_rows
     check_pieces(sampling.of_table(flow.frame).sample, windows, most, "split")
     return _result(splitting.split(flow, windows), time, list(flow.types))

@@ -6,6 +6,7 @@ from physical.columns import PERIOD
 from physical.kernels.arrays import OPEN
 from tga.compiler import planning, statistics
 from tga.compiler.explain import explain
+from tga.compiler.grains import grains_of
 from tga.compiler.triplets import Triplets
 from tga.plan.expressions import triplet_scope
 from tga.plan.nodes import Node
@@ -49,6 +50,13 @@ def lifetime(node: Node) -> Period | None:
     if life is None:
         return None
     return Period(time.time_of(life.start), None if life.end == OPEN else time.time_of(life.end))
+
+
+def grain(node: Node) -> str | int | None:
+    """The name of the periods for which values were measured."""
+    with planning(node) as (compiler, plan):
+        own = grains_of(compiler, plan).grain
+    return None if own is None else own.name
 
 
 def plan_text(node: Node) -> str:

@@ -6,13 +6,16 @@ from functools import partial
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from physical.kernels import exact, folds
 from physical.kernels.arrays import Floats, Ints, offsets_of
 from physical.kernels.codes import is_present
-from physical.kernels.segments import Segments
+from physical.kernels.segments import Segments, check_members
 
 Fold = Callable[[Segments, pa.Array], pa.Array]
+
+_TOO_LARGE = "a sum is too large for its type; cast the values to double"
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,8 @@ class Inputs:
     order: list[pa.Array]
     """What comes first, for `first`, `last`, `list` and `history`."""
     weights: Floats
+    repeats: Ints | None = None
+    """How many times each value counts, if not once."""
 
 
 @dataclass(frozen=True)
@@ -47,14 +52,42 @@ def function_for(name: str, kind: pa.DataType) -> Function:
     if name != "sum":
         return _FUNCTIONS[name]
     if pa.types.is_floating(kind):
-        return Function((_COUNT, _moment(1, weighted=False)), _float_sum)
+        return Function((_PRESENT, _moment(1, weighted=False)), _float_sum)
     count = 4 if pa.types.is_decimal(kind) else 2
     limbs = [State(f"limb{i}", partial(_limb, index=i), folds.add) for i in range(count)]
-    return Function((_COUNT, *limbs), partial(_whole_sum, kind))
+    return Function((_PRESENT, *limbs), partial(_whole_sum, kind))
 
 
 def _singletons(values: pa.Array) -> pa.Array:
     return pa.LargeListArray.from_arrays(offsets_of(is_present(values)), values.drop_null())
+
+
+def _repeated(inputs: Inputs) -> pa.Array:
+    """For each row, a list that has its value, in order, as often as it counts."""
+    ordered = _ordered(inputs)
+    if inputs.repeats is None:
+        return _singletons(ordered)
+    times = _times(inputs)
+    check_members(int(times.sum(dtype=np.float64)))
+    copies = ordered.take(np.repeat(np.arange(len(times)), times))
+    return pa.LargeListArray.from_arrays(offsets_of(times), copies)
+
+
+def _times(inputs: Inputs) -> Ints:
+    present = is_present(inputs.values).astype(np.int64)
+    return present if inputs.repeats is None else present * inputs.repeats
+
+
+def _multiples(values: pa.Array, repeats: Ints) -> pa.Array:
+    """Integers or decimals, each times its repeats, exactly."""
+    try:
+        if not pa.types.is_decimal(values.type):
+            return pc.multiply_checked(values.cast(pa.int64()), repeats)
+        factors = pa.array(repeats).cast(pa.decimal256(19))
+        products = pc.multiply(values.cast(pa.decimal256(38, values.type.scale)), factors)
+        return products.cast(pa.decimal128(38, values.type.scale))
+    except pa.ArrowInvalid:
+        raise OverflowError(_TOO_LARGE) from None
 
 
 def _ordered(inputs: Inputs) -> pa.Array:
@@ -80,7 +113,7 @@ def _as_history(ordered: pa.Array) -> pa.Array:
 
 def _limb(inputs: Inputs, index: int) -> pa.Array:
     """32 bits of each integer or decimal: sums of these cannot overflow."""
-    values = inputs.values
+    values = inputs.values if inputs.repeats is None else _multiples(inputs.values, inputs.repeats)
     if pa.types.is_decimal(values.type):
         words = np.frombuffer(values.buffers()[1] or b"", np.int64)[2 * values.offset :]
         word = np.where(is_present(values), words[index // 2 :: 2][: len(values)], 0)
@@ -96,7 +129,7 @@ def _whole_sum(kind: pa.DataType, count: pa.Array, *limb_sums: pa.Array) -> pa.A
     for i in range(len(limbs) - 1):
         limbs[i], limbs[i + 1] = limbs[i] & 0xFFFFFFFF, limbs[i + 1] + (limbs[i] >> 32)
     if (limbs[-1] != limbs[-1].astype(np.int32)).any():
-        raise OverflowError("a sum is too large for its type; cast the values to double")
+        raise OverflowError(_TOO_LARGE)
     words = [limbs[i] | (limbs[i + 1] << 32) for i in range(0, len(limbs), 2)]
     if not pa.types.is_decimal(kind):
         return pa.array(words[0], mask=count.to_numpy() == 0)
@@ -108,10 +141,10 @@ def _whole_sum(kind: pa.DataType, count: pa.Array, *limb_sums: pa.Array) -> pa.A
 
 def _moment(power: int, weighted: bool) -> State:
     def prepare(inputs: Inputs) -> pa.Array:
-        present = is_present(inputs.values)
+        times = _times(inputs)
         numbers = inputs.values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-        weights = inputs.weights if weighted else np.ones(len(numbers))
-        product = offsets_of(present), weights[present]
+        weights = inputs.weights if weighted else times.astype(np.float64)
+        product = offsets_of(times > 0), weights[times > 0]
         for _ in range(power):
             product = exact.scaled(*product, numbers)
         return pa.LargeListArray.from_arrays(*product)
@@ -141,9 +174,11 @@ def _deviation(weighted: bool, correction: float) -> Function:
     return Function((_COUNT, *(_moment(power, weighted) for power in range(3))), finish)
 
 
-_COUNT = State("count", lambda x: pa.array(is_present(x.values).astype(np.int64)), folds.add)
+_COUNT = State("count", lambda x: pa.array(_times(x)), folds.add)
+# A value that counts 0 times here makes a sum 0, where no value makes it null.
+_PRESENT = State("present", lambda x: pa.array(is_present(x.values).astype(np.int64)), folds.add)
 _MAX = Function((State("max", lambda x: x.values, folds.greatest),), lambda value: value)
-_SEQUENCE = State("sequence", lambda x: _singletons(_ordered(x)), folds.collect)
+_SEQUENCE = State("sequence", _repeated, folds.collect)
 
 _FUNCTIONS = {
     "count": Function((_COUNT,), lambda count: count),

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+TOTALS = "sum", "count", "list"
+"""The functions whose results for two windows add up, so that no value may be in both."""
+
 
 class Measure(NamedTuple):
     """`output` is `function` of the column `input`; an input of None stands for the rows."""

@@ -1,6 +1,7 @@
 """Temporal aggregation: one row per key and stretch between that key's change points."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -22,6 +23,8 @@ class Resolver:
     order: tuple[str, ...] = ()
     """The columns that say which row is first; ties go to the lesser value."""
     weight: str | None = None
+    repeats: Mapping[str, str] = field(default_factory=dict)
+    """For some outputs, the column that says how many times each row counts."""
 
     def __call__(self, table: pa.Table) -> pa.Table:
         """All three phases, for a table that holds every row of its keys."""
@@ -35,9 +38,11 @@ class Resolver:
             weights = table[self.weight].to_numpy().astype(np.float64)
         states = {}
         for measure in self.measures:
-            inputs = Inputs(whole(table[measure.input or START]), order, weights)
+            own = self.repeats.get(measure.output)
+            repeats = None if own is None else table[own].to_numpy()
+            inputs = Inputs(whole(table[measure.input or START]), order, weights, repeats)
             for state in self._function(measure).states:
-                name = _column(measure, state.name)
+                name = self._column(measure, state.name)
                 if name not in states:
                     states[name] = state.prepare(inputs)
         return with_columns(table.select([*self.keys, START, END]), states)
@@ -46,7 +51,7 @@ class Resolver:
         """The states of each segment, ordered by key and time."""
         segments = Segments.of(row_codes(prepared, self.keys), *periods(prepared))
         folds: dict[str, Fold] = {
-            _column(measure, state.name): state.fold
+            self._column(measure, state.name): state.fold
             for measure in self.measures
             for state in self._function(measure).states
         }
@@ -61,7 +66,7 @@ class Resolver:
         results = {}
         for measure in self.measures:
             function = self._function(measure)
-            states = [whole(folded[_column(measure, state.name)]) for state in function.states]
+            states = [whole(folded[self._column(measure, state.name)]) for state in function.states]
             results[measure.output] = function.finish(*states)
         return with_columns(folded.select([*self.keys, START, END]), results)
 
@@ -69,6 +74,5 @@ class Resolver:
         kind = pa.int64() if measure.input is None else self.schema.field(measure.input).type
         return function_for(measure.function, kind)
 
-
-def _column(measure: Measure, state: str) -> str:
-    return f"__tga_{state} of {measure.input!r}"
+    def _column(self, measure: Measure, state: str) -> str:
+        return f"__tga_{state} of {measure.input!r}{self.repeats.get(measure.output, '')}"

@@ -55,14 +55,19 @@ class Segments:
 
 def members(first: Ints, stop: Ints, segments: int) -> tuple[Ints, Ints]:
     """The ranges that cover each segment, in their given order: offsets, and range numbers."""
-    if (count := int((stop - first).sum())) > _MOST_MEMBERS:
+    check_members(int((stop - first).sum()))
+    ranges, segment = expand(first, stop)
+    return offsets_of(np.bincount(segment, minlength=segments)), ranges[stable_order(segment)]
+
+
+def check_members(count: int) -> None:
+    """Raise if one task's sets or lists would hold too many values."""
+    if count > _MOST_MEMBERS:
         raise OverflowError(
             f"tga: the sets or lists of one task would hold {count:,} values, and the limit is "
             f"{_MOST_MEMBERS:,}. Resolve with another function or default='drop', or make the "
             "periods fewer first, with window()."
         )
-    ranges, segment = expand(first, stop)
-    return offsets_of(np.bincount(segment, minlength=segments)), ranges[stable_order(segment)]
 
 
 @kernel

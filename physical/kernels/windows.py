@@ -1,11 +1,13 @@
 """Rows cut by a grid of windows, and summarized per window."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from physical.kernels import grains
 from physical.kernels.arrays import (
     DAWN,
     END,
@@ -16,13 +18,17 @@ from physical.kernels.arrays import (
     expand,
     periods,
     pieces,
+    whole,
     with_columns,
 )
 from physical.kernels.calendar import Grid
-from physical.kernels.measures import Measure
+from physical.kernels.codes import is_present, row_codes
+from physical.kernels.grains import Counting
+from physical.kernels.measures import TOTALS, Measure
 from physical.kernels.resolve import Resolver
 
 _SINCE, _UNTIL, _WEIGHT, _IS_OPEN = "__tga_since", "__tga_until", "__tga_weight", "__tga_open"
+_REPEATS = "__tga_repeats"
 
 
 class Quantifier(NamedTuple):
@@ -58,9 +64,9 @@ class Windows:
         return self.grid.number(start), np.where(endless, OPEN, last + 1)
 
     def touched(self, table: pa.Table) -> Ints:
-        """How many windows each row touches. Open ends need a horizon."""
+        """How many windows each row touches; 1 for an open row, if there is no horizon."""
         first, stop = self.cover(*periods(table))
-        return stop - first
+        return np.where(stop == OPEN, first + 1, stop) - first
 
     def bound(self, numbers: Ints, fallback: Ints) -> Ints:
         """The start of each window, or OPEN. `fallback` holds valid window numbers."""
@@ -73,6 +79,18 @@ class Windows:
         return self.grid.bound(first), self.bound(np.where(end == OPEN, OPEN, stop), first)
 
 
+class Pieces(NamedTuple):
+    """Parts of rows, each in a run of windows that are alike for it."""
+
+    rows: Ints
+    first: Ints
+    stop: Ints
+    """The window after the last, or OPEN."""
+    since: Ints
+    until: Ints
+    """With `since`, the row's period within the first window."""
+
+
 def widen(table: pa.Table, windows: Windows) -> pa.Table:
     """The rows with their periods grown to whole windows."""
     start, end = windows.widen(*periods(table))
@@ -81,26 +99,41 @@ def widen(table: pa.Table, windows: Windows) -> pa.Table:
 
 def split(table: pa.Table, windows: Windows) -> pa.Table:
     """One row for each window that a row touches. Open ends need a horizon."""
-    rows, _, _, since, until = _pieces(table, windows, every_window=True)
+    rows, _, _, since, until = _pieces(table, windows, *_each_window(table, windows))
     stays_open = (periods(table)[1][rows] == OPEN) & (until == windows.horizon)
     return pieces(table, rows, since, np.where(stays_open, OPEN, until))
 
 
 def summarize(
-    table: pa.Table, windows: Windows, quantifier: Quantifier, resolver: Resolver, time: pa.DataType
+    table: pa.Table,
+    windows: Windows,
+    quantifier: Quantifier,
+    resolver: Resolver,
+    time: pa.DataType,
+    countings: Mapping[str, Counting] | None = None,
 ) -> pa.Table:
     """Each key's measures over each window in which it exists for long enough.
 
     The table holds all rows of its keys, without overlaps. `history` reports times as `time`.
+    A row counts once in each window, but for the outputs in `countings` once for each grain.
     """
+    counted = {
+        m: countings[m.output] for m in resolver.measures if countings and m.output in countings
+    }
     has_history = any(measure.function == "history" for measure in resolver.measures)
-    rows, first, stop, since, until = _pieces(table, windows, every_window=has_history)
+    runs = _each_window(table, windows) if has_history else _alike_windows(table, windows, counted)
+    rows, first, stop, since, until = cut = _pieces(table, windows, *runs)
     stays_open = (periods(table)[1][rows] == OPEN) & (windows.bound(stop, first) == windows.horizon)
     extra = {_SINCE: since, _WEIGHT: np.maximum(until - since, 1), _IS_OPEN: stays_open}
     order: tuple[str, ...] = (_SINCE,)
     if has_history:
         extra |= {_SINCE: _as_time(since, None, time), _UNTIL: _as_time(until, stays_open, time)}
         order = (_SINCE, _UNTIL)
+    repeats = {measure.output: f"{_REPEATS} {measure.output}" for measure in counted}
+    for measure, counting in counted.items():
+        extra[repeats[measure.output]] = _repeats(
+            table, resolver.keys, windows, cut, measure, counting
+        )
     parts = with_columns(pieces(table, rows, first, stop), extra)
 
     measures = resolver.measures
@@ -109,7 +142,7 @@ def summarize(
     if stays_open.any():
         measures += (Measure(_IS_OPEN, _IS_OPEN, "max"),)
     resolver = replace(resolver, schema=parts.schema, measures=measures)
-    result = replace(resolver, order=order, weight=_WEIGHT)(parts)
+    result = replace(resolver, order=order, weight=_WEIGHT, repeats=repeats)(parts)
 
     first, stop = periods(result)
     if stays_open.any():
@@ -122,27 +155,82 @@ def summarize(
     return result.select([name for name in result.column_names if name not in extra])
 
 
-def _pieces(
-    table: pa.Table, windows: Windows, every_window: bool
-) -> tuple[Ints, Ints, Ints, Ints, Ints]:
-    """Row, first window, window after the last, and the row's period within that first window.
+def _each_window(table: pa.Table, windows: Windows) -> tuple[Ints, Ints, Ints]:
+    rows, first = expand(*windows.cover(*periods(table)))
+    return rows, first, first + 1
 
-    The windows between a row's first and last are all alike, so one piece can stand for them.
+
+def _alike_windows(
+    table: pa.Table, windows: Windows, counted: Mapping[Measure, Counting]
+) -> tuple[Ints, Ints, Ints]:
+    """Row, first window and the one after the last, of each run that one piece can stand for.
+
+    The windows between a row's first and last are alike, unless they differ in their grains.
     """
+    first, stop = windows.cover(*periods(table))
+    last = np.where(stop == OPEN, OPEN, stop - 1)
+    middle = np.flatnonzero(last > first + 1)
+    middle, lower, upper = _cut_where_uneven(
+        table, windows.grid, counted, middle, first[middle] + 1, last[middle]
+    )
+    tail = np.flatnonzero((last > first) & (stop != OPEN))
+    return (
+        np.concatenate([np.arange(len(first)), middle, tail]),
+        np.concatenate([first, lower, last[tail]]),
+        np.concatenate([first + 1, upper, stop[tail]]),
+    )
+
+
+def _cut_where_uneven(
+    table: pa.Table,
+    grid: Grid,
+    counted: Mapping[Measure, Counting],
+    rows: Ints,
+    first: Ints,
+    stop: Ints,
+) -> tuple[Ints, Ints, Ints]:
+    """These runs of windows, cut wherever the number of grains changes for a value that counts."""
+    for measure, (grain, _, _) in counted.items():
+        if not len(rows) or grains.are_even(grid, grain):
+            continue
+        matters = grains.affects_totals(table[measure.input or START], measure.function)[rows]
+        matters &= stop != OPEN
+        if not matters.any():
+            continue
+        cuts = grains.uneven_windows(grid, grain, first[matters].min(), stop[matters].max())
+        lowest = np.searchsorted(cuts, first, "right")
+        highest = np.where(matters, np.searchsorted(cuts, stop), lowest)
+        run, part = expand(lowest, highest + 1)
+        limits = np.concatenate([[DAWN], cuts, [OPEN]])
+        rows, first = rows[run], np.maximum(first[run], limits[part])
+        stop = np.where(part == highest[run], stop[run], limits[part + 1])
+    return rows, first, stop
+
+
+def _pieces(table: pa.Table, windows: Windows, rows: Ints, first: Ints, stop: Ints) -> Pieces:
     start, end = periods(table)
-    first, stop = windows.cover(start, end)
-    if every_window:
-        rows, first = expand(first, stop)
-        stop = first + 1
-    else:
-        last = np.where(stop == OPEN, OPEN, stop - 1)
-        middle = np.flatnonzero(last > first + 1)
-        tail = np.flatnonzero((last > first) & (stop != OPEN))
-        rows = np.concatenate([np.arange(len(start)), middle, tail])
-        stop = np.concatenate([first + 1, last[middle], stop[tail]])
-        first = np.concatenate([first, first[middle] + 1, last[tail]])
     since = np.maximum(start[rows], windows.grid.bound(first))
-    return rows, first, stop, since, np.minimum(end[rows], windows.grid.bound(first + 1))
+    return Pieces(rows, first, stop, since, np.minimum(end[rows], windows.grid.bound(first + 1)))
+
+
+def _repeats(
+    table: pa.Table,
+    keys: tuple[str, ...],
+    windows: Windows,
+    cut: Pieces,
+    measure: Measure,
+    counting: Counting,
+) -> Ints:
+    """How many grains each piece stands for in each of its windows."""
+    start, end = periods(table)
+    seen = np.where(cut.since > start[cut.rows], cut.since, DAWN)
+    if not grains.are_bounds(counting.grain, start).all():
+        has_value = is_present(whole(table[measure.input or START]))
+        before = grains.previous_ends(row_codes(table, keys), start, end, has_value)
+        seen = np.maximum(seen, before[cut.rows])
+    if measure.function in TOTALS:
+        return counting.owned(cut.since, cut.until, seen)
+    return counting.touched(cut.since, cut.until, seen, windows.grid.bound(cut.first))
 
 
 def _as_time(ticks: Ints, absent: Flags | None, time: pa.DataType) -> pa.Array:

@@ -1,7 +1,7 @@
 """Top paths, one edge at a time. Each vertex keeps the prefixes that k others do not outdo."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 from pyspark.sql import Column, DataFrame
@@ -29,7 +29,7 @@ class Relation:
     holds: Column
     start: Column
     end: Column
-    view: Mapping[str, Column] = field(default_factory=dict)
+    view: Callable[[DataFrame], DataFrame] | None = None
     """Makes those two from the same in ticks."""
 
     @classmethod
@@ -117,7 +117,7 @@ def _extended(prefixes: DataFrame, arcs: DataFrame, relation: Relation, simple: 
         "id", "weight", "path AS ids", "edges", "struct(start, end) AS path"
     )
     joined = before.join(arcs, F.expr("id = edge.src")).withColumn("arc", F.col("edge"))
-    joined = joined.withColumns(dict(relation.view)).where(relation.holds)
+    joined = (joined if relation.view is None else relation.view(joined)).where(relation.holds)
     if simple:
         joined = joined.where("NOT array_contains(ids, arc.dst)")
     return joined.select(

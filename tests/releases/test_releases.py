@@ -10,9 +10,19 @@ from tests.releases import pinning
 RELEASES = ["3709583"]
 PARTS = [(release, part) for release in RELEASES for part in pinning.program_of(release).PARTS]
 
-CORRECTED = {}
+CORRECTED = {
+    ("3709583", "payments", "rent by year"): ["[2700]"],
+    ("3709583", "payments", "rent in all"): ["[2700]"],
+    ("3709583", "payments", "rent received"): ['["a", null]', '["b", 2700]'],
+    ("3709583", "payments", "a ring"): ["[1]"],
+    ("3709583", "payments", "a month in match"): ['["2024-02"]'],
+    ("3709583", "payments", "a month in a map"): ["[2]"],
+}
 """By release, part and name: the rows that are right. docs/upgrading.md lists each."""
-NEW_WARNINGS = set()
+NEW_WARNINGS = {
+    ("3709583", "payments", "rent in match"),
+    ("3709583", "payments", "the last payment"),
+}
 
 
 @pytest.mark.parametrize(("release", "part"), PARTS, ids=lambda x: getattr(x, "__name__", x))

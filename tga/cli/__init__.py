@@ -1,6 +1,7 @@
 """The `tga` command."""
 
 import re
+import shlex
 import sys
 import warnings
 from collections.abc import Sequence
@@ -49,12 +50,14 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"tga: {_in_terms_of_options(str(message))}", file=sys.stderr)
 
 
+def _as_option(found: re.Match[str]) -> str:
+    value = found[2] or (found[3] or "").lower()
+    return f"--{found[1].replace('_', '-')} {shlex.quote(value) if value else ''}".rstrip()
+
+
 def _in_terms_of_options(message: str) -> str:
     """`time_format=` becomes `--time-format`, and several lines become one."""
     first, *samples = message.splitlines()
-    first = re.sub(
-        rf"\b({_OPTIONS})=(?:'([^']*)'|(\d+))?",
-        lambda found: f"--{found[1].replace('_', '-')} {found[2] or found[3] or ''}".rstrip(),
-        first,
-    )
+    first = re.sub(r"\bedge_agg=\{'(.*?)': '(\w+)'\}", r"edge_agg='\1=\2'", first)
+    first = re.sub(rf"(?<![\w-])({_OPTIONS})=(?:'([^']*)'|(\d+|True))?", _as_option, first)
     return " ".join([first, *(line.strip() for line in samples[:2])])

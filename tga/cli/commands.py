@@ -8,13 +8,13 @@ from typing import Annotated
 
 import pyarrow as pa
 import typer
-from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from tga import analyses, plot
+from tga import analyses, plot, primitives
+from tga.by_period import ByPeriod
 from tga.cli import output as out
 from tga.cli import paths, views
-from tga.cli.output import Limit, Output
+from tga.cli.output import ByPeriodFlag, Limit, Output
 from tga.cli.queries import Parameters, parameters_of, prepared
 from tga.cli.source import Source, with_source
 from tga.cli.summary import summary
@@ -24,6 +24,7 @@ from tga.plan.schema import EDGES
 from tga.plot.style import check_installed
 from tga.query.parser import parse
 from tga.storage.saving import SaveMode
+from tga.time.grain import size_and_origin
 
 app = typer.Typer(
     help="Analyse a graph that changes over time.",
@@ -39,28 +40,28 @@ class Report:
     """An analysis as a table, with the order of its rows."""
 
     help: str
-    rows: Callable[[TGraph], DataFrame]
+    analysis: Callable[[TGraph], TGraph]
+    columns: list[str]
     order: Callable[[], list]
 
 
 REPORTS = {
     "influence": Report(
         "Each vertex's mean in-degree over its life, and how much it varies.",
-        lambda graph: analyses.influence(graph).vertices.select(
-            "id", "mean", "spread", "variation"
-        ),
+        analyses.influence,
+        ["id", "mean", "spread", "variation"],
         lambda: [F.desc("mean"), "id"],
     ),
     "centrality": Report(
         "How far the in-degrees are concentrated on one vertex, over time.",
-        lambda graph: analyses.centrality(graph).vertices.drop("id"),
+        analyses.centrality,
+        ["start", "end", "top", "total", "n", "centrality"],
         lambda: ["start"],
     ),
     "communities": Report(
         "The connected components of more than two vertices, over time.",
-        lambda graph: analyses.communities(graph).vertices.select(
-            "start", "end", "component", "size"
-        ),
+        analyses.communities,
+        ["start", "end", "component", "size"],
         lambda: ["start", F.desc("size"), "component"],
     ),
 }
@@ -97,9 +98,12 @@ def import_graph(
         ),
     ],
     mode: Annotated[SaveMode, typer.Option(help="What to do if OUT exists.")] = "error",
+    by_period: ByPeriodFlag = False,
 ) -> None:
     """Store a file as a graph, so that it need not be parsed and checked again."""
     if not target.lower().endswith(out.FORMATS):
+        if by_period:
+            raise ArgumentError("--by-period is for a table: end OUT in .csv, .jsonl or .parquet.")
         source.open().graph.save(target, mode)
         print(f"Saved the graph to {target}.", file=sys.stderr)
         return
@@ -107,7 +111,7 @@ def import_graph(
         raise ArgumentError(f"{target} is a single file, which only mode='overwrite' replaces.")
     out.check_destination(Path(target), source.file)
     graph = source.open().graph
-    edges = graph.edges
+    edges = (_by_period(graph) if by_period else graph).edges
     out.write(edges, ["start", *EDGES.keys_among(edges.columns)], Path(target), graph.timezone)
 
 
@@ -121,17 +125,23 @@ def match(
     explain: Annotated[bool, typer.Option("--explain", help="Print the plans instead.")] = False,
     output: Output = None,
     limit: Limit = 20,
+    by_period: ByPeriodFlag = False,
 ) -> None:
     """Run a pattern query."""
     text = sys.stdin.read() if query == "-" else query
     parameters = parameters_of(param)
-    parse(text, parameters)  # A slip of the pen should not wait for Spark.
+    parsed = parse(text, parameters)  # A slip of the pen should not wait for Spark.
+    if by_period and (not parsed.over_time or parsed.order or parsed.limit is not None):
+        raise ArgumentError("--by-period needs a query that ends in OVER TIME.")
     out.check_destination(output, source.file)
     with prepared(source) as graph:
         if explain:
             print(graph.explain_match(text, plan, **parameters))
-        else:
-            out.give(graph.match(text, plan, **parameters), [], output, limit, graph.timezone)
+            return
+        rows = graph.match(text, plan, **parameters)
+        if by_period:
+            rows = primitives.split(rows, *size_and_origin(_grain_of(graph)), graph.timezone)
+        out.give(rows, ["start"] if by_period else [], output, limit, graph.timezone)
 
 
 @app.command()
@@ -155,16 +165,31 @@ def explore(
     print(f"Wrote {output}.", file=sys.stderr)
 
 
+def _grain_of(graph: TGraph) -> str | int:
+    if graph.grain is None:
+        raise ArgumentError("--by-period needs a grain: give resolution= or grain=.")
+    return graph.grain
+
+
+def _by_period(graph: TGraph) -> ByPeriod:
+    _grain_of(graph)
+    return graph.by_period()
+
+
 def _command(report: Report) -> Callable[..., None]:
     @with_source
     def run(
         source: Source,
         output: Output = None,
         limit: Limit = 20,
+        by_period: ByPeriodFlag = False,
     ) -> None:
         out.check_destination(output, source.file)
-        graph = source.open(default="drop").graph
-        out.give(report.rows(graph), report.order(), output, limit, graph.timezone)
+        if by_period and "start" not in report.columns:
+            raise ArgumentError("This result covers the whole lifetime, so it has no --by-period.")
+        graph = report.analysis(source.open(default="drop").graph)
+        rows = (_by_period(graph) if by_period else graph).vertices.select(*report.columns)
+        out.give(rows, report.order(), output, limit, graph.timezone)
 
     return run
 

@@ -27,6 +27,9 @@ FORMATS = ".csv", ".jsonl", ".ndjson", ".parquet"
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", help="Write all rows to .csv, .jsonl or .parquet.")
 ]
+ByPeriodFlag = Annotated[
+    bool, typer.Option("--by-period", help="A row for each grain, in place of coalesced rows.")
+]
 Limit = Annotated[int, typer.Option(min=1, help="Print at most this many rows.")]
 
 

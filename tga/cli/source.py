@@ -2,20 +2,23 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Annotated, Any, Literal
 
 import typer
 
-from tga.graph import TGraph, graph_of
+from tga.errors import ArgumentError
+from tga.graph import graph_of
 from tga.inputs.events import EventOptions
-from tga.operators.summaries import on_grid
-from tga.plan.schema import Side
+from tga.operators.summaries import regrained
+from tga.plan.measures import LAST
+from tga.plan.schema import EDGES, VERTICES
 from tga.readers.anything import Kind, Opened, open_graph
 from tga.readers.reading import Reading
 from tga.readers.sheet import FileOptions
-from tga.time.spans import calendar_grid
+from tga.time.grain import Grain
 
 
 def _option(text: str, metavar: str | None = None) -> Any:
@@ -55,30 +58,54 @@ class Source:
     on_invalid: Annotated[
         Literal["raise", "repair"], _option("Stop at bad rows, or skip them.")
     ] = "raise"
+    key: Annotated[
+        str | None, _option("The column that tells edges apart, or true for every row.", "COLUMN")
+    ] = None
+    edge_agg: Annotated[
+        list[str] | None,
+        _option("For values that meet: amount=sum, or n=count(*); may be repeated.", "NAME=HOW"),
+    ] = None
+    default: Annotated[
+        str | None, _option("The function for the other values that meet [last].", "FUNCTION")
+    ] = None
+    grain: Annotated[
+        str | None, _option("The values of edges with periods were measured per '1 month'.")
+    ] = None
 
-    def open(self, default: str = "last") -> Opened:
-        """The graph. `default` resolves the properties that meet in one window."""
+    def open(self, default: str = LAST) -> Opened:
+        """The graph. `default` resolves the properties that meet, unless the user has chosen."""
+        default = self.default or default
+        edge_agg = dict(map(_measure, self.edge_agg)) if self.edge_agg else None
         options = EventOptions(
             self.resolution,
             self.duration,
             "active",
-            None,
+            edge_agg,
             default,
             not self.undirected,
             self.on_invalid,
             self.timezone,
+            True if str(self.key).lower() == "true" else self.key,
         )
         delimiter = "\t" if self.delimiter in ("\\t", "tab") else self.delimiter
         how = FileOptions(self.encoding, delimiter, self.decimal, self.sheet, self.header)
         read = Reading.of(how, self.time_format, self.timezone, self.on_invalid)
         roles = "src", "dst", "time", "start", "end", "op", "id"
         columns = {role: getattr(self, role) for role in roles}
-        opened = open_graph(self.file, self.kind, columns, self.vertices, read, options)
-        if opened.kind == "events" or self.resolution is None:
+        opened = open_graph(self.file, self.kind, columns, self.vertices, read, options, self.grain)
+        if opened.kind == "events":
             return opened
-        return Opened(
-            _by_calendar(opened.graph, self.resolution, default), opened.kind, opened.facts
-        )
+        if self.resolution is None:
+            if edge_agg or self.default:
+                raise ArgumentError(
+                    f"Input of the kind {opened.kind!r} has one value at a time, so edge_agg= and "
+                    "default= need resolution=."
+                )
+            return opened
+        node = opened.graph._node
+        grain = Grain.of(self.resolution, node.schema.time, "resolution")
+        windows = regrained(node, grain, {VERTICES: None, EDGES: edge_agg}, default)
+        return replace(opened, graph=graph_of(windows))
 
 
 def with_source(command: Callable[..., None]) -> Callable[..., None]:
@@ -96,7 +123,9 @@ def with_source(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _by_calendar(graph: TGraph, resolution: str, default: str) -> TGraph:
-    """The windows that events of this resolution would have."""
-    grid = calendar_grid(resolution, graph._node.schema.time)
-    return graph_of(on_grid(graph._node, grid, dict.fromkeys(Side), default))
+def _measure(given: str) -> tuple[str, tuple[str, str]]:
+    """An entry of `edge_agg`, from "amount=sum" or "total=sum(amount)"."""
+    if not (parts := re.fullmatch(r"([^=]+)=\s*(\w+)\s*(?:\((.+)\))?", given.strip())):
+        raise ArgumentError(f"--edge-agg takes amount=sum or total=sum(amount), not {given!r}.")
+    name = parts[1].strip()
+    return name, ((parts[3] or name).strip(), parts[2])

@@ -29,6 +29,8 @@ def summary(opened: Opened) -> dict[str, str]:
             life = graph.lifetime
             end = "open" if life is None or life.end is None else life.end
             facts["lifetime"] = "empty" if life is None else f"{life.start} to {end}"
+            if (grain := graph.grain) is not None:
+                facts["grain"] = str(grain)
         keys = side.keys_among(types)
         entities, states = rows.agg(F.count_distinct(F.struct(*keys)), F.count("*")).collect()[0]
         facts[side.value] = f"{entities:,}, in {states:,} periods"

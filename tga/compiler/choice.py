@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from tga.compiler import layouts, sampling
+from tga.compiler.grains import countings_of
 from tga.compiler.placement import REPRESENTATIONS
 from tga.plan import facts
 from tga.plan import nodes as n
@@ -64,6 +65,10 @@ def _obstacle(
         return "has no windows, which read time"
     if isinstance(node, n.Window) and name == "OG" and wanted(node.measures[side], needed):
         return "has no windows over properties"
+    if isinstance(node, n.Window) and countings_of(
+        compiler, node, side, wanted(node.measures[side], needed)
+    ):
+        return "would count a grain in each of two blocks"
     if name == "HG":
         is_too_large = isinstance(node, n.Analytic) and is_too_large_for_a_task(compiler, node)
         return "cannot hold these snapshots in one task" if is_too_large else ""

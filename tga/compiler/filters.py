@@ -8,8 +8,10 @@ from physical.flow import Flow
 from physical.primitives.join import constrain
 from physical.primitives.split import clip
 from tga.compiler.core import Compiler, Names, lower, narrowed
+from tga.compiler.losses import warn_of_shared_starts
 from tga.compiler.steps import OVERLAPPING, Step
 from tga.plan import nodes as n
+from tga.plan.expressions import where
 from tga.plan.facts import reads_time
 from tga.plan.schema import Side
 from tga.time.frames import in_ticks, in_time
@@ -32,9 +34,8 @@ def _filter(node: n.Filter, compiler: Compiler, side: Side, needed: Names) -> St
     rows, has = compiler.for_expressions(node.child, side, read, timed)
 
     def keep(frame: DataFrame) -> DataFrame:
-        frame = in_time(frame, time) if timed else frame
-        for condition in node.conditions:
-            frame = frame.where(condition.column)
+        warn_of_shared_starts(compiler, node.child, side, node.conditions)
+        frame = where(in_time(frame, time) if timed else frame, node.conditions)
         return in_ticks(frame, time) if timed else frame
 
     text = " and ".join(condition.text for condition in node.conditions)

@@ -14,15 +14,17 @@ if TYPE_CHECKING:
     from tga.compiler.core import Compiler
 
 
-def windows_of(compiler: "Compiler", node: n.Window, has_history: bool) -> Windows:
-    """The node's windows. A history differs in each, so they must end somewhere."""
-    key = (compiler.settings, "windows", has_history)
-    return node.remember(key, lambda: _windows(node, compiler.at(), has_history))
+def windows_of(compiler: "Compiler", node: n.Window, must_end: bool = False) -> Windows:
+    """The node's windows. They `must_end` somewhere for a result that may differ in each."""
+    key = (compiler.settings, "windows", must_end)
+    return node.remember(key, lambda: _windows(node, compiler.at(), must_end))
 
 
-def _windows(node: n.Window, compiler: "Compiler", has_history: bool) -> Windows:
+def _windows(node: n.Window, compiler: "Compiler", must_end: bool) -> Windows:
     graph, size = node.child, node.size
-    if isinstance(size, Span) and node.origin is not None and not has_history:
+    if isinstance(size, n.Stretch):
+        return _between([size.period.start, max(size.period.end, size.period.start + 1)])
+    if isinstance(size, Span) and node.origin is not None and not must_end:
         return Windows(RegularGrid(size, node.origin))
     life = statistics.lifetime(compiler, graph)
     if life is None:
@@ -31,7 +33,7 @@ def _windows(node: n.Window, compiler: "Compiler", has_history: bool) -> Windows
         return _by_changes(statistics.change_points(compiler, graph), size.periods)
     if isinstance(size, Span):
         grid = RegularGrid(size, life.start if node.origin is None else node.origin)
-        if not has_history or life.end != OPEN:
+        if not must_end or life.end != OPEN:
             return Windows(grid)
         return up_to_last_change(grid, statistics.last_change(compiler, graph).time)
     if life.end != OPEN:

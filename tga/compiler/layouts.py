@@ -14,9 +14,10 @@ from physical.og.bitsets import Bitsets
 from physical.rg.snapshots import Snapshots
 from physical.ve.timeline import distinct_times
 from tga.compiler import grids, sampling
+from tga.compiler.grains import differs_by_window
 from tga.compiler.scans import rows_in_period
 from tga.plan import nodes as n
-from tga.plan.facts import deciding_graph, edges_imply_vertices, has_history, moves_messages
+from tga.plan.facts import deciding_graph, edges_imply_vertices, moves_messages
 from tga.plan.rules import rewritten
 from tga.plan.schema import EDGES, VERTICES
 
@@ -53,7 +54,7 @@ def cuts_of(compiler: "Compiler") -> Ints:
         if not isinstance(node, n.Window):
             return times
         # A window must lie in one block, and so must the last one with all that stays open.
-        windows = grids.windows_of(compiler, node, has_history(node))
+        windows = grids.windows_of(compiler, node, differs_by_window(compiler, node))
         times = times[(times >= windows.earliest) & (times < windows.horizon)]
         return np.unique(windows.grid.bound(windows.grid.number(times)))
 
@@ -92,7 +93,7 @@ def _contributions(compiler: "Compiler", node: n.Node) -> dict[n.Node, float]:
                 own = sampling.shape(compiler, node, EDGES).periods
             case n.FilterByTable():
                 own = sampling.of_table(node.frame, node.side).periods
-            case n.Window() if has_history(node):
+            case n.Window() if differs_by_window(compiler, node):
                 first, stop = _covered_windows(compiler, node)
                 return {node: float(stop.max()) - float(first.min()) if len(first) else 0}
             case n.Window():
@@ -107,7 +108,7 @@ def _contributions(compiler: "Compiler", node: n.Node) -> dict[n.Node, float]:
 
 def _covered_windows(compiler: "Compiler", node: n.Window) -> tuple[Ints, Ints]:
     start, end, _ = sampling.shape(compiler, node, VERTICES).sample
-    windows = grids.windows_of(compiler, node, has_history=True)
+    windows = grids.windows_of(compiler, node, must_end=True)
     return windows.cover(start, end)
 
 
@@ -166,11 +167,11 @@ def _from_calendar(node: n.Events) -> Ints | None:
 
 
 def _window_bounds(compiler: "Compiler", node: n.Window) -> Ints:
-    """A result changes only at the bounds of a window in which its input does; a history at all."""
-    windows = grids.windows_of(compiler, node, has_history(node))
+    """Most results change only at the bounds of a window in which the input does."""
+    windows = grids.windows_of(compiler, node, differs_by_window(compiler, node))
     times = bounds_of(compiler, node.child)
     numbers = windows.grid.number(times[(times >= windows.earliest) & (times < windows.horizon)])
-    if has_history(node) and len(numbers):
+    if differs_by_window(compiler, node) and len(numbers):
         numbers = np.arange(numbers[0], numbers[-1] + 1)
     bounds = windows.grid.bound(np.union1d(numbers, numbers + 1))
     return np.append(bounds, windows.horizon)

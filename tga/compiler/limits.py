@@ -43,15 +43,17 @@ def check_snapshot_work(compiler: "Compiler", node: n.Analytic) -> None:
         )
 
 
-def check_history(compiler: "Compiler", node: n.Window, side: Side, windows: Windows) -> None:
-    """Raise if a history would have too many rows; other functions skip windows that are alike."""
+def check_split(
+    compiler: "Compiler", graph: n.Node, side: Side, windows: Windows, what: str
+) -> None:
+    """Raise if one side of a graph, cut at every window, would have too many rows."""
     most = compiler.settings.max_window_rows
 
     def is_too_much(shape: Shape) -> bool:
         return bool(_excess(shape.sample, windows, most))
 
-    if shape := _offending(compiler, node.child, side, is_too_much):
-        check_pieces(shape.sample, windows, most, "window with the function 'history'")
+    if shape := _offending(compiler, graph, side, is_too_much):
+        check_pieces(shape.sample, windows, most, what)
 
 
 def check_pieces(sample: Sample, windows: Windows, most: int, what: str) -> None:

@@ -1,14 +1,18 @@
 """Operators that compute each row's properties from that row."""
 
+from functools import partial
+
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.columns import column, columns_named, select
+from physical.columns import column, columns_named
 from physical.flow import Flow
 from tga.compiler.core import Compiler, Names, lower
+from tga.compiler.losses import warn_of_shared_starts
 from tga.compiler.steps import DISJOINT, Step
 from tga.plan import nodes as n
+from tga.plan.expressions import ready_for
 from tga.plan.facts import widened_columns
 from tga.plan.schema import Side
 from tga.time.frames import in_ticks, in_time
@@ -23,11 +27,12 @@ def _map(node: n.Map, compiler: Compiler, side: Side, needed: Names) -> Step:
     rows, has = compiler.for_expressions(node.child, side, read, timed)
 
     def compute(flow: Flow) -> Flow:
+        warn_of_shared_starts(compiler, node.child, side, computed.values())
         columns = columns_named(node.schema[side].columns(needed))
         columns |= {name: value.column for name, value in computed.items()}
-        if not timed:
-            return flow.compute(columns)
-        return flow.transform(lambda frame: in_ticks(select(in_time(frame, time), columns), time))
+        seen = flow.transform(partial(in_time, time=time)) if timed else flow
+        result = ready_for(seen, *computed.values()).compute(columns)
+        return result.transform(partial(in_ticks, time=time)) if timed else result
 
     return rows.select(node.child.schema[side].columns(has)).then(
         f"map_{side}",

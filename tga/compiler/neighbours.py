@@ -7,10 +7,13 @@ from pyspark.sql import functions as F
 from physical.columns import PERIOD, column, columns_named
 from physical.flow import Flow
 from tga.compiler.core import Compiler, Names, lower
+from tga.compiler.grains import message_basis
+from tga.compiler.losses import warn_of_shared_starts, warn_of_summed_repeats
 from tga.compiler.steps import DISJOINT, Step
 from tga.compiler.triplets import Messenger, Triplets
 from tga.plan import nodes as n
-from tga.plan.schema import Side
+from tga.plan.expressions import ready_for
+from tga.plan.schema import EDGES, Side
 
 
 @lower.register
@@ -20,8 +23,9 @@ def _filter_triplets(node: n.FilterTriplets, compiler: Compiler, side: Side, nee
     triplets = Triplets(node.schema, "src", "dst", paths)
 
     def keep(rows: Flow) -> Flow:
+        warn_of_shared_starts(compiler, node.child, EDGES, [node.condition])
         columns = {name: column("edge", name) for name in names}
-        return triplets.evaluated(rows, node.condition.column, columns)
+        return triplets.evaluated(rows, node.condition, columns)
 
     rows = triplets.of(compiler, node.child, "filter_triplets")
     return rows.then("filter_triplets", f"select {node.condition.text}", keep)
@@ -30,8 +34,15 @@ def _filter_triplets(node: n.FilterTriplets, compiler: Compiler, side: Side, nee
 @lower.register
 def _aggregate(node: n.Aggregate, compiler: Compiler, side: Side, needed: Names) -> Step:
     messenger = Messenger(node.child.schema, node.gathering)
+
+    def send(rows: Flow) -> Flow:
+        warn_of_shared_starts(compiler, node.child, EDGES, node.gathering.expressions)
+        if node.gathering.function == "sum":
+            warn_of_summed_repeats(message_basis(compiler, node.child, [node.gathering.message]))
+        return messenger.messages(rows)
+
     messages = messenger.triplets.of(compiler, node.child, "aggregate", DISJOINT).then(
-        "aggregate", f"project {node.gathering.message.text}", messenger.messages
+        "aggregate", f"project {node.gathering.message.text}", send
     )
     vertices = compiler.rows(node.child, side, needed - {node.name}, DISJOINT)
     deliver = partial(messenger.deliver, name=node.name)
@@ -43,8 +54,8 @@ def _aggregate(node: n.Aggregate, compiler: Compiler, side: Side, needed: Names)
 
     def fill(flow: Flow) -> Flow:
         kind = node.schema.vertices.properties[node.name]
-        value = F.coalesce(column(node.name).cast(kind), default.cast(kind))
-        return flow.compute(
+        value = F.coalesce(column(node.name).cast(kind), default.column.cast(kind))
+        return ready_for(flow, default).compute(
             columns_named(node.schema.vertices.columns(needed)) | {node.name: value}
         )
 

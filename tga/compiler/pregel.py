@@ -14,7 +14,7 @@ from tga.compiler.steps import DISJOINT, Step
 from tga.compiler.triplets import Messenger
 from tga.errors import ConvergenceWarning, warn
 from tga.plan import nodes as n
-from tga.plan.expressions import nested
+from tga.plan.expressions import nested, ready_for
 from tga.plan.schema import EDGES, Side
 
 MESSAGE = "msg"
@@ -57,6 +57,7 @@ def _run(state: Flow, edges: Flow, node: n.Pregel, messenger: Messenger, names: 
         heard = messenger.deliver(state, messenger.messages(rows), MESSAGE)
         if "vertex" in node.update.names - set(names):
             heard = heard.compute(columns_named([*names, MESSAGE]) | seen)
+        heard = ready_for(heard, node.update)
         state = heard.compute(columns_named(names) | {name: value, _OLD: column(name)})
         # A vertex's rows are still side by side, so undoing the messages' cuts takes no shuffle.
         state, changes = kept(state.map(partial(layout.coalesce, keys=["id"])), changed)

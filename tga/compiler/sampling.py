@@ -110,7 +110,7 @@ def _shape(compiler: "Compiler", node: n.Node, side: Side) -> Shape:
         case n.Merge(in_both=False):
             return _together(shape(compiler, node.left, side), shape(compiler, node.right, side))
         case n.Window():
-            windows = grids.windows_of(compiler, node, has_history=False)
+            windows = grids.windows_of(compiler, node)
             before = shape(compiler, node.child, side).within(
                 Ticks(windows.earliest, windows.horizon)
             )

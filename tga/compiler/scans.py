@@ -2,11 +2,19 @@
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql.types import LongType
 
+from physical.columns import PERIOD, columns_named, select, types_of
+from physical.flow import Flow
 from physical.kernels.arrays import DAWN, END, OPEN, START
-from physical.ve.edges import TIME
+from physical.primitives.split import clip
+from physical.ve.edges import TIME, from_events, lesser_end_first
+from tga.compiler.steps import OVERLAPPING, Step
 from tga.plan import nodes as n
-from tga.time.domain import Ticks
+from tga.plan.expressions import Expression, where
+from tga.plan.measures import Measures, inputs_of
+from tga.plan.schema import EDGES, Side
+from tga.time.domain import ALWAYS, Ticks
 from tga.time.frames import in_ticks
 
 
@@ -37,3 +45,46 @@ def times_that_matter(node: n.Events) -> Ticks:
         start - reach if abs(start - reach) < farthest and not node.holding.forever else DAWN,
         end + reach if abs(end + reach) < farthest else OPEN,
     )
+
+
+def scan_label(node: n.Source | n.VertexTable, side: Side, details: list[str]) -> str:
+    """The primitive that `explain` shows for a scan."""
+    return ", ".join([f"scan {side}", *(["sliced"] if node.period != ALWAYS else []), *details])
+
+
+def held_events(node: n.Events, measures: Measures, conditions: tuple[Expression, ...]) -> Step:
+    """The events that meet the conditions, with their periods and what the measures read."""
+    names = [*node.schema.edges.keys, *sorted(inputs_of(measures))]
+    is_direct = node.files is not None and not conditions and set(names) <= set(node.files.names)
+
+    def scan() -> Flow:
+        events = (
+            _read_directly(node, names) if is_direct else _read_by_spark(node, names, conditions)
+        )
+        flow = from_events(events, node.holding)
+        return clip(flow if measures else flow.select([*names, *PERIOD]), *node.period)
+
+    details = ["in Arrow"] if is_direct else [f"where {each.text}" for each in conditions]
+    return Step(
+        "from_events",
+        scan_label(node, EDGES, details),
+        [],
+        scan,
+        OVERLAPPING,
+        size_of=(node, EDGES),
+    )
+
+
+def _read_by_spark(node: n.Events, names: list[str], conditions: tuple[Expression, ...]) -> Flow:
+    frame = where(events_in_period(node), conditions)
+    return Flow.of(
+        select(frame, columns_named(names) | {TIME: node.schema.time.ticks(F.col(TIME))})
+    )
+
+
+def _read_directly(node: n.Events, names: list[str]) -> Flow:
+    assert node.files is not None
+    types = types_of(node.frame)
+    files = node.files.overlapping(TIME, *times_that_matter(node))
+    flow = files.flow({name: types[name] for name in names} | {TIME: LongType()})
+    return flow if node.schema.directed else lesser_end_first(flow)

@@ -2,24 +2,22 @@
 
 from functools import partial
 
-from pyspark.sql import functions as F
 from pyspark.sql.types import LongType
 
-from physical.columns import PERIOD, columns_named, select, types_of
+from physical.columns import PERIOD
 from physical.flow import Flow
 from physical.kernels.arrays import END, OPEN
 from physical.primitives.resolve import resolve
 from physical.primitives.split import clip
 from physical.ve.conflicts import latest_rows
-from physical.ve.edges import TIME, endpoints, from_events, lesser_end_first
+from physical.ve.edges import TIME, endpoints
 from tga.compiler.core import Compiler, Names, lower
-from tga.compiler.scans import events_in_period, rows_in_period, times_that_matter
+from tga.compiler.losses import warn_of_dropped_events
+from tga.compiler.scans import held_events, rows_in_period, scan_label
 from tga.compiler.steps import COALESCED, DISJOINT, OVERLAPPING, Step
 from tga.plan import nodes as n
-from tga.plan.expressions import Expression
-from tga.plan.measures import Measures, inputs_of, wanted
+from tga.plan.measures import wanted
 from tga.plan.schema import EDGES, VERTICES, Side
-from tga.time.domain import ALWAYS
 
 
 @lower.register
@@ -45,54 +43,18 @@ def _since_first(node: n.SinceFirst, compiler: Compiler, side: Side, needed: Nam
 @lower.register
 def _events(node: n.Events, compiler: Compiler, side: Side, needed: Names) -> Step:
     if side is VERTICES:
-        edges = _held(node, (), ()) if node.conditions else compiler.rows(node, EDGES)
+        edges = held_events(node, (), ()) if node.conditions else compiler.rows(node, EDGES)
         return _ends_of("from_events", node, edges)
     keys, measures = node.schema.edges.keys, wanted(node.measures, needed)
-    held = _held(node, measures, node.conditions)
+    held = held_events(node, measures, node.conditions)
     if not measures:
         return held
-    return Step(
-        "from_events",
-        "resolve",
-        [held],
-        lambda flow: resolve(flow, keys, measures, order=[TIME]),
-        DISJOINT,
-        is_grouped=True,
-    )
 
+    def run(flow: Flow) -> Flow:
+        warn_of_dropped_events(node, measures)
+        return resolve(flow, keys, measures, order=[TIME])
 
-def _held(node: n.Events, measures: Measures, conditions: tuple[Expression, ...]) -> Step:
-    names = [*node.schema.edges.keys, *sorted(inputs_of(measures))]
-    is_direct = node.files is not None and not conditions and set(names) <= set(node.files.names)
-
-    def scan() -> Flow:
-        events = (
-            _read_directly(node, names) if is_direct else _read_by_spark(node, names, conditions)
-        )
-        flow = from_events(events, node.holding)
-        return clip(flow if measures else flow.select([*names, *PERIOD]), *node.period)
-
-    details = ["in Arrow"] if is_direct else [f"where {each.text}" for each in conditions]
-    return Step(
-        "from_events", _scan_of(node, EDGES, details), [], scan, OVERLAPPING, size_of=(node, EDGES)
-    )
-
-
-def _read_by_spark(node: n.Events, names: list[str], conditions: tuple[Expression, ...]) -> Flow:
-    frame = events_in_period(node)
-    for condition in conditions:
-        frame = frame.where(condition.column)
-    return Flow.of(
-        select(frame, columns_named(names) | {TIME: node.schema.time.ticks(F.col(TIME))})
-    )
-
-
-def _read_directly(node: n.Events, names: list[str]) -> Flow:
-    assert node.files is not None
-    types = types_of(node.frame)
-    files = node.files.overlapping(TIME, *times_that_matter(node))
-    flow = files.flow({name: types[name] for name in names} | {TIME: LongType()})
-    return flow if node.schema.directed else lesser_end_first(flow)
+    return Step("from_events", "resolve", [held], run, DISJOINT, is_grouped=True)
 
 
 def _table(node: n.EdgeTable | n.VertexTable, side: Side, needed: Names) -> Step:
@@ -113,12 +75,8 @@ def _table(node: n.EdgeTable | n.VertexTable, side: Side, needed: Names) -> Step
     form = DISJOINT if settles else OVERLAPPING
     if node.stored is not None and node.stored.is_coalesced:
         form = COALESCED if needed == set(relation.properties) else DISJOINT
-    primitive = _scan_of(node, side, ["resolve conflicts"] if settles else [])
+    primitive = scan_label(node, side, ["resolve conflicts"] if settles else [])
     return Step("TGraph", primitive, [], scan, form, settles, size_of=(node, side))
-
-
-def _scan_of(node: n.Source | n.VertexTable, side: Side, details: list[str]) -> str:
-    return ", ".join([f"scan {side}", *(["sliced"] if node.period != ALWAYS else []), *details])
 
 
 def _ends_of(operator: str, node: n.Node, edges: Step) -> Step:

@@ -70,6 +70,15 @@ class Step:
             self.operator, "", [self], lambda flow: flow.select(names), form, self.is_grouped
         )
 
+    def checked(self, check: Callable[[], None]) -> "Step":
+        """The same rows. `check` runs when they are asked for, and not for `explain`."""
+
+        def run(flow: Flow) -> Flow:
+            check()
+            return flow
+
+        return Step(self.operator, "", [self], run, self.form, self.is_grouped)
+
     def because(self, reason: Callable[[], str]) -> "Step":
         """The same rows, with a reason for `explain`."""
         return Step(

@@ -18,7 +18,7 @@ from physical.ve.edges import in_both_directions
 from tga.compiler.core import Compiler
 from tga.compiler.steps import DISJOINT, OVERLAPPING, Form, Step
 from tga.plan import nodes as n
-from tga.plan.expressions import Expression, Path, nested, reads_of, triplet_scope
+from tga.plan.expressions import Expression, Path, nested, reads_of, ready_for, triplet_scope
 from tga.plan.measures import ORDERED
 from tga.plan.schema import EDGES, VERTICES, Schema, Side
 from tga.time.frames import in_ticks
@@ -84,18 +84,22 @@ class Triplets:
     def evaluated(
         self,
         rows: Flow,
-        where: Column | None,
-        columns: Mapping[str, Column],
+        where: Expression | None,
+        columns: Mapping[str, Column | Expression],
         period: tuple[Expression, Expression] | None = None,
     ) -> Flow:
         """These expressions for the joined rows that meet a condition, for their period or this."""
-        seen = self.view(rows) if where is None else self.view(rows).where(where)
-        time = self.schema.time
+        seen, time = self.view(rows), self.schema.time
+        if where is not None:
+            seen = ready_for(seen, where).where(where.column)
+        own = [value for value in columns.values() if isinstance(value, Expression)]
+        seen = ready_for(seen, *own, *(period or ()))
+        values = {k: v.column if isinstance(v, Expression) else v for k, v in columns.items()}
         if period is not None:
             start, end = (bound.column for bound in period)
             ticks = {START: time.end_ticks(start), END: time.end_ticks(end)}
-            return seen.compute({**columns, **ticks}).where(column(START) < column(END))
-        result = seen.compute({**columns, **columns_named(PERIOD)})
+            return seen.compute({**values, **ticks}).where(column(START) < column(END))
+        result = seen.compute({**values, **columns_named(PERIOD)})
         return result.transform(partial(in_ticks, time=time)) if self._reads_period else result
 
     @property
@@ -130,10 +134,9 @@ class Messenger:
     def messages(self, rows: Flow) -> Flow:
         """The `message` for each `id`, with what tells its sender from others."""
         message, _, _, where, period = self._gathering
-        columns = {"id": column("vertex", "id"), "message": message.column}
+        columns: dict[str, Column | Expression] = {"id": column("vertex", "id"), "message": message}
         columns |= {".".join(path): column(*path) for path in self._senders}
-        only = None if where is None else where.column
-        sent = self.triplets.evaluated(rows, only, columns, period)
+        sent = self.triplets.evaluated(rows, where, columns, period)
         sent = sent.where(F.col("message").isNotNull())
         # The pieces of one edge may now hold at once. Those that say the same are one message.
         return coalesce(sent, list(columns)) if period else sent

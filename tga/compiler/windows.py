@@ -7,9 +7,11 @@ from physical.og.bitsets import Bitsets
 from physical.primitives.split import widen
 from physical.primitives.window import summarize
 from tga.compiler.core import Compiler, Names, lower, narrowed
+from tga.compiler.grains import countings_of, differs_by_window
 from tga.compiler.grids import windows_of
 from tga.compiler.layouts import layout_of
-from tga.compiler.limits import check_history
+from tga.compiler.limits import check_split
+from tga.compiler.losses import warn_of_window
 from tga.compiler.placement import Placement
 from tga.compiler.steps import COALESCED, DISJOINT, OVERLAPPING, Step
 from tga.plan import nodes as n
@@ -37,7 +39,7 @@ def _in_bits(node: n.Window, compiler: Compiler, side: Side) -> Step:
     def run(flow: Flow) -> Flow:
         result = layout_of(compiler)
         assert isinstance(result, Bitsets)
-        return og.window(flow, windows_of(compiler, node, has_history=False), quantifier, result)
+        return og.window(flow, windows_of(compiler, node), quantifier, result)
 
     form = COALESCED if rows.form == COALESCED else OVERLAPPING
     return Step("window", "split bits", [rows], run, form, rows.is_grouped, compiler.placement)
@@ -49,22 +51,23 @@ def _summarized(node: n.Window, compiler: Compiler, side: Side, needed: Names) -
     relation = node.child.schema[side]
 
     def windows() -> Windows:
-        return windows_of(compiler, node, has_history)
+        return windows_of(compiler, node, bool(measures) and differs_by_window(compiler, node))
 
     if not measures and quantifier == EXISTS:
         rows = compiler.rows(node.child, side)
         return rows.then("window", "split", lambda flow: widen(flow, windows()), OVERLAPPING)
 
-    if has_history:
-        check_history(compiler, node, side, windows())
+    if has_history:  # The other functions skip windows that are alike.
+        check_split(compiler, node.child, side, windows(), "window with the function 'history'")
+
+    countings, time = countings_of(compiler, node, side, measures), node.schema.time.type
 
     def run(flow: Flow) -> Flow:
-        return summarize(
-            flow, relation.keys, windows(), quantifier, measures, node.schema.time.type
-        )
+        warn_of_window(compiler, node, side, measures)
+        return summarize(flow, relation.keys, windows(), quantifier, measures, time, countings)
 
     inputs = inputs_of(measures).intersection(relation.properties)
-    if counts_states(measures):
+    if counts_states(tuple(m for m in measures if m.output not in countings)):
         rows = compiler.states(node.child, side)
         rows = narrowed(rows, node.child, side, frozenset(relation.properties), inputs)
     else:

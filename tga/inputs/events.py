@@ -14,12 +14,14 @@ from physical.ve.edges import TIME
 from tga.errors import ArgumentError, check_choice, check_flag
 from tga.inputs import tables, validation
 from tga.inputs.graphs import bare_schema, with_vertices
+from tga.inputs.keys import KEY, Key, key_column, names_a_column
 from tga.inputs.tables import Table
 from tga.inputs.validation import Fault, OnInvalid
 from tga.plan import nodes as n
-from tga.plan.measures import Aggregations, Resolving, inputs_of, output_types
-from tga.plan.schema import EDGE_QUALIFIERS, ENDS, Relation
+from tga.plan.measures import Aggregations, Resolving, inputs_of, output_types, unasked_numbers
+from tga.plan.schema import ENDS, Relation
 from tga.time.domain import ALWAYS, TimeDomain, zone_of
+from tga.time.grain import Grain
 from tga.time.spans import Length, holding_of, parsed_length
 
 VertexRule: TypeAlias = Literal["active", "since_first"] | Table
@@ -37,10 +39,12 @@ class EventOptions:
     directed: bool
     on_invalid: OnInvalid
     timezone: str | tzinfo | None
+    key: Key
 
     def __post_init__(self) -> None:
         validation.check_mode(self.on_invalid)
         check_flag("directed", self.directed)
+        names_a_column(self.key)
         if not tables.is_table(self.vertices):
             check_choice("Unless it is a table, vertices", self.vertices, ("active", "since_first"))
         if self.resolution is not None:
@@ -70,23 +74,27 @@ def from_events(
     domain = TimeDomain.of(types_of(frame)[time], zone, time)
     holding = holding_of(options.resolution, options.duration, domain)
     id_type = tables.id_type_of(tables.id_columns(frame, [src, dst], source or "events"))
-    frame = tables.with_ids(frame, [src, dst], id_type, options.directed)
+    given = tables.with_ids(frame, [src, dst], id_type, options.directed)
 
+    frame, key = key_column(given, options.key, [src, dst, time], source or "events")
     types = types_of(frame)
-    qualifiers = [name for name in EDGE_QUALIFIERS if name in types.keys() - {src, dst, time}]
-    keys = dict(zip(ENDS, (src, dst), strict=True)) | {name: name for name in qualifiers}
+    keys = dict(zip(ENDS, (src, dst), strict=True))
+    if "label" in types.keys() - {src, dst, time, key}:
+        keys["label"] = "label"
+    if key is not None:
+        keys[KEY] = key
     others = [name for name in types if name not in (*keys.values(), time)]
     measures = Resolving("edge_agg", types, others).measures(options.edge_agg, options.default)
-    identity = {key: types[name] for key, name in keys.items()}
+    identity = {new: types[name] for new, name in keys.items()}
     relation = Relation(identity, output_types(measures, types, domain.type))
     schema = bare_schema(id_type, relation, domain, options.directed)
 
     is_incomplete = reduce(Column.__or__, (column(name).isNull() for name in (src, dst, time)))
     if files is not None and not files.has_no_nulls([src, dst, time]):
         files = None
-    tally = cache(lambda: _tally(frame, time, is_incomplete, domain, files))
+    tally = cache(lambda: _tally(given, time, is_incomplete, domain, files))
     if options.on_invalid != "trust" and tally()[0]:
-        fault = Fault(frame.where(is_incomplete), "event(s) without an end or a time", "dropped")
+        fault = Fault(given.where(is_incomplete), "event(s) without an end or a time", "dropped")
         validation.report({fault: tally()[0]}, options.on_invalid, source)
     complete = frame.where(~is_incomplete) if options.on_invalid == "repair" else frame
 
@@ -96,7 +104,13 @@ def from_events(
     renamed = tuple(m._replace(input=m.input and working[m.input]) for m in measures)
     selected = select(complete, {new: column(old) for new, old in columns.items()})
     direct = None if files is None else files.renamed(columns)
-    node = n.Events(schema, selected, ALWAYS, holding, renamed, lambda: tally()[1], direct)
+    grain = Grain.of(options.resolution, domain) if options.duration is None else None
+    unasked: frozenset[str] = frozenset()
+    if options.key is not True:  # Else no two events meet.
+        unasked = unasked_numbers(relation.properties, measures, options.edge_agg, options.default)
+    node = n.Events(
+        schema, selected, ALWAYS, holding, renamed, lambda: tally()[1], direct, grain, unasked
+    )
     if isinstance(options.vertices, str):
         return node if options.vertices == "active" else n.SinceFirst(schema, node)
     vertices = tables.with_period(spark, options.vertices, "vertices", zone, ["id"])

@@ -12,14 +12,18 @@ from physical.flow import Flow
 from physical.kernels.arrays import END, OPEN, START
 from tga.compiler import Compiler, statistics
 from tga.compiler.settings import Settings
-from tga.errors import check_flag
+from tga.errors import check_flag, warn
 from tga.inputs import tables, validation
+from tga.inputs.keys import ADVICE, Key, with_key
 from tga.inputs.tables import Table
 from tga.inputs.validation import Fault, OnInvalid
 from tga.plan import nodes as n
+from tga.plan.grains import Cuts, Grains
 from tga.plan.schema import EDGES, ENDS, VERTICES, Relation, Schema, Side
 from tga.time.domain import ALWAYS, TimeDomain, zone_of
 from tga.time.frames import in_ticks
+from tga.time.grain import Grain
+from tga.time.spans import Length
 
 
 def from_tables(
@@ -29,6 +33,8 @@ def from_tables(
     on_invalid: OnInvalid,
     timezone: str | tzinfo | None,
     source: str = "",
+    key: Key = None,
+    grain: Length | None = None,
 ) -> n.Node:
     """The plan for `TGraph(vertices, edges)`. `source` names the tables in messages."""
     validation.check_mode(on_invalid)
@@ -46,29 +52,47 @@ def from_tables(
             time = theirs if theirs.type == LongType() else time
     id_type = tables.id_type_of(ids)
     edges = tables.with_ids(edges, ENDS, id_type, directed)
+    edges = with_key(edges, key, [*ENDS, *PERIOD], source or "edges")
     relation = relation_of(edges, EDGES)
     schema = bare_schema(id_type, relation, time, directed)
+    declared = None if grain is None else Grain.of(grain, time)
     faults: list[Fault] = []
     edges, clash = _checked(edges, relation, EDGES, time, on_invalid, faults)
-    node = n.EdgeTable(schema, edges, ALWAYS)
+    is_checked = declared is not None and on_invalid != "trust"
+    if declared and is_checked:
+        faults.append(validation.off_the_grain(edges, declared, time))
+    node = n.EdgeTable(schema, edges, ALWAYS, grains=Grains.declared(declared, EDGES, relation))
     if vertices is None:
         found = validation.count(faults) if faults else {}
         validation.report(found, on_invalid, source)
-        return replace(node, has_conflicts=clash in found)
-    table, found = with_vertices(node, vertices, on_invalid, faults, source)
-    return replace(table, child=replace(node, has_conflicts=clash in found))
+        graph: n.Node = replace(node, has_conflicts=clash in found)
+    else:
+        table, found = with_vertices(node, vertices, on_invalid, faults, source, declared)
+        graph = replace(table, child=replace(node, has_conflicts=clash in found))
+    if is_checked and clash is not None and clash not in found:
+        _warn_of_repeated_rows(edges, relation, time)
+    return graph
 
 
 def with_vertices(
-    edges: n.Node, vertices: DataFrame, on_invalid: OnInvalid, faults: list[Fault], source: str = ""
+    edges: n.Node,
+    vertices: DataFrame,
+    on_invalid: OnInvalid,
+    faults: list[Fault],
+    source: str = "",
+    grain: Grain | None = None,
 ) -> tuple[n.VertexTable, dict[Fault, int]]:
-    """The edges with a table of vertices, and the faults found, those given included."""
+    """The edges with a table of vertices, and the faults found, those given included.
+
+    If the vertices have periods, they were measured for the `grain`.
+    """
     time, compiler = edges.schema.time, Compiler(Settings.of(edges.spark))
     tables.id_type_of(
         [("edges", edges.schema.id_type), *tables.id_columns(vertices, ["id"], "vertices")]
     )
     vertices = tables.with_ids(vertices, ["id"], edges.schema.id_type, directed=True)
-    if START not in vertices.columns:
+    has_periods = START in vertices.columns
+    if not has_periods:
         life = statistics.lifetime(compiler, edges)
         start, end = life or (0, OPEN)
         period = {START: time.times(F.lit(start)), END: time.times(F.lit(end))}
@@ -77,13 +101,15 @@ def with_vertices(
     relation = relation_of(vertices, VERTICES)
     schema = edges.schema.with_properties(VERTICES, relation.properties)
     vertices, clash = _checked(vertices, relation, VERTICES, time, on_invalid, faults)
+    grains = Grains.declared(grain, VERTICES, relation) if has_periods else Grains(cuts=Cuts.NONE)
+    table = n.VertexTable(schema, edges, vertices, grains=grains)
     if on_invalid == "trust":
-        return n.VertexTable(schema, edges, vertices), {}
+        return table, {}
     presence = Flow.of(in_ticks(vertices.select("id", *PERIOD), time))
     loose = validation.loose_edges(compiler.rows(edges, EDGES).flow, presence, time)
     found = validation.count([*faults, loose])
     validation.report(found, on_invalid, source)
-    return n.VertexTable(schema, edges, vertices, ALWAYS, clash in found, loose in found), found
+    return replace(table, has_conflicts=clash in found, has_loose_edges=loose in found), found
 
 
 def relation_of(frame: DataFrame, side: Side) -> Relation:
@@ -98,6 +124,12 @@ def bare_schema(id_type: DataType, edges: Relation, time: TimeDomain, directed: 
     """The schema of a graph with these edges, whose vertices have no properties."""
     schema = Schema(Relation({"id": id_type}, {}), edges, time, directed)
     return schema.with_properties(EDGES, edges.properties)
+
+
+def _warn_of_repeated_rows(edges: DataFrame, relation: Relation, time: TimeDomain) -> None:
+    """Equal rows may overlap, but if each was measured by itself, one of two is then lost."""
+    for fault, count in validation.count([validation.overlaps(edges, relation.keys, time)]).items():
+        warn(f"There are {count:,} {fault.what}, which are equal and count once. {ADVICE}")
 
 
 def _checked(

@@ -27,6 +27,11 @@ def is_table(value: object) -> bool:
     return isinstance(value, DataFrame | pd.DataFrame | pa.Table)
 
 
+def column_names(table: Any) -> list[str]:
+    """Those of any table that `as_frame` takes."""
+    return list(map(str, table.column_names if isinstance(table, pa.Table) else table.columns))
+
+
 def session_of(*tables: object) -> SparkSession:
     """The session of the first Spark table, else the current one."""
     frames = [table for table in tables if isinstance(table, DataFrame)]
@@ -45,9 +50,7 @@ def as_frame(
             f"{role} must be a Spark DataFrame, a pandas DataFrame or an Arrow table, "
             f"not {type(table).__name__}."
         )
-    names = [
-        str(name) for name in (table.column_names if isinstance(table, pa.Table) else table.columns)
-    ]
+    names = column_names(table)
     lowered = [name.lower() for name in names]
     if repeated := [name for name in names if lowered.count(name.lower()) > 1]:
         raise ArgumentError(f"Spark cannot tell the columns {listed(repeated)} of {role} apart.")

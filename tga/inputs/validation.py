@@ -5,18 +5,25 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Literal
 
+import numpy as np
+import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from physical.columns import column
 from physical.flow import Flow
-from physical.kernels.arrays import END, START
+from physical.kernels.arrays import END, OPEN, START, Flags, periods
+from physical.kernels.grains import are_bounds
+from physical.kernels.measures import Measure
 from physical.primitives.join import temporal_join
+from physical.primitives.resolve import resolve
 from physical.ve.conflicts import conflicting_rows
 from tga.errors import IntegrityError, check_choice, warn
+from tga.inputs.keys import ADVICE
 from tga.plan.schema import ENDS
 from tga.time.domain import TimeDomain
 from tga.time.frames import in_ticks, in_time
+from tga.time.grain import Grain
 
 OnInvalid = Literal["raise", "repair", "trust"]
 
@@ -31,6 +38,8 @@ class Fault:
     rows: DataFrame
     what: str
     remedy: str
+    advice: str = ""
+    """Another way out than repair."""
 
 
 def check_mode(on_invalid: object) -> None:
@@ -56,7 +65,31 @@ def conflicts(frame: DataFrame, keys: Sequence[str], time: TimeDomain, noun: str
     """Well-formed rows that give one entity different values at one time."""
     rows = conflicting_rows(Flow.of(in_ticks(frame, time)), keys).frame
     what = f"{noun} with conflicting values at one time"
-    return Fault(in_time(rows, time), what, "settled in favour of the later row")
+    advice = ADVICE if ENDS[0] in keys else ""
+    return Fault(in_time(rows, time), what, "settled in favour of the later row", advice)
+
+
+def off_the_grain(edges: DataFrame, grain: Grain, time: TimeDomain) -> Fault:
+    """Well-formed rows that start or end inside a grain that they are said to be measured for."""
+    grid = grain.grid
+
+    def is_off(table: pa.Table) -> Flags:
+        start, end = periods(table)
+        return ~are_bounds(grid, start) | ~are_bounds(grid, np.where(end == OPEN, start, end))
+
+    rows = Flow.of(in_ticks(edges, time)).keep_rows(is_off).frame
+    what = f"edge row(s) that start or end inside a grain ({grain.name})"
+    advice = (
+        "If the grains do not follow the calendar, say so, as in grain='1 month from 2024-01-20'."
+    )
+    return Fault(in_time(rows, time), what, "kept, with each grain that they touch", advice)
+
+
+def overlaps(edges: DataFrame, keys: Sequence[str], time: TimeDomain) -> Fault:
+    """The stretches in which an edge has several rows."""
+    rows = Flow.of(in_ticks(edges.select(*keys, START, END), time))
+    several = resolve(rows, keys, [Measure("rows", None, "count")]).frame.where("rows > 1")
+    return Fault(in_time(several, time), "period(s) in which an edge has several rows", "merged")
 
 
 def loose_edges(edges: Flow, vertices: Flow, time: TimeDomain) -> Fault:
@@ -81,9 +114,10 @@ def report(found: Mapping[Fault, int], on_invalid: OnInvalid, source: str = "") 
     if not found:
         return
     where = f" in {source}" if source else ""
+    advice = "".join(f" {fault.advice}" for fault in found if fault.advice)
     if on_invalid == "repair":
         repairs = (f"{rows:,} {fault.what}: {fault.remedy}" for fault, rows in found.items())
-        warn(f"Repaired{where}: {'; '.join(repairs)}.")
+        warn(f"Repaired{where}: {'; '.join(repairs)}.{advice}")
         return
     lines, samples = [], []
     for fault, rows in found.items():
@@ -91,7 +125,7 @@ def report(found: Mapping[Fault, int], on_invalid: OnInvalid, source: str = "") 
         samples += examples
         lines += [f"{rows:,} {fault.what}, such as:", *(f"  {text}" for text in texts)]
     raise IntegrityError(
-        "\n".join([f"Invalid rows{where}. Fix them, or pass on_invalid='repair'.", *lines]),
+        "\n".join([f"Invalid rows{where}. Fix them, or pass on_invalid='repair'.{advice}", *lines]),
         sum(found.values()),
         samples,
     )

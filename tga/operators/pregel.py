@@ -40,18 +40,16 @@ def iterated(
 ) -> n.Node:
     """The node for `pregel`. The property takes the type that holds every update."""
     limit = check_count("max_iterations", max_iterations, 1)
-    first = analyse(node.spark, initial, row_scope(node.schema, VERTICES), "The initial value")
+    first = analyse(node, initial, row_scope(node.schema, VERTICES), "The initial value")
     kind = first.type
     for _ in range(_MOST_WIDENINGS):
         start = _started(node, name, first, kind)
         gathering = gathering_of(start, message, agg, direction, where)
         gathered = result_type(agg, gathering.message.type, node.schema.time.type)
-        step = analyse(node.spark, update, _update_scope(start.schema, gathered), "The update")
+        step = analyse(node, update, _update_scope(start.schema, gathered), "The update")
         if message_period is not None:
             scope = triplet_scope(start.schema, "vertex", "neighbor")
-            period = period_of(
-                node.spark, message_period, scope, node.schema.time, "message_period"
-            )
+            period = period_of(node, message_period, scope, "message_period")
             gathering = gathering._replace(period=period)
         for expression in [step] if gathering.period else [*gathering.expressions, step]:
             if expression.reads_time:

@@ -64,8 +64,9 @@ def with_created_edges(
     other: n.Node | None,
     named: Mapping[Side, Aggregations | None],
     default: str,
+    is_derived: bool = False,
 ) -> n.Node:
-    """The node for `create_edges`."""
+    """The node for `create_edges`. A table that `is_derived` from the graph keeps its grain."""
     if other is not None:
         ours, theirs = (
             n.Map(graph.schema.with_properties(EDGES, {}), graph, EDGES, {})
@@ -83,7 +84,7 @@ def with_created_edges(
     measures = Resolving("edge_agg", given.types, given.properties).measures(named[EDGES], default)
     schema = schema.with_relation(EDGES, given)
     schema = schema.with_properties(EDGES, output_types(measures, given.types, schema.time.type))
-    return n.CreateEdges(schema, node, in_ticks(frame, schema.time), measures)
+    return n.CreateEdges(schema, node, in_ticks(frame, schema.time), measures, is_derived)
 
 
 def _shared_schema(ours: Schema, theirs: Schema) -> Schema:

@@ -7,13 +7,25 @@ from typing import Literal
 from physical.kernels.calendar import RegularGrid, Span
 from physical.kernels.windows import EXISTS, Quantifier
 from physical.primitives.groups import group_id_type
+from tga.compiler import planning
+from tga.compiler.grains import grains_of
 from tga.errors import ArgumentError, check_choice, check_count
 from tga.operators.sets import AGG_ARGUMENTS
 from tga.plan import nodes as n
-from tga.plan.measures import WINDOW_FUNCTIONS, Aggregations, Measures, Resolving, output_types
+from tga.plan.measures import (
+    WINDOW_FUNCTIONS,
+    Aggregations,
+    Measures,
+    Resolving,
+    Unasked,
+    inputs_of,
+    output_types,
+    unasked_numbers,
+)
 from tga.plan.schema import EDGES, ENDS, VERTICES, Relation, Schema, Side
 from tga.time.domain import TimeDomain, TimeLike
-from tga.time.spans import Length, amount_and_unit, span_of
+from tga.time.grain import Grain, size_and_origin
+from tga.time.spans import Length, amount_and_unit, grid_from, span_of, spelled
 
 Keep = Literal["exists", "most", "all"] | float
 
@@ -56,21 +68,56 @@ def windowed(
 ) -> n.Window:
     """The node for `window`."""
     time = node.schema.time
-    width = _width(size, time)
+    width, name = _width(size, time)
+    first = None
     if origin is not None and not isinstance(width, Span):
         raise ArgumentError(f"Windows of {size!r} follow the graph, and cannot have an origin.")
-    first = None if origin is None else time.tick_of(origin, "origin")
+    if origin is not None:
+        grid = grid_from(size, origin, time)
+        width, first = grid.span, grid.origin
     quantifiers = {side: _quantifier(keep[side], f"keep_{side}") for side in Side}
     schema, measures = _window_measures(node.schema, named, default)
-    return n.Window(schema, node, width, first, quantifiers, measures)
+    return n.Window(schema, node, width, first, quantifiers, measures, name)
 
 
-def on_grid(
-    node: n.Node, grid: RegularGrid, named: Mapping[Side, Aggregations | None], default: str
+def in_one_window(
+    node: n.Node, stretch: n.Stretch, named: Mapping[Side, Aggregations | None], default: str
 ) -> n.Window:
-    """Whatever exists at some time in each of these windows."""
+    """Whatever exists at some time in a graph that lies within the stretch."""
     schema, measures = _window_measures(node.schema, named, default)
-    return n.Window(schema, node, grid.span, grid.origin, dict.fromkeys(Side, EXISTS), measures)
+    return n.Window(schema, node, stretch, None, dict.fromkeys(Side, EXISTS), measures, "lifetime")
+
+
+def regrained(
+    node: n.Node, grain: Grain, named: Mapping[Side, Aggregations | None], default: str
+) -> n.Window:
+    """Whatever exists at some time in each period of another grain.
+
+    Unless the user has chosen a `default`, the totals that are not `named` are added up.
+    """
+    assert isinstance(grain.grid, RegularGrid)
+    if isinstance(default, Unasked):
+        named = {side: _with_totals(node, side, named[side]) for side in Side}
+    schema, measures = _window_measures(node.schema, named, default)
+    unasked = frozenset(
+        (side, name)
+        for side in Side
+        for name in unasked_numbers(schema[side].properties, measures[side], named[side], default)
+    )
+    (size, _), exists = size_and_origin(grain.name), dict.fromkeys(Side, EXISTS)
+    return n.Window(
+        schema, node, grain.grid.span, grain.grid.origin, exists, measures, size, unasked
+    )
+
+
+def _with_totals(node: n.Node, side: Side, named: Aggregations | None) -> Aggregations:
+    relation = node.schema[side]
+    resolving = Resolving(AGG_ARGUMENTS[side], relation.types, (), WINDOW_FUNCTIONS)
+    taken = inputs_of(resolving.measures(named, "drop"))
+    with planning(node) as (compiler, plan):
+        grains = grains_of(compiler, plan)
+    totals = [name for name in relation.properties if grains.of(side, name).is_total]
+    return {name: "sum" for name in totals if name not in taken} | dict(named or {})
 
 
 def _window_measures(
@@ -86,13 +133,17 @@ def _window_measures(
     return schema, measures
 
 
-def _width(size: Length, time: TimeDomain) -> Span | n.Changes | Literal["lifetime"]:
+def _width(
+    size: Length, time: TimeDomain
+) -> tuple[Span | n.Changes | Literal["lifetime"], str | int]:
+    """The size, and its name."""
     match amount_and_unit(size):
         case (1, "lifetime"):
-            return "lifetime"
+            return "lifetime", "lifetime"
         case (amount, "change"):
-            return n.Changes(check_count("The number of changes", amount, 1))
-    return span_of(size, time, "size")
+            changes = n.Changes(check_count("The number of changes", amount, 1))
+            return changes, "1 change" if amount == 1 else f"{amount} changes"
+    return span_of(size, time, "size"), spelled(size, time)
 
 
 def _quantifier(keep: object, argument: str) -> Quantifier:

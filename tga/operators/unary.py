@@ -39,8 +39,9 @@ def filtered(node: n.Node, side: Side, cond: ExpressionLike | Table) -> n.Node:
     """The node for `filter_vertices` or `filter_edges`."""
     if tables.is_table(cond):
         frame, keys = keyed_periods(node, side, cond, f"the table given to filter_{side}")
-        return n.FilterByTable(node.schema, node, side, frame, keys)
-    checked = condition(node.spark, cond, row_scope(node.schema, side), "The condition")
+        has_periods = START in map(str.lower, tables.column_names(cond))
+        return n.FilterByTable(node.schema, node, side, frame, keys, has_periods)
+    checked = condition(node, cond, row_scope(node.schema, side), "The condition")
     return n.Filter(node.schema, node, side, (checked,))
 
 
@@ -73,7 +74,7 @@ def keyed_periods(
 def filtered_by_triplets(node: n.Node, cond: ExpressionLike) -> n.Node:
     """The node for `filter_triplets`."""
     scope = triplet_scope(node.schema, "src", "dst")
-    return n.FilterTriplets(node.schema, node, condition(node.spark, cond, scope, "The condition"))
+    return n.FilterTriplets(node.schema, node, condition(node, cond, scope, "The condition"))
 
 
 def mapped(node: n.Node, side: Side, exprs: Mapping[str, ExpressionLike | None]) -> n.Node:
@@ -86,7 +87,7 @@ def mapped(node: n.Node, side: Side, exprs: Mapping[str, ExpressionLike | None])
                 f"{name!r} is part of the identity or the period: no map can change it."
             )
         if given is not None:
-            assignments[name] = analyse(node.spark, given, scope, f"The expression for {name}")
+            assignments[name] = analyse(node, given, scope, f"The expression for {name}")
             properties[name] = assignments[name].type
         elif properties.pop(name, None) is None:
             known = listed(node.schema[side].properties)
@@ -105,9 +106,9 @@ def gathering_of(
     check_choice("agg", agg, FUNCTIONS)
     check_choice("direction", direction, DIRECTIONS)
     scope = triplet_scope(node.schema, "vertex", "neighbor")
-    sent = analyse(node.spark, message, scope, "The message")
+    sent = analyse(node, message, scope, "The message")
     check_function(agg, sent.type, f"the message {sent.text!r}")
-    only = None if where is None else condition(node.spark, where, scope, "The condition")
+    only = None if where is None else condition(node, where, scope, "The condition")
     return n.Gathering(sent, agg, direction if node.schema.directed else "both", only)
 
 
@@ -117,13 +118,13 @@ def aggregated(node: n.Node, name: str, gathering: n.Gathering, default: Any) ->
     kind, fallback = result_type(agg, sent.type, node.schema.time.type), None
     if default is not None:
         literal = F.lit(default) if isinstance(default, str | Column) else default
-        value = analyse(node.spark, literal, {}, "The default")
+        value = analyse(node, literal, {}, "The default")
         if (wider := common_type(kind, value.type)) is None:
             raise ArgumentError(
                 f"The default {default!r} is {value.type.simpleString()}, but {agg!r} of the "
                 f"messages is {kind.simpleString()}."
             )
-        kind, fallback = wider, value.column
+        kind, fallback = wider, value
     schema = with_vertex_property(node.schema, name, kind)
     return n.Aggregate(schema, node, name, gathering, fallback)
 

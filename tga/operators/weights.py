@@ -19,7 +19,7 @@ def weight_of(
     """An expression, or the bare name of an edge property, which the scope has under `at`."""
     if isinstance(given, str) and given in node.schema.edges.properties:
         given = column(*at, given)
-    return analyse(node.spark, given, scope, "The weight")
+    return analyse(node, given, scope, "The weight")
 
 
 def checked_number(weight: Expression) -> Column:

@@ -11,7 +11,6 @@ from pyspark.sql import types as T
 from physical.columns import PERIOD, RESERVED_PREFIX, column, columns_named, select
 from physical.flow import Flow
 from physical.kernels.arrays import DAWN, END, OPEN, START, with_columns
-from physical.kernels.calendar import RegularGrid, Span
 from physical.kernels.journeys import frontier
 from physical.kernels.journeys.arcs import DELAY, FIRST, LAST
 from physical.kernels.journeys.labels import ARRIVAL
@@ -43,8 +42,7 @@ def flattened(
     default: str,
 ) -> n.Node:
     """The node for `flatten`."""
-    period = node.schema.time.period_of(start, end)
-    return _one_window(node, _closed(node, period), named, default)
+    return _one_window(node, node.schema.time.period_of(start, end), named, default)
 
 
 def decayed(
@@ -69,6 +67,7 @@ def decayed(
     weighted = unary.mapped(node, EDGES, kept)
     named: dict[Side, Aggregations | None] = {VERTICES: None, EDGES: {"state": "list"}}
     flat = _one_window(weighted, _closed(node, Ticks(end=now + 1)), named, "last")
+    flat = replace(flat, counts_grains=False)  # A state's weight holds all of its ticks already.
     terms = F.array_compact(F.col("state.weight"))
     total = F.aggregate(terms, F.lit(0.0), lambda a, b: a + b)
     summed = unary.mapped(flat, EDGES, {"state": None} | {name: total})
@@ -130,7 +129,9 @@ def _closed(node: n.Node, period: Ticks, keeps_open: bool = False) -> Ticks:
 
 
 def _one_window(
-    node: n.Node, period: Ticks, named: dict[Side, Aggregations | None], default: str
-) -> n.Node:
-    grid = RegularGrid(Span(max(period.end - period.start, 1)), period.start)
-    return summaries.on_grid(within(node, period), grid, named, default)
+    node: n.Node, given: Ticks, named: dict[Side, Aggregations | None], default: str
+) -> n.Window:
+    period = _closed(node, given)
+    is_open = _closed(node, given, keeps_open=True).end == OPEN
+    stretch = n.Stretch(period, given.start, period.end if is_open else OPEN)
+    return summaries.in_one_window(within(node, period), stretch, named, default)

@@ -42,7 +42,7 @@ def selected(node: n.Node, given: Selection, argument: str, period: Ticks = ALWA
 def _meeting(node: n.Node, given: Any, argument: str, period: Ticks) -> Flow:
     if given is not None:
         try:
-            cond = condition(node.spark, given, row_scope(node.schema, VERTICES), argument)
+            cond = condition(node, given, row_scope(node.schema, VERTICES), argument)
         except ArgumentError as error:
             is_word = isinstance(given, str) and given.replace("-", "").isalnum()
             one = given if is_word and node.schema.id_type != StringType() else repr(given)

@@ -116,7 +116,7 @@ def _edges_for(node: Node, via: Any, weight: Any) -> tuple[Flow, bool, bool]:
     if last and (known := last.get(repr((via, weight)))):
         return known
     scope = X.triplet_scope(node.schema, "src", "dst")
-    only = None if via is None else X.condition(node.spark, via, scope, "via")
+    only = None if via is None else X.condition(node, via, scope, "via")
     cost = _weight(node, weight, scope)
     edges, is_oriented = _weighted_edges(node, only, cost)
     result = (
@@ -148,14 +148,14 @@ def _weighted_edges(node: Node, via: Expression | None, weight: Expression) -> t
     is_doubled = tells_ends_apart and not node.schema.directed
     paths = reads | set(names.values())
     triplets = Triplets(node.schema, "src", "dst", paths, "both" if is_doubled else "out")
-    columns = {name: column(*path) for name, path in names.items()} | {"weight": weight.column}
+    identity = {name: column(*path) for name, path in names.items()}
     with planning(node) as (compiler, plan):
         rows = triplets.of(compiler, plan, "top_paths").flow
     if is_doubled:  # The edge's own ends turn with it.
         rows = rows.select(
             {name: name for name in rows.types} | {f"edge.{end}": f"{end}.id" for end in ENDS}
         )
-    rows = triplets.evaluated(rows, None if via is None else via.column, columns)
+    rows = triplets.evaluated(rows, via, {**identity, "weight": weight})
     order = [*relation.columns(()), "weight", *[whole.STATE] * reads_time]
     return rows.where(F.col("weight").isNotNull()).select(order), node.schema.directed or is_doubled
 
@@ -165,15 +165,20 @@ def _own_relation(node: Node, kind: Any) -> distributed.Relation:
         raise ArgumentError("kind must be a name, or a pair of a relation and the next period.")
     time, (relation, period) = node.schema.time, kind
     scope: X.Scope = {(part, bound): time.type for part in ("path", "edge") for bound in PERIOD}
-    holds = X.condition(node.spark, relation, scope, "The relation")
+    holds = X.condition(node, relation, scope, "The relation")
     if not isinstance(period, tuple | list):
-        both = X.analyse(node.spark, period, scope, "The next period")
+        both = X.analyse(node, period, scope, "The next period")
         if isinstance(both.type, T.StructType):
-            period = [both.column[name] for name in both.type.names]
-    start, end = X.period_of(node.spark, period, scope, time, "The next period")
+            struct = F.expr(period) if isinstance(period, str) else F.lit(period)
+            period = [struct[name] for name in both.type.names]
+    start, end = X.period_of(node, period, scope, "The next period")
     seen = {path: time.times(F.nullif(column(*path), F.lit(DAWN))) for path in scope}
     since = F.coalesce(time.ticks(start.column.cast(time.type)), F.lit(DAWN))
-    return distributed.Relation(holds.column, since, time.end_ticks(end.column), X.nested(seen))
+
+    def view(rows: DataFrame) -> DataFrame:
+        return X.prepared(rows.withColumns(X.nested(seen)), holds, start, end)
+
+    return distributed.Relation(holds.column, since, time.end_ticks(end.column), view)
 
 
 def _shown(paths: DataFrame, schema: Schema, is_whole: bool, kind: int) -> DataFrame:

@@ -2,19 +2,22 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 from pyspark.errors import AnalysisException, PySparkException
-from pyspark.sql import Column, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from physical.columns import PERIOD, RESERVED_PREFIX, select, types_of
-from tga.errors import ArgumentError
+from physical.columns import column as column_named
+from physical.flow import Flow
+from tga.errors import ArgumentError, warn
+from tga.plan import zoning
 from tga.plan.schema import Schema, Side
 from tga.spark.quiet import without_spark_logging
-from tga.time.domain import TimeDomain
+from tga.time.wall_clock import session_zone
 
 Path = tuple[str, ...]
 """A column, or a struct and one of its fields."""
@@ -29,6 +32,18 @@ _NOT_PER_ROW = {
 }
 
 
+class Graph(Protocol):
+    """What an expression is checked against."""
+
+    @property
+    def spark(self) -> SparkSession:
+        """The session that holds the data."""
+
+    @property
+    def schema(self) -> Schema:
+        """Its zone is the one that functions of time read."""
+
+
 @dataclass(frozen=True, eq=False)
 class Expression:
     """A valid expression. It needs no column but those in `reads`."""
@@ -37,6 +52,8 @@ class Expression:
     type: T.DataType
     reads: frozenset[Path]
     text: str
+    zoned: zoning.Zoned | None = None
+    """If there is one, `column` reads its result, and so needs a `prepared` frame."""
 
     @property
     def reads_time(self) -> bool:
@@ -75,8 +92,64 @@ def nested(columns: Mapping[Path, Column]) -> dict[str, Column]:
     return result
 
 
-def analyse(spark: SparkSession, given: Any, scope: Scope, role: str) -> Expression:
+def prepared(frame: DataFrame, *expressions: Expression) -> DataFrame:
+    """The frame with the working columns that these expressions read."""
+    for expression in expressions:
+        if expression.zoned is not None:
+            frame = expression.zoned.added_to(frame)
+    return frame
+
+
+def where(frame: DataFrame, conditions: Iterable[Expression]) -> DataFrame:
+    """The rows that meet all conditions, each of which is tried only on what the last has left."""
+    for each in conditions:
+        frame = prepared(frame, each).where(each.column)
+        frame = frame.drop(column_named(each.zoned.name)) if each.zoned else frame
+    return frame
+
+
+def ready_for(flow: Flow, *expressions: Expression) -> Flow:
+    """`prepared`, for a flow."""
+    if not any(expression.zoned for expression in expressions):
+        return flow
+    return flow.transform(lambda frame: prepared(frame, *expressions))
+
+
+def analyse(graph: Graph, given: Any, scope: Scope, role: str) -> Expression:
     """Check a Column, SQL string or constant. `role` names it in errors."""
+    expression = _analysed(graph.spark, given, scope, role)
+    kinds, zone = [scope[path] for path in expression.reads], graph.schema.time.zone
+    if not zoning.reads_calendar(expression.text, kinds, expression.type):
+        return expression
+    if (theirs := session_zone(graph.spark)) == zone:
+        return expression
+    if (zoned := _in_zone(graph.spark, expression, isinstance(given, str), scope, zone)) is None:
+        warn(
+            f"{role} {expression.text!r} reads the session's time zone, {theirs}, and not the "
+            f"graph's, {zone}: it parses text, or mixes the calendar with epoch times or instants. "
+            "Compute the timestamp in a map of its own first, or name the zone with "
+            "to_utc_timestamp or from_utc_timestamp."
+        )
+    return zoned or expression
+
+
+def _in_zone(
+    spark: SparkSession, expression: Expression, is_sql: bool, scope: Scope, zone: str
+) -> Expression | None:
+    text = zoning.with_own_instants(expression.text, scope) if is_sql else expression.text
+    if zoning.needs_instants(text, [scope[path] for path in expression.reads]):
+        return None
+    value = F.expr(text) if is_sql else expression.column
+    zoned = zoning.Zoned(value, expression.type, expression.names, zone)
+    try:
+        with without_spark_logging():
+            types_of(zoned.added_to(_no_rows(spark, {p: scope[p] for p in expression.reads})))
+    except AnalysisException:  # A function that takes only instants.
+        return None
+    return replace(expression, column=column_named(zoned.name), zoned=zoned)
+
+
+def _analysed(spark: SparkSession, given: Any, scope: Scope, role: str) -> Expression:
     text = (
         given if isinstance(given, str) else str(given).removeprefix("Column<'").removesuffix("'>")
     )
@@ -96,9 +169,9 @@ def analyse(spark: SparkSession, given: Any, scope: Scope, role: str) -> Express
             raise ArgumentError(f"{role} {text!r} {_fault(error, scope)}") from None
 
 
-def condition(spark: SparkSession, given: Any, scope: Scope, role: str) -> Expression:
+def condition(graph: Graph, given: Any, scope: Scope, role: str) -> Expression:
     """Check an expression that must be true or false."""
-    expression = analyse(spark, given, scope, role)
+    expression = analyse(graph, given, scope, role)
     if expression.type != T.BooleanType():
         raise ArgumentError(
             f"{role} {expression.text!r} must be true or false, but is "
@@ -107,13 +180,12 @@ def condition(spark: SparkSession, given: Any, scope: Scope, role: str) -> Expre
     return expression
 
 
-def period_of(
-    spark: SparkSession, given: Any, scope: Scope, time: TimeDomain, role: str
-) -> tuple[Expression, Expression]:
+def period_of(graph: Graph, given: Any, scope: Scope, role: str) -> tuple[Expression, Expression]:
     """Check a pair of expressions for a start and an end; an end of None is open."""
     if not isinstance(given, tuple | list) or len(given) != 2 or given[0] is None:
         raise ArgumentError(f"{role} must be a pair of a start and an end, not {given!r}.")
-    start, end = (analyse(spark, each, scope, role) for each in given)
+    start, end = (analyse(graph, each, scope, role) for each in given)
+    time = graph.schema.time
     for bound in (start, end):
         if not time.accepts(bound.type):
             raise ArgumentError(
@@ -128,9 +200,13 @@ def reads_of(expressions: Iterable[Expression]) -> frozenset[Path]:
     return frozenset().union(*(expression.reads for expression in expressions))
 
 
-def _checked(spark: SparkSession, column: Column, scope: Scope, text: str) -> Expression:
+def _no_rows(spark: SparkSession, scope: Scope) -> DataFrame:
     nulls = {path: F.lit(None).cast(kind) for path, kind in scope.items()}
-    rows = select(spark.range(0).toDF(f"{RESERVED_PREFIX}none"), nested(nulls))
+    return select(spark.range(0).toDF(f"{RESERVED_PREFIX}none"), nested(nulls))
+
+
+def _checked(spark: SparkSession, column: Column, scope: Scope, text: str) -> Expression:
+    rows = _no_rows(spark, scope)
     # An aggregate accepts only what is deterministic and has one value per row.
     (_, kind), *_ = types_of(rows.select(F.first(column.alias("value")))).items()
     return Expression(column, kind, frozenset(scope), text)

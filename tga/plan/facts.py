@@ -64,6 +64,27 @@ def _edges_imply_vertices(node: n.Node) -> bool:
     return keeps_topology(node) and all(map(edges_imply_vertices, node.inputs.values()))
 
 
+def vertices_follow_edges(node: n.Node) -> bool:
+    """Whether some vertices exist only because edges do, or did before an operator removed them.
+
+    The gaps in the life of such a vertex are those of a log, and do not say that it was gone.
+    """
+
+    def follow() -> bool:
+        match node:
+            case n.Source():
+                return True
+            case n.VertexTable(stored=stored):
+                return stored is not None and stored.follows_edges
+            case n.SinceFirst():
+                return False
+            case n.Difference():
+                return vertices_follow_edges(node.left)
+        return any(map(vertices_follow_edges, node.inputs.values()))
+
+    return node.remember("vertices follow edges", follow)
+
+
 def keeps_topology(node: n.Node) -> bool:
     """Whether the operator leaves every vertex and edge in place."""
     return isinstance(
@@ -168,11 +189,6 @@ def check_stored_sources(node: n.Node) -> None:
     """Raise if files that the graph is read from have been replaced."""
     for stored in stored_sources(node):
         stored.check_present()
-
-
-def has_history(node: n.Window) -> bool:
-    """Whether some property differs in every window, even where the input does not change."""
-    return any(m.function == "history" for measures in node.measures.values() for m in measures)
 
 
 def deciding_graph(node: n.Node) -> n.Node:

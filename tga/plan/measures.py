@@ -18,7 +18,15 @@ ORDERED = "first", "last", "list"
 FUNCTIONS = ("count", "sum", "min", "max", "mean", "stddev", "any", "first", "last", "set", "list")
 WINDOW_FUNCTIONS = (*FUNCTIONS, "weighted_mean", "weighted_stddev", "history")
 _NUMERIC = {"sum", "mean", "stddev", "weighted_mean", "weighted_stddev"}
-_COUNTS_STATES = {"count", "sum", "mean", "stddev", "list", "history"}
+COUNTS_GRAINS = "count", "sum", "mean", "stddev", "list"
+"""The functions that count a value once for each grain, if it was measured per grain."""
+
+
+class Unasked(str):
+    """A default function that the user did not choose, and so is warned about if it drops data."""
+
+
+LAST = Unasked("last")
 
 
 @dataclass(frozen=True)
@@ -52,7 +60,7 @@ class Resolving:
                 measures[name] = Measure(name, name, "max")
             elif name not in consumed and default != "drop":
                 check_function(default, self.inputs[name], f"property {name!r} (by default=)")
-                measures[name] = Measure(name, name, default)
+                measures[name] = Measure(name, name, str(default))
         return tuple((measures | chosen).values())
 
     def _measure(self, output: str, how: object) -> Measure:
@@ -74,6 +82,16 @@ class Resolving:
         check_choice(f"The input of {where}", source, (*self.inputs, "*"))
         check_function(function, self.inputs[source], f"{source!r} in {where}")
         return Measure(output, source, function)
+
+
+def unasked_numbers(
+    properties: Types, measures: Measures, named: Aggregations | None, default: str
+) -> frozenset[str]:
+    """The numeric properties that get their last value because the user chose nothing else."""
+    if not isinstance(default, Unasked):
+        return frozenset()
+    defaulted = (measure.output for measure in measures if measure.output not in (named or {}))
+    return frozenset(name for name in defaulted if isinstance(properties[name], T.NumericType))
 
 
 def check_function(function: str, kind: T.DataType, subject: str) -> None:
@@ -106,4 +124,4 @@ def inputs_of(measures: Measures) -> frozenset[str]:
 
 def counts_states(measures: Measures) -> bool:
     """Whether a window's result depends on where the states in it are cut."""
-    return any(measure.function in _COUNTS_STATES for measure in measures)
+    return any(measure.function in (*COUNTS_GRAINS, "history") for measure in measures)

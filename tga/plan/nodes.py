@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, Literal, NamedTuple, Protocol, Self, TypeVar
 
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import DataType
 
 from physical.flow import Flow
@@ -16,9 +16,11 @@ from physical.kernels.events import Holding
 from physical.kernels.windows import Quantifier
 from physical.parquet import ParquetFiles
 from tga.plan.expressions import Expression
+from tga.plan.grains import Grains
 from tga.plan.measures import Measures
 from tga.plan.schema import Schema, Side
 from tga.time.domain import ALWAYS, Ticks
+from tga.time.grain import Grain
 
 Result = TypeVar("Result")
 Direction = Literal["in", "out", "both"]
@@ -70,6 +72,10 @@ class Stored(Protocol):
         """Whether a vertex exists exactly while it has an edge."""
 
     @property
+    def follows_edges(self) -> bool:
+        """Whether vertices exist only because edges do, or did before they were filtered."""
+
+    @property
     def lifetime(self) -> Ticks | None:
         """From the first start to the last end."""
 
@@ -106,6 +112,7 @@ class EdgeTable(Source):
 
     has_conflicts: bool = False
     stored: Stored | None = None
+    grains: Grains = field(default_factory=Grains)
 
 
 class Profile(NamedTuple):
@@ -125,6 +132,9 @@ class Events(Source):
     profile: Callable[[], Profile]
     files: ParquetFiles | None
     """The same events, but with the ends of undirected edges in any order."""
+    grain: Grain | None
+    unasked: frozenset[str]
+    """The numbers that get their last value because the user chose nothing else."""
     conditions: tuple[Expression, ...] = ()
 
 
@@ -144,6 +154,7 @@ class VertexTable(Unary):
     has_conflicts: bool = False
     has_loose_edges: bool = False
     stored: Stored | None = None
+    grains: Grains = field(default_factory=Grains)
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,6 +184,7 @@ class FilterByTable(Unary):
     side: Side
     frame: DataFrame
     keys: tuple[str, ...]
+    has_periods: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -217,7 +229,7 @@ class Aggregate(Unary):
 
     name: str
     gathering: Gathering
-    default: Column | None
+    default: Expression | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -268,14 +280,30 @@ class Changes(NamedTuple):
     periods: int
 
 
+class Stretch(NamedTuple):
+    """The one window of `flatten`. The child holds nothing outside it."""
+
+    period: Ticks
+    counts_from: int
+    """A grain that starts earlier belongs to the stretch before."""
+    open_end: int
+    """The end that the child's open rows were given, or OPEN."""
+
+
 @dataclass(frozen=True, eq=False)
 class Window(Unary):
     """One state for each entity and window."""
 
-    size: Span | Changes | Literal["lifetime"]
+    size: Span | Changes | Stretch | Literal["lifetime"]
     origin: int | None
     quantifiers: Mapping[Side, Quantifier]
     measures: Mapping[Side, Measures]
+    name: str | int
+    """The size, as the result's grain shows it."""
+    unasked: frozenset[tuple[Side, str]] = frozenset()
+    """The numbers that get their last value because the user chose nothing else."""
+    counts_grains: bool = True
+    """If not, every state counts once, even one that was measured per grain."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -284,6 +312,8 @@ class CreateEdges(Unary):
 
     frame: DataFrame
     measures: Measures
+    is_derived: bool = False
+    """The table was made from the child's edges, at each time by itself, and so has their grain."""
 
 
 @dataclass(frozen=True, eq=False)

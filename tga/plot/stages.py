@@ -49,7 +49,7 @@ def stages_of(held: Held, time: TimeDomain, most: int) -> Stages:
     if len(times) <= most + 1:
         return Stages(sorted(tick for (tick,) in times))
     for length in _round_lengths(time):
-        grid = calendar_grid(length, time)
+        grid = calendar_grid(length, time, "A step")
         first, last = grid.number(np.array([held.start, held.end - 1]))
         if last - first < most:
             break

@@ -42,7 +42,7 @@ def check_functions(node: Node, bound: Bound) -> None:
     """Spark would take an aggregate or a generator for a function, and give other rows."""
     for call in _expressions(bound):
         if isinstance(call, Call) and not is_aggregate(call):
-            _check(node, bound, call)
+            type_of(node, bound, call)
 
 
 @contextmanager
@@ -53,9 +53,9 @@ def blaming(node: Node, bound: Bound) -> Iterator[None]:
             yield
     except (PySparkException, Py4JJavaError) as error:
         for each in _expressions(bound):
-            _check(node, bound, each)
+            type_of(node, bound, each)
         for each in bound.conditions:
-            if (kind := _check(node, bound, each)) not in (T.BooleanType(), None):
+            if (kind := type_of(node, bound, each)) not in (T.BooleanType(), None):
                 message = f"A condition must be true or false, but this is {kind.simpleString()}."
                 raise each.at.error(message) from None
         if not isinstance(error, AnalysisException):
@@ -63,7 +63,7 @@ def blaming(node: Node, bound: Bound) -> Iterator[None]:
         raise ArgumentError(f"The query is not valid: {_reason(error)}") from None
 
 
-def _check(node: Node, bound: Bound, e: Expr) -> Any:
+def type_of(node: Node, bound: Bound, e: Expr) -> Any:
     """The type of an expression on one match; None if it is about several."""
     if any(is_aggregate(part) or isinstance(part, Name) for part in e.parts()):
         return None

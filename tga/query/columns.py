@@ -16,6 +16,7 @@ from tga.query.binding import is_time
 from tga.query.syntax import Call, Expr, Op, Value
 from tga.time.domain import TimeDomain
 from tga.time.spans import interval_of
+from tga.time.wall_clock import off_wall_clock, on_wall_clock
 
 # Which rows a condition is tried on depends on the plan, so dividing by zero gives null.
 _OPERATORS: dict[str, Callable[..., Column]] = {
@@ -93,6 +94,12 @@ class Translator:
                 return F.pmod(F.xxhash64(self(value)), F.lit(2**30)) < share * 2**30
             case "time", (ticks,):
                 return self.time.times(self(ticks))
+            case "wall", (instant,):
+                return on_wall_clock(self(instant), T.TimestampType(), self.time.zone)
+            case "instant", (wall,):
+                return off_wall_clock(self(wall), T.TimestampType(), self.time.zone)
+            case "zoned", (instant,):
+                return self(instant)
             case "times", (ticks,):
                 return F.transform(self(ticks), lambda tick: self.time.times(tick))
             case "ticks", (time, if_null):
@@ -112,8 +119,11 @@ class Translator:
             case ("+" | "-", (moment, Op("interval", (Value(length),)))) | (
                 "+",
                 (Op("interval", (Value(length),)), moment),
-            ) if is_time(moment):
-                return self._shifted(self(moment), length, _OPERATORS[e.name])
+            ):
+                if _is_instant(moment):
+                    return _moved(self(moment), length, _OPERATORS[e.name], self.time.zone)
+                if is_time(moment):
+                    return self._shifted(self(moment), length, _OPERATORS[e.name])
         return _OPERATORS[e.name](*map(self, e.arguments))
 
     def _constant(self, value: Any) -> Column:
@@ -132,16 +142,23 @@ class Translator:
         return domain.literal(domain.tick_of(value, "A TIMESTAMP"))
 
     def _shifted(self, moment: Column, length: Any, shift: Callable[..., Column]) -> Column:
-        """As in windows, days and longer units follow the graph's wall clock."""
         if self.time.is_integer:
             raise ArgumentError("Time here is integers, so add a number instead of an INTERVAL.")
-        _, is_calendar = interval_of(length)
         if not isinstance(self.time.type, T.TimestampType):
             return shift(moment, _interval(length))
-        zone = self.time.zone if is_calendar else "UTC"
-        naive, instants = TimeDomain(T.TimestampNTZType()), self.time
-        wall = naive.times(instants.ticks(F.from_utc_timestamp(moment, zone)))
-        return F.to_utc_timestamp(instants.times(naive.ticks(shift(wall, _interval(length)))), zone)
+        return _moved(moment, length, shift, self.time.zone)
+
+
+def _is_instant(e: Expr) -> bool:
+    """Whether `zoning` has found it to be a timestamp that is no time of the graph."""
+    return isinstance(e, Op) and e.name == "zoned"
+
+
+def _moved(instant: Column, length: Any, shift: Callable[..., Column], zone: str) -> Column:
+    """As in windows, days and longer units follow the wall clock."""
+    _, is_calendar = interval_of(length)
+    zone, kind = zone if is_calendar else "UTC", T.TimestampType()
+    return off_wall_clock(shift(on_wall_clock(instant, kind, zone), _interval(length)), kind, zone)
 
 
 def _interval(length: Any) -> Column:

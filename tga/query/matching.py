@@ -8,18 +8,17 @@ from typing import Any
 from pyspark.sql import DataFrame
 
 from physical.cluster import parallelism
-from physical.kernels.events import Holding
 from tga.compiler import planning as planning_of
 from tga.compiler.settings import MAX_MATCH_ROWS, Settings
-from tga.errors import LimitError, check_choice, warn
-from tga.plan.facts import unwrapped
-from tga.plan.nodes import Events, Node
-from tga.plan.schema import EDGES
+from tga.errors import LimitError, check_choice
+from tga.plan.facts import vertices_follow_edges
+from tga.plan.nodes import Node
 from tga.query.binding import Bound, bind
 from tga.query.census import statistics_of
 from tga.query.checking import blaming, check_functions
 from tga.query.explain import explain
 from tga.query.joins import matches
+from tga.query.losses import warn_of_query
 from tga.query.parser import parse
 from tga.query.plans import Plan, Planning, candidates
 from tga.query.returning import returned
@@ -30,6 +29,7 @@ from tga.query.syntax import (
 )
 from tga.query.tables import bindings
 from tga.query.unrolling import shapes_of
+from tga.query.zoning import in_graphs_zone
 from tga.views import rewriting
 from tga.views.definitions import PATHS, View
 
@@ -41,6 +41,8 @@ class PlannedQuery:
     node: Node
     views: Sequence[View]
     bound: Bound
+    shapes: list[Shape]
+    """As they are written, without views."""
     plans: list[Plan]
     chosen: Plan
 
@@ -80,27 +82,13 @@ def match(
             f"{most:,}. Narrow it with labels, conditions, shorter paths or slice(), return only "
             f"counts or DISTINCT ends, or raise the Spark setting {MAX_MATCH_ROWS}."
         )
-    _warn_of_instants(node, chosen)
+    warn_of_query(node, ready.bound, ready.shapes)
     with blaming(node, ready.bound):
         rows = ready.rows(bool(query.over_time))
         outputs = list(chosen.terms[0].problem.shape.outputs)
         result = returned(rows, outputs, query, node.schema.time)
         _ = result.schema  # Spark Connect looks only now.
         return result
-
-
-def _warn_of_instants(node: Node, plan: Plan) -> None:
-    """A pattern across time finds nothing where vertices last no longer than their events."""
-    source = unwrapped(node)
-    if not isinstance(source, Events) or source.holding != Holding():
-        return
-    for problem, _, _ in plan.terms:
-        if not problem.shape.is_continuous and sum(e.side is EDGES for e in problem.leaves) > 1:
-            warn(
-                "Each vertex here exists only at the instants of its events, so a pattern cannot "
-                "join events at different times. Read them with vertices='since_first'."
-            )
-            return
 
 
 def explain_match(
@@ -114,17 +102,21 @@ def explain_match(
 def shaped(node: Node, query: Query) -> tuple[Planning, list[Shape]]:
     """A checked query, and its shapes."""
     with planning_of(node):  # Raises if the files of a stored graph are gone.
-        bound = bind(query, node.schema)
+        bound, has_gaps = bind(query, node.schema), vertices_follow_edges(node)
     check_functions(node, bound)
+    bound = in_graphs_zone(node, bound)
     planning = Planning(bound, node.schema, statistics_of(node), Settings.of(node.spark).cores)
-    return planning, shapes_of(bound, node.schema, planning.statistics, planning.need != "presence")
+    passes = query.mode == "CONSECUTIVE" and has_gaps
+    counts = planning.need != "presence"
+    return planning, shapes_of(bound, node.schema, planning.statistics, counts, passes)
 
 
 def planned(
     node: Node, query: Query, views: Sequence[View], plan: str | None = None
 ) -> PlannedQuery:
     """With the cheapest plan, or the named one."""
-    planning, shapes = shaped(node, query)
+    planning, written = shaped(node, query)
+    shapes = written
     if views:
         planning = rewriting.with_views(planning, views)
         shapes = rewriting.rewritten(planning, shapes, views, node)
@@ -135,4 +127,4 @@ def planned(
     if plan is not None:
         check_choice("plan", plan, by_name)
     chosen = min(plans, key=lambda each: each.seconds) if plan is None else by_name[plan]
-    return PlannedQuery(node, views, planning.bound, plans, chosen)
+    return PlannedQuery(node, views, planning.bound, written, plans, chosen)

@@ -18,10 +18,13 @@ from tga.query.syntax import Attribute, Expr, Value, attributes_in, op
 MOST_SHAPES, MOST_ELEMENTS = 64, 40
 
 
-def shapes_of(bound: Bound, schema: Schema, statistics: Statistics, counts: bool) -> list[Shape]:
+def shapes_of(
+    bound: Bound, schema: Schema, statistics: Statistics, counts: bool, passes: bool
+) -> list[Shape]:
     """One for each combination of lengths that the graph's labels allow, and one at least.
 
-    Unless the query `counts`, a match may come twice.
+    Unless the query `counts`, a match may come twice. If it `passes` through vertices, each need
+    only exist at its first edge.
     """
     ranges = {
         name: range(v.hops[0], v.hops[1] + 1) for name, v in bound.variables.items() if v.hops
@@ -31,7 +34,7 @@ def shapes_of(bound: Bound, schema: Schema, statistics: Statistics, counts: bool
             f"The pattern has {count:,} combinations of lengths; the limit is {MOST_SHAPES}. "
             "Narrow the ranges, or ask in several queries."
         )
-    builder = _Builder(bound, schema, statistics, counts)
+    builder = _Builder(bound, schema, statistics, counts, passes)
     shapes = [
         builder.shape(dict(zip(ranges, each, strict=True))) for each in product(*ranges.values())
     ]
@@ -44,6 +47,7 @@ class _Builder:
     schema: Schema
     statistics: Statistics
     counts: bool
+    passes: bool
 
     def shape(self, lengths: dict[str, int]) -> Shape:
         query = self.bound.query
@@ -53,7 +57,8 @@ class _Builder:
         names = list(dict.fromkeys([*named, *(end for edge in edges for end in edge.ends)]))
         if len(names) + len(edges) > MOST_ELEMENTS:
             raise LimitError(f"A pattern can have at most {MOST_ELEMENTS} vertices and edges.")
-        stops, edges = self._narrowed(names, edges, aliases)
+        one = _representatives(names, aliases)
+        stops, edges = self._narrowed(one, edges)
         by_name = {edge.name: edge for edge in edges}
         chains = [[step._replace(edge=by_name[step.edge.name]) for step in c] for c in chains]
         returned = attributes_in(*query.results)
@@ -79,7 +84,9 @@ class _Builder:
             if name in read or not self._is_implied(leaf, incident):
                 vertices.append(leaf)
                 if leaf.is_timed and not is_continuous:
-                    conditions += [_related("overlaps", name, edge.name) for edge in incident]
+                    touching = [edge for edge in edges if one[name] in map(one.get, edge.ends)]
+                    during = touching[:1] if self.passes else incident
+                    conditions += [_related("overlaps", name, edge.name) for edge in during]
         equal = [(Attribute(a, "id"), Attribute(b, "id")) for a, b in aliases]
         for edge in edges:
             equal += [(Attribute(v, "id"), own) for v, own in zip(edge.ends, edge.ids, strict=True)]
@@ -103,12 +110,10 @@ class _Builder:
         )
 
     def _narrowed(
-        self, names: list[str], edges: list[Leaf], aliases: list[tuple[str, str]]
+        self, one: dict[str, str], edges: list[Leaf]
     ) -> tuple[dict[str, Labels | None], list[Leaf]]:
         """The shape's `stops`, and the edges with only the labels that can join those."""
-        one = dict(zip(names, names, strict=True))
-        for a, b in aliases:
-            one = {name: one[a] if own == one[b] else own for name, own in one.items()}
+        names = list(one)
         given = {name: self._labels(name) for name in names}
         shared = {
             own: frozenset.intersection(*(given[n] for n in names if one[n] == own))
@@ -191,7 +196,8 @@ class _Builder:
         ends = (self._labels_at(vertex.name, edge) for edge in incident)
         if not set.intersection(*ends) <= self._labels(vertex.name):
             return False
-        return len(incident) == 1 or not vertex.is_timed or self.bound.query.mode == "CONTINUOUS"
+        has_one_time = len(incident) == 1 or self.passes or self.bound.query.mode == "CONTINUOUS"
+        return has_one_time or not vertex.is_timed
 
     def _may_coincide(self, a: Leaf, b: Leaf) -> bool:
         shared = self.statistics.of(EDGES, a.labels & b.labels)
@@ -238,6 +244,14 @@ class _Builder:
             return op("list", *values) if hops else op("nothing", Value(kind))
 
         return replaced(e, listed) if lengths else e
+
+
+def _representatives(names: list[str], aliases: list[tuple[str, str]]) -> dict[str, str]:
+    """For each vertex, one name that it shares with all that a length of 0 makes the same."""
+    one = dict(zip(names, names, strict=True))
+    for a, b in aliases:
+        one = {name: one[a] if own == one[b] else own for name, own in one.items()}
+    return one
 
 
 def _hop(name: str, number: int) -> str:

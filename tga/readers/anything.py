@@ -20,7 +20,7 @@ from tga.readers.sheet import Sheet
 from tga.readers.stored import load
 from tga.storage.folders import Folder
 from tga.storage.manifest import MANIFESTS, current_manifest
-from tga.time.spans import is_calendar_length
+from tga.time.spans import Length, is_calendar_length
 
 Kind = Literal["events", "edges", "changes", "ldbc", "portal", "stored"]
 
@@ -43,6 +43,7 @@ def open_graph(
     vertices: str | None,
     read: Reading,
     options: EventOptions,
+    grain: Length | None,
 ) -> Opened:
     """`columns` has every role that a table of some kind may have, and the vertices' `id`."""
     with reading(path, vertices):
@@ -54,6 +55,8 @@ def open_graph(
             given = {role: columns[role] for role in ("src", "dst", *_ROLES[kind])}
             id = columns["id"]
             _refuse(kind, **{role: columns[role] for role in columns if role not in (*given, "id")})
+            if kind != "edges":
+                _refuse(kind, grain=grain)
             if kind == "events":
                 rule, vertex_path = vertex_rule(vertices or "active")
                 options = replace(options, vertices=rule)
@@ -61,14 +64,15 @@ def open_graph(
             else:
                 _refuse(kind, duration=options.duration)
                 read = replace(read, wants_calendar=is_calendar_length(options.resolution))
-                graph_in = edges_in if kind == "edges" else changes_in
-                graph = graph_in(sheet, given, read, options.directed, vertices, id)
+                arguments = sheet, given, read, options.directed, vertices, id, options.key
+                graph = edges_in(*arguments, grain) if kind == "edges" else changes_in(*arguments)
             return Opened(graph, kind, read.facts)
     assert kind is not None
     _refuse(
         kind, duration=options.duration, vertices=vertices, time_format=read.time_format, **columns
     )
-    how = {"on_invalid": options.on_invalid, "timezone": options.timezone}
+    _refuse(kind, grain=grain, key=options.key if kind == "stored" else None)
+    how = {"on_invalid": options.on_invalid, "timezone": options.timezone, "key": options.key}
     if kind == "portal":
         return Opened(read_portal(path, directed=options.directed, **how), kind, {})  # type: ignore[arg-type]
     graph = read_ldbc(path, **how) if kind == "ldbc" else load(path)  # type: ignore[arg-type]

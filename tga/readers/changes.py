@@ -12,6 +12,7 @@ from tga.errors import warn
 from tga.graph import TGraph, graph_of
 from tga.inputs import tables, validation
 from tga.inputs.graphs import from_tables
+from tga.inputs.keys import Key, with_key
 from tga.inputs.tables import Table
 from tga.inputs.validation import Fault, OnInvalid
 from tga.plan.schema import EDGES, ENDS
@@ -22,8 +23,9 @@ from tga.readers.roles import ADDITIONS, DELETIONS, ColumnRef
 from tga.readers.sheet import FileOptions, Sheet
 from tga.time.domain import TimeDomain
 
-_ADDS, _DELETES, _POSITION, _VALUES, _BEFORE = (
-    RESERVED_PREFIX + name for name in ("adds", "deletes", "position", "values", "before")
+_ADDS, _DELETES, _POSITION, _VALUES, _BEFORE, _INSTANT = (
+    RESERVED_PREFIX + name
+    for name in ("adds", "deletes", "position", "values", "before", "instant")
 )
 
 
@@ -45,12 +47,14 @@ def read_changes(
     decimal: str | None = None,
     sheet: str | None = None,
     header: bool | None = None,
+    key: Key = None,
 ) -> TGraph:
     """A graph from a log in which `op` adds ("add", "+") and deletes ("delete", "-") edges.
 
     Adding an edge that is there replaces its properties. Deleting one that is not there does
     nothing, and is counted in a warning. Both at one instant leave the edge as present or absent
-    as it was. The other options are those of `read_edges`.
+    as it was. With `key=True` every addition is an edge of its own, and a deletion ends all edges
+    between its two vertices. The other options are those of `read_edges`.
 
     >>> tga.read_changes("follows.csv")
     """
@@ -58,7 +62,7 @@ def read_changes(
     read = Reading.of(how, time_format, timezone, on_invalid, vertices)
     given = {"src": src, "dst": dst, "time": time, "op": op}
     with reading(path, vertices):
-        return changes_in(read.sheet(path, given), given, read, directed, vertices, id)
+        return changes_in(read.sheet(path, given), given, read, directed, vertices, id, key)
 
 
 def changes_in(
@@ -67,10 +71,11 @@ def changes_in(
     read: Reading,
     directed: bool,
     vertices: Paths | Table | None,
-    id: ColumnRef = None,
+    id: ColumnRef,
+    key: Key,
 ) -> TGraph:
     """The graph of a sheet of changes."""
-    log, vertices = with_vertex_table(read, read.cast(sheet, given), vertices, id)
+    log, vertices = with_vertex_table(read, read.cast(sheet, given, key), vertices, id)
     TimeDomain.of(types_of(log)["time"], read.zone, "time")
     id_type = tables.id_type_of(tables.id_columns(log, ENDS, sheet.source))
     log = tables.with_ids(log, ENDS, id_type, directed)
@@ -92,8 +97,22 @@ def changes_in(
     columns = columns_named(keys) | {START: F.col("time"), END: F.col(END)}
     columns |= {name: column(_VALUES, name) for name in properties}
     edges = select(instants.where(f"{_ADDS} AND ({_BEFORE} OR NOT {_DELETES})"), columns)
+    if key is True:
+        edges = _each_addition(log.where(is_good & word.isin(ADDITIONS.split())), instants, keys)
     on_invalid = "trust" if vertices is None else read.on_invalid
     return graph_of(from_tables(vertices, edges, directed, on_invalid, read.zone, sheet.source))
+
+
+def _each_addition(additions: DataFrame, instants: DataFrame, keys: list[str]) -> DataFrame:
+    """An edge with its own key for each addition, until the next deletion among its `keys`."""
+    # Backwards, as Spark computes a frame without an end anew for each row.
+    later = Window.partitionBy(*keys).orderBy(F.desc("time"))
+    deleted = F.min(F.when(F.col(_DELETES), F.col("time")))
+    ends = instants.withColumn(END, deleted.over(later.rowsBetween(Window.unboundedPreceding, -1)))
+    instant = F.struct(*keys, "time").alias(_INSTANT)  # In a struct, null equals null.
+    ends = ends.where(f"{_BEFORE} OR NOT {_DELETES}").select(instant, END)
+    keyed = with_key(additions.drop("op").select("*", instant), True, ENDS, "the log")
+    return keyed.join(ends, _INSTANT).drop(_INSTANT).withColumnRenamed("time", START)
 
 
 def _instants(log: DataFrame, keys: list[str], adds: Column) -> DataFrame:

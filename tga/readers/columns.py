@@ -16,11 +16,12 @@ _GROUPED = Style.GROUPED | Style.COMMA
 
 def property_columns(cast: Cast, found: Survey, decimal: str | None) -> dict[str, Column]:
     """The properties that are not text, in their types. `decimal` is the user's mark."""
-    styles = {name: fits for name, fits in found.styles.items() if name not in cast.ids}
+    styles = {k: fits for k, fits in found.styles.items() if k not in (*cast.ids, cast.key)}
     known = decimal or values.decimal_mark(styles)
     is_european = cast.sheet.facts["format"].endswith("semicolons")
     # Without a type, an empty property can be appended to one of any.
-    columns = {name: F.lit(None) for name in found.empty if name.lower() not in EDGE_QUALIFIERS}
+    empty = (name for name in found.empty if name != cast.key)
+    columns = {name: F.lit(None) for name in empty if name.lower() not in EDGE_QUALIFIERS}
     for name, fits in styles.items():
         where = f"column {name!r} of {cast.sheet.source}"
         mark = known or ("," if is_european and Style.POINT not in fits else ".")
@@ -49,11 +50,7 @@ def has_whole_ids(cast: Cast, found: Survey) -> bool:
 def id_columns(cast: Cast, found: Survey, are_whole: bool) -> dict[str, Column]:
     """The ids that must be converted, to integers or else to strings."""
     for name in cast.ids:
-        if Style.EXACT not in found.styles.get(name, Style.EXACT):
-            raise ReadError(
-                f"Column {name!r} of {cast.sheet.source} has ids like 1.23457E+11, which a "
-                "spreadsheet has rounded. Export them again, as text."
-            )
+        _check_exact(cast, found, name)
         if not are_whole and name in cast.sheet.text and "NA" in cast.sheet.sample[name]:
             warn(f"Took 'NA' in column {name!r} of {cast.sheet.source} for an id.")
         if (fits := found.styles.get(name, Style.ID)) & _GROUPED and Style.ID not in fits:
@@ -68,3 +65,20 @@ def id_columns(cast: Cast, found: Survey, are_whole: bool) -> dict[str, Column]:
             name: values.parsed(column(name), Style.ID) for name in known if name in cast.sheet.text
         }
     return {name: column(name).cast("string") for name in known}
+
+
+def key_columns(cast: Cast, found: Survey) -> dict[str, Column]:
+    """The key as integers, if all are. Else it stays text, in which 1.10 is not 1.1."""
+    if cast.key is None or cast.key not in found.styles:
+        return {}
+    _check_exact(cast, found, cast.key)
+    is_whole = Style.WHOLE in found.styles[cast.key]
+    return {cast.key: values.parsed(column(cast.key), Style.WHOLE)} if is_whole else {}
+
+
+def _check_exact(cast: Cast, found: Survey, name: str) -> None:
+    if Style.EXACT not in found.styles.get(name, Style.EXACT):
+        raise ReadError(
+            f"Column {name!r} of {cast.sheet.source} has ids like 1.23457E+11, which a "
+            "spreadsheet has rounded. Export them again, as text."
+        )

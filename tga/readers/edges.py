@@ -1,6 +1,7 @@
 """Reading files of edges and vertices with periods."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import tzinfo
 
 from pyspark.sql import DataFrame
@@ -8,6 +9,7 @@ from pyspark.sql import DataFrame
 from tga.errors import ArgumentError
 from tga.graph import TGraph, graph_of
 from tga.inputs.graphs import from_tables
+from tga.inputs.keys import KEY, Key
 from tga.inputs.tables import Table
 from tga.inputs.validation import OnInvalid
 from tga.readers.files import Paths, reading
@@ -15,6 +17,8 @@ from tga.readers.reading import Reading, under_role_names
 from tga.readers.roles import ColumnRef, has_column
 from tga.readers.sheet import FileOptions, Sheet
 from tga.readers.survey import Cast
+from tga.time.grain import size_and_origin
+from tga.time.spans import Length, is_calendar_length
 
 
 def read_edges(
@@ -35,11 +39,13 @@ def read_edges(
     decimal: str | None = None,
     sheet: str | None = None,
     header: bool | None = None,
+    key: Key = None,
+    grain: Length | None = None,
 ) -> TGraph:
     """A graph from a file of edges with periods. An empty `end` means "still there".
 
-    `vertices` is a file or table of ids and properties, with or without periods. The other
-    options are those of `read_events`.
+    `vertices` is a file or table of ids and properties, with or without periods. `grain`
+    is that of `TGraph`, and the other options are those of `read_events`.
 
     >>> tga.read_edges("contracts.csv", vertices="firms.csv")
     """
@@ -47,7 +53,7 @@ def read_edges(
     read = Reading.of(how, time_format, timezone, on_invalid, vertices)
     given = {"src": src, "dst": dst, "start": start, "end": end}
     with reading(path, vertices):
-        return edges_in(read.sheet(path, given), given, read, directed, vertices, id)
+        return edges_in(read.sheet(path, given), given, read, directed, vertices, id, key, grain)
 
 
 def edges_in(
@@ -56,13 +62,17 @@ def edges_in(
     read: Reading,
     directed: bool,
     vertices: Paths | Table | None,
-    id: ColumnRef = None,
+    id: ColumnRef,
+    key: Key,
+    grain: Length | None,
 ) -> TGraph:
     """The graph of a sheet of edges."""
-    edges, vertices = with_vertex_table(read, read.cast(sheet, given), vertices, id)
-    return graph_of(
-        from_tables(vertices, edges, directed, read.on_invalid, read.zone, sheet.source)
+    read = replace(
+        read, wants_calendar=read.wants_calendar or is_calendar_length(size_and_origin(grain)[0])
     )
+    edges, vertices = with_vertex_table(read, read.cast(sheet, given, key), vertices, id)
+    options = directed, read.on_invalid, read.zone, sheet.source
+    return graph_of(from_tables(vertices, edges, *options, key=key is True, grain=grain))
 
 
 def with_vertex_table(
@@ -73,7 +83,10 @@ def with_vertex_table(
     path = None if isinstance(vertices, Table) else vertices
     casts = [main, *vertex_casts(read, path, id, main.roles)]
     pairs = zip(read.tables(casts), casts, strict=True)
-    edges, *others = (under_role_names(frame, cast.roles) for frame, cast in pairs)
+    edges, *others = (
+        under_role_names(frame, {**cast.roles, KEY: cast.key} if cast.key else cast.roles)
+        for frame, cast in pairs
+    )
     return edges, others[0] if others else table
 
 

@@ -9,8 +9,9 @@ from physical.parquet import ParquetFiles
 from tga.graph import TGraph, graph_of
 from tga.inputs import tables
 from tga.inputs.events import EventOptions, VertexRule, from_events
+from tga.inputs.keys import Key
 from tga.inputs.validation import OnInvalid
-from tga.plan.measures import Aggregations
+from tga.plan.measures import LAST, Aggregations
 from tga.readers.edges import vertex_casts
 from tga.readers.files import Paths, reading
 from tga.readers.reading import Reading, under_role_names, with_lowercase_qualifiers
@@ -32,7 +33,7 @@ def read_events(
     vertices: VertexRule | Paths = "active",
     id: ColumnRef = None,
     edge_agg: Aggregations | None = None,
-    default: str = "last",
+    default: str = LAST,
     directed: bool = True,
     timezone: str | tzinfo | None = None,
     encoding: str | None = None,
@@ -40,6 +41,7 @@ def read_events(
     decimal: str | None = None,
     sheet: str | None = None,
     header: bool | None = None,
+    key: Key = None,
 ) -> TGraph:
     """A graph from timestamped edges in text, JSON Lines, Parquet or xlsx; also a folder or glob.
 
@@ -47,12 +49,13 @@ def read_events(
     `strftime` format, a Spark pattern, "epoch_s" ("_ms", "_us", "_ns") or "excel". `encoding`,
     `delimiter`, `decimal`, `sheet` and `header` are detected unless given. The other options are
     those of `TGraph.from_events`, and `vertices` may be a path, with its ids in the column `id`.
+    `key` is the column that tells events apart, or True to make every row an edge of its own.
 
     >>> tga.read_events("messages.csv.gz", resolution="1 month")
     """
     rule, vertex_path = vertex_rule(vertices)
     options = EventOptions(
-        resolution, duration, rule, edge_agg, default, directed, on_invalid, timezone
+        resolution, duration, rule, edge_agg, default, directed, on_invalid, timezone, key
     )
     how = FileOptions(encoding, delimiter, decimal, sheet, header)
     read = Reading.of(how, time_format, timezone, on_invalid, vertices)
@@ -79,10 +82,11 @@ def events_in(
     """The graph of a sheet of events."""
     wants_calendar = any(map(is_calendar_length, (options.resolution, options.duration)))
     read = replace(read, wants_calendar=wants_calendar)
-    casts = [read.cast(sheet, given), *vertex_casts(read, vertex_path, id)]
+    casts = [read.cast(sheet, given, options.key), *vertex_casts(read, vertex_path, id)]
     events, *vertices = read.tables(casts)
     if vertices:
         options = replace(options, vertices=under_role_names(vertices[0], casts[1].roles))
+    options = replace(options, key=casts[0].key or options.key)
     src, dst, time = casts[0].roles.values()
     files = ParquetFiles.behind(events) if events is sheet.frame else None
     events = with_lowercase_qualifiers(events, but=[src, dst, time])

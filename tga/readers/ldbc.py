@@ -17,6 +17,7 @@ from tga.errors import ReadError
 from tga.graph import TGraph, graph_of
 from tga.inputs import validation
 from tga.inputs.graphs import from_tables
+from tga.inputs.keys import Key
 from tga.inputs.validation import Fault, OnInvalid
 from tga.plan import nodes as n
 from tga.readers.files import parsed_once, reading
@@ -62,11 +63,13 @@ def read_ldbc(
     *,
     on_invalid: OnInvalid = "raise",
     timezone: str | tzinfo | None = None,
+    key: Key = None,
 ) -> TGraph:
     """LDBC's social network, from the CSV files in `static/` and `dynamic/`.
 
     Ids are like "Person:14", and labels like `Person` and `knows`. What has no date of creation is
-    there from the first one on, and an edge exists only while both of its ends do.
+    there from the first one on, and an edge exists only while both of its ends do. `key` is a
+    property of the edges that tells them apart, or True to make every row an edge of its own.
     """
     validation.check_mode(on_invalid)
     root = Folder.at(session(), folder)
@@ -84,7 +87,7 @@ def read_ldbc(
         first = vertices.agg(F.unix_micros(F.min(START))).collect()[0][0] or 0
         start = F.coalesce(START, F.timestamp_micros(F.lit(first)))
         vertices, edges = (rows.withColumn(START, start) for rows in (vertices, edges))
-        node = from_tables(vertices, edges, True, "trust", timezone)
+        node = from_tables(vertices, edges, True, "trust", timezone, str(root), key)
     assert isinstance(node, n.VertexTable)
     return graph_of(replace(node, has_loose_edges=True))
 

@@ -11,6 +11,7 @@ from physical.columns import PERIOD, types_of
 from tga.errors import ReadError, listed
 from tga.graph import TGraph, graph_of
 from tga.inputs.graphs import from_tables
+from tga.inputs.keys import Key, names_a_column
 from tga.inputs.validation import OnInvalid
 from tga.readers.files import Files, reading
 from tga.readers.formats import parquet_frame
@@ -28,16 +29,22 @@ def read_portal(
     directed: bool = True,
     on_invalid: OnInvalid = "raise",
     timezone: str | tzinfo | None = None,
+    key: Key = None,
 ) -> TGraph:
     """A graph from a folder with Portal's archives `nodes*` and `edges*`.
 
-    Their times are epoch seconds. An edge's `eid` becomes its `key`.
+    Their times are epoch seconds. An edge's `eid` becomes its `key`, unless `key` names another
+    column, or is True to make every row an edge of its own.
     """
     root = Folder.at(session(), folder)
     with reading(folder):
         archives = sorted({name.split("/")[0] for name, _ in root.files()})
         vertices, edges = (_table(root, archives, prefix) for prefix in _ROLES)
-        return graph_of(from_tables(vertices, edges, directed, on_invalid, timezone, str(root)))
+        if not (names_a_column(key) or key) and "eid" in edges.columns:
+            key = "eid"
+        return graph_of(
+            from_tables(vertices, edges, directed, on_invalid, timezone, str(root), key)
+        )
 
 
 def _table(root: Folder, archives: list[str], prefix: str) -> DataFrame:
@@ -47,7 +54,6 @@ def _table(root: Folder, archives: list[str], prefix: str) -> DataFrame:
     frame, roles = parquet_frame(Files(root.spark, paths)), _ROLES[prefix]
     if missing := [name for name in roles.values() if name not in frame.columns]:
         raise ReadError(f"{prefix}* in {root} lacks {listed(missing)}: {listed(frame.columns)}.")
-    has_key = prefix == "edges" and "eid" in frame.columns
-    frame = under_role_names(frame, roles | ({"key": "eid"} if has_key else {}))
+    frame = under_role_names(frame, roles)
     seconds = [name for name in PERIOD if isinstance(types_of(frame)[name], T.NumericType)]
     return frame.withColumns({name: F.timestamp_seconds(name) for name in seconds})

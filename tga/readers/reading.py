@@ -12,10 +12,11 @@ from pyspark.sql import types as T
 from physical.columns import column, columns_named, select, types_of
 from tga.errors import ReadError, warn
 from tga.inputs import tables, validation
+from tga.inputs.keys import KEY, Key, names_a_column
 from tga.inputs.validation import Fault, OnInvalid
 from tga.plan.schema import EDGE_QUALIFIERS
 from tga.readers import times, values
-from tga.readers.columns import has_whole_ids, id_columns, property_columns
+from tga.readers.columns import has_whole_ids, id_columns, key_columns, property_columns
 from tga.readers.files import Files, Paths, parsed_once
 from tga.readers.formats import open_sheet
 from tga.readers.roles import TIME_ROLES, ColumnRef, expecting, find_columns
@@ -60,18 +61,20 @@ class Reading:
         """The table in a file that should have these roles."""
         return open_sheet(Files.at(self.spark, path), self.options, expecting(given, least_columns))
 
-    def cast(self, sheet: Sheet, given: Mapping[str, ColumnRef]) -> Cast:
-        """The sheet with its roles."""
-        roles, guesses = find_columns(sheet, given)
+    def cast(self, sheet: Sheet, given: Mapping[str, ColumnRef], key: Key = None) -> Cast:
+        """The sheet with its roles, and the column that `key` names, if it names one."""
+        roles, guesses = find_columns(sheet, {**given, KEY: key} if names_a_column(key) else given)
         for guess in guesses:
             warn(guess)
-        return Cast(sheet, roles)
+        return Cast(sheet, {role: roles[role] for role in given}, roles.get(KEY))
 
     def tables(self, casts: Sequence[Cast]) -> list[DataFrame]:
         """The rows that can be read, in their types. Columns keep their names."""
         main = casts[0]
         self.facts.update(main.sheet.facts)
         self.facts.update({role: f"column {name!r}" for role, name in main.roles.items()})
+        if main.key:
+            self.facts[KEY] = f"column {main.key!r}"
         if all(map(self._is_typed, casts)):
             return [cast.sheet.frame for cast in casts]
         joined = [_with_date_and_clock_joined(cast) for cast in casts]
@@ -122,7 +125,7 @@ class Reading:
         for cast, found in zip(casts, surveys, strict=True):
             columns = columns_named(cast.sheet.names)
             columns |= property_columns(cast, found, self.options.decimal)
-            columns |= id_columns(cast, found, are_whole)
+            columns |= id_columns(cast, found, are_whole) | key_columns(cast, found)
             columns |= {name: spelling.parse(cast.time_cell(name)) for name in cast.spelled_times}
             table = select(cast.sheet.frame, columns)
             frames.append(parsed_once(table) if FLAW in cast.sheet.frame.columns else table)
@@ -181,6 +184,5 @@ def _with_date_and_clock_joined(cast: Cast) -> Cast:
     cells = [" ".join(pair) for pair in zip(sheet.sample[date], sheet.sample[time], strict=False)]
     text = [name for name in sheet.text if name != date]
     head = {**sheet.sample, time: cells}
-    return Cast(
-        replace(sheet, frame=select(sheet.frame, columns), text=text, head=head), cast.roles
-    )
+    joined = replace(sheet, frame=select(sheet.frame, columns), text=text, head=head)
+    return replace(cast, sheet=joined)

@@ -25,6 +25,8 @@ class Cast:
 
     sheet: Sheet
     roles: Mapping[str, str]
+    key: str | None = None
+    """The column that the user has named with `key=`. Unlike a role's, its cells may be empty."""
 
     @property
     def ids(self) -> list[str]:

@@ -9,9 +9,12 @@ from physical.kernels.arrays import START
 from tga import results
 from tga.errors import IntegrityError, StorageError, warn
 from tga.inputs import validation
+from tga.inputs.keys import ADVICE
+from tga.inputs.validation import Fault
 from tga.plan import nodes as n
 from tga.plan.schema import EDGES, VERTICES, Schema, Side, check_properties, common_type
 from tga.storage.folders import Folder
+from tga.storage.grains import appended_grains
 from tga.storage.loading import StoredSide, node_of
 from tga.storage.manifest import Contents, Manifest
 from tga.time.domain import ALWAYS, Ticks
@@ -39,13 +42,22 @@ def appended(folder: Folder, old: Manifest, new: Manifest) -> Manifest:
         sides[side] = Contents(
             types, theirs.batches + new.sides[side].batches, theirs.has_conflicts
         )
-    is_implied = old.edges_imply_vertices and new.edges_imply_vertices
-    both = Manifest(new.number, old.saves + new.saves, old.directed, old.zone, is_implied, sides)
+    both = Manifest(
+        new.number,
+        old.saves + new.saves,
+        old.directed,
+        old.zone,
+        old.edges_imply_vertices and new.edges_imply_vertices,
+        old.vertices_follow_edges or new.vertices_follow_edges,
+        sides,
+        appended_grains(old.grains, new.grains),
+    )
     life = new.sides[VERTICES].lifetime
-    if life is None or not old.parts:
-        return both
+    if life is None or not old.parts:  # An empty graph has no say in how values were measured.
+        return replace(both, grains=old.grains if old.parts else new.grains)
     past = node_of(folder, replace(both, sides={s: _only(sides[s], old.sides[s]) for s in Side}))
     time, last_start = past.schema.time, max(part.last_start for part in old.parts)
+    past_end = max(part.last_end for part in old.parts)
     if life.start < last_start:
         raise StorageError(
             f"Cannot append to {folder}: this graph starts at {time.time_of(life.start)}, before "
@@ -61,7 +73,25 @@ def appended(folder: Folder, old: Manifest, new: Manifest) -> Manifest:
             if rows := validation.count([fault]).get(fault):
                 _report(folder, rows, side, is_later=life.start > last_start)
                 sides[side] = replace(sides[side], has_conflicts=True)
+            elif side is EDGES and _has_amounts(new) and life.start < past_end:
+                _warn_of_repeats(folder, validation.overlaps(ours.unionByName(before), keys, time))
     return both
+
+
+def _has_amounts(manifest: Manifest) -> bool:
+    """Whether the edges have numbers that were measured per grain."""
+    types = manifest.sides[EDGES].types
+    numbers = (name for name, kind in types.items() if isinstance(kind, T.NumericType))
+    return any(manifest.grains.of(EDGES, name).grain for name in numbers)
+
+
+def _warn_of_repeats(folder: Folder, overlaps: Fault) -> None:
+    if count := validation.count([overlaps]).get(overlaps):
+        warn(
+            f"Appended to {folder}, which had {count:,} of these edges already, with the same "
+            "values for the same grain. Each counts once. If they are other events, append whole "
+            "grains, or tell the events apart with key=."
+        )
 
 
 def _only(joined: Contents, own: Contents) -> Contents:
@@ -70,13 +100,14 @@ def _only(joined: Contents, own: Contents) -> Contents:
 
 def _report(folder: Folder, rows: int, side: Side, is_later: bool) -> None:
     what = f"{rows:,} rows of {side} give one of them different values at one time"
+    advice = f" {ADVICE}" if side is EDGES else ""
     if not is_later:
         raise IntegrityError(
             f"Cannot append to {folder}: {what}, and neither graph is the later. Overwrite with "
-            "the union() of both, which says how to resolve them.",
+            f"the union() of both, which says how to resolve them.{advice}",
             rows,
         )
-    warn(f"Appended to {folder}, where {what}. The appended values hold.")
+    warn(f"Appended to {folder}, where {what}. The appended values hold.{advice}")
 
 
 def _common_types(folder: Folder, old: Manifest, side: Side, added: Types) -> Types:

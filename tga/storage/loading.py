@@ -27,6 +27,7 @@ class StoredSide:
     folder: Folder
     contents: Contents
     is_implied: bool = False
+    follows_edges: bool = False
     statistics: Mapping[str, Any] | None = None
     _frames: dict[Ticks, DataFrame] = field(default_factory=dict)
 
@@ -116,10 +117,8 @@ def check_whole(folder: Folder, manifest: Manifest) -> None:
 
 def node_of(folder: Folder, manifest: Manifest) -> n.Node:
     """The plan that reads a manifest's files."""
-    vertices, edges = (
-        StoredSide(folder, manifest.sides[side], manifest.edges_imply_vertices, manifest.statistics)
-        for side in Side
-    )
+    facts = manifest.edges_imply_vertices, manifest.vertices_follow_edges, manifest.statistics
+    vertices, edges = (StoredSide(folder, manifest.sides[side], *facts) for side in Side)
     schema = Schema(
         relation_of(vertices.frame(ALWAYS), VERTICES),
         relation_of(edges.frame(ALWAYS), EDGES),
@@ -127,8 +126,15 @@ def node_of(folder: Folder, manifest: Manifest) -> n.Node:
         manifest.directed,
     )
     bare = schema.with_properties(VERTICES, {})
-    child = n.EdgeTable(bare, edges.frame(ALWAYS), ALWAYS, edges.contents.has_conflicts, edges)
-    has_conflicts = vertices.contents.has_conflicts
+    grains, has_conflicts = manifest.grains, vertices.contents.has_conflicts
+    child = n.EdgeTable(
+        bare, edges.frame(ALWAYS), ALWAYS, edges.contents.has_conflicts, edges, grains
+    )
     return n.VertexTable(
-        schema, child, vertices.frame(ALWAYS), has_conflicts=has_conflicts, stored=vertices
+        schema,
+        child,
+        vertices.frame(ALWAYS),
+        has_conflicts=has_conflicts,
+        stored=vertices,
+        grains=grains,
     )

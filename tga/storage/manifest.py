@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 from physical.columns import Types, struct_of
 from physical.kernels.arrays import OPEN, START
 from tga.errors import StorageError
+from tga.plan.grains import EXISTENCE, Basis, Grains
 from tga.plan.schema import Side
 from tga.storage.folders import Folder
+from tga.storage.grains import grains_from_json, grains_to_json
 from tga.storage.parquet import types_in
 from tga.time.domain import Ticks
 
-VERSION = 1
+VERSION = 2
 MANIFESTS, VIEWS = "manifest", "views"
 
 _ATTEMPTS = 5
@@ -69,7 +71,9 @@ class Manifest:
     directed: bool
     zone: str
     edges_imply_vertices: bool
+    vertices_follow_edges: bool
     sides: dict[Side, Contents]
+    grains: Grains
     version: int = VERSION
     statistics: dict[str, Any] | None = None
     """For pattern queries."""
@@ -85,10 +89,12 @@ class Manifest:
         time = {"type": self.sides[Side.EDGES].types[START].simpleString(), "zone": self.zone}
         head = {"format": "tga", "version": VERSION, "saves": self.saves}
         graph = {"directed": self.directed, "edges_imply_vertices": self.edges_imply_vertices}
+        graph["vertices_follow_edges"] = self.vertices_follow_edges
+        time_and_grains = {"time": time, "grains": grains_to_json(self.grains)}
         sides = {side.value: _contents_json(contents) for side, contents in self.sides.items()}
         statistics = {"statistics": self.statistics} if self.statistics else {}
         views = {VIEWS: self.views} if self.views else {}
-        return json.dumps(head | graph | {"time": time} | sides | statistics | views, indent=1)
+        return json.dumps(head | graph | time_and_grains | sides | statistics | views, indent=1)
 
 
 def current_manifest(folder: Folder) -> Manifest | None:
@@ -126,19 +132,28 @@ def _parsed(text: str, number: int, where: str) -> Manifest:
             )
         sides = {side: _contents(found[side.value]) for side in Side}
         implied, zone = found["edges_imply_vertices"], found["time"]["zone"]
+        is_first_version = found["version"] == 1
         return Manifest(
             number,
             found["saves"],
             found["directed"],
             zone,
             implied,
+            implied if is_first_version else found["vertices_follow_edges"],
             sides,
+            _without_grains(sides) if is_first_version else grains_from_json(found["grains"]),
             found["version"],
             found.get("statistics"),
             found.get(VIEWS, ()),
         )
     except (ValueError, KeyError, TypeError) as error:
         raise StorageError(f"The manifest {where} is truncated or damaged: {error!r}.") from None
+
+
+def _without_grains(sides: dict[Side, Contents]) -> Grains:
+    """Version 1 does not say how values were measured, so they count as ones with periods."""
+    names = ((side, name) for side in Side for name in (EXISTENCE, *sides[side].types))
+    return Grains(bases={(s, name): Basis() for s, name in names if name not in s.fixed_names})
 
 
 def _contents_json(contents: Contents) -> dict[str, Any]:

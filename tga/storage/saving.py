@@ -16,6 +16,7 @@ from pyspark.errors import PySparkException
 
 from tga import results
 from tga.compiler import planning
+from tga.compiler.grains import grains_of
 from tga.errors import StorageError, check_choice, warn
 from tga.plan import facts
 from tga.plan.nodes import Cached, Node
@@ -24,6 +25,7 @@ from tga.query.census import has_few_labels, known_statistics, statistics_of
 from tga.spark.quiet import root_cause, without_spark_logging
 from tga.storage.appending import appended, check_compatible
 from tga.storage.folders import Folder
+from tga.storage.grains import storable
 from tga.storage.loading import StoredSide, check_whole, node_of
 from tga.storage.manifest import MANIFESTS, VIEWS, Manifest, current_manifest
 from tga.storage.views import files_of, stored_views, write_views
@@ -102,9 +104,12 @@ def _commit(
     try:
         folder.announce(f"{MANIFESTS}/_{name}")
         with planning(node) as (compiler, plan):
-            is_implied = compiler.edges_imply_vertices(plan)
+            vertex_facts = compiler.edges_imply_vertices(plan), facts.vertices_follow_edges(plan)
+            grains = storable(grains_of(compiler, plan), schema)
         sides = {side: write_side(node, side, folder, name) for side in Side}
-        new = Manifest(number, [name], schema.directed, schema.time.zone, is_implied, sides)
+        new = Manifest(
+            number, [name], schema.directed, schema.time.zone, *vertex_facts, sides, grains
+        )
         if old and appends:
             manifest = appended(folder, old, new)
         else:

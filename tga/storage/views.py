@@ -40,6 +40,12 @@ def stored_views(folder: Folder, manifest: Manifest) -> list[View]:
         if any(sizes.get(path) != size for path, size in files_of(entry).items()):
             warn(f"The view {entry['name']!r} in {folder} has lost a file, and is not used.")
             continue
+        if _is_outdated(manifest, entry):
+            warn(
+                f"The view {entry['name']!r} in {folder} lacks the paths that pass through a "
+                "vertex between its events, and is not used. Make it again, and save the graph."
+            )
+            continue
         tables = {}
         for name, own in entry["tables"].items():
             types = types_in(own["schema"])
@@ -48,3 +54,9 @@ def stored_views(folder: Folder, manifest: Manifest) -> list[View]:
             tables[name] = conformed(folder.spark.read.schema(written).parquet(*paths), types)
         views.append(View.from_json(entry, tables))
     return views
+
+
+def _is_outdated(manifest: Manifest, entry: Mapping[str, Any]) -> bool:
+    """Under format version 1, a CONSECUTIVE path needed its vertices to last from edge to edge."""
+    is_consecutive = entry.get("connector", {}).get("mode") == "CONSECUTIVE"
+    return manifest.version == 1 and manifest.vertices_follow_edges and is_consecutive

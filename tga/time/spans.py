@@ -9,9 +9,11 @@ import numpy as np
 from physical.kernels.calendar import DAY, RegularGrid, Span
 from physical.kernels.events import Holding
 from tga.errors import ArgumentError
-from tga.time.domain import TimeDomain
+from tga.time.domain import TimeDomain, TimeLike
 
 Length = str | int | timedelta
+CALENDAR = "calendar"
+"""The origin of windows that are calendar weeks, months, quarters or years."""
 
 _SECOND, _HOUR, _WEEK = 1_000_000, 3_600_000_000, 7 * DAY
 _MICROSECONDS = {
@@ -116,9 +118,25 @@ def interval_of(length: Length) -> tuple[int | timedelta, bool]:
     return timedelta(microseconds=amount * _MICROSECONDS[unit]), _MICROSECONDS[unit] >= DAY
 
 
-def calendar_grid(resolution: Length, time: TimeDomain) -> RegularGrid:
+def spelled(length: Length, time: TimeDomain) -> str | int:
+    """A valid length in full words, such as "3 months"; a number if time is integers."""
+    amount, unit = amount_and_unit(length) or (1, "")
+    if time.is_integer:
+        return amount
+    if time.is_date and unit not in ("week", "w", *_MONTHS):
+        amount, unit = amount * _MICROSECONDS.get(unit, DAY) // DAY, "day"
+    elif unit not in _MONTHS:
+        microseconds, size = amount * _MICROSECONDS[unit], _MICROSECONDS[unit]
+        if isinstance(length, timedelta):  # It is elapsed time, which a day is not.
+            size = max(s for s in _MICROSECONDS.values() if s < DAY and microseconds % s == 0)
+        amount = microseconds // size
+        unit = next(name for name, own in _MICROSECONDS.items() if own == size)
+    return f"{amount} {unit}" if amount == 1 else f"{amount} {unit}s"
+
+
+def calendar_grid(resolution: Length, time: TimeDomain, argument: str) -> RegularGrid:
     """Windows counted from 0 or from the start of 1970; weeks start on Monday."""
-    span, clock = span_of(resolution, time, "resolution"), time.clock
+    span, clock = span_of(resolution, time, argument), time.clock
     if time.is_integer:
         return RegularGrid(span, 0)
     if clock.zone is not None and span.clock is None:
@@ -130,11 +148,19 @@ def calendar_grid(resolution: Length, time: TimeDomain) -> RegularGrid:
     return RegularGrid(span, int(clock.ticks(np.array([_FIRST_MONDAY * is_weeks]))[0]))
 
 
+def grid_from(size: Length, origin: TimeLike, time: TimeDomain) -> RegularGrid:
+    """Windows that start at a time, or for the origin "calendar" those of `calendar_grid`."""
+    if isinstance(origin, str) and origin.strip().lower() == CALENDAR:
+        return calendar_grid(size, time, "size")
+    span = span_of(size, time, "size")
+    return RegularGrid(span, time.tick_of(origin, "origin, unless it is 'calendar',"))
+
+
 def holding_of(resolution: Length | None, duration: Length | None, time: TimeDomain) -> Holding:
     """For how long an event holds."""
     forever = duration == "forever"
     return Holding(
-        windows=None if resolution is None else calendar_grid(resolution, time),
+        windows=None if resolution is None else calendar_grid(resolution, time, "resolution"),
         duration=None if duration is None or forever else span_of(duration, time, "duration"),
         forever=forever,
     )

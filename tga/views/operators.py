@@ -67,7 +67,12 @@ def connector(
         outer = _sources_and_sinks(_with_labels(node, EDGES, along, None), kind == "continuous")
         targets = unary.filtered(targets, VERTICES, outer)
     return sets.with_created_edges(
-        targets, edges, None, {VERTICES: None, EDGES: {"paths": count}}, "drop"
+        targets,
+        edges,
+        None,
+        {VERTICES: None, EDGES: {"paths": count}},
+        "drop",
+        kind == "continuous",
     )
 
 
@@ -94,11 +99,11 @@ def summary(
         node = _with_labels(node, side, keep, drop)
     if superedges and supervertices is not None:  # Grouping merges all edges of one label.
         node = sets.with_created_edges(
-            node, _told_apart_by_key(node), None, dict.fromkeys(Side), "any"
+            node, _told_apart_by_key(node), None, dict.fromkeys(Side), "any", is_derived=True
         )
     elif superedges:
         edges = results.states(node, EDGES).drop(*EDGE_QUALIFIERS)
-        return sets.with_created_edges(node, edges, None, named, default)
+        return sets.with_created_edges(node, edges, None, named, default, is_derived=True)
     if supervertices is None:
         return node
     return summaries.grouped(node, _listed(supervertices, "supervertices"), named, default)

@@ -1,0 +1,138 @@
+"""How often a value that was measured per grain counts in a window.
+
+A row that lasts three grains stands for three measurements. They are counted from the grid, and
+never listed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from physical.kernels.arrays import DAWN, OPEN, Flags, Ints, changes, whole
+from physical.kernels.calendar import DAY, Grid, ListedGrid, RegularGrid
+from physical.kernels.codes import is_present
+from physical.kernels.errors import TooMuchError
+from physical.kernels.sorting import order_by
+
+_MOST_UNEVEN_WINDOWS = 20_000_000
+_SAMPLED_BOUNDS = 400
+_CENTURY = 36_525 * DAY
+_INNER_BOUNDS = 64
+"""So many windows in a row that all start with a grain are taken to go on like that."""
+
+
+class Counting(NamedTuple):
+    """A grain counts for a key once, in the window in which it starts."""
+
+    grain: Grid
+    counts_late: bool = True
+    """A key that has no value at the start of a grain counts it where it gets one."""
+    since: int = DAWN
+    """Grains that start earlier belong to a window that is not asked for."""
+
+    def owned(self, since: Ints, until: Ints, seen: Ints) -> Ints:
+        """The grains that count for each period, whose key last had a value until `seen`."""
+        touched, opening = _touched(self.grain, since, until)
+        is_late = self.counts_late & (seen <= opening) & (opening >= self.since)
+        return touched - ((opening < since) & ~is_late)
+
+    def touched(self, since: Ints, until: Ints, seen: Ints, window_start: Ints) -> Ints:
+        """The grains that each period is the first of its key and window to reach into."""
+        touched, opening = _touched(self.grain, since, until)
+        return touched - (seen > np.maximum(opening, window_start))
+
+
+def previous_ends(key: Ints, start: Ints, end: Ints, has_value: Flags) -> Ints:
+    """For each row with a value, the end of its key's last such row before it, or DAWN."""
+    rows = np.flatnonzero(has_value)
+    rows = rows[order_by(key[rows], start[rows])]
+    ends = np.full(len(key), DAWN)
+    ends[rows] = np.where(changes(key[rows]), DAWN, np.roll(end[rows], 1))
+    return ends
+
+
+def affects_totals(values: pa.ChunkedArray, function: str) -> Flags:
+    """Whether it matters how often each value counts, as it does not for null or a sum of 0."""
+    array = whole(values)
+    if function != "sum":
+        return is_present(array)
+    return array.cast(pa.float64(), safe=False).fill_null(0).to_numpy() != 0
+
+
+def are_bounds(grid: Grid, ticks: Ints) -> Flags:
+    """Whether a period of the grid starts at each of these."""
+    return grid.bound(grid.number(ticks)) == ticks
+
+
+def refines(fine: Grid, coarse: Grid) -> bool:
+    """Whether each bound of `coarse` is one of `fine`. Calendars are compared on a sample."""
+    if isinstance(coarse, ListedGrid):
+        finite = coarse.bounds[(coarse.bounds != DAWN) & (coarse.bounds != OPEN)]
+        return bool(are_bounds(fine, finite).all())
+    if isinstance(fine, ListedGrid):
+        return False
+    assert isinstance(fine, RegularGrid)
+    assert isinstance(coarse, RegularGrid)
+    if (clock := coarse.span.clock or fine.span.clock) is None:
+        step = fine.span.amount
+        return coarse.span.amount % step == (coarse.origin - fine.origin) % step == 0
+    # Consecutive bounds show lengths that do not fit, and scattered ones a zone's changes.
+    reach = max(1, _CENTURY // clock.tick // coarse.span.longest)
+    scattered = np.linspace(0, reach, _SAMPLED_BOUNDS).astype(np.int64)
+    numbers = np.union1d(np.arange(min(reach, _SAMPLED_BOUNDS) + 1), scattered)
+    return bool(are_bounds(fine, coarse.bound(numbers)).all())
+
+
+def are_even(windows: Grid, grain: Grid) -> bool:
+    """Whether all windows hold the same number of grains, as years do months."""
+    if not (isinstance(windows, RegularGrid) and isinstance(grain, RegularGrid)):
+        return False
+    ours, theirs = windows.span, grain.span
+    is_one_unit = (ours.clock, ours.in_months) == (theirs.clock, theirs.in_months)
+    is_multiple = is_one_unit and ours.amount % theirs.amount == 0
+    return is_multiple and (ours.clock is None or refines(grain, windows))
+
+
+def uneven_windows(windows: Grid, grain: Grid, first: int, stop: int) -> Ints:
+    """Those after `first` and before `stop` that hold other counts than the window before."""
+    lower, upper = windows.bound(np.array([first, stop]))
+    least, greatest = grain.number(np.array([lower, upper - 1]))
+    if (count := min(stop - first, greatest - least)) > _MOST_UNEVEN_WINDOWS:
+        raise TooMuchError(
+            f"tga: a row lasts {count:,} windows that hold different numbers of grains, and would "
+            "be cut at each. Use a size that is a multiple of the graph's grain."
+        )
+    if stop - first == count:
+        numbers = np.arange(first, stop)
+    else:  # Most windows lie inside one grain, and are alike.
+        holding = windows.number(grain.bound(np.arange(least + 1, greatest + 1)))
+        numbers = np.union1d(holding, np.append(holding, first) + 1)
+    numbers = numbers[(numbers > first) & (numbers < stop)]
+
+    def counts(own: Ints) -> Ints:
+        since = windows.bound(own)
+        touched, opening = _touched(grain, since, windows.bound(own + 1))
+        return 2 * touched + (opening < since)
+
+    return numbers[counts(numbers) != counts(numbers - 1)]
+
+
+def splits_a_grain(start: Ints, end: Ints, windows: Grid, horizon: int, grain: Grid) -> Flags:
+    """Whether each period starts, ends or, before the horizon, enters a window inside a grain."""
+    is_split = ~are_bounds(grain, start) | ~are_bounds(grain, np.where(end == OPEN, start, end))
+    number, end = windows.number(start), np.minimum(end, horizon)
+    rows = np.flatnonzero(~is_split)
+    for step in range(1, _INNER_BOUNDS + 1):
+        bound = windows.bound(number[rows] + step)
+        rows, bound = rows[bound < end[rows]], bound[bound < end[rows]]
+        if not len(rows):
+            break
+        is_split[rows] |= ~are_bounds(grain, bound)
+    return is_split
+
+
+def _touched(grain: Grid, since: Ints, until: Ints) -> tuple[Ints, Ints]:
+    """How many grains each period reaches into, and the start of the first."""
+    first = grain.number(since)
+    return grain.number(until - 1) - first + 1, grain.bound(first)

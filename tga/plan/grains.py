@@ -1,0 +1,94 @@
+"""How a graph's values were measured, which says how often each counts over time."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from typing import Any
+
+from physical.columns import RESERVED_PREFIX
+from tga.plan.schema import Relation, Side
+from tga.time.domain import Ticks
+from tga.time.grain import Grain
+
+EXISTENCE = f"{RESERVED_PREFIX}existence"
+"""Stands beside the properties for the fact that a vertex or an edge is there."""
+
+
+@dataclass(frozen=True)
+class Basis:
+    """What one property was measured for. Without a grain, it came with periods."""
+
+    grain: Grain | None = None
+    is_mixed: bool = False
+    """It comes from values of different grains, or from some with a grain and some without."""
+    is_total: bool = False
+    """It is a sum or a count for each grain, so that those of several grains add up."""
+    last_of: frozenset[tuple[Any, str]] = frozenset()
+    """The logs, and their columns, that gave it their last value because nobody chose another."""
+
+    @classmethod
+    def computed_from(cls, inputs: Iterable["Basis"]) -> "Basis":
+        """That of a function of these. One grain among them is enough to make it its own."""
+        bases = list(inputs)
+        grains = {basis.grain for basis in bases} - {None}
+        is_mixed = len(grains) > 1 or any(basis.is_mixed for basis in bases)
+        last_of = frozenset().union(*(basis.last_of for basis in bases))
+        return cls(None if is_mixed else next(iter(grains), None), is_mixed, False, last_of)
+
+    def either(self, other: "Basis") -> "Basis":
+        """That of a value that is now this one and now the other."""
+        is_mixed = self.is_mixed or other.is_mixed or self.grain != other.grain
+        is_total = self.is_total and other.is_total and not is_mixed
+        return Basis(
+            None if is_mixed else self.grain, is_mixed, is_total, self.last_of | other.last_of
+        )
+
+
+class Cuts(IntEnum):
+    """What may have made rows start or end inside a grain."""
+
+    NONE = 0
+    SLICES = 1
+    PERIODS = 2
+    """Those of a table, or the grains of another graph."""
+    REGROUPING = 3
+    """A value may have moved from one group to another."""
+
+
+@dataclass(frozen=True)
+class Grains:
+    """A graph's own grain, and the basis of each property. One that is not listed has none."""
+
+    grain: Grain | None = None
+    bases: Mapping[tuple[Side, str], Basis] = field(default_factory=dict)
+    cuts: Cuts = Cuts.PERIODS
+
+    @classmethod
+    def declared(cls, grain: Grain | None, side: Side, relation: Relation) -> "Grains":
+        """For a table of which the user says that all of it was measured per grain."""
+        names = EXISTENCE, *relation.properties
+        return cls(grain, {(side, name): Basis(grain) for name in names})
+
+    def of(self, side: Side, name: str) -> Basis:
+        """That of a property, or of `EXISTENCE`."""
+        return self.bases.get((side, name), Basis())
+
+    def with_bases(self, side: Side, bases: Mapping[str, Basis]) -> "Grains":
+        """With these added or replaced."""
+        added = {(side, name): basis for name, basis in bases.items()}
+        return replace(self, bases={**self.bases, **added})
+
+    def cut_by(self, cuts: Cuts) -> "Grains":
+        """After something that may cut rows."""
+        return replace(self, cuts=max(self.cuts, cuts))
+
+    def sliced(self, period: Ticks) -> "Grains":
+        """After a slice."""
+        return self.cut_by(Cuts.SLICES) if self.grain and self.grain.is_cut_by(period) else self
+
+    def beside(self, other: "Grains") -> "Grains":
+        """The grain and the cuts of a graph that is made from two; it has no bases yet."""
+        if self.grain == other.grain:
+            return Grains(self.grain, {}, max(self.cuts, other.cuts))
+        only = None if self.grain and other.grain else self.grain or other.grain
+        return Grains(only, {}, max(self.cuts, other.cuts, Cuts.PERIODS))

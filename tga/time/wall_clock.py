@@ -1,0 +1,84 @@
+"""Making Spark's functions of time read a graph's zone.
+
+They read the session's, which is not ours to change. So they are given timestamps without a zone
+that show the graph's wall clock, and the timestamps that they return are read on that clock too.
+"""
+
+import re
+from collections.abc import Callable
+
+from pyspark.sql import Column, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from tga.errors import ArgumentError
+from tga.time.domain import TimeDomain, zone_of
+
+_ON_THE_CALENDAR = (
+    "year quarter month monthname weekofyear day dayofmonth dayofweek dayofyear dayname weekday "
+    "hour minute extract date_part datepart date_format to_char to_varchar date_trunc trunc date "
+    "to_date try_to_date last_day next_day add_months months_between datediff date_diff date_add "
+    "dateadd date_sub to_timestamp_ntz make_timestamp try_make_timestamp"
+)
+_ON_TEXT = (
+    "string concat concat_ws left right substr substring substring_index split split_part replace "
+    "startswith endswith contains like ilike rlike regexp_extract regexp_replace"
+)
+PARSING_FUNCTIONS = frozenset(["timestamp", "to_timestamp", "to_timestamp_ltz", "try_to_timestamp"])
+CLOCK_FUNCTIONS = PARSING_FUNCTIONS.union(_ON_THE_CALENDAR.split(), _ON_TEXT.split())
+"""They read or make a timestamp on some wall clock, if only to turn it into text."""
+OFFSET = r"\d\d:\d\d(:[\d.]+)? ?(Z|UTC|GMT|[+-]\d\d(:?\d\d)?|\w+/\w+)"
+"""How a time in text ends if it has a zone of its own."""
+ZONE_FUNCTIONS = frozenset(["from_utc_timestamp", "to_utc_timestamp", "convert_timezone"])
+"""Whoever calls one has chosen a zone, and expects Spark's own behaviour around it."""
+
+_NAIVE, _INSTANTS = TimeDomain(T.TimestampNTZType()), TimeDomain(T.TimestampType())
+
+
+def session_zone(spark: SparkSession) -> str:
+    """The zone that Spark's functions read, under a name that may be one only Java knows."""
+    try:
+        return zone_of(spark, None)
+    except ArgumentError:
+        return str(spark.conf.get("spark.sql.session.timeZone"))
+
+
+def has_instants(kind: T.DataType) -> bool:
+    """Whether a value of this type is or holds a timestamp with a zone."""
+    return bool(re.search(r"(^|[<:,])timestamp($|[>,])", kind.simpleString()))
+
+
+def shows_an_offset(pattern: str) -> bool:
+    """Whether a pattern of `date_format` has a zone or an offset, and so stands for an instant."""
+    return bool(re.search("[VzOXxZ]", re.sub("'[^']*'", "", pattern)))
+
+
+def on_wall_clock(value: Column, kind: T.DataType, zone: str) -> Column:
+    """A value of this type, with each instant in it as the zone's wall clock shows it."""
+    return _each_instant(
+        value, kind, lambda each: _NAIVE.times(_INSTANTS.ticks(F.from_utc_timestamp(each, zone)))
+    )
+
+
+def off_wall_clock(value: Column, kind: T.DataType, zone: str) -> Column:
+    """The reverse; where `kind` has an instant, the value may have any kind of time."""
+
+    def instant(wall: Column) -> Column:
+        return F.to_utc_timestamp(_INSTANTS.times(_NAIVE.ticks(wall.cast(_NAIVE.type))), zone)
+
+    return _each_instant(value, kind, instant)
+
+
+def _each_instant(value: Column, kind: T.DataType, change: Callable[[Column], Column]) -> Column:
+    if not has_instants(kind):
+        return value
+    match kind:
+        case T.ArrayType(elementType=inner):
+            return F.transform(value, lambda each: _each_instant(each, inner, change))
+        case T.MapType(keyType=keys, valueType=values):
+            value = F.transform_keys(value, lambda key, _: _each_instant(key, keys, change))
+            return F.transform_values(value, lambda _, each: _each_instant(each, values, change))
+        case T.StructType():
+            fields = (_each_instant(value[f.name], f.dataType, change).alias(f.name) for f in kind)
+            return F.when(value.isNotNull(), F.struct(*fields))
+    return change(value)
