@@ -47,7 +47,11 @@ def peer_table(options: Options) -> Iterator[Line]:
         if tuple(found) != expected:
             raise AssertionError(f"{found}, but TGLib has {expected}")
         work = f"talk: earliest arrival from {_SOURCES} {name} sources, {rows / 1e6:.0f}M rows"
-        figures = ours.with_memory, "TGLib: load + search", f"{load:.1f} + {search:.1f} s"
+        figures = (
+            ours.with_memory,
+            "TGLib, from text where we read Parquet: load + search",
+            f"{load:.1f} + {search:.1f} s",
+        )
         yield Outcome(work, *figures, (load + search) / ours.seconds, 1.5)
 
 

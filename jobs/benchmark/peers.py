@@ -33,6 +33,8 @@ Monthly = Iterator[Month]
 Peer = Callable[[Path, Stopwatch], Monthly]
 
 PAGERANK_ITERATIONS = 10
+_ID_BITS = 40
+_WARM_UP_EVENTS = 50_000
 
 
 def floor_components(file: Path, watch: Stopwatch) -> Monthly:
@@ -82,6 +84,29 @@ def graphframes_components(file: Path, watch: Stopwatch) -> Monthly:
             )
             yield np.datetime64(month), ids, _least_ids(ids, labels)
         parts.unpersist()
+
+
+def graphframes_components_at_once(file: Path, watch: Stopwatch) -> Monthly:
+    """One graph, whose vertices are (month, id) in one integer, after a run on a small part."""
+    events = graphframes_session().read.parquet(str(file))
+    month = ((F.year("time") - 1970) * 12 + F.month("time") - 1).cast("long")
+    ends = [(F.shiftleft(month, _ID_BITS) + F.col(end)).alias(end) for end in ("src", "dst")]
+    for log, clock in [(events.limit(_WARM_UP_EVENTS), Stopwatch()), (events, watch)]:
+        with clock:
+            edges = log.select(*ends).distinct().cache()
+            vertices = edges.select(F.explode(F.array("src", "dst")).alias("id")).distinct()
+            # Of its three algorithms, this is the fastest on one large graph.
+            parts = GraphFrame(vertices, edges).connectedComponents(
+                algorithm="randomized_contraction", use_local_checkpoints=True
+            )
+            parts.write.format("noop").mode("overwrite").save()
+        pairs, labels = (column.to_numpy() for column in parts.select("id", "component").toArrow())
+        parts.unpersist()
+        edges.unpersist()
+    for number in np.unique(pairs >> _ID_BITS):
+        own = pairs >> _ID_BITS == number
+        ids = pairs[own] - (number << _ID_BITS)
+        yield np.datetime64(int(number), "M"), ids, _least_ids(ids, labels[own])
 
 
 def graphframes_jars() -> dict[str, str]:

@@ -8,7 +8,11 @@ import pytest
 from tests.releases import pinning
 
 RELEASES = ["3709583"]
-PARTS = [(release, part) for release in RELEASES for part in pinning.program_of(release).PARTS]
+PARTS = [
+    pytest.param(release, part, marks=[] if part.__name__ == "payments" else pytest.mark.stress)
+    for release in RELEASES
+    for part in pinning.program_of(release).PARTS
+]
 
 CORRECTED = {
     ("3709583", "payments", "rent by year"): ["[2700]"],

@@ -106,7 +106,8 @@ def warn_of_shared_starts(
 ) -> None:
     """Where an expression takes the start of a row of several grains for the time of them all."""
     for expression in expressions:
-        bounds = {path[-1] for path in expression.reads}.intersection(PERIOD)
+        own = (path[-1] for path in expression.reads if len(path) == 1 or path[0] == "edge")
+        bounds = set(own).intersection(PERIOD)
         numbers = (
             k for k, t in graph.schema[side].properties.items() if isinstance(t, NumericType)
         )
@@ -121,6 +122,22 @@ def warn_of_shared_starts(
                     + (f"; {_EACH_EVENT}." if side is EDGES else ".")
                 )
                 return
+
+
+def warn_of_merged_events(compiler: "Compiler", graph: n.Node, operator: str) -> None:
+    """Where an operator takes each row of the edges for one event, from its start to its end."""
+    grain = basis_of(compiler, graph, EDGES, None).grain
+    if grain and _has_long_states(compiler, graph, EDGES, grain):
+        warn_of_whole_rows(operator, grain)
+
+
+def warn_of_whole_rows(operator: str, grain: Grain) -> None:
+    """For edges that are known to last several grains."""
+    warn(
+        f"Some edges are one row for several grains ({grain.name}) in a row, and {operator} takes "
+        "each as a whole, so it misses the paths that use only one of those grains. To follow each "
+        "event, read the log with key=True."
+    )
 
 
 def lasts_several_grains(rows: Flow, grain: Grain) -> bool:

@@ -20,6 +20,7 @@ from physical.kernels.journeys.legs import DEPARTURE, LEGS
 from physical.kernels.journeys.whole import Question
 from physical.paths import journeys as distributed
 from tga.compiler import planning
+from tga.compiler.losses import warn_of_merged_events
 from tga.compiler.settings import Settings
 from tga.compiler.steps import COALESCED, OVERLAPPING
 from tga.errors import check_flag
@@ -80,6 +81,7 @@ class Journeys:
         traversal, relation = self.question.traversal, self.node.schema.edges
         with planning(self._bounded) as (compiler, plan):
             if traversal.delay is None:
+                warn_of_merged_events(compiler, plan, "a trip")
                 rows = compiler.states(plan, EDGES)
             else:
                 form = COALESCED if self.question.rules.counts else OVERLAPPING

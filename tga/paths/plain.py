@@ -17,6 +17,7 @@ from physical.kernels.journeys.labels import ARRIVAL
 from physical.paths.journeys import as_arcs
 from physical.primitives.join import temporal_join
 from tga.compiler import planning, statistics
+from tga.compiler.losses import warn_of_merged_events
 from tga.errors import ArgumentError
 from tga.inputs.graphs import from_tables
 from tga.operators import summaries, unary
@@ -82,6 +83,7 @@ def event_graph(node: n.Node, options: JourneyOptions) -> n.Node:
         if name.lower() in ("id", *_PERIOD_NAMES.values()):
             raise ArgumentError(f"event_graph needs the name {name!r}. Rename that edge property.")
     with planning(node) as (compiler, plan):
+        warn_of_merged_events(compiler, plan, "event_graph")
         states = compiler.states(plan, EDGES).flow.frame
     identity = F.struct(*map(column, schema.edges.keys), START)
     states = states.withColumn(_EVENT, F.to_json(identity))

@@ -22,6 +22,7 @@ from physical.kernels.top_paths.prefixes import CONSECUTIVE, CONTINUOUS, PAIRWIS
 from physical.paths import top as distributed
 from physical.primitives.coalesce import coalesce
 from tga.compiler import planning
+from tga.compiler.losses import warn_of_merged_events
 from tga.compiler.triplets import Triplets
 from tga.errors import ArgumentError, check_choice, check_count, check_flag
 from tga.operators.pregel import PeriodLike
@@ -75,6 +76,9 @@ def top_paths(
         check_choice("Unless it is a pair of expressions, kind", kind, _KINDS)
     goal = limits.goal(PAIRWISE if own else _KINDS[str(kind)])
     ends = selected(node, source, "source"), selected(node, target, "target")
+    if goal.kind == CONSECUTIVE:
+        with planning(node) as (compiler, plan):
+            warn_of_merged_events(compiler, plan, "a consecutive path")
     with own_errors():
         edges, is_oriented, is_whole = _edges_for(node, via, weight)
         edge = {name: kind for name, kind in edges.types.items() if name != whole.STATE}

@@ -6,7 +6,7 @@ from physical.columns import PERIOD
 from physical.flow import Flow
 from tga.compiler import planning
 from tga.compiler.grains import grains_of
-from tga.compiler.losses import lasts_several_grains, warn_of_summed_repeats
+from tga.compiler.losses import lasts_several_grains, warn_of_summed_repeats, warn_of_whole_rows
 from tga.errors import warn
 from tga.plan.facts import vertices_follow_edges
 from tga.plan.grains import EXISTENCE, Grains
@@ -46,11 +46,7 @@ def warn_of_query(node: Node, bound: Bound, shapes: list[Shape]) -> None:
     if has_order and (own_grain := grains.of(EDGES, EXISTENCE).grain):
         edges = (name for name, own in bound.variables.items() if own.side is EDGES)
         if any(_is_ever_long(node, bound, shapes, name, own_grain) for name in edges):
-            warn(
-                f"Some edges are one row for several grains ({own_grain.name}) in a row, and "
-                "CONSECUTIVE takes each as a whole, so it misses the paths that use only one of "
-                "those grains. To follow each event, read the log with key=True."
-            )
+            warn_of_whole_rows("CONSECUTIVE", own_grain)
 
 
 def _counts_rows(call: Call) -> bool:

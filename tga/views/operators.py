@@ -12,6 +12,7 @@ from tga import results
 from tga.errors import ArgumentError, check_choice, check_count, check_flag, nearest, warn
 from tga.operators import analytics, sets, summaries, unary
 from tga.plan import nodes as n
+from tga.plan.facts import vertices_follow_edges
 from tga.plan.measures import Aggregations
 from tga.plan.schema import EDGE_QUALIFIERS, EDGES, ENDS, VERTICES, Side
 from tga.query import matching
@@ -62,6 +63,12 @@ def connector(
         query = f"MATCH {kind.upper() * (kind != 'any')} {pattern} RETURN {returned}"
         edges = matching.match(node, query, None, parameters, ()).select(*ENDS, *PERIOD)
         count = "*", "count"
+    if kind == "consecutive" and vertices_follow_edges(node):
+        warn(
+            "Each vertex here exists only while it has an edge, and a connector's edge only while "
+            "both of its ends do, so most paths will not show. Read the log with "
+            "vertices='since_first', or list them with MATCH CONSECUTIVE."
+        )
     targets = _with_labels(node, VERTICES, vertex_label, None)
     if source_to_sink:
         outer = _sources_and_sinks(_with_labels(node, EDGES, along, None), kind == "continuous")

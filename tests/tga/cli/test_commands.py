@@ -174,3 +174,50 @@ def test_hours_follow_the_wall_clock_for_periods_as_for_events(run, tmp_path):
     path.write_text("src,dst,start,end\na,b,2020-07-01 08:00,2020-07-01 09:00\n")
     out = run("centrality", path, "--resolution", "6 hours", "--timezone", "Europe/Oslo")[1]
     assert out.splitlines()[2].split()[:4] == ["2020-07-01", "06:00:00", "2020-07-01", "12:00:00"]
+
+
+@pytest.fixture
+def rent(tmp_path):
+    path, days = tmp_path / "rent.csv", ["01-03", "02-03", "03-03", "03-20"]
+    rows = (f"{ref},a,b,2024-{day},{900 if ref < 3 else 5}\n" for ref, day in enumerate(days))
+    path.write_text("ref,src,dst,time,amount\n" + "".join(rows))
+    return path
+
+
+def test_amounts_by_period(run, rent, tmp_path):
+    table, stored, by_month = tmp_path / "t.csv", tmp_path / "g", ["--resolution", "1 month"]
+
+    def amounts(*arguments):
+        status, _, err = run("import", *arguments, "--mode", "overwrite")
+        assert status == 0, err
+        return sorted(pd.read_csv(table).amount), err
+
+    found, err = amounts(rent, table, *by_month)
+    assert "--edge-agg" in err
+    assert "--key true" in err
+    total = "--edge-agg", "amount=sum", "--default", "drop"
+    assert run("import", rent, stored, *by_month, *total)[0] == 0
+    assert amounts(stored, table)[0] == [900, 905]
+    assert amounts(stored, table, "--by-period")[0] == [900, 900, 905]
+    assert amounts(stored, table, "--resolution", "1 year")[0] == [2705]
+    for key in ("ref", "true"):
+        found, err = amounts(rent, table, *by_month, "--key", key)
+        assert (found, err.count("\n")) == ([5, 900, 900, 900], 1)
+    query = "MATCH ()-[e]->() RETURN sum(e.amount) AS amount OVER TIME"
+    assert run("match", stored, query, "--by-period", "-o", table)[0] == 0
+    assert pd.read_csv(table).amount.tolist() == [900, 900, 905]
+    assert run("centrality", stored, "--by-period", "-o", table)[0] == 0
+    assert pd.read_csv(table).n.tolist() == [2, 2, 2]
+
+
+def test_options_for_amounts_that_do_not_apply(run, rent, tmp_path):
+    mistakes = {
+        "--by-period needs a grain": ["centrality", rent, "--duration", "1 day", "--by-period"],
+        "--by-period is for a table": ["import", rent, tmp_path / "g", "--by-period"],
+        "ends in OVER TIME": ["match", rent, "MATCH (a) RETURN a.id", "--by-period"],
+        "--grain does not apply": ["info", rent, "--grain", "1 month"],
+        "--edge-agg takes amount=sum": ["info", rent, "--edge-agg", "sum"],
+    }
+    for message, arguments in mistakes.items():
+        status, _, err = run(*arguments)
+        assert (status, message in err) == (1, True), err

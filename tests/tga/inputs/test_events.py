@@ -61,6 +61,7 @@ def random_events(world, **options):
     ],
     ids=repr,
 )
+@pytest.mark.filterwarnings("ignore:Events that meet on one edge")
 def test_events_agree_with_the_model(world, options):
     g, model = random_events(world, **options)
     assert_same(g, model)

@@ -162,7 +162,7 @@ def test_the_plan_starts_where_values_are_rare_at_that_time(spark):
 
 def test_a_pattern_across_instants_says_what_it_needs():
     log = pd.DataFrame({"src": [1, 2], "dst": [2, 1], "time": [0, 5]})
-    query = "MATCH CONSECUTIVE (a)-->(b)-->(a) RETURN a.id"
+    query = "MATCH (a)-[x]->(b)-[y]->(a) WHERE x PRECEDES y RETURN a.id"
     with pytest.warns(tga.DataWarning, match="vertices='since_first'"):
         assert tuples(tga.TGraph.from_events(log).match(query)) == []
     assert tuples(tga.TGraph.from_events(log, vertices="since_first").match(query)) == [(1,)]

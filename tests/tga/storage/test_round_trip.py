@@ -12,6 +12,7 @@ import tga
 from tests.support.compare import assert_same, tuples
 from tests.support.graphs import WORLDS, random_graph
 from tests.support.plans import steps
+from tga import TGraph
 from tga.storage import writing
 
 VERSION_1 = Path(__file__).with_name("version-1")
@@ -163,6 +164,36 @@ def test_format_version_1_opens():
         ("b", january, None, None),
     ]
     assert tuples(g.edges) == [("a", "b", january, may, "knows", 1.5)]
+
+
+def test_a_log_of_format_version_1_gets_its_paths_and_can_be_given_a_grain(tmp_path):
+    with pytest.warns(tga.DataWarning, match="view '2-hop any to any'.*Make it again"):
+        g = tga.load(shutil.copytree(VERSION_1.with_name("version-1-log"), tmp_path / "g"))
+    paths = "MATCH CONSECUTIVE (a)-[*2]->(b) RETURN DISTINCT a.id, b.id"
+    assert (g.grain, g.views, tuples(g.match(paths))) == (None, {}, [("a", "c")])
+
+    def total(graph):
+        return tuples(graph.flatten(edge_agg={"amount": "sum"}).edges.select("amount"))
+
+    assert total(g) == [(5,), (900,)]
+    declared = TGraph(None, g.edges, grain=1)
+    assert total(declared) == [(5,), (2700,)]
+    later = pa.table({"src": ["a"], "dst": ["b"], "time": [20], "amount": [900]})
+    with pytest.warns(tga.DataWarning, match="Make them again"):
+        TGraph.from_events(later).save(tmp_path / "g", "append")
+    with pytest.warns(tga.DataWarning, match="do not share a grain"):
+        total(tga.load(tmp_path / "g"))
+
+
+def test_format_version_2_opens():
+    g = tga.load(VERSION_1.with_name("version-2"))
+    assert (g.grain, g.timezone) == ("1 month", "Europe/Oslo")
+    sums = {"got": "sum", "credit": "sum"}
+    assert tuples(g.flatten(vertex_agg=sums).vertices.select("id", *sums)) == [
+        ("a", None, 50),
+        ("b", 2700, 70),
+    ]
+    assert tuples(g.by_period("1 year").edges.select("amount")) == [(2700,)]
 
 
 @pytest.mark.parametrize(

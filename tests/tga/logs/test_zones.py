@@ -1,0 +1,112 @@
+"""Functions of time read the graph's zone: as they would in a session of that zone."""
+
+from datetime import UTC, date, datetime
+
+import pandas as pd
+import pytest
+from pyspark.sql import functions as F
+
+import tga
+from tests.support.compare import tuples
+from tga import TGraph
+
+BERLIN = "Europe/Berlin"
+# Just after midnight, before the clocks go forward, and in each of the two hours called 02:30.
+TIMES = ["2024-01-31 23:30Z", "2024-03-30 23:30Z", "2024-10-27 00:30Z", "2024-10-27 01:30Z"]
+CALENDAR = [
+    "date_format({start}, 'yyyy-MM-dd HH')",
+    "hour({start})",
+    "dayofweek({paid})",
+    "date_trunc('month', {start})",
+    "to_date({start})",
+    "left({start}, 7)",
+    "{paid} >= '2024-02-01'",
+    "{start} >= {due}",
+    "date_trunc('day', {paid}) = '2024-03-31'",
+    "{start} >= DATE '2024-02-01'",
+    "hour({paid} + INTERVAL 1 DAY)",
+    "hour({start}) * 10000000000 + unix_timestamp({start})",
+]
+INSTANTS = [
+    "{start}",
+    "{start} - {paid}",
+    "unix_micros({start})",
+    "{start} >= '2024-01-31T23:30:00Z'",
+    "hour(from_utc_timestamp({start}, 'Asia/Tokyo'))",
+    "date_format({start}, 'HH:mm XXX')",
+]
+
+
+@pytest.fixture(scope="module")
+def g(spark):
+    times = pd.to_datetime(TIMES)
+    log = pd.DataFrame({"src": range(4), "dst": 9, "time": times, "paid": times})
+    graph = TGraph.from_events(log.assign(due=date(2024, 2, 1)), timezone=BERLIN).cache()
+    yield graph
+    graph.unpersist()
+
+
+def spelled(expressions, prefix=""):
+    names = {name: prefix + name for name in ("start", "paid", "due")}
+    return {f"x{i}": text.format(**names) for i, text in enumerate(expressions)}
+
+
+def in_spark(g, expressions):
+    return tuples(g.edges.selectExpr("src", *(f"{e} AS {k}" for k, e in expressions.items())))
+
+
+def in_match(g, expressions):
+    items = ", ".join(f"{text} AS {name}" for name, text in expressions.items())
+    return tuples(g.match(f"MATCH (a)-[e]->() RETURN a.id, {items}"))
+
+
+@pytest.mark.parametrize("session", ["UTC", "America/New_York"])
+def test_the_calendar_is_the_graphs(g, setting, session):
+    setting("spark.sql.session.timeZone", BERLIN)
+    expected = in_spark(g, spelled(CALENDAR))
+    setting("spark.sql.session.timeZone", session)
+    mapped = g.map_edges(**spelled(CALENDAR))
+    assert tuples(mapped.edges.select("src", *spelled(CALENDAR))) == expected
+    assert in_match(g, spelled(CALENDAR, "e.")) == expected
+
+
+def test_instants_stay_instants(g):
+    expected = in_spark(g, spelled(INSTANTS))
+    assert (
+        tuples(g.map_edges(**spelled(INSTANTS)).edges.select("src", *spelled(INSTANTS))) == expected
+    )
+    assert in_match(g, spelled(INSTANTS, "e.")) == expected
+
+
+def test_february_in_berlin():
+    log = pd.DataFrame({"src": [1], "dst": [2], "time": pd.to_datetime(["2024-02-10"])})
+    g = TGraph.from_events(log, resolution="1 month", timezone=BERLIN)
+    query = "MATCH ()-[e]->() WHERE month(e.start) = 2 RETURN date_format(min(e.start), 'yyyy-MM')"
+    assert tuples(g.match(query)) == [("2024-02",)]
+
+
+def test_every_kind_of_expression(g):
+    def sources(graph):
+        return [row[0] for row in tuples(graph.edges)]
+
+    assert sources(g.filter_edges(F.month("start") == 2)) == [0]
+    assert sources(g.filter_edges(F.col("start") < date(2024, 2, 1))) == []
+    assert sources(g.filter_edges(F.col("start") < datetime(2024, 2, 1, tzinfo=UTC))) == [0]
+    assert sources(g.filter_triplets("day(edge.start) = 31 AND hour(dst.start) = 0")) == [1]
+    heard = g.aggregate("h", "hour(edge.paid)", "max", where="month(start) = 10")
+    assert tuples(heard.vertices.where("h IS NOT NULL").select("h")) == [(2,), (2,)]
+    started = g.map_vertices(since="start").slice(end="2024-03")
+    month = started.pregel("m", 0, "month(edge.paid)", "max", "coalesce(msg, 0) + month(since)")
+    assert tuples(month.vertices.select("m")) == [(2,), (4,)]
+    paths = g.top_paths([0], [9], via="hour(edge.start) = 0", weight="month(edge.start)")
+    assert tuples(paths.select("weight")) == [(2,)]
+
+
+def test_text_and_epoch_times(g):
+    texts = g.map_edges(local="'00:30'", n="unix_timestamp(paid)")
+    query = """MATCH ({id: 0})-[e]->() RETURN from_unixtime(e.n) AS text,
+        unix_timestamp('2024-02-01 00:30:00') = e.n AS a, to_timestamp('2024-01-31T23:30:00Z') = e.paid AS b"""
+    assert tuples(texts.match(query)) == [("2024-02-01 00:30:00", True, True)]
+    for text in ("hour(timestamp_seconds(n))", "from_unixtime(n)", "to_timestamp(local)"):
+        with pytest.warns(tga.DataWarning, match="reads the session's time zone, UTC, and not"):
+            texts.map_edges(x=text)
