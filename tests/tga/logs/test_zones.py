@@ -105,7 +105,8 @@ def test_every_kind_of_expression(g):
 def test_text_and_epoch_times(g):
     texts = g.map_edges(local="'00:30'", n="unix_timestamp(paid)")
     query = """MATCH ({id: 0})-[e]->() RETURN from_unixtime(e.n) AS text,
-        unix_timestamp('2024-02-01 00:30:00') = e.n AS a, to_timestamp('2024-01-31T23:30:00Z') = e.paid AS b"""
+        unix_timestamp('2024-02-01 00:30:00') = e.n AS a,
+        to_timestamp('2024-01-31T23:30:00Z') = e.paid AS b"""
     assert tuples(texts.match(query)) == [("2024-02-01 00:30:00", True, True)]
     for text in ("hour(timestamp_seconds(n))", "from_unixtime(n)", "to_timestamp(local)"):
         with pytest.warns(tga.DataWarning, match="reads the session's time zone, UTC, and not"):
