@@ -14,6 +14,7 @@ from tga.compiler import Compiler, planning, statistics
 from tga.compiler.grains import grains_of
 from tga.compiler.grids import up_to_last_change
 from tga.compiler.limits import check_split
+from tga.compiler.losses import warn_of_counted_repeats
 from tga.errors import ArgumentError
 from tga.operators.summaries import regrained
 from tga.plan.grains import Cuts
@@ -64,6 +65,8 @@ class ByPeriod:
     def _rows(self, side: Side) -> DataFrame:
         relation = self._node.schema[side]
         with planning(self._node) as (compiler, plan):
+            for name in relation.properties:  # These rows are there to be added up.
+                warn_of_counted_repeats(grains_of(compiler, plan).of(side, name), name)
             rows = compiler.states(plan, side).flow.select(relation.columns(relation.properties))
             return in_time(self._cut(compiler, plan, side, rows).frame, plan.schema.time)
 

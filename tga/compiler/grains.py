@@ -22,7 +22,8 @@ from tga.time.grain import Grain
 if TYPE_CHECKING:
     from tga.compiler.core import Compiler
 
-_KEEP_TOTALS = "sum", "min", "max", "any", "first", "last"
+_KEEP_A_VALUE = "min", "max", "any", "first", "last"
+_KEEP_TOTALS = "sum", *_KEEP_A_VALUE
 
 
 def grains_of(compiler: "Compiler", node: n.Node) -> Grains:
@@ -188,8 +189,12 @@ def _of_window(compiler: "Compiler", node: n.Window) -> Grains:
         grain = Grain.between(grid.bounds[:-1] if stays_open else grid.bounds, node.name)
     bases = {(side, EXISTENCE): Basis(grain) for side in Side}
     for side, measures in node.measures.items():
-        for output, _, function in measures:
-            bases[side, output] = Basis(grain, is_total=function in ("sum", "count"))
+        for output, name, function in measures:
+            basis = Basis(grain, is_total=function in ("sum", "count"))
+            if function in _KEEP_A_VALUE:  # It may yet be added up.
+                before = basis_of(compiler, node.child, side, name)
+                basis = replace(basis, last_of=before.last_of, lacks_repeats=before.lacks_repeats)
+            bases[side, output] = basis
     return Grains(grain, bases, Cuts.NONE)
 
 

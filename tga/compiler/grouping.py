@@ -9,7 +9,7 @@ from physical.primitives.join import temporal_join
 from physical.primitives.resolve import resolve
 from physical.ve.edges import lesser_end_first
 from tga.compiler.core import Compiler, Names, coalesced, lower
-from tga.compiler.losses import warn_of_sums
+from tga.compiler.losses import warn_of_counts
 from tga.compiler.steps import DISJOINT, OVERLAPPING, Step
 from tga.plan import nodes as n
 from tga.plan.measures import ORDERED, Measures, inputs_of, wanted
@@ -22,7 +22,7 @@ _GROUP = f"{RESERVED_PREFIX}group"
 def _group_by(node: n.GroupBy, compiler: Compiler, side: Side, needed: Names) -> Step:
     measures = wanted(node.measures[side], needed)
     step = (_vertices if side is VERTICES else _edges)(node, compiler, measures, needed)
-    return step.checked(lambda: warn_of_sums(compiler, node.child, side, measures))
+    return step.checked(lambda: warn_of_counts(compiler, node.child, side, measures))
 
 
 def _vertices(node: n.GroupBy, compiler: Compiler, measures: Measures, needed: Names) -> Step:

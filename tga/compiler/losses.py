@@ -17,8 +17,9 @@ from physical.kernels.arrays import END, OPEN, START, Flags, periods
 from physical.kernels.codes import shared_codes
 from physical.kernels.grains import affects_totals, refines, splits_a_grain
 from physical.kernels.measures import TOTALS, Measure
-from physical.kernels.windows import EXISTS
+from physical.kernels.windows import EXISTS, Windows
 from physical.primitives.resolve import resolve
+from physical.primitives.split import widen
 from physical.primitives.window import summarize
 from tga.compiler import grids
 from tga.compiler.grains import basis_of, countings_of, grains_of
@@ -27,7 +28,7 @@ from tga.compiler.steps import COALESCED, DISJOINT
 from tga.errors import listed, warn
 from tga.plan import nodes as n
 from tga.plan.expressions import Expression
-from tga.plan.grains import Basis, Cuts
+from tga.plan.grains import EXISTENCE, Basis, Cuts
 from tga.plan.measures import COUNTS_GRAINS, Measures, wanted
 from tga.plan.schema import EDGES, VERTICES, Side
 from tga.time.grain import Grain
@@ -35,6 +36,7 @@ from tga.time.grain import Grain
 if TYPE_CHECKING:
     from tga.compiler.core import Compiler
 
+_ROWS = f"{RESERVED_PREFIX}rows"
 _EACH_EVENT = "or keep each event as an edge of its own with key=True"
 
 
@@ -58,21 +60,27 @@ def warn_of_dropped_events(node: n.Events, measures: Measures) -> None:
         )
 
 
-def warn_of_summed_repeats(basis: Basis) -> None:
-    """Equal numbers that have become one are no loss until they are added up."""
-    for log, name in basis.last_of:
-        if _event_meetings(log)[name] == Meeting(True, ""):
-            warn(
-                f"Events that meet on one edge have the same {name!r}, which this sum counts only "
-                f"once. Read them with edge_agg={_sum_of(name)}, {_EACH_EVENT}."
-            )
+def lacks_repeats(basis: Basis) -> bool:
+    """Whether the default has made one value of several, all equal, and so has not warned."""
+    met = (_event_meetings(log)[name] for log, name in basis.last_of)
+    return basis.lacks_repeats or Meeting(True, "") in met
 
 
-def warn_of_sums(compiler: "Compiler", graph: n.Node, side: Side, measures: Measures) -> None:
-    """`warn_of_summed_repeats`, for what these measures add up."""
-    for measure in measures:
-        if measure.function == "sum":
-            warn_of_summed_repeats(basis_of(compiler, graph, side, measure.input))
+def warn_of_counted_repeats(basis: Basis, name: str) -> None:
+    """Equal numbers that have become one are no loss until they are added up or counted."""
+    if lacks_repeats(basis):
+        columns = sorted(column for _, column in basis.last_of) or [name]
+        warn(
+            f"Events that met on one edge had the same {columns[0]!r}, which now counts only once. "
+            f"Read the log with edge_agg={_sum_of(columns[0])}, {_EACH_EVENT}."
+        )
+
+
+def warn_of_counts(compiler: "Compiler", graph: n.Node, side: Side, measures: Measures) -> None:
+    """`warn_of_counted_repeats`, for what these measures add up or count."""
+    for _, name, function in measures:
+        if name is not None and function in COUNTS_GRAINS:
+            warn_of_counted_repeats(basis_of(compiler, graph, side, name), name)
 
 
 def warn_of_window(compiler: "Compiler", node: n.Window, side: Side, measures: Measures) -> None:
@@ -97,7 +105,7 @@ def warn_of_window(compiler: "Compiler", node: n.Window, side: Side, measures: M
                 f"change cuts it. Its value cannot be divided, and {effect}. For exact totals, use "
                 "a finer resolution=, or windows of whole grains, as with origin='calendar'."
             )
-    warn_of_sums(compiler, node.child, side, measures)
+    warn_of_counts(compiler, node.child, side, measures)
     _warn_of_dropped_states(compiler, node, side, measures)
 
 
@@ -108,20 +116,26 @@ def warn_of_shared_starts(
     for expression in expressions:
         own = (path[-1] for path in expression.reads if len(path) == 1 or path[0] == "edge")
         bounds = set(own).intersection(PERIOD)
-        numbers = (
-            k for k, t in graph.schema[side].properties.items() if isinstance(t, NumericType)
-        )
         if bounds != {START}:
             continue
-        for grain in {grains_of(compiler, graph).of(side, name).grain for name in numbers}:
+        properties = graph.schema[side].properties
+        names = [name for name, kind in properties.items() if isinstance(kind, NumericType)]
+        if side is EDGES:  # When a vertex first appeared is a fair question; an edge is an event.
+            names.append(EXISTENCE)
+        for grain in {grains_of(compiler, graph).of(side, name).grain for name in names}:
             if grain and _has_long_states(compiler, graph, side, grain):
-                warn(
-                    f"{expression.text!r} sees the start of a coalesced row, and some rows of the "
-                    f"{side} stand for several grains ({grain.name}) with equal values. To choose "
-                    "times, use slice(); for a row in each grain, by_period()"
-                    + (f"; {_EACH_EVENT}." if side is EDGES else ".")
-                )
+                warn_of_start(expression.text, side, grain)
                 return
+
+
+def warn_of_start(text: str, side: Side, grain: Grain) -> None:
+    """For rows that are known to last several grains."""
+    each_event = f", {_EACH_EVENT}" if side is EDGES else ""
+    warn(
+        f"{text!r} sees the start of a coalesced row, and some rows of the {side} stand for "
+        f"several grains ({grain.name}) in a row. Choose times with slice(), take a row for each "
+        f"grain from by_period(){each_event}."
+    )
 
 
 def warn_of_merged_events(compiler: "Compiler", graph: n.Node, operator: str) -> None:
@@ -149,6 +163,13 @@ def lasts_several_grains(rows: Flow, grain: Grain) -> bool:
         return (end == OPEN) | (grid.bound(grid.number(start) + 1) < end)
 
     return _has_row(rows.select([*PERIOD]), is_long)
+
+
+def shares_a_grain(rows: Flow, keys: Sequence[str], grain: Grain) -> bool:
+    """Whether some key has several rows in one grain."""
+    whole = widen(rows.select([*keys, *PERIOD]), Windows(grain.grid))
+    counted = resolve(whole, keys, [Measure(_ROWS, None, "count")])
+    return _has_row(counted, lambda table: table[_ROWS].to_numpy() > 1)
 
 
 def _has_long_states(compiler: "Compiler", graph: n.Node, side: Side, grain: Grain) -> bool:

@@ -8,11 +8,12 @@ from physical.columns import PERIOD, column, columns_named
 from physical.flow import Flow
 from tga.compiler.core import Compiler, Names, lower
 from tga.compiler.grains import message_basis
-from tga.compiler.losses import warn_of_shared_starts, warn_of_summed_repeats
+from tga.compiler.losses import warn_of_counted_repeats, warn_of_shared_starts
 from tga.compiler.steps import DISJOINT, Step
 from tga.compiler.triplets import Messenger, Triplets
 from tga.plan import nodes as n
 from tga.plan.expressions import ready_for
+from tga.plan.measures import COUNTS_GRAINS
 from tga.plan.schema import EDGES, Side
 
 
@@ -37,8 +38,10 @@ def _aggregate(node: n.Aggregate, compiler: Compiler, side: Side, needed: Names)
 
     def send(rows: Flow) -> Flow:
         warn_of_shared_starts(compiler, node.child, EDGES, node.gathering.expressions)
-        if node.gathering.function == "sum":
-            warn_of_summed_repeats(message_basis(compiler, node.child, [node.gathering.message]))
+        if node.gathering.function in COUNTS_GRAINS:
+            message = node.gathering.message
+            basis = message_basis(compiler, node.child, [message])
+            warn_of_counted_repeats(basis, message.text.removeprefix("edge."))
         return messenger.messages(rows)
 
     messages = messenger.triplets.of(compiler, node.child, "aggregate", DISJOINT).then(

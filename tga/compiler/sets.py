@@ -9,7 +9,7 @@ from physical.primitives.join import temporal_join
 from physical.primitives.merge import merge
 from physical.primitives.resolve import resolve
 from tga.compiler.core import Compiler, Names, lower
-from tga.compiler.losses import warn_of_sums
+from tga.compiler.losses import warn_of_counts
 from tga.compiler.steps import COALESCED, DISJOINT, OVERLAPPING, Step
 from tga.plan import nodes as n
 from tga.plan.measures import inputs_of, wanted
@@ -72,5 +72,5 @@ def _create_edges(node: n.CreateEdges, compiler: Compiler, side: Side, needed: N
         run = partial(resolve, keys=keys, measures=measures, order=[_SINCE])
         edges = edges.then("create_edges", "resolve", run, DISJOINT)
     if node.is_derived:
-        edges = edges.checked(lambda: warn_of_sums(compiler, node.child, side, measures))
+        edges = edges.checked(lambda: warn_of_counts(compiler, node.child, side, measures))
     return compiler.constrained("create_edges", edges, node.child)

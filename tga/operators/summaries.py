@@ -116,7 +116,9 @@ def _with_totals(node: n.Node, side: Side, named: Aggregations | None) -> Aggreg
     taken = inputs_of(resolving.measures(named, "drop"))
     with planning(node) as (compiler, plan):
         grains = grains_of(compiler, plan)
-    totals = [name for name in relation.properties if grains.of(side, name).is_total]
+    bases = {name: grains.of(side, name) for name in relation.properties}
+    # Without a grain, a sum is what holds at each time, as a balance is.
+    totals = [name for name, basis in bases.items() if basis.is_total and basis.grain]
     return {name: "sum" for name in totals if name not in taken} | dict(named or {})
 
 

@@ -8,7 +8,7 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.columns import PERIOD, RESERVED_PREFIX, column, columns_named, select
+from physical.columns import PERIOD, RESERVED_PREFIX, column, columns_named, select, struct_of
 from physical.flow import Flow
 from physical.kernels.arrays import DAWN, END, OPEN, START, with_columns
 from physical.kernels.journeys import frontier
@@ -54,18 +54,19 @@ def decayed(
     if not (half := ticks_of(half_life, time, "half_life")):
         raise ArgumentError(f"half_life must be positive, not {half_life!r}.")
     now = time.tick_of(at, "at")
-    number = checked_number(weight_of(node, weight, row_scope(node.schema, EDGES)))
+    given = weight_of(node, weight, row_scope(node.schema, EDGES))
     start, end = (time.ticks(F.col(bound)) for bound in PERIOD)
     end = F.least(end, F.lit(now + 1))
     rate = float(np.log(2)) / half
     # The sum of a geometric series, with one term for each tick.
     ticks = F.expm1((start - end) * rate) / float(np.expm1(-rate))
-    faded = number * F.exp((end - 1 - now) * rate) * ticks
+    faded = checked_number(given) * F.exp((end - 1 - now) * rate) * ticks
     # Neighbouring states must not coalesce because their weights happen to be equal.
     state = F.struct(faded.alias("weight"), start.alias(START))
-    properties = node.schema.edges.properties
-    kept = dict.fromkeys(properties) | {"state": state}
-    weighted = unary.mapped(node, EDGES, kept)
+    kind = struct_of({"weight": T.DoubleType(), START: T.LongType()})
+    value = replace(given, column=state, type=kind, reads=given.reads | {(START,), (END,)})
+    schema = node.schema.with_properties(EDGES, {"state": kind})
+    weighted = n.Map(schema, node, EDGES, {"state": value})
     named: dict[Side, Aggregations | None] = {VERTICES: None, EDGES: {"state": "list"}}
     flat = _one_window(weighted, _closed(node, Ticks(end=now + 1)), named, "last")
     flat = replace(flat, counts_grains=False)  # A state's weight holds all of its ticks already.

@@ -25,6 +25,8 @@ class Basis:
     """It is a sum or a count for each grain, so that those of several grains add up."""
     last_of: frozenset[tuple[Any, str]] = frozenset()
     """The logs, and their columns, that gave it their last value because nobody chose another."""
+    lacks_repeats: bool = False
+    """Before it was stored, that default made one value of several equal ones."""
 
     @classmethod
     def computed_from(cls, inputs: Iterable["Basis"]) -> "Basis":
@@ -33,15 +35,15 @@ class Basis:
         grains = {basis.grain for basis in bases} - {None}
         is_mixed = len(grains) > 1 or any(basis.is_mixed for basis in bases)
         last_of = frozenset().union(*(basis.last_of for basis in bases))
-        return cls(None if is_mixed else next(iter(grains), None), is_mixed, False, last_of)
+        grain = None if is_mixed else next(iter(grains), None)
+        return cls(grain, is_mixed, False, last_of, any(basis.lacks_repeats for basis in bases))
 
     def either(self, other: "Basis") -> "Basis":
         """That of a value that is now this one and now the other."""
-        is_mixed = self.is_mixed or other.is_mixed or self.grain != other.grain
-        is_total = self.is_total and other.is_total and not is_mixed
-        return Basis(
-            None if is_mixed else self.grain, is_mixed, is_total, self.last_of | other.last_of
-        )
+        both = Basis.computed_from([self, other])
+        if both.is_mixed or self.grain != other.grain:
+            return replace(both, grain=None, is_mixed=True)
+        return replace(both, is_total=self.is_total and other.is_total)
 
 
 class Cuts(IntEnum):

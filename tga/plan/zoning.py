@@ -29,39 +29,35 @@ def _calls(names: Collection[str]) -> str:
     return rf"\b({'|'.join(sorted(names))})\s*\("
 
 
-_READS_CALENDAR = re.compile(
-    "|".join(
-        [
-            _calls(wall_clock.CLOCK_FUNCTIONS),
-            r"\|\||\b[ir]?like\b|\bcurrent_date\b",
-            r"(\bas\s+|::\s*)(date|string|varchar|timestamp)",
-            r"\b(date|timestamp(_ltz|_ntz)?)\s*['\"]",
-            # Text that Spark would cast to a time, and a date from Python.
-            r"['\"]\d{4}(-\d\d?){0,2}([ T][\d:.]*)?['\"]|(?<!['\"])\b\d{4}-\d\d-\d\d(?![ T]\d)\b",
-            rf"\btimestamp_?(add|diff)\s*\(\s*'?{_LONG_UNITS}",
-        ]
-    ),
-    re.IGNORECASE,
-)
-_ADDS_DAYS = re.compile(rf"\binterval\s+'?[-+]?\s*\d+'?\s*{_LONG_UNITS}", re.IGNORECASE)
-_NEEDS_INSTANTS = re.compile(
-    "|".join(
-        [
-            _TO_EPOCH,
-            _calls(["timestamp_seconds", "timestamp_millis", "timestamp_micros", "now"]),
-            r"\bcurrent_timestamp\b",
-            wall_clock.OFFSET + "['\"]",
-            r"(?<!['\"])\b\d{4}-\d\d-\d\d[ T]\d",  # A datetime from Python.
-        ]
-    ),
-    re.IGNORECASE,
-)
+def _any_of(*patterns: str) -> re.Pattern[str]:
+    return re.compile("|".join(patterns), re.IGNORECASE)
 
-_PARSES = re.compile(
-    _calls([*wall_clock.PARSING_FUNCTIONS, "unix_timestamp", "to_unix_timestamp"])
-    + r"|(\bas\s+|::\s*)timestamp\b",
-    re.IGNORECASE,
+
+_ADDS_DAYS = _any_of(rf"\binterval\s+'?[-+]?\s*\d+'?\s*{_LONG_UNITS}")
+_READS_CALENDAR = _any_of(
+    _calls(wall_clock.CLOCK_FUNCTIONS),
+    _ADDS_DAYS.pattern,
+    rf"\btimestamp_?(add|diff)\s*\(\s*'?{_LONG_UNITS}",
+    r"\|\||\b[ir]?like\b",
+    r"(\bas\s+|::\s*)(date|string|varchar|timestamp_ntz)",
+    r"\bcurrent_date\b|(date|timestamp(_ltz|_ntz)?)\s*\(?\s*['\"]",
+    r"['\"]\d{4}(-\d\d?){0,2}([ T][\d:.]*)?['\"]",  # Text that Spark would cast to a time.
+    r"(?<!['\"])\b\d{4}-\d\d-\d\d(?![ T]\d)\b",  # A date from Python.
 )
+_HAS_INSTANTS = _any_of(
+    _TO_EPOCH,
+    _calls(["timestamp_seconds", "timestamp_millis", "timestamp_micros", "now"]),
+    r"\bcurrent_timestamp\b|\d\s+as\s+timestamp\b|\btimestamp\s*\(\s*\d",
+    wall_clock.OFFSET + "['\"]",
+    r"(?<!['\"])\b\d{4}-\d\d-\d\d[ T]\d",  # A datetime from Python.
+)
+_TIME_WITH_OFFSET = _any_of(rf"['\"][-\d]+[ T]{wall_clock.OFFSET}['\"]")
+_HAS_ZONE = _any_of(_calls(wall_clock.ZONE_FUNCTIONS))
+_MAKES_TIMESTAMP = _any_of(_calls(wall_clock.PARSING_FUNCTIONS), r"(\bas\s+|::\s*)timestamp\b")
+_COMPUTES_TIMESTAMP = _any_of(_MAKES_TIMESTAMP.pattern, _calls(["date_trunc", "make_timestamp"]))
+_PARSES = _any_of(_MAKES_TIMESTAMP.pattern, _calls(["unix_timestamp", "to_unix_timestamp"]))
+_CASTS_TO_NUMBER = _any_of(rf"\)\s*(as\s+|::\s*){_NUMBER_TYPES}")
+_FROM_UNIXTIME = _any_of(_calls(["from_unixtime"]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,28 +83,30 @@ class Zoned:
 
 def reads_calendar(text: str, kinds: Collection[T.DataType], result: T.DataType) -> bool:
     """Whether the session's zone may matter to an expression that reads values of these types."""
-    has_zone = re.search(_calls(wall_clock.ZONE_FUNCTIONS), text, re.IGNORECASE)
     patterns = re.findall(r"date_format\s*\(.*?,\s*('[^)]*'|\"[^)]*\")\s*\)", text, re.IGNORECASE)
-    if has_zone or any(wall_clock.shows_an_offset(pattern[1:-1]) for pattern in patterns):
+    if _HAS_ZONE.search(text) or any(wall_clock.shows_an_offset(each[1:-1]) for each in patterns):
         return False
     if _converts_text(text, kinds):
         return True
-    if not (any(map(has_instants, [*kinds, result])) or _NEEDS_INSTANTS.search(text)):
+    makes_instants = _HAS_INSTANTS.search(text) or _MAKES_TIMESTAMP.search(text)
+    if not (makes_instants or any(map(has_instants, [*kinds, result]))):
         return False
     is_beside_a_date = any(isinstance(kind, T.DateType | T.TimestampNTZType) for kind in kinds)
-    return is_beside_a_date or bool(_READS_CALENDAR.search(text) or _ADDS_DAYS.search(text))
+    return is_beside_a_date or bool(_READS_CALENDAR.search(_TIME_WITH_OFFSET.sub("", text)))
 
 
 def needs_instants(text: str, kinds: Collection[T.DataType]) -> bool:
-    """Whether it also deals in epoch times or instants, which a wall clock would falsify."""
+    """Whether it may also deal in epoch times or instants, which a wall clock would falsify."""
     text = re.sub(rf"{_TO_EPOCH}`{_INSTANT}", "", text, flags=re.IGNORECASE)
-    return bool(_NEEDS_INSTANTS.search(text)) or _converts_text(text, kinds)
+    reads_numbers = any(isinstance(kind, T.NumericType) for kind in kinds)
+    from_epoch = reads_numbers and _MAKES_TIMESTAMP.search(text)
+    to_epoch = _COMPUTES_TIMESTAMP.search(text) and _CASTS_TO_NUMBER.search(text)
+    return bool(from_epoch or to_epoch or _HAS_INSTANTS.search(text)) or _converts_text(text, kinds)
 
 
 def _converts_text(text: str, kinds: Collection[T.DataType]) -> bool:
     """Whether it makes text from epoch times, or times from text that may have offsets."""
-    parses_data = T.StringType() in kinds and _PARSES.search(text)
-    return bool(parses_data or re.search(r"\bfrom_unixtime\s*\(", text, re.IGNORECASE))
+    return bool((T.StringType() in kinds and _PARSES.search(text)) or _FROM_UNIXTIME.search(text))
 
 
 def with_own_instants(sql: str, scope: Mapping[tuple[str, ...], T.DataType]) -> str:

@@ -1,84 +1,143 @@
 """Warnings where a query on a log answers another question than it seems to ask."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from physical.columns import PERIOD
 from physical.flow import Flow
-from tga.compiler import planning
+from physical.kernels.arrays import START
+from tga.compiler import losses, planning
 from tga.compiler.grains import grains_of
-from tga.compiler.losses import lasts_several_grains, warn_of_summed_repeats, warn_of_whole_rows
 from tga.errors import warn
 from tga.plan.facts import vertices_follow_edges
-from tga.plan.grains import EXISTENCE, Grains
+from tga.plan.grains import EXISTENCE, Cuts, Grains
 from tga.plan.nodes import Node
-from tga.plan.schema import EDGES
+from tga.plan.schema import EDGES, Side
 from tga.query.binding import Bound
 from tga.query.census import remembered, statistics_of
 from tga.query.shapes import Shape
+from tga.query.statistics import Label
 from tga.query.syntax import Call, aggregates_in, attributes_in
 from tga.query.tables import bindings
 from tga.time.grain import Grain
 
-_HOW = (
-    "To count each event, read the log with key=True; for totals, use flatten() or window() with "
-    "a sum, or the rows of by_period()."
-)
+
+class _Table(NamedTuple):
+    """The arguments of `bindings` for one variable."""
+
+    side: Side
+    labels: frozenset[Label]
+    mentions: frozenset[str]
 
 
 def warn_of_query(node: Node, bound: Bound, shapes: list[Shape]) -> None:
-    """Only a graph with a grain, or one whose vertices follow its edges, takes more than a look."""
+    """Only on a graph with a grain does this take a job, once for each table of bindings."""
     with planning(node) as (compiler, plan):
         grains = grains_of(compiler, plan)
     _warn_of_gaps(node, bound, shapes, grains.grain)
-    query = bound.query
-    calls = [call for call in aggregates_in(*query.results) if _counts_rows(call)]
-    for attribute in attributes_in(*(call for call in calls if call.name == "sum")):
-        warn_of_summed_repeats(grains.of(bound.variables[attribute.variable].side, attribute.name))
-    if calls and not query.over_time:
-        for name, grain in _counted(node, bound, calls, grains):
-            if _is_ever_long(node, bound, shapes, name, grain):
+    query, review = bound.query, _Review(node, bound, shapes, grains)
+    aggregates = aggregates_in(*query.results)
+    calls = [call for call in aggregates if not call.distinct and call.name not in ("min", "max")]
+    for attribute in attributes_in(*calls):
+        basis = grains.of(bound.variables[attribute.variable].side, attribute.name)
+        losses.warn_of_counted_repeats(basis, attribute.name)
+    if not query.over_time and (calls or not (aggregates or query.distinct)):
+        review.warn_of_doubled_edges()
+    # These have one cause, so one warning will do.
+    if not (calls and not query.over_time and review.warn_of_counts(calls)):
+        review.warn_of_order_and_starts()
+
+
+@dataclass(frozen=True)
+class _Review:
+    node: Node
+    bound: Bound
+    shapes: list[Shape]
+    grains: Grains
+
+    def warn_of_counts(self, calls: list[Call]) -> bool:
+        for name, grain in self._counted(calls):
+            if self._is_ever_long(name, grain):
+                side = self.bound.variables[name].side
+                each_event = (
+                    " To match each event, read the log with key=True." if side is EDGES else ""
+                )
                 warn(
-                    f"{calls[0].name} takes each match once, but some {bound.variables[name].side} "
-                    f"are one row for several grains ({grain.name}) in a row. {_HOW}"
+                    f"{calls[0].name} takes each match once, but some {side} are one row for "
+                    f"several grains ({grain.name}) in a row. For totals, use flatten() with a "
+                    f"sum, or add up the rows of by_period().{each_event}"
+                )
+                return True
+        return False
+
+    def warn_of_order_and_starts(self) -> None:
+        query, grain = self.bound.query, self.grains.of(EDGES, EXISTENCE).grain
+        is_ordered = query.mode == "CONSECUTIVE" and any(map(_has_path, self.shapes))
+        read = attributes_in(*self.bound.conditions, *query.results)
+        for name, own in self.bound.variables.items():
+            bounds = {each.name for each in read if each.variable == name}.intersection(PERIOD)
+            is_affected = own.side is EDGES and (is_ordered or bounds == {START})
+            if grain and is_affected and self._is_ever_long(name, grain):
+                if is_ordered:
+                    losses.warn_of_whole_rows("CONSECUTIVE", grain)
+                else:
+                    losses.warn_of_start(f"{name}.start", EDGES, grain)
+                return
+
+    def warn_of_doubled_edges(self) -> None:
+        """An edge matches once for each row that it, or a vertex at its end, has in its grain."""
+        grain = self.grains.of(EDGES, EXISTENCE).grain
+        if grain is None or grain.is_tick or self.grains.cuts < Cuts.PERIODS or not self._has_edges:
+            return
+        for name, own in self.bound.variables.items():
+            if (own.side is EDGES or own.mentions) and self._is_ever_cut(name, grain):
+                warn(
+                    f"Some {own.side} change inside a grain ({grain.name}), so an edge may match "
+                    "once before the change and once after it. Use a finer resolution=, or none."
                 )
                 return
-    has_order = query.mode == "CONSECUTIVE" and any(map(_has_path, shapes))
-    if has_order and (own_grain := grains.of(EDGES, EXISTENCE).grain):
-        edges = (name for name, own in bound.variables.items() if own.side is EDGES)
-        if any(_is_ever_long(node, bound, shapes, name, own_grain) for name in edges):
-            warn_of_whole_rows("CONSECUTIVE", own_grain)
 
+    @property
+    def _has_edges(self) -> bool:
+        return any(own.side is EDGES for own in self.bound.variables.values())
 
-def _counts_rows(call: Call) -> bool:
-    return not call.distinct and call.name not in ("min", "max")
+    def _counted(self, calls: list[Call]) -> Iterator[tuple[str, Grain]]:
+        """The variables whose rows are counted or added up, and the grains that they have."""
+        for name, own in self.bound.variables.items():
+            read = [each.name for each in attributes_in(*calls) if each.variable == name]
+            names = [each for each in read if each in self.node.schema[own.side].properties]
+            if not names and (own.side is EDGES or not self._has_edges):
+                names = [EXISTENCE]
+            for grain in {self.grains.of(own.side, each).grain for each in names}:
+                if grain is not None:
+                    yield name, grain
 
+    def _is_ever_long(self, name: str, grain: Grain) -> bool:
+        """Whether some row that the variable could be bound to lasts several grains."""
+        table = self._table_of(name)
 
-def _counted(
-    node: Node, bound: Bound, calls: list[Call], grains: Grains
-) -> Iterator[tuple[str, Grain]]:
-    """The variables whose rows are counted or added up, and the grains that they have."""
-    has_edges = any(own.side is EDGES for own in bound.variables.values())
-    for name, own in bound.variables.items():
-        read = [a.name for a in attributes_in(*calls) if a.variable == name]
-        names = [each for each in read if each in node.schema[own.side].properties]
-        if not names and (own.side is EDGES or not has_edges):
-            names = [EXISTENCE]
-        for grain in {grains.of(own.side, each).grain for each in names}:
-            if grain is not None:
-                yield name, grain
+        def look() -> bool:
+            rows = bindings(self.node, statistics_of(self.node), *table)
+            return losses.lasts_several_grains(Flow.of(rows.select(*PERIOD)), grain)
 
+        return bool(table.labels) and remembered(self.node, ("is long", table, grain), look)
 
-def _is_ever_long(node: Node, bound: Bound, shapes: list[Shape], name: str, grain: Grain) -> bool:
-    """Whether some row that the variable could be bound to lasts several grains."""
-    leaves = (x for shape in shapes for x in shape.leaves if x.name.partition("\0")[0] == name)
-    side, mentions = bound.variables[name].side, frozenset(bound.variables[name].mentions)
-    labels = frozenset().union(*(leaf.labels for leaf in leaves if leaf.side is side))
+    def _is_ever_cut(self, name: str, grain: Grain) -> bool:
+        """Whether some element that the variable could be bound to has two rows in one grain."""
+        table = self._table_of(name)
 
-    def look() -> bool:
-        rows = bindings(node, statistics_of(node), side, labels, mentions).select(*PERIOD)
-        return lasts_several_grains(Flow.of(rows), grain)
+        def look() -> bool:
+            rows = bindings(self.node, statistics_of(self.node), *table)
+            return losses.shares_a_grain(Flow.of(rows), self.node.schema[table.side].keys, grain)
 
-    return bool(labels) and remembered(node, ("is long", side, labels, mentions, grain), look)
+        return bool(table.labels) and remembered(self.node, ("is cut", table, grain), look)
+
+    def _table_of(self, name: str) -> _Table:
+        own = self.bound.variables[name]
+        leaves = (leaf for shape in self.shapes for leaf in shape.leaves if leaf.side is own.side)
+        labels = (leaf.labels for leaf in leaves if leaf.name.partition("\0")[0] == name)
+        return _Table(own.side, frozenset().union(*labels), frozenset(own.mentions))
 
 
 def _warn_of_gaps(node: Node, bound: Bound, shapes: list[Shape], grain: Grain | None) -> None:

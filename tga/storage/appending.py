@@ -107,7 +107,11 @@ def _report(folder: Folder, rows: int, side: Side, is_later: bool) -> None:
             f"the union() of both, which says how to resolve them.{advice}",
             rows,
         )
-    warn(f"Appended to {folder}, where {what}. The appended values hold.{advice}")
+    warn(
+        f"Appended to {folder}, where {what}. The appended values hold, and are not added to the "
+        "stored ones. For totals, append whole grains, or overwrite with a union() that sums "
+        f"them.{advice}"
+    )
 
 
 def _common_types(folder: Folder, old: Manifest, side: Side, added: Types) -> Types:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from tga.compiler.losses import lacks_repeats
 from tga.plan.grains import EXISTENCE, Basis, Cuts, Grains
 from tga.plan.schema import Schema, Side
 from tga.time.grain import Grain
@@ -12,7 +13,9 @@ from tga.time.grain import Grain
 def storable(grains: Grains, schema: Schema) -> Grains:
     """With a basis for exactly what the graph has, and nothing of the plan that made it."""
     names = ((side, name) for side in Side for name in (EXISTENCE, *schema[side].properties))
-    bases = {key: replace(grains.of(*key), last_of=frozenset()) for key in names}
+    bases = {key: grains.of(*key) for key in names}
+    for key, basis in bases.items():
+        bases[key] = replace(basis, last_of=frozenset(), lacks_repeats=lacks_repeats(basis))
     return replace(grains, bases=bases)
 
 
@@ -32,7 +35,8 @@ def grains_to_json(grains: Grains) -> dict[str, Any]:
         return None if grain is None else listed.index(grain)
 
     def entry(basis: Basis) -> dict[str, Any]:
-        return {"grain": position(basis.grain), "mixed": basis.is_mixed, "total": basis.is_total}
+        flags = {"mixed": basis.is_mixed, "total": basis.is_total}
+        return {"grain": position(basis.grain), **flags, "lacks_repeats": basis.lacks_repeats}
 
     found: dict[str, Any] = {
         "list": [grain.to_json() for grain in listed],
@@ -50,7 +54,12 @@ def grains_from_json(found: Mapping[str, Any]) -> Grains:
     listed: dict[int | None, Grain | None] = {None: None}
     listed |= enumerate(map(Grain.from_json, found["list"]))
     bases = {
-        (side, name): Basis(listed[entry["grain"]], entry["mixed"], entry["total"])
+        (side, name): Basis(
+            listed[entry["grain"]],
+            entry["mixed"],
+            entry["total"],
+            lacks_repeats=entry["lacks_repeats"],
+        )
         for side in Side
         for name, entry in [
             (EXISTENCE, found[side]["existence"]),

@@ -25,7 +25,8 @@ _ON_TEXT = (
     "startswith endswith contains like ilike rlike regexp_extract regexp_replace"
 )
 PARSING_FUNCTIONS = frozenset(["timestamp", "to_timestamp", "to_timestamp_ltz", "try_to_timestamp"])
-CLOCK_FUNCTIONS = PARSING_FUNCTIONS.union(_ON_THE_CALENDAR.split(), _ON_TEXT.split())
+"""They read text and dates on some wall clock, but a number as an epoch time."""
+CLOCK_FUNCTIONS = frozenset([*_ON_THE_CALENDAR.split(), *_ON_TEXT.split()])
 """They read or make a timestamp on some wall clock, if only to turn it into text."""
 OFFSET = r"\d\d:\d\d(:[\d.]+)? ?(Z|UTC|GMT|[+-]\d\d(:?\d\d)?|\w+/\w+)"
 """How a time in text ends if it has a zone of its own."""

@@ -196,6 +196,9 @@ def test_by_period_says_what_it_cannot_add_up():
     assert values(unasked.by_period("1 year", default="last").edges) == [900]
     with pytest.warns(tga.DataWarning, match="is repeated in each"):
         assert unasked.by_period("1 day").edges.count() == 91
+    outstanding = TGraph.from_events(RENT, duration="forever", edge_agg=TOTAL).slice(end="2025")
+    with pytest.warns(tga.DataWarning, match="only the last is kept"):
+        assert values(outstanding.by_period("1 year").edges) == [2700]
     plain = TGraph(None, by_month().edges)
     assert values(plain.by_period("1 month").edges) == [900] * 3
     with pytest.raises(tga.ArgumentError, match="no grain, so by_period needs a size"):

@@ -1,5 +1,8 @@
 """Each warning comes with a loss; conftest.py makes any other an error."""
 
+from datetime import date
+
+import pandas as pd
 import pytest
 
 import tga
@@ -30,17 +33,21 @@ def test_nothing_is_lost_or_the_user_has_chosen(spark):
     assert values(by_month(TWO.assign(amount=float("inf")), edge_agg=None).edges)[0] > 1e300
 
 
-def test_equal_numbers_are_lost_only_in_a_sum():
+def test_equal_numbers_are_lost_only_in_a_sum_or_a_count(tmp_path):
     g = by_month(TWO.assign(amount=900), edge_agg=None)
     assert values(g.edges) == [900, 900]
+    g.save(tmp_path / "g")
     sums = [
+        lambda: tga.load(tmp_path / "g").flatten(edge_agg=TOTAL).edges,
+        lambda: g.by_period().edges,
+        lambda: g.flatten(edge_agg={"n": ("amount", "count")}).edges,
         lambda: g.flatten(edge_agg=TOTAL).edges,
         lambda: g.map_edges(euros="amount / 100").aggregate("got", "edge.euros", "sum").vertices,
         lambda: g.group_by(edge_agg=TOTAL).edges,
         lambda: g.match("MATCH ()-[e]->() RETURN sum(e.amount)"),
     ]
     for add_up in sums:
-        with pytest.warns(tga.DataWarning, match="the same 'amount', which this sum counts only"):
+        with pytest.warns(tga.DataWarning, match="the same 'amount', which now counts only once"):
             add_up()
     assert values(by_month(edge_agg=None).flatten(edge_agg=TOTAL).edges) == [2700]
 
@@ -48,16 +55,34 @@ def test_equal_numbers_are_lost_only_in_a_sum():
 def test_match_over_rows_of_several_grains():
     g = by_month().aggregate("got", "edge.amount", "sum").cache()
     for returned in ("sum(e.amount)", "count(*)", "avg(b.got)"):
-        with pytest.warns(tga.DataWarning, match="several grains .1 month.*key=True.*by_period"):
+        with pytest.warns(tga.DataWarning, match="several grains .1 month.*by_period.*key=True"):
             g.match(f"MATCH ()-[e]->(b) RETURN {returned}")
     with pytest.warns(tga.DataWarning, match="some vertices are one row"):
         g.match("MATCH (b) RETURN sum(b.got)")
-    for returned in ("e.amount", "max(e.amount)", "count(DISTINCT b)", "sum(e.amount) OVER TIME"):
+    with pytest.warns(tga.DataWarning, match="'e.start' sees the start of a coalesced row"):
+        g.match("MATCH ()-[e]->() WHERE month(e.start) = 2 RETURN e.amount")
+    for returned in (
+        "e.start, e.end",
+        "max(e.amount)",
+        "count(DISTINCT b)",
+        "sum(e.amount) OVER TIME",
+    ):
         g.match(f"MATCH ()-[e]->(b) RETURN {returned}")
     g.unpersist()
     query = "MATCH ()-[e]->(b) RETURN b.id, sum(e.amount)"
     assert tuples(by_month(key=True).match(query)) == [("b", 2700)]
     assert tuples(by_month(RENT.assign(amount=[1, 2, 4])).match(query)) == [("b", 7)]
+
+
+def test_match_over_a_vertex_that_changes_inside_a_grain():
+    first, moved = date(2024, 1, 1), date(2024, 1, 15)
+    rows = [("a", first, None, "DE"), ("b", first, moved, "FR"), ("b", moved, None, "CH")]
+    accounts = pd.DataFrame(rows, columns=["id", "start", "end", "country"])
+    g = by_month(RENT[:1], key=True, vertices=accounts).cache()
+    with pytest.warns(tga.DataWarning, match="vertices change inside a grain .1 month"):
+        g.match("MATCH ()-[e]->(b) RETURN b.country, sum(e.amount)")
+    assert tuples(g.match("MATCH ()-[e]->(b) RETURN b.id, sum(e.amount)")) == [("b", 900)]
+    g.unpersist()
 
 
 def test_an_expression_that_takes_one_start_for_several_grains():

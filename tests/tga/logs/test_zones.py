@@ -31,7 +31,9 @@ INSTANTS = [
     "{start}",
     "{start} - {paid}",
     "unix_micros({start})",
+    "to_timestamp(unix_timestamp({start}))",
     "{start} >= '2024-01-31T23:30:00Z'",
+    "{start} >= TIMESTAMP '2024-10-27 01:30:00Z'",
     "hour(from_utc_timestamp({start}, 'Asia/Tokyo'))",
     "date_format({start}, 'HH:mm XXX')",
 ]
@@ -100,6 +102,8 @@ def test_every_kind_of_expression(g):
     assert tuples(month.vertices.select("m")) == [(2,), (4,)]
     paths = g.top_paths([0], [9], via="hour(edge.start) = 0", weight="month(edge.start)")
     assert tuples(paths.select("weight")) == [(2,)]
+    faded = g.decay("1 day", "2024-02-01 00:30", weight="month(paid)")
+    assert tuples(faded.edges.selectExpr("round(weight, 6)")) == [(2.0,)]
 
 
 def test_text_and_epoch_times(g):
@@ -108,6 +112,8 @@ def test_text_and_epoch_times(g):
         unix_timestamp('2024-02-01 00:30:00') = e.n AS a,
         to_timestamp('2024-01-31T23:30:00Z') = e.paid AS b"""
     assert tuples(texts.match(query)) == [("2024-02-01 00:30:00", True, True)]
-    for text in ("hour(timestamp_seconds(n))", "from_unixtime(n)", "to_timestamp(local)"):
+    assert tuples(texts.filter_edges("cast(n AS timestamp) <> paid").edges) == []
+    mixed = ["hour(timestamp_seconds(n))", "hour(cast(n AS timestamp))", "from_unixtime(n)"]
+    for text in (*mixed, "to_timestamp(local)", "cast(date_trunc('day', paid) AS long)"):
         with pytest.warns(tga.DataWarning, match="reads the session's time zone, UTC, and not"):
             texts.map_edges(x=text)
