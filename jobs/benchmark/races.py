@@ -45,15 +45,19 @@ class Race:
 COMPONENTS = Work("components", lambda g: g.connected_components(), "component")
 PAGERANK = Work("PageRank", lambda g: g.pagerank(iterations=peers.PAGERANK_ITERATIONS), "pagerank")
 IN_DEGREE = Work("in-degree", lambda g: g.degree("in"), "degree")
-_ONE_GRAPH = "GraphFrames, one graph", peers.graphframes_components_at_once, 20
 
 RACES = [
     Race(COMPONENTS, "floor", peers.floor_components, 4),
     Race(COMPONENTS, "Raphtory, best", peers.raphtory_best_components, 1.25),
     Race(COMPONENTS, "Raphtory, usual", peers.raphtory_usual_components, 20, shrink=10),
     Race(COMPONENTS, "GraphFrames loop", peers.graphframes_components, 20, last_year_only=True),
-    Race(COMPONENTS, *_ONE_GRAPH, last_year_only=True),
-    Race(COMPONENTS, *_ONE_GRAPH),
+    Race(
+        COMPONENTS,
+        "GraphFrames, one graph",
+        peers.graphframes_components_at_once,
+        20,
+        last_year_only=True,
+    ),
     Race(replace(COMPONENTS, workload=GROWTH), "SciPy loop", peers.scipy_growing_components, 3),
     Race(PAGERANK, "Raphtory, best", peers.raphtory_best_pagerank, 3),
     Race(IN_DEGREE, "Raphtory, usual", peers.raphtory_usual_in_degree, 15),
