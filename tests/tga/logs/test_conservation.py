@@ -68,8 +68,9 @@ def window(books, rng):
 
 
 def flatten(books, rng):
-    graph = books.graph.flatten("2021-01-04", "2026", default="drop", **sums(books))
-    return replace(books, graph=graph, rows=books.rows.assign(time=pd.Timestamp("2021-01-04")))
+    """From a Monday that starts a year, so that no grain begins before it and is left out."""
+    graph = books.graph.flatten("2018-01-01", "2026", default="drop", **sums(books))
+    return replace(books, graph=graph, rows=books.rows.assign(time=pd.Timestamp("2018-01-01")))
 
 
 def group_by(books, rng):
