@@ -65,6 +65,11 @@ def are_bounds(grid: Grid, ticks: Ints) -> Flags:
     return grid.bound(grid.number(ticks)) == ticks
 
 
+def are_off_grid(grid: Grid, start: Ints, end: Ints) -> Flags:
+    """Whether each period starts or ends inside one of the grid's. An open end does not."""
+    return ~are_bounds(grid, start) | ~are_bounds(grid, np.where(end == OPEN, start, end))
+
+
 def refines(fine: Grid, coarse: Grid) -> bool:
     """Whether each bound of `coarse` is one of `fine`. Calendars are compared on a sample."""
     if isinstance(coarse, ListedGrid):
@@ -120,7 +125,7 @@ def uneven_windows(windows: Grid, grain: Grid, first: int, stop: int) -> Ints:
 
 def splits_a_grain(start: Ints, end: Ints, windows: Grid, horizon: int, grain: Grid) -> Flags:
     """Whether each period starts, ends or, before the horizon, enters a window inside a grain."""
-    is_split = ~are_bounds(grain, start) | ~are_bounds(grain, np.where(end == OPEN, start, end))
+    is_split = are_off_grid(grain, start, end)
     number, end = windows.number(start), np.minimum(end, horizon)
     rows = np.flatnonzero(~is_split)
     for step in range(1, _INNER_BOUNDS + 1):

@@ -166,9 +166,9 @@ def explore(
 
 
 def _grain_of(graph: TGraph) -> str | int:
-    if graph.grain is None:
+    if (grain := graph.grain) is None:
         raise ArgumentError("--by-period needs a grain: give resolution= or grain=.")
-    return graph.grain
+    return grain
 
 
 def _by_period(graph: TGraph) -> ByPeriod:

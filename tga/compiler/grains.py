@@ -1,6 +1,5 @@
 """What each operator does to a graph's grain, and to the basis of its values."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -11,7 +10,7 @@ from physical.kernels.grains import Counting, are_even
 from physical.kernels.measures import Measure
 from tga.compiler import grids, statistics
 from tga.plan import nodes as n
-from tga.plan.expressions import Expression, reads_of
+from tga.plan.expressions import Expression
 from tga.plan.facts import moves_messages
 from tga.plan.grains import EXISTENCE, Basis, Cuts, Grains
 from tga.plan.measures import COUNTS_GRAINS, Measures
@@ -37,10 +36,10 @@ def basis_of(compiler: "Compiler", node: n.Node, side: Side, name: str | None) -
     return grains_of(compiler, node).of(side, str(name) if is_property else EXISTENCE)
 
 
-def message_basis(compiler: "Compiler", node: n.Node, expressions: Iterable[Expression]) -> Basis:
+def message_basis(compiler: "Compiler", node: n.Node, message: Expression) -> Basis:
     """That of what is gathered along the edges of a graph."""
     grains, read = grains_of(compiler, node), []
-    for part, name in (path for path in reads_of(expressions) if len(path) == 2):
+    for part, name in (path for path in message.reads if len(path) == 2):
         side = EDGES if part == "edge" else VERTICES
         if name in node.schema[side].properties:
             read.append((side, name))
@@ -114,13 +113,13 @@ def _of_unary(compiler: "Compiler", node: n.Unary, before: Grains) -> Grains:
             bases = {name: _of_value(node, before, e) for name, e in node.assignments.items()}
             return before.with_bases(node.side, bases)
         case n.Aggregate(gathering=gathering):
-            basis = message_basis(compiler, node.child, [gathering.message])
+            basis = message_basis(compiler, node.child, gathering.message)
             of_edges = (p[1] for p in gathering.message.reads if p[0] == "edge" and p[1:])
             adds_amounts = not node.schema.edges.properties.keys().isdisjoint(of_edges)
             is_total = gathering.function == "sum" and adds_amounts
             return before.with_bases(VERTICES, {node.name: replace(basis, is_total=is_total)})
         case n.Pregel():
-            heard = message_basis(compiler, node.child, [node.gathering.message])
+            heard = message_basis(compiler, node.child, node.gathering.message)
             basis = Basis.computed_from([heard, before.of(VERTICES, node.name)])
             after = before.with_bases(VERTICES, {node.name: basis})
             return after.cut_by(Cuts.PERIODS) if moves_messages(node) else after

@@ -40,7 +40,7 @@ def _aggregate(node: n.Aggregate, compiler: Compiler, side: Side, needed: Names)
         warn_of_shared_starts(compiler, node.child, EDGES, node.gathering.expressions)
         if node.gathering.function in COUNTS_GRAINS:
             message = node.gathering.message
-            basis = message_basis(compiler, node.child, [message])
+            basis = message_basis(compiler, node.child, message)
             warn_of_counted_repeats(basis, message.text.removeprefix("edge."))
         return messenger.messages(rows)
 

@@ -5,15 +5,13 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Literal
 
-import numpy as np
-import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from physical.columns import column
 from physical.flow import Flow
-from physical.kernels.arrays import END, OPEN, START, Flags, periods
-from physical.kernels.grains import are_bounds
+from physical.kernels.arrays import END, START, periods
+from physical.kernels.grains import are_off_grid
 from physical.kernels.measures import Measure
 from physical.primitives.join import temporal_join
 from physical.primitives.resolve import resolve
@@ -71,13 +69,8 @@ def conflicts(frame: DataFrame, keys: Sequence[str], time: TimeDomain, noun: str
 
 def off_the_grain(edges: DataFrame, grain: Grain, time: TimeDomain) -> Fault:
     """Well-formed rows that start or end inside a grain that they are said to be measured for."""
-    grid = grain.grid
-
-    def is_off(table: pa.Table) -> Flags:
-        start, end = periods(table)
-        return ~are_bounds(grid, start) | ~are_bounds(grid, np.where(end == OPEN, start, end))
-
-    rows = Flow.of(in_ticks(edges, time)).keep_rows(is_off).frame
+    flow, grid = Flow.of(in_ticks(edges, time)), grain.grid
+    rows = flow.keep_rows(lambda table: are_off_grid(grid, *periods(table))).frame
     what = f"edge row(s) that start or end inside a grain ({grain.name})"
     advice = (
         "If the grains do not follow the calendar, say so, as in grain='1 month from 2024-01-20'."
