@@ -13,7 +13,7 @@ from physical.cluster import can_lose_executors, has_checkpoint_folder, shuffle_
 from physical.columns import Types
 from physical.flow import Flow, Stage, arrow_schema, conform
 from physical.kernels.packing import pack, unpack
-from physical.routers import Router, dealt_out
+from physical.routers import LEAST_BUCKETS, Router, dealt_out
 from physical.workers import start_task
 
 Kernel = Callable[[pa.Table], pa.Table]
@@ -41,7 +41,8 @@ def by_key(
         shrink = combine[0]
         return first.map(kernel if shrink is None else lambda rows: kernel(shrink(rows)), types)
     assert all(flow.layout is layout for flow in flows), "convert the flows to one layout first"
-    router = layout.router(keys, max(256, 2 * shuffle_partitions(first.source.sparkSession)))
+    buckets = max(LEAST_BUCKETS, 2 * shuffle_partitions(first.source.sparkSession))
+    router = layout.router(keys, buckets)
     packed = [
         source.mapInArrow(partial(_send, stage, combine[side], router, side), _PARCELS)
         for side, (source, stage) in enumerate(flow.in_python() for flow in flows)
@@ -75,7 +76,21 @@ def kept(flow: Flow, counting: Kernel | None = None) -> tuple[Flow, int]:
     """
     parcels = without_lineage(_packed(flow, counting))
     rows = parcels.agg(F.sum("rows")).collect()[0][0]
-    return replace(flow, source=parcels.select("data"), stage=_load, stages=0), rows or 0
+    stored = replace(flow, source=parcels.select("data"), stage=_load, stages=0, is_repeatable=True)
+    return stored, rows or 0
+
+
+def loaded(parcels: DataFrame, types: Types) -> Flow:
+    """The rows that are packed in a column `data`."""
+    return Flow(parcels.select("data"), types, _load, stages=1)
+
+
+def concatenated(flows: Sequence[Flow]) -> Flow:
+    """The rows of flows in VE that have the same columns, without a shuffle."""
+    if len(flows) == 1:
+        return flows[0]
+    rows = loaded(reduce(DataFrame.union, map(_packed, flows)), flows[0].types)
+    return replace(rows, stages=sum(flow.stages for flow in flows))
 
 
 def collected(flow: Flow) -> Iterator[pa.Table]:

@@ -46,6 +46,8 @@ class Flow:
     """The shuffles in the source's plan, counting a shared one each time that it is used."""
     layout: Layout = VE
     """How time is held. Operations on a flow take `start` and `end` to mean its time columns."""
+    is_repeatable: bool = False
+    """Reading it again takes no shuffle, and gives the same tables in the same order."""
 
     @classmethod
     def of(cls, frame: DataFrame, stages: int = 0, layout: Layout = VE) -> "Flow":
@@ -89,7 +91,7 @@ class Flow:
         if grouped_by is not None and not grouped_by <= set(types) - set(rewrites):
             grouped_by = None
         stage = partial(_mapped, stage, kernel, arrow_schema(types))
-        return Flow(source, types, stage, grouped_by, self.stages, self.layout)
+        return replace(self, source=source, types=types, stage=stage, grouped_by=grouped_by)
 
     def in_portions(self, keys: Sequence[str], growth: Callable[[pa.Table], Ints]) -> "Flow":
         """Tables so small that they fit in memory after each row has grown into several.
@@ -99,7 +101,7 @@ class Flow:
         source, stage = self.in_python()
         grouped_by = frozenset(keys) if keys and self.grouped_by is not None else None
         stage = partial(_portions, stage, keys, growth)
-        return Flow(source, self.types, stage, grouped_by, self.stages, self.layout)
+        return replace(self, source=source, stage=stage, grouped_by=grouped_by)
 
     def with_column(self, name: str, kind: DataType, values: Callable[[pa.Table], Any]) -> "Flow":
         """Add or replace a column, computed from each table."""
@@ -122,7 +124,7 @@ class Flow:
         types |= layout.time
         source, stage = self.in_python()
         stage = partial(_converted, stage, old, layout, arrow_schema(types))
-        return Flow(source, types, stage, grouped_by, self.stages, layout)
+        return Flow(source, types, stage, grouped_by, self.stages, layout, self.is_repeatable)
 
     def select(self, names: Mapping[str, str] | Sequence[str]) -> "Flow":
         """These columns alone; a mapping gives each new name its old one."""

@@ -130,6 +130,12 @@ class ParquetFiles:
         head = head.take(np.arange(len(ticks)) % head.num_rows)
         return pa.table({time: ticks} | {name: head[self.names[name]] for name in others})
 
+    @property
+    def sample_error(self) -> int:
+        """How many rows `sample` may miss in a stretch of time: a row group at either end."""
+        rows = [group.rows for group in self.groups]
+        return 0 if sum(rows) <= _DRIVER_ROWS else 2 * max(rows)
+
     def flow(self, types: Types) -> Flow:
         """These columns in these types; a time read as long gives its ticks."""
         rows = np.array([group.rows for group in self.groups], np.int64)
@@ -142,7 +148,7 @@ class ParquetFiles:
         stage = partial(
             _read, shares, {name: self.names[name] for name in types}, arrow_schema(types)
         )
-        return Flow(self.spark.range(0, tasks, 1, tasks), types, stage)
+        return Flow(self.spark.range(0, tasks, 1, tasks), types, stage, is_repeatable=True)
 
 
 def _row_group(path: str, footer: pq.FileMetaData, schema: pa.Schema, number: int) -> RowGroup:

@@ -8,11 +8,13 @@ from itertools import count
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from physical.kernels.arrays import Ints
 from physical.kernels.hashing import buckets_of
+
+LEAST_BUCKETS = 256
 
 
 class Router(ABC):
@@ -51,8 +53,12 @@ def dealt_out(parcels: DataFrame, tasks: int) -> DataFrame:
     """The buckets, dealt to so many partitions in turn."""
     if tasks == 1:
         return parcels.repartition(1)
-    labels = F.lit(np.array(_labels(tasks), np.int32))
-    return parcels.repartition(tasks, F.get(labels, (F.col("bucket") % tasks).cast("int")))
+    return parcels.repartition(tasks, task_label(F.col("bucket"), tasks))
+
+
+def task_label(bucket: Column, tasks: int) -> Column:
+    """A value by which Spark's hash partitioning deals the buckets to so many tasks in turn."""
+    return F.get(F.lit(np.array(_labels(tasks), np.int32)), (bucket % tasks).cast("int"))
 
 
 @cache

@@ -61,6 +61,13 @@ def expand(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
     return rows, np.arange(len(rows)) + (first - offsets_of(counts)[:-1])[rows]
 
 
+def is_among(numbers: NDArray, chosen: NDArray) -> Flags:
+    """Whether each number is one of the chosen. All are small and not negative."""
+    flags = np.zeros(max(numbers.max(initial=0), chosen.max(initial=0)) + 1, bool)
+    flags[chosen] = True
+    return flags[numbers]
+
+
 def changes(values: NDArray) -> Flags:
     """Whether each value differs from the one before; the first always does."""
     differs = np.ones(len(values), bool)

@@ -1,10 +1,13 @@
 """Where to cut time so that the blocks hold about equal work."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
 
-from physical.kernels.arrays import Ints
+from physical.kernels.arrays import Flags, Ints, periods
 
 _BLOCK_ROWS = 120_000
 """The working arrays of a block of this many rows stay in the processor's cache."""
@@ -50,3 +53,49 @@ def balanced_cuts(sample: Sample, tasks: int, per_snapshot: bool) -> Ints:
         if work_before[-1] - work_before[at] > max(work / 8, 0 if per_snapshot else inherited[at]):
             cuts.append(times[at])
     return np.array(cuts, np.int64)
+
+
+def cell_counts(times: Ints, rows: pa.Table) -> Ints:
+    """How many rows begin in each cell between these times; then, how many end in each."""
+    start, end = periods(rows)
+    cells = np.searchsorted(times, start, "right"), np.searchsorted(times, end, "left")
+    return np.concatenate([np.bincount(cell, minlength=len(times) + 1) for cell in cells])
+
+
+class BoundedBlocks(NamedTuple):
+    """Blocks of time, each of which a task can hold unless it `is_large`."""
+
+    cuts: Ints
+    is_large: Flags
+    large_rows: float
+    """How many rows the large ones hold together."""
+
+    @classmethod
+    def of(
+        cls, times: Ints, counts: Sequence[NDArray], wanted: Ints, most: int, per_snapshot: bool
+    ) -> "BoundedBlocks":
+        """Cut where it is `wanted`, and so that no block has more than the `most` rows of a table.
+
+        `counts` has the `cell_counts` of each. Unless the work is `per_snapshot`, a full block
+        also counts as large if most of its rows would be copies from the block before.
+        """
+        entering, leaving = np.split(np.array(counts), 2, axis=1)
+        before = np.cumsum(np.pad(entering, ((0, 0), (1, 0))), axis=1)
+        inherited = before[:, :-1] - (np.cumsum(leaving, axis=1) - leaving)
+        stops = np.append(np.searchsorted(times, wanted) + 1, len(times) + 1)
+        firsts: list[int] = []
+        is_large: list[bool] = []
+        at, large_rows = 0, 0.0
+        while at <= len(times):
+            room = before[:, at] + most - inherited[:, at]
+            full = min(map(np.searchsorted, before, room, ["right"] * len(room))) - 1
+            stop = stops[np.searchsorted(stops, at, "right")]
+            is_full, stop = full < stop, int(max(at + 1, min(full, stop)))
+            new = (before[:, stop] - before[:, at]).sum()
+            large = full <= at or (is_full and not per_snapshot and inherited[:, at].sum() > new)
+            if not (large and is_large and is_large[-1]):
+                firsts.append(at)
+                is_large.append(large)
+                large_rows += large * inherited[:, at].sum()
+            at, large_rows = stop, large_rows + large * new
+        return cls(times[np.array(firsts[1:], np.int64) - 1], np.array(is_large), large_rows)

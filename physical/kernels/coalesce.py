@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import END, START, Flags, Ints, changes, periods, pieces
+from physical.kernels.arrays import DAWN, END, OPEN, START, Flags, Ints, changes, periods, pieces
 from physical.kernels.codes import row_codes, value_codes
 from physical.kernels.compiled import kernel
-from physical.kernels.sorting import order_by
+from physical.kernels.sorting import order_by, stable_order
 
 
 def coalesce(table: pa.Table, keys: Sequence[str]) -> pa.Table:
@@ -31,6 +31,35 @@ def merge_periods(
     for codes in values:
         differs |= changes(codes[order])
     return _merge_sorted(order, differs, start, end)
+
+
+def presence(number: Ints, start: Ints, end: Ints, count: int) -> tuple[Ints, Ints, Ints]:
+    """The maximal periods of each number below `count`, all of which occur, in order.
+
+    Those whose rows all hold at one time have a single period, which takes no sorting.
+    """
+    first_start, last_start, first_end, last_end = _extremes(number, start, end, count).T
+    is_single = last_start <= first_end
+    if is_single.all():
+        return np.arange(count), first_start.copy(), last_end.copy()
+    others, singles = np.flatnonzero(~is_single[number]), np.flatnonzero(is_single)
+    rows, start, end = merge_periods(number[others], start[others], end[others])
+    numbers = np.concatenate([singles, number[others[rows]]])
+    order = stable_order(numbers)
+    start, end = np.append(first_start[singles], start), np.append(last_end[singles], end)
+    return numbers[order], start[order], end[order]
+
+
+@kernel
+def _extremes(number: Ints, start: Ints, end: Ints, count: int) -> Ints:
+    extremes = np.empty((count, 4), np.int64)
+    extremes[:, 0::2], extremes[:, 1::2] = OPEN, DAWN
+    for row, own in enumerate(number):
+        extremes[own, 0] = min(extremes[own, 0], start[row])
+        extremes[own, 1] = max(extremes[own, 1], start[row])
+        extremes[own, 2] = min(extremes[own, 2], end[row])
+        extremes[own, 3] = max(extremes[own, 3], end[row])
+    return extremes
 
 
 @kernel

@@ -36,15 +36,6 @@ def core_numbers(block: Block, name: str) -> pa.Table:
     return block.table(states, name, pa.array(states[3::4]))
 
 
-def h_index(values: pa.Array, counts: pa.Array) -> Ints:
-    """The greatest h such that h values are h or more, from ascending lists and their counts."""
-    lengths = values.value_lengths().to_numpy()
-    ends, count = np.cumsum(lengths), counts.flatten().to_numpy()
-    so_far = np.cumsum(count)
-    at_least = np.repeat(so_far[ends - 1], lengths) - so_far + count
-    return np.maximum.reduceat(np.minimum(values.flatten().to_numpy(), at_least), ends - lengths)
-
-
 @kernel
 def _cores(log: Log, edges: Schedule, arcs: Arcs) -> Ints:
     vertices, pairs = len(log.shown), len(arcs.src) // 2

@@ -21,6 +21,11 @@ def buckets_of(table: pa.Table, keys: Sequence[str], count: int) -> Ints:
     return ((mixed & 0x7FFFFFFF) * count) >> 31
 
 
+def scrambled(numbers: Ints) -> Ints:
+    """The numbers in an order that looks random. Different ones stay different."""
+    return _mix(np.zeros(len(numbers), np.int64), numbers)
+
+
 def _fingerprints(array: pa.Array) -> Ints:
     if array.null_count == len(array):
         return np.zeros(len(array), np.int64)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from physical.kernels.arrays import Floats, Ints
 from physical.kernels.block import Block
@@ -24,6 +25,15 @@ def pagerank(
 
     states = states_of(block.simple(symmetric=not directed), rank_bits)
     return block.table(states, name, pa.array(states[3::4].view(np.float64)))
+
+
+@kernel
+def summed_shares(src: NDArray[np.int32], dst: NDArray[np.int32], share: Floats) -> Floats:
+    """For each vertex, the sum of the shares of those that have an arc to it."""
+    received = np.zeros(len(share))
+    for arc in range(len(src)):
+        received[dst[arc]] += share[src[arc]]
+    return received
 
 
 @kernel

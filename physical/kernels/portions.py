@@ -1,6 +1,6 @@
-"""A table in parts of about equal size, once its rows have grown."""
+"""Tables of bounded size."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -8,6 +8,24 @@ import pyarrow as pa
 from physical.kernels.arrays import Ints, changes
 from physical.kernels.codes import row_codes
 from physical.kernels.sorting import stable_order
+
+_BATCH_BYTES = 128 << 20
+
+
+def in_batches(tables: Iterable[pa.Table], most: int) -> Iterator[pa.Table]:
+    """The same rows, joined and cut into tables of `most` rows, or fewer if they are wide."""
+    pending: list[pa.Table] = []
+    rows = size = 0
+    for table in tables:
+        while table.num_rows:
+            part, table = table.slice(0, most - rows), table.slice(min(most - rows, len(table)))
+            pending.append(part)
+            rows, size = rows + part.num_rows, size + part.nbytes
+            if rows == most or size >= _BATCH_BYTES:
+                batch, pending, rows, size = pa.concat_tables(pending).combine_chunks(), [], 0, 0
+                yield batch
+    if pending:
+        yield pa.concat_tables(pending).combine_chunks()
 
 
 def portions(table: pa.Table, keys: Sequence[str], sizes: Ints, most: int) -> Iterator[pa.Table]:

@@ -1,16 +1,17 @@
 """Temporal aggregation: one row per key and stretch between that key's change points."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import END, START, periods, pieces, whole, with_columns
+from physical.kernels.arrays import END, START, Ints, changes, periods, pieces, whole, with_columns
 from physical.kernels.codes import row_codes
 from physical.kernels.functions import Fold, Function, Inputs, function_for
 from physical.kernels.measures import Measure
 from physical.kernels.segments import Segments
+from physical.kernels.sorting import stable_order
 
 
 @dataclass(frozen=True)
@@ -76,3 +77,19 @@ class Resolver:
 
     def _column(self, measure: Measure, state: str) -> str:
         return f"__tga_{state} of {measure.input!r}{self.repeats.get(measure.output, '')}"
+
+
+def added_up(table: pa.Table, keys: Sequence[str], counts: Sequence[str]) -> pa.Table:
+    """For each key and stretch, the sums of some columns of small integers. There are no others."""
+    segments = Segments.of(row_codes(table, keys), *periods(table))
+    rows = pieces(table, segments.row, segments.start, segments.end)
+    return with_columns(rows, {name: segments.total(table[name].to_numpy()) for name in counts})
+
+
+def least_rows(table: pa.Table, keys: Sequence[str], order: Ints) -> pa.Table:
+    """For each key and time, the row with the least `order`, or the first of those."""
+    segments = Segments.of(row_codes(table, keys), *periods(table))
+    winner = segments.first_of(stable_order(order))
+    is_first = changes(winner)
+    is_last = np.roll(is_first, -1)
+    return pieces(table, winner[is_first], segments.start[is_first], segments.end[is_last])

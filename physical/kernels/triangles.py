@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import Floats, Ints
+from physical.kernels.arrays import Flags, Floats, Ints
 from physical.kernels.block import Block
 from physical.kernels.compiled import inner, kernel
 from physical.kernels.live import (
@@ -22,22 +22,42 @@ from physical.kernels.live import (
 )
 from physical.kernels.sorting import dense_rank, pair_codes
 
+_COUNTS, _LINKS, _SHARES = range(3)
+
 
 def triangles(block: Block, name: str, directed: bool, as_clustering: bool) -> pa.Table:
     """The triangles through each vertex, or the share of possible edges among its neighbours."""
+    measure, marks = _SHARES if as_clustering else _COUNTS, np.zeros(len(block.ids), np.int64)
+    states = _states(block, directed, measure, marks, np.ones(1, bool))
+    values = states[3::4].view(np.float64) if as_clustering else states[3::4]
+    return block.table(states, name, pa.array(values))
+
+
+def counted_triangles(
+    block: Block, name: str, directed: bool, as_links: bool, marks: Ints, is_counted: Flags
+) -> pa.Table:
+    """Each vertex's triangles, or its `links` for `clustering`, of those that count.
+
+    One does if `is_counted` holds at the bitwise or of its three corners' marks.
+    """
+    states = _states(block, directed, _LINKS if as_links else _COUNTS, marks, is_counted)
+    return block.table(states, name, pa.array(states[3::4]))
+
+
+def _states(block: Block, directed: bool, measure: int, marks: Ints, is_counted: Flags) -> Ints:
     simple = block.without_loops().simple(symmetric=not directed)
     src, dst = np.concatenate([simple.src, simple.dst]), np.concatenate([simple.dst, simple.src])
     arc, rows = dense_rank(pair_codes(src, dst))
-    states = _triangles(
+    return _triangles(
         log_of(block),
         schedule(simple.first, simple.stop, len(block.times)),
         no_arcs(src[rows], dst[rows], len(block.ids)),
         arc[: len(simple.src)],
         arc[len(simple.src) :],
-        as_clustering,
+        measure,
+        marks,
+        is_counted,
     )
-    values = states[3::4].view(np.float64) if as_clustering else states[3::4]
-    return block.table(states, name, pa.array(values))
 
 
 def clustering(links: Ints, neighbours: Ints) -> Floats:
@@ -47,7 +67,14 @@ def clustering(links: Ints, neighbours: Ints) -> Floats:
 
 @kernel
 def _triangles(
-    log: Log, edges: Schedule, arcs: Arcs, forward: Ints, backward: Ints, as_clustering: bool
+    log: Log,
+    edges: Schedule,
+    arcs: Arcs,
+    forward: Ints,
+    backward: Ints,
+    measure: int,
+    marks: Ints,
+    is_counted: Flags,
 ) -> Ints:
     vertices = len(log.shown)
     directions = np.zeros(len(arcs.src), np.int64)  # How many of the two join a pair now.
@@ -56,14 +83,25 @@ def _triangles(
         np.zeros(vertices, np.int64),
         np.zeros(vertices),
     )
-    value = shares.view(np.int64) if as_clustering else counts
+    value = (counts, links, shares.view(np.int64))[measure]
     changed, states, used = no_marks(vertices), np.empty(4 * vertices, np.int64), 0
     for period in range(len(edges.offsets) // 2):
         for event in range(edges.offsets[2 * period], edges.offsets[2 * period + 2]):
             sign = 1 if event >= edges.offsets[2 * period + 1] else -1
             there, back = forward[edges.rows[event]], backward[edges.rows[event]]
             is_whole_pair = directions[there] == (0 if sign > 0 else 1)
-            _count(arcs, directions, there, sign, is_whole_pair, counts, links, changed)
+            _count(
+                arcs,
+                directions,
+                there,
+                sign,
+                is_whole_pair,
+                counts,
+                links,
+                changed,
+                marks,
+                is_counted,
+            )
             for arc in (there, back):
                 directions[arc] += sign
                 mark(changed, arcs.src[arc])
@@ -85,6 +123,8 @@ def _count(
     counts: Ints,
     links: Ints,
     changed: Marks,
+    marks: Ints,
+    is_counted: Flags,
 ) -> None:
     """Account for one direction of a pair at each neighbour that its ends share."""
     near, far = arcs.src[arc], arcs.dst[arc]
@@ -93,7 +133,9 @@ def _count(
     for slot in slots_of(arcs, near):
         third = arcs.dst[arcs.slots[slot]]
         closing = _find(arcs, third, far)
-        if closing >= 0 and directions[closing]:
+        if closing < 0 or not directions[closing]:
+            continue
+        if is_counted[marks[near] | marks[far] | marks[third]]:
             links[third] += sign
             mark(changed, third)
             if is_whole_pair:

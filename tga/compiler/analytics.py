@@ -1,18 +1,20 @@
-"""Analytics: in a kernel for each block or snapshot, or else as supersteps."""
+"""Analytics: in a kernel for each block or snapshot that a task can hold, else on the engine."""
 
 from functools import partial
 
 import pyarrow as pa
 
 from physical.columns import PERIOD
+from physical.distributed.graph import Graph
+from physical.distributed.phases import RESULT
 from physical.exchange import by_key
 from physical.flow import Flow
 from physical.kernels.block import Block
 from physical.primitives.join import temporal_join
-from tga.compiler.choice import is_too_large_for_a_task
 from tga.compiler.core import Compiler, Names, lower
+from tga.compiler.distribution import distributed_step, engine_of
 from tga.compiler.limits import check_snapshot_work
-from tga.compiler.steps import DISJOINT, Step
+from tga.compiler.steps import DISJOINT, OVERLAPPING, Step
 from tga.plan import nodes as n
 from tga.plan.schema import EDGES, ENDS, VERTICES, Side
 
@@ -36,22 +38,13 @@ def _values(node: n.Analytic, compiler: Compiler) -> Step:
     graph, name, algorithm = node.child, node.name, node.algorithm
     if algorithm.per_snapshot:
         check_snapshot_work(compiler, node)
+    is_distributed = compiler.placement.spans_time
     edges = compiler.rows(graph, EDGES, algorithm.edge_columns)
-    edges = edges.select([*ENDS, *algorithm.edge_columns, *PERIOD])
-    size_of = (node, VERTICES)
-    if compiler.placement.spans_time or is_too_large_for_a_task(compiler, node):
-        inputs = [edges, compiler.rows(graph, VERTICES, form=DISJOINT)]
-        run = partial(algorithm.supersteps, name=name)
-        return Step(
-            algorithm.operator,
-            "supersteps",
-            inputs,
-            run,
-            DISJOINT,
-            size_of=size_of,
-            rounds=algorithm.rounds,
+    inputs = [edges.select([*ENDS, *algorithm.edge_columns, *PERIOD])]
+    if not compiler.edges_imply_vertices(graph):
+        inputs.append(
+            compiler.rows(graph, VERTICES, (), DISJOINT if is_distributed else OVERLAPPING)
         )
-
     kernel, types = algorithm.kernel, {"id": graph.schema.id_type, **PERIOD, name: algorithm.type}
 
     def in_block(*tables: pa.Table) -> pa.Table:
@@ -60,8 +53,14 @@ def _values(node: n.Analytic, compiler: Compiler) -> Step:
     def in_kernels(*flows: Flow) -> Flow:
         return by_key(flows, [[]] * len(flows), in_block, types)
 
-    inputs = (
-        [edges] if compiler.edges_imply_vertices(graph) else [edges, compiler.rows(graph, VERTICES)]
-    )
+    def on_engine(large: Graph) -> Flow:
+        return algorithm.distributed(engine_of(compiler, node), large, name).flow(RESULT, types)
+
+    if is_distributed:
+        return distributed_step(
+            compiler, node, algorithm.operator, inputs, in_kernels, on_engine, algorithm.rounds
+        )
     primitive = f"kernel per {'block' if compiler.placement.name == 'HG' else 'snapshot'}"
-    return Step(algorithm.operator, primitive, inputs, in_kernels, DISJOINT, True, size_of=size_of)
+    return Step(
+        algorithm.operator, primitive, inputs, in_kernels, DISJOINT, True, size_of=(node, VERTICES)
+    )

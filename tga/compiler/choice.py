@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from physical.routers import LEAST_BUCKETS, ByKey
 from tga.compiler import layouts, sampling
 from tga.compiler.grains import countings_of
-from tga.compiler.placement import REPRESENTATIONS
+from tga.compiler.placement import REPRESENTATIONS, Placement
 from tga.plan import facts
 from tga.plan import nodes as n
 from tga.plan.measures import wanted
-from tga.plan.schema import EDGES, Side
+from tga.plan.schema import EDGES, VERTICES, Side
 
 if TYPE_CHECKING:
     from tga.compiler.core import Compiler
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 _MOST_PERIODS = {"OG": 4096, "RG": 1_000_000}
 """Beyond these, OG's rows are too wide for a task's tables, and RG's list for every task."""
 _MOST_SNAPSHOT_ROWS = 5_000_000_000
+_SNAPSHOTS_TOGETHER = 4
+_TOO_LARGE = "may not hold these snapshots in one task"
 
 
 def candidates(
@@ -48,9 +51,26 @@ def reason(compiler: "Compiler", node: n.Node, note: str, seconds: Mapping[str, 
     return "; ".join(filter(None, [note, f"estimated {estimates}", shape.described()]))
 
 
-def is_too_large_for_a_task(compiler: "Compiler", node: n.Node) -> bool:
-    """Whether some snapshot has more edges than the settings allow in one task."""
-    return sampling.shape(compiler, node, EDGES).largest > compiler.settings.max_task_edges
+def _blocks_fit(compiler: "Compiler", node: n.Node) -> bool:
+    """Whether the samples leave no doubt that a task can hold each of HG's blocks."""
+    placed, graph = compiler.at(Placement.of("HG", node)), facts.deciding_graph(node)
+    for side, most in ((EDGES, 1), (VERTICES, 2)):
+        shape, most = sampling.shape(compiler, graph, side), most * compiler.settings.max_task_edges
+        if (
+            shape.rows > most
+            and shape.at_most(shape.rows_between(layouts.cuts_of(placed)).max()) > most
+        ):
+            return False
+    return True
+
+
+def _snapshots_fit(compiler: "Compiler", graph: n.Node) -> bool:
+    """The same for RG's kernels. A task gets several snapshots at once, as their hashes fall."""
+    shape = sampling.shape(compiler, graph, EDGES)
+    rows = shape.rows * layouts.snapshot_copies(compiler, graph)
+    together = _SNAPSHOTS_TOGETHER * (1 + layouts.estimated_bounds(compiler, graph) / LEAST_BUCKETS)
+    most = min(rows, together * shape.at_most(shape.largest) + ByKey.least_rows)
+    return round(most) <= compiler.settings.max_task_edges
 
 
 def _obstacle(
@@ -70,12 +90,13 @@ def _obstacle(
     ):
         return "would count a grain in each of two blocks"
     if name == "HG":
-        is_too_large = isinstance(node, n.Analytic) and is_too_large_for_a_task(compiler, node)
-        return "cannot hold these snapshots in one task" if is_too_large else ""
+        return "" if _blocks_fit(compiler, node) else _TOO_LARGE
     graph = facts.deciding_graph(node)
     if (periods := layouts.estimated_bounds(compiler, graph)) > _MOST_PERIODS[name]:
         return f"would have to number about {periods:,.0f} periods"
     rows = sampling.shape(compiler, graph, EDGES).rows * layouts.snapshot_copies(compiler, graph)
     if name == "RG" and rows > _MOST_SNAPSHOT_ROWS:
         return f"would need about {rows:,.0f} rows"
+    if name == "RG" and isinstance(node, n.Analytic) and not _snapshots_fit(compiler, graph):
+        return _TOO_LARGE
     return ""

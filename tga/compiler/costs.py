@@ -7,8 +7,6 @@ representations.
 
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
 from tga.compiler import layouts, sampling
 from tga.compiler.placement import REPRESENTATIONS, Placement
 from tga.compiler.steps import Step
@@ -31,14 +29,15 @@ _RATES = {
     "split": (40, 0, 200, 40),
     "summarize": (650, 0, 0, 650),
     "kernel": (0, 600, 0, 550),
-    "supersteps": (1200, 1400, 1700, 1200),
+    "distributed": (1200, 0, 1400, 0),
 }
 _ROUTED = {"coalesce", "append", "constrain", "join", "resolve", "count", "summarize", "kernel"}
 _SHUFFLE = {"VE": 170, "RG": 190, "OG": 280, "HG": 140}
 _LISTING_NANOS = 200
 _CONVERSION_SECONDS = 0.03
 _STAGE_SECONDS = 0.15
-_STAGES_PER_ROUND = 4
+_ENGINE_STAGES = 8
+_ROUND_NANOS = 100
 _WORDS_PER_ROW = 8
 """A bitset of this many words costs as much as the rest of its row."""
 
@@ -96,8 +95,8 @@ def _compute(compiler: "Compiler", step: Step) -> Estimate:
     share = max(1 / cores, scale.indivisible if is_whole else 0)
     if work in ("constrain", "join") and placement.spans_time:
         share = max(share, _hub_share(compiler, step))
-    if work == "supersteps":
-        rate, stages = step.rounds * rate, step.rounds * _STAGES_PER_ROUND
+    if work == "distributed":
+        rate, stages = rate + step.rounds * _ROUND_NANOS, _ENGINE_STAGES + step.rounds
     return Estimate(
         before + taken * scale.copies * rate / 1e9 * share + stages * _STAGE_SECONDS, rows
     )
@@ -127,10 +126,8 @@ def _new_scale(compiler: "Compiler", node: n.Node) -> Scale:
     if not shape.rows:
         return Scale(entry_seconds=0.0 if name == "HG" else _CONVERSION_SECONDS)
     if name == "HG":
-        cuts, (start, end, weight) = layouts.cuts_of(compiler), shape.sample
-        first, stop = np.searchsorted(cuts, start, "right"), np.searchsorted(cuts, end) + 1
-        size = len(cuts) + 2
-        rows = np.cumsum(np.bincount(first, weight, size) - np.bincount(stop, weight, size))
+        cuts = layouts.cuts_of(compiler)
+        rows = shape.rows_between(cuts)
         if compiler.placement.per_snapshot:
             return Scale(max(shape.span, rows.sum() / shape.rows), 1 / (len(cuts) + 1))
         return Scale(rows.sum() / shape.rows, rows.max() / rows.sum())

@@ -47,9 +47,7 @@ def cuts_of(compiler: "Compiler") -> Ints:
     assert node is not None
 
     def cuts() -> Ints:
-        graph = deciding_graph(node)
-        edges, vertices = (sampling.shape(compiler, graph, side) for side in (EDGES, VERTICES))
-        busier = edges if 4 * edges.rows >= vertices.rows else vertices
+        busier = sampling.busier_side(compiler, deciding_graph(node))
         times = balanced_cuts(busier.sample, compiler.settings.cores, per_snapshot)
         if not isinstance(node, n.Window):
             return times

@@ -1,7 +1,8 @@
 """The shape of a graph, estimated from samples of its sources. It never affects a result."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from physical.kernels.arrays import END, OPEN, START, Ints, periods
+from physical.kernels.arrays import END, OPEN, START, Floats, Ints, periods
 from physical.kernels.balance import Sample
 from physical.ve.edges import TIME
 from tga.compiler import grids
@@ -33,6 +34,8 @@ class Shape:
     sample: Sample
     hub_share: float = 0.0
     """The part of all rows that the busiest vertex has at one end."""
+    misplaced: float = 0.0
+    """How many rows a stretch of time may have beyond what a fair sample would show."""
 
     @cached_property
     def rows(self) -> float:
@@ -64,6 +67,19 @@ class Shape:
         order = np.argsort(np.concatenate([end, start]), kind="stable")
         return float(np.cumsum(np.concatenate([-weight, weight])[order]).max(initial=0))
 
+    def rows_between(self, cuts: Ints) -> Floats:
+        """The rows in each of the blocks of time that these cuts make."""
+        start, end, weight = self.sample
+        first, stop = np.searchsorted(cuts, start, "right"), np.searchsorted(cuts, end) + 1
+        size = len(cuts) + 2
+        return np.cumsum(np.bincount(first, weight, size) - np.bincount(stop, weight, size))[:-1]
+
+    def at_most(self, estimate: float) -> float:
+        """What a number of rows that was read off the sample is all but certain not to exceed."""
+        unseen = max(0.0, self.sample.weight.max(initial=0) - 1)
+        margin = 6 * math.sqrt(max(estimate, 0) * unseen) + 20 * unseen + self.misplaced
+        return round(min(self.rows, estimate + margin))
+
     def described(self) -> str:
         """The figures, for `explain`."""
         return (
@@ -74,7 +90,7 @@ class Shape:
     def with_periods(self, start: Ints, end: Ints) -> "Shape":
         """The same rows with other periods, without those that are empty."""
         kept = start < end
-        return Shape(Sample(start[kept], end[kept], self.sample.weight[kept]), self.hub_share)
+        return replace(self, sample=Sample(start[kept], end[kept], self.sample.weight[kept]))
 
     def within(self, period: Ticks) -> "Shape":
         """The shape of a slice."""
@@ -91,12 +107,19 @@ def shape(compiler: "Compiler", node: n.Node, side: Side) -> Shape:
     return node.remember(("shape", side), lambda: _shape(compiler, node, side))
 
 
+def busier_side(compiler: "Compiler", node: n.Node) -> Shape:
+    """The shape of the edges, unless there are far more vertices."""
+    edges, vertices = (shape(compiler, node, side) for side in (EDGES, VERTICES))
+    return edges if 4 * edges.rows >= vertices.rows else vertices
+
+
 def _shape(compiler: "Compiler", node: n.Node, side: Side) -> Shape:
     match node:
         case n.Source() | n.SinceFirst() if side is VERTICES:
-            start, end, weight = shape(compiler, node, EDGES).sample
+            edges = shape(compiler, node, EDGES)
+            start, end, weight = edges.sample
             end = np.full(len(end), OPEN) if isinstance(node, n.SinceFirst) else end
-            return Shape(Sample(start, end, 2 * weight))
+            return Shape(Sample(start, end, 2 * weight), misplaced=2 * edges.misplaced)
         case n.Events():
             return _of_events(node).within(node.period)
         case n.EdgeTable() | n.VertexTable() if isinstance(node, n.EdgeTable) or side is VERTICES:
@@ -123,7 +146,8 @@ def _of_events(node: n.Events) -> Shape:
         files = node.files.overlapping(TIME, *times_that_matter(node))
         if (table := files.sample(TIME, EDGES.ids, _SAMPLE_ROWS)) is not None:
             rows = sum(group.rows for group in files.groups)
-            return _from_rows(table, node.holding.periods(table[TIME].to_numpy()), rows, EDGES.ids)
+            held = node.holding.periods(table[TIME].to_numpy())
+            return replace(_from_rows(table, held, rows, EDGES.ids), misplaced=files.sample_error)
     frame = events_in_period(node)
     rows = node.profile().rows if node.period == ALWAYS else frame.count()
     table = _sampled(
@@ -154,6 +178,5 @@ def _from_rows(table: pa.Table, bounds: tuple[Ints, Ints], rows: int, ids: Seque
 def _together(a: Shape, b: Shape) -> Shape:
     start, end, weight = map(np.concatenate, zip(a.sample, b.sample, strict=True))
     step = 1 if len(start) <= 4 * _SAMPLE_ROWS else 2
-    return Shape(
-        Sample(start[::step], end[::step], step * weight[::step]), max(a.hub_share, b.hub_share)
-    )
+    sample = Sample(start[::step], end[::step], step * weight[::step])
+    return Shape(sample, max(a.hub_share, b.hub_share), a.misplaced + b.misplaced)

@@ -33,7 +33,7 @@ class Settings(NamedTuple):
     """Without it, every operator computes all properties, coalesces and constrains."""
     cores: int
     max_task_edges: int
-    """An analytic on a larger snapshot runs as supersteps."""
+    """What would need more in one task runs on the distributed engine."""
     max_snapshot_edges: int
     max_window_rows: int
     max_driver_rows: int

@@ -41,7 +41,7 @@ class Step:
     size_of: tuple[Node, Side] | None = None
     """The result has about as many rows as this, if it has not as many as the first input."""
     rounds: int = 10
-    """About how many supersteps it takes, if it takes any."""
+    """About how many rounds it takes, if it runs on the distributed engine."""
     reason: Callable[[], str] | None = None
     """Why the operator that ends here runs in this representation."""
 
@@ -52,7 +52,7 @@ class Step:
 
     @cached_property
     def flow(self) -> Flow:
-        """The rows. Making them may run jobs, for statistics and for supersteps."""
+        """The rows. Making them may run jobs, for statistics and on the engine."""
         return self.run(*[step.flow for step in self.inputs])
 
     def then(

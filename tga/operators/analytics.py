@@ -1,4 +1,4 @@
-"""The analytics: each names its kernel, its supersteps and the type of its result."""
+"""The analytics: each names its kernel, its distributed form and the type of its result."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -9,7 +9,7 @@ from typing import Any
 
 from pyspark.sql import types as T
 
-from physical import supersteps
+from physical.distributed import analytics as distributed
 from physical.kernels import (
     components,
     cores,
@@ -35,7 +35,7 @@ def with_degree(node: n.Node, direction: n.Direction, name: str) -> n.Node:
     check_choice("direction", direction, DIRECTIONS)
     direction = direction if node.schema.directed else "both"
     forms = _forms(
-        degree.degree, supersteps.degree, count_in=direction != "out", count_out=direction != "in"
+        degree.degree, distributed.degree, count_in=direction != "out", count_out=direction != "in"
     )
     parallel = tuple(key for key in node.schema.edges.keys if key not in ENDS)
     return _added(
@@ -47,9 +47,9 @@ def with_components(node: n.Node, name: str, strong: bool) -> n.Node:
     """The node for `connected_components` or `strongly_connected_components`."""
     operator = "strongly_connected_components" if strong else "connected_components"
     follows_direction = strong and node.schema.directed
-    forms = _forms(components.components, supersteps.components)
+    forms = _forms(components.components, distributed.components)
     if follows_direction:
-        forms = _forms(strong_components.strong_components, supersteps.strong_components)
+        forms = _forms(strong_components.strong_components, distributed.strong_components)
     return _added(node, name, n.Algorithm(operator, *forms, node.schema.id_type, follows_direction))
 
 
@@ -70,7 +70,7 @@ def with_pagerank(
         iterations = 2 + max(0, math.ceil(math.log(min(tol, 2) / 2, damping))) if damping else 1
     forms = _forms(
         pagerank.pagerank,
-        supersteps.pagerank,
+        distributed.pagerank,
         directed=node.schema.directed,
         damping=float(damping),
         iterations=iterations,
@@ -88,14 +88,14 @@ def with_distances(
 ) -> n.Node:
     """The node for `shortest_paths`."""
     kind = T.MapType(node.schema.id_type, T.LongType() if weight is None else T.DoubleType())
-    kernel, distributed = _forms(
+    forms = _forms(
         distances.shortest_paths,
-        partial(supersteps.shortest_paths, kind=kind),
+        distributed.shortest_paths,
         directed=node.schema.directed,
         sources=id_array(sources, node.schema.id_type, "sources"),
     )
     columns = () if weight is None else (WEIGHT,)
-    algorithm = n.Algorithm("shortest_paths", kernel, distributed, kind, edge_columns=columns)
+    algorithm = n.Algorithm("shortest_paths", *forms, kind, edge_columns=columns)
     schema = with_vertex_property(node.schema, name, kind)
     return n.Analytic(schema, node if weight is None else _weighted(node, weight), name, algorithm)
 
@@ -103,7 +103,7 @@ def with_distances(
 def with_triangles(node: n.Node, name: str, as_clustering: bool) -> n.Node:
     """The node for `triangle_count` or `clustering_coefficient`."""
     options = {"directed": node.schema.directed, "as_clustering": as_clustering}
-    forms = _forms(triangles.triangles, supersteps.triangles, **options)
+    forms = _forms(triangles.triangles, distributed.triangles, **options)
     if as_clustering:
         return _added(node, name, n.Algorithm("clustering_coefficient", *forms, T.DoubleType()))
     return _added(node, name, n.Algorithm("triangle_count", *forms, T.LongType()))
@@ -115,18 +115,18 @@ def with_labels(node: n.Node, iterations: int, name: str) -> n.Node:
         "directed": node.schema.directed,
         "iterations": check_count("iterations", iterations, 0),
     }
-    forms = _forms(labels.label_propagation, supersteps.label_propagation, **options)
+    forms = _forms(labels.label_propagation, distributed.label_propagation, **options)
     return _added(node, name, n.Algorithm("label_propagation", *forms, node.schema.id_type))
 
 
 def with_cores(node: n.Node, name: str) -> n.Node:
     """The node for `core_number`."""
-    forms = _forms(cores.core_numbers, supersteps.core_numbers)
+    forms = _forms(cores.core_numbers, distributed.core_numbers)
     return _added(node, name, n.Algorithm("core_number", *forms, T.LongType()))
 
 
-def _forms(kernel: Callable, distributed: Callable, **options: Any) -> tuple[Callable, Callable]:
-    return partial(kernel, **options), partial(distributed, **options)
+def _forms(kernel: Callable, on_engine: Callable, **options: Any) -> tuple[Callable, Callable]:
+    return partial(kernel, **options), partial(on_engine, **options)
 
 
 def _added(node: n.Node, name: str, algorithm: n.Algorithm) -> n.Node:

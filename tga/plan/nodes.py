@@ -9,7 +9,8 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import DataType
 
-from physical.flow import Flow
+from physical.distributed.engine import Engine, Parcels
+from physical.distributed.graph import Graph
 from physical.kernels.block import Block
 from physical.kernels.calendar import Span
 from physical.kernels.events import Holding
@@ -247,15 +248,14 @@ class Algorithm(NamedTuple):
 
     operator: str
     kernel: Callable[[Block, str], pa.Table]
-    supersteps: Callable[..., Flow]
-    """Takes edges, vertices and `name`."""
+    distributed: Callable[[Engine, Graph, str], Parcels]
     type: DataType
     per_snapshot: bool = False
     """The kernel's work follows the size of every snapshot, not the changes between them."""
     edge_columns: tuple[str, ...] = ()
     """What it reads beside an edge's ends."""
     rounds: int = 10
-    """About how many supersteps it takes."""
+    """About how many rounds it takes on the engine."""
 
 
 @dataclass(frozen=True, eq=False)

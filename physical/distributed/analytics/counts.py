@@ -1,0 +1,171 @@
+"""Degrees and triangles, which are sums of what the in-task kernels count in each partition."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+import pyarrow as pa
+
+from physical.distributed.engine import Engine, Parcels
+from physical.distributed.graph import Graph
+from physical.distributed.phases import RESULT, Inbox, Mail, by_hash
+from physical.kernels import degree as degrees
+from physical.kernels import triangles as kernels
+from physical.kernels.arrays import END, START, Flags, Ints, with_columns
+from physical.kernels.block import Block
+from physical.kernels.coalesce import coalesce
+from physical.kernels.grouping import group_rows
+from physical.kernels.hashing import buckets_of
+from physical.kernels.resolve import added_up
+
+_EDGES, _COUNTS = "edges", "counts"
+_SHADES = 256
+"""Vertices are hashed to so many shades, which are then dealt to the colours."""
+_MOST_COLOURS = 128
+
+
+def degree(engine: Engine, graph: Graph, name: str, count_in: bool, count_out: bool) -> Parcels:
+    """How many edges enter, leave, or do either, at each vertex."""
+    partitions = engine.partitions_for(graph.rows)
+
+    def spread(edges: pa.Table) -> Iterator[Mail]:
+        identity = [column for column in edges.column_names if column not in (START, END)]
+        mail = by_hash(_EDGES, edges, identity, partitions)
+        is_even = np.bincount(mail.to).max(initial=0) <= 1.1 * edges.num_rows / partitions
+        yield mail if is_even else by_hash(_EDGES, coalesce(edges, identity), identity, partitions)
+
+    def count(_: int, inbox: Inbox) -> Iterator[Mail]:
+        counts = degrees.degree(Block.of(inbox[_EDGES]), name, count_in, count_out)
+        yield by_hash(_COUNTS, counts, ["id"], partitions)
+
+    counts = engine.scatter(graph.edges, spread).then(count, partitions)
+    return _summed(engine, graph, counts, [name], lambda rows: rows)
+
+
+def triangles(
+    engine: Engine, graph: Graph, name: str, directed: bool, as_clustering: bool
+) -> Parcels:
+    """The triangles through each vertex, or the share of possible edges among its neighbours."""
+    edges = engine.repeatable(graph.edges)
+    colouring = _Colouring.fitting(engine.totals(edges, _shade_counts), engine.partition_rows)
+    owners = engine.partitions_for(graph.rows)
+
+    def count(partition: int, inbox: Inbox) -> Iterator[Mail]:
+        block = Block.of(inbox[_EDGES])
+        marks, is_counted = colouring.marks(partition, block.ids), colouring.counted(partition)
+        found = kernels.counted_triangles(
+            block, "found", directed, as_clustering, marks, is_counted
+        )
+        found = found.filter(found["found"].to_numpy() > 0)
+        pairs = block.take(np.flatnonzero(is_counted[marks[block.src] | marks[block.dst]]))
+        for counts in (found, _neighbours(pairs)):
+            yield by_hash(_COUNTS, _with_counts(counts, ["found", "neighbours"]), ["id"], owners)
+
+    def finish(rows: pa.Table) -> pa.Table:
+        found, neighbours = rows["found"].to_numpy(), rows["neighbours"].to_numpy()
+        value = kernels.clustering(found, neighbours) if as_clustering else found
+        return with_columns(rows.select(["id", START, END]), {name: value})
+
+    counts = engine.scatter(edges, colouring.send).then(count, len(colouring.triples))
+    return _summed(engine, graph, counts, ["found", "neighbours"], finish)
+
+
+@dataclass(frozen=True)
+class _Colouring:
+    """Suri and Vassilvitskii's partitions: one for each three colours, with the edges among them.
+
+    What has fewer than three colours is in several, and is counted in the first.
+    """
+
+    colours: int
+
+    @classmethod
+    def fitting(cls, shade_counts: Ints, most_edges: int) -> "_Colouring":
+        """The fewest colours with which no partition has more edges."""
+        for colours in range(3, _MOST_COLOURS + 1):
+            dealt = np.eye(colours)[np.arange(_SHADES) % colours]
+            between = dealt.T @ shade_counts.reshape(_SHADES, _SHADES) @ dealt
+            triples = cls(colours).triples
+            fullest = between[triples[:, :, None], triples[:, None, :]].sum(axis=(1, 2)).max()
+            if fullest <= most_edges or math.comb(colours, 3) >= shade_counts.sum():
+                break
+        return cls(colours)
+
+    @property
+    def triples(self) -> Ints:
+        """Each partition's colours."""
+        return _triples(self.colours)
+
+    def send(self, edges: pa.Table) -> Iterator[Mail]:
+        """Each edge to every partition that has the colours of both its ends."""
+        edges = coalesce(edges, ["src", "dst"])
+        src, dst = (buckets_of(edges, [end], _SHADES) % self.colours for end in ("src", "dst"))
+        pair = np.minimum(src, dst) * self.colours + np.maximum(src, dst)
+        offsets, rows = group_rows(pair, self.colours**2)
+        yield Mail(_EDGES, edges.slice(0, 0), 0)
+        for number in np.flatnonzero(np.diff(offsets)).tolist():
+            has = [(self.triples == colour).any(axis=1) for colour in divmod(number, self.colours)]
+            part = edges.take(rows[offsets[number] : offsets[number + 1]])
+            for partition in np.flatnonzero(has[0] & has[1]).tolist():
+                yield Mail(_EDGES, part, partition)
+
+    def marks(self, partition: int, ids: pa.Array) -> Ints:
+        """For each vertex, the bit that stands for its colour among the partition's three."""
+        colour = buckets_of(pa.table({"id": ids}), ["id"], _SHADES) % self.colours
+        return 1 << np.searchsorted(self.triples[partition], colour)
+
+    def counted(self, partition: int) -> Flags:
+        """For each union of those bits, whether this is the first partition with these colours."""
+        triple, is_first = self.triples[partition].tolist(), np.zeros(8, bool)
+        for bits in range(1, 8):
+            needed = [colour for place, colour in enumerate(triple) if bits >> place & 1]
+            others = [colour for colour in range(3) if colour not in needed]
+            is_first[bits] = sorted(needed + others[: 3 - len(needed)]) == triple
+        return is_first
+
+
+@cache
+def _triples(colours: int) -> Ints:
+    return np.array(list(combinations(range(colours), 3)))
+
+
+def _shade_counts(edges: pa.Table) -> Ints:
+    src, dst = (buckets_of(edges, [end], _SHADES) for end in ("src", "dst"))
+    return np.bincount(src * _SHADES + dst, minlength=_SHADES**2)
+
+
+def _neighbours(block: Block) -> pa.Table:
+    """How many each vertex has, also one that has only a loop."""
+    loops = block.take(np.flatnonzero(block.src == block.dst))
+    pairs = block.without_loops().undirected()
+    pairs = replace(pairs, vertex=loops.src, vertex_first=loops.first, vertex_stop=loops.stop)
+    return degrees.degree(pairs, "neighbours", count_in=True, count_out=True)
+
+
+def _with_counts(rows: pa.Table, names: Sequence[str]) -> pa.Table:
+    zeros = np.zeros(rows.num_rows, np.int64)
+    counts = {name: rows[name] if name in rows.column_names else zeros for name in names}
+    return with_columns(rows.select(["id", START, END]), counts)
+
+
+def _summed(
+    engine: Engine,
+    graph: Graph,
+    counts: Parcels,
+    names: Sequence[str],
+    finish: Callable[[pa.Table], pa.Table],
+) -> Parcels:
+    partitions = engine.partitions_for(graph.rows)
+    if graph.vertices is not None:
+        counts += engine.scatter(
+            graph.vertices,
+            lambda rows: [by_hash(_COUNTS, _with_counts(rows, names), ["id"], partitions)],
+        )
+
+    def add(partition: int, inbox: Inbox) -> Iterator[Mail]:
+        yield Mail(RESULT, finish(added_up(inbox[_COUNTS], ["id"], names)), partition)
+
+    return counts.then(add, partitions)

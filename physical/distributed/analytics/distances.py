@@ -1,0 +1,73 @@
+"""Shortest paths, by relaxing from the vertices whose distance has just improved."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from physical.distributed.engine import Engine, Parcels
+from physical.distributed.graph import ArcOptions, Graph
+from physical.distributed.programs import VertexProgram, addressed, run
+from physical.kernels.arrays import END, START, Flags, with_columns
+from physical.kernels.block import WEIGHT
+from physical.kernels.coalesce import coalesce
+from physical.kernels.codes import value_codes
+from physical.kernels.distances import LISTS, as_map
+from physical.kernels.lookup import Lookup
+from physical.kernels.overlap import join
+from physical.kernels.resolve import Resolver, least_rows
+from physical.kernels.sorting import pair_codes
+from physical.ve.edges import in_both_directions
+
+
+def shortest_paths(
+    engine: Engine, graph: Graph, name: str, directed: bool, sources: pa.Array
+) -> Parcels:
+    """For each vertex, a map from each source that reaches it to the distance."""
+    if not directed:
+        graph = graph.with_arcs(in_both_directions(graph.edges, "src", "dst"), 2)
+    return run(engine, graph, _Distances(name, sources))
+
+
+class LeastValues(VertexProgram):
+    """A vertex keeps, for each `source`, the least `value` that it has heard."""
+
+    def resolve(self, messages: pa.Table) -> pa.Table:
+        """The least of each source."""
+        return least_rows(messages, ["vertex", "source"], value_codes(messages["value"]))
+
+    def update(self, values: pa.Table, heard: pa.Table) -> tuple[pa.Table, pa.Table]:
+        """The news is what is less than before."""
+        rows = pa.concat_tables([values, heard.select(values.column_names)])
+        is_new = np.arange(rows.num_rows) >= values.num_rows
+        order = pair_codes(value_codes(rows["value"]), is_new.astype(np.int64))
+        least = least_rows(with_columns(rows, {"is_new": is_new}), ["vertex", "source"], order)
+        values = least.drop_columns("is_new")
+        return coalesce(values, ["vertex", "source"]), values.filter(least["is_new"])
+
+
+class _Distances(LeastValues):
+    def __init__(self, name: str, sources: pa.Array) -> None:
+        self.name, self.sources = name, sources
+        self.options = ArcOptions(usable=_has_weight)
+
+    def initial(self, partition: int, vertices: pa.Table) -> pa.Table:
+        rows = vertices.filter(pc.is_in(vertices["id"], self.sources))
+        return with_columns(rows.rename_columns({"id": "source"}), {"value": np.zeros(len(rows))})
+
+    def messages(self, arcs: pa.Table, values: Lookup) -> pa.Table:
+        rows = values.join(arcs, "src", {"source": "source", "value": "value"})
+        weight = rows[WEIGHT] if WEIGHT in rows.column_names else 1.0
+        offers = addressed(rows, source=rows["source"], value=pc.add(rows["value"], weight))
+        return offers.filter(pc.is_finite(offers["value"]))
+
+    def result(self, vertices: pa.Table, values: pa.Table) -> pa.Table:
+        reached = values.rename_columns({"value": "distance"})
+        lists = Resolver(reached.schema, ("vertex",), LISTS, ("source",))(reached)
+        rows = join(vertices, lists, {"vertex": "vertex"}, "left")
+        return with_columns(rows.select(["id", START, END]), {self.name: as_map(rows)})
+
+
+def _has_weight(arcs: pa.Table) -> Flags:
+    if WEIGHT not in arcs.column_names:
+        return np.ones(arcs.num_rows, bool)
+    return ~np.isnan(arcs[WEIGHT].to_numpy())

@@ -1,0 +1,145 @@
+"""PageRank. A vertex counts as a new one in each snapshot, so a round is plain array arithmetic.
+
+Ranks are held multiplied by the number of vertices, which the first round does not know yet.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from physical.distributed.engine import Engine, Parcels, iterated
+from physical.distributed.graph import (
+    ARCS,
+    HUB_SLOTS,
+    HUBS,
+    ROUTES,
+    SLOTS,
+    TOPOLOGY,
+    VERTICES,
+    ArcOptions,
+    Graph,
+    Partitioning,
+    partitioned,
+    with_own_numbers,
+)
+from physical.distributed.phases import RESULT, Inbox, Mail, fused, retained
+from physical.flow import Flow
+from physical.kernels.arrays import END, START, Floats, Ints, with_columns
+from physical.kernels.pagerank import summed_shares
+from physical.rg.snapshots import Snapshots
+from physical.ve.edges import in_both_directions
+
+_RANKS = "ranks"
+"""Each own vertex's `rank` and the number of its `period`."""
+_TOTALS = "totals"
+"""From every partition, for each `period`: its `vertices`, and the rank that has `sunk` in those
+without edges out and that `moved` in the last round."""
+_SHARES, _RECEIVED, _PARTIAL, _MOVING, _TIMES = "shares", "received", "partial", "moving", "times"
+
+
+def pagerank(
+    engine: Engine,
+    graph: Graph,
+    name: str,
+    directed: bool,
+    damping: float,
+    iterations: int,
+    tolerance: float,
+) -> Parcels:
+    """As the kernel: a snapshot stays as it is once an iteration has moved it too little."""
+    edges = engine.repeatable(graph.edges)
+    listed = None if graph.vertices is None else engine.repeatable(graph.vertices)
+    layout = Snapshots(_times_of(engine, edges, listed))
+    arcs = edges if directed else in_both_directions(edges, "src", "dst")
+    graph = Graph(arcs.to(layout), listed and listed.to(layout), graph.rows * (2 - directed))
+    partitioning, built = partitioned(engine, graph, ArcOptions(by_snapshot=True))
+    partitions = partitioning.partitions
+    rounds = _Rounds(partitioning, len(layout.times), damping, tolerance)
+
+    def finish(partition: int, inbox: Inbox) -> Iterator[Mail]:
+        rank, period = (inbox[_RANKS][column].to_numpy() for column in ("rank", "period"))
+        rows = layout.to_ticks(inbox[VERTICES].select(["id", START, END]))
+        count = rounds.total(inbox, "vertices")[period]
+        yield Mail(RESULT, with_columns(rows, {name: rank / count}), partition)
+
+    with built.only(*TOPOLOGY).pinned(partitions) as topology:
+
+        def one_round(mail: Parcels) -> Parcels:
+            if not partitioning.has_hubs:
+                return mail.then(fused(rounds.gather, rounds.update), partitions, topology)
+            mail = mail.then(rounds.gather, partitions, topology)
+            return mail.then(rounds.update, partitions, topology.only(ROUTES, HUBS))
+
+        first = built.only(VERTICES).then(rounds.start, partitions, topology.only(ROUTES))
+        last = iterated(first, one_round, _MOVING if tolerance else None, iterations)
+    return (last.only(_RANKS, _TOTALS) + built.only(VERTICES)).then(finish, partitions)
+
+
+@dataclass(frozen=True)
+class _Rounds:
+    partitioning: Partitioning
+    periods: int
+    damping: float
+    tolerance: float
+
+    def start(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+        period = inbox[VERTICES][START].to_numpy() // 2
+        rank, moved = np.ones(len(period)), np.full(len(period), np.inf)
+        return self._sent(partition, inbox[ROUTES], period, rank, moved)
+
+    def gather(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+        vertex_of, hubs = inbox[SLOTS]["vertex"].to_numpy(), inbox[HUB_SLOTS]
+        share, own = np.zeros(len(vertex_of)), np.zeros(inbox[_RANKS].num_rows + 1)
+        share[inbox[_SHARES]["slot"].to_numpy()] = inbox[_SHARES]["share"].to_numpy()
+        received = summed_shares(
+            inbox[ARCS]["src"].to_numpy(), inbox[ARCS]["dst"].to_numpy(), share
+        )
+        own[vertex_of] = received  # The last cell takes the slots that are no own vertex.
+        yield Mail(_RECEIVED, pa.table({"received": own[:-1]}), partition)
+        parts = with_columns(hubs, {"received": received[hubs["slot"].to_numpy()]})
+        yield Mail(_PARTIAL, parts, self.partitioning.owners(parts))
+        yield from retained(partition, inbox, _RANKS, _TOTALS)
+
+    def update(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+        old, period = (inbox[_RANKS][name].to_numpy() for name in ("rank", "period"))
+        parts = with_own_numbers(inbox[_PARTIAL], inbox[HUBS], self.partitioning.options.key)
+        received = inbox[_RECEIVED]["received"].to_numpy()
+        received = received + np.bincount(parts["vertex"], parts["received"], len(old))
+        count = np.maximum(self.total(inbox, "vertices"), 1)
+        base = 1 - self.damping + self.damping * self.total(inbox, "sunk") / count
+        is_moving = (self.total(inbox, "moved") / count >= self.tolerance)[period]
+        new = np.where(is_moving, base[period] + self.damping * received, old)
+        yield Mail(_MOVING, pa.table({"period": period[is_moving][:1]}), partition)
+        yield from self._sent(partition, inbox[ROUTES], period, new, np.abs(new - old))
+
+    def total(self, inbox: Inbox, name: str) -> Floats:
+        return np.bincount(inbox[_TOTALS]["period"], inbox[_TOTALS][name], self.periods)
+
+    def _sent(
+        self, partition: int, routes: pa.Table, period: Ints, rank: Floats, moved: Floats
+    ) -> Iterator[Mail]:
+        vertex = routes["vertex"].to_numpy()
+        leaving = np.bincount(vertex, routes["leaving"], len(rank))
+        shares = pa.table({"slot": routes["slot"], "share": (rank / leaving.clip(1))[vertex]})
+        yield Mail(_SHARES, shares, routes["partition"].to_numpy())
+        yield Mail(_RANKS, pa.table({"rank": rank, "period": period}), partition)
+        terms = {"vertices": None, "sunk": rank * (leaving == 0), "moved": moved}
+        sums = {name: np.bincount(period, term).astype(np.float64) for name, term in terms.items()}
+        present = np.flatnonzero(sums["vertices"])
+        rows = np.tile(present, self.partitioning.partitions)
+        totals = pa.table({"period": rows} | {name: each[rows] for name, each in sums.items()})
+        yield Mail(_TOTALS, totals, np.repeat(range(self.partitioning.partitions), len(present)))
+
+
+def _times_of(engine: Engine, *flows: Flow | None) -> Ints:
+    """Every start and end. They are few, as the snapshots together have a limited size."""
+
+    def own(rows: pa.Table) -> list[Mail]:
+        times = np.union1d(*(pc.unique(rows[bound]) for bound in (START, END)))
+        return [Mail(_TIMES, pa.table({"time": times}), 0)]
+
+    parts = [engine.scatter(flow, own).collected(_TIMES) for flow in flows if flow is not None]
+    return np.unique(pa.concat_tables(parts)["time"])

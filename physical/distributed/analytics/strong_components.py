@@ -1,0 +1,128 @@
+"""Strongly connected components, from the least colour above and below each vertex.
+
+Colours are random. Where the two are the same, the vertex is in that colour's component. Where
+they differ between the ends of an edge, the edge lies in no component, and the next pass does
+without it. Once a task can hold the edges that are left, the in-task kernel finishes.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from physical.distributed.analytics.distances import LeastValues
+from physical.distributed.analytics.relabel import LABELS, answered, named_by_least
+from physical.distributed.engine import Engine, Parcels
+from physical.distributed.graph import (
+    ARCS,
+    ROUTES,
+    SLOTS,
+    TOPOLOGY,
+    VERTICES,
+    ArcOptions,
+    Graph,
+    both_ways,
+    is_no_loop,
+    partitioned,
+    routed,
+    with_ids,
+)
+from physical.distributed.phases import RESULT, Inbox, Mail, by_hash, retained
+from physical.distributed.programs import VALUES, Rounds, addressed
+from physical.kernels import strong_components as kernels
+from physical.kernels.arrays import END, START, with_columns
+from physical.kernels.block import Block
+from physical.kernels.codes import value_codes
+from physical.kernels.hashing import scrambled
+from physical.kernels.lookup import Lookup
+from physical.kernels.overlap import join
+from physical.kernels.resolve import least_rows
+
+_EDGES, _UNDECIDED, _FOUND = "edges", "undecided", "found"
+_FORWARD, _BACKWARD = range(2)
+
+
+def strong_components(engine: Engine, graph: Graph, name: str) -> Parcels:
+    """The least id among the vertices that each reaches and is reached by."""
+    owners, types = engine.partitions_for(graph.rows), graph.edges.types
+
+    def found_in(labels: pa.Table) -> list[Mail]:
+        return [by_hash(_FOUND, labels.select(["id", START, END, "label"]), ["id"], owners)]
+
+    def on_their_own(_: int, inbox: Inbox) -> list[Mail]:
+        return found_in(with_columns(inbox[VERTICES], {"label": inbox[VERTICES]["id"]}))
+
+    def in_one_task(_: int, inbox: Inbox) -> list[Mail]:
+        return found_in(kernels.strong_components(Block.of(inbox[_EDGES]), "label"))
+
+    def finish(partition: int, inbox: Inbox) -> Iterator[Mail]:
+        least = least_rows(inbox[_FOUND], ["id"], value_codes(inbox[_FOUND]["label"]))
+        yield Mail(RESULT, least.rename_columns({"label": name}), partition)
+
+    found = None
+    while True:
+        partitions, built, left = _one_pass(engine, graph)
+        found = found or built.only(VERTICES).then(on_their_own, partitions)
+        named = named_by_least(left.only(LABELS), partitions)
+        found += named.then(lambda _, inbox: found_in(answered(inbox)), partitions).materialized()
+        if left.sizes[_EDGES] <= engine.partition_rows:
+            break
+        graph = Graph(left.flow(_EDGES, types), None, left.sizes[_EDGES])
+    return (found + left.only(_EDGES).regrouped(1).then(in_one_task, 1)).then(finish, owners)
+
+
+class _Colours(LeastValues):
+    """A value's `source` is the way in which it travels."""
+
+    options = ArcOptions(usable=is_no_loop, reads_dst=True)
+
+    def initial(self, partition: int, vertices: pa.Table) -> pa.Table:
+        colours = scrambled(vertices["vertex"].to_numpy() + (partition << 32))
+        rows = with_columns(vertices.drop_columns("id"), {"value": colours})
+        return pa.concat_tables(
+            with_columns(rows, {"source": np.full(len(rows), way)}) for way in (_FORWARD, _BACKWARD)
+        )
+
+    def messages(self, arcs: pa.Table, values: Lookup) -> pa.Table:
+        rows = values.join(arcs, "src", {"source": "source", "value": "value"})
+        rows = rows.filter(pc.equal(rows["way"], rows["source"]))
+        return addressed(rows, source=rows["source"], value=rows["value"])
+
+
+def _one_pass(engine: Engine, graph: Graph) -> tuple[int, Parcels, Parcels]:
+    """How many partitions there are, what they hold, and the labels found and the edges left."""
+    program = _Colours()
+    arcs = graph.with_arcs(both_ways(graph.edges, "way"), 2)
+    partitioning, built = partitioned(engine, arcs, program.options)
+    partitions = partitioning.partitions
+    with built.only(*TOPOLOGY).pinned(partitions) as topology:
+        colours = Rounds(program, partitioning).on_engine(built, topology, math.inf).only(VALUES)
+        decided = (colours + built.only(VERTICES)).then(_decide, partitions, topology.only(ROUTES))
+        return partitions, built, decided.then(_prune, partitions, topology).materialized()
+
+
+def _decide(partition: int, inbox: Inbox) -> Iterator[Mail]:
+    values = inbox[VALUES]
+    above, below = (
+        values.filter(pc.equal(values["source"], way))
+        .drop_columns("source")
+        .rename_columns({"value": name})
+        for way, name in ((_FORWARD, "label"), (_BACKWARD, "below"))
+    )
+    rows = with_ids(join(above, below, {"vertex": "vertex"}, "inner"), inbox[VERTICES])
+    is_found = pc.equal(rows["label"], rows["below"])
+    yield Mail(LABELS, rows.filter(is_found).select(["id", START, END, "label"]), partition)
+    yield routed(_UNDECIDED, rows.filter(pc.invert(is_found)), inbox[ROUTES])
+
+
+def _prune(partition: int, inbox: Inbox) -> Iterator[Mail]:
+    colours = Lookup.of(inbox[_UNDECIDED], "slot", inbox[SLOTS].num_rows)
+    arcs = inbox[ARCS].filter(pc.equal(inbox[ARCS]["way"], _FORWARD)).drop_columns("way")
+    for part in colours.portions(arcs, "src"):
+        rows = colours.join(part, "src", {"src": "id", "label": "label", "below": "below"})
+        rows = colours.join(rows, "dst", {"dst": "id", "far label": "label", "far below": "below"})
+        alike = (pc.equal(rows[name], rows[f"far {name}"]) for name in ("label", "below"))
+        yield Mail(_EDGES, rows.filter(pc.and_(*alike)).select(arcs.column_names), partition)
+    yield from retained(partition, inbox, LABELS)

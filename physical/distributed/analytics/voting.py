@@ -1,0 +1,84 @@
+"""Label propagation and core numbers: each vertex takes a value that its neighbours vote for."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from physical.distributed.engine import Engine, Parcels
+from physical.distributed.graph import ArcOptions, Graph, both_ways, is_no_loop
+from physical.distributed.programs import VertexProgram, addressed, revised, run
+from physical.kernels import votes
+from physical.kernels.arrays import END, START, with_columns
+from physical.kernels.lookup import Lookup
+from physical.kernels.overlap import join
+from physical.kernels.resolve import added_up
+from physical.ve.edges import in_both_directions
+
+_UNBOUNDED = 2**31 - 1
+
+
+def label_propagation(
+    engine: Engine, graph: Graph, name: str, directed: bool, iterations: int
+) -> Parcels:
+    """In each round all vertices take their neighbours' commonest label, or the least of those."""
+    # In a directed graph a mutual neighbour votes twice.
+    edges = graph.edges
+    arcs = both_ways(edges, "way") if directed else in_both_directions(edges, "src", "dst")
+    return run(engine, graph.with_arcs(arcs, 2), _Labels(name), iterations)
+
+
+def core_numbers(engine: Engine, graph: Graph, name: str) -> Parcels:
+    """Each vertex's bound is lowered to the h-index of its neighbours' until none moves."""
+    arcs = in_both_directions(graph.edges, "src", "dst")
+    return run(engine, graph.with_arcs(arcs, 2), _Cores(name))
+
+
+class _Voting(VertexProgram):
+    options = ArcOptions(usable=is_no_loop)
+    pulls = True
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def messages(self, arcs: pa.Table, values: Lookup) -> pa.Table:
+        rows = values.join(arcs.select(["src", "dst", START, END]), "src", {"value": "value"})
+        return addressed(rows, value=rows["value"], votes=np.ones(rows.num_rows, np.int64))
+
+    def combine(self, messages: pa.Table) -> pa.Table:
+        return added_up(messages, ["vertex", "value"], ["votes"])
+
+    def update(self, values: pa.Table, heard: pa.Table) -> tuple[pa.Table, pa.Table]:
+        heard = heard.select(["vertex", START, END, "value"]).rename_columns({"value": "new"})
+        rows = join(values, heard, {"vertex": "vertex"}, "left")
+        return revised(
+            rows.drop_columns("new"), "value", pc.coalesce(rows["new"], self.alone(rows))
+        )
+
+    def alone(self, rows: pa.Table) -> pa.ChunkedArray | int:
+        """The value of a vertex while it has no neighbours."""
+        return rows["value"]
+
+    def result(self, vertices: pa.Table, values: pa.Table) -> pa.Table:
+        return super().result(vertices, values).rename_columns({"value": self.name})
+
+
+class _Labels(_Voting):
+    splits_hubs_by = "value"  # At first each neighbour has a label of its own.
+
+    def initial(self, partition: int, vertices: pa.Table) -> pa.Table:
+        return vertices.rename_columns({"id": "value"})
+
+    def resolve(self, messages: pa.Table) -> pa.Table:
+        return votes.commonest(messages)
+
+
+class _Cores(_Voting):
+    def initial(self, partition: int, vertices: pa.Table) -> pa.Table:
+        bounds = np.full(vertices.num_rows, _UNBOUNDED)
+        return with_columns(vertices.drop_columns("id"), {"value": bounds})
+
+    def resolve(self, messages: pa.Table) -> pa.Table:
+        return votes.h_index(messages)
+
+    def alone(self, rows: pa.Table) -> int:
+        return 0

@@ -1,0 +1,293 @@
+"""A graph whose arcs are partitioned and numbered once, and then stay where they are.
+
+Each vertex has an owner, by the hash of its id. An arc lies with the owner of its `dst`, unless so
+many arcs lead there that they are spread over all partitions: PowerLyra's hybrid cut. A partition
+numbers the ends of its arcs as *slots*, and its own vertices as `vertex`. The owner's *routes* say
+in which slots of which partitions a vertex's value is needed.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple, Self
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql.types import LongType
+
+from physical.distributed.engine import MOST_PARTITIONS, Engine, Parcels
+from physical.distributed.phases import Inbox, Mail, delivered, retained
+from physical.flow import Flow
+from physical.kernels.arrays import (
+    END,
+    START,
+    Flags,
+    Ints,
+    changes,
+    expand,
+    offsets_of,
+    periods,
+    pieces,
+    with_columns,
+)
+from physical.kernels.coalesce import coalesce, presence
+from physical.kernels.codes import row_codes, shared_codes
+from physical.kernels.hashing import buckets_of
+from physical.kernels.sorting import dense_rank, order_by, pair_codes, stable_order
+
+ARCS = "arcs"
+"""`src` and `dst` as slots, the period and any other columns, ordered by `dst`."""
+SLOTS = "slots"
+"""For each slot, its `vertex` if it is an own one whose entering arcs are all here, else -1."""
+ROUTES = "routes"
+"""`vertex`, `partition`, `slot`, and how many arcs are `leaving` there; ordered by `vertex`."""
+HUB_SLOTS = "hub slots"
+"""The `slot` and key of each vertex that only some of its arcs enter here."""
+HUBS = "hubs"
+"""The `vertex` and key of each own vertex whose entering arcs are spread."""
+VERTICES = "vertices"
+"""The own vertices: `vertex`, `id`, period and any properties, ordered by `vertex`."""
+TOPOLOGY = ARCS, SLOTS, ROUTES, HUB_SLOTS, HUBS
+
+_ENDS = "ends"
+_BUCKETS_PER_PARTITION = 64
+_HEAVY_SHARE = 0.25
+"""A bucket's arcs are spread if they would be more than this share of a partition's."""
+
+
+class Graph(NamedTuple):
+    """What an algorithm takes. Periods are ticks, and rows of one edge or vertex may overlap."""
+
+    edges: Flow
+    vertices: Flow | None
+    """None if a vertex exists just while it has an edge."""
+    rows: float
+    """At least about as many as the two flows have."""
+
+    @classmethod
+    def counted(cls, engine: Engine, edges: Flow, vertices: Flow | None = None) -> "Graph":
+        """The graph of these rows."""
+        edges, vertices = engine.repeatable(edges), vertices and engine.repeatable(vertices)
+        counts = (engine.count(flow) for flow in (edges, vertices) if flow is not None)
+        return cls(edges, vertices, max(counts))
+
+    def with_arcs(self, arcs: Flow, copies: int) -> "Graph":
+        """The graph with rows that are made from its edges, so many from each."""
+        return Graph(arcs, self.vertices, copies * self.rows)
+
+
+@dataclass(frozen=True)
+class ArcOptions:
+    """What an algorithm needs of the partitions."""
+
+    usable: Callable[[pa.Table], Flags] | None = None
+    """The numbered arcs to keep. The others only make their ends exist."""
+    merges: bool = True
+    """Arcs that agree in all columns are one."""
+    reads_dst: bool = False
+    """Values are needed at the ends that arcs enter, too."""
+    by_snapshot: bool = False
+    """Each row holds in one snapshot, and a vertex counts as a new one in each. The numbered
+    arcs then need no periods."""
+
+    @property
+    def key(self) -> list[str]:
+        """The columns that tell vertices apart."""
+        return ["id", START] if self.by_snapshot else ["id"]
+
+
+@dataclass(frozen=True, eq=False)
+class Partitioning:
+    """Where arcs and vertices go, and the phases that number them there."""
+
+    options: ArcOptions
+    partitions: int
+    is_heavy: Flags
+    """For each bucket of vertices, whether the arcs that enter them are spread."""
+
+    @classmethod
+    def of(cls, engine: Engine, graph: Graph, options: ArcOptions) -> Self:
+        """From a count of the arcs, so that no partition gets more than it should hold."""
+        partitions = engine.partitions_for(graph.rows)
+        buckets, key = _BUCKETS_PER_PARTITION * partitions, ["dst", *options.key[1:]]
+        loads = engine.totals(
+            graph.edges, lambda arcs: np.bincount(buckets_of(arcs, key, buckets), None, buckets)
+        )
+        partitions = max(partitions, engine.partitions_for(loads.sum()))
+        while True:
+            is_heavy = (loads > _HEAVY_SHARE * loads.sum() / partitions) & (partitions > 1)
+            spread = loads[is_heavy].sum() / partitions
+            fullest = np.bincount(np.arange(buckets) % partitions, loads * ~is_heavy).max()
+            fullest += spread + 5 * math.sqrt(spread)  # Five standard deviations.
+            if fullest <= engine.partition_rows or partitions >= min(MOST_PARTITIONS, loads.sum()):
+                return cls(options, partitions, is_heavy)
+            partitions = min(MOST_PARTITIONS, math.ceil(1.2 * partitions))
+
+    @classmethod
+    def single(cls, options: ArcOptions) -> Self:
+        """For a graph that one task holds."""
+        return cls(options, 1, np.zeros(1, bool))
+
+    @property
+    def has_hubs(self) -> bool:
+        """Whether the arcs that enter some vertex lie in several partitions."""
+        return bool(self.is_heavy.any())
+
+    def owners(self, vertices: pa.Table) -> Ints:
+        """The partition that owns each vertex."""
+        return self._buckets(vertices) % self.partitions
+
+    def built(self, engine: Engine, graph: Graph) -> Parcels:
+        """The `TOPOLOGY` and `VERTICES` of each partition."""
+        numbered = engine.scatter(graph.edges, self._send_arcs).then(self._number, self.partitions)
+        if graph.vertices is not None:
+            numbered += engine.scatter(
+                graph.vertices, lambda rows: [Mail(VERTICES, rows, self.owners(rows))]
+            )
+        return numbered.then(self._link, self.partitions)
+
+    def built_here(self, arcs: pa.Table, vertices: pa.Table | None) -> Inbox:
+        """The same for a `single` partition, without Spark."""
+        listed = {} if vertices is None else {VERTICES: vertices}
+        return delivered(self._link(0, delivered(self._number(0, {ARCS: arcs})) | listed))
+
+    def _buckets(self, rows: pa.Table, end: str = "id") -> Ints:
+        return buckets_of(rows, [end, *self.options.key[1:]], len(self.is_heavy))
+
+    def _send_arcs(self, arcs: pa.Table) -> Iterator[Mail]:
+        buckets = self._buckets(arcs, "dst")
+        is_spread = self.is_heavy[buckets]
+        if is_spread.any():
+            spread, identity = arcs.filter(is_spread), _identity(arcs)
+            if self.options.merges:
+                spread = coalesce(spread, identity)
+            if self.options.by_snapshot or not self.options.merges:
+                identity.append(START)
+            yield Mail(ARCS, spread, buckets_of(spread, identity, self.partitions))
+            arcs, buckets = arcs.filter(~is_spread), buckets[~is_spread]
+        yield Mail(ARCS, arcs, buckets % self.partitions)
+
+    def _number(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+        arcs, options = inbox[ARCS], self.options
+        ends = pa.concat_tables(
+            arcs.select([end, START, END]).rename_columns(["id", START, END])
+            for end in ("src", "dst")
+        ).combine_chunks()
+        slot, examples = dense_rank(row_codes(ends, options.key))
+        keys = ends.select(options.key).take(examples)
+        present, start, end = presence(slot, *periods(ends), len(examples))
+
+        src, dst = np.split(slot.astype(np.int32), 2)
+        arcs = with_columns(arcs, {"src": src, "dst": dst})
+        if options.usable is not None:
+            arcs = arcs.filter(options.usable(arcs))
+        arcs = coalesce(arcs, _identity(arcs)) if options.merges else arcs.take(_by_dst(arcs))
+        leaving, entering = (
+            np.bincount(arcs[name].to_numpy(), minlength=len(examples)) for name in ("src", "dst")
+        )
+        buckets = self._buckets(keys)
+        owner = buckets % self.partitions
+        hubs = np.flatnonzero(self.is_heavy[buckets] & (entering > 0))
+        yield Mail(ARCS, arcs.select(["src", "dst"]) if options.by_snapshot else arcs, partition)
+        yield Mail(SLOTS, pa.table({"vertex": np.full(len(examples), -1)}), partition)
+        yield Mail(HUB_SLOTS, with_columns(keys.take(hubs), {"slot": hubs}), partition)
+        columns = {"id": keys["id"].take(present), START: start, END: end, "slot": present}
+        columns |= {"partition": np.full(len(present), partition), "leaving": leaving[present]}
+        yield Mail(_ENDS, pa.table(columns), owner[present])
+
+    def _link(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+        ends, key = inbox[_ENDS], self.options.key
+        listed = inbox.get(VERTICES, ends.select(["id", START, END]).slice(0, 0))
+        numbers, _ = dense_rank(np.concatenate(shared_codes(ends, key, listed, key)))
+        vertex = numbers[: ends.num_rows]
+        if VERTICES in inbox:
+            vertices = coalesce(with_columns(listed, {"vertex": numbers[len(vertex) :]}), key)
+        else:
+            vertices = _vertices_at(ends, vertex)
+        firsts = vertices.filter(changes(vertices["vertex"].to_numpy()))
+        hubs = firsts.select(["vertex", *key]).filter(self.is_heavy[self._buckets(firsts)])
+
+        slot, sender, leaving = (ends[n].to_numpy() for n in ("slot", "partition", "leaving"))
+        vertex_of_slot = np.full(inbox[SLOTS].num_rows, -1)
+        vertex_of_slot[slot[sender == partition]] = vertex[sender == partition]
+        vertex_of_slot[inbox[HUB_SLOTS]["slot"].to_numpy()] = -1
+        is_route = changes(pair_codes(sender, slot)) & ((leaving > 0) | self.options.reads_dst)
+        rows = np.flatnonzero(is_route)
+        rows = rows[stable_order(vertex[rows])]
+        routes = ends.select(["partition", "slot", "leaving"]).take(rows)
+
+        yield from retained(partition, inbox, ARCS, HUB_SLOTS)
+        yield Mail(SLOTS, pa.table({"vertex": vertex_of_slot}), partition)
+        yield Mail(ROUTES, with_columns(routes, {"vertex": vertex[rows]}), partition)
+        yield Mail(HUBS, hubs, partition)
+        yield Mail(VERTICES, vertices, partition)
+
+
+def partitioned(engine: Engine, graph: Graph, options: ArcOptions) -> tuple[Partitioning, Parcels]:
+    """How a graph is partitioned, and its materialized partitions."""
+    graph = graph._replace(edges=engine.repeatable(graph.edges))
+    partitioning = Partitioning.of(engine, graph, options)
+    return partitioning, partitioning.built(engine, graph).materialized()
+
+
+def routed(name: str, values: pa.Table, routes: pa.Table) -> Mail:
+    """A copy of each row of a `vertex` for each of its routes, with the `slot` in its place."""
+    vertex = values["vertex"].to_numpy()
+    counts = np.bincount(routes["vertex"].to_numpy(), minlength=vertex.max(initial=0) + 1)
+    offsets = offsets_of(counts)
+    rows, route = expand(offsets[vertex], offsets[vertex + 1])
+    copies = with_columns(
+        values.drop_columns("vertex").take(rows), {"slot": routes["slot"].take(route)}
+    )
+    return Mail(name, copies, routes["partition"].to_numpy()[route])
+
+
+def with_ids(rows: pa.Table, vertices: pa.Table) -> pa.Table:
+    """The rows with the `id` of each one's `vertex`."""
+    numbers = vertices["vertex"].to_numpy()
+    places = np.flatnonzero(changes(numbers))[rows["vertex"].to_numpy()]
+    return with_columns(rows, {"id": vertices["id"].take(places)})
+
+
+def with_own_numbers(rows: pa.Table, own: pa.Table, key: list[str]) -> pa.Table:
+    """The rows whose key is among the `own` vertices, with its `vertex` in place of the `id`."""
+    wanted, known = shared_codes(rows, key, own, key)
+    numbers, distinct = dense_rank(np.concatenate([wanted, known]))
+    vertex_of = np.full(len(distinct), -1)
+    vertex_of[numbers[len(wanted) :]] = own["vertex"].to_numpy()
+    vertex = vertex_of[numbers[: len(wanted)]]
+    return with_columns(rows.drop_columns("id"), {"vertex": vertex}).filter(vertex >= 0)
+
+
+def is_no_loop(arcs: pa.Table) -> Flags:
+    """Whether each numbered arc joins two vertices."""
+    return arcs["src"].to_numpy() != arcs["dst"].to_numpy()
+
+
+def both_ways(edges: Flow, way: str) -> Flow:
+    """Each edge with 0 in the new column `way`, and turned round with 1."""
+    return edges.map(partial(_both_ways, way), {**edges.types, way: LongType()})
+
+
+def _both_ways(way: str, edges: pa.Table) -> pa.Table:
+    forth = with_columns(edges, {way: np.zeros(edges.num_rows, np.int64)})
+    back = {"src": edges["dst"], "dst": edges["src"], way: np.ones(edges.num_rows, np.int64)}
+    return pa.concat_tables([forth, with_columns(edges, back)])
+
+
+def _identity(arcs: pa.Table) -> list[str]:
+    return ["dst", *(name for name in arcs.column_names if name not in ("dst", START, END))]
+
+
+def _by_dst(arcs: pa.Table) -> Ints:
+    return order_by(*(arcs[end].to_numpy().astype(np.int64) for end in ("dst", "src")))
+
+
+def _vertices_at(ends: pa.Table, vertex: Ints) -> pa.Table:
+    count = int(vertex.max(initial=-1)) + 1
+    present, start, end = presence(vertex, *periods(ends), count)
+    examples = np.empty(count, np.int64)
+    examples[vertex] = np.arange(len(vertex))
+    rows = pieces(ends.select(["id", START, END]), examples[present], start, end)
+    return with_columns(rows, {"vertex": present})

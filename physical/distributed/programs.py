@@ -1,0 +1,226 @@
+"""Vertex programs: rounds in which values travel along the arcs of a partitioned graph.
+
+Values, arcs and messages all have periods, so a round serves every snapshot at once.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from physical.distributed.engine import Engine, Parcels, iterated
+from physical.distributed.graph import (
+    ARCS,
+    HUB_SLOTS,
+    HUBS,
+    ROUTES,
+    SLOTS,
+    TOPOLOGY,
+    VERTICES,
+    ArcOptions,
+    Graph,
+    Partitioning,
+    partitioned,
+    routed,
+    with_ids,
+    with_own_numbers,
+)
+from physical.distributed.phases import RESULT, Inbox, Mail, by_hash, delivered, fused, retained
+from physical.kernels.arrays import END, START, Ints, is_among, with_columns
+from physical.kernels.coalesce import coalesce
+from physical.kernels.codes import shared_codes
+from physical.kernels.lookup import Lookup
+from physical.kernels.numbering import numbered
+
+VALUES = "values"
+"""The values of a partition's own vertices."""
+CHANGED = "changed"
+"""The own vertices whose values the last round changed."""
+_NEWS, _COPIES, _ACTIVE, _HEARD, _PARTIAL = "news", "copies", "active", "heard", "partial"
+
+
+class VertexProgram(ABC):
+    """An algorithm as four kernels. Their tables have a `vertex` number and a period."""
+
+    options = ArcOptions()
+    pulls = False
+    """Whether a vertex hears from all its neighbours whenever one changes. Partitions then keep
+    copies of their values. Otherwise it hears only what is new."""
+    splits_hubs_by: str | None = None
+    """A column by which a hub's messages are split and resolved before they meet at its owner."""
+
+    @abstractmethod
+    def initial(self, partition: int, vertices: pa.Table) -> pa.Table:
+        """The values before the first round."""
+
+    @abstractmethod
+    def messages(self, arcs: pa.Table, values: Lookup) -> pa.Table:
+        """What the arcs carry, given values by slot. A message's `vertex` is its arc's `dst`."""
+
+    def combine(self, messages: pa.Table) -> pa.Table:
+        """Fewer messages with the same effect, for a part of those that a hub gets."""
+        return self.resolve(messages)
+
+    @abstractmethod
+    def resolve(self, messages: pa.Table) -> pa.Table:
+        """What each vertex hears, from all of its messages."""
+
+    @abstractmethod
+    def update(self, values: pa.Table, heard: pa.Table) -> tuple[pa.Table, pa.Table]:
+        """These vertices' new values, and the news: if it `pulls`, all rows of the changed."""
+
+    def result(self, vertices: pa.Table, values: pa.Table) -> pa.Table:
+        """The values, with each vertex's `id` in place of its number."""
+        return with_ids(values, vertices).drop_columns("vertex")
+
+
+def revised(rows: pa.Table, name: str, new: pa.Array) -> tuple[pa.Table, pa.Table]:
+    """What `update` returns in a program that pulls, for a new value in each row."""
+    values = with_columns(rows, {name: new})
+    before, after = shared_codes(rows, [name], values, [name])
+    changed = rows["vertex"].to_numpy()[before != after]
+    values = coalesce(values, ["vertex"])
+    return values, values.filter(is_among(values["vertex"].to_numpy(), changed))
+
+
+def run(engine: Engine, graph: Graph, program: VertexProgram, most: float = math.inf) -> Parcels:
+    """The `RESULT`, once no value changes or after the `most` rounds.
+
+    Its `sizes` also tell how many vertices were still `CHANGED` then.
+    """
+    partitioning, built = partitioned(engine, graph, program.options)
+    rounds = Rounds(program, partitioning)
+    with built.only(*TOPOLOGY).pinned(partitioning.partitions) as topology:
+        last = rounds.on_engine(built, topology, most)
+    ending = (last.only(VALUES) + built.only(VERTICES)).then(rounds.finish, partitioning.partitions)
+    return ending.with_sizes(last.sizes)
+
+
+def run_here(
+    arcs: pa.Table, vertices: pa.Table | None, program: VertexProgram, most: int
+) -> tuple[pa.Table, bool]:
+    """The same for a graph that this task holds: the result, and whether it was still changing."""
+    partitioning = Partitioning.single(program.options)
+    rounds, built = Rounds(program, partitioning), partitioning.built_here(arcs, vertices)
+    state, one_round = delivered(rounds.start(0, built)), fused(rounds.gather, rounds.update)
+    for _ in range(most):
+        state = delivered(one_round(0, {**built, **state}))
+        if not state[CHANGED].num_rows:
+            break
+    return program.result(built[VERTICES], state[VALUES]), state[CHANGED].num_rows > 0
+
+
+@dataclass(frozen=True)
+class Rounds:
+    """The phases of a program. A round takes one shuffle, and one or two more if there are hubs."""
+
+    program: VertexProgram
+    partitioning: Partitioning
+
+    def on_engine(self, built: Parcels, topology: Parcels, most: float) -> Parcels:
+        """The mail of the last round, materialized."""
+        partitions = self.partitioning.partitions
+
+        def one_round(mail: Parcels) -> Parcels:
+            if not self.partitioning.has_hubs:
+                return mail.then(fused(self.gather, self.update), partitions, topology)
+            mail = mail.then(self.gather, partitions, topology)
+            if self.program.splits_hubs_by:
+                mail = mail.then(self._resolve_parts, partitions)
+            return mail.then(self.update, partitions, topology.only(ROUTES, HUBS))
+
+        first = built.only(VERTICES).then(self.start, partitions, topology.only(ROUTES))
+        return iterated(first, one_round, CHANGED, most)
+
+    def start(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+        """Send the initial values."""
+        values = self.program.initial(partition, inbox[VERTICES])
+        news = routed(_NEWS, values, inbox[ROUTES])
+        yield news
+        yield Mail(_COPIES, news.rows.slice(0, 0), partition)
+        yield Mail(VALUES, values, partition)
+        yield Mail(CHANGED, _distinct_vertices(values), partition)
+
+    def gather(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+        """Compute the messages that the news affects, and resolve those that are all here."""
+        program, arcs, news, copies = self.program, inbox[ARCS], inbox[_NEWS], inbox[_COPIES]
+        vertex_of, src, dst = (
+            column.to_numpy() for column in (inbox[SLOTS]["vertex"], arcs["src"], arcs["dst"])
+        )
+        slots = news["slot"].to_numpy()
+        is_needed, active = is_among(src, slots), np.empty(0, np.int64)
+        if program.pulls:
+            outdated = is_among(copies["slot"].to_numpy(), slots)
+            news = copies = pa.concat_tables([copies.filter(~outdated), news])
+            changed = inbox[CHANGED]["vertex"].to_numpy()
+            is_active = (vertex_of < 0) | is_among(np.maximum(vertex_of, 0), changed)
+            is_active[dst[is_needed]] = True
+            is_needed = is_active[dst]
+            own = vertex_of[is_active & (vertex_of >= 0)]
+            active = np.concatenate([changed, own, inbox[HUBS]["vertex"].to_numpy()])
+        values, enters_hub = Lookup.of(news, "slot", len(vertex_of)), vertex_of[dst] < 0
+
+        for part in values.portions(_chosen(arcs, is_needed & ~enters_hub), "src", "dst"):
+            heard = program.resolve(program.messages(part, values))
+            vertex = vertex_of[heard["vertex"].to_numpy()]
+            yield Mail(_HEARD, with_columns(heard, {"vertex": vertex}), partition)
+        if self.partitioning.has_hubs:
+            for part in values.portions(_chosen(arcs, is_needed & enters_hub), "src"):
+                partial = program.combine(program.messages(part, values))
+                yield self._to_hubs(partial, inbox[HUB_SLOTS])
+        yield Mail(_ACTIVE, pa.table({"vertex": active}), partition)
+        yield Mail(_COPIES, copies, partition)
+        yield from retained(partition, inbox, VALUES)
+
+    def update(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+        """Compute the new values of the vertices that may have one, and send those that do."""
+        values, heard = inbox[VALUES], inbox[_HEARD]
+        if self.partitioning.has_hubs:
+            partial = with_own_numbers(inbox[_PARTIAL], inbox[HUBS], ["id"])
+            heard = pa.concat_tables(
+                [heard, self.program.resolve(partial).select(heard.schema.names)]
+            )
+        active = (inbox[_ACTIVE] if self.program.pulls else heard)["vertex"].to_numpy()
+        is_active = is_among(values["vertex"].to_numpy(), active)
+        updated, news = self.program.update(_chosen(values, is_active), heard)
+        parts = [values.filter(~is_active), updated.select(values.schema.names)]
+        yield Mail(VALUES, pa.concat_tables(parts), partition)
+        yield Mail(CHANGED, _distinct_vertices(news), partition)
+        yield routed(_NEWS, news.select(values.schema.names), inbox[ROUTES])
+        yield from retained(partition, inbox, _COPIES)
+
+    def finish(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+        """Give the program's result."""
+        yield Mail(RESULT, self.program.result(inbox[VERTICES], inbox[VALUES]), partition)
+
+    def _to_hubs(self, messages: pa.Table, hub_slots: pa.Table) -> Mail:
+        places = np.searchsorted(hub_slots["slot"].to_numpy(), messages["vertex"].to_numpy())
+        rows = with_columns(messages.drop_columns("vertex"), {"id": hub_slots["id"].take(places)})
+        if column := self.program.splits_hubs_by:
+            return by_hash(_PARTIAL, rows, ["id", column], self.partitioning.partitions)
+        return Mail(_PARTIAL, rows, self.partitioning.owners(rows))
+
+    def _resolve_parts(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+        ids, (vertex,) = numbered(inbox[_PARTIAL]["id"])
+        rows = with_columns(inbox[_PARTIAL].drop_columns("id"), {"vertex": vertex.astype(np.int64)})
+        rows = self.program.resolve(rows)
+        rows = with_columns(rows.drop_columns("vertex"), {"id": ids.take(rows["vertex"])})
+        yield Mail(_PARTIAL, rows, self.partitioning.owners(rows))
+        yield from retained(partition, inbox, VALUES, _COPIES, _ACTIVE, _HEARD)
+
+
+def addressed(arcs: pa.Table, **columns: pa.Array | Ints) -> pa.Table:
+    """A message to each arc's `dst`, for its period."""
+    vertex = arcs["dst"].to_numpy().astype(np.int64)
+    return pa.table({"vertex": vertex, START: arcs[START], END: arcs[END], **columns})
+
+
+def _chosen(rows: pa.Table, mask: np.ndarray) -> pa.Table:
+    return rows if mask.all() else rows.filter(mask)
+
+
+def _distinct_vertices(rows: pa.Table) -> pa.Table:
+    return pa.table({"vertex": np.flatnonzero(np.bincount(rows["vertex"].to_numpy()))})

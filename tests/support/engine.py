@@ -1,0 +1,137 @@
+"""The distributed engine's interface without Spark, so that its algorithms test quickly."""
+
+from collections import defaultdict
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql.pandas.types import from_arrow_type
+
+from physical.distributed.engine import Engine
+from physical.distributed.phases import delivered
+from physical.flow import Flow, arrow_schema, conform
+from physical.kernels.portions import in_batches
+
+
+def flow_of(table, parts=3):
+    """A flow whose source is a list of tables."""
+    types = {column.name: from_arrow_type(column.type) for column in table.schema}
+    size = table.num_rows // parts + 1
+    return _flow([table[first : first + size] for first in range(0, table.num_rows, size)], types)
+
+
+def tables_of(flow):
+    return list(flow.stage(iter(flow.source)))
+
+
+def table_of(flow):
+    return pa.concat_tables([flow.arrow_schema.empty_table(), *tables_of(flow)])
+
+
+def _flow(tables, types):
+    schema = arrow_schema(types)
+    return Flow([conform(table, schema) for table in tables], types, iter)
+
+
+@dataclass
+class Log:
+    """What the phases were given and what they sent."""
+
+    phases: int = 0
+    largest: dict = field(default_factory=lambda: defaultdict(int))
+    sent: dict = field(default_factory=lambda: defaultdict(list))
+
+
+@dataclass(frozen=True)
+class LocalEngine(Engine):
+    log: Log = field(default_factory=Log)
+    cores = 2
+
+    def repeatable(self, flow):
+        return flow
+
+    def totals(self, flow, counts):
+        return counts(table_of(flow))
+
+    def scatter(self, flow, send):
+        batches = in_batches(tables_of(flow), self.partition_rows)
+        mail = [each for table in batches for each in _addressed(0, send(table))]
+        return LocalParcels(mail, _schemas(send(flow.arrow_schema.empty_table())), self.log)
+
+
+def local_engine(limit):
+    return LocalEngine(None, limit)
+
+
+@dataclass(frozen=True)
+class LocalParcels:
+    mail: list
+    """Receiver, name, sender and rows."""
+    schemas: dict
+    log: Log
+    sizes: dict = field(default_factory=dict)
+
+    def __add__(self, other):
+        return LocalParcels(self.mail + other.mail, self.schemas | other.schemas, self.log)
+
+    def with_sizes(self, sizes):
+        return replace(self, sizes=sizes)
+
+    def only(self, *names):
+        mail = [each for each in self.mail if each[1] in names]
+        return replace(self, mail=mail, schemas={name: self.schemas[name] for name in names})
+
+    def between(self, first, stop):
+        return replace(self, mail=[each for each in self.mail if first <= each[0] < stop], sizes={})
+
+    def copied(self, copies):
+        mail = [(to + n, *rest) for to, *rest in self.mail for n in range(copies)]
+        return replace(self, mail=mail, sizes={})
+
+    def regrouped(self, partitions):
+        return replace(self, mail=[(to % partitions, *rest) for to, *rest in self.mail], sizes={})
+
+    def then(self, phase, partitions, pinned=None):
+        both = self + pinned if pinned else self
+        empty = {name: schema.empty_table() for name, schema in both.schemas.items()}
+        schemas, parts, sent = _schemas(phase(0, empty)), defaultdict(list), []
+        for to, name, _, rows in sorted(both.mail, key=lambda each: each[2]):
+            parts[to].append((name, rows, to))
+        self.log.phases += 1
+        for partition, mails in parts.items():
+            inbox = empty | delivered(mails)
+            for name, rows in inbox.items():
+                self.log.largest[name] = max(self.log.largest[name], rows.num_rows)
+            sent += _addressed(partition, phase(partition, inbox))
+        for _, name, _, rows in sent:
+            assert rows.schema == schemas[name], name
+        for name in schemas:
+            self.log.sent[name].append(sum(each[3].num_rows for each in sent if each[1] == name))
+        return LocalParcels(sent, schemas, self.log)
+
+    def materialized(self):
+        return self.with_sizes({name: self.collected(name).num_rows for name in self.schemas})
+
+    def pinned(self, partitions):
+        return nullcontext(self)
+
+    def flow(self, name, types):
+        return _flow([rows for *_, rows in self.only(name).mail], types)
+
+    def collected(self, name):
+        tables = [rows for *_, rows in self.only(name).mail]
+        return pa.concat_tables([self.schemas[name].empty_table(), *tables])
+
+
+def _schemas(mails):
+    return {name: rows.schema for name, rows in delivered(mails).items()}
+
+
+def _addressed(sender, mails):
+    for name, rows, to in mails:
+        if np.ndim(to) == 0:
+            yield from [(to, name, sender, rows)] if rows.num_rows else []
+            continue
+        for receiver in np.unique(to).tolist():
+            yield receiver, name, sender, rows.filter(to == receiver)
