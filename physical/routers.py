@@ -53,23 +53,25 @@ def dealt_out(parcels: DataFrame, tasks: int) -> DataFrame:
     """The buckets, dealt to so many partitions in turn."""
     if tasks == 1:
         return parcels.repartition(1)
-    return parcels.repartition(tasks, task_label(F.col("bucket"), tasks))
+    return parcels.repartition(tasks, label_of(F.col("bucket") % tasks, tasks, tasks))
 
 
-def task_label(bucket: Column, tasks: int) -> Column:
-    """A value by which Spark's hash partitioning deals the buckets to so many tasks in turn."""
-    return F.get(F.lit(np.array(_labels(tasks), np.int32)), (bucket % tasks).cast("int"))
+def label_of(bucket: Column, buckets: int, tasks: int) -> Column:
+    """A number for each bucket, by which Spark's hash partitioning deals them to tasks in turn."""
+    return F.get(F.lit(np.array(_labels(buckets, tasks), np.int32)), bucket.cast("int"))
 
 
 @cache
-def _labels(partitions: int) -> list[int]:
-    """For each partition, an integer that Spark's hash partitioning sends to it."""
+def _labels(buckets: int, tasks: int) -> list[int]:
     labels: dict[int, int] = {}
-    candidates = count()
-    while len(labels) < partitions:
+    next_bucket, candidates = list(range(tasks)), count()
+    while len(labels) < buckets:
         label = next(candidates)
-        labels.setdefault(_spark_hash(label) % partitions, label)
-    return [labels[partition] for partition in range(partitions)]
+        task = _spark_hash(label) % tasks
+        if next_bucket[task] < buckets:
+            labels[next_bucket[task]] = label
+            next_bucket[task] += tasks
+    return [labels[bucket] for bucket in range(buckets)]
 
 
 def _spark_hash(value: int) -> int:

@@ -23,7 +23,7 @@ from physical.flow import Flow, Stage, arrow_schema, conform
 from physical.kernels.arrays import Ints
 from physical.kernels.packing import pack, unpack
 from physical.kernels.portions import in_batches
-from physical.routers import task_label
+from physical.routers import label_of
 from physical.workers import start_task
 
 MOST_PARTITIONS = 8192
@@ -138,13 +138,13 @@ class Parcels:
         """The mail that a phase gives, run on each partition that has mail or pinned rows."""
         inputs = {**(pinned.schemas if pinned else {}), **self.schemas}
         schemas = _schemas_of(phase(0, {name: s.empty_table() for name, s in inputs.items()}))
-        groups = self._placed(partitions).groupBy("task", "partition")
+        groups = self._placed(partitions).groupBy("label")
         if pinned is None:
             frame = groups.applyInArrow(lambda mail: _run(phase, inputs, mail), _COLUMNS)
         else:
             # Spark tells the columns of the two sides apart by their ids, which an alias renews.
             own = pinned.frame.select(*(F.col(name).alias(name) for name in pinned.frame.columns))
-            frame = groups.cogroup(own.groupBy("task", "partition")).applyInArrow(
+            frame = groups.cogroup(own.groupBy("label")).applyInArrow(
                 lambda mail, rows: _run(phase, inputs, mail, rows), _COLUMNS
             )
         return type(self)(frame, schemas)
@@ -158,9 +158,10 @@ class Parcels:
     @contextmanager
     def pinned(self, partitions: int) -> Iterator[Self]:
         """The mail, cached at its partitions, so that phases can read it without a shuffle."""
-        frame = self._placed(partitions).sortWithinPartitions("task", "partition")
+        frame = self._placed(partitions).sortWithinPartitions("label")
         frame = frame.persist(StorageLevel.MEMORY_AND_DISK_DESER)
         try:
+            frame.count()  # Spark knows how a cache is partitioned only once it is filled.
             yield replace(self, frame=frame)
         finally:
             frame.unpersist()
@@ -178,8 +179,9 @@ class Parcels:
     def _placed(self, partitions: int) -> DataFrame:
         cores = parallelism(self.frame.sparkSession)
         tasks = min(partitions, cores * math.ceil(partitions / cores / _PARTITIONS_PER_TASK))
-        labelled = self.frame.withColumn("task", task_label(F.col("partition"), tasks))
-        return labelled.repartition(tasks, "task")
+        # Two sides are grouped without a new shuffle only if partitioned by their very key.
+        label = label_of(F.col("partition"), partitions, tasks)
+        return self.frame.withColumn("label", label).repartition(tasks, "label")
 
 
 def iterated(
