@@ -16,6 +16,7 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql.types import LongType
 
+from physical.columns import RESERVED_PREFIX
 from physical.distributed.engine import MOST_PARTITIONS, Engine, Parcels
 from physical.distributed.phases import Inbox, Mail, delivered, retained
 from physical.flow import Flow
@@ -36,6 +37,10 @@ from physical.kernels.codes import row_codes, shared_codes
 from physical.kernels.hashing import buckets_of
 from physical.kernels.sorting import dense_rank, order_by, pair_codes, stable_order
 
+VERTEX = f"{RESERVED_PREFIX}vertex"
+"""The column with a vertex's number."""
+SLOT = f"{RESERVED_PREFIX}slot"
+"""The column with the slot of a copy of a value."""
 ARCS = "arcs"
 """`src` and `dst` as slots, the period and any other columns, ordered by `dst`."""
 SLOTS = "slots"
@@ -190,7 +195,7 @@ class Partitioning:
         owner = buckets % self.partitions
         hubs = np.flatnonzero(self.is_heavy[buckets] & (entering > 0))
         yield Mail(ARCS, arcs.select(["src", "dst"]) if options.by_snapshot else arcs, partition)
-        yield Mail(SLOTS, pa.table({"vertex": np.full(len(examples), -1)}), partition)
+        yield Mail(SLOTS, pa.table({VERTEX: np.full(len(examples), -1)}), partition)
         yield Mail(HUB_SLOTS, with_columns(keys.take(hubs), {"slot": hubs}), partition)
         columns = {"id": keys["id"].take(present), START: start, END: end, "slot": present}
         columns |= {"partition": np.full(len(present), partition), "leaving": leaving[present]}
@@ -202,11 +207,11 @@ class Partitioning:
         numbers, _ = dense_rank(np.concatenate(shared_codes(ends, key, listed, key)))
         vertex = numbers[: ends.num_rows]
         if VERTICES in inbox:
-            vertices = coalesce(with_columns(listed, {"vertex": numbers[len(vertex) :]}), key)
+            vertices = coalesce(with_columns(listed, {VERTEX: numbers[len(vertex) :]}), key)
         else:
             vertices = _vertices_at(ends, vertex)
-        firsts = vertices.filter(changes(vertices["vertex"].to_numpy()))
-        hubs = firsts.select(["vertex", *key]).filter(self.is_heavy[self._buckets(firsts)])
+        firsts = vertices.filter(changes(vertices[VERTEX].to_numpy()))
+        hubs = firsts.select([VERTEX, *key]).filter(self.is_heavy[self._buckets(firsts)])
 
         slot, sender, leaving = (ends[n].to_numpy() for n in ("slot", "partition", "leaving"))
         vertex_of_slot = np.full(inbox[SLOTS].num_rows, -1)
@@ -218,8 +223,8 @@ class Partitioning:
         routes = ends.select(["partition", "slot", "leaving"]).take(rows)
 
         yield from retained(partition, inbox, ARCS, HUB_SLOTS)
-        yield Mail(SLOTS, pa.table({"vertex": vertex_of_slot}), partition)
-        yield Mail(ROUTES, with_columns(routes, {"vertex": vertex[rows]}), partition)
+        yield Mail(SLOTS, pa.table({VERTEX: vertex_of_slot}), partition)
+        yield Mail(ROUTES, with_columns(routes, {VERTEX: vertex[rows]}), partition)
         yield Mail(HUBS, hubs, partition)
         yield Mail(VERTICES, vertices, partition)
 
@@ -233,20 +238,20 @@ def partitioned(engine: Engine, graph: Graph, options: ArcOptions) -> tuple[Part
 
 def routed(name: str, values: pa.Table, routes: pa.Table) -> Mail:
     """A copy of each row of a `vertex` for each of its routes, with the `slot` in its place."""
-    vertex = values["vertex"].to_numpy()
-    counts = np.bincount(routes["vertex"].to_numpy(), minlength=vertex.max(initial=0) + 1)
+    vertex = values[VERTEX].to_numpy()
+    counts = np.bincount(routes[VERTEX].to_numpy(), minlength=vertex.max(initial=0) + 1)
     offsets = offsets_of(counts)
     rows, route = expand(offsets[vertex], offsets[vertex + 1])
     copies = with_columns(
-        values.drop_columns("vertex").take(rows), {"slot": routes["slot"].take(route)}
+        values.drop_columns(VERTEX).take(rows), {SLOT: routes["slot"].take(route)}
     )
     return Mail(name, copies, routes["partition"].to_numpy()[route])
 
 
 def with_ids(rows: pa.Table, vertices: pa.Table) -> pa.Table:
     """The rows with the `id` of each one's `vertex`."""
-    numbers = vertices["vertex"].to_numpy()
-    places = np.flatnonzero(changes(numbers))[rows["vertex"].to_numpy()]
+    numbers = vertices[VERTEX].to_numpy()
+    places = np.flatnonzero(changes(numbers))[rows[VERTEX].to_numpy()]
     return with_columns(rows, {"id": vertices["id"].take(places)})
 
 
@@ -255,9 +260,14 @@ def with_own_numbers(rows: pa.Table, own: pa.Table, key: list[str]) -> pa.Table:
     wanted, known = shared_codes(rows, key, own, key)
     numbers, distinct = dense_rank(np.concatenate([wanted, known]))
     vertex_of = np.full(len(distinct), -1)
-    vertex_of[numbers[len(wanted) :]] = own["vertex"].to_numpy()
+    vertex_of[numbers[len(wanted) :]] = own[VERTEX].to_numpy()
     vertex = vertex_of[numbers[: len(wanted)]]
-    return with_columns(rows.drop_columns("id"), {"vertex": vertex}).filter(vertex >= 0)
+    return with_columns(rows.drop_columns("id"), {VERTEX: vertex}).filter(vertex >= 0)
+
+
+def slot_count(arcs: pa.Table) -> int:
+    """At least one more than the greatest slot of these arcs."""
+    return 1 + max(int(arcs[end].to_numpy().max(initial=0)) for end in ("src", "dst"))
 
 
 def is_no_loop(arcs: pa.Table) -> Flags:
@@ -290,4 +300,4 @@ def _vertices_at(ends: pa.Table, vertex: Ints) -> pa.Table:
     examples = np.empty(count, np.int64)
     examples[vertex] = np.arange(len(vertex))
     rows = pieces(ends.select(["id", START, END]), examples[present], start, end)
-    return with_columns(rows, {"vertex": present})
+    return with_columns(rows, {VERTEX: present})

@@ -17,8 +17,10 @@ from physical.distributed.graph import (
     HUB_SLOTS,
     HUBS,
     ROUTES,
+    SLOT,
     SLOTS,
     TOPOLOGY,
+    VERTEX,
     VERTICES,
     ArcOptions,
     Graph,
@@ -29,17 +31,22 @@ from physical.distributed.graph import (
     with_own_numbers,
 )
 from physical.distributed.phases import RESULT, Inbox, Mail, by_hash, delivered, fused, retained
-from physical.kernels.arrays import END, START, Ints, is_among, with_columns
+from physical.kernels.arrays import END, START, Flags, Ints, is_among, periods, with_columns
 from physical.kernels.coalesce import coalesce
 from physical.kernels.codes import shared_codes
 from physical.kernels.lookup import Lookup
 from physical.kernels.numbering import numbered
+from physical.kernels.sorting import dense_rank
 
 VALUES = "values"
 """The values of a partition's own vertices."""
 CHANGED = "changed"
 """The own vertices whose values the last round changed."""
-_NEWS, _COPIES, _ACTIVE, _HEARD, _PARTIAL = "news", "copies", "active", "heard", "partial"
+COPIES = "copies"
+"""By slot, the values that a program that pulls has sent to a partition."""
+ACTIVE = "active"
+"""The own vertices that such a program must update."""
+_NEWS, _HEARD, _PARTIAL = "news", "heard", "partial"
 
 
 class VertexProgram(ABC):
@@ -55,6 +62,10 @@ class VertexProgram(ABC):
     @abstractmethod
     def initial(self, partition: int, vertices: pa.Table) -> pa.Table:
         """The values before the first round."""
+
+    def sent(self, news: pa.Table) -> pa.Table:
+        """The columns of the values that `messages` reads."""
+        return news
 
     @abstractmethod
     def messages(self, arcs: pa.Table, values: Lookup) -> pa.Table:
@@ -74,16 +85,16 @@ class VertexProgram(ABC):
 
     def result(self, vertices: pa.Table, values: pa.Table) -> pa.Table:
         """The values, with each vertex's `id` in place of its number."""
-        return with_ids(values, vertices).drop_columns("vertex")
+        return with_ids(values, vertices).drop_columns(VERTEX)
 
 
 def revised(rows: pa.Table, name: str, new: pa.Array) -> tuple[pa.Table, pa.Table]:
     """What `update` returns in a program that pulls, for a new value in each row."""
     values = with_columns(rows, {name: new})
     before, after = shared_codes(rows, [name], values, [name])
-    changed = rows["vertex"].to_numpy()[before != after]
-    values = coalesce(values, ["vertex"])
-    return values, values.filter(is_among(values["vertex"].to_numpy(), changed))
+    changed = rows[VERTEX].to_numpy()[before != after]
+    values = coalesce(values, [VERTEX])
+    return values, values.filter(is_among(values[VERTEX].to_numpy(), changed))
 
 
 def run(engine: Engine, graph: Graph, program: VertexProgram, most: float = math.inf) -> Parcels:
@@ -103,14 +114,27 @@ def run_here(
     arcs: pa.Table, vertices: pa.Table | None, program: VertexProgram, most: int
 ) -> tuple[pa.Table, bool]:
     """The same for a graph that this task holds: the result, and whether it was still changing."""
-    partitioning = Partitioning.single(program.options)
+    times, (arcs, *listed) = _with_ranked_times([arcs] if vertices is None else [arcs, vertices])
+    partitioning, vertices = Partitioning.single(program.options), listed[0] if listed else None
     rounds, built = Rounds(program, partitioning), partitioning.built_here(arcs, vertices)
     state, one_round = delivered(rounds.start(0, built)), fused(rounds.gather, rounds.update)
     for _ in range(most):
         state = delivered(one_round(0, {**built, **state}))
         if not state[CHANGED].num_rows:
             break
-    return program.result(built[VERTICES], state[VALUES]), state[CHANGED].num_rows > 0
+    rows = program.result(built[VERTICES], state[VALUES])
+    start, end = periods(rows)
+    return with_columns(rows, {START: times[start], END: times[end]}), state[CHANGED].num_rows > 0
+
+
+def _with_ranked_times(tables: list[pa.Table]) -> tuple[Ints, list[pa.Table]]:
+    """The distinct times, and the tables with places among them, which sort faster."""
+    bounds = [bound for table in tables for bound in periods(table)]
+    ticks = np.concatenate(bounds)
+    rank, examples = dense_rank(ticks)
+    ranks = np.split(rank, np.cumsum([len(bound) for bound in bounds])[:-1])
+    ranked = zip(tables, ranks[::2], ranks[1::2], strict=True)
+    return ticks[examples], [with_columns(t, {START: start, END: end}) for t, start, end in ranked]
 
 
 @dataclass(frozen=True)
@@ -138,42 +162,49 @@ class Rounds:
     def start(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
         """Send the initial values."""
         values = self.program.initial(partition, inbox[VERTICES])
-        news = routed(_NEWS, values, inbox[ROUTES])
+        news = routed(_NEWS, self.program.sent(values), inbox[ROUTES])
         yield news
-        yield Mail(_COPIES, news.rows.slice(0, 0), partition)
+        yield Mail(COPIES, news.rows.slice(0, 0), partition)
         yield Mail(VALUES, values, partition)
         yield Mail(CHANGED, _distinct_vertices(values), partition)
 
     def gather(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
         """Compute the messages that the news affects, and resolve those that are all here."""
-        program, arcs, news, copies = self.program, inbox[ARCS], inbox[_NEWS], inbox[_COPIES]
-        vertex_of, src, dst = (
-            column.to_numpy() for column in (inbox[SLOTS]["vertex"], arcs["src"], arcs["dst"])
-        )
-        slots = news["slot"].to_numpy()
-        is_needed, active = is_among(src, slots), np.empty(0, np.int64)
+        program, arcs, vertex_of = self.program, inbox[ARCS], inbox[SLOTS][VERTEX].to_numpy()
         if program.pulls:
-            outdated = is_among(copies["slot"].to_numpy(), slots)
-            news = copies = pa.concat_tables([copies.filter(~outdated), news])
-            changed = inbox[CHANGED]["vertex"].to_numpy()
-            is_active = (vertex_of < 0) | is_among(np.maximum(vertex_of, 0), changed)
-            is_active[dst[is_needed]] = True
-            is_needed = is_active[dst]
-            own = vertex_of[is_active & (vertex_of >= 0)]
-            active = np.concatenate([changed, own, inbox[HUBS]["vertex"].to_numpy()])
-        values, enters_hub = Lookup.of(news, "slot", len(vertex_of)), vertex_of[dst] < 0
-
+            known, is_needed, active = self.pulled(inbox)
+            yield Mail(ACTIVE, active, partition)
+        else:
+            known = inbox[_NEWS]
+            is_needed = is_among(arcs["src"].to_numpy(), known[SLOT].to_numpy())
+        values = Lookup.of(known, SLOT, len(vertex_of))
+        enters_hub = (vertex_of < 0)[arcs["dst"].to_numpy()]
         for part in values.portions(_chosen(arcs, is_needed & ~enters_hub), "src", "dst"):
             heard = program.resolve(program.messages(part, values))
-            vertex = vertex_of[heard["vertex"].to_numpy()]
-            yield Mail(_HEARD, with_columns(heard, {"vertex": vertex}), partition)
+            vertex = vertex_of[heard[VERTEX].to_numpy()]
+            yield Mail(_HEARD, with_columns(heard, {VERTEX: vertex}), partition)
         if self.partitioning.has_hubs:
             for part in values.portions(_chosen(arcs, is_needed & enters_hub), "src"):
                 partial = program.combine(program.messages(part, values))
                 yield self._to_hubs(partial, inbox[HUB_SLOTS])
-        yield Mail(_ACTIVE, pa.table({"vertex": active}), partition)
-        yield Mail(_COPIES, copies, partition)
+        yield Mail(COPIES, known if program.pulls else inbox[COPIES], partition)
         yield from retained(partition, inbox, VALUES)
+
+    @staticmethod
+    def pulled(inbox: Inbox) -> tuple[pa.Table, Flags, pa.Table]:
+        """The copies after the news, the arcs that must send again, and the vertices to update.
+
+        A hub's arcs always send, as one partition cannot know whether the others' do.
+        """
+        arcs, news, copies = inbox[ARCS], inbox[_NEWS], inbox[COPIES]
+        slots, vertex_of = news[SLOT].to_numpy(), inbox[SLOTS][VERTEX].to_numpy()
+        changed, dst = inbox[CHANGED][VERTEX].to_numpy(), arcs["dst"].to_numpy()
+        is_active = (vertex_of < 0) | is_among(np.maximum(vertex_of, 0), changed)
+        is_active[dst[is_among(arcs["src"].to_numpy(), slots)]] = True
+        own = vertex_of[is_active & (vertex_of >= 0)]
+        active = np.concatenate([changed, own, inbox[HUBS][VERTEX].to_numpy()])
+        copies = copies.filter(~is_among(copies[SLOT].to_numpy(), slots))
+        return pa.concat_tables([copies, news]), is_active[dst], pa.table({VERTEX: active})
 
     def update(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
         """Compute the new values of the vertices that may have one, and send those that do."""
@@ -183,39 +214,45 @@ class Rounds:
             heard = pa.concat_tables(
                 [heard, self.program.resolve(partial).select(heard.schema.names)]
             )
-        active = (inbox[_ACTIVE] if self.program.pulls else heard)["vertex"].to_numpy()
-        is_active = is_among(values["vertex"].to_numpy(), active)
+        active = (inbox[ACTIVE] if self.program.pulls else heard)[VERTEX].to_numpy()
+        is_active = is_among(values[VERTEX].to_numpy(), active)
         updated, news = self.program.update(_chosen(values, is_active), heard)
-        parts = [values.filter(~is_active), updated.select(values.schema.names)]
-        yield Mail(VALUES, pa.concat_tables(parts), partition)
+        return self.published(partition, inbox, values.filter(~is_active), updated, news)
+
+    def published(
+        self, partition: int, inbox: Inbox, others: pa.Table, updated: pa.Table, news: pa.Table
+    ) -> Iterator[Mail]:
+        """The mail that ends a round."""
+        updated, news = (rows.select(others.column_names) for rows in (updated, news))
+        yield Mail(VALUES, pa.concat_tables([others, updated]), partition)
         yield Mail(CHANGED, _distinct_vertices(news), partition)
-        yield routed(_NEWS, news.select(values.schema.names), inbox[ROUTES])
-        yield from retained(partition, inbox, _COPIES)
+        yield routed(_NEWS, self.program.sent(news), inbox[ROUTES])
+        yield from retained(partition, inbox, COPIES)
 
     def finish(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
         """Give the program's result."""
         yield Mail(RESULT, self.program.result(inbox[VERTICES], inbox[VALUES]), partition)
 
     def _to_hubs(self, messages: pa.Table, hub_slots: pa.Table) -> Mail:
-        places = np.searchsorted(hub_slots["slot"].to_numpy(), messages["vertex"].to_numpy())
-        rows = with_columns(messages.drop_columns("vertex"), {"id": hub_slots["id"].take(places)})
+        places = np.searchsorted(hub_slots["slot"].to_numpy(), messages[VERTEX].to_numpy())
+        rows = with_columns(messages.drop_columns(VERTEX), {"id": hub_slots["id"].take(places)})
         if column := self.program.splits_hubs_by:
             return by_hash(_PARTIAL, rows, ["id", column], self.partitioning.partitions)
         return Mail(_PARTIAL, rows, self.partitioning.owners(rows))
 
     def _resolve_parts(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
         ids, (vertex,) = numbered(inbox[_PARTIAL]["id"])
-        rows = with_columns(inbox[_PARTIAL].drop_columns("id"), {"vertex": vertex.astype(np.int64)})
+        rows = with_columns(inbox[_PARTIAL].drop_columns("id"), {VERTEX: vertex.astype(np.int64)})
         rows = self.program.resolve(rows)
-        rows = with_columns(rows.drop_columns("vertex"), {"id": ids.take(rows["vertex"])})
+        rows = with_columns(rows.drop_columns(VERTEX), {"id": ids.take(rows[VERTEX])})
         yield Mail(_PARTIAL, rows, self.partitioning.owners(rows))
-        yield from retained(partition, inbox, VALUES, _COPIES, _ACTIVE, _HEARD)
+        yield from retained(partition, inbox, VALUES, COPIES, ACTIVE, _HEARD)
 
 
 def addressed(arcs: pa.Table, **columns: pa.Array | Ints) -> pa.Table:
     """A message to each arc's `dst`, for its period."""
     vertex = arcs["dst"].to_numpy().astype(np.int64)
-    return pa.table({"vertex": vertex, START: arcs[START], END: arcs[END], **columns})
+    return pa.table({VERTEX: vertex, START: arcs[START], END: arcs[END], **columns})
 
 
 def _chosen(rows: pa.Table, mask: np.ndarray) -> pa.Table:
@@ -223,4 +260,4 @@ def _chosen(rows: pa.Table, mask: np.ndarray) -> pa.Table:
 
 
 def _distinct_vertices(rows: pa.Table) -> pa.Table:
-    return pa.table({"vertex": np.flatnonzero(np.bincount(rows["vertex"].to_numpy()))})
+    return pa.table({VERTEX: np.flatnonzero(np.bincount(rows[VERTEX].to_numpy()))})

@@ -1,7 +1,7 @@
 """The commonest value and the h-index of each vertex's votes, at every time.
 
-A vote is a row of `vertex`, period, `value`, and the number of `votes` that it counts for. A sweep
-over one vertex's votes keeps their counts in a binary tree over its distinct values.
+A vote has its vertex's number in a `key` column, a period, a `value`, and the number of `votes`
+that it counts for. A sweep over one vertex's votes counts them in a binary tree over their values.
 """
 
 import numpy as np
@@ -13,20 +13,22 @@ from physical.kernels.compiled import inner, kernel
 from physical.kernels.sorting import order_by
 
 
-def commonest(votes: pa.Table) -> pa.Table:
+def commonest(votes: pa.Table, key: str) -> pa.Table:
     """The `value` with the most `votes`, or the least of those."""
-    rows, start, end, count = _swept(votes, value_codes(votes["value"]), False)
+    rows, start, end, count = _swept(votes, key, value_codes(votes["value"]), False)
     return with_columns(pieces(votes, rows, start, end), {"votes": count})
 
 
-def h_index(votes: pa.Table) -> pa.Table:
+def h_index(votes: pa.Table, key: str) -> pa.Table:
     """As `value`, the greatest h such that h votes are for h or more."""
-    rows, start, end, index = _swept(votes, votes["value"].to_numpy(), True)
-    return pa.table({"vertex": votes["vertex"].take(rows), START: start, END: end, "value": index})
+    rows, start, end, index = _swept(votes, key, votes["value"].to_numpy(), True)
+    return pa.table({key: votes[key].take(rows), START: start, END: end, "value": index})
 
 
-def _swept(votes: pa.Table, value: Ints, is_h_index: bool) -> tuple[Ints, Ints, Ints, Ints]:
-    vertex = votes["vertex"].to_numpy()
+def _swept(
+    votes: pa.Table, key: str, value: Ints, is_h_index: bool
+) -> tuple[Ints, Ints, Ints, Ints]:
+    vertex = votes[key].to_numpy()
     order = order_by(vertex, value)
     offsets = np.append(np.flatnonzero(changes(vertex[order])), len(order))
     start, end, weight = (votes[name].to_numpy()[order] for name in (START, END, "votes"))

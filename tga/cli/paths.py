@@ -12,9 +12,9 @@ from tga.cli.source import Source, with_source
 from tga.errors import ArgumentError, ReadError, listed
 from tga.graph import TGraph
 from tga.paths.options import Order, TraversalName
-from tga.paths.placing import own_errors
 from tga.paths.selection import Selection
 from tga.paths.top import KindName
+from tga.spark.failures import own_errors
 
 Best = Literal["earliest-arrival", "latest-departure", "fastest", "shortest-travel", "fewest-hops"]
 FromIds = Annotated[

@@ -97,6 +97,10 @@ def _obstacle(
     rows = sampling.shape(compiler, graph, EDGES).rows * layouts.snapshot_copies(compiler, graph)
     if name == "RG" and rows > _MOST_SNAPSHOT_ROWS:
         return f"would need about {rows:,.0f} rows"
-    if name == "RG" and isinstance(node, n.Analytic) and not _snapshots_fit(compiler, graph):
+    if (
+        name == "RG"
+        and isinstance(node, n.Analytic | n.Pregel)
+        and not _snapshots_fit(compiler, graph)
+    ):
         return _TOO_LARGE
     return ""

@@ -29,7 +29,7 @@ _RATES = {
     "split": (40, 0, 200, 40),
     "summarize": (650, 0, 0, 650),
     "kernel": (0, 600, 0, 550),
-    "distributed": (1200, 0, 1400, 0),
+    "distributed": (1200, 1400, 1400, 1300),
 }
 _ROUTED = {"coalesce", "append", "constrain", "join", "resolve", "count", "summarize", "kernel"}
 _SHUFFLE = {"VE": 170, "RG": 190, "OG": 280, "HG": 140}

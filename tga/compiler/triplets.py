@@ -144,7 +144,10 @@ class Messenger:
     def deliver(self, vertices: Flow, messages: Flow, name: str) -> Flow:
         """The vertices with their resolved messages under this name."""
         measure = Measure(name, "message", self._gathering.function)
-        order = [".".join(path) for path in self._senders] + ["message"] * bool(
-            self._gathering.period
-        )
-        return resolve_onto(vertices, messages, [measure], order)
+        return resolve_onto(vertices, messages, [measure], self.order)
+
+    @property
+    def order(self) -> list[str]:
+        """The columns that say which message is first."""
+        senders = [".".join(path) for path in self._senders]
+        return [*senders, "message"] if self._gathering.period else senders

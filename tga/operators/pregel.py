@@ -4,22 +4,21 @@ from dataclasses import replace
 
 from pyspark.sql.types import DataType
 
-from physical.columns import PERIOD
+from physical.distributed.pregel import MESSAGE
 from physical.primitives.resolve import result_type
-from tga.compiler.pregel import MESSAGE
 from tga.errors import ArgumentError, check_count
 from tga.operators.unary import gathering_of, with_vertex_property
 from tga.plan import nodes as n
 from tga.plan.expressions import (
     Expression,
     ExpressionLike,
-    Scope,
     analyse,
     period_of,
     row_scope,
     triplet_scope,
+    update_scope,
 )
-from tga.plan.schema import VERTICES, Schema, common_type
+from tga.plan.schema import VERTICES, common_type
 
 PeriodLike = tuple[ExpressionLike, ExpressionLike | None]
 
@@ -46,7 +45,7 @@ def iterated(
         start = _started(node, name, first, kind)
         gathering = gathering_of(start, message, agg, direction, where)
         gathered = result_type(agg, gathering.message.type, node.schema.time.type)
-        step = analyse(node, update, _update_scope(start.schema, gathered), "The update")
+        step = analyse(node, update, update_scope(start.schema, MESSAGE, gathered), "The update")
         if message_period is not None:
             scope = triplet_scope(start.schema, "vertex", "neighbor")
             period = period_of(node, message_period, scope, "message_period")
@@ -76,11 +75,3 @@ def _started(node: n.Node, name: str, first: Expression, kind: DataType) -> n.No
         )
     typed = replace(first, column=first.column.cast(kind), type=kind)
     return n.Map(schema, node, VERTICES, {name: typed})
-
-
-def _update_scope(schema: Schema, gathered: DataType) -> Scope:
-    """The vertex's columns, plainly and as `vertex.*`, and the messages."""
-    plain = row_scope(schema, VERTICES)
-    inside = {("vertex", *path): kind for path, kind in plain.items() if path[0] not in PERIOD}
-    is_taken = "vertex" in map(str.lower, schema.vertices.properties)
-    return {**plain, **({} if is_taken else inside), (MESSAGE,): gathered}

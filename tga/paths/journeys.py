@@ -25,10 +25,11 @@ from tga.compiler.settings import Settings
 from tga.compiler.steps import COALESCED, OVERLAPPING
 from tga.errors import check_flag
 from tga.paths.options import JourneyOptions, checked
-from tga.paths.placing import fits_a_task, own_errors
+from tga.paths.placing import fits_a_task
 from tga.paths.selection import Selection, selected, within
 from tga.plan.nodes import Node
 from tga.plan.schema import EDGES, ENDS, Schema
+from tga.spark.failures import own_errors
 from tga.time.domain import Ticks
 
 OBJECTIVES = {

@@ -28,12 +28,13 @@ from tga.errors import ArgumentError, check_choice, check_count, check_flag
 from tga.operators.pregel import PeriodLike
 from tga.operators.weights import checked_weight, weight_of
 from tga.paths.journeys import vertices_of
-from tga.paths.placing import fits_a_task, own_errors
+from tga.paths.placing import fits_a_task
 from tga.paths.selection import Selection, selected
 from tga.plan import expressions as X
 from tga.plan.expressions import Expression, ExpressionLike
 from tga.plan.nodes import Cached, Node
 from tga.plan.schema import ENDS, Schema
+from tga.spark.failures import own_errors
 
 KindName = Literal["continuous", "pairwise", "consecutive"]
 Kind = KindName | tuple[ExpressionLike, PeriodLike | ExpressionLike]

@@ -83,6 +83,14 @@ def triplet_scope(schema: Schema, near: str, far: str) -> Scope:
     } | {(name,): schema.time.type for name in PERIOD}
 
 
+def update_scope(schema: Schema, message: str, gathered: T.DataType) -> Scope:
+    """What Pregel's update sees: the vertex's columns, plainly and as `vertex.*`, and a message."""
+    plain = row_scope(schema, Side.VERTICES)
+    inside = {("vertex", *path): kind for path, kind in plain.items() if path[0] not in PERIOD}
+    is_taken = "vertex" in map(str.lower, schema.vertices.properties)
+    return {**plain, **({} if is_taken else inside), (message,): gathered}
+
+
 def nested(columns: Mapping[Path, Column]) -> dict[str, Column]:
     """Top-level columns, with the longer paths gathered into structs."""
     result = {}
@@ -143,7 +151,7 @@ def _in_zone(
     zoned = zoning.Zoned(value, expression.type, expression.names, zone)
     try:
         with without_spark_logging():
-            types_of(zoned.added_to(_no_rows(spark, {p: scope[p] for p in expression.reads})))
+            types_of(zoned.added_to(no_rows(spark, {p: scope[p] for p in expression.reads})))
     except AnalysisException:  # A function that takes only instants.
         return None
     return replace(expression, column=column_named(zoned.name), zoned=zoned)
@@ -200,13 +208,14 @@ def reads_of(expressions: Iterable[Expression]) -> frozenset[Path]:
     return frozenset().union(*(expression.reads for expression in expressions))
 
 
-def _no_rows(spark: SparkSession, scope: Scope) -> DataFrame:
+def no_rows(spark: SparkSession, scope: Scope) -> DataFrame:
+    """An empty frame with these columns."""
     nulls = {path: F.lit(None).cast(kind) for path, kind in scope.items()}
     return select(spark.range(0).toDF(f"{RESERVED_PREFIX}none"), nested(nulls))
 
 
 def _checked(spark: SparkSession, column: Column, scope: Scope, text: str) -> Expression:
-    rows = _no_rows(spark, scope)
+    rows = no_rows(spark, scope)
     # An aggregate accepts only what is deterministic and has one value per row.
     (_, kind), *_ = types_of(rows.select(F.first(column.alias("value")))).items()
     return Expression(column, kind, frozenset(scope), text)

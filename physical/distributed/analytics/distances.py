@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from physical.distributed.engine import Engine, Parcels
-from physical.distributed.graph import ArcOptions, Graph
+from physical.distributed.graph import VERTEX, ArcOptions, Graph
 from physical.distributed.programs import VertexProgram, addressed, run
 from physical.kernels.arrays import END, START, Flags, with_columns
 from physical.kernels.block import WEIGHT
@@ -33,16 +33,16 @@ class LeastValues(VertexProgram):
 
     def resolve(self, messages: pa.Table) -> pa.Table:
         """The least of each source."""
-        return least_rows(messages, ["vertex", "source"], value_codes(messages["value"]))
+        return least_rows(messages, [VERTEX, "source"], value_codes(messages["value"]))
 
     def update(self, values: pa.Table, heard: pa.Table) -> tuple[pa.Table, pa.Table]:
         """The news is what is less than before."""
         rows = pa.concat_tables([values, heard.select(values.column_names)])
         is_new = np.arange(rows.num_rows) >= values.num_rows
         order = pair_codes(value_codes(rows["value"]), is_new.astype(np.int64))
-        least = least_rows(with_columns(rows, {"is_new": is_new}), ["vertex", "source"], order)
+        least = least_rows(with_columns(rows, {"is_new": is_new}), [VERTEX, "source"], order)
         values = least.drop_columns("is_new")
-        return coalesce(values, ["vertex", "source"]), values.filter(least["is_new"])
+        return coalesce(values, [VERTEX, "source"]), values.filter(least["is_new"])
 
 
 class _Distances(LeastValues):
@@ -62,8 +62,8 @@ class _Distances(LeastValues):
 
     def result(self, vertices: pa.Table, values: pa.Table) -> pa.Table:
         reached = values.rename_columns({"value": "distance"})
-        lists = Resolver(reached.schema, ("vertex",), LISTS, ("source",))(reached)
-        rows = join(vertices, lists, {"vertex": "vertex"}, "left")
+        lists = Resolver(reached.schema, (VERTEX,), LISTS, ("source",))(reached)
+        rows = join(vertices, lists, {VERTEX: VERTEX}, "left")
         return with_columns(rows.select(["id", START, END]), {self.name: as_map(rows)})
 
 

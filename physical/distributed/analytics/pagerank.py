@@ -18,6 +18,7 @@ from physical.distributed.graph import (
     ROUTES,
     SLOTS,
     TOPOLOGY,
+    VERTEX,
     VERTICES,
     ArcOptions,
     Graph,
@@ -91,7 +92,7 @@ class _Rounds:
         return self._sent(partition, inbox[ROUTES], period, rank, moved)
 
     def gather(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
-        vertex_of, hubs = inbox[SLOTS]["vertex"].to_numpy(), inbox[HUB_SLOTS]
+        vertex_of, hubs = inbox[SLOTS][VERTEX].to_numpy(), inbox[HUB_SLOTS]
         share, own = np.zeros(len(vertex_of)), np.zeros(inbox[_RANKS].num_rows + 1)
         share[inbox[_SHARES]["slot"].to_numpy()] = inbox[_SHARES]["share"].to_numpy()
         received = summed_shares(
@@ -107,7 +108,7 @@ class _Rounds:
         old, period = (inbox[_RANKS][name].to_numpy() for name in ("rank", "period"))
         parts = with_own_numbers(inbox[_PARTIAL], inbox[HUBS], self.partitioning.options.key)
         received = inbox[_RECEIVED]["received"].to_numpy()
-        received = received + np.bincount(parts["vertex"], parts["received"], len(old))
+        received = received + np.bincount(parts[VERTEX], parts["received"], len(old))
         count = np.maximum(self.total(inbox, "vertices"), 1)
         base = 1 - self.damping + self.damping * self.total(inbox, "sunk") / count
         is_moving = (self.total(inbox, "moved") / count >= self.tolerance)[period]
@@ -121,7 +122,7 @@ class _Rounds:
     def _sent(
         self, partition: int, routes: pa.Table, period: Ints, rank: Floats, moved: Floats
     ) -> Iterator[Mail]:
-        vertex = routes["vertex"].to_numpy()
+        vertex = routes[VERTEX].to_numpy()
         leaving = np.bincount(vertex, routes["leaving"], len(rank))
         shares = pa.table({"slot": routes["slot"], "share": (rank / leaving.clip(1))[vertex]})
         yield Mail(_SHARES, shares, routes["partition"].to_numpy())

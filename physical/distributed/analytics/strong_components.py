@@ -18,8 +18,10 @@ from physical.distributed.engine import Engine, Parcels
 from physical.distributed.graph import (
     ARCS,
     ROUTES,
+    SLOT,
     SLOTS,
     TOPOLOGY,
+    VERTEX,
     VERTICES,
     ArcOptions,
     Graph,
@@ -79,7 +81,7 @@ class _Colours(LeastValues):
     options = ArcOptions(usable=is_no_loop, reads_dst=True)
 
     def initial(self, partition: int, vertices: pa.Table) -> pa.Table:
-        colours = scrambled(vertices["vertex"].to_numpy() + (partition << 32))
+        colours = scrambled(vertices[VERTEX].to_numpy() + (partition << 32))
         rows = with_columns(vertices.drop_columns("id"), {"value": colours})
         return pa.concat_tables(
             with_columns(rows, {"source": np.full(len(rows), way)}) for way in (_FORWARD, _BACKWARD)
@@ -111,14 +113,14 @@ def _decide(partition: int, inbox: Inbox) -> Iterator[Mail]:
         .rename_columns({"value": name})
         for way, name in ((_FORWARD, "label"), (_BACKWARD, "below"))
     )
-    rows = with_ids(join(above, below, {"vertex": "vertex"}, "inner"), inbox[VERTICES])
+    rows = with_ids(join(above, below, {VERTEX: VERTEX}, "inner"), inbox[VERTICES])
     is_found = pc.equal(rows["label"], rows["below"])
     yield Mail(LABELS, rows.filter(is_found).select(["id", START, END, "label"]), partition)
     yield routed(_UNDECIDED, rows.filter(pc.invert(is_found)), inbox[ROUTES])
 
 
 def _prune(partition: int, inbox: Inbox) -> Iterator[Mail]:
-    colours = Lookup.of(inbox[_UNDECIDED], "slot", inbox[SLOTS].num_rows)
+    colours = Lookup.of(inbox[_UNDECIDED], SLOT, inbox[SLOTS].num_rows)
     arcs = inbox[ARCS].filter(pc.equal(inbox[ARCS]["way"], _FORWARD)).drop_columns("way")
     for part in colours.portions(arcs, "src"):
         rows = colours.join(part, "src", {"src": "id", "label": "label", "below": "below"})

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from physical.distributed.engine import Engine, Parcels
-from physical.distributed.graph import ArcOptions, Graph, both_ways, is_no_loop
+from physical.distributed.graph import VERTEX, ArcOptions, Graph, both_ways, is_no_loop
 from physical.distributed.programs import VertexProgram, addressed, revised, run
 from physical.kernels import votes
 from physical.kernels.arrays import END, START, with_columns
@@ -45,11 +45,11 @@ class _Voting(VertexProgram):
         return addressed(rows, value=rows["value"], votes=np.ones(rows.num_rows, np.int64))
 
     def combine(self, messages: pa.Table) -> pa.Table:
-        return added_up(messages, ["vertex", "value"], ["votes"])
+        return added_up(messages, [VERTEX, "value"], ["votes"])
 
     def update(self, values: pa.Table, heard: pa.Table) -> tuple[pa.Table, pa.Table]:
-        heard = heard.select(["vertex", START, END, "value"]).rename_columns({"value": "new"})
-        rows = join(values, heard, {"vertex": "vertex"}, "left")
+        heard = heard.select([VERTEX, START, END, "value"]).rename_columns({"value": "new"})
+        rows = join(values, heard, {VERTEX: VERTEX}, "left")
         return revised(
             rows.drop_columns("new"), "value", pc.coalesce(rows["new"], self.alone(rows))
         )
@@ -69,7 +69,7 @@ class _Labels(_Voting):
         return vertices.rename_columns({"id": "value"})
 
     def resolve(self, messages: pa.Table) -> pa.Table:
-        return votes.commonest(messages)
+        return votes.commonest(messages, VERTEX)
 
 
 class _Cores(_Voting):
@@ -78,7 +78,7 @@ class _Cores(_Voting):
         return with_columns(vertices.drop_columns("id"), {"value": bounds})
 
     def resolve(self, messages: pa.Table) -> pa.Table:
-        return votes.h_index(messages)
+        return votes.h_index(messages, VERTEX)
 
     def alone(self, rows: pa.Table) -> int:
         return 0

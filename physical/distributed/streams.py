@@ -1,0 +1,49 @@
+"""A phase's mail must fit in memory. One that may be larger leaves its work to a flow instead."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql.types import BinaryType
+
+from physical.columns import Types
+from physical.distributed.engine import Parcels
+from physical.distributed.phases import Mail
+from physical.flow import Flow, Stage, arrow_schema, conform
+from physical.kernels.packing import pack, unpack
+
+BUNDLE = "bundle"
+
+
+def bundle(partition: int, first: pa.Table, second: pa.Table) -> Mail:
+    """Two tables that stay together. There is no mail if either is empty."""
+    if not first.num_rows or not second.num_rows:
+        return Mail(BUNDLE, arrow_schema(_TYPES).empty_table(), partition)
+    packed = [pack(table, np.zeros(table.num_rows, np.int64))[2] for table in (first, second)]
+    return Mail(BUNDLE, pa.table(packed, list(_TYPES)), partition)
+
+
+def streamed(
+    parcels: Parcels, work: Callable[[pa.Table, pa.Table], Iterable[pa.Table]], types: Types
+) -> Flow:
+    """The tables that `work` makes of each bundle, one after another."""
+    flow = parcels.flow(BUNDLE, _TYPES)
+    assert flow.stage is not None
+    return replace(flow, types=types, stage=partial(_worked, flow.stage, work, arrow_schema(types)))
+
+
+_TYPES: Mapping[str, BinaryType] = {"first": BinaryType(), "second": BinaryType()}
+
+
+def _worked(
+    stage: Stage,
+    work: Callable[[pa.Table, pa.Table], Iterable[pa.Table]],
+    schema: pa.Schema,
+    batches: Iterator[pa.RecordBatch],
+) -> Iterator[pa.Table]:
+    for bundles in stage(batches):
+        for pair in zip(*bundles.columns, strict=True):
+            for table in work(*(unpack([each.as_buffer()]) for each in pair)):
+                yield conform(table, schema)

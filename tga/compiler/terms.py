@@ -1,0 +1,100 @@
+"""The part of Spark's SQL that kernels can evaluate, parsed into trees."""
+
+import re
+from functools import cache
+from typing import NamedTuple
+
+from lark import Lark, LarkError, Token, Tree
+
+_GRAMMAR = r"""
+?start: disjunction
+?disjunction: conjunction | disjunction OR conjunction -> infix
+?conjunction: negation | conjunction AND negation -> infix
+?negation: predicate | ("NOT"i | "!") negation -> negation
+?predicate: comparison
+    | comparison "IS"i "NULL"i -> isnull
+    | comparison "IS"i "NOT"i "NULL"i -> isnotnull
+?comparison: sum | comparison COMPARATOR sum -> infix
+?sum: product | sum (PLUS | MINUS) product -> infix
+?product: signed | product (FACTOR | DIV) signed -> infix
+?signed: atom | MINUS signed -> negative
+?atom: (NUMBER | STRING | TRUE | FALSE | NULL) -> literal
+    | NAME ("." NAME)* -> path
+    | NAME "(" start ("," start)* ")" -> call
+    | "CAST"i "(" start "AS"i NAME ")" -> cast
+    | "CASE"i ("WHEN"i start "THEN"i start)+ ("ELSE"i start)? "END"i -> case
+    | "(" start ")"
+
+OR: "OR"i
+AND: "AND"i
+DIV: "DIV"i
+TRUE: "TRUE"i
+FALSE: "FALSE"i
+NULL: "NULL"i
+PLUS: "+"
+MINUS: "-"
+FACTOR: /[*\/%]/
+COMPARATOR: /<=>|<=|>=|<>|!=|==?|<|>/
+NUMBER: /(\d+\.?\d*|\.\d+)(e[+-]?\d+)?[dlfsy]?/i
+STRING: /'[^'\\]*'/
+NAME: /[a-z_]\w*|`[^`]+`/i
+%ignore /\s+/
+"""
+_SYNONYMS = {"==": "=", "<>": "!=", "nvl": "coalesce", "ifnull": "coalesce", "if": "case"}
+_SYNONYMS |= dict.fromkeys(["double", "bigint", "int"], "cast")
+
+
+class Term(NamedTuple):
+    """An operator with its operands, and the SQL for all of it."""
+
+    operator: str
+    sql: str
+    operands: tuple["Term", ...] = ()
+    path: tuple[str, ...] = ()
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether it reads no column."""
+        return not self.path and all(operand.is_constant for operand in self.operands)
+
+
+def parsed(text: str, as_doubles: bool) -> Term | None:
+    """The text as a term, if it is one. `as_doubles` reads 0.5 as Python does, not as a decimal."""
+    try:
+        return _term(_parser().parse(text), as_doubles)
+    except LarkError:
+        return None
+
+
+@cache
+def _parser() -> Lark:
+    return Lark(_GRAMMAR, parser="lalr")
+
+
+def _term(tree: Tree, as_doubles: bool) -> Term:
+    words = [str(child) for child in tree.children if isinstance(child, Token)]
+    operands = tuple(_term(child, as_doubles) for child in tree.children if isinstance(child, Tree))
+    texts = [operand.sql for operand in operands]
+    operator = _SYNONYMS.get(words[0].lower(), words[0].lower()) if words else ""
+    match tree.data:
+        case "literal":
+            is_double = as_doubles and re.fullmatch(r"\d*\.\d*", words[0])
+            return Term("literal", f"{words[0]}D" if is_double else words[0])
+        case "path":
+            return Term("column", ".".join(words), path=tuple(word.strip("`") for word in words))
+        case "infix":
+            return Term(operator, f"({texts[0]} {words[0]} {texts[1]})", operands)
+        case "call":
+            return Term(operator, f"{words[0]}({', '.join(texts)})", operands)
+        case "negative":
+            return Term("negative", f"(-{texts[0]})", operands)
+        case "negation":
+            return Term("not", f"(NOT {texts[0]})", operands)
+        case "cast":
+            return Term("cast", f"CAST({texts[0]} AS {words[0]})", operands)
+        case "case":
+            pairs = zip(texts[::2], texts[1::2], strict=False)
+            branches = " ".join(f"WHEN {condition} THEN {value}" for condition, value in pairs)
+            otherwise = f"ELSE {texts[-1]}" if len(texts) % 2 else ""
+            return Term("case", f"CASE {branches} {otherwise} END", operands)
+    return Term(str(tree.data), f"{tree.data}({texts[0]})", operands)
