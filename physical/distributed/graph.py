@@ -145,7 +145,7 @@ class Partitioning:
 
     def built(self, engine: Engine, graph: Graph) -> Parcels:
         """The `TOPOLOGY` and `VERTICES` of each partition."""
-        numbered = engine.scatter(graph.edges, self._send_arcs).then(self._number, self.partitions)
+        numbered = engine.scatter(graph.edges, self.send_arcs).then(self._number, self.partitions)
         if graph.vertices is not None:
             numbered += engine.scatter(
                 graph.vertices, lambda rows: [Mail(VERTICES, rows, self.owners(rows))]
@@ -157,10 +157,16 @@ class Partitioning:
         listed = {} if vertices is None else {VERTICES: vertices}
         return delivered(self._link(0, delivered(self._number(0, {ARCS: arcs})) | listed))
 
-    def _buckets(self, rows: pa.Table, end: str = "id") -> Ints:
-        return buckets_of(rows, [end, *self.options.key[1:]], len(self.is_heavy))
+    def to_arcs_at(self, name: str, rows: pa.Table) -> Iterator[Mail]:
+        """Each row, for all partitions that may have arcs that enter its `id`."""
+        buckets = self._buckets(rows)
+        is_spread = self.is_heavy[buckets]
+        yield Mail(name, rows.filter(~is_spread), buckets[~is_spread] % self.partitions)
+        at_hubs = rows.filter(is_spread)
+        yield from (Mail(name, at_hubs, partition) for partition in range(self.partitions))
 
-    def _send_arcs(self, arcs: pa.Table) -> Iterator[Mail]:
+    def send_arcs(self, arcs: pa.Table) -> Iterator[Mail]:
+        """Each arc, for its partition."""
         buckets = self._buckets(arcs, "dst")
         is_spread = self.is_heavy[buckets]
         if is_spread.any():
@@ -172,6 +178,9 @@ class Partitioning:
             yield Mail(ARCS, spread, buckets_of(spread, identity, self.partitions))
             arcs, buckets = arcs.filter(~is_spread), buckets[~is_spread]
         yield Mail(ARCS, arcs, buckets % self.partitions)
+
+    def _buckets(self, rows: pa.Table, end: str = "id") -> Ints:
+        return buckets_of(rows, [end, *self.options.key[1:]], len(self.is_heavy))
 
     def _number(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
         arcs, options = inbox[ARCS], self.options

@@ -8,9 +8,9 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import DoubleType
 
+from physical.distributed.paths import betweenness as distributed
 from physical.flow import Flow
 from physical.kernels.journeys import whole
-from physical.paths import betweenness as distributed
 from tga.errors import ArgumentError, check_choice
 from tga.paths.journeys import Journeys
 from tga.paths.options import JourneyOptions

@@ -10,6 +10,8 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType
 
 from physical.columns import PERIOD, Types, select
+from physical.distributed.engine import Engine
+from physical.distributed.paths import journeys as distributed
 from physical.exchange import in_every_task
 from physical.flow import Flow
 from physical.kernels.arrays import DAWN, OPEN
@@ -18,14 +20,13 @@ from physical.kernels.journeys.arcs import DELAY, LATEST_TIME, Traversal
 from physical.kernels.journeys.labels import ARRIVAL, DURATION, HOPS, TRAVEL
 from physical.kernels.journeys.legs import DEPARTURE, LEGS
 from physical.kernels.journeys.whole import Question
-from physical.paths import journeys as distributed
 from tga.compiler import planning
 from tga.compiler.losses import warn_of_merged_events
 from tga.compiler.settings import Settings
 from tga.compiler.steps import COALESCED, OVERLAPPING
 from tga.errors import check_flag
 from tga.paths.options import JourneyOptions, checked
-from tga.paths.placing import fits_a_task
+from tga.paths.placing import engine_for, fits_a_task, sampled_times
 from tga.paths.selection import Selection, selected, within
 from tga.plan.nodes import Node
 from tga.plan.schema import EDGES, ENDS, Schema
@@ -72,7 +73,12 @@ class Journeys:
         types = distributed.result_types(edges, self.question.with_legs)
         if self.question.groups_sources:  # A third of the bytes to take out of Python.
             types = {**types, "source": ArrayType(types["source"])}
-        rows = self.searched(edges, whole.best_journeys, distributed.best_journeys, types)
+
+        def on_engine(engine: Engine, question: Question, edges: Flow, sources: Flow) -> Flow:
+            times = sampled_times(self._bounded)
+            return distributed.best_journeys(engine, question, edges, sources, times)
+
+        rows = self.searched(edges, whole.best_journeys, on_engine, types)
         if not isinstance(rows.types["source"], ArrayType):
             return rows
         return rows.transform(lambda frame: frame.withColumn("source", F.explode("source")))
@@ -95,14 +101,14 @@ class Journeys:
         self,
         edges: Flow,
         in_task: Callable[..., Iterator[pa.Table]],
-        in_rounds: Callable[[Question, Flow, Flow], Flow],
+        on_engine: Callable[[Engine, Question, Flow, Flow], Flow],
         types: Types,
     ) -> Flow:
         """What one of two forms of a search gives."""
         with own_errors():
             edges, fits = fits_a_task(self._bounded, edges)
             if not fits:
-                return in_rounds(self.question, edges, self.sources)
+                return on_engine(engine_for(self.node), self.question, edges, self.sources)
         kernel = partial(in_task, self.question)
         return in_every_task([edges, self.sources], self.tasks, kernel, types)
 

@@ -9,12 +9,12 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from physical.columns import PERIOD, RESERVED_PREFIX, column, columns_named, select, struct_of
+from physical.distributed.paths.journeys import as_arcs
 from physical.flow import Flow
 from physical.kernels.arrays import DAWN, END, OPEN, START, with_columns
 from physical.kernels.journeys import frontier
 from physical.kernels.journeys.arcs import DELAY, FIRST, LAST
 from physical.kernels.journeys.labels import ARRIVAL
-from physical.paths.journeys import as_arcs
 from physical.primitives.join import temporal_join
 from tga.compiler import planning, statistics
 from tga.compiler.losses import warn_of_merged_events

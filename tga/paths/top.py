@@ -14,12 +14,12 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from physical.columns import PERIOD, column, select, struct_of
+from physical.distributed.paths import top as distributed
 from physical.exchange import by_key, in_every_task, kept
 from physical.flow import Flow
 from physical.kernels.arrays import DAWN, END, START
 from physical.kernels.top_paths import whole
 from physical.kernels.top_paths.prefixes import CONSECUTIVE, CONTINUOUS, PAIRWISE, Goal
-from physical.paths import top as distributed
 from physical.primitives.coalesce import coalesce
 from tga.compiler import planning
 from tga.compiler.losses import warn_of_merged_events
@@ -28,7 +28,7 @@ from tga.errors import ArgumentError, check_choice, check_count, check_flag
 from tga.operators.pregel import PeriodLike
 from tga.operators.weights import checked_weight, weight_of
 from tga.paths.journeys import vertices_of
-from tga.paths.placing import fits_a_task
+from tga.paths.placing import engine_for, fits_a_task
 from tga.paths.selection import Selection, selected
 from tga.plan import expressions as X
 from tga.plan.expressions import Expression, ExpressionLike
@@ -96,7 +96,7 @@ def top_paths(
         else:
             arcs = by_key([edges], [ENDS], as_arcs, edge).frame
             sources, targets = (coalesce(each, ["id"]).frame for each in ends)
-            paths = distributed.top_paths(goal, arcs, sources, targets, own)
+            paths = distributed.top_paths(engine_for(node), goal, arcs, sources, targets, own)
         found = node.spark.createDataFrame(paths.toArrow())
     return _shown(found, node.schema, is_whole, goal.kind)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from physical.kernels.arrays import DAWN, END, OPEN, START, periods, with_columns
+from physical.kernels.arrays import DAWN, END, OPEN, START, Ints, periods, with_columns
 from physical.kernels.errors import TooMuchError
 
 FIRST, LAST, DELAY = "first", "last", "delay"
@@ -46,6 +46,11 @@ class Traversal:
             first, last, arcs = -(last + delay), -(first + delay), turned(arcs)
         arcs = with_columns(arcs, {FIRST: first, LAST: last, DELAY: delay})
         return both_ways(arcs if is_usable.all() else arcs.filter(is_usable), self.directed)
+
+    def entries(self, times: Ints) -> Ints:
+        """About when arcs begin or cease to be usable, if edges start or end at these times."""
+        times = times.clip(-LATEST_TIME, LATEST_TIME)
+        return np.unique(1 - times - (self.delay or 0) if self.backwards else times)
 
 
 def turned(arcs: pa.Table) -> pa.Table:

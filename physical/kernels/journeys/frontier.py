@@ -14,6 +14,7 @@ from physical.kernels.journeys import labels as L
 from physical.kernels.journeys import legs
 from physical.kernels.journeys.arcs import DELAY, FAR, FIRST, LAST
 from physical.kernels.journeys.labels import LABEL, QUEUED, Pool, Rules
+from physical.kernels.lists import appended
 from physical.kernels.sorting import dense_rank, order_by
 
 ROOT = {START: -FAR, END: FAR + 1, "cost": 0, "latest": FAR, "behind": -FAR, "value": OPEN}
@@ -42,7 +43,7 @@ def followed(rows: pa.Table, rules: Rules, arc_names: Sequence[str] = ()) -> pa.
     columns |= {"entry": before["ready"], "is_new": np.ones(len(rows), bool)}
     if legs.LEGS in rows.column_names:
         leg = legs.legs_of(rows.select(arc_names), before["until"])
-        columns[legs.LEGS] = legs.extended(rows[legs.LEGS], leg)
+        columns[legs.LEGS] = appended(rows[legs.LEGS], leg.to_struct_array())
     return with_columns(rows, columns)
 
 

@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import Ints, expand, offsets_of, whole, with_columns
+from physical.kernels.arrays import Ints, expand, whole, with_columns
 from physical.kernels.compiled import kernel
-from physical.kernels.journeys.arcs import DELAY, FIRST, LAST, turned
+from physical.kernels.journeys.arcs import DELAY, FIRST, LAST, Traversal, turned
 from physical.kernels.journeys.labels import NONE, Rules
 from physical.kernels.journeys.network import Network
 
 LEGS, DEPARTURE = "legs", "departure"
 
 
-def traced(network: Network, labels: Any, best: Any) -> tuple[Ints, Ints, Ints]:
-    """The offsets of the journeys that gave these best values; each leg's arc and departure."""
+def traced(network: Network, labels: Any, best: Any) -> tuple[Ints, Ints, Ints, Ints]:
+    """The journeys that end with each `arc` and `parent` of `best`.
+
+    Returns their offsets, each leg's arc and departure, and the label with which each begins.
+    """
     return _traced(network, (labels, best))
 
 
@@ -40,13 +43,14 @@ def legs_of(arcs: pa.Table, departure: Ints) -> pa.Table:
     return with_columns(arcs.drop_columns([FIRST, LAST]), {DEPARTURE: departure})
 
 
-def extended(lists: pa.ChunkedArray, legs: pa.Table) -> pa.ListArray:
-    """Each list with one more leg."""
-    offsets, earlier = as_rows(lists)
-    longer = offsets_of(np.diff(offsets) + 1)
-    _, rows = expand(offsets[:-1], offsets[1:] + 1)
-    rows[longer[1:] - 1] = earlier.num_rows + np.arange(legs.num_rows)
-    return as_lists(longer, pa.concat_tables([earlier, legs.cast(earlier.schema)]).take(rows))
+def finished(rows: pa.Table, rules: Rules, traversal: Traversal) -> pa.Table:
+    """Best journeys with their `legs`, if they have any, `timed` by their last `entry`."""
+    if LEGS not in rows.column_names:
+        return rows
+    entry = rows["entry"].to_numpy()
+    return with_columns(
+        rows, {LEGS: timed(*as_rows(rows[LEGS]), entry, rules, traversal.backwards)}
+    )
 
 
 def timed(
@@ -68,21 +72,21 @@ def timed(
 
 
 @kernel
-def _traced(network: Network, found: tuple[Any, Any]) -> tuple[Ints, Ints, Ints]:
+def _traced(network: Network, found: tuple[Any, Any]) -> tuple[Ints, Ints, Ints, Ints]:
     labels, best = found
-    offsets = np.zeros(len(best) + 1, np.int64)
+    offsets, origin = np.zeros(len(best) + 1, np.int64), np.zeros(len(best), np.int64)
     for journey in range(len(best)):
         offsets[journey + 1], parent = offsets[journey], best[journey].parent
         while parent != NONE:
             offsets[journey + 1] += 1
-            parent = labels[parent].parent
+            origin[journey], parent = parent, labels[parent].parent
     arcs, latest = np.empty((2, offsets[-1]), np.int64)
     for journey in range(len(best)):
         arc, parent = best[journey].arc, best[journey].parent
         for leg in range(offsets[journey + 1] - 1, offsets[journey] - 1, -1):
             arcs[leg], latest[leg] = arc, min(labels[parent].until, network.last[arc])
             arc, parent = labels[parent].arc, labels[parent].parent
-    return offsets, arcs, latest
+    return offsets, arcs, latest, origin
 
 
 @kernel

@@ -53,10 +53,17 @@ def indexed(arcs: pa.Table, hub_degree: int = HUB_DEGREE) -> Indexed:
     rows = np.argsort(arcs[FIRST].to_numpy(), kind="stable")  # Quick on a log's sorted runs.
     ids, src, dst = numbered_as_met(arcs["src"], arcs["dst"], rows)
     first, last, delay = (arcs[name].to_numpy()[rows] for name in (FIRST, LAST, DELAY))
-    offsets, leaving = _by_vertex(src, len(ids))
+    network = network_of(src, dst, first, last, delay, vertices=len(ids), hub_degree=hub_degree)
+    return Indexed(network, ids, rows)
+
+
+def network_of(*arcs: NDArray, vertices: int, hub_degree: int) -> Network:
+    """The network of `src`, `dst`, `first`, `last` and `delay`, which are in order of `first`."""
+    src, dst, first, last, delay = arcs
+    offsets, leaving = _by_vertex(src, vertices)
     leaving_last = last[leaving]
     block_last = _block_maxima(leaving_last)
-    network = Network(
+    return Network(
         src,
         dst,
         first,
@@ -71,7 +78,6 @@ def indexed(arcs: pa.Table, hub_degree: int = HUB_DEGREE) -> Indexed:
         hub_degree,
         np.empty(np.diff(offsets).max(initial=0), np.int32),
     )
-    return Indexed(network, ids, rows)
 
 
 @inlined

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pyarrow as pa
 
 from physical.kernels.arrays import Ints
 from physical.kernels.compiled import inlined, kernel
@@ -11,28 +12,55 @@ from physical.kernels.journeys.labels import QUEUED, Pool
 from physical.kernels.journeys.network import Network, open_arcs
 
 WIDTH = 64
-_ROWS = 1 << 15
+ROWS = 1 << 15
+_NONE = np.empty(0, np.int64)
 
 
-def arrivals(network: Network, sources: Ints, gap: int) -> Iterator[tuple[Ints, Ints, Ints]]:
-    """Portions of three columns: a bit for each source that arrives, the vertex, the time."""
-    reached = np.zeros(len(network.offsets) - 1, np.int64)
-    reached[sources] = np.int64(1) << np.arange(len(sources))
-    pool, begun = Pool.of(2 * len(network.found) + 1, 0, False), np.zeros(1, np.int64)
-    bits = np.empty(len(pool.labels), np.int64)
+def bits_at(sources: Ints, vertices: int) -> Ints:
+    """For each vertex its own bit, if it is one of the sources."""
+    bits = np.zeros(vertices, np.int64)
+    bits[sources] = np.int64(1) << np.arange(len(sources))
+    return bits
+
+
+def arrivals(
+    network: Network, reached: Ints, gap: int, coming: tuple[Ints, Ints, Ints] = (_NONE,) * 3
+) -> Iterator[Ints]:
+    """Portions of three rows: a bit for each source that arrives, the vertex, the time.
+
+    `reached` has the bits that are at each vertex from the start, and is overwritten. Others may
+    be `coming`, each to a vertex and ready at a time.
+    """
+    pool = Pool.of(2 * len(network.found) + 1 + len(coming[0]), 0, False)
+    bits, begun = np.empty(len(pool.labels), np.int64), np.zeros(1, np.int64)
+    _expect(pool, (bits,), *coming)
     while begun[0] < len(network.first) or pool.sizes[QUEUED]:
         if len(bits) - pool.sizes[QUEUED] <= len(network.found):
             labels, queue, bits = (
                 np.resize(a, 2 * len(a)) for a in (pool.labels, pool.queue, bits)
             )
             pool = pool._replace(labels=labels, queue=queue)
-        rows = np.empty((3, _ROWS), np.int64)
+        rows = np.empty((3, ROWS), np.int64)
         count = _advance(network, pool, gap, (reached, bits, begun, rows))
-        yield rows[0, :count], rows[1, :count], rows[2, :count]
+        yield rows[:, :count]
+
+
+def named(bits: Ints, names: pa.Array) -> pa.ListArray:
+    """For each word, the list of the names at its set bits."""
+    is_whole = pa.types.is_integer(names.type)
+    offsets, chosen = _members(bits, names.to_numpy() if is_whole else np.arange(len(names)))
+    values = chosen if is_whole else names.take(chosen)
+    return pa.ListArray.from_arrays(offsets.astype(np.int32), values)
 
 
 @kernel
-def members(bits: Ints, values: Ints) -> tuple[Ints, Ints]:
+def _expect(pool: Pool, state: tuple[Ints], bits: Ints, vertex: Ints, ready: Ints) -> None:
+    for row in range(len(bits)):
+        state[0][_queued(pool, vertex[row], ready[row])] = bits[row]
+
+
+@kernel
+def _members(bits: Ints, values: Ints) -> tuple[Ints, Ints]:
     """For each word, the values at its set bits: the offsets of these lists, and the lists."""
     offsets, chosen = (
         np.zeros(len(bits) + 1, np.int64),
@@ -58,7 +86,7 @@ def _run(
 ) -> int:
     """Go on until the arcs end, or the rows or the pool might overflow."""
     begun, count = cursor[0], 0
-    while count < _ROWS and len(bits) - pool.sizes[QUEUED] > len(network.found):
+    while count < ROWS and len(bits) - pool.sizes[QUEUED] > len(network.found):
         if L.is_due(pool, network.first, begun):
             first = pool.labels[pool.queue[0]]
             vertex, ready, new = first.vertex, first.ready, 0

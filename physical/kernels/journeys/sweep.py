@@ -19,6 +19,7 @@ from physical.kernels.journeys.network import Network, open_arcs
 _FULL, _ENDLESS = -1, -2
 _FIRST_LABELS, _MOST_LABELS = 1 << 16, 1 << 25
 _MOST_RETURNS = 200_000_000
+_NO_SEEDS = np.empty(0, L.LABEL)
 
 BEST = np.dtype([("value", np.int64), ("entry", np.int64), ("parent", np.int32), ("arc", np.int32)])
 
@@ -36,16 +37,22 @@ class Search:
 
     def __init__(self, network: Network, rules: Rules, keeps_labels: bool) -> None:
         vertices = len(network.offsets) - 1
-        self.network = network
-        self.rules = rules._replace(horizon=int(network.first.max(initial=-FAR)))
+        self.network, self.rules, self._seeds = network, rules, _NO_SEEDS
         self.pool = Pool.of(_FIRST_LABELS + 2 * vertices, vertices, not keeps_labels)
         best = np.zeros(vertices, BEST)
         best["value"] = OPEN
         self.found = Found(best, np.empty(vertices, np.int64), np.zeros(1, np.int64))
 
-    def run(self, source: int) -> Ints:
-        """The vertices that the source reaches. `found` and `pool` tell how, until the next run."""
-        while (count := _sweep(self.network, self.rules, self.pool, self.found, source)) == _FULL:
+    def run(self, source: int, seeds: Any = _NO_SEEDS, stop: int = OPEN) -> Ints:
+        """The vertices that the source reaches. `found` and `pool` tell how, until the next run.
+
+        `seeds` are labels from before these arcs, and get the numbers from 1. Labels that are not
+        ready before `stop` stay in the queue.
+        """
+        self.pool.holding[self._seeds["vertex"]], self._seeds = NONE, seeds
+        while (
+            count := _sweep(self.network, self.rules, self.pool, self.found, source, seeds, stop)
+        ) == _FULL:
             if (capacity := 2 * len(self.pool.labels)) > _MOST_LABELS:
                 break
             self.pool = Pool.of(capacity, len(self.pool.holding), self.pool.recycles)
@@ -57,15 +64,42 @@ class Search:
             )
         return self.found.reached[:count].copy()
 
+    def unfinished(self, stop: int) -> Ints:
+        """The labels of the last run that can still go on at its `stop`, but for the source's."""
+        vertices = np.union1d(self.found.reached[: self.found.size[0]], self._seeds["vertex"])
+        queued = self.pool.queue[: self.pool.sizes[QUEUED]]
+        return np.concatenate([_holding(self.pool, vertices, stop), queued])
+
     def add_shares(self, betweenness: Floats) -> None:
         """Add each vertex's share of the last run's journeys, if that run counted them."""
         _add_shares(self.pool, self.found, (betweenness,))
 
 
 @kernel
-def _sweep(network: Network, rules: Rules, pool: Pool, found: Found, source: int) -> int:
+def _sweep(
+    network: Network, rules: Rules, pool: Pool, found: Found, source: int, seeds: Any, stop: int
+) -> int:
     _start(pool, found, source)
-    return _run(network, rules, pool, found, source)
+    for seed in seeds:
+        number = L.allocate(pool)
+        if number == NONE:
+            return _FULL
+        pool.labels[number] = seed
+        pool.labels[number].parent = pool.labels[number].merged = NONE
+        L.enqueue(pool, number)
+    return _run(network, rules, pool, found, source, stop)
+
+
+@kernel
+def _holding(pool: Pool, vertices: Ints, time: int) -> Ints:
+    numbers, count = np.empty(pool.sizes[USED], np.int64), 0
+    for vertex in vertices:
+        number = pool.holding[vertex]
+        while number != NONE:
+            numbers[count] = number
+            count += pool.labels[number].until >= time
+            number = pool.labels[number].next
+    return numbers[:count]
 
 
 @inlined
@@ -83,10 +117,12 @@ def _start(pool: Pool, found: Found, source: int) -> None:
 
 
 @inlined
-def _run(network: Network, rules: Rules, pool: Pool, found: Found, source: int) -> int:
+def _run(network: Network, rules: Rules, pool: Pool, found: Found, source: int, stop: int) -> int:
     own, begun, admitted, latest = network.offsets[source], 0, 0, -FAR - 1
     while True:
         if L.is_due(pool, network.first, begun):
+            if pool.labels[pool.queue[0]].ready >= stop:
+                return found.size[0]
             number = _without_twins(pool) if rules.counts else L.dequeue(pool)
             if number == NONE:
                 return _FULL

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from physical.kernels.arrays import Ints
 from physical.kernels.journeys import legs, reach
-from physical.kernels.journeys.arcs import Traversal
+from physical.kernels.journeys.arcs import FAR, Traversal
 from physical.kernels.journeys.labels import ARRIVAL, UNLIMITED, Rules
 from physical.kernels.journeys.network import HUB_DEGREE, Indexed, indexed
 from physical.kernels.journeys.sweep import Search
@@ -43,7 +43,7 @@ def best_journeys(
     if question.groups_sources:
         yield from _arrivals(graph, numbers, rules.gap)
         return
-    search = Search(graph.network, rules, question.with_legs)
+    search = _search(graph, rules, question.with_legs)
     for source in numbers:
         reached = search.run(source)
         for first in range(0, len(reached), _JOURNEYS_AT_ONCE):
@@ -55,7 +55,7 @@ def best_journeys(
                 "value": best["value"],
             }
             if question.with_legs:
-                offsets, taken, latest = legs.traced(graph.network, search.pool.labels, best)
+                offsets, taken, latest, _ = legs.traced(graph.network, search.pool.labels, best)
                 rows = legs.legs_of(arcs.take(graph.rows[taken]), latest)
                 backwards = question.traversal.backwards
                 columns[legs.LEGS] = legs.timed(offsets, rows, best["entry"], rules, backwards)
@@ -67,11 +67,16 @@ def shares(
 ) -> Iterator[pa.Table]:
     """Each `id` that lies on best journeys from these sources, with its share as the `value`."""
     graph = indexed(question.traversal.arcs(edges), question.hub_degree)
-    search, total = Search(graph.network, question.rules, True), np.zeros(len(graph.ids))
+    search, total = _search(graph, question.rules, True), np.zeros(len(graph.ids))
     for source in _numbers(graph, sources, share):
         search.run(source)
         search.add_shares(total)
     yield pa.table({"id": graph.ids, "value": total}).filter(total > 0)
+
+
+def _search(graph: Indexed, rules: Rules, keeps_labels: bool) -> Search:
+    horizon = int(graph.network.first.max(initial=-FAR))
+    return Search(graph.network, rules._replace(horizon=horizon), keeps_labels)
 
 
 def _numbers(graph: Indexed, sources: pa.Table, share: slice) -> Ints:
@@ -83,12 +88,7 @@ def _arrivals(graph: Indexed, sources: Ints, gap: int) -> Iterator[pa.Table]:
     for first in range(0, len(sources), reach.WIDTH):
         batch = sources[first : first + reach.WIDTH]
         names = graph.ids.take(batch)
-        is_whole = pa.types.is_integer(names.type)
-        for bits, vertex, arrival in reach.arrivals(graph.network, batch, gap):
-            offsets, chosen = reach.members(
-                bits, names.to_numpy() if is_whole else np.arange(len(names))
-            )
-            lists = pa.ListArray.from_arrays(
-                offsets.astype(np.int32), chosen if is_whole else names.take(chosen)
-            )
+        reached = reach.bits_at(batch, len(graph.ids))
+        for bits, vertex, arrival in reach.arrivals(graph.network, reached, gap):
+            lists = reach.named(bits, names)
             yield pa.table({"source": lists, "id": graph.ids.take(vertex), "value": arrival})

@@ -4,10 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from physical.kernels.arrays import END, START, Ints, changes, whole
+from physical.kernels.arrays import END, START, Ints, changes, whole, with_columns
 from physical.kernels.codes import row_codes, value_codes
 from physical.kernels.compiled import inner, kernel
+from physical.kernels.lists import appended
 from physical.kernels.sorting import dense_rank, order_by
 
 GRAIN = 1 / 1024
@@ -106,6 +108,28 @@ def is_outdone(goal: Goal, prefixes: Prefixes, number: int, rival: int, remainin
                 return True
         rival = other.next
     return False
+
+
+def extended(steps: pa.Table, goal: Goal, keeps_period: bool) -> pa.Table:
+    """The longer prefixes, from rows of a prefix's `ids`, `edges` and `weight` and the next `arc`.
+
+    Each gets its arc's period, unless it is continuous or `keeps_period`.
+    """
+    if goal.simple:
+        ids = whole(steps["ids"])
+        owner = ids.value_parent_indices().to_numpy()
+        repeats = pc.equal(ids.flatten(), whole(steps["dst"]).take(owner))
+        steps = steps.filter(np.bincount(owner, repeats.to_numpy(False), len(ids)) == 0)
+    arc = whole(steps["arc"])
+    columns = {
+        "id": steps["dst"],
+        "weight": pc.add(steps["weight"], arc.field("weight")),
+        "path": appended(steps["ids"], steps["dst"]),
+        "edges": appended(steps["edges"], arc),
+    }
+    if not keeps_period and goal.kind != CONTINUOUS:
+        columns |= {bound: arc.field(bound) for bound in (START, END)}
+    return with_columns(steps, columns)
 
 
 def pruned(table: pa.Table, goal: Goal, length: int, keys: list[str]) -> pa.Table:

@@ -1,11 +1,15 @@
 import os
 import random
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pytest
 
+from physical.distributed.paths import blocks
+from physical.distributed.paths import journeys as distributed
 from physical.kernels import overlap
 from physical.kernels.arrays import DAWN, OPEN, with_columns
 from physical.kernels.errors import TooMuchError
@@ -13,6 +17,7 @@ from physical.kernels.journeys import frontier, network, reach, sweep, whole
 from physical.kernels.journeys.arcs import LATEST_TIME, Traversal
 from physical.kernels.journeys.labels import ARRIVAL, HOPS, UNLIMITED, Rules
 from tests.support import journeys as model
+from tests.support.engine import flow_of, local_engine, tables_of
 from tga.paths.journeys import OBJECTIVES
 
 SEEDS = range(int(os.environ.get("TGA_JOURNEYS", "250")))
@@ -76,6 +81,58 @@ def in_rounds(asked, edges):
     return [row for row in labels.to_pylist() if row["is_best"] and row["source"] != row["id"]]
 
 
+def check_legs(method, journeys, edges, directed, way):
+    for row in journeys:
+        taken = [
+            (x["src"], x["dst"], x["key"], x["departure"], x["departure"] + x["delay"])
+            for x in row["legs"]
+        ]
+        pair, value = (row["source"], row["id"]), value_of(method, row)
+        model.check_journey(method, pair, value, taken, edges, directed, way)
+
+
+def in_blocks(asked, edges, sources, cuts):
+    engine, edges = local_engine(1000), flow_of(edges)
+    arcs, rules = distributed.arcs_and_rules(engine, asked, edges)
+    types = distributed.result_types(edges, asked.with_legs)
+    asked = replace(asked, rules=rules)
+    return tables_of(blocks.best_journeys(engine, asked, arcs, cuts, flow_of(sources), types))
+
+
+def test_journeys_through_blocks_of_time_agree_with_enumeration(monkeypatch):
+    monkeypatch.setattr(sweep, "_FIRST_LABELS", 4)
+    monkeypatch.setattr(blocks, "_FAN_OUT", 2)
+    for seed in SEEDS[::5]:
+        edges, directed, way = case(seed)
+        expected, table = model.best_values(edges, directed, way), table_of(edges)
+        for method, with_legs in product(OBJECTIVES, (False, True)):
+            asked = question(method, directed, way, with_legs=with_legs)
+            firsts = sorted(set(asked.traversal.arcs(table)["first"].to_pylist()))
+            cuts = np.array(firsts[1 + seed % 2 :: 2], np.int64)
+            rows = rows_of(in_blocks(asked, table, ids(7), cuts))
+            found = [((row["source"], row["id"]), value_of(method, row)) for row in rows]
+            assert sorted(found) == sorted(expected[method].items()), (seed, method)
+            check_legs(method, rows if with_legs else [], edges, directed, way)
+
+
+@pytest.mark.parametrize(("objective", "sources"), [(ARRIVAL, 200), (HOPS, 5)])
+def test_blocks_of_time_agree_with_one_task_on_hubs_and_text_ids(monkeypatch, objective, sources):
+    monkeypatch.setattr(blocks, "_SOURCES_PER_WORD", 100)
+    edges, listed = hubs(8000, 400), pa.table({"id": map(str, range(sources))})
+    edges = with_columns(edges, {end: edges[end].cast(pa.string()) for end in ("src", "dst")})
+    asked = whole.Question(Traversal(3000, True), Rules(objective, 1))
+    order = [("source", "ascending"), ("id", "ascending")]
+    relayed, alone = (
+        pa.concat_tables(map(by_source, tables)).sort_by(order)
+        for tables in (
+            in_blocks(asked, edges, listed, np.arange(5000, 100_000, 5000)),
+            whole.best_journeys(asked, ALL, edges, listed),
+        )
+    )
+    assert relayed.num_rows > 100 * sources
+    assert relayed.to_pydict() == alone.to_pydict()
+
+
 def test_all_journeys_agree_with_enumeration(monkeypatch):
     monkeypatch.setattr(sweep, "_FIRST_LABELS", 4)
     pairs = 0
@@ -89,13 +146,7 @@ def test_all_journeys_agree_with_enumeration(monkeypatch):
             for rows in (journeys, values, in_rounds(plain, table)):
                 found = [((row["source"], row["id"]), value_of(method, row)) for row in rows]
                 assert sorted(found) == sorted(expected[method].items()), (seed, method)
-            for row in journeys:
-                taken = [
-                    (x["src"], x["dst"], x["key"], x["departure"], x["departure"] + x["delay"])
-                    for x in row["legs"]
-                ]
-                pair, value = (row["source"], row["id"]), value_of(method, row)
-                model.check_journey(method, pair, value, taken, edges, directed, way)
+            check_legs(method, journeys, edges, directed, way)
             pairs += len(journeys)
     assert pairs > 30 * len(SEEDS)
 
@@ -144,7 +195,7 @@ def test_many_sources_at_once_agree_with_one_at_a_time(delay):
         )
         for each in asked
     )
-    assert together.num_rows > reach._ROWS
+    assert together.num_rows > reach.ROWS
     assert together.equals(alone)
 
 

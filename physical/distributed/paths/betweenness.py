@@ -1,24 +1,41 @@
 """Temporal betweenness: Brandes's two passes, over the labels that each number of edges gives."""
 
-from dataclasses import replace
 from functools import reduce
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from physical.distributed.engine import Engine
+from physical.distributed.paths.journeys import (
+    arcs_and_rules,
+    followed,
+    result_types,
+    roots,
+    rounds,
+)
+from physical.distributed.paths.leaving import LeavingArcs, leaving_arcs
 from physical.exchange import without_lineage
 from physical.flow import Flow
+from physical.kernels.journeys.labels import Rules
 from physical.kernels.journeys.whole import Question
-from physical.paths.journeys import arcs_and_rules, followed, result_types, roots, rounds
 
 _STATE = ["source", "id", "start", "end", "behind"]
 _BEFORE = {f"from_{name}": name for name in _STATE[1:]}
 
 
-def shares(question: Question, edges: Flow, sources: Flow) -> Flow:
+def shares(engine: Engine, question: Question, edges: Flow, sources: Flow) -> Flow:
     """Rows of `id` and `value`, which add up to each vertex's share of the best journeys."""
-    arcs, rules = arcs_and_rules(question, edges)
+    arcs, rules = arcs_and_rules(engine, question, edges)
     first = roots(sources, result_types(edges, with_legs=False)).frame.distinct()
+    with leaving_arcs(engine, arcs) as leaving:
+        levels, moves = _forward(leaving, rules, first)
+    return Flow.of(_backward(first, levels, moves))
+
+
+def _forward(
+    arcs: LeavingArcs, rules: Rules, first: DataFrame
+) -> tuple[list[DataFrame], list[DataFrame]]:
+    """For each number of edges, the states that it makes possible and the moves that lead there."""
     level, seen = first.withColumn("ways", F.lit(1.0)), first.select(*_STATE)
     levels: list[DataFrame] = []
     moves: list[DataFrame] = []
@@ -26,7 +43,7 @@ def shares(question: Question, edges: Flow, sources: Flow) -> Flow:
         leaving = level.where("start < end").withColumns(
             {new: F.col(old) for new, old in _BEFORE.items()}
         )
-        offers = followed(Flow.of(leaving), replace(arcs, stages=0), rules).frame
+        offers = followed(Flow.of(leaving), arcs, rules).frame
         offers = without_lineage(_unless_covered(offers, seen))
         level = offers.drop(*_BEFORE).groupBy(*first.columns).agg(F.sum("ways").alias("ways"))
         level = without_lineage(level.withColumn("entry", F.lit(0).cast("long")))
@@ -35,7 +52,11 @@ def shares(question: Question, edges: Flow, sources: Flow) -> Flow:
         levels.append(_with_totals(level, seen))
         moves.append(offers.select(*_STATE, *_BEFORE))
         seen = without_lineage(seen.union(level.select(*_STATE)))
-    onward = seen.limit(0).withColumn("onward", F.lit(0.0))
+    return levels, moves
+
+
+def _backward(first: DataFrame, levels: list[DataFrame], moves: list[DataFrame]) -> DataFrame:
+    onward = first.select(*_STATE).limit(0).withColumn("onward", F.lit(0.0))
     parts = [onward.select("id", F.col("onward").alias("value"))]
     for level, move in zip(reversed(levels), reversed(moves), strict=True):
         level = without_lineage(level.join(onward, _STATE, "left").fillna({"onward": 0.0}))
@@ -45,7 +66,7 @@ def shares(question: Question, edges: Flow, sources: Flow) -> Flow:
             .groupBy("source", *(F.col(new).alias(old) for new, old in _BEFORE.items()))
             .agg(F.sum(F.col("onward") + F.col("ending")).alias("onward"))
         )
-    return Flow.of(reduce(DataFrame.union, parts))
+    return reduce(DataFrame.union, parts)
 
 
 def _unless_covered(offers: DataFrame, seen: DataFrame) -> DataFrame:

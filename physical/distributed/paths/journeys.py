@@ -1,4 +1,4 @@
-"""Journeys as a frontier of labels, which is joined with the arcs until none is new."""
+"""Journeys: through blocks of time if tasks can hold those, else by one more arc in each round."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,20 +7,23 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, BooleanType, LongType
 
 from physical.columns import PERIOD, Types, struct_of
+from physical.distributed.engine import Engine
+from physical.distributed.paths import blocks
+from physical.distributed.paths.leaving import LeavingArcs, leaving_arcs
+from physical.distributed.phases import Mail
 from physical.exchange import by_key, kept
 from physical.flow import Flow, arrow_schema
-from physical.kernels.arrays import with_columns
+from physical.kernels.arrays import Ints, with_columns
+from physical.kernels.balance import BoundedBlocks, cell_counts
 from physical.kernels.errors import TooMuchError
 from physical.kernels.journeys import frontier, legs
 from physical.kernels.journeys.arcs import DELAY, FAR, FIRST, LAST, Traversal
 from physical.kernels.journeys.labels import UNLIMITED, Rules
 from physical.kernels.journeys.legs import DEPARTURE, LEGS
 from physical.kernels.journeys.whole import Question
-from physical.primitives.join import spread_join
 
 _MOST_ROUNDS = 10_000
 _FLAGS = {"is_new": BooleanType(), "is_best": BooleanType()}
@@ -34,11 +37,38 @@ def result_types(edges: Flow, with_legs: bool) -> Types:
     return types | ({LEGS: ArrayType(struct_of(leg))} if with_legs else {})
 
 
-def best_journeys(question: Question, edges: Flow, sources: Flow) -> Flow:
-    """`source`, `id` and the best `value`; if asked for, its `legs`."""
-    result = result_types(edges, question.with_legs)
-    arcs, rules = arcs_and_rules(question, edges)
-    labels = roots(sources, result)
+def best_journeys(
+    engine: Engine, question: Question, edges: Flow, sources: Flow, times: Ints
+) -> Flow:
+    """As `whole.best_journeys`. Blocks may begin at about these `times`."""
+    types = result_types(edges, question.with_legs)
+    arcs, rules = arcs_and_rules(engine, question, edges)
+    question = replace(question, rules=rules)
+    if (cuts := _cuts(engine, arcs, question.traversal.entries(times))) is not None:
+        return blocks.best_journeys(engine, question, arcs, cuts, sources, types)
+    with leaving_arcs(engine, arcs) as leaving:
+        labels = _in_rounds(leaving, rules, roots(sources, types))
+
+    def finished(rows: pa.Table) -> pa.Table:
+        rows = rows.filter(pc.and_(rows["is_best"], pc.not_equal(rows["source"], rows["id"])))
+        return legs.finished(rows, rules, question.traversal)
+
+    return labels.map(finished, types)
+
+
+def _cuts(engine: Engine, arcs: Flow, times: Ints) -> Ints | None:
+    """Blocks that tasks can hold, if there are any."""
+    if not engine.max_task_edges:
+        return None
+    counts = engine.totals(arcs, partial(cell_counts, times))
+    for most in (engine.partition_rows, engine.max_task_edges):
+        found = BoundedBlocks.of(times, [counts], times[:0], most, per_snapshot=False)
+        if not found.is_large.any():
+            return found.cuts
+    return None
+
+
+def _in_rounds(arcs: LeavingArcs, rules: Rules, labels: Flow) -> Flow:
     for _ in rounds():
         offers = followed(labels.keep_rows(lambda rows: rows["is_new"]), arcs, rules)
         old = labels.with_column("is_new", BooleanType(), lambda rows: np.zeros(len(rows), bool))
@@ -52,16 +82,7 @@ def best_journeys(question: Question, edges: Flow, sources: Flow) -> Flow:
         labels, news = kept(merged, lambda rows: rows.filter(rows["is_new"]))
         if not news:
             break
-
-    def finished(rows: pa.Table) -> pa.Table:
-        rows = rows.filter(pc.and_(rows["is_best"], pc.not_equal(rows["source"], rows["id"])))
-        if not question.with_legs:
-            return rows
-        entry, backwards = rows["entry"].to_numpy(), question.traversal.backwards
-        timed = legs.timed(*legs.as_rows(rows[LEGS]), entry, rules, backwards)
-        return with_columns(rows, {LEGS: timed})
-
-    return labels.map(finished, result)
+    return labels
 
 
 def as_arcs(edges: Flow, traversal: Traversal) -> Flow:
@@ -72,13 +93,17 @@ def as_arcs(edges: Flow, traversal: Traversal) -> Flow:
     return replace(arcs, grouped_by=None)
 
 
-def arcs_and_rules(question: Question, edges: Flow) -> tuple[Flow, Rules]:
-    """The arcs, computed now; and the rules with the horizon that those have."""
-    (arcs, _), rules = kept(as_arcs(edges, question.traversal)), question.rules
+def arcs_and_rules(engine: Engine, question: Question, edges: Flow) -> tuple[Flow, Rules]:
+    """The arcs, and the rules with the horizon that those have."""
+    arcs, rules = engine.repeatable(as_arcs(edges, question.traversal)), question.rules
     if rules.max_wait == UNLIMITED:
         return arcs, rules
-    horizon = arcs.select([FIRST]).frame.agg(F.max(FIRST)).collect()[0][0]
-    return arcs, rules._replace(horizon=FAR if horizon is None else horizon)
+
+    def latest(rows: pa.Table) -> list[Mail]:
+        return [Mail(FIRST, pa.table({FIRST: [rows[FIRST].to_numpy().max(initial=-FAR)]}), 0)]
+
+    firsts = engine.scatter(arcs, latest).collected(FIRST)[FIRST].to_numpy()
+    return arcs, rules._replace(horizon=int(firsts.max(initial=-FAR)))
 
 
 def roots(sources: Flow, result: Types) -> Flow:
@@ -97,12 +122,11 @@ def roots(sources: Flow, result: Types) -> Flow:
     return sources.map(labels, types)
 
 
-def followed(labels: Flow, arcs: Flow, rules: Rules) -> Flow:
+def followed(labels: Flow, arcs: LeavingArcs, rules: Rules) -> Flow:
     """A label at the `dst` of each arc that a label can take, with the columns of the labels."""
     names = [name for name in arcs.types if name not in PERIOD]
-    joined = spread_join(arcs, labels, {"src": "id"}, "inner", by="dst")
-    offers = joined.map(partial(frontier.followed, rules=rules, arc_names=names), labels.types)
-    return replace(offers, grouped_by=None)
+    follow = partial(frontier.followed, rules=rules, arc_names=names)
+    return arcs.joined(labels).map(follow, labels.types)
 
 
 def rounds() -> Iterator[int]:

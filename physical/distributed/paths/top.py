@@ -3,23 +3,47 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
+import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from physical.distributed.engine import Engine
+from physical.distributed.paths.leaving import leaving_arcs
 from physical.exchange import by_key, kept, without_lineage
 from physical.flow import Flow
-from physical.kernels.arrays import END, START
+from physical.kernels.arrays import END, OPEN, START
 from physical.kernels.top_paths.prefixes import (
     CONSECUTIVE,
     CONTINUOUS,
     GRAIN,
     PAIRWISE,
     Goal,
+    extended,
     pruned,
 )
 
 _LARGE_LIMIT = 100_000
+_CARRIED = "id", "weight", "path AS ids", "edges", "struct(start, end) AS path"
+
+
+class _Joining(NamedTuple):
+    """Periods for prefixes and for arcs that overlap just where the arc can follow."""
+
+    prefix: tuple[str, str]
+    arc: tuple[str, str]
+
+
+_OVERLAPPING = _Joining((START, END), ("edge.start", "edge.end"))
+_JOININGS = {
+    CONTINUOUS: _OVERLAPPING,
+    PAIRWISE: _OVERLAPPING,
+    CONSECUTIVE: _Joining(
+        ("end AS start", f"{OPEN} AS end"), ("edge.start", "edge.start + 1 AS end")
+    ),
+}
+_ALL_PAIRS = _Joining(("0L AS start", "1L AS end"), ("0L AS start", "1L AS end"))
 
 
 @dataclass(frozen=True)
@@ -29,30 +53,23 @@ class Relation:
     holds: Column
     start: Column
     end: Column
-    view: Callable[[DataFrame], DataFrame] | None = None
+    view: Callable[[DataFrame], DataFrame]
     """Makes those two from the same in ticks."""
-
-    @classmethod
-    def of(cls, kind: int) -> "Relation":
-        """That of one of the three usual kinds."""
-        common = "greatest(path.start, edge.start)", "least(path.end, edge.end)"
-        expressions = {
-            CONTINUOUS: (" < ".join(common), *common),
-            PAIRWISE: (" < ".join(common), "edge.start", "edge.end"),
-            CONSECUTIVE: ("path.end <= edge.start", "edge.start", "edge.end"),
-        }
-        holds, start, end = map(F.expr, expressions[kind])
-        return cls(holds, start, end)
 
 
 def top_paths(
-    goal: Goal, arcs: DataFrame, sources: DataFrame, targets: DataFrame, own: Relation | None
+    engine: Engine,
+    goal: Goal,
+    arcs: DataFrame,
+    sources: DataFrame,
+    targets: DataFrame,
+    own: Relation | None,
 ) -> DataFrame:
     """The k best, in order: `weight`, the `edges` and, if they are continuous, their period.
 
     Under the user's `own` relation, only prefixes with the same period are compared.
     """
-    relation, clips = own or Relation.of(goal.kind), goal.kind == CONTINUOUS
+    joining, clips = _ALL_PAIRS if own else _JOININGS[goal.kind], goal.kind == CONTINUOUS
     targets = without_lineage(targets)
     arcs = _marked(arcs, targets)
     heaviest, are_round = arcs.agg(
@@ -70,24 +87,30 @@ def top_paths(
         "array(edge.src, edge.dst) AS path",
         "array(edge) AS edges",
     )
-    best = prefixes.limit(0)
-    for length in range(1, goal.max_length + 1):
-        prune = partial(pruned, goal=goal, length=length, keys=keys)
-        rows = Flow.of(prefixes)
-        survivors, count = kept(by_key([rows], [["id"]], prune, rows.types, [prune]))
-        if not count:
-            break
-        prefixes = survivors.frame
-        if length >= goal.min_length:
-            whole = prefixes.where("is_last")
-            best = best.unionByName(_while(whole, "id", targets, True) if clips else whole)
-            # Spark sets room aside for as many rows as a limit allows.
-            is_few = goal.k > _LARGE_LIMIT and best.count() <= goal.k
-            best = without_lineage(best if is_few else _in_order(best).limit(goal.k))
-            found, worst = best.agg(F.count("*"), F.max("weight")).collect()[0]
-            prefixes = prefixes.where(F.col("weight") < worst) if found == goal.k else prefixes
-        onward = arcs.where("is_last") if length + 1 == goal.max_length else arcs
-        prefixes = _extended(prefixes, onward, relation, goal.simple)
+    best, rows = prefixes.limit(0), Flow.of(prefixes)
+    arcs = arcs.selectExpr("edge.src", "edge.dst", "edge AS arc", "is_last", *joining.arc)
+    with leaving_arcs(engine, Flow.of(arcs)) as leaving:
+        for length in range(1, goal.max_length + 1):
+            prune = partial(pruned, goal=goal, length=length, keys=keys)
+            survivors, count = kept(by_key([rows], [["id"]], prune, rows.types, [prune]))
+            if not count:
+                break
+            prefixes = survivors.frame
+            if length >= goal.min_length:
+                whole = prefixes.where("is_last")
+                best = best.unionByName(_while(whole, "id", targets, True) if clips else whole)
+                # Spark sets room aside for as many rows as a limit allows.
+                is_few = goal.k > _LARGE_LIMIT and best.count() <= goal.k
+                best = without_lineage(best if is_few else _in_order(best).limit(goal.k))
+                found, worst = best.agg(F.count("*"), F.max("weight")).collect()[0]
+                prefixes = prefixes.where(F.col("weight") < worst) if found == goal.k else prefixes
+            before = prefixes.selectExpr(*_CARRIED, *joining.prefix)
+            steps = leaving.joined(
+                Flow.of(before), _lasts if length + 1 == goal.max_length else None
+            )
+            if own is not None:
+                steps = steps.transform(partial(_related, own))
+            rows = steps.map(partial(extended, goal=goal, keeps_period=bool(own)), rows.types)
     return _in_order(best).select("weight", START, END, "edges")
 
 
@@ -112,23 +135,14 @@ def _while(rows: DataFrame, vertex: str, chosen: DataFrame, clips: bool) -> Data
     return rows.join(*_overlap(vertex, chosen)).withColumns(common).select(*rows.columns)
 
 
-def _extended(prefixes: DataFrame, arcs: DataFrame, relation: Relation, simple: bool) -> DataFrame:
-    before = prefixes.selectExpr(
-        "id", "weight", "path AS ids", "edges", "struct(start, end) AS path"
-    )
-    joined = before.join(arcs, F.expr("id = edge.src")).withColumn("arc", F.col("edge"))
-    joined = (joined if relation.view is None else relation.view(joined)).where(relation.holds)
-    if simple:
-        joined = joined.where("NOT array_contains(ids, arc.dst)")
-    return joined.select(
-        F.col("arc.dst").alias("id"),
-        "is_last",
-        relation.start.alias(START),
-        relation.end.alias(END),
-        F.expr("weight + arc.weight AS weight"),
-        F.expr("array_append(ids, arc.dst) AS path"),
-        F.expr("array_append(edges, arc) AS edges"),
-    )
+def _lasts(arcs: pa.Table) -> pa.Table:
+    return arcs.filter(arcs["is_last"])
+
+
+def _related(relation: Relation, steps: DataFrame) -> DataFrame:
+    seen = relation.view(steps.withColumn("edge", F.col("arc"))).where(relation.holds)
+    period = relation.start.alias(START), relation.end.alias(END)
+    return seen.select("arc", "dst", "is_last", "weight", "ids", "edges", *period)
 
 
 def _in_order(paths: DataFrame) -> DataFrame:

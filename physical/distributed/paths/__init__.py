@@ -1,0 +1,1 @@
+"""Journeys and top paths on graphs that are too large for one task."""

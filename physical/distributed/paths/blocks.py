@@ -1,0 +1,171 @@
+"""Journeys through blocks of time, one after another. Each block's arcs are read once.
+
+A journey that reaches a vertex can only go on in a later block that has the vertex. So a label is
+sent straight to the next such block, and no task sees the labels of all vertices. Groups of sources
+search a block side by side.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql.types import ArrayType
+
+from physical.columns import Types
+from physical.distributed.engine import MOST_PARTITIONS, Engine, Parcels
+from physical.distributed.graph import ARCS
+from physical.distributed.phases import RESULT, Inbox, Mail, by_hash
+from physical.distributed.streams import bundle, streamed
+from physical.flow import Flow
+from physical.kernels.arrays import END, START, Ints, changes, whole, with_columns
+from physical.kernels.codes import row_codes, value_codes
+from physical.kernels.journeys import legs, relay
+from physical.kernels.journeys.arcs import FAR, FIRST, LAST
+from physical.kernels.journeys.relay import NO_BLOCK, TimeBlock
+from physical.kernels.journeys.whole import Question
+from physical.kernels.numbering import numbered_as_met
+from physical.kernels.overlap import cut_at
+from physical.kernels.sorting import order_by
+
+_IDS, _APPEARANCES, _NEXT, _SOURCES, _LABELS = "ids", "appearances", "next", "sources", "labels"
+_LABELS_PER_TASK = 4_000_000
+_SOURCES_PER_WORD = 48
+"""A group this large on average hardly ever needs more than one word of bits."""
+_FAN_OUT = 8
+"""Blocks are split in steps of so many parts, so that no job reads all of them to find one."""
+
+
+def best_journeys(
+    engine: Engine, question: Question, arcs: Flow, cuts: Ints, sources: Flow, types: Types
+) -> Flow:
+    """As `whole.best_journeys`, for arcs whose periods are the instants at which they are entered.
+
+    A task must be able to hold the arcs between any two cuts.
+    """
+    blocks = len(cuts) + 1
+    owners = min(blocks, MOST_PARTITIONS)
+    numbered = engine.scatter(arcs, partial(_to_blocks, cuts))
+    numbered = numbered.then(partial(_number, question.with_legs, owners), blocks).materialized()
+    listed = engine.scatter(
+        sources, lambda rows: [by_hash(_SOURCES, _distinct(rows), ["id"], owners)]
+    )
+    linked = (numbered.only(_APPEARANCES) + listed).then(_link, owners).materialized()
+
+    vertices, count = numbered.sizes[_IDS], linked.sizes[_SOURCES]
+    per_group = _SOURCES_PER_WORD
+    if not question.groups_sources:
+        per_group = max(
+            1, min(_LABELS_PER_TASK * blocks // max(vertices, 1), count // engine.cores)
+        )
+    groups = min(MOST_PARTITIONS, max(1, math.ceil(count / per_group)))
+    relayed = _Relay(question, cuts, groups, engine.partitions_for(count * vertices))
+    first = linked.only(_SOURCES).then(partial(relayed.start, arcs.arrow_schema), owners)
+    found = relayed.through(numbered.only(ARCS, _IDS) + linked.only(_NEXT), first, 0, blocks)
+
+    if question.groups_sources:
+        return streamed(found, relay.as_lists, {**types, "source": ArrayType(types["source"])})
+    best = found.only(RESULT).regrouped(relayed.owners).then(relayed.finish, relayed.owners)
+    return best.flow(RESULT, types)
+
+
+def _to_blocks(cuts: Ints, arcs: pa.Table) -> Iterator[Mail]:
+    arcs, block = cut_at(arcs, cuts)
+    arcs = with_columns(arcs, {FIRST: arcs[START], LAST: arcs[END].to_numpy() - 1})
+    yield Mail(ARCS, arcs.drop_columns([START, END]), block)
+
+
+def _number(with_legs: bool, owners: int, block: int, inbox: Inbox) -> Iterator[Mail]:
+    arcs = inbox[ARCS]
+    if with_legs:  # Which of two equal journeys is found must not depend on the order of arrival.
+        arcs = arcs.take(np.argsort(row_codes(arcs, arcs.column_names)))
+    order = np.argsort(arcs[FIRST].to_numpy(), kind="stable")
+    ids, src, dst = numbered_as_met(arcs["src"], arcs["dst"], order)
+    arcs = with_columns(arcs.drop_columns(["src", "dst"]).take(order), {"src": src, "dst": dst})
+    yield Mail(ARCS, arcs.select(inbox[ARCS].column_names), block)
+    yield Mail(_IDS, pa.table({"id": ids}), block)
+    rows = {"id": ids, "block": np.full(len(ids), block), "vertex": np.arange(len(ids))}
+    yield by_hash(_APPEARANCES, pa.table(rows), ["id"], owners)
+
+
+def _link(partition: int, inbox: Inbox) -> Iterator[Mail]:
+    """Tell each block in which one its vertices appear next."""
+    rows = inbox[_APPEARANCES]
+    codes, block = value_codes(rows["id"]), rows["block"].to_numpy()
+    order = order_by(codes, block)
+    again = np.flatnonzero(~changes(codes[order]))
+    earlier, later = order[again - 1], order[again]
+    links = pa.table({"vertex": rows["vertex"].take(earlier), "block": block[later]})
+    yield Mail(_NEXT, links, block[earlier])
+    yield Mail(_SOURCES, _distinct(inbox[_SOURCES]), partition)
+
+
+def _distinct(rows: pa.Table) -> pa.Table:
+    return pa.table({"id": pc.unique(rows["id"]).sort()})
+
+
+@dataclass(frozen=True)
+class _Relay:
+    """Mail for a group in a block goes to partition block * groups + group; results, beyond all."""
+
+    question: Question
+    cuts: Ints
+    groups: int
+    owners: int
+    """The partitions in which the blocks' best journeys to one vertex meet."""
+
+    def through(self, blocks: Parcels, mail: Parcels, first: int, stop: int) -> Parcels:
+        """What these blocks send, given the mail for them."""
+        if stop - first == 1:
+            inputs = blocks.regrouped(1).copied(self.groups) + mail.regrouped(self.groups)
+            return inputs.then(partial(self.search, first), self.groups).materialized()
+        sent = None
+        for lower, upper in pairwise(np.unique(np.linspace(first, stop, _FAN_OUT + 1, dtype=int))):
+            own = blocks.between(int(lower), int(upper))
+            waiting = mail if sent is None else mail + sent
+            waiting = waiting.between(int(lower) * self.groups, int(upper) * self.groups)
+            if upper - lower > 1:
+                own, waiting = own.materialized(), waiting.materialized()
+            onward = self.through(own, waiting, int(lower), int(upper))
+            if upper - lower > 1:
+                onward = onward.between(int(upper) * self.groups, _LAST_PARTITION).materialized()
+            sent = onward if sent is None else sent + onward
+        assert sent is not None
+        return sent
+
+    def start(self, arcs: pa.Schema, _: int, inbox: Inbox) -> Iterator[Mail]:
+        yield by_hash(_SOURCES, inbox[_SOURCES], ["id"], self.groups)
+        yield Mail(_LABELS, relay.no_labels(self.question, arcs), 0)
+
+    def search(self, number: int, group: int, inbox: Inbox) -> Iterator[Mail]:
+        ids, sources = whole(inbox[_IDS]["id"]), whole(inbox[_SOURCES]["id"]).sort()
+        following = np.full(len(ids), NO_BLOCK)
+        following[inbox[_NEXT]["vertex"].to_numpy()] = inbox[_NEXT]["block"].to_numpy()
+        stop = int(self.cuts[number]) if number < len(self.cuts) else 2 * FAR
+        block = TimeBlock.of(self.question, inbox[ARCS], ids, following, stop)
+        beyond = (len(self.cuts) + 1) * self.groups
+        search = block.arrivals if self.question.groups_sources else block.best_journeys
+        for names, found, labels, to in search(sources, inbox[_LABELS]):
+            yield Mail(_LABELS, labels, to * self.groups + group)
+            if self.question.groups_sources:
+                yield bundle(beyond, found, pa.table({"id": names}))
+            else:
+                mail = by_hash(RESULT, found, ["source", "id"], self.owners)
+                yield mail._replace(to=mail.to + beyond)
+        yield Mail(_SOURCES, inbox[_SOURCES], (number + 1) * self.groups + group)
+
+    def finish(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+        rows = inbox[RESULT]
+        pair = row_codes(rows, ["source", "id"])
+        order = order_by(pair, row_codes(rows, ["value", "entry"]))
+        rows = rows.take(order[changes(pair[order])])
+        yield Mail(
+            RESULT, legs.finished(rows, self.question.rules, self.question.traversal), partition
+        )
+
+
+_LAST_PARTITION = 2**31 - 1

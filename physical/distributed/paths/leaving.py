@@ -1,0 +1,77 @@
+"""Arcs that stay with the vertex that they leave, so that paths can grow by one in each round."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from physical.columns import Types
+from physical.distributed.engine import Engine, Parcels
+from physical.distributed.graph import (
+    ARCS,
+    SLOT,
+    VERTEX,
+    ArcOptions,
+    Graph,
+    Partitioning,
+    with_own_numbers,
+)
+from physical.distributed.phases import Inbox, Mail
+from physical.distributed.streams import bundle, streamed
+from physical.flow import Flow
+from physical.kernels.arrays import END, START, is_among, with_columns
+from physical.kernels.journeys.arcs import turned
+from physical.kernels.lookup import Lookup
+from physical.kernels.numbering import numbered
+
+_TAILS, _ROWS = "tails", "rows"
+
+
+@dataclass(frozen=True)
+class LeavingArcs:
+    """A hub's arcs are spread, and whatever reaches it goes to all partitions."""
+
+    engine: Engine
+    partitioning: Partitioning
+    parcels: Parcels
+    types: Types
+
+    def joined(self, rows: Flow, usable: Callable[[pa.Table], pa.Table] | None = None) -> Flow:
+        """The temporal join of the arcs, or the `usable` ones, with the rows at their `src`."""
+
+        def match(partition: int, inbox: Inbox) -> Iterator[Mail]:
+            own = with_own_numbers(inbox[_ROWS], inbox[_TAILS], ["id"])
+            arcs = inbox[ARCS] if usable is None else usable(inbox[ARCS])
+            arcs = arcs.filter(is_among(arcs[SLOT].to_numpy(), own[VERTEX].to_numpy()))
+            yield bundle(partition, arcs, own)
+
+        partitioning = self.partitioning
+        sent = self.engine.scatter(rows, lambda table: partitioning.to_arcs_at(_ROWS, table))
+        types = {name: kind for name, kind in rows.types.items() if name != "id"} | dict(self.types)
+        return streamed(sent.then(match, partitioning.partitions, self.parcels), _join, types)
+
+
+@contextmanager
+def leaving_arcs(engine: Engine, arcs: Flow) -> Iterator[LeavingArcs]:
+    """Rows with `src`, `dst` and a period, pinned in their partitions."""
+    graph = Graph.counted(engine, arcs.map(turned, rewrites=("src", "dst")))
+    partitioning = Partitioning.of(engine, graph, ArcOptions(merges=False))
+    parcels = engine.scatter(graph.edges, partitioning.send_arcs)
+    parcels = parcels.then(_numbered, partitioning.partitions).materialized()
+    with parcels.pinned(partitioning.partitions) as pinned:
+        yield LeavingArcs(engine, partitioning, pinned, arcs.types)
+
+
+def _numbered(partition: int, inbox: Inbox) -> Iterator[Mail]:
+    arcs = turned(inbox[ARCS])
+    ids, (slot,) = numbered(arcs["src"])
+    yield Mail(ARCS, with_columns(arcs, {SLOT: slot}), partition)
+    yield Mail(_TAILS, pa.table({"id": ids, VERTEX: np.arange(len(ids))}), partition)
+
+
+def _join(arcs: pa.Table, rows: pa.Table) -> Iterator[pa.Table]:
+    lookup = Lookup.of(rows, VERTEX, 0)
+    names = {name: name for name in rows.column_names if name not in (VERTEX, START, END)}
+    return (lookup.join(part, SLOT, names) for part in lookup.portions(arcs, SLOT))
