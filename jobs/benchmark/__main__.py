@@ -7,9 +7,12 @@ from pathlib import Path
 
 import tga
 from jobs.benchmark import (
+    billion,
     cold,
+    distributed,
     fine,
     journeys,
+    partitions,
     peer_table,
     planner,
     scale,
@@ -31,6 +34,10 @@ _PARTS: dict[str, Callable[[Options], Iterator[Line]]] = {
     "planner": planner.table,
     "storage": storage.table,
     "scale": scale.table,
+    "distributed": distributed.table,
+    "distributed-peer": distributed.peer_table,
+    "partitions": partitions.table,
+    "billion": billion.table,
     "journeys": journeys.peer_table,
     "time-index": journeys.index_table,
     "social": social.peer_table,

@@ -1,10 +1,12 @@
 """Timing a query."""
 
+import math
 import statistics
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, Observation
+from pyspark.sql import functions as F
 
 from jobs.benchmark.measure import Memory, Stopwatch, peak_memory
 
@@ -44,3 +46,24 @@ def time_query(query: Callable[[], DataFrame], repeats: int, warm_ups: int = 1) 
             with watch:
                 run(query())
     return Timing([watch.seconds for watch in watches[warm_ups:]], memory)
+
+
+def time_and_sum(
+    query: Callable[[], DataFrame], sums: Sequence[str], repeats: int, warm_ups: int = 1
+) -> tuple[Timing, list[float]]:
+    """As `time_query`, with the values of these SQL aggregates over the rows of the last run."""
+    observations = []
+
+    def observed() -> DataFrame:
+        observations.append(Observation())
+        columns = (F.expr(text).alias(f"sum{number}") for number, text in enumerate(sums))
+        return query().observe(observations[-1], *columns)
+
+    return time_query(observed, repeats, warm_ups), list(observations[-1].get.values())
+
+
+def check_equal(ours: Sequence[float], theirs: Sequence[float]) -> None:
+    """Raise unless whole numbers are the same, and others differ only by rounding."""
+    for a, b in zip(ours, theirs, strict=True):
+        if not (math.isclose(a, b, rel_tol=1e-9) if isinstance(a, float) else a == b):
+            raise AssertionError(f"The results differ: {ours} and {theirs}")

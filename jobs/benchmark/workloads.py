@@ -1,6 +1,9 @@
 """Synthetic inputs."""
 
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +20,8 @@ _GROWTH = 2.2
 _USERS_PER_EVENT = 0.29
 _FOUNDERS = 50
 _ROW_GROUP = 500_000
+_GROUPS_PER_PIECE = 40
+_SCHEMA = pa.schema({"src": pa.int64(), "dst": pa.int64(), "time": pa.timestamp("us", "UTC")})
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,7 @@ class Workload:
 
 TALK = Workload("talk", "1 month", None)
 GROWTH = Workload("growth", "1 month", "forever")
+SNAPSHOT = Workload("one snapshot", "100 years", None)
 FINE = Workload("fine", None, "7 days")
 
 
@@ -70,18 +76,49 @@ def talk_file(folder: Path, events: int) -> Path:
     path = folder / f"talk-{events}.parquet"
     if path.exists():
         return path
+    _write(path, _talk(events))
+    return path
+
+
+def write_talk_in_pieces(folder: Path, events: int) -> None:
+    """The same log as a folder of files."""
+    folder.mkdir()
+    row_groups = _talk(events)
+    for number in range(math.ceil(events / _ROW_GROUP / _GROUPS_PER_PIECE)):
+        _write(folder / f"part-{number:04}.parquet", islice(row_groups, _GROUPS_PER_PIECE))
+
+
+def without_sinks(file: Path) -> Path:
+    """The log with a self-loop at each vertex that sends nothing.
+
+    Libraries treat the rank of such vertices in different ways. Without any, they all agree.
+    """
+    path = file.with_stem(f"{file.stem}-without-sinks")
+    if not path.exists():
+        events = pq.read_table(file)
+        sinks = np.setdiff1d(pc.unique(events["dst"]), pc.unique(events["src"]))
+        loops = pa.table([sinks, sinks, pa.repeat(events["time"][-1], len(sinks))], schema=_SCHEMA)
+        with whole_file(path) as draft:
+            pq.write_table(pa.concat_tables([events, loops]), draft, _ROW_GROUP)
+    return path
+
+
+def _write(path: Path, row_groups: Iterable[pa.Table]) -> None:
+    with whole_file(path) as draft, pq.ParquetWriter(draft, _SCHEMA) as writer:
+        for rows in row_groups:
+            writer.write_table(rows)
+
+
+def _talk(events: int) -> Iterator[pa.Table]:
     rng = np.random.default_rng(2002)
     user_ids = rng.permutation(int(events * _USERS_PER_EVENT) + _FOUNDERS)
-    schema = pa.schema({"src": pa.int64(), "dst": pa.int64(), "time": pa.timestamp("us", "UTC")})
-    with whole_file(path) as draft, pq.ParquetWriter(draft, schema) as writer:
-        for first in range(0, events, _ROW_GROUP):
-            serial = np.arange(first, min(first + _ROW_GROUP, events))
-            age = ((serial + rng.random(len(serial))) / events) ** (1 / _GROWTH)
-            seconds = _FIRST + (age * (_LAST - _FIRST)).astype(np.int64)
-            users = np.maximum(serial * _USERS_PER_EVENT, _FOUNDERS)
-            src, dst = (user_ids[_draw_users(rng, users, veterans)] for veterans in (0.75, 0.3))
-            writer.write_table(pa.table([src, dst, seconds * 10**6], schema=schema))
-    return path
+    for first in range(0, events, _ROW_GROUP):
+        serial = np.arange(first, min(first + _ROW_GROUP, events))
+        age = ((serial + rng.random(len(serial))) / events) ** (1 / _GROWTH)
+        seconds = _FIRST + (age * (_LAST - _FIRST)).astype(np.int64)
+        users = np.maximum(serial * _USERS_PER_EVENT, _FOUNDERS)
+        src, dst = (user_ids[_draw_users(rng, users, veterans)] for veterans in (0.75, 0.3))
+        yield pa.table([src, dst, seconds * 10**6], schema=_SCHEMA)
 
 
 def _draw_users(rng: np.random.Generator, users: np.ndarray, veterans: float) -> np.ndarray:

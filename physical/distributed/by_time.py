@@ -8,12 +8,13 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
+from physical.distributed.census import Census, census
 from physical.distributed.engine import Engine
 from physical.distributed.graph import Graph
 from physical.exchange import concatenated
 from physical.flow import Flow
 from physical.hg.blocks import Blocks
-from physical.kernels.arrays import Flags, Ints, changes
+from physical.kernels.arrays import Flags, Ints, changes, periods
 from physical.kernels.balance import BoundedBlocks, Sample, balanced_cuts, cell_counts
 from physical.kernels.overlap import cut_at
 from physical.layout import VE
@@ -23,19 +24,19 @@ from physical.layout import VE
 class TimeSplit:
     """Edges, and perhaps vertices, with the blocks of time that an exact count of them allows."""
 
-    flows: list[Flow]
+    counted_flows: list[Census]
     blocks: BoundedBlocks
 
     @classmethod
     def counted(cls, engine: Engine, flows: list[Flow], sample: Sample, per_snapshot: bool) -> Self:
         """The sample only suggests where to cut. A vertex counts as half an edge."""
-        flows = [engine.repeatable(flow) for flow in flows]
         times = np.union1d(sample.start, sample.end)
-        edges, *vertices = (engine.totals(flow, partial(cell_counts, times)) for flow in flows)
+        found = [census(engine.repeatable(flow), partial(cell_counts, times)) for flow in flows]
+        edges, *vertices = (each.totals for each in found)
         wanted = balanced_cuts(sample, engine.cores, per_snapshot)
         counts = [edges, *(each / 2 for each in vertices)]
         return cls(
-            flows, BoundedBlocks.of(times, counts, wanted, engine.max_task_edges, per_snapshot)
+            found, BoundedBlocks.of(times, counts, wanted, engine.max_task_edges, per_snapshot)
         )
 
     def computed(self, in_blocks: Callable[..., Flow], on_engine: Callable[[Graph], Flow]) -> Flow:
@@ -43,21 +44,26 @@ class TimeSplit:
         is_large, parts = self.blocks.is_large, []
         if not is_large.all():
             layout = Blocks(self.blocks.cuts)
-            flows = (self._during(flow, ~is_large).to(layout) for flow in self.flows)
+            flows = (self._during(each, ~is_large).to(layout) for each in self.counted_flows)
             parts.append(in_blocks(*flows).to(VE))
         if is_large.any():
-            edges, *vertices = (self._during(flow, is_large) for flow in self.flows)
+            edges, *vertices = (self._during(each, is_large) for each in self.counted_flows)
             rows = self.blocks.large_rows
             parts.append(on_engine(Graph(edges, vertices[0] if vertices else None, rows)))
         return concatenated(parts)
 
-    def _during(self, flow: Flow, is_chosen: Flags) -> Flow:
+    def _during(self, counted: Census, is_chosen: Flags) -> Flow:
         if is_chosen.all():
-            return flow
+            return counted.flow
+        flow = counted.near(self.blocks.cuts, is_chosen)
         firsts = np.flatnonzero(changes(is_chosen))
         return flow.map(partial(_within, self.blocks.cuts[firsts[1:] - 1], is_chosen[firsts]))
 
 
 def _within(cuts: Ints, is_chosen: Flags, rows: pa.Table) -> pa.Table:
+    start, end = periods(rows)
+    first, last = np.searchsorted(cuts, start.min(), "right"), np.searchsorted(cuts, end.max())
+    if first == last:  # As for most tables of a log that is in order of time.
+        return rows if is_chosen[first] else rows.slice(0, 0)
     rows, stretch = cut_at(rows, cuts)
     return rows.filter(is_chosen[stretch])

@@ -17,6 +17,7 @@ from pyspark.sql import functions as F
 
 from physical.cluster import parallelism
 from physical.columns import Types
+from physical.distributed.census import census
 from physical.distributed.phases import Mail, Phase, delivered
 from physical.exchange import kept, loaded, without_lineage
 from physical.flow import Flow, Stage, arrow_schema, conform
@@ -31,7 +32,7 @@ MOST_PARTITIONS = 8192
 _PARTITION_ROWS = 3_000_000
 _FILL = 0.85
 """Partitions are planned this full, as a hash does not spread rows quite evenly."""
-_LEAST_ROWS = 200_000
+_LEAST_ROWS = 30_000
 """Fewer are not worth a partition of their own."""
 _PARTITIONS_PER_TASK = 4
 _PARCEL_ROWS = 1_000_000
@@ -79,12 +80,7 @@ class Engine:
 
     def totals(self, flow: Flow, counts: Callable[[pa.Table], Ints]) -> Ints:
         """The sum over all tables of `counts`, which gives arrays of one length."""
-        source, stage = flow.in_python()
-        sums = source.mapInArrow(partial(_counted, stage, counts), "place long, total long")
-        rows = sums.groupBy("place").agg(F.sum("total").alias("total")).toArrow()
-        totals = np.zeros_like(counts(flow.arrow_schema.empty_table()))
-        totals[rows["place"].to_numpy()] = rows["total"].to_numpy()
-        return totals
+        return census(flow, counts).totals
 
     def count(self, flow: Flow) -> int:
         """How many rows the flow has."""
@@ -203,15 +199,6 @@ def iterated(
 
 def _schemas_of(mails: Iterable[Mail]) -> dict[str, pa.Schema]:
     return {name: rows.schema for name, rows in delivered(mails).items()}
-
-
-def _counted(
-    stage: Stage, counts: Callable[[pa.Table], Ints], batches: Iterator[pa.RecordBatch]
-) -> Iterator[pa.RecordBatch]:
-    start_task()
-    totals = np.atleast_1d(sum(map(counts, stage(batches))))
-    places = np.flatnonzero(totals)
-    yield pa.record_batch({"place": places, "total": totals[places]})
 
 
 def _scattered(

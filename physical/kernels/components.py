@@ -38,6 +38,39 @@ def components(block: Block, name: str) -> pa.Table:
     return block.table(states, name, block.ids.take(states[3::4]))
 
 
+def roots(block: Block, name: str) -> pa.Table:
+    """For each vertex a lesser or equal one, through which all of a component are connected.
+
+    These are the `components`, unless all edges end together. Then a vertex keeps the root that
+    it first has, and only a root gets a further row when it joins another.
+    """
+    if len(block.src) and block.stop.min() == block.stop.max():
+        states = _first_roots(block.src, block.dst, block.first, len(block.ids), block.stop[0])
+        return block.table(states, name, block.ids.take(states[3::4]))
+    return components(block, name)
+
+
+@kernel
+def _first_roots(src: Ints, dst: Ints, first: Ints, vertices: int, stop: int) -> Ints:
+    entering_at, entering = rows_by(first, stop)
+    parent, since = np.arange(vertices, dtype=np.int32), np.full(vertices, _NONE, np.int32)
+    states, used = np.empty(8 * vertices, np.int64), 0
+    for period in range(stop):
+        before = used
+        for edge in entering[entering_at[period] : entering_at[period + 1]]:
+            a, b = _root(parent, src[edge]), _root(parent, dst[edge])
+            parent[max(a, b)] = min(a, b)
+            for vertex in (a, b):
+                is_new, has_joined = since[vertex] == _NONE, vertex > min(a, b)
+                if is_new or (has_joined and since[vertex] != period):
+                    states[used], since[vertex] = vertex, period
+                    used += 4
+        for state in range(before, used, 4):
+            states[state + 1], states[state + 2] = period, stop
+            states[state + 3] = _root(parent, states[state])
+    return states[:used]
+
+
 @kernel
 def _anew_in_each_period(
     src: Ints, dst: Ints, first: Ints, stop: Ints, vertices: int, times: int
@@ -78,7 +111,7 @@ def _anew_in_each_period(
 
 
 @inner
-def _root(parent: Ints, vertex: int) -> int:
+def _root(parent: NDArray, vertex: int) -> int:
     while parent[vertex] != vertex:
         parent[vertex] = parent[parent[vertex]]
         vertex = parent[vertex]

@@ -9,13 +9,13 @@ from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from physical.kernels.arrays import Ints, changes, whole
-from physical.kernels.sorting import has_few_values, stable_order
+from physical.kernels.sorting import few_values, stable_order
 
 _WAS_INT64 = {b"int64": b""}
-_FEW_VALUES = 256
+_LEAST_ENCODED = 4096
+"""For fewer values, loading the compiled loop would take longer than it saves."""
 
 
 def pack(table: pa.Table, buckets: Ints) -> tuple[Ints, Ints, pa.Array]:
@@ -66,10 +66,7 @@ def _narrowest(values: pa.Array) -> pa.Array:
     for kind in (np.int8, np.int16, np.int32):
         if np.iinfo(kind).min <= least and greatest <= np.iinfo(kind).max:
             return pa.array(numbers.astype(kind))
-    if has_few_values(numbers):
-        encoded = pc.dictionary_encode(values)
-        if len(encoded.dictionary) <= _FEW_VALUES:
-            return pa.DictionaryArray.from_arrays(
-                encoded.indices.cast(pa.uint8()), encoded.dictionary
-            )
+    if len(numbers) >= _LEAST_ENCODED and (encoded := few_values(numbers)) is not None:
+        codes, rows = encoded
+        return pa.DictionaryArray.from_arrays(codes, numbers[rows], safe=False)
     return values

@@ -3,8 +3,7 @@
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from physical.kernels.arrays import Ints, changes
 from physical.kernels.compiled import inner, kernel
@@ -52,13 +51,10 @@ def dense_rank(values: Ints) -> tuple[Ints, Ints]:
     least, span = extent(values)
     if count >= _LONG and span <= 64 * count:
         return _ranks_in_range(values, least, span)
-    if count >= _LONG and has_few_values(values):
-        encoded = pc.dictionary_encode(pa.array(values))
-        order = np.argsort(encoded.dictionary.to_numpy())
-        rank = np.argsort(order)[encoded.indices.to_numpy()]
-        row_of = np.empty(len(order), np.int64)
-        row_of[rank] = np.arange(count)
-        return rank, row_of
+    if count >= _LONG and (encoded := few_values(values)) is not None:
+        codes, rows = encoded
+        order = np.argsort(values[rows])
+        return np.argsort(order)[codes], rows[order]
     packable = span.bit_length() + count.bit_length() <= 63
     order = stable_order(values) if packable else np.argsort(values)
     is_new = changes(values[order])
@@ -67,9 +63,10 @@ def dense_rank(values: Ints) -> tuple[Ints, Ints]:
     return rank, order[is_new]
 
 
-def has_few_values(values: Ints) -> bool:
-    """Whether a sample of about a thousand has at most 256 different ones."""
-    return len(np.unique(values[:: len(values) // 1024 + 1])) <= 256
+def few_values(values: Ints) -> tuple[NDArray[np.uint8], Ints] | None:
+    """If at most 256 are different: a code for each value, and one row for each code."""
+    codes, rows = _byte_codes(values)
+    return (codes, rows) if len(codes) == len(values) else None
 
 
 def pair_codes(major: Ints, minor: Ints) -> Ints:
@@ -84,6 +81,24 @@ def pair_codes(major: Ints, minor: Ints) -> Ints:
     codes *= extents[1][1]
     codes += parts[1] - extents[1][0]
     return codes
+
+
+@kernel
+def _byte_codes(values: Ints) -> tuple[NDArray[np.uint8], Ints]:
+    """Stops at the first value for which there is no code left."""
+    codes, rows, used = np.empty(len(values), np.uint8), np.empty(256, np.int64), 0
+    known, code_at = np.empty(2048, np.int64), np.full(2048, -1, np.int64)
+    for row, value in enumerate(values):
+        place = (value * -0x61C8864680B583EB >> 53) & 2047
+        while code_at[place] >= 0 and known[place] != value:
+            place = (place + 1) & 2047
+        if code_at[place] < 0:
+            if used == 256:
+                return codes[:row], rows
+            known[place], code_at[place], rows[used] = value, used, row
+            used += 1
+        codes[row] = code_at[place]
+    return codes, rows[:used]
 
 
 @kernel

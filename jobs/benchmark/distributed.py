@@ -1,0 +1,187 @@
+"""Graphs beyond one task: against the same work inside one, against a tenth, and GraphFrames."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow.parquet as pq
+from graphframes import GraphFrame
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+import tga
+from jobs.benchmark.running import Timing, check_equal, time_and_sum, time_query
+from jobs.benchmark.scipy_check import ComponentCheck
+from jobs.benchmark.targets import Line, Outcome
+from jobs.benchmark.workloads import GROWTH, SNAPSHOT, TALK, Options, without_sinks
+
+_LIMIT = "spark.tga.maxTaskEdges"
+_PARTITIONS = "spark.sql.shuffle.partitions"
+_ITERATIONS, _SOURCES = 10, 10
+_COMPONENT_SUMS = "count(*)", "sum(hash(id, component))"
+_RANK_SUMS = "count(*)", "sum(pagerank * (id % 1000))", "sum(pagerank * pagerank)"
+_PEER_PARTITIONS = 8
+"""With fewer, one task of GraphFrames holds more than the heap allows."""
+
+
+def table(options: Options) -> Iterator[Line]:
+    """Both sides of a row must give the same sums over their rows."""
+    rows = {
+        "components": partial(
+            _within_a_quarter, "one snapshot: components", components, _COMPONENT_SUMS, 2.5
+        ),
+        "PageRank": partial(_within_a_quarter, "one snapshot: PageRank", pagerank, _RANK_SUMS, 2.5),
+        "earliest arrival": _arrivals,
+        "pregel": _pregel,
+        "growth": _growth,
+    }
+    for name, outcomes in rows.items():
+        if re.search(options.only, name):
+            yield from outcomes(options)
+
+
+def peer_table(options: Options) -> Iterator[Line]:
+    """GraphFrames runs once, after a run on a hundredth of the log."""
+    work = {
+        "components": (components, _their_components, options.talk(3)),
+        "PageRank": (pagerank, _their_pagerank, without_sinks(options.talk(3))),
+    }
+    for name, (ours, theirs, file) in work.items():
+        if not re.search(options.only, name):
+            continue
+        sums = _RANK_SUMS if name == "PageRank" else _COMPONENT_SUMS
+        timing, found = time_and_sum(partial(ours, file), sums, options.repeats)
+        with _setting(_PARTITIONS, _PEER_PARTITIONS):
+            time_query(partial(theirs, options.talk(0.03)), 1, warm_ups=0)
+            peer, expected = _timed_peer(partial(theirs, file), name, sums)
+        check_equal(found, expected)
+        figures = timing.with_memory, "GraphFrames' fastest algorithm", peer.with_memory
+        title = f"one snapshot: {name}, {3 * options.events / 1e6:g}M"
+        yield Outcome(title, *figures, peer.seconds / timing.seconds, 5)
+
+
+def components(file: Path) -> DataFrame:
+    """Those of all events together."""
+    return SNAPSHOT.graph(file).connected_components().vertices
+
+
+def pagerank(file: Path) -> DataFrame:
+    """That of all events together."""
+    return SNAPSHOT.graph(file).pagerank(iterations=_ITERATIONS).vertices
+
+
+@contextmanager
+def _setting(name: str, value: int) -> Iterator[None]:
+    conf = tga.session().conf
+    before = conf.get(name, None)
+    conf.set(name, value)
+    try:
+        yield
+    finally:
+        conf.unset(name) if before is None else conf.set(name, before)
+
+
+def _within_a_quarter(
+    work: str,
+    query: Callable[[Path], DataFrame],
+    sums: Sequence[str],
+    target: float,
+    options: Options,
+) -> Iterator[Outcome]:
+    timed = partial(time_and_sum, partial(query, options.talk()), sums, options.repeats)
+    with _setting(_LIMIT, options.events):
+        inside, expected = timed()
+    with _setting(_LIMIT, options.events // 4):
+        beyond, found = timed()
+    check_equal(found, expected)
+    title = f"{work}, with the limit at {options.events / 4e6:g}M"
+    figures = beyond.with_memory, "the same inside one task", str(inside)
+    yield Outcome(title, *figures, beyond.seconds / inside.seconds, target, at_most=True)
+
+
+def _arrivals(options: Options) -> Iterator[Outcome]:
+    log = pq.read_table(options.talk(), columns=["src"])
+    senders, counts = np.unique(log["src"], return_counts=True)
+    sources = senders[np.argsort(-counts)[:_SOURCES]].tolist()
+
+    def arrivals(file: Path) -> DataFrame:
+        return tga.read_events(file).earliest_arrival(sources)
+
+    work = f"talk: earliest arrival from the {_SOURCES} busiest sources"
+    sums = "count(*)", "sum(hash(source, id, arrival))"
+    return _within_a_quarter(work, arrivals, sums, 4, options)
+
+
+def _pregel(options: Options) -> Iterator[Outcome]:
+    file, sums = options.talk(0.3), ("count(*)", "sum(hash(id, start, end, component))")
+    program = "component", "id", "neighbor.component", "min", "least(component, msg)", "both"
+    built_in, expected = time_and_sum(
+        lambda: TALK.graph(file).connected_components().vertices, sums, options.repeats
+    )
+    own, found = time_and_sum(
+        lambda: TALK.graph(file).pregel(*program).vertices, sums, options.repeats
+    )
+    check_equal(found, expected)
+    title = f"talk: components by `pregel`, {0.3 * options.events / 1e6:g}M"
+    figures = own.with_memory, "the built-in", str(built_in)
+    yield Outcome(title, *figures, own.seconds / built_in.seconds, 5, at_most=True)
+
+
+def _growth(options: Options) -> Iterator[Outcome]:
+    def result(file: Path) -> DataFrame:
+        return GROWTH.graph(file).connected_components().vertices
+
+    timings = []
+    for file, repeats, warm_ups in [(options.talk(), options.repeats, 1), (options.talk(10), 1, 0)]:
+        check = ComponentCheck(file, ["2006-06", "2014-12"], edges_stay=True)
+        timing, found = time_and_sum(partial(result, file), check.sums, repeats, warm_ups)
+        check_equal(found, check.expected())
+        timings.append(timing)
+    before, after = timings
+    title = f"growth: components, {options.events / 1e5:g}M"
+    figures = after.with_memory, "a tenth of the input", str(before)
+    yield Outcome(title, *figures, after.seconds / before.seconds, 15, at_most=True)
+    figures = f"{after.memory.worker / 1e9:.1f} GB", "the limit", "2 GB"
+    yield Outcome("the largest Python worker in that", *figures, after.memory.worker / 2e9, 1, True)
+
+
+def _timed_peer(
+    query: Callable[[], DataFrame], name: str, sums: Sequence[str]
+) -> tuple[Timing, Sequence[float]]:
+    """The clock stops before the peer's result is brought into our form."""
+    results: list[DataFrame] = []
+
+    def remembered() -> DataFrame:
+        results.append(query())
+        return results[-1]
+
+    timing = time_query(remembered, 1, warm_ups=0)
+    rows = results[-1]
+    if name == "PageRank":
+        rows = rows.withColumn("pagerank", F.col("pagerank") / rows.count())
+    else:
+        least = rows.groupBy("component").agg(F.min("id").alias("least"))
+        rows = rows.join(least, "component").selectExpr("id", "least AS component")
+    values = rows.selectExpr(*sums).collect()[0]
+    rows.sparkSession.catalog.clearCache()
+    return timing, values
+
+
+def _graphframe(file: Path) -> GraphFrame:
+    edges = tga.session().read.parquet(str(file)).select("src", "dst").distinct().cache()
+    vertices = edges.select(F.explode(F.array("src", "dst")).alias("id")).distinct()
+    return GraphFrame(vertices, edges)
+
+
+def _their_components(file: Path) -> DataFrame:
+    # Of its three algorithms, this is the fastest here.
+    return _graphframe(file).connectedComponents(
+        algorithm="randomized_contraction", use_local_checkpoints=True
+    )
+
+
+def _their_pagerank(file: Path) -> DataFrame:
+    return _graphframe(file).pageRank(resetProbability=0.15, maxIter=_ITERATIONS).vertices

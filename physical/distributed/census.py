@@ -1,0 +1,67 @@
+"""One pass over a flow that counts its rows, and notes when each of its partitions has any."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+from pyspark import TaskContext
+from pyspark.sql import functions as F
+
+from physical.flow import Flow, Stage
+from physical.kernels.arrays import DAWN, OPEN, Flags, Ints, offsets_of, periods
+from physical.workers import start_task
+
+_TOTAL, _START, _END = range(3)
+
+
+@dataclass(frozen=True)
+class Census:
+    """The counts, and the first start and last end in each partition that has rows."""
+
+    flow: Flow
+    totals: Ints
+    partition: Ints
+    start: Ints
+    end: Ints
+
+    def near(self, cuts: Ints, is_chosen: Flags) -> Flow:
+        """The flow without the partitions that have nothing in the chosen blocks of time."""
+        if not self.flow.is_repeatable:
+            return self.flow
+        first, last = np.searchsorted(cuts, self.start, "right"), np.searchsorted(cuts, self.end)
+        before = offsets_of(is_chosen)
+        wanted = self.partition[before[last + 1] > before[first]].tolist()
+        return replace(
+            self.flow, source=self.flow.source.where(F.spark_partition_id().isin(wanted))
+        )
+
+
+def census(flow: Flow, counts: Callable[[pa.Table], Ints]) -> Census:
+    """The sum over all tables of `counts`, which gives arrays of one length."""
+    source, stage = flow.in_python()
+    sums = source.mapInArrow(partial(_counted, stage, counts), "kind int, place long, value long")
+    rows = sums.groupBy("kind", "place").agg(F.sum("value").alias("value")).toArrow()
+    kind, place, value = (column.to_numpy() for column in rows.sort_by("place").columns)
+    totals = np.zeros_like(counts(flow.arrow_schema.empty_table()))
+    totals[place[kind == _TOTAL]] = value[kind == _TOTAL]
+    return Census(flow, totals, place[kind == _START], value[kind == _START], value[kind == _END])
+
+
+def _counted(
+    stage: Stage, counts: Callable[[pa.Table], Ints], batches: Iterator[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    def rows(kind: int, places: Ints, values: Ints) -> pa.RecordBatch:
+        kinds = np.full(len(places), kind, np.int32)
+        return pa.record_batch({"kind": kinds, "place": places, "value": values})
+
+    start_task()
+    totals, first, last = np.zeros(1, np.int64), OPEN, DAWN
+    for table in stage(batches):
+        totals, (start, end) = totals + counts(table), periods(table)
+        first, last = start.min(initial=first), end.max(initial=last)
+    yield rows(_TOTAL, np.flatnonzero(totals), totals[totals != 0])
+    if first < last and (context := TaskContext.get()):
+        for kind, time in ((_START, first), (_END, last)):
+            yield rows(kind, np.array([context.partitionId()]), np.array([time]))
