@@ -4,6 +4,7 @@ from pyspark.sql import DataFrame
 
 from physical.columns import PERIOD
 from physical.kernels.arrays import OPEN
+from physical.kernels.timeline import COUNTS
 from tga.compiler import planning, statistics
 from tga.compiler.explain import explain
 from tga.compiler.grains import grains_of
@@ -35,7 +36,8 @@ def triplets(node: Node) -> DataFrame:
 def timeline(node: Node) -> DataFrame:
     """The periods of no change, with their counts."""
     with planning(node) as (compiler, plan):
-        return in_time(statistics.timeline_of(compiler, plan).flow.frame, node.schema.time)
+        rows = statistics.timeline_of(compiler, plan).flow.select([*PERIOD, *COUNTS])
+    return in_time(rows.frame, node.schema.time)
 
 
 def periods(node: Node) -> DataFrame:

@@ -29,7 +29,7 @@ _PEER_PARTITIONS = 8
 
 def table(options: Options) -> Iterator[Line]:
     """Both sides of a row must give the same sums over their rows."""
-    rows = {
+    rows: dict[str, Callable[[Options], Iterator[Outcome]]] = {
         "components": partial(
             _within_a_quarter, "one snapshot: components", components, _COMPONENT_SUMS, 2.5
         ),
@@ -117,12 +117,12 @@ def _arrivals(options: Options) -> Iterator[Outcome]:
 
 def _pregel(options: Options) -> Iterator[Outcome]:
     file, sums = options.talk(0.3), ("count(*)", "sum(hash(id, start, end, component))")
-    program = "component", "id", "neighbor.component", "min", "least(component, msg)", "both"
+    program = "component", "id", "neighbor.component", "min", "least(component, msg)"
     built_in, expected = time_and_sum(
         lambda: TALK.graph(file).connected_components().vertices, sums, options.repeats
     )
     own, found = time_and_sum(
-        lambda: TALK.graph(file).pregel(*program).vertices, sums, options.repeats
+        lambda: TALK.graph(file).pregel(*program, direction="both").vertices, sums, options.repeats
     )
     check_equal(found, expected)
     title = f"talk: components by `pregel`, {0.3 * options.events / 1e6:g}M"

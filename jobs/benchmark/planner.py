@@ -109,7 +109,7 @@ def _stopping_after(seconds: float) -> Iterator[None]:
 
     def stop() -> None:
         wait = seconds
-        while not done.wait(wait):  # Again and again: supersteps start one job after another.
+        while not done.wait(wait):  # Again and again: the engine starts one job after another.
             stopped.set()
             context.cancelAllJobs()
             wait = 0.2

@@ -88,14 +88,17 @@ class BoundedBlocks(NamedTuple):
         at, large_rows = 0, 0.0
         while at <= len(times):
             room = before[:, at] + most - inherited[:, at]
-            full = min(map(np.searchsorted, before, room, ["right"] * len(room))) - 1
+            full = (
+                min(int(np.searchsorted(*own, "right")) for own in zip(before, room, strict=True))
+                - 1
+            )
             stop = stops[np.searchsorted(stops, at, "right")]
             is_full, stop = full < stop, int(max(at + 1, min(full, stop)))
             new = (before[:, stop] - before[:, at]).sum()
             large = full <= at or (is_full and not per_snapshot and inherited[:, at].sum() > new)
             if not (large and is_large and is_large[-1]):
                 firsts.append(at)
-                is_large.append(large)
+                is_large.append(bool(large))
                 large_rows += large * inherited[:, at].sum()
             at, large_rows = stop, large_rows + large * new
         return cls(times[np.array(firsts[1:], np.int64) - 1], np.array(is_large), large_rows)

@@ -7,7 +7,7 @@ is not taken raises no error.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -48,7 +48,7 @@ class Formula:
             raise ArithmeticError(f"tga: A number overflows its type ({error}).") from None
 
 
-Live = pa.Array | None
+Live: TypeAlias = pa.Array | None
 """The rows whose values count; None for all."""
 
 

@@ -3,7 +3,9 @@
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import END, START, Ints, periods
+from physical.kernels.arrays import END, OPEN, START, Ints, periods
+
+COUNTS = "vertices", "edges"
 
 
 def net_changes(table: pa.Table) -> pa.Table:
@@ -14,15 +16,38 @@ def net_changes(table: pa.Table) -> pa.Table:
     return pa.table({"time": times, "change": entering - leaving})
 
 
-def timeline(vertices: pa.Table, edges: pa.Table) -> pa.Table:
-    """The periods between the times of two tables of net changes, with the count of each."""
+def merged_changes(vertices: pa.Table, edges: pa.Table) -> pa.Table:
+    """Each `time` of two tables of net changes, in order, with the change in both `COUNTS`."""
     times = np.union1d(vertices["time"].to_numpy(), edges["time"].to_numpy())
 
-    def counts(changes: pa.Table) -> Ints:
-        net = np.zeros(len(times), np.int64)
-        np.add.at(net, np.searchsorted(times, changes["time"]), changes["change"].to_numpy())
-        return np.cumsum(net)[:-1]
+    def net(changes: pa.Table) -> Ints:
+        totals = np.zeros(len(times), np.int64)
+        np.add.at(totals, np.searchsorted(times, changes["time"]), changes["change"].to_numpy())
+        return totals
 
-    return pa.table(
-        {START: times[:-1], END: times[1:], "vertices": counts(vertices), "edges": counts(edges)}
-    )
+    return pa.table({"time": times, "vertices": net(vertices), "edges": net(edges)})
+
+
+def summary(changes: pa.Table) -> pa.Table:
+    """One row for merged changes, if there are any: the first `time`, their `size` and sums."""
+    sums = {name: [changes[name].to_numpy().sum()] for name in COUNTS}
+    first = changes["time"].to_numpy()[:1]
+    return pa.table({"time": np.resize(first, 1), "size": [len(changes)]} | sums)[: len(first)]
+
+
+def timeline(changes: pa.Table, summaries: pa.Table | None = None) -> pa.Table:
+    """The periods that begin at merged changes, with their `number` and the count of each side.
+
+    If they are one range of the changes, `summaries` has the summary of every range.
+    """
+    summaries = summary(changes) if summaries is None else summaries
+    times, firsts = changes["time"].to_numpy(), summaries["time"].to_numpy()
+    earlier = summaries.filter(firsts < times.min(initial=OPEN))
+    bounds = np.append(times, np.sort(firsts[firsts > times[-1]])[:1]) if len(times) else times
+    size = max(len(bounds) - 1, 0)
+    columns = {START: bounds[:size], END: bounds[1:]}
+    for name in COUNTS:
+        columns[name] = earlier[name].to_numpy().sum() + np.cumsum(changes[name].to_numpy()[:size])
+    number = earlier["size"].to_numpy().sum() + np.arange(size)
+    is_last = number == summaries["size"].to_numpy().sum() - 2
+    return pa.table(columns | {"number": number, "is_last": is_last})

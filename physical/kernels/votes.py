@@ -33,8 +33,10 @@ def _swept(
     offsets = np.append(np.flatnonzero(changes(vertex[order])), len(order))
     start, end, weight = (votes[name].to_numpy()[order] for name in (START, END, "votes"))
     value = value[order]
-    places, *found = _sweep(offsets, changes(value), value, start, end, weight, is_h_index)
-    return order[places], *found
+    places, since, until, result = _sweep(
+        offsets, changes(value), value, start, end, weight, is_h_index
+    )
+    return order[places], since, until, result
 
 
 @kernel

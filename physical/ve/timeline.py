@@ -1,21 +1,63 @@
 """The periods in which a graph does not change."""
 
+from collections.abc import Iterator
+from functools import partial
+
 import numpy as np
 import pyarrow as pa
-from pyspark.sql.types import LongType
+from pyspark.sql.types import BooleanType, LongType
 
 from physical.columns import PERIOD
+from physical.distributed.engine import Engine
+from physical.distributed.phases import RESULT, Inbox, Mail
 from physical.exchange import by_key
 from physical.flow import Flow
 from physical.kernels import timeline as kernels
 from physical.kernels.arrays import Ints, periods
 
+_TYPES = {
+    **PERIOD,
+    **dict.fromkeys([*kernels.COUNTS, "number"], LongType()),
+    "is_last": BooleanType(),
+}
+
 
 def timeline(vertices: Flow, edges: Flow) -> Flow:
-    """The number of `vertices` and `edges` in each period, in order. Both must be coalesced."""
+    """The number of `vertices` and `edges` in each period, in order. Both must be coalesced.
+
+    A period also has its `number`, and says whether it `is_last`. One task holds all changes.
+    """
+
+    def periods_of(*sides: pa.Table) -> pa.Table:
+        return kernels.timeline(kernels.merged_changes(*sides))
+
     sides = [vertices.select([*PERIOD]), edges.select([*PERIOD])]
-    types = {**PERIOD, "vertices": LongType(), "edges": LongType()}
-    return by_key(sides, [[], []], kernels.timeline, types, combine=[kernels.net_changes] * 2)
+    return by_key(sides, [[], []], periods_of, _TYPES, combine=[kernels.net_changes] * 2)
+
+
+def timeline_in_ranges(engine: Engine, cuts: Ints, vertices: Flow, edges: Flow) -> Flow:
+    """The same periods in any order. A task holds only the changes between two cuts."""
+    ranges = len(cuts) + 1
+
+    def send(name: str, rows: pa.Table) -> Iterator[Mail]:
+        changes = kernels.net_changes(rows)
+        yield Mail(name, changes, np.searchsorted(cuts, changes["time"].to_numpy(), "right"))
+
+    def merge(partition: int, inbox: Inbox) -> Iterator[Mail]:
+        changes = kernels.merged_changes(*(inbox[name] for name in kernels.COUNTS))
+        yield Mail("changes", changes, partition)
+        yield Mail("summaries", kernels.summary(changes), 0)
+
+    def count(partition: int, inbox: Inbox) -> Iterator[Mail]:
+        yield Mail(RESULT, kernels.timeline(inbox["changes"], inbox["summaries"]), partition)
+
+    first, second = (
+        engine.scatter(flow.select([*PERIOD]), partial(send, name))
+        for name, flow in zip(kernels.COUNTS, (vertices, edges), strict=True)
+    )
+    merged = (first + second).then(merge, ranges).materialized()
+    inputs = merged.only("changes") + merged.only("summaries").copied(ranges)
+    return inputs.then(count, ranges).flow(RESULT, _TYPES)
 
 
 def distinct_times(flow: Flow) -> Ints:

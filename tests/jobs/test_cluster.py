@@ -107,7 +107,7 @@ def test_spark_submit_to_executors_one_of_which_is_killed(expected, collegemsg, 
 
     with submitted(tmp_path, "--master", "local-cluster[2,1,2048]", *options, *job) as process:
         # Each job names the executor that holds a shuffle which it has yet to read.
-        for moment in ("analysis", "supersteps"):
+        for moment in ("analysis", "rounds"):
             note = tmp_path / f"kill during {moment}"
             victim = int(wait_until(lambda note=note: note.exists() and note.read_text(), process))
             assert victim in [executor.pid for executor in executors_of(process)]

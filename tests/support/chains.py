@@ -210,7 +210,7 @@ def random_chain(seed, world, length, representations=()):
     rng.shuffle(operators)
     operators.append(rng.choice([slice_, slice_, filter_vertices, filter_edges]))
     for operator in operators:
-        if representations:  # Analytics as supersteps are too slow for this, and tested apart.
+        if representations:  # Distributed analytics are too slow for this, and tested apart.
             is_analytic = operator in (degree, components)
             allowed = [r for r in representations if not is_analytic or r not in ("ve", "og")]
             pair = pair.then(pair.graph.using(rng.choice(allowed)), pair.model)

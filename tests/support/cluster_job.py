@@ -15,31 +15,33 @@ import psutil
 
 import tga
 from physical import exchange
+from physical.distributed import programs
 
 log, folder = sys.argv[1:]
 receive = exchange._receive
 
 
-def doom_the_next_shuffle(moment):
+def wait_to_be_killed(moment):
+    """The first task that calls this never returns."""
     note = Path(folder, f"kill during {moment}")
-
-    def doomed_receive(*arguments):
-        for table in receive(*arguments):
-            try:
-                os.mkdir(f"{note}.taken")
-            except FileExistsError:
-                yield table
-                continue
-            executor = next(p for p in psutil.Process().parents() if p.name() == "java")
-            note.write_text(str(executor.pid))
-            while executor.is_running():
-                time.sleep(0.1)
-            os._exit(1)
-
-    exchange._receive = doomed_receive
+    try:
+        os.mkdir(f"{note}.taken")
+    except FileExistsError:
+        return
+    executor = next(p for p in psutil.Process().parents() if p.name() == "java")
+    note.write_text(str(executor.pid))
+    while executor.is_running():
+        time.sleep(0.1)
+    os._exit(1)
 
 
-doom_the_next_shuffle("analysis")
+def doomed_receive(*arguments):
+    for table in receive(*arguments):
+        wait_to_be_killed("analysis")
+        yield table
+
+
+exchange._receive = doomed_receive
 for analysis in ("communities", "centrality", "influence"):
     sys.argv = ["", log, "--resolution", "1 month", "-o", f"{folder}/{analysis}.csv"]
     try:
@@ -48,8 +50,23 @@ for analysis in ("communities", "centrality", "influence"):
         if exit_.code:
             raise
 
-edges = pd.DataFrame({"src": [1, 2], "dst": [2, 3], "start": 0, "end": 9})
+# A ring with a hub, in which values change for many rounds. One task may hold half of it.
+ring = [(v, (v + 1) % 12) for v in range(12)] + [(v, 0) for v in range(12, 200)]
+edges = pd.DataFrame(ring, columns=["src", "dst"]).assign(start=0, end=9)
 g = tga.TGraph(None, edges, on_invalid="trust")
-doom_the_next_shuffle("supersteps")
-roots = g.pregel("root", "id", "neighbor.root", "min", "least(root, msg)").vertices
-assert sorted(map(tuple, roots.collect())) == [(v, 0, 9, 1) for v in (1, 2, 3)]
+program = "root", "id", "neighbor.root", "min", "least(root, msg)"
+expected = sorted(g.pregel(*program).vertices.collect())
+tga.session().conf.set("spark.tga.maxTaskEdges", "100")
+
+
+class DoomedRounds(programs.Rounds):
+    def update(self, partition, inbox):
+        """Once the least id has come half way round the ring."""
+        if any((row["id"], row["root"]) == (6, 0) for row in inbox[programs.VALUES].to_pylist()):
+            wait_to_be_killed("rounds")
+        return super().update(partition, inbox)
+
+
+programs.Rounds = DoomedRounds
+assert sorted(g.pregel(*program).vertices.collect()) == expected
+assert [row.root for row in expected[:12]] == [0] * 12

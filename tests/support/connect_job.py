@@ -32,3 +32,16 @@ rows = sorted(map(tuple, tga.load(stored).vertices.collect()))
 assert rows == [(v, 0, 9, 1) for v in (1, 2, 3)], rows
 ends = tga.load(stored).cache().match("MATCH (a)-[*2]->(b) RETURN a.id, b.id OVER TIME")
 assert list(map(tuple, ends.collect())) == [(1, 3, 0, 9)]
+
+g = tga.read_events(log, resolution="1 month").cache()
+
+
+def results():
+    found = g.connected_components().core_number().vertices, g.earliest_arrival([1])
+    return [sorted(frame.collect()) for frame in found]
+
+
+inside_tasks = results()
+tga.session().conf.set("spark.tga.maxTaskEdges", "8000")
+assert "distributed" in g.core_number().explain()
+assert results() == inside_tasks

@@ -23,12 +23,12 @@ def read(name, *columns):
     return pd.read_csv(data_set("graphalytics") / name, sep=" ", names=columns)
 
 
-@pytest.mark.parametrize("path", ["kernel", "supersteps"])
+@pytest.mark.parametrize("path", ["kernel", "distributed"])
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize(("name", "source"), [("directed", 1), ("undirected", 2)])
 def test_reference_output(name, source, algorithm, path, setting):
-    if path == "supersteps":
-        setting("spark.tga.maxTaskEdges", "0")
+    if path == "distributed":
+        setting("spark.tga.maxTaskEdges", "8")
     vertices = read(f"example-{name}.v", "id").assign(start=0, end=1)
     edges = read(f"example-{name}.e", "src", "dst", "weight").assign(start=0, end=1)
     g = ALGORITHMS[algorithm](TGraph(vertices, edges, name == "directed", "trust"), source)

@@ -169,8 +169,8 @@ def test_analytic(analytic, representation):
     result = getattr(g.using(representation), analytic)(*arguments, name="flow")
     assert_ran_in(representation, result, analytic)
     how = {
-        "ve": "supersteps",
-        "og": "supersteps",
+        "ve": "distributed",
+        "og": "distributed",
         "rg": "kernel per snapshot",
         "hg": "kernel per block",
     }
@@ -179,16 +179,18 @@ def test_analytic(analytic, representation):
 
 
 @pytest.mark.parametrize("representation", ["auto", "hg", "rg"])
-def test_a_snapshot_too_large_for_a_task_goes_to_supersteps(pairs, setting, representation):
+def test_a_snapshot_too_large_for_a_task_goes_to_the_engine(pairs, setting, representation):
     (g, model), _ = pairs
     result = g.using(representation).connected_components()
     assert any(what.startswith("kernel") for _, what in work_of(result, "connected_components"))
-    setting("spark.tga.maxTaskEdges", "3")
-    assert "supersteps" in [what for _, what in work_of(result, "connected_components")]
+    setting("spark.tga.maxTaskEdges", "12")
+    assert any(
+        what.startswith("distributed") for _, what in work_of(result, "connected_components")
+    )
     assert_same(result, model.connected_components(), ["vertices"])
 
 
-def test_supersteps_stop_each_snapshot_where_the_kernel_does(pairs):
+def test_the_engine_stops_each_snapshot_where_the_kernel_does(pairs):
     (g, _), _ = pairs
     kernel, distributed = (g.using(r).pagerank(0.5, tol=0.02).vertices for r in ("hg", "ve"))
     for ours, theirs in zip(tuples(kernel), tuples(distributed), strict=True):

@@ -30,7 +30,7 @@ def _windows(node: n.Window, compiler: "Compiler", must_end: bool) -> Windows:
     if life is None:
         return _between([0, 1])
     if isinstance(size, n.Changes):
-        return _by_changes(statistics.change_points(compiler, graph), size.periods)
+        return _by_changes(statistics.change_points(compiler, graph, size.periods))
     if isinstance(size, Span):
         grid = RegularGrid(size, life.start if node.origin is None else node.origin)
         if not must_end or life.end != OPEN:
@@ -46,9 +46,8 @@ def up_to_last_change(grid: RegularGrid, last_change: int) -> Windows:
     return Windows(grid, int(grid.bound(grid.number(np.array([last_change - 1])) + 2)[0]))
 
 
-def _by_changes(points: statistics.ChangePoints, periods: int) -> Windows:
-    bounds = points.times[::periods]
-    last = int(points.times[-1])
+def _by_changes(points: statistics.ChangePoints) -> Windows:
+    bounds, last = points.times, points.latest
     if points.is_open and bounds[-1] == last:
         return _between(np.append(bounds, last + 1))
     return _between(bounds if bounds[-1] == last else np.append(bounds, points.last.horizon))

@@ -1,5 +1,6 @@
 """What the planner must know about the data. Each figure is computed once per graph."""
 
+import math
 from functools import reduce
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -8,8 +9,11 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from physical.columns import PERIOD
+from physical.distributed.engine import Engine
+from physical.flow import Flow
 from physical.kernels.arrays import END, OPEN, START, Ints, periods
-from physical.ve.timeline import timeline
+from physical.ve.timeline import timeline, timeline_in_ranges
+from tga.compiler import sampling
 from tga.compiler.steps import Step
 from tga.plan import facts
 from tga.plan import nodes as n
@@ -33,9 +37,10 @@ class LastChange(NamedTuple):
 
 
 class ChangePoints(NamedTuple):
-    """Every time at which a graph changes."""
+    """The first time at which a graph changes and every so many after it; and the last."""
 
     times: Ints
+    latest: int
     is_open: bool
     last: LastChange
 
@@ -84,21 +89,35 @@ def last_change_in(frame: DataFrame) -> LastChange:
 
 
 def timeline_of(compiler: "Compiler", node: n.Node) -> Step:
-    """The periods of no change, with their numbers of vertices and edges."""
+    """The periods of no change in order, as `physical.ve.timeline.timeline` gives them."""
     sides = [compiler.states(node, side) for side in Side]
+
+    def run(vertices: Flow, edges: Flow) -> Flow:
+        engine = Engine(node.spark, compiler.settings.max_task_edges)
+        shape = sampling.busier_side(compiler, node)
+        if shape.periods <= engine.partition_rows:
+            return timeline(vertices, edges)
+        times = np.union1d(shape.sample.start, shape.sample.end)
+        step = math.ceil(len(times) / engine.partitions_for(shape.periods))
+        rows = timeline_in_ranges(engine, times[step::step], vertices, edges)
+        return rows.transform(lambda frame: frame.orderBy(START))
+
     return node.remember(
-        (compiler, "timeline"), lambda: Step("timeline", "count", sides, timeline, sides[0].form)
+        (compiler, "timeline"), lambda: Step("timeline", "count", sides, run, sides[0].form)
     )
 
 
-def change_points(compiler: "Compiler", node: n.Node) -> ChangePoints:
-    """The changes of a graph that is not empty. The driver holds 8 bytes for each."""
+def change_points(compiler: "Compiler", node: n.Node, every: int) -> ChangePoints:
+    """Some changes of a graph that is not empty. Only those reach the driver."""
 
     def compute() -> ChangePoints:
-        start, end = periods(timeline_of(compiler, node).flow.select([*PERIOD]).frame.toArrow())
-        times = np.union1d(start, end)
-        if times[-1] == OPEN:
-            return ChangePoints(times[:-1], True, last_change(compiler, node))
-        return ChangePoints(times, False, LastChange(int(times[-1]), False))
+        rows = timeline_of(compiler, node).flow.frame.where(f"number % {every} = 0 OR is_last")
+        table = rows.select(START, END, "number").toArrow()
+        (start, end), number = periods(table), table["number"].to_numpy()
+        times = start[number % every == 0]
+        if end[-1] == OPEN:
+            return ChangePoints(times, int(start[-1]), True, last_change(compiler, node))
+        times = np.append(times, end[-1]) if (number[-1] + 1) % every == 0 else times
+        return ChangePoints(times, int(end[-1]), False, LastChange(int(end[-1]), False))
 
-    return node.remember((compiler, "change points"), compute)
+    return node.remember((compiler, "change points", every), compute)

@@ -117,7 +117,8 @@ class _Rounds:
         yield from self._sent(partition, inbox[ROUTES], period, new, np.abs(new - old))
 
     def total(self, inbox: Inbox, name: str) -> Floats:
-        return np.bincount(inbox[_TOTALS]["period"], inbox[_TOTALS][name], self.periods)
+        sums = np.bincount(inbox[_TOTALS]["period"], inbox[_TOTALS][name], self.periods)
+        return sums.astype(np.float64)
 
     def _sent(
         self, partition: int, routes: pa.Table, period: Ints, rank: Floats, moved: Floats

@@ -1,5 +1,6 @@
 """The analytics' kernels against the model."""
 
+from itertools import pairwise
 from unittest.mock import patch
 
 import numpy as np
@@ -9,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from physical.kernels.arrays import OPEN
-from physical.kernels.balance import Sample, balanced_cuts
+from physical.kernels.balance import BoundedBlocks, Sample, balanced_cuts, cell_counts
 from physical.kernels.block import WEIGHT, Block
 from physical.kernels.components import components
 from physical.kernels.cores import core_numbers
@@ -102,3 +103,24 @@ def test_blocks_hold_equal_work_rather_than_equal_time():
     rows = np.bincount(np.searchsorted(cuts, start, "right"))
     assert len(rows) >= 4
     assert rows.max() < 1.2 * rows.min()
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 20), st.sampled_from([1, 1, 1, 2, 5, 30])), min_size=1),
+    st.integers(1, 12),
+    st.booleans(),
+)
+def test_bounded_blocks_hold_at_most_the_limit_unless_they_are_large(rows, most, per_snapshot):
+    start, length = np.array(rows).T
+    end = start + length
+    times = np.union1d(start, end)
+    counts = cell_counts(times, pa.table({"start": start, "end": end}))
+    blocks = BoundedBlocks.of(times, [counts], times[3::7], most, per_snapshot)
+    bounds = [-1, *blocks.cuts, 99]
+    sizes = np.array([((start < b) & (end > a)).sum() for a, b in pairwise(bounds)])
+    assert (sizes[~blocks.is_large] <= most).all()
+    assert sizes[blocks.is_large].sum() == blocks.large_rows
+    if per_snapshot:
+        for time in range(60):
+            is_large = blocks.is_large[np.searchsorted(blocks.cuts, time, "right")]
+            assert is_large == (((start <= time) & (time < end)).sum() > most)

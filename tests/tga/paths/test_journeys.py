@@ -67,6 +67,19 @@ def test_centralities_agree_with_enumeration(setting, most):
     assert dict(g.temporal_closeness(by="fastest", **asdict(way)).collect()) == pytest.approx(close)
 
 
+@pytest.mark.parametrize(("method", "paths"), [("latest_departure", False), ("fastest", True)])
+def test_a_log_too_large_for_a_task_is_searched_block_by_block(setting, monkeypatch, method, paths):
+    setting("spark.tga.maxTaskEdges", "25")
+    monkeypatch.setattr("physical.distributed.paths.journeys.leaving_arcs", None)
+    rng = random.Random(3)
+    starts = [rng.randrange(12) for _ in range(60)]
+    edges = [(rng.randrange(20), rng.randrange(20), t, t + 1, n) for n, t in enumerate(starts)]
+    g = TGraph(None, pd.DataFrame(edges, columns=COLUMNS), on_invalid="trust")
+    rows = getattr(g, method)(None, paths=paths).collect()
+    expected = model.best_values(edges, True, Way())[method]
+    assert sorted((row[:2], row[2]) for row in rows) == sorted(expected.items())
+
+
 def test_results_come_in_the_graphs_kind_of_time(spark):
     day = timedelta(days=1)
     for first, delay in ((date(2020, 2, 28), day), (datetime(2020, 2, 28), timedelta(hours=2))):
