@@ -55,6 +55,12 @@ class Formulas:
     update: Formula
     initial: Formula | None = None
 
+    def keep_extreme(self, name: str, function: str) -> bool:
+        """Whether the update is `least(name, msg)` of the least message, or so for the greatest."""
+        operator = {"min": "least", "max": "greatest"}.get(function)
+        read = {each.value if each.operator == "column" else None for each in self.update.operands}
+        return self.update.operator == operator and read == {name, MESSAGE}
+
 
 class Pregel(VertexProgram):
     """In each round a vertex's property `name` is updated from all the messages that it gets.
@@ -62,8 +68,6 @@ class Pregel(VertexProgram):
     `far` and `near` give the columns of a triplet that are read at the sender and the receiver,
     each with its name there. `order` lists those that say which message is first.
     """
-
-    pulls = True
 
     def __init__(
         self,
@@ -76,6 +80,8 @@ class Pregel(VertexProgram):
         formulas: Formulas | None,
     ) -> None:
         self.name, self.far, self.near, self._formulas = name, far, near, formulas
+        # A message that has been heard before can then change nothing, and need not be sent again.
+        self.pulls = bool(near) or formulas is None or not formulas.keep_extreme(name, function)
         self.options = ArcOptions(merges=False, reads_dst=bool(near))
         measure, schema = (
             Measure(MESSAGE, "message", function),
@@ -124,7 +130,8 @@ class Pregel(VertexProgram):
         """The update's value for each stretch in which a vertex hears the same."""
         assert self._formulas is not None
         rows = join(values, heard, {VERTEX: VERTEX}, "left")
-        return revised(rows.drop_columns(MESSAGE), self.name, self._formulas.update(rows))
+        new = self._formulas.update(rows)
+        return revised(rows.drop_columns(MESSAGE), self.name, new, whole_vertices=self.pulls)
 
     def result(self, vertices: pa.Table, values: pa.Table) -> pa.Table:
         """The values, which have their `id` with them."""

@@ -88,13 +88,16 @@ class VertexProgram(ABC):
         return with_ids(values, vertices).drop_columns(VERTEX)
 
 
-def revised(rows: pa.Table, name: str, new: pa.Array) -> tuple[pa.Table, pa.Table]:
-    """What `update` returns in a program that pulls, for a new value in each row."""
+def revised(
+    rows: pa.Table, name: str, new: pa.Array, whole_vertices: bool = True
+) -> tuple[pa.Table, pa.Table]:
+    """What `update` returns for a new value in each row. Pulling needs `whole_vertices`."""
     values = with_columns(rows, {name: new})
     before, after = shared_codes(rows, [name], values, [name])
-    changed = rows[VERTEX].to_numpy()[before != after]
-    values = coalesce(values, [VERTEX])
-    return values, values.filter(is_among(values[VERTEX].to_numpy(), changed))
+    news, values = values.filter(before != after), coalesce(values, [VERTEX])
+    if whole_vertices:
+        news = values.filter(is_among(values[VERTEX].to_numpy(), news[VERTEX].to_numpy()))
+    return values, news
 
 
 def run(engine: Engine, graph: Graph, program: VertexProgram, most: float = math.inf) -> Parcels:

@@ -53,11 +53,11 @@ class Lookup:
 
         Runs of equal values in the column `whole` are not cut.
         """
+        if np.diff(self.offsets)[table[key].to_numpy()].sum() <= 4 * _PORTION_ROWS:
+            yield table  # Even if every row met all of its key's.
+            return
         first, stop = self._ranges(table, key)
         before = offsets_of(stop - first)
-        if before[-1] <= _PORTION_ROWS:
-            yield table
-            return
         places = np.arange(table.num_rows)
         if whole is not None:
             places = np.flatnonzero(changes(table[whole].to_numpy()))
