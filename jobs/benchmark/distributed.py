@@ -24,7 +24,6 @@ _ITERATIONS, _SOURCES = 10, 10
 _COMPONENT_SUMS = "count(*)", "sum(hash(id, component))"
 _RANK_SUMS = "count(*)", "sum(pagerank * (id % 1000))", "sum(pagerank * pagerank)"
 _PEER_PARTITIONS = 8
-"""With fewer, one task of GraphFrames holds more than the heap allows."""
 
 
 def table(options: Options) -> Iterator[Line]:
@@ -177,7 +176,7 @@ def _graphframe(file: Path) -> GraphFrame:
 
 
 def _their_components(file: Path) -> DataFrame:
-    # Of its three algorithms, this is the fastest here.
+    # Of its three algorithms, this is the fastest on the one large graph of the part `peers`.
     return _graphframe(file).connectedComponents(
         algorithm="randomized_contraction", use_local_checkpoints=True
     )
