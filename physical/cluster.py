@@ -1,5 +1,6 @@
 """What a session's settings say about its cluster."""
 
+import math
 import os
 import re
 
@@ -27,6 +28,12 @@ def parallelism(spark: SparkSession) -> int:
         _setting(spark, f"spark.executor.{name}") for name in ("instances", "cores")
     )
     return int(executors) * int(cores or 1) if executors.isdigit() else shuffle_partitions(spark)
+
+
+def tasks_for(spark: SparkSession, parts: int, per_task: int) -> int:
+    """Tasks for so many equal parts of work, in full waves, with at most `per_task` in each."""
+    cores = parallelism(spark)
+    return min(parts, cores * math.ceil(parts / cores / per_task))
 
 
 def is_connect(spark: SparkSession) -> bool:

@@ -13,12 +13,14 @@ from physical.cluster import can_lose_executors, has_checkpoint_folder, shuffle_
 from physical.columns import Types
 from physical.flow import Flow, Stage, arrow_schema, conform
 from physical.kernels.packing import pack, unpack
+from physical.kernels.portions import in_slices, of_each
 from physical.routers import LEAST_BUCKETS, Router, dealt_out
 from physical.workers import start_task
 
 Kernel = Callable[[pa.Table], pa.Table]
 
 _PARCELS = "bucket long, side int, rows long, data binary"
+_SENT_ROWS = 1_000_000
 _MOST_STAGES = 48
 """Beyond this, lineage is cut: a plan that uses its inputs twice doubles with each operator."""
 
@@ -113,12 +115,13 @@ def _packed(flow: Flow, counting: Kernel | None = None) -> DataFrame:
 def _store(
     stage: Stage, counting: Kernel | None, batches: Iterator[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
+    def parcel(table: pa.Table) -> pa.RecordBatch:
+        _, _, data = pack(table, np.zeros(table.num_rows, np.int64))
+        rows = (table if counting is None else counting(table)).num_rows
+        return pa.record_batch({"rows": [rows], "data": data})
+
     start_task()
-    for table in stage(batches):
-        if table.num_rows:
-            _, _, data = pack(table, np.zeros(table.num_rows, np.int64))
-            rows = (table if counting is None else counting(table)).num_rows
-            yield pa.record_batch({"rows": [rows], "data": data})
+    return of_each(parcel, stage(batches))
 
 
 def _load(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
@@ -134,12 +137,13 @@ def _send(
     side: int,
     batches: Iterator[pa.RecordBatch],
 ) -> Iterator[pa.RecordBatch]:
+    def parcels(table: pa.Table) -> pa.RecordBatch:
+        buckets, rows, data = pack(*router.route(side, combine(table) if combine else table))
+        sides = np.full(len(buckets), side, np.int32)
+        return pa.record_batch({"bucket": buckets, "side": sides, "rows": rows, "data": data})
+
     start_task()
-    for table in stage(batches):
-        if table.num_rows:
-            buckets, rows, data = pack(*router.route(side, combine(table) if combine else table))
-            sides = np.full(len(buckets), side, np.int32)
-            yield pa.record_batch({"bucket": buckets, "side": sides, "rows": rows, "data": data})
+    return of_each(parcels, in_slices(stage(batches), _SENT_ROWS))
 
 
 def _receive(
@@ -151,9 +155,11 @@ def _receive(
     batches: Iterator[pa.RecordBatch],
 ) -> Iterator[pa.Table]:
     def table_of(parcels: list[pa.Buffer], schema: pa.Schema, shrink: Kernel | None) -> pa.Table:
-        if parcels:
-            return unpack(parcels)
-        return shrink(schema.empty_table()) if shrink else schema.empty_table()
+        if not parcels:
+            return shrink(schema.empty_table()) if shrink else schema.empty_table()
+        table = unpack(parcels)
+        parcels.clear()  # Before the kernel runs, which needs the memory.
+        return table
 
     pending: list[list[pa.Buffer]] = [[] for _ in inputs]
     rows, current = 0, None
@@ -162,7 +168,7 @@ def _receive(
         for bucket, side, count, data in zip(*headers, batch["data"], strict=True):
             if bucket != current and rows > least_rows:
                 yield conform(kernel(*map(table_of, pending, inputs, combine)), output)
-                pending, rows = [[] for _ in inputs], 0
+                rows = 0
             pending[side].append(data.as_buffer())
             rows, current = rows + count, bucket
     if rows:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from inspect import signature
+from itertools import chain
 from typing import Any, TypeVar
 
 import pyarrow as pa
@@ -13,7 +14,7 @@ from pyspark.sql.types import DataType
 
 from physical.columns import PERIOD, Types, column, select, struct_of, types_of
 from physical.kernels.arrays import START, Ints, with_columns
-from physical.kernels.portions import portions
+from physical.kernels.portions import of_each, portions
 from physical.layout import VE, Layout
 from physical.workers import start_task
 
@@ -194,9 +195,7 @@ def _mapped(
     schema: pa.Schema,
     batches: Iterator[pa.RecordBatch],
 ) -> Iterator[pa.Table]:
-    for table in stage(batches):
-        if table.num_rows:
-            yield conform(kernel(table), schema)
+    return of_each(lambda table: conform(kernel(table), schema), stage(batches))
 
 
 def _portions(
@@ -223,6 +222,9 @@ def _selected(names: Mapping[str, str], table: pa.Table) -> pa.Table:
 
 def _batches(stage: Stage, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     start_task()
-    for table in stage(batches):
-        names = [f"c{i}" for i in range(table.num_columns)]
-        yield from table.rename_columns(names).to_batches(_BATCH_ROWS)
+    return chain.from_iterable(of_each(_with_plain_names, stage(batches)))
+
+
+def _with_plain_names(table: pa.Table) -> list[pa.RecordBatch]:
+    names = [f"c{i}" for i in range(table.num_columns)]
+    return table.rename_columns(names).to_batches(_BATCH_ROWS)

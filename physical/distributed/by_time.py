@@ -14,7 +14,7 @@ from physical.distributed.graph import Graph
 from physical.exchange import concatenated
 from physical.flow import Flow
 from physical.hg.blocks import Blocks
-from physical.kernels.arrays import Flags, Ints, changes, periods
+from physical.kernels.arrays import Flags, Ints, changes
 from physical.kernels.balance import BoundedBlocks, Sample, balanced_cuts, cell_counts
 from physical.kernels.overlap import cut_at
 from physical.layout import VE
@@ -61,9 +61,6 @@ class TimeSplit:
 
 
 def _within(cuts: Ints, is_chosen: Flags, rows: pa.Table) -> pa.Table:
-    start, end = periods(rows)
-    first, last = np.searchsorted(cuts, start.min(), "right"), np.searchsorted(cuts, end.max())
-    if first == last:  # As for most tables of a log that is in order of time.
-        return rows if is_chosen[first] else rows.slice(0, 0)
     rows, stretch = cut_at(rows, cuts)
-    return rows.filter(is_chosen[stretch])
+    is_kept = is_chosen[stretch]
+    return rows if is_kept.all() else rows.filter(is_kept)

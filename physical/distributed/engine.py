@@ -15,12 +15,12 @@ from pyspark import StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from physical.cluster import parallelism
+from physical.cluster import parallelism, tasks_for
 from physical.columns import Types
 from physical.distributed.census import census
 from physical.distributed.phases import Mail, Phase, delivered
 from physical.exchange import kept, loaded, without_lineage
-from physical.flow import Flow, Stage, arrow_schema, conform
+from physical.flow import Flow, Stage
 from physical.kernels.arrays import Ints
 from physical.kernels.packing import pack, unpack
 from physical.kernels.portions import in_batches
@@ -164,8 +164,7 @@ class Parcels:
 
     def flow(self, name: str, types: Types) -> Flow:
         """The rows under this name, whatever their partitions."""
-        rows = loaded(self.only(name).frame, types)
-        return rows.map(partial(conform, schema=arrow_schema(types)))
+        return loaded(self.only(name).frame, types).map(lambda rows: rows)  # It conforms them.
 
     def collected(self, name: str) -> pa.Table:
         """The rows under this name, on the driver."""
@@ -173,8 +172,7 @@ class Parcels:
         return unpack(parcels) if parcels else self.schemas[name].empty_table()
 
     def _placed(self, partitions: int) -> DataFrame:
-        cores = parallelism(self.frame.sparkSession)
-        tasks = min(partitions, cores * math.ceil(partitions / cores / _PARTITIONS_PER_TASK))
+        tasks = tasks_for(self.frame.sparkSession, partitions, _PARTITIONS_PER_TASK)
         # Two sides are grouped without a new shuffle only if partitioned by their very key.
         label = label_of(F.col("partition"), partitions, tasks)
         return self.frame.withColumn("label", label).repartition(tasks, "label")

@@ -284,12 +284,12 @@ def is_no_loop(arcs: pa.Table) -> Flags:
     return arcs["src"].to_numpy() != arcs["dst"].to_numpy()
 
 
-def both_ways(edges: Flow, way: str) -> Flow:
+def with_reverses(edges: Flow, way: str) -> Flow:
     """Each edge with 0 in the new column `way`, and turned round with 1."""
-    return edges.map(partial(_both_ways, way), {**edges.types, way: LongType()})
+    return edges.map(partial(_with_reverses, way), {**edges.types, way: LongType()})
 
 
-def _both_ways(way: str, edges: pa.Table) -> pa.Table:
+def _with_reverses(way: str, edges: pa.Table) -> pa.Table:
     forth = with_columns(edges, {way: np.zeros(edges.num_rows, np.int64)})
     back = {"src": edges["dst"], "dst": edges["src"], way: np.ones(edges.num_rows, np.int64)}
     return pa.concat_tables([forth, with_columns(edges, back)])

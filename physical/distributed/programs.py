@@ -32,11 +32,11 @@ from physical.distributed.graph import (
 )
 from physical.distributed.phases import RESULT, Inbox, Mail, by_hash, delivered, fused, retained
 from physical.kernels.arrays import END, START, Flags, Ints, is_among, periods, with_columns
+from physical.kernels.block import ranked_times
 from physical.kernels.coalesce import coalesce
 from physical.kernels.codes import shared_codes
 from physical.kernels.lookup import Lookup
 from physical.kernels.numbering import numbered
-from physical.kernels.sorting import dense_rank
 
 VALUES = "values"
 """The values of a partition's own vertices."""
@@ -132,12 +132,9 @@ def run_here(
 
 def _with_ranked_times(tables: list[pa.Table]) -> tuple[Ints, list[pa.Table]]:
     """The distinct times, and the tables with places among them, which sort faster."""
-    bounds = [bound for table in tables for bound in periods(table)]
-    ticks = np.concatenate(bounds)
-    rank, examples = dense_rank(ticks)
-    ranks = np.split(rank, np.cumsum([len(bound) for bound in bounds])[:-1])
+    times, ranks = ranked_times(*(bound for table in tables for bound in periods(table)))
     ranked = zip(tables, ranks[::2], ranks[1::2], strict=True)
-    return ticks[examples], [with_columns(t, {START: start, END: end}) for t, start, end in ranked]
+    return times, [with_columns(t, {START: start, END: end}) for t, start, end in ranked]
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,12 @@
 """Time cut into blocks, each of which one call of a kernel holds whole."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
-from physical.cluster import parallelism
+from physical.cluster import tasks_for
 from physical.kernels.arrays import Ints
 from physical.kernels.overlap import cut_at
 from physical.layout import Layout
@@ -28,8 +27,8 @@ class ByTime(Router):
 
     def distribute(self, parcels: DataFrame) -> DataFrame:
         """The blocks hold equal work, so deal them out in turn instead of by hash."""
-        blocks, cores = len(self.cuts) + 1, parallelism(parcels.sparkSession)
-        return dealt_out(parcels, min(blocks, cores * math.ceil(blocks / cores / _BLOCKS_PER_TASK)))
+        blocks = len(self.cuts) + 1
+        return dealt_out(parcels, tasks_for(parcels.sparkSession, blocks, _BLOCKS_PER_TASK))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,11 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from physical.kernels.arrays import Flags, Ints, periods
+from physical.kernels.arrays import DAWN, OPEN, Flags, Ints, periods
 
 _BLOCK_ROWS = 120_000
 """The working arrays of a block of this many rows stay in the processor's cache."""
+_LARGE_PERIOD_ROWS = 2_000_000
 _LEAST_WORK = 50_000
 """Less than this is not worth a task."""
 
@@ -52,7 +53,10 @@ def balanced_cuts(sample: Sample, tasks: int, per_snapshot: bool) -> Ints:
             break
         if work_before[-1] - work_before[at] > max(work / 8, 0 if per_snapshot else inherited[at]):
             cuts.append(times[at])
-    return np.array(cuts, np.int64)
+    # Kernels need least memory for a single period, so a large one shares its block with no other.
+    is_alone = (entering[:-1] > _LARGE_PERIOD_ROWS) & (inherited[:-1] + inherited[1:] < 1)
+    bounds = np.union1d(times[:-1][is_alone], times[1:][is_alone])
+    return np.union1d(np.array(cuts, np.int64), bounds[(bounds != DAWN) & (bounds != OPEN)])
 
 
 def cell_counts(times: Ints, rows: pa.Table) -> Ints:

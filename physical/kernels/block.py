@@ -6,12 +6,13 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import END, START, Floats, Ints, periods, whole
+from physical.kernels.arrays import END, START, Floats, Ints, periods
 from physical.kernels.buffers import with_room
 from physical.kernels.coalesce import merge_periods
-from physical.kernels.codes import row_codes, value_codes
+from physical.kernels.codes import row_codes
 from physical.kernels.compiled import helper
-from physical.kernels.sorting import dense_rank, pair_codes
+from physical.kernels.numbering import ranked
+from physical.kernels.sorting import dense_rank, extent, pair_codes
 
 ABSENT = -(2**63)
 """The value of a vertex that does not exist."""
@@ -45,27 +46,23 @@ class Block:
     def of(cls, edges: pa.Table, vertices: pa.Table | None = None) -> Self:
         """The block of edges that have only identity, period and maybe weight, and of vertices."""
         count = edges.num_rows
-        id_chunks = edges["src"].chunks + edges["dst"].chunks
-        time_parts = list(periods(edges))
-        if vertices is not None:
-            id_chunks += vertices["id"].chunks
-            time_parts += periods(vertices)
-        ids = whole(pa.chunked_array(id_chunks, edges["src"].type))
-        times = np.concatenate(time_parts)
-        vertex, id_rows = dense_rank(value_codes(ids))
-        period, time_rows = dense_rank(times)
+        listed = edges.select(["src", START, END]).slice(0, 0).rename_columns({"src": "id"})
+        listed = listed if vertices is None else vertices
+        ids, (src, dst, vertex) = ranked(edges["src"], edges["dst"], listed["id"])
+        times, (first, stop, vertex_first, vertex_stop) = ranked_times(
+            *periods(edges), *periods(listed)
+        )
         identity = [name for name in edges.column_names if name not in ("src", "dst", START, END)]
-        vertex_first, vertex_stop = np.split(period[2 * count :], 2)
         return cls(
-            ids=ids.take(id_rows),
-            times=times[time_rows],
-            src=vertex[:count],
-            dst=vertex[count : 2 * count],
-            first=period[:count],
-            stop=period[count : 2 * count],
+            ids=ids,
+            times=times,
+            src=src,
+            dst=dst,
+            first=first,
+            stop=stop,
             parallel=row_codes(edges, identity),
             weight=edges[WEIGHT].to_numpy() if WEIGHT in identity else np.broadcast_to(1.0, count),
-            vertex=vertex[2 * count :],
+            vertex=vertex,
             vertex_first=vertex_first,
             vertex_stop=vertex_stop,
         )
@@ -108,6 +105,8 @@ class Block:
 
     def with_vertices_as_loops(self) -> tuple[Ints, Ints, Ints, Ints]:
         """`src`, `dst`, `first` and `stop` of the edges, followed by a loop per listed vertex."""
+        if not len(self.vertex):
+            return self.src, self.dst, self.first, self.stop
         return (
             np.concatenate([self.src, self.vertex]),
             np.concatenate([self.dst, self.vertex]),
@@ -125,6 +124,16 @@ class Block:
                 name: values,
             }
         )
+
+
+def ranked_times(*bounds: Ints) -> tuple[Ints, list[Ints]]:
+    """The distinct times in order, and each array as places among them."""
+    if all(extent(bound)[1] == 1 for bound in bounds):  # One period, whose places take no memory.
+        times = np.unique(np.concatenate([bound[:1] for bound in bounds]))
+        return times, [np.broadcast_to(np.searchsorted(times, b[:1]), len(b)) for b in bounds]
+    ticks = np.concatenate(bounds)
+    rank, examples = dense_rank(ticks)
+    return ticks[examples], np.split(rank, np.cumsum([len(bound) for bound in bounds])[:-1])
 
 
 @helper

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from physical.kernels.arrays import Ints
+from physical.kernels.arrays import END, START, Ints
 from physical.kernels.block import ABSENT, Block, new_log, record
 from physical.kernels.compiled import inner, kernel
 from physical.kernels.grouping import rows_by
@@ -29,6 +29,10 @@ Links = NDArray[np.int32]
 
 def components(block: Block, name: str) -> pa.Table:
     """The least id in each vertex's weakly connected component."""
+    if len(block.times) == 2:
+        least = block.ids.take(_in_one_period(block.src, block.dst, len(block.ids)))
+        start, end = (np.full(len(least), time) for time in block.times)
+        return pa.table({"id": block.ids, START: start, END: end, name: least})
     src, dst, first, stop = block.with_vertices_as_loops()
     sizes = len(block.ids), len(block.times)
     if (stop - first).sum() <= _SHORT_LIFE * len(src):
@@ -44,10 +48,21 @@ def roots(block: Block, name: str) -> pa.Table:
     These are the `components`, unless all edges end together. Then a vertex keeps the root that
     it first has, and only a root gets a further row when it joins another.
     """
-    if len(block.src) and block.stop.min() == block.stop.max():
+    if len(block.times) > 2 and block.stop.min() == block.stop.max():
         states = _first_roots(block.src, block.dst, block.first, len(block.ids), block.stop[0])
         return block.table(states, name, block.ids.take(states[3::4]))
     return components(block, name)
+
+
+@kernel
+def _in_one_period(src: Ints, dst: Ints, vertices: int) -> Links:
+    parent = np.arange(vertices, dtype=np.int32)
+    for edge in range(len(src)):
+        a, b = _root(parent, src[edge]), _root(parent, dst[edge])
+        parent[max(a, b)] = min(a, b)
+    for vertex in range(vertices):
+        parent[vertex] = parent[parent[vertex]]  # A parent is lesser, so it is done already.
+    return parent
 
 
 @kernel

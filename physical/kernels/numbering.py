@@ -13,13 +13,19 @@ from physical.kernels.compiled import kernel
 from physical.kernels.sorting import dense_rank
 
 
-def numbered(*columns: pa.ChunkedArray) -> tuple[pa.Array, list[NDArray[np.int32]]]:
+def ranked(*columns: pa.ChunkedArray) -> tuple[pa.Array, list[Ints]]:
     """The distinct ids in order, and each column as places among them."""
     chunks = [chunk for column in columns for chunk in column.chunks]
     ids = whole(pa.chunked_array(chunks, columns[0].type))
     rank, rows = dense_rank(value_codes(ids))
     cuts = np.cumsum([len(column) for column in columns])[:-1]
-    return ids.take(rows), np.split(rank.astype(np.int32), cuts)
+    return ids.take(rows), np.split(rank, cuts)
+
+
+def numbered(*columns: pa.ChunkedArray) -> tuple[pa.Array, list[NDArray[np.int32]]]:
+    """`ranked`, in half the memory."""
+    ids, ranks = ranked(*columns)
+    return ids, [rank.astype(np.int32) for rank in ranks]
 
 
 def numbered_as_met(

@@ -54,6 +54,10 @@ def normalize(left: pa.Table, right: pa.Table, on: Mapping[str, str]) -> pa.Tabl
 def cut_at(table: pa.Table, cuts: Ints) -> tuple[pa.Table, Ints]:
     """Cut rows at these sorted times: the pieces, and how many cuts precede each."""
     start, end = periods(table)
+    if len(start) and (own := cuts.searchsorted(start.min(), "right")) == cuts.searchsorted(
+        end.max()
+    ):
+        return table, np.full(len(start), own)  # As for most tables of a log in order of time.
     first = np.searchsorted(cuts, start, "right")
     last = np.searchsorted(cuts, end, "left")
     if np.array_equal(first, last):

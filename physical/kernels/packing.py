@@ -40,15 +40,18 @@ def pack(table: pa.Table, buckets: Ints) -> tuple[Ints, Ints, pa.Array]:
 def unpack(parcels: Sequence[pa.Buffer]) -> pa.Table:
     """The rows of these parcels as one table."""
     batches = [pa.ipc.open_stream(parcel).read_next_batch() for parcel in parcels]
-    tables = []
-    for _, group in groupby(batches, lambda batch: batch.schema.types):
-        table = pa.Table.from_batches(list(group))
-        columns = [
-            values.cast(pa.int64()) if field.metadata == _WAS_INT64 else values
-            for field, values in zip(table.schema, table.columns, strict=True)
-        ]
-        tables.append(pa.table(columns, table.column_names))
-    return pa.concat_tables(tables).combine_chunks()
+    alike = groupby(batches, lambda batch: batch.schema.types)
+    tables = [pa.Table.from_batches(list(group)) for _, group in alike]
+    names = tables[0].column_names
+    return pa.table([_joined(tables, place) for place in range(len(names))], names)
+
+
+def _joined(tables: list[pa.Table], place: int) -> pa.ChunkedArray:
+    """One column of all tables. A whole table at a time would be in memory twice."""
+    parts = [table.select([place]) for table in tables]
+    wide = pa.schema({parts[0].column_names[0]: pa.int64()})
+    parts = [part.cast(wide) if part.field(0).metadata == _WAS_INT64 else part for part in parts]
+    return pa.concat_tables(parts).combine_chunks().column(0)
 
 
 def _narrowed(table: pa.Table) -> pa.RecordBatch:

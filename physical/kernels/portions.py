@@ -1,6 +1,9 @@
 """Tables of bounded size."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +12,18 @@ from physical.kernels.arrays import Ints, changes
 from physical.kernels.codes import row_codes
 from physical.kernels.sorting import stable_order
 
+T = TypeVar("T")
+
 _BATCH_BYTES = 128 << 20
+
+
+def of_each(function: Callable[[pa.Table], T], tables: Iterable[pa.Table]) -> Iterator[T]:
+    """The function of each table that has rows. Neither is held while the next one is computed."""
+    for table in tables:
+        if table.num_rows:
+            result = [function(table)]
+            del table
+            yield result.pop()
 
 
 def in_batches(tables: Iterable[pa.Table], most: int) -> Iterator[pa.Table]:
@@ -26,6 +40,16 @@ def in_batches(tables: Iterable[pa.Table], most: int) -> Iterator[pa.Table]:
                 yield batch
     if pending:
         yield pa.concat_tables(pending).combine_chunks()
+
+
+def in_slices(tables: Iterable[pa.Table], most: int) -> Iterator[pa.Table]:
+    """The same rows, with larger tables cut into equal parts of at most so many."""
+
+    def slices(table: pa.Table) -> list[pa.Table]:
+        size = math.ceil(len(table) / math.ceil(len(table) / most))
+        return [table.slice(first, size) for first in range(0, len(table), size)]
+
+    return chain.from_iterable(of_each(slices, tables))
 
 
 def portions(table: pa.Table, keys: Sequence[str], sizes: Ints, most: int) -> Iterator[pa.Table]:

@@ -5,6 +5,7 @@ from functools import partial
 import pyarrow as pa
 
 from physical.columns import PERIOD
+from physical.distributed.engine import Engine
 from physical.distributed.graph import Graph
 from physical.distributed.phases import RESULT
 from physical.exchange import by_key
@@ -12,7 +13,7 @@ from physical.flow import Flow
 from physical.kernels.block import Block
 from physical.primitives.join import temporal_join
 from tga.compiler.core import Compiler, Names, lower
-from tga.compiler.distribution import distributed_step, engine_of
+from tga.compiler.distribution import algorithm_step
 from tga.compiler.limits import check_snapshot_work
 from tga.compiler.steps import DISJOINT, OVERLAPPING, Step
 from tga.plan import nodes as n
@@ -53,14 +54,9 @@ def _values(node: n.Analytic, compiler: Compiler) -> Step:
     def in_kernels(*flows: Flow) -> Flow:
         return by_key(flows, [[]] * len(flows), in_block, types)
 
-    def on_engine(large: Graph) -> Flow:
-        return algorithm.distributed(engine_of(compiler, node), large, name).flow(RESULT, types)
+    def on_engine(engine: Engine, large: Graph) -> Flow:
+        return algorithm.distributed(engine, large, name).flow(RESULT, types)
 
-    if is_distributed:
-        return distributed_step(
-            compiler, node, algorithm.operator, inputs, in_kernels, on_engine, algorithm.rounds
-        )
-    primitive = f"kernel per {'block' if compiler.placement.name == 'HG' else 'snapshot'}"
-    return Step(
-        algorithm.operator, primitive, inputs, in_kernels, DISJOINT, True, size_of=(node, VERTICES)
+    return algorithm_step(
+        compiler, node, algorithm.operator, inputs, in_kernels, on_engine, algorithm.rounds
     )

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from physical.routers import LEAST_BUCKETS, ByKey
 from tga.compiler import layouts, sampling
+from tga.compiler.capacity import USUAL_EDGE_BYTES, task_edges
 from tga.compiler.grains import countings_of
 from tga.compiler.placement import REPRESENTATIONS, Placement
 from tga.plan import facts
@@ -54,8 +55,9 @@ def reason(compiler: "Compiler", node: n.Node, note: str, seconds: Mapping[str, 
 def _blocks_fit(compiler: "Compiler", node: n.Node) -> bool:
     """Whether the samples leave no doubt that a task can hold each of HG's blocks."""
     placed, graph = compiler.at(Placement.of("HG", node)), facts.deciding_graph(node)
-    for side, most in ((EDGES, 1), (VERTICES, 2)):
-        shape, most = sampling.shape(compiler, graph, side), most * compiler.settings.max_task_edges
+    edges = task_edges(compiler, node)
+    for side, most in ((EDGES, edges), (VERTICES, 2 * edges)):
+        shape = sampling.shape(compiler, graph, side)
         if (
             shape.rows > most
             and shape.at_most(shape.rows_between(layouts.cuts_of(placed)).max()) > most
@@ -70,7 +72,7 @@ def _snapshots_fit(compiler: "Compiler", graph: n.Node) -> bool:
     rows = shape.rows * layouts.snapshot_copies(compiler, graph)
     together = _SNAPSHOTS_TOGETHER * (1 + layouts.estimated_bounds(compiler, graph) / LEAST_BUCKETS)
     most = min(rows, together * shape.at_most(shape.largest) + ByKey.least_rows)
-    return round(most) <= compiler.settings.max_task_edges
+    return round(most) <= min(task_edges(compiler, graph, own) for own in (None, USUAL_EDGE_BYTES))
 
 
 def _obstacle(

@@ -1,6 +1,7 @@
-"""The step for an algorithm on a graph whose blocks of time a task may be unable to hold."""
+"""The step for an algorithm: kernels for what a task can hold, and the engine for the rest."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from physical.distributed.by_time import TimeSplit
 from physical.distributed.engine import Engine
@@ -8,6 +9,7 @@ from physical.distributed.graph import Graph
 from physical.flow import Flow
 from physical.layout import VE
 from tga.compiler import sampling
+from tga.compiler.capacity import engine_of
 from tga.compiler.core import Compiler
 from tga.compiler.placement import Placement
 from tga.compiler.steps import DISJOINT, Step
@@ -16,36 +18,36 @@ from tga.plan import nodes as n
 from tga.plan.schema import VERTICES
 
 
-def engine_of(compiler: Compiler, node: n.Node) -> Engine:
-    """The engine, with the session's limit on a task's edges."""
-    return Engine(node.spark, compiler.settings.max_task_edges)
-
-
-def distributed_step(
+def algorithm_step(
     compiler: Compiler,
     node: n.Unary,
     operator: str,
     inputs: Sequence[Step],
     in_blocks: Callable[..., Flow] | None,
-    on_engine: Callable[[Graph], Flow],
+    on_engine: Callable[[Engine, Graph], Flow],
     rounds: int,
 ) -> Step:
-    """The vertices' new rows, from the edges and perhaps the vertices, in VE or OG.
+    """The vertices' new rows, from the edges and perhaps the vertices.
 
-    All of time goes to the engine if there is no way to work `in_blocks`, or if `using` asks for
-    one of these two representations.
+    In VE and OG, all of time goes to the engine if there is no way to work `in_blocks`, or if
+    `using` asks for one of these two representations.
     """
-    if facts.forced_representation(node) in ("VE", "OG") or not compiler.settings.max_task_edges:
+    if in_blocks is not None and not compiler.placement.spans_time:
+        primitive = f"kernel per {'block' if compiler.placement.name == 'HG' else 'snapshot'}"
+        return Step(
+            operator, primitive, inputs, in_blocks, DISJOINT, True, size_of=(node, VERTICES)
+        )
+    if facts.forced_representation(node) in ("VE", "OG") or compiler.settings.max_task_edges == 0:
         in_blocks = None
 
     def run(*flows: Flow) -> Flow:
         engine, layout = engine_of(compiler, node), flows[0].layout
         in_ticks = [flow.to(VE) for flow in flows]
         if in_blocks is None:
-            return on_engine(Graph.counted(engine, *in_ticks)).to(layout)
+            return on_engine(engine, Graph.counted(engine, *in_ticks)).to(layout)
         sample = sampling.busier_side(compiler, node.child).sample
         split = TimeSplit.counted(engine, in_ticks, sample, Placement.of("HG", node).per_snapshot)
-        return split.computed(in_blocks, on_engine).to(layout)
+        return split.computed(in_blocks, partial(on_engine, engine)).to(layout)
 
     primitive = "distributed" if in_blocks is None else "distributed, or kernel per block that fits"
     return Step(operator, primitive, inputs, run, DISJOINT, size_of=(node, VERTICES), rounds=rounds)

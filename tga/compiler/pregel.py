@@ -9,6 +9,7 @@ from pyspark.sql.types import BooleanType, DataType, LongType
 
 from physical.columns import PERIOD, RESERVED_PREFIX, column, columns_named
 from physical.distributed import programs
+from physical.distributed.engine import Engine
 from physical.distributed.graph import VERTEX, Graph
 from physical.distributed.phases import RESULT
 from physical.distributed.pregel import (
@@ -25,7 +26,7 @@ from physical.kernels.arrays import with_columns
 from physical.kernels.formulas import Formula
 from physical.primitives.resolve import result_type
 from tga.compiler.core import Compiler, Names, lower, narrowed
-from tga.compiler.distribution import distributed_step, engine_of
+from tga.compiler.distribution import algorithm_step
 from tga.compiler.formulas import formula_of
 from tga.compiler.steps import DISJOINT, Step
 from tga.compiler.triplets import Messenger
@@ -63,16 +64,10 @@ def _pregel(node: n.Pregel, compiler: Compiler, side: Side, needed: Names) -> St
         inputs = [compiler.states(graph, each) for each in (EDGES, VERTICES)]
     elif given or not compiler.edges_imply_vertices(graph):
         inputs.append(compiler.rows(graph, VERTICES, given))
-    run = _Run(compiler, node, messenger, formulas, node.schema.vertices.columns(carried))
+    run = _Run(node, messenger, formulas, node.schema.vertices.columns(carried))
     inputs[0] = inputs[0].then("pregel", "", run.arcs)
     in_blocks = None if formulas is None else run.in_blocks
-    if in_blocks is None or compiler.placement.spans_time:
-        step = distributed_step(
-            compiler, node, "pregel", inputs, in_blocks, run.on_engine, _USUAL_ROUNDS
-        )
-    else:
-        primitive = f"kernel per {'block' if compiler.placement.name == 'HG' else 'snapshot'}"
-        step = Step("pregel", primitive, inputs, in_blocks, DISJOINT, True, size_of=(node, side))
+    step = algorithm_step(compiler, node, "pregel", inputs, in_blocks, run.on_engine, _USUAL_ROUNDS)
     return narrowed(step, node, side, carried, needed)
 
 
@@ -112,7 +107,6 @@ def _heard_type(node: n.Pregel) -> DataType:
 
 @dataclass(frozen=True)
 class _Run:
-    compiler: Compiler
     node: n.Pregel
     messenger: Messenger
     formulas: Formulas | None
@@ -140,8 +134,8 @@ class _Run:
         self._check_convergence(changing)
         return rows.select(self.names)
 
-    def on_engine(self, graph: Graph) -> Flow:
-        engine, most = engine_of(self.compiler, self.node), self.node.max_iterations
+    def on_engine(self, engine: Engine, graph: Graph) -> Flow:
+        most = self.node.max_iterations
         if self.formulas is None:
             last = run_through_spark(engine, graph, self._program, self._in_spark(graph), most)
         else:

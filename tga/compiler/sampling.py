@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from tga.compiler.core import Compiler
 
 _SAMPLE_ROWS = 20_000
+_TEXT_OVERHEAD = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,8 @@ class Shape:
     """The part of all rows that the busiest vertex has at one end."""
     misplaced: float = 0.0
     """How many rows a stretch of time may have beyond what a fair sample would show."""
+    id_bytes: float = 0.0
+    """The memory that a text id takes on average; none for integers."""
 
     @cached_property
     def rows(self) -> float:
@@ -172,11 +176,16 @@ def _from_rows(table: pa.Table, bounds: tuple[Ints, Ints], rows: int, ids: Seque
     size = max(table.num_rows, 1)
     counts = (table[end].value_counts().field("counts").to_numpy() for end in ids)
     busiest = max((np.max(count, initial=0) for count in counts), default=0)
-    return Shape(Sample(*bounds, np.full(table.num_rows, rows / size)), busiest / size)
+    texts = [table[end] for end in ids if not pa.types.is_integer(table[end].type)]
+    lengths = (pc.mean(pc.binary_length(text.cast(pa.binary()))).as_py() or 0 for text in texts)
+    id_bytes = max((_TEXT_OVERHEAD + length for length in lengths), default=0)
+    sample = Sample(*bounds, np.full(table.num_rows, rows / size))
+    return Shape(sample, busiest / size, id_bytes=id_bytes)
 
 
 def _together(a: Shape, b: Shape) -> Shape:
     start, end, weight = map(np.concatenate, zip(a.sample, b.sample, strict=True))
     step = 1 if len(start) <= 4 * _SAMPLE_ROWS else 2
     sample = Sample(start[::step], end[::step], step * weight[::step])
-    return Shape(sample, max(a.hub_share, b.hub_share), a.misplaced + b.misplaced)
+    hub_share, id_bytes = max(a.hub_share, b.hub_share), max(a.id_bytes, b.id_bytes)
+    return Shape(sample, hub_share, a.misplaced + b.misplaced, id_bytes)

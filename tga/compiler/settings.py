@@ -17,7 +17,6 @@ MAX_MATCH_ROWS = "spark.tga.maxMatchRows"
 INDEXED_DEGREE = "spark.tga.indexedDegree"
 
 _DEFAULTS = {
-    MAX_TASK_EDGES: 12_000_000,
     MAX_SNAPSHOT_EDGES: 1_000_000_000,
     MAX_WINDOW_ROWS: 500_000_000,
     MAX_DRIVER_ROWS: 10_000_000,
@@ -32,8 +31,8 @@ class Settings(NamedTuple):
     optimize: bool
     """Without it, every operator computes all properties, coalesces and constrains."""
     cores: int
-    max_task_edges: int
-    """What would need more in one task runs on the distributed engine."""
+    max_task_edges: int | None
+    """If it is not set, `capacity` derives it from the work."""
     max_snapshot_edges: int
     max_window_rows: int
     max_driver_rows: int
@@ -45,11 +44,14 @@ class Settings(NamedTuple):
     def of(cls, spark: SparkSession) -> "Settings":
         """What the session says now."""
         optimize = str(spark.conf.get(OPTIMIZE, "true")).lower() != "false"
-        return cls(optimize, parallelism(spark), *(_number(spark, name) for name in _DEFAULTS))
+        given = spark.conf.get(MAX_TASK_EDGES, None)
+        task_edges = None if given is None else _number(MAX_TASK_EDGES, given)
+        numbers = (_number(name, spark.conf.get(name, str(n))) for name, n in _DEFAULTS.items())
+        return cls(optimize, parallelism(spark), task_edges, *numbers)
 
 
-def _number(spark: SparkSession, name: str) -> int:
-    value = str(spark.conf.get(name, str(_DEFAULTS[name])))
+def _number(name: str, given: object) -> int:
+    value = str(given)
     try:
         if float(value) >= 0:
             return int(min(float(value), 2**62))

@@ -9,11 +9,11 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from physical.columns import PERIOD
-from physical.distributed.engine import Engine
 from physical.flow import Flow
 from physical.kernels.arrays import END, OPEN, START, Ints, periods
 from physical.ve.timeline import timeline, timeline_in_ranges
 from tga.compiler import sampling
+from tga.compiler.capacity import engine_of
 from tga.compiler.steps import Step
 from tga.plan import facts
 from tga.plan import nodes as n
@@ -93,7 +93,7 @@ def timeline_of(compiler: "Compiler", node: n.Node) -> Step:
     sides = [compiler.states(node, side) for side in Side]
 
     def run(vertices: Flow, edges: Flow) -> Flow:
-        engine = Engine(node.spark, compiler.settings.max_task_edges)
+        engine = engine_of(compiler, node)
         shape = sampling.busier_side(compiler, node)
         if shape.periods <= engine.partition_rows:
             return timeline(vertices, edges)

@@ -29,6 +29,18 @@ from tga.plan import nodes as n
 from tga.plan.expressions import ExpressionLike, row_scope
 from tga.plan.schema import EDGES, ENDS
 
+_MEMORY = {
+    "degree": n.EdgeBytes(280, 450),
+    "connected_components": n.EdgeBytes(125, 330),
+    "strongly_connected_components": n.EdgeBytes(280, 400),
+    "pagerank": n.EdgeBytes(380, 450),
+    "shortest_paths": n.EdgeBytes(650, 820),
+    "triangle_count": n.EdgeBytes(480, 620),
+    "clustering_coefficient": n.EdgeBytes(480, 620),
+    "label_propagation": n.EdgeBytes(520, 800),
+    "core_number": n.EdgeBytes(490, 600),
+}
+
 
 def with_degree(node: n.Node, direction: n.Direction, name: str) -> n.Node:
     """The node for `degree`."""
@@ -39,7 +51,7 @@ def with_degree(node: n.Node, direction: n.Direction, name: str) -> n.Node:
     )
     parallel = tuple(key for key in node.schema.edges.keys if key not in ENDS)
     return _added(
-        node, name, n.Algorithm("degree", *forms, T.LongType(), edge_columns=parallel, rounds=1)
+        node, name, _algorithm("degree", forms, T.LongType(), edge_columns=parallel, rounds=1)
     )
 
 
@@ -50,7 +62,9 @@ def with_components(node: n.Node, name: str, strong: bool) -> n.Node:
     forms = _forms(components.components, distributed.components)
     if follows_direction:
         forms = _forms(strong_components.strong_components, distributed.strong_components)
-    return _added(node, name, n.Algorithm(operator, *forms, node.schema.id_type, follows_direction))
+    return _added(
+        node, name, _algorithm(operator, forms, node.schema.id_type, per_snapshot=follows_direction)
+    )
 
 
 def with_pagerank(
@@ -79,7 +93,7 @@ def with_pagerank(
     return _added(
         node,
         name,
-        n.Algorithm("pagerank", *forms, T.DoubleType(), per_snapshot=True, rounds=iterations),
+        _algorithm("pagerank", forms, T.DoubleType(), per_snapshot=True, rounds=iterations),
     )
 
 
@@ -95,7 +109,7 @@ def with_distances(
         sources=id_array(sources, node.schema.id_type, "sources"),
     )
     columns = () if weight is None else (WEIGHT,)
-    algorithm = n.Algorithm("shortest_paths", *forms, kind, edge_columns=columns)
+    algorithm = _algorithm("shortest_paths", forms, kind, edge_columns=columns)
     schema = with_vertex_property(node.schema, name, kind)
     return n.Analytic(schema, node if weight is None else _weighted(node, weight), name, algorithm)
 
@@ -105,8 +119,8 @@ def with_triangles(node: n.Node, name: str, as_clustering: bool) -> n.Node:
     options = {"directed": node.schema.directed, "as_clustering": as_clustering}
     forms = _forms(triangles.triangles, distributed.triangles, **options)
     if as_clustering:
-        return _added(node, name, n.Algorithm("clustering_coefficient", *forms, T.DoubleType()))
-    return _added(node, name, n.Algorithm("triangle_count", *forms, T.LongType()))
+        return _added(node, name, _algorithm("clustering_coefficient", forms, T.DoubleType()))
+    return _added(node, name, _algorithm("triangle_count", forms, T.LongType()))
 
 
 def with_labels(node: n.Node, iterations: int, name: str) -> n.Node:
@@ -116,17 +130,23 @@ def with_labels(node: n.Node, iterations: int, name: str) -> n.Node:
         "iterations": check_count("iterations", iterations, 0),
     }
     forms = _forms(labels.label_propagation, distributed.label_propagation, **options)
-    return _added(node, name, n.Algorithm("label_propagation", *forms, node.schema.id_type))
+    return _added(node, name, _algorithm("label_propagation", forms, node.schema.id_type))
 
 
 def with_cores(node: n.Node, name: str) -> n.Node:
     """The node for `core_number`."""
     forms = _forms(cores.core_numbers, distributed.core_numbers)
-    return _added(node, name, n.Algorithm("core_number", *forms, T.LongType()))
+    return _added(node, name, _algorithm("core_number", forms, T.LongType()))
 
 
 def _forms(kernel: Callable, on_engine: Callable, **options: Any) -> tuple[Callable, Callable]:
     return partial(kernel, **options), partial(on_engine, **options)
+
+
+def _algorithm(
+    operator: str, forms: tuple[Callable, Callable], kind: T.DataType, **traits: Any
+) -> n.Algorithm:
+    return n.Algorithm(operator, *forms, kind, _MEMORY[operator], **traits)
 
 
 def _added(node: n.Node, name: str, algorithm: n.Algorithm) -> n.Node:

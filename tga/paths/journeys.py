@@ -108,7 +108,7 @@ class Journeys:
         with own_errors():
             edges, fits = fits_a_task(self._bounded, edges)
             if not fits:
-                return on_engine(engine_for(self.node), self.question, edges, self.sources)
+                return on_engine(engine_for(self._bounded), self.question, edges, self.sources)
         kernel = partial(in_task, self.question)
         return in_every_task([edges, self.sources], self.tasks, kernel, types)
 

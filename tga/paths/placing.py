@@ -7,9 +7,12 @@ from physical.distributed.graph import Graph
 from physical.flow import Flow
 from physical.kernels.arrays import Ints
 from tga.compiler import planning, sampling
-from tga.compiler.settings import Settings
+from tga.compiler.capacity import engine_of
 from tga.plan.nodes import Node
 from tga.plan.schema import EDGES
+
+_EDGE_BYTES = 130
+"""The peak memory of a search, for each edge."""
 
 
 def fits_a_task(node: Node, edges: Flow, copies: float = 1) -> tuple[Flow, bool]:
@@ -17,17 +20,19 @@ def fits_a_task(node: Node, edges: Flow, copies: float = 1) -> tuple[Flow, bool]
 
     The estimate knows nothing of filters, so edges that seem too many are counted.
     """
+    engine = engine_for(node)
+    most = engine.max_task_edges / copies
     with planning(node) as (compiler, plan):
-        most = compiler.settings.max_task_edges / copies
         if sampling.shape(compiler, plan, EDGES).rows <= most:
             return edges, True
-    graph = Graph.counted(engine_for(node), edges)
+    graph = Graph.counted(engine, edges)
     return graph.edges, graph.rows <= most
 
 
 def engine_for(node: Node) -> Engine:
-    """The distributed engine, as the node's session sets it up."""
-    return Engine(node.spark, Settings.of(node.spark).max_task_edges)
+    """The distributed engine, with the limit for searches in the node's graph."""
+    with planning(node) as (compiler, plan):
+        return engine_of(compiler, plan, _EDGE_BYTES)
 
 
 def sampled_times(node: Node) -> Ints:

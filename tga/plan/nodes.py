@@ -243,6 +243,13 @@ class Pregel(Unary):
     max_iterations: int
 
 
+class EdgeBytes(NamedTuple):
+    """A kernel's peak memory for each edge, with integer ids and about one vertex for each edge."""
+
+    in_one_period: int
+    over_time: int
+
+
 class Algorithm(NamedTuple):
     """An analytic in two forms. Each gives `id`, time and the value under a name."""
 
@@ -250,6 +257,7 @@ class Algorithm(NamedTuple):
     kernel: Callable[[Block, str], pa.Table]
     distributed: Callable[[Engine, Graph, str], Parcels]
     type: DataType
+    memory: EdgeBytes
     per_snapshot: bool = False
     """The kernel's work follows the size of every snapshot, not the changes between them."""
     edge_columns: tuple[str, ...] = ()

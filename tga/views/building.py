@@ -15,8 +15,8 @@ from physical.exchange import in_every_task, without_lineage
 from physical.flow import Flow
 from physical.kernels.cycles import has_cycle
 from physical.primitives.coalesce import coalesce
-from tga.compiler.settings import Settings
 from tga.errors import warn
+from tga.paths.placing import engine_for
 from tga.plan.nodes import Node
 from tga.plan.schema import EDGES, ENDS, Side
 from tga.query import matching
@@ -78,7 +78,7 @@ def is_acyclic(node: Node, connector: Connector) -> bool:
         e.loops for e in edges
     ):
         return False
-    if sum(each.states for each in edges) > Settings.of(node.spark).max_task_edges:
+    if sum(each.states for each in edges) > engine_for(node).max_task_edges:
         return False
 
     def check(_: slice, rows: pa.Table) -> list[pa.Table]:

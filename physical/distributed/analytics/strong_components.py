@@ -25,11 +25,11 @@ from physical.distributed.graph import (
     VERTICES,
     ArcOptions,
     Graph,
-    both_ways,
     is_no_loop,
     partitioned,
     routed,
     with_ids,
+    with_reverses,
 )
 from physical.distributed.phases import RESULT, Inbox, Mail, by_hash, retained
 from physical.distributed.programs import VALUES, Rounds, addressed
@@ -96,7 +96,7 @@ class _Colours(LeastValues):
 def _one_pass(engine: Engine, graph: Graph) -> tuple[int, Parcels, Parcels]:
     """How many partitions there are, what they hold, and the labels found and the edges left."""
     program = _Colours()
-    arcs = graph.with_arcs(both_ways(graph.edges, "way"), 2)
+    arcs = graph.with_arcs(with_reverses(graph.edges, "way"), 2)
     partitioning, built = partitioned(engine, arcs, program.options)
     partitions = partitioning.partitions
     with built.only(*TOPOLOGY).pinned(partitions) as topology:

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from physical.distributed.engine import Engine, Parcels
-from physical.distributed.graph import VERTEX, ArcOptions, Graph, both_ways, is_no_loop
+from physical.distributed.graph import VERTEX, ArcOptions, Graph, is_no_loop, with_reverses
 from physical.distributed.programs import VertexProgram, addressed, revised, run
 from physical.kernels import votes
 from physical.kernels.arrays import END, START, with_columns
@@ -23,7 +23,7 @@ def label_propagation(
     """In each round all vertices take their neighbours' commonest label, or the least of those."""
     # In a directed graph a mutual neighbour votes twice.
     edges = graph.edges
-    arcs = both_ways(edges, "way") if directed else in_both_directions(edges, "src", "dst")
+    arcs = with_reverses(edges, "way") if directed else in_both_directions(edges, "src", "dst")
     return run(engine, graph.with_arcs(arcs, 2), _Labels(name), iterations)
 
 
