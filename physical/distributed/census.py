@@ -1,4 +1,4 @@
-"""One pass over a flow that counts its rows, and notes when each of its partitions has any."""
+"""Passes over a flow that tell the driver how many rows it has, and when."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -6,9 +6,12 @@ from functools import partial
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark import TaskContext
 from pyspark.sql import functions as F
+from pyspark.sql.types import LongType
 
+from physical.columns import PERIOD
 from physical.flow import Flow, Stage
 from physical.kernels.arrays import DAWN, OPEN, Flags, Ints, offsets_of, periods
 from physical.workers import start_task
@@ -47,6 +50,16 @@ def census(flow: Flow, counts: Callable[[pa.Table], Ints]) -> Census:
     totals = np.zeros_like(counts(flow.arrow_schema.empty_table()))
     totals[place[kind == _TOTAL]] = value[kind == _TOTAL]
     return Census(flow, totals, place[kind == _START], value[kind == _START], value[kind == _END])
+
+
+def distinct_times(flow: Flow) -> Ints:
+    """Every start and end, in order, on the driver."""
+
+    def own(table: pa.Table) -> pa.Table:
+        return pa.table({"time": np.union1d(*(pc.unique(table[bound]) for bound in PERIOD))})
+
+    times = flow.select([*PERIOD]).map(own, {"time": LongType()}).frame.distinct()
+    return np.sort(times.toArrow()["time"].to_numpy())
 
 
 def _counted(

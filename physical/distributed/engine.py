@@ -17,7 +17,7 @@ from pyspark.sql import functions as F
 
 from physical.cluster import parallelism, tasks_for
 from physical.columns import Types
-from physical.distributed.census import census
+from physical.distributed.census import census, distinct_times
 from physical.distributed.phases import Mail, Phase, delivered
 from physical.exchange import kept, loaded, without_lineage
 from physical.flow import Flow, Stage
@@ -81,6 +81,10 @@ class Engine:
     def totals(self, flow: Flow, counts: Callable[[pa.Table], Ints]) -> Ints:
         """The sum over all tables of `counts`, which gives arrays of one length."""
         return census(flow, counts).totals
+
+    def times(self, flow: Flow) -> Ints:
+        """Every start and end, in order."""
+        return distinct_times(flow)
 
     def count(self, flow: Flow) -> int:
         """How many rows the flow has."""

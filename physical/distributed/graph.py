@@ -7,7 +7,7 @@ in which slots of which partitions a vertex's value is needed.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple, Self
@@ -18,7 +18,7 @@ from pyspark.sql.types import LongType
 
 from physical.columns import RESERVED_PREFIX
 from physical.distributed.engine import MOST_PARTITIONS, Engine, Parcels
-from physical.distributed.phases import Inbox, Mail, delivered, retained
+from physical.distributed.phases import Inbox, Mail, Phase, delivered, fused, retained
 from physical.flow import Flow
 from physical.kernels.arrays import (
     END,
@@ -156,6 +156,19 @@ class Partitioning:
         """The same for a `single` partition, without Spark."""
         listed = {} if vertices is None else {VERTICES: vertices}
         return delivered(self._link(0, delivered(self._number(0, {ARCS: arcs})) | listed))
+
+    def one_round(self, topology: Parcels, phases: Sequence[Phase], mail: Parcels) -> Parcels:
+        """The first phase gathers along the arcs, and the last updates the vertices.
+
+        Only hubs need shuffles between them, and the phases in the middle.
+        """
+        gather, *for_hubs, update = phases
+        if not self.has_hubs:
+            return mail.then(fused(gather, update), self.partitions, topology)
+        mail = mail.then(gather, self.partitions, topology)
+        for phase in for_hubs:
+            mail = mail.then(phase, self.partitions)
+        return mail.then(update, self.partitions, topology.only(ROUTES, HUBS))
 
     def to_arcs_at(self, name: str, rows: pa.Table) -> Iterator[Mail]:
         """Each row, for all partitions that may have arcs that enter its `id`."""

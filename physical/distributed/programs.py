@@ -7,6 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -147,15 +148,9 @@ class Rounds:
     def on_engine(self, built: Parcels, topology: Parcels, most: float) -> Parcels:
         """The mail of the last round, materialized."""
         partitions = self.partitioning.partitions
-
-        def one_round(mail: Parcels) -> Parcels:
-            if not self.partitioning.has_hubs:
-                return mail.then(fused(self.gather, self.update), partitions, topology)
-            mail = mail.then(self.gather, partitions, topology)
-            if self.program.splits_hubs_by:
-                mail = mail.then(self._resolve_parts, partitions)
-            return mail.then(self.update, partitions, topology.only(ROUTES, HUBS))
-
+        for_hubs = [self._resolve_parts] if self.program.splits_hubs_by else []
+        phases = [self.gather, *for_hubs, self.update]
+        one_round = partial(self.partitioning.one_round, topology, phases)
         first = built.only(VERTICES).then(self.start, partitions, topology.only(ROUTES))
         return iterated(first, one_round, CHANGED, most)
 

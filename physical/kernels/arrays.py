@@ -1,5 +1,7 @@
 """Array types, and the period columns that every table carries."""
 
+from typing import Literal
+
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
@@ -45,6 +47,15 @@ def clip(table: pa.Table, lower: int, upper: int) -> pa.Table:
     start, end = periods(table)
     start, end = np.maximum(start, lower), np.minimum(end, upper)
     return with_columns(table, {START: start, END: end}).filter(start < end)
+
+
+def places_of(ticks: Ints, times: Ints, side: Literal["left", "right"] = "left") -> Ints:
+    """As `np.searchsorted`. Most tables of a log in order of time have one place for all rows."""
+    if len(ticks):
+        first, last = times.searchsorted([ticks.min(), ticks.max()], side)
+        if first == last:
+            return np.full(len(ticks), first)
+    return times.searchsorted(ticks, side)
 
 
 def offsets_of(counts: Ints | Flags) -> Ints:

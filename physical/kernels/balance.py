@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from physical.kernels.arrays import DAWN, OPEN, Flags, Ints, periods
+from physical.kernels.arrays import DAWN, OPEN, Flags, Ints, periods, places_of
 
 _BLOCK_ROWS = 120_000
 """The working arrays of a block of this many rows stay in the processor's cache."""
@@ -62,7 +62,7 @@ def balanced_cuts(sample: Sample, tasks: int, per_snapshot: bool) -> Ints:
 def cell_counts(times: Ints, rows: pa.Table) -> Ints:
     """How many rows begin in each cell between these times; then, how many end in each."""
     start, end = periods(rows)
-    cells = np.searchsorted(times, start, "right"), np.searchsorted(times, end, "left")
+    cells = places_of(start, times, "right"), places_of(end, times)
     return np.concatenate([np.bincount(cell, minlength=len(times) + 1) for cell in cells])
 
 

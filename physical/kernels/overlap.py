@@ -6,7 +6,16 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import END, START, Ints, expand, periods, pieces, with_columns
+from physical.kernels.arrays import (
+    END,
+    START,
+    Ints,
+    expand,
+    periods,
+    pieces,
+    places_of,
+    with_columns,
+)
 from physical.kernels.buffers import with_room
 from physical.kernels.coalesce import merge_periods
 from physical.kernels.codes import shared_codes
@@ -54,12 +63,7 @@ def normalize(left: pa.Table, right: pa.Table, on: Mapping[str, str]) -> pa.Tabl
 def cut_at(table: pa.Table, cuts: Ints) -> tuple[pa.Table, Ints]:
     """Cut rows at these sorted times: the pieces, and how many cuts precede each."""
     start, end = periods(table)
-    if len(start) and (own := cuts.searchsorted(start.min(), "right")) == cuts.searchsorted(
-        end.max()
-    ):
-        return table, np.full(len(start), own)  # As for most tables of a log in order of time.
-    first = np.searchsorted(cuts, start, "right")
-    last = np.searchsorted(cuts, end, "left")
+    first, last = places_of(start, cuts, "right"), places_of(end, cuts)
     if np.array_equal(first, last):
         return table, first
     rows, part = expand(first, last + 1)

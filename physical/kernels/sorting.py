@@ -11,6 +11,8 @@ from physical.kernels.compiled import inner, kernel
 _LONG = 4096
 """For fewer values, NumPy's sort is as quick as anything."""
 _DIGIT_BITS, _MOST_DIGITS = 11, 4
+_WIDEST_BITMAP = 2**27
+"""A wider one lies outside the processor's cache, and sorting is quicker."""
 
 
 def extent(values: Ints) -> tuple[int, int]:
@@ -49,7 +51,7 @@ def dense_rank(values: Ints) -> tuple[Ints, Ints]:
     """The rank of each value among the distinct values, and one row for each rank."""
     count = len(values)
     least, span = extent(values)
-    if count >= _LONG and span <= 64 * count:
+    if count >= _LONG and span <= min(64 * count, _WIDEST_BITMAP):
         return _ranks_in_range(values, least, span)
     if count >= _LONG and (encoded := few_values(values)) is not None:
         codes, rows = encoded

@@ -8,7 +8,16 @@ import numpy as np
 import pyarrow as pa
 
 from physical.kernels import arrays
-from physical.kernels.arrays import END, START, Ints, expand, periods, pieces, with_columns
+from physical.kernels.arrays import (
+    END,
+    START,
+    Ints,
+    expand,
+    periods,
+    pieces,
+    places_of,
+    with_columns,
+)
 from physical.layout import Layout
 from physical.routers import ByKey, Router
 
@@ -29,7 +38,10 @@ class Snapshots(Layout):
 
     def from_ticks(self, table: pa.Table) -> Iterator[pa.Table]:
         """A copy of each row for each of its periods, in tables of bounded size."""
-        first, stop = (np.searchsorted(self.times, ticks) for ticks in periods(table))
+        first, stop = (places_of(ticks, self.times) for ticks in periods(table))
+        if 0 < len(table) <= _TABLE_ROWS and (stop - first == 1).all():
+            yield with_columns(table, {START: 2 * first, END: 2 * first + 1})
+            return
         part = np.cumsum(stop - first) // _TABLE_ROWS
         for lower, upper in pairwise([*np.flatnonzero(arrays.changes(part)), len(part)]):
             rows, period = expand(first[lower:upper], stop[lower:upper])

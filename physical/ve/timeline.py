@@ -13,7 +13,7 @@ from physical.distributed.phases import RESULT, Inbox, Mail
 from physical.exchange import by_key
 from physical.flow import Flow
 from physical.kernels import timeline as kernels
-from physical.kernels.arrays import Ints, periods
+from physical.kernels.arrays import Ints
 
 _TYPES = {
     **PERIOD,
@@ -58,13 +58,3 @@ def timeline_in_ranges(engine: Engine, cuts: Ints, vertices: Flow, edges: Flow) 
     merged = (first + second).then(merge, ranges).materialized()
     inputs = merged.only("changes") + merged.only("summaries").copied(ranges)
     return inputs.then(count, ranges).flow(RESULT, _TYPES)
-
-
-def distinct_times(flow: Flow) -> Ints:
-    """Every start and end, in order, on the driver."""
-
-    def own(table: pa.Table) -> pa.Table:
-        return pa.table({"time": np.union1d(*periods(table))})
-
-    times = flow.select([*PERIOD]).map(own, {"time": LongType()}).frame.distinct()
-    return np.sort(times.toArrow()["time"].to_numpy())

@@ -11,6 +11,7 @@ from pyspark.sql.pandas.types import from_arrow_type
 from physical.distributed.engine import Engine
 from physical.distributed.phases import delivered
 from physical.flow import Flow, arrow_schema, conform
+from physical.kernels.arrays import periods
 from physical.kernels.portions import in_batches
 
 
@@ -53,6 +54,9 @@ class LocalEngine(Engine):
 
     def totals(self, flow, counts):
         return counts(table_of(flow))
+
+    def times(self, flow):
+        return np.union1d(*periods(table_of(flow)))
 
     def scatter(self, flow, send):
         batches = in_batches(tables_of(flow), self.partition_rows)

@@ -12,6 +12,8 @@ from tests.support.compare import assert_same, tuples
 from tests.support.graphs import DATES, random_graph
 from tests.support.model import Model
 from tests.support.plans import work_of
+from tga.compiler import planning
+from tga.compiler.capacity import task_edges
 
 LIMIT = "spark.tga.maxTaskEdges"
 
@@ -53,6 +55,39 @@ def test_a_filtered_graph_that_fits_after_all_stays_in_tasks(setting, scattered)
     expected = model.filter("edges", lambda e, _: e.dst != "hub").degree("both")
     assert_same(result, expected, ["vertices"])
     assert not scattered
+
+
+def test_a_log_in_several_tasks_with_listed_vertices(setting, tmp_path):
+    """Each task reads its own stretch of time, and is left out where it has nothing to give."""
+    rng, sizes = random.Random(1), [4, 3, 45, 2, 5, 3, 40, 38, 4, 2, 6, 3]
+    times = [time for time, size in enumerate(sizes) for _ in range(size)]
+    rows = [(rng.randrange(60), rng.randrange(60), time) for time in times]
+    log = pd.DataFrame(rows, columns=["src", "dst", "time"])
+    log.to_parquet(tmp_path / "log.parquet", row_group_size=10)
+    people = pd.DataFrame({"id": range(62)})
+    setting(LIMIT, "32")
+    edges = [((src, dst, None, None), time, time + 1, {}) for src, dst, time in rows]
+    g = tga.read_events(tmp_path / "log.parquet")
+    assert_same(
+        g.connected_components(), Model.of(None, edges).connected_components(), ["vertices"]
+    )
+    g = tga.TGraph(people.assign(start=0, end=12), g.edges)
+    model = Model.of([(id, 0, 12, {}) for id in range(62)], edges)
+    assert_same(g.connected_components(), model.connected_components(), ["vertices"])
+
+
+def test_the_default_limit_follows_the_memory_of_the_work_and_of_text_ids(setting):
+    def limit(ids, analytic):
+        edges = pd.DataFrame({"src": ids, "dst": ids[::-1], "start": 0, "end": 1})
+        with planning(getattr(tga.TGraph(None, edges), analytic)()._node) as (compiler, plan):
+            return task_edges(compiler, plan)
+
+    numbers, texts = [1, 2, 3], [letter * 42 for letter in "abc"]
+    assert limit(numbers, "connected_components") == 12_000_000
+    assert limit(numbers, "pagerank") < 6_000_000
+    assert limit(texts, "connected_components") < 4_000_000
+    setting(LIMIT, "20000000")
+    assert limit(texts, "pagerank") == 20_000_000
 
 
 def test_no_operator_runs_in_blocks_that_a_task_cannot_hold(setting):

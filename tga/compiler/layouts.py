@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from physical.distributed.census import distinct_times
 from physical.flow import Flow
 from physical.hg.blocks import Blocks
 from physical.kernels.arrays import DAWN, OPEN, Ints
@@ -12,7 +13,6 @@ from physical.kernels.balance import balanced_cuts
 from physical.layout import VE, Layout
 from physical.og.bitsets import Bitsets
 from physical.rg.snapshots import Snapshots
-from physical.ve.timeline import distinct_times
 from tga.compiler import grids, sampling
 from tga.compiler.grains import differs_by_window
 from tga.compiler.scans import rows_in_period

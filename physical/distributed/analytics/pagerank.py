@@ -5,10 +5,10 @@ Ranks are held multiplied by the number of vertices, which the first round does 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from physical.distributed.engine import Engine, Parcels, iterated
 from physical.distributed.graph import (
@@ -26,8 +26,7 @@ from physical.distributed.graph import (
     partitioned,
     with_own_numbers,
 )
-from physical.distributed.phases import RESULT, Inbox, Mail, fused, retained
-from physical.flow import Flow
+from physical.distributed.phases import RESULT, Inbox, Mail, retained
 from physical.kernels.arrays import END, START, Floats, Ints, with_columns
 from physical.kernels.pagerank import summed_shares
 from physical.rg.snapshots import Snapshots
@@ -38,7 +37,7 @@ _RANKS = "ranks"
 _TOTALS = "totals"
 """From every partition, for each `period`: its `vertices`, and the rank that has `sunk` in those
 without edges out and that `moved` in the last round."""
-_SHARES, _RECEIVED, _PARTIAL, _MOVING, _TIMES = "shares", "received", "partial", "moving", "times"
+_SHARES, _RECEIVED, _PARTIAL, _MOVING = "shares", "received", "partial", "moving"
 
 
 def pagerank(
@@ -53,7 +52,9 @@ def pagerank(
     """As the kernel: a snapshot stays as it is once an iteration has moved it too little."""
     edges = engine.repeatable(graph.edges)
     listed = None if graph.vertices is None else engine.repeatable(graph.vertices)
-    layout = Snapshots(_times_of(engine, edges, listed))
+    # The times are few, as the snapshots together have a limited size.
+    times = [engine.times(flow) for flow in (edges, listed) if flow is not None]
+    layout = Snapshots(np.unique(np.concatenate(times)))
     arcs = edges if directed else in_both_directions(edges, "src", "dst")
     graph = Graph(arcs.to(layout), listed and listed.to(layout), graph.rows * (2 - directed))
     partitioning, built = partitioned(engine, graph, ArcOptions(by_snapshot=True))
@@ -67,13 +68,7 @@ def pagerank(
         yield Mail(RESULT, with_columns(rows, {name: rank / count}), partition)
 
     with built.only(*TOPOLOGY).pinned(partitions) as topology:
-
-        def one_round(mail: Parcels) -> Parcels:
-            if not partitioning.has_hubs:
-                return mail.then(fused(rounds.gather, rounds.update), partitions, topology)
-            mail = mail.then(rounds.gather, partitions, topology)
-            return mail.then(rounds.update, partitions, topology.only(ROUTES, HUBS))
-
+        one_round = partial(partitioning.one_round, topology, [rounds.gather, rounds.update])
         first = built.only(VERTICES).then(rounds.start, partitions, topology.only(ROUTES))
         last = iterated(first, one_round, _MOVING if tolerance else None, iterations)
     return (last.only(_RANKS, _TOTALS) + built.only(VERTICES)).then(finish, partitions)
@@ -134,14 +129,3 @@ class _Rounds:
         rows = np.tile(present, self.partitioning.partitions)
         totals = pa.table({"period": rows} | {name: each[rows] for name, each in sums.items()})
         yield Mail(_TOTALS, totals, np.repeat(range(self.partitioning.partitions), len(present)))
-
-
-def _times_of(engine: Engine, *flows: Flow | None) -> Ints:
-    """Every start and end. They are few, as the snapshots together have a limited size."""
-
-    def own(rows: pa.Table) -> list[Mail]:
-        times = np.union1d(*(pc.unique(rows[bound]) for bound in (START, END)))
-        return [Mail(_TIMES, pa.table({"time": times}), 0)]
-
-    parts = [engine.scatter(flow, own).collected(_TIMES) for flow in flows if flow is not None]
-    return np.unique(pa.concat_tables(parts)["time"])

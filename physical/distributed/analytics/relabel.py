@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from physical.distributed.engine import Parcels
 from physical.distributed.phases import Inbox, Mail, by_hash, retained
-from physical.kernels.arrays import END, START, periods, with_columns
+from physical.kernels.arrays import END, START, periods, whole, with_columns
 from physical.kernels.coalesce import coalesce, presence
 from physical.kernels.codes import value_codes
 from physical.kernels.lookup import Lookup
@@ -52,18 +52,25 @@ def named_by_least(labels: Parcels, partitions: int) -> Parcels:
 
 
 def answered(inbox: Inbox) -> pa.Table:
-    """A partition's labels, given the answers to its questions, if it has asked any."""
+    """A partition's labels, given the answers to its questions. Those without one stay."""
     labels, answers = inbox[LABELS], inbox.get(_ANSWERS)
     if answers is None:
         return labels
-    distinct, (wanted, known) = numbered(labels["label"], answers["label"])
+    distinct, (known,) = numbered(answers["label"])
     lookup = Lookup.of(with_columns(answers, {"label": known}), "label", len(distinct))
-    return lookup.join(with_columns(labels, {"label": wanted}), "label", {"label": "new"})
+    wanted = pc.index_in(labels["label"], distinct)
+    replaced = with_columns(labels, {"label": wanted}).filter(wanted.is_valid())
+    replaced = lookup.join(replaced, "label", {"label": "new"})
+    if not wanted.null_count:  # Only then may the new labels be of another type.
+        return replaced
+    return pa.concat_tables([labels.filter(wanted.is_null()), replaced]).combine_chunks()
 
 
 def _answer(_: int, inbox: Inbox) -> Iterator[Mail]:
-    known = inbox[LABELS].rename_columns({"label": "new"})
-    rows = join(inbox[QUESTIONS], known, {"label": "id"}, "left")
+    asked, known = inbox[QUESTIONS], inbox[LABELS].rename_columns({"label": "new"})
+    known = known.filter(pc.not_equal(known["id"], known["new"]))
+    asked = asked.filter(pc.is_in(asked["label"], whole(known["id"])))
+    rows = join(asked, known, {"label": "id"}, "left")
     yield _answers(with_columns(rows, {"new": pc.coalesce(rows["new"], rows["label"])}))
 
 

@@ -105,6 +105,29 @@ def test_blocks_hold_equal_work_rather_than_equal_time():
     assert rows.max() < 1.2 * rows.min()
 
 
+def test_a_large_period_shares_its_block_with_no_other():
+    start = np.array([0, 1, 2, 3])
+    cuts = balanced_cuts(Sample(start, start + 1, np.array([10, 10, 3e6, 10])), 1, False)
+    assert {2, 3} <= set(cuts)
+
+
+@given(st.lists(st.tuples(VERTEX, VERTEX), min_size=1), st.lists(st.integers(0, 9), unique=True))
+def test_components_of_a_single_period(pairs, listed):
+    def table(rows, names):
+        columns = np.array([(*row, 4, 9) for row in rows], np.int64).reshape(-1, len(names) + 2)
+        return pa.table(list(columns.T.copy()), [*names, "start", "end"])
+
+    ids = sorted({*listed, *(end for pair in pairs for end in pair)})
+    model = Model.of(
+        [(id, 4, 9, {}) for id in ids], [((*pair, None, None), 4, 9, {}) for pair in pairs]
+    )
+    block = Block.of(table(pairs, ["src", "dst"]), table(zip(listed), ["id"]))
+    expected = model.connected_components(name="x").at(4).vertices
+    assert components(block, "x").to_pylist() == [
+        {"id": id, "start": 4, "end": 9, **expected[id]} for id in ids
+    ]
+
+
 @given(
     st.lists(st.tuples(st.integers(0, 20), st.sampled_from([1, 1, 1, 2, 5, 30])), min_size=1),
     st.integers(1, 12),

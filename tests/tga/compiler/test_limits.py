@@ -2,13 +2,10 @@
 
 import re
 
-import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pytest
 
 import tga
-from physical.kernels.portions import portions
 from tests.support.compare import tuples
 from tests.support.processes import run_in_this_jvm
 
@@ -64,9 +61,3 @@ def test_the_rows_that_a_filter_leaves_decide(spark, setting):
     with pytest.raises(tga.LimitError):
         _ = g.pagerank().vertices
     assert g.filter_vertices("id < 2").pagerank().vertices.count() == 2
-
-
-def test_portions_keep_keys_whole():
-    table = pa.table({"key": [3, 1, 3, 2, 1, 4], "size": [5, 1, 5, 9, 1, 2]})
-    parts = portions(table, ["key"], np.array(table["size"]), 10)
-    assert [part["key"].to_pylist() for part in parts] == [[1, 1, 2], [3, 3], [4]]
