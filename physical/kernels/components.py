@@ -30,7 +30,8 @@ Links = NDArray[np.int32]
 def components(block: Block, name: str) -> pa.Table:
     """The least id in each vertex's weakly connected component."""
     if len(block.times) == 2:
-        least = block.ids.take(_in_one_period(block.src, block.dst, len(block.ids)))
+        alone = np.arange(len(block.ids), dtype=np.int32)
+        least = block.ids.take(_in_one_period(block.src, block.dst, (alone,)))
         start, end = (np.full(len(least), time) for time in block.times)
         return pa.table({"id": block.ids, START: start, END: end, name: least})
     src, dst, first, stop = block.with_vertices_as_loops()
@@ -55,12 +56,12 @@ def roots(block: Block, name: str) -> pa.Table:
 
 
 @kernel
-def _in_one_period(src: Ints, dst: Ints, vertices: int) -> Links:
-    parent = np.arange(vertices, dtype=np.int32)
+def _in_one_period(src: Ints, dst: Ints, forest: tuple[Links]) -> Links:
+    parent = forest[0]
     for edge in range(len(src)):
         a, b = _root(parent, src[edge]), _root(parent, dst[edge])
         parent[max(a, b)] = min(a, b)
-    for vertex in range(vertices):
+    for vertex in range(len(parent)):
         parent[vertex] = parent[parent[vertex]]  # A parent is lesser, so it is done already.
     return parent
 

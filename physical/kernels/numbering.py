@@ -8,13 +8,20 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from physical.kernels.arrays import Ints, whole
+from physical.kernels.bitmap import Bitmap
 from physical.kernels.codes import value_codes
 from physical.kernels.compiled import kernel
-from physical.kernels.sorting import dense_rank
+from physical.kernels.sorting import dense_rank, extent
 
 
 def ranked(*columns: pa.ChunkedArray) -> tuple[pa.Array, list[Ints]]:
     """The distinct ids in order, and each column as places among them."""
+    if columns[0].type == pa.int64() and not any(column.null_count for column in columns):
+        arrays = [column.to_numpy() for column in columns]
+        least, span = extent(np.array([f(a) for a in arrays if len(a) for f in (np.min, np.max)]))
+        if Bitmap.suits(sum(map(len, arrays)), span):
+            bitmap = Bitmap(arrays, least, span)
+            return pa.array(bitmap.values()), [bitmap.ranks(values) for values in arrays]
     chunks = [chunk for column in columns for chunk in column.chunks]
     ids = whole(pa.chunked_array(chunks, columns[0].type))
     rank, rows = dense_rank(value_codes(ids))

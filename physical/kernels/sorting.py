@@ -1,18 +1,15 @@
 """Sorting and ranking of int64 arrays."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from physical.kernels.arrays import Ints, changes
-from physical.kernels.compiled import inner, kernel
+from physical.kernels.bitmap import Bitmap
+from physical.kernels.compiled import kernel
 
 _LONG = 4096
 """For fewer values, NumPy's sort is as quick as anything."""
 _DIGIT_BITS, _MOST_DIGITS = 11, 4
-_WIDEST_BITMAP = 2**27
-"""A wider one lies outside the processor's cache, and sorting is quicker."""
 
 
 def extent(values: Ints) -> tuple[int, int]:
@@ -51,8 +48,8 @@ def dense_rank(values: Ints) -> tuple[Ints, Ints]:
     """The rank of each value among the distinct values, and one row for each rank."""
     count = len(values)
     least, span = extent(values)
-    if count >= _LONG and span <= min(64 * count, _WIDEST_BITMAP):
-        return _ranks_in_range(values, least, span)
+    if Bitmap.suits(count, span):
+        return Bitmap([values], least, span).ranks_and_rows(values)
     if count >= _LONG and (encoded := few_values(values)) is not None:
         codes, rows = encoded
         order = np.argsort(values[rows])
@@ -121,29 +118,3 @@ def _radix_sorted(arrays: tuple[Ints], lowest: int, bits: int) -> Ints:
             places[digit] += 1
         values, spare = spare, values
     return values
-
-
-@kernel
-def _ranks_in_range(values: Ints, least: int, span: int) -> tuple[Ints, Ints]:
-    """With a bit for each integer of the range, a rank is the number of ones before a value's."""
-    words = np.zeros(span // 32 + 1, np.int64)
-    for value in values:
-        words[(value - least) >> 5] |= 1 << ((value - least) & 31)
-    distinct = 0
-    for place, word in enumerate(words):  # The upper half of a word takes the ones before it.
-        words[place] |= distinct << 32
-        distinct += _ones(word)
-    rank, row_of = np.empty(len(values), np.int64), np.empty(distinct, np.int64)
-    for row, value in enumerate(values):
-        word = words[(value - least) >> 5]
-        rank[row] = (word >> 32) + _ones(word & ((1 << ((value - least) & 31)) - 1))
-        row_of[rank[row]] = row
-    return rank, row_of
-
-
-@inner
-def _ones(bits: Any) -> int:
-    """Of a 32-bit number."""
-    bits -= (bits >> 1) & 0x55555555
-    bits = (bits & 0x33333333) + ((bits >> 2) & 0x33333333)
-    return (((bits + (bits >> 4)) & 0x0F0F0F0F) * 0x01010101 >> 24) & 0xFF

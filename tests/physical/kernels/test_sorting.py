@@ -1,8 +1,10 @@
 """Each way to sort and rank, against NumPy."""
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
+from physical.kernels.numbering import ranked
 from physical.kernels.sorting import dense_rank, stable_order
 
 
@@ -19,3 +21,14 @@ def test_orders_and_ranks(count, distinct, bits):
     assert np.array_equal(rank, inverse)
     assert np.array_equal(values[rows], unique)
     assert np.array_equal(values, before)
+
+
+@pytest.mark.parametrize("least", [-(2**63), -70, 2**63 - 10**7])
+@pytest.mark.parametrize("span", [1, 33, 100_000, 10**7])
+def test_ids_are_ranked_over_all_columns(least, span):
+    values = least + np.random.default_rng(1).integers(0, span, 6000)
+    columns = [pa.chunked_array([part]) for part in np.split(values, [2500, 2500])]
+    (ids, ranks), (unique, inverse) = ranked(*columns), np.unique(values, return_inverse=True)
+    assert ids.to_pylist() == unique.tolist()
+    assert [len(each) for each in ranks] == [2500, 0, 3500]
+    assert np.array_equal(np.concatenate(ranks), inverse)
