@@ -1,4 +1,4 @@
-"""Graphs beyond one task: against the same work inside one, against a tenth, and GraphFrames."""
+"""Graphs beyond one task: against the same work inside one, and against a tenth."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -8,31 +8,28 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
-from graphframes import GraphFrame
 from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
 import tga
-from jobs.benchmark.running import Timing, check_equal, time_and_sum, time_query
+from jobs.benchmark.running import check_equal, time_and_sum
 from jobs.benchmark.scipy_check import ComponentCheck
 from jobs.benchmark.targets import Line, Outcome
-from jobs.benchmark.workloads import GROWTH, SNAPSHOT, TALK, Options, without_sinks
+from jobs.benchmark.workloads import GROWTH, SNAPSHOT, TALK, Options
 
 _LIMIT = "spark.tga.maxTaskEdges"
-_PARTITIONS = "spark.sql.shuffle.partitions"
-_ITERATIONS, _SOURCES = 10, 10
-_COMPONENT_SUMS = "count(*)", "sum(hash(id, component))"
-_RANK_SUMS = "count(*)", "sum(pagerank * (id % 1000))", "sum(pagerank * pagerank)"
-_PEER_PARTITIONS = 8
+_SOURCES = 10
+ITERATIONS = 10
+COMPONENT_SUMS = "count(*)", "sum(hash(id, component))"
+RANK_SUMS = "count(*)", "sum(pagerank * (id % 1000))", "sum(pagerank * pagerank)"
 
 
 def table(options: Options) -> Iterator[Line]:
     """Both sides of a row must give the same sums over their rows."""
     rows: dict[str, Callable[[Options], Iterator[Outcome]]] = {
         "components": partial(
-            _within_a_quarter, "one snapshot: components", components, _COMPONENT_SUMS, 2.5
+            _within_a_quarter, "one snapshot: components", components, COMPONENT_SUMS, 2.5
         ),
-        "PageRank": partial(_within_a_quarter, "one snapshot: PageRank", pagerank, _RANK_SUMS, 2.5),
+        "PageRank": partial(_within_a_quarter, "one snapshot: PageRank", pagerank, RANK_SUMS, 2.5),
         "earliest arrival": _arrivals,
         "pregel": _pregel,
         "growth": _growth,
@@ -42,26 +39,6 @@ def table(options: Options) -> Iterator[Line]:
             yield from outcomes(options)
 
 
-def peer_table(options: Options) -> Iterator[Line]:
-    """GraphFrames runs once, after a run on a hundredth of the log."""
-    work = {
-        "components": (components, _their_components, options.talk(3)),
-        "PageRank": (pagerank, _their_pagerank, without_sinks(options.talk(3))),
-    }
-    for name, (ours, theirs, file) in work.items():
-        if not re.search(options.only, name):
-            continue
-        sums = _RANK_SUMS if name == "PageRank" else _COMPONENT_SUMS
-        timing, found = time_and_sum(partial(ours, file), sums, options.repeats)
-        with _setting(_PARTITIONS, _PEER_PARTITIONS):
-            time_query(partial(theirs, options.talk(0.03)), 1, warm_ups=0)
-            peer, expected = _timed_peer(partial(theirs, file), name, sums)
-        check_equal(found, expected)
-        figures = timing.with_memory, "GraphFrames' fastest algorithm", peer.with_memory
-        title = f"one snapshot: {name}, {3 * options.events / 1e6:g}M"
-        yield Outcome(title, *figures, peer.seconds / timing.seconds, 5)
-
-
 def components(file: Path) -> DataFrame:
     """Those of all events together."""
     return SNAPSHOT.graph(file).connected_components().vertices
@@ -69,18 +46,17 @@ def components(file: Path) -> DataFrame:
 
 def pagerank(file: Path) -> DataFrame:
     """That of all events together."""
-    return SNAPSHOT.graph(file).pagerank(iterations=_ITERATIONS).vertices
+    return SNAPSHOT.graph(file).pagerank(iterations=ITERATIONS).vertices
 
 
 @contextmanager
-def _setting(name: str, value: int) -> Iterator[None]:
+def _limit(edges: int) -> Iterator[None]:
     conf = tga.session().conf
-    before = conf.get(name, None)
-    conf.set(name, value)
+    conf.set(_LIMIT, edges)
     try:
         yield
     finally:
-        conf.unset(name) if before is None else conf.set(name, before)
+        conf.unset(_LIMIT)
 
 
 def _within_a_quarter(
@@ -91,9 +67,9 @@ def _within_a_quarter(
     options: Options,
 ) -> Iterator[Outcome]:
     timed = partial(time_and_sum, partial(query, options.talk()), sums, options.repeats)
-    with _setting(_LIMIT, options.events):
+    with _limit(options.events):
         inside, expected = timed()
-    with _setting(_LIMIT, options.events // 4):
+    with _limit(options.events // 4):
         beyond, found = timed()
     check_equal(found, expected)
     title = f"{work}, with the limit at {options.events / 4e6:g}M"
@@ -145,42 +121,3 @@ def _growth(options: Options) -> Iterator[Outcome]:
     yield Outcome(title, *figures, after.seconds / before.seconds, 15, at_most=True)
     figures = f"{after.memory.worker / 1e9:.1f} GB", "the limit", "2 GB"
     yield Outcome("the largest Python worker in that", *figures, after.memory.worker / 2e9, 1, True)
-
-
-def _timed_peer(
-    query: Callable[[], DataFrame], name: str, sums: Sequence[str]
-) -> tuple[Timing, Sequence[float]]:
-    """The clock stops before the peer's result is brought into our form."""
-    results: list[DataFrame] = []
-
-    def remembered() -> DataFrame:
-        results.append(query())
-        return results[-1]
-
-    timing = time_query(remembered, 1, warm_ups=0)
-    rows = results[-1]
-    if name == "PageRank":
-        rows = rows.withColumn("pagerank", F.col("pagerank") / rows.count())
-    else:
-        least = rows.groupBy("component").agg(F.min("id").alias("least"))
-        rows = rows.join(least, "component").selectExpr("id", "least AS component")
-    values = rows.selectExpr(*sums).collect()[0]
-    rows.sparkSession.catalog.clearCache()
-    return timing, values
-
-
-def _graphframe(file: Path) -> GraphFrame:
-    edges = tga.session().read.parquet(str(file)).select("src", "dst").distinct().cache()
-    vertices = edges.select(F.explode(F.array("src", "dst")).alias("id")).distinct()
-    return GraphFrame(vertices, edges)
-
-
-def _their_components(file: Path) -> DataFrame:
-    # Of its three algorithms, this is the fastest on the one large graph of the part `peers`.
-    return _graphframe(file).connectedComponents(
-        algorithm="randomized_contraction", use_local_checkpoints=True
-    )
-
-
-def _their_pagerank(file: Path) -> DataFrame:
-    return _graphframe(file).pageRank(resetProbability=0.15, maxIter=_ITERATIONS).vertices

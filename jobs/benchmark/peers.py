@@ -117,8 +117,13 @@ def graphframes_jars() -> dict[str, str]:
 
 def graphframes_session() -> SparkSession:
     """A session with the JARs of `make bench`, and the few partitions that small graphs need."""
-    conf = {"spark.sql.shuffle.partitions": str(os.cpu_count())} | graphframes_jars()
-    return tga.session(conf, graphframes=True)
+    conf = {
+        "spark.driver.memory": "8g",
+        "spark.sql.shuffle.partitions": str(os.cpu_count()),
+        # GraphX shuffles objects, for which Spark's default serializer is slow.
+        "spark.serializer": "org.apache.spark.serializer.KryoSerializer",
+    }
+    return tga.session(conf | graphframes_jars(), graphframes=True)
 
 
 def raphtory_best_components(file: Path, watch: Stopwatch) -> Monthly:
