@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial, reduce
+from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
@@ -91,8 +92,12 @@ def concatenated(flows: Sequence[Flow]) -> Flow:
     """The rows of flows in VE that have the same columns, without a shuffle."""
     if len(flows) == 1:
         return flows[0]
-    rows = loaded(reduce(DataFrame.union, map(_packed, flows)), flows[0].types)
-    return replace(rows, stages=sum(flow.stages for flow in flows))
+    # The sources are united, each in a column of its own, so that results stay in Python.
+    sources, stages = zip(*(flow.in_python() for flow in flows), strict=True)
+    parts = [source.selectExpr(f"struct(*) AS part{n}") for n, source in enumerate(sources)]
+    source = reduce(partial(DataFrame.unionByName, allowMissingColumns=True), parts)
+    shuffles = sum(flow.stages for flow in flows)
+    return Flow(source, flows[0].types, partial(_each_part, stages), stages=shuffles)
 
 
 def collected(flow: Flow) -> Iterator[pa.Table]:
@@ -128,6 +133,17 @@ def _load(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
     for batch in batches:
         for data in batch["data"]:
             yield unpack([data.as_buffer()])
+
+
+def _each_part(stages: Sequence[Stage], batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
+    parts = (
+        (stage, pa.RecordBatch.from_struct_array(rows.drop_null()))
+        for batch in batches
+        for stage, rows in zip(stages, batch.columns, strict=True)
+        if rows.null_count < len(rows)
+    )
+    for stage, own in groupby(parts, lambda part: part[0]):
+        yield from stage(batch for _, batch in own)
 
 
 def _send(
