@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from inspect import currentframe
 from typing import Any
 
-_INTERNAL = "tga.", "functools", "contextlib"
+_INTERNAL = "tga.", "physical.", "functools", "contextlib"
 
 
 class Error(Exception):

@@ -39,13 +39,21 @@ class Formula:
     """The name of a "column", or the scalar of a "constant"."""
     is_ansi: bool = True
     """Whether an overflow or a division by zero is an error, as `spark.sql.ansi.enabled` says."""
+    text: str = ""
+    """As the user wrote it, for errors."""
 
     def __call__(self, rows: pa.Table) -> pa.Array:
         """The value for each row."""
         try:
             return _evaluated(self, rows, None)
-        except pa.ArrowInvalid as error:
-            raise ArithmeticError(f"tga: A number overflows its type ({error}).") from None
+        except pa.ArrowInvalid:
+            raise ArithmeticError(
+                f"tga: A number overflows its type in {self.text!r}. Cast it to bigint or double."
+            ) from None
+        except ZeroDivisionError:
+            raise ZeroDivisionError(
+                f"tga: Division by zero in {self.text!r}. Use if(...) or nullif(divisor, 0)."
+            ) from None
 
 
 Live: TypeAlias = pa.Array | None
@@ -104,7 +112,7 @@ def _divided(formula: Formula, dividend: pa.Array, divisor: pa.Array) -> pa.Arra
     a, b = dividend.fill_null(0).to_numpy(), divisor.fill_null(1).to_numpy()
     is_null = pc.or_(dividend.is_null(), divisor.is_null()).to_numpy(False)
     if formula.is_ansi and ((b == 0) & ~is_null).any():
-        raise ZeroDivisionError("tga: Division by zero. Use if(...) or nullif(divisor, 0).")
+        raise ZeroDivisionError
     is_null, b = is_null | (b == 0), np.where(b == 0, 1, b)
     if formula.operator == "div":
         return pc.call_function("divide_checked", [pa.array(a, mask=is_null), pa.array(b)])
@@ -146,7 +154,16 @@ def _same(left: pa.Array, right: pa.Array) -> pa.Array:
     return pc.coalesce(_compared("equal", left, right), pc.and_(left.is_null(), right.is_null()))
 
 
-_LAZY = {"case": _case, "coalesce": _coalesce, "and": _logical, "or": _logical}
+def _among(formula: Formula, rows: pa.Table, live: Live) -> pa.Array:
+    value = _evaluated(formula.operands[0], rows, live)
+    found = pa.repeat(False, rows.num_rows)
+    for choice in formula.operands[1:]:
+        is_open = pc.and_(value.is_valid(), pc.invert(found).fill_null(True))
+        found = pc.or_kleene(found, pc.equal(value, _evaluated(choice, rows, _both(live, is_open))))
+    return found
+
+
+_LAZY = {"in": _among, "case": _case, "coalesce": _coalesce, "and": _logical, "or": _logical}
 _EAGER: dict[str, Callable[..., pa.Array]] = {
     "not": pc.invert,
     "isnull": pc.is_null,

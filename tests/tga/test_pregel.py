@@ -1,4 +1,5 @@
 import random
+import warnings
 
 import pandas as pd
 import pytest
@@ -94,3 +95,23 @@ def test_an_edge_that_is_cut_sends_its_message_once():
         (0, 9, 0),
         (9, 20, 1),
     ]
+
+
+@pytest.mark.parametrize(
+    ("initial", "message", "agg", "update", "is_rounded"),
+    [
+        ("if(id = 0, 1, 0)", "neighbor.r * 0.5", "max", "greatest(r, msg)", True),
+        ("1.0", "neighbor.r / 3", "min", "least(r, msg)", True),
+        ("1.0", "neighbor.r", "sum", "0.15 + 0.85 * nvl(msg, 0)", True),
+        ("if(id = 0, 1D, 0D)", "neighbor.r * 0.5", "max", "greatest(r, msg)", False),
+        ("1.0", "neighbor.r + 0.5", "min", "least(r, msg)", False),
+        ("1.00", "neighbor.r * 0.5", "max", "round(greatest(r, msg), 2)", False),
+    ],
+)
+def test_decimals_that_are_rounded_in_every_superstep_warn(
+    initial, message, agg, update, is_rounded
+):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        path(2).pregel("r", initial, message, agg, update)
+    assert any("rounds its values" in str(each.message) for each in caught) == is_rounded

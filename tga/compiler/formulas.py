@@ -5,6 +5,7 @@ value of each constant.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import product
 
 import pyarrow as pa
@@ -20,7 +21,7 @@ from tga.compiler.terms import Term, parsed
 from tga.plan.expressions import Expression, Path, Scope, no_rows
 from tga.spark.quiet import without_spark_logging
 
-_COMPARING = (*COMPARISONS, "<=>", "nullif")
+_COMPARING = (*COMPARISONS, "<=>", "nullif", "in")
 _NUMBERS = T.IntegralType, T.DoubleType
 _ORDERED = (*_NUMBERS, T.BooleanType, T.DateType, T.TimestampType, T.TimestampNTZType)
 _LOGICAL = "and", "or", "not"
@@ -44,7 +45,8 @@ def formula_of(
         with without_spark_logging():
             rows = no_rows(spark, scope)
             term = _confirmed(rows, expression)
-            return _Translation(rows, term, scope, column_of).cast(term, kind or expression.type)
+            formula = _Translation(rows, term, scope, column_of).cast(term, kind or expression.type)
+            return replace(formula, text=expression.text)
     except (_UnsupportedError, PySparkException, Py4JJavaError):
         return None
 
@@ -111,6 +113,8 @@ class _Translation:
                 return kind
         if operator in (*_COMPARING, "least", "greatest"):
             kind = self._types[_common(term)] if operator in _COMPARING else kind
+            if operator == "in" and kind == T.DoubleType():  # Spark's long lists tell 0 from -0.
+                raise _UnsupportedError
             if isinstance(kind, _ORDERED) or kind == T.StringType():
                 return kind
         raise _UnsupportedError

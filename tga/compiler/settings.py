@@ -57,4 +57,4 @@ def _number(name: str, given: object) -> int:
             return int(min(float(value), 2**62))
     except ValueError:
         pass
-    raise ArgumentError(f"{name} must be a whole number, not {value!r}.")
+    raise ArgumentError(f"{name} must be a whole number, 0 or more, not {value!r}.")

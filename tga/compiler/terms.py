@@ -10,10 +10,12 @@ _GRAMMAR = r"""
 ?start: disjunction
 ?disjunction: conjunction | disjunction OR conjunction -> infix
 ?conjunction: negation | conjunction AND negation -> infix
-?negation: predicate | ("NOT"i | "!") negation -> negation
+?negation: predicate | (NOT | "!") negation -> negation
 ?predicate: comparison
     | comparison "IS"i "NULL"i -> isnull
-    | comparison "IS"i "NOT"i "NULL"i -> isnotnull
+    | comparison "IS"i NOT "NULL"i -> isnotnull
+    | comparison NOT? "BETWEEN"i sum AND sum -> between
+    | comparison NOT? "IN"i "(" start ("," start)* ")" -> among
 ?comparison: sum | comparison COMPARATOR sum -> infix
 ?sum: product | sum (PLUS | MINUS) product -> infix
 ?product: signed | product (FACTOR | DIV) signed -> infix
@@ -27,6 +29,7 @@ _GRAMMAR = r"""
 
 OR: "OR"i
 AND: "AND"i
+NOT: "NOT"i
 DIV: "DIV"i
 TRUE: "TRUE"i
 FALSE: "FALSE"i
@@ -86,6 +89,9 @@ def _term(tree: Tree, as_doubles: bool) -> Term:
             return Term(operator, f"({texts[0]} {words[0]} {texts[1]})", operands)
         case "call":
             return Term(operator, f"{words[0]}({', '.join(texts)})", operands)
+        case "between" | "among":
+            term = _between(*operands) if tree.data == "between" else _among(*operands)
+            return Term("not", f"(NOT {term.sql})", (term,)) if operator == "not" else term
         case "negative":
             return Term("negative", f"(-{texts[0]})", operands)
         case "negation":
@@ -98,3 +104,16 @@ def _term(tree: Tree, as_doubles: bool) -> Term:
             otherwise = f"ELSE {texts[-1]}" if len(texts) % 2 else ""
             return Term("case", f"CASE {branches} {otherwise} END", operands)
     return Term(str(tree.data), f"{tree.data}({texts[0]})", operands)
+
+
+def _between(value: Term, lower: Term, upper: Term) -> Term:
+    bounds = tuple(
+        Term(sign, f"({value.sql} {sign} {bound.sql})", (value, bound))
+        for sign, bound in ((">=", lower), ("<=", upper))
+    )
+    return Term("and", f"({value.sql} BETWEEN {lower.sql} AND {upper.sql})", bounds)
+
+
+def _among(value: Term, *choices: Term) -> Term:
+    listed = ", ".join(choice.sql for choice in choices)
+    return Term("in", f"({value.sql} IN ({listed}))", (value, *choices))

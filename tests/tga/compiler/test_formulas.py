@@ -66,6 +66,9 @@ def test_formulas_give_the_values_and_types_that_spark_gives(spark):
             "sqrt(double(`n`)) < CAST(i AS double)",
             "if(n < 9, int(n), null)",
             "double('inf')",
+            "x BETWEEN i AND 2 + 1 AND s NOT BETWEEN 'A' AND 'z' OR n between -7 and i",
+            "n IN (3, i, 1099511627776) AND NOT s in ('', 'Z')",
+            "i NOT IN (2, null)",
             F.when(F.col("x") > 0.5, F.least("n", "i") + 1).otherwise(-F.col("n")),
             1.5,
         ],
@@ -81,10 +84,11 @@ def test_without_ansi_they_wrap_and_divide_by_zero_as_spark_does(spark, setting)
     ("text", "message"), [("n * n", "overflows"), ("int(n)", "overflows"), ("1 / i", "by zero")]
 )
 def test_with_ansi_they_raise_as_spark_does(spark, text, message):
-    with pytest.raises(ArithmeticError, match=message):
+    with pytest.raises(ArithmeticError, match=message) as error:
         formula(spark, text)[1](ROWS)
+    assert text in str(error.value)
 
 
 def test_what_might_differ_is_left_to_spark(spark):
-    others = "exp(x)", "n * 0.5", "s > 1", "int(x)", "n IN (1, 2)", F.col("s") == "s"
+    others = "exp(x)", "n * 0.5", "s > 1", "int(x)", "x IN (1, 2)", F.col("s") == "s"
     assert [formula(spark, given)[1] for given in others] == [None] * len(others)
