@@ -1,7 +1,7 @@
 """One snapshot beyond one task, against GraphFrames."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -20,52 +20,43 @@ from jobs.benchmark.workloads import Options, without_sinks
 
 _SHARE, _WARM_UP_SHARE = 3, 0.03
 _PEER_PARTITIONS = 8
-_COMPONENT_ALGORITHMS = "randomized_contraction", "graphx"
-"""The third, `two_phase`, takes over twice as long as these on a tenth of the graph."""
-
-Algorithm = Callable[[GraphFrame], DataFrame]
 
 
 class _Work(NamedTuple):
     ours: Callable[[Path], DataFrame]
-    theirs: Mapping[str, Algorithm]
+    theirs: Callable[[GraphFrame], DataFrame]
     in_our_form: Callable[[DataFrame], DataFrame]
     sums: Sequence[str]
     file: Path
 
 
 def table(options: Options) -> Iterator[Line]:
-    """Each of GraphFrames' algorithms runs once, in a session that a hundredth has warmed."""
+    """GraphFrames runs once, in a session of its own that a hundredth of the log has warmed."""
     log, warm_up = options.talk(_SHARE), options.talk(_WARM_UP_SHARE)
-    algorithms = {name: partial(_components, name) for name in _COMPONENT_ALGORITHMS}
     works = {
-        "components": _Work(components, algorithms, _least_ids, COMPONENT_SUMS, log),
-        "PageRank": _Work(pagerank, {"pageRank": _ranks}, _shares, RANK_SUMS, without_sinks(log)),
+        "components": _Work(components, _components, _least_ids, COMPONENT_SUMS, log),
+        "PageRank": _Work(pagerank, _ranks, _shares, RANK_SUMS, without_sinks(log)),
     }
     for name, work in works.items():
         if not re.search(options.only, name):
             continue
         ours, found = time_and_sum(partial(work.ours, work.file), work.sums, options.repeats)
-        peers = {}
-        for algorithm in work.theirs:
-            with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-                peers[algorithm], expected = pool.submit(_timed, work, algorithm, warm_up).result()
-            check_equal(found, expected)
-            yield f"{name}: tga {ours.with_memory}; `{algorithm}` {peers[algorithm].with_memory}"
-        fastest, theirs = min(peers.items(), key=lambda peer: peer[1].seconds)
-        figures = ours.with_memory, f"GraphFrames' `{fastest}`", theirs.with_memory
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            theirs, expected = pool.submit(_timed, work, warm_up).result()
+        check_equal(found, expected)
+        figures = ours.with_memory, "GraphFrames' fastest algorithm", theirs.with_memory
         title = f"one snapshot: {name}, {_SHARE * options.events / 1e6:g}M"
         yield Outcome(title, *figures, theirs.seconds / ours.seconds, 5)
 
 
-def _timed(work: _Work, algorithm: str, warm_up: Path) -> tuple[Timing, list[float]]:
+def _timed(work: _Work, warm_up: Path) -> tuple[Timing, list[float]]:
     """The clock stops before the result is brought into our form."""
     spark, results = graphframes_session(), []
 
     def result(file: Path) -> DataFrame:
         edges = spark.read.parquet(str(file)).select("src", "dst").distinct().cache()
         vertices = edges.select(F.explode(F.array("src", "dst")).alias("id")).distinct()
-        results.append(work.theirs[algorithm](GraphFrame(vertices, edges)))
+        results.append(work.theirs(GraphFrame(vertices, edges)))
         return results[-1]
 
     time_query(partial(result, warm_up), 1, warm_ups=0)
@@ -74,8 +65,9 @@ def _timed(work: _Work, algorithm: str, warm_up: Path) -> tuple[Timing, list[flo
     return timing, list(work.in_our_form(results[-1]).selectExpr(*work.sums).collect()[0])
 
 
-def _components(algorithm: str, graph: GraphFrame) -> DataFrame:
-    return graph.connectedComponents(algorithm=algorithm, use_local_checkpoints=True)
+def _components(graph: GraphFrame) -> DataFrame:
+    # `graphx` takes over twice as long on this graph, and `two_phase` on a tenth of it.
+    return graph.connectedComponents(algorithm="randomized_contraction", use_local_checkpoints=True)
 
 
 def _ranks(graph: GraphFrame) -> DataFrame:
