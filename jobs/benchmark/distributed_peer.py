@@ -2,9 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,8 +11,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from jobs.benchmark.distributed import COMPONENT_SUMS, ITERATIONS, RANK_SUMS, components, pagerank
-from jobs.benchmark.peers import graphframes_session
-from jobs.benchmark.running import Timing, check_equal, time_and_sum, time_query
+from jobs.benchmark.peers import graphframe_of, graphframes_session
+from jobs.benchmark.running import Timing, check_equal, in_own_process, time_and_sum, time_query
 from jobs.benchmark.targets import Line, Outcome
 from jobs.benchmark.workloads import Options, without_sinks
 
@@ -41,8 +39,7 @@ def table(options: Options) -> Iterator[Line]:
         if not re.search(options.only, name):
             continue
         ours, found = time_and_sum(partial(work.ours, work.file), work.sums, options.repeats)
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            theirs, expected = pool.submit(_timed, work, warm_up).result()
+        theirs, expected = in_own_process(_timed, work, warm_up)
         check_equal(found, expected)
         figures = ours.with_memory, "GraphFrames' fastest algorithm", theirs.with_memory
         title = f"one snapshot: {name}, {_SHARE * options.events / 1e6:g}M"
@@ -55,8 +52,7 @@ def _timed(work: _Work, warm_up: Path) -> tuple[Timing, list[float]]:
 
     def result(file: Path) -> DataFrame:
         edges = spark.read.parquet(str(file)).select("src", "dst").distinct().cache()
-        vertices = edges.select(F.explode(F.array("src", "dst")).alias("id")).distinct()
-        results.append(work.theirs(GraphFrame(vertices, edges)))
+        results.append(work.theirs(graphframe_of(edges)))
         return results[-1]
 
     time_query(partial(result, warm_up), 1, warm_ups=0)

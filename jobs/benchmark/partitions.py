@@ -4,15 +4,13 @@ import json
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 import pyarrow.parquet as pq
 
 import tga
 from jobs.benchmark.distributed import components, pagerank
-from jobs.benchmark.running import run
+from jobs.benchmark.running import in_own_process, run
 from jobs.benchmark.targets import Line
 from jobs.benchmark.workloads import Options
 
@@ -31,8 +29,7 @@ def table(options: Options) -> Iterator[Line]:
         with tempfile.TemporaryDirectory() as folder:
             file = Path(folder, "log.parquet")
             pq.write_table(events, file, len(events) // max(_PARTITIONS))
-            with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-                log = pool.submit(_logged, file, len(events), partitions).result()
+            log = in_own_process(_logged, file, len(events), partitions)
             for work, stages in _tasks_by_stage(log).items():
                 shuffled = sum(task["written"] for tasks in stages for task in tasks)
                 shares = (f"{_largest_share(stages, measure):.1%}" for measure in ("time", "read"))

@@ -3,9 +3,7 @@
 import os
 import re
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from functools import cache
-from multiprocessing import get_context
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +12,7 @@ import pyarrow.parquet as pq
 from jobs.benchmark.measure import Stopwatch, peak_memory
 from jobs.benchmark.peers import Month, Peer
 from jobs.benchmark.races import RACES, Work
-from jobs.benchmark.running import Timing, time_query
+from jobs.benchmark.running import Timing, in_own_process, time_query
 from jobs.benchmark.targets import Line, Outcome
 from jobs.benchmark.workloads import Options, last_year_of
 
@@ -29,7 +27,7 @@ def table(options: Options) -> Iterator[Line]:
     def time_tga(work: Work, file: Path) -> Timing:
         return time_query(lambda: work.result(file), options.repeats)
 
-    time_peer = cache(_time_peer)
+    time_peer = cache(partial(in_own_process, _run_peer))
     for race in RACES:
         name = f"{race.work.workload.name}: {race.work.name}"
         if not re.search(options.only, f"{name} {race.peer_name}"):
@@ -44,12 +42,6 @@ def table(options: Options) -> Iterator[Line]:
         ratio = ours.seconds / theirs.seconds if race.is_floor else theirs.seconds / ours.seconds
         figures = ours.with_memory, race.peer_name, theirs.with_memory
         yield Outcome(f"{name}, {size}", *figures, ratio, race.target, at_most=race.is_floor)
-
-
-def _time_peer(peer: Peer, file: Path, repeats: int) -> tuple[Timing, list[Month]]:
-    """The peer's time in a process of its own, and its results."""
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(_run_peer, peer, file, repeats).result()
 
 
 def _check_agreement(work: Work, file: Path, theirs: list[Month]) -> None:

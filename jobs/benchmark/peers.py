@@ -19,7 +19,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import raphtory
 from graphframes import GraphFrame
-from pyspark.sql import SparkSession
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from raphtory import algorithms
 from scipy.sparse import coo_matrix
@@ -74,9 +74,8 @@ def graphframes_components(file: Path, watch: Stopwatch) -> Monthly:
     for month, clock in [(months[0], Stopwatch()), *((month, watch) for month in months)]:
         with clock:
             edges = events.where(F.col("m") == month).select("src", "dst").distinct()
-            vertices = edges.select(F.explode(F.array("src", "dst")).alias("id")).distinct()
             # Of its three algorithms, this is the fastest here.
-            parts = GraphFrame(vertices, edges).connectedComponents(algorithm="graphx")
+            parts = graphframe_of(edges).connectedComponents(algorithm="graphx")
             parts.write.format("noop").mode("overwrite").save()
         if clock is watch:
             ids, labels = (
@@ -94,9 +93,8 @@ def graphframes_components_at_once(file: Path, watch: Stopwatch) -> Monthly:
     for log, clock in [(events.limit(_WARM_UP_EVENTS), Stopwatch()), (events, watch)]:
         with clock:
             edges = log.select(*ends).distinct().cache()
-            vertices = edges.select(F.explode(F.array("src", "dst")).alias("id")).distinct()
             # Of its three algorithms, this is the fastest on one large graph.
-            parts = GraphFrame(vertices, edges).connectedComponents(
+            parts = graphframe_of(edges).connectedComponents(
                 algorithm="randomized_contraction", use_local_checkpoints=True
             )
             parts.write.format("noop").mode("overwrite").save()
@@ -107,6 +105,12 @@ def graphframes_components_at_once(file: Path, watch: Stopwatch) -> Monthly:
         own = pairs >> _ID_BITS == number
         ids = pairs[own] - (number << _ID_BITS)
         yield np.datetime64(int(number), "M"), ids, _least_ids(ids, labels[own])
+
+
+def graphframe_of(edges: DataFrame) -> GraphFrame:
+    """The graph of these edges and their ends."""
+    vertices = edges.select(F.explode(F.array("src", "dst")).alias("id")).distinct()
+    return GraphFrame(vertices, edges)
 
 
 def graphframes_jars() -> dict[str, str]:

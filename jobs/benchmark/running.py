@@ -3,12 +3,17 @@
 import math
 import statistics
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from multiprocessing import get_context
+from typing import Any, TypeVar
 
 from pyspark.sql import DataFrame, Observation
 from pyspark.sql import functions as F
 
 from jobs.benchmark.measure import Memory, Stopwatch, peak_memory
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,12 @@ class Timing:
 def run(frame: DataFrame) -> None:
     """Compute every column of every row; `count()` would let Spark skip work."""
     frame.write.format("noop").mode("overwrite").save()
+
+
+def in_own_process(function: Callable[..., Result], *arguments: Any) -> Result:
+    """The result of a call in a new process, which can have a Spark session of its own."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def time_query(query: Callable[[], DataFrame], repeats: int, warm_ups: int = 1) -> Timing:

@@ -11,8 +11,8 @@ import numpy as np
 from physical.kernels.arrays import Ints
 from physical.kernels.compiled import inner, kernel
 
-_LEAST_VALUES = 4096
-"""For fewer, NumPy's sort is as quick."""
+MANY_VALUES = 4096
+"""For fewer, NumPy's sort is as quick as anything."""
 _MOST_BITS_PER_VALUE = 64
 
 
@@ -29,7 +29,7 @@ class Bitmap:
     @staticmethod
     def suits(count: int, span: int) -> bool:
         """Whether so many values in such a range are better not sorted."""
-        return count >= _LEAST_VALUES and span <= _MOST_BITS_PER_VALUE * count
+        return count >= MANY_VALUES and span <= _MOST_BITS_PER_VALUE * count
 
     def values(self) -> Ints:
         """The distinct values, in order."""

@@ -17,8 +17,9 @@ from physical.kernels.sorting import dense_rank, extent
 def ranked(*columns: pa.ChunkedArray) -> tuple[pa.Array, list[Ints]]:
     """The distinct ids in order, and each column as places among them."""
     if columns[0].type == pa.int64() and not any(column.null_count for column in columns):
+        # This holds no copy of all columns together, which is the peak of most kernels.
         arrays = [column.to_numpy() for column in columns]
-        least, span = extent(np.array([f(a) for a in arrays if len(a) for f in (np.min, np.max)]))
+        least, span = extent(*arrays)
         if Bitmap.suits(sum(map(len, arrays)), span):
             bitmap = Bitmap(arrays, least, span)
             return pa.array(bitmap.values()), [bitmap.ranks(values) for values in arrays]
@@ -44,9 +45,9 @@ def numbered_as_met(
     """
     if pa.types.is_integer(src.type) and len(src):
         ends = src.to_numpy(), dst.to_numpy()
-        least, greatest = min(int(e.min()) for e in ends), max(int(e.max()) for e in ends)
-        if greatest - least <= 4 * len(src):
-            met, *numbers = _as_met(*ends, order, least, greatest - least + 1)
+        least, span = extent(*ends)
+        if span <= 4 * len(src):
+            met, *numbers = _as_met(*ends, order, least, span)
             return pa.array(met + least), numbers[0], numbers[1]
     ids, ranks = numbered(src, dst)
     met, *numbers = _as_met(ranks[0], ranks[1], order, 0, len(ids))

@@ -4,20 +4,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from physical.kernels.arrays import Ints, changes
-from physical.kernels.bitmap import Bitmap
+from physical.kernels.bitmap import MANY_VALUES, Bitmap
 from physical.kernels.compiled import kernel
 
-_LONG = 4096
-"""For fewer values, NumPy's sort is as quick as anything."""
 _DIGIT_BITS, _MOST_DIGITS = 11, 4
 
 
-def extent(values: Ints) -> tuple[int, int]:
+def extent(*arrays: Ints) -> tuple[int, int]:
     """The least value, and how many integers lie between it and the greatest, inclusive."""
-    if len(values) == 0:
+    filled = [values for values in arrays if len(values)]
+    if not filled:
         return 0, 1
-    least = int(values.min())
-    return least, int(values.max()) - least + 1
+    least = min(int(values.min()) for values in filled)
+    return least, max(int(values.max()) for values in filled) - least + 1
 
 
 def stable_order(values: Ints) -> Ints:
@@ -31,7 +30,7 @@ def stable_order(values: Ints) -> Ints:
     packed = values - least
     packed <<= index_bits
     packed |= np.arange(len(values))
-    if len(values) >= _LONG and span.bit_length() <= _DIGIT_BITS * _MOST_DIGITS:
+    if len(values) >= MANY_VALUES and span.bit_length() <= _DIGIT_BITS * _MOST_DIGITS:
         packed = _radix_sorted((packed,), index_bits, span.bit_length())
     else:
         packed.sort()
@@ -50,7 +49,7 @@ def dense_rank(values: Ints) -> tuple[Ints, Ints]:
     least, span = extent(values)
     if Bitmap.suits(count, span):
         return Bitmap([values], least, span).ranks_and_rows(values)
-    if count >= _LONG and (encoded := few_values(values)) is not None:
+    if count >= MANY_VALUES and (encoded := few_values(values)) is not None:
         codes, rows = encoded
         order = np.argsort(values[rows])
         return np.argsort(order)[codes], rows[order]
