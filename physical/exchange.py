@@ -15,7 +15,7 @@ from physical.columns import Types
 from physical.flow import Flow, Stage, arrow_schema, conform
 from physical.kernels.packing import pack, unpack
 from physical.kernels.portions import in_slices, of_each
-from physical.routers import LEAST_BUCKETS, Router, dealt_out
+from physical.routers import LEAST_BUCKETS, Router, round_robin
 from physical.workers import start_task
 
 Kernel = Callable[[pa.Table], pa.Table]
@@ -43,7 +43,7 @@ def by_key(
     if len(flows) == 1 and first.grouped_by is not None and first.grouped_by <= set(keys[0]):
         shrink = combine[0]
         return first.map(kernel if shrink is None else lambda rows: kernel(shrink(rows)), types)
-    assert all(flow.layout is layout for flow in flows), "convert the flows to one layout first"
+    assert all(flow.layout == layout for flow in flows), "convert the flows to one layout first"
     buckets = max(LEAST_BUCKETS, 2 * shuffle_partitions(first.source.sparkSession))
     router = layout.router(keys, buckets)
     packed = [
@@ -66,13 +66,13 @@ def in_every_task(
     parts = [flow.source if flow.stage is _load else _packed(flow) for flow in flows]
     packed = [part.selectExpr(f"{side} AS side", "data") for side, part in enumerate(parts)]
     copies = f"explode(sequence(0, {tasks - 1})) AS bucket"
-    parcels = dealt_out(reduce(DataFrame.union, packed).selectExpr("*", copies), tasks)
+    parcels = round_robin(reduce(DataFrame.union, packed).selectExpr("*", copies), tasks)
     inputs = [flow.arrow_schema for flow in flows]
     stage = partial(_receive_all, inputs, tasks, kernel, arrow_schema(types))
     return Flow(parcels, types, stage, stages=1 + sum(flow.stages for flow in flows))
 
 
-def kept(flow: Flow, counting: Kernel | None = None) -> tuple[Flow, int]:
+def materialize(flow: Flow, counting: Kernel | None = None) -> tuple[Flow, int]:
     """The flow, computed now and without its lineage; and how many rows `counting` selects.
 
     Spark frees the storage once nothing refers to the result.

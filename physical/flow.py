@@ -1,7 +1,7 @@
 """A temporal relation on its way through Spark, with the kernels that are still to run on it."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from inspect import signature
 from itertools import chain
@@ -15,7 +15,8 @@ from pyspark.sql.types import DataType
 from physical.columns import PERIOD, Types, column, select, struct_of, types_of
 from physical.kernels.arrays import START, Ints, with_columns
 from physical.kernels.portions import of_each, portions
-from physical.layout import VE, Layout
+from physical.representations.layout import Layout
+from physical.representations.ve import VE
 from physical.workers import start_task
 
 T = TypeVar("T")
@@ -45,15 +46,15 @@ class Flow:
     """Rows that agree in these columns, and in their layout's period or block, share a table."""
     stages: int = 0
     """The shuffles in the source's plan, counting a shared one each time that it is used."""
-    layout: Layout = VE
+    layout: Layout = field(default_factory=VE)
     """How time is held. Operations on a flow take `start` and `end` to mean its time columns."""
     is_repeatable: bool = False
     """Reading it again takes no shuffle, and gives the same tables in the same order."""
 
     @classmethod
-    def of(cls, frame: DataFrame, stages: int = 0, layout: Layout = VE) -> "Flow":
+    def of(cls, frame: DataFrame, stages: int = 0) -> "Flow":
         """The rows of a DataFrame."""
-        return cls(frame, types_of(frame), stages=stages, layout=layout)
+        return cls(frame, types_of(frame), stages=stages)
 
     @classmethod
     def constant(cls, spark: SparkSession, table: pa.Table, types: Types) -> "Flow":
@@ -116,7 +117,7 @@ class Flow:
     def to(self, layout: Layout) -> "Flow":
         """The same facts in another layout. Any two convert by way of ticks, without a shuffle."""
         old = self.layout
-        if layout is old:
+        if layout == old:
             return self
         grouped_by = self.grouped_by if old.routes_by_key and layout.routes_by_key else None
         if old.holds_ticks and layout.holds_ticks:
@@ -145,7 +146,7 @@ class Flow:
 
     def transform(self, change: Callable[[DataFrame], DataFrame]) -> "Flow":
         """Apply DataFrame operations."""
-        return Flow.of(change(self.frame), self.stages, self.layout)
+        return replace(Flow.of(change(self.frame), self.stages), layout=self.layout)
 
     def compute(self, columns: Mapping[str, Column]) -> "Flow":
         """These Spark expressions as the only columns."""

@@ -49,7 +49,7 @@ class ByKey(Router):
         return parcels.repartition("bucket")
 
 
-def dealt_out(parcels: DataFrame, tasks: int) -> DataFrame:
+def round_robin(parcels: DataFrame, tasks: int) -> DataFrame:
     """The buckets, dealt to so many partitions in turn."""
     if tasks == 1:
         return parcels.repartition(1)

@@ -11,7 +11,7 @@ from pyspark.sql import functions as F
 
 from physical.columns import PERIOD, column, columns_named, select, types_of
 from physical.kernels.arrays import END, OPEN, START
-from physical.rg.snapshots import Snapshots
+from physical.representations.representative_graph import RepresentativeGraph
 from tga.compiler import limits, planning
 from tga.compiler.grains import grains_of
 from tga.errors import ArgumentError, check_count
@@ -58,7 +58,7 @@ def _snapshots(node: n.Node, limit: int) -> Iterator[Iterator[tuple[int, int, "G
         timeline = limits.few_periods(compiler, plan, limit, "GraphFrames would run once")
         flows = [compiler.states(plan, side).flow for side in Side]
     periods = [(row[START], row[END]) for row in timeline.to_pylist() if row["vertices"]]
-    layout = Snapshots(np.union1d(np.array(periods, np.int64), [OPEN]))
+    layout = RepresentativeGraph(np.union1d(np.array(periods, np.int64), [OPEN]))
     with ExitStack() as cleanup:
         # Sorted, so that the cache skips to a period's rows.
         frames = [flow.to(layout).frame.sortWithinPartitions(START).persist() for flow in flows]

@@ -13,11 +13,11 @@ from physical.distributed.engine import Engine
 from physical.distributed.graph import Graph
 from physical.exchange import concatenated
 from physical.flow import Flow
-from physical.hg.blocks import Blocks
 from physical.kernels.arrays import Flags, Ints, changes
 from physical.kernels.balance import BoundedBlocks, Sample, balanced_cuts, cell_counts
 from physical.kernels.overlap import cut_at
-from physical.layout import VE
+from physical.representations.hybrid_graph import HybridGraph
+from physical.representations.ve import VE
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,9 @@ class TimeSplit:
         """The rows that one function gives for the flows in HG, and the other for what is left."""
         is_large, parts = self.blocks.is_large, []
         if not is_large.all():
-            layout = Blocks(self.blocks.cuts)
+            layout = HybridGraph(self.blocks.cuts)
             flows = (self._during(each, ~is_large).to(layout) for each in self.counted_flows)
-            parts.append(in_blocks(*flows).to(VE))
+            parts.append(in_blocks(*flows).to(VE()))
         if is_large.any():
             edges, *vertices = (self._during(each, is_large) for each in self.counted_flows)
             rows = self.blocks.large_rows

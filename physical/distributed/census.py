@@ -13,7 +13,7 @@ from pyspark.sql.types import LongType
 
 from physical.columns import PERIOD
 from physical.flow import Flow, Stage
-from physical.kernels.arrays import DAWN, OPEN, Flags, Ints, offsets_of, periods
+from physical.kernels.arrays import MIN_TICK, OPEN, Flags, Ints, offsets_of, periods
 from physical.workers import start_task
 
 _TOTAL, _START, _END = range(3)
@@ -70,7 +70,7 @@ def _counted(
         return pa.record_batch({"kind": kinds, "place": places, "value": values})
 
     start_task()
-    totals, first, last = np.zeros(1, np.int64), OPEN, DAWN
+    totals, first, last = np.zeros(1, np.int64), OPEN, MIN_TICK
     for table in stage(batches):
         totals, (start, end) = totals + counts(table), periods(table)
         first, last = start.min(initial=first), end.max(initial=last)

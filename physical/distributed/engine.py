@@ -19,7 +19,7 @@ from physical.cluster import parallelism, tasks_for
 from physical.columns import Types
 from physical.distributed.census import census, distinct_times
 from physical.distributed.phases import Mail, Phase, delivered
-from physical.exchange import kept, loaded, without_lineage
+from physical.exchange import loaded, materialize, without_lineage
 from physical.flow import Flow, Stage
 from physical.kernels.arrays import Ints
 from physical.kernels.packing import pack, unpack
@@ -76,7 +76,7 @@ class Engine:
 
     def repeatable(self, flow: Flow) -> Flow:
         """The flow in a form that is cheap to read again, and then gives the same tables."""
-        return flow if flow.is_repeatable else kept(flow)[0]
+        return flow if flow.is_repeatable else materialize(flow)[0]
 
     def totals(self, flow: Flow, counts: Callable[[pa.Table], Ints]) -> Ints:
         """The sum over all tables of `counts`, which gives arrays of one length."""

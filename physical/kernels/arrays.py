@@ -13,7 +13,7 @@ Flags = NDArray[np.bool_]
 START, END = "start", "end"
 OPEN = 2**63 - 1
 """The end of a period that has none."""
-DAWN = -(2**63)
+MIN_TICK = -(2**63)
 """A start before every time."""
 
 

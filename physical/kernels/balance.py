@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from physical.kernels.arrays import DAWN, OPEN, Flags, Ints, periods, places_of
+from physical.kernels.arrays import MIN_TICK, OPEN, Flags, Ints, periods, places_of
 
 _BLOCK_ROWS = 120_000
 """The working arrays of a block of this many rows stay in the processor's cache."""
@@ -56,7 +56,7 @@ def balanced_cuts(sample: Sample, tasks: int, per_snapshot: bool) -> Ints:
     # Kernels need least memory for a single period, so a large one shares its block with no other.
     is_alone = (entering[:-1] > _LARGE_PERIOD_ROWS) & (inherited[:-1] + inherited[1:] < 1)
     bounds = np.union1d(times[:-1][is_alone], times[1:][is_alone])
-    return np.union1d(np.array(cuts, np.int64), bounds[(bounds != DAWN) & (bounds != OPEN)])
+    return np.union1d(np.array(cuts, np.int64), bounds[(bounds != MIN_TICK) & (bounds != OPEN)])
 
 
 def cell_counts(times: Ints, rows: pa.Table) -> Ints:

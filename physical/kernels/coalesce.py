@@ -5,7 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import DAWN, END, OPEN, START, Flags, Ints, changes, periods, pieces
+from physical.kernels.arrays import (
+    END,
+    MIN_TICK,
+    OPEN,
+    START,
+    Flags,
+    Ints,
+    changes,
+    periods,
+    pieces,
+)
 from physical.kernels.codes import row_codes, value_codes
 from physical.kernels.compiled import kernel
 from physical.kernels.sorting import order_by, stable_order
@@ -53,7 +63,7 @@ def presence(number: Ints, start: Ints, end: Ints, count: int) -> tuple[Ints, In
 @kernel
 def _extremes(number: Ints, start: Ints, end: Ints, count: int) -> Ints:
     extremes = np.empty((count, 4), np.int64)
-    extremes[:, 0::2], extremes[:, 1::2] = OPEN, DAWN
+    extremes[:, 0::2], extremes[:, 1::2] = OPEN, MIN_TICK
     for row, own in enumerate(number):
         extremes[own, 0] = min(extremes[own, 0], start[row])
         extremes[own, 1] = max(extremes[own, 1], start[row])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import DAWN, OPEN, Flags, Ints, changes, whole
+from physical.kernels.arrays import MIN_TICK, OPEN, Flags, Ints, changes, whole
 from physical.kernels.calendar import DAY, Grid, ListedGrid, RegularGrid
 from physical.kernels.codes import is_present
 from physical.kernels.errors import TooMuchError
@@ -28,7 +28,7 @@ class Counting(NamedTuple):
     grain: Grid
     counts_late: bool = True
     """A key that has no value at the start of a grain counts it where it gets one."""
-    since: int = DAWN
+    since: int = MIN_TICK
     """Grains that start earlier belong to a window that is not asked for."""
 
     def owned(self, since: Ints, until: Ints, seen: Ints) -> Ints:
@@ -44,11 +44,11 @@ class Counting(NamedTuple):
 
 
 def previous_ends(key: Ints, start: Ints, end: Ints, has_value: Flags) -> Ints:
-    """For each row with a value, the end of its key's last such row before it, or DAWN."""
+    """For each row with a value, the end of its key's last such row before it, or MIN_TICK."""
     rows = np.flatnonzero(has_value)
     rows = rows[order_by(key[rows], start[rows])]
-    ends = np.full(len(key), DAWN)
-    ends[rows] = np.where(changes(key[rows]), DAWN, np.roll(end[rows], 1))
+    ends = np.full(len(key), MIN_TICK)
+    ends[rows] = np.where(changes(key[rows]), MIN_TICK, np.roll(end[rows], 1))
     return ends
 
 
@@ -73,7 +73,7 @@ def are_off_grid(grid: Grid, start: Ints, end: Ints) -> Flags:
 def refines(fine: Grid, coarse: Grid) -> bool:
     """Whether each bound of `coarse` is one of `fine`. Calendars are compared on a sample."""
     if isinstance(coarse, ListedGrid):
-        finite = coarse.bounds[(coarse.bounds != DAWN) & (coarse.bounds != OPEN)]
+        finite = coarse.bounds[(coarse.bounds != MIN_TICK) & (coarse.bounds != OPEN)]
         return bool(are_bounds(fine, finite).all())
     if isinstance(fine, ListedGrid):
         return False

@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from physical.kernels import grains
 from physical.kernels.arrays import (
-    DAWN,
     END,
+    MIN_TICK,
     OPEN,
     START,
     Flags,
@@ -53,7 +53,7 @@ class Windows:
 
     grid: Grid
     horizon: int = OPEN
-    earliest: int = DAWN
+    earliest: int = MIN_TICK
     """The grid has no windows before this."""
 
     def cover(self, start: Ints, end: Ints) -> tuple[Ints, Ints]:
@@ -201,7 +201,7 @@ def _cut_where_uneven(
         lowest = np.searchsorted(cuts, first, "right")
         highest = np.where(matters, np.searchsorted(cuts, stop), lowest)
         run, part = expand(lowest, highest + 1)
-        limits = np.concatenate([[DAWN], cuts, [OPEN]])
+        limits = np.concatenate([[MIN_TICK], cuts, [OPEN]])
         rows, first = rows[run], np.maximum(first[run], limits[part])
         stop = np.where(part == highest[run], stop[run], limits[part + 1])
     return rows, first, stop
@@ -223,7 +223,7 @@ def _repeats(
 ) -> Ints:
     """How many grains each piece stands for in each of its windows."""
     start, end = periods(table)
-    seen = np.where(cut.since > start[cut.rows], cut.since, DAWN)
+    seen = np.where(cut.since > start[cut.rows], cut.since, MIN_TICK)
     if not grains.are_bounds(counting.grain, start).all():
         has_value = is_present(whole(table[measure.input or START]))
         before = grains.previous_ends(row_codes(table, keys), start, end, has_value)

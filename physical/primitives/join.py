@@ -48,11 +48,6 @@ def spread_join(left: Flow, right: Flow, on: Mapping[str, str], how: overlap.How
     return joined.select([name for name in joined.types if name != _LANE])
 
 
-def constrain(flow: Flow, other: Flow, on: Mapping[str, str]) -> Flow:
-    """The part of each row during which `other` has a matching row."""
-    return temporal_join(flow, other, on, "semi")
-
-
 def normalize(flow: Flow, other: Flow, on: Mapping[str, str]) -> Flow:
     """Each row, cut wherever a matching row of `other` starts or ends."""
     other = other.select([*on.values(), *PERIOD])

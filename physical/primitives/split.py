@@ -1,13 +1,23 @@
-"""Split, and the other cuts of rows in time that need no shuffle."""
+"""Split: rows are cut at the bounds of windows.
 
+A row of ten years has 315 million pieces of one second. So where the pieces are only merged
+again, split is fused with the primitive that follows it, and never makes them.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
-from pyspark.sql import functions as F
+from pyspark.sql.types import DataType
 
-from physical.columns import columns_named
-from physical.flow import Flow
-from physical.kernels import arrays, windows
-from physical.kernels.arrays import END, START
+from physical.exchange import by_key
+from physical.flow import Flow, arrow_schema
+from physical.kernels import bitsets, windows
+from physical.kernels.grains import Counting, are_even
+from physical.kernels.measures import Measure
+from physical.kernels.resolve import Resolver
+from physical.primitives.resolve import resolved_types
+from physical.representations.one_graph import OneGraph
 
 
 def split(flow: Flow, grid: windows.Windows) -> Flow:
@@ -15,18 +25,45 @@ def split(flow: Flow, grid: windows.Windows) -> Flow:
     return flow.in_portions([], grid.touched).map(partial(windows.split, windows=grid))
 
 
-def widen(flow: Flow, grid: windows.Windows) -> Flow:
+def split_and_coalesce(flow: Flow, grid: windows.Windows) -> Flow:
     """Each row, grown to the bounds of the windows that it touches."""
     return flow.map(partial(windows.widen, windows=grid))
 
 
-def clip(flow: Flow, lower: int, upper: int) -> Flow:
-    """What the rows hold during [lower, upper)."""
-    if (lower, upper) == (arrays.DAWN, arrays.OPEN):
-        return flow
-    if flow.stage is not None or not flow.layout.holds_ticks:
-        return flow.map(partial(flow.layout.clip, lower=lower, upper=upper))
-    start, end = F.col(START), F.col(END)
-    clipped = {START: F.greatest(start, F.lit(lower)), END: F.least(end, F.lit(upper))}
-    overlaps = (start < upper) & (end > lower) & F.lit(lower < upper)
-    return flow.where(overlaps).compute(columns_named(flow.types) | clipped)
+def split_and_resolve(
+    flow: Flow,
+    keys: Sequence[str],
+    grid: windows.Windows,
+    quantifier: windows.Quantifier,
+    measures: Sequence[Measure],
+    time: DataType,
+    countings: Mapping[str, Counting],
+) -> Flow:
+    """Each key's measures per window. The rows of a key must not overlap.
+
+    The outputs in `countings` count a row once for each of its grains.
+    """
+    kernel = partial(
+        windows.summarize,
+        windows=grid,
+        quantifier=quantifier,
+        resolver=Resolver(flow.arrow_schema, tuple(keys), tuple(measures)),
+        time=arrow_schema({"time": time}).types[0],
+        countings=countings,
+    )
+    is_uneven = not all(are_even(grid.grid, counting.grain) for counting in countings.values())
+    if is_uneven or any(measure.function == "history" for measure in measures):
+        gathered = by_key([flow], [keys], lambda table: table, flow.types)
+        flow = gathered.in_portions(keys, grid.touched)
+    return by_key([flow], [keys], kernel, resolved_types(flow, keys, measures, time))
+
+
+def split_bits(
+    flow: Flow, grid: windows.Windows, quantifier: windows.Quantifier, result: OneGraph
+) -> Flow:
+    """`split_and_coalesce` in OG: a bit for each window that a row is in for long enough."""
+    given = flow.layout
+    assert isinstance(given, OneGraph)
+    overlaps = bitsets.Overlaps.of(given.times, result.times, grid, quantifier)
+    kernel = partial(bitsets.window, overlaps=overlaps, words=given.words, new_words=result.words)
+    return replace(flow.map(kernel), layout=result)

@@ -15,7 +15,7 @@ from tga.inputs.events import EventOptions
 from tga.operators.summaries import regrained
 from tga.plan.measures import LAST
 from tga.plan.schema import EDGES, VERTICES
-from tga.readers.anything import Kind, Opened, open_graph
+from tga.readers.detect import Kind, Opened, open_graph
 from tga.readers.reading import Reading
 from tga.readers.sheet import FileOptions
 from tga.time.grain import Grain

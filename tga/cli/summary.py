@@ -4,7 +4,7 @@ from pyspark.sql import functions as F
 
 from physical.columns import types_of
 from tga.plan.schema import EDGES, VERTICES, Side
-from tga.readers.anything import Opened
+from tga.readers.detect import Opened
 
 _KINDS = {
     "events": "timestamped edges",

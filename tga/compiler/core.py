@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import singledispatch
 
 from physical.primitives.coalesce import coalesce
-from physical.primitives.join import constrain
+from physical.primitives.constrain import constrain
 from tga.compiler import choice, costs, layouts
 from tga.compiler.placement import IN_VE, Placement
 from tga.compiler.settings import Settings

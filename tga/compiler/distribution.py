@@ -7,7 +7,7 @@ from physical.distributed.by_time import TimeSplit
 from physical.distributed.engine import Engine
 from physical.distributed.graph import Graph
 from physical.flow import Flow
-from physical.layout import VE
+from physical.representations.ve import VE
 from tga.compiler import sampling
 from tga.compiler.capacity import engine_of
 from tga.compiler.core import Compiler
@@ -42,7 +42,7 @@ def algorithm_step(
 
     def run(*flows: Flow) -> Flow:
         engine, layout = engine_of(compiler, node), flows[0].layout
-        in_ticks = [flow.to(VE) for flow in flows]
+        in_ticks = [flow.to(VE()) for flow in flows]
         if in_blocks is None:
             return on_engine(engine, Graph.counted(engine, *in_ticks)).to(layout)
         sample = sampling.busier_side(compiler, node.child).sample

@@ -5,8 +5,8 @@ from functools import partial
 from pyspark.sql import DataFrame
 
 from physical.flow import Flow
-from physical.primitives.join import constrain
-from physical.primitives.split import clip
+from physical.primitives.clip import clip
+from physical.primitives.constrain import constrain
 from tga.compiler.core import Compiler, Names, lower, narrowed
 from tga.compiler.losses import warn_of_shared_starts
 from tga.compiler.steps import OVERLAPPING, Step

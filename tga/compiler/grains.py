@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from physical.columns import PERIOD
-from physical.kernels.arrays import DAWN, OPEN
+from physical.kernels.arrays import MIN_TICK, OPEN
 from physical.kernels.calendar import ListedGrid, RegularGrid
 from physical.kernels.grains import Counting, are_even
 from physical.kernels.measures import Measure
@@ -59,7 +59,7 @@ def countings_of(
         if grain := basis_of(compiler, node.child, side, name).grain:
             # A value that has moved to another group has been counted in the first.
             counts_late = grains_of(compiler, node.child).cuts < Cuts.REGROUPING
-            since = node.size.counts_from if isinstance(node.size, n.Stretch) else DAWN
+            since = node.size.counts_from if isinstance(node.size, n.Stretch) else MIN_TICK
             countings[output] = Counting(grain.grid, counts_late, since)
     return countings
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from physical.columns import PERIOD, RESERVED_PREFIX
 from physical.flow import Flow
+from physical.primitives.edges import lesser_end_first
 from physical.primitives.groups import with_group_id, with_values
 from physical.primitives.join import temporal_join
 from physical.primitives.resolve import resolve
-from physical.ve.edges import lesser_end_first
 from tga.compiler.core import Compiler, Names, coalesced, lower
 from tga.compiler.losses import warn_of_counts
 from tga.compiler.steps import DISJOINT, OVERLAPPING, Step

@@ -7,12 +7,13 @@ import numpy as np
 
 from physical.distributed.census import distinct_times
 from physical.flow import Flow
-from physical.hg.blocks import Blocks
-from physical.kernels.arrays import DAWN, OPEN, Ints
+from physical.kernels.arrays import MIN_TICK, OPEN, Ints
 from physical.kernels.balance import balanced_cuts
-from physical.layout import VE, Layout
-from physical.og.bitsets import Bitsets
-from physical.rg.snapshots import Snapshots
+from physical.representations.hybrid_graph import HybridGraph
+from physical.representations.layout import Layout
+from physical.representations.one_graph import OneGraph
+from physical.representations.representative_graph import RepresentativeGraph
+from physical.representations.ve import VE
 from tga.compiler import grids, sampling
 from tga.compiler.grains import differs_by_window
 from tga.compiler.scans import rows_in_period
@@ -31,12 +32,12 @@ def layout_of(compiler: "Compiler") -> Layout:
     """The layout of the compiler's placement; the same object each time."""
     name, node, _ = compiler.placement
     if node is None:
-        return VE
+        return VE()
 
     def make() -> Layout:
         if name == "HG":
-            return Blocks(cuts_of(compiler))
-        return (Snapshots if name == "RG" else Bitsets)(bounds_of(compiler.at(), node))
+            return HybridGraph(cuts_of(compiler))
+        return (RepresentativeGraph if name == "RG" else OneGraph)(bounds_of(compiler.at(), node))
 
     return node.remember((compiler, "layout"), make)
 
@@ -66,7 +67,7 @@ def bounds_of(compiler: "Compiler", node: n.Node) -> Ints:
         times = np.union1d(_own_times(compiler, node), [OPEN]).astype(np.int64)
         for graph in [] if isinstance(node, n.Window) else _inputs(node):
             times = np.union1d(times, bounds_of(compiler, graph))
-        return times[times != DAWN]
+        return times[times != MIN_TICK]
 
     return node.remember((compiler, "bounds"), bounds)
 

@@ -19,8 +19,7 @@ from physical.kernels.grains import affects_totals, refines, splits_a_grain
 from physical.kernels.measures import TOTALS, Measure
 from physical.kernels.windows import EXISTS, Windows
 from physical.primitives.resolve import resolve
-from physical.primitives.split import widen
-from physical.primitives.window import summarize
+from physical.primitives.split import split_and_coalesce, split_and_resolve
 from tga.compiler import grids
 from tga.compiler.grains import basis_of, countings_of, grains_of
 from tga.compiler.scans import held_events
@@ -167,7 +166,7 @@ def lasts_several_grains(rows: Flow, grain: Grain) -> bool:
 
 def shares_a_grain(rows: Flow, keys: Sequence[str], grain: Grain) -> bool:
     """Whether some key has several rows in one grain."""
-    whole = widen(rows.select([*keys, *PERIOD]), Windows(grain.grid))
+    whole = split_and_coalesce(rows.select([*keys, *PERIOD]), Windows(grain.grid))
     counted = resolve(whole, keys, [Measure(_ROWS, None, "count")])
     return _has_row(counted, lambda table: table[_ROWS].to_numpy() > 1)
 
@@ -212,7 +211,7 @@ def _warn_of_dropped_states(
     rows = compiler.at().rows(node.child, side, names, DISJOINT).flow
     windows = grids.windows_of(compiler, node)
     found = _meetings(
-        summarize(rows, keys, windows, EXISTS, probes, node.schema.time.type, countings),
+        split_and_resolve(rows, keys, windows, EXISTS, probes, node.schema.time.type, countings),
         side,
         names,
     )

@@ -20,7 +20,7 @@ from physical.distributed.pregel import (
     SparkExpressions,
     run_through_spark,
 )
-from physical.exchange import by_key, kept
+from physical.exchange import by_key, materialize
 from physical.flow import Flow, arrow_schema
 from physical.kernels.arrays import with_columns
 from physical.kernels.formulas import Formula
@@ -32,14 +32,7 @@ from tga.compiler.steps import DISJOINT, Step
 from tga.compiler.triplets import Messenger
 from tga.errors import ConvergenceWarning, warn
 from tga.plan import nodes as n
-from tga.plan.expressions import (
-    Path,
-    nested,
-    ready_for,
-    row_scope,
-    triplet_scope,
-    update_scope,
-)
+from tga.plan.expressions import Path, nested, ready_for, row_scope, triplet_scope, update_scope
 from tga.plan.schema import EDGES, VERTICES, Side
 from tga.spark.failures import own_errors
 
@@ -130,7 +123,7 @@ class _Run:
             flows, [[]] * len(flows), in_block, self._types | {_IS_CHANGING: BooleanType()}
         )
         with own_errors():
-            rows, changing = kept(rows, lambda table: table.filter(table[_IS_CHANGING]))
+            rows, changing = materialize(rows, lambda table: table.filter(table[_IS_CHANGING]))
         self._check_convergence(changing)
         return rows.select(self.names)
 

@@ -14,7 +14,7 @@ from pyspark.sql import functions as F
 
 from physical.kernels.arrays import END, OPEN, START, Floats, Ints, periods
 from physical.kernels.balance import Sample
-from physical.ve.edges import TIME
+from physical.primitives.edges import TIME
 from tga.compiler import grids
 from tga.compiler.scans import events_in_period, rows_in_period, times_that_matter
 from tga.plan import nodes as n

@@ -6,9 +6,9 @@ from pyspark.sql.types import LongType
 
 from physical.columns import PERIOD, columns_named, select, types_of
 from physical.flow import Flow
-from physical.kernels.arrays import DAWN, END, OPEN, START
-from physical.primitives.split import clip
-from physical.ve.edges import TIME, from_events, lesser_end_first
+from physical.kernels.arrays import END, MIN_TICK, OPEN, START
+from physical.primitives.clip import clip
+from physical.primitives.edges import TIME, from_events, lesser_end_first
 from tga.compiler.steps import OVERLAPPING, Step
 from tga.plan import nodes as n
 from tga.plan.expressions import Expression, where
@@ -21,7 +21,7 @@ from tga.time.frames import in_ticks
 def events_in_period(node: n.Events) -> DataFrame:
     """The node's frame without events that cannot hold during its period."""
     frame, time, (start, end) = node.frame, node.schema.time, times_that_matter(node)
-    frame = frame if start == DAWN else frame.where(F.col(TIME) >= time.literal(start))
+    frame = frame if start == MIN_TICK else frame.where(F.col(TIME) >= time.literal(start))
     return frame if end == OPEN else frame.where(F.col(TIME) < time.literal(end))
 
 
@@ -29,7 +29,7 @@ def rows_in_period(node: n.EdgeTable | n.VertexTable) -> DataFrame:
     """The node's rows that overlap its period, in ticks."""
     frame = node.frame if node.stored is None else node.stored.frame(node.period)
     time = node.schema.time
-    if node.period.start != DAWN:
+    if node.period.start != MIN_TICK:
         frame = frame.where(F.col(END).isNull() | (F.col(END) > time.literal(node.period.start)))
     if node.period.end != OPEN:
         frame = frame.where(F.col(START) < time.literal(node.period.end))
@@ -42,7 +42,7 @@ def times_that_matter(node: n.Events) -> Ticks:
     # A bound far beyond all times skips nothing, and would overflow as a literal.
     farthest = 2**30 if node.schema.time.is_date else 2**61
     return Ticks(
-        start - reach if abs(start - reach) < farthest and not node.holding.forever else DAWN,
+        start - reach if abs(start - reach) < farthest and not node.holding.forever else MIN_TICK,
         end + reach if abs(end + reach) < farthest else OPEN,
     )
 

@@ -7,10 +7,10 @@ from pyspark.sql.types import LongType
 from physical.columns import PERIOD
 from physical.flow import Flow
 from physical.kernels.arrays import END, OPEN
+from physical.primitives.clip import clip
+from physical.primitives.conflicts import latest_rows
+from physical.primitives.edges import TIME, endpoints
 from physical.primitives.resolve import resolve
-from physical.primitives.split import clip
-from physical.ve.conflicts import latest_rows
-from physical.ve.edges import TIME, endpoints
 from tga.compiler.core import Compiler, Names, lower
 from tga.compiler.losses import warn_of_dropped_events
 from tga.compiler.scans import held_events, rows_in_period, scan_label

@@ -9,9 +9,9 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from physical.columns import PERIOD
+from physical.distributed.timeline import timeline, timeline_in_ranges
 from physical.flow import Flow
 from physical.kernels.arrays import END, OPEN, START, Ints, periods
-from physical.ve.timeline import timeline, timeline_in_ranges
 from tga.compiler import sampling
 from tga.compiler.capacity import engine_of
 from tga.compiler.steps import Step
@@ -89,7 +89,7 @@ def last_change_in(frame: DataFrame) -> LastChange:
 
 
 def timeline_of(compiler: "Compiler", node: n.Node) -> Step:
-    """The periods of no change in order, as `physical.ve.timeline.timeline` gives them."""
+    """The periods of no change in order, as `physical.distributed.timeline.timeline` gives them."""
     sides = [compiler.states(node, side) for side in Side]
 
     def run(vertices: Flow, edges: Flow) -> Flow:

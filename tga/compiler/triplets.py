@@ -12,9 +12,9 @@ from physical.flow import Flow
 from physical.kernels.arrays import END, START
 from physical.kernels.measures import Measure
 from physical.primitives.coalesce import coalesce
+from physical.primitives.edges import in_both_directions
 from physical.primitives.join import spread_join
 from physical.primitives.resolve import resolve_onto
-from physical.ve.edges import in_both_directions
 from tga.compiler.core import Compiler
 from tga.compiler.steps import DISJOINT, OVERLAPPING, Form, Step
 from tga.plan import nodes as n

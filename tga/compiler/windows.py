@@ -2,10 +2,8 @@
 
 from physical.flow import Flow
 from physical.kernels.windows import EXISTS, Windows
-from physical.og import window as og
-from physical.og.bitsets import Bitsets
-from physical.primitives.split import widen
-from physical.primitives.window import summarize
+from physical.primitives.split import split_and_coalesce, split_and_resolve, split_bits
+from physical.representations.one_graph import OneGraph
 from tga.compiler.core import Compiler, Names, lower, narrowed
 from tga.compiler.grains import countings_of, differs_by_window
 from tga.compiler.grids import windows_of
@@ -38,8 +36,8 @@ def _in_bits(node: n.Window, compiler: Compiler, side: Side) -> Step:
 
     def run(flow: Flow) -> Flow:
         result = layout_of(compiler)
-        assert isinstance(result, Bitsets)
-        return og.window(flow, windows_of(compiler, node), quantifier, result)
+        assert isinstance(result, OneGraph)
+        return split_bits(flow, windows_of(compiler, node), quantifier, result)
 
     form = COALESCED if rows.form == COALESCED else OVERLAPPING
     return Step("window", "split bits", [rows], run, form, rows.is_grouped, compiler.placement)
@@ -55,7 +53,9 @@ def _summarized(node: n.Window, compiler: Compiler, side: Side, needed: Names) -
 
     if not measures and quantifier == EXISTS:
         rows = compiler.rows(node.child, side)
-        return rows.then("window", "split", lambda flow: widen(flow, windows()), OVERLAPPING)
+        return rows.then(
+            "window", "split", lambda flow: split_and_coalesce(flow, windows()), OVERLAPPING
+        )
 
     if has_history:  # The other functions skip windows that are alike.
         check_split(compiler, node.child, side, windows(), "window with the function 'history'")
@@ -64,7 +64,9 @@ def _summarized(node: n.Window, compiler: Compiler, side: Side, needed: Names) -
 
     def run(flow: Flow) -> Flow:
         warn_of_window(compiler, node, side, measures)
-        return summarize(flow, relation.keys, windows(), quantifier, measures, time, countings)
+        return split_and_resolve(
+            flow, relation.keys, windows(), quantifier, measures, time, countings
+        )
 
     inputs = inputs_of(measures).intersection(relation.properties)
     if counts_states(tuple(m for m in measures if m.output not in countings)):

@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 
 from physical.columns import RESERVED_PREFIX, column, select, types_of
 from physical.parquet import ParquetFiles
-from physical.ve.edges import TIME
+from physical.primitives.edges import TIME
 from tga.errors import ArgumentError, check_choice, check_flag
 from tga.inputs import tables, validation
 from tga.inputs.graphs import bare_schema, with_vertices

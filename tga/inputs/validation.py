@@ -13,9 +13,9 @@ from physical.flow import Flow
 from physical.kernels.arrays import END, START, periods
 from physical.kernels.grains import are_off_grid
 from physical.kernels.measures import Measure
+from physical.primitives.conflicts import conflicting_rows
 from physical.primitives.join import temporal_join
 from physical.primitives.resolve import resolve
-from physical.ve.conflicts import conflicting_rows
 from tga.errors import IntegrityError, check_choice, warn
 from tga.inputs.keys import ADVICE
 from tga.plan.schema import ENDS

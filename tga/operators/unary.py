@@ -8,20 +8,14 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import DataType
 
 from physical.columns import PERIOD, column, columns_named, select, types_of
-from physical.kernels.arrays import DAWN, END, OPEN, START
+from physical.kernels.arrays import END, MIN_TICK, OPEN, START
 from physical.primitives.resolve import result_type
 from tga.errors import ArgumentError, check_choice, listed
 from tga.inputs import tables
 from tga.inputs.tables import Table
 from tga.inputs.validation import guarded
 from tga.plan import nodes as n
-from tga.plan.expressions import (
-    ExpressionLike,
-    analyse,
-    condition,
-    row_scope,
-    triplet_scope,
-)
+from tga.plan.expressions import ExpressionLike, analyse, condition, row_scope, triplet_scope
 from tga.plan.measures import FUNCTIONS, check_function
 from tga.plan.schema import VERTICES, Schema, Side, common_type
 from tga.time.domain import TimeLike
@@ -67,7 +61,7 @@ def keyed_periods(
         frame = in_ticks(guarded(frame, [], role), schema.time)
         columns |= columns_named(PERIOD)
     else:
-        columns |= {START: F.lit(DAWN), END: F.lit(OPEN)}
+        columns |= {START: F.lit(MIN_TICK), END: F.lit(OPEN)}
     return select(frame, columns), tuple(keys)
 
 

@@ -14,7 +14,7 @@ from physical.distributed.engine import Engine
 from physical.distributed.paths import journeys as distributed
 from physical.exchange import in_every_task
 from physical.flow import Flow
-from physical.kernels.arrays import DAWN, OPEN
+from physical.kernels.arrays import MIN_TICK, OPEN
 from physical.kernels.journeys import whole
 from physical.kernels.journeys.arcs import DELAY, LATEST_TIME, Traversal
 from physical.kernels.journeys.labels import ARRIVAL, DURATION, HOPS, TRAVEL
@@ -119,7 +119,7 @@ class Journeys:
 
 def bounded(node: Node, traversal: Traversal) -> Node:
     """The graph near the time bounds. A trip that this clips still reaches beyond them."""
-    return within(node, Ticks(max(traversal.start - 1, DAWN), min(traversal.end + 1, OPEN)))
+    return within(node, Ticks(max(traversal.start - 1, MIN_TICK), min(traversal.end + 1, OPEN)))
 
 
 def best_journeys(

@@ -11,7 +11,7 @@ from pyspark.sql import types as T
 from physical.columns import PERIOD, RESERVED_PREFIX, column, columns_named, select, struct_of
 from physical.distributed.paths.journeys import as_arcs
 from physical.flow import Flow
-from physical.kernels.arrays import DAWN, END, OPEN, START, with_columns
+from physical.kernels.arrays import END, MIN_TICK, OPEN, START, with_columns
 from physical.kernels.journeys import frontier
 from physical.kernels.journeys.arcs import DELAY, FIRST, LAST
 from physical.kernels.journeys.labels import ARRIVAL
@@ -120,11 +120,11 @@ def event_graph(node: n.Node, options: JourneyOptions) -> n.Node:
 
 def _closed(node: n.Node, period: Ticks, keeps_open: bool = False) -> Ticks:
     """The period, with the graph's first start or its last change in place of a missing bound."""
-    if period.start != DAWN and period.end != OPEN:
+    if period.start != MIN_TICK and period.end != OPEN:
         return period
     with planning(node) as (compiler, plan):
         life = statistics.lifetime(compiler, plan) or Ticks(0, 1)
-        start = period.start if period.start != DAWN else life.start
+        start = period.start if period.start != MIN_TICK else life.start
         end = period.end if period.end != OPEN else life.end
         if end == OPEN and not keeps_open:
             end = max(statistics.last_change(compiler, plan).horizon, start + 1)

@@ -9,9 +9,9 @@ from pyspark.sql.types import StringType
 
 from physical.columns import PERIOD
 from physical.flow import Flow
-from physical.kernels.arrays import DAWN, END, OPEN, START
+from physical.kernels.arrays import END, MIN_TICK, OPEN, START
 from physical.kernels.journeys.frontier import with_constants
-from physical.primitives.split import clip
+from physical.primitives.clip import clip
 from tga.compiler import planning
 from tga.errors import ArgumentError
 from tga.inputs import tables
@@ -35,7 +35,7 @@ def selected(node: n.Node, given: Selection, argument: str, period: Ticks = ALWA
         frame, _ = keyed_periods(node, VERTICES, given, f"the table of {argument}")
         return clip(Flow.of(frame.where("id IS NOT NULL")), *period)
     listed = pa.table({"id": tables.id_array(given, schema.id_type, argument)})
-    rows = with_constants(listed, {START: DAWN, END: OPEN})
+    rows = with_constants(listed, {START: MIN_TICK, END: OPEN})
     return Flow.constant(node.spark, rows, {"id": schema.id_type, **PERIOD})
 
 

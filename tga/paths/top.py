@@ -15,9 +15,9 @@ from pyspark.sql import types as T
 
 from physical.columns import PERIOD, column, select, struct_of
 from physical.distributed.paths import top as distributed
-from physical.exchange import by_key, in_every_task, kept
+from physical.exchange import by_key, in_every_task, materialize
 from physical.flow import Flow
-from physical.kernels.arrays import DAWN, END, START
+from physical.kernels.arrays import END, MIN_TICK, START
 from physical.kernels.top_paths import whole
 from physical.kernels.top_paths.prefixes import CONSECUTIVE, CONTINUOUS, PAIRWISE, Goal
 from physical.primitives.coalesce import coalesce
@@ -125,7 +125,7 @@ def _edges_for(node: Node, via: Any, weight: Any) -> tuple[Flow, bool, bool]:
     cost = _weight(node, weight, scope)
     edges, is_oriented = _weighted_edges(node, only, cost)
     result = (
-        edges if last is None else kept(edges)[0],
+        edges if last is None else materialize(edges)[0],
         is_oriented,
         isinstance(cost.type, T.IntegralType),
     )
@@ -177,8 +177,8 @@ def _own_relation(node: Node, kind: Any) -> distributed.Relation:
             struct = F.expr(period) if isinstance(period, str) else F.lit(period)
             period = [struct[name] for name in both.type.names]
     start, end = X.period_of(node, period, scope, "The next period")
-    seen = {path: time.times(F.nullif(column(*path), F.lit(DAWN))) for path in scope}
-    since = F.coalesce(time.ticks(start.column.cast(time.type)), F.lit(DAWN))
+    seen = {path: time.times(F.nullif(column(*path), F.lit(MIN_TICK))) for path in scope}
+    since = F.coalesce(time.ticks(start.column.cast(time.type)), F.lit(MIN_TICK))
 
     def view(rows: DataFrame) -> DataFrame:
         return X.prepared(rows.withColumns(X.nested(seen)), holds, start, end)

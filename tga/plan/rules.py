@@ -7,7 +7,7 @@ operator that removes rows, as its condition could fail on those.
 
 from dataclasses import replace
 
-from physical.kernels.arrays import DAWN
+from physical.kernels.arrays import MIN_TICK
 from tga.plan import nodes as n
 from tga.plan.expressions import Expression
 from tga.plan.facts import reads_time, works_per_snapshot
@@ -47,7 +47,7 @@ def slice_end_before_since_first(node: n.Node) -> n.Node | None:
     match node:
         case n.Slice(child=n.SinceFirst(child=n.Source() as source) as staying, period=period):
             if period.end < source.period.end:
-                earlier = _sliced(source, Ticks(DAWN, period.end))
+                earlier = _sliced(source, Ticks(MIN_TICK, period.end))
                 return replace(node, child=replace(staying, child=earlier))
     return None
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
+from physical.distributed.timeline import timeline
 from physical.exchange import without_lineage
 from physical.flow import Flow
-from physical.ve.timeline import timeline
 from tga.errors import check_count, needed
 from tga.files import check_writable, whole_file
 from tga.graph import TGraph

@@ -7,7 +7,7 @@ from itertools import count
 from typing import Any
 
 from physical.columns import PERIOD
-from physical.kernels.arrays import DAWN, END, OPEN
+from physical.kernels.arrays import END, MIN_TICK, OPEN
 from tga.errors import ArgumentError, nearest
 from tga.plan.schema import EDGES, VERTICES, Schema, Side
 from tga.query.periods import RELATIONS, Span, allen
@@ -137,7 +137,7 @@ class _Binder:
             case Op("contains", (left, right)) if not self._is_period(left):
                 return Call("contains", (self.bound(left), self.bound(right)), at=e.at)
             case Op("contains", (left, right)) if not self._is_period(right):
-                span, tick = self._span(left), self._tick(right, DAWN)
+                span, tick = self._span(left), self._tick(right, MIN_TICK)
                 return op("and", op("<=", span.start, tick), op("<", tick, span.end))
             case Op(name, (left, right)) if name in RELATIONS:
                 spans = [self._span(left), self._span(right)]
@@ -219,7 +219,7 @@ class _Binder:
             case Name(name):
                 return Span(*(Attribute(name, bound, at=e.at) for bound in PERIOD))
             case Call("period", (start, end)):
-                span = Span(self._tick(start, DAWN), self._tick(end, OPEN))
+                span = Span(self._tick(start, MIN_TICK), self._tick(end, OPEN))
                 match span:
                     case Span(Value(first), Value(stop)) if first >= stop:
                         raise e.at.error("A PERIOD must start before it ends.")

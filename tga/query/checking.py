@@ -16,14 +16,7 @@ from tga.errors import ArgumentError, nearest
 from tga.plan.nodes import Node
 from tga.query.binding import Bound, Variable
 from tga.query.columns import Translator
-from tga.query.syntax import (
-    Attribute,
-    Call,
-    Expr,
-    Name,
-    attributes_in,
-    is_aggregate,
-)
+from tga.query.syntax import Attribute, Call, Expr, Name, attributes_in, is_aggregate
 from tga.spark.quiet import root_cause, without_spark_logging
 
 
@@ -46,7 +39,7 @@ def check_functions(node: Node, bound: Bound) -> None:
 
 
 @contextmanager
-def blaming(node: Node, bound: Bound) -> Iterator[None]:
+def report_errors_at(node: Node, bound: Bound) -> Iterator[None]:
     """Finds the expression that Spark's complaint is about."""
     try:
         with without_spark_logging():

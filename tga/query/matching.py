@@ -15,7 +15,7 @@ from tga.plan.facts import vertices_follow_edges
 from tga.plan.nodes import Node
 from tga.query.binding import Bound, bind
 from tga.query.census import statistics_of
-from tga.query.checking import blaming, check_functions
+from tga.query.checking import check_functions, report_errors_at
 from tga.query.explain import explain
 from tga.query.joins import matches
 from tga.query.losses import warn_of_query
@@ -23,10 +23,7 @@ from tga.query.parser import parse
 from tga.query.plans import Plan, Planning, candidates
 from tga.query.returning import returned
 from tga.query.shapes import Leaf, Shape
-from tga.query.syntax import (
-    Query,
-    aggregates_in,
-)
+from tga.query.syntax import Query, aggregates_in
 from tga.query.tables import bindings
 from tga.query.unrolling import shapes_of
 from tga.query.zoning import in_graphs_zone
@@ -83,7 +80,7 @@ def match(
             f"counts or DISTINCT ends, or raise the Spark setting {MAX_MATCH_ROWS}."
         )
     warn_of_query(node, ready.bound, ready.shapes)
-    with blaming(node, ready.bound):
+    with report_errors_at(node, ready.bound):
         rows = ready.rows(bool(query.over_time))
         outputs = list(chosen.terms[0].problem.shape.outputs)
         result = returned(rows, outputs, query, node.schema.time)

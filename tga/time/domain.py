@@ -13,7 +13,7 @@ from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.kernels.arrays import DAWN, OPEN
+from physical.kernels.arrays import MIN_TICK, OPEN
 from physical.kernels.calendar import DAY, Clock
 from tga.errors import ArgumentError
 
@@ -35,7 +35,7 @@ class Period(NamedTuple):
 class Ticks(NamedTuple):
     """A period in ticks."""
 
-    start: int = DAWN
+    start: int = MIN_TICK
     end: int = OPEN
 
     def within(self, other: "Ticks") -> "Ticks":
@@ -141,7 +141,7 @@ class TimeDomain:
     def period_of(self, start: TimeLike | None, end: TimeLike | None) -> Ticks:
         """A user's bounds, either of which may be missing."""
         period = Ticks(
-            DAWN if start is None else self.tick_of(start, "start"),
+            MIN_TICK if start is None else self.tick_of(start, "start"),
             OPEN if end is None else self.tick_of(end, "end"),
         )
         if period.start > period.end:
@@ -191,7 +191,11 @@ def _naive_epoch() -> Column:
 def _whole_number(value: object, argument: str) -> int:
     if isinstance(value, str) and re.fullmatch(r"-?\d+", value.strip()):
         value = int(value)
-    if isinstance(value, Integral) and not isinstance(value, bool) and DAWN <= int(value) < OPEN:
+    if (
+        isinstance(value, Integral)
+        and not isinstance(value, bool)
+        and MIN_TICK <= int(value) < OPEN
+    ):
         return int(value)
     raise ArgumentError(f"Time here is 64-bit integers, so {argument} cannot be {value!r}.")
 

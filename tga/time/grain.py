@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from physical.kernels.arrays import DAWN, OPEN, Ints
+from physical.kernels.arrays import MIN_TICK, OPEN, Ints
 from physical.kernels.calendar import Clock, Grid, ListedGrid, RegularGrid, Span
 from physical.kernels.grains import are_bounds, refines
 from tga.time.domain import Ticks, TimeDomain
@@ -54,7 +54,7 @@ class Grain:
     @classmethod
     def between(cls, bounds: Ints, name: str | int) -> "Grain":
         """The periods between sorted ticks, with one more before and after them."""
-        return cls(ListedGrid(np.concatenate([[DAWN], bounds, [OPEN]]).astype(np.int64)), name)
+        return cls(ListedGrid(np.concatenate([[MIN_TICK], bounds, [OPEN]]).astype(np.int64)), name)
 
     @property
     def is_tick(self) -> bool:
@@ -63,7 +63,7 @@ class Grain:
 
     def is_cut_by(self, period: Ticks) -> bool:
         """Whether the period starts or ends inside a grain."""
-        finite = np.array([tick for tick in period if tick not in (DAWN, OPEN)], np.int64)
+        finite = np.array([tick for tick in period if tick not in (MIN_TICK, OPEN)], np.int64)
         return not are_bounds(self.grid, finite).all()
 
     def __eq__(self, other: object) -> bool:

@@ -16,7 +16,7 @@ from physical.kernels.lookup import Lookup
 from physical.kernels.overlap import join
 from physical.kernels.resolve import Resolver, least_rows
 from physical.kernels.sorting import pair_codes
-from physical.ve.edges import in_both_directions
+from physical.primitives.edges import in_both_directions
 
 
 def shortest_paths(

@@ -29,8 +29,8 @@ from physical.distributed.graph import (
 from physical.distributed.phases import RESULT, Inbox, Mail, retained
 from physical.kernels.arrays import END, START, Floats, Ints, with_columns
 from physical.kernels.pagerank import summed_shares
-from physical.rg.snapshots import Snapshots
-from physical.ve.edges import in_both_directions
+from physical.primitives.edges import in_both_directions
+from physical.representations.representative_graph import RepresentativeGraph
 
 _RANKS = "ranks"
 """Each own vertex's `rank` and the number of its `period`."""
@@ -54,7 +54,7 @@ def pagerank(
     listed = None if graph.vertices is None else engine.repeatable(graph.vertices)
     # The times are few, as the snapshots together have a limited size.
     times = [engine.times(flow) for flow in (edges, listed) if flow is not None]
-    layout = Snapshots(np.unique(np.concatenate(times)))
+    layout = RepresentativeGraph(np.unique(np.concatenate(times)))
     arcs = edges if directed else in_both_directions(edges, "src", "dst")
     graph = Graph(arcs.to(layout), listed and listed.to(layout), graph.rows * (2 - directed))
     partitioning, built = partitioned(engine, graph, ArcOptions(by_snapshot=True))

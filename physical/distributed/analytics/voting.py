@@ -12,7 +12,7 @@ from physical.kernels.arrays import END, START, with_columns
 from physical.kernels.lookup import Lookup
 from physical.kernels.overlap import join
 from physical.kernels.resolve import added_up
-from physical.ve.edges import in_both_directions
+from physical.primitives.edges import in_both_directions
 
 _UNBOUNDED = 2**31 - 1
 

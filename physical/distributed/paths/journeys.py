@@ -14,7 +14,7 @@ from physical.distributed.engine import Engine
 from physical.distributed.paths import blocks
 from physical.distributed.paths.leaving import LeavingArcs, leaving_arcs
 from physical.distributed.phases import Mail
-from physical.exchange import by_key, kept
+from physical.exchange import by_key, materialize
 from physical.flow import Flow, arrow_schema
 from physical.kernels.arrays import Ints, with_columns
 from physical.kernels.balance import BoundedBlocks, cell_counts
@@ -79,7 +79,7 @@ def _in_rounds(arcs: LeavingArcs, rules: Rules, labels: Flow) -> Flow:
             labels.types,
             [None, partial(frontier.pruned, rules=rules)],
         )
-        labels, news = kept(merged, lambda rows: rows.filter(rows["is_new"]))
+        labels, news = materialize(merged, lambda rows: rows.filter(rows["is_new"]))
         if not news:
             break
     return labels

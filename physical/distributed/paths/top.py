@@ -11,7 +11,7 @@ from pyspark.sql import functions as F
 
 from physical.distributed.engine import Engine
 from physical.distributed.paths.leaving import leaving_arcs
-from physical.exchange import by_key, kept, without_lineage
+from physical.exchange import by_key, materialize, without_lineage
 from physical.flow import Flow
 from physical.kernels.arrays import END, OPEN, START
 from physical.kernels.top_paths.prefixes import (
@@ -92,7 +92,7 @@ def top_paths(
     with leaving_arcs(engine, Flow.of(arcs)) as leaving:
         for length in range(1, goal.max_length + 1):
             prune = partial(pruned, goal=goal, length=length, keys=keys)
-            survivors, count = kept(by_key([rows], [["id"]], prune, rows.types, [prune]))
+            survivors, count = materialize(by_key([rows], [["id"]], prune, rows.types, [prune]))
             if not count:
                 break
             prefixes = survivors.frame

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from physical.kernels.arrays import DAWN, END, OPEN, START, Ints, periods, with_columns
+from physical.kernels.arrays import END, MIN_TICK, OPEN, START, Ints, periods, with_columns
 from physical.kernels.errors import TooMuchError
 
 FIRST, LAST, DELAY = "first", "last", "delay"
@@ -23,7 +23,7 @@ class Traversal:
     delay: int | None
     """None for a trip, which leaves at its start and arrives at its end."""
     directed: bool
-    start: int = DAWN
+    start: int = MIN_TICK
     end: int = OPEN
     backwards: bool = False
     """Arcs are turned round and times negated, which makes a latest departure an arrival."""

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from physical.kernels.arrays import DAWN, Ints
+from physical.kernels.arrays import MIN_TICK, Ints
 from physical.kernels.compiled import inlined, kernel
 from physical.kernels.journeys.arcs import DELAY, FIRST, LAST
 from physical.kernels.numbering import numbered_as_met
@@ -123,7 +123,7 @@ def _by_vertex(src: Numbers, vertices: int) -> tuple[Ints, Numbers]:
 
 @kernel
 def _block_maxima(values: Ints) -> Ints:
-    maxima = np.full(len(values) // _BLOCK + 1, DAWN)
+    maxima = np.full(len(values) // _BLOCK + 1, MIN_TICK)
     for place, value in enumerate(values):
         maxima[place // _BLOCK] = max(maxima[place // _BLOCK], value)
     return maxima

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from physical.kernels.arrays import DAWN, END, START, Ints, whole, with_columns
+from physical.kernels.arrays import END, MIN_TICK, START, Ints, whole, with_columns
 from physical.kernels.grouping import group_rows
 from physical.kernels.journeys import legs, reach
 from physical.kernels.journeys.arcs import DELAY, FIRST, LAST
@@ -21,7 +21,7 @@ from physical.kernels.lists import concatenated_lists
 
 NO_BLOCK = -1
 _FIELDS = "ready", "until", "cost", "departure", "behind"
-_REPORTED = DAWN
+_REPORTED = MIN_TICK
 """As `ready`: these arrivals are known, and lie before the block."""
 
 
@@ -82,7 +82,10 @@ class TimeBlock:
         word, bits, ready = (labels[name].to_numpy() for name in ("word", "bits", "ready"))
         for number, first in enumerate(range(0, max(len(sources), 1), reach.WIDTH)):
             names = sources[first : first + reach.WIDTH]
-            old, new = (word == number) & (ready == _REPORTED), (word == number) & (ready > DAWN)
+            old, new = (
+                (word == number) & (ready == _REPORTED),
+                (word == number) & (ready > MIN_TICK),
+            )
             known = np.zeros(len(self.ids) + 1, np.int64)
             np.bitwise_or.at(known, vertex[old], bits[old])
             reached = known | reach.bits_at(self._numbers(names), len(known))

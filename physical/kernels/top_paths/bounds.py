@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from physical.kernels.arrays import DAWN, OPEN, Flags, Floats, Ints
+from physical.kernels.arrays import MIN_TICK, OPEN, Flags, Floats, Ints
 from physical.kernels.compiled import inner, kernel
 from physical.kernels.top_paths.prefixes import CONSECUTIVE, CONTINUOUS
 
@@ -51,7 +51,7 @@ def rests_of(kind: int, arcs: Arcs, longest: int) -> Any:
     for remaining in range(longest):
         for vertex in range(len(arcs.offsets) - 1):
             rest = rests[remaining, vertex]
-            rest.weight, rest.start, rest.end = np.inf, OPEN, DAWN
+            rest.weight, rest.start, rest.end = np.inf, OPEN, MIN_TICK
             for arc in range(arcs.offsets[vertex], arcs.offsets[vertex + 1]):
                 weight = least_weight(kind, arcs, rests, arc, remaining)
                 if weight == np.inf:

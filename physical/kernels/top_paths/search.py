@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from physical.kernels import heap
-from physical.kernels.arrays import DAWN, OPEN, Ints
+from physical.kernels.arrays import MIN_TICK, OPEN, Ints
 from physical.kernels.compiled import helper, inner, kernel
 from physical.kernels.errors import TooMuchError
 from physical.kernels.top_paths.bounds import Arcs, least_weight, may_finish
@@ -149,7 +149,7 @@ def _is_promising(goal: Goal, work: _Work, number: int) -> bool:
 def _offer(goal: Goal, problem: Problem, work: _Work, parent: int, first: int, stop: int) -> None:
     """Queue the parent with the first of these choices that can follow it."""
     arcs, prefixes = problem.arcs, work.prefixes
-    length, weight, since, until = 0, 0.0, DAWN, OPEN
+    length, weight, since, until = 0, 0.0, MIN_TICK, OPEN
     if parent != NONE:
         before = prefixes.rows[parent]
         length, weight, since, until = before.length, before.weight, before.start, before.end

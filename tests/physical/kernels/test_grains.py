@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from physical.kernels import grains, windows
-from physical.kernels.arrays import DAWN, OPEN
+from physical.kernels.arrays import MIN_TICK, OPEN
 from physical.kernels.calendar import DAY, Clock, ListedGrid, RegularGrid, Span
 from physical.kernels.errors import TooMuchError
 from physical.kernels.grains import Counting
@@ -47,7 +47,7 @@ def histories(draw):
 
 regular = st.builds(RegularGrid, st.builds(Span, st.integers(1, 12)), st.integers(-3, 3))
 listed = st.sets(st.integers(0, TICKS)).map(
-    lambda bounds: ListedGrid(np.array([DAWN, *sorted(bounds), OPEN]))
+    lambda bounds: ListedGrid(np.array([MIN_TICK, *sorted(bounds), OPEN]))
 )
 
 
@@ -74,7 +74,7 @@ def by_ticks(rows, grid, counting):
     return found
 
 
-@given(histories(), regular, regular | listed, st.booleans(), st.sampled_from([DAWN, 0]))
+@given(histories(), regular, regular | listed, st.booleans(), st.sampled_from([MIN_TICK, 0]))
 def test_each_grain_counts_once(rows, grid, grain, counts_late, since):
     schema = pa.schema(dict.fromkeys(["k", "start", "end", "v"], pa.int64()))
     counting = Counting(grain, counts_late, since)

@@ -11,7 +11,7 @@ import pytest
 from physical.distributed.paths import blocks
 from physical.distributed.paths import journeys as distributed
 from physical.kernels import overlap
-from physical.kernels.arrays import DAWN, OPEN, with_columns
+from physical.kernels.arrays import MIN_TICK, OPEN, with_columns
 from physical.kernels.errors import TooMuchError
 from physical.kernels.journeys import frontier, network, reach, sweep, whole
 from physical.kernels.journeys.arcs import LATEST_TIME, Traversal
@@ -40,7 +40,7 @@ def table_of(edges):
 
 def question(method, directed, way, **options):
     delay = None if way.traversal == "trip" else 1 if way.delay is None else way.delay
-    bounds = DAWN if way.start is None else way.start, OPEN if way.end is None else way.end
+    bounds = MIN_TICK if way.start is None else way.start, OPEN if way.end is None else way.end
     wait = UNLIMITED if way.max_wait is None else way.max_wait
     gap, overlaps = int(way.order == "strictly_succeeds"), way.order == "overlaps"
     rules = Rules(OBJECTIVES[method][0], gap, wait, overlaps, options.pop("counts", False))

@@ -12,9 +12,9 @@ from physical.kernels.calendar import RegularGrid, Span
 from physical.kernels.coalesce import coalesce
 from physical.kernels.resolve import Resolver
 from physical.kernels.windows import Quantifier, Windows
-from physical.layout import VE
-from physical.og.bitsets import Bitsets
-from physical.rg.snapshots import Snapshots
+from physical.representations.one_graph import OneGraph
+from physical.representations.representative_graph import RepresentativeGraph
+from physical.representations.ve import VE
 
 TIMES = np.append(np.arange(130), OPEN)
 BOUND = st.integers(0, 129) | st.sampled_from([0, 63, 64, 65, 127, 128, OPEN])
@@ -39,12 +39,12 @@ def entered(layout, rows):
     return pa.concat_tables(layout.from_ticks(rows))
 
 
-@pytest.mark.parametrize("layout", [Bitsets(TIMES), Snapshots(TIMES)], ids=["OG", "RG"])
+@pytest.mark.parametrize("layout", [OneGraph(TIMES), RepresentativeGraph(TIMES)], ids=["OG", "RG"])
 @given(ROWS, ROWS, st.sampled_from(["inner", "left", "semi", "anti"]))
 def test_a_join_is_the_same_in_every_layout(layout, left, right, how):
     left, right, on = table(left, "v"), table(right, "w"), {"k": "k"}
     joined = layout.join(entered(layout, left), entered(layout, right), on, how)
-    assert facts(layout.to_ticks(joined)) == facts(VE.join(left, right, on, how))
+    assert facts(layout.to_ticks(joined)) == facts(VE().join(left, right, on, how))
 
 
 @given(ROWS, st.integers(1, 70), st.sampled_from([0.0, 0.3, 0.5, 1.0]), st.booleans())
@@ -52,7 +52,7 @@ def test_windows_over_bits(rows, size, fraction, strict):
     quantifier = Quantifier(fraction, fraction == 0 or (strict and fraction < 1))
     rows = coalesce(table(rows, "v").drop_columns("v"), ["k"])
     grid = Windows(RegularGrid(Span(size), -2))
-    old, new = Bitsets(TIMES), Bitsets(np.append(np.arange(-2, 131 + size, size), OPEN))
+    old, new = OneGraph(TIMES), OneGraph(np.append(np.arange(-2, 131 + size, size), OPEN))
     overlaps = bitsets.Overlaps.of(old.times, new.times, grid, quantifier)
     bits = bitsets.window(old.coalesce(entered(old, rows), ["k"]), overlaps, old.words, new.words)
     expected = windows.summarize(

@@ -11,11 +11,11 @@ from pyspark.sql.types import BinaryType
 from physical.columns import Types
 from physical.kernels import bitsets, overlap
 from physical.kernels.arrays import END, START, Ints, periods, with_columns
-from physical.layout import Layout
+from physical.representations.layout import Layout
 
 
 @dataclass(frozen=True, eq=False)
-class Bitsets(Layout):
+class OneGraph(Layout):
     """OG. Coalesced, an entity has one row for each of its values: without properties, one."""
 
     times: Ints

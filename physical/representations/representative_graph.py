@@ -18,14 +18,14 @@ from physical.kernels.arrays import (
     places_of,
     with_columns,
 )
-from physical.layout import Layout
+from physical.representations.layout import Layout
 from physical.routers import ByKey, Router
 
 _TABLE_ROWS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Snapshots(Layout):
+class RepresentativeGraph(Layout):
     """RG. A row belongs to one period p, and meets only rows of that period.
 
     It is held as [2p, 2p + 1). Periods then never touch, so the temporal kernels work as a plain

@@ -9,8 +9,8 @@ from pyspark.sql import DataFrame
 from physical.cluster import tasks_for
 from physical.kernels.arrays import Ints
 from physical.kernels.overlap import cut_at
-from physical.layout import Layout
-from physical.routers import Router, dealt_out
+from physical.representations.layout import Layout
+from physical.routers import Router, round_robin
 
 _BLOCKS_PER_TASK = 8
 
@@ -28,11 +28,11 @@ class ByTime(Router):
     def distribute(self, parcels: DataFrame) -> DataFrame:
         """The blocks hold equal work, so deal them out in turn instead of by hash."""
         blocks = len(self.cuts) + 1
-        return dealt_out(parcels, tasks_for(parcels.sparkSession, blocks, _BLOCKS_PER_TASK))
+        return round_robin(parcels, tasks_for(parcels.sparkSession, blocks, _BLOCKS_PER_TASK))
 
 
 @dataclass(frozen=True, eq=False)
-class Blocks(Layout):
+class HybridGraph(Layout):
     """HG. Rows are cut and gathered at their first shuffle; later kernels need none.
 
     Within a block, presence is ranges of periods. Bitsets would cost periods times edges, which

@@ -12,7 +12,8 @@ from physical.routers import ByKey, Router
 
 
 class Layout:
-    """VE, the base of the others: a row has a period in ticks, and rows meet by key."""
+    """The base of the representations. By default a row has a period in ticks, and rows are
+    shuffled by key."""
 
     time: ClassVar[Types] = PERIOD
     """The columns that say when a row holds."""
@@ -57,6 +58,3 @@ class Layout:
     def clip(self, table: pa.Table, lower: int, upper: int) -> pa.Table:
         """What the rows hold between two ticks."""
         return arrays.clip(table, lower, upper)
-
-
-VE = Layout()

@@ -1,1 +1,0 @@
-"""The HybridGraph representation: consecutive periods in blocks of about equal work."""

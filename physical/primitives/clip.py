@@ -1,0 +1,22 @@
+"""Clip: rows are cut to one period. It is a constrain that needs no shuffle."""
+
+from functools import partial
+
+from pyspark.sql import functions as F
+
+from physical.columns import columns_named
+from physical.flow import Flow
+from physical.kernels import arrays
+from physical.kernels.arrays import END, START
+
+
+def clip(flow: Flow, lower: int, upper: int) -> Flow:
+    """What the rows hold during [lower, upper)."""
+    if (lower, upper) == (arrays.MIN_TICK, arrays.OPEN):
+        return flow
+    if flow.stage is not None or not flow.layout.holds_ticks:
+        return flow.map(partial(flow.layout.clip, lower=lower, upper=upper))
+    start, end = F.col(START), F.col(END)
+    clipped = {START: F.greatest(start, F.lit(lower)), END: F.least(end, F.lit(upper))}
+    overlaps = (start < upper) & (end > lower) & F.lit(lower < upper)
+    return flow.where(overlaps).compute(columns_named(flow.types) | clipped)

@@ -1,0 +1,1 @@
+"""Portal's four representations of a graph, each an implementation of `Layout`."""

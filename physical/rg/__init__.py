@@ -1,1 +1,0 @@
-"""The RepresentativeGraph representation: a plain graph for each period of no change."""

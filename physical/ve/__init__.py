@@ -1,1 +1,0 @@
-"""The VE representation: one row per state of a vertex or an edge."""
