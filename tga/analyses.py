@@ -7,7 +7,18 @@ __all__ = ["centrality", "communities", "influence"]
 
 
 def influence(graph: TGraph) -> TGraph:
-    """Each vertex's in-degree over its life: its `mean`, `spread` and `variation` in percent."""
+    """Measure each vertex's in-degree over its life.
+
+    Args:
+        graph: Any graph.
+
+    Returns:
+        A graph of one period. A vertex has the `mean` and `spread` of its in-degree, weighted by
+        time, and their ratio in percent as `variation`.
+
+    >>> result = tga.analyses.influence(tga.examples.tiny())
+    >>> result.vertices.select("id", "mean").sort("id").show()
+    """
     degree = {"mean": ("degree", "weighted_mean"), "spread": ("degree", "weighted_stddev")}
     return (
         graph.degree("in")
@@ -17,7 +28,17 @@ def influence(graph: TGraph) -> TGraph:
 
 
 def centrality(graph: TGraph) -> TGraph:
-    """One vertex with the `top` and `total` in-degree of `n` vertices, and their `centrality`."""
+    """Measure over time how much the graph centres on one vertex (Freeman's degree centralization).
+
+    Args:
+        graph: Any graph.
+
+    Returns:
+        A graph of one vertex, with the `top` and `total` in-degree of `n` vertices, and their
+        `centrality`.
+
+    >>> tga.analyses.centrality(tga.examples.tiny()).snapshot(3).vertices.show()
+    """
     degrees = {"top": ("degree", "max"), "total": ("degree", "sum"), "n": ("*", "count")}
     return (
         graph.degree("in")
@@ -27,7 +48,17 @@ def centrality(graph: TGraph) -> TGraph:
 
 
 def communities(graph: TGraph, min_size: int = 3) -> TGraph:
-    """One vertex, with its `size`, for each connected component of at least `min_size`."""
+    """Follow the large connected components over time.
+
+    Args:
+        graph: Any graph.
+        min_size: The fewest vertices in a component that is kept.
+
+    Returns:
+        A graph with one vertex, and its `size`, for each such component.
+
+    >>> tga.analyses.communities(tga.examples.tiny()).vertices.sort("start").show()
+    """
     return (
         graph.connected_components()
         .group_by("component", vertex_agg={"size": ("*", "count")}, default="drop")

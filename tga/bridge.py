@@ -12,12 +12,15 @@ from pyspark.sql import functions as F
 from physical.columns import PERIOD, column, columns_named, select, types_of
 from physical.kernels.arrays import END, OPEN, START
 from physical.representations.representative_graph import RepresentativeGraph
-from tga.compiler import limits, planning
-from tga.compiler.grains import grains_of
+from tga.catalog.grains import grains_of
+from tga.compiler.core import planning
 from tga.errors import ArgumentError, check_count
-from tga.operators.sets import merged
-from tga.plan import nodes as n
+from tga.lowering.limits import few_periods
+from tga.operators.map import Map
+from tga.operators.merge import Merge
+from tga.operators.tables import EdgeTable, VertexTable
 from tga.plan.grains import EXISTENCE, Basis
+from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, ENDS, VERTICES, Relation, Side
 from tga.spark.graphframes import graphframe_class, spare_checkpoint_folder
 from tga.time.domain import ALWAYS
@@ -38,7 +41,7 @@ def graphframe(vertices: DataFrame, edges: DataFrame, directed: bool) -> "GraphF
     return spare_checkpoint_folder(graphframe_class(spark)(vertices, edges), spark)
 
 
-def run_per_snapshot(node: n.Node, algorithm: Algorithm, max_snapshots: int) -> n.Node:
+def run_per_snapshot(node: Operator, algorithm: Algorithm, max_snapshots: int) -> Operator:
     """The graph with the vertex properties that the algorithm gives for each of its snapshots."""
     limit = check_count("max_snapshots", max_snapshots, 1)
     graphframe_class(node.spark)
@@ -52,11 +55,11 @@ def run_per_snapshot(node: n.Node, algorithm: Algorithm, max_snapshots: int) -> 
 
 
 @contextmanager
-def _snapshots(node: n.Node, limit: int) -> Iterator[Iterator[tuple[int, int, "GraphFrame"]]]:
+def _snapshots(node: Operator, limit: int) -> Iterator[Iterator[tuple[int, int, "GraphFrame"]]]:
     """The representative graphs. An empty graph has one, so that the result has its columns."""
-    with planning(node) as (compiler, plan):
-        timeline = limits.few_periods(compiler, plan, limit, "GraphFrames would run once")
-        flows = [compiler.states(plan, side).flow for side in Side]
+    with planning(node) as (context, plan):
+        timeline = few_periods(context, plan, limit, "GraphFrames would run once")
+        flows = [context.states(plan, side).flow for side in Side]
     periods = [(row[START], row[END]) for row in timeline.to_pylist() if row["vertices"]]
     layout = RepresentativeGraph(np.union1d(np.array(periods, np.int64), [OPEN]))
     with ExitStack() as cleanup:
@@ -73,7 +76,7 @@ def _snapshots(node: n.Node, limit: int) -> Iterator[Iterator[tuple[int, int, "G
         yield ((start, end, graph_at(start)) for start, end in periods or [(0, 1)])
 
 
-def _new_columns(result: object, node: n.Node) -> DataFrame:
+def _new_columns(result: object, node: Operator) -> DataFrame:
     frame = result if isinstance(result, DataFrame) else getattr(result, "vertices", None)
     if not isinstance(frame, DataFrame) or "id" not in frame.columns:
         raise ArgumentError(
@@ -94,25 +97,24 @@ def _union(frames: list[DataFrame]) -> DataFrame:
     return _union(frames[::2]).unionByName(_union(frames[1::2]))
 
 
-def _with_properties(node: n.Node, values: DataFrame) -> n.Node:
+def _with_properties(node: Operator, values: DataFrame) -> Operator:
     added = {name: kind for name, kind in types_of(values).items() if name not in ("id", *PERIOD)}
     ends = Relation(dict.fromkeys(ENDS, node.schema.id_type), {})
     schema = node.schema.with_relation(EDGES, ends).with_properties(VERTICES, {})
     no_edges = values.select(*(F.col("id").alias(end) for end in ENDS), *PERIOD).limit(0)
-    with planning(node) as (compiler, plan):
-        own = grains_of(compiler, plan)
+    with planning(node) as (context, plan):
+        own = grains_of(context, plan)
     # As with an analytic, the results are measured as the edges were.
     topology = Basis.computed_from([own.of(EDGES, EXISTENCE)])
     grains = own.with_bases(VERTICES, dict.fromkeys(added, topology))
-    table = n.VertexTable(
-        schema.with_properties(VERTICES, added),
-        n.EdgeTable(schema, no_edges, ALWAYS, grains=grains),
+    table = VertexTable(
+        EdgeTable(schema, no_edges, ALWAYS, own_grains=grains),
+        added,
         values,
         has_conflicts=True,
-        grains=grains,
+        own_grains=grains,
     )
     # A row for an id that the snapshot lacks must not bring a vertex to life.
-    bare = n.Map(node.schema.with_properties(VERTICES, {}), node, VERTICES, {})
-    known = merged(table, bare, True, dict.fromkeys(Side), "drop")
-    known = n.Map(known.schema.with_properties(EDGES, {}), known, EDGES, {})
-    return merged(node, known, False, dict.fromkeys(Side), "drop")
+    bare = Map.without_properties(node, VERTICES)
+    known = Merge.of(table, bare, True, dict.fromkeys(Side), "drop")
+    return Merge.of(node, Map.without_properties(known, EDGES), False, dict.fromkeys(Side), "drop")

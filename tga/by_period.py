@@ -1,6 +1,7 @@
 """A graph as plain tables, with a row for each vertex or edge and period."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from pyspark.sql import DataFrame
 
@@ -10,34 +11,46 @@ from physical.kernels.calendar import ListedGrid, RegularGrid
 from physical.kernels.overlap import cut_at
 from physical.kernels.windows import Windows
 from physical.primitives.split import split
-from tga.compiler import Compiler, planning, statistics
-from tga.compiler.grains import grains_of
-from tga.compiler.grids import up_to_last_change
-from tga.compiler.limits import check_split
-from tga.compiler.losses import warn_of_counted_repeats
+from tga.catalog.changes import last_change, lifetime
+from tga.catalog.grains import grains_of
+from tga.compiler.core import planning
 from tga.errors import ArgumentError
-from tga.operators.summaries import regrained
+from tga.lowering.data_loss import warn_of_counted_repeats
+from tga.lowering.grids import up_to_last_change
+from tga.lowering.limits import check_split
+from tga.operators.window import Window, window_measures
 from tga.plan.grains import Cuts
-from tga.plan.measures import Aggregations, Unasked
-from tga.plan.nodes import Node
+from tga.plan.measures import (
+    AGG_ARGUMENTS,
+    WINDOW_FUNCTIONS,
+    Aggregations,
+    Resolving,
+    Unasked,
+    inputs_of,
+    unasked_numbers,
+)
+from tga.plan.operator import Context, Operator
 from tga.plan.schema import EDGES, VERTICES, Side
 from tga.time.frames import in_time
-from tga.time.grain import Grain
+from tga.time.grain import Grain, size_and_origin
 from tga.time.spans import Length
 
 
 class ByPeriod:
-    """The tables that `TGraph.by_period` gives, which is the only way to make them."""
+    """The tables that `TGraph.by_period` gives, which is the only way to make them.
+
+    >>> tga.examples.tiny().by_period(5).edges.count()
+    """
 
     def __init__(
         self,
-        node: Node,
+        node: Operator,
         size: Length | None,
         named: Mapping[Side, Aggregations | None],
         default: str,
     ) -> None:
-        with planning(node) as (compiler, plan):
-            own = grains_of(compiler, plan)
+        with planning(node) as (context, plan):
+            own = grains_of(context, plan)
         grain = own.grain if size is None else Grain.of(size, node.schema.time, "size")
         if grain is None:
             raise ArgumentError(
@@ -54,29 +67,68 @@ class ByPeriod:
 
     @property
     def vertices(self) -> DataFrame:
-        """`id, start, end`, then the properties, for each period in which a vertex exists."""
+        """`id, start, end`, then the properties, for each period in which a vertex exists.
+
+        >>> tga.examples.tiny().by_period(5).vertices.where("id = 'd'").sort("start").show()
+        """
         return self._rows(VERTICES)
 
     @property
     def edges(self) -> DataFrame:
-        """`src, dst, start, end`, then the properties, for each period in which an edge exists."""
+        """`src, dst, start, end`, then the properties, for each period in which an edge exists.
+
+        >>> tga.examples.tiny().by_period(5).edges.where("src = 'a'").sort("start").show()
+        """
         return self._rows(EDGES)
 
     def _rows(self, side: Side) -> DataFrame:
         relation = self._node.schema[side]
-        with planning(self._node) as (compiler, plan):
+        with planning(self._node) as (context, plan):
             for name in relation.properties:  # These rows are there to be added up.
-                warn_of_counted_repeats(grains_of(compiler, plan).of(side, name), name)
-            rows = compiler.states(plan, side).flow.select(relation.columns(relation.properties))
-            return in_time(self._cut(compiler, plan, side, rows).frame, plan.schema.time)
+                warn_of_counted_repeats(grains_of(context, plan).of(side, name), name)
+            rows = context.states(plan, side).flow.select(relation.columns(relation.properties))
+            return in_time(self._cut(context, plan, side, rows).frame, plan.schema.time)
 
-    def _cut(self, compiler: Compiler, plan: Node, side: Side, rows: Flow) -> Flow:
+    def _cut(self, context: Context, plan: Operator, side: Side, rows: Flow) -> Flow:
         if isinstance(self._grid, ListedGrid):
             bounds = self._grid.bounds
             return rows.map(lambda table: cut_at(table, bounds)[0])
         assert isinstance(self._grid, RegularGrid)
-        windows, life = Windows(self._grid), statistics.lifetime(compiler, plan)
+        windows, life = Windows(self._grid), lifetime(context, plan)
         if life is not None and life.end == OPEN:
-            windows = up_to_last_change(self._grid, statistics.last_change(compiler, plan).time)
-        check_split(compiler, plan, side, windows, "by_period")
+            windows = up_to_last_change(self._grid, last_change(context, plan).time)
+        check_split(context, plan, side, windows, "by_period")
         return split(rows, windows)
+
+
+def regrained(
+    node: Operator, grain: Grain, named: Mapping[Side, Aggregations | None], default: str
+) -> Window:
+    """Whatever exists at some time in each period of another grain.
+
+    Unless the user has chosen a `default`, the totals that are not `named` are added up.
+    """
+    assert isinstance(grain.grid, RegularGrid)
+    if isinstance(default, Unasked):
+        named = {side: _with_totals(node, side, named[side]) for side in Side}
+    measures, (size, _) = window_measures(node.schema, named, default), size_and_origin(grain.name)
+    windows = Window(node, grain.grid.span, size, measures, grain.grid.origin)
+    schema = windows.schema
+    unasked = frozenset(
+        (side, name)
+        for side in Side
+        for name in unasked_numbers(schema[side].properties, measures[side], named[side], default)
+    )
+    return replace(windows, unasked=unasked)
+
+
+def _with_totals(node: Operator, side: Side, named: Aggregations | None) -> Aggregations:
+    relation = node.schema[side]
+    resolving = Resolving(AGG_ARGUMENTS[side], relation.types, (), WINDOW_FUNCTIONS)
+    taken = inputs_of(resolving.measures(named, "drop"))
+    with planning(node) as (context, plan):
+        grains = grains_of(context, plan)
+    bases = {name: grains.of(side, name) for name in relation.properties}
+    # Without a grain, a sum is what holds at each time, as a balance is.
+    totals = [name for name, basis in bases.items() if basis.is_total and basis.grain]
+    return {name: "sum" for name in totals if name not in taken} | dict(named or {})

@@ -1,51 +1,146 @@
-"""`TGraph`: a thin front whose methods add nodes to a plan."""
+"""`TGraph`: making a graph and reading its results. Each operator's method is in its own file."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import tzinfo
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING
 
 from pyspark.sql import DataFrame
 
+import tga.analytics.components
+import tga.analytics.cores
+import tga.analytics.degree
+import tga.analytics.label_propagation
+import tga.analytics.pagerank
+import tga.analytics.shortest_paths
+import tga.analytics.strong_components
+import tga.analytics.triangles
+import tga.operators.aggregate
+import tga.operators.create_edges
+import tga.operators.difference
+import tga.operators.filter
+import tga.operators.filter_triplets
+import tga.operators.group_by
+import tga.operators.hints
+import tga.operators.map
+import tga.operators.merge
+import tga.operators.pregel
+import tga.operators.slice
+import tga.operators.window
+import tga.paths.centrality
+import tga.paths.optimal_journeys
+import tga.paths.plain
+import tga.paths.top
+import tga.query.matching
+import tga.views.advisor
+import tga.views.operators
+from physical.columns import PERIOD
+from physical.kernels.arrays import OPEN
+from physical.kernels.timeline import COUNTS
 from tga import bridge, notebook, nx, results
 from tga.by_period import ByPeriod
-from tga.errors import ArgumentError, check_choice, check_count
-from tga.inputs.events import EventOptions, VertexRule, from_events
-from tga.inputs.graphs import from_tables
+from tga.catalog.changes import lifetime, timeline_of
+from tga.catalog.grains import grains_of
+from tga.compiler.core import planning
+from tga.compiler.explain import explain
+from tga.constructors.events import EventOptions, VertexRule, from_events
+from tga.constructors.tables import from_tables
 from tga.inputs.keys import Key
 from tga.inputs.tables import Table
 from tga.inputs.validation import OnInvalid
-from tga.operators import pregel, sets, summaries, unary
-from tga.operators.methods import Analytics
-from tga.operators.summaries import Keep
-from tga.paths.methods import Paths
-from tga.plan.expressions import ExpressionLike
+from tga.lowering.triplets import Triplets
+from tga.plan.base_graph import BaseGraph
+from tga.plan.expressions import triplet_scope
 from tga.plan.measures import LAST, Aggregations
-from tga.plan.nodes import Cached, Direction, Node, Repartition, Using
-from tga.plan.schema import EDGES, VERTICES
+from tga.plan.operator import Operator
+from tga.plan.schema import EDGES, VERTICES, Side
 from tga.snapshot import Snapshot
 from tga.storage.saving import SaveMode, save
 from tga.time.domain import Period, Time, TimeLike
+from tga.time.frames import in_time
 from tga.time.spans import Length
-from tga.views.methods import Views
 
 if TYPE_CHECKING:
     import networkx
     from graphframes import GraphFrame
 
 
-class TGraph(Analytics, Paths, Views):
+class TGraph(BaseGraph):
     """A graph that changes over time. An operator returns a new graph, which is not yet computed.
 
-    `vertices` has `id, start, end` and `edges` has `src, dst, start, end`, then properties, as
-    Spark, pandas or Arrow tables. With `vertices=None`, a vertex exists while it has an edge.
-    Invalid rows raise an `IntegrityError`, unless `on_invalid` is "repair" or "trust". `key`
-    tells parallel edges apart, as in `from_events`. `grain`, such as "1 month", says that the
-    values in tables with periods were measured for each such period, so that sums count them all.
+    Tables may be Spark, pandas or Arrow. Time is integers, dates or timestamps. A row holds from
+    `start` up to but not including `end`, and a null `end` means that it is still there.
 
-    >>> g = TGraph(None, pd.DataFrame({"src": [1], "dst": [2], "start": [0], "end": [5]}))
-    >>> g.degree("in").vertices.show()
+    Args:
+        vertices: A table of `id`, perhaps `start` and `end`, and properties. With None, a vertex
+            exists while it has an edge.
+        edges: A table of `src, dst, start, end`, perhaps a `label`, and properties.
+        directed: Whether edges have a direction.
+        on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
+            warning, or "trust" the input and skip the checks.
+        timezone: The zone of the calendar, and of times without one. By default, Spark's.
+        key: The column, by name or position, that tells parallel edges apart; or True to make
+            every row an edge of its own.
+        grain: The period for which each value was measured, such as "1 month". Sums over time then
+            count a value once for each such period.
+
+    >>> import pandas as pd
+    >>> edges = pd.DataFrame({"src": [1, 2], "dst": [2, 3], "start": [0, 3], "end": [5, 8]})
+    >>> tga.TGraph(None, edges).vertices.sort("id").show()
     """
+
+    # The algebra.
+    slice = tga.operators.slice.slice
+    filter_vertices = tga.operators.filter.filter_vertices
+    filter_edges = tga.operators.filter.filter_edges
+    filter_triplets = tga.operators.filter_triplets.filter_triplets
+    map_vertices = tga.operators.map.map_vertices
+    map_edges = tga.operators.map.map_edges
+    aggregate = tga.operators.aggregate.aggregate
+    pregel = tga.operators.pregel.pregel
+    union = tga.operators.merge.union
+    intersection = tga.operators.merge.intersection
+    difference = tga.operators.difference.difference
+    group_by = tga.operators.group_by.group_by
+    window = tga.operators.window.window
+    create_edges = tga.operators.create_edges.create_edges
+
+    # How a graph is kept and run.
+    cache = tga.operators.hints.cache
+    unpersist = tga.operators.hints.unpersist
+    repartition = tga.operators.hints.repartition
+    using = tga.operators.hints.using
+
+    # Analytics.
+    degree = tga.analytics.degree.degree
+    connected_components = tga.analytics.components.connected_components
+    strongly_connected_components = tga.analytics.strong_components.strongly_connected_components
+    pagerank = tga.analytics.pagerank.pagerank
+    shortest_paths = tga.analytics.shortest_paths.shortest_paths
+    triangle_count = tga.analytics.triangles.triangle_count
+    clustering_coefficient = tga.analytics.triangles.clustering_coefficient
+    label_propagation = tga.analytics.label_propagation.label_propagation
+    core_number = tga.analytics.cores.core_number
+
+    # Paths through time.
+    earliest_arrival = tga.paths.optimal_journeys.earliest_arrival
+    latest_departure = tga.paths.optimal_journeys.latest_departure
+    fastest = tga.paths.optimal_journeys.fastest
+    shortest_travel = tga.paths.optimal_journeys.shortest_travel
+    fewest_hops = tga.paths.optimal_journeys.fewest_hops
+    temporal_closeness = tga.paths.centrality.temporal_closeness
+    temporal_betweenness = tga.paths.centrality.temporal_betweenness
+    top_paths = tga.paths.top.top_paths
+    flatten = tga.paths.plain.flatten
+    event_graph = tga.paths.plain.event_graph
+    decay = tga.paths.plain.decay
+
+    # Pattern queries and views.
+    match = tga.query.matching.match
+    explain_match = tga.query.matching.explain_match
+    with_views = tga.views.advisor.with_views
+    connector = tga.views.operators.connector
+    summarize = tga.views.operators.summarize
 
     def __init__(
         self,
@@ -78,17 +173,36 @@ class TGraph(Analytics, Paths, Views):
         *,
         key: Key = None,
     ) -> "TGraph":
-        """A graph from timestamped edges.
+        """Make a graph from a table of timestamped edges, such as messages or payments.
 
-        An event holds for its calendar window of `resolution`, for `duration` (or "forever")
-        from its time or its window's start, or else for one tick. `vertices` is "active",
-        "since_first" or a table of `id` and properties.
+        Args:
+            events: A Spark, pandas or Arrow table. Its other columns become edge properties.
+            src: The column of the sender.
+            dst: The column of the receiver.
+            time: The column of the time.
+            resolution: An event holds for its calendar window of this length, such as "1 month".
+            duration: It holds for this long, or "forever", from its time or its window's start.
+                With neither of the two, it holds for one tick.
+            vertices: A vertex exists while it is "active", or "since_first" it appeared. Or a table
+                of `id` and properties.
+            edge_agg: What becomes of the values that meet on one edge, by name of the result:
+                `{"amount": "sum"}` or `{"messages": ("*", "count")}`.
+            default: The function for the columns that are not named, or "drop". Unless it is given,
+                the last value is kept, with a warning if that loses a number.
+            directed: Whether edges have a direction.
+            on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
+                warning, or "trust" the input and skip the checks.
+            timezone: The zone of the calendar, and of times without one. By default, Spark's.
+            key: The column, by name or position, that tells parallel edges apart; or True to make
+                every row an edge of its own.
 
-        Events between the same vertices at one time are one edge, whose properties `edge_agg` and
-        `default` resolve. `key` keeps them apart: it is a column's name or position, or True to
-        make every row an edge of its own.
+        Returns:
+            The graph. Without a `key`, events between the same vertices at one time are one edge.
 
-        >>> TGraph.from_events(log, resolution="1 month", edge_agg={"sent": ("*", "count")})
+        >>> import pandas as pd
+        >>> log = pd.DataFrame({"src": "a", "dst": "b", "time": [1, 2, 12], "amount": [5, 7, 1]})
+        >>> g = tga.TGraph.from_events(log, resolution=10, edge_agg={"amount": "sum"})
+        >>> g.edges.sort("start").show()
         """
         options = EventOptions(
             resolution, duration, vertices, edge_agg, default, directed, on_invalid, timezone, key
@@ -103,38 +217,74 @@ class TGraph(Analytics, Paths, Views):
         end: Time | None = None,
         timezone: str | tzinfo | None = None,
     ) -> "TGraph":
-        """A graph from snapshots, each of which holds until the next; the last one until `end`.
+        """Make a graph from NetworkX snapshots, each of which holds until the next.
 
-        Their times are `times` or the keys of a mapping, else the graph attributes `start` and
-        `end` that `to_networkx` sets, else 0, 1, 2 and so on, for one tick each.
+        Args:
+            graphs: A list of graphs, or a dict of them by time.
+            times: When each begins. By default the keys of the dict; or else the attributes `start`
+                and `end` that `to_networkx` sets; or else 0, 1, 2 and so on, for one tick each.
+            end: When the last one ends. By default, never.
+            timezone: The zone of the calendar, and of times without one. By default, Spark's.
 
-        >>> TGraph.from_networkx({2019: before, 2021: after})
+        Returns:
+            The graph, with the attributes as properties.
+
+        >>> import networkx as nx
+        >>> snapshots = {2019: nx.path_graph(2), 2021: nx.path_graph(3)}
+        >>> tga.TGraph.from_networkx(snapshots).edges.sort("src").show()
         """
         return graph_of(nx.from_snapshots(graphs, times, end, timezone))
 
     @property
     def vertices(self) -> DataFrame:
-        """`id, start, end`, then the properties; coalesced."""
+        """The vertices as a Spark DataFrame: `id, start, end`, then the properties.
+
+        Rows are coalesced: each is a longest period in which a vertex does not change.
+
+        >>> g = tga.examples.tiny()
+        >>> g.vertices.sort("id", "start").show()
+        """
         return results.states(self._node, VERTICES)
 
     @property
     def edges(self) -> DataFrame:
-        """`src, dst, start, end`, then the properties; coalesced."""
+        """The edges as a Spark DataFrame: `src, dst, start, end`, then the properties.
+
+        Rows are coalesced: each is a longest period in which an edge does not change.
+
+        >>> g = tga.examples.tiny()
+        >>> g.edges.sort("start").show()
+        """
         return results.states(self._node, EDGES)
 
     @property
     def triplets(self) -> DataFrame:
-        """Structs `src`, `edge` and `dst`, with the `start` and `end` that they share."""
-        return results.triplets(self._node)
+        """A DataFrame of structs `src`, `edge` and `dst`, with the `start` and `end` they share.
+
+        >>> g = tga.examples.tiny()
+        >>> g.triplets.where("edge.amount = 20").select("src.team", "start").sort("start").show()
+        """
+        schema = self._node.schema
+        joined = Triplets(schema, "src", "dst", frozenset(triplet_scope(schema, "src", "dst")))
+        with planning(self._node) as (context, plan):
+            return joined.view(joined.of(context, plan, "triplets").flow).frame
 
     @property
     def directed(self) -> bool:
-        """Whether edges have a direction."""
+        """Whether edges have a direction.
+
+        >>> g = tga.examples.tiny()
+        >>> g.directed
+        """
         return self._node.schema.directed
 
     @property
     def timezone(self) -> str:
-        """The zone of calendar arithmetic, and of times that are given without one."""
+        """The name of the zone of the calendar, and of times that are given without one.
+
+        >>> g = tga.examples.tiny()
+        >>> g.timezone
+        """
         return self._node.schema.time.zone
 
     @property
@@ -142,25 +292,71 @@ class TGraph(Analytics, Paths, Views):
         """The periods for which values were measured, such as "1 month"; None if there are none.
 
         Windows that do not follow the calendar are like "1 month from 2024-01-20".
+
+        >>> g = tga.examples.tiny()
+        >>> g.window(4, origin=0).grain
         """
-        return results.grain(self._node)
+        with planning(self._node) as (context, plan):
+            own = grains_of(context, plan).grain
+        return None if own is None else own.name
 
     @property
     def lifetime(self) -> Period | None:
-        """The first start and the last end, which is None if open. None for an empty graph."""
-        return results.lifetime(self._node)
+        """The first start and the last end, which is None if open. None for an empty graph.
+
+        >>> g = tga.examples.tiny()
+        >>> g.lifetime
+        """
+        with planning(self._node) as (context, plan):
+            life, time = lifetime(context, plan), plan.schema.time
+        if life is None:
+            return None
+        end = None if life.end == OPEN else time.time_of(life.end)
+        return Period(time.time_of(life.start), end)
 
     @property
     def periods(self) -> DataFrame:
-        """`start` and `end` of each period of no change, in order."""
-        return results.periods(self._node)
+        """A DataFrame with the `start` and `end` of each period of no change, in order.
+
+        >>> g = tga.examples.tiny()
+        >>> g.slice(1, 5).periods.show()
+        """
+        return self.timeline().select(*PERIOD)
+
+    @property
+    def views(self) -> dict[str, int]:
+        """The number of rows of each materialized view that `match` may use, by name.
+
+        >>> g = tga.examples.tiny()
+        >>> g.views
+        """
+        return {view.name: view.rows for view in self._views}
 
     def timeline(self) -> DataFrame:
-        """Each period of no change, in order, with its numbers of `vertices` and `edges`."""
-        return results.timeline(self._node)
+        """Count the vertices and edges over time.
+
+        Returns:
+            `start, end, vertices, edges` for each period of no change, in order.
+
+        >>> g = tga.examples.tiny()
+        >>> g.slice(1, 5).timeline().show()
+        """
+        with planning(self._node) as (context, plan):
+            rows = timeline_of(context, plan).flow.select([*PERIOD, *COUNTS])
+        return in_time(rows.frame, plan.schema.time)
 
     def snapshot(self, t: TimeLike) -> Snapshot:
-        """The plain graph at one time."""
+        """Take the static graph as of one time.
+
+        Args:
+            t: The time, such as 4 or "2015-02-01".
+
+        Returns:
+            A `Snapshot`, whose tables have no periods.
+
+        >>> g = tga.examples.tiny()
+        >>> g.snapshot(3).edges.sort("src").show()
+        """
         return Snapshot(self._node, t)
 
     def by_period(
@@ -171,7 +367,7 @@ class TGraph(Analytics, Paths, Views):
         edge_agg: Aggregations | None = None,
         default: str = LAST,
     ) -> ByPeriod:
-        """`.vertices` and `.edges` with one row for each element and period, not coalesced.
+        """Get plain tables with one row for each vertex or edge and period, ready to be added up.
 
         Args:
             size: The length of the periods, which follow the calendar. By default, the `grain`.
@@ -180,217 +376,74 @@ class TGraph(Analytics, Paths, Views):
             default: The function for the other properties. Unless it is given, sums and counts
                 per grain are added up, and anything else has its last value.
 
-        >>> rent = pd.DataFrame({"src": "a", "dst": "b", "time": [1, 2, 3], "amount": 900})
-        >>> TGraph.from_events(rent).by_period().edges.count()
-        3
+        Returns:
+            A `ByPeriod`, whose `vertices` and `edges` are not coalesced.
+
+        >>> g = tga.examples.tiny()
+        >>> g.by_period(2).edges.where("src = 'a'").sort("start").show()
         """
         return ByPeriod(self._node, size, {VERTICES: vertex_agg, EDGES: edge_agg}, default)
 
     def to_networkx(
         self, times: Iterable[TimeLike] | None = None, max_snapshots: int = 1000
     ) -> "list[networkx.Graph]":
-        """A NetworkX graph for each period of no change, or for each of `times`, on the driver.
+        """Collect snapshots on the driver, as NetworkX graphs.
 
-        That of a period has its `start` and `end` as graph attributes.
+        Args:
+            times: The times to take. By default, one in each period of no change.
+            max_snapshots: Without `times`, more periods than this are a `LimitError`.
+
+        Returns:
+            A list of graphs. That of a period has its `start` and `end` as graph attributes.
+
+        >>> g = tga.examples.tiny()
+        >>> [len(each.edges) for each in g.to_networkx([1, 4])]
         """
         return nx.to_snapshots(self._node, times, max_snapshots)
 
     def save(self, path: str | PathLike[str], mode: SaveMode = "error") -> None:
-        """Store the graph in a folder, for `tga.load`. It is there whole, or not at all.
+        """Store the graph in a folder of Parquet files, for `tga.load`. The save is atomic.
 
-        `mode` says what to do about a graph that is there already: raise an "error", "overwrite"
-        it, or "append" this one, which must not start before the other's last start.
+        Args:
+            path: A folder, or any URI that Spark can write to.
+            mode: What to do about a graph that is there already: raise an "error", "overwrite"
+                it, or "append" this one, which must not start before the other's last start.
 
-        >>> g.save("talk.tga", mode="append")
+        >>> g = tga.examples.tiny()
+        >>> g.save("tiny.tga", mode="overwrite")
+        >>> tga.load("tiny.tga").edges.count()
         """
         self._node, self._views = save(self._node, self._views, path, mode)
 
     def explain(self) -> str:
-        """The primitives and the representation that each operator runs as, and why."""
-        return results.plan_text(self._node)
+        """Show the plan. This may sample the sources, but computes no result.
 
-    def cache(self) -> "TGraph":
-        """Have Spark keep each side once it is computed. Returns this graph, as in Spark."""
-        if isinstance(self._node, Cached) and self._node.is_released:  # By one with its views.
-            self._node = self._node.child
-        if not isinstance(self._node, Cached):
-            self._node = Cached(self._node.schema, self._node)
-        return self
+        Returns:
+            A table of the primitives and the representation of each operator, with the reasons.
 
-    def unpersist(self) -> "TGraph":
-        """Free what `cache` kept. Returns this graph."""
-        if isinstance(self._node, Cached):
-            self._node.release()
-            self._node = self._node.child
-        return self
-
-    def repartition(self, n: int) -> "TGraph":
-        """The same graph, with each side in `n` partitions."""
-        return graph_of(Repartition(self._node.schema, self._node, check_count("n", n, 1)))
-
-    def using(self, representation: Literal["ve", "rg", "og", "hg", "auto"]) -> "TGraph":
-        """The same graph; the operators that follow run in this representation where they can."""
-        check_choice("The representation", representation, ("ve", "rg", "og", "hg", "auto"))
-        name = None if representation == "auto" else representation.upper()
-        return graph_of(Using(self._node.schema, self._node, name))
-
-    def slice(self, start: TimeLike | None = None, end: TimeLike | None = None) -> "TGraph":
-        """The graph, clipped to `[start, end)`.
-
-        >>> g.slice("2015-02", "2015-06")
+        >>> g = tga.examples.tiny()
+        >>> print(g.slice(2, 4).explain())
         """
-        return graph_of(unary.sliced(self._node, start, end))
-
-    def filter_vertices(self, cond: ExpressionLike | Table) -> "TGraph":
-        """The vertices that meet a condition or are in a table of `id[, start, end]`, with the
-        edges among them."""
-        return graph_of(unary.filtered(self._node, VERTICES, cond))
-
-    def filter_edges(self, cond: ExpressionLike | Table) -> "TGraph":
-        """The edges that meet a condition or are in a table of `src, dst[, start, end]`."""
-        return graph_of(unary.filtered(self._node, EDGES, cond))
-
-    def filter_triplets(self, cond: ExpressionLike) -> "TGraph":
-        """The edges that meet a condition on `src.*`, `edge.*` and `dst.*`.
-
-        >>> g.filter_triplets("src.school = dst.school")
-        """
-        return graph_of(unary.filtered_by_triplets(self._node, cond))
-
-    def map_vertices(self, /, **exprs: ExpressionLike | None) -> "TGraph":
-        """Add or replace vertex properties; None drops one. A string is SQL.
-
-        >>> g.map_vertices(initial="left(name, 1)", name=None)
-        """
-        return graph_of(unary.mapped(self._node, VERTICES, exprs))
-
-    def map_edges(self, /, **exprs: ExpressionLike | None) -> "TGraph":
-        """Add or replace edge properties; None drops one. A string is SQL."""
-        return graph_of(unary.mapped(self._node, EDGES, exprs))
-
-    def aggregate(
-        self,
-        name: str,
-        message: ExpressionLike,
-        agg: str,
-        direction: Direction = "in",
-        where: ExpressionLike | None = None,
-        default: Any = None,
-    ) -> "TGraph":
-        """Add the property `name`: `agg` of one message per edge, or `default` without any.
-
-        `message` and `where` see `vertex.*`, `neighbor.*` and `edge.*`.
-
-        >>> g.aggregate("received", "edge.amount", "sum", default=0)
-        """
-        gathering = unary.gathering_of(self._node, message, agg, direction, where)
-        return graph_of(unary.aggregated(self._node, name, gathering, default))
-
-    def pregel(
-        self,
-        name: str,
-        initial: ExpressionLike,
-        message: ExpressionLike,
-        agg: str,
-        update: ExpressionLike,
-        direction: Direction = "in",
-        where: ExpressionLike | None = None,
-        max_iterations: int = 100,
-        message_period: pregel.PeriodLike | None = None,
-    ) -> "TGraph":
-        """Add the property `name`: `initial`, then `update` again and again until it stays.
-
-        Each superstep gathers messages as `aggregate` does. `update` sees the vertex and their
-        `agg` as `msg`, which is null without any. A message holds while its triplet does, or for
-        `message_period`, a pair of expressions such as `("edge.end", None)`.
-
-        >>> g.pregel("root", "id", "neighbor.root", "min", "least(root, msg)", direction="both")
-        """
-        arguments = initial, message, agg, update, direction, where, max_iterations, message_period
-        return graph_of(pregel.iterated(self._node, name, *arguments))
-
-    def union(
-        self,
-        other: "TGraph",
-        vertex_agg: Aggregations | None = None,
-        edge_agg: Aggregations | None = None,
-        default: str = "set",
-    ) -> "TGraph":
-        """What either graph has. Properties that both have are resolved."""
-        named = {VERTICES: vertex_agg, EDGES: edge_agg}
-        return graph_of(sets.merged(self._node, _node_of(other), False, named, default))
-
-    def intersection(
-        self,
-        other: "TGraph",
-        vertex_agg: Aggregations | None = None,
-        edge_agg: Aggregations | None = None,
-        default: str = "set",
-    ) -> "TGraph":
-        """What both graphs have. Properties that both have are resolved."""
-        named = {VERTICES: vertex_agg, EDGES: edge_agg}
-        return graph_of(sets.merged(self._node, _node_of(other), True, named, default))
-
-    def difference(self, other: "TGraph", edges_only: bool = False) -> "TGraph":
-        """The vertices that `other` lacks, with their edges; or just the edges that it lacks."""
-        return graph_of(sets.difference(self._node, _node_of(other), edges_only))
-
-    def group_by(
-        self,
-        *properties: str,
-        vertex_agg: Aggregations | None = None,
-        edge_agg: Aggregations | None = None,
-        default: str = "set",
-    ) -> "TGraph":
-        """One vertex for each combination of the properties' values, or one in all.
-
-        >>> g.group_by("school", vertex_agg={"size": ("*", "count")})
-        """
-        named = {VERTICES: vertex_agg, EDGES: edge_agg}
-        return graph_of(summaries.grouped(self._node, properties, named, default))
-
-    def window(
-        self,
-        size: Length,
-        keep_vertices: Keep = "exists",
-        keep_edges: Keep = "exists",
-        vertex_agg: Aggregations | None = None,
-        edge_agg: Aggregations | None = None,
-        default: str = "set",
-        origin: TimeLike | None = None,
-    ) -> "TGraph":
-        """One state for each vertex or edge and window of "3 months", "3 changes", a number of
-        ticks or "lifetime". Kept is what "exists" in a window, or is there for "most", "all" or
-        a fraction of it. Windows start with the graph or at `origin`; with "calendar" they are
-        calendar weeks, months, quarters or years. A value that was measured per `grain` counts
-        once for each grain.
-
-        >>> g.window("1 year", origin="calendar", edge_agg={"amount": "sum"})
-        """
-        keep = {VERTICES: keep_vertices, EDGES: keep_edges}
-        named = {VERTICES: vertex_agg, EDGES: edge_agg}
-        return graph_of(summaries.windowed(self._node, size, keep, named, default, origin))
-
-    def create_edges(
-        self,
-        edges: Table,
-        other: "TGraph | None" = None,
-        edge_agg: Aggregations | None = None,
-        vertex_agg: Aggregations | None = None,
-        default: str = "set",
-    ) -> "TGraph":
-        """The vertices of this graph and `other`, with these edges in place of the old ones."""
-        named = {VERTICES: vertex_agg, EDGES: edge_agg}
-        second = None if other is None else _node_of(other)
-        return graph_of(sets.with_created_edges(self._node, edges, second, named, default))
+        with planning(self._node) as (context, plan):
+            return explain({side.value: context.states(plan, side) for side in Side})
 
     def run_graphframes(
         self, algorithm: "Callable[[GraphFrame], DataFrame | GraphFrame]", max_snapshots: int = 1000
     ) -> "TGraph":
-        """Run a GraphFrames algorithm on the graph of each period, now; add what it gives as
-        vertex properties.
+        """Run a GraphFrames algorithm now, once for each period of no change.
 
-        >>> g.run_graphframes(lambda gf: gf.labelPropagation(maxIter=5))
+        It needs a session with the GraphFrames JAR: `tga.session(graphframes=True)`.
+
+        Args:
+            algorithm: A function from a `GraphFrame` to one, or to a DataFrame with an `id`.
+            max_snapshots: More periods than this are a `LimitError`.
+
+        Returns:
+            The graph, with the new columns of the results as vertex properties.
+
+        >>> g = tga.examples.tiny()
+        >>> counted = g.slice(1, 3).run_graphframes(lambda graphframe: graphframe.inDegrees)
+        >>> counted.vertices.where("inDegree > 0").show()
         """
         return graph_of(bridge.run_per_snapshot(self._node, algorithm, max_snapshots))
 
@@ -408,12 +461,6 @@ class TGraph(Analytics, Paths, Views):
         return notebook.summary_html(self._node, self.views)
 
 
-def graph_of(node: Node) -> TGraph:
+def graph_of(node: Operator) -> TGraph:
     """The graph that a plan stands for."""
     return TGraph._of(node)
-
-
-def _node_of(other: object) -> Node:
-    if not isinstance(other, TGraph):
-        raise ArgumentError(f"other must be a TGraph, not {type(other).__name__}.")
-    return other._node

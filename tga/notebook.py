@@ -4,16 +4,14 @@ from collections.abc import Iterable
 from html import escape
 
 from physical.kernels.arrays import OPEN
-from tga.plan import nodes as n
-from tga.plan.facts import unwrapped
-from tga.plan.schema import Side
-from tga.query.census import known_statistics
-from tga.time.domain import ALWAYS
+from tga.catalog.label_counts import known_statistics
+from tga.plan.operator import Operator
+from tga.plan.schema import VERTICES, Side
 
 _CELL = 'style="text-align:left;vertical-align:top"'
 
 
-def summary_html(node: n.Node, views: Iterable[str]) -> str:
+def summary_html(node: Operator, views: Iterable[str]) -> str:
     """The schema, and those figures that are stored or that an earlier query has found."""
     schema, statistics = node.schema, known_statistics(node)
     zone = f" in {schema.time.zone}" * (schema.time.type.simpleString() == "timestamp")
@@ -28,9 +26,9 @@ def summary_html(node: n.Node, views: Iterable[str]) -> str:
         rows[side.value] = "<br>".join(parts)
     if names := "<br>".join(map(escape, views)):
         rows["views"] = names
-    kind = ("directed" if schema.directed else "undirected") + ", cached" * isinstance(
-        node, n.Cached
-    )
+    kind = "directed" if schema.directed else "undirected"
+    if node.cache.keeps_rows:
+        kind += ", cached"
     body = "".join(f"<tr><th {_CELL}>{k}</th><td {_CELL}>{v}</td></tr>" for k, v in rows.items())
     return (
         f"<div><b>TGraph</b> ({kind})<table>{body}</table><small>To compute it, ask for "
@@ -39,11 +37,10 @@ def summary_html(node: n.Node, views: Iterable[str]) -> str:
     )
 
 
-def _stored_lifetime(node: n.Node) -> str:
-    node = unwrapped(node)
-    if not (isinstance(node, n.VertexTable) and node.stored and node.period == ALWAYS):
+def _stored_lifetime(node: Operator) -> str:
+    if (stored := node.without_hints.stored_side(VERTICES)) is None:
         return ""
-    if (life := node.stored.lifetime) is None:
+    if (life := stored.lifetime) is None:
         return "; the graph is empty"
     time = node.schema.time
     until = "on" if life.end == OPEN else f"to {time.time_of(life.end)}"

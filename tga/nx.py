@@ -12,10 +12,12 @@ import pyarrow as pa
 
 from physical.columns import PERIOD
 from physical.kernels.arrays import END, OPEN, START, Flags, Ints, periods
-from tga.compiler import limits, planning
+from tga.compiler.core import planning
+from tga.constructors.tables import from_tables
 from tga.errors import ArgumentError, check_count, listed, needed
-from tga.inputs.graphs import from_tables
-from tga.plan.nodes import Node, Slice
+from tga.lowering.limits import check_driver_rows, few_periods
+from tga.operators.slice import Slice
+from tga.plan.operator import Operator
 from tga.plan.schema import EDGE_QUALIFIERS, EDGES, VERTICES, Side
 from tga.time.domain import Ticks, Time, TimeLike
 
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 
 
 def to_snapshots(
-    node: Node, times: Iterable[TimeLike] | None, max_snapshots: int
+    node: Operator, times: Iterable[TimeLike] | None, max_snapshots: int
 ) -> "list[networkx.Graph]":
     """The graph of each period, or at each time. Each side is collected once."""
     nx = needed("networkx", extra="plot")
@@ -36,27 +38,27 @@ def to_snapshots(
         graphs = {tick: new() for tick in sorted(ticks)}
     else:
         most = check_count("max_snapshots", max_snapshots, 1)
-        with planning(node) as (compiler, plan):
-            timeline = limits.few_periods(compiler, plan, most, "to_networkx would make a graph")
+        with planning(node) as (context, plan):
+            timeline = few_periods(context, plan, most, "to_networkx would make a graph")
         graphs = {
             start: new(start=time.time_of(start), end=None if end == OPEN else time.time_of(end))
             for start, end in zip(*(timeline[bound].to_pylist() for bound in PERIOD), strict=True)
         }
         ticks = list(graphs)
     if graphs:
-        _fill(Slice(schema, node, Ticks(min(ticks), max(ticks) + 1)), graphs)
+        _fill(Slice(node, Ticks(min(ticks), max(ticks) + 1)), graphs)
     return [graphs[tick] for tick in ticks]
 
 
-def _fill(node: Node, graphs: "dict[int, networkx.Graph]") -> None:
+def _fill(node: Operator, graphs: "dict[int, networkx.Graph]") -> None:
     ticks, in_order = np.array(list(graphs)), list(graphs.values())
     for side in Side:
-        with planning(node) as (compiler, plan):
-            states, most = compiler.states(plan, side).flow, compiler.settings.max_driver_rows
+        with planning(node) as (context, plan):
+            states, most = context.states(plan, side).flow, context.settings.max_driver_rows
         rows = (states.keep_rows(partial(_holds_at, ticks)) if len(ticks) > 1 else states).frame
         table = rows.limit(min(most + 1, 2**31 - 1)).toArrow()
         first, stop = (np.searchsorted(ticks, bound) for bound in periods(table))
-        limits.check_driver_rows(max(table.num_rows, int((stop - first).sum())), most, side)
+        check_driver_rows(max(table.num_rows, int((stop - first).sum())), most, side)
         records = table.drop_columns(list(PERIOD)).to_pylist(maps_as_pydicts="strict")
         for record, lower, upper in zip(records, first, stop, strict=True):
             ids = [record.pop(name) for name in side.ids]
@@ -75,7 +77,7 @@ def from_snapshots(
     times: Sequence[Time] | None,
     end: Time | None,
     timezone: str | tzinfo | None,
-) -> Node:
+) -> Operator:
     """The plan for `TGraph.from_networkx`."""
     if isinstance(graphs, Mapping):
         times = sorted(graphs) if times is None else times

@@ -20,17 +20,17 @@ from physical.primitives import join as joining
 from physical.primitives import resolve as resolving
 from physical.primitives import split as splitting
 from physical.primitives.groups import with_values
-from tga.compiler import sampling
-from tga.compiler.grids import up_to_last_change
-from tga.compiler.limits import check_pieces
-from tga.compiler.settings import Settings
-from tga.compiler.statistics import last_change_in
+from tga.catalog.changes import last_change_in
 from tga.errors import ArgumentError, check_choice
 from tga.inputs import tables
 from tga.inputs.tables import Table
 from tga.inputs.validation import guarded
+from tga.lowering.grids import up_to_last_change
+from tga.lowering.limits import check_pieces
 from tga.plan.measures import Aggregations, Resolving, output_types
+from tga.plan.sampled import SampledRows
 from tga.plan.schema import check_properties, common_type
+from tga.plan.settings import Settings
 from tga.time.domain import TimeDomain, TimeLike, zone_of
 from tga.time.frames import in_ticks, in_time
 from tga.time.spans import Length, grid_from, span_of
@@ -41,7 +41,17 @@ On = str | Sequence[str] | Mapping[str, str]
 
 
 def coalesce(frame: Table) -> DataFrame:
-    """Merge rows that are equal in all other columns, and whose periods meet or overlap."""
+    """Merge the rows that are equal in all other columns, and whose periods meet or overlap.
+
+    Args:
+        frame: A table with `start` and `end`.
+
+    Returns:
+        The same facts in the fewest rows.
+
+    >>> g = tga.examples.tiny()
+    >>> tga.primitives.coalesce(g.vertices.drop("team")).sort("id").show()
+    """
     flow, time = _flow_of(tables.session_of(frame), frame, "the table")
     return _result(coalescing.coalesce(flow, _values(flow)), time, list(flow.types))
 
@@ -49,9 +59,21 @@ def coalesce(frame: Table) -> DataFrame:
 def resolve(
     frame: Table, keys: str | Sequence[str], agg: Aggregations | None = None, default: str = "set"
 ) -> DataFrame:
-    """One coalesced row for each key and time; `first` and `last` go by start, then by value.
+    """Aggregate, at each time, the rows that have the same keys.
 
-    >>> resolve(salaries, "id", {"salary": "mean"}, default="first")
+    Args:
+        frame: A table with `start` and `end`.
+        keys: The columns to group by.
+        agg: The results by name, as in `{"amount": "sum"}` or `{"n": ("*", "count")}`. "first" and
+            "last" go by start, and then by value.
+        default: The function for the other columns, or "drop".
+
+    Returns:
+        One coalesced row for each key and time.
+
+    >>> g = tga.examples.tiny()
+    >>> sizes = tga.primitives.resolve(g.vertices, "team", {"n": ("*", "count")}, default="drop")
+    >>> sizes.sort("team", "start").show()
     """
     flow, time = _flow_of(tables.session_of(frame), frame, "the table")
     names = list(dict.fromkeys([keys] if isinstance(keys, str) else keys))
@@ -66,9 +88,20 @@ def resolve(
 
 
 def constrain(frame: Table, other: Table, on: On) -> DataFrame:
-    """The part of each row during which `other` has a matching row.
+    """Cut each row to the time in which another table has a matching row: a temporal semi-join.
 
-    >>> constrain(edges, vertices, on={"src": "id"})
+    Args:
+        frame: A table with `start` and `end`.
+        other: A second such table.
+        on: The columns to match: a name, a list of names, or a dict from left to right names. A
+            null matches nothing.
+
+    Returns:
+        The parts of the rows of `frame` that are left.
+
+    >>> g = tga.examples.tiny()
+    >>> red = g.vertices.where("team = 'red'")
+    >>> tga.primitives.constrain(g.edges, red, on={"src": "id"}).sort("src").show()
     """
     return temporal_join(frame, other, on, "semi")
 
@@ -76,10 +109,21 @@ def constrain(frame: Table, other: Table, on: On) -> DataFrame:
 def split(
     frame: Table, size: Length, origin: TimeLike | None = None, timezone: str | tzinfo | None = None
 ) -> DataFrame:
-    """One row for each window that a row touches; windows start at the first start or `origin`.
+    """Cut rows at the bounds of windows.
 
-    With `origin="calendar"` they are the weeks, months, quarters or years of `timezone`. An open
-    row is cut until nothing changes any more, and its last piece stays open.
+    Args:
+        frame: A table with `start` and `end`.
+        size: The length of a window, such as "1 month" or a number of ticks.
+        origin: A time at which a window begins, or "calendar" for calendar weeks, months, quarters
+            or years. By default, the first start.
+        timezone: The zone of the calendar, and of times without one. By default, Spark's.
+
+    Returns:
+        One row for each window that a row touches. An open row is cut until nothing changes any
+        more, and its last piece stays open.
+
+    >>> g = tga.examples.tiny()
+    >>> tga.primitives.split(g.edges.where("src = 'a'"), 3).sort("start").show()
     """
     flow, time = _flow_of(tables.session_of(frame), frame, "the table", timezone)
     span = span_of(size, time, "size")
@@ -89,12 +133,26 @@ def split(
         grid = grid_from(size, origin, time)
     windows = up_to_last_change(grid, last_change_in(flow.frame).time)
     most = Settings.of(flow.frame.sparkSession).max_window_rows
-    check_pieces(sampling.of_table(flow.frame).sample, windows, most, "split")
+    check_pieces(SampledRows.of_frame(flow.frame).sample, windows, most, "split")
     return _result(splitting.split(flow, windows), time, list(flow.types))
 
 
 def normalize(frame: Table, other: Table | None = None, on: On = ()) -> DataFrame:
-    """Cut each row wherever a matching row of `other`, or of the table itself, starts or ends."""
+    """Cut each row wherever a matching row starts or ends.
+
+    Args:
+        frame: A table with `start` and `end`.
+        other: The table of the matching rows. By default, `frame` itself.
+        on: The columns to match: a name, a list of names, or a dict from left to right names. A
+            null matches nothing.
+
+    Returns:
+        The pieces of the rows of `frame`.
+
+    >>> g = tga.examples.tiny()
+    >>> pieces = tga.primitives.normalize(g.edges, g.vertices, on={"src": "id"})
+    >>> pieces.where("src = 'b'").sort("start").show()
+    """
     left, right, keys, time = _operands(frame, frame if other is None else other, on)
     return _result(joining.normalize(left, right, keys), time, list(left.types))
 
@@ -102,12 +160,23 @@ def normalize(frame: Table, other: Table | None = None, on: On = ()) -> DataFram
 def temporal_join(
     left: Table, right: Table, on: On = (), how: Literal["inner", "left", "semi", "anti"] = "inner"
 ) -> DataFrame:
-    """Join at every time point: a pair of rows holds while both do.
+    """Join two tables at every time: a pair of rows holds while both do.
 
-    `on` is a column, a list of columns, or a dict from left to right columns; null matches
-    nothing. A right column whose name is taken gets the suffix `_right`.
+    This is an interval join. With events of one tick on the left, it is an as-of join.
 
-    >>> temporal_join(g.edges, g.edges, on={"dst": "src"})
+    Args:
+        left: A table with `start` and `end`.
+        right: A second such table.
+        on: The columns to match: a name, a list of names, or a dict from left to right names. A
+            null matches nothing.
+        how: "inner", "left", "semi" or "anti".
+
+    Returns:
+        The joined rows. A right column whose name is taken gets the suffix `_right`.
+
+    >>> g = tga.examples.tiny()
+    >>> joined = tga.primitives.temporal_join(g.edges, g.vertices, on={"src": "id"})
+    >>> joined.where("src = 'b'").sort("start").show()
     """
     check_choice("how", how, ("inner", "left", "semi", "anti"))
     ours, theirs, keys, time = _operands(left, right, on)

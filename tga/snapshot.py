@@ -6,7 +6,8 @@ from pyspark.sql import DataFrame
 
 from physical.columns import PERIOD
 from tga import bridge, nx, results
-from tga.plan.nodes import Node, Slice
+from tga.operators.slice import Slice
+from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, VERTICES
 from tga.time.domain import Ticks, TimeLike
 
@@ -16,27 +17,48 @@ if TYPE_CHECKING:
 
 
 class Snapshot:
-    """The plain graph that `TGraph.snapshot` gives, which is the only way to make one."""
+    """The static graph that `TGraph.snapshot` gives, which is the only way to make one.
 
-    def __init__(self, node: Node, time: TimeLike) -> None:
+    >>> tga.examples.tiny().snapshot(3).vertices.count()
+    """
+
+    def __init__(self, node: Operator, time: TimeLike) -> None:
         tick = node.schema.time.tick_of(time, "The time of a snapshot")
         self._graph, self._time = node, time
-        self._node = Slice(node.schema, node, Ticks(tick, tick + 1))
+        self._node = Slice(node, Ticks(tick, tick + 1))
 
     @property
     def vertices(self) -> DataFrame:
-        """`id`, then the properties."""
+        """A Spark DataFrame of `id`, then the properties.
+
+        >>> tga.examples.tiny().snapshot(3).vertices.sort("id").show()
+        """
         return results.states(self._node, VERTICES).drop(*PERIOD)
 
     @property
     def edges(self) -> DataFrame:
-        """`src`, `dst`, then the properties."""
+        """A Spark DataFrame of `src`, `dst`, then the properties.
+
+        >>> tga.examples.tiny().snapshot(3).edges.sort("src").show()
+        """
         return results.states(self._node, EDGES).drop(*PERIOD)
 
     def to_graphframe(self) -> "GraphFrame":
-        """The snapshot for GraphFrames, in which an undirected edge has both directions."""
+        """Hand the snapshot to GraphFrames, whose JAR the session needs.
+
+        Returns:
+            A `GraphFrame`, in which an undirected edge has both directions.
+
+        >>> tga.examples.tiny().snapshot(3).to_graphframe().edges.count()
+        """
         return bridge.graphframe(self.vertices, self.edges, self._node.schema.directed)
 
     def to_networkx(self) -> "networkx.Graph":
-        """The snapshot, collected on the driver; a multigraph if edges have a `label` or `key`."""
+        """Collect the snapshot on the driver.
+
+        Returns:
+            A NetworkX graph; a multigraph if edges have a `label` or a `key`.
+
+        >>> tga.examples.tiny().snapshot(3).to_networkx().edges["a", "b"]
+        """
         return nx.to_snapshots(self._graph, [self._time], 1)[0]

@@ -1,5 +1,5 @@
 """What a kernel raises for the user to read."""
 
 
-class TooMuchError(Exception):
+class KernelLimitError(Exception):
     """A search that cannot finish. The message begins with "tga: "."""

@@ -12,7 +12,7 @@ import pyarrow as pa
 from physical.kernels.arrays import MIN_TICK, OPEN, Flags, Ints, changes, whole
 from physical.kernels.calendar import DAY, Grid, ListedGrid, RegularGrid
 from physical.kernels.codes import is_present
-from physical.kernels.errors import TooMuchError
+from physical.kernels.errors import KernelLimitError
 from physical.kernels.sorting import order_by
 
 _MOST_UNEVEN_WINDOWS = 20_000_000
@@ -104,7 +104,7 @@ def uneven_windows(windows: Grid, grain: Grid, first: int, stop: int) -> Ints:
     lower, upper = windows.bound(np.array([first, stop]))
     least, greatest = grain.number(np.array([lower, upper - 1]))
     if (count := min(stop - first, greatest - least)) > _MOST_UNEVEN_WINDOWS:
-        raise TooMuchError(
+        raise KernelLimitError(
             f"tga: a row lasts {count:,} windows that hold different numbers of grains, and would "
             "be cut at each. Use a size that is a multiple of the graph's grain."
         )

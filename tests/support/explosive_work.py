@@ -9,7 +9,7 @@ import psutil
 
 import tga
 from tests.support.processes import borrowed_session
-from tga.spark.quiet import root_cause, without_spark_logging
+from tga.spark.errors import root_cause, without_spark_logging
 
 spark = borrowed_session()
 if sys.platform == "linux":

@@ -12,8 +12,8 @@ from tests.support.compare import assert_same, tuples
 from tests.support.graphs import DATES, random_graph
 from tests.support.model import Model
 from tests.support.plans import work_of
-from tga.compiler import planning
-from tga.compiler.capacity import task_edges
+from tga.catalog.capacity import task_edges
+from tga.compiler.core import planning
 
 LIMIT = "spark.tga.maxTaskEdges"
 
@@ -79,8 +79,8 @@ def test_a_log_in_several_tasks_with_listed_vertices(setting, tmp_path):
 def test_the_default_limit_follows_the_memory_of_the_work_and_of_text_ids(setting):
     def limit(ids, analytic):
         edges = pd.DataFrame({"src": ids, "dst": ids[::-1], "start": 0, "end": 1})
-        with planning(getattr(tga.TGraph(None, edges), analytic)()._node) as (compiler, plan):
-            return task_edges(compiler, plan)
+        with planning(getattr(tga.TGraph(None, edges), analytic)()._node) as (context, plan):
+            return task_edges(context, plan)
 
     numbers, texts = [1, 2, 3], [letter * 42 for letter in "abc"]
     assert limit(numbers, "connected_components") == 12_000_000

@@ -15,7 +15,7 @@ from tga.cli.commands import app
 from tga.cli.progress import showing_progress
 from tga.cli.source import Source
 from tga.errors import DataWarning, Error, QueryError
-from tga.spark.quiet import root_cause, without_spark_logging
+from tga.spark.errors import root_cause, without_spark_logging
 
 __all__ = ["main"]
 

@@ -14,7 +14,7 @@ from tga.graph import TGraph
 from tga.paths.options import Order, TraversalName
 from tga.paths.selection import Selection
 from tga.paths.top import KindName
-from tga.spark.failures import own_errors
+from tga.spark.errors import own_errors
 
 Best = Literal["earliest-arrival", "latest-departure", "fastest", "shortest-travel", "fewest-hops"]
 FromIds = Annotated[

@@ -9,10 +9,10 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from tga.by_period import regrained
+from tga.constructors.events import EventOptions
 from tga.errors import ArgumentError
 from tga.graph import graph_of
-from tga.inputs.events import EventOptions
-from tga.operators.summaries import regrained
 from tga.plan.measures import LAST
 from tga.plan.schema import EDGES, VERTICES
 from tga.readers.detect import Kind, Opened, open_graph

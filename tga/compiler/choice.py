@@ -1,108 +1,89 @@
 """Which representations may run an operator."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from physical.routers import LEAST_BUCKETS, ByKey
-from tga.compiler import layouts, sampling
-from tga.compiler.capacity import USUAL_EDGE_BYTES, task_edges
-from tga.compiler.grains import countings_of
-from tga.compiler.placement import REPRESENTATIONS, Placement
-from tga.plan import facts
-from tga.plan import nodes as n
-from tga.plan.measures import wanted
+from tga.catalog.capacity import task_edges
+from tga.catalog.change_times import block_cuts, estimated_periods, snapshot_copies
+from tga.catalog.sampling import sampled_rows
+from tga.plan.operator import Context, KernelTraits, Names, Operator
+from tga.plan.placement import Representation
 from tga.plan.schema import EDGES, VERTICES, Side
 
-if TYPE_CHECKING:
-    from tga.compiler.core import Compiler
-
-_MOST_PERIODS = {"OG": 4096, "RG": 1_000_000}
-"""Beyond these, OG's rows are too wide for a task's tables, and RG's list for every task."""
+_MOST_PERIODS = {Representation.OG: 4096, Representation.RG: 1_000_000}
+"""Beyond these, OG's rows are too wide for a task's tables, and RG's list of times is too long."""
 _MOST_SNAPSHOT_ROWS = 5_000_000_000
 _SNAPSHOTS_TOGETHER = 4
 _TOO_LARGE = "may not hold these snapshots in one task"
 
 
 def candidates(
-    compiler: "Compiler", node: n.Node, side: Side, needed: frozenset[str]
-) -> tuple[list[str], str]:
-    """The representations to choose from, and what `using` had to do with that."""
-    forced = facts.forced_representation(node)
-    if isinstance(node, n.Source | n.VertexTable | n.SinceFirst | n.Cached | n.Repartition):
-        return ["VE"], ""
+    context: Context, node: Operator, side: Side, needed: Names
+) -> tuple[list[Representation], str]:
+    """The representations to choose from, and a note on what `using` had to do with that."""
+    if node.runs_only_in_ve:
+        return [Representation.VE], ""
     note = ""
-    if forced is not None:
-        obstacle = _obstacle(compiler, forced, node, side, needed)
-        if not obstacle:
-            return [forced], f"using({forced.lower()!r})"
-        note = f"using({forced.lower()!r}) does not apply, as {forced} {obstacle}"
-    # Work on single rows costs the same anywhere, so it is never worth a conversion of its own.
-    is_per_row = isinstance(node, n.Slice | n.Map | n.Conform) or (
-        isinstance(node, n.Filter) and side is node.side
-    )
-    names = dict.fromkeys(["VE", compiler.placement.name] if is_per_row else REPRESENTATIONS)
-    return [name for name in names if not _obstacle(compiler, name, node, side, needed)], note
+    if (forced := node.forced_representation) is not None:
+        note = f"using({forced.lower()!r})"
+        if not (obstacle := _obstacle(context, forced, node, side, needed)):
+            return [forced], note
+        note += f" does not apply, as {forced} {obstacle}"
+    worthwhile = list(Representation)
+    if side in node.traits.row_by_row:
+        worthwhile = list(dict.fromkeys([Representation.VE, context.placement.representation]))
+    return [each for each in worthwhile if not _obstacle(context, each, node, side, needed)], note
 
 
-def reason(compiler: "Compiler", node: n.Node, note: str, seconds: Mapping[str, float]) -> str:
+def reason(
+    context: Context, node: Operator, note: str, seconds: Mapping[Representation, float]
+) -> str:
     """The estimates that decided, and the statistics behind them."""
     ranked = sorted(seconds, key=seconds.__getitem__)
     estimates = ", ".join(f"{name} {seconds[name]:.3g} s" for name in ranked)
-    shape = sampling.shape(compiler, facts.deciding_graph(node), EDGES)
-    return "; ".join(filter(None, [note, f"estimated {estimates}", shape.described()]))
-
-
-def _blocks_fit(compiler: "Compiler", node: n.Node) -> bool:
-    """Whether the samples leave no doubt that a task can hold each of HG's blocks."""
-    placed, graph = compiler.at(Placement.of("HG", node)), facts.deciding_graph(node)
-    edges = task_edges(compiler, node)
-    for side, most in ((EDGES, edges), (VERTICES, 2 * edges)):
-        shape = sampling.shape(compiler, graph, side)
-        if (
-            shape.rows > most
-            and shape.at_most(shape.rows_between(layouts.cuts_of(placed)).max()) > most
-        ):
-            return False
-    return True
-
-
-def _snapshots_fit(compiler: "Compiler", graph: n.Node) -> bool:
-    """The same for RG's kernels. A task gets several snapshots at once, as their hashes fall."""
-    shape = sampling.shape(compiler, graph, EDGES)
-    rows = shape.rows * layouts.snapshot_copies(compiler, graph)
-    together = _SNAPSHOTS_TOGETHER * (1 + layouts.estimated_bounds(compiler, graph) / LEAST_BUCKETS)
-    most = min(rows, together * shape.at_most(shape.largest) + ByKey.least_rows)
-    return round(most) <= min(task_edges(compiler, graph, own) for own in (None, USUAL_EDGE_BYTES))
+    edges = sampled_rows(context, node.sized_by, EDGES)
+    return "; ".join(filter(None, [note, f"estimated {estimates}", edges.described()]))
 
 
 def _obstacle(
-    compiler: "Compiler", name: str, node: n.Node, side: Side, needed: frozenset[str]
+    context: Context, representation: Representation, node: Operator, side: Side, needed: Names
 ) -> str:
     """Why a representation cannot run an operator, if it cannot."""
-    if name == "VE":
+    if representation is Representation.VE:
         return ""
-    if facts.reads_time(node):
+    if node.traits.reads_periods:
         return "does not keep the periods that an expression reads"
-    if isinstance(node, n.Window) and name == "RG":
-        return "has no windows, which read time"
-    if isinstance(node, n.Window) and name == "OG" and wanted(node.measures[side], needed):
-        return "has no windows over properties"
-    if isinstance(node, n.Window) and countings_of(
-        compiler, node, side, wanted(node.measures[side], needed)
-    ):
-        return "would count a grain in each of two blocks"
-    if name == "HG":
-        return "" if _blocks_fit(compiler, node) else _TOO_LARGE
-    graph = facts.deciding_graph(node)
-    if (periods := layouts.estimated_bounds(compiler, graph)) > _MOST_PERIODS[name]:
+    if own := node.obstacle(context, representation, side, needed):
+        return own
+    if representation is Representation.HG:
+        return "" if _blocks_fit(context, node) else _TOO_LARGE
+    graph = node.sized_by
+    if (periods := estimated_periods(context, graph)) > _MOST_PERIODS[representation]:
         return f"would have to number about {periods:,.0f} periods"
-    rows = sampling.shape(compiler, graph, EDGES).rows * layouts.snapshot_copies(compiler, graph)
-    if name == "RG" and rows > _MOST_SNAPSHOT_ROWS:
-        return f"would need about {rows:,.0f} rows"
-    if (
-        name == "RG"
-        and isinstance(node, n.Analytic | n.Pregel)
-        and not _snapshots_fit(compiler, graph)
-    ):
-        return _TOO_LARGE
+    if representation is Representation.RG:
+        rows = sampled_rows(context, graph, EDGES).rows * snapshot_copies(context, graph)
+        if rows > _MOST_SNAPSHOT_ROWS:
+            return f"would need about {rows:,.0f} rows"
+        if node.traits.kernel and not _snapshots_fit(context, graph, rows):
+            return _TOO_LARGE
     return ""
+
+
+def _blocks_fit(context: Context, node: Operator) -> bool:
+    """Whether the samples leave no doubt that a task can hold each of HG's blocks."""
+    in_blocks, edges = context.at(node.placement_in(Representation.HG)), task_edges(context, node)
+    for side, most in ((EDGES, edges), (VERTICES, 2 * edges)):
+        sampled = sampled_rows(context, node.sized_by, side)
+        if sampled.rows > most:
+            largest = sampled.rows_between(block_cuts(in_blocks)).max()
+            if sampled.at_most(largest) > most:
+                return False
+    return True
+
+
+def _snapshots_fit(context: Context, graph: Operator, rows: float) -> bool:
+    """The same for RG's kernels. A task gets several snapshots at once, as their hashes fall."""
+    edges = sampled_rows(context, graph, EDGES)
+    together = _SNAPSHOTS_TOGETHER * (1 + estimated_periods(context, graph) / LEAST_BUCKETS)
+    most = min(rows, together * edges.at_most(edges.largest) + ByKey.least_rows)
+    return round(most) <= min(task_edges(context, graph, own) for own in (None, KernelTraits()))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from tga.compiler.steps import Step
+from tga.plan.steps import Primitive, Step
 from tga.text import aligned
 
 _HEADER = ("step", "operator", "on", "primitive", "from")
@@ -18,17 +18,18 @@ def explain(results: Mapping[str, Step]) -> str:
     def number_of(step: Step) -> str:
         if step not in numbers:
             inputs = [number_of(before) for before in step.inputs]
-            numbers[step] = add_line(step, inputs) if step.primitive else inputs[0]
+            numbers[step] = add_line(step, step.primitive, inputs) if step.primitive else inputs[0]
             if step.reason is not None:
                 reasons.append(f"step {numbers[step]}, {step.operator}: {step.reason()}")
         return numbers[step]
 
-    def add_line(step: Step, inputs: list[str]) -> str:
+    def add_line(step: Step, primitive: Primitive, inputs: list[str]) -> str:
         number = str(sum(isinstance(line, tuple) for line in lines))
-        primitive = " ".join(step.primitive.split())
-        if len(primitive) > _WIDEST_PRIMITIVE:
-            primitive = primitive[: _WIDEST_PRIMITIVE - 3] + "..."
-        lines.append((number, step.operator, step.placement.name, primitive, ", ".join(inputs)))
+        label = " ".join([primitive.value, *step.detail.split()])
+        if len(label) > _WIDEST_PRIMITIVE:
+            label = label[: _WIDEST_PRIMITIVE - 3] + "..."
+        on = step.placement.representation
+        lines.append((number, step.operator, on, label, ", ".join(inputs)))
         return number
 
     for name, step in results.items():

@@ -13,9 +13,10 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.columns import column, columns_named, select, types_of
+from physical.columns import PERIOD, column, columns_named, select, types_of
 from physical.kernels.arrays import END, START
 from tga.errors import ArgumentError, listed
+from tga.plan.schema import Relation, Side
 from tga.spark.session import session
 from tga.time.domain import TimeDomain
 
@@ -180,3 +181,11 @@ def _for_spark(values: pa.ChunkedArray, zone: str, is_end: bool) -> pa.ChunkedAr
         if (numbers[~is_open] % 1 == 0).all():
             return pa.chunked_array([pa.array(numbers, mask=is_open).cast(pa.int64())])
     return values
+
+
+def relation_of(frame: DataFrame, side: Side) -> Relation:
+    """The identity and the properties among a table's columns."""
+    types = types_of(frame)
+    keys = side.keys_among(types)
+    properties = {name: kind for name, kind in types.items() if name not in (*keys, *PERIOD)}
+    return Relation({key: types[key] for key in keys}, properties)

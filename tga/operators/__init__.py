@@ -1,1 +1,1 @@
-"""Each operator's arguments, checked and turned into a plan node. Nothing here starts a job."""
+"""The algebra: one file for each operator, with the method of `TGraph` that applies it."""

@@ -1,61 +1,94 @@
-"""Pregel's arguments."""
+"""Pregel: a user's vertex program, run for all periods at once."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from pyspark.sql.types import DataType, DecimalType
 
-from physical.distributed.pregel import MESSAGE
-from physical.primitives.resolve import result_type
+from physical.distributed.census import distinct_times
+from physical.distributed.pregel import MESSAGE, Formulas
+from physical.kernels.formulas import Formula
+from tga.catalog.grains import grains_of, message_basis
+from tga.catalog.sampling import sampled_rows
 from tga.errors import ArgumentError, check_count, warn
-from tga.operators.unary import gathering_of, with_vertex_property
-from tga.plan import nodes as n
+from tga.lowering.algorithms import algorithm_step
+from tga.lowering.messages import Messaging, Messenger
+from tga.lowering.supersteps import Supersteps
+from tga.operators.map import Map
+from tga.plan.base_graph import TGraphT
+from tga.plan.checker import Path
 from tga.plan.expressions import (
     Expression,
     ExpressionLike,
+    PeriodLike,
     analyse,
     period_of,
     row_scope,
     triplet_scope,
     update_scope,
 )
-from tga.plan.schema import VERTICES, common_type
-
-PeriodLike = tuple[ExpressionLike, ExpressionLike | None]
+from tga.plan.formulas import formula_of
+from tga.plan.grains import Basis, Cuts, Grains
+from tga.plan.operator import Context, KernelTraits, Names, NewTimes, Operator, Traits, Unary
+from tga.plan.schema import EDGES, VERTICES, Direction, Schema, Side, common_type
+from tga.plan.steps import DISJOINT, Step
 
 _MOST_WIDENINGS = 4
+_USUAL_ROUNDS = 10
 
 
-def iterated(
-    node: n.Node,
+def pregel(
+    self: TGraphT,
     name: str,
     initial: ExpressionLike,
     message: ExpressionLike,
     agg: str,
     update: ExpressionLike,
-    direction: n.Direction,
-    where: ExpressionLike | None,
-    max_iterations: int,
-    message_period: PeriodLike | None,
-) -> n.Node:
-    """The node for `pregel`. The property takes the type that holds every update."""
+    direction: Direction = "in",
+    where: ExpressionLike | None = None,
+    max_iterations: int = 100,
+    message_period: PeriodLike | None = None,
+) -> TGraphT:
+    """Add a vertex property by updating it from messages, superstep by superstep, until it stays.
+
+    Args:
+        name: The name of the property. It takes the type that holds `initial` and every update.
+        initial: Its first value: SQL or a Column on the vertex.
+        message: What each edge sends, from `vertex.*`, `neighbor.*` and `edge.*`.
+        agg: How a vertex's messages become one, as in `aggregate`.
+        update: The next value, from the vertex's columns and `msg`, null without messages.
+        direction: A vertex receives along the edges that come "in", go "out", or "both".
+        where: A condition on the columns of `message`. Only edges that meet it send one.
+        max_iterations: The most supersteps. To reach it gives a `ConvergenceWarning`.
+        message_period: Expressions for when a message starts and ends, such as
+            `("edge.end", None)`. By default it holds while the edge and its ends do.
+
+    Returns:
+        The graph with the new property.
+
+    >>> g = tga.examples.tiny()
+    >>> roots = g.pregel("root", "id", "neighbor.root", "min", "least(root, msg)")
+    >>> roots.vertices.where("id = 'c'").sort("start").show()
+    """
+    node = self._node
     limit = check_count("max_iterations", max_iterations, 1)
     first = analyse(node, initial, row_scope(node.schema, VERTICES), "The initial value")
 
-    def typed(kind: DataType, narrow: bool = False) -> tuple[n.Node, n.Gathering, Expression]:
+    def typed(kind: DataType, narrow: bool = False) -> tuple[Operator, Messaging, Expression]:
         start = _started(node, name, first, _narrowest(kind) if narrow else kind)
-        gathering = gathering_of(start, message, agg, direction, where)
-        gathered = result_type(agg, gathering.message.type, node.schema.time.type)
-        scope = update_scope(start.schema, MESSAGE, _narrowest(gathered) if narrow else gathered)
-        return start, gathering, analyse(node, update, scope, "The update")
+        messaging = Messaging.of(start, message, agg, direction, where)
+        received = messaging.result_type(node.schema)
+        scope = update_scope(start.schema, MESSAGE, _narrowest(received) if narrow else received)
+        return start, messaging, analyse(node, update, scope, "The update")
 
     kind = first.type
     for _ in range(_MOST_WIDENINGS):
-        start, gathering, step = typed(kind)
+        start, messaging, step = typed(kind)
         if message_period is not None:
             scope = triplet_scope(start.schema, "vertex", "neighbor")
             period = period_of(node, message_period, scope, "message_period")
-            gathering = gathering._replace(period=period)
-        for expression in [step] if gathering.period else [*gathering.expressions, step]:
+            messaging = messaging._replace(period=period)
+        for expression in [step] if messaging.period else [*messaging.expressions, step]:
             if expression.reads_time:
                 raise ArgumentError(
                     f"{expression.text!r} reads a period, or all columns, but periods change with "
@@ -64,7 +97,7 @@ def iterated(
         if (wider := common_type(kind, step.type)) == kind:
             if isinstance(kind, DecimalType):
                 _warn_of_rounding(name, kind, needed=typed(kind, narrow=True)[2].type)
-            return n.Pregel(start.schema, start, name, gathering, step, limit)
+            return self._of(Pregel(start, name, messaging, step, limit))
         if wider is None:
             break
         kind = wider
@@ -72,6 +105,91 @@ def iterated(
         f"The update gives {step.type.simpleString()}, but {name!r} is {kind.simpleString()}. "
         "Cast one to the other."
     )
+
+
+@dataclass(frozen=True, eq=False)
+class Pregel(Unary):
+    """The child's vertex property `name`, updated from messages until it stays."""
+
+    name: str
+    messaging: Messaging
+    update: Expression
+    max_iterations: int
+
+    @cached_property
+    def schema(self) -> Schema:
+        return self.child.schema
+
+    @property
+    def traits(self) -> Traits:
+        if not self.messaging.period:
+            return replace(Traits.of_new_properties(), kernel=KernelTraits())
+        times = NewTimes(
+            lambda context: distinct_times(context.rows(self, VERTICES, [self.name]).flow),
+            lambda context: sampled_rows(context, self, EDGES).periods,
+        )
+        return replace(Traits.of_new_properties(reads_periods=True), new_times=times)
+
+    def grains(self, context: Context) -> Grains:
+        before = grains_of(context, self.child)
+        received = message_basis(context, self.child, self.messaging.message)
+        basis = Basis.computed_from([received, before.of(VERTICES, self.name)])
+        after = before.with_bases(VERTICES, {self.name: basis})
+        return after.cut_by(Cuts.PERIODS) if self.messaging.period else after
+
+    def has_input_rows(self, side: Side, needed: Names) -> bool:
+        return side is EDGES or self.name not in needed
+
+    def lower(self, context: Context, side: Side, needed: Names) -> Step:
+        formulas, messenger = self._formulas, Messenger(self.schema, self.messaging)
+        fields, graph = messenger.triplets.fields, self.child
+        read = {path[-1] for path in self.update.reads} | fields("vertex") | fields("neighbor")
+        carried = given = needed | read.intersection(self.schema.vertices.properties)
+        if formulas is not None and formulas.initial is not None:
+            assert isinstance(graph, Map)
+            given = carried - {self.name} | graph.assignments[self.name].names - {"id"}
+            graph, carried = graph.child, carried | given
+        inputs = [context.rows(graph, EDGES, fields("edge"), DISJOINT)]
+        if self.messaging.period:  # Expressions then see periods, which must be the coalesced ones.
+            carried = frozenset(self.schema.vertices.properties)
+            inputs = [context.states(graph, each) for each in (EDGES, VERTICES)]
+        elif given or not context.may_skip_vertices(graph):
+            inputs.append(context.rows(graph, VERTICES, given))
+        names = self.schema.vertices.columns(carried)
+        run = Supersteps(messenger, self.name, self.update, self.max_iterations, formulas, names)
+        inputs[0] = inputs[0].then("pregel", None, run.arcs)
+        forms = None if formulas is None else run.in_blocks, run.on_engine
+        step = algorithm_step(context, self, "pregel", inputs, *forms, _USUAL_ROUNDS)
+        return self.narrowed(step, side, carried, needed)
+
+    @cached_property
+    def _formulas(self) -> Formulas | None:
+        """The program's expressions, if kernels can evaluate all that run in each superstep."""
+        messaging, kind = self.messaging, self.schema.vertices.properties[self.name]
+        if messaging.period:
+            return None
+        triplet = triplet_scope(self.schema, "vertex", "neighbor")
+        message, *where = (
+            formula_of(self.spark, each, triplet, ".".join) for each in messaging.expressions
+        )
+        scope = update_scope(self.schema, MESSAGE, messaging.result_type(self.schema))
+        update = formula_of(self.spark, self.update, scope, _last_name, kind)
+        if message is None or update is None or None in where:
+            return None
+        return Formulas(message, where[0] if where else None, update, self._initial_formula())
+
+    def _initial_formula(self) -> Formula | None:
+        start = self.child
+        if not isinstance(start, Map) or (start.side, *start.assignments) != (VERTICES, self.name):
+            return None
+        value = start.assignments[self.name]
+        if value.reads_time:
+            return None
+        return formula_of(self.spark, value, row_scope(start.child.schema, VERTICES), _last_name)
+
+
+def _last_name(path: Path) -> str:
+    return path[-1]
 
 
 def _warn_of_rounding(name: str, kind: DecimalType, needed: DataType) -> None:
@@ -88,11 +206,11 @@ def _narrowest(kind: DataType) -> DataType:
     return DecimalType(max(kind.scale, 1), kind.scale) if isinstance(kind, DecimalType) else kind
 
 
-def _started(node: n.Node, name: str, first: Expression, kind: DataType) -> n.Node:
-    schema = with_vertex_property(node.schema, name, kind)
+def _started(node: Operator, name: str, first: Expression, kind: DataType) -> Operator:
+    schema = node.schema.with_vertex_property(name, kind)
     if MESSAGE in map(str.lower, schema.vertices.properties):
         raise ArgumentError(
             f"pregel needs the name {MESSAGE!r} for the messages. Rename that property."
         )
     typed = replace(first, column=first.column.cast(kind), type=kind)
-    return n.Map(schema, node, VERTICES, {name: typed})
+    return Map(node, VERTICES, {name: typed})

@@ -1,6 +1,7 @@
 """Temporal closeness and betweenness."""
 
 from dataclasses import replace
+from typing import Literal
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -12,17 +13,51 @@ from physical.distributed.paths import betweenness as distributed
 from physical.flow import Flow
 from physical.kernels.journeys import whole
 from tga.errors import ArgumentError, check_choice
-from tga.paths.journeys import Journeys
-from tga.paths.options import JourneyOptions
+from tga.paths.journeys import Journeys, Objective
+from tga.paths.options import JourneyOptions, Order, TraversalName, takes_journey_options
 from tga.paths.selection import Selection, selected
-from tga.plan.nodes import Node
-from tga.time.domain import Ticks
+from tga.plan.base_graph import BaseGraph
+from tga.time.domain import Ticks, TimeLike
+from tga.time.spans import Length
 
 
-def closeness(node: Node, sources: Selection, by: str, options: JourneyOptions) -> DataFrame:
-    """For each source, the sum of the inverse distances to all that it reaches."""
+@takes_journey_options
+def temporal_closeness(
+    self: BaseGraph,
+    sources: Selection = None,
+    *,
+    by: Literal["fewest_hops", "fastest", "shortest_travel"] = "fewest_hops",
+    start: TimeLike | None = None,
+    end: TimeLike | None = None,
+    traversal: TraversalName = "presence",
+    delay: Length | None = None,
+    order: Order = "succeeds",
+    max_wait: Length | None = None,
+) -> DataFrame:
+    """Compute harmonic closeness over journeys: the sum of 1 / distance to all that are reached.
+
+    Args:
+        sources: A list of ids, a condition on vertices, a table with an `id`, or None for all.
+        by: The kind of distance. A duration counts in seconds if time is timestamps, and otherwise
+            in ticks.
+        start: Leave no earlier than this.
+        end: Arrive no later than this.
+        traversal: With "presence", an edge can be entered whenever it exists, and takes `delay`.
+            With "trip", it leaves at its start and arrives at its end, as in a timetable.
+        delay: The time that an edge takes under "presence". By default, one tick.
+        order: An edge is entered once the one before has been left ("succeeds"), or later than
+            that ("strictly_succeeds"); or the periods of two trips share a time ("overlaps").
+        max_wait: The longest stay at a vertex on the way. By default there is no limit.
+
+    Returns:
+        `id, closeness` for each source.
+
+    >>> g = tga.examples.tiny()
+    >>> g.temporal_closeness().selectExpr("id", "round(closeness, 2) AS value").sort("id").show()
+    """
+    node, options = self._node, JourneyOptions(start, end, traversal, delay, order, max_wait)
     check_choice("by", by, ("fewest_hops", "fastest", "shortest_travel"))
-    journeys, time = Journeys.of(node, by, sources, options), node.schema.time
+    journeys, time = Journeys.of(node, Objective[by.upper()], sources, options), node.schema.time
     if by != "fewest_hops" and journeys.question.traversal.delay == 0:
         raise ArgumentError(f"With delay=0 a journey can take no time, so by cannot be {by!r}.")
     unit = 1.0 if by == "fewest_hops" or time.is_integer or time.is_date else 1e6
@@ -39,9 +74,42 @@ def closeness(node: Node, sources: Selection, by: str, options: JourneyOptions) 
     return _totals(asked, values, "closeness")
 
 
-def betweenness(node: Node, sources: Selection, options: JourneyOptions) -> DataFrame:
-    """For each vertex, its share of the journeys with the fewest hops, summed over all pairs."""
-    journeys = Journeys.of(node, "fewest_hops", sources, options)
+@takes_journey_options
+def temporal_betweenness(
+    self: BaseGraph,
+    sources: Selection = None,
+    *,
+    start: TimeLike | None = None,
+    end: TimeLike | None = None,
+    traversal: TraversalName = "presence",
+    delay: Length | None = None,
+    order: Order = "succeeds",
+    max_wait: Length | None = None,
+) -> DataFrame:
+    """Compute betweenness over the journeys with the fewest hops.
+
+    For each pair of a source and another vertex, a vertex gets the share of their journeys that
+    pass through it.
+
+    Args:
+        sources: A list of ids, a condition on vertices, a table with an `id`, or None for all.
+        start: Leave no earlier than this.
+        end: Arrive no later than this.
+        traversal: With "presence", an edge can be entered whenever it exists, and takes `delay`.
+            With "trip", it leaves at its start and arrives at its end, as in a timetable.
+        delay: The time that an edge takes under "presence". By default, one tick.
+        order: An edge is entered once the one before has been left ("succeeds"), or later than
+            that ("strictly_succeeds"); or the periods of two trips share a time ("overlaps").
+        max_wait: The longest stay at a vertex on the way. By default there is no limit.
+
+    Returns:
+        `id, betweenness` for every vertex.
+
+    >>> g = tga.examples.tiny()
+    >>> g.temporal_betweenness().sort("id").show()
+    """
+    node, options = self._node, JourneyOptions(start, end, traversal, delay, order, max_wait)
+    journeys = Journeys.of(node, Objective.FEWEST_HOPS, sources, options)
     rules = journeys.question.rules._replace(counts=True)
     journeys = replace(journeys, question=replace(journeys.question, rules=rules))
     types = {"id": node.schema.id_type, "value": DoubleType()}

@@ -1,7 +1,8 @@
-"""The best journeys between sources and all other vertices."""
+"""The search for the best journeys between sources and all other vertices."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from enum import Enum
 from functools import partial
 
 import pyarrow as pa
@@ -20,46 +21,53 @@ from physical.kernels.journeys.arcs import DELAY, LATEST_TIME, Traversal
 from physical.kernels.journeys.labels import ARRIVAL, DURATION, HOPS, TRAVEL
 from physical.kernels.journeys.legs import DEPARTURE, LEGS
 from physical.kernels.journeys.whole import Question
-from tga.compiler import planning
-from tga.compiler.losses import warn_of_merged_events
-from tga.compiler.settings import Settings
-from tga.compiler.steps import COALESCED, OVERLAPPING
+from tga.compiler.core import planning
 from tga.errors import check_flag
-from tga.paths.options import JourneyOptions, checked
+from tga.lowering.data_loss import warn_of_merged_events
+from tga.operators.slice import within
+from tga.paths.options import JourneyOptions
 from tga.paths.placing import engine_for, fits_a_task, sampled_times
-from tga.paths.selection import Selection, selected, within
-from tga.plan.nodes import Node
+from tga.paths.selection import Selection, selected
+from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, ENDS, Schema
-from tga.spark.failures import own_errors
+from tga.plan.settings import Settings
+from tga.plan.steps import COALESCED, OVERLAPPING
+from tga.spark.errors import own_errors
 from tga.time.domain import Ticks
 
-OBJECTIVES = {
-    "earliest_arrival": (ARRIVAL, "arrival"),
-    "latest_departure": (ARRIVAL, "departure"),
-    "fastest": (DURATION, "duration"),
-    "shortest_travel": (TRAVEL, "duration"),
-    "fewest_hops": (HOPS, "hops"),
-}
-"""By method: what the search minimizes, and the name of the result."""
+
+class Objective(Enum):
+    """What the search minimizes, and the name of the result."""
+
+    EARLIEST_ARRIVAL = ARRIVAL, "arrival"
+    LATEST_DEPARTURE = ARRIVAL, "departure"
+    FASTEST = DURATION, "duration"
+    SHORTEST_TRAVEL = TRAVEL, "duration"
+    FEWEST_HOPS = HOPS, "hops"
 
 
 @dataclass(frozen=True)
 class Journeys:
     """A checked question about one graph."""
 
-    node: Node
+    node: Operator
     question: Question
     sources: Flow
     tasks: int
 
     @classmethod
     def of(
-        cls, node: Node, method: str, given: Selection, options: JourneyOptions, paths: bool = False
+        cls,
+        node: Operator,
+        objective: Objective,
+        given: Selection,
+        options: JourneyOptions,
+        paths: bool = False,
     ) -> "Journeys":
-        """For one of `OBJECTIVES`."""
+        """From a user's arguments."""
         check_flag("paths", paths)
-        traversal, rules = checked(node.schema, options, OBJECTIVES[method][0])
-        traversal = replace(traversal, backwards=method == "latest_departure")
+        traversal, rules = options.checked(node.schema, objective.value[0])
+        traversal = replace(traversal, backwards=objective is Objective.LATEST_DEPARTURE)
         argument = "targets" if traversal.backwards else "sources"
         sources = selected(node, given, argument, Ticks(traversal.start, traversal.end))
         settings = Settings.of(node.spark)
@@ -86,13 +94,13 @@ class Journeys:
     def edges(self) -> Flow:
         """The edges near the time bounds, with as much of their identity as the result shows."""
         traversal, relation = self.question.traversal, self.node.schema.edges
-        with planning(self._bounded) as (compiler, plan):
+        with planning(self._bounded) as (context, plan):
             if traversal.delay is None:
-                warn_of_merged_events(compiler, plan, "a trip")
-                rows = compiler.states(plan, EDGES)
+                warn_of_merged_events(context, plan, "a trip")
+                rows = context.states(plan, EDGES)
             else:
                 form = COALESCED if self.question.rules.counts else OVERLAPPING
-                rows = compiler.rows(plan, EDGES, form=form)
+                rows = context.rows(plan, EDGES, form=form)
             return rows.flow.select(
                 [*(relation.keys if self.question.with_legs else ENDS), *PERIOD]
             )
@@ -113,21 +121,21 @@ class Journeys:
         return in_every_task([edges, self.sources], self.tasks, kernel, types)
 
     @property
-    def _bounded(self) -> Node:
+    def _bounded(self) -> Operator:
         return bounded(self.node, self.question.traversal)
 
 
-def bounded(node: Node, traversal: Traversal) -> Node:
+def bounded(node: Operator, traversal: Traversal) -> Operator:
     """The graph near the time bounds. A trip that this clips still reaches beyond them."""
     return within(node, Ticks(max(traversal.start - 1, MIN_TICK), min(traversal.end + 1, OPEN)))
 
 
 def best_journeys(
-    node: Node, method: str, given: Selection, paths: bool, options: JourneyOptions
+    node: Operator, objective: Objective, given: Selection, paths: bool, options: JourneyOptions
 ) -> DataFrame:
-    """The result of one of `OBJECTIVES`."""
-    rows, time = Journeys.of(node, method, given, options, paths).best().frame, node.schema.time
-    name, value = OBJECTIVES[method][1], F.col("value")
+    """The result as the user sees it."""
+    rows, time = Journeys.of(node, objective, given, options, paths).best().frame, node.schema.time
+    name, value = objective.value[1], F.col("value")
     result = {
         "arrival": time.times,
         "departure": lambda ticks: _departure(node.schema, -ticks),

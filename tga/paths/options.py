@@ -1,7 +1,11 @@
 """The options that all journeys share."""
 
-from typing import Literal, TypedDict
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, Literal, NamedTuple, TypeVar, cast
 
+from physical.columns import PERIOD
 from physical.kernels.journeys.arcs import LATEST_TIME, Traversal
 from physical.kernels.journeys.labels import UNLIMITED, Rules
 from tga.errors import ArgumentError, check_choice
@@ -13,45 +17,52 @@ TraversalName = Literal["presence", "trip"]
 Order = Literal["succeeds", "strictly_succeeds", "overlaps"]
 
 _LONGEST_DELAY = 2**52
+_Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
-class Passing(TypedDict, total=False):
-    """How edges are passed; see `earliest_arrival`."""
+class JourneyOptions(NamedTuple):
+    """As the user gave them."""
 
     start: TimeLike | None
     end: TimeLike | None
     traversal: TraversalName
     delay: Length | None
     order: Order
-
-
-class JourneyOptions(Passing, total=False):
-    """With the longest wait at a vertex."""
-
     max_wait: Length | None
 
+    def checked(self, schema: Schema, objective: int) -> tuple[Traversal, Rules]:
+        """The options as the kernels take them."""
+        start, end, traversal, given, order, wait = self
+        check_choice("traversal", traversal, ("presence", "trip"))
+        check_choice("order", order, ("succeeds", "strictly_succeeds", "overlaps"))
+        if traversal == "trip" and given is not None:
+            raise ArgumentError("A trip takes from its start to its end, so it can have no delay.")
+        if traversal != "trip" and order == "overlaps":
+            raise ArgumentError(
+                "order='overlaps' compares the periods of trips: add traversal='trip'."
+            )
+        delay = 1 if given is None else ticks_of(given, schema.time, "delay")
+        if delay > _LONGEST_DELAY:
+            raise ArgumentError(f"delay={given!r} is too long to compute with.")
+        max_wait = UNLIMITED if wait is None else ticks_of(wait, schema.time, "max_wait")
+        period = schema.time.period_of(start, end)
+        for name, bound, tick in zip(PERIOD, (start, end), period, strict=True):
+            if bound is not None and abs(tick) > LATEST_TIME:
+                raise ArgumentError(f"{name} must lie between -2**61 and 2**61, or be None.")
+        return (
+            Traversal(None if traversal == "trip" else delay, schema.directed, *period),
+            Rules(objective, int(order == "strictly_succeeds"), max_wait, order == "overlaps"),
+        )
 
-def checked(schema: Schema, options: JourneyOptions, objective: int) -> tuple[Traversal, Rules]:
-    """The options as the kernels take them."""
-    for name in options:
-        check_choice("An option", name, JourneyOptions.__annotations__)
-    traversal, order = options.get("traversal", "presence"), options.get("order", "succeeds")
-    check_choice("traversal", traversal, ("presence", "trip"))
-    check_choice("order", order, ("succeeds", "strictly_succeeds", "overlaps"))
-    given, wait = options.get("delay"), options.get("max_wait")
-    if traversal == "trip" and given is not None:
-        raise ArgumentError("A trip takes from its start to its end, so it can have no delay.")
-    if traversal != "trip" and order == "overlaps":
-        raise ArgumentError("order='overlaps' compares the periods of trips: add traversal='trip'.")
-    delay = 1 if given is None else ticks_of(given, schema.time, "delay")
-    if delay > _LONGEST_DELAY:
-        raise ArgumentError(f"delay={given!r} is too long to compute with.")
-    max_wait = UNLIMITED if wait is None else ticks_of(wait, schema.time, "max_wait")
-    period = schema.time.period_of(options.get("start"), options.get("end"))
-    for name, tick in zip(("start", "end"), period, strict=True):
-        if options.get(name) is not None and abs(tick) > LATEST_TIME:
-            raise ArgumentError(f"{name} must lie between -2**61 and 2**61, or be None.")
-    return (
-        Traversal(None if traversal == "trip" else delay, schema.directed, *period),
-        Rules(objective, int(order == "strictly_succeeds"), max_wait, order == "overlaps"),
-    )
+
+def takes_journey_options(method: _Method) -> _Method:
+    """Answer a misspelt option with the nearest real one, instead of Python's `TypeError`."""
+    known = inspect.signature(method).parameters
+
+    @wraps(method)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        for name in keywords.keys() - known:
+            check_choice("An option", name, JourneyOptions._fields)
+        return method(*arguments, **keywords)
+
+    return cast(_Method, call)

@@ -16,18 +16,22 @@ from physical.kernels.journeys import frontier
 from physical.kernels.journeys.arcs import DELAY, FIRST, LAST
 from physical.kernels.journeys.labels import ARRIVAL
 from physical.primitives.join import temporal_join
-from tga.compiler import planning, statistics
-from tga.compiler.losses import warn_of_merged_events
+from tga.catalog.changes import last_change, lifetime
+from tga.compiler.core import planning
+from tga.constructors.tables import from_tables
 from tga.errors import ArgumentError
-from tga.inputs.graphs import from_tables
-from tga.operators import summaries, unary
-from tga.operators.weights import checked_number, weight_of
-from tga.paths.options import JourneyOptions, checked
-from tga.paths.selection import within
-from tga.plan import nodes as n
+from tga.lowering.data_loss import warn_of_merged_events
+from tga.lowering.grids import SingleWindow
+from tga.operators.map import Map
+from tga.operators.slice import within
+from tga.operators.window import Window, window_measures
+from tga.paths.options import JourneyOptions, Order, TraversalName, takes_journey_options
+from tga.plan.base_graph import TGraphT
 from tga.plan.expressions import ExpressionLike, row_scope
 from tga.plan.measures import Aggregations
+from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, ENDS, VERTICES, Side
+from tga.plan.weights import checked_number, weight_of
 from tga.time.domain import Ticks, TimeLike
 from tga.time.spans import Length, ticks_of
 
@@ -35,22 +39,56 @@ _EVENT = f"{RESERVED_PREFIX}event"
 _PERIOD_NAMES = {START: "since", END: "until"}
 
 
-def flattened(
-    node: n.Node,
-    start: TimeLike | None,
-    end: TimeLike | None,
-    named: dict[Side, Aggregations | None],
-    default: str,
-) -> n.Node:
-    """The node for `flatten`."""
-    return _one_window(node, node.schema.time.period_of(start, end), named, default)
+def flatten(
+    self: TGraphT,
+    start: TimeLike | None = None,
+    end: TimeLike | None = None,
+    vertex_agg: Aggregations | None = None,
+    edge_agg: Aggregations | None = None,
+    default: str = "set",
+) -> TGraphT:
+    """Collapse a stretch of time into a static graph, with all that exists at some time in it.
+
+    For a missing bound, the call finds the graph's lifetime at once.
+
+    Args:
+        start: The first time. By default, the graph's start.
+        end: The first time to leave out. By default, the graph's end.
+        vertex_agg: What becomes of the values that meet in one vertex, by name of the result:
+            `{"amount": "sum"}`, `{"top": ("amount", "max")}` or `{"n": ("*", "count")}`.
+        edge_agg: The same for edges.
+        default: The function for the properties that are not named, or "drop".
+
+    Returns:
+        A graph with the one period `[start, end)`.
+
+    >>> g = tga.examples.tiny()
+    >>> g.flatten(1, 5, edge_agg={"amount": "sum"}).edges.sort("src", "start").show()
+    """
+    period = self._node.schema.time.period_of(start, end)
+    return self._of(
+        _one_window(self._node, period, {VERTICES: vertex_agg, EDGES: edge_agg}, default)
+    )
 
 
-def decayed(
-    node: n.Node, half_life: Length, at: TimeLike, weight: ExpressionLike, name: str
-) -> n.Node:
-    """The node for `decay`."""
-    time = node.schema.time
+def decay(
+    self: TGraphT, half_life: Length, at: TimeLike, weight: ExpressionLike = 1, name: str = "weight"
+) -> TGraphT:
+    """Collapse the past into a static graph whose edges weigh less the older they are.
+
+    Args:
+        half_life: The time in which a weight halves.
+        at: The present. All that has existed up to this time is kept.
+        weight: What each tick of an edge adds before it decays: a property or an expression.
+        name: The edge property for the sum.
+
+    Returns:
+        A graph that holds for the one tick `at`.
+
+    >>> g = tga.examples.tiny()
+    >>> g.decay(1, at=4).edges.sort("src", "start").show()
+    """
+    node, time = self._node, self._node.schema.time
     if not (half := ticks_of(half_life, time, "half_life")):
         raise ArgumentError(f"half_life must be positive, not {half_life!r}.")
     now = time.tick_of(at, "at")
@@ -65,27 +103,59 @@ def decayed(
     state = F.struct(faded.alias("weight"), start.alias(START))
     kind = struct_of({"weight": T.DoubleType(), START: T.LongType()})
     value = replace(given, column=state, type=kind, reads=given.reads | {(START,), (END,)})
-    schema = node.schema.with_properties(EDGES, {"state": kind})
-    weighted = n.Map(schema, node, EDGES, {"state": value})
+    weighted = Map(node, EDGES, {"state": value}, dropped=node.schema.edges.properties)
     named: dict[Side, Aggregations | None] = {VERTICES: None, EDGES: {"state": "list"}}
     flat = _one_window(weighted, _closed(node, Ticks(end=now + 1)), named, "last")
     flat = replace(flat, counts_grains=False)  # A state's weight holds all of its ticks already.
     terms = F.array_compact(F.col("state.weight"))
     total = F.aggregate(terms, F.lit(0.0), lambda a, b: a + b)
-    summed = unary.mapped(flat, EDGES, {"state": None} | {name: total})
-    return within(summed, Ticks(now, now + 1))
+    summed = Map.of(flat, EDGES, {"state": None} | {name: total})
+    return self._of(within(summed, Ticks(now, now + 1)))
 
 
-def event_graph(node: n.Node, options: JourneyOptions) -> n.Node:
-    """The node for `event_graph`."""
+@takes_journey_options
+def event_graph(
+    self: TGraphT,
+    max_wait: Length | None = None,
+    *,
+    start: TimeLike | None = None,
+    end: TimeLike | None = None,
+    traversal: TraversalName = "presence",
+    delay: Length | None = None,
+    order: Order = "succeeds",
+) -> TGraphT:
+    """Turn edges into vertices, and link two where a journey can take one after the other.
+
+    Args:
+        start: Leave no earlier than this.
+        end: Arrive no later than this.
+        traversal: With "presence", an edge can be entered whenever it exists, and takes `delay`.
+            With "trip", it leaves at its start and arrives at its end, as in a timetable.
+        delay: The time that an edge takes under "presence". By default, one tick.
+        order: An edge is entered once the one before has been left ("succeeds"), or later than
+            that ("strictly_succeeds"); or the periods of two trips share a time ("overlaps").
+        max_wait: The longest stay at a vertex on the way. By default there is no limit.
+
+    Returns:
+        A graph of one period. A vertex has its edge's columns, with its period as `since` and
+        `until`. An edge has the least `wait` between the two.
+
+    >>> g = tga.examples.tiny()
+    >>> g.event_graph(max_wait=1).edges.count()
+    """
+    options = JourneyOptions(start, end, traversal, delay, order, max_wait)
+    return self._of(_event_graph(self._node, options))
+
+
+def _event_graph(node: Operator, options: JourneyOptions) -> Operator:
     schema, time = node.schema, node.schema.time
-    traversal, rules = checked(schema, options, ARRIVAL)
+    traversal, rules = options.checked(schema, ARRIVAL)
     for name in schema.edges.properties:
         if name.lower() in ("id", *_PERIOD_NAMES.values()):
             raise ArgumentError(f"event_graph needs the name {name!r}. Rename that edge property.")
-    with planning(node) as (compiler, plan):
-        warn_of_merged_events(compiler, plan, "event_graph")
-        states = compiler.states(plan, EDGES).flow.frame
+    with planning(node) as (context, plan):
+        warn_of_merged_events(context, plan, "event_graph")
+        states = context.states(plan, EDGES).flow.frame
     identity = F.struct(*map(column, schema.edges.keys), START)
     states = states.withColumn(_EVENT, F.to_json(identity))
     arcs = as_arcs(Flow.of(states.select(*ENDS, *PERIOD, _EVENT)), traversal)
@@ -118,23 +188,24 @@ def event_graph(node: n.Node, options: JourneyOptions) -> n.Node:
     return from_tables(vertices, edges, True, "trust", time.zone)
 
 
-def _closed(node: n.Node, period: Ticks, keeps_open: bool = False) -> Ticks:
+def _closed(node: Operator, period: Ticks, keeps_open: bool = False) -> Ticks:
     """The period, with the graph's first start or its last change in place of a missing bound."""
     if period.start != MIN_TICK and period.end != OPEN:
         return period
-    with planning(node) as (compiler, plan):
-        life = statistics.lifetime(compiler, plan) or Ticks(0, 1)
+    with planning(node) as (context, plan):
+        life = lifetime(context, plan) or Ticks(0, 1)
         start = period.start if period.start != MIN_TICK else life.start
         end = period.end if period.end != OPEN else life.end
         if end == OPEN and not keeps_open:
-            end = max(statistics.last_change(compiler, plan).horizon, start + 1)
+            end = max(last_change(context, plan).horizon, start + 1)
     return Ticks(min(start, end), end)
 
 
 def _one_window(
-    node: n.Node, given: Ticks, named: dict[Side, Aggregations | None], default: str
-) -> n.Window:
+    node: Operator, given: Ticks, named: dict[Side, Aggregations | None], default: str
+) -> Window:
     period = _closed(node, given)
     is_open = _closed(node, given, keeps_open=True).end == OPEN
-    stretch = n.Stretch(period, given.start, period.end if is_open else OPEN)
-    return summaries.in_one_window(within(node, period), stretch, named, default)
+    size = SingleWindow(period, given.start, period.end if is_open else OPEN)
+    measures = window_measures(node.schema, named, default)
+    return Window(within(node, period), size, "lifetime", measures)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial, reduce
 from numbers import Real
 from typing import Any, Literal
@@ -21,20 +21,21 @@ from physical.kernels.arrays import END, MIN_TICK, START
 from physical.kernels.top_paths import whole
 from physical.kernels.top_paths.prefixes import CONSECUTIVE, CONTINUOUS, PAIRWISE, Goal
 from physical.primitives.coalesce import coalesce
-from tga.compiler import planning
-from tga.compiler.losses import warn_of_merged_events
-from tga.compiler.triplets import Triplets
+from tga.compiler.core import planning
 from tga.errors import ArgumentError, check_choice, check_count, check_flag
-from tga.operators.pregel import PeriodLike
-from tga.operators.weights import checked_weight, weight_of
+from tga.lowering.data_loss import warn_of_merged_events
+from tga.lowering.triplets import Triplets
 from tga.paths.journeys import vertices_of
 from tga.paths.placing import engine_for, fits_a_task
 from tga.paths.selection import Selection, selected
 from tga.plan import expressions as X
-from tga.plan.expressions import Expression, ExpressionLike
-from tga.plan.nodes import Cached, Node
+from tga.plan.base_graph import BaseGraph
+from tga.plan.checker import nested
+from tga.plan.expressions import Expression, ExpressionLike, PeriodLike
+from tga.plan.operator import Operator
 from tga.plan.schema import ENDS, Schema
-from tga.spark.failures import own_errors
+from tga.plan.weights import checked_weight, weight_of
+from tga.spark.errors import own_errors
 
 KindName = Literal["continuous", "pairwise", "consecutive"]
 Kind = KindName | tuple[ExpressionLike, PeriodLike | ExpressionLike]
@@ -44,42 +45,52 @@ _LENGTH_PER_COPY = 10
 """The bounds for this many lengths take as much memory as the edges."""
 
 
-@dataclass(frozen=True)
-class Limits:
-    """How long the paths are, and how many."""
-
-    min_length: int
-    max_length: int
-    k: int
-    simple: bool
-
-    def goal(self, kind: int) -> Goal:
-        """Checked, as the kernels take them."""
-        check_flag("simple", self.simple)
-        shortest = check_count("min_length", self.min_length, 1)
-        longest = check_count("max_length", self.max_length, shortest)
-        k = min(check_count("k", self.k, 1), 2**31 - 1)
-        return Goal(kind, shortest, longest, k, bool(self.simple))
-
-
 def top_paths(
-    node: Node,
+    self: BaseGraph,
     source: Selection,
     target: Selection,
-    via: ExpressionLike | None,
-    kind: Kind,
-    weight: ExpressionLike,
-    limits: Limits,
+    via: ExpressionLike | None = None,
+    kind: Kind = "continuous",
+    weight: ExpressionLike = 1,
+    min_length: int = 1,
+    max_length: int = 4,
+    k: int = 10,
+    simple: bool = False,
 ) -> DataFrame:
-    """The paths, computed now: they are few, and a fault in the data becomes tga's own error."""
+    """Find the k lightest paths between two sets of vertices. The call computes them.
+
+    Args:
+        source: Where paths begin: a list of ids, a condition, a table with an `id`, or None.
+        target: Where they end, in the same forms.
+        via: A condition on `src.*`, `edge.*` and `dst.*` that every edge must meet.
+        kind: All edges of a "continuous" path hold at one time, neighbouring edges of a
+            "pairwise" path do, and each edge of a "consecutive" path has ended when the next
+            starts. Or your own pair of a condition on `path.*` and `edge.*`, and the next period.
+        weight: What an edge weighs, from the same columns as `via`. It cannot be negative.
+        min_length: The fewest edges.
+        max_length: The most edges.
+        k: How many paths to return. Ties go to the shorter path, and then by ids.
+        simple: Allow no vertex twice.
+
+    Returns:
+        `weight, source, target, start, end, path, edges`, the lightest first.
+
+    >>> g = tga.examples.tiny()
+    >>> g.top_paths(["a"], None, weight="edge.amount", k=2).drop("edges").show()
+    """
+    node = self._node
     own = _own_relation(node, kind) if isinstance(kind, tuple | list) else None
     if own is None:
         check_choice("Unless it is a pair of expressions, kind", kind, _KINDS)
-    goal = limits.goal(PAIRWISE if own else _KINDS[str(kind)])
+    check_flag("simple", simple)
+    shortest = check_count("min_length", min_length, 1)
+    longest = check_count("max_length", max_length, shortest)
+    count = min(check_count("k", k, 1), 2**31 - 1)
+    goal = Goal(PAIRWISE if own else _KINDS[str(kind)], shortest, longest, count, bool(simple))
     ends = selected(node, source, "source"), selected(node, target, "target")
     if goal.kind == CONSECUTIVE:
-        with planning(node) as (compiler, plan):
-            warn_of_merged_events(compiler, plan, "a consecutive path")
+        with planning(node) as (context, plan):
+            warn_of_merged_events(context, plan, "a consecutive path")
     with own_errors():
         edges, is_oriented, is_whole = _edges_for(node, via, weight)
         edge = {name: kind for name, kind in edges.types.items() if name != whole.STATE}
@@ -97,6 +108,7 @@ def top_paths(
             arcs = by_key([edges], [ENDS], as_arcs, edge).frame
             sources, targets = (coalesce(each, ["id"]).frame for each in ends)
             paths = distributed.top_paths(engine_for(node), goal, arcs, sources, targets, own)
+        # They are few, and a fault in the data becomes tga's own error only if it is raised here.
         found = node.spark.createDataFrame(paths.toArrow())
     return _shown(found, node.schema, is_whole, goal.kind)
 
@@ -107,42 +119,36 @@ def _together(ends: Sequence[Flow]) -> Flow:
     return Flow.of(reduce(DataFrame.union, parts).repartition(1))
 
 
-def _edges_for(node: Node, via: Any, weight: Any) -> tuple[Flow, bool, bool]:
+def _edges_for(node: Operator, via: Any, weight: Any) -> tuple[Flow, bool, bool]:
     """The weighted edges, whether they are oriented, and whether weights are whole numbers.
 
     A cached graph keeps those of its last query, unless that was written with Columns.
     """
-    is_plain = not isinstance(via, Column) and not isinstance(weight, Column)
-    last = (
-        node.weighted_edges
-        if is_plain and isinstance(node, Cached) and not node.is_released
-        else None
-    )
-    if last and (known := last.get(repr((via, weight)))):
-        return known
-    scope = X.triplet_scope(node.schema, "src", "dst")
-    only = None if via is None else X.condition(node, via, scope, "via")
-    cost = _weight(node, weight, scope)
-    edges, is_oriented = _weighted_edges(node, only, cost)
-    result = (
-        edges if last is None else materialize(edges)[0],
-        is_oriented,
-        isinstance(cost.type, T.IntegralType),
-    )
-    if last is not None:
-        last.clear()
-        last[repr((via, weight))] = result
-    return result
+
+    def compute() -> tuple[Flow, bool, bool]:
+        scope = X.triplet_scope(node.schema, "src", "dst")
+        only = None if via is None else X.condition(node, via, scope, "via")
+        cost = _weight(node, weight, scope)
+        return *_weighted_edges(node, only, cost), isinstance(cost.type, T.IntegralType)
+
+    def store(found: tuple[Flow, bool, bool]) -> tuple[Flow, bool, bool]:
+        return materialize(found[0])[0], *found[1:]
+
+    if isinstance(via, Column) or isinstance(weight, Column):
+        return compute()
+    return node.cache.rows("weighted edges", compute, store, version=repr((via, weight)))
 
 
-def _weight(node: Node, given: Any, scope: X.Scope) -> Expression:
+def _weight(node: Operator, given: Any, scope: X.Scope) -> Expression:
     if isinstance(given, Real) and not 0 <= float(given) < math.inf:
         raise ArgumentError(f"A weight must be finite, and cannot be negative: {given!r}.")
     weight = weight_of(node, given, scope, at=["edge"])
     return replace(weight, column=checked_weight(weight, "top_paths", finite=True))
 
 
-def _weighted_edges(node: Node, via: Expression | None, weight: Expression) -> tuple[Flow, bool]:
+def _weighted_edges(
+    node: Operator, via: Expression | None, weight: Expression
+) -> tuple[Flow, bool]:
     """Identity, period and `weight`; and whether each direction to take them in has its own row."""
     relation, reads = node.schema.edges, X.reads_of(filter(None, [via, weight]))
     tells_ends_apart = any(path[0] in ENDS or path[-1] in ENDS for path in reads)
@@ -154,8 +160,8 @@ def _weighted_edges(node: Node, via: Expression | None, weight: Expression) -> t
     paths = reads | set(names.values())
     triplets = Triplets(node.schema, "src", "dst", paths, "both" if is_doubled else "out")
     identity = {name: column(*path) for name, path in names.items()}
-    with planning(node) as (compiler, plan):
-        rows = triplets.of(compiler, plan, "top_paths").flow
+    with planning(node) as (context, plan):
+        rows = triplets.of(context, plan, "top_paths").flow
     if is_doubled:  # The edge's own ends turn with it.
         rows = rows.select(
             {name: name for name in rows.types} | {f"edge.{end}": f"{end}.id" for end in ENDS}
@@ -165,7 +171,7 @@ def _weighted_edges(node: Node, via: Expression | None, weight: Expression) -> t
     return rows.where(F.col("weight").isNotNull()).select(order), node.schema.directed or is_doubled
 
 
-def _own_relation(node: Node, kind: Any) -> distributed.Relation:
+def _own_relation(node: Operator, kind: Any) -> distributed.Relation:
     if len(kind) != 2:
         raise ArgumentError("kind must be a name, or a pair of a relation and the next period.")
     time, (relation, period) = node.schema.time, kind
@@ -181,7 +187,7 @@ def _own_relation(node: Node, kind: Any) -> distributed.Relation:
     since = F.coalesce(time.ticks(start.column.cast(time.type)), F.lit(MIN_TICK))
 
     def view(rows: DataFrame) -> DataFrame:
-        return X.prepared(rows.withColumns(X.nested(seen)), holds, start, end)
+        return X.prepared(rows.withColumns(nested(seen)), holds, start, end)
 
     return distributed.Relation(holds.column, since, time.end_ticks(end.column), view)
 

@@ -1,7 +1,7 @@
 """Users' expressions: checked early, and with the columns that they read."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -10,26 +10,20 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.columns import PERIOD, RESERVED_PREFIX, select, types_of
+from physical.columns import PERIOD, types_of
 from physical.columns import column as column_named
 from physical.flow import Flow
 from tga.errors import ArgumentError, warn
 from tga.plan import zoning
+from tga.plan.checker import NOT_ONE_VALUE, Fault, Path, Scope, checked_type, fault_of, no_rows
 from tga.plan.schema import Schema, Side
-from tga.spark.quiet import without_spark_logging
+from tga.spark.errors import without_spark_logging
 from tga.time.wall_clock import session_zone
 
-Path = tuple[str, ...]
-"""A column, or a struct and one of its fields."""
-Scope = Mapping[Path, T.DataType]
 ExpressionLike = Column | str | bool | int | float
+PeriodLike = tuple[ExpressionLike, ExpressionLike | None]
 
 _STAR = re.compile(r"[(,]\s*\*\s*([,)]|except\b)")
-_NOT_PER_ROW = {
-    "AGGREGATE_FUNCTION_WITH_NONDETERMINISTIC_EXPRESSION": "is not deterministic",
-    "NESTED_AGGREGATE_FUNCTION": "aggregates over rows",
-    "UNSUPPORTED_GENERATOR": "makes several rows",
-}
 
 
 class Graph(Protocol):
@@ -89,15 +83,6 @@ def update_scope(schema: Schema, message: str, gathered: T.DataType) -> Scope:
     inside = {("vertex", *path): kind for path, kind in plain.items() if path[0] not in PERIOD}
     is_taken = "vertex" in map(str.lower, schema.vertices.properties)
     return {**plain, **({} if is_taken else inside), (message,): gathered}
-
-
-def nested(columns: Mapping[Path, Column]) -> dict[str, Column]:
-    """Top-level columns, with the longer paths gathered into structs."""
-    result = {}
-    for top in dict.fromkeys(path[0] for path in columns):
-        fields = [value.alias(path[-1]) for path, value in columns.items() if path[0] == top]
-        result[top] = columns[(top,)] if (top,) in columns else F.struct(*fields)
-    return result
 
 
 def prepared(frame: DataFrame, *expressions: Expression) -> DataFrame:
@@ -169,12 +154,13 @@ def _analysed(spark: SparkSession, given: Any, scope: Scope, role: str) -> Expre
             timeless = [path for path in named if path[-1] not in PERIOD]
             for guess in [timeless, named] if _names_its_fields(text.lower(), scope) else []:
                 try:
-                    return _checked(spark, column, {path: scope[path] for path in guess}, text)
+                    kind = checked_type(spark, column, {path: scope[path] for path in guess})
+                    return Expression(column, kind, frozenset(guess), text)
                 except AnalysisException:
                     continue
-            return _checked(spark, column, scope, text)
+            return Expression(column, checked_type(spark, column, scope), frozenset(scope), text)
         except Exception as error:  # F.lit reports a wrong type through Py4J.
-            raise ArgumentError(f"{role} {text!r} {_fault(error, scope)}") from None
+            raise ArgumentError(f"{role} {text!r} {_complaint(error, scope)}") from None
 
 
 def condition(graph: Graph, given: Any, scope: Scope, role: str) -> Expression:
@@ -208,19 +194,6 @@ def reads_of(expressions: Iterable[Expression]) -> frozenset[Path]:
     return frozenset().union(*(expression.reads for expression in expressions))
 
 
-def no_rows(spark: SparkSession, scope: Scope) -> DataFrame:
-    """An empty frame with these columns."""
-    nulls = {path: F.lit(None).cast(kind) for path, kind in scope.items()}
-    return select(spark.range(0).toDF(f"{RESERVED_PREFIX}none"), nested(nulls))
-
-
-def _checked(spark: SparkSession, column: Column, scope: Scope, text: str) -> Expression:
-    rows = no_rows(spark, scope)
-    # An aggregate accepts only what is deterministic and has one value per row.
-    (_, kind), *_ = types_of(rows.select(F.first(column.alias("value")))).items()
-    return Expression(column, kind, frozenset(scope), text)
-
-
 def _named_in(text: str, scope: Scope) -> list[Path]:
     def is_named(name: str) -> bool:
         spellings = {name.lower(), name.lower().replace("`", "``")}
@@ -245,17 +218,16 @@ def _names_its_fields(text: str, scope: Scope) -> bool:
     return not whole and not _STAR.search(text)
 
 
-def _fault(error: Exception, scope: Scope) -> str:
-    kind = (error.getCondition() if isinstance(error, PySparkException) else None) or ""
-    if kind.startswith(("MISSING_ATTRIBUTES", "CANNOT_RESOLVE_DATAFRAME_COLUMN")):
-        return "is bound to a DataFrame. Write F.col('name') instead of frame['name']."
-    if kind.startswith(("UNRESOLVED_COLUMN", "FIELD_NOT_FOUND")):
+def _complaint(error: Exception, scope: Scope) -> str:
+    fault = fault_of(error)
+    if fault is Fault.FOREIGN_COLUMN:
+        return f"{fault.value}. Write F.col('name') instead of frame['name']."
+    if fault is Fault.UNKNOWN_COLUMN:
         assert isinstance(error, PySparkException)
         details = error.getMessageParameters() or {}
         name = details.get("objectName") or details.get("fieldName") or "a name"
         return f"reads {name}, which is not among: {', '.join('.'.join(p) for p in scope)}."
-    fault = _NOT_PER_ROW.get(kind.split(".")[0])
-    if fault or "window function" in str(error):
-        return f"{fault or 'looks at other rows'}; it must give one fixed value for each row."
+    if fault in NOT_ONE_VALUE:
+        return f"{fault.value}; it must give one fixed value for each row."
     first_line = re.split(r"\s*SQLSTATE|\n", str(error).strip())[0]
     return f"is not valid: {first_line}"

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from typing import Any
+from typing import Protocol
 
 from physical.columns import RESERVED_PREFIX
 from tga.plan.schema import Relation, Side
@@ -12,6 +12,13 @@ from tga.time.grain import Grain
 
 EXISTENCE = f"{RESERVED_PREFIX}existence"
 """Stands beside the properties for the fact that a vertex or an edge is there."""
+
+
+class EventLog(Protocol):
+    """The source of a property that got the last value of several events."""
+
+    def merges_equal_values(self, column: str) -> bool:
+        """Whether events met on an edge, and always had the same value. This takes a job."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +30,7 @@ class Basis:
     """It comes from values of different grains, or from some with a grain and some without."""
     is_total: bool = False
     """It is a sum or a count for each grain, so that those of several grains add up."""
-    last_of: frozenset[tuple[Any, str]] = frozenset()
+    last_of: frozenset[tuple[EventLog, str]] = frozenset()
     """The logs, and their columns, that gave it their last value because nobody chose another."""
     lacks_repeats: bool = False
     """Before it was stored, that default made one value of several equal ones."""
@@ -37,6 +44,10 @@ class Basis:
         last_of = frozenset().union(*(basis.last_of for basis in bases))
         grain = None if is_mixed else next(iter(grains), None)
         return cls(grain, is_mixed, False, last_of, any(basis.lacks_repeats for basis in bases))
+
+    def has_lost_repeats(self) -> bool:
+        """Whether the default has made one value of several equal ones, and so has not warned."""
+        return self.lacks_repeats or any(log.merges_equal_values(c) for log, c in self.last_of)
 
     def either(self, other: "Basis") -> "Basis":
         """That of a value that is now this one and now the other."""

@@ -9,12 +9,15 @@ from physical.columns import Types
 from physical.kernels.measures import Measure
 from physical.primitives.resolve import result_type
 from tga.errors import ArgumentError, check_choice
+from tga.plan.schema import EDGES, VERTICES
 
 Aggregations = Mapping[str, str | tuple[str, str]]
 Measures = tuple[Measure, ...]
+AGG_ARGUMENTS = {VERTICES: "vertex_agg", EDGES: "edge_agg"}
 
 ORDERED = "first", "last", "list"
 """The functions whose result depends on the order of the values."""
+PICK_A_VALUE = "min", "max", "any", "first", "last"
 FUNCTIONS = ("count", "sum", "min", "max", "mean", "stddev", "any", "first", "last", "set", "list")
 WINDOW_FUNCTIONS = (*FUNCTIONS, "weighted_mean", "weighted_stddev", "history")
 _NUMERIC = {"sum", "mean", "stddev", "weighted_mean", "weighted_stddev"}

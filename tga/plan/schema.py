@@ -3,6 +3,7 @@
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from typing import Literal
 
 from pyspark.sql import types as T
 
@@ -12,6 +13,8 @@ from tga.errors import ArgumentError
 from tga.time.domain import TimeDomain
 
 ENDS = ("src", "dst")
+Direction = Literal["in", "out", "both"]
+DIRECTIONS = ("in", "out", "both")
 EDGE_QUALIFIERS = ("label", "key")
 """The optional columns that tell parallel edges apart."""
 
@@ -93,6 +96,12 @@ class Schema:
         """The schema with exactly these properties on one side."""
         check_properties(properties, side.fixed_names, self[side].keys)
         return self.with_relation(side, replace(self[side], properties=properties))
+
+    def with_vertex_property(self, name: str, kind: T.DataType) -> "Schema":
+        """The schema with this property added or replaced."""
+        if not isinstance(name, str) or not name:
+            raise ArgumentError(f"A property's name must be a string, not {name!r}.")
+        return self.with_properties(VERTICES, {**self.vertices.properties, name: kind})
 
 
 def check_properties(properties: Types, fixed: Iterable[str], keys: Iterable[str]) -> None:

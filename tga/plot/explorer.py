@@ -30,11 +30,20 @@ def explore(
     max_times: int = 100,
     title: str = "A graph over time",
 ) -> None:
-    """Write a page, which works offline, with a time slider over the network and the timeline.
+    """Write a web page with a time slider over the network and the timeline. It works offline.
 
-    `color` names a vertex property. The page holds the ids of the vertices that it shows.
+    The page holds the ids of the vertices that it shows, so share it as you would the data.
 
-    >>> tga.plot.explore(g.connected_components(), "page.html", color="component")
+    Args:
+        graph: The graph to draw.
+        path: The HTML file to write.
+        color: A vertex property to colour by.
+        max_vertices: Show only so many, with the largest share of the edges.
+        max_times: The most steps of the slider. More periods are merged into windows.
+        title: The page's heading.
+
+    >>> g = tga.examples.tiny()
+    >>> tga.plot.explore(g, "page.html", color="team")
     """
     time, most = tables.time_of(graph), check_count("max_vertices", max_vertices, 1)
     most_times = check_count("max_times", max_times, 2)

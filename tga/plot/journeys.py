@@ -14,9 +14,18 @@ if TYPE_CHECKING:
 
 
 def journey(graph: TGraph, journeys: DataFrame, k: int = 5) -> "Figure":
-    """The first `k` rows of journeys that the graph found with `paths=True`. Waits are dotted.
+    """Draw journeys over time. Waits are dotted.
 
-    >>> tga.plot.journey(g, g.fastest([1], paths=True).where("id = 7"))
+    Args:
+        graph: The graph in which they were found.
+        journeys: The result of a search such as `fastest`, with `paths=True`.
+        k: How many of its first rows to draw.
+
+    Returns:
+        A Plotly figure.
+
+    >>> g = tga.examples.tiny()
+    >>> tga.plot.journey(g, g.fastest(["a"], paths=True)).write_html("journeys.html")
     """
     time, k = tables.time_of(graph), check_count("k", k, 1)
     if not _has_journeys(journeys):

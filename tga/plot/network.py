@@ -29,9 +29,19 @@ CANVAS: dict[str, Any] = {"xaxis": _HIDDEN_AXIS, "yaxis": _HIDDEN_AXIS, "showleg
 def snapshot(
     graph: TGraph, t: TimeLike, color: str | None = None, max_vertices: int = 200
 ) -> "Figure":
-    """The graph at one time, or its busiest vertices. `color` names a vertex property.
+    """Draw the network at one time.
 
-    >>> tga.plot.snapshot(g.core_number(), "2004-08", color="core")
+    Args:
+        graph: The graph to draw.
+        t: The time.
+        color: A vertex property to colour by.
+        max_vertices: Show only so many, with the most neighbours.
+
+    Returns:
+        A Plotly figure.
+
+    >>> g = tga.examples.tiny()
+    >>> tga.plot.snapshot(g, 4, color="team").write_html("network.html")
     """
     time, most = tables.time_of(graph), check_count("max_vertices", max_vertices, 1)
     tick = time.tick_of(t, "The time of a snapshot")

@@ -40,11 +40,19 @@ Key = tuple[int, int]
 def communities(
     graph: TGraph, name: str | None = None, k: int = 8, max_times: int = 16
 ) -> "Figure":
-    """The `k` largest groups of vertices at each of several times, and how members move on.
+    """Draw the largest groups of vertices at several times, and how their members move on.
 
-    A group shares a value of the property `name`, or without one is a connected component.
+    Args:
+        graph: The graph to draw.
+        name: The vertex property that a group shares. By default, groups are connected components.
+        k: How many groups to show at each time.
+        max_times: The most times to show.
 
-    >>> tga.plot.communities(g.label_propagation(5), "community")
+    Returns:
+        A Plotly figure.
+
+    >>> g = tga.examples.tiny()
+    >>> tga.plot.communities(g, "team").write_html("teams.html")
     """
     time, k = tables.time_of(graph), check_count("k", k, 1)
     most = check_count("max_times", max_times, 2)

@@ -23,9 +23,16 @@ _MOST_STEPS = 1000
 
 
 def timeline(graph: TGraph) -> "Figure":
-    """The numbers of vertices and edges over time.
+    """Draw the numbers of vertices and edges over time.
 
-    >>> tga.plot.timeline(g).show()
+    Args:
+        graph: The graph to draw.
+
+    Returns:
+        A Plotly figure.
+
+    >>> g = tga.examples.tiny()
+    >>> [line.name for line in tga.plot.timeline(g).data]
     """
     time = tables.time_of(graph)
     return timeline_of(tables.held(graph.timeline(), time), time)
@@ -40,9 +47,18 @@ def timeline_of(periods: Held, time: TimeDomain) -> "Figure":
 
 
 def top_vertices(graph: TGraph, name: str, k: int = 5) -> "Figure":
-    """The numeric property `name` over time, for the `k` vertices with the most area under it.
+    """Draw a vertex property over time, for the vertices with the most area under it.
 
-    >>> tga.plot.top_vertices(g.pagerank(), "pagerank")
+    Args:
+        graph: The graph to draw.
+        name: A numeric vertex property.
+        k: How many vertices to show.
+
+    Returns:
+        A Plotly figure.
+
+    >>> g = tga.examples.tiny()
+    >>> tga.plot.top_vertices(g.degree(), "degree", k=2).write_html("degrees.html")
     """
     time, k = tables.time_of(graph), check_count("k", k, 1)
     if not isinstance(kind := tables.property_type(graph, name), NumericType):

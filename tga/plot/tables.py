@@ -9,7 +9,7 @@ from pyspark.sql.types import DataType
 from physical.columns import column
 from physical.exchange import without_lineage
 from physical.kernels.arrays import END, OPEN, START
-from tga.compiler.statistics import last_change_in
+from tga.catalog.changes import last_change_in
 from tga.errors import ArgumentError, listed, nearest
 from tga.graph import TGraph
 from tga.plot.style import check_installed

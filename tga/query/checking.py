@@ -11,13 +11,14 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.columns import PERIOD, column, select
+from physical.columns import PERIOD, column
 from tga.errors import ArgumentError, nearest
-from tga.plan.nodes import Node
+from tga.plan.checker import NOT_ONE_VALUE, Fault, Path, checked_type, fault_of
+from tga.plan.operator import Operator
 from tga.query.binding import Bound, Variable
 from tga.query.columns import Translator
 from tga.query.syntax import Attribute, Call, Expr, Name, attributes_in, is_aggregate
-from tga.spark.quiet import root_cause, without_spark_logging
+from tga.spark.errors import root_cause, without_spark_logging
 
 
 def _expressions(bound: Bound) -> list[Expr]:
@@ -31,7 +32,7 @@ def _expressions(bound: Bound) -> list[Expr]:
     return [part for each in whole for part in reversed(list(each.parts()))]
 
 
-def check_functions(node: Node, bound: Bound) -> None:
+def check_functions(node: Operator, bound: Bound) -> None:
     """Spark would take an aggregate or a generator for a function, and give other rows."""
     for call in _expressions(bound):
         if isinstance(call, Call) and not is_aggregate(call):
@@ -39,7 +40,7 @@ def check_functions(node: Node, bound: Bound) -> None:
 
 
 @contextmanager
-def report_errors_at(node: Node, bound: Bound) -> Iterator[None]:
+def report_errors_at(node: Operator, bound: Bound) -> Iterator[None]:
     """Finds the expression that Spark's complaint is about."""
     try:
         with without_spark_logging():
@@ -56,33 +57,29 @@ def report_errors_at(node: Node, bound: Bound) -> Iterator[None]:
         raise ArgumentError(f"The query is not valid: {_reason(error)}") from None
 
 
-def type_of(node: Node, bound: Bound, e: Expr) -> Any:
+def type_of(node: Operator, bound: Bound, e: Expr) -> Any:
     """The type of an expression on one match; None if it is about several."""
     if any(is_aggregate(part) or isinstance(part, Name) for part in e.parts()):
         return None
     names: dict[Expr, str] = {}
-    nulls = {}
+    scope: dict[Path, T.DataType] = {}
     for attribute in attributes_in(e):
         own = bound.variables[attribute.variable]
         kind = {**node.schema[own.side].types, **PERIOD}[attribute.name]
         names[attribute] = f"{attribute.name} {len(names)}"
-        nulls[names[attribute]] = F.lit(None).cast(
-            T.ArrayType(kind) if own.hops and not _is_per_hop(e, own) else kind
-        )
+        is_list = own.hops and not _is_per_hop(e, own)
+        scope[names[attribute],] = T.ArrayType(kind) if is_list else kind
 
     def known(part: Expr) -> Column | None:
         return column(names[part]) if isinstance(part, Attribute) else None
 
     try:
-        with without_spark_logging():
-            value = Translator(node.schema.time, known)(e)
-            # An aggregate accepts only what is deterministic and has one value per row.
-            return select(node.spark.range(0), nulls).select(F.first(value)).schema[0].dataType
+        return checked_type(node.spark, Translator(node.schema.time, known)(e), scope)
     except (PySparkException, Py4JJavaError) as error:
-        if "UNRESOLVED_ROUTINE" in str(error) and isinstance(e, Call):
+        if fault_of(error) is Fault.UNKNOWN_FUNCTION and isinstance(e, Call):
             hint = nearest(e.name, (name for name in dir(F) if name.islower()))
             raise e.at.error(f"There is no function {e.name!r}.{hint}") from None
-        if re.search("NESTED_AGGREGATE|GENERATOR|WINDOW_FUNCTION|NONDETERMINISTIC", str(error)):
+        if fault_of(error) in NOT_ONE_VALUE:
             raise e.at.error("A function must give one fixed value for each match.") from None
         raise e.at.error(_reason(error)) from None
 

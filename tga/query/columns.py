@@ -11,7 +11,7 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from tga.errors import ArgumentError
+from tga.errors import ArgumentError, QueryError
 from tga.query.binding import is_time
 from tga.query.syntax import Call, Expr, Op, Value
 from tga.time.domain import TimeDomain
@@ -70,7 +70,7 @@ class Translator:
         try:
             return self._operation(e)
         except (ArgumentError, OverflowError) as error:
-            raise (error if hasattr(error, "line") else e.at.error(str(error))) from None
+            raise (error if isinstance(error, QueryError) else e.at.error(str(error))) from None
 
     def all_of(self, conditions: Sequence[Expr]) -> Column:
         """Whether each of them holds."""

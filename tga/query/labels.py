@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from tga.query.statistics import Label, Statistics
+from tga.catalog.labels import Label, Statistics
 
 Labels = frozenset[Label]
 

@@ -8,34 +8,34 @@ from typing import Any
 from pyspark.sql import DataFrame
 
 from physical.cluster import parallelism
-from tga.compiler import planning as planning_of
-from tga.compiler.settings import MAX_MATCH_ROWS, Settings
+from tga.compiler.core import planning as planning_of
+from tga.compiler.costs import CostModel
 from tga.errors import LimitError, check_choice
-from tga.plan.facts import vertices_follow_edges
-from tga.plan.nodes import Node
+from tga.plan.base_graph import BaseGraph
+from tga.plan.operator import Operator
+from tga.plan.settings import MAX_MATCH_ROWS, Settings
 from tga.query.binding import Bound, bind
-from tga.query.census import statistics_of
 from tga.query.checking import check_functions, report_errors_at
+from tga.query.data_loss import warn_of_query
 from tga.query.explain import explain
 from tga.query.joins import matches
-from tga.query.losses import warn_of_query
 from tga.query.parser import parse
 from tga.query.plans import Plan, Planning, candidates
 from tga.query.returning import returned
+from tga.query.rewriting import rewrite
+from tga.query.rewriting.views import PATHS, View
 from tga.query.shapes import Leaf, Shape
 from tga.query.syntax import Query, aggregates_in
-from tga.query.tables import bindings
+from tga.query.tables import bindings, statistics_of
 from tga.query.unrolling import shapes_of
 from tga.query.zoning import in_graphs_zone
-from tga.views import rewriting
-from tga.views.definitions import PATHS, View
 
 
 @dataclass(frozen=True)
 class PlannedQuery:
     """The candidates for a query, and the one to run."""
 
-    node: Node
+    node: Operator
     views: Sequence[View]
     bound: Bound
     shapes: list[Shape]
@@ -65,8 +65,52 @@ class PlannedQuery:
         return bindings(self.node, statistics, leaf.side, leaf.labels, leaf.mentions, subgraph)
 
 
-def match(
-    node: Node, text: str, plan: str | None, parameters: Mapping[str, Any], views: Sequence[View]
+def match(self: BaseGraph, query: str, /, plan: str | None = None, **parameters: Any) -> DataFrame:
+    """Run a pattern query, in a language like Cypher.
+
+    The first query on a graph computes its statistics. `cache()` a graph that gets several.
+
+    Args:
+        query: The text, from `MATCH` to `RETURN` and its clauses.
+        plan: Force one of the plans that `explain_match` lists. By default, the cheapest.
+        **parameters: The value of each `$name` in the query.
+
+    Returns:
+        The rows that the query returns.
+
+    >>> g = tga.examples.tiny()
+    >>> query = "MATCH (x)-[e]->(y {team: $team}) RETURN x.id AS id, e.amount AS amount ORDER BY id"
+    >>> g.match(query, team="red").show()
+    """
+    return query_rows(self._node, query, plan, parameters, self._views)
+
+
+def explain_match(
+    self: BaseGraph, query: str, /, plan: str | None = None, **parameters: Any
+) -> str:
+    """Show how `match` would run a query.
+
+    Args:
+        query: The text of the query.
+        plan: The plan to show the joins of. By default, the cheapest.
+        **parameters: The value of each `$name` in the query.
+
+    Returns:
+        The candidate plans with their estimates, and the joins of the chosen one.
+
+    >>> g = tga.examples.tiny()
+    >>> "Chosen: y" in g.explain_match("MATCH (x)-->(y)-->(z) RETURN z.id", plan="y")
+    """
+    ready = planned(self._node, parse(query, parameters), self._views, plan)
+    return explain(ready.plans, ready.chosen)
+
+
+def query_rows(
+    node: Operator,
+    text: str,
+    plan: str | None,
+    parameters: Mapping[str, Any],
+    views: Sequence[View],
 ) -> DataFrame:
     """The rows that a query returns."""
     ready = planned(node, parse(text, parameters), views, plan)
@@ -88,35 +132,27 @@ def match(
         return result
 
 
-def explain_match(
-    node: Node, text: str, plan: str | None, parameters: Mapping[str, Any], views: Sequence[View]
-) -> str:
-    """The candidates with their estimates, and the chosen one's joins."""
-    ready = planned(node, parse(text, parameters), views, plan)
-    return explain(ready.plans, ready.chosen)
-
-
-def shaped(node: Node, query: Query) -> tuple[Planning, list[Shape]]:
+def shaped(node: Operator, query: Query) -> tuple[Planning, list[Shape]]:
     """A checked query, and its shapes."""
-    with planning_of(node):  # Raises if the files of a stored graph are gone.
-        bound, has_gaps = bind(query, node.schema), vertices_follow_edges(node)
+    with planning_of(node) as (context, _):
+        bound, has_gaps = bind(query, node.schema), node.vertices_follow_edges
     check_functions(node, bound)
     bound = in_graphs_zone(node, bound)
-    planning = Planning(bound, node.schema, statistics_of(node), Settings.of(node.spark).cores)
+    planning = Planning(bound, node.schema, statistics_of(node), CostModel(context.settings.cores))
     passes = query.mode == "CONSECUTIVE" and has_gaps
     counts = planning.need != "presence"
     return planning, shapes_of(bound, node.schema, planning.statistics, counts, passes)
 
 
 def planned(
-    node: Node, query: Query, views: Sequence[View], plan: str | None = None
+    node: Operator, query: Query, views: Sequence[View], plan: str | None = None
 ) -> PlannedQuery:
     """With the cheapest plan, or the named one."""
     planning, written = shaped(node, query)
     shapes = written
     if views:
-        planning = rewriting.with_views(planning, views)
-        shapes = rewriting.rewritten(planning, shapes, views, node)
+        planning = rewrite.with_views(planning, views)
+        shapes = rewrite.rewritten(planning, shapes, views, node)
     plans = candidates(planning, shapes)
     by_name = {each.name: each for each in plans}
     if plan is not None and plan not in by_name and views:  # It may start inside a connector.

@@ -1,21 +1,14 @@
-"""Trees of joins for a problem, and what each would cost.
-
-Rates are nanoseconds of one core for a row. They are set by hand; the benchmark's
-`match-planner` part shows how well they rank.
-"""
+"""The cheapest trees of joins for a problem."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations
 
+from tga.compiler.costs import CostModel
 from tga.query.problem import Part, Problem
 from tga.query.syntax import Attribute
 
-_SCAN, _PROBE, _OUTPUT, _SHUFFLE, _BUILD, _FOLD = 25, 30, 25, 260, 200, 350
-_BROADCAST = 300
-"""Of the driver alone."""
-_STAGE_SECONDS = 0.05
 _MOST_BROADCAST_ROWS = 1_000_000
 _MOST_SPLITS = 3**9
 """Beyond this, in all shapes of a query, only stretches of one walk are joined."""
@@ -43,9 +36,9 @@ class Tree:
 class Planner:
     """Finds the cheapest trees by dynamic programming over connected parts."""
 
-    def __init__(self, problem: Problem, cores: int, may_fold: bool, shapes: int) -> None:
+    def __init__(self, problem: Problem, costs: CostModel, may_fold: bool, shapes: int) -> None:
         self._is_exhaustive = shapes * 3 ** len(problem.whole) <= _MOST_SPLITS
-        self._problem, self._cores, self._may_fold = problem, cores, may_fold
+        self._problem, self._costs, self._may_fold = problem, costs, may_fold
         self.best, self._is_connected = cache(self._best), cache(self._connected)
         self._order = self._walk(problem.whole)
 
@@ -75,7 +68,7 @@ class Planner:
         if len(part) == 1:
             scanned = self._problem.scanned(min(part))
             rows = self._problem.rows(part)
-            return self._folded(Tree(part, rows, self._time(scanned * _SCAN), rows))
+            return self._folded(Tree(part, rows, self._costs.scan(scanned), rows))
         splits = list(self._splits(part))
         if not splits:  # A stretch of the walk that hangs together by a later leaf.
             last = frozenset(self._reached(part, min(part))[-1:])
@@ -90,11 +83,9 @@ class Planner:
         rows = rows if known_rows is None else known_rows
         is_keyed = problem.is_keyed(a.part, b.part)
         pairs = max(large.rows, rows) if is_keyed else a.rows * b.rows
-        seconds = a.seconds + b.seconds + self._time(pairs * _PROBE + rows * _OUTPUT)
-        shuffled = (
-            self._time((a.rows + b.rows) * _SHUFFLE + small.rows * _BUILD) + 2 * _STAGE_SECONDS
-        )
-        sent = small.rows * _BROADCAST / 1e9 + _STAGE_SECONDS
+        seconds = a.seconds + b.seconds + self._costs.hash_join(pairs, rows)
+        shuffled = self._costs.shuffle(large.rows, small.rows)
+        sent = self._costs.broadcast(small.rows)
         broadcasts = small.rows <= _MOST_BROADCAST_ROWS and (sent < shuffled or not is_keyed)
         seconds += sent if broadcasts else shuffled
         largest = max(a.largest, b.largest, pairs)
@@ -109,7 +100,7 @@ class Planner:
             groups *= problem.times
         if groups * _LEAST_SHRINKAGE > tree.rows:
             return tree
-        seconds = self._time(tree.rows * _PROBE * 2 + groups * _FOLD) + _STAGE_SECONDS
+        seconds = self._costs.fold(tree.rows, groups)
         return replace(tree, rows=groups, seconds=tree.seconds + seconds, folds=True)
 
     def _thinned(self, tree: Tree, source: Tree) -> Tree:
@@ -128,8 +119,7 @@ class Planner:
         share = min(1.0, ids / problem.distinct(tree.part, keys))
         if ids > _MOST_BROADCAST_ROWS:
             return tree
-        seconds = self._time((tree.rows + 2 * source.rows) * _PROBE) + ids * _BROADCAST / 1e9
-        seconds += tree.seconds + source.seconds + 2 * _STAGE_SECONDS
+        seconds = tree.seconds + source.seconds + self._costs.semi_join(tree.rows, source.rows, ids)
         return replace(tree, rows=max(1.0, tree.rows * share), seconds=seconds, pruned_by=source)
 
     def _splits(self, part: Part) -> Iterator[tuple[Part, Part]]:
@@ -171,9 +161,6 @@ class Planner:
 
     def _neighbours(self, leaf: int, part: Part) -> Part:
         return self._problem.neighbours[leaf] & part
-
-    def _time(self, nanos: float) -> float:
-        return nanos / 1e9 / self._cores
 
 
 def _seconds(tree: Tree) -> float:

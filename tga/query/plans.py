@@ -6,12 +6,13 @@ from itertools import islice
 from math import factorial, prod
 from typing import Literal, NamedTuple
 
+from tga.catalog.labels import Statistics
+from tga.compiler.costs import CostModel
 from tga.plan.schema import Schema
 from tga.query.binding import Bound
 from tga.query.planner import Planner, Tree
 from tga.query.problem import Problem, Twins
 from tga.query.shapes import Leaf, Shape
-from tga.query.statistics import Statistics
 from tga.query.syntax import Query, aggregates_in
 
 Need = Literal["rows", "counts", "presence"]
@@ -70,7 +71,7 @@ class Planning:
     bound: Bound
     schema: Schema
     statistics: Statistics
-    cores: int
+    costs: CostModel
 
     @property
     def need(self) -> Need:
@@ -83,7 +84,7 @@ class Planning:
         if self.need != "rows" and not _reads_a_map(self.bound, self.schema):
             ways.append((True, _signed(shape, self.schema, self.statistics) or ways[0][1]))
         return min(
-            sum(Planner(p, self.cores, folds, _MANY).best(p.whole).seconds for p, _ in terms)
+            sum(Planner(p, self.costs, folds, _MANY).best(p.whole).seconds for p, _ in terms)
             for folds, terms in ways
         )
 
@@ -91,11 +92,11 @@ class Planning:
 def candidates(planning: Planning, shapes: Sequence[Shape]) -> list[Plan]:
     """For each vertex: the plain plan, and those that prune or fold, where they differ from it."""
     bound, schema, statistics = planning.bound, planning.schema, planning.statistics
-    need, cores = planning.need, planning.cores
+    need, costs = planning.need, planning.costs
     vertices = [v for v in shapes[0].vertices if all(v in shape.vertices for shape in shapes)]
     has_counts = need == "counts" and any(x.is_counted for shape in shapes for x in shape.leaves)
     exact = [(Problem(shape, schema, statistics), 1) for shape in shapes]
-    plain = [(problem, Planner(problem, cores, False, len(shapes))) for problem, _ in exact]
+    plain = [(problem, Planner(problem, costs, False, len(shapes))) for problem, _ in exact]
     folding = []
     if need != "rows" and not _reads_a_map(bound, schema):
         signed = [
@@ -103,7 +104,7 @@ def candidates(planning: Planning, shapes: Sequence[Shape]) -> list[Plan]:
             for shape, own in zip(shapes, exact, strict=True)
             for t in _signed(shape, schema, statistics) or [own]
         ]
-        folding = [(p, Planner(p, cores, True, len(signed)), factor) for p, factor in signed]
+        folding = [(p, Planner(p, costs, True, len(signed)), factor) for p, factor in signed]
     plans = []
     for vertex in vertices:
         trees = [planner.split_at(vertex) for _, planner in plain]

@@ -6,11 +6,11 @@ from functools import cache
 from itertools import combinations, pairwise
 from math import prod
 
+from tga.catalog.labels import Degrees, Label, Statistics
 from tga.plan.schema import EDGES, ENDS, VERTICES, Schema
 from tga.query import selectivity
 from tga.query.bounds import inferred_bounds
 from tga.query.shapes import Leaf, Shape, same_edge
-from tga.query.statistics import Degrees, Label, Statistics
 from tga.query.syntax import Attribute, Expr, Op, attributes_in, op
 
 Part = frozenset[int]

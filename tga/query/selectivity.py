@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 
 from physical.kernels.arrays import END, START
-from tga.query.statistics import Histogram, LabelStatistics, key_of
+from tga.catalog.labels import Histogram, LabelStatistics, key_of
 from tga.query.syntax import Attribute, Expr, Op, Value
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "=", "<>": "<>"}

@@ -4,10 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from tga.plan.nodes import Direction
-from tga.plan.schema import Schema, Side
+from tga.catalog.labels import Label
+from tga.plan.schema import Direction, Schema, Side
 from tga.query.labels import Labels
-from tga.query.statistics import Label
 from tga.query.syntax import Attribute, Call, Expr, Mode, Op, op
 
 NEAR, FAR = "<near>", "<far>"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from tga.errors import QueryError
-from tga.plan.nodes import Direction
+from tga.plan.schema import Direction
 
 Mode = Literal["", "CONTINUOUS", "PAIRWISE", "CONSECUTIVE"]
 AGGREGATES = "count", "sum", "min", "max", "avg", "collect"

@@ -6,13 +6,13 @@ from itertools import combinations, pairwise, product
 from math import prod
 
 from physical.columns import PERIOD
+from tga.catalog.labels import Label, Statistics
 from tga.errors import LimitError, nearest
 from tga.plan.schema import EDGES, ENDS, VERTICES, Schema
 from tga.query.binding import Bound, Variable, conjuncts
 from tga.query.labels import Labels, Tie, narrowed
 from tga.query.periods import RELATIONS, Span
 from tga.query.shapes import Leaf, Shape, Step, replaced
-from tga.query.statistics import Label, Statistics
 from tga.query.syntax import Attribute, Expr, Value, attributes_in, op
 
 MOST_SHAPES, MOST_ELEMENTS = 64, 40

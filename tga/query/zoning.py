@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from pyspark.sql import types as T
 
-from tga.plan.nodes import Node
+from tga.plan.operator import Operator
 from tga.plan.schema import Side
 from tga.query.binding import COMPARISONS, Bound, is_time
 from tga.query.checking import type_of
@@ -17,7 +17,7 @@ _ON_TEXT = "||", "like", "starts with", "ends with"
 _WALL_TIMES = T.DateType, T.TimestampNTZType, T.StringType
 
 
-def in_graphs_zone(node: Node, bound: Bound) -> Bound:
+def in_graphs_zone(node: Operator, bound: Bound) -> Bound:
     """The query, in which whatever reads a calendar gets times on the graph's wall clock."""
     if node.schema.time.zone == wall_clock.session_zone(node.spark):
         return bound
@@ -32,7 +32,7 @@ def in_graphs_zone(node: Node, bound: Bound) -> Bound:
     return Bound(replace(query, items=items, order=order), variables, conditions)
 
 
-def _type(node: Node, bound: Bound, e: Expr) -> T.DataType | None:
+def _type(node: Operator, bound: Bound, e: Expr) -> T.DataType | None:
     """Without asking Spark, where that is easy."""
     match e:
         case Op("time"):

@@ -8,10 +8,10 @@ from pyspark.sql import functions as F
 
 from physical.columns import RESERVED_PREFIX, column, columns_named, select, types_of
 from physical.kernels.arrays import END, START
+from tga.constructors.tables import from_tables
 from tga.errors import warn
 from tga.graph import TGraph, graph_of
 from tga.inputs import tables, validation
-from tga.inputs.graphs import from_tables
 from tga.inputs.keys import Key, with_key
 from tga.inputs.tables import Table
 from tga.inputs.validation import Fault, OnInvalid
@@ -49,14 +49,41 @@ def read_changes(
     header: bool | None = None,
     key: Key = None,
 ) -> TGraph:
-    """A graph from a log in which `op` adds ("add", "+") and deletes ("delete", "-") edges.
+    """Read a log in which edges are added and deleted, as change data capture gives it.
 
     Adding an edge that is there replaces its properties. Deleting one that is not there does
-    nothing, and is counted in a warning. Both at one instant leave the edge as present or absent
-    as it was. With `key=True` every addition is an edge of its own, and a deletion ends all edges
-    between its two vertices. The other options are those of `read_edges`.
+    nothing, and is counted in a warning. Both at one instant leave the edge as it was.
 
-    >>> tga.read_changes("follows.csv")
+    Args:
+        path: A file, a folder, a glob, a list of those, or any URI that Spark reads.
+        vertices: A file or table of ids and properties, with or without periods. By default, a
+            vertex exists while it has an edge.
+        src: The column of an edge's source, by name or position. By default, one with a usual name.
+        dst: The column of its target.
+        time: The column of the time.
+        op: The column that says "add" or "+", and "delete" or "-".
+        id: The column of the ids in a file of vertices.
+        time_format: A `strftime` format, a Spark pattern, "epoch_s", "epoch_ms", "epoch_us",
+            "epoch_ns" or "excel". By default it is detected.
+        on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
+            warning, or "trust" the input and skip the checks.
+        directed: Whether edges have a direction.
+        timezone: The zone of the calendar, and of times without one. By default, Spark's.
+        encoding: That of a text file. This and the next four are detected unless they are given.
+        delimiter: What separates the cells.
+        decimal: The decimal mark, "." or ",".
+        sheet: The sheet of a workbook.
+        header: Whether the first row names the columns.
+        key: The column that tells parallel edges apart. With True, every addition is an edge of
+            its own, and a deletion ends all edges between its two vertices.
+
+    Returns:
+        The graph. Other columns become edge properties.
+
+    >>> import pandas as pd
+    >>> rows = pd.DataFrame({"src": "a", "dst": "b", "time": [3, 8], "op": ["add", "delete"]})
+    >>> rows.to_csv("follows.csv", index=False)
+    >>> tga.read_changes("follows.csv").edges.show()
     """
     how = FileOptions(encoding, delimiter, decimal, sheet, header)
     read = Reading.of(how, time_format, timezone, on_invalid, vertices)

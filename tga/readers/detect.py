@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Literal
 
+from tga.constructors.events import EventOptions
 from tga.errors import ArgumentError, warn
 from tga.graph import TGraph
-from tga.inputs.events import EventOptions
 from tga.readers.changes import changes_in
 from tga.readers.edges import edges_in
 from tga.readers.events import events_in, vertex_rule

@@ -6,9 +6,9 @@ from datetime import tzinfo
 
 from pyspark.sql import DataFrame
 
+from tga.constructors.tables import from_tables
 from tga.errors import ArgumentError
 from tga.graph import TGraph, graph_of
-from tga.inputs.graphs import from_tables
 from tga.inputs.keys import KEY, Key
 from tga.inputs.tables import Table
 from tga.inputs.validation import OnInvalid
@@ -42,12 +42,40 @@ def read_edges(
     key: Key = None,
     grain: Length | None = None,
 ) -> TGraph:
-    """A graph from a file of edges with periods. An empty `end` means "still there".
+    """Read edges with periods from CSV or other text, JSON Lines, Parquet or xlsx.
 
-    `vertices` is a file or table of ids and properties, with or without periods. `grain`
-    is that of `TGraph`, and the other options are those of `read_events`.
+    Args:
+        path: A file, a folder, a glob, a list of those, or any URI that Spark reads.
+        vertices: A file or table of ids and properties, with or without periods. By default, a
+            vertex exists while it has an edge.
+        src: The column of an edge's source, by name or position. By default, one with a usual name.
+        dst: The column of its target.
+        start: The column of its start.
+        end: The column of its end. An empty cell means that it is still there.
+        id: The column of the ids in a file of vertices.
+        time_format: A `strftime` format, a Spark pattern, "epoch_s", "epoch_ms", "epoch_us",
+            "epoch_ns" or "excel". By default it is detected.
+        on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
+            warning, or "trust" the input and skip the checks.
+        directed: Whether edges have a direction.
+        timezone: The zone of the calendar, and of times without one. By default, Spark's.
+        encoding: That of a text file. This and the next four are detected unless they are given.
+        delimiter: What separates the cells.
+        decimal: The decimal mark, "." or ",".
+        sheet: The sheet of a workbook.
+        header: Whether the first row names the columns.
+        key: The column, by name or position, that tells parallel edges apart; or True to make
+            every row an edge of its own.
+        grain: The period for which each value was measured, such as "1 month". Sums over time then
+            count a value once for each such period.
 
-    >>> tga.read_edges("contracts.csv", vertices="firms.csv")
+    Returns:
+        The graph. Other columns become edge properties.
+
+    >>> import pandas as pd
+    >>> rows = pd.DataFrame({"src": ["a"], "dst": ["b"], "start": ["2024-01-15"], "end": [None]})
+    >>> rows.to_csv("contracts.csv", index=False)
+    >>> tga.read_edges("contracts.csv").edges.show()
     """
     how = FileOptions(encoding, delimiter, decimal, sheet, header)
     read = Reading.of(how, time_format, timezone, on_invalid, vertices)

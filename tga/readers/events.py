@@ -6,9 +6,9 @@ from datetime import tzinfo
 from typing import cast
 
 from physical.parquet import ParquetFiles
+from tga.constructors.events import EventOptions, VertexRule, from_events
 from tga.graph import TGraph, graph_of
 from tga.inputs import tables
-from tga.inputs.events import EventOptions, VertexRule, from_events
 from tga.inputs.keys import Key
 from tga.inputs.validation import OnInvalid
 from tga.plan.measures import LAST, Aggregations
@@ -43,15 +43,44 @@ def read_events(
     header: bool | None = None,
     key: Key = None,
 ) -> TGraph:
-    """A graph from timestamped edges in text, JSON Lines, Parquet or xlsx; also a folder or glob.
+    """Read a log of timestamped edges from CSV or other text, JSON Lines, Parquet or xlsx.
 
-    Columns are found by their usual names, or given by name or position. `time_format` is a
-    `strftime` format, a Spark pattern, "epoch_s" ("_ms", "_us", "_ns") or "excel". `encoding`,
-    `delimiter`, `decimal`, `sheet` and `header` are detected unless given. The other options are
-    those of `TGraph.from_events`, and `vertices` may be a path, with its ids in the column `id`.
-    `key` is the column that tells events apart, or True to make every row an edge of its own.
+    Args:
+        path: A file, a folder, a glob, a list of those, or any URI that Spark reads.
+        src: The column of an edge's source, by name or position. By default, one with a usual name.
+        dst: The column of its target.
+        time: The column of the time.
+        time_format: A `strftime` format, a Spark pattern, "epoch_s", "epoch_ms", "epoch_us",
+            "epoch_ns" or "excel". By default it is detected.
+        on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
+            warning, or "trust" the input and skip the checks.
+        resolution: An event holds for its calendar window of this length, such as "1 month".
+        duration: It holds for this long, or "forever", from its time or its window's start.
+            With neither of the two, it holds for one tick.
+        vertices: A vertex exists while it is "active", or "since_first" it appeared. Or a file or
+            table of ids and properties.
+        id: The column of the ids in a file of vertices.
+        edge_agg: What becomes of the values that meet on one edge, by name of the result:
+            `{"amount": "sum"}` or `{"messages": ("*", "count")}`.
+        default: The function for the columns that are not named, or "drop". Unless it is given,
+            the last value is kept, with a warning if that loses a number.
+        directed: Whether edges have a direction.
+        timezone: The zone of the calendar, and of times without one. By default, Spark's.
+        encoding: That of a text file. This and the next four are detected unless they are given.
+        delimiter: What separates the cells.
+        decimal: The decimal mark, "." or ",".
+        sheet: The sheet of a workbook.
+        header: Whether the first row names the columns.
+        key: The column, by name or position, that tells parallel edges apart; or True to make
+            every row an edge of its own.
 
-    >>> tga.read_events("messages.csv.gz", resolution="1 month")
+    Returns:
+        The graph. Other columns become edge properties.
+
+    >>> import pandas as pd
+    >>> log = pd.DataFrame({"from": ["a"], "to": ["b"], "date": ["2024-01-15"]})
+    >>> log.to_csv("log.csv", index=False)
+    >>> tga.read_events("log.csv", resolution="1 month").edges.show()
     """
     rule, vertex_path = vertex_rule(vertices)
     options = EventOptions(

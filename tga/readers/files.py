@@ -15,8 +15,8 @@ from pyspark.sql import functions as F
 
 from physical.cluster import can_lose_executors, reads_local_files
 from tga.errors import ArgumentError, ReadError
+from tga.spark.errors import condition_of, root_cause, without_spark_logging
 from tga.spark.paths import literally
-from tga.spark.quiet import root_cause, without_spark_logging
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
@@ -92,7 +92,7 @@ def reading(*sources: object) -> Iterator[None]:
     except (PySparkException, Py4JJavaError) as error:
         named = [path for path in paths if os.path.basename(path.rstrip("/")) in str(error)]
         source = max(named, key=len, default=", ".join(paths[:3]))
-        if "PATH_NOT_FOUND" in str(error):
+        if condition_of(error) == "PATH_NOT_FOUND":
             raise ReadError(f"There is no file {source}.") from None
         raise ReadError(f"Cannot read {source}: {root_cause(error)}") from None
 

@@ -13,13 +13,13 @@ from pyspark.sql import functions as F
 from physical.cluster import parallelism
 from physical.columns import RESERVED_PREFIX, column, select
 from physical.kernels.arrays import END, START
+from tga.constructors.tables import from_tables
 from tga.errors import ReadError
 from tga.graph import TGraph, graph_of
 from tga.inputs import validation
-from tga.inputs.graphs import from_tables
 from tga.inputs.keys import Key
 from tga.inputs.validation import Fault, OnInvalid
-from tga.plan import nodes as n
+from tga.operators.tables import VertexTable
 from tga.readers.files import parsed_once, reading
 from tga.spark.session import session
 from tga.storage.folders import Folder
@@ -65,11 +65,29 @@ def read_ldbc(
     timezone: str | tzinfo | None = None,
     key: Key = None,
 ) -> TGraph:
-    """LDBC's social network, from the CSV files in `static/` and `dynamic/`.
+    """Read the social network of the LDBC benchmark, in its raw or its interactive CSV layout.
 
-    Ids are like "Person:14", and labels like `Person` and `knows`. What has no date of creation is
-    there from the first one on, and an edge exists only while both of its ends do. `key` is a
-    property of the edges that tells them apart, or True to make every row an edge of its own.
+    Args:
+        folder: The folder with `static/` and `dynamic/`.
+        on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
+            warning, or "trust" the input and skip the checks.
+        timezone: The zone of the calendar, and of times without one. By default, Spark's.
+        key: A property that tells parallel edges apart, or True to make every row an edge of its
+            own.
+
+    Returns:
+        A graph with ids like "Person:14", and labels like `Person` and `knows`. What has no date
+        of creation is there from the first one on, and an edge exists only while its ends do.
+
+    >>> from pathlib import Path
+    >>> import pandas as pd
+    >>> Path("snb/dynamic").mkdir(parents=True, exist_ok=True)
+    >>> created = "2010-01-03T15:10:31.499+0000"
+    >>> people = pd.DataFrame({"id": [1, 2], "creationDate": created})
+    >>> people.to_csv("snb/dynamic/person_0_0.csv", sep="|", index=False)
+    >>> knows = pd.DataFrame([(1, 2, created)], columns=["Person.id", "Person.id", "creationDate"])
+    >>> knows.to_csv("snb/dynamic/person_knows_person_0_0.csv", sep="|", index=False)
+    >>> tga.read_ldbc("snb").edges.select("src", "dst", "label").show()
     """
     validation.check_mode(on_invalid)
     root = Folder.at(session(), folder)
@@ -88,7 +106,7 @@ def read_ldbc(
         start = F.coalesce(START, F.timestamp_micros(F.lit(first)))
         vertices, edges = (rows.withColumn(START, start) for rows in (vertices, edges))
         node = from_tables(vertices, edges, True, "trust", timezone, str(root), key)
-    assert isinstance(node, n.VertexTable)
+    assert isinstance(node, VertexTable)
     return graph_of(replace(node, has_loose_edges=True))
 
 

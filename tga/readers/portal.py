@@ -8,9 +8,9 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from physical.columns import PERIOD, types_of
+from tga.constructors.tables import from_tables
 from tga.errors import ReadError, listed
 from tga.graph import TGraph, graph_of
-from tga.inputs.graphs import from_tables
 from tga.inputs.keys import Key, names_a_column
 from tga.inputs.validation import OnInvalid
 from tga.readers.files import Files, reading
@@ -31,10 +31,28 @@ def read_portal(
     timezone: str | tzinfo | None = None,
     key: Key = None,
 ) -> TGraph:
-    """A graph from a folder with Portal's archives `nodes*` and `edges*`.
+    """Read the Parquet archives of Portal, whose times are epoch seconds.
 
-    Their times are epoch seconds. An edge's `eid` becomes its `key`, unless `key` names another
-    column, or is True to make every row an edge of its own.
+    Args:
+        folder: The folder with `nodes*` (`vid, estart, eend`) and `edges*` (`eid, vid1, vid2,
+            estart, eend`).
+        directed: Whether edges have a direction.
+        on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
+            warning, or "trust" the input and skip the checks.
+        timezone: The zone of the calendar, and of times without one. By default, Spark's.
+        key: The column that tells parallel edges apart, by default `eid`; or True to make every
+            row an edge of its own.
+
+    Returns:
+        The graph.
+
+    >>> from pathlib import Path
+    >>> import pandas as pd
+    >>> Path("portal").mkdir(exist_ok=True)
+    >>> day = {"estart": 0, "eend": 86_400}
+    >>> pd.DataFrame({"vid": [1, 2], **day}).to_parquet("portal/nodes.parquet")
+    >>> pd.DataFrame({"eid": [7], "vid1": 1, "vid2": 2, **day}).to_parquet("portal/edges.parquet")
+    >>> tga.read_portal("portal").edges.select("src", "dst", "key").show()
     """
     root = Folder.at(session(), folder)
     with reading(folder):

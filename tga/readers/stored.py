@@ -11,9 +11,16 @@ from tga.storage.views import stored_views
 
 
 def load(path: str | os.PathLike[str]) -> TGraph:
-    """The graph that `TGraph.save` stored in this folder. A slice reads only the files it needs.
+    """Open a graph that `TGraph.save` has stored. A slice of it reads only the files that it needs.
 
-    >>> tga.load("talk.tga").slice("2010", "2011")
+    Args:
+        path: The graph's folder or URI.
+
+    Returns:
+        The graph, with its views.
+
+    >>> tga.examples.tiny().save("tiny.tga", mode="overwrite")
+    >>> tga.load("tiny.tga").slice(7).edges.show()
     """
     with reading(path):
         folder = Folder.at(session(), path)

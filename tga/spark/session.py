@@ -46,13 +46,18 @@ LOCAL_SETTINGS = {
 
 
 def session(conf: Mapping[str, str] | None = None, graphframes: bool = False) -> SparkSession:
-    """The active session, else a new local one that is tuned to this machine.
+    """Get the active Spark session, or else start a local one that is tuned to this machine.
 
-    `conf` adds Spark settings to a new session; an active one is never changed. Under
-    `spark-submit`, whatever was set there holds. With `graphframes`, a new session fetches that
-    library's JAR, unless `conf` names JARs.
+    An active session is never changed. Under `spark-submit`, whatever was set there holds.
 
-    >>> spark = tga.session({"spark.driver.memory": "8g"})
+    Args:
+        conf: Spark settings for a new session, such as `{"spark.driver.memory": "8g"}`.
+        graphframes: Have a new session fetch the GraphFrames JAR, unless `conf` names JARs.
+
+    Returns:
+        The session.
+
+    >>> tga.session().range(3).count()
     """
     try:
         return SparkSession.active()

@@ -11,7 +11,7 @@ from tga.errors import IntegrityError, StorageError, warn
 from tga.inputs import validation
 from tga.inputs.keys import ADVICE
 from tga.inputs.validation import Fault
-from tga.plan import nodes as n
+from tga.operators.slice import Slice
 from tga.plan.schema import EDGES, VERTICES, Schema, Side, check_properties, common_type
 from tga.storage.folders import Folder
 from tga.storage.grains import appended_grains
@@ -67,7 +67,7 @@ def appended(folder: Folder, old: Manifest, new: Manifest) -> Manifest:
     for side in (VERTICES, EDGES):
         if past.schema[side].properties and old.sides[side].lifetime:
             ours = StoredSide(folder, _only(sides[side], new.sides[side])).frame(ALWAYS)
-            before = results.states(n.Slice(past.schema, past, Ticks(life.start)), side)
+            before = results.states(Slice(past, Ticks(life.start)), side)
             keys, noun = past.schema[side].keys, f"row(s) of {side}"
             fault = validation.conflicts(ours.unionByName(before), keys, time, noun)
             if rows := validation.count([fault]).get(fault):

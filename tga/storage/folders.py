@@ -15,6 +15,7 @@ from pyspark.sql import functions as F
 
 from physical.cluster import is_connect, reads_local_files
 from tga.errors import ArgumentError
+from tga.spark.errors import condition_of
 from tga.spark.paths import literally
 
 
@@ -147,7 +148,7 @@ class SparkFolder(Folder):
             )
             rows = listing.select("modificationTime", "path", "length").collect()
         except PySparkException as error:
-            if "PATH_NOT_FOUND" not in str(error):
+            if condition_of(error) != "PATH_NOT_FOUND":
                 raise
             return
         marker = f"/{os.path.basename(self.path)}/{below}"

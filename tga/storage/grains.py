@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from tga.compiler.losses import lacks_repeats
 from tga.plan.grains import EXISTENCE, Basis, Cuts, Grains
 from tga.plan.schema import Schema, Side
 from tga.time.grain import Grain
@@ -15,7 +14,7 @@ def storable(grains: Grains, schema: Schema) -> Grains:
     names = ((side, name) for side in Side for name in (EXISTENCE, *schema[side].properties))
     bases = {key: grains.of(*key) for key in names}
     for key, basis in bases.items():
-        bases[key] = replace(basis, last_of=frozenset(), lacks_repeats=lacks_repeats(basis))
+        bases[key] = replace(basis, last_of=frozenset(), lacks_repeats=basis.has_lost_repeats())
     return replace(grains, bases=bases)
 
 

@@ -12,8 +12,10 @@ from physical.columns import Types, column, select, struct_of
 from physical.kernels.arrays import START
 from physical.parquet import ParquetFiles
 from tga.errors import StorageError
-from tga.inputs.graphs import relation_of
-from tga.plan import nodes as n
+from tga.inputs.tables import relation_of
+from tga.operators.tables import EdgeTable, VertexTable
+from tga.plan.cache import Cache
+from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, VERTICES, Schema, Side
 from tga.storage.folders import Folder
 from tga.storage.manifest import Batch, Contents, Manifest, current_manifest
@@ -29,7 +31,7 @@ class StoredSide:
     is_implied: bool = False
     follows_edges: bool = False
     statistics: Mapping[str, Any] | None = None
-    _frames: dict[Ticks, DataFrame] = field(default_factory=dict)
+    _cache: Cache = field(default_factory=Cache)
 
     @property
     def is_coalesced(self) -> bool:
@@ -44,9 +46,7 @@ class StoredSide:
 
     def frame(self, period: Ticks) -> DataFrame:
         """The rows in those files that reach into the period."""
-        if period not in self._frames:
-            self._frames[period] = self._read(period)
-        return self._frames[period]
+        return self._cache.get(period, lambda: self._read(period))
 
     def files(self, period: Ticks) -> ParquetFiles | None:
         """The same rows, if PyArrow can read them."""
@@ -86,7 +86,7 @@ def conformed(frame: DataFrame, types: Types) -> DataFrame:
     return select(frame, {name: values[name].cast(kind) for name, kind in types.items()})
 
 
-def opened(folder: Folder) -> tuple[Manifest, n.Node]:
+def opened(folder: Folder) -> tuple[Manifest, Operator]:
     """The graph in a folder, once all of its files are found to be there."""
     manifest = current_manifest(folder)
     if manifest is None:
@@ -115,7 +115,7 @@ def check_whole(folder: Folder, manifest: Manifest) -> None:
             raise StorageError(f"The file {part.path} of the graph in {folder} {what}{figures}.")
 
 
-def node_of(folder: Folder, manifest: Manifest) -> n.Node:
+def node_of(folder: Folder, manifest: Manifest) -> Operator:
     """The plan that reads a manifest's files."""
     facts = manifest.edges_imply_vertices, manifest.vertices_follow_edges, manifest.statistics
     vertices, edges = (StoredSide(folder, manifest.sides[side], *facts) for side in Side)
@@ -127,14 +127,14 @@ def node_of(folder: Folder, manifest: Manifest) -> n.Node:
     )
     bare = schema.with_properties(VERTICES, {})
     grains, has_conflicts = manifest.grains, vertices.contents.has_conflicts
-    child = n.EdgeTable(
+    child = EdgeTable(
         bare, edges.frame(ALWAYS), ALWAYS, edges.contents.has_conflicts, edges, grains
     )
-    return n.VertexTable(
-        schema,
+    return VertexTable(
         child,
+        schema.vertices.properties,
         vertices.frame(ALWAYS),
         has_conflicts=has_conflicts,
         stored=vertices,
-        grains=grains,
+        own_grains=grains,
     )

@@ -14,15 +14,15 @@ from typing import Literal
 from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
 
-from tga import results
-from tga.compiler import planning
-from tga.compiler.grains import grains_of
+from tga.catalog.changes import lifetime
+from tga.catalog.grains import grains_of
+from tga.catalog.label_counts import has_few_labels, known_statistics, label_statistics
+from tga.compiler.core import planning
 from tga.errors import StorageError, check_choice, warn
-from tga.plan import facts
-from tga.plan.nodes import Cached, Node
+from tga.plan.operator import Operator
 from tga.plan.schema import Side
-from tga.query.census import has_few_labels, known_statistics, statistics_of
-from tga.spark.quiet import root_cause, without_spark_logging
+from tga.query.rewriting.views import View
+from tga.spark.errors import root_cause, without_spark_logging
 from tga.storage.appending import appended, check_compatible
 from tga.storage.folders import Folder
 from tga.storage.grains import storable
@@ -30,7 +30,6 @@ from tga.storage.loading import StoredSide, check_whole, node_of
 from tga.storage.manifest import MANIFESTS, VIEWS, Manifest, current_manifest
 from tga.storage.views import files_of, stored_views, write_views
 from tga.storage.writing import write_side
-from tga.views.definitions import View
 
 SaveMode = Literal["error", "overwrite", "append"]
 
@@ -43,8 +42,8 @@ _FAILURES = OSError, PySparkException, Py4JJavaError
 
 
 def save(
-    node: Node, views: Sequence[View], path: str | os.PathLike[str], mode: SaveMode
-) -> tuple[Node, Sequence[View]]:
+    node: Operator, views: Sequence[View], path: str | os.PathLike[str], mode: SaveMode
+) -> tuple[Operator, Sequence[View]]:
     """Store a graph. Returns the plan and the views for it, now that old files may be gone."""
     check_choice("mode", mode, ("error", "overwrite", "append"))
     folder = Folder.at(node.spark, path)
@@ -56,11 +55,10 @@ def save(
         raise StorageError(f"Cannot save to {folder}: {cause}") from error
     with suppress(*_FAILURES):  # The next save tries again.
         _tidy(folder, manifest)
-    sources = (each for each in facts.stored_sources(node) if isinstance(each, StoredSide))
+    sources = (each for each in node.stored_sources if isinstance(each, StoredSide))
     if mode != "overwrite" or not any(_is_same(each.folder, folder) for each in sources):
         return node, views
-    if isinstance(node, Cached):
-        node.release()
+    node.cache.release()
     return node_of(folder, manifest), stored_views(folder, manifest)
 
 
@@ -88,7 +86,7 @@ def _previous(folder: Folder, mode: SaveMode) -> Manifest | None:
 
 
 def _commit(
-    node: Node, views: Sequence[View], folder: Folder, old: Manifest | None, appends: bool
+    node: Operator, views: Sequence[View], folder: Folder, old: Manifest | None, appends: bool
 ) -> Manifest:
     number = old.number + 1 if old else 1
     name, schema = f"{number}-{secrets.token_hex(8)}", node.schema
@@ -97,15 +95,16 @@ def _commit(
         try:
             check_compatible(folder, old, schema)
         except StorageError:
-            if results.lifetime(node) is None:  # An empty file has no types to go by.
-                return old
+            with planning(node) as (context, plan):
+                if lifetime(context, plan) is None:  # An empty file has no types to go by.
+                    return old
             raise
     lost = StorageError(f"Another save to {folder} finished first, so this one was not made.")
     try:
         folder.announce(f"{MANIFESTS}/_{name}")
-        with planning(node) as (compiler, plan):
-            vertex_facts = compiler.edges_imply_vertices(plan), facts.vertices_follow_edges(plan)
-            grains = storable(grains_of(compiler, plan), schema)
+        with planning(node) as (context, plan):
+            vertex_facts = context.may_skip_vertices(plan), plan.vertices_follow_edges
+            grains = storable(grains_of(context, plan), schema)
         sides = {side: write_side(node, side, folder, name) for side in Side}
         new = Manifest(
             number, [name], schema.directed, schema.time.zone, *vertex_facts, sides, grains
@@ -131,11 +130,13 @@ def _commit(
     return manifest
 
 
-def _counted(folder: Folder, manifest: Manifest, node: Node) -> Manifest:
+def _counted(folder: Folder, manifest: Manifest, node: Operator) -> Manifest:
     """With statistics, if the graph has them, or has labels and so is likely to be matched."""
     statistics = known_statistics(node)
-    if statistics is None and has_few_labels(written := node_of(folder, manifest)):
-        statistics = statistics_of(written)
+    if statistics is None:
+        with planning(written := node_of(folder, manifest)) as (context, _):
+            if has_few_labels(context, written):
+                statistics = label_statistics(context, written)
     return manifest if statistics is None else replace(manifest, statistics=statistics.to_json())
 
 

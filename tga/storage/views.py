@@ -5,11 +5,11 @@ from typing import Any
 
 from physical.columns import struct_of, types_of
 from tga.errors import warn
+from tga.query.rewriting.views import View
 from tga.storage.folders import Folder
 from tga.storage.loading import conformed
 from tga.storage.manifest import VIEWS, Manifest
 from tga.storage.parquet import storable, types_in, write_parquet
-from tga.views.definitions import View
 
 
 def write_views(views: Sequence[View], folder: Folder, save: str) -> list[dict[str, Any]]:

@@ -7,8 +7,9 @@ from pyspark.sql import functions as F
 from physical.columns import struct_of, types_of
 from physical.kernels.arrays import END, OPEN, START
 from physical.kernels.balance import Sample
-from tga.compiler import planning, sampling
-from tga.plan.nodes import Node
+from tga.catalog.sampling import sampled_rows
+from tga.compiler.core import planning
+from tga.plan.operator import Operator
 from tga.plan.schema import Side
 from tga.storage.folders import Folder
 from tga.storage.manifest import Batch, Contents, Part
@@ -22,12 +23,12 @@ _LIFESPANS = 1 / 64, 1 / 8
 """The bounds between short, middling and long lives, as parts of the time in which rows start."""
 
 
-def write_side(node: Node, side: Side, folder: Folder, save: str) -> Contents:
+def write_side(node: Operator, side: Side, folder: Folder, save: str) -> Contents:
     """Files in order of start. Long-lived rows have their own, or every file would last long."""
     relation, time = node.schema[side], node.schema.time
-    with planning(node) as (compiler, plan):
-        rows = compiler.states(plan, side).flow.select(relation.columns(relation.properties)).frame
-        shape = sampling.shape(compiler, plan, side)
+    with planning(node) as (context, plan):
+        rows = context.states(plan, side).flow.select(relation.columns(relation.properties)).frame
+        shape = sampled_rows(context, plan, side)
     order = _lifespan(shape.sample), F.col(START)
     rows = rows.repartitionByRange(*order).sortWithinPartitions(*order, *side.ids)
     rows = in_time(rows, time)

@@ -26,7 +26,14 @@ _OFFSET = re.compile(r"(?:GMT|UTC)?([+-])(\d{1,2})(?::?(\d\d))?")
 
 
 class Period(NamedTuple):
-    """From `start` up to, but without, `end`. An end of None means "still there"."""
+    """A stretch of time, as `TGraph.lifetime` gives it.
+
+    Args:
+        start: The first time in it.
+        end: The first time after it, or None if it is still going on.
+
+    >>> tga.examples.tiny().lifetime.end
+    """
 
     start: Time
     end: Time | None

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from tga.query.rewriting.views import Connector, View
 from tga.text import aligned
-from tga.views.definitions import Connector, View
 
 
 @dataclass(frozen=True)
@@ -51,19 +51,39 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Advice:
-    """The `candidates` for some queries, of which the `views` are advised. It prints as a table."""
+    """What `tga.advise_views` returns. It prints as a table.
+
+    Args:
+        candidates: Every view that a query could use. Each has a `name`, a `kind`, its `hops`, its
+            `pattern`, estimates of its `rows` and `seconds_saved`, and a `verdict`.
+        budget_rows: The most rows for all views together.
+
+    >>> query = "MATCH (x)-[*2]->(y) RETURN DISTINCT x.id AS x, y.id AS y"
+    >>> advice = tga.advise_views(tga.examples.tiny(), [query], budget_rows=100)
+    >>> advice.candidates[0].kind
+    """
 
     candidates: list[Candidate]
     budget_rows: int
 
     @property
     def views(self) -> list[Candidate]:
-        """Those that `with_views` makes."""
+        """The advised candidates, which `TGraph.with_views` makes.
+
+        >>> query = "MATCH (x)-[*2]->(y) RETURN DISTINCT x.id AS x, y.id AS y"
+        >>> advice = tga.advise_views(tga.examples.tiny(), [query], budget_rows=100)
+        >>> all(each.verdict == "advised" for each in advice.views)
+        """
         return [each for each in self.candidates if each.verdict == "advised"]
 
     @property
     def rows(self) -> int:
-        """Of the advised views together, by estimate."""
+        """The rows of the advised views together, by estimate.
+
+        >>> query = "MATCH (x)-[*2]->(y) RETURN DISTINCT x.id AS x, y.id AS y"
+        >>> advice = tga.advise_views(tga.examples.tiny(), [query], budget_rows=100)
+        >>> advice.rows <= advice.budget_rows
+        """
         return sum(each.rows for each in self.views)
 
     def __repr__(self) -> str:

@@ -3,26 +3,24 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tga.errors import ArgumentError, check_count
-from tga.plan.nodes import Node
-from tga.plan.planned import Planned
+from tga.plan.base_graph import BaseGraph, TGraphT, plan_of
+from tga.plan.operator import Operator
 from tga.plan.schema import Side
 from tga.query import matching
-from tga.query.census import statistics_of
 from tga.query.parser import parse
 from tga.query.plans import Planning
+from tga.query.rewriting import rewrite
+from tga.query.rewriting.runs import Outline
+from tga.query.rewriting.views import Connector, Definition, Summarizer, View
 from tga.query.shapes import Shape
-from tga.views import building, rewriting
+from tga.query.tables import statistics_of
+from tga.views import building
 from tga.views.advice import Advice, Candidate
-from tga.views.definitions import Connector, Definition, Summarizer, View
-from tga.views.runs import Outline
-
-if TYPE_CHECKING:
-    from tga.graph import TGraph
 
 Workload = str | Iterable[str | tuple[str, Mapping[str, Any]]]
 Demand = tuple[Planning, list[Shape]]
@@ -38,19 +36,26 @@ class _Option(NamedTuple):
     seconds_saved: float
 
 
-def advise_views(graph: "TGraph", queries: Workload, budget_rows: int | None = None) -> Advice:
-    """The views that make these pattern queries fastest, in at most so many rows.
+def advise_views(graph: BaseGraph, queries: Workload, budget_rows: int | None = None) -> Advice:
+    """Choose the materialized views that make some pattern queries fastest.
 
-    A query is its text, or that with a dict of parameters; list it as often as it runs. The budget
-    is by default the size of the graph. Sizes are estimated now, from samples.
+    The call estimates their sizes from samples. `TGraph.with_views` then makes them.
 
-    >>> advice = tga.advise_views(g, [blast_radius], budget_rows=5_000_000)
-    >>> fast = g.with_views(advice)
+    Args:
+        graph: The graph that the queries will run on.
+        queries: Each query as its text, or as a pair of that and a dict of parameters. List a
+            query as often as it runs.
+        budget_rows: The most rows for all views together. By default, as many as the graph has.
+
+    Returns:
+        The candidates, with a verdict on each. It prints as a table.
+
+    >>> g = tga.examples.tiny()
+    >>> advice = tga.advise_views(g, ["MATCH (x)-[*2]->(y) RETURN DISTINCT x.id AS x, y.id AS y"])
+    >>> [each.name for each in advice.candidates]
     """
-    if not isinstance(graph, Planned):
-        raise ArgumentError(f"graph must be a TGraph, not {type(graph).__name__}.")
+    node = plan_of(graph, "graph")
     given = None if budget_rows is None else check_count("budget_rows", _whole(budget_rows), 0)
-    node = graph._node
     demands = demands_of(node, queries)
     size = sum(own.states for side in Side for own in statistics_of(node).of(side))
     views: list[View] = []
@@ -75,7 +80,32 @@ def advise_views(graph: "TGraph", queries: Workload, budget_rows: int | None = N
     return Advice(list(map(candidate, views)), budget)
 
 
-def demands_of(node: Node, queries: Workload) -> list[Demand]:
+def with_views(self: TGraphT, advice: Advice | Iterable[Candidate]) -> TGraphT:
+    """Compute materialized views now, for `match` to use where that is cheaper.
+
+    `save` stores them. No operator passes them on to its result.
+
+    Args:
+        advice: What `tga.advise_views` returned, or some of its candidates.
+
+    Returns:
+        The same graph, with the views.
+
+    >>> g = tga.examples.tiny()
+    >>> advice = tga.advise_views(g, ["MATCH (x)-[*2]->(y) RETURN DISTINCT x.id AS x, y.id AS y"])
+    >>> g.with_views(advice.candidates).views
+    """
+    wanted = advice.views if isinstance(advice, Advice) else advice
+    candidates = list(wanted) if isinstance(wanted, Iterable) else [wanted]
+    if not all(isinstance(each, Candidate) for each in candidates):
+        raise ArgumentError("with_views takes what advise_views returns, or its candidates.")
+    budget = advice.budget_rows if isinstance(advice, Advice) else None
+    graph, views = self._of(self._node), (each._view for each in candidates)
+    graph._views = building.built(self._node, views, budget, self._views)
+    return graph
+
+
+def demands_of(node: Operator, queries: Workload) -> list[Demand]:
     """The shapes of each query."""
     if not isinstance(queries, Iterable):
         raise ArgumentError(f"queries must be a list of pattern queries, not {queries!r}.")
@@ -93,7 +123,7 @@ def demands_of(node: Node, queries: Workload) -> list[Demand]:
     return demands
 
 
-def definitions_for(node: Node, demands: Sequence[Demand]) -> list[Definition]:
+def definitions_for(node: Operator, demands: Sequence[Demand]) -> list[Definition]:
     """The connectors that lead between the kinds of vertices that a query's own paths do; and for
     each query, and for all together, the summarizer that has just the labels that are read."""
     statistics, connectors, summarizers = statistics_of(node), dict[Connector, Connector](), []
@@ -130,20 +160,20 @@ def _summarizer(shapes: Sequence[Shape]) -> Summarizer:
     return Summarizer(vertices, edges)
 
 
-def _options(node: Node, demands: Sequence[Demand], views: Sequence[View]) -> Iterator[_Option]:
+def _options(node: Operator, demands: Sequence[Demand], views: Sequence[View]) -> Iterator[_Option]:
     connectors = [view for view in views if isinstance(view.definition, Connector)]
     choices = [[], *([view] for view in connectors), connectors]
     summarizers = [[], *([view] for view in views if view not in connectors)]
-    shapes = ((rewriting.with_views(p, views), shape) for p, own in demands for shape in own)
+    shapes = ((rewrite.with_views(p, views), shape) for p, own in demands for shape in own)
     for number, (planning, shape) in enumerate(shapes):
-        plain, seen = rewriting.seconds(planning, shape, (), node), {frozenset[str]()}
+        plain, seen = rewrite.seconds(planning, shape, (), node), {frozenset[str]()}
         for choice in choices:
-            connected = rewriting.connected(planning, shape, choice)
+            connected = rewrite.connected(planning, shape, choice)
             for summarizer in summarizers:
-                other = rewriting.summarized(connected, summarizer, node)
+                other = rewrite.summarized(connected, summarizer, node)
                 if (used := frozenset(other.views)) not in seen:
                     seen.add(used)
-                    saved = plain - rewriting.seconds(planning, other, views, node)
+                    saved = plain - rewrite.seconds(planning, other, views, node)
                     yield from [_Option(number, used, saved)] * (saved >= _LEAST_SECONDS)
 
 

@@ -15,25 +15,24 @@ from physical.exchange import in_every_task, without_lineage
 from physical.flow import Flow
 from physical.kernels.cycles import has_cycle
 from physical.primitives.coalesce import coalesce
+from tga.catalog.labels import Statistics
 from tga.errors import warn
 from tga.paths.placing import engine_for
-from tga.plan.nodes import Node
+from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, ENDS, Side
 from tga.query import matching
-from tga.query.census import remembered, statistics_of
 from tga.query.joins import WEIGHT
 from tga.query.labels import Labels
-from tga.query.statistics import Statistics
+from tga.query.rewriting.views import PATHS, Connector, Summarizer, View, shown_column
 from tga.query.syntax import Call, Element, Expr, Item, Name, Place, Query, Value, op
-from tga.query.tables import labelled_states, tasks_for
-from tga.views.definitions import PATHS, Connector, Summarizer, View, shown_column
+from tga.query.tables import labelled_states, statistics_of, tasks_for
 
 _SAMPLED_PATHS, _MOST_SAMPLED_PATHS = 300_000, 30_000_000
 _LEAST_SAMPLED_VERTICES = 200
 
 
 def built(
-    node: Node, wanted: Iterable[View], budget: int | None, has: Sequence[View]
+    node: Operator, wanted: Iterable[View], budget: int | None, has: Sequence[View]
 ) -> list[View]:
     """The views that the graph `has`, and those wanted with their tables, as far as they fit."""
     statistics, views, spent = statistics_of(node), list(has), 0
@@ -56,7 +55,7 @@ def built(
     return views
 
 
-def estimated(node: Node, name: str, definition: Connector | Summarizer) -> View:
+def estimated(node: Operator, name: str, definition: Connector | Summarizer) -> View:
     """A view without its tables. A connector's paths are followed from a sample of vertices."""
     statistics = statistics_of(node)
     if isinstance(definition, Summarizer):
@@ -70,7 +69,7 @@ def estimated(node: Node, name: str, definition: Connector | Summarizer) -> View
     return View(name, definition, round(rows), round(paths), is_acyclic(node, definition))
 
 
-def is_acyclic(node: Node, connector: Connector) -> bool:
+def is_acyclic(node: Operator, connector: Connector) -> bool:
     """Whether its hops lead one way, and one task has found no cycle among such edges."""
     statistics, labels = statistics_of(node), connector.edge_labels
     edges = statistics.of(EDGES, labels)
@@ -89,7 +88,7 @@ def is_acyclic(node: Node, connector: Connector) -> bool:
         found = in_every_task([ends], 1, check, {"cycle": BooleanType()}).frame.collect()
         return not any(row.cycle for row in found)
 
-    return remembered(node, ("is acyclic", labels), has_none)
+    return node.without_hints.cache.get(("is acyclic", labels), has_none)
 
 
 def unused_name(name: str, views: Sequence[View]) -> str:
@@ -101,7 +100,9 @@ def unused_name(name: str, views: Sequence[View]) -> str:
     return name if name not in taken else next(each for each in names if each not in taken)
 
 
-def _with_subgraph(node: Node, view: View, summarizer: Summarizer, statistics: Statistics) -> View:
+def _with_subgraph(
+    node: Operator, view: View, summarizer: Summarizer, statistics: Statistics
+) -> View:
     rows, tables = _rows_of(summarizer, statistics), {}
     for side in Side:
         states = labelled_states(node, statistics, side, summarizer.labels(side))
@@ -110,7 +111,7 @@ def _with_subgraph(node: Node, view: View, summarizer: Summarizer, statistics: S
     return replace(view, rows=rows, tables=tables)
 
 
-def _with_paths(node: Node, view: View, connector: Connector, views: Sequence[View]) -> View:
+def _with_paths(node: Operator, view: View, connector: Connector, views: Sequence[View]) -> View:
     table = without_lineage(_rows(node, connector, views))
     rows, paths = _size(table)
     # Fewer, larger partitions; `coalesce` on the plan itself would also narrow its joins.
@@ -129,7 +130,9 @@ def _size(table: DataFrame) -> tuple[int, int]:
     return rows, total or 0
 
 
-def _rows(node: Node, connector: Connector, views: Sequence[View], share: float = 1) -> DataFrame:
+def _rows(
+    node: Operator, connector: Connector, views: Sequence[View], share: float = 1
+) -> DataFrame:
     """`src`, `dst`, and what else it keeps. Smaller views help to make it."""
     is_continuous = connector.mode == "CONTINUOUS"
     names = [*ENDS, *(shown_column(e, bound) for e in sorted(connector.shows) for bound in PERIOD)]
@@ -144,7 +147,7 @@ def _rows(node: Node, connector: Connector, views: Sequence[View], share: float 
     return frame.select(*keys).distinct()
 
 
-def _query(node: Node, connector: Connector, share: float = 1) -> Query:
+def _query(node: Operator, connector: Connector, share: float = 1) -> Query:
     statistics, last = statistics_of(node), len(connector.hops)
 
     def element(

@@ -1,6 +1,6 @@
 """`connector` and `summarize`, from the algebra and `match`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any, Literal
 
 from pyspark.sql import Column
@@ -9,30 +9,53 @@ from pyspark.sql import functions as F
 from physical.columns import PERIOD
 from physical.kernels.arrays import START
 from tga import results
+from tga.analytics.degree import with_degree
+from tga.catalog.label_counts import known_statistics
 from tga.errors import ArgumentError, check_choice, check_count, check_flag, nearest, warn
-from tga.operators import analytics, sets, summaries, unary
-from tga.plan import nodes as n
-from tga.plan.facts import vertices_follow_edges
+from tga.operators.create_edges import CreateEdges
+from tga.operators.filter import filtered
+from tga.operators.group_by import group_by
+from tga.plan.base_graph import TGraphT
 from tga.plan.measures import Aggregations
+from tga.plan.operator import Operator
 from tga.plan.schema import EDGE_QUALIFIERS, EDGES, ENDS, VERTICES, Side
 from tga.query import matching
-from tga.query.census import known_statistics
 
 PathKind = Literal["continuous", "pairwise", "consecutive", "any"]
-Names = str | Iterable[str] | None
+Labels = str | Iterable[str] | None
 
 _IN, _OUT = "tga in-degree", "tga out-degree"
 
 
 def connector(
-    node: n.Node,
-    hops: int | tuple[int, int],
-    vertex_label: str | None,
-    edge_labels: Names,
-    source_to_sink: bool,
-    kind: PathKind,
-) -> n.Node:
-    """The node for `connector`."""
+    self: TGraphT,
+    hops: int | tuple[int, int] = 2,
+    vertex_label: str | None = None,
+    *,
+    edge_labels: Labels = None,
+    source_to_sink: bool = False,
+    kind: PathKind = "continuous",
+) -> TGraphT:
+    """Contract paths: replace the edges with one between the two ends of each path.
+
+    The call computes the statistics that `match` needs.
+
+    Args:
+        hops: The number of edges in a path, or the least and the greatest.
+        vertex_label: The label that both ends must have.
+        edge_labels: The labels that the edges may have. By default, any.
+        source_to_sink: Keep only the paths from a vertex without incoming edges to one without
+            outgoing edges.
+        kind: A "continuous" path holds while all of its edges do. A "pairwise", "consecutive" or
+            "any" path, as in `match`, holds from its first start to its last end.
+
+    Returns:
+        A graph whose edges have the number of `paths`, and hold while both ends exist.
+
+    >>> g = tga.examples.tiny()
+    >>> g.connector(hops=2).edges.sort("src", "start").show()
+    """
+    node = self._node
     check_choice("kind", kind, ("continuous", "pairwise", "consecutive", "any"))
     check_flag("source_to_sink", source_to_sink)
     lengths = hops if isinstance(hops, tuple | list) and len(hops) == 2 else (hops, hops)
@@ -53,7 +76,7 @@ def connector(
     returned = "a.id AS src, b.id AS dst"
     if kind == "continuous":
         query = f"MATCH {pattern} RETURN {returned}, count(*) AS paths OVER TIME"
-        edges, count = matching.match(node, query, None, parameters, ()), ("paths", "sum")
+        edges, count = matching.query_rows(node, query, None, parameters, ()), ("paths", "sum")
     else:
         last = "if(size(array_compact(e.end)) = size(e), array_max(e.end), null)"
         returned += f", array_min(e.start) AS start, {last} AS end"
@@ -61,9 +84,9 @@ def connector(
             path = ", ".join(f"e.{name}" for name in (*node.schema.edges.keys, START))
             returned = f"DISTINCT {returned}, {path}"
         query = f"MATCH {kind.upper() * (kind != 'any')} {pattern} RETURN {returned}"
-        edges = matching.match(node, query, None, parameters, ()).select(*ENDS, *PERIOD)
+        edges = matching.query_rows(node, query, None, parameters, ()).select(*ENDS, *PERIOD)
         count = "*", "count"
-    if kind == "consecutive" and vertices_follow_edges(node):
+    if kind == "consecutive" and node.vertices_follow_edges:
         warn(
             "Each vertex here exists only while it has an edge, and a connector's edge only while "
             "both of its ends do, so most paths will not show. Read the log with "
@@ -72,31 +95,52 @@ def connector(
     targets = _with_labels(node, VERTICES, vertex_label, None)
     if source_to_sink:
         outer = _sources_and_sinks(_with_labels(node, EDGES, along, None), kind == "continuous")
-        targets = unary.filtered(targets, VERTICES, outer)
-    return sets.with_created_edges(
-        targets,
-        edges,
-        None,
-        {VERTICES: None, EDGES: {"paths": count}},
-        "drop",
-        kind == "continuous",
-    )
+        targets = filtered(targets, VERTICES, outer)
+    is_derived = kind == "continuous"
+    return self._of(CreateEdges.of(targets, edges, {"paths": count}, "drop", is_derived))
 
 
-def summary(
-    node: n.Node,
-    kept: Mapping[Side, Names],
-    dropped: Mapping[Side, Names],
-    supervertices: Names,
-    superedges: bool,
-    named: Mapping[Side, Aggregations | None],
-    default: str,
-) -> n.Node:
-    """The node for `summarize`."""
+def summarize(
+    self: TGraphT,
+    vertex_labels: Labels = None,
+    edge_labels: Labels = None,
+    *,
+    drop_vertex_labels: Labels = None,
+    drop_edge_labels: Labels = None,
+    supervertices: Labels = None,
+    superedges: bool = False,
+    vertex_agg: Aggregations | None = None,
+    edge_agg: Aggregations | None = None,
+    default: str = "set",
+) -> TGraphT:
+    """Shrink the graph: keep or drop labels, and then merge vertices or parallel edges.
+
+    Args:
+        vertex_labels: The labels of the vertices to keep. By default, all.
+        edge_labels: The labels of the edges to keep.
+        drop_vertex_labels: The labels of the vertices to leave out.
+        drop_edge_labels: The labels of the edges to leave out.
+        supervertices: Properties to merge vertices by, as `group_by` does.
+        superedges: Merge all edges between two vertices, whatever their labels.
+        vertex_agg: What becomes of the values that meet in one vertex, by name of the result:
+            `{"amount": "sum"}`, `{"top": ("amount", "max")}` or `{"n": ("*", "count")}`.
+        edge_agg: The same for edges.
+        default: The function for the properties that are not named, or "drop".
+
+    Returns:
+        The smaller graph.
+
+    >>> g = tga.examples.tiny()
+    >>> teams = g.summarize(supervertices="team", edge_agg={"amount": "sum"})
+    >>> teams.snapshot(4).edges.sort("src", "dst").show()
+    """
+    node = self._node
+    kept = {VERTICES: vertex_labels, EDGES: edge_labels}
+    dropped = {VERTICES: drop_vertex_labels, EDGES: drop_edge_labels}
     check_flag("superedges", superedges)
-    if named[VERTICES] and supervertices is None:
+    if vertex_agg and supervertices is None:
         raise ArgumentError("vertex_agg resolves the properties of supervertices: give those too.")
-    if named[EDGES] and supervertices is None and not superedges:
+    if edge_agg and supervertices is None and not superedges:
         raise ArgumentError("edge_agg needs supervertices, or superedges=True.")
     whole = node
     for side in Side:
@@ -105,18 +149,17 @@ def summary(
         _warn_of_unknown(whole, side, [*(keep or ()), *(drop or ())])
         node = _with_labels(node, side, keep, drop)
     if superedges and supervertices is not None:  # Grouping merges all edges of one label.
-        node = sets.with_created_edges(
-            node, _told_apart_by_key(node), None, dict.fromkeys(Side), "any", is_derived=True
-        )
+        node = CreateEdges.of(node, _told_apart_by_key(node), None, "any", is_derived=True)
     elif superedges:
         edges = results.states(node, EDGES).drop(*EDGE_QUALIFIERS)
-        return sets.with_created_edges(node, edges, None, named, default, is_derived=True)
+        node = CreateEdges.of(node, edges, edge_agg, default, is_derived=True)
     if supervertices is None:
-        return node
-    return summaries.grouped(node, _listed(supervertices, "supervertices"), named, default)
+        return self._of(node)
+    by = _listed(supervertices, "supervertices")
+    return group_by(self._of(node), *by, vertex_agg=vertex_agg, edge_agg=edge_agg, default=default)
 
 
-def _warn_of_unknown(node: n.Node, side: Side, labels: list[str]) -> None:
+def _warn_of_unknown(node: Operator, side: Side, labels: list[str]) -> None:
     """If the graph's labels are known already: to find them would take a job."""
     if statistics := known_statistics(node):
         known = [own.label for own in statistics.of(side) if own.label]
@@ -124,7 +167,7 @@ def _warn_of_unknown(node: n.Node, side: Side, labels: list[str]) -> None:
             warn(f"None of the {side} has the label {label!r}.{nearest(label, known, cutoff=0.6)}")
 
 
-def _told_apart_by_key(node: n.Node) -> Any:
+def _told_apart_by_key(node: Operator) -> Any:
     edges = results.states(node, EDGES)
     qualifiers = [name for name in EDGE_QUALIFIERS if name in edges.columns]
     return (
@@ -134,25 +177,25 @@ def _told_apart_by_key(node: n.Node) -> Any:
     )
 
 
-def _with_labels(node: n.Node, side: Side, kept: Names, dropped: Names) -> n.Node:
+def _with_labels(node: Operator, side: Side, kept: Labels, dropped: Labels) -> Operator:
     if kept is None and dropped is None:
         return node
     if "label" not in node.schema[side].types:
         raise ArgumentError(f"The graph's {side} have no labels.")
 
-    def has_one(given: Names) -> Column:
+    def has_one(given: Labels) -> Column:
         labels = _listed(given, "Labels")
         return F.coalesce(F.col("label").cast("string").isin(labels), F.lit(False))
 
-    return unary.filtered(
+    return filtered(
         node, side, (F.lit(True) if kept is None else has_one(kept)) & ~has_one(dropped)
     )
 
 
-def _sources_and_sinks(node: n.Node, at_each_time: bool) -> Any:
+def _sources_and_sinks(node: Operator, at_each_time: bool) -> Any:
     """A table of the vertices that have edges on one side only."""
     if at_each_time:
-        degrees = analytics.with_degree(analytics.with_degree(node, "in", _IN), "out", _OUT)
+        degrees = with_degree(with_degree(node, "in", _IN), "out", _OUT)
         rows = results.states(degrees, VERTICES).where(f"(`{_IN}` = 0) != (`{_OUT}` = 0)")
         return rows.select("id", "start", "end")
     ends = results.states(node, EDGES).select(
@@ -161,14 +204,10 @@ def _sources_and_sinks(node: n.Node, at_each_time: bool) -> Any:
     return ends.groupBy("id").agg(F.count_distinct("end").alias("n")).where("n = 1").select("id")
 
 
-def _listed(given: Names, argument: str) -> list[str]:
-    names = (
-        []
-        if given is None
-        else list(given)
-        if isinstance(given, Iterable) and not isinstance(given, str)
-        else [given]
-    )
+def _listed(given: Labels, argument: str) -> list[str]:
+    if given is None:
+        return []
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not all(isinstance(name, str) for name in names):
         raise ArgumentError(f"{argument} must be a string or a list of strings, not {given!r}.")
     return names

@@ -18,7 +18,7 @@ from physical.exchange import by_key, materialize
 from physical.flow import Flow, arrow_schema
 from physical.kernels.arrays import Ints, with_columns
 from physical.kernels.balance import BoundedBlocks, cell_counts
-from physical.kernels.errors import TooMuchError
+from physical.kernels.errors import KernelLimitError
 from physical.kernels.journeys import frontier, legs
 from physical.kernels.journeys.arcs import DELAY, FAR, FIRST, LAST, Traversal
 from physical.kernels.journeys.labels import UNLIMITED, Rules
@@ -132,7 +132,7 @@ def followed(labels: Flow, arcs: LeavingArcs, rules: Rules) -> Flow:
 def rounds() -> Iterator[int]:
     """1, 2 and so on, but not for ever."""
     yield from range(1, _MOST_ROUNDS + 1)
-    raise TooMuchError(
+    raise KernelLimitError(
         f"tga: Journeys still improve after {_MOST_ROUNDS:,} edges. Take a shorter time, or "
         "raise max_wait."
     )

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from physical.kernels.arrays import END, MIN_TICK, OPEN, START, Ints, periods, with_columns
-from physical.kernels.errors import TooMuchError
+from physical.kernels.errors import KernelLimitError
 
 FIRST, LAST, DELAY = "first", "last", "delay"
 LATEST_TIME = 2**61
@@ -69,6 +69,6 @@ def both_ways(arcs: pa.Table, directed: bool) -> pa.Table:
 def _check_times(start: np.ndarray, end: np.ndarray) -> None:
     latest = max(start.max(initial=0), end.max(initial=0, where=end != OPEN))
     if start.min(initial=0) < -LATEST_TIME or latest > LATEST_TIME:
-        raise TooMuchError(
+        raise KernelLimitError(
             "tga: Journeys need times between -2**61 and 2**61. Write an open end as null."
         )

@@ -10,7 +10,7 @@ import numpy as np
 
 from physical.kernels.arrays import OPEN, Floats, Ints
 from physical.kernels.compiled import inlined, kernel
-from physical.kernels.errors import TooMuchError
+from physical.kernels.errors import KernelLimitError
 from physical.kernels.journeys import labels as L
 from physical.kernels.journeys.arcs import FAR
 from physical.kernels.journeys.labels import FREE, NONE, QUEUED, USED, Pool, Rules
@@ -57,7 +57,7 @@ class Search:
                 break
             self.pool = Pool.of(capacity, len(self.pool.holding), self.pool.recycles)
         if count < 0:
-            raise TooMuchError(
+            raise KernelLimitError(
                 "tga: There are too many journeys to compare. Take a shorter time. Under a "
                 "max_wait, journeys pass the time by going round edges that last much longer: "
                 "raise it, or the delay."

@@ -12,7 +12,7 @@ import numpy as np
 from physical.kernels import heap
 from physical.kernels.arrays import MIN_TICK, OPEN, Ints
 from physical.kernels.compiled import helper, inner, kernel
-from physical.kernels.errors import TooMuchError
+from physical.kernels.errors import KernelLimitError
 from physical.kernels.top_paths.bounds import Arcs, least_weight, may_finish
 from physical.kernels.top_paths.prefixes import (
     CONSECUTIVE,
@@ -80,7 +80,7 @@ def lightest(goal: Goal, problem: Problem, length: int, below: float) -> tuple[A
         if not work.sizes[_IS_FULL]:
             return prefixes.rows[found], prefixes.edges[found]
         capacity *= 4
-    raise TooMuchError(
+    raise KernelLimitError(
         "tga: There are too many paths to compare. Lower k or max_length, or narrow source, "
         "target or via."
     )

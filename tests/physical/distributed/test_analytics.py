@@ -8,7 +8,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from physical.distributed import analytics as distributed
+from physical.distributed.analytics import (
+    components,
+    counts,
+    distances,
+    pagerank,
+    strong_components,
+    voting,
+)
 from physical.distributed.graph import Graph
 from physical.distributed.phases import RESULT
 from physical.kernels.arrays import OPEN
@@ -22,21 +29,21 @@ TIMES = 9
 
 def analytics(directed, sources):
     """By the model's method: its arguments, the distributed function, and the arguments of that."""
-    strong = distributed.strong_components if directed else distributed.components
+    strong = strong_components.strong_components if directed else components.components
     return {
-        "connected_components": ((), distributed.components, ()),
+        "connected_components": ((), components.components, ()),
         "strongly_connected_components": ((), strong, ()),
-        "degree": (("in",), distributed.degree, (True, not directed)),
-        "pagerank": ((0.8, 3), distributed.pagerank, (directed, 0.8, 3, 0)),
+        "degree": (("in",), counts.degree, (True, not directed)),
+        "pagerank": ((0.8, 3), pagerank.pagerank, (directed, 0.8, 3, 0)),
         "shortest_paths": (
             (sources, "w"),
-            distributed.shortest_paths,
+            distances.shortest_paths,
             (directed, pa.array(sources)),
         ),
-        "triangle_count": ((), distributed.triangles, (directed, False)),
-        "clustering_coefficient": ((), distributed.triangles, (directed, True)),
-        "label_propagation": ((3,), distributed.label_propagation, (directed, 3)),
-        "core_number": ((), distributed.core_numbers, ()),
+        "triangle_count": ((), counts.triangles, (directed, False)),
+        "clustering_coefficient": ((), counts.triangles, (directed, True)),
+        "label_propagation": ((3,), voting.label_propagation, (directed, 3)),
+        "core_number": ((), voting.core_numbers, ()),
     }
 
 
@@ -104,7 +111,7 @@ def test_components_of_a_long_chain_take_few_phases(order):
     rng, size = np.random.default_rng(0), 20_000
     ids = np.arange(size + 1) if order == "ascending" else rng.permutation(size + 1)
     edges, engine = rng.permutation(size), local_engine(2000)
-    result = distributed.components(engine, snapshot(ids[edges], ids[edges + 1]), "x")
+    result = components.components(engine, snapshot(ids[edges], ids[edges + 1]), "x")
     assert result.collected(RESULT)["x"].to_pylist() == [0] * (size + 1)
     assert engine.log.phases < 30
 
@@ -123,7 +130,7 @@ def test_no_partition_holds_more_edges_than_the_limit_or_all_of_a_hubs_messages(
 
 def test_a_round_sends_only_the_values_that_changed_and_no_arcs():
     engine, chain = local_engine(10), np.arange(30)
-    distributed.shortest_paths(engine, snapshot(chain, chain + 1), "x", True, pa.array([0]))
+    distances.shortest_paths(engine, snapshot(chain, chain + 1), "x", True, pa.array([0]))
     assert len(engine.log.sent["arcs"]) == 2  # To number and to link them.
     assert len(engine.log.sent["news"]) > 30
     assert max(engine.log.sent["news"]) == 1

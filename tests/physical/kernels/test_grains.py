@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from physical.kernels import grains, windows
 from physical.kernels.arrays import MIN_TICK, OPEN
 from physical.kernels.calendar import DAY, Clock, ListedGrid, RegularGrid, Span
-from physical.kernels.errors import TooMuchError
+from physical.kernels.errors import KernelLimitError
 from physical.kernels.grains import Counting
 from physical.kernels.measures import Measure
 from physical.kernels.resolve import Resolver
@@ -106,7 +106,7 @@ def test_the_work_follows_the_rows_and_not_the_grains():
     with pytest.raises(OverflowError, match="lists of one task would hold"):
         summarized(one_row(0, 10**17, 3), RegularGrid(Span(10**17), 0), ticks, ["list"])
     threes = Counting(RegularGrid(Span(3), 0))
-    with pytest.raises(TooMuchError, match="multiple of the graph's grain"):
+    with pytest.raises(KernelLimitError, match="multiple of the graph's grain"):
         summarized(one_row(0, 10**17, 3), RegularGrid(Span(7), 0), threes, ["sum"])
     assert len(summarized(one_row(0, 10**17, 0), RegularGrid(Span(7), 0), threes, ["sum"])) == 3
 

@@ -12,16 +12,19 @@ from physical.distributed.paths import blocks
 from physical.distributed.paths import journeys as distributed
 from physical.kernels import overlap
 from physical.kernels.arrays import MIN_TICK, OPEN, with_columns
-from physical.kernels.errors import TooMuchError
+from physical.kernels.errors import KernelLimitError
 from physical.kernels.journeys import frontier, network, reach, sweep, whole
 from physical.kernels.journeys.arcs import LATEST_TIME, Traversal
 from physical.kernels.journeys.labels import ARRIVAL, HOPS, UNLIMITED, Rules
 from tests.support import journeys as model
 from tests.support.engine import flow_of, local_engine, tables_of
-from tga.paths.journeys import OBJECTIVES
+from tga.paths.journeys import Objective
 
 SEEDS = range(int(os.environ.get("TGA_JOURNEYS", "250")))
 ALL = slice(None)
+
+
+METHODS = [objective.name.lower() for objective in Objective]
 
 
 def case(seed):
@@ -43,7 +46,9 @@ def question(method, directed, way, **options):
     bounds = MIN_TICK if way.start is None else way.start, OPEN if way.end is None else way.end
     wait = UNLIMITED if way.max_wait is None else way.max_wait
     gap, overlaps = int(way.order == "strictly_succeeds"), way.order == "overlaps"
-    rules = Rules(OBJECTIVES[method][0], gap, wait, overlaps, options.pop("counts", False))
+    rules = Rules(
+        Objective[method.upper()].value[0], gap, wait, overlaps, options.pop("counts", False)
+    )
     traversal = Traversal(delay, directed, *bounds, method == "latest_departure")
     return whole.Question(traversal, rules, **options)
 
@@ -105,7 +110,7 @@ def test_journeys_through_blocks_of_time_agree_with_enumeration(monkeypatch):
     for seed in SEEDS[::5]:
         edges, directed, way = case(seed)
         expected, table = model.best_values(edges, directed, way), table_of(edges)
-        for method, with_legs in product(OBJECTIVES, (False, True)):
+        for method, with_legs in product(METHODS, (False, True)):
             asked = question(method, directed, way, with_legs=with_legs)
             firsts = sorted(set(asked.traversal.arcs(table)["first"].to_pylist()))
             cuts = np.array(firsts[1 + seed % 2 :: 2], np.int64)
@@ -139,7 +144,7 @@ def test_all_journeys_agree_with_enumeration(monkeypatch):
     for seed in SEEDS:
         edges, directed, way = case(seed)
         expected, table = model.best_values(edges, directed, way), table_of(edges)
-        for method in OBJECTIVES:
+        for method in METHODS:
             plain, traced = (question(method, directed, way, with_legs=x) for x in (False, True))
             journeys = rows_of(whole.best_journeys(traced, ALL, table, ids(7)))
             values = rows_of(whole.best_journeys(plain, ALL, table, ids(7)))
@@ -215,7 +220,7 @@ def test_endless_circling_and_extreme_times_are_refused(monkeypatch):
     monkeypatch.setattr(sweep, "_MOST_LABELS", 1 << 17)
     circle = [(0, 1, 0, 1, 0), (1, 2, 0, None, 0), (2, 1, 0, None, 0), (2, 3, 10**15, None, 0)]
     asked = whole.Question(Traversal(1, True), Rules(HOPS, max_wait=0), with_legs=True)
-    with pytest.raises(TooMuchError, match="going round edges"):
+    with pytest.raises(KernelLimitError, match="going round edges"):
         list(whole.best_journeys(asked, ALL, table_of(circle), ids(1)))
-    with pytest.raises(TooMuchError, match="between -2"):
+    with pytest.raises(KernelLimitError, match="between -2"):
         list(whole.best_journeys(asked, ALL, table_of([(0, 1, 0, 2**62, 0)]), ids(1)))

@@ -8,8 +8,8 @@ import pytest
 from pyspark.sql import functions as F
 
 from physical.columns import types_of
-from tga.compiler.formulas import formula_of
 from tga.plan.expressions import _analysed
+from tga.plan.formulas import formula_of
 
 VALUES = {
     "n": pa.array([None, 0, -7, 3, 2**40], pa.int64()),

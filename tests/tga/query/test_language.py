@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import tga
+from physical.distributed.census import census
 from tests.support.compare import tuples
-from tga.query import census
 
 NASTY = "x'); DROP TABLE t; -- `\" ${a} \\"
 # Oslo's clocks went forward between the first two.

@@ -8,8 +8,8 @@ import pytest
 from tests.support.compare import tuples
 from tests.support.matcher import labelled_graph, random_chain, random_query
 from tests.support.values import rank
+from tga.query.rewriting.views import View
 from tga.views import advisor, building
-from tga.views.definitions import View
 
 QUERIES = int(os.environ.get("TGA_QUERIES", 14))
 FIRST = int(os.environ.get("TGA_FIRST_QUERY", 0))

@@ -1,0 +1,54 @@
+"""Distances from a few sources, in each snapshot."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from pyspark.sql.types import DoubleType, LongType, MapType
+
+from physical.distributed.analytics import distances as distributed
+from physical.kernels import distances as kernels
+from physical.kernels.block import WEIGHT
+from tga.inputs.tables import id_array
+from tga.operators.analytic import Algorithm, Analytic
+from tga.operators.map import Map
+from tga.plan.base_graph import TGraphT
+from tga.plan.expressions import ExpressionLike, row_scope
+from tga.plan.operator import KernelTraits
+from tga.plan.schema import EDGES
+from tga.plan.weights import checked_weight, weight_of
+
+
+def shortest_paths(
+    self: TGraphT,
+    sources: Iterable[int | str] | int,
+    weight: ExpressionLike | None = None,
+    name: str = "distance",
+) -> TGraphT:
+    """Add a map from each source that reaches a vertex to its distance, at each time.
+
+    For paths that move through time, see `earliest_arrival`.
+
+    Args:
+        sources: The ids to start from.
+        weight: An edge property or expression to add up. By default, edges are counted. An edge
+            with a null weight is not taken, and a negative weight fails the query.
+        name: The name of the property.
+
+    Returns:
+        The graph with the new vertex property.
+
+    >>> g = tga.examples.tiny()
+    >>> found = g.shortest_paths(["a"], weight="amount")
+    >>> found.snapshot(4).vertices.select("id", "distance").sort("id").show()
+    """
+    node, schema = self._node, self._node.schema
+    options = {"directed": schema.directed, "sources": id_array(sources, schema.id_type, "sources")}
+    kind = MapType(schema.id_type, LongType() if weight is None else DoubleType())
+    forms, traits = (kernels.shortest_paths, distributed.shortest_paths), KernelTraits(650, 820)
+    algorithm = Algorithm("shortest_paths", *forms, options, kind, traits)
+    if weight is not None:
+        given = weight_of(node, weight, row_scope(schema, EDGES))
+        checked = replace(given, column=checked_weight(given, "shortest_paths"), type=DoubleType())
+        node = Map(node, EDGES, {WEIGHT: checked})
+        algorithm = algorithm._replace(edge_columns=(WEIGHT,))
+    return self._of(Analytic(node, name, algorithm))

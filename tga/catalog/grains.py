@@ -1,0 +1,41 @@
+"""What the properties of a graph were measured for."""
+
+from dataclasses import replace
+
+from physical.kernels.measures import Measure
+from tga.catalog.statistic import statistic
+from tga.plan.expressions import Expression
+from tga.plan.grains import EXISTENCE, Basis, Grains
+from tga.plan.operator import Context, Operator
+from tga.plan.schema import EDGES, VERTICES, Side
+
+
+@statistic
+def grains_of(context: Context, node: Operator) -> Grains:
+    """Those of a graph. Windows without an origin take a job to be placed."""
+    return node.grains(context)
+
+
+def basis_of(context: Context, node: Operator, side: Side, name: str | None) -> Basis:
+    """That of a property; an identity column, or None for the rows, has that of existence."""
+    is_property = name in node.schema[side].properties
+    return grains_of(context, node).of(side, str(name) if is_property else EXISTENCE)
+
+
+def message_basis(context: Context, node: Operator, message: Expression) -> Basis:
+    """That of what is gathered along the edges of a graph."""
+    grains, read = grains_of(context, node), []
+    for part, name in (path for path in message.reads if len(path) == 2):
+        side = EDGES if part == "edge" else VERTICES
+        if name in node.schema[side].properties:
+            read.append((side, name))
+    if all(side is VERTICES for side, _ in read):
+        read.append((EDGES, EXISTENCE))
+    return Basis.computed_from(grains.of(side, name) for side, name in read)
+
+
+def resolved_basis(context: Context, graph: Operator, side: Side, measure: Measure) -> Basis:
+    """That of a measure over several vertices or edges at one time."""
+    basis = basis_of(context, graph, side, measure.input)
+    is_amount = side is EDGES and measure.input in graph.schema.edges.properties
+    return replace(basis, is_total=measure.function == "sum" and (basis.is_total or is_amount))

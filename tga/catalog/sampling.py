@@ -1,0 +1,26 @@
+"""The rows of a graph, estimated from samples of its sources."""
+
+from tga.catalog.statistic import statistic
+from tga.plan.operator import Context, Operator
+from tga.plan.sampled import SampledRows
+from tga.plan.schema import EDGES, VERTICES, Side
+from tga.plan.steps import COALESCED
+
+
+@statistic
+def sampled_rows(context: Context, node: Operator, side: Side) -> SampledRows:
+    """One side before coalescing."""
+    own = node.sampled(context, side)
+    return own or sampled_rows(context, context.optimized(node.inputs[0]), side)
+
+
+def busier_side(context: Context, node: Operator) -> SampledRows:
+    """The edges, unless there are far more vertices."""
+    edges, vertices = (sampled_rows(context, node, side) for side in (EDGES, VERTICES))
+    return edges if 4 * edges.rows >= vertices.rows else vertices
+
+
+@statistic
+def measured_rows(context: Context, node: Operator, side: Side) -> SampledRows:
+    """One side after its filters and coalescing. This computes it."""
+    return SampledRows.of_frame(context.rows(node, side, (), COALESCED).flow.frame, side)

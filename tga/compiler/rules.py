@@ -1,0 +1,142 @@
+"""Rewrites that give the same graph for less work.
+
+Pruning, lazy coalescing and the omission of needless constrains depend on what is asked of a
+node rather than on its shape, and are therefore the compiler's. No filter moves before an
+operator that removes rows, as its condition could fail on those.
+"""
+
+from dataclasses import replace
+
+from physical.kernels.arrays import MIN_TICK
+from tga.operators.events import Events
+from tga.operators.filter import Filter
+from tga.operators.hints import Cached
+from tga.operators.map import Map
+from tga.operators.merge import Merge
+from tga.operators.since_first import SinceFirst
+from tga.operators.slice import Slice
+from tga.operators.source import Source
+from tga.operators.tables import VertexTable
+from tga.plan.expressions import Expression
+from tga.plan.operator import Operator
+from tga.plan.schema import EDGES, Side
+from tga.time.domain import ALWAYS, Ticks
+
+
+def merge_slices(node: Operator) -> Operator | None:
+    """Two slices are one."""
+    match node:
+        case Slice(child=Slice() as inner):
+            return _sliced(inner.child, inner.period.within(node.period))
+    return None
+
+
+def slice_before_operator(node: Operator) -> Operator | None:
+    """An operator that works per snapshot commutes with a slice."""
+    match node:
+        case Slice(child=child, period=period) if child.traits.commutes_with_slice:
+            return child.with_inputs(lambda graph: _sliced(graph, period))
+    return None
+
+
+def slice_into_source(node: Operator) -> Operator | None:
+    """A source skips the rows outside a slice."""
+    match node:
+        case Slice(child=Source() as source, period=period):
+            return replace(source, period=source.period.within(period))
+        case Slice(child=VertexTable() as table, period=period):
+            edges = _sliced(table.child, period)
+            return replace(table, child=edges, period=table.period.within(period))
+    return None
+
+
+def slice_end_before_since_first(node: Operator) -> Operator | None:
+    """Vertices that stay depend on the edges before a slice, but not on those after it."""
+    match node:
+        case Slice(child=SinceFirst(child=Source() as source) as staying, period=period):
+            if period.end < source.period.end:
+                earlier = _sliced(source, Ticks(MIN_TICK, period.end))
+                return replace(node, child=replace(staying, child=earlier))
+    return None
+
+
+def merge_filters(node: Operator) -> Operator | None:
+    """Two filters on one side are one, and so constrain the edges once."""
+    match node:
+        case Filter(child=Filter() as inner) if inner.side is node.side:
+            return _filtered(inner.child, node.side, inner.conditions + node.conditions)
+    return None
+
+
+def filter_before_map(node: Operator) -> Operator | None:
+    """A filter that reads nothing that a map computes comes first."""
+    match node:
+        case Filter(child=Map() as mapping):
+            if node.traits.reads_periods or mapping.traits.reads_periods:
+                return None
+            computed = mapping.assignments if mapping.side is node.side else {}
+            if all(condition.names.isdisjoint(computed) for condition in node.conditions):
+                return replace(mapping, child=_filtered(mapping.child, node.side, node.conditions))
+    return None
+
+
+def filter_before_union(node: Operator) -> Operator | None:
+    """A filter on identity holds alike in both operands."""
+    match node:
+        case Filter(child=Merge(in_both=False) as union) if _reads_identity_only(node):
+            return union.with_inputs(lambda graph: _filtered(graph, node.side, node.conditions))
+    return None
+
+
+def filter_into_events(node: Operator) -> Operator | None:
+    """A filter on the identity of edges is one on their events."""
+    match node:
+        case Filter(child=Events() as events) if node.side is EDGES:
+            if _reads_identity_only(node) and events.period == ALWAYS:
+                return replace(events, conditions=events.conditions + node.conditions)
+    return None
+
+
+RULES = (
+    merge_slices,
+    slice_before_operator,
+    slice_into_source,
+    slice_end_before_since_first,
+    merge_filters,
+    filter_before_map,
+    filter_before_union,
+    filter_into_events,
+)
+
+
+def rewritten(node: Operator) -> Operator:
+    """The plan after the rules have been applied until none matches."""
+    result = node.cache.get("rewritten", lambda: _rewrite(node))
+    result.cache.get("rewritten", lambda: result)
+    return result
+
+
+def _rewrite(node: Operator) -> Operator:
+    if isinstance(node, Cached):
+        return node
+    node = node.with_inputs(rewritten)
+    for rule in RULES:
+        if (better := rule(node)) is not None:
+            return rewritten(better)
+    return node
+
+
+def _reads_identity_only(node: Filter) -> bool:
+    identity = set(node.schema[node.side].identity)
+    return all(condition.names <= identity for condition in node.conditions)
+
+
+# A graph that is used twice gets the same new parent both times, and so stays shared.
+def _sliced(node: Operator, period: Ticks) -> Operator:
+    if period == ALWAYS:
+        return node
+    return node.cache.get(("slice", period), lambda: Slice(node, period))
+
+
+def _filtered(node: Operator, side: Side, conditions: tuple[Expression, ...]) -> Operator:
+    return node.cache.get((side, conditions), lambda: Filter(node, side, conditions))

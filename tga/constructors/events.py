@@ -1,0 +1,135 @@
+"""A graph from a table of timestamped edges."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+from functools import cache, reduce
+from typing import Literal, TypeAlias
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from physical.columns import RESERVED_PREFIX, column, select, types_of
+from physical.parquet import ParquetFiles
+from physical.primitives.edges import TIME
+from tga.constructors.tables import bare_schema, with_vertices
+from tga.errors import ArgumentError, check_choice, check_flag
+from tga.inputs import tables, validation
+from tga.inputs.keys import KEY, Key, key_column, names_a_column
+from tga.inputs.tables import Table
+from tga.inputs.validation import Fault, OnInvalid
+from tga.operators.events import Events, Profile
+from tga.operators.since_first import SinceFirst
+from tga.plan.measures import Aggregations, Resolving, inputs_of, output_types, unasked_numbers
+from tga.plan.operator import Operator
+from tga.plan.schema import ENDS, Relation
+from tga.time.domain import ALWAYS, TimeDomain, zone_of
+from tga.time.grain import Grain
+from tga.time.spans import Length, holding_of, parsed_length
+
+VertexRule: TypeAlias = Literal["active", "since_first"] | Table
+
+
+@dataclass(frozen=True)
+class EventOptions:
+    """The arguments of `from_events` that say what becomes of the events."""
+
+    resolution: Length | None
+    duration: Length | None
+    vertices: VertexRule
+    edge_agg: Aggregations | None
+    default: str
+    directed: bool
+    on_invalid: OnInvalid
+    timezone: str | tzinfo | None
+    key: Key
+
+    def __post_init__(self) -> None:
+        validation.check_mode(self.on_invalid)
+        check_flag("directed", self.directed)
+        names_a_column(self.key)
+        if not tables.is_table(self.vertices):
+            check_choice("Unless it is a table, vertices", self.vertices, ("active", "since_first"))
+        if self.resolution is not None:
+            parsed_length(self.resolution, "resolution")
+        if self.duration not in (None, "forever"):
+            parsed_length(self.duration or 0, "duration")
+
+
+def from_events(
+    events: Table,
+    src: str,
+    dst: str,
+    time: str,
+    options: EventOptions,
+    source: str = "",
+    files: ParquetFiles | None = None,
+) -> Operator:
+    """The plan for `TGraph.from_events`.
+
+    `source` names the table in messages, and `files` hold exactly its rows.
+    """
+    if len({src, dst, time}) < 3 or not all(isinstance(name, str) for name in (src, dst, time)):
+        raise ArgumentError(f"src, dst and time must name three columns, not {(src, dst, time)}.")
+    spark = tables.session_of(events, options.vertices)
+    zone = zone_of(spark, options.timezone)
+    frame = tables.as_frame(spark, events, source or "events", zone, [src, dst, time])
+    domain = TimeDomain.of(types_of(frame)[time], zone, time)
+    holding = holding_of(options.resolution, options.duration, domain)
+    id_type = tables.id_type_of(tables.id_columns(frame, [src, dst], source or "events"))
+    given = tables.with_ids(frame, [src, dst], id_type, options.directed)
+
+    frame, key = key_column(given, options.key, [src, dst, time], source or "events")
+    types = types_of(frame)
+    keys = dict(zip(ENDS, (src, dst), strict=True))
+    if "label" in types.keys() - {src, dst, time, key}:
+        keys["label"] = "label"
+    if key is not None:
+        keys[KEY] = key
+    others = [name for name in types if name not in (*keys.values(), time)]
+    measures = Resolving("edge_agg", types, others).measures(options.edge_agg, options.default)
+    identity = {new: types[name] for new, name in keys.items()}
+    relation = Relation(identity, output_types(measures, types, domain.type))
+    schema = bare_schema(id_type, relation, domain, options.directed)
+
+    is_incomplete = reduce(Column.__or__, (column(name).isNull() for name in (src, dst, time)))
+    if files is not None and not files.has_no_nulls([src, dst, time]):
+        files = None
+    tally = cache(lambda: _tally(given, time, is_incomplete, domain, files))
+    if options.on_invalid != "trust" and tally()[0]:
+        fault = Fault(given.where(is_incomplete), "event(s) without an end or a time", "dropped")
+        validation.report({fault: tally()[0]}, options.on_invalid, source)
+    complete = frame.where(~is_incomplete) if options.on_invalid == "repair" else frame
+
+    # Inputs get working names, as an event's columns may be called "start" or "src".
+    working = {name: f"{RESERVED_PREFIX}input {name}" for name in types}
+    columns = keys | {TIME: time} | {working[name]: name for name in sorted(inputs_of(measures))}
+    renamed = tuple(m._replace(input=m.input and working[m.input]) for m in measures)
+    selected = select(complete, {new: column(old) for new, old in columns.items()})
+    direct = None if files is None else files.renamed(columns)
+    grain = Grain.of(options.resolution, domain) if options.duration is None else None
+    unasked: frozenset[str] = frozenset()
+    if options.key is not True:  # Else no two events meet.
+        unasked = unasked_numbers(relation.properties, measures, options.edge_agg, options.default)
+    node = Events(
+        schema, selected, ALWAYS, holding, renamed, lambda: tally()[1], direct, grain, unasked
+    )
+    if isinstance(options.vertices, str):
+        return node if options.vertices == "active" else SinceFirst(node)
+    vertices = tables.with_period(spark, options.vertices, "vertices", zone, ["id"])
+    return with_vertices(node, vertices, options.on_invalid, [], source)[0]
+
+
+def _tally(
+    frame: DataFrame,
+    time: str,
+    is_incomplete: Column,
+    domain: TimeDomain,
+    files: ParquetFiles | None,
+) -> tuple[int, Profile]:
+    """The number of incomplete events and the profile of the others, from footers or one pass."""
+    if files is not None and (bounds := files.bounds(time)):
+        return 0, Profile(sum(group.rows for group in files.groups), *bounds)
+    ticks = F.when(~is_incomplete, domain.ticks(column(time)))
+    figures = frame.agg(F.count("*"), F.count(ticks), F.min(ticks), F.max(ticks))
+    total, *profile = figures.collect()[0]
+    return total - profile[0], Profile(*profile)

@@ -1,0 +1,146 @@
+"""A graph from tables of vertices and edges."""
+
+from dataclasses import replace
+from datetime import tzinfo
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import DataType, LongType
+
+from physical.columns import PERIOD
+from physical.flow import Flow
+from physical.kernels.arrays import END, OPEN, START
+from tga.catalog.changes import lifetime
+from tga.compiler.core import Compiler
+from tga.errors import check_flag, warn
+from tga.inputs import tables, validation
+from tga.inputs.keys import ADVICE, Key, with_key
+from tga.inputs.tables import Table, relation_of
+from tga.inputs.validation import Fault, OnInvalid
+from tga.operators.tables import EdgeTable, VertexTable
+from tga.plan.grains import Cuts, Grains
+from tga.plan.operator import Operator
+from tga.plan.schema import EDGES, ENDS, VERTICES, Relation, Schema, Side
+from tga.plan.settings import Settings
+from tga.time.domain import ALWAYS, TimeDomain, zone_of
+from tga.time.frames import in_ticks
+from tga.time.grain import Grain
+from tga.time.spans import Length
+
+
+def from_tables(
+    vertices: Table | None,
+    edges: Table,
+    directed: bool,
+    on_invalid: OnInvalid,
+    timezone: str | tzinfo | None,
+    source: str = "",
+    key: Key = None,
+    grain: Length | None = None,
+) -> Operator:
+    """The plan for `TGraph(vertices, edges)`. `source` names the tables in messages."""
+    validation.check_mode(on_invalid)
+    check_flag("directed", directed)
+    spark = tables.session_of(edges, vertices)
+    zone = zone_of(spark, timezone)
+    edges = tables.as_frame(spark, edges, "edges", zone, [*ENDS, *PERIOD])
+    time = tables.time_domain_of(edges, zone, "edges")
+    ids = tables.id_columns(edges, ENDS, "edges")
+    if vertices is not None:
+        vertices = tables.with_period(spark, vertices, "vertices", zone, ["id"])
+        ids += tables.id_columns(vertices, ["id"], "vertices")
+        if START in vertices.columns and time.is_integer:
+            theirs = tables.time_domain_of(vertices, zone, "vertices")
+            time = theirs if theirs.type == LongType() else time
+    id_type = tables.id_type_of(ids)
+    edges = tables.with_ids(edges, ENDS, id_type, directed)
+    edges = with_key(edges, key, [*ENDS, *PERIOD], source or "edges")
+    relation = relation_of(edges, EDGES)
+    schema = bare_schema(id_type, relation, time, directed)
+    declared = None if grain is None else Grain.of(grain, time)
+    faults: list[Fault] = []
+    edges, clash = _checked(edges, relation, EDGES, time, on_invalid, faults)
+    is_checked = declared is not None and on_invalid != "trust"
+    if declared and is_checked:
+        faults.append(validation.off_the_grain(edges, declared, time))
+    node = EdgeTable(schema, edges, ALWAYS, own_grains=Grains.declared(declared, EDGES, relation))
+    if vertices is None:
+        found = validation.count(faults) if faults else {}
+        validation.report(found, on_invalid, source)
+        graph: Operator = replace(node, has_conflicts=clash in found)
+    else:
+        table, found = with_vertices(node, vertices, on_invalid, faults, source, declared)
+        graph = replace(table, child=replace(node, has_conflicts=clash in found))
+    if is_checked and clash is not None and clash not in found:
+        _warn_of_repeated_rows(edges, relation, time)
+    return graph
+
+
+def with_vertices(
+    edges: Operator,
+    vertices: DataFrame,
+    on_invalid: OnInvalid,
+    faults: list[Fault],
+    source: str = "",
+    grain: Grain | None = None,
+) -> tuple[VertexTable, dict[Fault, int]]:
+    """The edges with a table of vertices, and the faults found, those given included.
+
+    If the vertices have periods, they were measured for the `grain`.
+    """
+    time, context = edges.schema.time, Compiler(Settings.of(edges.spark))
+    tables.id_type_of(
+        [("edges", edges.schema.id_type), *tables.id_columns(vertices, ["id"], "vertices")]
+    )
+    vertices = tables.with_ids(vertices, ["id"], edges.schema.id_type, directed=True)
+    has_periods = START in vertices.columns
+    if not has_periods:
+        life = lifetime(context, edges)
+        start, end = life or (0, OPEN)
+        period = {START: time.times(F.lit(start)), END: time.times(F.lit(end))}
+        vertices = vertices.where(F.lit(life is not None)).withColumns(period)
+    tables.check_times(vertices, time, "vertices")
+    relation = relation_of(vertices, VERTICES)
+    table = VertexTable(edges, relation.properties, vertices)
+    vertices, clash = _checked(vertices, relation, VERTICES, time, on_invalid, faults)
+    grains = Grains.declared(grain, VERTICES, relation) if has_periods else Grains(cuts=Cuts.NONE)
+    table = replace(table, frame=vertices, own_grains=grains)
+    if on_invalid == "trust":
+        return table, {}
+    presence = Flow.of(in_ticks(vertices.select("id", *PERIOD), time))
+    loose = validation.loose_edges(context.rows(edges, EDGES).flow, presence, time)
+    found = validation.count([*faults, loose])
+    validation.report(found, on_invalid, source)
+    return replace(table, has_conflicts=clash in found, has_loose_edges=loose in found), found
+
+
+def bare_schema(id_type: DataType, edges: Relation, time: TimeDomain, directed: bool) -> Schema:
+    """The schema of a graph with these edges, whose vertices have no properties."""
+    schema = Schema(Relation({"id": id_type}, {}), edges, time, directed)
+    return schema.with_properties(EDGES, edges.properties)
+
+
+def _warn_of_repeated_rows(edges: DataFrame, relation: Relation, time: TimeDomain) -> None:
+    """Equal rows may overlap, but if each was measured by itself, one of two is then lost."""
+    for fault, count in validation.count([validation.overlaps(edges, relation.keys, time)]).items():
+        warn(f"There are {count:,} {fault.what}, which are equal and count once. {ADVICE}")
+
+
+def _checked(
+    frame: DataFrame,
+    relation: Relation,
+    side: Side,
+    time: TimeDomain,
+    on_invalid: OnInvalid,
+    faults: list[Fault],
+) -> tuple[DataFrame, Fault | None]:
+    """The well-formed rows, and the fault of conflicts among them. Adds to `faults`."""
+    if on_invalid == "trust":
+        return frame, None
+    noun = "vertex row(s)" if side is VERTICES else "edge row(s)"
+    faults += validation.malformed(frame, side.ids, noun)
+    frame = frame.where(~validation.is_malformed(side.ids))
+    if not relation.properties:
+        return frame, None
+    faults.append(validation.conflicts(frame, relation.keys, time, noun))
+    return frame, faults[-1]

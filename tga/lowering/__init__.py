@@ -1,0 +1,1 @@
+"""What several operators need in order to compile to steps."""

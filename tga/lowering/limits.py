@@ -1,0 +1,103 @@
+"""Refusing work that would explode, before it is begun."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+
+from physical.kernels.arrays import OPEN
+from physical.kernels.balance import Sample
+from physical.kernels.windows import Windows
+from tga.catalog.changes import timeline_of
+from tga.catalog.sampling import measured_rows, sampled_rows
+from tga.errors import LimitError
+from tga.plan.operator import Context, Operator
+from tga.plan.sampled import SampledRows
+from tga.plan.schema import EDGES, Side
+from tga.plan.settings import MAX_DRIVER_ROWS, MAX_SNAPSHOT_EDGES, MAX_WINDOW_ROWS
+
+_USUAL_SNAPSHOTS = 500
+"""An edge that is in fewer makes a graph large, but does not make it explode."""
+_ONE_ROWS_SHARE = 1 / 50
+"""Of all pieces: those of one row must fit in one task."""
+_QUICKLY_MEASURED_ROWS = 20_000_000
+
+
+def check_snapshot_work(context: Context, graph: Operator, operator: str) -> None:
+    """Raise if an analytic that starts afresh in each snapshot would have too many."""
+    most = context.settings.max_snapshot_edges
+
+    def is_too_much(sampled: SampledRows) -> bool:
+        return sampled.span > _USUAL_SNAPSHOTS and sampled.rows * sampled.span > most
+
+    if sampled := _offending(context, graph, EDGES, is_too_much):
+        raise LimitError(
+            f"{operator} would be computed for each of about {sampled.periods:,.0f} "
+            f"periods, on {sampled.rows * sampled.span:,.0f} edges in all; the limit is {most:,}. "
+            "Make the periods fewer first, with a coarser resolution=, window() or slice(), "
+            f"or raise the Spark setting {MAX_SNAPSHOT_EDGES}."
+        )
+
+
+def check_split(context: Context, graph: Operator, side: Side, windows: Windows, what: str) -> None:
+    """Raise if one side of a graph, cut at every window, would have too many rows."""
+    most = context.settings.max_window_rows
+
+    def is_too_much(sampled: SampledRows) -> bool:
+        return bool(_excess(sampled.sample, windows, most))
+
+    if sampled := _offending(context, graph, side, is_too_much):
+        check_pieces(sampled.sample, windows, most, what)
+
+
+def check_pieces(sample: Sample, windows: Windows, most: int, what: str) -> None:
+    """Raise if such rows, cut at every window, would be too many."""
+    if excess := _excess(sample, windows, most):
+        raise LimitError(
+            f"{what} would {excess}. Use longer windows or a slice of time, or raise the Spark "
+            f"setting {MAX_WINDOW_ROWS}."
+        )
+
+
+def few_periods(context: Context, node: Operator, most: int, what: str) -> pa.Table:
+    """The timeline in ticks, unless more than `most` of its periods have vertices."""
+    timeline = timeline_of(context, node).flow.frame
+    table = timeline.limit(min(2 * most + 2, 2**31 - 1)).toArrow()
+    if np.count_nonzero(table["vertices"].to_numpy()) > most:
+        raise LimitError(
+            f"{what} for each of {timeline.where('vertices > 0').count():,} periods. Use fewer, "
+            "with window(), slice() or a coarser resolution, or raise max_snapshots."
+        )
+    return table
+
+
+def check_driver_rows(rows: int, most: int, side: Side) -> None:
+    """Raise if NetworkX would have to hold too many."""
+    if rows > most:
+        raise LimitError(
+            f"to_networkx would hold at least {rows:,} {side} on the driver; the limit is "
+            f"{most:,}. Filter or slice the graph first, or raise the Spark setting "
+            f"{MAX_DRIVER_ROWS}."
+        )
+
+
+def _excess(sample: Sample, windows: Windows, most: int) -> str:
+    inside = (sample.end > windows.earliest) & (sample.start < windows.horizon)
+    start = np.maximum(sample.start[inside], windows.earliest)
+    first, stop = windows.cover(start, sample.end[inside])
+    pieces = np.where(stop == OPEN, 1, stop.astype(float) - first)
+    if (total := pieces @ sample.weight[inside]) > most:
+        return f"make about {total:,.0f} rows; the limit is {most:,}"
+    if (longest := pieces.max(initial=0)) > most * _ONE_ROWS_SHARE:
+        return f"cut one row into {longest:,.0f}; the limit is {most * _ONE_ROWS_SHARE:,.0f}"
+    return ""
+
+
+def _offending(
+    context: Context, graph: Operator, side: Side, is_too_much: Callable[[SampledRows], bool]
+) -> SampledRows | None:
+    """The estimate knows nothing of filters or repeated events, so the real rows get a say."""
+    sampled = sampled_rows(context, graph, side)
+    if is_too_much(sampled) and sampled.rows <= _QUICKLY_MEASURED_ROWS:
+        sampled = measured_rows(context, graph, side)
+    return sampled if is_too_much(sampled) else None

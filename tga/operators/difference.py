@@ -1,0 +1,76 @@
+"""Difference: what one graph has while another does not."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+from physical.primitives.join import temporal_join
+from tga.catalog.grains import grains_of
+from tga.errors import check_flag
+from tga.operators.align import Align, shared_schema
+from tga.plan.base_graph import TGraphT, plan_of
+from tga.plan.grains import Grains
+from tga.plan.operator import Binary, Context, Names, Traits
+from tga.plan.schema import EDGES, VERTICES, Schema, Side
+from tga.plan.steps import Primitive, Step
+
+
+def difference(self: TGraphT, other: TGraphT, edges_only: bool = False) -> TGraphT:
+    """Keep, at each time, the vertices that another graph lacks, with the edges among them.
+
+    Args:
+        other: The graph to take away.
+        edges_only: Keep all vertices instead, and the edges that `other` lacks.
+
+    Returns:
+        What is left of this graph, with its own properties.
+
+    >>> g = tga.examples.tiny()
+    >>> g.difference(g.slice(2, 7), edges_only=True).edges.sort("src", "start").show()
+    """
+    left, right = self._node, plan_of(other, "other")
+    check_flag("edges_only", edges_only)
+    shared = shared_schema(left.schema, right.schema)
+    if edges_only:  # Otherwise the right graph's edges do not matter.
+        left, right = (Align.of(graph, shared, {}) for graph in (left, right))
+    return self._of(Difference(left, right, edges_only))
+
+
+@dataclass(frozen=True, eq=False)
+class Difference(Binary):
+    """What is in the left graph while it is not in the right one."""
+
+    edges_only: bool
+
+    @cached_property
+    def schema(self) -> Schema:
+        return self.left.schema
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(
+            commutes_with_slice=True,
+            reads_periods=False,
+            new_times=None,
+            keeps_lifetime=self.edges_only,
+            keeps_implied_vertices=False,
+        )
+
+    @cached_property
+    def vertices_follow_edges(self) -> bool:
+        return self.left.vertices_follow_edges
+
+    def grains(self, context: Context) -> Grains:
+        left, right = (grains_of(context, graph) for graph in self.inputs)
+        return left.cut_by(left.beside(right).cuts)
+
+    def has_input_rows(self, side: Side, needed: Names) -> bool:
+        return self.edges_only and side is VERTICES
+
+    def lower(self, context: Context, side: Side, needed: Names) -> Step:
+        left = context.rows(self.left, side, needed)
+        if side is EDGES and not self.edges_only:
+            # An edge of the right graph has its ends there too, so this removes it as well.
+            return context.constrained("difference", left, self)
+        run = partial(temporal_join, on={key: key for key in self.schema[side].keys}, how="anti")
+        inputs = [left, context.rows(self.right, side)]
+        return Step("difference", Primitive.ANTI_JOIN, inputs, run, left.form, is_grouped=True)

@@ -1,0 +1,197 @@
+"""The source of a graph that came as a log of timestamped edges."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import LongType
+
+from physical.columns import PERIOD, columns_named, select, types_of
+from physical.flow import Flow
+from physical.kernels.arrays import MIN_TICK, OPEN, Ints
+from physical.kernels.events import Holding
+from physical.parquet import ParquetFiles
+from physical.primitives.clip import clip
+from physical.primitives.edges import TIME, from_events, lesser_end_first
+from physical.primitives.resolve import resolve
+from tga.errors import listed, warn
+from tga.lowering.collisions import Collision, collisions_in, probes_of
+from tga.lowering.data_loss import KEEP_EACH_EVENT, sum_argument
+from tga.operators.source import Source, ends_of, scan_detail
+from tga.plan.expressions import Expression, where
+from tga.plan.grains import EXISTENCE, Basis, Cuts, Grains
+from tga.plan.measures import Measures, inputs_of, wanted
+from tga.plan.operator import Context, Names, NewTimes, Traits
+from tga.plan.sampled import SAMPLE_ROWS, SampledRows, sample_of
+from tga.plan.schema import EDGES, ENDS, VERTICES, Side
+from tga.plan.steps import DISJOINT, Primitive, Step
+from tga.time.domain import ALWAYS, Ticks
+from tga.time.grain import Grain
+
+_MOST_LISTED_WINDOWS = 100_000
+
+
+class Profile(NamedTuple):
+    """How many events there are, and the ticks of the first and the last."""
+
+    rows: int
+    earliest: int
+    latest: int
+
+
+@dataclass(frozen=True, eq=False)
+class Events(Source):
+    """Rows with one time each. `conditions` on an edge's identity do not affect the vertices."""
+
+    holding: Holding
+    measures: Measures
+    profile: Callable[[], Profile]
+    files: ParquetFiles | None
+    """The same events, but with the ends of undirected edges in any order."""
+    grain: Grain | None
+    unasked: frozenset[str]
+    """The numbers that get their last value because the user chose nothing else."""
+    conditions: tuple[Expression, ...] = ()
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(
+            commutes_with_slice=False,
+            reads_periods=False,
+            new_times=NewTimes(self._times, self._count_times, self.holding.windows is None),
+            keeps_lifetime=False,
+            keeps_implied_vertices=not self.conditions,
+        )
+
+    def grains(self, context: Context) -> Grains:
+        bases = {(side, EXISTENCE): Basis(self.grain) for side in Side}
+        for output, _, function in self.measures:
+            last_of = frozenset([(self, output)] if output in self.unasked else [])
+            bases[EDGES, output] = Basis(self.grain, False, function in ("sum", "count"), last_of)
+        return Grains(self.grain, bases, Cuts.NONE).sliced(self.period)
+
+    def known_lifetime(self) -> Ticks | None:
+        if self.period != ALWAYS or not self.holding.keeps_order or not self.profile().rows:
+            return None
+        _, earliest, latest = self.profile()
+        start, end = self.holding.periods(np.array([earliest, latest]))
+        return Ticks(int(start[0]), int(end[1]))
+
+    def sampled_edges(self) -> SampledRows:
+        def of_sample(table: pa.Table, rows: int) -> SampledRows:
+            held = self.holding.periods(table[TIME].to_numpy())
+            return SampledRows.of_sample(table, held, rows, ENDS)
+
+        if self.files is not None:
+            files = self.files.overlapping(TIME, *self._times_that_matter())
+            if (table := files.sample(TIME, ENDS, SAMPLE_ROWS)) is not None:
+                rows = sum(group.rows for group in files.groups)
+                return replace(of_sample(table, rows), misplaced=files.sample_error)
+        frame = self._frame_in_period()
+        rows = self.profile().rows if self.period == ALWAYS else frame.count()
+        ticks = self.schema.time.ticks(F.col(TIME)).alias(TIME)
+        return of_sample(sample_of(frame.select(ticks, *ENDS), rows), rows)
+
+    def lower(self, context: Context, side: Side, needed: Names) -> Step:
+        if side is VERTICES:
+            edges = self._scan((), ()) if self.conditions else context.rows(self, EDGES)
+            return ends_of("from_events", self, edges)
+        measures = wanted(self.measures, needed)
+        events = self._scan(measures, self.conditions)
+        if not measures:
+            return events
+
+        def run(flow: Flow) -> Flow:
+            self._warn_of_dropped_values(measures)
+            return resolve(flow, self.schema.edges.keys, measures, order=[TIME])
+
+        return Step("from_events", Primitive.RESOLVE, [events], run, DISJOINT, is_grouped=True)
+
+    def merges_equal_values(self, column: str) -> bool:
+        return self._collisions()[column] == Collision(True, "")
+
+    def _scan(self, measures: Measures, conditions: tuple[Expression, ...]) -> Step:
+        """The events that meet the conditions, with their periods and what the measures read."""
+        names = [*self.schema.edges.keys, *sorted(inputs_of(measures))]
+        files = self.files
+        if conditions or (files and not set(names) <= set(files.names)):
+            files = None
+
+        def scan() -> Flow:
+            events = self._in_arrow(files, names) if files else self._in_spark(names, conditions)
+            flow = from_events(events, self.holding)
+            return clip(flow if measures else flow.select([*names, *PERIOD]), *self.period)
+
+        details = ["in Arrow"] if files else [f"where {each.text}" for each in conditions]
+        detail = scan_detail(EDGES, self.period, details)
+        return Step.scan("from_events", detail, scan, (self, EDGES))
+
+    def _in_spark(self, names: list[str], conditions: tuple[Expression, ...]) -> Flow:
+        columns = columns_named(names) | {TIME: self.schema.time.ticks(F.col(TIME))}
+        return Flow.of(select(where(self._frame_in_period(), conditions), columns))
+
+    def _in_arrow(self, files: ParquetFiles, names: list[str]) -> Flow:
+        types = types_of(self.frame)
+        files = files.overlapping(TIME, *self._times_that_matter())
+        flow = files.flow({name: types[name] for name in names} | {TIME: LongType()})
+        return flow if self.schema.directed else lesser_end_first(flow)
+
+    def _frame_in_period(self) -> DataFrame:
+        """Spark pushes these filters into its scan."""
+        frame, time, (start, end) = self.frame, self.schema.time, self._times_that_matter()
+        frame = frame if start == MIN_TICK else frame.where(F.col(TIME) >= time.literal(start))
+        return frame if end == OPEN else frame.where(F.col(TIME) < time.literal(end))
+
+    def _times_that_matter(self) -> Ticks:
+        """Events outside this period cannot hold during the operator's."""
+        (start, end), reach = self.period, self.holding.reach
+        # A bound far beyond all times skips nothing, and would overflow as a literal.
+        farthest = 2**30 if self.schema.time.is_date else 2**61
+        has_start = abs(start - reach) < farthest and not self.holding.forever
+        has_end = abs(end + reach) < farthest
+        return Ticks(start - reach if has_start else MIN_TICK, end + reach if has_end else OPEN)
+
+    def _times(self, context: Context) -> Ints:
+        listed = self._calendar_times()
+        return self.times_in_rows().listed(context) if listed is None else listed
+
+    def _count_times(self, context: Context) -> float:
+        listed = self._calendar_times()
+        return self.times_in_rows().estimated_count(context) if listed is None else len(listed)
+
+    def _calendar_times(self) -> Ints | None:
+        grid = self.holding.windows
+        if grid is None or not (profile := self.profile()).rows:
+            return None
+        first, last = grid.number(np.array([profile.earliest, profile.latest]))
+        if last - first > _MOST_LISTED_WINDOWS:
+            return None
+        bounds = self.holding.periods(grid.bound(np.arange(first, last + 1)))
+        return np.unique(np.clip(np.concatenate(bounds), *self.period))
+
+    def _warn_of_dropped_values(self, measures: Measures) -> None:
+        """Where the default, which nobody chose, keeps the last of different numbers."""
+        names = [measure.output for measure in wanted(measures, self.unasked)]
+        if lossy := [name for name in names if self._collisions()[name].example]:
+            warn(
+                f"Events that meet on one edge have different values of {listed(lossy)}, such as "
+                f"{self._collisions()[lossy[0]].example}, and only the last is kept. Add them up "
+                f"with edge_agg={sum_argument(lossy[0])}, {KEEP_EACH_EVENT}. To keep the last "
+                "without this warning, pass default='last'."
+            )
+
+    def _collisions(self) -> dict[str, Collision]:
+        """For all unasked columns, in one job."""
+
+        def look() -> dict[str, Collision]:
+            inputs = {m.output: str(m.input) for m in wanted(self.measures, self.unasked)}
+            probes = probes_of(inputs)
+            events = self._scan(probes, self.conditions).flow
+            probed = resolve(events, self.schema.edges.keys, probes)
+            return collisions_in(probed, EDGES, list(inputs))
+
+        return self.cache.get("collisions", look)

@@ -1,0 +1,95 @@
+"""Subgraph: the vertices or edges that a table lists."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Self
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from physical.columns import PERIOD, column, columns_named, select, types_of
+from physical.distributed.census import distinct_times
+from physical.flow import Flow
+from physical.kernels.arrays import END, MIN_TICK, OPEN, START
+from physical.primitives.constrain import constrain
+from tga.catalog.grains import grains_of
+from tga.errors import ArgumentError
+from tga.inputs import tables
+from tga.inputs.tables import Table
+from tga.inputs.validation import guarded
+from tga.plan.grains import Cuts, Grains
+from tga.plan.operator import Context, Names, NewTimes, Operator, Traits, Unary
+from tga.plan.sampled import SampledRows
+from tga.plan.schema import EDGES, VERTICES, Schema, Side, common_type
+from tga.plan.steps import Primitive, Step
+from tga.time.frames import in_ticks
+
+
+@dataclass(frozen=True, eq=False)
+class FilterByTable(Unary):
+    """One side, while a table has a row with the same `keys`. The table's periods are ticks."""
+
+    side: Side
+    frame: DataFrame
+    keys: tuple[str, ...]
+    has_periods: bool
+
+    @classmethod
+    def of(cls, node: Operator, side: Side, table: Table, role: str) -> Self:
+        """From a user's table, which `role` names in errors. Without periods, it always holds."""
+        schema = node.schema
+        frame = tables.with_period(node.spark, table, role, schema.time.zone, side.ids)
+        tables.id_type_of(
+            [("the graph", schema.id_type), *tables.id_columns(frame, side.ids, role)]
+        )
+        frame = tables.with_ids(frame, side.ids, schema.id_type, schema.directed)
+        types = types_of(frame)
+        keys = {key: kind for key, kind in schema[side].identity.items() if key in types}
+        for key, kind in keys.items():
+            if common_type(kind, types[key]) is None:
+                raise ArgumentError(
+                    f"{key!r} is {kind.simpleString()} in the graph, but "
+                    f"{types[key].simpleString()} in {role}."
+                )
+        columns = {key: column(key).try_cast(kind) for key, kind in keys.items()}
+        if START in types:
+            tables.check_times(frame, schema.time, role)
+            frame = in_ticks(guarded(frame, [], role), schema.time)
+            columns |= columns_named(PERIOD)
+        else:
+            columns |= {START: F.lit(MIN_TICK), END: F.lit(OPEN)}
+        return cls(node, side, select(frame, columns), tuple(keys), START in types)
+
+    @cached_property
+    def schema(self) -> Schema:
+        return self.child.schema
+
+    @property
+    def traits(self) -> Traits:
+        times = NewTimes(
+            lambda _: distinct_times(Flow.of(self.frame)),
+            lambda _: SampledRows.of_frame(self.frame, self.side).periods,
+        )
+        return Traits(
+            commutes_with_slice=True,
+            reads_periods=False,
+            new_times=times,
+            keeps_lifetime=self.side is EDGES,
+            keeps_implied_vertices=False,
+        )
+
+    def grains(self, context: Context) -> Grains:
+        before = grains_of(context, self.child)
+        return before.cut_by(Cuts.PERIODS) if self.has_periods else before
+
+    def has_input_rows(self, side: Side, needed: Names) -> bool:
+        return side is VERTICES and self.side is EDGES
+
+    def lower(self, context: Context, side: Side, needed: Names) -> Step:
+        rows, name = context.rows(self.child, side, needed), f"filter_{self.side}"
+        if side is not self.side:
+            return context.constrained(name, rows, self)
+        table = Step.scan(name, "the table", lambda: Flow.of(self.frame), (self, side))
+        run = partial(constrain, on={key: key for key in self.keys})
+        inputs = [rows, context.converted(table)]
+        return Step(name, Primitive.CONSTRAIN, inputs, run, rows.form, is_grouped=True)

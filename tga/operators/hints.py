@@ -1,0 +1,171 @@
+"""The operators that say how to keep or run a graph, and leave the graph itself as it is."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+from pyspark.sql.types import StringType
+
+from physical.flow import Flow
+from tga.catalog.grains import grains_of
+from tga.errors import check_choice, check_count
+from tga.plan.base_graph import TGraphT
+from tga.plan.cache import Cache
+from tga.plan.grains import Grains
+from tga.plan.operator import Context, Names, Operator, Traits, Unary
+from tga.plan.placement import Representation
+from tga.plan.schema import Schema, Side
+from tga.plan.steps import COALESCED, Primitive, Step
+
+
+def cache(self: TGraphT) -> TGraphT:
+    """Have Spark keep each side once it is computed, as `DataFrame.cache` does.
+
+    Returns:
+        This graph.
+
+    >>> g = tga.examples.tiny()
+    >>> g.cache().edges.count()
+    """
+    if isinstance(self._node, Cached) and self._node.is_released:  # By a copy that has views.
+        self._node = self._node.child
+    if not isinstance(self._node, Cached):
+        self._node = Cached(self._node)
+    return self
+
+
+def unpersist(self: TGraphT) -> TGraphT:
+    """Free what `cache` has kept. Graphs made from this one then compute it again.
+
+    Returns:
+        This graph.
+
+    >>> g = tga.examples.tiny()
+    >>> g.cache().unpersist().edges.count()
+    """
+    if isinstance(self._node, Cached):
+        self._node.cache.release()
+        self._node = self._node.child
+    return self
+
+
+def repartition(self: TGraphT, n: int) -> TGraphT:
+    """Spread the vertices, and the edges, over a number of Spark partitions by their ids.
+
+    Args:
+        n: How many partitions each side gets.
+
+    Returns:
+        The same graph.
+
+    >>> g = tga.examples.tiny()
+    >>> g.repartition(3).edges.rdd.getNumPartitions()
+    """
+    return self._of(Repartition(self._node, check_count("n", n, 1)))
+
+
+def using(self: TGraphT, representation: Literal["ve", "rg", "og", "hg", "auto"]) -> TGraphT:
+    """Force a representation for the operators that follow, wherever it can run them.
+
+    Args:
+        representation: "ve" for VE, "rg" for RepresentativeGraph, "og" for OneGraph, "hg" for
+            HybridGraph, or "auto" to let the planner choose again.
+
+    Returns:
+        The same graph.
+
+    >>> g = tga.examples.tiny()
+    >>> "kernel per snapshot" in g.using("rg").degree().explain()
+    """
+    check_choice("The representation", representation, ("ve", "rg", "og", "hg", "auto"))
+    forced = None if representation == "auto" else Representation(representation.upper())
+    return self._of(Using(self._node, forced))
+
+
+@dataclass(frozen=True, eq=False)
+class _Hint(Unary):
+    @cached_property
+    def schema(self) -> Schema:
+        return self.child.schema
+
+    @property
+    def traits(self) -> Traits:
+        # A slice that came first would change what is kept, or how it is run.
+        return replace(Traits.of_new_properties(), commutes_with_slice=False)
+
+    @property
+    def without_hints(self) -> Operator:
+        return self.child.without_hints
+
+    def grains(self, context: Context) -> Grains:
+        return grains_of(context, context.optimized(self.child))
+
+
+@dataclass(frozen=True, eq=False)
+class Cached(_Hint):
+    """The child, kept by Spark once a side has been asked for. No rule moves or copies it."""
+
+    runs_only_in_ve = True
+
+    @cached_property
+    def cache(self) -> Cache:
+        return Cache(keeps_rows=True)
+
+    @property
+    def is_released(self) -> bool:
+        """Whether `unpersist` has been called."""
+        return not self.cache.keeps_rows
+
+    @property
+    def traits(self) -> Traits:
+        # The lifetime is read from the cache, which is cheaper than whatever filled it.
+        return replace(super().traits, keeps_lifetime=False)
+
+    def lower(self, context: Context, side: Side, needed: Names) -> Step:
+        is_labelled = self.schema[side].types.get("label") == StringType()
+
+        def persisted(flow: Flow) -> Flow:
+            # In order of label, so that making a pattern's table skips the batches of all others.
+            frame = flow.frame.sortWithinPartitions("label") if is_labelled else flow.frame
+            kept = self.cache.rows(side, lambda: frame, lambda rows: rows.persist())
+            return Flow.of(kept, flow.stages)
+
+        def states() -> Step:
+            rows = context.states(context.optimized(self.child), side)
+            return rows.then("cache", Primitive.CACHE, persisted, detail=side)
+
+        everything = frozenset(self.schema[side].properties)
+        return self.narrowed(self.cache.get((side, "states"), states), side, everything, needed)
+
+
+@dataclass(frozen=True, eq=False)
+class Repartition(_Hint):
+    """The child, coalesced and spread over this many partitions."""
+
+    partitions: int
+    runs_only_in_ve = True
+
+    def lower(self, context: Context, side: Side, needed: Names) -> Step:
+        def spread(flow: Flow) -> Flow:
+            return flow.transform(lambda frame: frame.repartition(self.partitions, *side.ids))
+
+        rows = context.rows(self.child, side, needed, COALESCED)
+        detail = f"over {self.partitions} partitions"
+        return rows.then("repartition", Primitive.REPARTITION, spread, detail=detail)
+
+
+@dataclass(frozen=True, eq=False)
+class Using(_Hint):
+    """The child. Later operators run in this representation; None lets the planner choose."""
+
+    representation: Representation | None
+
+    @cached_property
+    def forced_representation(self) -> Representation | None:
+        return self.representation
+
+    def has_input_rows(self, side: Side, needed: Names) -> bool:
+        return True
+
+    def lower(self, context: Context, side: Side, needed: Names) -> Step:
+        return context.rows(self.child, side, needed)

@@ -1,0 +1,162 @@
+"""The sources of a graph that came as tables with periods, or from storage."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import LongType
+
+from physical.columns import PERIOD, Types
+from physical.distributed.census import distinct_times
+from physical.flow import Flow
+from physical.kernels.arrays import END, MIN_TICK, OPEN, START
+from physical.primitives.clip import clip
+from physical.primitives.conflicts import latest_rows
+from tga.catalog.grains import grains_of
+from tga.catalog.sampling import sampled_rows
+from tga.operators.source import Source, ends_of, scan_detail
+from tga.plan.grains import EXISTENCE, Grains
+from tga.plan.operator import Context, Names, NewTimes, Traits, Unary
+from tga.plan.sampled import SampledRows
+from tga.plan.schema import EDGES, VERTICES, Schema, Side
+from tga.plan.steps import COALESCED, DISJOINT, OVERLAPPING, Primitive, Step
+from tga.plan.stored import Stored
+from tga.time.domain import ALWAYS, Ticks
+from tga.time.frames import in_ticks
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeTable(Source):
+    """Edges with periods. If `has_conflicts`, the later of two rows wins."""
+
+    has_conflicts: bool = False
+    stored: Stored | None = None
+    own_grains: Grains = field(default_factory=Grains)
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(
+            commutes_with_slice=False,
+            reads_periods=False,
+            new_times=self.times_in_rows(),
+            keeps_lifetime=False,
+            keeps_implied_vertices=True,
+        )
+
+    @cached_property
+    def stored_sources(self) -> frozenset[Stored]:
+        return frozenset([self.stored] if self.stored else [])
+
+    def grains(self, context: Context) -> Grains:
+        ends = {EXISTENCE: self.own_grains.of(EDGES, EXISTENCE)}
+        return self.own_grains.with_bases(VERTICES, ends).sliced(self.period)
+
+    def sampled_edges(self) -> SampledRows:
+        return SampledRows.of_frame(_rows_in_period(self), EDGES)
+
+    def lower(self, context: Context, side: Side, needed: Names) -> Step:
+        if side is VERTICES:
+            return ends_of("TGraph", self, context.rows(self, EDGES))
+        return _scan(self, side, needed)
+
+
+@dataclass(frozen=True, eq=False)
+class VertexTable(Unary):
+    """The child's edges with these vertices. It `has_loose_edges` if some lack an end."""
+
+    properties: Types
+    frame: DataFrame
+    period: Ticks = ALWAYS
+    has_conflicts: bool = False
+    has_loose_edges: bool = False
+    stored: Stored | None = None
+    own_grains: Grains = field(default_factory=Grains)
+    runs_only_in_ve = True
+
+    @cached_property
+    def schema(self) -> Schema:
+        return self.child.schema.with_properties(VERTICES, self.properties)
+
+    @property
+    def traits(self) -> Traits:
+        times = NewTimes(
+            lambda _: np.clip(distinct_times(Flow.of(_rows_in_period(self))), *self.period),
+            lambda context: sampled_rows(context, self, VERTICES).periods,
+        )
+        return Traits(
+            commutes_with_slice=False,
+            reads_periods=False,
+            new_times=times,
+            keeps_lifetime=False,
+            keeps_implied_vertices=self.stored is not None and self.stored.is_implied,
+        )
+
+    @cached_property
+    def stored_sources(self) -> frozenset[Stored]:
+        return self.child.stored_sources.union([self.stored] if self.stored else [])
+
+    @cached_property
+    def vertices_follow_edges(self) -> bool:
+        return self.stored is not None and self.stored.follows_edges
+
+    def stored_side(self, side: Side) -> Stored | None:
+        if self.period != ALWAYS or not isinstance(self.child, EdgeTable):
+            return None
+        return self.stored if side is VERTICES else self.child.stored
+
+    def known_lifetime(self) -> Ticks | None:
+        return self.stored.lifetime if self.stored and self.period == ALWAYS else None
+
+    def grains(self, context: Context) -> Grains:
+        own = {name: self.own_grains.of(VERTICES, name) for name in (EXISTENCE, *self.properties)}
+        after = grains_of(context, self.child).with_bases(VERTICES, own)
+        return after.cut_by(self.own_grains.cuts).sliced(self.period)
+
+    def sampled(self, context: Context, side: Side) -> SampledRows | None:
+        if side is EDGES:
+            return None
+        return SampledRows.of_frame(_rows_in_period(self), side).within(self.period)
+
+    def lower(self, context: Context, side: Side, needed: Names) -> Step:
+        if side is VERTICES:
+            return _scan(self, side, needed)
+        edges = context.rows(self.child, EDGES, needed)
+        return context.constrained("TGraph", edges, self, self.has_loose_edges)
+
+
+def _scan(node: EdgeTable | VertexTable, side: Side, needed: Names) -> Step:
+    relation = node.schema[side]
+    resolves_conflicts = node.has_conflicts and bool(needed)
+    names = relation.columns(needed)
+
+    def scan() -> Flow:
+        files = (
+            None if node.stored is None or resolves_conflicts else node.stored.files(node.period)
+        )
+        if files is None or not set(names) <= set(files.names):
+            flow = Flow.of(_rows_in_period(node)).select(names)
+        else:
+            flow = files.flow({name: {**relation.types, **PERIOD}[name] for name in names})
+            flow = flow.with_column(END, LongType(), lambda rows: rows[END].fill_null(OPEN))
+        return clip(latest_rows(flow, relation.keys) if resolves_conflicts else flow, *node.period)
+
+    form = DISJOINT if resolves_conflicts else OVERLAPPING
+    if node.stored is not None and node.stored.is_coalesced:
+        form = COALESCED if needed == set(relation.properties) else DISJOINT
+    detail = scan_detail(side, node.period, ["resolve conflicts"] if resolves_conflicts else [])
+    return Step(
+        "TGraph", Primitive.SCAN, [], scan, form, resolves_conflicts, detail, size_of=(node, side)
+    )
+
+
+def _rows_in_period(node: EdgeTable | VertexTable) -> DataFrame:
+    """The node's rows that overlap its period, in ticks."""
+    frame = node.frame if node.stored is None else node.stored.frame(node.period)
+    time = node.schema.time
+    if node.period.start != MIN_TICK:
+        frame = frame.where(F.col(END).isNull() | (F.col(END) > time.literal(node.period.start)))
+    if node.period.end != OPEN:
+        frame = frame.where(F.col(START) < time.literal(node.period.end))
+    return in_ticks(frame, time)

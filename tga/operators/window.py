@@ -1,0 +1,343 @@
+"""Node creation by window: one state for each vertex or edge and window of time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from numbers import Real
+from typing import Literal
+
+import numpy as np
+
+from physical.flow import Flow
+from physical.kernels.arrays import MIN_TICK, OPEN, Ints
+from physical.kernels.calendar import ListedGrid, RegularGrid, Span
+from physical.kernels.grains import Counting, are_even
+from physical.kernels.windows import EXISTS, Quantifier, Windows
+from physical.primitives.split import split_and_coalesce, split_and_resolve, split_bits
+from physical.representations.one_graph import OneGraph
+from tga.catalog.change_times import change_times
+from tga.catalog.changes import lifetime
+from tga.catalog.grains import basis_of, grains_of
+from tga.catalog.sampling import sampled_rows
+from tga.errors import ArgumentError, check_choice, check_count, warn
+from tga.lowering.collisions import collisions_in, probe_name, probes_of
+from tga.lowering.data_loss import sum_argument, warn_of_counts, warn_of_miscount
+from tga.lowering.grids import Changes, SingleWindow, WindowSize, windows_of
+from tga.lowering.limits import check_split
+from tga.plan.base_graph import TGraphT
+from tga.plan.grains import EXISTENCE, Basis, Cuts, Grains
+from tga.plan.measures import (
+    AGG_ARGUMENTS,
+    COUNTS_GRAINS,
+    PICK_A_VALUE,
+    WINDOW_FUNCTIONS,
+    Aggregations,
+    Measures,
+    Resolving,
+    counts_states,
+    inputs_of,
+    output_types,
+    wanted,
+)
+from tga.plan.operator import Context, Names, NewTimes, Operator, Traits, Unary
+from tga.plan.placement import Representation
+from tga.plan.sampled import SampledRows
+from tga.plan.schema import EDGES, VERTICES, Schema, Side
+from tga.plan.steps import COALESCED, DISJOINT, OVERLAPPING, Primitive, Step
+from tga.time.domain import Ticks, TimeDomain, TimeLike
+from tga.time.grain import Grain
+from tga.time.spans import Length, amount_and_unit, grid_from, span_of, spelled
+
+Keep = Literal["exists", "most", "all"] | float
+
+_QUANTIFIERS = {"exists": EXISTS, "most": Quantifier(0.5, True), "all": Quantifier(1.0, False)}
+
+
+def window(
+    self: TGraphT,
+    size: Length,
+    keep_vertices: Keep = "exists",
+    keep_edges: Keep = "exists",
+    vertex_agg: Aggregations | None = None,
+    edge_agg: Aggregations | None = None,
+    default: str = "set",
+    origin: TimeLike | None = None,
+) -> TGraphT:
+    """Change the resolution of time: give each vertex and edge one state for each window.
+
+    A value that was measured per `grain` counts once for each grain, so totals are kept.
+
+    Args:
+        size: The length of a window: "3 months", a number of ticks, "3 changes" or "lifetime".
+        keep_vertices: Keep a vertex that "exists" in a window, or does so for "most" of it, for
+            "all" of it, or for at least this fraction.
+        keep_edges: The same for edges.
+        vertex_agg: What becomes of the values that meet in one vertex, by name of the result:
+            `{"amount": "sum"}`, `{"top": ("amount", "max")}` or `{"n": ("*", "count")}`.
+        edge_agg: The same for edges.
+        default: The function for the properties that are not named, or "drop".
+            Windows also have "weighted_mean", "weighted_stddev" and "history".
+        origin: A time at which a window begins, or "calendar" for calendar weeks, months,
+            quarters or years. By default, the graph's start.
+
+    Returns:
+        A graph that changes only at the bounds of the windows.
+
+    >>> g = tga.examples.tiny()
+    >>> g.window(4, keep_edges="most", edge_agg={"amount": "max"}).edges.sort("src", "start").show()
+    """
+    time = self._node.schema.time
+    width, name = _width(size, time)
+    first = None
+    if origin is not None and not isinstance(width, Span):
+        raise ArgumentError(f"Windows of {size!r} follow the graph, and cannot have an origin.")
+    if origin is not None:
+        grid = grid_from(size, origin, time)
+        width, first = grid.span, grid.origin
+    keep = {VERTICES: keep_vertices, EDGES: keep_edges}
+    quantifiers = {side: _quantifier(keep[side], f"keep_{side}") for side in Side}
+    measures = window_measures(self._node.schema, {VERTICES: vertex_agg, EDGES: edge_agg}, default)
+    return self._of(Window(self._node, width, name, measures, first, quantifiers))
+
+
+def window_measures(
+    schema: Schema, named: Mapping[Side, Aggregations | None], default: str
+) -> dict[Side, Measures]:
+    """The checked `vertex_agg`, `edge_agg` and `default` of a window."""
+    measures = {}
+    for side in Side:
+        old = schema[side]
+        resolving = Resolving(AGG_ARGUMENTS[side], old.types, old.properties, WINDOW_FUNCTIONS)
+        measures[side] = resolving.measures(named[side], default)
+    return measures
+
+
+@dataclass(frozen=True, eq=False)
+class Window(Unary):
+    """One state for each entity and window."""
+
+    size: WindowSize
+    name: str | int
+    """The size, as the result's grain shows it."""
+    measures: Mapping[Side, Measures]
+    origin: int | None = None
+    quantifiers: Mapping[Side, Quantifier] = field(
+        default_factory=lambda: dict.fromkeys(Side, EXISTS)
+    )
+    unasked: frozenset[tuple[Side, str]] = frozenset()
+    """The numbers that get their last value because the user chose nothing else."""
+    counts_grains: bool = True
+    """If not, every state counts once, even one that was measured per grain."""
+
+    @cached_property
+    def schema(self) -> Schema:
+        schema = self.child.schema
+        for side in Side:
+            outputs = output_types(self.measures[side], schema[side].types, schema.time.type)
+            schema = schema.with_properties(side, outputs)
+        return schema
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(
+            commutes_with_slice=False,
+            reads_periods=False,
+            new_times=NewTimes(self._bounds, self._count_bounds, False, replace_old=True),
+            keeps_lifetime=False,
+            keeps_implied_vertices=set(self.quantifiers.values()) == {EXISTS},
+        )
+
+    @property
+    def sized_by(self) -> Operator:
+        return self.child
+
+    def grains(self, context: Context) -> Grains:
+        grid = self._windows(context).grid
+        if isinstance(grid, RegularGrid):
+            grain = Grain.regular(grid, self.name, self.schema.time)
+        else:
+            assert isinstance(grid, ListedGrid)
+            life = None if isinstance(self.size, SingleWindow) else lifetime(context, self.child)
+            stays_open = life is not None and life.end == OPEN
+            grain = Grain.between(grid.bounds[:-1] if stays_open else grid.bounds, self.name)
+        bases = {(side, EXISTENCE): Basis(grain) for side in Side}
+        for side, measures in self.measures.items():
+            for output, name, function in measures:
+                basis = Basis(grain, is_total=function in ("sum", "count"))
+                if function in PICK_A_VALUE:  # It may yet be added up.
+                    old = basis_of(context, self.child, side, name)
+                    basis = replace(basis, last_of=old.last_of, lacks_repeats=old.lacks_repeats)
+                bases[side, output] = basis
+        return Grains(grain, bases, Cuts.NONE)
+
+    def sampled(self, context: Context, side: Side) -> SampledRows:
+        windows = self._windows(context)
+        before = sampled_rows(context, self.child, side)
+        before = before.within(Ticks(windows.earliest, windows.horizon))
+        return before.with_periods(*windows.widen(before.sample.start, before.sample.end))
+
+    def obstacle(
+        self, context: Context, representation: Representation, side: Side, needed: Names
+    ) -> str:
+        measures = wanted(self.measures[side], needed)
+        if representation is Representation.RG:
+            return "has no windows, which read time"
+        if representation is Representation.OG and measures:
+            return "has no windows over properties"
+        if self._countings(context, side, measures):
+            return "would count a grain in each of two blocks"
+        return ""
+
+    def aligned_cuts(self, context: Context, cuts: Ints) -> Ints:
+        """A window must lie in one block, and so must the last one with all that stays open."""
+        windows = self._windows(context, self._differs_by_window(context))
+        cuts = cuts[(cuts >= windows.earliest) & (cuts < windows.horizon)]
+        return np.unique(windows.grid.bound(windows.grid.number(cuts)))
+
+    def lower(self, context: Context, side: Side, needed: Names) -> Step:
+        if context.placement.representation is Representation.OG:
+            step = self._in_bits(context, side)
+        else:
+            step = self._in_ticks(context, side, wanted(self.measures[side], needed))
+        if side is VERTICES:
+            return step
+        # An edge's ends exist for at least as long as it does.
+        ends_may_fail = self.quantifiers[VERTICES] > self.quantifiers[EDGES]
+        return context.constrained("window", step, self, ends_may_fail)
+
+    def _in_bits(self, context: Context, side: Side) -> Step:
+        """The rows come with a bit for each of the child's periods, and leave with its own."""
+        quantifier = self.quantifiers[side]
+        before = context.at(self.child.placement_in(Representation.OG))
+        rows = before.rows(self.child, side, (), OVERLAPPING if quantifier == EXISTS else COALESCED)
+
+        def run(flow: Flow) -> Flow:
+            result = context.layout()
+            assert isinstance(result, OneGraph)
+            return split_bits(flow, self._windows(context), quantifier, result)
+
+        form = COALESCED if rows.form == COALESCED else OVERLAPPING
+        step = rows.then("window", Primitive.SPLIT, run, form, "bits")
+        return replace(step, is_grouped=rows.is_grouped, moves_to=context.placement)
+
+    def _in_ticks(self, context: Context, side: Side, measures: Measures) -> Step:
+        quantifier, relation = self.quantifiers[side], self.child.schema[side]
+
+        def windows() -> Windows:
+            return self._windows(context, bool(measures) and self._differs_by_window(context))
+
+        def widen(flow: Flow) -> Flow:
+            return split_and_coalesce(flow, windows())
+
+        if not measures and quantifier == EXISTS:
+            rows = context.rows(self.child, side)
+            return rows.then("window", Primitive.SPLIT, widen, OVERLAPPING)
+        if _has_history(measures):  # The other functions skip windows that are alike.
+            check_split(context, self.child, side, windows(), "window with the function 'history'")
+        countings, time = self._countings(context, side, measures), self.schema.time.type
+
+        def run(flow: Flow) -> Flow:
+            self._warn_of_miscounts(context, side, measures)
+            warn_of_counts(context, self.child, side, measures)
+            self._warn_of_dropped_states(context, side, measures)
+            keys = relation.keys
+            return split_and_resolve(flow, keys, windows(), quantifier, measures, time, countings)
+
+        inputs = inputs_of(measures).intersection(relation.properties)
+        if counts_states(tuple(m for m in measures if m.output not in countings)):
+            rows = context.states(self.child, side)
+            rows = self.child.narrowed(rows, side, frozenset(relation.properties), inputs)
+        else:
+            rows = context.rows(self.child, side, inputs, DISJOINT)
+        form = COALESCED if self.size == "lifetime" else DISJOINT
+        return Step("window", Primitive.SPLIT_AND_RESOLVE, [rows], run, form, is_grouped=True)
+
+    def _windows(self, context: Context, must_end: bool = False) -> Windows:
+        return windows_of(context, self.child, self.size, self.origin, must_end)
+
+    def _countings(self, context: Context, side: Side, measures: Measures) -> dict[str, Counting]:
+        """For each measure that counts a value once for each grain: how it does."""
+        countings = {}
+        for output, name, function in measures if self.counts_grains else ():
+            if function not in COUNTS_GRAINS:
+                continue
+            if grain := basis_of(context, self.child, side, name).grain:
+                # A value that has moved to another group has been counted in the first.
+                counts_late = grains_of(context, self.child).cuts < Cuts.REGROUPING
+                since = self.size.counts_from if isinstance(self.size, SingleWindow) else MIN_TICK
+                countings[output] = Counting(grain.grid, counts_late, since)
+        return countings
+
+    def _differs_by_window(self, context: Context) -> bool:
+        """Whether a property may differ from window to window where the input does not change."""
+        if any(map(_has_history, self.measures.values())):
+            return True
+        own = (self._countings(context, side, self.measures[side]).values() for side in Side)
+        grains = [counting.grain for countings in own for counting in countings]
+        return not all(are_even(self._windows(context).grid, grain) for grain in grains)
+
+    def _bounds(self, context: Context) -> Ints:
+        """Most results change only at the bounds of a window in which the input does."""
+        differs = self._differs_by_window(context)
+        windows, times = self._windows(context, differs), change_times(context, self.child)
+        times = times[(times >= windows.earliest) & (times < windows.horizon)]
+        numbers = windows.grid.number(times)
+        if differs and len(numbers):
+            numbers = np.arange(numbers[0], numbers[-1] + 1)
+        return np.append(windows.grid.bound(np.union1d(numbers, numbers + 1)), windows.horizon)
+
+    def _count_bounds(self, context: Context) -> float:
+        vertices = sampled_rows(context, self, VERTICES)
+        if not self._differs_by_window(context):
+            return 2 * vertices.periods
+        first, stop = self._windows(context, must_end=True).cover(*vertices.sample[:2])
+        return float(stop.max()) - float(first.min()) if len(first) else 0
+
+    def _warn_of_miscounts(self, context: Context, side: Side, measures: Measures) -> None:
+        open_end = self.size.open_end if isinstance(self.size, SingleWindow) else OPEN
+        for measure in measures if self.counts_grains else ():
+            is_unasked = (side, measure.output) in self.unasked
+            if measure.function in COUNTS_GRAINS or is_unasked:
+                windows = self._windows(context)
+                warn_of_miscount(context, self.child, side, measure, is_unasked, windows, open_end)
+
+    def _warn_of_dropped_states(self, context: Context, side: Side, measures: Measures) -> None:
+        names = [measure.output for measure in measures if (side, measure.output) in self.unasked]
+        if not names:
+            return
+        keys, probes = self.schema[side].keys, probes_of({name: name for name in names})
+        countings, windows = self._countings(context, side, probes), self._windows(context)
+        rows, time = context.at().rows(self.child, side, names, DISJOINT).flow, self.schema.time
+        probed = split_and_resolve(rows, keys, windows, EXISTS, probes, time.type, countings)
+        for name, (has_repeats, example) in collisions_in(probed, side, names).items():
+            if example or (has_repeats and probe_name("count", name) in countings):
+                such_as = f", such as {example}" if example else ""
+                warn(
+                    f"A window holds several values of {name!r}{such_as}, and only the last is "
+                    f"kept. Add them up with {AGG_ARGUMENTS[side]}={sum_argument(name)}, or pass "
+                    "default='last'."
+                )
+
+
+def _has_history(measures: Measures) -> bool:
+    return any(measure.function == "history" for measure in measures)
+
+
+def _width(size: Length, time: TimeDomain) -> tuple[WindowSize, str | int]:
+    """The size, and its name."""
+    match amount_and_unit(size):
+        case (1, "lifetime"):
+            return "lifetime", "lifetime"
+        case (amount, "change"):
+            changes = Changes(check_count("The number of changes", amount, 1))
+            return changes, "1 change" if amount == 1 else f"{amount} changes"
+    return span_of(size, time, "size"), spelled(size, time)
+
+
+def _quantifier(keep: object, argument: str) -> Quantifier:
+    if isinstance(keep, Real) and not isinstance(keep, bool):
+        if not 0 <= float(keep) <= 1:
+            raise ArgumentError(f"{argument} is a fraction from 0 to 1, not {keep!r}.")
+        return Quantifier(float(keep), strict=keep == 0)
+    check_choice(f"Unless it is a fraction, {argument}", keep, _QUANTIFIERS)
+    return _QUANTIFIERS[str(keep)]

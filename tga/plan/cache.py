@@ -1,0 +1,55 @@
+"""The one owner of what has been computed for an operator."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+from pyspark.sql import DataFrame
+
+Result = TypeVar("Result")
+
+
+class Cache:
+    """Statistics and plans, which live on the driver for as long as their owner does.
+
+    That of a graph on which the user has called `cache()` also `keeps_rows` in Spark.
+    """
+
+    def __init__(self, keeps_rows: bool = False) -> None:
+        self.keeps_rows = keeps_rows
+        self._values: dict[Hashable, Any] = {}
+        self._rows: dict[Hashable, tuple[Hashable, Any]] = {}
+
+    def get(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        """What `compute` gave when this key was first asked for."""
+        if key not in self._values:
+            self._values[key] = compute()
+        return self._values[key]
+
+    def peek(self, key: Hashable) -> Any:
+        """The value under this key, or None if it has not been computed."""
+        return self._values.get(key)
+
+    def rows(
+        self,
+        key: Hashable,
+        compute: Callable[[], Result],
+        store: Callable[[Result], Result],
+        version: Hashable = None,
+    ) -> Result:
+        """Rows that `store` has put into Spark's storage, or else just the computed ones.
+
+        Only the last `version` of a key is kept.
+        """
+        if not self.keeps_rows:
+            return compute()
+        if key not in self._rows or self._rows[key][0] != version:
+            self._rows[key] = version, store(compute())
+        return self._rows[key][1]
+
+    def release(self) -> None:
+        """Free the rows, and keep none from now on. Spark frees unused checkpoints by itself."""
+        self.keeps_rows = False
+        while self._rows:
+            _, (_, rows) = self._rows.popitem()
+            if isinstance(rows, DataFrame):
+                rows.unpersist()

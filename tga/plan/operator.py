@@ -1,0 +1,298 @@
+"""The contract between the operators and the compiler.
+
+An `Operator` says what it does, and a `Context` is all that it knows of the compiler.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
+
+from pyspark.sql import SparkSession
+
+from physical.kernels.arrays import Ints
+from physical.primitives.constrain import constrain
+from physical.representations.layout import Layout
+from tga.plan.cache import Cache
+from tga.plan.grains import Grains
+from tga.plan.placement import IN_VE, Placement, Representation
+from tga.plan.sampled import SampledRows
+from tga.plan.schema import ENDS, VERTICES, Schema, Side
+from tga.plan.settings import Settings
+from tga.plan.steps import COALESCED, OVERLAPPING, Form, Primitive, Step
+from tga.plan.stored import Stored
+from tga.time.domain import Ticks
+
+Names = frozenset[str]
+
+
+class NewTimes(NamedTuple):
+    """The times at which an operator's result may change although no input does."""
+
+    listed: Callable[["Context"], Ints]
+    estimated_count: Callable[["Context"], float]
+    takes_a_job: bool = True
+    """Listing them reads the data."""
+    replace_old: bool = False
+    """The result changes at no other times."""
+
+
+class KernelTraits(NamedTuple):
+    """A graph kernel's peak memory for each edge, with integer ids and a vertex for each edge."""
+
+    bytes_in_one_period: int = 500
+    bytes_over_time: int = 500
+    per_snapshot: bool = False
+    """Its work follows the size of every snapshot, not the changes between them."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Traits:
+    """What the rules and the compiler may assume about an operator."""
+
+    commutes_with_slice: bool
+    """The result at a time follows from the inputs at that time, so a slice may come first."""
+    reads_periods: bool
+    """An expression sees `start` or `end`, so the operator needs coalesced rows in VE."""
+    new_times: NewTimes | None
+    """RG and OG number the periods in advance, and would lose a time that is not declared."""
+    keeps_lifetime: bool
+    """The result starts and ends with the first input."""
+    keeps_implied_vertices: bool
+    """If the inputs' vertices exist exactly while they have an edge, so do the result's."""
+    row_by_row: tuple[Side, ...] = ()
+    """The sides that take no shuffle, and so are never worth a conversion of their own."""
+    kernel: KernelTraits | None = None
+    """Set if a task must hold whole snapshots."""
+
+    @classmethod
+    def of_new_properties(cls, reads_periods: bool = False) -> Self:
+        """For an operator that leaves every vertex and edge in place."""
+        return cls(
+            commutes_with_slice=not reads_periods,
+            reads_periods=reads_periods,
+            new_times=None,
+            keeps_lifetime=True,
+            keeps_implied_vertices=True,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Operator(ABC):
+    """An immutable node of a logical plan, and so a graph. Its arguments are already checked.
+
+    Operators compare by identity, so that one that is used twice is planned once.
+    """
+
+    runs_only_in_ve: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        _ = self.schema  # A mistake in it is raised by the user's own call.
+
+    # What every operator must answer.
+
+    @property
+    @abstractmethod
+    def schema(self) -> Schema:
+        """The columns of the result."""
+
+    @property
+    @abstractmethod
+    def traits(self) -> Traits:
+        """What the rules and the compiler may assume."""
+
+    @abstractmethod
+    def grains(self, context: "Context") -> Grains:
+        """What each property of the result was measured for, which says how it adds up."""
+
+    @abstractmethod
+    def lower(self, context: "Context", side: Side, needed: Names) -> Step:
+        """The steps for one side: identity, time and exactly the needed properties.
+
+        They run in the context's placement, in which it also gives them their inputs.
+        """
+
+    # What an operator may answer. The defaults give right results.
+
+    def has_input_rows(self, side: Side, needed: Names) -> bool:
+        """Whether this side is the first input's, as far as these properties go."""
+        return False
+
+    def sampled(self, context: "Context", side: Side) -> SampledRows | None:
+        """An estimate of the rows, unless the first input's will do."""
+        return None
+
+    def obstacle(
+        self, context: "Context", representation: Representation, side: Side, needed: Names
+    ) -> str:
+        """Why a representation other than VE cannot do this work, if it cannot."""
+        return ""
+
+    def aligned_cuts(self, context: "Context", cuts: Ints) -> Ints:
+        """These bounds of HG's blocks, moved to where the operator allows them."""
+        return cuts
+
+    def known_lifetime(self) -> Ticks | None:
+        """From the first start to the last end, if finding that takes no pass over the data."""
+        return None
+
+    def stored_side(self, side: Side) -> Stored | None:
+        """The stored files that hold exactly this side."""
+        return None
+
+    @property
+    def sized_by(self) -> "Operator":
+        """The graph whose size decides how the operator runs."""
+        return self
+
+    @property
+    def without_hints(self) -> "Operator":
+        """The same graph, without the operators that say only how to keep or run it."""
+        return self
+
+    # What follows from the inputs, unless an operator knows better.
+
+    @cached_property
+    def spark(self) -> SparkSession:
+        """The session that holds the data."""
+        return self.inputs[0].spark
+
+    @cached_property
+    def stored_sources(self) -> frozenset[Stored]:
+        """The stored files that the graph is read from."""
+        return frozenset().union(*(node.stored_sources for node in self.inputs))
+
+    @cached_property
+    def forced_representation(self) -> Representation | None:
+        """What the last `using` on the way here, by first inputs, asked for."""
+        return self.inputs[0].forced_representation if self.inputs else None
+
+    @cached_property
+    def vertices_follow_edges(self) -> bool:
+        """Whether some vertices exist only because edges do, or did before they were filtered.
+
+        A gap in the life of such a vertex is a gap in a log, and does not say that it was gone.
+        """
+        return any(node.vertices_follow_edges for node in self.inputs)
+
+    # What no operator overrides.
+
+    @cached_property
+    def cache(self) -> Cache:
+        """All that has been computed for this operator."""
+        return Cache()
+
+    @cached_property
+    def edges_imply_vertices(self) -> bool:
+        """Whether a vertex exists exactly while it has an edge."""
+        inherited = (node.edges_imply_vertices for node in self.inputs)
+        return self.traits.keeps_implied_vertices and all(inherited)
+
+    @cached_property
+    def inputs(self) -> list["Operator"]:
+        """The graphs that it reads."""
+        return list(self._input_fields().values())
+
+    def with_inputs(self, change: Callable[["Operator"], "Operator"]) -> Self:
+        """The same operator on changed inputs."""
+        old = self._input_fields()
+        new: dict[str, Any] = {name: change(node) for name, node in old.items()}
+        return self if new == old else replace(self, **new)
+
+    def placement_in(self, representation: Representation) -> Placement:
+        """Where this representation runs the operator."""
+        if representation is Representation.VE:
+            return IN_VE
+        kernel = self.traits.kernel if representation is Representation.HG else None
+        return Placement(representation, self._period_source, bool(kernel and kernel.per_snapshot))
+
+    def narrowed(self, step: Step, side: Side, has: Names, needed: Names) -> Step:
+        """A step for this graph, without the properties that it `has` only for its own use."""
+        return step.select(self.schema[side].columns(needed), loses_values=has != needed)
+
+    @cached_property
+    def _period_source(self) -> "Operator":
+        """The last operator that may have brought new times at which the graph changes."""
+        sources = {node._period_source for node in self.inputs}
+        return self if self.traits.new_times or len(sources) != 1 else sources.pop()
+
+    def _input_fields(self) -> dict[str, "Operator"]:
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        return {name: value for name, value in values.items() if isinstance(value, Operator)}
+
+
+@dataclass(frozen=True, eq=False)
+class Unary(Operator):
+    """An operator on one graph."""
+
+    child: Operator
+
+
+@dataclass(frozen=True, eq=False)
+class Binary(Operator):
+    """An operator on two graphs."""
+
+    left: Operator
+    right: Operator
+
+
+class Context(Hashable, Protocol):
+    """The compiler, at work in one placement."""
+
+    settings: Settings
+    placement: Placement
+
+    @abstractmethod
+    def at(self, placement: Placement = IN_VE) -> "Context":
+        """The context for another placement."""
+
+    @abstractmethod
+    def rows(
+        self, node: Operator, side: Side, properties: Iterable[str] = (), form: Form = OVERLAPPING
+    ) -> Step:
+        """One side with those of these properties that it has, in this form or a better one."""
+
+    @abstractmethod
+    def converted(self, step: Step) -> Step:
+        """The step's rows in this placement."""
+
+    @abstractmethod
+    def layout(self) -> Layout:
+        """The layout of this placement. Making it may run jobs."""
+
+    @abstractmethod
+    def optimized(self, node: Operator) -> Operator:
+        """The plan after the rules, unless the session has turned them off."""
+
+    def states(self, node: Operator, side: Side) -> Step:
+        """One side as users see it: with all properties, and coalesced over all of time."""
+        return self.converted(self.at().rows(node, side, node.schema[side].properties, COALESCED))
+
+    def for_expressions(
+        self, node: Operator, side: Side, properties: Iterable[str], reads_periods: bool
+    ) -> tuple[Step, Names]:
+        """Rows that Spark expressions may run on, and the properties that they have."""
+        available = frozenset(node.schema[side].properties)
+        if reads_periods:
+            return self.states(node, side), available
+        step = self.rows(node, side, properties)
+        # The grouping is lost on the way to the JVM, and with it the chance to coalesce cheaply.
+        form = COALESCED if step.is_grouped and self.placement.spans_time else OVERLAPPING
+        return self.rows(node, side, properties, form), available.intersection(properties)
+
+    def may_skip_vertices(self, node: Operator) -> bool:
+        """Whether the edges alone may be read for the graph's topology."""
+        return self.settings.optimize and node.edges_imply_vertices
+
+    def constrained(self, operator: str, edges: Step, node: Operator, needed: bool = True) -> Step:
+        """The edges, while both ends are among the node's vertices."""
+        if self.settings.optimize and not needed:
+            return edges
+        vertices = self.rows(node, VERTICES)
+        for end in ENDS:
+            run = partial(constrain, on={end: "id"})
+            edges = Step(
+                operator, Primitive.CONSTRAIN, [edges, vertices], run, edges.form, True, end
+            )
+        return edges

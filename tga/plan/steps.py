@@ -1,0 +1,136 @@
+"""The physical plan: steps that know how to make a flow, but do so only when asked."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from enum import Enum, IntEnum
+from functools import cached_property, partial
+from typing import Any, Self
+
+from physical.flow import Flow
+from physical.primitives.coalesce import coalesce
+from tga.plan.cache import Cache
+from tga.plan.placement import IN_VE, Placement
+from tga.plan.schema import Side
+
+
+class Primitive(Enum):
+    """What a step does. The value is what `explain` shows; `tga.compiler.costs` has its rate."""
+
+    SCAN = "scan"
+    ENDS = "ends of edges"
+    CONVERT = "convert"
+    CACHE = "keep"
+    REPARTITION = "spread"
+    CLIP = "clip"
+    SELECT = "select"
+    PROJECT = "project"
+    WIDEN = "widen"
+    FILL = "fill in the default"
+    COALESCE = "coalesce"
+    APPEND = "append, coalesce"
+    CONSTRAIN = "constrain"
+    JOIN = "join"
+    ANTI_JOIN = "join, keeping the rest"
+    RESOLVE = "resolve"
+    RESOLVE_AND_JOIN = "resolve, join"
+    SPLIT = "split"
+    SPLIT_AND_RESOLVE = "summarize (split, resolve)"
+    COUNT = "count"
+    KERNEL = "kernel"
+    DISTRIBUTED = "distributed"
+    DISTRIBUTED_OR_KERNEL = "distributed, or kernel per block that fits"
+
+
+class Form(IntEnum):
+    """How far the rows of one entity are from the fewest that their layout allows."""
+
+    OVERLAPPING = 0
+    """Rows may overlap, and then agree."""
+    DISJOINT = 1
+    """Equal rows may meet."""
+    COALESCED = 2
+
+
+OVERLAPPING, DISJOINT, COALESCED = Form
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One primitive, run for one operator. `run` takes the inputs' flows."""
+
+    operator: str
+    primitive: Primitive | None
+    """None for work that costs next to nothing, which `explain` leaves out."""
+    inputs: Sequence["Step"]
+    run: Callable[..., Flow]
+    form: Form
+    is_grouped: bool = False
+    """All rows of an entity are together, so coalescing them takes no shuffle."""
+    detail: str = ""
+    """What `explain` shows after the primitive."""
+    moves_to: Placement | None = None
+    """The placement of the result, if it is not that of the inputs."""
+    size_of: tuple[Any, Side] | None = None
+    """The operator and side whose number of rows the result has, if not the first input's."""
+    rounds: int = 10
+    """About how many rounds it takes, if it runs on the distributed engine."""
+    reason: Callable[[], str] | None = None
+    """Why the operator that ends here runs in this representation."""
+    cache: Cache = field(default_factory=Cache, init=False)
+
+    @classmethod
+    def scan(
+        cls, operator: str, detail: str, read: Callable[[], Flow], size_of: tuple[Any, Side]
+    ) -> Self:
+        """A step without inputs, whose rows are in VE and may overlap."""
+        return cls(operator, Primitive.SCAN, [], read, OVERLAPPING, detail=detail, size_of=size_of)
+
+    @cached_property
+    def placement(self) -> Placement:
+        """The representation of the result."""
+        return self.moves_to or (self.inputs[0].placement if self.inputs else IN_VE)
+
+    @cached_property
+    def flow(self) -> Flow:
+        """The rows. Making them may run jobs, for statistics and on the engine."""
+        return self.run(*[step.flow for step in self.inputs])
+
+    def then(
+        self,
+        operator: str,
+        primitive: Primitive | None,
+        run: Callable[[Flow], Flow],
+        form: Form | None = None,
+        detail: str = "",
+    ) -> "Step":
+        """A step on this one alone, by default with its form."""
+        form = self.form if form is None else form
+        return Step(operator, primitive, [self], run, form, detail=detail)
+
+    def select(
+        self, names: Mapping[str, str] | Sequence[str], loses_values: bool = False
+    ) -> "Step":
+        """These columns. Rows that differed only in lost values are no longer coalesced."""
+        form = min(self.form, DISJOINT) if loses_values else self.form
+        return self._free(lambda flow: flow.select(names), form)
+
+    def coalesced(self, keys: list[str], has_hubs: bool = False) -> "Step":
+        """The rows with maximal periods."""
+        run = partial(coalesce, keys=keys, has_hubs=has_hubs)
+        return Step(self.operator, Primitive.COALESCE, [self], run, COALESCED, is_grouped=True)
+
+    def checked(self, check: Callable[[], None]) -> "Step":
+        """The same rows. `check` runs when they are asked for, and not for `explain`."""
+
+        def run(flow: Flow) -> Flow:
+            check()
+            return flow
+
+        return self._free(run, self.form)
+
+    def because(self, reason: Callable[[], str]) -> "Step":
+        """The same rows, with a reason for `explain`."""
+        return replace(self._free(lambda flow: flow, self.form), reason=reason)
+
+    def _free(self, run: Callable[[Flow], Flow], form: Form) -> "Step":
+        return Step(self.operator, None, [self], run, form, self.is_grouped)

@@ -1,0 +1,42 @@
+"""What the planner needs to know about a stored graph."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+from pyspark.sql import DataFrame
+
+from physical.parquet import ParquetFiles
+from tga.time.domain import Ticks
+
+
+class Stored(Protocol):
+    """One side of a stored graph."""
+
+    @property
+    def is_coalesced(self) -> bool:
+        """Whether it was written at once."""
+
+    @property
+    def is_implied(self) -> bool:
+        """Whether a vertex exists exactly while it has an edge."""
+
+    @property
+    def follows_edges(self) -> bool:
+        """Whether vertices exist only because edges do, or did before they were filtered."""
+
+    @property
+    def lifetime(self) -> Ticks | None:
+        """From the first start to the last end."""
+
+    @property
+    def statistics(self) -> Mapping[str, Any] | None:
+        """The whole graph's, for pattern queries, if they were stored."""
+
+    def frame(self, period: Ticks) -> DataFrame:
+        """The rows in those files that reach into the period."""
+
+    def files(self, period: Ticks) -> ParquetFiles | None:
+        """The same rows, if PyArrow can read them."""
+
+    def check_present(self) -> None:
+        """Raise if the files have been replaced."""

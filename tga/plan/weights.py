@@ -1,0 +1,44 @@
+"""The weight of an edge, for the operators that add weights up."""
+
+import math
+from collections.abc import Sequence
+
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+from pyspark.sql.types import DayTimeIntervalType, NumericType
+
+from physical.columns import column
+from tga.errors import ArgumentError
+from tga.plan.checker import Scope
+from tga.plan.expressions import Expression, ExpressionLike, analyse
+from tga.plan.operator import Operator
+
+
+def weight_of(
+    node: Operator, given: ExpressionLike, scope: Scope, at: Sequence[str] = ()
+) -> Expression:
+    """An expression, or the bare name of an edge property, which the scope has under `at`."""
+    if isinstance(given, str) and given in node.schema.edges.properties:
+        given = column(*at, given)
+    return analyse(node, given, scope, "The weight")
+
+
+def checked_number(weight: Expression) -> Column:
+    """A weight as a double; an interval counts its seconds."""
+    if isinstance(weight.type, DayTimeIntervalType):
+        return weight.column.cast(DayTimeIntervalType()).cast("decimal(20,6)").cast("double")
+    if not isinstance(weight.type, NumericType):
+        raise ArgumentError(
+            f"The weight {weight.text!r} must be a number, not {weight.type.simpleString()}."
+        )
+    return weight.column.cast("double")
+
+
+def checked_weight(weight: Expression, operator: str, finite: bool = False) -> Column:
+    """A weight as a double, which fails on a row for which it is negative."""
+    number = checked_number(weight)
+    needed = f"tga: {operator} needs {'finite ' * finite}weights of 0 or more, but found "
+    is_wrong = (number < 0) | (number >= (math.inf if finite else math.nan))  # NaN is greatest.
+    return F.when(
+        is_wrong, F.raise_error(F.concat(F.lit(needed), number.cast("string")))
+    ).otherwise(number)

@@ -1,0 +1,1 @@
+"""What a view holds, and how a query is rewritten to read one."""
