@@ -18,6 +18,14 @@ def influence(graph: TGraph) -> TGraph:
 
     >>> result = tga.analyses.influence(tga.examples.tiny())
     >>> result.vertices.select("id", "mean").sort("id").show()
+    +---+----+
+    | id|mean|
+    +---+----+
+    |  a|0.25|
+    |  b| 0.5|
+    |  c| 0.5|
+    |  d| 0.4|
+    +---+----+
     """
     degree = {"mean": ("degree", "weighted_mean"), "spread": ("degree", "weighted_stddev")}
     return (
@@ -38,6 +46,11 @@ def centrality(graph: TGraph) -> TGraph:
         `centrality`.
 
     >>> tga.analyses.centrality(tga.examples.tiny()).snapshot(3).vertices.show()
+    +---+---+-----+---+----------+
+    | id|top|total|  n|centrality|
+    +---+---+-----+---+----------+
+    |  0|  1|    2|  3|       0.5|
+    +---+---+-----+---+----------+
     """
     degrees = {"top": ("degree", "max"), "total": ("degree", "sum"), "n": ("*", "count")}
     return (
@@ -58,6 +71,11 @@ def communities(graph: TGraph, min_size: int = 3) -> TGraph:
         A graph with one vertex, and its `size`, for each such component.
 
     >>> tga.analyses.communities(tga.examples.tiny()).vertices.sort("start").show()
+    +---+-----+---+---------+----+
+    | id|start|end|component|size|
+    +---+-----+---+---------+----+
+    |  a|    3|  6|        a|   3|
+    +---+-----+---+---------+----+
     """
     return (
         graph.connected_components()

@@ -40,6 +40,7 @@ class ByPeriod:
     """The tables that `TGraph.by_period` gives, which is the only way to make them.
 
     >>> tga.examples.tiny().by_period(5).edges.count()
+    6
     """
 
     def __init__(
@@ -70,6 +71,12 @@ class ByPeriod:
         """`id, start, end`, then the properties, for each period in which a vertex exists.
 
         >>> tga.examples.tiny().by_period(5).vertices.where("id = 'd'").sort("start").show()
+        +---+-----+---+----+
+        | id|start|end|team|
+        +---+-----+---+----+
+        |  d|    0|  5|blue|
+        |  d|    5| 10|blue|
+        +---+-----+---+----+
         """
         return self._rows(VERTICES)
 
@@ -78,6 +85,11 @@ class ByPeriod:
         """`src, dst, start, end`, then the properties, for each period in which an edge exists.
 
         >>> tga.examples.tiny().by_period(5).edges.where("src = 'a'").sort("start").show()
+        +---+---+-----+---+------+
+        |src|dst|start|end|amount|
+        +---+---+-----+---+------+
+        |  a|  b|    0|  5|    10|
+        +---+---+-----+---+------+
         """
         return self._rows(EDGES)
 

@@ -18,6 +18,14 @@ def tiny() -> TGraph:
         A graph from time 1 to 9. Vertices have a `team`, and edges an `amount`.
 
     >>> tga.examples.tiny().edges.sort("start").show()
+    +---+---+-----+---+------+
+    |src|dst|start|end|amount|
+    +---+---+-----+---+------+
+    |  a|  b|    1|  5|    10|
+    |  b|  c|    3|  7|    20|
+    |  c|  a|    4|  6|    30|
+    |  c|  d|    7|  9|    40|
+    +---+---+-----+---+------+
     """
     vertices = {
         "id": ["a", "b", "b", "c", "d"],
@@ -44,6 +52,7 @@ def collegemsg() -> Path:
         Its path.
 
     >>> tga.examples.collegemsg().name
+    'collegemsg.csv.gz'
     """
     return _file("collegemsg.csv.gz")
 
@@ -58,6 +67,7 @@ def pubmed() -> tuple[Path, Path]:
 
     >>> citations, papers = tga.examples.pubmed()
     >>> papers.name
+    'pubmed-nodes.csv.gz'
     """
     return _file("pubmed-edges.csv.gz"), _file("pubmed-nodes.csv.gz")
 

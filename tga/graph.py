@@ -87,6 +87,13 @@ class TGraph(BaseGraph):
     >>> import pandas as pd
     >>> edges = pd.DataFrame({"src": [1, 2], "dst": [2, 3], "start": [0, 3], "end": [5, 8]})
     >>> tga.TGraph(None, edges).vertices.sort("id").show()
+    +---+-----+---+
+    | id|start|end|
+    +---+-----+---+
+    |  1|    0|  5|
+    |  2|    0|  8|
+    |  3|    3|  8|
+    +---+-----+---+
     """
 
     # The algebra.
@@ -203,6 +210,12 @@ class TGraph(BaseGraph):
         >>> log = pd.DataFrame({"src": "a", "dst": "b", "time": [1, 2, 12], "amount": [5, 7, 1]})
         >>> g = tga.TGraph.from_events(log, resolution=10, edge_agg={"amount": "sum"})
         >>> g.edges.sort("start").show()
+        +---+---+-----+---+------+
+        |src|dst|start|end|amount|
+        +---+---+-----+---+------+
+        |  a|  b|    0| 10|    12|
+        |  a|  b|   10| 20|     1|
+        +---+---+-----+---+------+
         """
         options = EventOptions(
             resolution, duration, vertices, edge_agg, default, directed, on_invalid, timezone, key
@@ -232,6 +245,12 @@ class TGraph(BaseGraph):
         >>> import networkx as nx
         >>> snapshots = {2019: nx.path_graph(2), 2021: nx.path_graph(3)}
         >>> tga.TGraph.from_networkx(snapshots).edges.sort("src").show()
+        +---+---+-----+----+
+        |src|dst|start| end|
+        +---+---+-----+----+
+        |  0|  1| 2019|NULL|
+        |  1|  2| 2021|NULL|
+        +---+---+-----+----+
         """
         return graph_of(nx.from_snapshots(graphs, times, end, timezone))
 
@@ -243,6 +262,15 @@ class TGraph(BaseGraph):
 
         >>> g = tga.examples.tiny()
         >>> g.vertices.sort("id", "start").show()
+        +---+-----+---+----+
+        | id|start|end|team|
+        +---+-----+---+----+
+        |  a|    1|  9| red|
+        |  b|    1|  5| red|
+        |  b|    5|  9|blue|
+        |  c|    1|  9|blue|
+        |  d|    4|  9|blue|
+        +---+-----+---+----+
         """
         return results.states(self._node, VERTICES)
 
@@ -254,6 +282,14 @@ class TGraph(BaseGraph):
 
         >>> g = tga.examples.tiny()
         >>> g.edges.sort("start").show()
+        +---+---+-----+---+------+
+        |src|dst|start|end|amount|
+        +---+---+-----+---+------+
+        |  a|  b|    1|  5|    10|
+        |  b|  c|    3|  7|    20|
+        |  c|  a|    4|  6|    30|
+        |  c|  d|    7|  9|    40|
+        +---+---+-----+---+------+
         """
         return results.states(self._node, EDGES)
 
@@ -263,6 +299,12 @@ class TGraph(BaseGraph):
 
         >>> g = tga.examples.tiny()
         >>> g.triplets.where("edge.amount = 20").select("src.team", "start").sort("start").show()
+        +----+-----+
+        |team|start|
+        +----+-----+
+        | red|    3|
+        |blue|    5|
+        +----+-----+
         """
         schema = self._node.schema
         joined = Triplets(schema, "src", "dst", frozenset(triplet_scope(schema, "src", "dst")))
@@ -275,6 +317,7 @@ class TGraph(BaseGraph):
 
         >>> g = tga.examples.tiny()
         >>> g.directed
+        True
         """
         return self._node.schema.directed
 
@@ -284,6 +327,7 @@ class TGraph(BaseGraph):
 
         >>> g = tga.examples.tiny()
         >>> g.timezone
+        'UTC'
         """
         return self._node.schema.time.zone
 
@@ -295,6 +339,7 @@ class TGraph(BaseGraph):
 
         >>> g = tga.examples.tiny()
         >>> g.window(4, origin=0).grain
+        4
         """
         with planning(self._node) as (context, plan):
             own = grains_of(context, plan).grain
@@ -306,6 +351,7 @@ class TGraph(BaseGraph):
 
         >>> g = tga.examples.tiny()
         >>> g.lifetime
+        Period(start=1, end=9)
         """
         with planning(self._node) as (context, plan):
             life, time = lifetime(context, plan), plan.schema.time
@@ -320,6 +366,13 @@ class TGraph(BaseGraph):
 
         >>> g = tga.examples.tiny()
         >>> g.slice(1, 5).periods.show()
+        +-----+---+
+        |start|end|
+        +-----+---+
+        |    1|  3|
+        |    3|  4|
+        |    4|  5|
+        +-----+---+
         """
         return self.timeline().select(*PERIOD)
 
@@ -329,6 +382,7 @@ class TGraph(BaseGraph):
 
         >>> g = tga.examples.tiny()
         >>> g.views
+        {}
         """
         return {view.name: view.rows for view in self._views}
 
@@ -340,6 +394,13 @@ class TGraph(BaseGraph):
 
         >>> g = tga.examples.tiny()
         >>> g.slice(1, 5).timeline().show()
+        +-----+---+--------+-----+
+        |start|end|vertices|edges|
+        +-----+---+--------+-----+
+        |    1|  3|       3|    1|
+        |    3|  4|       3|    2|
+        |    4|  5|       4|    3|
+        +-----+---+--------+-----+
         """
         with planning(self._node) as (context, plan):
             rows = timeline_of(context, plan).flow.select([*PERIOD, *COUNTS])
@@ -356,6 +417,12 @@ class TGraph(BaseGraph):
 
         >>> g = tga.examples.tiny()
         >>> g.snapshot(3).edges.sort("src").show()
+        +---+---+------+
+        |src|dst|amount|
+        +---+---+------+
+        |  a|  b|    10|
+        |  b|  c|    20|
+        +---+---+------+
         """
         return Snapshot(self._node, t)
 
@@ -381,6 +448,13 @@ class TGraph(BaseGraph):
 
         >>> g = tga.examples.tiny()
         >>> g.by_period(2).edges.where("src = 'a'").sort("start").show()
+        +---+---+-----+---+------+
+        |src|dst|start|end|amount|
+        +---+---+-----+---+------+
+        |  a|  b|    0|  2|    10|
+        |  a|  b|    2|  4|    10|
+        |  a|  b|    4|  6|    10|
+        +---+---+-----+---+------+
         """
         return ByPeriod(self._node, size, {VERTICES: vertex_agg, EDGES: edge_agg}, default)
 
@@ -398,6 +472,7 @@ class TGraph(BaseGraph):
 
         >>> g = tga.examples.tiny()
         >>> [len(each.edges) for each in g.to_networkx([1, 4])]
+        [1, 3]
         """
         return nx.to_snapshots(self._node, times, max_snapshots)
 
@@ -412,6 +487,7 @@ class TGraph(BaseGraph):
         >>> g = tga.examples.tiny()
         >>> g.save("tiny.tga", mode="overwrite")
         >>> tga.load("tiny.tga").edges.count()
+        4
         """
         self._node, self._views = save(self._node, self._views, path, mode)
 
@@ -423,6 +499,13 @@ class TGraph(BaseGraph):
 
         >>> g = tga.examples.tiny()
         >>> print(g.slice(2, 4).explain())
+        step  operator  on  primitive              from
+        1     TGraph    VE  scan vertices, sliced
+        2     TGraph    VE  coalesce               1
+        => vertices: step 2
+        3     TGraph    VE  scan edges, sliced
+        4     TGraph    VE  coalesce               3
+        => edges: step 4
         """
         with planning(self._node) as (context, plan):
             return explain({side.value: context.states(plan, side) for side in Side})
@@ -444,6 +527,11 @@ class TGraph(BaseGraph):
         >>> g = tga.examples.tiny()
         >>> counted = g.slice(1, 3).run_graphframes(lambda graphframe: graphframe.inDegrees)
         >>> counted.vertices.where("inDegree > 0").show()
+        +---+-----+---+----+--------+
+        | id|start|end|team|inDegree|
+        +---+-----+---+----+--------+
+        |  b|    1|  3| red|       1|
+        +---+-----+---+----+--------+
         """
         return graph_of(bridge.run_per_snapshot(self._node, algorithm, max_snapshots))
 

@@ -51,6 +51,14 @@ def coalesce(frame: Table) -> DataFrame:
 
     >>> g = tga.examples.tiny()
     >>> tga.primitives.coalesce(g.vertices.drop("team")).sort("id").show()
+    +---+-----+---+
+    | id|start|end|
+    +---+-----+---+
+    |  a|    1|  9|
+    |  b|    1|  9|
+    |  c|    1|  9|
+    |  d|    4|  9|
+    +---+-----+---+
     """
     flow, time = _flow_of(tables.session_of(frame), frame, "the table")
     return _result(coalescing.coalesce(flow, _values(flow)), time, list(flow.types))
@@ -74,6 +82,15 @@ def resolve(
     >>> g = tga.examples.tiny()
     >>> sizes = tga.primitives.resolve(g.vertices, "team", {"n": ("*", "count")}, default="drop")
     >>> sizes.sort("team", "start").show()
+    +----+-----+---+---+
+    |team|start|end|  n|
+    +----+-----+---+---+
+    |blue|    1|  4|  1|
+    |blue|    4|  5|  2|
+    |blue|    5|  9|  3|
+    | red|    1|  5|  2|
+    | red|    5|  9|  1|
+    +----+-----+---+---+
     """
     flow, time = _flow_of(tables.session_of(frame), frame, "the table")
     names = list(dict.fromkeys([keys] if isinstance(keys, str) else keys))
@@ -102,6 +119,12 @@ def constrain(frame: Table, other: Table, on: On) -> DataFrame:
     >>> g = tga.examples.tiny()
     >>> red = g.vertices.where("team = 'red'")
     >>> tga.primitives.constrain(g.edges, red, on={"src": "id"}).sort("src").show()
+    +---+---+-----+---+------+
+    |src|dst|start|end|amount|
+    +---+---+-----+---+------+
+    |  a|  b|    1|  5|    10|
+    |  b|  c|    3|  5|    20|
+    +---+---+-----+---+------+
     """
     return temporal_join(frame, other, on, "semi")
 
@@ -124,6 +147,12 @@ def split(
 
     >>> g = tga.examples.tiny()
     >>> tga.primitives.split(g.edges.where("src = 'a'"), 3).sort("start").show()
+    +---+---+-----+---+------+
+    |src|dst|start|end|amount|
+    +---+---+-----+---+------+
+    |  a|  b|    1|  4|    10|
+    |  a|  b|    4|  5|    10|
+    +---+---+-----+---+------+
     """
     flow, time = _flow_of(tables.session_of(frame), frame, "the table", timezone)
     span = span_of(size, time, "size")
@@ -152,6 +181,12 @@ def normalize(frame: Table, other: Table | None = None, on: On = ()) -> DataFram
     >>> g = tga.examples.tiny()
     >>> pieces = tga.primitives.normalize(g.edges, g.vertices, on={"src": "id"})
     >>> pieces.where("src = 'b'").sort("start").show()
+    +---+---+-----+---+------+
+    |src|dst|start|end|amount|
+    +---+---+-----+---+------+
+    |  b|  c|    3|  5|    20|
+    |  b|  c|    5|  7|    20|
+    +---+---+-----+---+------+
     """
     left, right, keys, time = _operands(frame, frame if other is None else other, on)
     return _result(joining.normalize(left, right, keys), time, list(left.types))
@@ -177,6 +212,12 @@ def temporal_join(
     >>> g = tga.examples.tiny()
     >>> joined = tga.primitives.temporal_join(g.edges, g.vertices, on={"src": "id"})
     >>> joined.where("src = 'b'").sort("start").show()
+    +---+---+-----+---+------+----+
+    |src|dst|start|end|amount|team|
+    +---+---+-----+---+------+----+
+    |  b|  c|    3|  5|    20| red|
+    |  b|  c|    5|  7|    20|blue|
+    +---+---+-----+---+------+----+
     """
     check_choice("how", how, ("inner", "left", "semi", "anti"))
     ours, theirs, keys, time = _operands(left, right, on)

@@ -20,6 +20,7 @@ class Snapshot:
     """The static graph that `TGraph.snapshot` gives, which is the only way to make one.
 
     >>> tga.examples.tiny().snapshot(3).vertices.count()
+    3
     """
 
     def __init__(self, node: Operator, time: TimeLike) -> None:
@@ -32,6 +33,13 @@ class Snapshot:
         """A Spark DataFrame of `id`, then the properties.
 
         >>> tga.examples.tiny().snapshot(3).vertices.sort("id").show()
+        +---+----+
+        | id|team|
+        +---+----+
+        |  a| red|
+        |  b| red|
+        |  c|blue|
+        +---+----+
         """
         return results.states(self._node, VERTICES).drop(*PERIOD)
 
@@ -40,6 +48,12 @@ class Snapshot:
         """A Spark DataFrame of `src`, `dst`, then the properties.
 
         >>> tga.examples.tiny().snapshot(3).edges.sort("src").show()
+        +---+---+------+
+        |src|dst|amount|
+        +---+---+------+
+        |  a|  b|    10|
+        |  b|  c|    20|
+        +---+---+------+
         """
         return results.states(self._node, EDGES).drop(*PERIOD)
 
@@ -50,6 +64,7 @@ class Snapshot:
             A `GraphFrame`, in which an undirected edge has both directions.
 
         >>> tga.examples.tiny().snapshot(3).to_graphframe().edges.count()
+        2
         """
         return bridge.graphframe(self.vertices, self.edges, self._node.schema.directed)
 
@@ -60,5 +75,6 @@ class Snapshot:
             A NetworkX graph; a multigraph if edges have a `label` or a `key`.
 
         >>> tga.examples.tiny().snapshot(3).to_networkx().edges["a", "b"]
+        {'amount': 10}
         """
         return nx.to_snapshots(self._graph, [self._time], 1)[0]

@@ -19,6 +19,14 @@ def connected_components(self: TGraphT, name: str = "component") -> TGraphT:
 
     >>> g = tga.examples.tiny()
     >>> g.connected_components().snapshot(4).vertices.select("id", "component").sort("id").show()
+    +---+---------+
+    | id|component|
+    +---+---------+
+    |  a|        a|
+    |  b|        a|
+    |  c|        a|
+    |  d|        d|
+    +---+---------+
     """
     return self._of(Analytic(self._node, name, weak_components(self._node.schema)))
 

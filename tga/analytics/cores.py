@@ -22,6 +22,14 @@ def core_number(self: TGraphT, name: str = "core") -> TGraphT:
 
     >>> g = tga.examples.tiny()
     >>> g.core_number().snapshot(4).vertices.select("id", "core").sort("id").show()
+    +---+----+
+    | id|core|
+    +---+----+
+    |  a|   2|
+    |  b|   2|
+    |  c|   2|
+    |  d|   0|
+    +---+----+
     """
     forms = kernels.core_numbers, distributed.core_numbers
     algorithm = Algorithm("core_number", *forms, {}, LongType(), KernelTraits(490, 600))

@@ -24,6 +24,14 @@ def degree(self: TGraphT, direction: Direction = "both", name: str = "degree") -
 
     >>> g = tga.examples.tiny()
     >>> g.degree("in").snapshot(4).vertices.select("id", "degree").sort("id").show()
+    +---+------+
+    | id|degree|
+    +---+------+
+    |  a|     1|
+    |  b|     1|
+    |  c|     1|
+    |  d|     0|
+    +---+------+
     """
     return self._of(with_degree(self._node, direction, name))
 

@@ -23,6 +23,14 @@ def label_propagation(self: TGraphT, iterations: int, name: str = "community") -
 
     >>> g = tga.examples.tiny()
     >>> g.label_propagation(3).snapshot(4).vertices.select("id", "community").sort("id").show()
+    +---+---------+
+    | id|community|
+    +---+---------+
+    |  a|        a|
+    |  b|        a|
+    |  c|        a|
+    |  d|        d|
+    +---+---------+
     """
     schema, count = self._node.schema, check_count("iterations", iterations, 0)
     options, traits = {"directed": schema.directed, "iterations": count}, KernelTraits(520, 800)

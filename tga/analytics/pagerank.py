@@ -36,6 +36,14 @@ def pagerank(
     >>> g = tga.examples.tiny()
     >>> ranks = g.pagerank().snapshot(4).vertices
     >>> ranks.selectExpr("id", "round(pagerank, 3) AS rank").sort("id").show()
+    +---+-----+
+    | id| rank|
+    +---+-----+
+    |  a|0.317|
+    |  b|0.317|
+    |  c|0.317|
+    |  d|0.048|
+    +---+-----+
     """
     if not isinstance(damping, Real) or not 0 <= damping <= 1:
         raise ArgumentError(f"damping must be a number from 0 to 1, not {damping!r}.")

@@ -40,6 +40,14 @@ def shortest_paths(
     >>> g = tga.examples.tiny()
     >>> found = g.shortest_paths(["a"], weight="amount")
     >>> found.snapshot(4).vertices.select("id", "distance").sort("id").show()
+    +---+-----------+
+    | id|   distance|
+    +---+-----------+
+    |  a| {a -> 0.0}|
+    |  b|{a -> 10.0}|
+    |  c|{a -> 30.0}|
+    |  d|         {}|
+    +---+-----------+
     """
     node, schema = self._node, self._node.schema
     options = {"directed": schema.directed, "sources": id_array(sources, schema.id_type, "sources")}

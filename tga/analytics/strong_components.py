@@ -20,6 +20,14 @@ def strongly_connected_components(self: TGraphT, name: str = "component") -> TGr
     >>> g = tga.examples.tiny()
     >>> found = g.strongly_connected_components()
     >>> found.snapshot(4).vertices.select("id", "component").sort("id").show()
+    +---+---------+
+    | id|component|
+    +---+---------+
+    |  a|        a|
+    |  b|        a|
+    |  c|        a|
+    |  d|        d|
+    +---+---------+
     """
     schema = self._node.schema
     traits = KernelTraits(280, 400, per_snapshot=schema.directed)

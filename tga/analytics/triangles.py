@@ -22,6 +22,14 @@ def triangle_count(self: TGraphT, name: str = "triangles") -> TGraphT:
 
     >>> g = tga.examples.tiny()
     >>> g.triangle_count().snapshot(4).vertices.select("id", "triangles").sort("id").show()
+    +---+---------+
+    | id|triangles|
+    +---+---------+
+    |  a|        1|
+    |  b|        1|
+    |  c|        1|
+    |  d|        0|
+    +---+---------+
     """
     return self._of(_analytic(self._node, name, "triangle_count", LongType(), False))
 
@@ -39,6 +47,14 @@ def clustering_coefficient(self: TGraphT, name: str = "clustering") -> TGraphT:
 
     >>> g = tga.examples.tiny()
     >>> g.clustering_coefficient().snapshot(4).vertices.select("id", "clustering").sort("id").show()
+    +---+----------+
+    | id|clustering|
+    +---+----------+
+    |  a|       0.5|
+    |  b|       0.5|
+    |  c|       0.5|
+    |  d|       0.0|
+    +---+----------+
     """
     return self._of(_analytic(self._node, name, "clustering_coefficient", DoubleType(), True))
 

@@ -48,6 +48,13 @@ def aggregate(
     >>> g = tga.examples.tiny()
     >>> received = g.aggregate("received", "edge.amount", "sum", default=0)
     >>> received.vertices.where("id = 'c'").sort("start").show()
+    +---+-----+---+----+--------+
+    | id|start|end|team|received|
+    +---+-----+---+----+--------+
+    |  c|    1|  3|blue|       0|
+    |  c|    3|  7|blue|      20|
+    |  c|    7|  9|blue|       0|
+    +---+-----+---+----+--------+
     """
     messaging = Messaging.of(self._node, message, agg, direction, where)
     fallback = None

@@ -57,6 +57,13 @@ def create_edges(
     >>> two_hops = tga.primitives.temporal_join(g.edges, g.edges, on={"dst": "src"})
     >>> shortcuts = two_hops.selectExpr("src", "dst_right AS dst", "start", "end")
     >>> g.create_edges(shortcuts).edges.sort("src", "start").show()
+    +---+---+-----+---+
+    |src|dst|start|end|
+    +---+---+-----+---+
+    |  a|  c|    3|  5|
+    |  b|  a|    4|  6|
+    |  c|  b|    4|  5|
+    +---+---+-----+---+
     """
     node = self._node
     if other is not None:

@@ -26,6 +26,12 @@ def difference(self: TGraphT, other: TGraphT, edges_only: bool = False) -> TGrap
 
     >>> g = tga.examples.tiny()
     >>> g.difference(g.slice(2, 7), edges_only=True).edges.sort("src", "start").show()
+    +---+---+-----+---+------+
+    |src|dst|start|end|amount|
+    +---+---+-----+---+------+
+    |  a|  b|    1|  2|    10|
+    |  c|  d|    7|  9|    40|
+    +---+---+-----+---+------+
     """
     left, right = self._node, plan_of(other, "other")
     check_flag("edges_only", edges_only)

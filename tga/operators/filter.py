@@ -31,6 +31,12 @@ def filter_vertices(self: TGraphT, cond: ExpressionLike | Table) -> TGraphT:
 
     >>> g = tga.examples.tiny()
     >>> g.filter_vertices("team = 'blue'").edges.sort("src", "start").show()
+    +---+---+-----+---+------+
+    |src|dst|start|end|amount|
+    +---+---+-----+---+------+
+    |  b|  c|    5|  7|    20|
+    |  c|  d|    7|  9|    40|
+    +---+---+-----+---+------+
     """
     return self._of(filtered(self._node, VERTICES, cond))
 
@@ -47,6 +53,12 @@ def filter_edges(self: TGraphT, cond: ExpressionLike | Table) -> TGraphT:
 
     >>> g = tga.examples.tiny()
     >>> g.filter_edges("amount > 25").edges.sort("src", "start").show()
+    +---+---+-----+---+------+
+    |src|dst|start|end|amount|
+    +---+---+-----+---+------+
+    |  c|  a|    4|  6|    30|
+    |  c|  d|    7|  9|    40|
+    +---+---+-----+---+------+
     """
     return self._of(filtered(self._node, EDGES, cond))
 

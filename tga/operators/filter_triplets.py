@@ -27,6 +27,12 @@ def filter_triplets(self: TGraphT, cond: ExpressionLike) -> TGraphT:
 
     >>> g = tga.examples.tiny()
     >>> g.filter_triplets("src.team != dst.team").edges.sort("src", "start").show()
+    +---+---+-----+---+------+
+    |src|dst|start|end|amount|
+    +---+---+-----+---+------+
+    |  b|  c|    3|  5|    20|
+    |  c|  a|    4|  6|    30|
+    +---+---+-----+---+------+
     """
     scope = triplet_scope(self._node.schema, "src", "dst")
     return self._of(FilterTriplets(self._node, condition(self._node, cond, scope, "The condition")))

@@ -55,6 +55,15 @@ def group_by(
     >>> g = tga.examples.tiny()
     >>> teams = g.group_by("team", vertex_agg={"size": ("*", "count")})
     >>> teams.vertices.sort("id", "start").show()
+    +----+-----+---+----+----+
+    |  id|start|end|team|size|
+    +----+-----+---+----+----+
+    |blue|    1|  4|blue|   1|
+    |blue|    4|  5|blue|   2|
+    |blue|    5|  9|blue|   3|
+    | red|    1|  5| red|   2|
+    | red|    5|  9| red|   1|
+    +----+-----+---+----+----+
     """
     old, named = self._node.schema, {VERTICES: vertex_agg, EDGES: edge_agg}
     for name in properties:

@@ -26,6 +26,7 @@ def cache(self: TGraphT) -> TGraphT:
 
     >>> g = tga.examples.tiny()
     >>> g.cache().edges.count()
+    4
     """
     if isinstance(self._node, Cached) and self._node.is_released:  # By a copy that has views.
         self._node = self._node.child
@@ -42,6 +43,7 @@ def unpersist(self: TGraphT) -> TGraphT:
 
     >>> g = tga.examples.tiny()
     >>> g.cache().unpersist().edges.count()
+    4
     """
     if isinstance(self._node, Cached):
         self._node.cache.release()
@@ -60,6 +62,7 @@ def repartition(self: TGraphT, n: int) -> TGraphT:
 
     >>> g = tga.examples.tiny()
     >>> g.repartition(3).edges.rdd.getNumPartitions()
+    3
     """
     return self._of(Repartition(self._node, check_count("n", n, 1)))
 
@@ -76,6 +79,7 @@ def using(self: TGraphT, representation: Literal["ve", "rg", "og", "hg", "auto"]
 
     >>> g = tga.examples.tiny()
     >>> "kernel per snapshot" in g.using("rg").degree().explain()
+    True
     """
     check_choice("The representation", representation, ("ve", "rg", "og", "hg", "auto"))
     forced = None if representation == "auto" else Representation(representation.upper())

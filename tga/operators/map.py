@@ -31,6 +31,15 @@ def map_vertices(self: TGraphT, /, **exprs: ExpressionLike | None) -> TGraphT:
 
     >>> g = tga.examples.tiny()
     >>> g.map_vertices(is_red="team = 'red'", team=None).vertices.sort("id", "start").show()
+    +---+-----+---+------+
+    | id|start|end|is_red|
+    +---+-----+---+------+
+    |  a|    1|  9|  true|
+    |  b|    1|  5|  true|
+    |  b|    5|  9| false|
+    |  c|    1|  9| false|
+    |  d|    4|  9| false|
+    +---+-----+---+------+
     """
     return self._of(Map.of(self._node, VERTICES, exprs))
 
@@ -47,6 +56,14 @@ def map_edges(self: TGraphT, /, **exprs: ExpressionLike | None) -> TGraphT:
 
     >>> g = tga.examples.tiny()
     >>> g.map_edges(cents="100 * amount").edges.sort("src", "start").show()
+    +---+---+-----+---+------+-----+
+    |src|dst|start|end|amount|cents|
+    +---+---+-----+---+------+-----+
+    |  a|  b|    1|  5|    10| 1000|
+    |  b|  c|    3|  7|    20| 2000|
+    |  c|  a|    4|  6|    30| 3000|
+    |  c|  d|    7|  9|    40| 4000|
+    +---+---+-----+---+------+-----+
     """
     return self._of(Map.of(self._node, EDGES, exprs))
 

@@ -56,6 +56,13 @@ def union(
 
     >>> g = tga.examples.tiny()
     >>> g.slice(1, 4).union(g.slice(3, 5), default="max").edges.sort("src", "start").show()
+    +---+---+-----+---+------+
+    |src|dst|start|end|amount|
+    +---+---+-----+---+------+
+    |  a|  b|    1|  5|    10|
+    |  b|  c|    3|  5|    20|
+    |  c|  a|    4|  5|    30|
+    +---+---+-----+---+------+
     """
     named = {VERTICES: vertex_agg, EDGES: edge_agg}
     return self._of(Merge.of(self._node, plan_of(other, "other"), False, named, default))
@@ -84,6 +91,12 @@ def intersection(
 
     >>> g = tga.examples.tiny()
     >>> g.slice(1, 4).intersection(g.slice(3, 5), default="max").edges.sort("src", "start").show()
+    +---+---+-----+---+------+
+    |src|dst|start|end|amount|
+    +---+---+-----+---+------+
+    |  a|  b|    3|  4|    10|
+    |  b|  c|    3|  4|    20|
+    +---+---+-----+---+------+
     """
     named = {VERTICES: vertex_agg, EDGES: edge_agg}
     return self._of(Merge.of(self._node, plan_of(other, "other"), True, named, default))

@@ -69,6 +69,14 @@ def pregel(
     >>> g = tga.examples.tiny()
     >>> roots = g.pregel("root", "id", "neighbor.root", "min", "least(root, msg)")
     >>> roots.vertices.where("id = 'c'").sort("start").show()
+    +---+-----+---+----+----+
+    | id|start|end|team|root|
+    +---+-----+---+----+----+
+    |  c|    1|  3|blue|   c|
+    |  c|    3|  5|blue|   a|
+    |  c|    5|  7|blue|   b|
+    |  c|    7|  9|blue|   c|
+    +---+-----+---+----+----+
     """
     node = self._node
     limit = check_count("max_iterations", max_iterations, 1)

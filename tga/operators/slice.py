@@ -29,6 +29,12 @@ def slice(self: TGraphT, start: TimeLike | None = None, end: TimeLike | None = N
 
     >>> g = tga.examples.tiny()
     >>> g.slice(2, 4).edges.sort("src", "start").show()
+    +---+---+-----+---+------+
+    |src|dst|start|end|amount|
+    +---+---+-----+---+------+
+    |  a|  b|    2|  4|    10|
+    |  b|  c|    3|  4|    20|
+    +---+---+-----+---+------+
     """
     return self._of(Slice(self._node, self._node.schema.time.period_of(start, end)))
 

@@ -85,6 +85,11 @@ def window(
 
     >>> g = tga.examples.tiny()
     >>> g.window(4, keep_edges="most", edge_agg={"amount": "max"}).edges.sort("src", "start").show()
+    +---+---+-----+---+------+
+    |src|dst|start|end|amount|
+    +---+---+-----+---+------+
+    |  a|  b|    1|  5|    10|
+    +---+---+-----+---+------+
     """
     time = self._node.schema.time
     width, name = _width(size, time)

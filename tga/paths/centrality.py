@@ -54,6 +54,14 @@ def temporal_closeness(
 
     >>> g = tga.examples.tiny()
     >>> g.temporal_closeness().selectExpr("id", "round(closeness, 2) AS value").sort("id").show()
+    +---+-----+
+    | id|value|
+    +---+-----+
+    |  a| 1.83|
+    |  b|  2.0|
+    |  c|  2.0|
+    |  d|  0.0|
+    +---+-----+
     """
     node, options = self._node, JourneyOptions(start, end, traversal, delay, order, max_wait)
     check_choice("by", by, ("fewest_hops", "fastest", "shortest_travel"))
@@ -107,6 +115,14 @@ def temporal_betweenness(
 
     >>> g = tga.examples.tiny()
     >>> g.temporal_betweenness().sort("id").show()
+    +---+-----------+
+    | id|betweenness|
+    +---+-----------+
+    |  a|        0.0|
+    |  b|        2.0|
+    |  c|        3.0|
+    |  d|        0.0|
+    +---+-----------+
     """
     node, options = self._node, JourneyOptions(start, end, traversal, delay, order, max_wait)
     journeys = Journeys.of(node, Objective.FEWEST_HOPS, sources, options)

@@ -42,6 +42,13 @@ def earliest_arrival(
 
     >>> g = tga.examples.tiny()
     >>> g.earliest_arrival(["a"]).sort("id").show()
+    +------+---+-------+
+    |source| id|arrival|
+    +------+---+-------+
+    |     a|  b|      2|
+    |     a|  c|      4|
+    |     a|  d|      8|
+    +------+---+-------+
     """
     options = JourneyOptions(start, end, traversal, delay, order, max_wait)
     return best_journeys(self._node, Objective.EARLIEST_ARRIVAL, sources, paths, options)
@@ -80,6 +87,13 @@ def latest_departure(
 
     >>> g = tga.examples.tiny()
     >>> g.latest_departure(["d"]).sort("id").show()
+    +------+---+---------+
+    |target| id|departure|
+    +------+---+---------+
+    |     d|  a|        4|
+    |     d|  b|        6|
+    |     d|  c|        8|
+    +------+---+---------+
     """
     options = JourneyOptions(start, end, traversal, delay, order, max_wait)
     return best_journeys(self._node, Objective.LATEST_DEPARTURE, targets, paths, options)
@@ -117,6 +131,13 @@ def fastest(
 
     >>> g = tga.examples.tiny()
     >>> g.fastest(["a"]).sort("id").show()
+    +------+---+--------+
+    |source| id|duration|
+    +------+---+--------+
+    |     a|  b|       1|
+    |     a|  c|       2|
+    |     a|  d|       4|
+    +------+---+--------+
     """
     options = JourneyOptions(start, end, traversal, delay, order, max_wait)
     return best_journeys(self._node, Objective.FASTEST, sources, paths, options)
@@ -154,6 +175,13 @@ def shortest_travel(
 
     >>> g = tga.examples.tiny()
     >>> g.shortest_travel(["a"]).sort("id").show()
+    +------+---+--------+
+    |source| id|duration|
+    +------+---+--------+
+    |     a|  b|       1|
+    |     a|  c|       2|
+    |     a|  d|       3|
+    +------+---+--------+
     """
     options = JourneyOptions(start, end, traversal, delay, order, max_wait)
     return best_journeys(self._node, Objective.SHORTEST_TRAVEL, sources, paths, options)
@@ -191,6 +219,13 @@ def fewest_hops(
 
     >>> g = tga.examples.tiny()
     >>> g.fewest_hops(["a"]).sort("id").show()
+    +------+---+----+
+    |source| id|hops|
+    +------+---+----+
+    |     a|  b|   1|
+    |     a|  c|   2|
+    |     a|  d|   3|
+    +------+---+----+
     """
     options = JourneyOptions(start, end, traversal, delay, order, max_wait)
     return best_journeys(self._node, Objective.FEWEST_HOPS, sources, paths, options)

@@ -64,6 +64,13 @@ def flatten(
 
     >>> g = tga.examples.tiny()
     >>> g.flatten(1, 5, edge_agg={"amount": "sum"}).edges.sort("src", "start").show()
+    +---+---+-----+---+------+
+    |src|dst|start|end|amount|
+    +---+---+-----+---+------+
+    |  a|  b|    1|  5|    10|
+    |  b|  c|    1|  5|    20|
+    |  c|  a|    1|  5|    30|
+    +---+---+-----+---+------+
     """
     period = self._node.schema.time.period_of(start, end)
     return self._of(
@@ -87,6 +94,13 @@ def decay(
 
     >>> g = tga.examples.tiny()
     >>> g.decay(1, at=4).edges.sort("src", "start").show()
+    +---+---+-----+---+------+
+    |src|dst|start|end|weight|
+    +---+---+-----+---+------+
+    |  a|  b|    4|  5| 1.875|
+    |  b|  c|    4|  5|   1.5|
+    |  c|  a|    4|  5|   1.0|
+    +---+---+-----+---+------+
     """
     node, time = self._node, self._node.schema.time
     if not (half := ticks_of(half_life, time, "half_life")):
@@ -142,6 +156,7 @@ def event_graph(
 
     >>> g = tga.examples.tiny()
     >>> g.event_graph(max_wait=1).edges.count()
+    3
     """
     options = JourneyOptions(start, end, traversal, delay, order, max_wait)
     return self._of(_event_graph(self._node, options))

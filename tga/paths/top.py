@@ -77,6 +77,12 @@ def top_paths(
 
     >>> g = tga.examples.tiny()
     >>> g.top_paths(["a"], None, weight="edge.amount", k=2).drop("edges").show()
+    +------+------+------+-----+---+---------+
+    |weight|source|target|start|end|     path|
+    +------+------+------+-----+---+---------+
+    |    10|     a|     b|    1|  5|   [a, b]|
+    |    30|     a|     c|    3|  5|[a, b, c]|
+    +------+------+------+-----+---+---------+
     """
     node = self._node
     own = _own_relation(node, kind) if isinstance(kind, tuple | list) else None

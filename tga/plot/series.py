@@ -33,6 +33,7 @@ def timeline(graph: TGraph) -> "Figure":
 
     >>> g = tga.examples.tiny()
     >>> [line.name for line in tga.plot.timeline(g).data]
+    ['vertices', 'edges']
     """
     time = tables.time_of(graph)
     return timeline_of(tables.held(graph.timeline(), time), time)

@@ -81,6 +81,12 @@ def match(self: BaseGraph, query: str, /, plan: str | None = None, **parameters:
     >>> g = tga.examples.tiny()
     >>> query = "MATCH (x)-[e]->(y {team: $team}) RETURN x.id AS id, e.amount AS amount ORDER BY id"
     >>> g.match(query, team="red").show()
+    +---+------+
+    | id|amount|
+    +---+------+
+    |  a|    10|
+    |  c|    30|
+    +---+------+
     """
     return query_rows(self._node, query, plan, parameters, self._views)
 
@@ -100,6 +106,7 @@ def explain_match(
 
     >>> g = tga.examples.tiny()
     >>> "Chosen: y" in g.explain_match("MATCH (x)-->(y)-->(z) RETURN z.id", plan="y")
+    True
     """
     ready = planned(self._node, parse(query, parameters), self._views, plan)
     return explain(ready.plans, ready.chosen)

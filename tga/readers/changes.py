@@ -84,6 +84,11 @@ def read_changes(
     >>> rows = pd.DataFrame({"src": "a", "dst": "b", "time": [3, 8], "op": ["add", "delete"]})
     >>> rows.to_csv("follows.csv", index=False)
     >>> tga.read_changes("follows.csv").edges.show()
+    +---+---+-----+---+
+    |src|dst|start|end|
+    +---+---+-----+---+
+    |  a|  b|    3|  8|
+    +---+---+-----+---+
     """
     how = FileOptions(encoding, delimiter, decimal, sheet, header)
     read = Reading.of(how, time_format, timezone, on_invalid, vertices)

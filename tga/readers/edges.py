@@ -76,6 +76,11 @@ def read_edges(
     >>> rows = pd.DataFrame({"src": ["a"], "dst": ["b"], "start": ["2024-01-15"], "end": [None]})
     >>> rows.to_csv("contracts.csv", index=False)
     >>> tga.read_edges("contracts.csv").edges.show()
+    +---+---+----------+----+
+    |src|dst|     start| end|
+    +---+---+----------+----+
+    |  a|  b|2024-01-15|NULL|
+    +---+---+----------+----+
     """
     how = FileOptions(encoding, delimiter, decimal, sheet, header)
     read = Reading.of(how, time_format, timezone, on_invalid, vertices)

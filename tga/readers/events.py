@@ -81,6 +81,11 @@ def read_events(
     >>> log = pd.DataFrame({"from": ["a"], "to": ["b"], "date": ["2024-01-15"]})
     >>> log.to_csv("log.csv", index=False)
     >>> tga.read_events("log.csv", resolution="1 month").edges.show()
+    +---+---+----------+----------+
+    |src|dst|     start|       end|
+    +---+---+----------+----------+
+    |  a|  b|2024-01-01|2024-02-01|
+    +---+---+----------+----------+
     """
     rule, vertex_path = vertex_rule(vertices)
     options = EventOptions(

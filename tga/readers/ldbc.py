@@ -88,6 +88,11 @@ def read_ldbc(
     >>> knows = pd.DataFrame([(1, 2, created)], columns=["Person.id", "Person.id", "creationDate"])
     >>> knows.to_csv("snb/dynamic/person_knows_person_0_0.csv", sep="|", index=False)
     >>> tga.read_ldbc("snb").edges.select("src", "dst", "label").show()
+    +--------+--------+-----+
+    |     src|     dst|label|
+    +--------+--------+-----+
+    |Person:1|Person:2|knows|
+    +--------+--------+-----+
     """
     validation.check_mode(on_invalid)
     root = Folder.at(session(), folder)

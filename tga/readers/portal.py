@@ -53,6 +53,11 @@ def read_portal(
     >>> pd.DataFrame({"vid": [1, 2], **day}).to_parquet("portal/nodes.parquet")
     >>> pd.DataFrame({"eid": [7], "vid1": 1, "vid2": 2, **day}).to_parquet("portal/edges.parquet")
     >>> tga.read_portal("portal").edges.select("src", "dst", "key").show()
+    +---+---+---+
+    |src|dst|key|
+    +---+---+---+
+    |  1|  2|  7|
+    +---+---+---+
     """
     root = Folder.at(session(), folder)
     with reading(folder):

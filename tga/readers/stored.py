@@ -21,6 +21,11 @@ def load(path: str | os.PathLike[str]) -> TGraph:
 
     >>> tga.examples.tiny().save("tiny.tga", mode="overwrite")
     >>> tga.load("tiny.tga").slice(7).edges.show()
+    +---+---+-----+---+------+
+    |src|dst|start|end|amount|
+    +---+---+-----+---+------+
+    |  c|  d|    7|  9|    40|
+    +---+---+-----+---+------+
     """
     with reading(path):
         folder = Folder.at(session(), path)

@@ -58,6 +58,7 @@ def session(conf: Mapping[str, str] | None = None, graphframes: bool = False) ->
         The session.
 
     >>> tga.session().range(3).count()
+    3
     """
     try:
         return SparkSession.active()

@@ -33,6 +33,7 @@ class Period(NamedTuple):
         end: The first time after it, or None if it is still going on.
 
     >>> tga.examples.tiny().lifetime.end
+    9
     """
 
     start: Time

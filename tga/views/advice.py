@@ -61,6 +61,7 @@ class Advice:
     >>> query = "MATCH (x)-[*2]->(y) RETURN DISTINCT x.id AS x, y.id AS y"
     >>> advice = tga.advise_views(tga.examples.tiny(), [query], budget_rows=100)
     >>> advice.candidates[0].kind
+    'connector'
     """
 
     candidates: list[Candidate]
@@ -73,6 +74,7 @@ class Advice:
         >>> query = "MATCH (x)-[*2]->(y) RETURN DISTINCT x.id AS x, y.id AS y"
         >>> advice = tga.advise_views(tga.examples.tiny(), [query], budget_rows=100)
         >>> all(each.verdict == "advised" for each in advice.views)
+        True
         """
         return [each for each in self.candidates if each.verdict == "advised"]
 
@@ -83,6 +85,7 @@ class Advice:
         >>> query = "MATCH (x)-[*2]->(y) RETURN DISTINCT x.id AS x, y.id AS y"
         >>> advice = tga.advise_views(tga.examples.tiny(), [query], budget_rows=100)
         >>> advice.rows <= advice.budget_rows
+        True
         """
         return sum(each.rows for each in self.views)
 

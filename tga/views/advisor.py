@@ -53,6 +53,7 @@ def advise_views(graph: BaseGraph, queries: Workload, budget_rows: int | None = 
     >>> g = tga.examples.tiny()
     >>> advice = tga.advise_views(g, ["MATCH (x)-[*2]->(y) RETURN DISTINCT x.id AS x, y.id AS y"])
     >>> [each.name for each in advice.candidates]
+    ['2-hop any to any']
     """
     node = plan_of(graph, "graph")
     given = None if budget_rows is None else check_count("budget_rows", _whole(budget_rows), 0)
@@ -94,6 +95,7 @@ def with_views(self: TGraphT, advice: Advice | Iterable[Candidate]) -> TGraphT:
     >>> g = tga.examples.tiny()
     >>> advice = tga.advise_views(g, ["MATCH (x)-[*2]->(y) RETURN DISTINCT x.id AS x, y.id AS y"])
     >>> g.with_views(advice.candidates).views
+    {'2-hop any to any': 4}
     """
     wanted = advice.views if isinstance(advice, Advice) else advice
     candidates = list(wanted) if isinstance(wanted, Iterable) else [wanted]

@@ -54,6 +54,13 @@ def connector(
 
     >>> g = tga.examples.tiny()
     >>> g.connector(hops=2).edges.sort("src", "start").show()
+    +---+---+-----+---+-----+
+    |src|dst|start|end|paths|
+    +---+---+-----+---+-----+
+    |  a|  c|    3|  5|    1|
+    |  b|  a|    4|  6|    1|
+    |  c|  b|    4|  5|    1|
+    +---+---+-----+---+-----+
     """
     node = self._node
     check_choice("kind", kind, ("continuous", "pairwise", "consecutive", "any"))
@@ -133,6 +140,13 @@ def summarize(
     >>> g = tga.examples.tiny()
     >>> teams = g.summarize(supervertices="team", edge_agg={"amount": "sum"})
     >>> teams.snapshot(4).edges.sort("src", "dst").show()
+    +----+----+------+
+    | src| dst|amount|
+    +----+----+------+
+    |blue| red|    30|
+    | red|blue|    20|
+    | red| red|    10|
+    +----+----+------+
     """
     node = self._node
     kept = {VERTICES: vertex_labels, EDGES: edge_labels}
