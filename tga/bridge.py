@@ -19,7 +19,7 @@ from tga.lowering.limits import few_periods
 from tga.operators.map import Map
 from tga.operators.merge import Merge
 from tga.operators.tables import EdgeTable, VertexTable
-from tga.plan.grains import EXISTENCE, Basis
+from tga.plan.grains import EXISTENCE, PropertyGrain
 from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, ENDS, VERTICES, Relation, Side
 from tga.spark.graphframes import graphframe_class, spare_checkpoint_folder
@@ -105,8 +105,8 @@ def _with_properties(node: Operator, values: DataFrame) -> Operator:
     with planning(node) as (context, plan):
         own = grains_of(context, plan)
     # As with an analytic, the results are measured as the edges were.
-    topology = Basis.computed_from([own.of(EDGES, EXISTENCE)])
-    grains = own.with_bases(VERTICES, dict.fromkeys(added, topology))
+    topology = PropertyGrain.computed_from([own.of(EDGES, EXISTENCE)])
+    grains = own.with_properties(VERTICES, dict.fromkeys(added, topology))
     table = VertexTable(
         EdgeTable(schema, no_edges, ALWAYS, own_grains=grains),
         added,

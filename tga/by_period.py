@@ -23,11 +23,11 @@ from tga.plan.grains import Cuts
 from tga.plan.measures import (
     AGG_ARGUMENTS,
     WINDOW_FUNCTIONS,
+    AggregationRules,
     Aggregations,
-    Resolving,
-    Unasked,
+    ImplicitDefault,
+    defaulted_numbers,
     inputs_of,
-    unasked_numbers,
 )
 from tga.plan.operator import Context, Operator
 from tga.plan.schema import EDGES, VERTICES, Side
@@ -58,10 +58,10 @@ class ByPeriod:
                 "This graph has no grain, so by_period needs a size, such as '1 month'. Only "
                 "events without a duration, windows and tables with grain= have one."
             )
-        is_chosen = any(named.values()) or not isinstance(default, Unasked)
+        is_chosen = any(named.values()) or not isinstance(default, ImplicitDefault)
         has_one_value = grain == own.grain and (own.cuts == Cuts.NONE or grain.is_tick)
         if isinstance(grain.grid, RegularGrid) and (is_chosen or not has_one_value):
-            node = regrained(node, grain, named, default)
+            node = windowed_by_grain(node, grain, named, default)
         elif is_chosen:
             raise ArgumentError(f"To resolve values, give a size: the grain is {grain.name!r}.")
         self._node, self._grid = node, grain.grid
@@ -113,7 +113,7 @@ class ByPeriod:
         return split(rows, windows)
 
 
-def regrained(
+def windowed_by_grain(
     node: Operator, grain: Grain, named: Mapping[Side, Aggregations | None], default: str
 ) -> Window:
     """Whatever exists at some time in each period of another grain.
@@ -121,26 +121,26 @@ def regrained(
     Unless the user has chosen a `default`, the totals that are not `named` are added up.
     """
     assert isinstance(grain.grid, RegularGrid)
-    if isinstance(default, Unasked):
+    if isinstance(default, ImplicitDefault):
         named = {side: _with_totals(node, side, named[side]) for side in Side}
     measures, (size, _) = window_measures(node.schema, named, default), size_and_origin(grain.name)
     windows = Window(node, grain.grid.span, size, measures, grain.grid.origin)
     schema = windows.schema
-    unasked = frozenset(
+    defaulted = frozenset(
         (side, name)
         for side in Side
-        for name in unasked_numbers(schema[side].properties, measures[side], named[side], default)
+        for name in defaulted_numbers(schema[side].properties, measures[side], named[side], default)
     )
-    return replace(windows, unasked=unasked)
+    return replace(windows, defaulted=defaulted)
 
 
 def _with_totals(node: Operator, side: Side, named: Aggregations | None) -> Aggregations:
     relation = node.schema[side]
-    resolving = Resolving(AGG_ARGUMENTS[side], relation.types, (), WINDOW_FUNCTIONS)
-    taken = inputs_of(resolving.measures(named, "drop"))
+    rules = AggregationRules(AGG_ARGUMENTS[side], relation.types, (), WINDOW_FUNCTIONS)
+    taken = inputs_of(rules.measures(named, "drop"))
     with planning(node) as (context, plan):
         grains = grains_of(context, plan)
-    bases = {name: grains.of(side, name) for name in relation.properties}
+    properties = {name: grains.of(side, name) for name in relation.properties}
     # Without a grain, a sum is what holds at each time, as a balance is.
-    totals = [name for name, basis in bases.items() if basis.is_total and basis.grain]
+    totals = [name for name, measured in properties.items() if measured.is_total and measured.grain]
     return {name: "sum" for name in totals if name not in taken} | dict(named or {})

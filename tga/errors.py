@@ -67,7 +67,7 @@ def warn(message: str, category: type[Warning] = DataWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def needed(module: str, extra: str) -> Any:
+def optional_import(module: str, extra: str) -> Any:
     """An optional module, which this extra of the package installs."""
     try:
         return importlib.import_module(module)

@@ -14,7 +14,7 @@ from physical.columns import PERIOD
 from physical.kernels.arrays import END, OPEN, START, Flags, Ints, periods
 from tga.compiler.core import planning
 from tga.constructors.tables import from_tables
-from tga.errors import ArgumentError, check_count, listed, needed
+from tga.errors import ArgumentError, check_count, listed, optional_import
 from tga.lowering.limits import check_driver_rows, few_periods
 from tga.operators.slice import Slice
 from tga.plan.operator import Operator
@@ -29,7 +29,7 @@ def to_snapshots(
     node: Operator, times: Iterable[TimeLike] | None, max_snapshots: int
 ) -> "list[networkx.Graph]":
     """The graph of each period, or at each time. Each side is collected once."""
-    nx = needed("networkx", extra="plot")
+    nx = optional_import("networkx", extra="plot")
     schema, time = node.schema, node.schema.time
     kinds = (nx.MultiGraph, nx.MultiDiGraph) if schema.edges.keys[2:] else (nx.Graph, nx.DiGraph)
     new = kinds[schema.directed]

@@ -24,10 +24,10 @@ from tga.catalog.changes import last_change_in
 from tga.errors import ArgumentError, check_choice
 from tga.inputs import tables
 from tga.inputs.tables import Table
-from tga.inputs.validation import guarded
+from tga.inputs.validation import failing_on_bad_rows
 from tga.lowering.grids import up_to_last_change
 from tga.lowering.limits import check_pieces
-from tga.plan.measures import Aggregations, Resolving, output_types
+from tga.plan.measures import AggregationRules, Aggregations, output_types
 from tga.plan.sampled import SampledRows
 from tga.plan.schema import check_properties, common_type
 from tga.plan.settings import Settings
@@ -98,7 +98,7 @@ def resolve(
     for name in names:
         check_choice("A key", name, types)
     others = [name for name in types if name not in names]
-    measures = Resolving("agg", types, others).measures(agg, default)
+    measures = AggregationRules("agg", types, others).measures(agg, default)
     check_properties(output_types(measures, types, time.type), [*names, *PERIOD], names)
     resolved = resolving.resolve(flow, names, measures, order=[START], has_hubs=not names)
     return _result(coalescing.coalesce(resolved, names), time, list(resolved.types))
@@ -242,7 +242,7 @@ def _flow_of(
     frame = tables.as_frame(spark, table, role, zone, [*PERIOD])
     time = tables.time_domain_of(frame, zone, role)
     check_properties({n: kind for n, kind in types_of(frame).items() if n not in PERIOD}, (), ())
-    return Flow.of(in_ticks(guarded(frame, [], role), time)), time
+    return Flow.of(in_ticks(failing_on_bad_rows(frame, [], role), time)), time
 
 
 def _operands(left: Table, right: Table, on: On) -> tuple[Flow, Flow, dict[str, str], TimeDomain]:

@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
-from physical.distributed.census import Census, census
 from physical.distributed.engine import Engine
 from physical.distributed.graph import Graph
+from physical.distributed.row_counts import RowCounts, count_rows
 from physical.exchange import concatenated
 from physical.flow import Flow
 from physical.kernels.arrays import Flags, Ints, changes
@@ -24,14 +24,14 @@ from physical.representations.ve import VE
 class TimeSplit:
     """Edges, and perhaps vertices, with the blocks of time that an exact count of them allows."""
 
-    counted_flows: list[Census]
+    counted_flows: list[RowCounts]
     blocks: BoundedBlocks
 
     @classmethod
     def counted(cls, engine: Engine, flows: list[Flow], sample: Sample, per_snapshot: bool) -> Self:
         """The sample only suggests where to cut. A vertex counts as half an edge."""
         times = np.union1d(sample.start, sample.end)
-        found = [census(engine.repeatable(flow), partial(cell_counts, times)) for flow in flows]
+        found = [count_rows(engine.repeatable(flow), partial(cell_counts, times)) for flow in flows]
         edges, *vertices = (each.totals for each in found)
         wanted = balanced_cuts(sample, engine.cores, per_snapshot)
         counts = [edges, *(each / 2 for each in vertices)]
@@ -52,7 +52,7 @@ class TimeSplit:
             parts.append(on_engine(Graph(edges, vertices[0] if vertices else None, rows)))
         return concatenated(parts)
 
-    def _during(self, counted: Census, is_chosen: Flags) -> Flow:
+    def _during(self, counted: RowCounts, is_chosen: Flags) -> Flow:
         if is_chosen.all():
             return counted.flow
         flow = counted.near(self.blocks.cuts, is_chosen)

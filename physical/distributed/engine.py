@@ -17,8 +17,8 @@ from pyspark.sql import functions as F
 
 from physical.cluster import parallelism, tasks_for
 from physical.columns import Types
-from physical.distributed.census import census, distinct_times
-from physical.distributed.phases import Mail, Phase, delivered
+from physical.distributed.phases import Message, Phase, delivered
+from physical.distributed.row_counts import count_rows, distinct_times
 from physical.exchange import loaded, materialize, without_lineage
 from physical.flow import Flow, Stage
 from physical.kernels.arrays import Ints
@@ -80,7 +80,7 @@ class Engine:
 
     def totals(self, flow: Flow, counts: Callable[[pa.Table], Ints]) -> Ints:
         """The sum over all tables of `counts`, which gives arrays of one length."""
-        return census(flow, counts).totals
+        return count_rows(flow, counts).totals
 
     def times(self, flow: Flow) -> Ints:
         """Every start and end, in order."""
@@ -90,16 +90,18 @@ class Engine:
         """How many rows the flow has."""
         return int(self.totals(flow, lambda rows: np.array([rows.num_rows]))[0])
 
-    def scatter(self, flow: Flow, send: Callable[[pa.Table], Iterable[Mail]]) -> "Parcels":
+    def scatter(
+        self, flow: Flow, send: Callable[[pa.Table], Iterable[Message]]
+    ) -> "PackedMessages":
         """The mail that `send` makes of the flow's rows, taken in partition-sized tables."""
         source, stage = flow.in_python()
         run = partial(_scattered, stage, self.partition_rows, send)
         schemas = _schemas_of(send(flow.arrow_schema.empty_table()))
-        return Parcels(source.mapInArrow(run, _COLUMNS), schemas)
+        return PackedMessages(source.mapInArrow(run, _COLUMNS), schemas)
 
 
 @dataclass(frozen=True, eq=False)
-class Parcels:
+class PackedMessages:
     """Mail on its way. Like any DataFrame it is computed each time, unless `materialized`."""
 
     frame: DataFrame
@@ -183,8 +185,11 @@ class Parcels:
 
 
 def iterated(
-    parcels: Parcels, one_round: Callable[[Parcels], Parcels], until_no: str | None, most: float
-) -> Parcels:
+    parcels: PackedMessages,
+    one_round: Callable[[PackedMessages], PackedMessages],
+    until_no: str | None,
+    most: float,
+) -> PackedMessages:
     """The materialized mail after the `most` rounds, or once none has the name `until_no`.
 
     Several rounds run in one job, so a round after the last must change nothing.
@@ -199,14 +204,14 @@ def iterated(
             return parcels
 
 
-def _schemas_of(mails: Iterable[Mail]) -> dict[str, pa.Schema]:
+def _schemas_of(mails: Iterable[Message]) -> dict[str, pa.Schema]:
     return {name: rows.schema for name, rows in delivered(mails).items()}
 
 
 def _scattered(
     stage: Stage,
     most_rows: int,
-    send: Callable[[pa.Table], Iterable[Mail]],
+    send: Callable[[pa.Table], Iterable[Message]],
     batches: Iterator[pa.RecordBatch],
 ) -> Iterator[pa.RecordBatch]:
     start_task()
@@ -229,7 +234,7 @@ def _run(phase: Phase, schemas: Mapping[str, pa.Schema], *sides: pa.Table) -> pa
     return pa.Table.from_batches(_packed(partition, phase(partition, inbox)), _SCHEMA)
 
 
-def _packed(sender: int, mails: Iterable[Mail]) -> Iterator[pa.RecordBatch]:
+def _packed(sender: int, mails: Iterable[Message]) -> Iterator[pa.RecordBatch]:
     positions = count(sender << 32)
     for name, rows, to in mails:
         partitions = np.broadcast_to(np.asarray(to, np.int64), rows.num_rows)

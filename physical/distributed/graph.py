@@ -17,8 +17,8 @@ import pyarrow as pa
 from pyspark.sql.types import LongType
 
 from physical.columns import RESERVED_PREFIX
-from physical.distributed.engine import MOST_PARTITIONS, Engine, Parcels
-from physical.distributed.phases import Inbox, Mail, Phase, delivered, fused, retained
+from physical.distributed.engine import MOST_PARTITIONS, Engine, PackedMessages
+from physical.distributed.phases import Inbox, Message, Phase, delivered, fused, retained
 from physical.flow import Flow
 from physical.kernels.arrays import (
     END,
@@ -143,12 +143,12 @@ class Partitioning:
         """The partition that owns each vertex."""
         return self._buckets(vertices) % self.partitions
 
-    def built(self, engine: Engine, graph: Graph) -> Parcels:
+    def built(self, engine: Engine, graph: Graph) -> PackedMessages:
         """The `TOPOLOGY` and `VERTICES` of each partition."""
         numbered = engine.scatter(graph.edges, self.send_arcs).then(self._number, self.partitions)
         if graph.vertices is not None:
             numbered += engine.scatter(
-                graph.vertices, lambda rows: [Mail(VERTICES, rows, self.owners(rows))]
+                graph.vertices, lambda rows: [Message(VERTICES, rows, self.owners(rows))]
             )
         return numbered.then(self._link, self.partitions)
 
@@ -157,7 +157,9 @@ class Partitioning:
         listed = {} if vertices is None else {VERTICES: vertices}
         return delivered(self._link(0, delivered(self._number(0, {ARCS: arcs})) | listed))
 
-    def one_round(self, topology: Parcels, phases: Sequence[Phase], mail: Parcels) -> Parcels:
+    def one_round(
+        self, topology: PackedMessages, phases: Sequence[Phase], mail: PackedMessages
+    ) -> PackedMessages:
         """The first phase gathers along the arcs, and the last updates the vertices.
 
         Only hubs need shuffles between them, and the phases in the middle.
@@ -170,15 +172,15 @@ class Partitioning:
             mail = mail.then(phase, self.partitions)
         return mail.then(update, self.partitions, topology.only(ROUTES, HUBS))
 
-    def to_arcs_at(self, name: str, rows: pa.Table) -> Iterator[Mail]:
+    def to_arcs_at(self, name: str, rows: pa.Table) -> Iterator[Message]:
         """Each row, for all partitions that may have arcs that enter its `id`."""
         buckets = self._buckets(rows)
         is_spread = self.is_heavy[buckets]
-        yield Mail(name, rows.filter(~is_spread), buckets[~is_spread] % self.partitions)
+        yield Message(name, rows.filter(~is_spread), buckets[~is_spread] % self.partitions)
         at_hubs = rows.filter(is_spread)
-        yield from (Mail(name, at_hubs, partition) for partition in range(self.partitions))
+        yield from (Message(name, at_hubs, partition) for partition in range(self.partitions))
 
-    def send_arcs(self, arcs: pa.Table) -> Iterator[Mail]:
+    def send_arcs(self, arcs: pa.Table) -> Iterator[Message]:
         """Each arc, for its partition."""
         buckets = self._buckets(arcs, "dst")
         is_spread = self.is_heavy[buckets]
@@ -188,14 +190,14 @@ class Partitioning:
                 spread = coalesce(spread, identity)
             if self.options.by_snapshot or not self.options.merges:
                 identity.append(START)
-            yield Mail(ARCS, spread, buckets_of(spread, identity, self.partitions))
+            yield Message(ARCS, spread, buckets_of(spread, identity, self.partitions))
             arcs, buckets = arcs.filter(~is_spread), buckets[~is_spread]
-        yield Mail(ARCS, arcs, buckets % self.partitions)
+        yield Message(ARCS, arcs, buckets % self.partitions)
 
     def _buckets(self, rows: pa.Table, end: str = "id") -> Ints:
         return buckets_of(rows, [end, *self.options.key[1:]], len(self.is_heavy))
 
-    def _number(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+    def _number(self, partition: int, inbox: Inbox) -> Iterator[Message]:
         arcs, options = inbox[ARCS], self.options
         ends = pa.concat_tables(
             arcs.select([end, START, END]).rename_columns(["id", START, END])
@@ -216,14 +218,14 @@ class Partitioning:
         buckets = self._buckets(keys)
         owner = buckets % self.partitions
         hubs = np.flatnonzero(self.is_heavy[buckets] & (entering > 0))
-        yield Mail(ARCS, arcs.select(["src", "dst"]) if options.by_snapshot else arcs, partition)
-        yield Mail(SLOTS, pa.table({VERTEX: np.full(len(examples), -1)}), partition)
-        yield Mail(HUB_SLOTS, with_columns(keys.take(hubs), {"slot": hubs}), partition)
+        yield Message(ARCS, arcs.select(["src", "dst"]) if options.by_snapshot else arcs, partition)
+        yield Message(SLOTS, pa.table({VERTEX: np.full(len(examples), -1)}), partition)
+        yield Message(HUB_SLOTS, with_columns(keys.take(hubs), {"slot": hubs}), partition)
         columns = {"id": keys["id"].take(present), START: start, END: end, "slot": present}
         columns |= {"partition": np.full(len(present), partition), "leaving": leaving[present]}
-        yield Mail(_ENDS, pa.table(columns), owner[present])
+        yield Message(_ENDS, pa.table(columns), owner[present])
 
-    def _link(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+    def _link(self, partition: int, inbox: Inbox) -> Iterator[Message]:
         ends, key = inbox[_ENDS], self.options.key
         listed = inbox.get(VERTICES, ends.select(["id", START, END]).slice(0, 0))
         numbers, _ = dense_rank(np.concatenate(shared_codes(ends, key, listed, key)))
@@ -245,20 +247,22 @@ class Partitioning:
         routes = ends.select(["partition", "slot", "leaving"]).take(rows)
 
         yield from retained(partition, inbox, ARCS, HUB_SLOTS)
-        yield Mail(SLOTS, pa.table({VERTEX: vertex_of_slot}), partition)
-        yield Mail(ROUTES, with_columns(routes, {VERTEX: vertex[rows]}), partition)
-        yield Mail(HUBS, hubs, partition)
-        yield Mail(VERTICES, vertices, partition)
+        yield Message(SLOTS, pa.table({VERTEX: vertex_of_slot}), partition)
+        yield Message(ROUTES, with_columns(routes, {VERTEX: vertex[rows]}), partition)
+        yield Message(HUBS, hubs, partition)
+        yield Message(VERTICES, vertices, partition)
 
 
-def partitioned(engine: Engine, graph: Graph, options: ArcOptions) -> tuple[Partitioning, Parcels]:
+def partitioned(
+    engine: Engine, graph: Graph, options: ArcOptions
+) -> tuple[Partitioning, PackedMessages]:
     """How a graph is partitioned, and its materialized partitions."""
     graph = graph._replace(edges=engine.repeatable(graph.edges))
     partitioning = Partitioning.of(engine, graph, options)
     return partitioning, partitioning.built(engine, graph).materialized()
 
 
-def routed(name: str, values: pa.Table, routes: pa.Table) -> Mail:
+def routed(name: str, values: pa.Table, routes: pa.Table) -> Message:
     """A copy of each row of a `vertex` for each of its routes, with the `slot` in its place."""
     vertex = values[VERTEX].to_numpy()
     counts = np.bincount(routes[VERTEX].to_numpy(), minlength=vertex.max(initial=0) + 1)
@@ -267,7 +271,7 @@ def routed(name: str, values: pa.Table, routes: pa.Table) -> Mail:
     copies = with_columns(
         values.drop_columns(VERTEX).take(rows), {SLOT: routes["slot"].take(route)}
     )
-    return Mail(name, copies, routes["partition"].to_numpy()[route])
+    return Message(name, copies, routes["partition"].to_numpy()[route])
 
 
 def with_ids(rows: pa.Table, vertices: pa.Table) -> pa.Table:

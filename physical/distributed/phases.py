@@ -13,7 +13,7 @@ RESULT = "result"
 """The name of the table that an algorithm ends with."""
 
 
-class Mail(NamedTuple):
+class Message(NamedTuple):
     """Rows for the next phase, which finds all rows of one name in one table."""
 
     name: str
@@ -23,7 +23,7 @@ class Mail(NamedTuple):
 
 
 Inbox = Mapping[str, pa.Table]
-Phase = Callable[[int, Inbox], Iterable[Mail]]
+Phase = Callable[[int, Inbox], Iterable[Message]]
 """Takes the number of a partition and its tables, whose rows are in order of their senders.
 
 It must give the same mail for the same inbox, as Spark may run it again. It also runs on the
@@ -31,17 +31,17 @@ driver with empty tables, and must then yield each of its names, to show their s
 """
 
 
-def by_hash(name: str, rows: pa.Table, keys: list[str], partitions: int) -> Mail:
+def by_hash(name: str, rows: pa.Table, keys: list[str], partitions: int) -> Message:
     """Mail in which rows with equal keys go to the same partition."""
-    return Mail(name, rows, buckets_of(rows, keys, partitions))
+    return Message(name, rows, buckets_of(rows, keys, partitions))
 
 
-def retained(partition: int, inbox: Inbox, *names: str) -> Iterator[Mail]:
+def retained(partition: int, inbox: Inbox, *names: str) -> Iterator[Message]:
     """Mail that hands these tables on to the same partition's next phase."""
-    return (Mail(name, inbox[name], partition) for name in names)
+    return (Message(name, inbox[name], partition) for name in names)
 
 
-def delivered(mails: Iterable[Mail]) -> dict[str, pa.Table]:
+def delivered(mails: Iterable[Message]) -> dict[str, pa.Table]:
     """The inbox of a partition that gets all of this mail."""
     parts = defaultdict(list)
     for name, rows, _ in mails:
@@ -52,7 +52,7 @@ def delivered(mails: Iterable[Mail]) -> dict[str, pa.Table]:
 def fused(first: Phase, second: Phase) -> Phase:
     """Both phases without a shuffle, where the first sends nothing to other partitions."""
 
-    def both(partition: int, inbox: Inbox) -> Iterable[Mail]:
+    def both(partition: int, inbox: Inbox) -> Iterable[Message]:
         return second(partition, {**inbox, **delivered(first(partition, inbox))})
 
     return both

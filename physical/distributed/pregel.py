@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import pyarrow as pa
 
 from physical.columns import RESERVED_PREFIX, Types
-from physical.distributed.engine import Engine, Parcels
+from physical.distributed.engine import Engine, PackedMessages
 from physical.distributed.graph import (
     ARCS,
     ROUTES,
@@ -21,7 +21,7 @@ from physical.distributed.graph import (
     slot_count,
     with_own_numbers,
 )
-from physical.distributed.phases import RESULT, Inbox, Mail, retained
+from physical.distributed.phases import RESULT, Inbox, Message, retained
 from physical.distributed.programs import (
     ACTIVE,
     CHANGED,
@@ -152,7 +152,7 @@ class SparkExpressions:
 
 def run_through_spark(
     engine: Engine, graph: Graph, program: Pregel, expressions: SparkExpressions, most: int
-) -> Parcels:
+) -> PackedMessages:
     """As `programs.run`, but triplets and vertices pass through the JVM in each round."""
     partitioning, built = partitioned(engine, graph, program.options)
     phases, partitions = _Phases(program, partitioning), partitioning.partitions
@@ -178,39 +178,39 @@ class _Phases:
     program: Pregel
     partitioning: Partitioning
 
-    def gather(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+    def gather(self, partition: int, inbox: Inbox) -> Iterator[Message]:
         copies, is_needed, active = Rounds.pulled(inbox)
         yield bundle(partition, inbox[ARCS].filter(is_needed), copies)
-        yield Mail(ACTIVE, active, partition)
-        yield Mail(COPIES, copies, partition)
+        yield Message(ACTIVE, active, partition)
+        yield Message(COPIES, copies, partition)
         yield from retained(partition, inbox, VALUES)
 
     def join(self, arcs: pa.Table, copies: pa.Table) -> Iterator[pa.Table]:
         values = Lookup.of(copies, SLOT, slot_count(arcs))
         return (self.program.triplets(part, values) for part in values.portions(arcs, "src"))
 
-    def address(self, messages: pa.Table) -> Iterator[Mail]:
+    def address(self, messages: pa.Table) -> Iterator[Message]:
         resolver = replace(self.program.resolver, keys=("id",))
         folded = resolver.fold(resolver.prepare(messages))
-        yield Mail(_MESSAGES, folded, self.partitioning.owners(folded))
+        yield Message(_MESSAGES, folded, self.partitioning.owners(folded))
 
-    def deliver(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+    def deliver(self, partition: int, inbox: Inbox) -> Iterator[Message]:
         values = inbox[VALUES]
         values = values.filter(
             is_among(values[VERTEX].to_numpy(), inbox[ACTIVE][VERTEX].to_numpy())
         )
         heard = self.program.resolve(with_own_numbers(inbox[_MESSAGES], values, ["id"]))
-        yield Mail(_HEARD, join(values, heard, {VERTEX: VERTEX}, "left"), partition)
+        yield Message(_HEARD, join(values, heard, {VERTEX: VERTEX}, "left"), partition)
 
-    def send_back(self, rows: pa.Table) -> Iterator[Mail]:
-        yield Mail(_UPDATED, rows, self.partitioning.owners(rows))
+    def send_back(self, rows: pa.Table) -> Iterator[Message]:
+        yield Message(_UPDATED, rows, self.partitioning.owners(rows))
 
-    def publish(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+    def publish(self, partition: int, inbox: Inbox) -> Iterator[Message]:
         rows, values = inbox[_UPDATED], inbox[VALUES]
         updated, news = revised(rows.drop_columns(NEW_VALUE), self.program.name, rows[NEW_VALUE])
         is_active = is_among(values[VERTEX].to_numpy(), inbox[ACTIVE][VERTEX].to_numpy())
         rounds = Rounds(self.program, self.partitioning)
         return rounds.published(partition, inbox, values.filter(~is_active), updated, news)
 
-    def finish(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
-        yield Mail(RESULT, inbox[VALUES].drop_columns(VERTEX), partition)
+    def finish(self, partition: int, inbox: Inbox) -> Iterator[Message]:
+        yield Message(RESULT, inbox[VALUES].drop_columns(VERTEX), partition)

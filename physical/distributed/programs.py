@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from physical.distributed.engine import Engine, Parcels, iterated
+from physical.distributed.engine import Engine, PackedMessages, iterated
 from physical.distributed.graph import (
     ARCS,
     HUB_SLOTS,
@@ -31,7 +31,7 @@ from physical.distributed.graph import (
     with_ids,
     with_own_numbers,
 )
-from physical.distributed.phases import RESULT, Inbox, Mail, by_hash, delivered, fused, retained
+from physical.distributed.phases import RESULT, Inbox, Message, by_hash, delivered, fused, retained
 from physical.kernels.arrays import END, START, Flags, Ints, is_among, periods, with_columns
 from physical.kernels.block import ranked_times
 from physical.kernels.coalesce import coalesce
@@ -101,7 +101,9 @@ def revised(
     return values, news
 
 
-def run(engine: Engine, graph: Graph, program: VertexProgram, most: float = math.inf) -> Parcels:
+def run(
+    engine: Engine, graph: Graph, program: VertexProgram, most: float = math.inf
+) -> PackedMessages:
     """The `RESULT`, once no value changes or after the `most` rounds.
 
     Its `sizes` also tell how many vertices were still `CHANGED` then.
@@ -145,7 +147,9 @@ class Rounds:
     program: VertexProgram
     partitioning: Partitioning
 
-    def on_engine(self, built: Parcels, topology: Parcels, most: float) -> Parcels:
+    def on_engine(
+        self, built: PackedMessages, topology: PackedMessages, most: float
+    ) -> PackedMessages:
         """The mail of the last round, materialized."""
         partitions = self.partitioning.partitions
         for_hubs = [self._resolve_parts] if self.program.splits_hubs_by else []
@@ -154,21 +158,21 @@ class Rounds:
         first = built.only(VERTICES).then(self.start, partitions, topology.only(ROUTES))
         return iterated(first, one_round, CHANGED, most)
 
-    def start(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+    def start(self, partition: int, inbox: Inbox) -> Iterator[Message]:
         """Send the initial values."""
         values = self.program.initial(partition, inbox[VERTICES])
         news = routed(_NEWS, self.program.sent(values), inbox[ROUTES])
         yield news
-        yield Mail(COPIES, news.rows.slice(0, 0), partition)
-        yield Mail(VALUES, values, partition)
-        yield Mail(CHANGED, _distinct_vertices(values), partition)
+        yield Message(COPIES, news.rows.slice(0, 0), partition)
+        yield Message(VALUES, values, partition)
+        yield Message(CHANGED, _distinct_vertices(values), partition)
 
-    def gather(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+    def gather(self, partition: int, inbox: Inbox) -> Iterator[Message]:
         """Compute the messages that the news affects, and resolve those that are all here."""
         program, arcs, vertex_of = self.program, inbox[ARCS], inbox[SLOTS][VERTEX].to_numpy()
         if program.pulls:
             known, is_needed, active = self.pulled(inbox)
-            yield Mail(ACTIVE, active, partition)
+            yield Message(ACTIVE, active, partition)
         else:
             known = inbox[_NEWS]
             is_needed = is_among(arcs["src"].to_numpy(), known[SLOT].to_numpy())
@@ -177,12 +181,12 @@ class Rounds:
         for part in values.portions(_chosen(arcs, is_needed & ~enters_hub), "src", "dst"):
             heard = program.resolve(program.messages(part, values))
             vertex = vertex_of[heard[VERTEX].to_numpy()]
-            yield Mail(_HEARD, with_columns(heard, {VERTEX: vertex}), partition)
+            yield Message(_HEARD, with_columns(heard, {VERTEX: vertex}), partition)
         if self.partitioning.has_hubs:
             for part in values.portions(_chosen(arcs, is_needed & enters_hub), "src"):
                 partial = program.combine(program.messages(part, values))
                 yield self._to_hubs(partial, inbox[HUB_SLOTS])
-        yield Mail(COPIES, known if program.pulls else inbox[COPIES], partition)
+        yield Message(COPIES, known if program.pulls else inbox[COPIES], partition)
         yield from retained(partition, inbox, VALUES)
 
     @staticmethod
@@ -201,7 +205,7 @@ class Rounds:
         copies = copies.filter(~is_among(copies[SLOT].to_numpy(), slots))
         return pa.concat_tables([copies, news]), is_active[dst], pa.table({VERTEX: active})
 
-    def update(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+    def update(self, partition: int, inbox: Inbox) -> Iterator[Message]:
         """Compute the new values of the vertices that may have one, and send those that do."""
         values, heard = inbox[VALUES], inbox[_HEARD]
         if self.partitioning.has_hubs:
@@ -216,31 +220,31 @@ class Rounds:
 
     def published(
         self, partition: int, inbox: Inbox, others: pa.Table, updated: pa.Table, news: pa.Table
-    ) -> Iterator[Mail]:
+    ) -> Iterator[Message]:
         """The mail that ends a round."""
         updated, news = (rows.select(others.column_names) for rows in (updated, news))
-        yield Mail(VALUES, pa.concat_tables([others, updated]), partition)
-        yield Mail(CHANGED, _distinct_vertices(news), partition)
+        yield Message(VALUES, pa.concat_tables([others, updated]), partition)
+        yield Message(CHANGED, _distinct_vertices(news), partition)
         yield routed(_NEWS, self.program.sent(news), inbox[ROUTES])
         yield from retained(partition, inbox, COPIES)
 
-    def finish(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+    def finish(self, partition: int, inbox: Inbox) -> Iterator[Message]:
         """Give the program's result."""
-        yield Mail(RESULT, self.program.result(inbox[VERTICES], inbox[VALUES]), partition)
+        yield Message(RESULT, self.program.result(inbox[VERTICES], inbox[VALUES]), partition)
 
-    def _to_hubs(self, messages: pa.Table, hub_slots: pa.Table) -> Mail:
+    def _to_hubs(self, messages: pa.Table, hub_slots: pa.Table) -> Message:
         places = np.searchsorted(hub_slots["slot"].to_numpy(), messages[VERTEX].to_numpy())
         rows = with_columns(messages.drop_columns(VERTEX), {"id": hub_slots["id"].take(places)})
         if column := self.program.splits_hubs_by:
             return by_hash(_PARTIAL, rows, ["id", column], self.partitioning.partitions)
-        return Mail(_PARTIAL, rows, self.partitioning.owners(rows))
+        return Message(_PARTIAL, rows, self.partitioning.owners(rows))
 
-    def _resolve_parts(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+    def _resolve_parts(self, partition: int, inbox: Inbox) -> Iterator[Message]:
         ids, (vertex,) = numbered(inbox[_PARTIAL]["id"])
         rows = with_columns(inbox[_PARTIAL].drop_columns("id"), {VERTEX: vertex.astype(np.int64)})
         rows = self.program.resolve(rows)
         rows = with_columns(rows.drop_columns(VERTEX), {"id": ids.take(rows[VERTEX])})
-        yield Mail(_PARTIAL, rows, self.partitioning.owners(rows))
+        yield Message(_PARTIAL, rows, self.partitioning.owners(rows))
         yield from retained(partition, inbox, VALUES, COPIES, ACTIVE, _HEARD)
 
 

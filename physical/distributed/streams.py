@@ -9,24 +9,24 @@ import pyarrow as pa
 from pyspark.sql.types import BinaryType
 
 from physical.columns import Types
-from physical.distributed.engine import Parcels
-from physical.distributed.phases import Mail
+from physical.distributed.engine import PackedMessages
+from physical.distributed.phases import Message
 from physical.flow import Flow, Stage, arrow_schema, conform
 from physical.kernels.packing import pack, unpack
 
 BUNDLE = "bundle"
 
 
-def bundle(partition: int, first: pa.Table, second: pa.Table) -> Mail:
+def bundle(partition: int, first: pa.Table, second: pa.Table) -> Message:
     """Two tables that stay together. There is no mail if either is empty."""
     if not first.num_rows or not second.num_rows:
-        return Mail(BUNDLE, arrow_schema(_TYPES).empty_table(), partition)
+        return Message(BUNDLE, arrow_schema(_TYPES).empty_table(), partition)
     packed = [pack(table, np.zeros(table.num_rows, np.int64))[2] for table in (first, second)]
-    return Mail(BUNDLE, pa.table(packed, list(_TYPES)), partition)
+    return Message(BUNDLE, pa.table(packed, list(_TYPES)), partition)
 
 
 def streamed(
-    parcels: Parcels, work: Callable[[pa.Table, pa.Table], Iterable[pa.Table]], types: Types
+    parcels: PackedMessages, work: Callable[[pa.Table, pa.Table], Iterable[pa.Table]], types: Types
 ) -> Flow:
     """The tables that `work` makes of each bundle, one after another."""
     flow = parcels.flow(BUNDLE, _TYPES)

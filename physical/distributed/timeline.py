@@ -9,7 +9,7 @@ from pyspark.sql.types import BooleanType, LongType
 
 from physical.columns import PERIOD
 from physical.distributed.engine import Engine
-from physical.distributed.phases import RESULT, Inbox, Mail
+from physical.distributed.phases import RESULT, Inbox, Message
 from physical.exchange import by_key
 from physical.flow import Flow
 from physical.kernels import timeline as kernels
@@ -39,17 +39,17 @@ def timeline_in_ranges(engine: Engine, cuts: Ints, vertices: Flow, edges: Flow) 
     """The same periods in any order. A task holds only the changes between two cuts."""
     ranges = len(cuts) + 1
 
-    def send(name: str, rows: pa.Table) -> Iterator[Mail]:
+    def send(name: str, rows: pa.Table) -> Iterator[Message]:
         changes = kernels.net_changes(rows)
-        yield Mail(name, changes, np.searchsorted(cuts, changes["time"].to_numpy(), "right"))
+        yield Message(name, changes, np.searchsorted(cuts, changes["time"].to_numpy(), "right"))
 
-    def merge(partition: int, inbox: Inbox) -> Iterator[Mail]:
+    def merge(partition: int, inbox: Inbox) -> Iterator[Message]:
         changes = kernels.merged_changes(*(inbox[name] for name in kernels.COUNTS))
-        yield Mail("changes", changes, partition)
-        yield Mail("summaries", kernels.summary(changes), 0)
+        yield Message("changes", changes, partition)
+        yield Message("summaries", kernels.summary(changes), 0)
 
-    def count(partition: int, inbox: Inbox) -> Iterator[Mail]:
-        yield Mail(RESULT, kernels.timeline(inbox["changes"], inbox["summaries"]), partition)
+    def count(partition: int, inbox: Inbox) -> Iterator[Message]:
+        yield Message(RESULT, kernels.timeline(inbox["changes"], inbox["summaries"]), partition)
 
     first, second = (
         engine.scatter(flow.select([*PERIOD]), partial(send, name))

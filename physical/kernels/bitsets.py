@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import END, START, Ints, expand, offsets_of, periods, whole
+from physical.kernels.arrays import END, START, Ints, combined, expand, offsets_of, periods
 from physical.kernels.buffers import with_room
 from physical.kernels.codes import row_codes, shared_codes
 from physical.kernels.compiled import kernel
@@ -100,7 +100,7 @@ def _values(table: pa.Table) -> list[str]:
 
 
 def _matrix(table: pa.Table, words: int) -> Ints:
-    array = whole(table[BITS])
+    array = combined(table[BITS])
     if not len(array):
         return np.empty((0, words), np.int64)
     _, offsets, data = array.buffers()

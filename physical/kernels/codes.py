@@ -12,13 +12,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from physical.kernels.arrays import Flags, Ints, whole
+from physical.kernels.arrays import Flags, Ints, combined
 from physical.kernels.sorting import dense_rank, order_by, pair_codes
 
 
 def value_codes(column: pa.Array | pa.ChunkedArray) -> Ints:
     """A code for each value of the column."""
-    array = whole(column)
+    array = combined(column)
     if array.null_count == len(array):
         return np.zeros(len(array), np.int64)
     if array.null_count:

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from physical.kernels.arrays import END, START, Floats, Ints, offsets_of, whole
+from physical.kernels.arrays import END, START, Floats, Ints, combined, offsets_of
 from physical.kernels.block import Block
 from physical.kernels.coalesce import merge_periods
 from physical.kernels.compiled import kernel
@@ -74,7 +74,7 @@ def shortest_paths(block: Block, name: str, directed: bool, sources: pa.Array) -
 
 def as_map(table: pa.Table) -> pa.Array:
     """The lists `sources` and `distances` as maps; no list is an empty map."""
-    sources, distances = whole(table["sources"]), whole(table["distances"])
+    sources, distances = combined(table["sources"]), combined(table["distances"])
     offsets = offsets_of(sources.value_lengths().fill_null(0).to_numpy())
     return pa.MapArray.from_arrays(
         pa.array(offsets, pa.int32()), sources.flatten(), distances.flatten()

@@ -9,7 +9,7 @@ from physical.kernels.calendar import RegularGrid, Span
 
 
 @dataclass(frozen=True)
-class Holding:
+class EventPeriods:
     """An event holds from its time, or its window's start, for a duration, the window or a tick."""
 
     windows: RegularGrid | None = None

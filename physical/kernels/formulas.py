@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from physical.kernels.arrays import whole
+from physical.kernels.arrays import combined
 from physical.kernels.codes import sortable_bits
 
 COMPARISONS = {
@@ -63,7 +63,7 @@ Live: TypeAlias = pa.Array | None
 def _evaluated(formula: Formula, rows: pa.Table, live: Live) -> pa.Array:
     operator, operands = formula.operator, formula.operands
     if operator == "column":
-        return whole(rows[formula.value]).cast(formula.type)
+        return combined(rows[formula.value]).cast(formula.type)
     if operator == "constant":
         return pa.repeat(formula.value, rows.num_rows)
     if operator in _LAZY:

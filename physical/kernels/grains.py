@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import MIN_TICK, OPEN, Flags, Ints, changes, whole
+from physical.kernels.arrays import MIN_TICK, OPEN, Flags, Ints, changes, combined
 from physical.kernels.calendar import DAY, Grid, ListedGrid, RegularGrid
 from physical.kernels.codes import is_present
 from physical.kernels.errors import KernelLimitError
@@ -54,7 +54,7 @@ def previous_ends(key: Ints, start: Ints, end: Ints, has_value: Flags) -> Ints:
 
 def affects_totals(values: pa.ChunkedArray, function: str) -> Flags:
     """Whether it matters how often each value counts, as it does not for null or a sum of 0."""
-    array = whole(values)
+    array = combined(values)
     if function != "sum":
         return is_present(array)
     return array.cast(pa.float64(), safe=False).fill_null(0).to_numpy() != 0

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from physical.kernels.arrays import Ints, whole
+from physical.kernels.arrays import Ints, combined
 from physical.kernels.codes import is_fixed_width, is_present, sortable_bits
 from physical.kernels.compiled import kernel
 
@@ -17,7 +17,7 @@ def buckets_of(table: pa.Table, keys: Sequence[str], count: int) -> Ints:
     """A bucket below `count` for each row; rows with equal keys get the same one."""
     mixed = np.zeros(table.num_rows, np.int64)
     for key in keys:
-        mixed = _mix(mixed, _fingerprints(whole(table[key])))
+        mixed = _mix(mixed, _fingerprints(combined(table[key])))
     return ((mixed & 0x7FFFFFFF) * count) >> 31
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import expand, offsets_of, whole
+from physical.kernels.arrays import combined, expand, offsets_of
 
 
 def concatenated_lists(first: pa.Array | pa.ChunkedArray, second: pa.Array) -> pa.ListArray:
     """Each list of the first array, followed by the same row's of the second. None is null."""
-    first = whole(first)
+    first = combined(first)
     ours, theirs = (offsets_of(each.value_lengths().to_numpy()) for each in (first, second))
     lower = np.column_stack([ours[:-1], theirs[:-1] + ours[-1]]).ravel()
     upper = np.column_stack([ours[1:], theirs[1:] + ours[-1]]).ravel()
@@ -20,4 +20,4 @@ def concatenated_lists(first: pa.Array | pa.ChunkedArray, second: pa.Array) -> p
 def appended(lists: pa.ChunkedArray, values: pa.Array | pa.ChunkedArray) -> pa.ListArray:
     """Each list with one more value."""
     offsets = np.arange(len(values) + 1, dtype=np.int32)
-    return concatenated_lists(lists, pa.ListArray.from_arrays(offsets, whole(values)))
+    return concatenated_lists(lists, pa.ListArray.from_arrays(offsets, combined(values)))

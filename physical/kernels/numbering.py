@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from physical.kernels.arrays import Ints, whole
+from physical.kernels.arrays import Ints, combined
 from physical.kernels.bitmap import Bitmap
 from physical.kernels.codes import value_codes
 from physical.kernels.compiled import kernel
@@ -24,7 +24,7 @@ def ranked(*columns: pa.ChunkedArray) -> tuple[pa.Array, list[Ints]]:
             bitmap = Bitmap(arrays, least, span)
             return pa.array(bitmap.values()), [bitmap.ranks(values) for values in arrays]
     chunks = [chunk for column in columns for chunk in column.chunks]
-    ids = whole(pa.chunked_array(chunks, columns[0].type))
+    ids = combined(pa.chunked_array(chunks, columns[0].type))
     rank, rows = dense_rank(value_codes(ids))
     cuts = np.cumsum([len(column) for column in columns])[:-1]
     return ids.take(rows), np.split(rank, cuts)
@@ -56,7 +56,7 @@ def numbered_as_met(
 
 def places_among(ids: pa.Array, wanted: pa.Array | pa.ChunkedArray) -> NDArray[np.int64]:
     """The numbers of those ids that are wanted, in order."""
-    return np.flatnonzero(pc.is_in(ids, whole(wanted)).to_numpy(zero_copy_only=False))
+    return np.flatnonzero(pc.is_in(ids, combined(wanted)).to_numpy(zero_copy_only=False))
 
 
 @kernel

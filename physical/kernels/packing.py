@@ -10,7 +10,7 @@ from itertools import groupby
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import Ints, changes, whole
+from physical.kernels.arrays import Ints, changes, combined
 from physical.kernels.sorting import few_values, stable_order
 
 _WAS_INT64 = {b"int64": b""}
@@ -56,7 +56,7 @@ def _joined(tables: list[pa.Table], place: int) -> pa.ChunkedArray:
 
 def _narrowed(table: pa.Table) -> pa.RecordBatch:
     fields, arrays = [], []
-    for name, values in zip(table.column_names, map(whole, table.columns), strict=True):
+    for name, values in zip(table.column_names, map(combined, table.columns), strict=True):
         is_narrowed = values.type == pa.int64() and not values.null_count
         arrays.append(_narrowest(values) if is_narrowed else values)
         fields.append(pa.field(name, arrays[-1].type, metadata=_WAS_INT64 if is_narrowed else None))

@@ -6,7 +6,16 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import END, START, Ints, changes, periods, pieces, whole, with_columns
+from physical.kernels.arrays import (
+    END,
+    START,
+    Ints,
+    changes,
+    combined,
+    periods,
+    pieces,
+    with_columns,
+)
 from physical.kernels.codes import row_codes
 from physical.kernels.functions import Fold, Function, Inputs, function_for
 from physical.kernels.measures import Measure
@@ -33,7 +42,7 @@ class Resolver:
 
     def prepare(self, table: pa.Table) -> pa.Table:
         """The keys and periods, with a column for each state of each measure."""
-        order = [whole(table[name]) for name in self.order]
+        order = [combined(table[name]) for name in self.order]
         weights = np.ones(table.num_rows)
         if self.weight is not None:
             weights = table[self.weight].to_numpy().astype(np.float64)
@@ -41,7 +50,7 @@ class Resolver:
         for measure in self.measures:
             own = self.repeats.get(measure.output)
             repeats = None if own is None else table[own].to_numpy()
-            inputs = Inputs(whole(table[measure.input or START]), order, weights, repeats)
+            inputs = Inputs(combined(table[measure.input or START]), order, weights, repeats)
             for state in self._function(measure).states:
                 name = self._column(measure, state.name)
                 if name not in states:
@@ -59,7 +68,7 @@ class Resolver:
         keys = prepared.select([*self.keys, START, END])
         return with_columns(
             pieces(keys, segments.row, segments.start, segments.end),
-            {name: fold(segments, whole(prepared[name])) for name, fold in folds.items()},
+            {name: fold(segments, combined(prepared[name])) for name, fold in folds.items()},
         )
 
     def finish(self, folded: pa.Table) -> pa.Table:
@@ -67,7 +76,9 @@ class Resolver:
         results = {}
         for measure in self.measures:
             function = self._function(measure)
-            states = [whole(folded[self._column(measure, state.name)]) for state in function.states]
+            states = [
+                combined(folded[self._column(measure, state.name)]) for state in function.states
+            ]
             results[measure.output] = function.finish(*states)
         return with_columns(folded.select([*self.keys, START, END]), results)
 

@@ -15,10 +15,10 @@ from physical.kernels.arrays import (
     START,
     Flags,
     Ints,
+    combined,
     expand,
     periods,
     pieces,
-    whole,
     with_columns,
 )
 from physical.kernels.calendar import Grid
@@ -225,7 +225,7 @@ def _repeats(
     start, end = periods(table)
     seen = np.where(cut.since > start[cut.rows], cut.since, MIN_TICK)
     if not grains.are_bounds(counting.grain, start).all():
-        has_value = is_present(whole(table[measure.input or START]))
+        has_value = is_present(combined(table[measure.input or START]))
         before = grains.previous_ends(row_codes(table, keys), start, end, has_value)
         seen = np.maximum(seen, before[cut.rows])
     if measure.function in TOTALS:

@@ -7,17 +7,17 @@ import pyarrow.compute as pc
 from physical.columns import PERIOD, RESERVED_PREFIX
 from physical.flow import Flow
 from physical.kernels.arrays import END, OPEN, START, with_columns
-from physical.kernels.events import Holding
+from physical.kernels.events import EventPeriods
 
 TIME = f"{RESERVED_PREFIX}time"
 """The column that holds an event's own time."""
 
 
-def from_events(events: Flow, holding: Holding) -> Flow:
+def from_events(events: Flow, event_periods: EventPeriods) -> Flow:
     """The events, each with the period for which it holds."""
 
     def add_periods(table: pa.Table) -> pa.Table:
-        start, end = holding.periods(table[TIME].to_numpy())
+        start, end = event_periods.periods(table[TIME].to_numpy())
         return with_columns(table, {START: start, END: end})
 
     return events.map(add_periods, {**events.types, **PERIOD})

@@ -16,9 +16,9 @@ def public_objects(owner=tga, path="tga"):
             if not issubclass(member, BaseException):
                 yield own, member
                 yield from public_objects(member, own)
-        elif inspect.isroutine(member) and not inspect.ismethoddescriptor(member):
-            yield own, member
-        elif isinstance(member, property):
+        elif (inspect.isroutine(member) and not inspect.ismethoddescriptor(member)) or isinstance(
+            member, property
+        ):
             yield own, member
 
 

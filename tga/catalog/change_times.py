@@ -4,7 +4,7 @@ import numpy as np
 
 from physical.kernels.arrays import MIN_TICK, OPEN, Ints
 from physical.kernels.balance import balanced_cuts
-from tga.catalog.sampling import busier_side, sampled_rows
+from tga.catalog.sampling import larger_side, sampled_rows
 from tga.catalog.statistic import statistic
 from tga.plan.operator import Context, Operator
 from tga.plan.schema import EDGES
@@ -54,7 +54,7 @@ def block_cuts(context: Context) -> Ints:
     _, node, per_snapshot = context.placement
 
     def cuts() -> Ints:
-        sample = busier_side(context, node.sized_by).sample
+        sample = larger_side(context, node.sized_by).sample
         balanced = balanced_cuts(sample, context.settings.cores, per_snapshot)
         return node.aligned_cuts(context, balanced)
 

@@ -13,7 +13,7 @@ from physical.distributed.timeline import timeline, timeline_in_ranges
 from physical.flow import Flow
 from physical.kernels.arrays import END, OPEN, START, Ints, periods
 from tga.catalog.capacity import engine_of
-from tga.catalog.sampling import busier_side
+from tga.catalog.sampling import larger_side
 from tga.catalog.statistic import statistic
 from tga.plan.operator import Context, Operator
 from tga.plan.schema import EDGES, VERTICES, Side
@@ -76,7 +76,7 @@ def timeline_of(context: Context, node: Operator) -> Step:
     """The periods of no change in order, as `physical.distributed.timeline` gives them."""
 
     def run(vertices: Flow, edges: Flow) -> Flow:
-        engine, busier = engine_of(context, node), busier_side(context, node)
+        engine, busier = engine_of(context, node), larger_side(context, node)
         if busier.periods <= engine.partition_rows:
             return timeline(vertices, edges)
         times = np.union1d(busier.sample.start, busier.sample.end)

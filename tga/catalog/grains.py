@@ -5,7 +5,7 @@ from dataclasses import replace
 from physical.kernels.measures import Measure
 from tga.catalog.statistic import statistic
 from tga.plan.expressions import Expression
-from tga.plan.grains import EXISTENCE, Basis, Grains
+from tga.plan.grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.operator import Context, Operator
 from tga.plan.schema import EDGES, VERTICES, Side
 
@@ -16,13 +16,13 @@ def grains_of(context: Context, node: Operator) -> Grains:
     return node.grains(context)
 
 
-def basis_of(context: Context, node: Operator, side: Side, name: str | None) -> Basis:
+def property_grain(context: Context, node: Operator, side: Side, name: str | None) -> PropertyGrain:
     """That of a property; an identity column, or None for the rows, has that of existence."""
     is_property = name in node.schema[side].properties
     return grains_of(context, node).of(side, str(name) if is_property else EXISTENCE)
 
 
-def message_basis(context: Context, node: Operator, message: Expression) -> Basis:
+def message_grain(context: Context, node: Operator, message: Expression) -> PropertyGrain:
     """That of what is gathered along the edges of a graph."""
     grains, read = grains_of(context, node), []
     for part, name in (path for path in message.reads if len(path) == 2):
@@ -31,11 +31,15 @@ def message_basis(context: Context, node: Operator, message: Expression) -> Basi
             read.append((side, name))
     if all(side is VERTICES for side, _ in read):
         read.append((EDGES, EXISTENCE))
-    return Basis.computed_from(grains.of(side, name) for side, name in read)
+    return PropertyGrain.computed_from(grains.of(side, name) for side, name in read)
 
 
-def resolved_basis(context: Context, graph: Operator, side: Side, measure: Measure) -> Basis:
+def resolved_grain(
+    context: Context, graph: Operator, side: Side, measure: Measure
+) -> PropertyGrain:
     """That of a measure over several vertices or edges at one time."""
-    basis = basis_of(context, graph, side, measure.input)
+    measured = property_grain(context, graph, side, measure.input)
     is_amount = side is EDGES and measure.input in graph.schema.edges.properties
-    return replace(basis, is_total=measure.function == "sum" and (basis.is_total or is_amount))
+    return replace(
+        measured, is_total=measure.function == "sum" and (measured.is_total or is_amount)
+    )

@@ -11,7 +11,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from physical.columns import RESERVED_PREFIX
-from physical.kernels.arrays import END, START, whole
+from physical.kernels.arrays import END, START, combined
 from tga.catalog.labels import Degrees, Histogram, Label, LabelStatistics, Statistics, key_of
 from tga.plan.operator import Context, Operator
 from tga.plan.schema import EDGES, ENDS, VERTICES, Schema, Side
@@ -172,7 +172,7 @@ def _histograms(sample: pa.Table, names: list[str]) -> dict[str, Histogram]:
     stretch = np.searchsorted(_quantiles(sample[START])[4:-1:4], sample[START].to_numpy(), "right")
     sizes, histograms = np.maximum(np.bincount(stretch, minlength=4), 1), {}
     for name in names:
-        values, rows = whole(sample[name]), np.arange(sample.num_rows)
+        values, rows = combined(sample[name]), np.arange(sample.num_rows)
         present = 1 - values.null_count / len(values)
         if pa.types.is_list(values.type):
             values, rows = values.flatten(), pc.list_parent_indices(values).to_numpy()

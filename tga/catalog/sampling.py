@@ -14,7 +14,7 @@ def sampled_rows(context: Context, node: Operator, side: Side) -> SampledRows:
     return own or sampled_rows(context, context.optimized(node.inputs[0]), side)
 
 
-def busier_side(context: Context, node: Operator) -> SampledRows:
+def larger_side(context: Context, node: Operator) -> SampledRows:
     """The edges, unless there are far more vertices."""
     edges, vertices = (sampled_rows(context, node, side) for side in (EDGES, VERTICES))
     return edges if 4 * edges.rows >= vertices.rows else vertices

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from tga.by_period import regrained
+from tga.by_period import windowed_by_grain
 from tga.constructors.events import EventOptions
 from tga.errors import ArgumentError
 from tga.graph import graph_of
@@ -104,7 +104,7 @@ class Source:
             return opened
         node = opened.graph._node
         grain = Grain.of(self.resolution, node.schema.time, "resolution")
-        windows = regrained(node, grain, {VERTICES: None, EDGES: edge_agg}, default)
+        windows = windowed_by_grain(node, grain, {VERTICES: None, EDGES: edge_agg}, default)
         return replace(opened, graph=graph_of(windows))
 
 

@@ -19,12 +19,18 @@ from tga.inputs.tables import Table
 from tga.inputs.validation import Fault, OnInvalid
 from tga.operators.events import Events, Profile
 from tga.operators.since_first import SinceFirst
-from tga.plan.measures import Aggregations, Resolving, inputs_of, output_types, unasked_numbers
+from tga.plan.measures import (
+    AggregationRules,
+    Aggregations,
+    defaulted_numbers,
+    inputs_of,
+    output_types,
+)
 from tga.plan.operator import Operator
 from tga.plan.schema import ENDS, Relation
 from tga.time.domain import ALWAYS, TimeDomain, zone_of
 from tga.time.grain import Grain
-from tga.time.spans import Length, holding_of, parsed_length
+from tga.time.spans import Length, event_periods_of, parsed_length
 
 VertexRule: TypeAlias = Literal["active", "since_first"] | Table
 
@@ -74,7 +80,7 @@ def from_events(
     zone = zone_of(spark, options.timezone)
     frame = tables.as_frame(spark, events, source or "events", zone, [src, dst, time])
     domain = TimeDomain.of(types_of(frame)[time], zone, time)
-    holding = holding_of(options.resolution, options.duration, domain)
+    event_periods = event_periods_of(options.resolution, options.duration, domain)
     id_type = tables.id_type_of(tables.id_columns(frame, [src, dst], source or "events"))
     given = tables.with_ids(frame, [src, dst], id_type, options.directed)
 
@@ -86,7 +92,9 @@ def from_events(
     if key is not None:
         keys[KEY] = key
     others = [name for name in types if name not in (*keys.values(), time)]
-    measures = Resolving("edge_agg", types, others).measures(options.edge_agg, options.default)
+    measures = AggregationRules("edge_agg", types, others).measures(
+        options.edge_agg, options.default
+    )
     identity = {new: types[name] for new, name in keys.items()}
     relation = Relation(identity, output_types(measures, types, domain.type))
     schema = bare_schema(id_type, relation, domain, options.directed)
@@ -107,11 +115,21 @@ def from_events(
     selected = select(complete, {new: column(old) for new, old in columns.items()})
     direct = None if files is None else files.renamed(columns)
     grain = Grain.of(options.resolution, domain) if options.duration is None else None
-    unasked: frozenset[str] = frozenset()
+    defaulted: frozenset[str] = frozenset()
     if options.key is not True:  # Else no two events meet.
-        unasked = unasked_numbers(relation.properties, measures, options.edge_agg, options.default)
+        defaulted = defaulted_numbers(
+            relation.properties, measures, options.edge_agg, options.default
+        )
     node = Events(
-        schema, selected, ALWAYS, holding, renamed, lambda: tally()[1], direct, grain, unasked
+        schema,
+        selected,
+        ALWAYS,
+        event_periods,
+        renamed,
+        lambda: tally()[1],
+        direct,
+        grain,
+        defaulted,
     )
     if isinstance(options.vertices, str):
         return node if options.vertices == "active" else SinceFirst(node)

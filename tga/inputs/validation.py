@@ -133,7 +133,7 @@ def _row_faults(ids: Sequence[str]) -> dict[str, Column]:
     }
 
 
-def guarded(frame: DataFrame, ids: Sequence[str], role: str) -> DataFrame:
+def failing_on_bad_rows(frame: DataFrame, ids: Sequence[str], role: str) -> DataFrame:
     """The frame, made to fail on a malformed row. Operators start no job, so cannot look first."""
     message = F.concat(
         F.lit(f"tga: {role} has a row with a null id, a null start or start >= end: "),

@@ -9,7 +9,7 @@ from physical.distributed.graph import Graph
 from physical.flow import Flow
 from physical.representations.ve import VE
 from tga.catalog.capacity import engine_of
-from tga.catalog.sampling import busier_side
+from tga.catalog.sampling import larger_side
 from tga.plan.operator import Context, Unary
 from tga.plan.placement import Representation
 from tga.plan.schema import VERTICES
@@ -43,7 +43,7 @@ def algorithm_step(
         in_ticks = [flow.to(VE()) for flow in flows]
         if in_blocks is None:
             return on_engine(engine, Graph.counted(engine, *in_ticks)).to(layout)
-        sample = busier_side(context, node.child).sample
+        sample = larger_side(context, node.child).sample
         per_snapshot = node.placement_in(Representation.HG).per_snapshot
         split = TimeSplit.counted(engine, in_ticks, sample, per_snapshot)
         return split.computed(in_blocks, partial(on_engine, engine)).to(layout)

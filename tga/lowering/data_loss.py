@@ -18,11 +18,11 @@ from physical.kernels.measures import TOTALS, Measure
 from physical.kernels.windows import Windows
 from physical.primitives.resolve import resolve
 from physical.primitives.split import split_and_coalesce
-from tga.catalog.grains import basis_of, grains_of
+from tga.catalog.grains import grains_of, property_grain
 from tga.catalog.statistic import statistic
 from tga.errors import warn
 from tga.plan.expressions import Expression
-from tga.plan.grains import EXISTENCE, Basis, Cuts
+from tga.plan.grains import EXISTENCE, Cuts, PropertyGrain
 from tga.plan.measures import COUNTS_GRAINS, Measures
 from tga.plan.operator import Context, Operator
 from tga.plan.schema import EDGES, Side
@@ -33,10 +33,10 @@ _ROWS = f"{RESERVED_PREFIX}rows"
 KEEP_EACH_EVENT = "or keep each event as an edge of its own with key=True"
 
 
-def warn_of_counted_repeats(basis: Basis, name: str) -> None:
+def warn_of_counted_repeats(measured: PropertyGrain, name: str) -> None:
     """Equal numbers that have become one are no loss until they are added up or counted."""
-    if basis.has_lost_repeats():
-        columns = sorted(column for _, column in basis.last_of) or [name]
+    if measured.has_lost_repeats():
+        columns = sorted(column for _, column in measured.last_of) or [name]
         warn(
             f"Events that met on one edge had the same {columns[0]!r}, which now counts only once. "
             f"Read the log with edge_agg={sum_argument(columns[0])}, {KEEP_EACH_EVENT}."
@@ -47,7 +47,7 @@ def warn_of_counts(context: Context, graph: Operator, side: Side, measures: Meas
     """`warn_of_counted_repeats`, for what these measures add up or count."""
     for _, name, function in measures:
         if name is not None and function in COUNTS_GRAINS:
-            warn_of_counted_repeats(basis_of(context, graph, side, name), name)
+            warn_of_counted_repeats(property_grain(context, graph, side, name), name)
 
 
 def warn_of_shared_starts(
@@ -81,7 +81,7 @@ def warn_of_start(text: str, side: Side, grain: Grain) -> None:
 
 def warn_of_merged_events(context: Context, graph: Operator, operator: str) -> None:
     """Where an operator takes each row of the edges for one event, from its start to its end."""
-    grain = basis_of(context, graph, EDGES, None).grain
+    grain = property_grain(context, graph, EDGES, None).grain
     if grain and _has_long_states(context, graph, EDGES, grain):
         warn_of_whole_rows(operator, grain)
 
@@ -134,7 +134,7 @@ def warn_of_miscount(
     graph: Operator,
     side: Side,
     measure: Measure,
-    is_unasked: bool,
+    is_defaulted: bool,
     windows: Windows,
     open_end: int,
 ) -> None:
@@ -143,15 +143,15 @@ def warn_of_miscount(
     `open_end` is the end that the graph's open rows have been given.
     """
     _, name, function = measure
-    basis = basis_of(context, graph, side, name)
-    subject, grain = f"the {side}" if name is None else repr(name), basis.grain
-    if basis.is_mixed and not is_unasked:
+    measured = property_grain(context, graph, side, name)
+    subject, grain = f"the {side}" if name is None else repr(name), measured.grain
+    if measured.is_mixed and not is_defaulted:
         warn(
             f"The {function} of {subject} counts each coalesced row once, however long "
             "it lasts, as the graphs that it comes from do not share a grain. Give them one, "
             "with the same resolution=, window() or grain=."
         )
-    if grain is None or grain.is_tick or not (function in TOTALS or is_unasked):
+    if grain is None or grain.is_tick or not (function in TOTALS or is_defaulted):
         return
     grid = grain.grid
     if grains_of(context, graph).cuts == Cuts.NONE and refines(grid, windows.grid):
@@ -167,7 +167,7 @@ def warn_of_miscount(
         return _has_row(context.at().rows(graph, side, [name or ""], COALESCED).flow, splits)
 
     if graph.cache.get(("splits a grain", side, name, function, windows), look):
-        effect = "is repeated in each" if is_unasked else "counts once, where the grain starts"
+        effect = "is repeated in each" if is_defaulted else "counts once, where the grain starts"
         warn(
             f"A grain ({grain.name}) of {subject} straddles two windows, or a slice or a "
             f"change cuts it. Its value cannot be divided, and {effect}. For exact totals, use "

@@ -17,7 +17,7 @@ from tga.lowering.triplets import Triplets
 from tga.plan.expressions import (
     Expression,
     ExpressionLike,
-    analyse,
+    analyze,
     condition,
     reads_of,
     triplet_scope,
@@ -50,7 +50,7 @@ class Messaging(NamedTuple):
         check_choice("agg", agg, FUNCTIONS)
         check_choice("direction", direction, DIRECTIONS)
         scope = triplet_scope(graph.schema, "vertex", "neighbor")
-        sent = analyse(graph, message, scope, "The message")
+        sent = analyze(graph, message, scope, "The message")
         check_function(agg, sent.type, f"the message {sent.text!r}")
         only = None if where is None else condition(graph, where, scope, "The condition")
         return cls(sent, agg, direction if graph.schema.directed else "both", only)

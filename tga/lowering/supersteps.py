@@ -26,7 +26,7 @@ from physical.kernels.arrays import with_columns
 from tga.errors import ConvergenceWarning, warn
 from tga.lowering.messages import Messenger
 from tga.plan.checker import nested
-from tga.plan.expressions import Expression, ready_for
+from tga.plan.expressions import Expression, prepared_flow
 from tga.spark.errors import own_errors
 
 _IS_CHANGING = f"{RESERVED_PREFIX}is_changing"
@@ -111,7 +111,7 @@ class Supersteps:
         def update(received: Flow) -> Flow:
             if "vertex" in self.update.names - set(names):
                 received = received.compute(columns_named([*names, MESSAGE]) | seen)
-            return ready_for(received, self.update).compute(
+            return prepared_flow(received, self.update).compute(
                 columns_named(names) | {NEW_VALUE: value}
             )
 

@@ -12,7 +12,7 @@ from physical.kernels.arrays import END, START
 from physical.primitives.edges import in_both_directions
 from physical.primitives.join import spread_join
 from tga.plan.checker import Path, nested
-from tga.plan.expressions import Expression, ready_for, triplet_scope
+from tga.plan.expressions import Expression, prepared_flow, triplet_scope
 from tga.plan.operator import Context, Operator
 from tga.plan.schema import EDGES, VERTICES, Direction, Schema, Side
 from tga.plan.steps import DISJOINT, OVERLAPPING, Form, Primitive, Step
@@ -86,9 +86,9 @@ class Triplets:
         """These expressions for the joined rows that meet a condition, for their period or this."""
         seen, time = self.view(rows), self.schema.time
         if where is not None:
-            seen = ready_for(seen, where).where(where.column)
+            seen = prepared_flow(seen, where).where(where.column)
         own = [value for value in columns.values() if isinstance(value, Expression)]
-        seen = ready_for(seen, *own, *(period or ()))
+        seen = prepared_flow(seen, *own, *(period or ()))
         values = {k: v.column if isinstance(v, Expression) else v for k, v in columns.items()}
         if period is not None:
             start, end = (bound.column for bound in period)

@@ -9,12 +9,12 @@ from pyspark.sql import functions as F
 
 from physical.columns import column, columns_named
 from physical.flow import Flow
-from tga.catalog.grains import grains_of, message_basis
+from tga.catalog.grains import grains_of, message_grain
 from tga.errors import ArgumentError
 from tga.lowering.data_loss import warn_of_counted_repeats, warn_of_shared_starts
 from tga.lowering.messages import Messaging, Messenger
 from tga.plan.base_graph import TGraphT
-from tga.plan.expressions import Expression, ExpressionLike, analyse, ready_for
+from tga.plan.expressions import Expression, ExpressionLike, analyze, prepared_flow
 from tga.plan.grains import Grains
 from tga.plan.measures import COUNTS_GRAINS
 from tga.plan.operator import Context, Names, Traits, Unary
@@ -60,7 +60,7 @@ def aggregate(
     fallback = None
     if default is not None:
         literal = F.lit(default) if isinstance(default, str | Column) else default
-        fallback = analyse(self._node, literal, {}, "The default")
+        fallback = analyze(self._node, literal, {}, "The default")
         kind = messaging.result_type(self._node.schema)
         if common_type(kind, fallback.type) is None:
             raise ArgumentError(
@@ -93,8 +93,8 @@ class Aggregate(Unary):
         of_edges = (path[1] for path in message.reads if path[0] == "edge" and path[1:])
         adds_amounts = not self.schema.edges.properties.keys().isdisjoint(of_edges)
         is_total = self.messaging.function == "sum" and adds_amounts
-        basis = replace(message_basis(context, self.child, message), is_total=is_total)
-        return grains_of(context, self.child).with_bases(VERTICES, {self.name: basis})
+        measured = replace(message_grain(context, self.child, message), is_total=is_total)
+        return grains_of(context, self.child).with_properties(VERTICES, {self.name: measured})
 
     def has_input_rows(self, side: Side, needed: Names) -> bool:
         return side is EDGES or self.name not in needed
@@ -105,8 +105,8 @@ class Aggregate(Unary):
         def send(rows: Flow) -> Flow:
             warn_of_shared_starts(context, self.child, EDGES, self.messaging.expressions)
             if self.messaging.function in COUNTS_GRAINS:
-                basis = message_basis(context, self.child, message)
-                warn_of_counted_repeats(basis, message.text.removeprefix("edge."))
+                measured = message_grain(context, self.child, message)
+                warn_of_counted_repeats(measured, message.text.removeprefix("edge."))
             return messenger.messages(rows)
 
         triplets = messenger.triplets.of(context, self.child, "aggregate", DISJOINT)
@@ -121,6 +121,6 @@ class Aggregate(Unary):
             kind = self.schema.vertices.properties[self.name]
             value = F.coalesce(column(self.name).cast(kind), default.column.cast(kind))
             columns = columns_named(self.schema.vertices.columns(needed))
-            return ready_for(flow, default).compute(columns | {self.name: value})
+            return prepared_flow(flow, default).compute(columns | {self.name: value})
 
         return step.then("aggregate", Primitive.FILL, fill)

@@ -9,7 +9,7 @@ import pyarrow as pa
 from pyspark.sql.types import DataType
 
 from physical.columns import PERIOD
-from physical.distributed.engine import Engine, Parcels
+from physical.distributed.engine import Engine, PackedMessages
 from physical.distributed.graph import Graph
 from physical.distributed.phases import RESULT
 from physical.exchange import by_key
@@ -19,7 +19,7 @@ from physical.primitives.join import temporal_join
 from tga.catalog.grains import grains_of
 from tga.lowering.algorithms import algorithm_step
 from tga.lowering.limits import check_snapshot_work
-from tga.plan.grains import EXISTENCE, Basis, Grains
+from tga.plan.grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.operator import Context, KernelTraits, Names, Traits, Unary
 from tga.plan.schema import EDGES, ENDS, VERTICES, Schema, Side
 from tga.plan.steps import DISJOINT, OVERLAPPING, Primitive, Step
@@ -31,7 +31,7 @@ class Algorithm(NamedTuple):
     operator: str
     kernel: Callable[..., pa.Table]
     """It takes a `Block`, the name and the options."""
-    distributed: Callable[..., Parcels]
+    distributed: Callable[..., PackedMessages]
     """It takes an `Engine`, a `Graph`, the name and the options."""
     options: Mapping[str, Any]
     type: DataType
@@ -61,8 +61,8 @@ class Analytic(Unary):
 
     def grains(self, context: Context) -> Grains:
         before = grains_of(context, self.child)
-        topology = Basis.computed_from([before.of(EDGES, EXISTENCE)])
-        return before.with_bases(VERTICES, {self.name: topology})
+        topology = PropertyGrain.computed_from([before.of(EDGES, EXISTENCE)])
+        return before.with_properties(VERTICES, {self.name: topology})
 
     def has_input_rows(self, side: Side, needed: Names) -> bool:
         return side is EDGES or self.name not in needed

@@ -7,22 +7,29 @@ from typing import Self
 from pyspark.sql import DataFrame
 
 from physical.columns import PERIOD, RESERVED_PREFIX
-from physical.distributed.census import distinct_times
+from physical.distributed.row_counts import distinct_times
 from physical.flow import Flow
 from physical.kernels.arrays import START
 from physical.primitives.resolve import resolve
-from tga.catalog.grains import grains_of, resolved_basis
+from tga.catalog.grains import grains_of, resolved_grain
 from tga.catalog.sampling import sampled_rows
 from tga.errors import ArgumentError
 from tga.inputs import tables
 from tga.inputs.tables import Table, relation_of
-from tga.inputs.validation import guarded
+from tga.inputs.validation import failing_on_bad_rows
 from tga.lowering.data_loss import warn_of_counts
 from tga.operators.map import Map
 from tga.operators.merge import Merge
 from tga.plan.base_graph import TGraphT, plan_of
-from tga.plan.grains import EXISTENCE, Basis, Cuts, Grains
-from tga.plan.measures import Aggregations, Measures, Resolving, inputs_of, output_types, wanted
+from tga.plan.grains import EXISTENCE, Cuts, Grains, PropertyGrain
+from tga.plan.measures import (
+    AggregationRules,
+    Aggregations,
+    Measures,
+    inputs_of,
+    output_types,
+    wanted,
+)
 from tga.plan.operator import Context, Names, NewTimes, Operator, Traits, Unary
 from tga.plan.sampled import SampledRows
 from tga.plan.schema import EDGES, ENDS, VERTICES, Relation, Schema, Side
@@ -99,9 +106,13 @@ class CreateEdges(Unary):
         frame = tables.as_frame(node.spark, edges, role, schema.time.zone, [*ENDS, *PERIOD])
         tables.check_times(frame, schema.time, role)
         tables.id_type_of([("the graph", schema.id_type), *tables.id_columns(frame, ENDS, role)])
-        frame = tables.with_ids(guarded(frame, ENDS, role), ENDS, schema.id_type, schema.directed)
+        frame = tables.with_ids(
+            failing_on_bad_rows(frame, ENDS, role), ENDS, schema.id_type, schema.directed
+        )
         given = relation_of(frame, EDGES)
-        measures = Resolving("edge_agg", given.types, given.properties).measures(named, default)
+        measures = AggregationRules("edge_agg", given.types, given.properties).measures(
+            named, default
+        )
         return cls(node, in_ticks(frame, schema.time), given, measures, is_derived)
 
     @cached_property
@@ -127,10 +138,14 @@ class CreateEdges(Unary):
     def grains(self, context: Context) -> Grains:
         before = grains_of(context, self.child)
         if self.is_derived:
-            bases = {m.output: resolved_basis(context, self.child, EDGES, m) for m in self.measures}
-            return before.with_bases(EDGES, bases)
+            properties = {
+                m.output: resolved_grain(context, self.child, EDGES, m) for m in self.measures
+            }
+            return before.with_properties(EDGES, properties)
         names = EXISTENCE, *self.schema.edges.properties
-        return before.with_bases(EDGES, dict.fromkeys(names, Basis())).cut_by(Cuts.PERIODS)
+        return before.with_properties(EDGES, dict.fromkeys(names, PropertyGrain())).cut_by(
+            Cuts.PERIODS
+        )
 
     def has_input_rows(self, side: Side, needed: Names) -> bool:
         return side is VERTICES

@@ -13,7 +13,7 @@ from pyspark.sql.types import LongType
 from physical.columns import PERIOD, columns_named, select, types_of
 from physical.flow import Flow
 from physical.kernels.arrays import MIN_TICK, OPEN, Ints
-from physical.kernels.events import Holding
+from physical.kernels.events import EventPeriods
 from physical.parquet import ParquetFiles
 from physical.primitives.clip import clip
 from physical.primitives.edges import TIME, from_events, lesser_end_first
@@ -23,7 +23,7 @@ from tga.lowering.collisions import Collision, collisions_in, probes_of
 from tga.lowering.data_loss import KEEP_EACH_EVENT, sum_argument
 from tga.operators.source import Source, ends_of, scan_detail
 from tga.plan.expressions import Expression, where
-from tga.plan.grains import EXISTENCE, Basis, Cuts, Grains
+from tga.plan.grains import EXISTENCE, Cuts, Grains, PropertyGrain
 from tga.plan.measures import Measures, inputs_of, wanted
 from tga.plan.operator import Context, Names, NewTimes, Traits
 from tga.plan.sampled import SAMPLE_ROWS, SampledRows, sample_of
@@ -47,13 +47,13 @@ class Profile(NamedTuple):
 class Events(Source):
     """Rows with one time each. `conditions` on an edge's identity do not affect the vertices."""
 
-    holding: Holding
+    event_periods: EventPeriods
     measures: Measures
     profile: Callable[[], Profile]
     files: ParquetFiles | None
     """The same events, but with the ends of undirected edges in any order."""
     grain: Grain | None
-    unasked: frozenset[str]
+    defaulted: frozenset[str]
     """The numbers that get their last value because the user chose nothing else."""
     conditions: tuple[Expression, ...] = ()
 
@@ -62,28 +62,30 @@ class Events(Source):
         return Traits(
             commutes_with_slice=False,
             reads_periods=False,
-            new_times=NewTimes(self._times, self._count_times, self.holding.windows is None),
+            new_times=NewTimes(self._times, self._count_times, self.event_periods.windows is None),
             keeps_lifetime=False,
             keeps_implied_vertices=not self.conditions,
         )
 
     def grains(self, context: Context) -> Grains:
-        bases = {(side, EXISTENCE): Basis(self.grain) for side in Side}
+        properties = {(side, EXISTENCE): PropertyGrain(self.grain) for side in Side}
         for output, _, function in self.measures:
-            last_of = frozenset([(self, output)] if output in self.unasked else [])
-            bases[EDGES, output] = Basis(self.grain, False, function in ("sum", "count"), last_of)
-        return Grains(self.grain, bases, Cuts.NONE).sliced(self.period)
+            last_of = frozenset([(self, output)] if output in self.defaulted else [])
+            properties[EDGES, output] = PropertyGrain(
+                self.grain, False, function in ("sum", "count"), last_of
+            )
+        return Grains(self.grain, properties, Cuts.NONE).sliced(self.period)
 
     def known_lifetime(self) -> Ticks | None:
-        if self.period != ALWAYS or not self.holding.keeps_order or not self.profile().rows:
+        if self.period != ALWAYS or not self.event_periods.keeps_order or not self.profile().rows:
             return None
         _, earliest, latest = self.profile()
-        start, end = self.holding.periods(np.array([earliest, latest]))
+        start, end = self.event_periods.periods(np.array([earliest, latest]))
         return Ticks(int(start[0]), int(end[1]))
 
     def sampled_edges(self) -> SampledRows:
         def of_sample(table: pa.Table, rows: int) -> SampledRows:
-            held = self.holding.periods(table[TIME].to_numpy())
+            held = self.event_periods.periods(table[TIME].to_numpy())
             return SampledRows.of_sample(table, held, rows, ENDS)
 
         if self.files is not None:
@@ -123,7 +125,7 @@ class Events(Source):
 
         def scan() -> Flow:
             events = self._in_arrow(files, names) if files else self._in_spark(names, conditions)
-            flow = from_events(events, self.holding)
+            flow = from_events(events, self.event_periods)
             return clip(flow if measures else flow.select([*names, *PERIOD]), *self.period)
 
         details = ["in Arrow"] if files else [f"where {each.text}" for each in conditions]
@@ -148,10 +150,10 @@ class Events(Source):
 
     def _times_that_matter(self) -> Ticks:
         """Events outside this period cannot hold during the operator's."""
-        (start, end), reach = self.period, self.holding.reach
+        (start, end), reach = self.period, self.event_periods.reach
         # A bound far beyond all times skips nothing, and would overflow as a literal.
         farthest = 2**30 if self.schema.time.is_date else 2**61
-        has_start = abs(start - reach) < farthest and not self.holding.forever
+        has_start = abs(start - reach) < farthest and not self.event_periods.forever
         has_end = abs(end + reach) < farthest
         return Ticks(start - reach if has_start else MIN_TICK, end + reach if has_end else OPEN)
 
@@ -164,18 +166,18 @@ class Events(Source):
         return self.times_in_rows().estimated_count(context) if listed is None else len(listed)
 
     def _calendar_times(self) -> Ints | None:
-        grid = self.holding.windows
+        grid = self.event_periods.windows
         if grid is None or not (profile := self.profile()).rows:
             return None
         first, last = grid.number(np.array([profile.earliest, profile.latest]))
         if last - first > _MOST_LISTED_WINDOWS:
             return None
-        bounds = self.holding.periods(grid.bound(np.arange(first, last + 1)))
+        bounds = self.event_periods.periods(grid.bound(np.arange(first, last + 1)))
         return np.unique(np.clip(np.concatenate(bounds), *self.period))
 
     def _warn_of_dropped_values(self, measures: Measures) -> None:
         """Where the default, which nobody chose, keeps the last of different numbers."""
-        names = [measure.output for measure in wanted(measures, self.unasked)]
+        names = [measure.output for measure in wanted(measures, self.defaulted)]
         if lossy := [name for name in names if self._collisions()[name].example]:
             warn(
                 f"Events that meet on one edge have different values of {listed(lossy)}, such as "
@@ -188,7 +190,7 @@ class Events(Source):
         """For all unasked columns, in one job."""
 
         def look() -> dict[str, Collision]:
-            inputs = {m.output: str(m.input) for m in wanted(self.measures, self.unasked)}
+            inputs = {m.output: str(m.input) for m in wanted(self.measures, self.defaulted)}
             probes = probes_of(inputs)
             events = self._scan(probes, self.conditions).flow
             probed = resolve(events, self.schema.edges.keys, probes)

@@ -10,17 +10,17 @@ from physical.primitives.edges import lesser_end_first
 from physical.primitives.groups import group_id_type, with_group_id, with_values
 from physical.primitives.join import temporal_join
 from physical.primitives.resolve import resolve
-from tga.catalog.grains import grains_of, resolved_basis
+from tga.catalog.grains import grains_of, resolved_grain
 from tga.errors import ArgumentError, check_choice
 from tga.lowering.data_loss import warn_of_counts
 from tga.plan.base_graph import TGraphT
-from tga.plan.grains import EXISTENCE, Basis, Cuts, Grains
+from tga.plan.grains import EXISTENCE, Cuts, Grains, PropertyGrain
 from tga.plan.measures import (
     AGG_ARGUMENTS,
     ORDERED,
+    AggregationRules,
     Aggregations,
     Measures,
-    Resolving,
     inputs_of,
     output_types,
     wanted,
@@ -75,8 +75,8 @@ def group_by(
     measures = {}
     for side, kept in ((VERTICES, properties), (EDGES, ())):
         others = [name for name in old[side].properties if name not in kept]
-        resolving = Resolving(AGG_ARGUMENTS[side], old[side].types, others)
-        measures[side] = resolving.measures(named[side], default)
+        rules = AggregationRules(AGG_ARGUMENTS[side], old[side].types, others)
+        measures[side] = rules.measures(named[side], default)
     return self._of(GroupBy(self._node, tuple(dict.fromkeys(properties)), measures))
 
 
@@ -114,14 +114,16 @@ class GroupBy(Unary):
     def grains(self, context: Context) -> Grains:
         before = grains_of(context, self.child)
         keys = [before.of(VERTICES, name) for name in self.properties]
-        existence = Basis.computed_from([before.of(VERTICES, EXISTENCE), *keys])
-        after = before.with_bases(VERTICES, {EXISTENCE: existence})
+        existence = PropertyGrain.computed_from([before.of(VERTICES, EXISTENCE), *keys])
+        after = before.with_properties(VERTICES, {EXISTENCE: existence})
         for side in Side:
             for measure in self.measures[side]:
-                basis = resolved_basis(context, self.child, side, measure)
-                if side is VERTICES and basis == Basis():  # Membership may still change by grain.
-                    basis = Basis.computed_from(keys)
-                after = after.with_bases(side, {measure.output: basis})
+                measured = resolved_grain(context, self.child, side, measure)
+                if (
+                    side is VERTICES and measured == PropertyGrain()
+                ):  # Membership may still change by grain.
+                    measured = PropertyGrain.computed_from(keys)
+                after = after.with_properties(side, {measure.output: measured})
         may_regroup = self.properties and before.cuts >= Cuts.PERIODS
         return after.cut_by(Cuts.REGROUPING) if may_regroup else after
 

@@ -11,8 +11,8 @@ from tga.catalog.grains import grains_of
 from tga.errors import ArgumentError, listed
 from tga.lowering.data_loss import warn_of_shared_starts
 from tga.plan.base_graph import TGraphT
-from tga.plan.expressions import Expression, ExpressionLike, analyse, ready_for, row_scope
-from tga.plan.grains import EXISTENCE, Basis, Grains
+from tga.plan.expressions import Expression, ExpressionLike, analyze, prepared_flow, row_scope
+from tga.plan.grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.operator import Context, Names, Operator, Traits, Unary
 from tga.plan.schema import EDGES, VERTICES, Schema, Side, check_properties
 from tga.plan.steps import DISJOINT, Primitive, Step
@@ -87,7 +87,7 @@ class Map(Unary):
                     f"{name!r} is part of the identity or the period: no map can change it."
                 )
             if given is not None:
-                assignments[name] = analyse(node, given, scope, f"The expression for {name}")
+                assignments[name] = analyze(node, given, scope, f"The expression for {name}")
             elif name not in known:
                 raise ArgumentError(
                     f"Cannot drop {name!r}; the properties of the {side} are {listed(known)}."
@@ -116,14 +116,16 @@ class Map(Unary):
     def grains(self, context: Context) -> Grains:
         before = grains_of(context, self.child)
 
-        def basis(value: Expression) -> Basis:
+        def measured(value: Expression) -> PropertyGrain:
             read = value.names.intersection(self.child.schema[self.side].properties)
             if not read and not value.names.isdisjoint(PERIOD):
-                return Basis()  # It describes a whole coalesced row, as `end - start` does.
-            return Basis.computed_from(before.of(self.side, name) for name in read or [EXISTENCE])
+                return PropertyGrain()  # It describes a whole coalesced row, as `end - start` does.
+            return PropertyGrain.computed_from(
+                before.of(self.side, name) for name in read or [EXISTENCE]
+            )
 
-        bases = {name: basis(value) for name, value in self.assignments.items()}
-        return before.with_bases(self.side, bases)
+        properties = {name: measured(value) for name, value in self.assignments.items()}
+        return before.with_properties(self.side, properties)
 
     def has_input_rows(self, side: Side, needed: Names) -> bool:
         return side is not self.side or needed.isdisjoint(self.assignments)
@@ -140,7 +142,7 @@ class Map(Unary):
             columns = columns_named(self.schema[side].columns(needed))
             columns |= {name: value.column for name, value in computed.items()}
             seen = flow.transform(partial(in_time, time=time)) if timed else flow
-            result = ready_for(seen, *computed.values()).compute(columns)
+            result = prepared_flow(seen, *computed.values()).compute(columns)
             return result.transform(partial(in_ticks, time=time)) if timed else result
 
         form = rows.form if has == kept else min(rows.form, DISJOINT)

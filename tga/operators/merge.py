@@ -10,17 +10,17 @@ from pyspark.sql import types as T
 from physical.columns import Types
 from physical.kernels.measures import Measure
 from physical.primitives.merge import merge
-from tga.catalog.grains import basis_of, grains_of
+from tga.catalog.grains import grains_of, property_grain
 from tga.catalog.sampling import sampled_rows
 from tga.operators.align import Align, shared_schema, shared_type
 from tga.plan.base_graph import TGraphT, plan_of
-from tga.plan.grains import EXISTENCE, Basis, Grains
+from tga.plan.grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.measures import (
     AGG_ARGUMENTS,
     PICK_A_VALUE,
+    AggregationRules,
     Aggregations,
     Measures,
-    Resolving,
     inputs_of,
     output_types,
     wanted,
@@ -148,15 +148,21 @@ class Merge(Binary):
     def grains(self, context: Context) -> Grains:
         after = grains_of(context, self.left).beside(grains_of(context, self.right))
         for side in Side:
-            ours, theirs = (basis_of(context, graph, side, None) for graph in self.inputs)
-            existence = Basis.computed_from([ours, theirs]) if self.in_both else ours.either(theirs)
-            bases = {EXISTENCE: existence}
+            ours, theirs = (property_grain(context, graph, side, None) for graph in self.inputs)
+            existence = (
+                PropertyGrain.computed_from([ours, theirs]) if self.in_both else ours.either(theirs)
+            )
+            properties = {EXISTENCE: existence}
             for output, name, function in self.measures[side]:
                 owners = [graph for graph in self.inputs if name in graph.schema[side].properties]
-                own = [basis_of(context, graph, side, name) for graph in owners] or [existence]
-                basis = own[0].either(own[-1])
-                bases[output] = replace(basis, is_total=basis.is_total and function in _KEEP_TOTALS)
-            after = after.with_bases(side, bases)
+                own = [property_grain(context, graph, side, name) for graph in owners] or [
+                    existence
+                ]
+                measured = own[0].either(own[-1])
+                properties[output] = replace(
+                    measured, is_total=measured.is_total and function in _KEEP_TOTALS
+                )
+            after = after.with_properties(side, properties)
         return after
 
     def sampled(self, context: Context, side: Side) -> SampledRows | None:
@@ -192,11 +198,11 @@ def _measures(
         for name in shared
     }
     single = frozenset(names).difference(shared)
-    resolving = Resolving(
+    rules = AggregationRules(
         AGG_ARGUMENTS[side], {**schema[side].identity, **types}, names, single=single
     )
     measures = []
-    for measure in resolving.measures(named, default):
+    for measure in rules.measures(named, default):
         name = measure.input
         if name in growing and measure.function == "set":
             measure = Measure(measure.output, name, "merged_set")

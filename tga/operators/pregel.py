@@ -5,10 +5,10 @@ from functools import cached_property
 
 from pyspark.sql.types import DataType, DecimalType
 
-from physical.distributed.census import distinct_times
 from physical.distributed.pregel import MESSAGE, Formulas
+from physical.distributed.row_counts import distinct_times
 from physical.kernels.formulas import Formula
-from tga.catalog.grains import grains_of, message_basis
+from tga.catalog.grains import grains_of, message_grain
 from tga.catalog.sampling import sampled_rows
 from tga.errors import ArgumentError, check_count, warn
 from tga.lowering.algorithms import algorithm_step
@@ -21,14 +21,14 @@ from tga.plan.expressions import (
     Expression,
     ExpressionLike,
     PeriodLike,
-    analyse,
+    analyze,
     period_of,
     row_scope,
     triplet_scope,
     update_scope,
 )
 from tga.plan.formulas import formula_of
-from tga.plan.grains import Basis, Cuts, Grains
+from tga.plan.grains import Cuts, Grains, PropertyGrain
 from tga.plan.operator import Context, KernelTraits, Names, NewTimes, Operator, Traits, Unary
 from tga.plan.schema import EDGES, VERTICES, Direction, Schema, Side, common_type
 from tga.plan.steps import DISJOINT, Step
@@ -80,14 +80,14 @@ def pregel(
     """
     node = self._node
     limit = check_count("max_iterations", max_iterations, 1)
-    first = analyse(node, initial, row_scope(node.schema, VERTICES), "The initial value")
+    first = analyze(node, initial, row_scope(node.schema, VERTICES), "The initial value")
 
     def typed(kind: DataType, narrow: bool = False) -> tuple[Operator, Messaging, Expression]:
         start = _started(node, name, first, _narrowest(kind) if narrow else kind)
         messaging = Messaging.of(start, message, agg, direction, where)
         received = messaging.result_type(node.schema)
         scope = update_scope(start.schema, MESSAGE, _narrowest(received) if narrow else received)
-        return start, messaging, analyse(node, update, scope, "The update")
+        return start, messaging, analyze(node, update, scope, "The update")
 
     kind = first.type
     for _ in range(_MOST_WIDENINGS):
@@ -140,9 +140,9 @@ class Pregel(Unary):
 
     def grains(self, context: Context) -> Grains:
         before = grains_of(context, self.child)
-        received = message_basis(context, self.child, self.messaging.message)
-        basis = Basis.computed_from([received, before.of(VERTICES, self.name)])
-        after = before.with_bases(VERTICES, {self.name: basis})
+        received = message_grain(context, self.child, self.messaging.message)
+        measured = PropertyGrain.computed_from([received, before.of(VERTICES, self.name)])
+        after = before.with_properties(VERTICES, {self.name: measured})
         return after.cut_by(Cuts.PERIODS) if self.messaging.period else after
 
     def has_input_rows(self, side: Side, needed: Names) -> bool:

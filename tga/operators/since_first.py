@@ -6,7 +6,7 @@ from functools import cached_property
 from tga.catalog.grains import grains_of
 from tga.catalog.sampling import sampled_rows
 from tga.operators.source import ends_of
-from tga.plan.grains import EXISTENCE, Basis, Grains
+from tga.plan.grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.operator import Context, Names, Traits, Unary
 from tga.plan.sampled import SampledRows
 from tga.plan.schema import EDGES, VERTICES, Schema, Side
@@ -38,7 +38,9 @@ class SinceFirst(Unary):
         return False
 
     def grains(self, context: Context) -> Grains:
-        return grains_of(context, self.child).with_bases(VERTICES, {EXISTENCE: Basis()})
+        return grains_of(context, self.child).with_properties(
+            VERTICES, {EXISTENCE: PropertyGrain()}
+        )
 
     def has_input_rows(self, side: Side, needed: Names) -> bool:
         return side is EDGES

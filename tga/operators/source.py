@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 from pyspark.sql import DataFrame, SparkSession
 
-from physical.distributed.census import distinct_times
+from physical.distributed.row_counts import distinct_times
 from physical.kernels.arrays import Ints
 from physical.primitives.edges import endpoints
 from tga.catalog.sampling import sampled_rows

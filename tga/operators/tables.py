@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import LongType
 
 from physical.columns import PERIOD, Types
-from physical.distributed.census import distinct_times
+from physical.distributed.row_counts import distinct_times
 from physical.flow import Flow
 from physical.kernels.arrays import END, MIN_TICK, OPEN, START
 from physical.primitives.clip import clip
@@ -51,7 +51,7 @@ class EdgeTable(Source):
 
     def grains(self, context: Context) -> Grains:
         ends = {EXISTENCE: self.own_grains.of(EDGES, EXISTENCE)}
-        return self.own_grains.with_bases(VERTICES, ends).sliced(self.period)
+        return self.own_grains.with_properties(VERTICES, ends).sliced(self.period)
 
     def sampled_edges(self) -> SampledRows:
         return SampledRows.of_frame(_rows_in_period(self), EDGES)
@@ -111,7 +111,7 @@ class VertexTable(Unary):
 
     def grains(self, context: Context) -> Grains:
         own = {name: self.own_grains.of(VERTICES, name) for name in (EXISTENCE, *self.properties)}
-        after = grains_of(context, self.child).with_bases(VERTICES, own)
+        after = grains_of(context, self.child).with_properties(VERTICES, own)
         return after.cut_by(self.own_grains.cuts).sliced(self.period)
 
     def sampled(self, context: Context, side: Side) -> SampledRows | None:

@@ -17,7 +17,7 @@ from physical.primitives.split import split_and_coalesce, split_and_resolve, spl
 from physical.representations.one_graph import OneGraph
 from tga.catalog.change_times import change_times
 from tga.catalog.changes import lifetime
-from tga.catalog.grains import basis_of, grains_of
+from tga.catalog.grains import grains_of, property_grain
 from tga.catalog.sampling import sampled_rows
 from tga.errors import ArgumentError, check_choice, check_count, warn
 from tga.lowering.collisions import collisions_in, probe_name, probes_of
@@ -25,15 +25,15 @@ from tga.lowering.data_loss import sum_argument, warn_of_counts, warn_of_miscoun
 from tga.lowering.grids import Changes, SingleWindow, WindowSize, windows_of
 from tga.lowering.limits import check_split
 from tga.plan.base_graph import TGraphT
-from tga.plan.grains import EXISTENCE, Basis, Cuts, Grains
+from tga.plan.grains import EXISTENCE, Cuts, Grains, PropertyGrain
 from tga.plan.measures import (
     AGG_ARGUMENTS,
     COUNTS_GRAINS,
     PICK_A_VALUE,
     WINDOW_FUNCTIONS,
+    AggregationRules,
     Aggregations,
     Measures,
-    Resolving,
     counts_states,
     inputs_of,
     output_types,
@@ -112,8 +112,8 @@ def window_measures(
     measures = {}
     for side in Side:
         old = schema[side]
-        resolving = Resolving(AGG_ARGUMENTS[side], old.types, old.properties, WINDOW_FUNCTIONS)
-        measures[side] = resolving.measures(named[side], default)
+        rules = AggregationRules(AGG_ARGUMENTS[side], old.types, old.properties, WINDOW_FUNCTIONS)
+        measures[side] = rules.measures(named[side], default)
     return measures
 
 
@@ -129,7 +129,7 @@ class Window(Unary):
     quantifiers: Mapping[Side, Quantifier] = field(
         default_factory=lambda: dict.fromkeys(Side, EXISTS)
     )
-    unasked: frozenset[tuple[Side, str]] = frozenset()
+    defaulted: frozenset[tuple[Side, str]] = frozenset()
     """The numbers that get their last value because the user chose nothing else."""
     counts_grains: bool = True
     """If not, every state counts once, even one that was measured per grain."""
@@ -165,15 +165,17 @@ class Window(Unary):
             life = None if isinstance(self.size, SingleWindow) else lifetime(context, self.child)
             stays_open = life is not None and life.end == OPEN
             grain = Grain.between(grid.bounds[:-1] if stays_open else grid.bounds, self.name)
-        bases = {(side, EXISTENCE): Basis(grain) for side in Side}
+        properties = {(side, EXISTENCE): PropertyGrain(grain) for side in Side}
         for side, measures in self.measures.items():
             for output, name, function in measures:
-                basis = Basis(grain, is_total=function in ("sum", "count"))
+                measured = PropertyGrain(grain, is_total=function in ("sum", "count"))
                 if function in PICK_A_VALUE:  # It may yet be added up.
-                    old = basis_of(context, self.child, side, name)
-                    basis = replace(basis, last_of=old.last_of, lacks_repeats=old.lacks_repeats)
-                bases[side, output] = basis
-        return Grains(grain, bases, Cuts.NONE)
+                    old = property_grain(context, self.child, side, name)
+                    measured = replace(
+                        measured, last_of=old.last_of, lacks_repeats=old.lacks_repeats
+                    )
+                properties[side, output] = measured
+        return Grains(grain, properties, Cuts.NONE)
 
     def sampled(self, context: Context, side: Side) -> SampledRows:
         windows = self._windows(context)
@@ -266,7 +268,7 @@ class Window(Unary):
         for output, name, function in measures if self.counts_grains else ():
             if function not in COUNTS_GRAINS:
                 continue
-            if grain := basis_of(context, self.child, side, name).grain:
+            if grain := property_grain(context, self.child, side, name).grain:
                 # A value that has moved to another group has been counted in the first.
                 counts_late = grains_of(context, self.child).cuts < Cuts.REGROUPING
                 since = self.size.counts_from if isinstance(self.size, SingleWindow) else MIN_TICK
@@ -301,13 +303,15 @@ class Window(Unary):
     def _warn_of_miscounts(self, context: Context, side: Side, measures: Measures) -> None:
         open_end = self.size.open_end if isinstance(self.size, SingleWindow) else OPEN
         for measure in measures if self.counts_grains else ():
-            is_unasked = (side, measure.output) in self.unasked
-            if measure.function in COUNTS_GRAINS or is_unasked:
+            is_defaulted = (side, measure.output) in self.defaulted
+            if measure.function in COUNTS_GRAINS or is_defaulted:
                 windows = self._windows(context)
-                warn_of_miscount(context, self.child, side, measure, is_unasked, windows, open_end)
+                warn_of_miscount(
+                    context, self.child, side, measure, is_defaulted, windows, open_end
+                )
 
     def _warn_of_dropped_states(self, context: Context, side: Side, measures: Measures) -> None:
-        names = [measure.output for measure in measures if (side, measure.output) in self.unasked]
+        names = [measure.output for measure in measures if (side, measure.output) in self.defaulted]
         if not names:
             return
         keys, probes = self.schema[side].keys, probes_of({name: name for name in names})

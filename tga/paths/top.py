@@ -184,7 +184,7 @@ def _own_relation(node: Operator, kind: Any) -> distributed.Relation:
     scope: X.Scope = {(part, bound): time.type for part in ("path", "edge") for bound in PERIOD}
     holds = X.condition(node, relation, scope, "The relation")
     if not isinstance(period, tuple | list):
-        both = X.analyse(node, period, scope, "The next period")
+        both = X.analyze(node, period, scope, "The next period")
         if isinstance(both.type, T.StructType):
             struct = F.expr(period) if isinstance(period, str) else F.lit(period)
             period = [struct[name] for name in both.type.names]

@@ -101,16 +101,16 @@ def where(frame: DataFrame, conditions: Iterable[Expression]) -> DataFrame:
     return frame
 
 
-def ready_for(flow: Flow, *expressions: Expression) -> Flow:
+def prepared_flow(flow: Flow, *expressions: Expression) -> Flow:
     """`prepared`, for a flow."""
     if not any(expression.zoned for expression in expressions):
         return flow
     return flow.transform(lambda frame: prepared(frame, *expressions))
 
 
-def analyse(graph: Graph, given: Any, scope: Scope, role: str) -> Expression:
+def analyze(graph: Graph, given: Any, scope: Scope, role: str) -> Expression:
     """Check a Column, SQL string or constant. `role` names it in errors."""
-    expression = _analysed(graph.spark, given, scope, role)
+    expression = _analyzed(graph.spark, given, scope, role)
     kinds, zone = [scope[path] for path in expression.reads], graph.schema.time.zone
     if not zoning.reads_calendar(expression.text, kinds, expression.type):
         return expression
@@ -142,7 +142,7 @@ def _in_zone(
     return replace(expression, column=column_named(zoned.name), zoned=zoned)
 
 
-def _analysed(spark: SparkSession, given: Any, scope: Scope, role: str) -> Expression:
+def _analyzed(spark: SparkSession, given: Any, scope: Scope, role: str) -> Expression:
     text = (
         given if isinstance(given, str) else str(given).removeprefix("Column<'").removesuffix("'>")
     )
@@ -165,7 +165,7 @@ def _analysed(spark: SparkSession, given: Any, scope: Scope, role: str) -> Expre
 
 def condition(graph: Graph, given: Any, scope: Scope, role: str) -> Expression:
     """Check an expression that must be true or false."""
-    expression = analyse(graph, given, scope, role)
+    expression = analyze(graph, given, scope, role)
     if expression.type != T.BooleanType():
         raise ArgumentError(
             f"{role} {expression.text!r} must be true or false, but is "
@@ -178,7 +178,7 @@ def period_of(graph: Graph, given: Any, scope: Scope, role: str) -> tuple[Expres
     """Check a pair of expressions for a start and an end; an end of None is open."""
     if not isinstance(given, tuple | list) or len(given) != 2 or given[0] is None:
         raise ArgumentError(f"{role} must be a pair of a start and an end, not {given!r}.")
-    start, end = (analyse(graph, each, scope, role) for each in given)
+    start, end = (analyze(graph, each, scope, role) for each in given)
     time = graph.schema.time
     for bound in (start, end):
         if not time.accepts(bound.type):

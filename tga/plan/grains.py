@@ -22,7 +22,7 @@ class EventLog(Protocol):
 
 
 @dataclass(frozen=True)
-class Basis:
+class PropertyGrain:
     """What one property was measured for. Without a grain, it came with periods."""
 
     grain: Grain | None = None
@@ -36,22 +36,24 @@ class Basis:
     """Before it was stored, that default made one value of several equal ones."""
 
     @classmethod
-    def computed_from(cls, inputs: Iterable["Basis"]) -> "Basis":
+    def computed_from(cls, inputs: Iterable["PropertyGrain"]) -> "PropertyGrain":
         """That of a function of these. One grain among them is enough to make it its own."""
-        bases = list(inputs)
-        grains = {basis.grain for basis in bases} - {None}
-        is_mixed = len(grains) > 1 or any(basis.is_mixed for basis in bases)
-        last_of = frozenset().union(*(basis.last_of for basis in bases))
+        properties = list(inputs)
+        grains = {measured.grain for measured in properties} - {None}
+        is_mixed = len(grains) > 1 or any(measured.is_mixed for measured in properties)
+        last_of = frozenset().union(*(measured.last_of for measured in properties))
         grain = None if is_mixed else next(iter(grains), None)
-        return cls(grain, is_mixed, False, last_of, any(basis.lacks_repeats for basis in bases))
+        return cls(
+            grain, is_mixed, False, last_of, any(measured.lacks_repeats for measured in properties)
+        )
 
     def has_lost_repeats(self) -> bool:
         """Whether the default has made one value of several equal ones, and so has not warned."""
         return self.lacks_repeats or any(log.merges_equal_values(c) for log, c in self.last_of)
 
-    def either(self, other: "Basis") -> "Basis":
+    def either(self, other: "PropertyGrain") -> "PropertyGrain":
         """That of a value that is now this one and now the other."""
-        both = Basis.computed_from([self, other])
+        both = PropertyGrain.computed_from([self, other])
         if both.is_mixed or self.grain != other.grain:
             return replace(both, grain=None, is_mixed=True)
         return replace(both, is_total=self.is_total and other.is_total)
@@ -73,23 +75,23 @@ class Grains:
     """A graph's own grain, and the basis of each property. One that is not listed has none."""
 
     grain: Grain | None = None
-    bases: Mapping[tuple[Side, str], Basis] = field(default_factory=dict)
+    properties: Mapping[tuple[Side, str], PropertyGrain] = field(default_factory=dict)
     cuts: Cuts = Cuts.PERIODS
 
     @classmethod
     def declared(cls, grain: Grain | None, side: Side, relation: Relation) -> "Grains":
         """For a table of which the user says that all of it was measured per grain."""
         names = EXISTENCE, *relation.properties
-        return cls(grain, {(side, name): Basis(grain) for name in names})
+        return cls(grain, {(side, name): PropertyGrain(grain) for name in names})
 
-    def of(self, side: Side, name: str) -> Basis:
+    def of(self, side: Side, name: str) -> PropertyGrain:
         """That of a property, or of `EXISTENCE`."""
-        return self.bases.get((side, name), Basis())
+        return self.properties.get((side, name), PropertyGrain())
 
-    def with_bases(self, side: Side, bases: Mapping[str, Basis]) -> "Grains":
+    def with_properties(self, side: Side, properties: Mapping[str, PropertyGrain]) -> "Grains":
         """With these added or replaced."""
-        added = {(side, name): basis for name, basis in bases.items()}
-        return replace(self, bases={**self.bases, **added})
+        added = {(side, name): measured for name, measured in properties.items()}
+        return replace(self, properties={**self.properties, **added})
 
     def cut_by(self, cuts: Cuts) -> "Grains":
         """After something that may cut rows."""

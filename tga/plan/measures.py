@@ -25,15 +25,15 @@ COUNTS_GRAINS = "count", "sum", "mean", "stddev", "list"
 """The functions that count a value once for each grain, if it was measured per grain."""
 
 
-class Unasked(str):
+class ImplicitDefault(str):
     """A default function that the user did not choose, and so is warned about if it drops data."""
 
 
-LAST = Unasked("last")
+LAST = ImplicitDefault("last")
 
 
 @dataclass(frozen=True)
-class Resolving:
+class AggregationRules:
     """What one operator allows in one of its arguments."""
 
     argument: str
@@ -87,11 +87,11 @@ class Resolving:
         return Measure(output, source, function)
 
 
-def unasked_numbers(
+def defaulted_numbers(
     properties: Types, measures: Measures, named: Aggregations | None, default: str
 ) -> frozenset[str]:
     """The numeric properties that get their last value because the user chose nothing else."""
-    if not isinstance(default, Unasked):
+    if not isinstance(default, ImplicitDefault):
         return frozenset()
     defaulted = (measure.output for measure in measures if measure.output not in (named or {}))
     return frozenset(name for name in defaulted if isinstance(properties[name], T.NumericType))

@@ -10,7 +10,7 @@ from pyspark.sql.types import DayTimeIntervalType, NumericType
 from physical.columns import column
 from tga.errors import ArgumentError
 from tga.plan.checker import Scope
-from tga.plan.expressions import Expression, ExpressionLike, analyse
+from tga.plan.expressions import Expression, ExpressionLike, analyze
 from tga.plan.operator import Operator
 
 
@@ -20,7 +20,7 @@ def weight_of(
     """An expression, or the bare name of an edge property, which the scope has under `at`."""
     if isinstance(given, str) and given in node.schema.edges.properties:
         given = column(*at, given)
-    return analyse(node, given, scope, "The weight")
+    return analyze(node, given, scope, "The weight")
 
 
 def checked_number(weight: Expression) -> Column:

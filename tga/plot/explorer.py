@@ -10,7 +10,7 @@ from typing import Any
 from physical.distributed.timeline import timeline
 from physical.exchange import without_lineage
 from physical.flow import Flow
-from tga.errors import check_count, needed
+from tga.errors import check_count, optional_import
 from tga.files import check_writable, whole_file
 from tga.graph import TGraph
 from tga.plot import style, tables
@@ -68,8 +68,8 @@ def explore(
         title=html.escape(title),
         notes=html.escape(" ".join(notes)),
         # Plotly escapes "<", so no id can end the script.
-        data=needed("plotly.io.json", extra="plot").to_json_plotly(data),
-        plotly=needed("plotly.offline", extra="plot").get_plotlyjs(),
+        data=optional_import("plotly.io.json", extra="plot").to_json_plotly(data),
+        plotly=optional_import("plotly.offline", extra="plot").get_plotlyjs(),
     )
     with whole_file(Path(path)) as draft:
         draft.write_text(page, "utf-8")

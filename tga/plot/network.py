@@ -8,7 +8,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import NumericType
 
-from tga.errors import check_count, needed
+from tga.errors import check_count, optional_import
 from tga.graph import TGraph
 from tga.plot import style, tables
 from tga.plot.excerpt import Excerpt, excerpt_of
@@ -130,7 +130,7 @@ def _path(points: list[np.ndarray]) -> dict[str, Any]:
 
 def _places(excerpt: Excerpt) -> pd.DataFrame:
     """Two coordinates within the unit circle for each id."""
-    networkx = needed("networkx", extra="plot")
+    networkx = optional_import("networkx", extra="plot")
     union = networkx.Graph()
     union.add_nodes_from(excerpt.vertices["id"])
     union.add_edges_from(zip(excerpt.pairs["src"], excerpt.pairs["dst"], strict=True))

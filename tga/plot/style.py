@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from tga.errors import needed
+from tga.errors import optional_import
 from tga.time.domain import Time, TimeDomain
 
 if TYPE_CHECKING:
@@ -21,12 +21,12 @@ GREY = "#b4bac4"
 def check_installed() -> None:
     """Raise before Spark does any work for a picture that cannot be drawn."""
     for package in ("plotly", "networkx"):
-        needed(package, extra="plot")
+        optional_import(package, extra="plot")
 
 
 def figure(traces: Iterable[dict[str, Any]], title: str, note: str = "", **layout: Any) -> "Figure":
     """A figure with the note, which says what was left out, under its title."""
-    result = needed("plotly.graph_objects", extra="plot").Figure(list(traces))
+    result = optional_import("plotly.graph_objects", extra="plot").Figure(list(traces))
     subtitle = {"text": text(note), "font": {"size": 12, "color": "#667"}}
     return result.update_layout(
         template="plotly_white",

@@ -45,8 +45,8 @@ def warn_of_query(node: Operator, bound: Bound, shapes: list[Shape]) -> None:
     aggregates = aggregates_in(*query.results)
     calls = [call for call in aggregates if not call.distinct and call.name not in ("min", "max")]
     for attribute in attributes_in(*calls):
-        basis = grains.of(bound.variables[attribute.variable].side, attribute.name)
-        warn_of_counted_repeats(basis, attribute.name)
+        measured = grains.of(bound.variables[attribute.variable].side, attribute.name)
+        warn_of_counted_repeats(measured, attribute.name)
     if not query.over_time and (calls or not (aggregates or query.distinct)):
         review.warn_of_doubled_edges()
     # These have one cause, so one warning will do.

@@ -16,7 +16,7 @@ from pyspark.sql import functions as F
 from physical.cluster import can_lose_executors, reads_local_files
 from tga.errors import ArgumentError, ReadError
 from tga.spark.errors import condition_of, root_cause, without_spark_logging
-from tga.spark.paths import literally
+from tga.spark.paths import escaped_glob
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
@@ -49,7 +49,7 @@ class Files:
         """For Spark, which would take "log [2].csv" for a pattern."""
         is_here = [reads_local_files(self.spark) and os.path.exists(path) for path in self.given]
         pairs = zip(self.given, is_here, strict=True)
-        return [literally(os.path.abspath(path)) if here else path for path, here in pairs]
+        return [escaped_glob(os.path.abspath(path)) if here else path for path, here in pairs]
 
     @cached_property
     def lines(self) -> DataFrame:

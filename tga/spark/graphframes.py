@@ -8,7 +8,7 @@ from pyspark.sql import SparkSession
 from pyspark.sql.utils import is_remote
 
 from physical.cluster import has_checkpoint_folder
-from tga.errors import SetupError, needed
+from tga.errors import SetupError, optional_import
 
 _ARTIFACT = "io.graphframes:graphframes-spark4_2.13"
 
@@ -43,7 +43,7 @@ def spare_checkpoint_folder(graph: Any, spark: SparkSession) -> Any:
 
 
 def _module() -> Any:
-    graphframes = needed("graphframes", extra="graphframes")
+    graphframes = optional_import("graphframes", extra="graphframes")
     if not hasattr(graphframes, "__version__"):
         raise SetupError(
             "The package graphframes is outdated. Uninstall it, and install graphframes-py."

@@ -16,7 +16,7 @@ from pyspark.sql import functions as F
 from physical.cluster import is_connect, reads_local_files
 from tga.errors import ArgumentError
 from tga.spark.errors import condition_of
-from tga.spark.paths import literally
+from tga.spark.paths import escaped_glob
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Folder(ABC):
 
     def pattern(self, name: str) -> str:
         """Where Spark reads this."""
-        return literally(self.uri(name))
+        return escaped_glob(self.uri(name))
 
     @abstractmethod
     def files(self, below: str = "") -> Iterator[tuple[str, int]]:

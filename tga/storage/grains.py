@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from tga.plan.grains import EXISTENCE, Basis, Cuts, Grains
+from tga.plan.grains import EXISTENCE, Cuts, Grains, PropertyGrain
 from tga.plan.schema import Schema, Side
 from tga.time.grain import Grain
 
@@ -12,30 +12,34 @@ from tga.time.grain import Grain
 def storable(grains: Grains, schema: Schema) -> Grains:
     """With a basis for exactly what the graph has, and nothing of the plan that made it."""
     names = ((side, name) for side in Side for name in (EXISTENCE, *schema[side].properties))
-    bases = {key: grains.of(*key) for key in names}
-    for key, basis in bases.items():
-        bases[key] = replace(basis, last_of=frozenset(), lacks_repeats=basis.has_lost_repeats())
-    return replace(grains, bases=bases)
+    properties = {key: grains.of(*key) for key in names}
+    for key, measured in properties.items():
+        properties[key] = replace(
+            measured, last_of=frozenset(), lacks_repeats=measured.has_lost_repeats()
+        )
+    return replace(grains, properties=properties)
 
 
 def appended_grains(old: Grains, new: Grains) -> Grains:
     """Those of two stored graphs together."""
-    shared = old.bases.keys() & new.bases.keys()
-    bases = {**old.bases, **new.bases} | {k: old.bases[k].either(new.bases[k]) for k in shared}
-    return replace(old.beside(new), bases=bases)
+    shared = old.properties.keys() & new.properties.keys()
+    properties = {**old.properties, **new.properties} | {
+        k: old.properties[k].either(new.properties[k]) for k in shared
+    }
+    return replace(old.beside(new), properties=properties)
 
 
 def grains_to_json(grains: Grains) -> dict[str, Any]:
     """Each grain is written once, and named by its position elsewhere."""
-    used = [grains.grain, *(basis.grain for basis in grains.bases.values())]
+    used = [grains.grain, *(measured.grain for measured in grains.properties.values())]
     listed = list(dict.fromkeys(filter(None, used)))
 
     def position(grain: Grain | None) -> int | None:
         return None if grain is None else listed.index(grain)
 
-    def entry(basis: Basis) -> dict[str, Any]:
-        flags = {"mixed": basis.is_mixed, "total": basis.is_total}
-        return {"grain": position(basis.grain), **flags, "lacks_repeats": basis.lacks_repeats}
+    def entry(measured: PropertyGrain) -> dict[str, Any]:
+        flags = {"mixed": measured.is_mixed, "total": measured.is_total}
+        return {"grain": position(measured.grain), **flags, "lacks_repeats": measured.lacks_repeats}
 
     found: dict[str, Any] = {
         "list": [grain.to_json() for grain in listed],
@@ -43,7 +47,11 @@ def grains_to_json(grains: Grains) -> dict[str, Any]:
         "cuts": grains.cuts.name.lower(),
     }
     for side in Side:
-        own = {name: entry(basis) for (at, name), basis in grains.bases.items() if at is side}
+        own = {
+            name: entry(measured)
+            for (at, name), measured in grains.properties.items()
+            if at is side
+        }
         found[side.value] = {"existence": own.pop(EXISTENCE), "properties": own}
     return found
 
@@ -52,8 +60,8 @@ def grains_from_json(found: Mapping[str, Any]) -> Grains:
     """The reverse of `grains_to_json`."""
     listed: dict[int | None, Grain | None] = {None: None}
     listed |= enumerate(map(Grain.from_json, found["list"]))
-    bases = {
-        (side, name): Basis(
+    properties = {
+        (side, name): PropertyGrain(
             listed[entry["grain"]],
             entry["mixed"],
             entry["total"],
@@ -65,4 +73,4 @@ def grains_from_json(found: Mapping[str, Any]) -> Grains:
             *found[side]["properties"].items(),
         ]
     }
-    return Grains(listed[found["grain"]], bases, Cuts[found["cuts"].upper()])
+    return Grains(listed[found["grain"]], properties, Cuts[found["cuts"].upper()])

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from physical.columns import Types, struct_of
 from physical.kernels.arrays import OPEN, START
 from tga.errors import StorageError
-from tga.plan.grains import EXISTENCE, Basis, Grains
+from tga.plan.grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.schema import Side
 from tga.storage.folders import Folder
 from tga.storage.grains import grains_from_json, grains_to_json
@@ -153,7 +153,9 @@ def _parsed(text: str, number: int, where: str) -> Manifest:
 def _without_grains(sides: dict[Side, Contents]) -> Grains:
     """Version 1 does not say how values were measured, so they count as ones with periods."""
     names = ((side, name) for side in Side for name in (EXISTENCE, *sides[side].types))
-    return Grains(bases={(s, name): Basis() for s, name in names if name not in s.fixed_names})
+    return Grains(
+        properties={(s, name): PropertyGrain() for s, name in names if name not in s.fixed_names}
+    )
 
 
 def _contents_json(contents: Contents) -> dict[str, Any]:

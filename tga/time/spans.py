@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 
 from physical.kernels.calendar import DAY, RegularGrid, Span
-from physical.kernels.events import Holding
+from physical.kernels.events import EventPeriods
 from tga.errors import ArgumentError
 from tga.time.domain import TimeDomain, TimeLike
 
@@ -156,10 +156,12 @@ def grid_from(size: Length, origin: TimeLike, time: TimeDomain) -> RegularGrid:
     return RegularGrid(span, time.tick_of(origin, "origin, unless it is 'calendar',"))
 
 
-def holding_of(resolution: Length | None, duration: Length | None, time: TimeDomain) -> Holding:
+def event_periods_of(
+    resolution: Length | None, duration: Length | None, time: TimeDomain
+) -> EventPeriods:
     """For how long an event holds."""
     forever = duration == "forever"
-    return Holding(
+    return EventPeriods(
         windows=None if resolution is None else calendar_grid(resolution, time, "resolution"),
         duration=None if duration is None or forever else span_of(duration, time, "duration"),
         forever=forever,

@@ -19,11 +19,11 @@ from physical.distributed.analytics.relabel import (
     questions,
     relabelled,
 )
-from physical.distributed.engine import Engine, Parcels
+from physical.distributed.engine import Engine, PackedMessages
 from physical.distributed.graph import VERTICES, Graph
-from physical.distributed.phases import RESULT, Inbox, Mail, by_hash
+from physical.distributed.phases import RESULT, Inbox, Message, by_hash
 from physical.kernels import components as kernels
-from physical.kernels.arrays import END, START, Ints, periods, pieces, whole, with_columns
+from physical.kernels.arrays import END, START, Ints, combined, periods, pieces, with_columns
 from physical.kernels.block import Block
 from physical.kernels.coalesce import coalesce, merge_periods
 from physical.kernels.codes import value_codes
@@ -36,7 +36,7 @@ _ROOTS, _LINKS = "roots", "links"
 _ENOUGH_SHRINKING = 0.6
 
 
-def components(engine: Engine, graph: Graph, name: str) -> Parcels:
+def components(engine: Engine, graph: Graph, name: str) -> PackedMessages:
     """The least id in each vertex's component."""
     partitions = engine.partitions_for(graph.rows)
     roots = engine.scatter(
@@ -47,15 +47,15 @@ def components(engine: Engine, graph: Graph, name: str) -> Parcels:
             graph.vertices, lambda rows: [by_hash(VERTICES, rows, ["id"], partitions)]
         )
 
-    def finish(partition: int, inbox: Inbox) -> Iterator[Mail]:
-        yield Mail(RESULT, answered(inbox).rename_columns({"label": name}), partition)
+    def finish(partition: int, inbox: Inbox) -> Iterator[Message]:
+        yield Message(RESULT, answered(inbox).rename_columns({"label": name}), partition)
 
     return _labels(engine, roots, partitions, graph.rows, shuffled=False).then(finish, partitions)
 
 
 def _labels(
-    engine: Engine, roots: Parcels, partitions: int, edges: float, shuffled: bool
-) -> Parcels:
+    engine: Engine, roots: PackedMessages, partitions: int, edges: float, shuffled: bool
+) -> PackedMessages:
     """What `answered` takes to give each component one label: unless `shuffled`, its least id."""
     level = roots.then(partial(_contract, shuffled, partitions), partitions).materialized()
     if not (count := level.sizes[_LINKS]):
@@ -63,7 +63,7 @@ def _labels(
     fewer = 1 if count <= engine.partition_rows else min(partitions, engine.partitions_for(count))
     links = level.only(_LINKS).regrouped(fewer)
 
-    def to_owners(labels: pa.Table) -> list[Mail]:
+    def to_owners(labels: pa.Table) -> list[Message]:
         return [by_hash(LABELS, labels, ["id"], partitions)]
 
     if fewer == 1:
@@ -81,7 +81,7 @@ def _solved(edges: pa.Table) -> pa.Table:
     return kernels.components(Block.of(edges), "label")
 
 
-def _roots(edges: pa.Table, shuffled: bool, partitions: int) -> Mail:
+def _roots(edges: pa.Table, shuffled: bool, partitions: int) -> Message:
     block = Block.of(edges)
     if shuffled:
         number, order = dense_rank(_order_of(block.ids, shuffled))
@@ -90,10 +90,10 @@ def _roots(edges: pa.Table, shuffled: bool, partitions: int) -> Mail:
     return by_hash(_ROOTS, kernels.roots(block, "label"), ["id"], partitions)
 
 
-def _contract(shuffled: bool, partitions: int, partition: int, inbox: Inbox) -> Iterator[Mail]:
+def _contract(shuffled: bool, partitions: int, partition: int, inbox: Inbox) -> Iterator[Message]:
     """Label each vertex with one of its roots, and link the others to that one."""
     roots = inbox[_ROOTS]
-    order = _order_of(whole(roots["label"]), shuffled)
+    order = _order_of(combined(roots["label"]), shuffled)
     kept, (greater, lesser, start, end) = contracted(
         value_codes(roots["id"]), order, *periods(roots)
     )
@@ -106,7 +106,7 @@ def _contract(shuffled: bool, partitions: int, partition: int, inbox: Inbox) -> 
         alone = join(coalesce(inbox[VERTICES], ["id"]), labels, {"id": "id"}, "anti")
         alone = with_columns(alone, {"label": alone["id"]}).select(labels.column_names)
         labels = pa.concat_tables([labels, alone])
-    yield Mail(LABELS, labels, partition)
+    yield Message(LABELS, labels, partition)
     yield questions(partition, labels, partitions)
 
 

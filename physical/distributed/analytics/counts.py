@@ -9,9 +9,9 @@ from itertools import combinations
 import numpy as np
 import pyarrow as pa
 
-from physical.distributed.engine import Engine, Parcels
+from physical.distributed.engine import Engine, PackedMessages
 from physical.distributed.graph import Graph
-from physical.distributed.phases import RESULT, Inbox, Mail, by_hash
+from physical.distributed.phases import RESULT, Inbox, Message, by_hash
 from physical.kernels import degree as degrees
 from physical.kernels import triangles as kernels
 from physical.kernels.arrays import END, START, Flags, Ints, with_columns
@@ -27,17 +27,19 @@ _SHADES = 256
 _MOST_COLOURS = 128
 
 
-def degree(engine: Engine, graph: Graph, name: str, count_in: bool, count_out: bool) -> Parcels:
+def degree(
+    engine: Engine, graph: Graph, name: str, count_in: bool, count_out: bool
+) -> PackedMessages:
     """How many edges enter, leave, or do either, at each vertex."""
     partitions = engine.partitions_for(graph.rows)
 
-    def spread(edges: pa.Table) -> Iterator[Mail]:
+    def spread(edges: pa.Table) -> Iterator[Message]:
         identity = [column for column in edges.column_names if column not in (START, END)]
         mail = by_hash(_EDGES, edges, identity, partitions)
         is_even = np.bincount(mail.to).max(initial=0) <= 1.1 * edges.num_rows / partitions
         yield mail if is_even else by_hash(_EDGES, coalesce(edges, identity), identity, partitions)
 
-    def count(_: int, inbox: Inbox) -> Iterator[Mail]:
+    def count(_: int, inbox: Inbox) -> Iterator[Message]:
         counts = degrees.degree(Block.of(inbox[_EDGES]), name, count_in, count_out)
         yield by_hash(_COUNTS, counts, ["id"], partitions)
 
@@ -47,13 +49,13 @@ def degree(engine: Engine, graph: Graph, name: str, count_in: bool, count_out: b
 
 def triangles(
     engine: Engine, graph: Graph, name: str, directed: bool, as_clustering: bool
-) -> Parcels:
+) -> PackedMessages:
     """The triangles through each vertex, or the share of possible edges among its neighbours."""
     edges = engine.repeatable(graph.edges)
     colouring = _Colouring.fitting(engine.totals(edges, _shade_counts), engine.partition_rows)
     owners = engine.partitions_for(graph.rows)
 
-    def count(partition: int, inbox: Inbox) -> Iterator[Mail]:
+    def count(partition: int, inbox: Inbox) -> Iterator[Message]:
         block = Block.of(inbox[_EDGES])
         marks, is_counted = colouring.marks(partition, block.ids), colouring.counted(partition)
         found = kernels.counted_triangles(
@@ -99,18 +101,18 @@ class _Colouring:
         """Each partition's colours."""
         return _triples(self.colours)
 
-    def send(self, edges: pa.Table) -> Iterator[Mail]:
+    def send(self, edges: pa.Table) -> Iterator[Message]:
         """Each edge to every partition that has the colours of both its ends."""
         edges = coalesce(edges, ["src", "dst"])
         src, dst = (buckets_of(edges, [end], _SHADES) % self.colours for end in ("src", "dst"))
         pair = np.minimum(src, dst) * self.colours + np.maximum(src, dst)
         offsets, rows = group_rows(pair, self.colours**2)
-        yield Mail(_EDGES, edges.slice(0, 0), 0)
+        yield Message(_EDGES, edges.slice(0, 0), 0)
         for number in np.flatnonzero(np.diff(offsets)).tolist():
             has = [(self.triples == colour).any(axis=1) for colour in divmod(number, self.colours)]
             part = edges.take(rows[offsets[number] : offsets[number + 1]])
             for partition in np.flatnonzero(has[0] & has[1]).tolist():
-                yield Mail(_EDGES, part, partition)
+                yield Message(_EDGES, part, partition)
 
     def marks(self, partition: int, ids: pa.Array) -> Ints:
         """For each vertex, the bit that stands for its colour among the partition's three."""
@@ -154,10 +156,10 @@ def _with_counts(rows: pa.Table, names: Sequence[str]) -> pa.Table:
 def _summed(
     engine: Engine,
     graph: Graph,
-    counts: Parcels,
+    counts: PackedMessages,
     names: Sequence[str],
     finish: Callable[[pa.Table], pa.Table],
-) -> Parcels:
+) -> PackedMessages:
     partitions = engine.partitions_for(graph.rows)
     if graph.vertices is not None:
         counts += engine.scatter(
@@ -165,7 +167,7 @@ def _summed(
             lambda rows: [by_hash(_COUNTS, _with_counts(rows, names), ["id"], partitions)],
         )
 
-    def add(partition: int, inbox: Inbox) -> Iterator[Mail]:
-        yield Mail(RESULT, finish(added_up(inbox[_COUNTS], ["id"], names)), partition)
+    def add(partition: int, inbox: Inbox) -> Iterator[Message]:
+        yield Message(RESULT, finish(added_up(inbox[_COUNTS], ["id"], names)), partition)
 
     return counts.then(add, partitions)

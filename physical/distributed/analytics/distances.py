@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from physical.distributed.engine import Engine, Parcels
+from physical.distributed.engine import Engine, PackedMessages
 from physical.distributed.graph import VERTEX, ArcOptions, Graph
 from physical.distributed.programs import VertexProgram, addressed, run
 from physical.kernels.arrays import END, START, Flags, with_columns
@@ -21,7 +21,7 @@ from physical.primitives.edges import in_both_directions
 
 def shortest_paths(
     engine: Engine, graph: Graph, name: str, directed: bool, sources: pa.Array
-) -> Parcels:
+) -> PackedMessages:
     """For each vertex, a map from each source that reaches it to the distance."""
     if not directed:
         graph = graph.with_arcs(in_both_directions(graph.edges, "src", "dst"), 2)

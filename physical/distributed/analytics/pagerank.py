@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from physical.distributed.engine import Engine, Parcels, iterated
+from physical.distributed.engine import Engine, PackedMessages, iterated
 from physical.distributed.graph import (
     ARCS,
     HUB_SLOTS,
@@ -26,7 +26,7 @@ from physical.distributed.graph import (
     partitioned,
     with_own_numbers,
 )
-from physical.distributed.phases import RESULT, Inbox, Mail, retained
+from physical.distributed.phases import RESULT, Inbox, Message, retained
 from physical.kernels.arrays import END, START, Floats, Ints, with_columns
 from physical.kernels.pagerank import summed_shares
 from physical.primitives.edges import in_both_directions
@@ -48,7 +48,7 @@ def pagerank(
     damping: float,
     iterations: int,
     tolerance: float,
-) -> Parcels:
+) -> PackedMessages:
     """As the kernel: a snapshot stays as it is once an iteration has moved it too little."""
     edges = engine.repeatable(graph.edges)
     listed = None if graph.vertices is None else engine.repeatable(graph.vertices)
@@ -61,11 +61,11 @@ def pagerank(
     partitions = partitioning.partitions
     rounds = _Rounds(partitioning, len(layout.times), damping, tolerance)
 
-    def finish(partition: int, inbox: Inbox) -> Iterator[Mail]:
+    def finish(partition: int, inbox: Inbox) -> Iterator[Message]:
         rank, period = (inbox[_RANKS][column].to_numpy() for column in ("rank", "period"))
         rows = layout.to_ticks(inbox[VERTICES].select(["id", START, END]))
         count = rounds.total(inbox, "vertices")[period]
-        yield Mail(RESULT, with_columns(rows, {name: rank / count}), partition)
+        yield Message(RESULT, with_columns(rows, {name: rank / count}), partition)
 
     with built.only(*TOPOLOGY).pinned(partitions) as topology:
         one_round = partial(partitioning.one_round, topology, [rounds.gather, rounds.update])
@@ -81,12 +81,12 @@ class _Rounds:
     damping: float
     tolerance: float
 
-    def start(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+    def start(self, partition: int, inbox: Inbox) -> Iterator[Message]:
         period = inbox[VERTICES][START].to_numpy() // 2
         rank, moved = np.ones(len(period)), np.full(len(period), np.inf)
         return self._sent(partition, inbox[ROUTES], period, rank, moved)
 
-    def gather(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+    def gather(self, partition: int, inbox: Inbox) -> Iterator[Message]:
         vertex_of, hubs = inbox[SLOTS][VERTEX].to_numpy(), inbox[HUB_SLOTS]
         share, own = np.zeros(len(vertex_of)), np.zeros(inbox[_RANKS].num_rows + 1)
         share[inbox[_SHARES]["slot"].to_numpy()] = inbox[_SHARES]["share"].to_numpy()
@@ -94,12 +94,12 @@ class _Rounds:
             inbox[ARCS]["src"].to_numpy(), inbox[ARCS]["dst"].to_numpy(), share
         )
         own[vertex_of] = received  # The last cell takes the slots that are no own vertex.
-        yield Mail(_RECEIVED, pa.table({"received": own[:-1]}), partition)
+        yield Message(_RECEIVED, pa.table({"received": own[:-1]}), partition)
         parts = with_columns(hubs, {"received": received[hubs["slot"].to_numpy()]})
-        yield Mail(_PARTIAL, parts, self.partitioning.owners(parts))
+        yield Message(_PARTIAL, parts, self.partitioning.owners(parts))
         yield from retained(partition, inbox, _RANKS, _TOTALS)
 
-    def update(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+    def update(self, partition: int, inbox: Inbox) -> Iterator[Message]:
         old, period = (inbox[_RANKS][name].to_numpy() for name in ("rank", "period"))
         parts = with_own_numbers(inbox[_PARTIAL], inbox[HUBS], self.partitioning.options.key)
         received = inbox[_RECEIVED]["received"].to_numpy()
@@ -108,7 +108,7 @@ class _Rounds:
         base = 1 - self.damping + self.damping * self.total(inbox, "sunk") / count
         is_moving = (self.total(inbox, "moved") / count >= self.tolerance)[period]
         new = np.where(is_moving, base[period] + self.damping * received, old)
-        yield Mail(_MOVING, pa.table({"period": period[is_moving][:1]}), partition)
+        yield Message(_MOVING, pa.table({"period": period[is_moving][:1]}), partition)
         yield from self._sent(partition, inbox[ROUTES], period, new, np.abs(new - old))
 
     def total(self, inbox: Inbox, name: str) -> Floats:
@@ -117,15 +117,15 @@ class _Rounds:
 
     def _sent(
         self, partition: int, routes: pa.Table, period: Ints, rank: Floats, moved: Floats
-    ) -> Iterator[Mail]:
+    ) -> Iterator[Message]:
         vertex = routes[VERTEX].to_numpy()
         leaving = np.bincount(vertex, routes["leaving"], len(rank))
         shares = pa.table({"slot": routes["slot"], "share": (rank / leaving.clip(1))[vertex]})
-        yield Mail(_SHARES, shares, routes["partition"].to_numpy())
-        yield Mail(_RANKS, pa.table({"rank": rank, "period": period}), partition)
+        yield Message(_SHARES, shares, routes["partition"].to_numpy())
+        yield Message(_RANKS, pa.table({"rank": rank, "period": period}), partition)
         terms = {"vertices": None, "sunk": rank * (leaving == 0), "moved": moved}
         sums = {name: np.bincount(period, term).astype(np.float64) for name, term in terms.items()}
         present = np.flatnonzero(sums["vertices"])
         rows = np.tile(present, self.partitioning.partitions)
         totals = pa.table({"period": rows} | {name: each[rows] for name, each in sums.items()})
-        yield Mail(_TOTALS, totals, np.repeat(range(self.partitioning.partitions), len(present)))
+        yield Message(_TOTALS, totals, np.repeat(range(self.partitioning.partitions), len(present)))

@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from physical.distributed.engine import Parcels
-from physical.distributed.phases import Inbox, Mail, by_hash, retained
-from physical.kernels.arrays import END, START, periods, whole, with_columns
+from physical.distributed.engine import PackedMessages
+from physical.distributed.phases import Inbox, Message, by_hash, retained
+from physical.kernels.arrays import END, START, combined, periods, with_columns
 from physical.kernels.coalesce import coalesce, presence
 from physical.kernels.codes import value_codes
 from physical.kernels.lookup import Lookup
@@ -27,7 +27,7 @@ QUESTIONS = "questions"
 _ANSWERS = "answers"
 
 
-def questions(partition: int, labels: pa.Table, partitions: int) -> Mail:
+def questions(partition: int, labels: pa.Table, partitions: int) -> Message:
     """A partition's questions about its labels."""
     distinct, (number,) = numbered(labels["label"])
     present, start, end = presence(number.astype(np.int64), *periods(labels), len(distinct))
@@ -36,7 +36,9 @@ def questions(partition: int, labels: pa.Table, partitions: int) -> Mail:
     return by_hash(QUESTIONS, table, ["label"], partitions)
 
 
-def relabelled(asking: Parcels, labels_of_labels: Parcels, partitions: int) -> Parcels:
+def relabelled(
+    asking: PackedMessages, labels_of_labels: PackedMessages, partitions: int
+) -> PackedMessages:
     """What `answered` takes to replace each label by its own label, where it has one.
 
     The labels of labels must be addressed by the hash of their `id`.
@@ -45,7 +47,7 @@ def relabelled(asking: Parcels, labels_of_labels: Parcels, partitions: int) -> P
     return asking.only(LABELS) + answers
 
 
-def named_by_least(labels: Parcels, partitions: int) -> Parcels:
+def named_by_least(labels: PackedMessages, partitions: int) -> PackedMessages:
     """What `answered` takes to replace each label by the least `id` that has it."""
     asking = labels.then(partial(_offer_least, partitions), partitions)
     return asking.then(_answer_with_least, partitions)
@@ -66,23 +68,23 @@ def answered(inbox: Inbox) -> pa.Table:
     return pa.concat_tables([labels.filter(wanted.is_null()), replaced]).combine_chunks()
 
 
-def _answer(_: int, inbox: Inbox) -> Iterator[Mail]:
+def _answer(_: int, inbox: Inbox) -> Iterator[Message]:
     asked, known = inbox[QUESTIONS], inbox[LABELS].rename_columns({"label": "new"})
     known = known.filter(pc.not_equal(known["id"], known["new"]))
-    asked = asked.filter(pc.is_in(asked["label"], whole(known["id"])))
+    asked = asked.filter(pc.is_in(asked["label"], combined(known["id"])))
     rows = join(asked, known, {"label": "id"}, "left")
     yield _answers(with_columns(rows, {"new": pc.coalesce(rows["new"], rows["label"])}))
 
 
-def _offer_least(partitions: int, partition: int, inbox: Inbox) -> Iterator[Mail]:
+def _offer_least(partitions: int, partition: int, inbox: Inbox) -> Iterator[Message]:
     labels = answered(inbox)
     least = least_rows(labels, ["label"], value_codes(labels["id"]))
     asking = with_columns(least, {"partition": np.full(least.num_rows, partition)})
     yield by_hash(QUESTIONS, asking, ["label"], partitions)
-    yield Mail(LABELS, labels, partition)
+    yield Message(LABELS, labels, partition)
 
 
-def _answer_with_least(partition: int, inbox: Inbox) -> Iterator[Mail]:
+def _answer_with_least(partition: int, inbox: Inbox) -> Iterator[Message]:
     asked = inbox[QUESTIONS]
     least = least_rows(asked.drop_columns("partition"), ["label"], value_codes(asked["id"]))
     least = least.rename_columns({"id": "new"})
@@ -90,6 +92,6 @@ def _answer_with_least(partition: int, inbox: Inbox) -> Iterator[Mail]:
     yield from retained(partition, inbox, LABELS)
 
 
-def _answers(rows: pa.Table) -> Mail:
+def _answers(rows: pa.Table) -> Message:
     rows = coalesce(rows, ["partition", "label"])
-    return Mail(_ANSWERS, rows.drop_columns("partition"), rows["partition"].to_numpy())
+    return Message(_ANSWERS, rows.drop_columns("partition"), rows["partition"].to_numpy())

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from physical.distributed.analytics.distances import LeastValues
 from physical.distributed.analytics.relabel import LABELS, answered, named_by_least
-from physical.distributed.engine import Engine, Parcels
+from physical.distributed.engine import Engine, PackedMessages
 from physical.distributed.graph import (
     ARCS,
     ROUTES,
@@ -31,7 +31,7 @@ from physical.distributed.graph import (
     with_ids,
     with_reverses,
 )
-from physical.distributed.phases import RESULT, Inbox, Mail, by_hash, retained
+from physical.distributed.phases import RESULT, Inbox, Message, by_hash, retained
 from physical.distributed.programs import VALUES, Rounds, addressed
 from physical.kernels import strong_components as kernels
 from physical.kernels.arrays import END, START, with_columns
@@ -46,22 +46,22 @@ _EDGES, _UNDECIDED, _FOUND = "edges", "undecided", "found"
 _FORWARD, _BACKWARD = range(2)
 
 
-def strong_components(engine: Engine, graph: Graph, name: str) -> Parcels:
+def strong_components(engine: Engine, graph: Graph, name: str) -> PackedMessages:
     """The least id among the vertices that each reaches and is reached by."""
     owners, types = engine.partitions_for(graph.rows), graph.edges.types
 
-    def found_in(labels: pa.Table) -> list[Mail]:
+    def found_in(labels: pa.Table) -> list[Message]:
         return [by_hash(_FOUND, labels.select(["id", START, END, "label"]), ["id"], owners)]
 
-    def on_their_own(_: int, inbox: Inbox) -> list[Mail]:
+    def on_their_own(_: int, inbox: Inbox) -> list[Message]:
         return found_in(with_columns(inbox[VERTICES], {"label": inbox[VERTICES]["id"]}))
 
-    def in_one_task(_: int, inbox: Inbox) -> list[Mail]:
+    def in_one_task(_: int, inbox: Inbox) -> list[Message]:
         return found_in(kernels.strong_components(Block.of(inbox[_EDGES]), "label"))
 
-    def finish(partition: int, inbox: Inbox) -> Iterator[Mail]:
+    def finish(partition: int, inbox: Inbox) -> Iterator[Message]:
         least = least_rows(inbox[_FOUND], ["id"], value_codes(inbox[_FOUND]["label"]))
-        yield Mail(RESULT, least.rename_columns({"label": name}), partition)
+        yield Message(RESULT, least.rename_columns({"label": name}), partition)
 
     found = None
     while True:
@@ -93,7 +93,7 @@ class _Colours(LeastValues):
         return addressed(rows, source=rows["source"], value=rows["value"])
 
 
-def _one_pass(engine: Engine, graph: Graph) -> tuple[int, Parcels, Parcels]:
+def _one_pass(engine: Engine, graph: Graph) -> tuple[int, PackedMessages, PackedMessages]:
     """How many partitions there are, what they hold, and the labels found and the edges left."""
     program = _Colours()
     arcs = graph.with_arcs(with_reverses(graph.edges, "way"), 2)
@@ -105,7 +105,7 @@ def _one_pass(engine: Engine, graph: Graph) -> tuple[int, Parcels, Parcels]:
         return partitions, built, decided.then(_prune, partitions, topology).materialized()
 
 
-def _decide(partition: int, inbox: Inbox) -> Iterator[Mail]:
+def _decide(partition: int, inbox: Inbox) -> Iterator[Message]:
     values = inbox[VALUES]
     above, below = (
         values.filter(pc.equal(values["source"], way))
@@ -115,16 +115,16 @@ def _decide(partition: int, inbox: Inbox) -> Iterator[Mail]:
     )
     rows = with_ids(join(above, below, {VERTEX: VERTEX}, "inner"), inbox[VERTICES])
     is_found = pc.equal(rows["label"], rows["below"])
-    yield Mail(LABELS, rows.filter(is_found).select(["id", START, END, "label"]), partition)
+    yield Message(LABELS, rows.filter(is_found).select(["id", START, END, "label"]), partition)
     yield routed(_UNDECIDED, rows.filter(pc.invert(is_found)), inbox[ROUTES])
 
 
-def _prune(partition: int, inbox: Inbox) -> Iterator[Mail]:
+def _prune(partition: int, inbox: Inbox) -> Iterator[Message]:
     colours = Lookup.of(inbox[_UNDECIDED], SLOT, inbox[SLOTS].num_rows)
     arcs = inbox[ARCS].filter(pc.equal(inbox[ARCS]["way"], _FORWARD)).drop_columns("way")
     for part in colours.portions(arcs, "src"):
         rows = colours.join(part, "src", {"src": "id", "label": "label", "below": "below"})
         rows = colours.join(rows, "dst", {"dst": "id", "far label": "label", "far below": "below"})
         alike = (pc.equal(rows[name], rows[f"far {name}"]) for name in ("label", "below"))
-        yield Mail(_EDGES, rows.filter(pc.and_(*alike)).select(arcs.column_names), partition)
+        yield Message(_EDGES, rows.filter(pc.and_(*alike)).select(arcs.column_names), partition)
     yield from retained(partition, inbox, LABELS)

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from physical.distributed.engine import Engine, Parcels
+from physical.distributed.engine import Engine, PackedMessages
 from physical.distributed.graph import VERTEX, ArcOptions, Graph, is_no_loop, with_reverses
 from physical.distributed.programs import VertexProgram, addressed, revised, run
 from physical.kernels import votes
@@ -19,7 +19,7 @@ _UNBOUNDED = 2**31 - 1
 
 def label_propagation(
     engine: Engine, graph: Graph, name: str, directed: bool, iterations: int
-) -> Parcels:
+) -> PackedMessages:
     """In each round all vertices take their neighbours' commonest label, or the least of those."""
     # In a directed graph a mutual neighbour votes twice.
     edges = graph.edges
@@ -27,7 +27,7 @@ def label_propagation(
     return run(engine, graph.with_arcs(arcs, 2), _Labels(name), iterations)
 
 
-def core_numbers(engine: Engine, graph: Graph, name: str) -> Parcels:
+def core_numbers(engine: Engine, graph: Graph, name: str) -> PackedMessages:
     """Each vertex's bound is lowered to the h-index of its neighbours' until none moves."""
     arcs = in_both_directions(graph.edges, "src", "dst")
     return run(engine, graph.with_arcs(arcs, 2), _Cores(name))

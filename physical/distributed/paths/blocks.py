@@ -17,12 +17,12 @@ import pyarrow.compute as pc
 from pyspark.sql.types import ArrayType
 
 from physical.columns import Types
-from physical.distributed.engine import MOST_PARTITIONS, Engine, Parcels
+from physical.distributed.engine import MOST_PARTITIONS, Engine, PackedMessages
 from physical.distributed.graph import ARCS
-from physical.distributed.phases import RESULT, Inbox, Mail, by_hash
+from physical.distributed.phases import RESULT, Inbox, Message, by_hash
 from physical.distributed.streams import bundle, streamed
 from physical.flow import Flow
-from physical.kernels.arrays import END, START, Ints, changes, whole, with_columns
+from physical.kernels.arrays import END, START, Ints, changes, combined, with_columns
 from physical.kernels.codes import row_codes, value_codes
 from physical.kernels.journeys import legs, relay
 from physical.kernels.journeys.arcs import FAR, FIRST, LAST
@@ -73,26 +73,26 @@ def best_journeys(
     return best.flow(RESULT, types)
 
 
-def _to_blocks(cuts: Ints, arcs: pa.Table) -> Iterator[Mail]:
+def _to_blocks(cuts: Ints, arcs: pa.Table) -> Iterator[Message]:
     arcs, block = cut_at(arcs, cuts)
     arcs = with_columns(arcs, {FIRST: arcs[START], LAST: arcs[END].to_numpy() - 1})
-    yield Mail(ARCS, arcs.drop_columns([START, END]), block)
+    yield Message(ARCS, arcs.drop_columns([START, END]), block)
 
 
-def _number(with_legs: bool, owners: int, block: int, inbox: Inbox) -> Iterator[Mail]:
+def _number(with_legs: bool, owners: int, block: int, inbox: Inbox) -> Iterator[Message]:
     arcs = inbox[ARCS]
     if with_legs:  # Which of two equal journeys is found must not depend on the order of arrival.
         arcs = arcs.take(np.argsort(row_codes(arcs, arcs.column_names)))
     order = np.argsort(arcs[FIRST].to_numpy(), kind="stable")
     ids, src, dst = numbered_as_met(arcs["src"], arcs["dst"], order)
     arcs = with_columns(arcs.drop_columns(["src", "dst"]).take(order), {"src": src, "dst": dst})
-    yield Mail(ARCS, arcs.select(inbox[ARCS].column_names), block)
-    yield Mail(_IDS, pa.table({"id": ids}), block)
+    yield Message(ARCS, arcs.select(inbox[ARCS].column_names), block)
+    yield Message(_IDS, pa.table({"id": ids}), block)
     rows = {"id": ids, "block": np.full(len(ids), block), "vertex": np.arange(len(ids))}
     yield by_hash(_APPEARANCES, pa.table(rows), ["id"], owners)
 
 
-def _link(partition: int, inbox: Inbox) -> Iterator[Mail]:
+def _link(partition: int, inbox: Inbox) -> Iterator[Message]:
     """Tell each block in which one its vertices appear next."""
     rows = inbox[_APPEARANCES]
     codes, block = value_codes(rows["id"]), rows["block"].to_numpy()
@@ -100,8 +100,8 @@ def _link(partition: int, inbox: Inbox) -> Iterator[Mail]:
     again = np.flatnonzero(~changes(codes[order]))
     earlier, later = order[again - 1], order[again]
     links = pa.table({"vertex": rows["vertex"].take(earlier), "block": block[later]})
-    yield Mail(_NEXT, links, block[earlier])
-    yield Mail(_SOURCES, _distinct(inbox[_SOURCES]), partition)
+    yield Message(_NEXT, links, block[earlier])
+    yield Message(_SOURCES, _distinct(inbox[_SOURCES]), partition)
 
 
 def _distinct(rows: pa.Table) -> pa.Table:
@@ -118,7 +118,9 @@ class _Relay:
     owners: int
     """The partitions in which the blocks' best journeys to one vertex meet."""
 
-    def through(self, blocks: Parcels, mail: Parcels, first: int, stop: int) -> Parcels:
+    def through(
+        self, blocks: PackedMessages, mail: PackedMessages, first: int, stop: int
+    ) -> PackedMessages:
         """What these blocks send, given the mail for them."""
         if stop - first == 1:
             inputs = blocks.regrouped(1).copied(self.groups) + mail.regrouped(self.groups)
@@ -137,12 +139,12 @@ class _Relay:
         assert sent is not None
         return sent
 
-    def start(self, arcs: pa.Schema, _: int, inbox: Inbox) -> Iterator[Mail]:
+    def start(self, arcs: pa.Schema, _: int, inbox: Inbox) -> Iterator[Message]:
         yield by_hash(_SOURCES, inbox[_SOURCES], ["id"], self.groups)
-        yield Mail(_LABELS, relay.no_labels(self.question, arcs), 0)
+        yield Message(_LABELS, relay.no_labels(self.question, arcs), 0)
 
-    def search(self, number: int, group: int, inbox: Inbox) -> Iterator[Mail]:
-        ids, sources = whole(inbox[_IDS]["id"]), whole(inbox[_SOURCES]["id"]).sort()
+    def search(self, number: int, group: int, inbox: Inbox) -> Iterator[Message]:
+        ids, sources = combined(inbox[_IDS]["id"]), combined(inbox[_SOURCES]["id"]).sort()
         following = np.full(len(ids), NO_BLOCK)
         following[inbox[_NEXT]["vertex"].to_numpy()] = inbox[_NEXT]["block"].to_numpy()
         stop = int(self.cuts[number]) if number < len(self.cuts) else 2 * FAR
@@ -150,20 +152,20 @@ class _Relay:
         beyond = (len(self.cuts) + 1) * self.groups
         search = block.arrivals if self.question.groups_sources else block.best_journeys
         for names, found, labels, to in search(sources, inbox[_LABELS]):
-            yield Mail(_LABELS, labels, to * self.groups + group)
+            yield Message(_LABELS, labels, to * self.groups + group)
             if self.question.groups_sources:
                 yield bundle(beyond, found, pa.table({"id": names}))
             else:
                 mail = by_hash(RESULT, found, ["source", "id"], self.owners)
                 yield mail._replace(to=mail.to + beyond)
-        yield Mail(_SOURCES, inbox[_SOURCES], (number + 1) * self.groups + group)
+        yield Message(_SOURCES, inbox[_SOURCES], (number + 1) * self.groups + group)
 
-    def finish(self, partition: int, inbox: Inbox) -> Iterator[Mail]:
+    def finish(self, partition: int, inbox: Inbox) -> Iterator[Message]:
         rows = inbox[RESULT]
         pair = row_codes(rows, ["source", "id"])
         order = order_by(pair, row_codes(rows, ["value", "entry"]))
         rows = rows.take(order[changes(pair[order])])
-        yield Mail(
+        yield Message(
             RESULT, legs.finished(rows, self.question.rules, self.question.traversal), partition
         )
 

@@ -13,7 +13,7 @@ from physical.columns import PERIOD, Types, struct_of
 from physical.distributed.engine import Engine
 from physical.distributed.paths import blocks
 from physical.distributed.paths.leaving import LeavingArcs, leaving_arcs
-from physical.distributed.phases import Mail
+from physical.distributed.phases import Message
 from physical.exchange import by_key, materialize
 from physical.flow import Flow, arrow_schema
 from physical.kernels.arrays import Ints, with_columns
@@ -99,8 +99,8 @@ def arcs_and_rules(engine: Engine, question: Question, edges: Flow) -> tuple[Flo
     if rules.max_wait == UNLIMITED:
         return arcs, rules
 
-    def latest(rows: pa.Table) -> list[Mail]:
-        return [Mail(FIRST, pa.table({FIRST: [rows[FIRST].to_numpy().max(initial=-FAR)]}), 0)]
+    def latest(rows: pa.Table) -> list[Message]:
+        return [Message(FIRST, pa.table({FIRST: [rows[FIRST].to_numpy().max(initial=-FAR)]}), 0)]
 
     firsts = engine.scatter(arcs, latest).collected(FIRST)[FIRST].to_numpy()
     return arcs, rules._replace(horizon=int(firsts.max(initial=-FAR)))

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from physical.columns import Types
-from physical.distributed.engine import Engine, Parcels
+from physical.distributed.engine import Engine, PackedMessages
 from physical.distributed.graph import (
     ARCS,
     SLOT,
@@ -18,7 +18,7 @@ from physical.distributed.graph import (
     Partitioning,
     with_own_numbers,
 )
-from physical.distributed.phases import Inbox, Mail
+from physical.distributed.phases import Inbox, Message
 from physical.distributed.streams import bundle, streamed
 from physical.flow import Flow
 from physical.kernels.arrays import END, START, is_among, with_columns
@@ -35,13 +35,13 @@ class LeavingArcs:
 
     engine: Engine
     partitioning: Partitioning
-    parcels: Parcels
+    parcels: PackedMessages
     types: Types
 
     def joined(self, rows: Flow, usable: Callable[[pa.Table], pa.Table] | None = None) -> Flow:
         """The temporal join of the arcs, or the `usable` ones, with the rows at their `src`."""
 
-        def match(partition: int, inbox: Inbox) -> Iterator[Mail]:
+        def match(partition: int, inbox: Inbox) -> Iterator[Message]:
             own = with_own_numbers(inbox[_ROWS], inbox[_TAILS], ["id"])
             arcs = inbox[ARCS] if usable is None else usable(inbox[ARCS])
             arcs = arcs.filter(is_among(arcs[SLOT].to_numpy(), own[VERTEX].to_numpy()))
@@ -64,11 +64,11 @@ def leaving_arcs(engine: Engine, arcs: Flow) -> Iterator[LeavingArcs]:
         yield LeavingArcs(engine, partitioning, pinned, arcs.types)
 
 
-def _numbered(partition: int, inbox: Inbox) -> Iterator[Mail]:
+def _numbered(partition: int, inbox: Inbox) -> Iterator[Message]:
     arcs = turned(inbox[ARCS])
     ids, (slot,) = numbered(arcs["src"])
-    yield Mail(ARCS, with_columns(arcs, {SLOT: slot}), partition)
-    yield Mail(_TAILS, pa.table({"id": ids, VERTEX: np.arange(len(ids))}), partition)
+    yield Message(ARCS, with_columns(arcs, {SLOT: slot}), partition)
+    yield Message(_TAILS, pa.table({"id": ids, VERTEX: np.arange(len(ids))}), partition)
 
 
 def _join(arcs: pa.Table, rows: pa.Table) -> Iterator[pa.Table]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import Ints, expand, whole, with_columns
+from physical.kernels.arrays import Ints, combined, expand, with_columns
 from physical.kernels.compiled import kernel
 from physical.kernels.journeys.arcs import DELAY, FIRST, LAST, Traversal, turned
 from physical.kernels.journeys.labels import NONE, Rules
@@ -27,13 +27,13 @@ def traced(network: Network, labels: Any, best: Any) -> tuple[Ints, Ints, Ints, 
 
 def as_lists(offsets: Ints, legs: pa.Table) -> pa.ListArray:
     """The rows of a table, as one list of structs between each two offsets."""
-    structs = pa.StructArray.from_arrays(list(map(whole, legs.columns)), legs.column_names)
+    structs = pa.StructArray.from_arrays(list(map(combined, legs.columns)), legs.column_names)
     return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), structs)
 
 
 def as_rows(lists: pa.ChunkedArray) -> tuple[Ints, pa.Table]:
     """The inverse of `as_lists`."""
-    array = whole(lists)
+    array = combined(lists)
     offsets = array.offsets.to_numpy().astype(np.int64)
     return offsets - offsets[0], pa.Table.from_struct_array(array.flatten())
 

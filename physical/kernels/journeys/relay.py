@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from physical.kernels.arrays import END, MIN_TICK, START, Ints, whole, with_columns
+from physical.kernels.arrays import END, MIN_TICK, START, Ints, combined, with_columns
 from physical.kernels.grouping import group_rows
 from physical.kernels.journeys import legs, reach
 from physical.kernels.journeys.arcs import DELAY, FIRST, LAST
@@ -49,7 +49,7 @@ def no_labels(question: Question, arcs: pa.Schema) -> pa.Table:
 def as_lists(arrivals: pa.Table, sources: pa.Table) -> Iterator[pa.Table]:
     """The `arrivals` of a `TimeBlock`, each with the list of its sources instead of their bits."""
     for part in arrivals.to_batches(reach.ROWS):
-        lists = reach.named(part["bits"].to_numpy(), whole(sources["id"]))
+        lists = reach.named(part["bits"].to_numpy(), combined(sources["id"]))
         yield pa.table({"source": lists, "id": part["id"], "value": part["value"]})
 
 
@@ -145,7 +145,7 @@ class TimeBlock:
         offsets, taken, latest, origin = legs.traced(self.network, search.pool.labels, ends)
         arcs = self.arcs.take(taken)
         arcs = with_columns(arcs, {end: self.ids.take(arcs[end]) for end in ("src", "dst")})
-        earlier = whole(seeds[LEGS])
+        earlier = combined(seeds[LEGS])
         earlier = pa.concat_arrays([pa.array([[]], earlier.type), earlier])  # The source's own.
         origin = np.where(ends["parent"] == NONE, own, origin)
         return concatenated_lists(
@@ -153,5 +153,5 @@ class TimeBlock:
         )
 
     def _numbers(self, ids: pa.Array | pa.ChunkedArray) -> Ints:
-        numbers = pc.index_in(whole(ids), self.ids).fill_null(len(self.ids))
+        numbers = pc.index_in(combined(ids), self.ids).fill_null(len(self.ids))
         return numbers.to_numpy().astype(np.int64)

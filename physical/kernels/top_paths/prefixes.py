@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from physical.kernels.arrays import END, START, Ints, changes, whole, with_columns
+from physical.kernels.arrays import END, START, Ints, changes, combined, with_columns
 from physical.kernels.codes import row_codes, value_codes
 from physical.kernels.compiled import inner, kernel
 from physical.kernels.lists import appended
@@ -116,11 +116,11 @@ def extended(steps: pa.Table, goal: Goal, keeps_period: bool) -> pa.Table:
     Each gets its arc's period, unless it is continuous or `keeps_period`.
     """
     if goal.simple:
-        ids = whole(steps["ids"])
+        ids = combined(steps["ids"])
         owner = ids.value_parent_indices().to_numpy()
-        repeats = pc.equal(ids.flatten(), whole(steps["dst"]).take(owner))
+        repeats = pc.equal(ids.flatten(), combined(steps["dst"]).take(owner))
         steps = steps.filter(np.bincount(owner, repeats.to_numpy(False), len(ids)) == 0)
-    arc = whole(steps["arc"])
+    arc = combined(steps["arc"])
     columns = {
         "id": steps["dst"],
         "weight": pc.add(steps["weight"], arc.field("weight")),
@@ -140,7 +140,7 @@ def pruned(table: pa.Table, goal: Goal, length: int, keys: list[str]) -> pa.Tabl
     rows["length"] = length
     for name in ("weight", START, END):
         rows[name] = table[name].to_numpy()
-    vertices, distinct = dense_rank(value_codes(whole(table["path"]).flatten()))
+    vertices, distinct = dense_rank(value_codes(combined(table["path"]).flatten()))
     prefixes = Prefixes(
         rows,
         vertices.astype(np.int32).reshape(-1, length + 1),

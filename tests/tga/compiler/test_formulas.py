@@ -8,7 +8,7 @@ import pytest
 from pyspark.sql import functions as F
 
 from physical.columns import types_of
-from tga.plan.expressions import _analysed
+from tga.plan.expressions import _analyzed
 from tga.plan.formulas import formula_of
 
 VALUES = {
@@ -32,7 +32,7 @@ ROWS = pa.table(
 
 def formula(spark, given):
     scope = {(name,): kind for name, kind in types_of(spark.createDataFrame(ROWS[:1])).items()}
-    expression = _analysed(spark, given, scope, "It")
+    expression = _analyzed(spark, given, scope, "It")
     return expression, formula_of(spark, expression, scope, lambda path: path[0])
 
 

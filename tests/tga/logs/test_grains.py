@@ -190,12 +190,12 @@ def test_by_period():
 
 
 def test_by_period_says_what_it_cannot_add_up():
-    unasked = by_month(edge_agg=None)
+    defaulted = by_month(edge_agg=None)
     with pytest.warns(tga.DataWarning, match="several values of 'amount'.*edge_agg="):
-        assert values(unasked.by_period("1 year").edges) == [900]
-    assert values(unasked.by_period("1 year", default="last").edges) == [900]
+        assert values(defaulted.by_period("1 year").edges) == [900]
+    assert values(defaulted.by_period("1 year", default="last").edges) == [900]
     with pytest.warns(tga.DataWarning, match="is repeated in each"):
-        assert unasked.by_period("1 day").edges.count() == 91
+        assert defaulted.by_period("1 day").edges.count() == 91
     outstanding = TGraph.from_events(RENT, duration="forever", edge_agg=TOTAL).slice(end="2025")
     with pytest.warns(tga.DataWarning, match="only the last is kept"):
         assert values(outstanding.by_period("1 year").edges) == [2700]

@@ -10,7 +10,7 @@ import tga
 from tests.support import plans
 from tests.support.graphs import random_graph
 from tga import TGraph
-from tga.plan.expressions import analyse, row_scope, triplet_scope
+from tga.plan.expressions import analyze, row_scope, triplet_scope
 from tga.plan.schema import VERTICES
 
 
@@ -117,21 +117,21 @@ def test_a_graph_that_is_used_twice_is_planned_once(g):
 def test_what_an_expression_reads(g, expression, reads):
     given = expression() if callable(expression) else expression
     assert (
-        sorted(analyse(g._node, given, row_scope(g._node.schema, VERTICES), "").names)
+        sorted(analyze(g._node, given, row_scope(g._node.schema, VERTICES), "").names)
         == reads.split()
     )
 
 
 def test_a_whole_struct_is_read_with_all_its_fields(g):
     scope = triplet_scope(g._node.schema, "src", "dst")
-    assert analyse(g._node, "src.a + edge.src", scope, "").reads == {("src", "a"), ("edge", "src")}
-    assert analyse(g._node, "concat(src.s, to_json(src))", scope, "").reads == set(scope)
+    assert analyze(g._node, "src.a + edge.src", scope, "").reads == {("src", "a"), ("edge", "src")}
+    assert analyze(g._node, "concat(src.s, to_json(src))", scope, "").reads == set(scope)
 
 
 def test_a_word_in_a_literal_is_not_a_struct(g):
     scope = triplet_scope(g._node.schema, "src", "dst")
     for condition in ("src.s = 'edge'", F.col("src.s") == "edge"):
-        assert analyse(g._node, condition, scope, "").reads == {("src", "s")}
+        assert analyze(g._node, condition, scope, "").reads == {("src", "s")}
 
 
 def test_a_condition_never_sees_rows_that_were_removed():

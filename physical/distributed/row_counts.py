@@ -20,7 +20,7 @@ _TOTAL, _START, _END = range(3)
 
 
 @dataclass(frozen=True)
-class Census:
+class RowCounts:
     """The counts, and the first start and last end in each partition that has rows."""
 
     flow: Flow
@@ -41,7 +41,7 @@ class Census:
         )
 
 
-def census(flow: Flow, counts: Callable[[pa.Table], Ints]) -> Census:
+def count_rows(flow: Flow, counts: Callable[[pa.Table], Ints]) -> RowCounts:
     """The sum over all tables of `counts`, which gives arrays of one length."""
     source, stage = flow.in_python()
     sums = source.mapInArrow(partial(_counted, stage, counts), "kind int, place long, value long")
@@ -49,7 +49,9 @@ def census(flow: Flow, counts: Callable[[pa.Table], Ints]) -> Census:
     kind, place, value = (column.to_numpy() for column in rows.sort_by("place").columns)
     totals = np.zeros_like(counts(flow.arrow_schema.empty_table()))
     totals[place[kind == _TOTAL]] = value[kind == _TOTAL]
-    return Census(flow, totals, place[kind == _START], value[kind == _START], value[kind == _END])
+    return RowCounts(
+        flow, totals, place[kind == _START], value[kind == _START], value[kind == _END]
+    )
 
 
 def distinct_times(flow: Flow) -> Ints:
