@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test stress notebooks lint format bench clean
+.PHONY: demo quick test examples stress docs notebooks lint format bench clean
 
 demo: $(VENV)/.examples
 	@file=$$($(BIN)/python -c "import tga; print(tga.examples.collegemsg())") && \
@@ -11,11 +11,20 @@ demo: $(VENV)/.examples
 		$(BIN)/tga $$analysis "$$file" --resolution "1 month" || exit 1; \
 	done
 
+quick: $(VENV)/.dev
+	$(BIN)/pytest -q --numprocesses 2 --hypothesis-profile quick -m "not spark and not stress"
+
 test: $(VENV)/.dev $(VENV)/.jars
-	$(BIN)/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder -m "not stress"
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder -m "not stress and not examples"
+
+examples: $(VENV)/.dev $(VENV)/.jars
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile -m examples
 
 stress: $(VENV)/.dev
 	$(BIN)/pytest -q -m stress
+
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/manual
 
 notebooks: $(VENV)/.dev
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter-execute --timeout 600 notebooks/*.ipynb
@@ -34,13 +43,13 @@ bench: $(VENV)/.bench $(VENV)/.jars
 	$(BIN)/python -m jobs.benchmark $(ARGS)
 
 clean:
-	rm -rf $(VENV) .benchmark
+	rm -rf $(VENV) .benchmark build
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 # One marker for each extra of setup.cfg that is installed.
-$(VENV)/.examples $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: setup.cfg | $(BIN)/python
+$(VENV)/.examples $(VENV)/.docs $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: setup.cfg | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	touch $@
 

@@ -48,7 +48,9 @@ def breaks(old, new):
     """The ways in which a call that fits the old parameters may fail, or mean something else."""
     positional = [each for each in old if each[1].startswith("POSITIONAL")]
     found = [f"{a} has become {b}" for a, b in zip(positional, new, strict=False) if a != b]
-    found += [f"{each} is gone or changed" for each in old if each not in new]
+    # What was behind `**options` is pinned without its default.
+    optional = [[name, kind, "optional"] for name, kind, default in new if default is not None]
+    found += [f"{each} is gone or changed" for each in old if each not in new + optional]
     required = (each for each in new if each[2] is None and not each[1].startswith("VAR"))
     return found + [f"{each} is new and has no default" for each in required if each not in old]
 
