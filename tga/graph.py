@@ -25,6 +25,7 @@ import tga.operators.hints
 import tga.operators.map
 import tga.operators.merge
 import tga.operators.pregel
+import tga.operators.reverse
 import tga.operators.slice
 import tga.operators.window
 import tga.paths.centrality
@@ -103,6 +104,7 @@ class TGraph(BaseGraph):
     filter_triplets = tga.operators.filter_triplets.filter_triplets
     map_vertices = tga.operators.map.map_vertices
     map_edges = tga.operators.map.map_edges
+    reverse = tga.operators.reverse.reverse
     aggregate = tga.operators.aggregate.aggregate
     pregel = tga.operators.pregel.pregel
     union = tga.operators.merge.union

@@ -20,6 +20,7 @@ CALLS = {
     "filter_triplets": lambda g: [g.filter_triplets("src.team = dst.team")],
     "map_vertices": lambda g: [g.map_vertices(x=1)],
     "map_edges": lambda g: [g.map_edges(x=1)],
+    "reverse": lambda g: [g.reverse()],
     "aggregate": lambda g: [g.aggregate("x", "neighbor.team", "count", default=0)],
     "union": lambda g: [g.union(g), g.union(g, default="drop")],
     "intersection": lambda g: [g.intersection(g), g.intersection(g, default="drop")],

@@ -116,6 +116,13 @@ class Model:
 
         return self.each(clip, {start, end} - {None})
 
+    def reverse(self):
+        def turn(_, snap):
+            edges = {(dst, src, *rest): own for (src, dst, *rest), own in snap.edges.items()}
+            return Snap(snap.vertices, edges) if self.directed else snap
+
+        return self.each(turn)
+
     def filter(self, side, holds, times=()):
         """`holds` takes a row and the time."""
 

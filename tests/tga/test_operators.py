@@ -221,3 +221,18 @@ def test_cache_and_repartition(nothing_is_cached):
     spread.unpersist()
     assert nothing_is_cached()
     assert_same(spread, model, ["edges"])
+
+
+@pytest.mark.parametrize(
+    ("representation", "directed"),
+    [("ve", True), ("rg", True), ("og", True), ("hg", True), ("auto", False)],
+)
+def test_reverse(representation, directed):
+    g, model = random_graph(3, directed=directed, multi=True)
+    assert (model.reverse().snaps != model.snaps) == directed
+    assert_same(g.using(representation).reverse(), model.reverse(), ["edges"])
+    # Between operators that shuffle by an end, and under a slice that the rules move.
+    kept = g.using(representation).filter_vertices("a > 0").reverse().filter_vertices("s = 'p'")
+    expected = model.filter("vertices", lambda v, _: (v.a or 0) > 0).reverse()
+    expected = expected.filter("vertices", lambda v, _: v.s == "p")
+    assert_same(kept.slice(2, 12), expected.slice(2, 12), ["edges"])
