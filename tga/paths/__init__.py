@@ -1,1 +1,1 @@
-"""Journeys, top paths, and the plain graphs that are made from time."""
+"""Journeys (time-respecting paths), top-k paths, and static graphs derived from time."""

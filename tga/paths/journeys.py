@@ -17,7 +17,7 @@ from physical.exchange import in_every_task
 from physical.flow import Flow
 from physical.kernels.arrays import MIN_TICK, OPEN
 from physical.kernels.journeys import whole
-from physical.kernels.journeys.arcs import DELAY, LATEST_TIME, Traversal
+from physical.kernels.journeys.arcs import DELAY, LATEST_TIME
 from physical.kernels.journeys.labels import ARRIVAL, DURATION, HOPS, TRAVEL
 from physical.kernels.journeys.legs import DEPARTURE, LEGS
 from physical.kernels.journeys.whole import Question
@@ -48,7 +48,7 @@ class Objective(Enum):
 
 @dataclass(frozen=True)
 class Journeys:
-    """A checked question about one graph."""
+    """A validated journey search on one graph."""
 
     node: Operator
     question: Question
@@ -64,7 +64,7 @@ class Journeys:
         options: JourneyOptions,
         paths: bool = False,
     ) -> "Journeys":
-        """From a user's arguments."""
+        """Validate a user's arguments."""
         check_flag("paths", paths)
         traversal, rules = options.checked(node.schema, objective.value[0])
         traversal = replace(traversal, backwards=objective is Objective.LATEST_DEPARTURE)
@@ -76,10 +76,10 @@ class Journeys:
         return cls(node, question, sources.select(["id"]), max(tasks, 1))
 
     def best(self) -> Flow:
-        """`source`, `id`, the best `value` in ticks or hops, and perhaps `legs`."""
+        """`source`, `id`, the best `value` in ticks or hops, and `legs` if paths are asked for."""
         edges = self.edges()
         types = distributed.result_types(edges, self.question.with_legs)
-        if self.question.groups_sources:  # A third of the bytes to take out of Python.
+        if self.question.groups_sources:  # Arrays cut the bytes sent from Python to a third.
             types = {**types, "source": ArrayType(types["source"])}
 
         def on_engine(engine: Engine, question: Question, edges: Flow, sources: Flow) -> Flow:
@@ -92,7 +92,7 @@ class Journeys:
         return rows.transform(lambda frame: frame.withColumn("source", F.explode("source")))
 
     def edges(self) -> Flow:
-        """The edges near the time bounds, with as much of their identity as the result shows."""
+        """The edges within the time bounds, with their keys only if the result lists paths."""
         traversal, relation = self.question.traversal, self.node.schema.edges
         with planning(self._bounded) as (context, plan):
             if traversal.delay is None:
@@ -101,9 +101,8 @@ class Journeys:
             else:
                 form = COALESCED if self.question.rules.counts else OVERLAPPING
                 rows = context.rows(plan, EDGES, form=form)
-            return rows.flow.select(
-                [*(relation.keys if self.question.with_legs else ENDS), *PERIOD]
-            )
+            keys = relation.keys if self.question.with_legs else ENDS
+            return rows.flow.select([*keys, *PERIOD])
 
     def searched(
         self,
@@ -112,7 +111,7 @@ class Journeys:
         on_engine: Callable[[Engine, Question, Flow, Flow], Flow],
         types: Types,
     ) -> Flow:
-        """What one of two forms of a search gives."""
+        """Run `in_task` if one task can hold the edges, and the distributed `on_engine` if not."""
         with own_errors():
             edges, fits = fits_a_task(self._bounded, edges)
             if not fits:
@@ -122,18 +121,15 @@ class Journeys:
 
     @property
     def _bounded(self) -> Operator:
-        return bounded(self.node, self.question.traversal)
-
-
-def bounded(node: Operator, traversal: Traversal) -> Operator:
-    """The graph near the time bounds. A trip that this clips still reaches beyond them."""
-    return within(node, Ticks(max(traversal.start - 1, MIN_TICK), min(traversal.end + 1, OPEN)))
+        """The graph sliced one tick wider than the bounds, so a clipped trip still exceeds them."""
+        start, end = self.question.traversal.start, self.question.traversal.end
+        return within(self.node, Ticks(max(start - 1, MIN_TICK), min(end + 1, OPEN)))
 
 
 def best_journeys(
     node: Operator, objective: Objective, given: Selection, paths: bool, options: JourneyOptions
 ) -> DataFrame:
-    """The result as the user sees it."""
+    """Run the search, and convert its result to the public columns and time types."""
     rows, time = Journeys.of(node, objective, given, options, paths).best().frame, node.schema.time
     name, value = objective.value[1], F.col("value")
     result = {
@@ -156,7 +152,7 @@ def vertices_of(edges: Column) -> Column:
 
 
 def _departure(schema: Schema, ticks: Column) -> Column:
-    """Null if edges that are still there allow any departure."""
+    """Ticks as a time, or null if open-ended edges allow an arbitrarily late departure."""
     return schema.time.times(F.when(ticks <= LATEST_TIME, ticks))
 
 

@@ -21,7 +21,7 @@ _Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
 class JourneyOptions(NamedTuple):
-    """As the user gave them."""
+    """The options as the user gave them, not yet checked."""
 
     start: TimeLike | None
     end: TimeLike | None

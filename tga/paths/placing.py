@@ -1,4 +1,4 @@
-"""Whether a search runs in tasks that hold the whole graph, or is distributed."""
+"""Chooses between a search in tasks that each hold all edges, and a distributed search."""
 
 import numpy as np
 
@@ -16,9 +16,9 @@ _SEARCH = KernelTraits(130, 130)
 
 
 def fits_a_task(node: Operator, edges: Flow, copies: float = 1) -> tuple[Flow, bool]:
-    """Edges made from the node's, and whether a task can hold so many copies of them.
+    """The `edges`, which derive from the node's, and whether a task can hold `copies` of them.
 
-    The estimate knows nothing of filters, so edges that seem too many are counted.
+    The estimate ignores filters, so the edges are counted if it says that they do not fit.
     """
     engine = engine_for(node)
     most = engine.max_task_edges / copies
@@ -30,7 +30,7 @@ def fits_a_task(node: Operator, edges: Flow, copies: float = 1) -> tuple[Flow, b
 
 
 def engine_for(node: Operator) -> Engine:
-    """The distributed engine, with the limit for searches in the node's graph."""
+    """The distributed engine, with the limit on edges per task for a search in this graph."""
     with planning(node) as (context, plan):
         return engine_of(context, plan, _SEARCH)
 

@@ -1,4 +1,4 @@
-"""Plain graphs, with one period, that are made from a graph's time."""
+"""Static graphs, with one period, derived from a temporal graph."""
 
 from dataclasses import replace
 
@@ -119,7 +119,7 @@ def decay(
     value = replace(given, column=state, type=kind, reads=given.reads | {(START,), (END,)})
     weighted = Map(node, EDGES, {"state": value}, dropped=node.schema.edges.properties)
     named: dict[Side, Aggregations | None] = {VERTICES: None, EDGES: {"state": "list"}}
-    flat = _one_window(weighted, _closed(node, Ticks(end=now + 1)), named, "last")
+    flat = _one_window(weighted, _with_default_bounds(node, Ticks(end=now + 1)), named, "last")
     flat = replace(flat, counts_grains=False)  # A state's weight holds all of its ticks already.
     terms = F.array_compact(F.col("state.weight"))
     total = F.aggregate(terms, F.lit(0.0), lambda a, b: a + b)
@@ -188,7 +188,7 @@ def _event_graph(node: Operator, options: JourneyOptions) -> Operator:
     pairs = temporal_join(arcs, ready, {"src": "id"}, "inner").frame
     pairs = pairs.where(f"before != {_EVENT} AND {FIRST} + {DELAY} > behind")
     wait = time.lengths(F.greatest(F.col(FIRST), F.col("latest") + rules.gap) - F.col("latest"))
-    life = _closed(node, Ticks(traversal.start, traversal.end), keeps_open=True)
+    life = _with_default_bounds(node, Ticks(traversal.start, traversal.end), keeps_open=True)
     period: dict[str, Column] = {
         name: time.times(F.lit(tick).cast("long")) for name, tick in zip(PERIOD, life, strict=True)
     }
@@ -203,8 +203,11 @@ def _event_graph(node: Operator, options: JourneyOptions) -> Operator:
     return from_tables(vertices, edges, True, "trust", time.zone)
 
 
-def _closed(node: Operator, period: Ticks, keeps_open: bool = False) -> Ticks:
-    """The period, with the graph's first start or its last change in place of a missing bound."""
+def _with_default_bounds(node: Operator, period: Ticks, keeps_open: bool = False) -> Ticks:
+    """The period, with a missing start or end replaced by the graph's first start or last change.
+
+    With `keeps_open`, the end stays open if the graph's lifetime is open.
+    """
     if period.start != MIN_TICK and period.end != OPEN:
         return period
     with planning(node) as (context, plan):
@@ -219,8 +222,8 @@ def _closed(node: Operator, period: Ticks, keeps_open: bool = False) -> Ticks:
 def _one_window(
     node: Operator, given: Ticks, named: dict[Side, Aggregations | None], default: str
 ) -> Window:
-    period = _closed(node, given)
-    is_open = _closed(node, given, keeps_open=True).end == OPEN
+    period = _with_default_bounds(node, given)
+    is_open = _with_default_bounds(node, given, keeps_open=True).end == OPEN
     size = SingleWindow(period, given.start, period.end if is_open else OPEN)
     measures = window_measures(node.schema, named, default)
     return Window(within(node, period), size, "lifetime", measures)

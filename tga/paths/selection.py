@@ -29,10 +29,13 @@ Selection: TypeAlias = Iterable[int] | Iterable[str] | int | str | Column | Tabl
 
 
 def selected(node: Operator, given: Selection, argument: str, period: Ticks = ALWAYS) -> Flow:
-    """`id`, and periods that may overlap: those of a condition or a table, else all of time."""
+    """The selected vertices as `id` and periods, which may overlap.
+
+    A condition or a table gives the periods. Listed ids are selected for all time.
+    """
     schema = node.schema
     if given is None or isinstance(given, str | Column | bool):
-        return _meeting(node, given, argument, period)
+        return _vertices_where(node, given, argument, period)
     if tables.is_table(given):
         frame = FilterByTable.of(node, VERTICES, given, f"the table of {argument}").frame
         return clip(Flow.of(frame.where("id IS NOT NULL")), *period)
@@ -41,15 +44,16 @@ def selected(node: Operator, given: Selection, argument: str, period: Ticks = AL
     return Flow.constant(node.spark, rows, {"id": schema.id_type, **PERIOD})
 
 
-def _meeting(node: Operator, given: Any, argument: str, period: Ticks) -> Flow:
+def _vertices_where(node: Operator, given: Any, argument: str, period: Ticks) -> Flow:
     if given is not None:
         try:
             cond = condition(node, given, row_scope(node.schema, VERTICES), argument)
         except ArgumentError as error:
-            is_word = isinstance(given, str) and given.replace("-", "").isalnum()
-            one = given if is_word and node.schema.id_type != StringType() else repr(given)
-            hint = f" A string is a condition; for one id, write [{one}]."
-            raise ArgumentError(f"{error}{hint * is_word}") from None
+            hint = ""
+            if isinstance(given, str) and given.replace("-", "").isalnum():
+                one = repr(given) if node.schema.id_type == StringType() else given
+                hint = f" A string is a condition; for one id, write [{one}]."
+            raise ArgumentError(f"{error}{hint}") from None
         node = Filter(node, VERTICES, (cond,))
     with planning(within(node, period)) as (context, plan):
         return context.rows(plan, VERTICES).flow

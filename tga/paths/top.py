@@ -42,7 +42,7 @@ Kind = KindName | tuple[ExpressionLike, PeriodLike | ExpressionLike]
 
 _KINDS = {"continuous": CONTINUOUS, "pairwise": PAIRWISE, "consecutive": CONSECUTIVE}
 _LENGTH_PER_COPY = 10
-"""The bounds for this many lengths take as much memory as the edges."""
+"""The search's bounds for this many path lengths take as much memory as one copy of the edges."""
 
 
 def top_paths(
@@ -85,50 +85,50 @@ def top_paths(
     +------+------+------+-----+---+---------+
     """
     node = self._node
-    own = _own_relation(node, kind) if isinstance(kind, tuple | list) else None
-    if own is None:
+    custom = _custom_relation(node, kind) if isinstance(kind, tuple | list) else None
+    if custom is None:
         check_choice("Unless it is a pair of expressions, kind", kind, _KINDS)
     check_flag("simple", simple)
     shortest = check_count("min_length", min_length, 1)
     longest = check_count("max_length", max_length, shortest)
     count = min(check_count("k", k, 1), 2**31 - 1)
-    goal = Goal(PAIRWISE if own else _KINDS[str(kind)], shortest, longest, count, bool(simple))
+    goal = Goal(PAIRWISE if custom else _KINDS[str(kind)], shortest, longest, count, bool(simple))
     ends = selected(node, source, "source"), selected(node, target, "target")
     if goal.kind == CONSECUTIVE:
         with planning(node) as (context, plan):
             warn_of_merged_events(context, plan, "a consecutive path")
     with own_errors():
-        edges, is_oriented, is_whole = _edges_for(node, via, weight)
+        edges, is_oriented, is_integral = _edges_for(node, via, weight)
         edge = {name: kind for name, kind in edges.types.items() if name != whole.STATE}
         as_arcs = partial(whole.arcs_of, directed=is_oriented)
         edges, fits = fits_a_task(node, edges, max(1, goal.max_length / _LENGTH_PER_COPY))
-        if fits and own is None:
+        if fits and custom is None:
 
             def search(_: slice, rows: pa.Table, chosen: pa.Table) -> list[pa.Table]:
                 both = (chosen.filter(pc.equal(chosen["role"], role)) for role in range(2))
                 return [whole.top_paths(goal, as_arcs(rows), *both)]
 
             types = {"weight": T.DoubleType(), **PERIOD, "edges": T.ArrayType(struct_of(edge))}
-            paths = in_every_task([edges, _together(ends)], 1, search, types).frame
+            paths = in_every_task([edges, _in_one_partition(ends)], 1, search, types).frame
         else:
             arcs = by_key([edges], [ENDS], as_arcs, edge).frame
             sources, targets = (coalesce(each, ["id"]).frame for each in ends)
-            paths = distributed.top_paths(engine_for(node), goal, arcs, sources, targets, own)
-        # They are few, and a fault in the data becomes tga's own error only if it is raised here.
+            paths = distributed.top_paths(engine_for(node), goal, arcs, sources, targets, custom)
+        # Collect the few paths now, so that `own_errors` can translate an error in the data.
         found = node.spark.createDataFrame(paths.toArrow())
-    return _shown(found, node.schema, is_whole, goal.kind)
+    return _public_columns(found, node.schema, is_integral, goal.kind)
 
 
-def _together(ends: Sequence[Flow]) -> Flow:
-    """Sources and targets in one Python task, whose start costs more than their rows do."""
+def _in_one_partition(ends: Sequence[Flow]) -> Flow:
+    """Sources and targets in one partition: starting a Python task costs more than their rows."""
     parts = (each.frame.selectExpr("id", *PERIOD, f"{n} AS role") for n, each in enumerate(ends))
     return Flow.of(reduce(DataFrame.union, parts).repartition(1))
 
 
 def _edges_for(node: Operator, via: Any, weight: Any) -> tuple[Flow, bool, bool]:
-    """The weighted edges, whether they are oriented, and whether weights are whole numbers.
+    """The weighted edges, whether they are oriented, and whether the weights are integers.
 
-    A cached graph keeps those of its last query, unless that was written with Columns.
+    A cached graph keeps this for its last query, unless `via` or `weight` is a Column.
     """
 
     def compute() -> tuple[Flow, bool, bool]:
@@ -155,12 +155,12 @@ def _weight(node: Operator, given: Any, scope: X.Scope) -> Expression:
 def _weighted_edges(
     node: Operator, via: Expression | None, weight: Expression
 ) -> tuple[Flow, bool]:
-    """Identity, period and `weight`; and whether each direction to take them in has its own row."""
+    """The edges' keys, period and `weight`; and whether each usable direction has its own row."""
     relation, reads = node.schema.edges, X.reads_of(filter(None, [via, weight]))
     tells_ends_apart = any(path[0] in ENDS or path[-1] in ENDS for path in reads)
     reads_time = any(path[-1] in PERIOD for path in reads)
     names = {key: (key, "id") if key in ENDS else ("edge", key) for key in relation.keys}
-    if reads_time:  # Two states in a row must then stay two, even if they weigh the same.
+    if reads_time:  # Adjacent states must not coalesce, even if their weights are equal.
         names[whole.STATE] = "edge", START
     is_doubled = tells_ends_apart and not node.schema.directed
     paths = reads | set(names.values())
@@ -168,16 +168,18 @@ def _weighted_edges(
     identity = {name: column(*path) for name, path in names.items()}
     with planning(node) as (context, plan):
         rows = triplets.of(context, plan, "top_paths").flow
-    if is_doubled:  # The edge's own ends turn with it.
+    if is_doubled:  # A reversed row needs `edge.src` and `edge.dst` swapped too.
         rows = rows.select(
             {name: name for name in rows.types} | {f"edge.{end}": f"{end}.id" for end in ENDS}
         )
     rows = triplets.evaluated(rows, via, {**identity, "weight": weight})
-    order = [*relation.columns(()), "weight", *[whole.STATE] * reads_time]
+    order = [*relation.columns(()), "weight"]
+    if reads_time:
+        order.append(whole.STATE)
     return rows.where(F.col("weight").isNotNull()).select(order), node.schema.directed or is_doubled
 
 
-def _own_relation(node: Operator, kind: Any) -> distributed.Relation:
+def _custom_relation(node: Operator, kind: Any) -> distributed.Relation:
     if len(kind) != 2:
         raise ArgumentError("kind must be a name, or a pair of a relation and the next period.")
     time, (relation, period) = node.schema.time, kind
@@ -198,9 +200,9 @@ def _own_relation(node: Operator, kind: Any) -> distributed.Relation:
     return distributed.Relation(holds.column, since, time.end_ticks(end.column), view)
 
 
-def _shown(paths: DataFrame, schema: Schema, is_whole: bool, kind: int) -> DataFrame:
+def _public_columns(paths: DataFrame, schema: Schema, is_integral: bool, kind: int) -> DataFrame:
     def weight_of(row: Column) -> Column:
-        return row.cast("long") if is_whole else row
+        return row.cast("long") if is_integral else row
 
     def edge_of(edge: Column) -> Column:
         values = {name: edge[name] for name in schema.edges.columns(())}

@@ -1,1 +1,1 @@
-"""Pattern queries: text, syntax, binding, shapes, a plan for each, joins, and the result."""
+"""Pattern queries: parsing, binding, unrolling of paths, join planning, and execution."""

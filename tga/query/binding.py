@@ -1,4 +1,4 @@
-"""Giving each name in a query its meaning in a graph's schema."""
+"""Name resolution: binds the variables and properties of a query to a graph's schema."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -33,20 +33,20 @@ COMPARISONS = "=", "<>", "<", "<=", ">", ">="
 
 @dataclass
 class Variable:
-    """A vertex or an edge of the pattern, with or without a name of the user's."""
+    """A vertex or an edge of the pattern, named or anonymous."""
 
     side: Side
     labels: list[tuple[Name, ...]] = field(default_factory=list)
-    """It has one label of each of these."""
+    """Each tuple lists alternatives, and the element must have a label from every tuple."""
     mentions: set[str] = field(default_factory=set)
-    """The properties that are constant while it is bound."""
+    """The properties that the query mentions. They are constant in the period of a binding."""
     hops: tuple[int, int] | None = None
     conditions: list[Expr] = field(default_factory=list)
-    """For each hop, if the length is variable. Elsewhere, its attributes are arrays."""
+    """What each hop of a variable-length path must meet. Elsewhere its attributes are arrays."""
 
 
 @dataclass(frozen=True)
-class Bound:
+class BoundQuery:
     """A query in which every element has a name, and expressions read only `Attribute`s."""
 
     query: Query
@@ -54,8 +54,8 @@ class Bound:
     conditions: tuple[Expr, ...]
 
 
-def bind(query: Query, schema: Schema) -> Bound:
-    """Raise unless the query makes sense for such a graph."""
+def bind(query: Query, schema: Schema) -> BoundQuery:
+    """Resolve the query's names, and raise if it is not valid for the schema."""
     taken = {element.name for path in query.paths for element in path}
     spare = (name for number in count(1) if (name := f"_{number}") not in taken)
     paths = tuple(
@@ -65,9 +65,10 @@ def bind(query: Query, schema: Schema) -> Bound:
     for element in elements:
         binder.declare(element)
     conditions = [c for element in elements for c in binder.property_conditions(element)]
-    conditions += [] if query.where is None else conjuncts(binder.bound(query.where))
+    if query.where is not None:
+        conditions += conjuncts(binder.bind(query.where))
     _refuse_aggregates(*conditions)
-    items = tuple(item._replace(expression=binder.bound(item.expression)) for item in query.items)
+    items = tuple(item._replace(expression=binder.bind(item.expression)) for item in query.items)
     binder.aliases = {item.name: item.expression for item in items}
     if query.over_time:
         binder.aliases |= {bound: Name(bound) for bound in PERIOD}
@@ -79,7 +80,7 @@ def bind(query: Query, schema: Schema) -> Bound:
     mode = "CONTINUOUS" if query.over_time else query.mode
     query = replace(query, mode=mode, paths=paths, where=None, items=items, order=order)
     _check_result(query)
-    return Bound(query, binder.variables, tuple(conditions))
+    return BoundQuery(query, binder.variables, tuple(conditions))
 
 
 def conjuncts(condition: Expr) -> list[Expr]:
@@ -112,19 +113,19 @@ class _Binder:
         for key, value in element.properties:
             attribute = self._attribute(name, key.name, key.at)
             own = op("time", attribute) if attribute.name in PERIOD else attribute
-            condition = self._compared("=", own, self.bound(value))
+            condition = self._compared("=", own, self.bind(value))
             if variable.hops is None:
                 yield condition
             else:
                 _refuse_aggregates(condition)
                 variable.conditions.append(condition)
 
-    def bound(self, e: Expr) -> Expr:
+    def bind(self, e: Expr) -> Expr:
         match e:
             case Name(name) if name in self.aliases:
                 return self.aliases[name]
             case Name():
-                return self._whole(e)
+                return self._as_struct(e)
             case Op("field", (Name(name) as owner, Value(key) as place)) if (
                 name in self.variables or name not in self.aliases
             ):
@@ -135,26 +136,23 @@ class _Binder:
                 same = op("<=>", self._identity(left), self._identity(right))
                 return same if e.name == "=" else op("not", same)
             case Op("contains", (left, right)) if not self._is_period(left):
-                return Call("contains", (self.bound(left), self.bound(right)), at=e.at)
+                return Call("contains", (self.bind(left), self.bind(right)), at=e.at)
             case Op("contains", (left, right)) if not self._is_period(right):
                 span, tick = self._span(left), self._tick(right, MIN_TICK)
                 return op("and", op("<=", span.start, tick), op("<", tick, span.end))
             case Op(name, (left, right)) if name in RELATIONS:
                 spans = [self._span(left), self._span(right)]
-                # A computed period may turn out empty, and then stands in no relation.
+                # A computed period may turn out empty, and then meets no predicate.
                 computed = [
                     s for s, own in zip(spans, (left, right), strict=True) if isinstance(own, Call)
                 ]
-                filled = [op("<", *span) for span in computed if attributes_in(*span)]
-                return (
-                    op("and", *filled, RELATIONS[name](*spans))
-                    if filled
-                    else RELATIONS[name](*spans)
-                )
+                non_empty = [op("<", *span) for span in computed if attributes_in(*span)]
+                relation = RELATIONS[name](*spans)
+                return op("and", *non_empty, relation) if non_empty else relation
             case Op(name, (left, right)) if name in COMPARISONS:
-                return self._compared(name, self.bound(left), self.bound(right))
+                return self._compared(name, self.bind(left), self.bind(right))
             case Op("in", (item, Op("list", members) as listed)):
-                item, members = self.bound(item), tuple(map(self.bound, members))
+                item, members = self.bind(item), tuple(map(self.bind, members))
                 members = tuple(map(self._as_time, members)) if is_time(item) else members
                 return replace(e, arguments=(item, replace(listed, arguments=members)))
             case Call("allen", (left, right)):
@@ -162,13 +160,13 @@ class _Binder:
             case Call("allen" | "period"):
                 raise e.at.error("Write allen(x, y), or PERIOD(a, b) beside a word like OVERLAPS.")
             case Call("count", (Name(name) as element,)) if name in self.variables:
-                return replace(e, arguments=(self._identity(element),) * e.distinct)
+                return replace(e, arguments=(self._identity(element),) if e.distinct else ())
             case Call("size", (Name(name),)) if (
                 name in self.variables and self.variables[name].hops
             ):
                 return replace(e, arguments=(Attribute(name, "src", at=e.at),))
             case Op() | Call():
-                return replace(e, arguments=tuple(map(self.bound, e.arguments)))
+                return replace(e, arguments=tuple(map(self.bind, e.arguments)))
         return e
 
     def _variable(self, name: Name) -> str:
@@ -193,8 +191,8 @@ class _Binder:
             return attribute
         return op("times" if self.variables[attribute.variable].hops else "time", attribute)
 
-    def _whole(self, name: Name) -> Expr:
-        """A struct of all columns; for a variable length, an array of them."""
+    def _as_struct(self, name: Name) -> Expr:
+        """A struct of all of a variable's columns; for a variable-length path, an array of them."""
         own = self.variables[self._variable(name)]
         relation = self.schema[own.side]
         fields: list[Expr] = []
@@ -206,7 +204,7 @@ class _Binder:
         keys = self.schema[self.variables[name.name].side].keys
         parts = [Attribute(name.name, key, at=name.at) for key in keys]
         pairs = (each for part in parts for each in (Value(part.name), part))
-        return Op("struct", tuple(pairs), at=name.at) if parts[1:] else parts[0]
+        return Op("struct", tuple(pairs), at=name.at) if len(parts) > 1 else parts[0]
 
     def _is_period(self, e: Expr) -> bool:
         is_variable = isinstance(e, Name) and e.name not in self.aliases
@@ -227,14 +225,14 @@ class _Binder:
         raise e.at.error("Expected a variable or PERIOD(start, end) here.")
 
     def _tick(self, e: Expr, if_null: int) -> Expr:
-        match time := self._as_time(self.bound(e)):
+        match time := self._as_time(self.bind(e)):
             case Value(None):
                 return Value(if_null, at=e.at)
             case Value(value):
                 return self._tick_of(value, e.at)
             case Op("time", (ticks,)):
                 return ticks
-        # Where arithmetic on an open end gives null, that is still the far future.
+        # Arithmetic on an open end gives null, which must still compare as an open end.
         if any(attribute.name == END for attribute in attributes_in(time)):
             if_null = OPEN
         return op("ticks", time, Value(if_null))
@@ -246,7 +244,7 @@ class _Binder:
             raise at.error(str(error)) from None
 
     def _as_time(self, e: Expr) -> Expr:
-        """Constants are read in the graph's zone, where Spark's casts would use the session's."""
+        """Read constants in the graph's time zone. Spark's casts would use the session's."""
         kinds = int if self.schema.time.is_integer else str | date
         match e:
             case Value(value) if isinstance(value, kinds):
@@ -260,7 +258,10 @@ class _Binder:
         return e
 
     def _compared(self, sign: str, left: Expr, right: Expr) -> Expr:
-        """A constant beside a time is read as everywhere in tga, and starts compare as ticks."""
+        """A comparison. A constant compared with a time is read as a time of the graph.
+
+        Two times compare as ticks, unless one is an end, which is null when it is open.
+        """
         pairs = (left, right), (right, left)
         sides = [self._as_time(own) if is_time(other) else own for own, other in pairs]
         ticks = [s.arguments[0] for s in sides if isinstance(s, Op) and s.name == "time"]
@@ -270,22 +271,22 @@ class _Binder:
 
 
 def _sort_key(written: Expr, items: Sequence[Item], binder: _Binder) -> Expr:
-    """A number is a position among the items, and a returned variable has its attributes."""
+    """Bind a sort key. A number is an item's position; `x.p` may read a returned variable `x`."""
     match written:
         case Value(int(position)) if 1 <= position <= len(items):
             return items[position - 1].expression
         case Value():
             raise written.at.error(f"ORDER BY takes a name, or a position from 1 to {len(items)}.")
         case Op("field", (Name(name), Value())) if name in binder.variables:
-            key = binder.bound(written)
+            key = binder.bind(written)
             for whole in (item.expression for item in items):
                 if isinstance(whole, Op) and whole.name == "struct" and key in whole.arguments:
                     return op("field", whole, whole.arguments[whole.arguments.index(key) - 1])
-    return binder.bound(written)
+    return binder.bind(written)
 
 
 def is_time(e: Expr) -> bool:
-    """Whether it is certain to be a time of the graph's kind."""
+    """Whether the expression is known to have the graph's time type."""
     match e:
         case Op("time"):
             return True

@@ -1,4 +1,4 @@
-"""Bounds in time that follow from the conditions, so that scans drop rows before any join."""
+"""Time bounds inferred by transitivity, so that scans can filter rows before any join."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,18 +9,19 @@ from tga.query.syntax import Attribute, Expr, Op, Value, op
 
 
 def inferred_bounds(conditions: Sequence[Expr], elements: Iterable[str]) -> list[Expr]:
-    """From `e.start > 5` and `e STARTS BEFORE f`, `f.start > 5`; and so on along any chain.
+    """The constant bounds on starts and ends that the conditions imply.
 
-    Each of the `elements` starts before it ends.
+    For example, `e.start > 5` and `e STARTS BEFORE f` imply `f.start > 5`. It also uses that each
+    of the `elements` starts before it ends.
     """
     own = [(Attribute(name, START), "<", Attribute(name, END)) for name in elements]
-    rising = [link for condition in conditions for link in _links(condition)] + own
+    rising = [each for condition in conditions for each in _inequalities(condition)] + own
     falling = [(high, sign.replace("<", ">"), low) for low, sign, high in rising]
-    return [*_carried(rising, is_rising=True), *_carried(falling, is_rising=False)]
+    return [*_propagated(rising, is_rising=True), *_propagated(falling, is_rising=False)]
 
 
-def _links(condition: Expr) -> list[tuple[Expr, str, Expr]]:
-    """A comparison of ticks, with the lesser side first."""
+def _inequalities(condition: Expr) -> list[tuple[Expr, str, Expr]]:
+    """A comparison of ticks as `(lesser, sign, greater)`. An equality gives two, others none."""
     if not isinstance(condition, Op) or not all(map(_is_tick, condition.arguments)):
         return []
     match condition.name, condition.arguments:
@@ -37,14 +38,15 @@ def _is_tick(e: Expr) -> bool:
     return e.name in PERIOD if isinstance(e, Attribute) else type(getattr(e, "value", None)) is int
 
 
-def _carried(links: Sequence[tuple[Expr, str, Expr]], is_rising: bool) -> Iterator[Expr]:
-    """For each attribute, the tightest constant that reaches it from another element."""
+def _propagated(inequalities: Sequence[tuple[Expr, str, Expr]], is_rising: bool) -> Iterator[Expr]:
+    """For each attribute, the tightest constant bound that follows from another element."""
     onward = defaultdict(list)
     bounds = []
-    for near, sign, far in links:
+    for near, sign, far in inequalities:
         if isinstance(far, Attribute):
             onward[near].append(far)
-            bounds += [(near.value, sign, far)] if isinstance(near, Value) else []
+            if isinstance(near, Value):
+                bounds.append((near.value, sign, far))
     bounded = set()
     for tick, sign, first in sorted(bounds, key=lambda bound: bound[0], reverse=is_rising):
         pending = [(first, first)]

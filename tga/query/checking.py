@@ -1,4 +1,4 @@
-"""Finding the expression in a query that Spark refuses."""
+"""Type checks of a query's expressions, and the position of the one that Spark rejects."""
 
 import re
 from collections.abc import Iterator
@@ -15,14 +15,14 @@ from physical.columns import PERIOD, column
 from tga.errors import ArgumentError, nearest
 from tga.plan.checker import NOT_ONE_VALUE, Fault, Path, checked_type, fault_of
 from tga.plan.operator import Operator
-from tga.query.binding import Bound, Variable
+from tga.query.binding import BoundQuery, Variable
 from tga.query.columns import Translator
 from tga.query.syntax import Attribute, Call, Expr, Name, attributes_in, is_aggregate
 from tga.spark.errors import root_cause, without_spark_logging
 
 
-def _expressions(bound: Bound) -> list[Expr]:
-    """Innermost first."""
+def _expressions(bound: BoundQuery) -> list[Expr]:
+    """All subexpressions of the query, innermost first."""
     query = bound.query
     whole = [
         *bound.conditions,
@@ -32,16 +32,16 @@ def _expressions(bound: Bound) -> list[Expr]:
     return [part for each in whole for part in reversed(list(each.parts()))]
 
 
-def check_functions(node: Operator, bound: Bound) -> None:
-    """Spark would take an aggregate or a generator for a function, and give other rows."""
+def check_functions(node: Operator, bound: BoundQuery) -> None:
+    """Reject unknown functions, and Spark's aggregates and generators, which change the rows."""
     for call in _expressions(bound):
         if isinstance(call, Call) and not is_aggregate(call):
             type_of(node, bound, call)
 
 
 @contextmanager
-def report_errors_at(node: Operator, bound: Bound) -> Iterator[None]:
-    """Finds the expression that Spark's complaint is about."""
+def report_errors_at(node: Operator, bound: BoundQuery) -> Iterator[None]:
+    """Turn an error from Spark into one that points at the offending expression."""
     try:
         with without_spark_logging():
             yield
@@ -57,8 +57,8 @@ def report_errors_at(node: Operator, bound: Bound) -> Iterator[None]:
         raise ArgumentError(f"The query is not valid: {_reason(error)}") from None
 
 
-def type_of(node: Operator, bound: Bound, e: Expr) -> Any:
-    """The type of an expression on one match; None if it is about several."""
+def type_of(node: Operator, bound: BoundQuery, e: Expr) -> Any:
+    """The type of an expression on one match; None if it has an aggregate or a result's name."""
     if any(is_aggregate(part) or isinstance(part, Name) for part in e.parts()):
         return None
     names: dict[Expr, str] = {}

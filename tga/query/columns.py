@@ -18,7 +18,7 @@ from tga.time.domain import TimeDomain
 from tga.time.spans import interval_of
 from tga.time.wall_clock import off_wall_clock, on_wall_clock
 
-# Which rows a condition is tried on depends on the plan, so dividing by zero gives null.
+# Division by zero gives null, because an error would depend on the plan's order of filters.
 _OPERATORS: dict[str, Callable[..., Column]] = {
     "=": operator.eq,
     "<>": operator.ne,
@@ -50,7 +50,7 @@ _DAY = timedelta(days=1)
 
 @dataclass(frozen=True)
 class Translator:
-    """`known` gives the column for an attribute, or for whatever else is already computed."""
+    """Translates expressions. `known` gives the Column of an attribute or a computed expression."""
 
     time: TimeDomain
     known: Callable[[Expr], Column | None]
@@ -73,8 +73,8 @@ class Translator:
             raise (error if isinstance(error, QueryError) else e.at.error(str(error))) from None
 
     def all_of(self, conditions: Sequence[Expr]) -> Column:
-        """Whether each of them holds."""
-        return _balanced(operator.and_, [self(each) for each in conditions] or [F.lit(True)])
+        """The conjunction of one or more conditions."""
+        return _balanced(operator.and_, [self(each) for each in conditions])
 
     def _operation(self, e: Op) -> Column:
         match e.name, e.arguments:
@@ -136,7 +136,7 @@ class Translator:
         )
 
     def _instant(self, value: Any) -> Column:
-        """On the graph's wall clock, where PySpark would use this machine's."""
+        """A timestamp literal in the graph's time zone. PySpark would use the driver's."""
         is_naive = isinstance(self.time.type, T.TimestampNTZType)
         domain = self.time if is_naive else TimeDomain(T.TimestampType(), self.time.zone)
         return domain.literal(domain.tick_of(value, "A TIMESTAMP"))
@@ -150,12 +150,12 @@ class Translator:
 
 
 def _is_instant(e: Expr) -> bool:
-    """Whether `zoning` has found it to be a timestamp that is no time of the graph."""
+    """Whether `zoning` marked it as a timestamp that is not one of the graph's own times."""
     return isinstance(e, Op) and e.name == "zoned"
 
 
 def _moved(instant: Column, length: Any, shift: Callable[..., Column], zone: str) -> Column:
-    """As in windows, days and longer units follow the wall clock."""
+    """Add or subtract an interval. As in windows, days and longer units follow the wall clock."""
     _, is_calendar = interval_of(length)
     zone, kind = zone if is_calendar else "UTC", T.TimestampType()
     return off_wall_clock(shift(on_wall_clock(instant, kind, zone), _interval(length)), kind, zone)
@@ -171,7 +171,7 @@ def _interval(length: Any) -> Column:
 
 
 def _balanced(join: Callable[[Column, Column], Column], columns: list[Column]) -> Column:
-    """A long chain would overflow Spark's stack."""
+    """Combine the columns as a balanced tree, since a long chain would overflow Spark's stack."""
     if len(columns) == 1:
         return columns[0]
     half = len(columns) // 2

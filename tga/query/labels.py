@@ -1,4 +1,4 @@
-"""The labels that a pattern's vertices and edges can have, given those that the graph joins."""
+"""Label inference: which labels a pattern can match, given the labels that edges connect."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -8,8 +8,8 @@ from tga.catalog.labels import Label, Statistics
 Labels = frozenset[Label]
 
 
-class Tie(NamedTuple):
-    """An edge of a pattern, from the vertex named `src` to `dst` unless it goes either way."""
+class PatternEdge(NamedTuple):
+    """An edge of a pattern between two named vertices, from `src` to `dst` if it is directed."""
 
     src: str
     dst: str
@@ -18,22 +18,25 @@ class Tie(NamedTuple):
 
 
 def narrowed(
-    vertices: Mapping[str, Labels], ties: Sequence[Tie], statistics: Statistics
+    vertices: Mapping[str, Labels], edges: Sequence[PatternEdge], statistics: Statistics
 ) -> tuple[dict[str, Labels], list[Labels]]:
-    """Without the labels that no match can use. A vertex has, at some time, one of those left."""
-    at, along = dict(vertices), [tie.labels for tie in ties]
+    """The labels of each vertex and each edge, without those that no match can use.
+
+    A matched vertex has one of its remaining labels at some time.
+    """
+    vertex_labels, edge_labels = dict(vertices), [edge.labels for edge in edges]
     while True:
-        before = dict(at), list(along)
-        for number, tie in enumerate(ties):
+        before = dict(vertex_labels), list(edge_labels)
+        for number, edge in enumerate(edges):
             links = [
                 (src, label, dst)
-                for label in along[number]
+                for label in edge_labels[number]
                 for pair in statistics.edges[label].joined
-                for src, dst in ({pair, pair[::-1]} if tie.is_undirected else [pair])
-                if src in at[tie.src] and dst in at[tie.dst]
+                for src, dst in ({pair, pair[::-1]} if edge.is_undirected else [pair])
+                if src in vertex_labels[edge.src] and dst in vertex_labels[edge.dst]
             ]
-            along[number] = frozenset(label for _, label, _ in links)
-            at[tie.src] &= {src for src, _, _ in links}
-            at[tie.dst] &= {dst for _, _, dst in links}
-        if (at, along) == before:
-            return at, along
+            edge_labels[number] = frozenset(label for _, label, _ in links)
+            vertex_labels[edge.src] &= {src for src, _, _ in links}
+            vertex_labels[edge.dst] &= {dst for _, _, dst in links}
+        if (vertex_labels, edge_labels) == before:
+            return vertex_labels, edge_labels

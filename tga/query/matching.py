@@ -14,20 +14,20 @@ from tga.errors import LimitError, check_choice
 from tga.plan.base_graph import BaseGraph
 from tga.plan.operator import Operator
 from tga.plan.settings import MAX_MATCH_ROWS, Settings
-from tga.query.binding import Bound, bind
+from tga.query.binding import BoundQuery, bind
 from tga.query.checking import check_functions, report_errors_at
 from tga.query.data_loss import warn_of_query
 from tga.query.explain import explain
 from tga.query.joins import matches
 from tga.query.parser import parse
+from tga.query.patterns import FixedPattern, Leaf
 from tga.query.plans import Plan, Planning, candidates
 from tga.query.returning import returned
 from tga.query.rewriting import rewrite
 from tga.query.rewriting.views import PATHS, View
-from tga.query.shapes import Leaf, Shape
 from tga.query.syntax import Query, aggregates_in
 from tga.query.tables import bindings, statistics_of
-from tga.query.unrolling import shapes_of
+from tga.query.unrolling import unroll
 from tga.query.zoning import in_graphs_zone
 
 
@@ -37,17 +37,17 @@ class PlannedQuery:
 
     node: Operator
     views: Sequence[View]
-    bound: Bound
-    shapes: list[Shape]
-    """As they are written, without views."""
+    bound: BoundQuery
+    patterns: list[FixedPattern]
+    """The query's patterns before any rewriting with views."""
     plans: list[Plan]
     chosen: Plan
 
     @property
-    def matches(self) -> float:
-        """About how many there are."""
-        terms = (term.problem for term in self.chosen.terms if term.factor == 1)
-        return sum(problem.rows(problem.whole) for problem in terms)
+    def estimated_matches(self) -> float:
+        """The estimated number of matches."""
+        terms = (term.join_graph for term in self.chosen.terms if term.factor == 1)
+        return sum(join_graph.rows(join_graph.all_leaves) for join_graph in terms)
 
     def rows(self, with_period: bool) -> DataFrame:
         """The matches, as `joins.matches` gives them."""
@@ -58,8 +58,10 @@ class PlannedQuery:
         if leaf.connectors:
             frames = (tables[name][PATHS] for name in leaf.connectors)
             paths = reduce(lambda a, b: a.unionByName(b, allowMissingColumns=True), frames)
-            # Else Spark compiles, and starts tasks for, the joins of each connector apart.
-            return paths.coalesce(parallelism(self.node.spark)) if leaf.connectors[1:] else paths
+            if len(leaf.connectors) == 1:
+                return paths
+            # Otherwise Spark compiles and schedules the joins once for each connector.
+            return paths.coalesce(parallelism(self.node.spark))
         subgraph = tables[leaf.summarizer][leaf.side.value] if leaf.summarizer else None
         statistics = statistics_of(self.node)
         return bindings(self.node, statistics, leaf.side, leaf.labels, leaf.mentions, subgraph)
@@ -130,39 +132,40 @@ def query_rows(
             f"{most:,}. Narrow it with labels, conditions, shorter paths or slice(), return only "
             f"counts or DISTINCT ends, or raise the Spark setting {MAX_MATCH_ROWS}."
         )
-    warn_of_query(node, ready.bound, ready.shapes)
+    warn_of_query(node, ready.bound, ready.patterns)
     with report_errors_at(node, ready.bound):
         rows = ready.rows(bool(query.over_time))
-        outputs = list(chosen.terms[0].problem.shape.outputs)
+        outputs = list(chosen.terms[0].join_graph.pattern.outputs)
         result = returned(rows, outputs, query, node.schema.time)
-        _ = result.schema  # Spark Connect looks only now.
+        _ = result.schema  # Spark Connect analyzes lazily, so force its errors here.
         return result
 
 
-def shaped(node: Operator, query: Query) -> tuple[Planning, list[Shape]]:
-    """A checked query, and its shapes."""
+def analyze(node: Operator, query: Query) -> tuple[Planning, list[FixedPattern]]:
+    """Bind and check a query, and unroll it into fixed-length patterns."""
     with planning_of(node) as (context, _):
         bound, has_gaps = bind(query, node.schema), node.vertices_follow_edges
     check_functions(node, bound)
     bound = in_graphs_zone(node, bound)
     planning = Planning(bound, node.schema, statistics_of(node), CostModel(context.settings.cores))
-    passes = query.mode == "CONSECUTIVE" and has_gaps
-    counts = planning.need != "presence"
-    return planning, shapes_of(bound, node.schema, planning.statistics, counts, passes)
+    allows_gaps = query.mode == "CONSECUTIVE" and has_gaps
+    return planning, unroll(
+        bound, node.schema, planning.statistics, planning.duplicates_matter, allows_gaps
+    )
 
 
 def planned(
     node: Operator, query: Query, views: Sequence[View], plan: str | None = None
 ) -> PlannedQuery:
-    """With the cheapest plan, or the named one."""
-    planning, written = shaped(node, query)
-    shapes = written
+    """Plan a query, and choose the named plan or else the cheapest."""
+    planning, written = analyze(node, query)
+    patterns = written
     if views:
         planning = rewrite.with_views(planning, views)
-        shapes = rewrite.rewritten(planning, shapes, views, node)
-    plans = candidates(planning, shapes)
+        patterns = rewrite.rewritten(planning, patterns, views, node)
+    plans = candidates(planning, patterns)
     by_name = {each.name: each for each in plans}
-    if plan is not None and plan not in by_name and views:  # It may start inside a connector.
+    if plan is not None and plan not in by_name and views:  # A view may hide its vertex.
         return planned(node, query, (), plan)
     if plan is not None:
         check_choice("plan", plan, by_name)

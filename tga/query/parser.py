@@ -19,7 +19,7 @@ MOST_CHARACTERS, DEEPEST_NESTING, MOST_HOPS = 20_000, 50, 16
 
 _CHAINS = "any_of", "all_of"
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "\\": "\\", "'": "'", '"': '"'}
-_FOR_HUMANS = {
+_TERMINAL_NAMES = {
     **dict.fromkeys(["NAME", "QUOTED_NAME"], "a name"),
     **dict.fromkeys(["INTEGER", "FRACTION"], "a number"),
     "STRING": "a string",
@@ -32,7 +32,7 @@ _FOR_HUMANS = {
 
 
 def parse(text: str, parameters: Mapping[str, Any]) -> Query:
-    """The tree, with the value of each parameter in its place."""
+    """The syntax tree, with the parameters replaced by their values."""
     if not isinstance(text, str):
         raise ArgumentError(f"The query must be a string, not {type(text).__name__}.")
     if len(text) > MOST_CHARACTERS:
@@ -69,11 +69,12 @@ def _syntax_error(error: UnexpectedInput, text: str) -> Exception:
     if word and word[0] in "'\"`" and not isinstance(error, UnexpectedToken):
         return place.error(f"This {word[0]} is never closed.")
     return place.error(
-        f"Expected {_described(error.interactive_parser.accepts())}, but found {found}."
+        f"Expected {_describe_expected(error.interactive_parser.accepts())}, but found {found}."
     )
 
 
-def _described(terminals: set[str]) -> str:
+def _describe_expected(terminals: set[str]) -> str:
+    """The expected terminals in words, for a syntax error."""
     groups = []
     for sign, group, members in (
         ("TRUTH", "an expression", "NAME QUOTED_NAME INTEGER FRACTION STRING PARAMETER TRUTH "
@@ -88,13 +89,15 @@ def _described(terminals: set[str]) -> str:
     literals = {
         t.name: repr(t.pattern.value) for t in _parser().terminals if t.pattern.type == "str"
     }
-    names = {_FOR_HUMANS.get(name) or literals.get(name) or name.lstrip("_") for name in terminals}
+    names = {
+        _TERMINAL_NAMES.get(name) or literals.get(name) or name.lstrip("_") for name in terminals
+    }
     *others, last = [*groups, *sorted(names)]
     return f"{', '.join(others)} or {last}" if others else last
 
 
 def _check_nesting(tree: Tree, text: str) -> None:
-    """Everything after this recurses, and so does Spark."""
+    """Limit the depth of expressions, because later passes and Spark recurse over them."""
     pending = [(tree, 0)]
     while pending:
         node, depth = pending.pop()
@@ -152,15 +155,15 @@ class _Builder(Transformer):
 
     def hops(self, meta: Meta, least: str | None, dots: str | None, most: str | None) -> tuple:
         most = most if dots else least
-        if most is None or _whole(most) > MOST_HOPS:
+        if most is None or _integer(most) > MOST_HOPS:
             message = (
                 "The number of paths grows exponentially with their length, so give one of at most "
                 f"{MOST_HOPS}, as in *1..4. For what is reachable at all, use shortest_paths()."
             )
             raise LimitError(str(self._at(meta).error(message)))
-        if _whole(least or "1") > _whole(most):
+        if _integer(least or "1") > _integer(most):
             raise self._at(meta).error("The least length is greater than the greatest.")
-        return _whole(least or "1"), _whole(most)
+        return _integer(least or "1"), _integer(most)
 
     def written(self, meta: Meta, expression: Expr) -> Item:
         return Item(expression, " ".join(self._text[meta.start_pos : meta.end_pos].split()))
@@ -211,9 +214,9 @@ class _Builder(Transformer):
         return name
 
     def number(self, meta: Meta, digits: str) -> Expr:
-        if digits.isdigit() and _whole(digits) > 2**63:
+        if digits.isdigit() and _integer(digits) > 2**63:
             raise self._at(meta).error("This number does not fit in 64 bits.")
-        return Value(_whole(digits) if digits.isdigit() else float(digits), at=self._at(meta))
+        return Value(_integer(digits) if digits.isdigit() else float(digits), at=self._at(meta))
 
     def string(self, meta: Meta, token: str) -> Value:
         def unescaped(found: re.Match[str]) -> str:
@@ -274,7 +277,7 @@ class _Builder(Transformer):
         return Name(text, at=self._at(meta))
 
 
-def _whole(digits: str) -> int:
+def _integer(digits: str) -> int:
     return int(digits.lstrip("0")[:30] or 0)
 
 

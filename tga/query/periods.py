@@ -46,7 +46,7 @@ _OVERLAPPING = (
 
 
 def allen(a: Span, b: Span) -> Expr:
-    """The name of the one of Allen's 13 relations that holds."""
+    """An expression that names which of Allen's 13 interval relations holds."""
     branches = [
         (op("<", a.end, b.start), "before"),
         (op("=", a.end, b.start), "meets"),

@@ -1,39 +1,45 @@
-"""The candidate plans for a query, each named after its split point."""
+"""The candidate plans for a query, each named after the vertex of its last join."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 from itertools import islice
 from math import factorial, prod
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from tga.catalog.labels import Statistics
 from tga.compiler.costs import CostModel
 from tga.plan.schema import Schema
-from tga.query.binding import Bound
-from tga.query.planner import Planner, Tree
-from tga.query.problem import Problem, Twins
-from tga.query.shapes import Leaf, Shape
-from tga.query.syntax import Query, aggregates_in
-
-Need = Literal["rows", "counts", "presence"]
-"""What the result must know about matches that look alike: each, how many, or that there is one."""
+from tga.query.binding import BoundQuery
+from tga.query.join_graph import EdgeGroups, JoinGraph
+from tga.query.patterns import FixedPattern, Leaf
+from tga.query.planner import JoinTree, Planner
+from tga.query.syntax import aggregates_in
 
 _MOST_TERMS = 5
-_MANY = 64
-"""A shape is weighed as one of so many, which keeps the search for its trees short."""
+_ASSUMED_PATTERNS = 64
+"""`least_seconds` plans a pattern as if the query had this many, which keeps the search short."""
+
+
+class Duplicates(Enum):
+    """What the result needs of matches that agree in all the columns that it reads."""
+
+    LISTED = auto()
+    COUNTED = auto()
+    IGNORED = auto()
 
 
 class Term(NamedTuple):
-    """One tree, whose matches count `factor` times."""
+    """A join tree whose matches count `factor` times. The factor may be negative."""
 
-    problem: Problem
-    tree: Tree
+    join_graph: JoinGraph
+    tree: JoinTree
     factor: int = 1
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The matches are the sum of the terms."""
+    """One way to run a query. Its matches are the sum of its terms."""
 
     name: str
     terms: tuple[Term, ...]
@@ -41,13 +47,13 @@ class Plan:
 
     @property
     def seconds(self) -> float:
-        """By estimate."""
+        """The estimated running time."""
         return sum(term.tree.seconds for term in self.terms)
 
     @property
     def views(self) -> list[str]:
-        """The names of those that it reads."""
-        return sorted({name for term in self.terms for name in term.problem.shape.views})
+        """The names of the views that it reads."""
+        return sorted({name for term in self.terms for name in term.join_graph.pattern.views})
 
     @property
     def largest(self) -> float:
@@ -55,119 +61,119 @@ class Plan:
         return max(term.tree.largest for term in self.terms)
 
 
-def need_of(query: Query) -> Need:
-    """From what is returned."""
-    calls = aggregates_in(*query.results)
-    repeats_count = {call.name for call in calls if not call.distinct} - {"min", "max"}
-    if not repeats_count:
-        return "presence" if calls or query.distinct or query.over_time else "rows"
-    return "counts" if repeats_count == {"count"} and not query.over_time else "rows"
-
-
 @dataclass(frozen=True)
 class Planning:
     """A query, and what is known about its graph."""
 
-    bound: Bound
+    bound: BoundQuery
     schema: Schema
     statistics: Statistics
     costs: CostModel
 
     @property
-    def need(self) -> Need:
-        """Of the query."""
-        return need_of(self.bound.query)
+    def duplicates(self) -> Duplicates:
+        """How the query's RETURN clause treats duplicate matches."""
+        query = self.bound.query
+        calls = aggregates_in(*query.results)
+        sensitive = {call.name for call in calls if not call.distinct} - {"min", "max"}
+        if not sensitive and (calls or query.distinct or query.over_time):
+            return Duplicates.IGNORED
+        if sensitive == {"count"} and not query.over_time:
+            return Duplicates.COUNTED
+        return Duplicates.LISTED
 
-    def least_seconds(self, shape: Shape) -> float:
-        """The estimate for one shape by itself, with or without folding."""
-        ways = [(False, [(Problem(shape, self.schema, self.statistics), 1)])]
-        if self.need != "rows" and not _reads_a_map(self.bound, self.schema):
-            ways.append((True, _signed(shape, self.schema, self.statistics) or ways[0][1]))
+    @property
+    def duplicates_matter(self) -> bool:
+        """Whether a duplicate match would change the result."""
+        return self.duplicates is not Duplicates.IGNORED
+
+    @property
+    def may_fold(self) -> bool:
+        """Whether partial aggregation is allowed. Spark cannot group by a map."""
+        if self.duplicates is Duplicates.LISTED:
+            return False
+        variables = self.bound.variables.values()
+        types = (self.schema[v.side].properties[name] for v in variables for name in v.mentions)
+        return not any("map<" in each.simpleString() for each in types)
+
+    def least_seconds(self, pattern: FixedPattern) -> float:
+        """The estimated time of one pattern's best plan, with or without partial aggregation."""
+        ways = [(False, [(JoinGraph(pattern, self.schema, self.statistics), 1)])]
+        if self.may_fold:
+            signed = _inclusion_exclusion(pattern, self.schema, self.statistics)
+            ways.append((True, signed or ways[0][1]))
         return min(
-            sum(Planner(p, self.costs, folds, _MANY).best(p.whole).seconds for p, _ in terms)
+            sum(
+                Planner(g, self.costs, folds, _ASSUMED_PATTERNS).best(g.all_leaves).seconds
+                for g, _ in terms
+            )
             for folds, terms in ways
         )
 
 
-def candidates(planning: Planning, shapes: Sequence[Shape]) -> list[Plan]:
-    """For each vertex: the plain plan, and those that prune or fold, where they differ from it."""
-    bound, schema, statistics = planning.bound, planning.schema, planning.statistics
-    need, costs = planning.need, planning.costs
-    vertices = [v for v in shapes[0].vertices if all(v in shape.vertices for shape in shapes)]
-    has_counts = need == "counts" and any(x.is_counted for shape in shapes for x in shape.leaves)
-    exact = [(Problem(shape, schema, statistics), 1) for shape in shapes]
-    plain = [(problem, Planner(problem, costs, False, len(shapes))) for problem, _ in exact]
+def candidates(planning: Planning, patterns: Sequence[FixedPattern]) -> list[Plan]:
+    """For each vertex: the plain plan, and any with a semi-join or with partial aggregation."""
+    schema, statistics, costs = planning.schema, planning.statistics, planning.costs
+    is_counted = planning.duplicates is Duplicates.COUNTED
+    vertices = [v for v in patterns[0].vertices if all(v in each.vertices for each in patterns)]
+    has_counts = is_counted and any(x.is_counted for pattern in patterns for x in pattern.leaves)
+    exact = [JoinGraph(pattern, schema, statistics) for pattern in patterns]
+    planners = [Planner(each, costs, False, len(patterns)) for each in exact]
     folding = []
-    if need != "rows" and not _reads_a_map(bound, schema):
-        signed = [
-            t
-            for shape, own in zip(shapes, exact, strict=True)
-            for t in _signed(shape, schema, statistics) or [own]
-        ]
-        folding = [(p, Planner(p, costs, True, len(signed)), factor) for p, factor in signed]
+    if planning.may_fold:
+        signed = []
+        for each in exact:
+            signed += _inclusion_exclusion(each.pattern, schema, statistics) or [(each, 1)]
+        folding = [(g, Planner(g, costs, True, len(signed)), factor) for g, factor in signed]
     plans = []
     for vertex in vertices:
-        trees = [planner.split_at(vertex) for _, planner in plain]
-        plans.append(
-            Plan(
-                vertex,
-                tuple(Term(p, t) for (p, _), t in zip(plain, trees, strict=True)),
-                has_counts,
-            )
-        )
-        pruned = [planner.pruned(tree) for (_, planner), tree in zip(plain, trees, strict=True)]
+        trees = [planner.split_at(vertex) for planner in planners]
+        plans.append(Plan(vertex, tuple(map(Term, exact, trees)), has_counts))
+        pruned = [planner.pruned(tree) for planner, tree in zip(planners, trees, strict=True)]
         if any(pruned):
-            pairs = zip(plain, pruned, trees, strict=True)
-            plans.append(
-                Plan(
-                    f"{vertex}+prune", tuple(Term(p, a or b) for (p, _), a, b in pairs), has_counts
-                )
-            )
-        terms = tuple(Term(p, planner.split_at(vertex), factor) for p, planner, factor in folding)
+            trees = [new or old for new, old in zip(pruned, trees, strict=True)]
+            plans.append(Plan(f"{vertex}+prune", tuple(map(Term, exact, trees)), has_counts))
+        terms = tuple(Term(g, planner.split_at(vertex), factor) for g, planner, factor in folding)
         if any(_folds(term.tree) for term in terms):
-            is_weighted = need == "counts" or any(term.factor < 0 for term in terms)
+            is_weighted = is_counted or any(term.factor < 0 for term in terms)
             plans.append(Plan(f"{vertex}+fold", terms, is_weighted))
     return plans
 
 
-def _signed(shape: Shape, schema: Schema, statistics: Statistics) -> list[tuple[Problem, int]]:
-    """Inclusion and exclusion: all walks, less those in which two edges are one, and so on.
+def _inclusion_exclusion(
+    pattern: FixedPattern, schema: Schema, statistics: Statistics
+) -> list[tuple[JoinGraph, int]]:
+    """Join graphs and factors that count the matches with distinct edges by inclusion-exclusion.
 
-    No term then has to remember its edges in order to tell them apart. Empty if they are too many.
+    The terms are all walks, minus those in which two leaves match the same edge, and so on. No term
+    then has to carry edge keys to tell edges apart. Empty if there would be too many terms.
     """
-    edges = list(dict.fromkeys(leaf for pair in shape.rivals for leaf in pair))
-    groupings = list(islice(_groupings(edges, set(shape.rivals)), _MOST_TERMS + 1))
-    if not edges or shape.repeats_edges or len(groupings) > _MOST_TERMS:
+    edges = list(dict.fromkeys(leaf for pair in pattern.distinct_edges for leaf in pair))
+    partitions = list(islice(_partitions(edges, set(pattern.distinct_edges)), _MOST_TERMS + 1))
+    if not edges or pattern.repeats_edges or len(partitions) > _MOST_TERMS:
         return []
     return [
-        (Problem(shape, schema, statistics, [g for g in groups if g[1:]]), _moebius(groups))
-        for groups in groupings
+        (JoinGraph(pattern, schema, statistics, [g for g in each if len(g) > 1]), _moebius(each))
+        for each in partitions
     ]
 
 
-def _groupings(edges: list[Leaf], rivals: set[tuple[Leaf, Leaf]]) -> Iterator[Twins]:
+def _partitions(edges: list[Leaf], pairs: set[tuple[Leaf, Leaf]]) -> Iterator[EdgeGroups]:
+    """The partitions of the leaves into groups that could each match a single edge."""
     if not edges:
         yield []
         return
     *others, last = edges
-    for groups in _groupings(others, rivals):
+    for groups in _partitions(others, pairs):
         yield [*groups, [last]]
         for i, group in enumerate(groups):
-            if all((leaf, last) in rivals or (last, leaf) in rivals for leaf in group):
+            if all((leaf, last) in pairs or (last, leaf) in pairs for leaf in group):
                 yield [*groups[:i], [*group, last], *groups[i + 1 :]]
 
 
-def _moebius(groups: Twins) -> int:
+def _moebius(groups: EdgeGroups) -> int:
     return prod((-1) ** (len(group) - 1) * factorial(len(group) - 1) for group in groups)
 
 
-def _folds(tree: Tree) -> bool:
+def _folds(tree: JoinTree) -> bool:
     return tree.folds or any(map(_folds, tree.inputs))
-
-
-def _reads_a_map(bound: Bound, schema: Schema) -> bool:
-    """Spark cannot group by one."""
-    mentioned = (
-        schema[v.side].properties[name] for v in bound.variables.values() for name in v.mentions
-    )
-    return any("map<" in kind.simpleString() for kind in mentioned)

@@ -1,7 +1,6 @@
 """From matches to the rows that RETURN asks for."""
 
 from collections.abc import Mapping, Sequence
-from functools import reduce
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -25,7 +24,7 @@ _FUNCTIONS = {"avg": "mean", "collect": "list"}
 def returned(
     frame: DataFrame, outputs: Sequence[Attribute], query: Query, time: TimeDomain
 ) -> DataFrame:
-    """The matches have a column for each of the `outputs`."""
+    """Apply RETURN, ORDER BY and LIMIT to matches that have a column for each of the `outputs`."""
 
     def translator(names: Mapping[Expr, str]) -> Translator:
         return Translator(time, lambda e: F.col(names[e]) if e in names else None)
@@ -36,7 +35,7 @@ def returned(
     if calls := aggregates_in(*query.results):
         keys = {item: f"g{i}" for i, item in enumerate(items) if not aggregates_in(item)}
         groups = {name: translate(item) for item, name in keys.items()}
-        aggregate = _over_time if query.over_time else _at_once
+        aggregate = _aggregate_over_time if query.over_time else _aggregate
         frame = aggregate(frame, groups, calls, translate)
         translate = translator(keys | {call: f"a{i}" for i, call in enumerate(calls)})
     columns = {f"r{i}": translate(item) for i, item in enumerate(items)}
@@ -58,7 +57,7 @@ def returned(
     return frame if query.limit is None else frame.limit(query.limit)
 
 
-def _at_once(
+def _aggregate(
     frame: DataFrame, groups: dict[str, Column], calls: list[Call], translate: Translator
 ) -> DataFrame:
     is_weighted = WEIGHT in frame.columns
@@ -82,10 +81,14 @@ def _at_once(
     return grouped.agg(*(aggregated(call).alias(f"a{i}") for i, call in enumerate(calls)))
 
 
-def _over_time(
+def _aggregate_over_time(
     frame: DataFrame, groups: dict[str, Column], calls: list[Call], translate: Translator
 ) -> DataFrame:
-    """A DISTINCT aggregate gets its own rows, coalesced by value and null for the others."""
+    """Aggregate at each point in time.
+
+    Each DISTINCT aggregate gets a copy of the rows that is coalesced by its argument, and in which
+    the other aggregates' arguments are null.
+    """
     values = {
         f"a{i}": translate(call.arguments[0]) if call.arguments else F.lit(1)
         for i, call in enumerate(calls)
@@ -108,9 +111,7 @@ def _over_time(
     if others := [name for name in values if name not in distinct]:
         flows.append(only(others))
     resolved = resolve_together(flows, list(groups), measures).frame
-    lists = [m.output for m in measures if m.function == "list"]
-    return reduce(lambda rows, name: rows.withColumn(name, _sorted(name, rows)), lists, resolved)
-
-
-def _sorted(name: str, rows: DataFrame) -> Column:
-    return F.sort_array(F.coalesce(name, F.array().cast(types_of(rows)[name])))
+    for name in (measure.output for measure in measures if measure.function == "list"):
+        empty = F.array().cast(types_of(resolved)[name])
+        resolved = resolved.withColumn(name, F.sort_array(F.coalesce(name, empty)))
+    return resolved

@@ -1,4 +1,4 @@
-"""The share of rows that meet a condition, by estimate. It never affects a result."""
+"""Selectivity estimates for conditions. They steer the planner, and never affect a result."""
 
 from collections.abc import Sequence
 from math import prod
@@ -13,28 +13,34 @@ _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "=", "<>": "<>"}
 _GUESSES = {"=": 0.05, "<=>": 0.05, "<>": 0.95, "is null": 0.1, "in": 0.1, "like": 0.1}
 
 
-def share_of(conditions: Sequence[Expr], rows: LabelStatistics) -> float:
-    """For conditions on one element. Values are looked up in the time that the others allow."""
+def of_filters(conditions: Sequence[Expr], rows: LabelStatistics) -> float:
+    """The selectivity of the filters on one element.
+
+    Bounds on its start choose the time buckets in which the other filters look up their values.
+    """
     lower, upper, others = 0.0, 1.0, []
     for condition in conditions:
         match _normalised(condition):
-            case (sign, Attribute(name=name), int(tick)) if (
-                name == START and sign[0] != "=" and sign != "<>"
+            case ("<" | "<=" | ">" | ">=" as sign, Attribute(name=name), int(tick)) if (
+                name == START
             ):
-                before = _below(rows.starts, tick + (sign in ("<=", ">")) - 0.5)
-                lower, upper = (
-                    (lower, min(upper, before)) if "<" in sign else (max(lower, before), upper)
-                )
+                before = _below(rows.starts, tick + 0.5 if sign in ("<=", ">") else tick - 0.5)
+                if "<" in sign:
+                    upper = min(upper, before)
+                else:
+                    lower = max(lower, before)
             case _:
                 others.append(condition)
     bounds = np.clip(np.linspace(0, 1, 5), lower, max(upper, lower))
     weights = np.diff(bounds) + 1e-9
-    share = weights.sum() * prod(_share(each, rows, weights / weights.sum()) for each in others)
+    share = weights.sum() * prod(
+        _selectivity(each, rows, weights / weights.sum()) for each in others
+    )
     return max(float(share), 0.5 / rows.states)
 
 
 def guess(condition: Expr) -> float:
-    """For a condition that no statistics speak about."""
+    """The default selectivity of a condition for which there are no statistics."""
     match condition:
         case Op("not", (inner,)):
             return 1 - guess(inner)
@@ -43,32 +49,32 @@ def guess(condition: Expr) -> float:
         case Op("or", parts):
             return 1 - prod(1 - guess(each) for each in parts)
         case Op("<", (Attribute(name=a), Attribute(name=b))) if (a, b) == (START, END):
-            return 0.8  # Half of an overlap.
+            return 0.8  # One of the two comparisons of an overlap test.
         case Op("sampled", (_, Value(share))):
             return share
     return _GUESSES.get(getattr(condition, "name", ""), 0.5)
 
 
-def chance_of_equal(name: str, labels: Sequence[LabelStatistics]) -> float:
-    """That two rows have the same value in a column."""
+def of_equi_join(name: str, labels: Sequence[LabelStatistics]) -> float:
+    """The selectivity of an equi-join on this column."""
     rows = max(labels, key=lambda each: each.states, default=None)
     if rows is None or name in ("label", "key"):
         return 0.5
     if (own := rows.histograms.get(name)) is None:
         return 1 / rows.entities
-    # A value that the sample has once may well be the only one in the graph.
+    # If no value repeats in the sample, the column is taken to be unique.
     rare = own.other if own.common else 1 / rows.entities
     return min(1.0, sum(float(np.mean(shares)) ** 2 for shares in own.common.values()) + rare)
 
 
-def _share(condition: Expr, rows: LabelStatistics, weights: np.ndarray) -> float:
+def _selectivity(condition: Expr, rows: LabelStatistics, weights: np.ndarray) -> float:
     match condition:
         case Op("not", (inner,)):
-            return 1 - _share(inner, rows, weights)
+            return 1 - _selectivity(inner, rows, weights)
         case Op("and", parts):
-            return prod(_share(each, rows, weights) for each in parts)
+            return prod(_selectivity(each, rows, weights) for each in parts)
         case Op("or", parts):
-            return 1 - prod(1 - _share(each, rows, weights) for each in parts)
+            return 1 - prod(1 - _selectivity(each, rows, weights) for each in parts)
         case Op("in", (Attribute(name=name), Op("list", members))):
             values = (member.value for member in members if isinstance(member, Value))
             return min(1.0, sum(_frequency(rows, name, value, weights) for value in values))
@@ -89,7 +95,7 @@ def _share(condition: Expr, rows: LabelStatistics, weights: np.ndarray) -> float
 
 
 def _normalised(condition: Expr) -> tuple[str, Expr, object] | None:
-    """A comparison with a constant, which then stands on the right."""
+    """A comparison with a constant as `(sign, expression, constant)`, or else None."""
     match condition:
         case Op(sign, (own, Value(value))) if sign in _MIRRORED:
             return sign, own, value

@@ -1,4 +1,4 @@
-"""A query as a tree. Expressions compare by what they say, not by where they stand."""
+"""The syntax tree of a query. Equality of expressions ignores their position in the text."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ class Place(NamedTuple):
     column: int = 1
 
     def error(self, message: str) -> QueryError:
-        """The message, above the line with a mark under this place."""
+        """An error with this message, the line of the query, and a caret under this position."""
         line = self.text.split("\n")[self.line - 1].replace("\t", " ").rstrip("\r")
         first = max(0, self.column - 60)
         return QueryError(
@@ -37,7 +37,7 @@ class Expr:
     at: Place = field(default=Place(), compare=False, kw_only=True, repr=False)
 
     def parts(self) -> Iterator["Expr"]:
-        """This expression and all within it."""
+        """This expression and all of its subexpressions."""
         yield self
         for argument in getattr(self, "arguments", ()):
             yield from argument.parts()
@@ -89,12 +89,12 @@ class Call(Expr):
 
 
 def op(name: str, *arguments: Expr) -> Op:
-    """The operator, at the place of its first argument."""
+    """An `Op` with the text position of its first argument."""
     return Op(name, arguments, at=arguments[0].at if arguments else Place())
 
 
 def attributes_in(*expressions: Expr) -> list[Attribute]:
-    """Those that they read, each once."""
+    """The distinct attributes that the expressions read."""
     parts = (part for expression in expressions for part in expression.parts())
     return list(dict.fromkeys(part for part in parts if isinstance(part, Attribute)))
 
@@ -105,7 +105,7 @@ def is_aggregate(expression: Expr) -> bool:
 
 
 def aggregates_in(*expressions: Expr) -> list[Call]:
-    """The calls of aggregate functions in them, each once."""
+    """The distinct aggregate calls in the expressions."""
     parts = (part for expression in expressions for part in expression.parts())
     return list(dict.fromkeys(p for p in parts if isinstance(p, Call) and is_aggregate(p)))
 
@@ -121,7 +121,7 @@ class Element:
     direction: Direction | None = None
     """None for a vertex."""
     hops: tuple[int, int] | None = None
-    """The least and the most, if the length is variable."""
+    """The minimum and maximum length of a variable-length path."""
 
 
 class Item(NamedTuple):
@@ -140,7 +140,7 @@ class SortKey(NamedTuple):
 
 @dataclass(frozen=True)
 class Query:
-    """Each path has a vertex, then edges and vertices in turn."""
+    """A parsed query. Each path alternates vertices and edges, and begins with a vertex."""
 
     mode: Mode
     paths: tuple[tuple[Element, ...], ...]
@@ -153,5 +153,5 @@ class Query:
 
     @property
     def results(self) -> list[Expr]:
-        """What is returned, or ordered by."""
+        """The expressions of RETURN and ORDER BY."""
         return [*(item.expression for item in self.items), *(key.expression for key in self.order)]

@@ -35,7 +35,7 @@ def labelled_states(
     labels: frozenset[Label],
     rows: DataFrame | None = None,
 ) -> DataFrame:
-    """Those of the graph's states, or of these rows, that have one of the labels."""
+    """The states that have one of the labels, from `rows` if given and else from the graph."""
     if rows is None:
         with planning(node) as (context, _):
             rows = state_frame(context, node, side)
@@ -52,10 +52,10 @@ def bindings(
     mentions: frozenset[str],
     subgraph: DataFrame | None = None,
 ) -> DataFrame:
-    """The maximal periods in which an element has one of these labels, and constant `mentions`.
+    """The maximal periods in which an element has one of the labels, and constant `mentions`.
 
-    Columns have their `plain_name`. A cached graph keeps each such table. A `subgraph` has all
-    states with these labels.
+    Columns are named by `plain_name`. A cached graph keeps each such table. A `subgraph` is read in
+    place of the graph, and must hold all states with these labels.
     """
     relation, counts = node.schema[side], statistics.of(side, labels)
 
@@ -71,19 +71,19 @@ def bindings(
     def store(rows: DataFrame) -> DataFrame:
         if can_lose_executors(node.spark):
             return rows.persist()
-        # Without the graph's plan beneath it, Spark prepares each query in a fraction of the time.
-        return tasks_for(rows, sum(each.states for each in counts)).localCheckpoint(eager=False)
+        # A checkpoint cuts the lineage, so Spark plans each query in a fraction of the time.
+        return repartitioned(rows, sum(each.states for each in counts)).localCheckpoint(eager=False)
 
     return node.cache.rows((side, labels, mentions), compute, store)
 
 
-def tasks_for(rows: DataFrame, size: int) -> DataFrame:
-    """So many rows in as many partitions as are worth a task, and can run at once."""
+def repartitioned(rows: DataFrame, size: int) -> DataFrame:
+    """Repartition about `size` rows into tasks of a useful size, at most one for each core."""
     tasks = min(parallelism(rows.sparkSession), 1 + size // _LEAST_TASK_ROWS)
     return rows.coalesce(1) if tasks == 1 else rows.repartition(tasks)
 
 
 def plain_name(schema: Schema, side: Side, name: str) -> str:
-    """One that SQL takes as it is: even between backticks, Spark replaces `${...}`."""
+    """A column name that is safe in SQL text. Spark substitutes `${...}` even inside backticks."""
     properties = list(schema[side].properties)
     return f"p{properties.index(name)}" if name in properties else name

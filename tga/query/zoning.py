@@ -1,4 +1,4 @@
-"""Making a query's functions of time read the graph's zone, where the session has another."""
+"""Rewrites a query's time functions to use the graph's time zone instead of the session's."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 from pyspark.sql import types as T
 
 from tga.plan.operator import Operator
-from tga.plan.schema import Side
-from tga.query.binding import COMPARISONS, Bound, is_time
+from tga.query.binding import COMPARISONS, BoundQuery, is_time
 from tga.query.checking import type_of
 from tga.query.syntax import Attribute, Call, Expr, Op, Value, is_aggregate, op
 from tga.time import wall_clock
@@ -17,11 +16,11 @@ _ON_TEXT = "||", "like", "starts with", "ends with"
 _WALL_TIMES = T.DateType, T.TimestampNTZType, T.StringType
 
 
-def in_graphs_zone(node: Operator, bound: Bound) -> Bound:
-    """The query, in which whatever reads a calendar gets times on the graph's wall clock."""
+def in_graphs_zone(node: Operator, bound: BoundQuery) -> BoundQuery:
+    """The query with each calendar function applied to the graph's local time."""
     if node.schema.time.zone == wall_clock.session_zone(node.spark):
         return bound
-    query, zoned = bound.query, _Zoner(lambda e: _type(node, bound, e))
+    query, zoned = bound.query, _ZoneRewriter(lambda e: _type(node, bound, e))
     items = tuple(item._replace(expression=zoned(item.expression)) for item in query.items)
     order = tuple(key._replace(expression=zoned(key.expression)) for key in query.order)
     variables = {
@@ -29,29 +28,28 @@ def in_graphs_zone(node: Operator, bound: Bound) -> Bound:
         for name, own in bound.variables.items()
     }
     conditions = tuple(map(zoned, bound.conditions))
-    return Bound(replace(query, items=items, order=order), variables, conditions)
+    return BoundQuery(replace(query, items=items, order=order), variables, conditions)
 
 
-def _type(node: Operator, bound: Bound, e: Expr) -> T.DataType | None:
-    """Without asking Spark, where that is easy."""
+def _type(node: Operator, bound: BoundQuery, e: Expr) -> T.DataType | None:
+    """The type of an expression. Simple cases do not ask Spark."""
     match e:
         case Op("time"):
             return node.schema.time.type
         case Attribute(variable, name) if not bound.variables[variable].hops:
-            side: Side = bound.variables[variable].side
-            return node.schema[side].types.get(name, T.LongType())
+            return node.schema[bound.variables[variable].side].types.get(name, T.LongType())
         case Value(str()):
             return T.StringType()
         case Value(bool() | int() | float() | None):
             return None
-    return type_of(node, bound, _on_one_match(e))
+    return type_of(node, bound, _without_aggregates(e))
 
 
-def _on_one_match(e: Expr) -> Expr:
-    """An expression of the same kind of type, without aggregates."""
+def _without_aggregates(e: Expr) -> Expr:
+    """The expression with each aggregate replaced by a scalar of a similar type."""
     if not isinstance(e, Op | Call):
         return e
-    arguments = tuple(map(_on_one_match, e.arguments))
+    arguments = tuple(map(_without_aggregates, e.arguments))
     if not is_aggregate(e):
         return replace(e, arguments=arguments)
     if e.name == "count":
@@ -60,7 +58,7 @@ def _on_one_match(e: Expr) -> Expr:
 
 
 @dataclass(frozen=True)
-class _Zoner:
+class _ZoneRewriter:
     type_of: Callable[[Expr], T.DataType | None]
 
     def __call__(self, e: Expr) -> Expr:
@@ -92,7 +90,8 @@ class _Zoner:
             case Op(name) if name in _ON_TEXT:
                 return self._on_wall_clock(e, inner)
             case Op("+" | "-", (moment, Op("interval"))) | Op("+", (Op("interval"), moment)):
-                return inner if is_time(moment) else self._as_times(e, inner)
+                # Any other timestamp is marked, so that it too moves in the graph's time zone.
+                return inner if is_time(moment) else self._wrap_timestamps("zoned", e, inner)
             case Op(name, operands) if name in COMPARISONS:
                 return replace(inner, arguments=self._compared(e.arguments, operands))
             case Op("in", (item, Op("list", members) as listed)):
@@ -102,23 +101,17 @@ class _Zoner:
         return inner
 
     def _on_wall_clock(self, written: Op | Call, inner: Op | Call) -> Expr:
-        pairs = zip(written.arguments, inner.arguments, strict=True)
-        arguments = (
-            op("wall", new) if self.type_of(old) == _INSTANT else new for old, new in pairs
-        )
-        result = replace(inner, arguments=tuple(arguments))
+        result = self._wrap_timestamps("wall", written, inner)
         return op("instant", result) if self.type_of(written) == _INSTANT else result
 
-    def _as_times(self, written: Op | Call, inner: Op | Call) -> Expr:
-        """An instant beside an INTERVAL moves as a time of the graph does."""
+    def _wrap_timestamps(self, name: str, written: Op | Call, inner: Op | Call) -> Expr:
+        """`inner`, with each argument that is a timestamp wrapped in the operator `name`."""
         pairs = zip(written.arguments, inner.arguments, strict=True)
-        arguments = (
-            op("zoned", new) if self.type_of(old) == _INSTANT else new for old, new in pairs
-        )
+        arguments = (op(name, new) if self.type_of(old) == _INSTANT else new for old, new in pairs)
         return replace(inner, arguments=tuple(arguments))
 
     def _compared(self, written: tuple[Expr, ...], inner: tuple[Expr, ...]) -> tuple[Expr, ...]:
-        """A date or a text beside an instant is one on the graph's clock."""
+        """Read a date or a string in the graph's time zone if it is compared with a timestamp."""
         kinds = list(map(self.type_of, written))
         if _INSTANT not in kinds:
             return inner
@@ -127,7 +120,7 @@ class _Zoner:
 
 
 def _instant(time: Expr, source: Expr) -> Expr:
-    """The time on the graph's clock, unless it comes from a text that has a zone of its own."""
+    """Read `time` in the graph's time zone, unless `source` is a string with its own offset."""
     text = Call("string", (source,), at=source.at)
     has_zone = Call("rlike", (text, Value(wall_clock.OFFSET + "$")), at=source.at)
     return op("case", has_zone, Call("timestamp", (time,), at=time.at), op("instant", time))

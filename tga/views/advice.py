@@ -12,7 +12,7 @@ class Candidate:
 
     _view: View
     seconds_saved: float
-    """By estimate, for one run of all queries, if it were the only view."""
+    """The estimated saving on one run of all queries, if this were the only view."""
     verdict: str
     """"advised", or why it is not."""
 
@@ -24,25 +24,22 @@ class Candidate:
     @property
     def kind(self) -> str:
         """Either "connector" or "summarizer"."""
-        return "connector" if isinstance(self._view.definition, Connector) else "summarizer"
+        return self._view.definition.kind
 
     @property
     def hops(self) -> int | None:
         """The edges in each of a connector's paths."""
-        return (
-            len(self._view.definition.hops)
-            if isinstance(self._view.definition, Connector)
-            else None
-        )
+        definition = self._view.definition
+        return len(definition.hops) if isinstance(definition, Connector) else None
 
     @property
     def rows(self) -> int:
-        """By estimate."""
+        """The estimated number of rows."""
         return self._view.rows
 
     @property
     def pattern(self) -> str:
-        """What it holds."""
+        """The view's definition, written as a pattern."""
         return str(self._view.definition)
 
     def __repr__(self) -> str:

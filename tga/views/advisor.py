@@ -13,25 +13,25 @@ from tga.plan.operator import Operator
 from tga.plan.schema import Side
 from tga.query import matching
 from tga.query.parser import parse
+from tga.query.patterns import FixedPattern
 from tga.query.plans import Planning
 from tga.query.rewriting import rewrite
-from tga.query.rewriting.runs import Outline
+from tga.query.rewriting.segments import ViewMatcher
 from tga.query.rewriting.views import Connector, Definition, Summarizer, View
-from tga.query.shapes import Shape
 from tga.query.tables import statistics_of
 from tga.views import building
 from tga.views.advice import Advice, Candidate
 
 Workload = str | Iterable[str | tuple[str, Mapping[str, Any]]]
-Demand = tuple[Planning, list[Shape]]
+AnalyzedQuery = tuple[Planning, list[FixedPattern]]
 
 _LEAST_SECONDS = 0.01
 
 
 class _Option(NamedTuple):
-    """One way to answer one shape of one query."""
+    """A set of views that speeds up one fixed-length pattern, which is given by its index."""
 
-    shape: int
+    pattern_index: int
     views: frozenset[str]
     seconds_saved: float
 
@@ -56,15 +56,15 @@ def advise_views(graph: BaseGraph, queries: Workload, budget_rows: int | None = 
     ['2-hop any to any']
     """
     node = plan_of(graph, "graph")
-    given = None if budget_rows is None else check_count("budget_rows", _whole(budget_rows), 0)
-    demands = demands_of(node, queries)
+    given = None if budget_rows is None else check_count("budget_rows", _as_int(budget_rows), 0)
+    analyzed = analyze_workload(node, queries)
     size = sum(own.states for side in Side for own in statistics_of(node).of(side))
     views: list[View] = []
-    for definition in definitions_for(node, demands):
+    for definition in definitions_for(node, analyzed):
         views.append(
             building.estimated(node, building.unused_name(definition.name, views), definition)
         )
-    budget, options = size if given is None else given, list(_options(node, demands, views))
+    budget, options = size if given is None else given, list(_options(node, analyzed, views))
     chosen = _knapsack([view for view in views if view.rows <= size], options, budget)
 
     def candidate(view: View) -> Candidate:
@@ -107,80 +107,90 @@ def with_views(self: TGraphT, advice: Advice | Iterable[Candidate]) -> TGraphT:
     return graph
 
 
-def demands_of(node: Operator, queries: Workload) -> list[Demand]:
-    """The shapes of each query."""
+def analyze_workload(node: Operator, queries: Workload) -> list[AnalyzedQuery]:
+    """Analyze each query of the workload."""
     if not isinstance(queries, Iterable):
         raise ArgumentError(f"queries must be a list of pattern queries, not {queries!r}.")
-    demands = []
+    analyzed = []
     for each in [queries] if isinstance(queries, str) else queries:
         match each:
             case str(text):
-                demands.append(matching.shaped(node, parse(text, {})))
+                analyzed.append(matching.analyze(node, parse(text, {})))
             case (str(text), Mapping() as parameters):
-                demands.append(matching.shaped(node, parse(text, parameters)))
+                analyzed.append(matching.analyze(node, parse(text, parameters)))
             case _:
                 raise ArgumentError(
                     f"A query is a string, or a pair of one and a dict, not {each!r}."
                 )
-    return demands
+    return analyzed
 
 
-def definitions_for(node: Operator, demands: Sequence[Demand]) -> list[Definition]:
-    """The connectors that lead between the kinds of vertices that a query's own paths do; and for
-    each query, and for all together, the summarizer that has just the labels that are read."""
+def definitions_for(node: Operator, analyzed: Sequence[AnalyzedQuery]) -> list[Definition]:
+    """The candidate views for a workload.
+
+    A connector is proposed for each part of a segment that has the same end labels as the segment.
+    A summarizer with just the labels that are read is proposed for each query, and for all
+    together.
+    """
     statistics, connectors, summarizers = statistics_of(node), dict[Connector, Connector](), []
-    for planning, shapes in demands:
-        for wanted in (c for shape in shapes for c in _connectors(planning, shape)):
+    for planning, patterns in analyzed:
+        for wanted in (c for pattern in patterns for c in _connectors(planning, pattern)):
             known = connectors.get(wanted.chain, wanted)
             is_counted = known.is_counted or wanted.is_counted
             connectors[wanted.chain] = replace(
-                known, shows=known.shows | wanted.shows, is_counted=is_counted
+                known, kept_periods=known.kept_periods | wanted.kept_periods, is_counted=is_counted
             )
-        summarizers.append(_summarizer(shapes))
-    summarizers.append(_summarizer([shape for _, shapes in demands for shape in shapes]))
+        summarizers.append(_summarizer(patterns))
+    summarizers.append(_summarizer([pattern for _, patterns in analyzed for pattern in patterns]))
     everything = Summarizer(frozenset(statistics.vertices), frozenset(statistics.edges))
     fitted = dict.fromkeys(each.fitted(statistics) for each in summarizers)
     useful = [each for each in fitted if each.vertices and each != everything]
     return [*sorted(connectors.values(), key=lambda each: len(each.hops)), *useful]
 
 
-def _connectors(planning: Planning, shape: Shape) -> Iterator[Connector]:
-    outline = Outline(shape, planning.need != "presence")
-    for run in outline.runs:
-        ends = shape.stops[run[0].left], shape.stops[run[-1].right]
-        for first, stop in product(range(len(run)), range(len(run) + 1)):
-            part = run[first:stop]
-            if part[1:] and (shape.stops[part[0].left], shape.stops[part[-1].right]) == ends:
-                connector = outline.connector(part)
+def _connectors(planning: Planning, pattern: FixedPattern) -> Iterator[Connector]:
+    matcher, labels = ViewMatcher(pattern, planning.duplicates_matter), pattern.vertex_labels
+    for segment in matcher.segments:
+        ends = labels[segment[0].left], labels[segment[-1].right]
+        for first, stop in product(range(len(segment)), range(len(segment) + 1)):
+            part = segment[first:stop]
+            if len(part) > 1 and (labels[part[0].left], labels[part[-1].right]) == ends:
+                connector = matcher.connector(part)
                 if all(hop.labels for hop in connector.hops):
                     yield connector
 
 
-def _summarizer(shapes: Sequence[Shape]) -> Summarizer:
-    leaves = [leaf for shape in shapes for leaf in shape.leaves]
+def _summarizer(patterns: Sequence[FixedPattern]) -> Summarizer:
+    leaves = [leaf for pattern in patterns for leaf in pattern.leaves]
     vertices, edges = (frozenset().union(*(x.labels for x in leaves if x.side is s)) for s in Side)
     return Summarizer(vertices, edges)
 
 
-def _options(node: Operator, demands: Sequence[Demand], views: Sequence[View]) -> Iterator[_Option]:
+def _options(
+    node: Operator, analyzed: Sequence[AnalyzedQuery], views: Sequence[View]
+) -> Iterator[_Option]:
     connectors = [view for view in views if isinstance(view.definition, Connector)]
     choices = [[], *([view] for view in connectors), connectors]
     summarizers = [[], *([view] for view in views if view not in connectors)]
-    shapes = ((rewrite.with_views(p, views), shape) for p, own in demands for shape in own)
-    for number, (planning, shape) in enumerate(shapes):
-        plain, seen = rewrite.seconds(planning, shape, (), node), {frozenset[str]()}
+    patterns = ((rewrite.with_views(p, views), pattern) for p, own in analyzed for pattern in own)
+    for number, (planning, pattern) in enumerate(patterns):
+        plain, seen = rewrite.seconds(planning, pattern, views, node), {frozenset[str]()}
         for choice in choices:
-            connected = rewrite.connected(planning, shape, choice)
+            contracted = rewrite.with_connectors(planning, pattern, choice)
             for summarizer in summarizers:
-                other = rewrite.summarized(connected, summarizer, node)
+                other = rewrite.with_summarizers(contracted, summarizer, node)
                 if (used := frozenset(other.views)) not in seen:
                     seen.add(used)
                     saved = plain - rewrite.seconds(planning, other, views, node)
-                    yield from [_Option(number, used, saved)] * (saved >= _LEAST_SECONDS)
+                    if saved >= _LEAST_SECONDS:
+                        yield _Option(number, used, saved)
 
 
 def _knapsack(views: Sequence[View], options: Sequence[_Option], budget: int) -> set[str]:
-    """One option at most for each shape. It saves its seconds if all of its views are chosen."""
+    """Choose the views that save the most within the budget, by an integer program.
+
+    Each pattern takes at most one option, and an option needs all of its views.
+    """
     place = {view.name: number for number, view in enumerate(views)}
     options = [option for option in options if option.views <= set(place)]
     if not options:
@@ -188,14 +198,14 @@ def _knapsack(views: Sequence[View], options: Sequence[_Option], budget: int) ->
     from scipy.optimize import Bounds, LinearConstraint, milp  # Slow to import.
 
     count, rows = len(views) + len(options), np.array([view.rows for view in views], float)
-    one_each = np.zeros((max(option.shape for option in options) + 1, count))
+    one_each = np.zeros((max(option.pattern_index for option in options) + 1, count))
     needs = []
     for number, option in enumerate(options, len(views)):
-        one_each[option.shape, number] = 1
+        one_each[option.pattern_index, number] = 1
         for name in option.views:
             needs.append(np.zeros(count))
             needs[-1][[number, place[name]]] = 1, -1
-    # Of choices that save the same, the smallest wins.
+    # A small cost for each view breaks ties in favour of fewer rows.
     upkeep = _LEAST_SECONDS / 4 * (rows + 1) / (rows.max() + 1)
     solution = milp(
         np.concatenate([upkeep, [-option.seconds_saved for option in options]]),
@@ -211,6 +221,6 @@ def _knapsack(views: Sequence[View], options: Sequence[_Option], budget: int) ->
     return {name for option, share in taken if share > 0.5 for name in option.views}
 
 
-def _whole(number: Any) -> Any:
-    """A budget is often written as 1e6."""
+def _as_int(number: Any) -> Any:
+    """Accept a whole float, because a budget is often written as 1e6."""
     return int(number) if isinstance(number, float) and number.is_integer() else number

@@ -1,7 +1,8 @@
-"""Computing views, whole or from a sample of their first vertices."""
+"""Materializes views, and estimates their sizes from a sample of start vertices."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pyarrow as pa
@@ -19,23 +20,23 @@ from tga.catalog.labels import Statistics
 from tga.errors import warn
 from tga.paths.placing import engine_for
 from tga.plan.operator import Operator
-from tga.plan.schema import EDGES, ENDS, Side
+from tga.plan.schema import EDGES, ENDS, Direction, Side
 from tga.query import matching
 from tga.query.joins import WEIGHT
 from tga.query.labels import Labels
-from tga.query.rewriting.views import PATHS, Connector, Summarizer, View, shown_column
+from tga.query.rewriting.views import PATHS, Connector, Summarizer, View, period_column
 from tga.query.syntax import Call, Element, Expr, Item, Name, Place, Query, Value, op
-from tga.query.tables import labelled_states, statistics_of, tasks_for
+from tga.query.tables import labelled_states, repartitioned, statistics_of
 
 _SAMPLED_PATHS, _MOST_SAMPLED_PATHS = 300_000, 30_000_000
 _LEAST_SAMPLED_VERTICES = 200
 
 
 def built(
-    node: Operator, wanted: Iterable[View], budget: int | None, has: Sequence[View]
+    node: Operator, wanted: Iterable[View], budget: int | None, existing: Sequence[View]
 ) -> list[View]:
-    """The views that the graph `has`, and those wanted with their tables, as far as they fit."""
-    statistics, views, spent = statistics_of(node), list(has), 0
+    """The `existing` views, and those of the `wanted` ones that fit the budget, materialized."""
+    statistics, views, spent = statistics_of(node), list(existing), 0
     for view in sorted(wanted, key=lambda each: len(getattr(each.definition, "hops", ()))):
         definition = view.definition.fitted(statistics)
         if any(definition == each.definition for each in views):
@@ -59,23 +60,26 @@ def estimated(node: Operator, name: str, definition: Connector | Summarizer) -> 
     """A view without its tables. A connector's paths are followed from a sample of vertices."""
     statistics = statistics_of(node)
     if isinstance(definition, Summarizer):
-        return View(name, definition, _rows_of(definition, statistics))
-    paths = matching.planned(node, _query(node, definition), ()).matches
-    starts = sum(each.entities for each in statistics.of(Side.VERTICES, definition.stops[0]))
+        return View(name, definition, _summarizer_rows(definition, statistics))
+    paths = matching.planned(node, _query(node, definition), ()).estimated_matches
+    starts = sum(own.entities for own in statistics.of(Side.VERTICES, definition.vertex_labels[0]))
     share = min(1.0, max(_SAMPLED_PATHS / paths, _LEAST_SAMPLED_VERTICES / max(starts, 1)))
     rows = paths
     if paths * share <= _MOST_SAMPLED_PATHS:
-        rows, paths = (figure / share for figure in _size(_rows(node, definition, (), share)))
+        sample = _connector_table(node, definition, (), share)
+        rows, paths = (figure / share for figure in _size(sample))
     return View(name, definition, round(rows), round(paths), is_acyclic(node, definition))
 
 
 def is_acyclic(node: Operator, connector: Connector) -> bool:
-    """Whether its hops lead one way, and one task has found no cycle among such edges."""
+    """Whether all hops point the same way, and the edges with their labels form no cycle.
+
+    False also if those edges are too many to check in one task.
+    """
     statistics, labels = statistics_of(node), connector.edge_labels
     edges = statistics.of(EDGES, labels)
-    if {hop.direction for hop in connector.hops} not in ({"in"}, {"out"}) or any(
-        e.loops for e in edges
-    ):
+    is_one_way = {hop.direction for hop in connector.hops} in ({"in"}, {"out"})
+    if not is_one_way or any(each.loops for each in edges):
         return False
     if sum(each.states for each in edges) > engine_for(node).max_task_edges:
         return False
@@ -93,26 +97,24 @@ def is_acyclic(node: Operator, connector: Connector) -> bool:
 
 def unused_name(name: str, views: Sequence[View]) -> str:
     """The name, with a number if one of the views has it."""
-    taken, names = (
-        {view.name for view in views},
-        (f"{name} ({n})" for n in range(2, len(views) + 3)),
-    )
-    return name if name not in taken else next(each for each in names if each not in taken)
+    taken = {view.name for view in views}
+    numbered = (f"{name} ({n})" for n in count(2))
+    return name if name not in taken else next(each for each in numbered if each not in taken)
 
 
 def _with_subgraph(
     node: Operator, view: View, summarizer: Summarizer, statistics: Statistics
 ) -> View:
-    rows, tables = _rows_of(summarizer, statistics), {}
+    rows, tables = _summarizer_rows(summarizer, statistics), {}
     for side in Side:
         states = labelled_states(node, statistics, side, summarizer.labels(side))
-        tables[side.value] = without_lineage(tasks_for(states, rows))
+        tables[side.value] = without_lineage(repartitioned(states, rows))
         tables[side.value].count()
     return replace(view, rows=rows, tables=tables)
 
 
 def _with_paths(node: Operator, view: View, connector: Connector, views: Sequence[View]) -> View:
-    table = without_lineage(_rows(node, connector, views))
+    table = without_lineage(_connector_table(node, connector, views))
     rows, paths = _size(table)
     # Fewer, larger partitions; `coalesce` on the plan itself would also narrow its joins.
     table = table.coalesce(max(parallelism(node.spark), rows // 5_000_000))
@@ -120,7 +122,7 @@ def _with_paths(node: Operator, view: View, connector: Connector, views: Sequenc
     return replace(view, rows=rows, paths=paths, is_acyclic=acyclic, tables={PATHS: table})
 
 
-def _rows_of(summarizer: Summarizer, statistics: Statistics) -> int:
+def _summarizer_rows(summarizer: Summarizer, statistics: Statistics) -> int:
     return sum(own.states for side in Side for own in statistics.of(side, summarizer.labels(side)))
 
 
@@ -130,12 +132,13 @@ def _size(table: DataFrame) -> tuple[int, int]:
     return rows, total or 0
 
 
-def _rows(
+def _connector_table(
     node: Operator, connector: Connector, views: Sequence[View], share: float = 1
 ) -> DataFrame:
-    """`src`, `dst`, and what else it keeps. Smaller views help to make it."""
+    """A connector's table: `src`, `dst` and the kept columns. The query may read `views`."""
     is_continuous = connector.mode == "CONTINUOUS"
-    names = [*ENDS, *(shown_column(e, bound) for e in sorted(connector.shows) for bound in PERIOD)]
+    kept = sorted(connector.kept_periods)
+    names = [*ENDS, *(period_column(edge, bound) for edge in kept for bound in PERIOD)]
     frame = matching.planned(node, _query(node, connector, share), views).rows(is_continuous)
     frame = frame.withColumnsRenamed({f"o{i}": name for i, name in enumerate(names)})
     keys = [*names, *(PERIOD if is_continuous else ())]
@@ -148,35 +151,36 @@ def _rows(
 
 
 def _query(node: Operator, connector: Connector, share: float = 1) -> Query:
+    """The query for a connector's paths, from this share of the start vertices."""
     statistics, last = statistics_of(node), len(connector.hops)
 
     def element(
-        name: str, side: Side, labels: Labels | None, direction: str | None = None
+        name: str, side: Side, labels: Labels | None, direction: Direction | None = None
     ) -> Element:
-        # Where labels change, even naming them all cuts a vertex's periods.
-        cuts = side is Side.VERTICES and not statistics.labels_are_fixed
-        if labels is None or (len(labels) == len(statistics.of(side)) and not cuts):
-            return Element(Place(), name, (), (), direction)  # type: ignore[arg-type]
+        # If labels can change, naming any splits a vertex's periods, so even all must be named.
+        splits_periods = side is Side.VERTICES and not statistics.labels_are_fixed
+        if labels is None or (len(labels) == len(statistics.of(side)) and not splits_periods):
+            return Element(Place(), name, (), (), direction)
         return Element(Place(), name, tuple(map(Name, labels)), (), direction)  # type: ignore[arg-type]
 
     def read(name: str, attribute: str) -> Expr:
         return op("field", Name(name), Value(attribute))
 
-    path = [element("v0", Side.VERTICES, connector.stops[0])]
+    path = [element("v0", Side.VERTICES, connector.vertex_labels[0])]
     for number, (labels, direction) in enumerate(connector.hops, 1):
         path += (
             element(f"e{number}", EDGES, labels, direction),
-            element(f"v{number}", Side.VERTICES, connector.stops[number]),
+            element(f"v{number}", Side.VERTICES, connector.vertex_labels[number]),
         )
     edges = {"first": "e1", "last": f"e{last}"}
     columns = [read("v0", "id"), read(f"v{last}", "id")]
-    columns += [read(edges[edge], bound) for edge in sorted(connector.shows) for bound in PERIOD]
-    columns += [Call("count", ())] * connector.is_counted
+    for edge in sorted(connector.kept_periods):
+        columns += [read(edges[edge], bound) for bound in PERIOD]
+    if connector.is_counted:
+        columns.append(Call("count", ()))
     items = tuple(Item(each, f"c{number}") for number, each in enumerate(columns))
     where: Expr | None = None if share == 1 else op("sampled", read("v0", "id"), Value(share))
-    if not all(connector.stops[i] != frozenset() for i in range(last + 1)) or not all(
-        h.labels for h in connector.hops
-    ):
+    if frozenset() in connector.vertex_labels or not all(hop.labels for hop in connector.hops):
         where = Value(False)
     return Query(
         connector.mode, (tuple(path),), where, not connector.is_counted, items, None, (), None

@@ -1,4 +1,4 @@
-"""`connector` and `summarize`, from the algebra and `match`."""
+"""The operators `connector` and `summarize`, built from the algebra and `match`."""
 
 from collections.abc import Iterable
 from typing import Any, Literal
@@ -78,7 +78,9 @@ def connector(
     at = "" if vertex_label is None else ":$vertex"
     pattern = f"(a{at})-[e{choice}*{least}..{most}]->(b{at})"
     if not node.schema.directed:  # A path matches from either end, unless time gives it an order.
-        pattern += " WHERE a.id <= b.id" + " OR size(e) > 1" * (kind == "consecutive")
+        pattern += " WHERE a.id <= b.id"
+        if kind == "consecutive":
+            pattern += " OR size(e) > 1"
     parameters: dict[str, Any] = labels | ({} if vertex_label is None else {"vertex": vertex_label})
     returned = "a.id AS src, b.id AS dst"
     if kind == "continuous":
@@ -90,7 +92,8 @@ def connector(
         if vertex_label is not None:  # An end matches once for each time that it has the label.
             path = ", ".join(f"e.{name}" for name in (*node.schema.edges.keys, START))
             returned = f"DISTINCT {returned}, {path}"
-        query = f"MATCH {kind.upper() * (kind != 'any')} {pattern} RETURN {returned}"
+        mode = "" if kind == "any" else kind.upper()
+        query = f"MATCH {mode} {pattern} RETURN {returned}"
         edges = matching.query_rows(node, query, None, parameters, ()).select(*ENDS, *PERIOD)
         count = "*", "count"
     if kind == "consecutive" and node.vertices_follow_edges:
@@ -163,7 +166,7 @@ def summarize(
         _warn_of_unknown(whole, side, [*(keep or ()), *(drop or ())])
         node = _with_labels(node, side, keep, drop)
     if superedges and supervertices is not None:  # Grouping merges all edges of one label.
-        node = CreateEdges.of(node, _told_apart_by_key(node), None, "any", is_derived=True)
+        node = CreateEdges.of(node, _edges_with_label_in_key(node), None, "any", is_derived=True)
     elif superedges:
         edges = results.states(node, EDGES).drop(*EDGE_QUALIFIERS)
         node = CreateEdges.of(node, edges, edge_agg, default, is_derived=True)
@@ -174,14 +177,15 @@ def summarize(
 
 
 def _warn_of_unknown(node: Operator, side: Side, labels: list[str]) -> None:
-    """If the graph's labels are known already: to find them would take a job."""
+    """Warn of unknown labels, but only if the statistics exist: computing them takes a job."""
     if statistics := known_statistics(node):
         known = [own.label for own in statistics.of(side) if own.label]
         for label in sorted(set(labels) - set(known)):
             warn(f"None of the {side} has the label {label!r}.{nearest(label, known, cutoff=0.6)}")
 
 
-def _told_apart_by_key(node: Operator) -> Any:
+def _edges_with_label_in_key(node: Operator) -> Any:
+    """The edges with their label and key packed into `key`, so that grouping ignores labels."""
     edges = results.states(node, EDGES)
     qualifiers = [name for name in EDGE_QUALIFIERS if name in edges.columns]
     return (
@@ -207,7 +211,7 @@ def _with_labels(node: Operator, side: Side, kept: Labels, dropped: Labels) -> O
 
 
 def _sources_and_sinks(node: Operator, at_each_time: bool) -> Any:
-    """A table of the vertices that have edges on one side only."""
+    """A table of the vertices that have only incoming or only outgoing edges."""
     if at_each_time:
         degrees = with_degree(with_degree(node, "in", _IN), "out", _OUT)
         rows = results.states(degrees, VERTICES).where(f"(`{_IN}` = 0) != (`{_OUT}` = 0)")

@@ -32,7 +32,7 @@ def test_views_never_change_a_result(graphs, setting):
         graph, model = graphs[seed % 4]
         query, rows = random_query(seed, model, random_chain)
         node = graph._node
-        wanted = advisor.definitions_for(node, advisor.demands_of(node, query))
+        wanted = advisor.definitions_for(node, advisor.analyze_workload(node, query))
         connectors = [View(each.name, each, 0) for each in wanted if hasattr(each, "hops")]
         # The graph keeps those of earlier queries, which hold something slightly different.
         some = random.Random(seed).sample(connectors, min(2, len(connectors)))

@@ -1,1 +1,1 @@
-"""What a view holds, and how a query is rewritten to read one."""
+"""The definitions of materialized views, and the rewriting of queries to use them."""

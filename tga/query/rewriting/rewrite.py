@@ -1,4 +1,4 @@
-"""Answering a pattern from views, where that gives the same rows for less."""
+"""Rewrites patterns to read materialized views, where that gives the same rows at less cost."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,17 +6,17 @@ from dataclasses import replace
 from tga.catalog.labels import Degrees, Label, LabelStatistics, Statistics
 from tga.plan.operator import Operator
 from tga.plan.schema import ENDS, VERTICES
-from tga.query.plans import Planning
-from tga.query.rewriting.runs import Outline, Run, Use, view_label
+from tga.query.patterns import FixedPattern, Leaf
+from tga.query.plans import Duplicates, Planning
+from tga.query.rewriting.segments import Segment, Use, ViewMatcher, view_label
 from tga.query.rewriting.views import Connector, Summarizer, View
-from tga.query.shapes import Leaf, Shape
 
 
 def with_views(planning: Planning, views: Sequence[View]) -> Planning:
-    """With each connector's rows as edges of one more label."""
-    statistics = planning.statistics
+    """Add statistics for each connector, whose rows the planner treats as edges of a new label."""
+    statistics, repeats = planning.statistics, planning.duplicates is Duplicates.LISTED
     added: dict[Label, LabelStatistics] = {
-        view_label(view): _as_edges(view, view.definition, statistics, planning.need == "rows")
+        view_label(view): _as_edges(view, view.definition, statistics, repeats)
         for view in views
         if isinstance(view.definition, Connector)
     }
@@ -24,38 +24,42 @@ def with_views(planning: Planning, views: Sequence[View]) -> Planning:
 
 
 def rewritten(
-    planning: Planning, shapes: Sequence[Shape], views: Sequence[View], node: Operator
-) -> list[Shape]:
-    """Each shape as it is, or with views. `planning` must be `with_views`."""
+    planning: Planning, patterns: Sequence[FixedPattern], views: Sequence[View], node: Operator
+) -> list[FixedPattern]:
+    """The cheapest form of each pattern. `planning` must come from `with_views`."""
     chosen = []
-    for shape in shapes:
-        own = summarized(shape, views, node)
-        if (other := connected(planning, shape, views)) is not shape:
-            other = summarized(other, views, node)
+    for pattern in patterns:
+        own = with_summarizers(pattern, views, node)
+        if (other := with_connectors(planning, pattern, views)) is not pattern:
+            other = with_summarizers(other, views, node)
             own = min(own, other, key=lambda each: seconds(planning, each, views, node))
         chosen.append(own)
-    has_split_point = set.intersection(*(set(shape.vertices) for shape in chosen))
-    return _together(chosen) if has_split_point else list(shapes)
+    has_split_point = set.intersection(*(set(pattern.vertices) for pattern in chosen))
+    return _merge_patterns(chosen) if has_split_point else list(patterns)
 
 
-def connected(planning: Planning, shape: Shape, views: Sequence[View]) -> Shape:
-    """With connectors wherever they give the same rows: from left to right, the longest first."""
-    outline = Outline(shape, planning.need != "presence")
+def with_connectors(
+    planning: Planning, pattern: FixedPattern, views: Sequence[View]
+) -> FixedPattern:
+    """Use connectors wherever they give the same rows: from left to right, the longest first."""
     connectors = [view for view in views if isinstance(view.definition, Connector)]
-    uses = []
-    for run in outline.runs if connectors else ():
-        while run:
-            stretches = (run[:length] for length in range(len(run), 1, -1))
-            use = next(filter(None, (_use(outline, each, connectors) for each in stretches)), None)
-            uses += [use] if use else []
-            run = run[len(use.run) if use else 1 :]
-    return outline.contracted(uses) if uses else shape
+    if not connectors:
+        return pattern
+    matcher, uses = ViewMatcher(pattern, planning.duplicates_matter), []
+    for segment in matcher.segments:
+        while segment:
+            prefixes = (segment[:length] for length in range(len(segment), 1, -1))
+            found = (_best_use(matcher, prefix, connectors) for prefix in prefixes)
+            if use := next(filter(None, found), None):
+                uses.append(use)
+            segment = segment[len(use.segment) if use else 1 :]
+    return matcher.contracted(uses) if uses else pattern
 
 
-def summarized(shape: Shape, views: Sequence[View], node: Operator) -> Shape:
-    """With each element read from the smallest summarizer that has its labels.
+def with_summarizers(pattern: FixedPattern, views: Sequence[View], node: Operator) -> FixedPattern:
+    """Read each leaf from the smallest summarizer that has its labels.
 
-    A cached graph keeps a table for each label by itself.
+    A cached graph uses none, because it already keeps a table for each label.
     """
 
     def read(leaf: Leaf) -> Leaf:
@@ -68,56 +72,63 @@ def summarized(shape: Shape, views: Sequence[View], node: Operator) -> Shape:
         view = min(holding, key=lambda each: each.rows, default=None)
         return leaf if view is None or leaf.connectors else replace(leaf, summarizer=view.name)
 
-    return shape if node.cache.keeps_rows else replace(shape, leaves=tuple(map(read, shape.leaves)))
+    if node.cache.keeps_rows:
+        return pattern
+    return replace(pattern, leaves=tuple(map(read, pattern.leaves)))
 
 
-def seconds(planning: Planning, shape: Shape, views: Sequence[View], node: Operator) -> float:
-    """The estimate for the cheapest plan, with the reading of its tables."""
+def seconds(
+    planning: Planning, pattern: FixedPattern, views: Sequence[View], node: Operator
+) -> float:
+    """The estimated time of the pattern's best plan, including the reading of its tables.
+
+    `views` must be those that `planning` got from `with_views`.
+    """
+    if node.cache.keeps_rows:
+        return planning.least_seconds(pattern)
     reading, definitions = 0.0, {view.name: view.definition for view in views}
+    view_labels = set(map(view_label, views))
     is_stored = node.stored_side(VERTICES) is not None
-    for leaf in [] if node.cache.keeps_rows else shape.leaves:
+    for leaf in pattern.leaves:
         own = definitions.get(leaf.summarizer)
         labels = own.labels(leaf.side) if isinstance(own, Summarizer) else None
-        held = (
-            each
-            for each in planning.statistics.of(leaf.side, labels)
-            if not (each.label or "").startswith("\0")
-        )
+        held = (s for s in planning.statistics.of(leaf.side, labels) if s.label not in view_labels)
         rows = 0 if leaf.connectors else sum(each.states for each in held)
         reading += planning.costs.read(rows, is_stored or own is not None)
-    return planning.least_seconds(shape) + reading
+    return planning.least_seconds(pattern) + reading
 
 
-def _together(shapes: Sequence[Shape]) -> list[Shape]:
-    """Shapes that differ only in their one connector share its joins."""
-    merged: dict[object, Shape] = {}
-    for number, shape in enumerate(shapes):
-        *others, last = shape.leaves
+def _merge_patterns(patterns: Sequence[FixedPattern]) -> list[FixedPattern]:
+    """Merge patterns that differ only in their one connector, so that they share their joins."""
+    merged: dict[object, FixedPattern] = {}
+    for number, pattern in enumerate(patterns):
+        *others, last = pattern.leaves
         if not last.connectors or any(leaf.connectors for leaf in others):
-            merged[number] = shape
+            merged[number] = pattern
             continue
-        joins = tuple(others), last.name, last.ends, shape.equal, shape.rivals
-        key = *joins, shape.conditions, tuple(shape.outputs.items())
+        joins = tuple(others), last.name, last.ends, pattern.equal, pattern.distinct_edges
+        key = *joins, pattern.conditions, tuple(pattern.outputs.items())
         if key in merged:
             known = merged[key].leaves[-1]
             connectors = known.connectors + last.connectors
             last = replace(last, labels=known.labels | last.labels, connectors=connectors)
-            repeats = shape.repeats_edges or merged[key].repeats_edges
-            shape = replace(shape, leaves=(*others, last), lengths=(), repeats_edges=repeats)
-        merged[key] = shape
+            repeats = pattern.repeats_edges or merged[key].repeats_edges
+            pattern = replace(pattern, leaves=(*others, last), lengths=(), repeats_edges=repeats)
+        merged[key] = pattern
     return list(merged.values())
 
 
-def _use(outline: Outline, run: Run, connectors: Sequence[View]) -> Use | None:
-    wanted, acyclic, uses = outline.connector(run), [], []
+def _best_use(matcher: ViewMatcher, segment: Segment, connectors: Sequence[View]) -> Use | None:
+    wanted, acyclic, uses = matcher.connector(segment), [], []
     for view in connectors:
         assert isinstance(view.definition, Connector)
-        acyclic += [view.definition.edge_labels] * view.is_acyclic
+        if view.is_acyclic:
+            acyclic.append(view.definition.edge_labels)
         if view.definition.serves(wanted):
-            uses.append(Use(run, view, False))
+            uses.append(Use(segment, view, False))
         elif wanted.mode != "CONSECUTIVE" and view.definition.reversed().serves(wanted):
-            uses.append(Use(run, view, True))
-    if not uses or not outline.may_hide(run, acyclic):
+            uses.append(Use(segment, view, True))
+    if not uses or not matcher.can_replace(segment, acyclic):
         return None
     return min(uses, key=lambda use: use.view.rows)
 
@@ -125,10 +136,10 @@ def _use(outline: Outline, run: Run, connectors: Sequence[View]) -> Use | None:
 def _as_edges(
     view: View, connector: Connector, statistics: Statistics, repeats: bool
 ) -> LabelStatistics:
-    """If rows are repeated by their counts, there is one for each path."""
-    rows, degrees = max(view.rows, view.paths * repeats, 1), []
-    for end, labels in zip(ENDS, (connector.stops[0], connector.stops[-1]), strict=True):
-        kinds = statistics.of(VERTICES, labels)
+    """A connector's statistics as edges. With `repeats`, there is one edge for each path."""
+    rows, degrees = max(view.rows, view.paths if repeats else 0, 1), []
+    for end, index in zip(ENDS, (0, -1), strict=True):
+        kinds = statistics.of(VERTICES, connector.vertex_labels[index])
         for own in kinds:
             edges = max(1, rows * own.entities // sum(each.entities for each in kinds))
             vertices = min(edges, own.entities)

@@ -1,24 +1,26 @@
-"""What a view holds."""
+"""The definitions of materialized views, and their JSON form."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from pyspark.sql import DataFrame
 
 from physical.columns import RESERVED_PREFIX
 from tga.catalog.labels import Statistics
 from tga.plan.schema import VERTICES, Direction, Side
-from tga.query.labels import Labels, Tie, narrowed
+from tga.query.labels import Labels, PatternEdge, narrowed
 from tga.query.syntax import Mode
 
 PATHS = "paths"
-"""The one table of a connector."""
-_TURNED: dict[Direction, Direction] = {"out": "in", "in": "out", "both": "both"}
+"""The name of a connector's only table."""
+_REVERSED: dict[Direction, Direction] = {"out": "in", "in": "out", "both": "both"}
 _ARROWS = {"out": "-[{}]->", "in": "<-[{}]-", "both": "-[{}]-"}
+_JSON_KEYS = {"vertex_labels": "stops", "kept_periods": "shows"}
+"""The fields that have another name in a manifest."""
 
 
-def shown_column(edge: str, bound: str) -> str:
+def period_column(edge: str, bound: str) -> str:
     """A connector's column for the `start` or `end` of its "first" or "last" edge."""
     return f"{RESERVED_PREFIX}{edge}_{bound}"
 
@@ -32,100 +34,106 @@ class Hop(NamedTuple):
 
 @dataclass(frozen=True)
 class Connector:
-    """The matches of a chain of edges, merged where their ends and all that is kept agree."""
+    """The matches of a chain of edges, grouped by their end vertices and the kept periods."""
 
-    stops: tuple[Labels | None, ...]
+    kind: ClassVar[str] = "connector"
+    vertex_labels: tuple[Labels | None, ...]
     """The labels of each vertex; None where the pattern does not mention the label."""
     hops: tuple[Hop, ...]
     mode: Mode
     """If it is CONTINUOUS, a row has the period that its paths share."""
-    shows: frozenset[str] = frozenset()
-    """Whose periods are kept, of the "first" and the "last" edge."""
+    kept_periods: frozenset[str] = frozenset()
+    """The edges whose periods it keeps: "first", "last" or both."""
     is_counted: bool = False
     """Whether a row has the number of its paths."""
 
     @property
     def chain(self) -> "Connector":
-        """With only the ends kept."""
-        return Connector(self.stops, self.hops, self.mode)
+        """The same chain without kept periods or counts."""
+        return Connector(self.vertex_labels, self.hops, self.mode)
 
     @property
     def edge_labels(self) -> Labels:
-        """Those of all hops."""
+        """The labels of all hops."""
         return frozenset().union(*(hop.labels for hop in self.hops))
 
     @property
     def name(self) -> str:
         """Such as "2-hop Job to Job"."""
-        ends = (_written(self.stops[end]) or "any" for end in (0, -1))
+        ends = (_label_text(self.vertex_labels[end]) or "any" for end in (0, -1))
         return f"{len(self.hops)}-hop {' to '.join(ends)}"
 
     def reversed(self) -> "Connector":
-        """The same paths from their other end, unless they are CONSECUTIVE."""
-        hops = tuple(Hop(labels, _TURNED[direction]) for labels, direction in self.hops[::-1])
-        shows = frozenset("first" if edge == "last" else "last" for edge in self.shows)
-        return replace(self, stops=self.stops[::-1], hops=hops, shows=shows)
+        """The same paths from their other end. Not valid for CONSECUTIVE paths."""
+        hops = tuple(Hop(labels, _REVERSED[direction]) for labels, direction in self.hops[::-1])
+        kept = frozenset("first" if edge == "last" else "last" for edge in self.kept_periods)
+        return replace(self, vertex_labels=self.vertex_labels[::-1], hops=hops, kept_periods=kept)
 
     def serves(self, wanted: "Connector") -> bool:
-        """Whether it has those paths, and what is asked about them. It may have other ends too."""
-        ends = ((self.stops[end], wanted.stops[end]) for end in (0, -1))
+        """Whether it has all rows and columns of `wanted`. Its ends may allow more labels."""
+        ends = ((self.vertex_labels[end], wanted.vertex_labels[end]) for end in (0, -1))
         return (
-            (self.hops, self.stops[1:-1], self.mode)
-            == (wanted.hops, wanted.stops[1:-1], wanted.mode)
+            (self.hops, self.vertex_labels[1:-1], self.mode)
+            == (wanted.hops, wanted.vertex_labels[1:-1], wanted.mode)
             and all(
                 ours is None or (theirs is not None and theirs <= ours) for ours, theirs in ends
             )
-            and wanted.shows <= self.shows
-            and wanted.is_counted <= self.is_counted
+            and wanted.kept_periods <= self.kept_periods
+            and (self.is_counted or not wanted.is_counted)
         )
 
     def fitted(self, statistics: Statistics) -> "Connector":
-        """The same paths of a graph with these statistics, as a query's would be described."""
+        """The connector with its labels narrowed for this graph, as those of a query are."""
         known = frozenset(statistics.vertices)
-        stops = {str(i): known if own is None else own & known for i, own in enumerate(self.stops)}
-        ties = []
-        for i, (labels, way) in enumerate(self.hops):
-            src, dst = (i + 1, i) if way == "in" else (i, i + 1)
-            ties.append(
-                Tie(str(src), str(dst), labels & frozenset(statistics.edges), way == "both")
-            )
-        at, along = narrowed(stops, ties, statistics)
-        hops = tuple(
-            Hop(labels, hop.direction) for labels, hop in zip(along, self.hops, strict=True)
-        )
+        vertex_labels = {
+            str(i): known if own is None else own & known
+            for i, own in enumerate(self.vertex_labels)
+        }
+        edges = []
+        for i, (labels, direction) in enumerate(self.hops):
+            src, dst = (i + 1, i) if direction == "in" else (i, i + 1)
+            known_labels = labels & frozenset(statistics.edges)
+            edges.append(PatternEdge(str(src), str(dst), known_labels, direction == "both"))
+        vertex_labels, edge_labels = narrowed(vertex_labels, edges, statistics)
+        hops = tuple(Hop(own, h.direction) for own, h in zip(edge_labels, self.hops, strict=True))
         if statistics.labels_are_fixed:
-            return replace(self, stops=tuple(at.values()), hops=hops)
-        inner = (own if own is None else own & known for own in self.stops[1:-1])
-        return replace(self, stops=(None, *inner, None), hops=hops)
+            return replace(self, vertex_labels=tuple(vertex_labels.values()), hops=hops)
+        inner = (own if own is None else own & known for own in self.vertex_labels[1:-1])
+        return replace(self, vertex_labels=(None, *inner, None), hops=hops)
 
     def __str__(self) -> str:
-        stops = [f"({_with_colon(labels)})" for labels in self.stops]
-        arrows = [_ARROWS[way].format(_with_colon(labels)) for labels, way in self.hops]
-        steps = list(map("".join, zip(arrows, stops[1:], strict=True)))
+        vertices = [f"({_with_colon(labels)})" for labels in self.vertex_labels]
+        arrows = [_ARROWS[direction].format(_with_colon(labels)) for labels, direction in self.hops]
+        steps = list(map("".join, zip(arrows, vertices[1:], strict=True)))
         times = max(n for n in range(1, len(steps) + 1) if steps[: len(steps) // n] * n == steps)
-        pattern = stops[0] + "".join(steps[: len(steps) // times]) + f" x{times}" * (times > 1)
-        kept = [f"{edge} period" for edge in sorted(self.shows)] + ["counts"] * self.is_counted
-        return f"{self.mode} {pattern}".strip() + f" with {', '.join(kept)}" * bool(kept)
+        text = f"{self.mode} {vertices[0]}{''.join(steps[: len(steps) // times])}".strip()
+        if times > 1:
+            text += f" x{times}"
+        kept = [f"{edge} period" for edge in sorted(self.kept_periods)]
+        if self.is_counted:
+            kept.append("counts")
+        return f"{text} with {', '.join(kept)}" if kept else text
 
 
 @dataclass(frozen=True)
 class Summarizer:
     """The vertices and edges with some labels. The ends of these edges are among these vertices."""
 
+    kind: ClassVar[str] = "summarizer"
     vertices: Labels
     edges: Labels
 
     @property
     def name(self) -> str:
         """Such as "only File|Job"."""
-        return f"only {_written(self.vertices if any(self.vertices) else self.edges)}"
+        return f"only {_label_text(self.vertices if any(self.vertices) else self.edges)}"
 
     def labels(self, side: Side) -> Labels:
-        """Those of one side."""
+        """The labels that it keeps of the vertices, or of the edges."""
         return self.vertices if side is VERTICES else self.edges
 
     def fitted(self, statistics: Statistics) -> "Summarizer":
-        """With every label that the ends of its edges have in a graph with these statistics."""
+        """The summarizer for this graph, extended by all labels that its edges' ends have."""
         edges = self.edges & frozenset(statistics.edges)
         ends = {end for label in edges for pair in statistics.edges[label].joined for end in pair}
         return Summarizer(self.vertices & frozenset(statistics.vertices) | ends, edges)
@@ -139,22 +147,22 @@ Definition = Connector | Summarizer
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """A definition with its size, by estimate until it has its `tables`, whose times are ticks."""
+    """A materialized view. Its sizes are estimates until it has `tables`, whose times are ticks."""
 
     name: str
     definition: Definition
     rows: int
     paths: int = 0
-    """How many a connector's rows stand for, if they are counted."""
+    """The number of paths behind a connector's rows, if it counts them."""
     is_acyclic: bool = False
-    """Whether the edges with a connector's labels are known to form no cycle, at whatever times."""
+    """Whether the edges with a connector's labels are known to form no cycle, ignoring time."""
     tables: Mapping[str, DataFrame] | None = None
 
     def to_json(self) -> dict[str, Any]:
         """For a manifest."""
-        kind = "connector" if isinstance(self.definition, Connector) else "summarizer"
+        fields = {_JSON_KEYS.get(k, k): _json_value(v) for k, v in asdict(self.definition).items()}
         figures = {"rows": self.rows, "paths": self.paths, "is_acyclic": self.is_acyclic}
-        return {"name": self.name, kind: _plain(asdict(self.definition))} | figures
+        return {"name": self.name, self.definition.kind: fields} | figures
 
     @classmethod
     def from_json(cls, found: Mapping[str, Any], tables: Mapping[str, DataFrame]) -> "View":
@@ -162,8 +170,8 @@ class View:
         definition: Definition
         if own := found.get("connector"):
             definition = Connector(
-                tuple(None if stop is None else frozenset(stop) for stop in own["stops"]),
-                tuple(Hop(frozenset(labels), way) for labels, way in own["hops"]),
+                tuple(None if labels is None else frozenset(labels) for labels in own["stops"]),
+                tuple(Hop(frozenset(labels), direction) for labels, direction in own["hops"]),
                 own["mode"],
                 frozenset(own["shows"]),
                 own["is_counted"],
@@ -174,18 +182,16 @@ class View:
         return cls(found["name"], definition, *figures, tables)
 
 
-def _written(labels: Labels | None) -> str:
+def _label_text(labels: Labels | None) -> str:
     names = sorted(str(label) for label in labels or ())
-    return "" if labels == {None} else "|".join(names[:4]) + "|..." * (len(names) > 4)
+    return "" if labels == {None} else "|".join(names if len(names) <= 4 else [*names[:4], "..."])
 
 
 def _with_colon(labels: Labels | None) -> str:
-    return f":{text}" if (text := _written(labels)) else ""
+    return f":{text}" if (text := _label_text(labels)) else ""
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+def _json_value(value: Any) -> Any:
     if isinstance(value, frozenset):
         return sorted(value, key=str)
-    return list(map(_plain, value)) if isinstance(value, tuple) else value
+    return list(map(_json_value, value)) if isinstance(value, tuple) else value
