@@ -130,7 +130,7 @@ def match(
     """Run a pattern query."""
     text = sys.stdin.read() if query == "-" else query
     parameters = parameters_of(param)
-    parsed = parse(text, parameters)  # A slip of the pen should not wait for Spark.
+    parsed = parse(text, parameters)  # Report a syntax error before Spark starts.
     if by_period and (not parsed.over_time or parsed.order or parsed.limit is not None):
         raise ArgumentError("--by-period needs a query that ends in OVER TIME.")
     out.check_destination(output, source.file)
@@ -141,7 +141,7 @@ def match(
         rows = graph.match(text, plan, **parameters)
         if by_period:
             rows = primitives.split(rows, *size_and_origin(_grain_of(graph)), graph.timezone)
-        out.give(rows, ["start"] if by_period else [], output, limit, graph.timezone)
+        out.show_or_write(rows, ["start"] if by_period else [], output, limit, graph.timezone)
 
 
 @app.command()
@@ -189,7 +189,7 @@ def _command(report: Report) -> Callable[..., None]:
             raise ArgumentError("This result covers the whole lifetime, so it has no --by-period.")
         graph = report.analysis(source.open(default="drop").graph)
         rows = (_by_period(graph) if by_period else graph).vertices.select(*report.columns)
-        out.give(rows, report.order(), output, limit, graph.timezone)
+        out.show_or_write(rows, report.order(), output, limit, graph.timezone)
 
     return run
 

@@ -44,7 +44,7 @@ def check_destination(path: Path | None, source: str, endings: Sequence[str] = F
         raise ArgumentError(f"--output would replace the input, {source}.")
 
 
-def give(
+def show_or_write(
     rows: DataFrame, order: Sequence[Column | str], path: Path | None, limit: int, zone: str
 ) -> None:
     """Write the rows in order, or without a path print the first."""
@@ -66,7 +66,7 @@ def show(rows: DataFrame, limit: int, zone: str) -> None:
     ):
         table.add_row(*map(Text, cells))
     console = Console(width=None if sys.stdout.isatty() else 1000)
-    with console.capture() as drawn:  # Only `print` keeps clear of the line of progress.
+    with console.capture() as drawn:  # Only `print` does not garble the progress line.
         console.print(table)
     print(drawn.get(), end="")
     if result.num_rows > limit:

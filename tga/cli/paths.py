@@ -51,8 +51,9 @@ def journeys(
     ends = [("from", from_ids, from_where), ("to", to_ids, to_where)]
     is_backwards = best == "latest-departure"
     own, other = reversed(ends) if is_backwards else ends
-    if not own[1] and own[2] is None:
-        raise ArgumentError(f"{best} needs --{own[0]} ID or --{own[0]}-where CONDITION.")
+    option, ids, where = own
+    if not ids and where is None:
+        raise ArgumentError(f"{best} needs --{option} ID or --{option}-where CONDITION.")
     out.check_destination(output, source.file)
     graph = _graph_in(source)
     during = _during(graph, since, until)
@@ -69,7 +70,7 @@ def journeys(
     origin, _, value, *_ = rows.columns
     by: list[Any] = [origin, F.desc_nulls_first(value) if is_backwards else value, "id"]
     with own_errors():
-        out.give(rows if output else rows.drop("edges"), by, output, limit, graph.timezone)
+        out.show_or_write(rows if output else rows.drop("edges"), by, output, limit, graph.timezone)
 
 
 @with_source
@@ -101,11 +102,16 @@ def paths(
         is_inside = (time.ticks(F.col("start")) >= lower) & (time.end_ticks(F.col("end")) <= upper)
         during = graph.filter_edges(is_inside)
     rows = during.top_paths(*ends, via, path_kind, weight, min_length, max_length, k, simple)
-    out.give(rows if output else rows.drop("edges"), [], output, min(k, 2**30), graph.timezone)
+    out.show_or_write(
+        rows if output else rows.drop("edges"), [], output, min(k, 2**30), graph.timezone
+    )
 
 
 def _graph_in(source: Source) -> TGraph:
-    """In Python, `start` and `end` bound journeys, so they are easily given for that here."""
+    """Open the graph. An error gets a hint if --start or --end may have been meant as bounds.
+
+    In Python, `start` and `end` do bound journeys.
+    """
     try:
         return source.open().graph
     except (ArgumentError, ReadError) as error:

@@ -34,7 +34,7 @@ def showing_progress() -> Iterator[None]:
         row.add_row(spinner, f"{int(seconds) // 60}:{int(seconds) % 60:02}", *_activity())
         return row
 
-    # Its own descriptor, as that of standard error is a pipe while the JVM starts.
+    # Duplicate the descriptor, as standard error is redirected to a pipe while the JVM starts.
     with open(
         os.dup(sys.stderr.fileno()), "w", encoding=sys.stderr.encoding, errors="replace"
     ) as terminal:

@@ -24,7 +24,7 @@ def parameters_of(given: list[str] | None) -> dict[str, object]:
 
 @contextmanager
 def prepared(source: Source) -> Iterator[TGraph]:
-    """The graph; cached, unless it is stored."""
+    """Open the graph, and cache it for the block unless it is read as it was stored."""
     opened = source.open()
     is_ready = opened.kind == "stored" and not source.resolution
     graph = opened.graph if is_ready else opened.graph.cache()

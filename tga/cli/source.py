@@ -16,8 +16,8 @@ from tga.graph import graph_of
 from tga.plan.measures import LAST
 from tga.plan.schema import EDGES, VERTICES
 from tga.readers.detect import Kind, Opened, open_graph
-from tga.readers.reading import Reading
-from tga.readers.sheet import FileOptions
+from tga.readers.raw_table import FileOptions
+from tga.readers.reader import Reader
 from tga.time.grain import Grain
 
 
@@ -73,7 +73,7 @@ class Source:
     ] = None
 
     def open(self, default: str = LAST) -> Opened:
-        """The graph. `default` resolves the properties that meet, unless the user has chosen."""
+        """Read the graph. `default` is the aggregate for properties if --default is not given."""
         default = self.default or default
         edge_agg = dict(map(_measure, self.edge_agg)) if self.edge_agg else None
         options = EventOptions(
@@ -89,10 +89,12 @@ class Source:
         )
         delimiter = "\t" if self.delimiter in ("\\t", "tab") else self.delimiter
         how = FileOptions(self.encoding, delimiter, self.decimal, self.sheet, self.header)
-        read = Reading.of(how, self.time_format, self.timezone, self.on_invalid)
+        reader = Reader.of(how, self.time_format, self.timezone, self.on_invalid)
         roles = "src", "dst", "time", "start", "end", "op", "id"
         columns = {role: getattr(self, role) for role in roles}
-        opened = open_graph(self.file, self.kind, columns, self.vertices, read, options, self.grain)
+        opened = open_graph(
+            self.file, self.kind, columns, self.vertices, reader, options, self.grain
+        )
         if opened.kind == "events":
             return opened
         if self.resolution is None:
@@ -109,7 +111,7 @@ class Source:
 
 
 def with_source(command: Callable[..., None]) -> Callable[..., None]:
-    """Let a command whose first parameter is a `Source` show that one's fields to Typer."""
+    """Expose the fields of a command's first parameter, a `Source`, as Typer options."""
     file, *options = inspect.signature(Source).parameters.values()
     _, *own = inspect.signature(command).parameters.values()
     parameters = [file, *own, *options]

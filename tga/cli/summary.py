@@ -24,7 +24,7 @@ def summary(opened: Opened) -> dict[str, str]:
     for side, rows in ((VERTICES, graph.vertices), (EDGES, graph.edges)):
         types = {name: kind.simpleString() for name, kind in types_of(rows).items()}
         if side is VERTICES:
-            zone = f" in {graph.timezone}" * (types["start"] == "timestamp")
+            zone = f" in {graph.timezone}" if types["start"] == "timestamp" else ""
             facts |= {"id type": types["id"], "time type": types["start"] + zone}
             life = graph.lifetime
             end = "open" if life is None or life.end is None else life.end

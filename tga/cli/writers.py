@@ -38,7 +38,7 @@ def write_file(tables: Iterable[pa.Table], path: Path) -> int:
 def _for_csv(table: pa.Table) -> pa.Table:
     """Nested values become JSON. Text that a spreadsheet would run gets a leading apostrophe."""
 
-    def inert(values: pa.Array) -> pa.Array:
+    def escape_formulas(values: pa.Array) -> pa.Array:
         return pc.replace_substring_regex(values, _FORMULA, r"'\1")
 
     def cells(values: pa.ChunkedArray) -> pa.Array:
@@ -46,9 +46,9 @@ def _for_csv(table: pa.Table) -> pa.Table:
             return pa.array([v if v is None else _json(v) for v in _values(values)], pa.string())
         if pa.types.is_duration(values.type):
             return pa.array([_plain(value) for value in values.to_pylist()], pa.float64())
-        return inert(values) if pa.types.is_string(values.type) else values
+        return escape_formulas(values) if pa.types.is_string(values.type) else values
 
-    names = inert(pa.array(table.column_names)).to_pylist()
+    names = escape_formulas(pa.array(table.column_names)).to_pylist()
     return pa.table([cells(values) for values in table.columns], names)
 
 

@@ -102,7 +102,7 @@ def from_events(
     is_incomplete = reduce(Column.__or__, (column(name).isNull() for name in (src, dst, time)))
     if files is not None and not files.has_no_nulls([src, dst, time]):
         files = None
-    tally = cache(lambda: _tally(given, time, is_incomplete, domain, files))
+    tally = cache(lambda: _count_and_profile(given, time, is_incomplete, domain, files))
     if options.on_invalid != "trust" and tally()[0]:
         fault = Fault(given.where(is_incomplete), "event(s) without an end or a time", "dropped")
         validation.report({fault: tally()[0]}, options.on_invalid, source)
@@ -116,7 +116,7 @@ def from_events(
     direct = None if files is None else files.renamed(columns)
     grain = Grain.of(options.resolution, domain) if options.duration is None else None
     defaulted: frozenset[str] = frozenset()
-    if options.key is not True:  # Else no two events meet.
+    if options.key is not True:  # With key=True, no events are aggregated.
         defaulted = defaulted_numbers(
             relation.properties, measures, options.edge_agg, options.default
         )
@@ -137,14 +137,14 @@ def from_events(
     return with_vertices(node, vertices, options.on_invalid, [], source)[0]
 
 
-def _tally(
+def _count_and_profile(
     frame: DataFrame,
     time: str,
     is_incomplete: Column,
     domain: TimeDomain,
     files: ParquetFiles | None,
 ) -> tuple[int, Profile]:
-    """The number of incomplete events and the profile of the others, from footers or one pass."""
+    """Count the incomplete events and profile the others, from Parquet footers or in one pass."""
     if files is not None and (bounds := files.bounds(time)):
         return 0, Profile(sum(group.rows for group in files.groups), *bounds)
     ticks = F.when(~is_incomplete, domain.ticks(column(time)))

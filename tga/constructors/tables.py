@@ -59,7 +59,7 @@ def from_tables(
     schema = bare_schema(id_type, relation, time, directed)
     declared = None if grain is None else Grain.of(grain, time)
     faults: list[Fault] = []
-    edges, clash = _checked(edges, relation, EDGES, time, on_invalid, faults)
+    edges, conflicts = _checked(edges, relation, EDGES, time, on_invalid, faults)
     is_checked = declared is not None and on_invalid != "trust"
     if declared and is_checked:
         faults.append(validation.off_the_grain(edges, declared, time))
@@ -67,11 +67,11 @@ def from_tables(
     if vertices is None:
         found = validation.count(faults) if faults else {}
         validation.report(found, on_invalid, source)
-        graph: Operator = replace(node, has_conflicts=clash in found)
+        graph: Operator = replace(node, has_conflicts=conflicts in found)
     else:
         table, found = with_vertices(node, vertices, on_invalid, faults, source, declared)
-        graph = replace(table, child=replace(node, has_conflicts=clash in found))
-    if is_checked and clash is not None and clash not in found:
+        graph = replace(table, child=replace(node, has_conflicts=conflicts in found))
+    if is_checked and conflicts is not None and conflicts not in found:
         _warn_of_repeated_rows(edges, relation, time)
     return graph
 
@@ -84,9 +84,9 @@ def with_vertices(
     source: str = "",
     grain: Grain | None = None,
 ) -> tuple[VertexTable, dict[Fault, int]]:
-    """The edges with a table of vertices, and the faults found, those given included.
+    """Add a table of vertices to the edges, and report its faults together with `faults`.
 
-    If the vertices have periods, they were measured for the `grain`.
+    Returns the plan and the faults that occur. `grain` applies only if the vertices have periods.
     """
     time, context = edges.schema.time, Compiler(Settings.of(edges.spark))
     tables.id_type_of(
@@ -102,7 +102,7 @@ def with_vertices(
     tables.check_times(vertices, time, "vertices")
     relation = relation_of(vertices, VERTICES)
     table = VertexTable(edges, relation.properties, vertices)
-    vertices, clash = _checked(vertices, relation, VERTICES, time, on_invalid, faults)
+    vertices, conflicts = _checked(vertices, relation, VERTICES, time, on_invalid, faults)
     grains = Grains.declared(grain, VERTICES, relation) if has_periods else Grains(cuts=Cuts.NONE)
     table = replace(table, frame=vertices, own_grains=grains)
     if on_invalid == "trust":
@@ -111,7 +111,7 @@ def with_vertices(
     loose = validation.loose_edges(context.rows(edges, EDGES).flow, presence, time)
     found = validation.count([*faults, loose])
     validation.report(found, on_invalid, source)
-    return replace(table, has_conflicts=clash in found, has_loose_edges=loose in found), found
+    return replace(table, has_conflicts=conflicts in found, has_loose_edges=loose in found), found
 
 
 def bare_schema(id_type: DataType, edges: Relation, time: TimeDomain, directed: bool) -> Schema:
@@ -121,7 +121,7 @@ def bare_schema(id_type: DataType, edges: Relation, time: TimeDomain, directed: 
 
 
 def _warn_of_repeated_rows(edges: DataFrame, relation: Relation, time: TimeDomain) -> None:
-    """Equal rows may overlap, but if each was measured by itself, one of two is then lost."""
+    """Warn of equal rows that overlap: they are valid, but two measurements then count as one."""
     for fault, count in validation.count([validation.overlaps(edges, relation.keys, time)]).items():
         warn(f"There are {count:,} {fault.what}, which are equal and count once. {ADVICE}")
 

@@ -1,1 +1,1 @@
-"""From users' tables to the sources of a plan."""
+"""Convert and validate users' tables."""

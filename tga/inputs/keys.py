@@ -22,7 +22,7 @@ _ROW_KEY = f"{RESERVED_PREFIX}row key"
 
 
 def names_a_column(key: Key) -> bool:
-    """Whether it is a name or a position. True and False are no positions, though they are ints."""
+    """Whether `key` is a column's name or position, and not a bool or None. Raises if invalid."""
     if not isinstance(key, str | Integral | None):
         raise ArgumentError(f"key must be one column's name or position, or True, not {key!r}.")
     return key is not None and not isinstance(key, bool)

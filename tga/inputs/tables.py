@@ -28,11 +28,6 @@ def is_table(value: object) -> bool:
     return isinstance(value, DataFrame | pd.DataFrame | pa.Table)
 
 
-def column_names(table: Any) -> list[str]:
-    """Those of any table that `as_frame` takes."""
-    return list(map(str, table.column_names if isinstance(table, pa.Table) else table.columns))
-
-
 def session_of(*tables: object) -> SparkSession:
     """The session of the first Spark table, else the current one."""
     frames = [table for table in tables if isinstance(table, DataFrame)]
@@ -51,7 +46,7 @@ def as_frame(
             f"{role} must be a Spark DataFrame, a pandas DataFrame or an Arrow table, "
             f"not {type(table).__name__}."
         )
-    names = column_names(table)
+    names = list(map(str, table.column_names if isinstance(table, pa.Table) else table.columns))
     lowered = [name.lower() for name in names]
     if repeated := [name for name in names if lowered.count(name.lower()) > 1]:
         raise ArgumentError(f"Spark cannot tell the columns {listed(repeated)} of {role} apart.")
@@ -87,9 +82,9 @@ def with_period(
 def time_domain_of(frame: DataFrame, zone: str, role: str) -> TimeDomain:
     """The kind of time in a table's periods."""
     types = types_of(frame)
-    kind = T.LongType() if isinstance(types[END], T.LongType) else types[START]
     domain = TimeDomain.of(types[START], zone, START)
-    domain = TimeDomain(kind, zone) if domain.is_integer and kind == T.LongType() else domain
+    if domain.is_integer and isinstance(types[END], T.LongType):
+        domain = TimeDomain(T.LongType(), zone)
     check_times(frame, domain, role)
     return domain
 
@@ -106,7 +101,7 @@ def check_times(frame: DataFrame, time: TimeDomain, role: str) -> None:
 
 
 def id_type_of(columns: Iterable[tuple[str, T.DataType]]) -> T.DataType:
-    """Long or string, for columns of ids given by description and type."""
+    """The common id type, long or string, of columns given as (description, type)."""
     kinds: dict[T.DataType, str] = {}
     for name, kind in columns:
         if isinstance(kind, T.IntegralType | T.StringType):
@@ -114,9 +109,8 @@ def id_type_of(columns: Iterable[tuple[str, T.DataType]]) -> T.DataType:
                 T.LongType() if isinstance(kind, T.IntegralType) else T.StringType(), name
             )
         elif not isinstance(kind, T.NullType):
-            hint = " pandas turns integers into floats when one is missing." * (
-                kind == T.DoubleType()
-            )
+            is_double = kind == T.DoubleType()
+            hint = " pandas turns integers into floats when one is missing." if is_double else ""
             raise ArgumentError(
                 f"Ids are integers or strings, but {name} is {kind.simpleString()}. Cast it.{hint}"
             )
@@ -156,9 +150,7 @@ def with_ids(frame: DataFrame, ids: Sequence[str], kind: T.DataType, directed: b
     cast: dict[str, Column] = {name: column(name).cast(kind) for name in ids}
     if len(ids) == 2 and not directed:
         a, b = cast.values()  # least() would hide a null from the checks.
-        cast = dict(
-            zip(ids, (F.when(a > b, b).otherwise(a), F.when(a > b, a).otherwise(b)), strict=True)
-        )
+        cast = {ids[0]: F.when(a > b, b).otherwise(a), ids[1]: F.when(a > b, a).otherwise(b)}
     return select(frame, columns_named(frame.columns) | cast)
 
 

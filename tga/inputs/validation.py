@@ -31,13 +31,13 @@ _WIDEST_SAMPLE = 200
 
 @dataclass(frozen=True, eq=False)
 class Fault:
-    """The rows that are wrong in one way, what they are called, and what repair does to them."""
+    """One kind of invalid row: the rows, their description, and what repair does to them."""
 
     rows: DataFrame
     what: str
     remedy: str
     advice: str = ""
-    """Another way out than repair."""
+    """What the user can do instead of repairing."""
 
 
 def check_mode(on_invalid: object) -> None:
@@ -51,7 +51,7 @@ def is_malformed(ids: Sequence[str]) -> Column:
 
 
 def malformed(frame: DataFrame, ids: Sequence[str], noun: str) -> list[Fault]:
-    """The faults that show in a row by itself."""
+    """The faults of single rows: a null id, a null start, or an empty period."""
     faults, rest = [], frame
     for what, is_wrong in _row_faults(ids).items():
         faults.append(Fault(rest.where(is_wrong), f"{noun} {what}", "dropped"))
@@ -68,7 +68,7 @@ def conflicts(frame: DataFrame, keys: Sequence[str], time: TimeDomain, noun: str
 
 
 def off_the_grain(edges: DataFrame, grain: Grain, time: TimeDomain) -> Fault:
-    """Well-formed rows that start or end inside a grain that they are said to be measured for."""
+    """Well-formed rows that start or end inside a period of the declared grain."""
     flow, grid = Flow.of(in_ticks(edges, time)), grain.grid
     rows = flow.keep_rows(lambda table: are_off_grid(grid, *periods(table))).frame
     what = f"edge row(s) that start or end inside a grain ({grain.name})"
@@ -79,14 +79,14 @@ def off_the_grain(edges: DataFrame, grain: Grain, time: TimeDomain) -> Fault:
 
 
 def overlaps(edges: DataFrame, keys: Sequence[str], time: TimeDomain) -> Fault:
-    """The stretches in which an edge has several rows."""
+    """The periods in which an edge has several rows."""
     rows = Flow.of(in_ticks(edges.select(*keys, START, END), time))
     several = resolve(rows, keys, [Measure("rows", None, "count")]).frame.where("rows > 1")
     return Fault(in_time(several, time), "period(s) in which an edge has several rows", "merged")
 
 
 def loose_edges(edges: Flow, vertices: Flow, time: TimeDomain) -> Fault:
-    """The stretches in which an edge exists and one of its ends does not."""
+    """Dangling edges: the periods in which an edge exists and one of its ends does not."""
     src, dst = ({end: "id"} for end in ENDS)
     without_src = temporal_join(edges, vertices, src, "anti")
     with_src = temporal_join(edges, vertices, src, "semi")
@@ -134,7 +134,10 @@ def _row_faults(ids: Sequence[str]) -> dict[str, Column]:
 
 
 def failing_on_bad_rows(frame: DataFrame, ids: Sequence[str], role: str) -> DataFrame:
-    """The frame, made to fail on a malformed row. Operators start no job, so cannot look first."""
+    """Make the frame raise on a malformed row when it is computed.
+
+    Operators start no Spark job, so they cannot check beforehand.
+    """
     message = F.concat(
         F.lit(f"tga: {role} has a row with a null id, a null start or start >= end: "),
         F.to_json(F.struct(*map(column, (*ids, START, END))), {"ignoreNullFields": "false"}),
@@ -143,7 +146,7 @@ def failing_on_bad_rows(frame: DataFrame, ids: Sequence[str], role: str) -> Data
 
 
 def _examples(frame: DataFrame) -> tuple[list[object], list[str]]:
-    """A few rows, and each as text in which times are Spark's, not the local machine's."""
+    """A few rows, and each as text. Times are formatted by Spark, in the session's zone."""
     cells = [
         F.concat(F.lit(f"{name}="), F.coalesce(column(name).cast("string"), F.lit("null")))
         for name in frame.columns

@@ -1,4 +1,4 @@
-"""The part of a graph that fits in a picture: its busiest vertices, stage by stage."""
+"""The part of a graph that fits in a picture: its busiest vertices, in each time step."""
 
 from dataclasses import dataclass
 
@@ -9,15 +9,15 @@ from pyspark.sql import functions as F
 
 from physical.exchange import without_lineage
 from physical.kernels.arrays import START
-from tga.plot.stages import Stages
+from tga.plot.steps import TimeSteps
 
 _PAIRS_PER_VERTEX = 15
-_EACH_STAGE = "explode(sequence(first, last)) AS stage"
+_EACH_STEP = "explode(sequence(first, last)) AS step"
 
 
 @dataclass(frozen=True)
 class Excerpt:
-    """`vertices` has `id, stage, value`, and `pairs` has `src, dst, stage`."""
+    """`vertices` has `id, step, value`, and `pairs` has `src, dst, step`."""
 
     vertices: pd.DataFrame
     pairs: pd.DataFrame
@@ -25,39 +25,42 @@ class Excerpt:
     """What was left out."""
 
 
-def excerpt_of(vertices: DataFrame, edges: DataFrame, stages: Stages, most: int) -> Excerpt:
-    """Up to `most` vertices, from rows in ticks. Each has its last `value` in a stage."""
-    states = vertices.select("id", START, "value", *stages.touched())
-    spans = without_lineage(edges.select("src", "dst", *stages.touched()).distinct())
-    ids, total = _busiest(states, spans, len(stages), most)
-    own = states.where(F.col("id").isin(ids)).selectExpr("*", _EACH_STAGE)
-    values = own.groupBy("id", "stage").agg(F.max_by("value", START).alias("value"))
+def excerpt_of(vertices: DataFrame, edges: DataFrame, steps: TimeSteps, most: int) -> Excerpt:
+    """Select up to `most` vertices from rows in ticks. Each has its last `value` in a step."""
+    states = vertices.select("id", START, "value", *steps.overlapped())
+    spans = without_lineage(edges.select("src", "dst", *steps.overlapped()).distinct())
+    ids, total = _busiest(states, spans, len(steps), most)
+    own = states.where(F.col("id").isin(ids)).selectExpr("*", _EACH_STEP)
+    values = own.groupBy("id", "step").agg(F.max_by("value", START).alias("value"))
     among = spans.where(F.col("src").isin(ids) & F.col("dst").isin(ids) & F.expr("src != dst"))
-    pairs = among.selectExpr("*", _EACH_STAGE).groupBy("src", "dst")
-    lasting = pairs.agg(F.collect_set("stage").alias("stage"))
+    pairs = among.selectExpr("*", _EACH_STEP).groupBy("src", "dst")
+    lasting = pairs.agg(F.collect_set("step").alias("step"))
     most_pairs = _PAIRS_PER_VERTEX * most
     kept = _collected(
-        lasting.orderBy(F.size("stage").desc(), F.xxhash64("src", "dst")).limit(most_pairs + 1)
+        lasting.orderBy(F.size("step").desc(), F.xxhash64("src", "dst")).limit(most_pairs + 1)
     )
     notes = []
     if total > most:
         over_time = "largest share of the edges, averaged over time"
-        how = over_time if len(stages) > 1 else "most neighbours"
+        how = over_time if len(steps) > 1 else "most neighbours"
         notes += [f"The {most:,} of {total:,} vertices with the {how}."]
     if len(kept) > most_pairs:
-        which = "the longest-lasting" if len(stages) > 1 else "a sample of"
+        which = "the longest-lasting" if len(steps) > 1 else "a sample of"
         notes += [f"Lines join {which} {most_pairs:,} of their pairs."]
     return Excerpt(
-        _collected(values.orderBy("stage", "id")),
-        kept[:most_pairs].explode("stage"),
+        _collected(values.orderBy("step", "id")),
+        kept[:most_pairs].explode("step"),
         " ".join(notes),
     )
 
 
-def _busiest(states: DataFrame, spans: DataFrame, stages: int, most: int) -> tuple[list, int]:
-    """Their ids, and the number of all. Each stage counts alike, so a quiet one is not empty."""
+def _busiest(states: DataFrame, spans: DataFrame, steps: int, most: int) -> tuple[list, int]:
+    """The ids with the largest share of the edges, and the number of all vertices.
+
+    Every step has the same weight, so that a quiet step is not drawn empty.
+    """
     counts = spans.groupBy("first", "last").count().collect()
-    pairs = np.zeros(stages)
+    pairs = np.zeros(steps)
     for first, last, count in counts:
         pairs[first : last + 1] += count
     so_far = F.lit([0.0, *np.cumsum(1 / np.maximum(pairs, 1)).tolist()])

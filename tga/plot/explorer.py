@@ -17,7 +17,7 @@ from tga.plot import style, tables
 from tga.plot.excerpt import excerpt_of
 from tga.plot.network import CANVAS, Drawing, colored
 from tga.plot.series import timeline_of
-from tga.plot.stages import Stages, stages_of
+from tga.plot.steps import TimeSteps, steps_of
 from tga.time.domain import TimeDomain
 from tga.time.frames import in_ticks, in_time
 
@@ -51,19 +51,19 @@ def explore(
     vertices = without_lineage(in_ticks(colored(graph, color), time))
     edges = without_lineage(in_ticks(graph.edges.select("src", "dst", "start", "end"), time))
     counts = timeline(Flow.of(vertices), Flow.of(edges)).frame.drop("number", "is_last")
-    periods = tables.held(in_time(counts, time), time)
-    stages = stages_of(periods, time, most_times)
-    excerpt = excerpt_of(vertices, edges, stages, most)
+    periods = tables.materialize(in_time(counts, time), time)
+    steps = steps_of(periods, time, most_times)
+    excerpt = excerpt_of(vertices, edges, steps, most)
     drawing = Drawing(excerpt, color, graph.directed)
     network = style.figure([], "", margin=dict.fromkeys("lrtb", 0), uirevision=1, **CANVAS)
     data = {
         "layout": network.to_dict()["layout"],
         "timeline": timeline_of(periods, time).to_dict(),
-        "stages": [
-            _stage(drawing, stages, number, time, periods.is_open) for number in range(len(stages))
+        "steps": [
+            _step(drawing, steps, number, time, periods.is_open) for number in range(len(steps))
         ],
     }
-    notes = excerpt.note or "Every vertex is shown.", _about(stages, time), _about_colors(color)
+    notes = excerpt.note or "Every vertex is shown.", _about(steps, time), _about_colors(color)
     page = Template(files(__package__).joinpath("explorer.html").read_text("utf-8")).substitute(
         title=html.escape(title),
         notes=html.escape(" ".join(notes)),
@@ -75,27 +75,26 @@ def explore(
         draft.write_text(page, "utf-8")
 
 
-def _stage(
-    drawing: Drawing, stages: Stages, number: int, time: TimeDomain, is_open: bool
+def _step(
+    drawing: Drawing, steps: TimeSteps, number: int, time: TimeDomain, is_open: bool
 ) -> dict[str, Any]:
-    bounds = stages.bounds[number : number + 2]
+    bounds = steps.bounds[number : number + 2]
     start, end = (style.label(time, tick) for tick in bounds)
     traces = drawing.traces(number)
     shown = f"{len(traces[-1]['x']):,} vertices and {len(traces[0]['x']) // 3:,} connections shown"
+    has_no_end = is_open and number == len(steps) - 1
     return {
-        "label": f"from {start} on"
-        if is_open and number == len(stages) - 1
-        else f"{start} to {end}",
+        "label": f"from {start} on" if has_no_end else f"{start} to {end}",
         "shown": shown,
         "period": style.on_axis(time, bounds),
         "traces": style.figure(traces, "").to_dict()["data"],  # Packs the arrays.
     }
 
 
-def _about(stages: Stages, time: TimeDomain) -> str:
-    if stages.length is None:
+def _about(steps: TimeSteps, time: TimeDomain) -> str:
+    if steps.length is None:
         return "Each step of the slider is a period in which nothing changes."
-    length = f"{stages.length} ticks" if time.is_integer else stages.length
+    length = f"{steps.length} ticks" if time.is_integer else steps.length
     return f"Each step of the slider shows all that exists at some time in a window of {length}."
 
 

@@ -56,7 +56,7 @@ def journey(graph: TGraph, journeys: DataFrame, k: int = 5) -> "Figure":
         "zeroline": False,
     }
     title = "Journeys" if len(rows) > 1 else f"A journey from {path[0]} to {path[-1]}"
-    return style.figure(traces, title, f"Only the first {k}." * has_more, yaxis=axis)
+    return style.figure(traces, title, f"Only the first {k}." if has_more else "", yaxis=axis)
 
 
 def _has_journeys(frame: object) -> bool:
@@ -66,5 +66,5 @@ def _has_journeys(frame: object) -> bool:
 
 
 def _in_pairs(values: list[Any]) -> list[Any]:
-    """With a break in the line after every second."""
+    """Insert None after every second value, where Plotly then breaks the line."""
     return [each for pair in zip(values[::2], values[1::2], strict=True) for each in (*pair, None)]

@@ -12,7 +12,7 @@ from tga.errors import check_count, optional_import
 from tga.graph import TGraph
 from tga.plot import style, tables
 from tga.plot.excerpt import Excerpt, excerpt_of
-from tga.plot.stages import Stages
+from tga.plot.steps import TimeSteps
 from tga.time.domain import TimeLike
 from tga.time.frames import in_ticks
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 _GROUPS = "component", "community"
-"""The analytics whose numbers are names, and no amounts."""
+"""The numeric properties that are coloured as categories, not on a scale."""
 _MOST_NAMED, _MOST_ARROWS = 40, 150
 _HIDDEN_AXIS = {"visible": False, "range": [-1.1, 1.1]}
 CANVAS: dict[str, Any] = {"xaxis": _HIDDEN_AXIS, "yaxis": _HIDDEN_AXIS, "showlegend": False}
@@ -46,32 +46,33 @@ def snapshot(
     time, most = tables.time_of(graph), check_count("max_vertices", max_vertices, 1)
     tick = time.tick_of(t, "The time of a snapshot")
     then, when = TGraph._of(graph.snapshot(t)._node), style.label(time, tick)
-    vertices = tables.held(colored(then, color), time, f"The graph has no vertex at {when}").rows
+    if_empty = f"The graph has no vertex at {when}"
+    vertices = tables.materialize(colored(then, color), time, if_empty).rows
     edges = in_ticks(then.edges.select("src", "dst", "start", "end"), time)
-    excerpt = excerpt_of(vertices, edges, Stages([tick, tick + 1]), most)
+    excerpt = excerpt_of(vertices, edges, TimeSteps([tick, tick + 1]), most)
     traces = Drawing(excerpt, color, graph.directed).traces(0)
     title = f"The graph at {when}" + (f", coloured by {color}" if color else "")
     return style.figure(traces, title, excerpt.note, height=640, **CANVAS)
 
 
 def colored(graph: TGraph, color: str | None) -> DataFrame:
-    """The vertices, with the `value` that colours them: an amount, or else a name."""
+    """The vertices, with the `value` that colours them: a double, or a string for a category."""
     is_number = color is not None and isinstance(tables.property_type(graph, color), NumericType)
     kind = "double" if is_number and color not in _GROUPS else "string"
     return tables.vertex_values(graph, color).withColumn("value", F.col("value").cast(kind))
 
 
 class Drawing:
-    """An excerpt, in which each vertex keeps its place and each value its colour."""
+    """Draws an excerpt. Positions and colours stay the same across time steps."""
 
     def __init__(self, excerpt: Excerpt, color: str | None, directed: bool) -> None:
         self._excerpt, self._color, self._directed = excerpt, color, directed
         self._places = _places(excerpt)
 
-    def traces(self, stage: int) -> list[dict[str, Any]]:
-        """The lines, the arrowheads and the dots of one stage."""
+    def traces(self, step: int) -> list[dict[str, Any]]:
+        """The lines, the arrowheads and the dots of one time step."""
         vertices, pairs = (
-            rows[rows["stage"] == stage] for rows in (self._excerpt.vertices, self._excerpt.pairs)
+            rows[rows["step"] == step] for rows in (self._excerpt.vertices, self._excerpt.pairs)
         )
         src, dst = (self._places.loc[pairs[end]].to_numpy() for end in ("src", "dst"))
         degrees = pd.concat([pairs["src"], pairs["dst"]]).value_counts()
@@ -123,7 +124,7 @@ class Drawing:
 
 
 def _path(points: list[np.ndarray]) -> dict[str, Any]:
-    """One trace through the first of each of these points, then the second, and so on."""
+    """One trace of separate lines. Line i goes through row i of each array in `points`."""
     x, y = np.stack([*points, np.full_like(points[0], np.nan)], axis=1).reshape(-1, 2).T
     return {"type": "scatter", "x": x, "y": y, "hoverinfo": "skip"}
 

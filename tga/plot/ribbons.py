@@ -13,7 +13,7 @@ from physical.exchange import without_lineage
 from tga.errors import check_count
 from tga.graph import TGraph
 from tga.plot import style, tables
-from tga.plot.stages import Stages, stages_of
+from tga.plot.steps import TimeSteps, steps_of
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -25,16 +25,16 @@ _CURVE = np.linspace(0, 1, 13)
 
 
 class Bar(NamedTuple):
-    """One community at one time. Those beyond the largest share the last `rank` and no name."""
+    """One community at one time. All but the k largest share one bar: last `rank`, no name."""
 
-    stage: int
+    step: int
     rank: int
     name: str | None
     size: int
 
 
 Key = tuple[int, int]
-"""A bar's stage and rank."""
+"""A bar's step and rank."""
 
 
 def communities(
@@ -61,14 +61,16 @@ def communities(
         graph, name = graph.connected_components(), "component"
     tables.property_type(graph, name)
     values = tables.vertex_values(graph, name).where("value IS NOT NULL")
-    states = tables.held(values, time, f"No vertex has a {name!r}")
-    stages = stages_of(states, time, most)
-    stages = replace(stages, bounds=[max(tick, states.start) for tick in stages.bounds])
-    ticks = stages.bounds[:-1]
-    bars, moves = _bars_and_moves(states.rows, stages, k)
-    notes = [f"Grey is all but the {k} largest."] * any(bar.name is None for bar in bars)
-    if stages.length is not None:
-        notes += [f"The graph is shown once in every {stages.length}."]
+    states = tables.materialize(values, time, f"No vertex has a {name!r}")
+    steps = steps_of(states, time, most)
+    steps = replace(steps, bounds=[max(tick, states.start) for tick in steps.bounds])
+    ticks = steps.bounds[:-1]
+    bars, moves = _bars_and_moves(states.rows, steps, k)
+    notes = []
+    if any(bar.name is None for bar in bars):
+        notes += [f"Grey is all but the {k} largest."]
+    if steps.length is not None:
+        notes += [f"The graph is shown once in every {steps.length}."]
     labels = [style.label(time, tick) for tick in ticks]
     axis = {"tickvals": list(range(len(ticks))), "ticktext": labels, "showgrid": False}
     layout = {"xaxis": axis | {"zeroline": False}, "yaxis_title_text": "vertices"}
@@ -76,50 +78,50 @@ def communities(
 
 
 def _bars_and_moves(
-    states: DataFrame, stages: Stages, k: int
+    states: DataFrame, steps: TimeSteps, k: int
 ) -> tuple[list[Bar], list[tuple[int, int, int, int]]]:
-    """At the start of each stage: the bars in order, and `stage, rank, next rank, vertices`."""
+    """The sorted bars at the start of each step, and moves as `step, rank, next rank, size`."""
     members = (
-        states.select("id", "start", F.col("value").cast("string"), *stages.touched())
-        .selectExpr("*", "explode(sequence(first, last)) AS stage")
-        .where(F.col("start") <= F.lit(stages.bounds)[F.col("stage")])
+        states.select("id", "start", F.col("value").cast("string"), *steps.overlapped())
+        .selectExpr("*", "explode(sequence(first, last)) AS step")
+        .where(F.col("start") <= F.lit(steps.bounds)[F.col("step")])
     )
-    by_size = Window.partitionBy("stage").orderBy(F.desc("count"), "value")
+    by_size = Window.partitionBy("step").orderBy(F.desc("count"), "value")
     sizes = (
-        members.groupBy("stage", "value").count().withColumn("rank", F.row_number().over(by_size))
+        members.groupBy("step", "value").count().withColumn("rank", F.row_number().over(by_size))
     )
     largest = sizes.where(F.col("rank") <= k).withColumn("name", F.col("value"))
     ranked = without_lineage(
-        members.join(F.broadcast(largest), ["stage", "value"], "left").select(
-            "id", "stage", F.coalesce("rank", F.lit(k + 1)).alias("rank"), "name"
+        members.join(F.broadcast(largest), ["step", "value"], "left").select(
+            "id", "step", F.coalesce("rank", F.lit(k + 1)).alias("rank"), "name"
         )
     )
-    later = ranked.selectExpr("id", "stage - 1 AS stage", "rank AS next")
-    moves = ranked.join(later, ["id", "stage"]).groupBy("stage", "rank", "next").count()
-    bars = ranked.groupBy("stage", "rank", "name").count()
+    later = ranked.selectExpr("id", "step - 1 AS step", "rank AS next")
+    moves = ranked.join(later, ["id", "step"]).groupBy("step", "rank", "next").count()
+    bars = ranked.groupBy("step", "rank", "name").count()
     return sorted(Bar(*row) for row in bars.collect()), sorted(map(tuple, moves.collect()))
 
 
 def _traces(bars: list[Bar], moves: list[tuple[int, int, int, int]]) -> list[dict[str, Any]]:
     heights: Counter[int] = Counter()
     for bar in bars:
-        heights[bar.stage] += bar.size
+        heights[bar.step] += bar.size
     gap, top = _GAP * max(heights.values()), dict.fromkeys(heights, 0.0)
     bases: dict[Key, float] = {}
     for bar in bars:
-        bases[bar.stage, bar.rank] = top[bar.stage]
-        top[bar.stage] += bar.size + gap
+        bases[bar.step, bar.rank] = top[bar.step]
+        top[bar.step] += bar.size + gap
     colors, leaving, arriving = _colors(bars, moves), dict(bases), dict(bases)
     traces = []
-    for stage, rank, next_rank, size in moves:
-        before, after = (stage, rank), (stage + 1, next_rank)
-        traces.append(_ribbon(stage, leaving[before], arriving[after], size, colors[before]))
+    for step, rank, next_rank, size in moves:
+        before, after = (step, rank), (step + 1, next_rank)
+        traces.append(_ribbon(step, leaving[before], arriving[after], size, colors[before]))
         leaving[before] += size
         arriving[after] += size
     names = ("the others" if bar.name is None else style.text(bar.name) for bar in bars)
     stacks = {
         "type": "bar",
-        "x": [bar.stage for bar in bars],
+        "x": [bar.step for bar in bars],
         "y": [bar.size for bar in bars],
         "base": list(bases.values()),
         "width": 2 * _HALF_WIDTH,
@@ -131,24 +133,24 @@ def _traces(bars: list[Bar], moves: list[tuple[int, int, int, int]]) -> list[dic
 
 
 def _colors(bars: list[Bar], moves: list[tuple[int, int, int, int]]) -> dict[Key, str]:
-    """A community passes its colour on with its largest group of members: its name may change."""
-    named = {(bar.stage, bar.rank) for bar in bars if bar.name is not None}
-    forebears: dict[Key, Key] = {}
-    for stage, rank, next_rank, _ in sorted(moves, key=lambda move: -move[3]):
-        before, after = (stage, rank), (stage + 1, next_rank)
-        if {before, after} <= named and before not in forebears.values():
-            forebears.setdefault(after, before)
-    colors = {(bar.stage, bar.rank): style.GREY for bar in bars}
+    """Colour the bars. A community's name may change, so its colour follows its largest move."""
+    named = {(bar.step, bar.rank) for bar in bars if bar.name is not None}
+    predecessors: dict[Key, Key] = {}
+    for step, rank, next_rank, _ in sorted(moves, key=lambda move: -move[3]):
+        before, after = (step, rank), (step + 1, next_rank)
+        if {before, after} <= named and before not in predecessors.values():
+            predecessors.setdefault(after, before)
+    colors = {(bar.step, bar.rank): style.GREY for bar in bars}
     palette = map(style.color, count())
-    for key in sorted(named, key=lambda key: (key[0], key not in forebears, key[1])):
+    for key in sorted(named, key=lambda key: (key[0], key not in predecessors, key[1])):
         taken = {color for other, color in colors.items() if other[0] == key[0]} - {style.GREY}
         free = (each for each in palette if each not in taken or len(taken) == len(style.COLORS))
-        colors[key] = colors[forebears[key]] if key in forebears else next(free)
+        colors[key] = colors[predecessors[key]] if key in predecessors else next(free)
     return colors
 
 
-def _ribbon(stage: int, left: float, right: float, size: int, color: str) -> dict[str, Any]:
-    x = stage + _HALF_WIDTH + _CURVE * (1 - 2 * _HALF_WIDTH)
+def _ribbon(step: int, left: float, right: float, size: int, color: str) -> dict[str, Any]:
+    x = step + _HALF_WIDTH + _CURVE * (1 - 2 * _HALF_WIDTH)
     y = left + (right - left) * _CURVE**2 * (3 - 2 * _CURVE)
     return {
         "type": "scatter",

@@ -12,7 +12,7 @@ from physical.kernels.arrays import END, START
 from tga.errors import ArgumentError, check_count
 from tga.graph import TGraph
 from tga.plot import style, tables
-from tga.plot.tables import Held
+from tga.plot.tables import MaterializedRows
 from tga.time.domain import TimeDomain
 
 if TYPE_CHECKING:
@@ -36,10 +36,10 @@ def timeline(graph: TGraph) -> "Figure":
     ['vertices', 'edges']
     """
     time = tables.time_of(graph)
-    return timeline_of(tables.held(graph.timeline(), time), time)
+    return timeline_of(tables.materialize(graph.timeline(), time), time)
 
 
-def timeline_of(periods: Held, time: TimeDomain) -> "Figure":
+def timeline_of(periods: MaterializedRows, time: TimeDomain) -> "Figure":
     """The picture of the rows of `TGraph.timeline`."""
     both = "stack(2, 'vertices', double(vertices), 'edges', double(edges)) AS (id, value)"
     rows = periods.rows.selectExpr(START, END, both)
@@ -65,7 +65,9 @@ def top_vertices(graph: TGraph, name: str, k: int = 5) -> "Figure":
     if not isinstance(kind := tables.property_type(graph, name), NumericType):
         raise ArgumentError(f"{name!r} is {kind.simpleString()}, and a line needs numbers.")
     values = tables.vertex_values(graph, name).withColumn("value", F.col("value").cast("double"))
-    states = tables.held(values.where(F.abs("value") < np.inf), time, f"No vertex has a {name!r}")
+    states = tables.materialize(
+        values.where(F.abs("value") < np.inf), time, f"No vertex has a {name!r}"
+    )
     areas = states.rows.groupBy("id").agg(F.expr("sum(value * (end - start)) AS area"))
     ids = [row.id for row in areas.orderBy(F.desc("area"), "id").limit(k).collect()]
     traces, note = _lines(states._replace(rows=states.rows.where(F.col("id").isin(ids))), ids, time)
@@ -73,11 +75,13 @@ def top_vertices(graph: TGraph, name: str, k: int = 5) -> "Figure":
     return style.figure(traces, f"{name} of the top {len(ids)} vertices", note, **layout)
 
 
-def _lines(series: Held, ids: list[Any], time: TimeDomain) -> tuple[list[dict[str, Any]], str]:
+def _lines(
+    series: MaterializedRows, ids: list[Any], time: TimeDomain
+) -> tuple[list[dict[str, Any]], str]:
     """A line for each id in rows of `id, start, end, value`, and what to say about them."""
     most = _MOST_STEPS * len(ids)
     steps = series.rows.limit(most + 1).toArrow().to_pandas()
-    notes = ["The last values still hold."] * series.is_open
+    notes = ["The last values still hold."] if series.is_open else []
     if len(steps) > most:
         steps = _in_slices(series).toArrow().to_pandas()
         notes += [f"Time is cut into up to {_MOST_STEPS:,} slices: each has its mean and range."]
@@ -94,7 +98,7 @@ def _lines(series: Held, ids: list[Any], time: TimeDomain) -> tuple[list[dict[st
     return traces, " ".join(notes)
 
 
-def _in_slices(series: Held) -> DataFrame:
+def _in_slices(series: MaterializedRows) -> DataFrame:
     """The mean by duration, and the `low` and `high`, of each id in each slice of time."""
     origin, width = series.start, -((series.start - series.end) // _MOST_STEPS)
     first, last = (f"({tick} - ({origin})) div {width}" for tick in (START, f"{END} - 1"))

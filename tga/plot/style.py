@@ -37,7 +37,7 @@ def figure(traces: Iterable[dict[str, Any]], title: str, note: str = "", **layou
 
 
 def color(number: int) -> str:
-    """The palette, round and round."""
+    """The colour with this number; the palette repeats."""
     return COLORS[number % len(COLORS)]
 
 
@@ -48,7 +48,7 @@ def faded(hex_color: str, opacity: float) -> str:
 
 
 def text(value: object) -> str:
-    """A value from the data, of which Plotly must not read a part as markup."""
+    """Escape a value from the data, so that Plotly does not read it as markup."""
     return html.escape(str(value), quote=False)
 
 
@@ -61,8 +61,6 @@ def on_axis(time: TimeDomain, ticks: Iterable[int]) -> list[Time]:
 def label(time: TimeDomain, tick: int) -> str:
     """A time, without an hour of midnight or seconds of zero."""
     moment = str(on_axis(time, [tick])[0])
-    return moment.removesuffix(" 00:00:00") if moment.endswith(" 00:00:00") else _short(moment)
-
-
-def _short(moment: str) -> str:
+    if moment.endswith(" 00:00:00"):
+        return moment.removesuffix(" 00:00:00")
     return moment.removesuffix(":00") if moment.count(":") == 2 else moment

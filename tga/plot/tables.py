@@ -1,4 +1,4 @@
-"""A graph's rows, held by Spark for the several passes that a picture takes."""
+"""A graph's rows, materialized for the several passes that a picture takes."""
 
 from typing import NamedTuple
 
@@ -17,11 +17,11 @@ from tga.time.domain import TimeDomain
 from tga.time.frames import in_ticks
 
 _OPEN_SHARE = 20
-"""What is still there is drawn on for the lifetime over this."""
+"""An open period is drawn past the last change, by the lifetime divided by this."""
 
 
-class Held(NamedTuple):
-    """Rows in ticks, and their extent. An open end has become `end`."""
+class MaterializedRows(NamedTuple):
+    """Rows in ticks, and their extent. If `is_open`, open ends were replaced by `end`."""
 
     rows: DataFrame
     start: int
@@ -30,7 +30,7 @@ class Held(NamedTuple):
 
 
 def time_of(graph: TGraph) -> TimeDomain:
-    """The graph's kind of time. Every picture asks for it first."""
+    """Check the argument and the plotting packages, and return the graph's time domain."""
     if not isinstance(graph, TGraph):
         raise ArgumentError(f"A picture takes a TGraph, not {type(graph).__name__}.")
     check_installed()
@@ -52,14 +52,16 @@ def vertex_values(graph: TGraph, name: str | None) -> DataFrame:
     return graph.vertices.select("id", START, END, value.alias("value"))
 
 
-def held(frame: DataFrame, time: TimeDomain, emptiness: str = "The graph is empty") -> Held:
-    """Compute the rows once. `emptiness` begins the error if there are none."""
+def materialize(
+    frame: DataFrame, time: TimeDomain, empty_message: str = "The graph is empty"
+) -> MaterializedRows:
+    """Compute the rows once. `empty_message` begins the error if there are none."""
     rows = without_lineage(in_ticks(frame, time))
     start, end = rows.agg(F.min(START), F.max(END)).collect()[0]
     if start is None:
-        raise ArgumentError(f"{emptiness}, so there is nothing to draw.")
+        raise ArgumentError(f"{empty_message}, so there is nothing to draw.")
     if end != OPEN:
-        return Held(rows, start, end, False)
+        return MaterializedRows(rows, start, end, False)
     last = last_change_in(rows).time
     end = last + max(1, (last - start) // _OPEN_SHARE)
-    return Held(rows.withColumn(END, F.least(END, F.lit(end))), start, end, True)
+    return MaterializedRows(rows.withColumn(END, F.least(END, F.lit(end))), start, end, True)

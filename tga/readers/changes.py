@@ -17,10 +17,10 @@ from tga.inputs.tables import Table
 from tga.inputs.validation import Fault, OnInvalid
 from tga.plan.schema import EDGES, ENDS
 from tga.readers.edges import with_vertex_table
-from tga.readers.files import Paths, reading
-from tga.readers.reading import Reading
+from tga.readers.files import Paths, translate_read_errors
+from tga.readers.raw_table import FileOptions, RawTable
+from tga.readers.reader import Reader
 from tga.readers.roles import ADDITIONS, DELETIONS, ColumnRef
-from tga.readers.sheet import FileOptions, Sheet
 from tga.time.domain import TimeDomain
 
 _ADDS, _DELETES, _POSITION, _VALUES, _BEFORE, _INSTANT = (
@@ -91,25 +91,25 @@ def read_changes(
     +---+---+-----+---+
     """
     how = FileOptions(encoding, delimiter, decimal, sheet, header)
-    read = Reading.of(how, time_format, timezone, on_invalid, vertices)
+    reader = Reader.of(how, time_format, timezone, on_invalid, vertices)
     given = {"src": src, "dst": dst, "time": time, "op": op}
-    with reading(path, vertices):
-        return changes_in(read.sheet(path, given), given, read, directed, vertices, id, key)
+    with translate_read_errors(path, vertices):
+        return changes_in(reader.open(path, given), given, reader, directed, vertices, id, key)
 
 
 def changes_in(
-    sheet: Sheet,
+    raw: RawTable,
     given: Mapping[str, ColumnRef],
-    read: Reading,
+    reader: Reader,
     directed: bool,
     vertices: Paths | Table | None,
     id: ColumnRef,
     key: Key,
 ) -> TGraph:
-    """The graph of a sheet of changes."""
-    log, vertices = with_vertex_table(read, read.cast(sheet, given, key), vertices, id)
-    TimeDomain.of(types_of(log)["time"], read.zone, "time")
-    id_type = tables.id_type_of(tables.id_columns(log, ENDS, sheet.source))
+    """Build the graph from a table of additions and deletions."""
+    log, vertices = with_vertex_table(reader, reader.map_columns(raw, given, key), vertices, id)
+    TimeDomain.of(types_of(log)["time"], reader.zone, "time")
+    id_type = tables.id_type_of(tables.id_columns(log, ENDS, raw.source))
     log = tables.with_ids(log, ENDS, id_type, directed)
     word = F.lower(F.trim(F.col("op").cast("string")))
     is_known = F.coalesce(word.isin(f"{ADDITIONS} {DELETIONS}".split()), F.lit(False))
@@ -122,8 +122,8 @@ def changes_in(
     idle = Fault(instants.where(f"{_DELETES} AND NOT ({_ADDS} OR {_BEFORE})"), "", "")
     found = validation.count([bad, idle])
     if ignored := found.pop(idle, 0):
-        warn(f"Ignored {ignored:,} deletion(s) in {sheet.source} of an edge that was not there.")
-    validation.report(found, "repair" if read.on_invalid == "repair" else "raise", sheet.source)
+        warn(f"Ignored {ignored:,} deletion(s) in {raw.source} of an edge that was not there.")
+    validation.report(found, "repair" if reader.on_invalid == "repair" else "raise", raw.source)
 
     properties = [name for name in log.columns if name not in (*keys, "time", "op")]
     columns = columns_named(keys) | {START: F.col("time"), END: F.col(END)}
@@ -131,13 +131,13 @@ def changes_in(
     edges = select(instants.where(f"{_ADDS} AND ({_BEFORE} OR NOT {_DELETES})"), columns)
     if key is True:
         edges = _each_addition(log.where(is_good & word.isin(ADDITIONS.split())), instants, keys)
-    on_invalid = "trust" if vertices is None else read.on_invalid
-    return graph_of(from_tables(vertices, edges, directed, on_invalid, read.zone, sheet.source))
+    on_invalid = "trust" if vertices is None else reader.on_invalid
+    return graph_of(from_tables(vertices, edges, directed, on_invalid, reader.zone, raw.source))
 
 
 def _each_addition(additions: DataFrame, instants: DataFrame, keys: list[str]) -> DataFrame:
-    """An edge with its own key for each addition, until the next deletion among its `keys`."""
-    # Backwards, as Spark computes a frame without an end anew for each row.
+    """Make each addition an edge with its own key, ended by the next deletion of its `keys`."""
+    # In descending order: Spark recomputes a window frame with an unbounded end for every row.
     later = Window.partitionBy(*keys).orderBy(F.desc("time"))
     deleted = F.min(F.when(F.col(_DELETES), F.col("time")))
     ends = instants.withColumn(END, deleted.over(later.rowsBetween(Window.unboundedPreceding, -1)))
@@ -148,7 +148,11 @@ def _each_addition(additions: DataFrame, instants: DataFrame, keys: list[str]) -
 
 
 def _instants(log: DataFrame, keys: list[str], adds: Column) -> DataFrame:
-    """A row for each edge and time: what happens, whether the edge was there, and the next time."""
+    """Group the log into one row for each edge and time.
+
+    A row says whether the edge is added or deleted then, whether it existed before, and when its
+    next change is.
+    """
     numbered = log.withColumns({_ADDS: adds, _POSITION: F.monotonically_increasing_id()})
     last_added = F.max_by(
         F.struct(*map(column, log.columns)), F.when(F.col(_ADDS), F.col(_POSITION))

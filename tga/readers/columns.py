@@ -1,4 +1,4 @@
-"""The types of a sheet's ids and properties, from what the survey found."""
+"""Convert id, key and property columns from text to their inferred types."""
 
 from pyspark.sql import Column
 from pyspark.sql import functions as F
@@ -8,77 +8,81 @@ from physical.columns import column, types_of
 from tga.errors import ReadError, warn
 from tga.plan.schema import EDGE_QUALIFIERS
 from tga.readers import values
-from tga.readers.survey import Cast, Survey
-from tga.readers.values import Style
+from tga.readers.survey import MappedTable, TableProfile
+from tga.readers.values import CellType
 
-_GROUPED = Style.GROUPED | Style.COMMA
+_GROUPED = CellType.GROUPED | CellType.COMMA
 
 
-def property_columns(cast: Cast, found: Survey, decimal: str | None) -> dict[str, Column]:
-    """The properties that are not text, in their types. `decimal` is the user's mark."""
-    styles = {k: fits for k, fits in found.styles.items() if k not in (*cast.ids, cast.key)}
-    known = decimal or values.decimal_mark(styles)
-    is_european = cast.sheet.facts["format"].endswith("semicolons")
-    # Without a type, an empty property can be appended to one of any.
-    empty = (name for name in found.empty if name != cast.key)
+def property_columns(
+    table: MappedTable, profile: TableProfile, decimal: str | None
+) -> dict[str, Column]:
+    """The typed expression for each property that is not text. `decimal` is the user's option."""
+    not_properties = (*table.ids, table.key)
+    cell_types = {k: fits for k, fits in profile.cell_types.items() if k not in not_properties}
+    known = decimal or values.decimal_mark(cell_types)
+    is_european = table.raw.delimiter == ";"
+    # An empty column gets the null type, so that it can be appended to a column of any type.
+    empty = (name for name in profile.empty if name != table.key)
     columns = {name: F.lit(None) for name in empty if name.lower() not in EDGE_QUALIFIERS}
-    for name, fits in styles.items():
-        where = f"column {name!r} of {cast.sheet.source}"
-        mark = known or ("," if is_european and Style.POINT not in fits else ".")
-        is_plain = mark == "." and Style.POINT in fits and not is_european
-        if values.is_doubtful(fits) and not (is_plain or decimal):
+    for name, fits in cell_types.items():
+        where = f"column {name!r} of {table.raw.source}"
+        mark = known or ("," if is_european and CellType.POINT not in fits else ".")
+        is_plain = mark == "." and CellType.POINT in fits and not is_european
+        if values.has_ambiguous_mark(fits) and not (is_plain or decimal):
             warn(f"Took {mark!r} as the decimal mark in {where}; set decimal= to be sure.")
-        if (style := values.chosen_style(fits, mark)) is not None:
-            columns[name] = values.parsed(column(name), style)
-            if (found.gaps[name] or "").startswith("#"):
-                warn(f"Read {found.gaps[name]!r} in {where} as missing.")
-        elif not (found.misfits[name] or "").isdigit():
-            cause = repr(found.misfits[name]) if found.misfits[name] else "mixed notations"
+        if (cell_type := values.chosen_type(fits, mark)) is not None:
+            columns[name] = values.parsed(column(name), cell_type)
+            if (profile.null_markers[name] or "").startswith("#"):
+                warn(f"Read {profile.null_markers[name]!r} in {where} as missing.")
+        elif not (example := profile.text_examples[name] or "").isdigit():
+            cause = repr(example) if example else "mixed notations"
             warn(f"Kept {where} as text, because of {cause} among its numbers.")
     return columns
 
 
-def has_whole_ids(cast: Cast, found: Survey) -> bool:
+def has_whole_ids(table: MappedTable, profile: TableProfile) -> bool:
     """Whether every id is an integer."""
-    types = types_of(cast.sheet.frame)
-    return not found.complete or all(
-        Style.ID in found.styles.get(name, Style(0)) or isinstance(types[name], T.IntegralType)
-        for name in cast.ids
+    types = types_of(table.raw.frame)
+    return not profile.complete or all(
+        CellType.ID in profile.cell_types.get(name, CellType(0))
+        or isinstance(types[name], T.IntegralType)
+        for name in table.ids
     )
 
 
-def id_columns(cast: Cast, found: Survey, are_whole: bool) -> dict[str, Column]:
-    """The ids that must be converted, to integers or else to strings."""
-    for name in cast.ids:
-        _check_exact(cast, found, name)
-        if not are_whole and name in cast.sheet.text and "NA" in cast.sheet.sample[name]:
-            warn(f"Took 'NA' in column {name!r} of {cast.sheet.source} for an id.")
-        if (fits := found.styles.get(name, Style.ID)) & _GROUPED and Style.ID not in fits:
+def id_columns(table: MappedTable, profile: TableProfile, are_whole: bool) -> dict[str, Column]:
+    """The expressions that convert id columns: to integers if `are_whole`, else to strings."""
+    for name in table.ids:
+        _check_exact(table, profile, name)
+        if not are_whole and name in table.raw.text and "NA" in table.raw.sample[name]:
+            warn(f"Took 'NA' in column {name!r} of {table.raw.source} for an id.")
+        fits = profile.cell_types.get(name, CellType.ID)
+        if fits & _GROUPED and CellType.ID not in fits:
             warn(
-                f"The ids in column {name!r} of {cast.sheet.source} are numbers with separators or "
+                f"The ids in column {name!r} of {table.raw.source} are numbers with separators or "
                 "fractions, and were kept as text: 1,000 is not 1000."
             )
-    types = types_of(cast.sheet.frame)
-    known = [name for name in cast.ids if isinstance(types[name], T.StringType | T.IntegralType)]
+    types = types_of(table.raw.frame)
+    known = [name for name in table.ids if isinstance(types[name], T.StringType | T.IntegralType)]
     if are_whole:
-        return {
-            name: values.parsed(column(name), Style.ID) for name in known if name in cast.sheet.text
-        }
+        text = [name for name in known if name in table.raw.text]
+        return {name: values.parsed(column(name), CellType.ID) for name in text}
     return {name: column(name).cast("string") for name in known}
 
 
-def key_columns(cast: Cast, found: Survey) -> dict[str, Column]:
-    """The key as integers, if all are. Else it stays text, in which 1.10 is not 1.1."""
-    if cast.key is None or cast.key not in found.styles:
+def key_columns(table: MappedTable, profile: TableProfile) -> dict[str, Column]:
+    """Convert the key to integers if all keys are. Else it stays text, so 1.10 is not 1.1."""
+    if table.key is None or table.key not in profile.cell_types:
         return {}
-    _check_exact(cast, found, cast.key)
-    is_whole = Style.WHOLE in found.styles[cast.key]
-    return {cast.key: values.parsed(column(cast.key), Style.WHOLE)} if is_whole else {}
+    _check_exact(table, profile, table.key)
+    is_whole = CellType.WHOLE in profile.cell_types[table.key]
+    return {table.key: values.parsed(column(table.key), CellType.WHOLE)} if is_whole else {}
 
 
-def _check_exact(cast: Cast, found: Survey, name: str) -> None:
-    if Style.EXACT not in found.styles.get(name, Style.EXACT):
+def _check_exact(table: MappedTable, profile: TableProfile, name: str) -> None:
+    if CellType.EXACT not in profile.cell_types.get(name, CellType.EXACT):
         raise ReadError(
-            f"Column {name!r} of {cast.sheet.source} has ids like 1.23457E+11, which a "
+            f"Column {name!r} of {table.raw.source} has ids like 1.23457E+11, which a "
             "spreadsheet has rounded. Export them again, as text."
         )

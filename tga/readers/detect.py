@@ -1,4 +1,4 @@
-"""A graph from a path of any kind, as the commands take it."""
+"""Detect what kind of input a path holds, and read it. The commands use this."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -11,12 +11,12 @@ from tga.graph import TGraph
 from tga.readers.changes import changes_in
 from tga.readers.edges import edges_in
 from tga.readers.events import events_in, vertex_rule
-from tga.readers.files import reading
+from tga.readers.files import translate_read_errors
 from tga.readers.ldbc import read_ldbc, tables_in
 from tga.readers.portal import read_portal
-from tga.readers.reading import Reading
+from tga.readers.raw_table import RawTable
+from tga.readers.reader import Reader
 from tga.readers.roles import ColumnRef, change_column, dated_columns, has_column, is_named
-from tga.readers.sheet import Sheet
 from tga.readers.stored import load
 from tga.storage.folders import Folder
 from tga.storage.manifest import MANIFESTS, current_manifest
@@ -29,7 +29,7 @@ _ROLES = {"events": ("time",), "edges": ("start", "end"), "changes": ("time", "o
 
 @dataclass(frozen=True)
 class Opened:
-    """A graph, and what was detected on the way to it."""
+    """A graph, the kind of its input, and what was detected while reading it."""
 
     graph: TGraph
     kind: Kind
@@ -41,45 +41,49 @@ def open_graph(
     kind: Kind | None,
     columns: Mapping[str, ColumnRef],
     vertices: str | None,
-    read: Reading,
+    reader: Reader,
     options: EventOptions,
     grain: Length | None,
 ) -> Opened:
-    """`columns` has every role that a table of some kind may have, and the vertices' `id`."""
-    with reading(path, vertices):
-        folder = Folder.at(read.spark, path)
+    """Read a path as `kind`, or as the kind that is detected.
+
+    `columns` has an entry for every role of every kind of table, and for the vertices' `id`.
+    """
+    with translate_read_errors(path, vertices):
+        folder = Folder.at(reader.spark, path)
         kind = kind or _kind_of_folder(folder)
         if kind in (None, *_ROLES):
-            sheet = read.sheet(path, {role: columns[role] for role in columns if role != "id"})
-            kind = kind or _kind_of_table(sheet, columns, options)
+            raw = reader.open(path, {role: columns[role] for role in columns if role != "id"})
+            kind = kind or _kind_of_table(raw, columns, options)
             given = {role: columns[role] for role in ("src", "dst", *_ROLES[kind])}
             id = columns["id"]
-            _refuse(kind, **{role: columns[role] for role in columns if role not in (*given, "id")})
+            _reject_options(
+                kind, **{role: columns[role] for role in columns if role not in (*given, "id")}
+            )
             if kind != "edges":
-                _refuse(kind, grain=grain)
+                _reject_options(kind, grain=grain)
             if kind == "events":
                 rule, vertex_path = vertex_rule(vertices or "active")
                 options = replace(options, vertices=rule)
-                graph = events_in(sheet, given, read, options, vertex_path, id)
+                graph = events_in(raw, given, reader, options, vertex_path, id)
             else:
-                _refuse(kind, duration=options.duration)
-                read = replace(read, wants_calendar=is_calendar_length(options.resolution))
-                arguments = sheet, given, read, options.directed, vertices, id, options.key
+                _reject_options(kind, duration=options.duration)
+                reader = replace(reader, wants_calendar=is_calendar_length(options.resolution))
+                arguments = raw, given, reader, options.directed, vertices, id, options.key
                 graph = edges_in(*arguments, grain) if kind == "edges" else changes_in(*arguments)
-            return Opened(graph, kind, read.facts)
+            return Opened(graph, kind, reader.facts)
     assert kind is not None
-    _refuse(
-        kind, duration=options.duration, vertices=vertices, time_format=read.time_format, **columns
-    )
-    _refuse(kind, grain=grain, key=options.key if kind == "stored" else None)
+    _reject_options(kind, duration=options.duration, vertices=vertices)
+    _reject_options(kind, time_format=reader.time_format, **columns, grain=grain)
+    _reject_options(kind, key=options.key if kind == "stored" else None)
     how = {"on_invalid": options.on_invalid, "timezone": options.timezone, "key": options.key}
     if kind == "portal":
         return Opened(read_portal(path, directed=options.directed, **how), kind, {})  # type: ignore[arg-type]
     graph = read_ldbc(path, **how) if kind == "ldbc" else load(path)  # type: ignore[arg-type]
-    _refuse(
+    _reject_options(
         kind,
         undirected=(graph.directed and not options.directed) or None,
-        timezone=options.timezone if graph.timezone != read.zone else None,
+        timezone=options.timezone if graph.timezone != reader.zone else None,
     )
     return Opened(graph, kind, _stored_facts(folder) if kind == "stored" else {})
 
@@ -96,29 +100,25 @@ def _kind_of_folder(folder: Folder) -> Kind | None:
     return "ldbc" if tables_in(folder) else None
 
 
-def _kind_of_table(sheet: Sheet, columns: Mapping[str, ColumnRef], options: EventOptions) -> Kind:
+def _kind_of_table(raw: RawTable, columns: Mapping[str, ColumnRef], options: EventOptions) -> Kind:
     for role, kind in (("op", "changes"), ("start", "edges"), ("end", "edges")):
         if columns[role] is not None:
             return kind  # type: ignore[return-value]
-    has_ends = all(
-        has_column(sheet, role, clearly=True) or columns[role] for role in ("src", "dst")
-    )
+    has_ends = all(has_column(raw, role, clearly=True) or columns[role] for role in ("src", "dst"))
     if columns["time"] is None and not options.duration:
-        is_clear = not has_ends or has_column(sheet, "time", clearly=True)
-        if all(has_column(sheet, role, is_clear) for role in ("start", "end")):
+        is_clear = not has_ends or has_column(raw, "time", clearly=True)
+        if all(has_column(raw, role, is_clear) for role in ("start", "end")):
             return "edges"
-        if not sheet.has_header and len(dated_columns(sheet)) == 2:
+        if not raw.has_header and len(dated_columns(raw)) == 2:
             return "edges"
-    ops = [name for name in sheet.names if not sheet.has_header or is_named(name, "op")]
-    op = change_column(sheet, ops) if ops and not options.duration else None
+    ops = [name for name in raw.names if not raw.has_header or is_named(name, "op")]
+    op = change_column(raw, ops) if ops and not options.duration else None
     if op and not is_named(op, "op", clearly=True):
-        warn(
-            f"Took {sheet.source} for events; if {op!r} adds and deletes edges, set kind='changes'."
-        )
+        warn(f"Took {raw.source} for events; if {op!r} adds and deletes edges, set kind='changes'.")
     return "changes" if op and is_named(op, "op", clearly=True) else "events"
 
 
-def _refuse(kind: str, **options: object) -> None:
+def _reject_options(kind: str, **options: object) -> None:
     for name, value in options.items():
         if value is not None:
             raise ArgumentError(f"{name}= does not apply to input of the kind {kind!r}.")

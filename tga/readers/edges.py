@@ -12,11 +12,11 @@ from tga.graph import TGraph, graph_of
 from tga.inputs.keys import KEY, Key
 from tga.inputs.tables import Table
 from tga.inputs.validation import OnInvalid
-from tga.readers.files import Paths, reading
-from tga.readers.reading import Reading, under_role_names
+from tga.readers.files import Paths, translate_read_errors
+from tga.readers.raw_table import FileOptions, RawTable
+from tga.readers.reader import Reader, under_role_names
 from tga.readers.roles import ColumnRef, has_column
-from tga.readers.sheet import FileOptions, Sheet
-from tga.readers.survey import Cast
+from tga.readers.survey import MappedTable
 from tga.time.grain import size_and_origin
 from tga.time.spans import Length, is_calendar_length
 
@@ -83,59 +83,56 @@ def read_edges(
     +---+---+----------+----+
     """
     how = FileOptions(encoding, delimiter, decimal, sheet, header)
-    read = Reading.of(how, time_format, timezone, on_invalid, vertices)
+    reader = Reader.of(how, time_format, timezone, on_invalid, vertices)
     given = {"src": src, "dst": dst, "start": start, "end": end}
-    with reading(path, vertices):
-        return edges_in(read.sheet(path, given), given, read, directed, vertices, id, key, grain)
+    with translate_read_errors(path, vertices):
+        return edges_in(reader.open(path, given), given, reader, directed, vertices, id, key, grain)
 
 
 def edges_in(
-    sheet: Sheet,
+    raw: RawTable,
     given: Mapping[str, ColumnRef],
-    read: Reading,
+    reader: Reader,
     directed: bool,
     vertices: Paths | Table | None,
     id: ColumnRef,
     key: Key,
     grain: Length | None,
 ) -> TGraph:
-    """The graph of a sheet of edges."""
-    read = replace(
-        read, wants_calendar=read.wants_calendar or is_calendar_length(size_and_origin(grain)[0])
-    )
-    edges, vertices = with_vertex_table(read, read.cast(sheet, given, key), vertices, id)
-    options = directed, read.on_invalid, read.zone, sheet.source
+    """Build the graph from a table of edges with periods."""
+    if is_calendar_length(size_and_origin(grain)[0]):
+        reader = replace(reader, wants_calendar=True)
+    edges, vertices = with_vertex_table(reader, reader.map_columns(raw, given, key), vertices, id)
+    options = directed, reader.on_invalid, reader.zone, raw.source
     return graph_of(from_tables(vertices, edges, *options, key=key is True, grain=grain))
 
 
 def with_vertex_table(
-    read: Reading, main: Cast, vertices: Paths | Table | None, id: ColumnRef
+    reader: Reader, main: MappedTable, vertices: Paths | Table | None, id: ColumnRef
 ) -> tuple[DataFrame, Table | None]:
-    """The sheet and the vertices, each with its columns under the names of their roles."""
-    table = vertices if isinstance(vertices, Table) else None
+    """The main table and the vertices. Columns read from files are renamed to their roles."""
     path = None if isinstance(vertices, Table) else vertices
-    casts = [main, *vertex_casts(read, path, id, main.roles)]
-    pairs = zip(read.tables(casts), casts, strict=True)
-    edges, *others = (
-        under_role_names(frame, {**cast.roles, KEY: cast.key} if cast.key else cast.roles)
-        for frame, cast in pairs
+    inputs = [main, *vertex_inputs(reader, path, id, main.roles)]
+    edges, *from_file = (
+        under_role_names(frame, {**table.roles, KEY: table.key} if table.key else table.roles)
+        for frame, table in zip(reader.typed_frames(inputs), inputs, strict=True)
     )
-    return edges, others[0] if others else table
+    return edges, vertices if isinstance(vertices, Table) else next(iter(from_file), None)
 
 
-def vertex_casts(
-    read: Reading, path: Paths | None, id: ColumnRef = None, like: Mapping[str, str] | None = None
-) -> list[Cast]:
-    """The file of vertices, if there is one. Its periods may be named `like` the edges'."""
+def vertex_inputs(
+    reader: Reader, path: Paths | None, id: ColumnRef = None, like: Mapping[str, str] | None = None
+) -> list[MappedTable]:
+    """Open the file of vertices, if any. Its period columns may be named `like` the edges'."""
     if path is None:
         if id is not None:
             raise ArgumentError("id= names a column in a file of vertices=, and there is none.")
         return []
-    sheet = read.sheet(path, {"id": id}, least_columns=1)
-    names = [name.lower() for name in sheet.names]
+    raw = reader.open(path, {"id": id}, least_columns=1)
+    names = [name.lower() for name in raw.names]
     period: dict[str, ColumnRef] = {}
     for role in ("start", "end"):
         theirs = (like or {}).get(role, "")
-        period[role] = theirs if sheet.has_header and theirs.lower() in names else None
-    has_period = any(period.values()) or any(has_column(sheet, r, clearly=True) for r in period)
-    return [read.cast(sheet, {"id": id} | (period if has_period else {}))]
+        period[role] = theirs if raw.has_header and theirs.lower() in names else None
+    has_period = any(period.values()) or any(has_column(raw, r, clearly=True) for r in period)
+    return [reader.map_columns(raw, {"id": id} | (period if has_period else {}))]

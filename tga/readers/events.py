@@ -12,11 +12,11 @@ from tga.inputs import tables
 from tga.inputs.keys import Key
 from tga.inputs.validation import OnInvalid
 from tga.plan.measures import LAST, Aggregations
-from tga.readers.edges import vertex_casts
-from tga.readers.files import Paths, reading
-from tga.readers.reading import Reading, under_role_names, with_lowercase_qualifiers
+from tga.readers.edges import vertex_inputs
+from tga.readers.files import Paths, translate_read_errors
+from tga.readers.raw_table import FileOptions, RawTable
+from tga.readers.reader import Reader, under_role_names, with_lowercase_qualifiers
 from tga.readers.roles import ColumnRef
-from tga.readers.sheet import FileOptions, Sheet
 from tga.time.spans import Length, is_calendar_length
 
 
@@ -92,36 +92,36 @@ def read_events(
         resolution, duration, rule, edge_agg, default, directed, on_invalid, timezone, key
     )
     how = FileOptions(encoding, delimiter, decimal, sheet, header)
-    read = Reading.of(how, time_format, timezone, on_invalid, vertices)
+    reader = Reader.of(how, time_format, timezone, on_invalid, vertices)
     given = {"src": src, "dst": dst, "time": time}
-    with reading(path, vertex_path):
-        return events_in(read.sheet(path, given), given, read, options, vertex_path, id)
+    with translate_read_errors(path, vertex_path):
+        return events_in(reader.open(path, given), given, reader, options, vertex_path, id)
 
 
 def vertex_rule(vertices: VertexRule | Paths) -> tuple[VertexRule, Paths | None]:
-    """The rule or table, and the path if it is one."""
+    """Split the argument `vertices` into a rule or table, and a path if it is one."""
     if tables.is_table(vertices) or vertices in ("active", "since_first"):
         return cast(VertexRule, vertices), None
     return "active", cast(Paths, vertices)
 
 
 def events_in(
-    sheet: Sheet,
+    raw: RawTable,
     given: Mapping[str, ColumnRef],
-    read: Reading,
+    reader: Reader,
     options: EventOptions,
     vertex_path: Paths | None,
     id: ColumnRef,
 ) -> TGraph:
-    """The graph of a sheet of events."""
+    """Build the graph from a table of events."""
     wants_calendar = any(map(is_calendar_length, (options.resolution, options.duration)))
-    read = replace(read, wants_calendar=wants_calendar)
-    casts = [read.cast(sheet, given, options.key), *vertex_casts(read, vertex_path, id)]
-    events, *vertices = read.tables(casts)
+    reader = replace(reader, wants_calendar=wants_calendar)
+    inputs = [reader.map_columns(raw, given, options.key), *vertex_inputs(reader, vertex_path, id)]
+    events, *vertices = reader.typed_frames(inputs)
     if vertices:
-        options = replace(options, vertices=under_role_names(vertices[0], casts[1].roles))
-    options = replace(options, key=casts[0].key or options.key)
-    src, dst, time = casts[0].roles.values()
-    files = ParquetFiles.behind(events) if events is sheet.frame else None
+        options = replace(options, vertices=under_role_names(vertices[0], inputs[1].roles))
+    options = replace(options, key=inputs[0].key or options.key)
+    src, dst, time = inputs[0].roles.values()
+    files = ParquetFiles.behind(events) if events is raw.frame else None
     events = with_lowercase_qualifiers(events, but=[src, dst, time])
-    return graph_of(from_events(events, src, dst, time, options, sheet.source, files))
+    return graph_of(from_events(events, src, dst, time, options, raw.source, files))

@@ -1,4 +1,4 @@
-"""Paths, the first bytes behind them, and what Spark says when it cannot read them."""
+"""Input paths, a sample of their first bytes, and the translation of Spark's read errors."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -42,14 +42,16 @@ class Files:
         return cls(spark, tuple(os.path.expanduser(os.fspath(each)) for each in paths))
 
     def __str__(self) -> str:
-        return ", ".join(self.given[:3]) + ", ..." * (len(self.given) > 3)
+        return ", ".join(self.given[:3]) + (", ..." if len(self.given) > 3 else "")
 
     @property
     def paths(self) -> list[str]:
-        """For Spark, which would take "log [2].csv" for a pattern."""
-        is_here = [reads_local_files(self.spark) and os.path.exists(path) for path in self.given]
-        pairs = zip(self.given, is_here, strict=True)
-        return [escaped_glob(os.path.abspath(path)) if here else path for path, here in pairs]
+        """The paths for Spark. Local ones are escaped, or "log [2].csv" would be a glob."""
+        is_local = reads_local_files(self.spark)
+        return [
+            escaped_glob(os.path.abspath(path)) if is_local and os.path.exists(path) else path
+            for path in self.given
+        ]
 
     @cached_property
     def lines(self) -> DataFrame:
@@ -69,7 +71,7 @@ class Files:
         rows = beginnings.select("_metadata.file_path", start).head(_HEAD_LINES)
         if not rows:
             hidden = [path for path in self.given if os.path.basename(path).startswith(("_", "."))]
-            why = " Spark skips names that begin with '_' or '.'." * bool(hidden)
+            why = " Spark skips names that begin with '_' or '.'." if hidden else ""
             raise ReadError(f"{self} is empty.{why}")
         return b"\n".join(row[1] for row in rows if row[0] == rows[0][0])
 
@@ -80,8 +82,8 @@ class Files:
 
 
 @contextmanager
-def reading(*sources: object) -> Iterator[None]:
-    """Turn what Spark raises about these paths, or lists of paths, into one line."""
+def translate_read_errors(*sources: object) -> Iterator[None]:
+    """Turn an I/O or Spark error about these paths (or lists of them) into a `ReadError`."""
     lists = (each if isinstance(each, list | tuple) else [each] for each in sources)
     paths = [os.fspath(p) for each in lists for p in each if isinstance(p, str | os.PathLike)]
     try:
@@ -98,9 +100,10 @@ def reading(*sources: object) -> Iterator[None]:
 
 
 def parsed_once(frame: DataFrame) -> DataFrame:
-    """The rows, kept in Spark's temporary folder for as long as something refers to them.
+    """Checkpoint the rows to local disk, so that the text is parsed only once.
 
-    On a cluster they are parsed for each query instead, so that a lost executor loses nothing.
+    The checkpoint lasts while something refers to it. On a cluster there is none and each query
+    parses again, because a lost executor would take its part of the checkpoint with it.
     """
     if can_lose_executors(frame.sparkSession):
         return frame

@@ -1,8 +1,8 @@
-"""Each file format as a sheet. The content says which it is, and not the name."""
+"""Open files as a `RawTable`. The format is detected from the content, not the name."""
 
 import re
 import struct
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from functools import partial
 
 import pyarrow as pa
@@ -18,13 +18,14 @@ from physical.columns import column, columns_named, select
 from tga.errors import ReadError, listed
 from tga.readers.files import Files
 from tga.readers.lines import TextFiles
-from tga.readers.sheet import FILE, FLAW, SAMPLE_ROWS, FileOptions, Sheet
-from tga.readers.text.decoding import FOREIGN, STRAY, Encoding, decoded
-from tga.readers.text.layout import DELIMITERS, Expectation, find_layout
+from tga.readers.raw_table import FILE, PROBLEM, SAMPLE_ROWS, FileOptions, RawTable
+from tga.readers.text.decoding import BAD_BYTE, NOT_UTF8, Encoding, decoded
+from tga.readers.text.layout import DELIMITERS, LayoutHints, find_layout
 from tga.readers.text.rows import DAMAGED, NEEDS_CODE_PAGE, TextReader
+from tga.spark.errors import condition_of
 from tga.time.domain import TimeDomain
 
-_FOREIGN_FORMATS = {
+_UNSUPPORTED_FORMATS = {
     rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel file. Save it as xlsx or CSV",
     rb"%PDF|ORC\x11|ARROW1|SQLite format|\xfd7zXZ|BZh\d1AY|\x28\xb5\x2f\xfd": (
         "in a format that tga does not read. Give it CSV, JSON Lines, Parquet or xlsx"
@@ -35,14 +36,13 @@ _FOREIGN_FORMATS = {
 _LONGEST_FOOTER = 16 << 20
 
 
-def open_sheet(files: Files, options: FileOptions, expected: Expectation) -> Sheet:
+def open_table(files: Files, options: FileOptions, hints: LayoutHints) -> RawTable:
     """The table in these files."""
-    if all(path.lower().endswith(".parquet") for path in files.given):
-        return _parquet(files)
-    if (head := files.head).startswith(b"PAR1"):
-        return _parquet(files)
-    for pattern, what in _FOREIGN_FORMATS.items():
-        if re.match(pattern, head):
+    is_named_parquet = all(path.lower().endswith(".parquet") for path in files.given)
+    if is_named_parquet or files.head.startswith(b"PAR1"):
+        return RawTable(str(files), parquet_frame(files), {"format": "Parquet"})
+    for pattern, what in _UNSUPPORTED_FORMATS.items():
+        if re.match(pattern, files.head):
             raise ReadError(f"{files} is {what}.")
     text = TextFiles.of(files, options)
     if len(re.findall(r"[\x01-\x08\x0e-\x1a]", text.text[:2000])) > len(text.text[:2000]) / 20:
@@ -50,30 +50,32 @@ def open_sheet(files: Files, options: FileOptions, expected: Expectation) -> She
     if text.text.lstrip().startswith("{"):
         return _json_lines(text)
     delimiter = "," if text.sheets else options.delimiter
-    return _delimited(text, expected._replace(delimiter=delimiter, header=options.header))
+    return _delimited(text, hints._replace(delimiter=delimiter, header=options.header))
 
 
 def parquet_frame(files: Files) -> DataFrame:
     """The rows of Parquet files, with their times in microseconds."""
     try:
         frame = files.spark.read.parquet(*files.paths, mergeSchema=True)
-        _ = frame.columns  # Spark Connect looks only now.
+        _ = frame.columns  # Spark Connect infers the schema lazily.
     except PySparkException as error:
-        if "TIMESTAMP(NANOS" not in str(error):
+        if not _is_about_nanoseconds(error):
             raise
         frame = _with_nanoseconds(files)
     return frame.drop("__index_level_0__") if "__index_level_0__" in frame.columns else frame
 
 
-def _parquet(files: Files) -> Sheet:
-    return Sheet(str(files), parquet_frame(files), {"format": "Parquet"})
+def _is_about_nanoseconds(error: PySparkException) -> bool:
+    if condition_of(error) != "PARQUET_TYPE_ILLEGAL":
+        return False
+    return "TIMESTAMP(NANOS" in (error.getMessageParameters() or {}).get("parquetType", "")
 
 
 def _with_nanoseconds(files: Files) -> DataFrame:
-    """pandas writes them, and Spark reads them only if it is told that they are integers."""
+    """Read pandas' nanosecond timestamps, which Spark accepts only if the schema says integers."""
     try:
         schema = pq.read_schema(files.lines.inputFiles()[0])
-    except (OSError, pa.ArrowException):  # The driver may not see what Spark sees.
+    except (OSError, pa.ArrowException):  # The driver may have no access to the file.
         size = F.least(F.lit(_LONGEST_FOOTER), F.col("length")).cast("int")
         tail = bytes(files.contents.select(F.substring("content", -size, size)).head(1)[0][0])
         footer = tail[-8 - struct.unpack("<i", tail[-8:-4])[0] :]
@@ -93,12 +95,12 @@ def _with_nanoseconds(files: Files) -> DataFrame:
     return select(frame, columns_named(frame.columns) | times)
 
 
-def _delimited(text: TextFiles, expected: Expectation) -> Sheet:
-    layout = find_layout(text.text, expected)
+def _delimited(text: TextFiles, hints: LayoutHints) -> RawTable:
+    layout = find_layout(text.text, hints)
     if layout is None:
         raise ReadError(f"{text.files} is empty.")
     _check_names(layout.names, text.files)
-    reader = TextReader(layout, expected, text.encoding)
+    reader = TextReader(layout, hints, text.encoding)
     first = next(reader.tables([text.head], True, True), reader.schema.empty_table())
     cells = [values[:SAMPLE_ROWS].drop_null().to_pylist() for values in first.columns]
     delimiter = DELIMITERS.get(layout.delimiter, repr(layout.delimiter))
@@ -111,41 +113,49 @@ def _delimited(text: TextFiles, expected: Expectation) -> Sheet:
         facts["skipped above the table"] = listed(title[:60] for title in layout.titles[:3])
         if layout.may_skip_data:
             guesses += [f"Skipped {facts['skipped above the table']} at the top of {text.files}."]
-    return Sheet(
+
+    def reopened(problems: Collection[str]) -> RawTable | None:
+        better = text.reopened(problems)
+        return None if better is None else _delimited(better, hints)
+
+    return RawTable(
         str(text.files),
         text.frame(reader.tables, layout.names),
         facts,
         layout.names,
         layout.has_header,
         guesses,
-        dict(zip(layout.names, cells, strict=False)),
-        partial(_mended, text, partial(_delimited, expected=expected)),
+        head=dict(zip(layout.names, cells, strict=False)),
+        reopened=reopened,
+        delimiter=layout.delimiter,
+        comment_mark=layout.comment_mark,
     )
 
 
-def _json_lines(text: TextFiles) -> Sheet:
+def _json_lines(text: TextFiles) -> RawTable:
     lines = text.frame(partial(_json_tables, text.encoding), ["line"])
     value = F.when(F.col("line").startswith("{"), F.try_parse_json("line"))
-    found = lines.agg(F.schema_of_variant_agg(value), F.collect_set(FLAW)).collect()[0]
-    if better := text.mended(found[1]):
+    found = lines.agg(F.schema_of_variant_agg(value), F.collect_set(PROBLEM)).collect()[0]
+    if better := text.reopened(found[1]):
         return _json_lines(better)
     if not found[0].startswith("OBJECT<"):
         raise ReadError(f"{text.files} begins like JSON Lines, but no line is a whole object.")
     schema = T.DataType.fromDDL(_as_struct(found[0], "DOUBLE"))
     assert isinstance(schema, T.StructType)
     _check_names(schema.names, text.files)
-    # 1.0 and integers beyond 64 bits are both decimals here, so their digits must decide.
+    # 1.0 and integers beyond 64 bits are both decimals here: read them as text, and infer later.
     exact = T.DataType.fromDDL(_as_struct(found[0], "DECIMAL"))
     unsure = [f.name for f in exact if isinstance(f.dataType, T.DecimalType)]  # type: ignore[attr-defined]
     fields = [T.StructField(f.name, T.StringType()) if f.name in unsure else f for f in schema]
-    flaw = F.when(value.isNull(), F.concat(F.lit("not a JSON object: "), F.left("line", F.lit(80))))
+    message = F.concat(F.lit("not a JSON object: "), F.left("line", F.lit(80)))
+    problem = F.when(value.isNull(), message)
     parsed = lines.withColumns(
-        {"line": F.from_json("line", T.StructType(fields)), FLAW: F.coalesce(FLAW, flaw)}
+        {"line": F.from_json("line", T.StructType(fields)), PROBLEM: F.coalesce(PROBLEM, problem)}
     )
     columns = {name: column("line", name) for name in schema.names}
-    frame = select(parsed, columns | columns_named({FLAW, FILE}.intersection(lines.columns)))
+    frame = select(parsed, columns | columns_named({PROBLEM, FILE}.intersection(lines.columns)))
     facts = {"format": "JSON Lines"} | text.facts
-    return Sheet(str(text.files), frame, facts, unsure, guesses=text.guesses)
+    return RawTable(str(text.files), frame, facts, unsure, guesses=text.guesses)
 
 
 def _as_struct(variant_type: str, for_decimals: str) -> str:
@@ -161,24 +171,17 @@ def _json_tables(
         lines = pc.split_pattern(pa.array([text.replace("\r", "\n")]), "\n").flatten()
         lines = pc.utf8_trim_whitespace(lines)
         lines = lines.filter(pc.not_equal(lines, ""))
-        flaws = pa.nulls(len(lines), pa.string())
-        for mark, flaw in ((STRAY, DAMAGED), (FOREIGN, NEEDS_CODE_PAGE)):
+        problems = pa.nulls(len(lines), pa.string())
+        for mark, problem in ((BAD_BYTE, DAMAGED), (NOT_UTF8, NEEDS_CODE_PAGE)):
             if mark in text:
-                flaws = pc.if_else(pc.match_substring(lines, mark), flaw, flaws)
-        return pa.table({"c0": lines, "c1": flaws})
+                problems = pc.if_else(pc.match_substring(lines, mark), problem, problems)
+        return pa.table({"c0": lines, "c1": problems})
 
     rest = ""
     for text in decoded(chunks, encoding):
         whole, _, rest = (rest + text).rpartition("\n")
         yield table_of(whole)
     yield table_of(rest)
-
-
-def _mended(
-    text: TextFiles, read: Callable[[TextFiles], Sheet], flaws: Collection[str]
-) -> Sheet | None:
-    better = text.mended(flaws)
-    return None if better is None else read(better)
 
 
 def _check_names(names: Collection[str], files: Files) -> None:

@@ -20,7 +20,7 @@ from tga.inputs import validation
 from tga.inputs.keys import Key
 from tga.inputs.validation import Fault, OnInvalid
 from tga.operators.tables import VertexTable
-from tga.readers.files import parsed_once, reading
+from tga.readers.files import parsed_once, translate_read_errors
 from tga.spark.session import session
 from tga.storage.folders import Folder
 
@@ -34,7 +34,7 @@ _TABLE = re.compile(
     r"(?:.*/)?(?:static|dynamic)/([a-z]+(?:_[a-z]+_[a-z]+)?)(?:_\d+_\d+|/[^/]+)?\.csv(?:\.gz)?",
     re.I,
 )
-# The raw layout keeps an edge to one vertex in a column: its names, its label, and its target.
+# The raw layout stores a many-to-one edge as a foreign key: column names, edge label, target.
 _REFERENCES = {
     name.lower(): (label, target)
     for names, label, target in [
@@ -96,7 +96,7 @@ def read_ldbc(
     """
     validation.check_mode(on_invalid)
     root = Folder.at(session(), folder)
-    with reading(folder):
+    with translate_read_errors(folder):
         vertices, edges = _sides(root)
         what = "row(s) with a missing id, an unreadable value or no lifetime"
         faults = [
@@ -146,7 +146,7 @@ def _sides(root: Folder) -> tuple[DataFrame, DataFrame]:
 
 
 def _cells(root: Folder, paths: list[str]) -> tuple[DataFrame, list[str]]:
-    """Columns are named by position, as a header may be Person.id|Person.id."""
+    """The rows and the header. Columns are named by position, as a header may repeat a name."""
     header = root.spark.read.text(paths[0]).head()
     names = header[0].removeprefix("\ufeff").split("|") if header else []
     if not any(name.lower().endswith("id") for name in names):
@@ -156,7 +156,7 @@ def _cells(root: Folder, paths: list[str]) -> tuple[DataFrame, list[str]]:
 
 
 def _entity(cells: DataFrame, names: list[str], label: str) -> Iterator[DataFrame]:
-    """The vertices, then the edges of each column that refers to another."""
+    """Yield the vertices, then the edges of each foreign key column."""
     own = _id(label, names.index("id"))
     references = {
         i: _REFERENCES[name.lower()] for i, name in enumerate(names) if name.lower() in _REFERENCES
@@ -164,11 +164,10 @@ def _entity(cells: DataFrame, names: list[str], label: str) -> Iterator[DataFram
     yield _rows(cells, names, {"id": own}, label, {names.index("id"), *references})
     undated = {i for i, name in enumerate(names) if name not in (*_STARTS, _DELETED)}
     for position, (relation, target) in references.items():
-        ends = [own, _id(target, position)][:: -1 if relation == "containerOf" else 1]
+        other = _id(target, position)
+        src, dst = (other, own) if relation == "containerOf" else (own, other)
         referring = cells.where(F.col(f"c{position}").isNotNull())
-        yield _rows(
-            referring, names, dict(zip(("src", "dst"), ends, strict=True)), relation, undated
-        )
+        yield _rows(referring, names, {"src": src, "dst": dst}, relation, undated)
 
 
 def _relation(

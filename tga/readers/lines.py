@@ -1,4 +1,4 @@
-"""Handing the lines of text files to a function in the tasks."""
+"""Run a parser over the lines of text files, in Spark tasks."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -17,33 +17,34 @@ from physical.kernels.arrays import changes
 from physical.workers import start_task
 from tga.errors import DataWarning, ReadError, warn
 from tga.readers.files import Files
-from tga.readers.sheet import FILE, FLAW, FileOptions
+from tga.readers.raw_table import FILE, PROBLEM, FileOptions
 from tga.readers.text import packed
-from tga.readers.text.decoding import FOREIGN, Encoding, decoded, guess_code_page, wide_encoding
+from tga.readers.text.decoding import NOT_UTF8, Encoding, decoded, guess_code_page, wide_encoding
 from tga.readers.text.rows import NEEDS_CODE_PAGE, NEEDS_WHOLE_FILE
 
 Parser = Callable[[Iterable[bytes], bool, bool], Iterator[pa.Table]]
-"""Takes the chunks of a part of a file, and whether the part is the first and the last."""
+"""Takes the chunks of one split of a file, and whether it is the file's first and last split."""
 
 _FIRST, _LAST = 1, 2
 
 
 @dataclass(frozen=True, eq=False)
 class TextFiles:
-    """Files of text, with the way to get at it."""
+    """Text files or workbooks, with their encoding and how they are divided among tasks."""
 
     files: Files
     options: FileOptions
     head: bytes
     encoding: Encoding
     is_packed: bool
+    """The files are gzip or xlsx, and a task unpacks each as a whole."""
     is_split: bool
     """Several tasks may share one file."""
     sheets: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, files: Files, options: FileOptions) -> "TextFiles":
-        """As the beginning of one of them suggests."""
+        """Detect the compression and the encoding from the beginning of one file."""
         head, sheets = files.head, []
         if is_packed := head.startswith((packed.GZIP, packed.ZIP)):
             content = bytes(files.contents.select("content").head()[0])  # type: ignore[index]
@@ -60,7 +61,7 @@ class TextFiles:
                     f"({error}). Unpack it, or save it again."
                 ) from None
         encoding = Encoding("utf-8" if sheets else options.encoding)
-        if FOREIGN in next(decoded([head], encoding)):
+        if NOT_UTF8 in next(decoded([head], encoding)):
             encoding = Encoding(guess_code_page(head), is_guess=True)
         return cls(
             files, options, head, encoding, is_packed, not wide_encoding(head), tuple(sheets)
@@ -80,27 +81,31 @@ class TextFiles:
 
     @property
     def guesses(self) -> list[str]:
-        """What was chosen without certainty."""
+        """Warnings about an encoding or a sheet that was guessed."""
         if len(self.sheets) > 1 and self.options.sheet is None:
             return [f"Read the sheet {self.sheets[0]!r} of {self.files}; set sheet= for another."]
+        if not self.encoding.is_guess:
+            return []
         guess = f"{self.files} is not UTF-8, and was read as {self.encoding.name}"
-        return [f"{guess}; set encoding= to confirm or change that."] * self.encoding.is_guess
+        return [f"{guess}; set encoding= to confirm or change that."]
 
-    def mended(self, flaws: Iterable[str]) -> "TextFiles | None":
-        """A way to read the files that avoids one of these flaws."""
-        if NEEDS_WHOLE_FILE in flaws:
+    def reopened(self, problems: Iterable[str]) -> "TextFiles | None":
+        """The files with settings that avoid one of these problems; None if no setting would."""
+        if NEEDS_WHOLE_FILE in problems:
             return replace(self, is_split=False)
-        if NEEDS_CODE_PAGE in flaws and not self.is_packed:
+        if NEEDS_CODE_PAGE in problems and not self.is_packed:
             foreign = self.files.lines.where("NOT is_valid_utf8(value)")
             sample = b"\n".join(row[0] for row in foreign.selectExpr("binary(value)").head(500))
             return replace(self, encoding=Encoding(guess_code_page(sample), is_guess=True))
         return None
 
     def frame(self, parser: Parser, names: Iterable[str]) -> DataFrame:
-        """The parser's tables, which have these columns of strings and then a row's flaw."""
-        names = [*names, FLAW, *[FILE] * (self.files.count > 1)]
+        """Run the parser. Its tables have these string columns, then the row's `PROBLEM`."""
+        names, name = [*names, PROBLEM], []
+        if self.files.count > 1:
+            names.append(FILE)
+            name.append(F.col("_metadata.file_name").alias("name"))
         path, start = F.col("_metadata.file_path"), F.col("_metadata.file_block_start")
-        name = [F.col("_metadata.file_name").alias("name")] * (FILE in names)
         is_last = start + F.col("_metadata.file_block_length") >= F.col("_metadata.file_size")
         line, whole = F.col("value").cast("binary").alias("line"), F.lit(True)
         if self.is_packed:
@@ -119,7 +124,10 @@ class TextFiles:
 
 
 def _part(is_first: Column, is_last: Column, *identity: Column) -> Column:
-    """All in one number, as each column beside a line costs as much to hand over as the line."""
+    """Pack a split's identity and two flags into one number.
+
+    Each extra column costs as much to send to Python as the line itself.
+    """
     flags = is_first.cast("long") * _FIRST + is_last.cast("long") * _LAST
     return (F.shiftleft(F.xxhash64(*identity), 2) + flags).alias("part")
 
@@ -132,7 +140,7 @@ def _parsed(
     start_task()
     for (part, name), runs in groupby(_runs(batches), itemgetter(0)):
         is_first, is_last = bool(part & _FIRST), bool(part & _LAST)
-        chunks = (b"\n" * (i > 0) + data for i, (_, data) in enumerate(runs))
+        chunks = (b"\n" + data if i > 0 else data for i, (_, data) in enumerate(runs))
         for table in parser(unpack(next(chunks)) if unpack else chunks, is_first, is_last):
             if name:
                 names = pa.repeat(unquote(name), table.num_rows)
@@ -141,7 +149,7 @@ def _parsed(
 
 
 def _runs(batches: Iterator[pa.RecordBatch]) -> Iterator[tuple[tuple[int, str], bytes]]:
-    """The consecutive lines of one part, joined, with its number and perhaps its file's name."""
+    """Join consecutive lines of one split. Yields ((split number, file name or ''), bytes)."""
     for batch in batches:
         starts = np.flatnonzero(changes(batch["part"].to_numpy()))
         bounds = np.append(starts, batch.num_rows).astype(np.int32)

@@ -13,9 +13,9 @@ from tga.errors import ReadError, listed
 from tga.graph import TGraph, graph_of
 from tga.inputs.keys import Key, names_a_column
 from tga.inputs.validation import OnInvalid
-from tga.readers.files import Files, reading
+from tga.readers.files import Files, translate_read_errors
 from tga.readers.formats import parquet_frame
-from tga.readers.reading import under_role_names
+from tga.readers.reader import under_role_names
 from tga.spark.session import session
 from tga.storage.folders import Folder
 
@@ -60,7 +60,7 @@ def read_portal(
     +---+---+---+
     """
     root = Folder.at(session(), folder)
-    with reading(folder):
+    with translate_read_errors(folder):
         archives = sorted({name.split("/")[0] for name, _ in root.files()})
         vertices, edges = (_table(root, archives, prefix) for prefix in _ROLES)
         if not (names_a_column(key) or key) and "eid" in edges.columns:

@@ -3,10 +3,10 @@
 import os
 
 from tga.graph import TGraph, graph_of
-from tga.readers.files import reading
+from tga.readers.files import translate_read_errors
 from tga.spark.session import session
 from tga.storage.folders import Folder
-from tga.storage.loading import opened
+from tga.storage.loading import open_stored
 from tga.storage.views import stored_views
 
 
@@ -27,9 +27,9 @@ def load(path: str | os.PathLike[str]) -> TGraph:
     |  c|  d|    7|  9|    40|
     +---+---+-----+---+------+
     """
-    with reading(path):
+    with translate_read_errors(path):
         folder = Folder.at(session(), path)
-        manifest, node = opened(folder)
+        manifest, node = open_stored(folder)
         graph = graph_of(node)
         graph._views = stored_views(folder, manifest)
         return graph

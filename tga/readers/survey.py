@@ -1,4 +1,4 @@
-"""One pass over a whole file, which finds out what its cells can be read as."""
+"""The one pass over all rows that finds which types and time formats fit each column."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,20 +10,20 @@ from pyspark.sql import types as T
 
 from physical.columns import column, types_of
 from tga.readers import times, values
+from tga.readers.raw_table import PROBLEM, RawTable
 from tga.readers.roles import ID_ROLES, TIME_ROLES
-from tga.readers.sheet import FLAW, Sheet
-from tga.readers.text.rows import MENDABLE
-from tga.readers.times import Spelling
-from tga.readers.values import Style
+from tga.readers.text.rows import RETRYABLE
+from tga.readers.times import TimeParser
+from tga.readers.values import CellType
 
-_STILL_THERE = [*values.MISSING, "", "nan", "inf", "infinity", "present", "now", "open", "ongoing"]
+_OPEN_END = [*values.MISSING, "", "nan", "inf", "infinity", "present", "now", "open", "ongoing"]
 
 
 @dataclass(frozen=True, eq=False)
-class Cast:
-    """A sheet, and which of its columns plays which role."""
+class MappedTable:
+    """A raw table, and the name of the column for each role."""
 
-    sheet: Sheet
+    raw: RawTable
     roles: Mapping[str, str]
     key: str | None = None
     """The column that the user has named with `key=`. Unlike a role's, its cells may be empty."""
@@ -34,107 +34,111 @@ class Cast:
         return [name for role, name in self.roles.items() if role in ID_ROLES]
 
     @property
-    def spelled_times(self) -> list[str]:
-        """The columns of times, as far as they are text or numbers."""
-        types = types_of(self.sheet.frame)
+    def unparsed_times(self) -> list[str]:
+        """The time columns that must be parsed, because they are text or numbers."""
+        types = types_of(self.raw.frame)
         names = (name for role, name in self.roles.items() if role in TIME_ROLES)
         return [name for name in names if isinstance(types[name], T.StringType | T.NumericType)]
 
     @property
     def is_complete(self) -> Column:
-        """Whether a row is sound, and has a cell for each role but the end."""
+        """Whether a row is not malformed, and has a value for each role but the end."""
         needed = [self.has(role) for role in self.roles if role != "end"]
-        sound = [F.col(FLAW).isNull()] * (FLAW in self.sheet.frame.columns)
-        return reduce(Column.__and__, needed + sound)
+        if PROBLEM in self.raw.frame.columns:
+            needed.append(F.col(PROBLEM).isNull())
+        return reduce(Column.__and__, needed)
 
     def has(self, role: str) -> Column:
         """Whether a row has a cell for the role."""
         cell = column(name := self.roles[role])
-        is_text_id = role in ID_ROLES and name in self.sheet.text
+        is_text_id = role in ID_ROLES and name in self.raw.text
         return cell.isNotNull() & ~cell.isin(values.NO_ID) if is_text_id else cell.isNotNull()
 
     def time_cell(self, name: str) -> Column:
-        """A time as text; null for an end that has not come."""
+        """A time as text; null for an open end."""
         cell = column(name).cast("string")
         if name == self.roles.get("end"):
-            return F.when(~F.lower(cell).isin(_STILL_THERE), cell)
+            return F.when(~F.lower(cell).isin(_OPEN_END), cell)
         return cell
 
     def time_sample(self) -> list[str]:
-        """The first times."""
-        cells = (cell for name in self.spelled_times for cell in self.sheet.sample[name])
-        return [cell for cell in cells if cell.lower() not in _STILL_THERE]
+        """The first values of the time columns, without open ends."""
+        cells = (cell for name in self.unparsed_times for cell in self.raw.sample[name])
+        return [cell for cell in cells if cell.lower() not in _OPEN_END]
 
-    def is_readable(self, spelling: Spelling) -> Column:
-        """Whether a row's times are spelled this way."""
-        cells = map(self.time_cell, self.spelled_times)
-        fits = (cell.isNull() | spelling.parse(cell).isNotNull() for cell in cells)
+    def is_readable(self, parser: TimeParser) -> Column:
+        """Whether this parser reads all of a row's times."""
+        cells = map(self.time_cell, self.unparsed_times)
+        fits = (cell.isNull() | parser.parse(cell).isNotNull() for cell in cells)
         return reduce(Column.__and__, fits, F.lit(True))
 
 
 @dataclass(frozen=True)
-class Survey:
-    """What the cells of a sheet turned out to be. All but the first two count complete rows."""
+class TableProfile:
+    """Statistics for schema inference. All but the first two cover only complete rows."""
 
     rows: int
-    flaws: list[str]
+    problems: list[str]
+    """The `RETRYABLE` problems that occur."""
     complete: int
-    readable: Mapping[Spelling, int]
-    styles: Mapping[str, Style]
-    """Of the columns that have cells, and may be more than text."""
-    misfits: Mapping[str, str | None]
-    """For each of them, a cell that is only text."""
-    gaps: Mapping[str, str | None]
-    """And one that says "missing"."""
+    readable: Mapping[TimeParser, int]
+    """How many rows each time parser reads."""
+    cell_types: Mapping[str, CellType]
+    """The types that fit all cells, for each column that has values and may be more than text."""
+    text_examples: Mapping[str, str | None]
+    """For each of those columns, an example of a cell that fits no type but text."""
+    null_markers: Mapping[str, str | None]
+    """For each of those columns, an example of a marker for a missing value, such as "NA"."""
     empty: list[str]
     """The columns without any cell."""
     extent: tuple[float, float] | None
-    """Of the times but the ends, read as numbers."""
+    """The least and greatest absolute time or start, if those are numbers."""
 
 
-def survey(cast: Cast, spellings: Sequence[Spelling]) -> Survey:
-    """Ask all questions in one query."""
-    sheet, good = cast.sheet, cast.is_complete
-    others = set(cast.roles.values()) - set(cast.ids)
-    typed = [n for n in sheet.text if n not in others and values.may_be_typed(sheet.sample[n])]
-    flaw = F.col(FLAW) if FLAW in sheet.frame.columns else F.lit(None).cast("string")
-    cells: dict[Hashable, Column] = {"good": good, "flaw": flaw}
+def profile_table(table: MappedTable, parsers: Sequence[TimeParser]) -> TableProfile:
+    """Compute the profile in one query."""
+    raw, good = table.raw, table.is_complete
+    others = set(table.roles.values()) - set(table.ids)
+    typed = [n for n in raw.text if n not in others and values.may_be_typed(raw.sample[n])]
+    problem = F.col(PROBLEM) if PROBLEM in raw.frame.columns else F.lit(None).cast("string")
+    cells: dict[Hashable, Column] = {"good": good, "problem": problem}
     for name in typed:
         cells[name, "cell"] = F.when(good, column(name))
-        cells[name, "styles"] = F.when(good, values.styles_of(column(name)))
-    for spelling in spellings:
-        cells[spelling] = good & cast.is_readable(spelling)
-    starts = [name for name in cast.spelled_times if name != cast.roles.get("end")]
-    if times.NUMBERS in spellings and starts:
-        cells["number"] = F.when(good, F.abs(cast.time_cell(starts[0]).try_cast("double")))
+        cells[name, "types"] = F.when(good, values.cell_types_of(column(name)))
+    for parser in parsers:
+        cells[parser] = good & table.is_readable(parser)
+    starts = [name for name in table.unparsed_times if name != table.roles.get("end")]
+    if times.NUMBERS in parsers and starts:
+        cells["number"] = F.when(good, F.abs(table.time_cell(starts[0]).try_cast("double")))
     at = {key: F.col(f"c{i}") for i, key in enumerate(cells)}
-    rows = sheet.frame.select(*(cell.alias(f"c{i}") for i, cell in enumerate(cells.values())))
+    rows = raw.frame.select(*(cell.alias(f"c{i}") for i, cell in enumerate(cells.values())))
 
-    questions: dict[Hashable, Column] = {
+    retryable = (F.max(F.when(at["problem"] == each, each)) for each in RETRYABLE)
+    aggregates: dict[Hashable, Column] = {
         "rows": F.count("*"),
         "complete": F.count_if(at["good"]),
-        "flaws": F.array_compact(F.array(*(F.max(F.when(at["flaw"] == f, f)) for f in MENDABLE))),
+        "problems": F.array_compact(F.array(*retryable)),
     }
-    questions |= {spelling: F.count_if(at[spelling]) for spelling in spellings}
+    aggregates |= {parser: F.count_if(at[parser]) for parser in parsers}
     for name in typed:
-        cell, styles = at[name, "cell"], at[name, "styles"]
-        questions[name, "styles"] = F.bit_and(styles)
-        questions[name, "misfit"] = F.min(F.when(styles == int(Style.EXACT), cell))
-        questions[name, "gap"] = F.min(F.when(styles.isNull(), cell))
+        cell, cell_types = at[name, "cell"], at[name, "types"]
+        aggregates[name, "types"] = F.bit_and(cell_types)
+        aggregates[name, "text"] = F.min(F.when(cell_types == int(CellType.EXACT), cell))
+        aggregates[name, "null marker"] = F.min(F.when(cell_types.isNull(), cell))
     if "number" in at:
         number = F.when(at["number"] < float("inf"), at["number"])
-        questions |= {"least": F.min(number), "greatest": F.max(number)}
-    answers = dict(zip(questions, rows.agg(*questions.values()).collect()[0], strict=True))
-    empty = [n for n in typed if answers[n, "styles"] is None and answers[n, "gap"] is None]
-    typed = [name for name in typed if answers[name, "styles"] is not None]
-    return Survey(
-        answers["rows"],
-        answers["flaws"],
-        answers["complete"],
-        {spelling: answers[spelling] for spelling in spellings},
-        {name: Style(answers[name, "styles"]) for name in typed},
-        {name: answers[name, "misfit"] for name in typed},
-        {name: answers[name, "gap"] for name in typed},
-        [name for name in empty if name not in cast.ids],
-        None if answers.get("least") is None else (answers["least"], answers["greatest"]),
+        aggregates |= {"least": F.min(number), "greatest": F.max(number)}
+    results = dict(zip(aggregates, rows.agg(*aggregates.values()).collect()[0], strict=True))
+    empty = [n for n in typed if results[n, "types"] is None and results[n, "null marker"] is None]
+    typed = [name for name in typed if results[name, "types"] is not None]
+    return TableProfile(
+        results["rows"],
+        results["problems"],
+        results["complete"],
+        {parser: results[parser] for parser in parsers},
+        {name: CellType(results[name, "types"]) for name in typed},
+        {name: results[name, "text"] for name in typed},
+        {name: results[name, "null marker"] for name in typed},
+        [name for name in empty if name not in table.ids],
+        None if results.get("least") is None else (results["least"], results["greatest"]),
     )

@@ -1,12 +1,12 @@
-"""Deciding how a file spells its times, or saying why that cannot be decided."""
+"""Choose the time format of a file, or raise if it is ambiguous."""
 
 import re
 from collections.abc import Sequence
 
 from tga.errors import ReadError
 from tga.readers import times
-from tga.readers.survey import Survey
-from tga.readers.times import Spelling
+from tga.readers.survey import TableProfile
+from tga.readers.times import TimeParser
 
 # Ranges of numbers that are seldom epoch seconds: what else they may be, and its format.
 _LOOKALIKES = (
@@ -18,14 +18,17 @@ _LOOKALIKES = (
 )
 
 
-def choose_spelling(
-    surveys: Sequence[Survey], sample: Sequence[str], wants_calendar: bool, where: str
-) -> tuple[Spelling, Spelling, list[str]]:
-    """The surveyed spelling that fits most rows, the one to read them with, and any guess."""
-    counts = {s: sum(found.readable[s] for found in surveys) for s in surveys[0].readable}
+def choose_parser(
+    profiles: Sequence[TableProfile], sample: Sequence[str], wants_calendar: bool, where: str
+) -> tuple[TimeParser, TimeParser, list[str]]:
+    """The profiled parser that reads most rows, the parser to use, and warnings about guesses.
+
+    The two parsers differ when numbers are taken for epoch times.
+    """
+    counts = {s: sum(profile.readable[s] for profile in profiles) for s in profiles[0].readable}
     best = max(counts, key=counts.__getitem__)
     example = f", such as {sample[0]!r}," if sample else ""
-    if surveys[0].complete and not surveys[0].readable[best]:
+    if profiles[0].complete and not profiles[0].readable[best]:
         raise ReadError(
             f"Cannot read the times{example} in {where}. "
             "Describe them with time_format=, as in '%d/%m/%Y %H:%M'."
@@ -38,7 +41,7 @@ def choose_spelling(
         )
     if best is not times.NUMBERS and not (best is times.TICKS and wants_calendar):
         return best, best, []
-    extents = [found.extent for found in surveys if found.extent is not None]
+    extents = [profile.extent for profile in profiles if profile.extent is not None]
     if not extents:
         return best, times.epoch("epoch_s"), []
     least, greatest = min(each[0] for each in extents), max(each[1] for each in extents)

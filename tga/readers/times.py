@@ -1,4 +1,4 @@
-"""The ways in which a column of text or numbers may spell times."""
+"""Parsers for the time formats of a text or numeric column."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 from tga.errors import ArgumentError
 
 EPOCH_UNITS = {"epoch_s": 1, "epoch_ms": 10**3, "epoch_us": 10**6, "epoch_ns": 10**9}
-"""Each with its number of units in a second."""
+"""The number of each unit in a second."""
 SPREADSHEET = "excel"
 """Days since the end of 1899."""
 
@@ -33,27 +33,19 @@ _CENTURY = 36_525 * 86_400 * 10**6
 _YEAR_10000 = 253_402_300_800 * 10**6
 _STRFTIME = {
     **{"Y": "yyyy", "y": "yy", "m": "M", "d": "d", "b": "MMM", "B": "MMMM", "j": "D"},
-    **{
-        "H": "H",
-        "I": "h",
-        "M": "mm",
-        "S": "ss",
-        "f": "SSSSSS",
-        "p": "a",
-        "z": "[XXX][XX]",
-        "Z": "z",
-    },
+    **{"H": "H", "I": "h", "M": "mm", "S": "ss", "f": "SSSSSS", "p": "a"},
+    **{"z": "[XXX][XX]", "Z": "z"},
 }
 
 
 @dataclass(frozen=True, eq=False)
-class Spelling:
-    """`parse` gives null for a cell that is not spelled this way."""
+class TimeParser:
+    """A time format. `parse` gives null for a cell in another format."""
 
     name: str
     parse: Callable[[Column], Column]
     order: str = ""
-    """Of day and month, where the text leaves it open."""
+    """"day first" or "month first", if the text could be either."""
 
 
 def _number(cell: Column) -> Column:
@@ -62,22 +54,22 @@ def _number(cell: Column) -> Column:
 
 
 def _ticks(cell: Column) -> Column:
-    """pandas writes 5.0 where a column has gaps."""
+    """Parse whole numbers, also as 5.0, which pandas writes in a column with nulls."""
     number = _number(cell)
     whole = F.when(number % 1 == 0, number.try_cast("long"))
     return F.when(cell.rlike(r"^-?\d+$"), cell.try_cast("long")).otherwise(whole)
 
 
-TICKS, NUMBERS = Spelling("ticks", _ticks), Spelling("numbers", _number)
+TICKS, NUMBERS = TimeParser("ticks", _ticks), TimeParser("numbers", _number)
 
 
-def spellings_for(sample: Sequence[str], zone: str) -> list[Spelling]:
-    """The spellings that some of these cells suggest, the most specific first."""
-    spellings = []
+def parsers_for(sample: Sequence[str], zone: str) -> list[TimeParser]:
+    """Candidate parsers for these cells, the most specific first."""
+    parsers = []
     if any(_NUMBER.fullmatch(cell) for cell in sample):
-        spellings += [TICKS, NUMBERS]
+        parsers += [TICKS, NUMBERS]
     if any(re.match(_ISO_DATE, cell) for cell in sample):
-        spellings += [Spelling("ISO dates", _iso_date), Spelling("ISO", partial(_iso, zone=zone))]
+        parsers += [TimeParser("ISO dates", _iso_date), TimeParser("ISO", partial(_iso, zone=zone))]
     shapes = [shape for cell in sample if (shape := _WRITTEN.fullmatch(cell))]
     shapes = [shape for shape in shapes if not re.match(_ISO_DATE, shape[0]) or shape["half"]]
     clocks = {
@@ -93,12 +85,12 @@ def spellings_for(sample: Sequence[str], zone: str) -> list[Spelling]:
     for day, order in list(days.items())[:4]:
         # A time of day may first appear beyond the sample.
         for pattern in [day + clock] if clock else [day, day + "[ H:mm[:ss]]"]:
-            spellings.append(Spelling(pattern, partial(_by_pattern, pattern, zone), order))
-    return spellings
+            parsers.append(TimeParser(pattern, partial(_by_pattern, pattern, zone), order))
+    return parsers
 
 
 def _day_patterns(day: str, mark: str | None) -> list[tuple[str, str]]:
-    """The patterns that fit a date, each with its order of day and month if that is open."""
+    """The patterns that fit a date, each with its order of day and month if that is ambiguous."""
     year = "yyyy" if re.search(r"\d{4}$", day) else "yy"
     if mark is None:
         pattern = re.sub(r"[A-Za-z]+", lambda month: "M" * min(len(month[0]), 4), day)
@@ -111,30 +103,30 @@ def _day_patterns(day: str, mark: str | None) -> list[tuple[str, str]]:
     ]
 
 
-def given_spelling(time_format: str, zone: str) -> Spelling:
-    """The spelling for a `strftime` format, a Spark pattern, or an epoch unit."""
+def given_parser(time_format: str, zone: str) -> TimeParser:
+    """The parser for a `strftime` format, a Spark pattern, an epoch unit or "excel"."""
     if time_format in EPOCH_UNITS:
         return epoch(time_format)
     if time_format == SPREADSHEET:
-        return Spelling(SPREADSHEET, partial(_day_number, zone=zone))
+        return TimeParser(SPREADSHEET, partial(_day_number, zone=zone))
     pattern = _from_strftime(time_format) if "%" in time_format else time_format
     if "y" not in pattern:
         raise ArgumentError(
             f"time_format={time_format!r} has no year. Give a format such as '%d/%m/%Y %H:%M', "
             f"or one of {', '.join([*EPOCH_UNITS, SPREADSHEET])}."
         )
-    return Spelling(time_format, partial(_by_pattern, pattern, zone))
+    return TimeParser(time_format, partial(_by_pattern, pattern, zone))
 
 
-def epoch(unit: str) -> Spelling:
-    """Numbers that count from the start of 1970."""
+def epoch(unit: str) -> TimeParser:
+    """The parser for numbers that count this unit from the start of 1970."""
 
     def parse(cell: Column) -> Column:
         micros = F.floor(F.try_multiply(_number(cell), F.lit(Decimal(10**6) / EPOCH_UNITS[unit])))
         # Far beyond this, the arithmetic of calendars would overflow.
         return F.timestamp_micros(F.when(F.abs(micros) < _YEAR_10000, micros.try_cast("long")))
 
-    return Spelling(unit, parse)
+    return TimeParser(unit, parse)
 
 
 def likely_epoch_unit(greatest: float) -> str:
@@ -143,7 +135,7 @@ def likely_epoch_unit(greatest: float) -> str:
 
 
 def _day_number(cell: Column, zone: str) -> Column:
-    """To the second, which is what is left of a time after a spreadsheet has printed it."""
+    """Parse a spreadsheet's day number, rounded to the second: exports are no more precise."""
     days = _number(cell)
     seconds = F.when(F.abs(days) < 3e6, F.round((days - _DAYS_BEFORE_1970) * 86_400))
     return F.to_utc_timestamp(F.timestamp_seconds(seconds.cast("long")), zone)
@@ -155,7 +147,7 @@ def _iso_date(cell: Column) -> Column:
 
 def _iso(cell: Column, zone: str) -> Column:
     suffix = F.lit("Z" if zone == "UTC" else f" {zone}")
-    # What programs write is told apart without the patterns, which take three times as long.
+    # A fast path for the common forms, as the regular expressions take three times as long.
     has_seconds = (cell.substr(5, 1) == "-") & (cell.substr(17, 1) == ":")
     zoned = (
         F.when(has_seconds & cell.endswith("Z"), cell)
@@ -175,7 +167,8 @@ def _with_seconds(cell: Column) -> Column:
 def _by_pattern(pattern: str, zone: str, cell: Column) -> Column:
     letters = re.sub(r"'[^']*'", "", pattern)
     is_date = not re.search("[HhKk]", letters)
-    if re.search("[XxZzVO]", letters):
+    has_zone = re.search("[XxZzVO]", letters)
+    if has_zone:
         moment = F.try_to_timestamp(cell, F.lit(pattern))
     else:
         moment = F.try_to_timestamp(F.concat(cell, F.lit(" UTC")), F.lit(pattern + " VV"))
@@ -186,7 +179,7 @@ def _by_pattern(pattern: str, zone: str, cell: Column) -> Column:
         )
     if is_date:
         return F.date_from_unix_date(F.floor(F.unix_seconds(moment) / 86_400).cast("int"))
-    return moment if re.search("[XxZzVO]", letters) else F.to_utc_timestamp(moment, zone)
+    return moment if has_zone else F.to_utc_timestamp(moment, zone)
 
 
 def _from_strftime(time_format: str) -> str:

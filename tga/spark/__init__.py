@@ -1,1 +1,1 @@
-"""Starting Spark."""
+"""Starting Spark, and handling its errors and paths."""

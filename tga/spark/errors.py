@@ -16,7 +16,7 @@ _LOGGERS = "SQLQueryContextLogger", "DataFrameQueryContextLogger"
 
 @contextmanager
 def without_spark_logging() -> Iterator[None]:
-    """PySpark logs every failed query as a page of JSON, before anyone can catch the error."""
+    """Silence PySpark, which logs a page of JSON for a failed query even if the error is caught."""
     loggers = [PySparkLogger.getLogger(name) for name in _LOGGERS]
     before = [logger.disabled for logger in loggers]
     for logger in loggers:
@@ -45,7 +45,7 @@ def condition_of(error: Exception) -> str:
 
 @contextmanager
 def own_errors() -> Iterator[None]:
-    """Raise tga's error for one whose message a task or an expression has begun with "tga: "."""
+    """Re-raise an error from a task or an expression as tga's, if its message starts "tga: "."""
     try:
         with without_spark_logging():
             yield

@@ -1,4 +1,4 @@
-"""Fewer calls into the JVM."""
+"""Cache Py4J lookups, to make fewer calls into the JVM."""
 
 from typing import Any
 
@@ -6,29 +6,29 @@ from py4j.java_gateway import JavaClass, JavaMember, JVMView
 from pyspark.sql import SparkSession
 
 
-class _RememberingClass(JavaClass):
+class _CachingClass(JavaClass):
     def __getattr__(self, name: str) -> Any:
         found = super().__getattr__(name)
-        if isinstance(found, JavaMember):  # A method; a field may change.
+        if isinstance(found, JavaMember):  # Only methods: a field's value may change.
             self.__dict__[name] = found
         return found
 
 
-class _RememberingView(JVMView):
+class _CachingView(JVMView):
     def __getattr__(self, name: str) -> Any:
         found = super().__getattr__(name)
         if isinstance(found, JavaClass):
-            found.__class__ = _RememberingClass
+            found.__class__ = _CachingClass
             self.__dict__[name] = found
         return found
 
 
-def remember_lookups(spark: SparkSession) -> SparkSession:
-    """The session, which now asks the JVM for each class and static method only once.
+def cache_lookups(spark: SparkSession) -> SparkSession:
+    """Make the session look up each JVM class and static method only once, and return it.
 
-    PySpark asks anew for every Column, and for a short name the JVM searches all its JARs several
-    times over.
+    PySpark repeats the lookup for every Column, and for a short name the JVM searches all its JARs
+    several times over.
     """
     if type(spark._jvm) is JVMView:
-        spark._jvm.__class__ = _RememberingView
+        spark._jvm.__class__ = _CachingView
     return spark

@@ -34,7 +34,7 @@ def graphframe_class(spark: SparkSession) -> Any:
 
 
 def spare_checkpoint_folder(graph: Any, spark: SparkSession) -> Any:
-    """The GraphFrame; in a session without a checkpoint folder, its algorithms do without."""
+    """Make a GraphFrame's algorithms use local checkpoints if there is no checkpoint folder."""
     if not has_checkpoint_folder(spark):
         for name, function in inspect.getmembers(type(graph), inspect.isfunction):
             if "use_local_checkpoints" in inspect.signature(function).parameters:
@@ -52,9 +52,9 @@ def _module() -> Any:
 
 
 def _jar_version(spark: SparkSession) -> str | None:
-    jvm: Any = spark._jvm  # GraphFrames itself takes this way, and no other can see a JAR.
+    jvm: Any = spark._jvm  # The only way to see a JAR; GraphFrames uses it too.
     loader = jvm.Thread.currentThread().getContextClassLoader()
     if loader.getResource("org/graphframes/GraphFrame.class") is None:
         return None
     version = loader.loadClass("org.graphframes.GraphFrame").getPackage().getImplementationVersion()
-    return version or _module().__version__  # A JAR that was repacked does not say.
+    return version or _module().__version__  # A repackaged JAR has no version.

@@ -33,7 +33,7 @@ def check_java() -> None:
 
 @contextmanager
 def without_startup_noise() -> Iterator[None]:
-    """A JVM started in this block keeps its standard error, but for lines that no flag stops."""
+    """Filter the standard error of a JVM started in this block: no flag turns `_NOISE` off."""
     sys.stderr.flush()
     real, (reading, writing) = os.dup(2), os.pipe()
 

@@ -13,7 +13,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
 from tga.errors import SetupError
-from tga.spark.gateway import remember_lookups
+from tga.spark.gateway import cache_lookups
 from tga.spark.graphframes import package
 from tga.spark.java import check_java, without_startup_noise
 
@@ -36,10 +36,10 @@ LOCAL_SETTINGS = {
     "spark.ui.enabled": "false",
     "spark.ui.showConsoleProgress": "false",
     "spark.shuffle.compress": "false",
-    "spark.buffer.pageSize": "4m",  # Every join, sort and aggregate clears one, else of 64 MB.
+    "spark.buffer.pageSize": "4m",  # Each join, sort and aggregate clears a page (else 64 MB).
     # With 64 MB, a shuffle often makes one task more than there are cores.
     "spark.sql.adaptive.advisoryPartitionSizeInBytes": "20m",
-    # They detect what a retried task did differently, and here none is retried.
+    # These checksums detect a retried task with other output, and local mode retries none.
     "spark.sql.shuffle.orderIndependentChecksum.enabled": "false",
     "spark.sql.shuffle.orderIndependentChecksum.enableFullRetryOnMismatch": "false",
 }
@@ -70,7 +70,7 @@ def session(conf: Mapping[str, str] | None = None, graphframes: bool = False) ->
     if "PYSPARK_GATEWAY_PORT" in os.environ:  # spark-submit has started the JVM.
         SparkContext.setSystemProperty("tga.submitted", "true")  # Connects, so SparkConf sees it.
         given = dict(SparkConf().getAll()) | given
-        return remember_lookups(_started(_defaults(given) | given))
+        return cache_lookups(_started(_defaults(given) | given))
     check_java()
     if graphframes and "spark.jars" not in given:
         given["spark.jars.packages"] = ",".join(
@@ -84,7 +84,7 @@ def session(conf: Mapping[str, str] | None = None, graphframes: bool = False) ->
         "spark.driver.defaultJavaOptions": f"-XX:+UseParallelGC {quiet}",
     }
     with without_startup_noise():
-        return remember_lookups(_started(launch | _defaults(given) | given))
+        return cache_lookups(_started(launch | _defaults(given) | given))
 
 
 def _defaults(given: Mapping[str, str]) -> dict[str, str]:
@@ -92,7 +92,7 @@ def _defaults(given: Mapping[str, str]) -> dict[str, str]:
         return dict(ENGINE_SETTINGS)
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     os.environ.setdefault("SPARK_LOCAL_IP", _LOOPBACK)
-    checkpoints = tempfile.mkdtemp(prefix="tga-checkpoints-")  # For GraphFrames of any origin.
+    checkpoints = tempfile.mkdtemp(prefix="tga-checkpoints-")  # Any GraphFrame may need one.
     atexit.register(shutil.rmtree, checkpoints, ignore_errors=True)
     return ENGINE_SETTINGS | LOCAL_SETTINGS | {"spark.checkpoint.dir": checkpoints}
 

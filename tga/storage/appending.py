@@ -1,4 +1,4 @@
-"""Joining newly written files to a stored graph, whose own stay as they are."""
+"""Append newly written files to a stored graph, without changing its existing files."""
 
 from dataclasses import replace
 
@@ -35,7 +35,7 @@ def check_compatible(folder: Folder, old: Manifest, schema: Schema) -> None:
 
 
 def appended(folder: Folder, old: Manifest, new: Manifest) -> Manifest:
-    """The union of both graphs. Where they disagree, the new one holds."""
+    """The manifest of the union of both graphs. Where they conflict, the new values win."""
     sides = {}
     for side, theirs in old.sides.items():
         types = _common_types(folder, old, side, new.sides[side].types)
@@ -52,10 +52,15 @@ def appended(folder: Folder, old: Manifest, new: Manifest) -> Manifest:
         sides,
         appended_grains(old.grains, new.grains),
     )
+
+    def only(side: Side, manifest: Manifest) -> Contents:
+        """One manifest's files, read with the types of the union."""
+        return replace(sides[side], batches=manifest.sides[side].batches)
+
     life = new.sides[VERTICES].lifetime
-    if life is None or not old.parts:  # An empty graph has no say in how values were measured.
+    if life is None or not old.parts:  # The grains of an empty graph are ignored.
         return replace(both, grains=old.grains if old.parts else new.grains)
-    past = node_of(folder, replace(both, sides={s: _only(sides[s], old.sides[s]) for s in Side}))
+    past = node_of(folder, replace(both, sides={s: only(s, old) for s in Side}))
     time, last_start = past.schema.time, max(part.last_start for part in old.parts)
     past_end = max(part.last_end for part in old.parts)
     if life.start < last_start:
@@ -66,12 +71,12 @@ def appended(folder: Folder, old: Manifest, new: Manifest) -> Manifest:
         )
     for side in (VERTICES, EDGES):
         if past.schema[side].properties and old.sides[side].lifetime:
-            ours = StoredSide(folder, _only(sides[side], new.sides[side])).frame(ALWAYS)
+            ours = StoredSide(folder, only(side, new)).frame(ALWAYS)
             before = results.states(Slice(past, Ticks(life.start)), side)
             keys, noun = past.schema[side].keys, f"row(s) of {side}"
             fault = validation.conflicts(ours.unionByName(before), keys, time, noun)
             if rows := validation.count([fault]).get(fault):
-                _report(folder, rows, side, is_later=life.start > last_start)
+                _report_conflicts(folder, rows, side, is_later=life.start > last_start)
                 sides[side] = replace(sides[side], has_conflicts=True)
             elif side is EDGES and _has_amounts(new) and life.start < past_end:
                 _warn_of_repeats(folder, validation.overlaps(ours.unionByName(before), keys, time))
@@ -94,11 +99,7 @@ def _warn_of_repeats(folder: Folder, overlaps: Fault) -> None:
         )
 
 
-def _only(joined: Contents, own: Contents) -> Contents:
-    return replace(joined, batches=own.batches)
-
-
-def _report(folder: Folder, rows: int, side: Side, is_later: bool) -> None:
+def _report_conflicts(folder: Folder, rows: int, side: Side, is_later: bool) -> None:
     what = f"{rows:,} rows of {side} give one of them different values at one time"
     advice = f" {ADVICE}" if side is EDGES else ""
     if not is_later:
@@ -118,7 +119,8 @@ def _common_types(folder: Folder, old: Manifest, side: Side, added: Types) -> Ty
     stored = old.sides[side].types
     types = dict(stored)
     for name, kind in added.items():
-        # Today's ids may happen to be all digits. As text, undirected ends would be out of order.
+        # A batch's string ids may be all digits, and so be read as integers. Casting them is safe
+        # only if directed: the ends of an undirected edge sort differently as text.
         if name in side.ids and stored[name] == T.StringType() and old.directed:
             continue
         if (common := common_type(stored.get(name, kind), kind)) is None:

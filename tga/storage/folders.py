@@ -21,7 +21,7 @@ from tga.spark.paths import escaped_glob
 
 @dataclass(frozen=True)
 class Folder(ABC):
-    """Names are relative to it, with "/" between their parts."""
+    """A stored graph's folder. File names are relative to it, and separated by "/"."""
 
     spark: SparkSession
     path: str
@@ -29,7 +29,7 @@ class Folder(ABC):
 
     @staticmethod
     def at(spark: SparkSession, path: str | os.PathLike[str]) -> "Folder":
-        """By way of the operating system if this process sees the folder, else of Spark."""
+        """A `LocalFolder` if this process can reach the path, else a `SparkFolder`."""
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise ArgumentError(f"The path must name a folder, and cannot be {path!r:.60}.")
         given = os.path.expanduser(os.fspath(path))
@@ -43,11 +43,11 @@ class Folder(ABC):
         return self.given
 
     def uri(self, name: str) -> str:
-        """Where Spark writes this."""
+        """The path with which Spark writes this name."""
         return f"{self.path}/{name}"
 
     def pattern(self, name: str) -> str:
-        """Where Spark reads this."""
+        """The escaped glob with which Spark reads this name."""
         return escaped_glob(self.uri(name))
 
     @abstractmethod
@@ -60,7 +60,7 @@ class Folder(ABC):
 
     @abstractmethod
     def publish(self, name: str, text: str, token: str, after: Iterable[str]) -> None:
-        """Make a subfolder with this text in one step, once the files `after` are safe.
+        """Atomically create a subfolder with this text, once the files `after` are durable.
 
         Does nothing if the subfolder exists.
         """
@@ -70,14 +70,14 @@ class Folder(ABC):
         """Delete the files in a subfolder, as far as that is possible."""
 
     def subfolders(self, below: str) -> set[str]:
-        """The names of those directly below a folder."""
+        """The names of the subfolders directly below a folder."""
         return {"/".join(name.split("/")[:2]) for name, _ in self.files(below)}
 
-    def announce(self, name: str) -> None:  # noqa: B027  Spark cannot.
-        """Make an empty subfolder, if that is possible."""
+    def create_subfolder(self, name: str) -> None:  # noqa: B027
+        """Create an empty subfolder. Does nothing by default, as Spark cannot."""
 
     def is_gone(self, name: str) -> bool:
-        """Whether a file is missing, if that can be told without a job."""
+        """Whether a file is known to be missing, without running a Spark job."""
         return False
 
 
@@ -85,14 +85,14 @@ class LocalFolder(Folder):
     """On a disk or a mount. Of two processes that publish one name, exactly one succeeds."""
 
     def uri(self, name: str) -> str:
-        """With its scheme, as Spark's default may be another."""
+        """A `file:` URI, as Spark's default file system may be another."""
         return f"file://{self.path}/{name}"
 
     def files(self, below: str = "") -> Iterator[tuple[str, int]]:
-        """Lazily, as a mistaken path may have millions."""
+        """List lazily, as a mistaken path may have millions of files."""
         if not below and os.path.isfile(self.path):
             yield os.path.basename(self.path), os.path.getsize(self.path)
-        for parent, folders, names in os.walk(Path(self.path, below), onerror=_unless_absent):
+        for parent, folders, names in os.walk(Path(self.path, below), onerror=_raise_unless_absent):
             folders[:] = filter(_is_visible, folders)
             for path in (Path(parent, name) for name in sorted(names) if _is_visible(name)):
                 try:
@@ -101,39 +101,39 @@ class LocalFolder(Folder):
                     continue
 
     def subfolders(self, below: str) -> set[str]:
-        """Also those that hold nothing but hidden files."""
+        """Includes subfolders that are empty or hold only hidden files."""
         return {f"{below}/{path.name}" for path in Path(self.path, below).glob("*")}
 
     def read(self, name: str) -> str:
-        """In UTF-8."""
+        """Read the file as UTF-8."""
         return Path(self.path, name).read_text("utf-8", "replace")
 
     def publish(self, name: str, text: str, token: str, after: Iterable[str]) -> None:
-        """By renaming a draft, which fails if a folder with files has the name."""
+        """Write a draft folder and rename it, which fails if the target exists and has files."""
         target = Path(self.path, name)
         draft = target.with_name(f"_{token}")
         draft.mkdir(parents=True, exist_ok=True)
         (draft / "manifest.json").write_text(text, "utf-8")
         written = [draft / "manifest.json", *(Path(self.path, each) for each in after)]
         for path in {*written, *(up for each in written for up in each.parents[:3])}:
-            _flush(path)
+            _fsync(path)
         try:
             os.rename(draft, target)
         except OSError:
             if not target.exists():
                 raise
-        _flush(target.parent)
+        _fsync(target.parent)
 
     def remove(self, name: str) -> None:
-        """With the subfolder itself."""
+        """Delete the subfolder and its files."""
         shutil.rmtree(Path(self.path, name), ignore_errors=True)
 
-    def announce(self, name: str) -> None:
-        """With those above it."""
+    def create_subfolder(self, name: str) -> None:
+        """Create the subfolder and its parents."""
         Path(self.path, name).mkdir(parents=True)
 
     def is_gone(self, name: str) -> bool:
-        """It always can."""
+        """Whether the file is missing."""
         return not Path(self.path, name).exists()
 
 
@@ -141,7 +141,7 @@ class SparkFolder(Folder):
     """On any file system that Spark has. Of two files published at once, the older counts."""
 
     def files(self, below: str = "") -> Iterator[tuple[str, int]]:
-        """The oldest first, and without empty ones, which Spark does not list."""
+        """List the oldest first. Spark does not list empty files."""
         try:
             listing = self.spark.read.load(
                 self.pattern(below), "binaryFile", recursiveFileLookup=True
@@ -157,22 +157,22 @@ class SparkFolder(Folder):
                 yield below + unquote(path).rpartition(marker)[2], length
 
     def read(self, name: str) -> str:
-        """In a job."""
+        """Read the file with a Spark job."""
         return self.spark.read.text(self.pattern(name), wholetext=True).collect()[0][0]
 
     def publish(self, name: str, text: str, token: str, after: Iterable[str]) -> None:
-        """As the one file of a job, which Spark moves into place when it is complete."""
+        """Write the text as a job's only file, which Spark's commit moves into place."""
         if next(self.files(name), None) is None:
             row = self.spark.range(0, 1, 1, 1).select(F.lit(text))
             row.write.mode("append").text(self.uri(name), compression="none")
 
     def remove(self, name: str) -> None:
-        """By overwriting it with nothing, as DataFrames cannot delete."""
+        """Overwrite the subfolder with no rows, as the DataFrame API cannot delete."""
         nothing = self.spark.range(0, 0, 1, 1).select(F.lit(""))
         nothing.write.mode("overwrite").text(self.uri(name), compression="none")
 
 
-def _unless_absent(error: OSError) -> None:
+def _raise_unless_absent(error: OSError) -> None:
     """A folder that cannot be listed must not pass for an empty one."""
     if not isinstance(error, FileNotFoundError | NotADirectoryError):
         raise error
@@ -182,7 +182,7 @@ def _is_visible(name: str) -> bool:
     return not name.startswith(("_", "."))
 
 
-def _flush(path: Path) -> None:
+def _fsync(path: Path) -> None:
     if os.name == "posix":  # Windows cannot open a folder.
         descriptor = os.open(path, os.O_RDONLY)
         try:

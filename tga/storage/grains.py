@@ -10,18 +10,19 @@ from tga.time.grain import Grain
 
 
 def storable(grains: Grains, schema: Schema) -> Grains:
-    """With a basis for exactly what the graph has, and nothing of the plan that made it."""
-    names = ((side, name) for side in Side for name in (EXISTENCE, *schema[side].properties))
-    properties = {key: grains.of(*key) for key in names}
-    for key, measured in properties.items():
-        properties[key] = replace(
-            measured, last_of=frozenset(), lacks_repeats=measured.has_lost_repeats()
-        )
+    """The grains with an entry for exactly the graph's properties, and no reference to its plan."""
+    properties = {}
+    for side in Side:
+        for name in (EXISTENCE, *schema[side].properties):
+            measured = grains.of(side, name)
+            properties[side, name] = replace(
+                measured, last_of=frozenset(), lacks_repeats=measured.has_lost_repeats()
+            )
     return replace(grains, properties=properties)
 
 
 def appended_grains(old: Grains, new: Grains) -> Grains:
-    """Those of two stored graphs together."""
+    """The grains of a stored graph after another is appended to it."""
     shared = old.properties.keys() & new.properties.keys()
     properties = {**old.properties, **new.properties} | {
         k: old.properties[k].either(new.properties[k]) for k in shared
@@ -30,7 +31,7 @@ def appended_grains(old: Grains, new: Grains) -> Grains:
 
 
 def grains_to_json(grains: Grains) -> dict[str, Any]:
-    """Each grain is written once, and named by its position elsewhere."""
+    """The manifest's "grains". Each grain is listed once, and referred to by its position."""
     used = [grains.grain, *(measured.grain for measured in grains.properties.values())]
     listed = list(dict.fromkeys(filter(None, used)))
 

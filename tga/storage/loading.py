@@ -24,7 +24,7 @@ from tga.time.domain import ALWAYS, Ticks, TimeDomain
 
 @dataclass(frozen=True, eq=False)
 class StoredSide:
-    """The planner's `Stored`."""
+    """The vertices or the edges of a stored graph. Implements the planner's `Stored` protocol."""
 
     folder: Folder
     contents: Contents
@@ -35,21 +35,21 @@ class StoredSide:
 
     @property
     def is_coalesced(self) -> bool:
-        """Rows of different saves may meet or overlap."""
+        """Whether one save wrote all rows, in their final types. Else rows may meet or overlap."""
         batches = self.contents.batches
         return len(batches) <= 1 and all(self._has_final_types(batch) for batch in batches)
 
     @property
     def lifetime(self) -> Ticks | None:
-        """From the manifest."""
+        """From the first start to the last end, as the manifest has them."""
         return self.contents.lifetime
 
     def frame(self, period: Ticks) -> DataFrame:
-        """The rows in those files that reach into the period."""
+        """The rows of the files that overlap the period."""
         return self._cache.get(period, lambda: self._read(period))
 
     def files(self, period: Ticks) -> ParquetFiles | None:
-        """The same rows, if PyArrow can read them."""
+        """The files behind `frame`, if PyArrow can read them directly."""
         if all(batch.types == self.contents.types for batch in self.contents.batches):
             return ParquetFiles.behind(self.frame(period))
         return None
@@ -80,14 +80,14 @@ class StoredSide:
 
 
 def conformed(frame: DataFrame, types: Types) -> DataFrame:
-    """With exactly these columns; those that it lacks are null."""
+    """Cast the frame to exactly these columns; those that it lacks are null."""
     has = frame.columns
     values = {name: column(name) if name in has else F.lit(None) for name in types}
     return select(frame, {name: values[name].cast(kind) for name, kind in types.items()})
 
 
-def opened(folder: Folder) -> tuple[Manifest, Operator]:
-    """The graph in a folder, once all of its files are found to be there."""
+def open_stored(folder: Folder) -> tuple[Manifest, Operator]:
+    """The current manifest and the plan that reads it, after checking the graph's files."""
     manifest = current_manifest(folder)
     if manifest is None:
         if next(folder.files(), None) is None:
@@ -97,16 +97,16 @@ def opened(folder: Folder) -> tuple[Manifest, Operator]:
             "edges, use read_events or read_edges."
         )
     try:
-        check_whole(folder, manifest)
+        check_files(folder, manifest)
     except StorageError:
         if current_manifest(folder) == manifest:
             raise
-        return opened(folder)  # A save has just replaced it.
+        return open_stored(folder)  # A save has just replaced it.
     return manifest, node_of(folder, manifest)
 
 
-def check_whole(folder: Folder, manifest: Manifest) -> None:
-    """Raise unless each file is there, in its size."""
+def check_files(folder: Folder, manifest: Manifest) -> None:
+    """Raise unless each file in the manifest exists and has the recorded size."""
     sizes = {name: size for side in Side for name, size in folder.files(side.value)}
     for part in manifest.parts:
         if (size := sizes.get(part.path)) != part.bytes:

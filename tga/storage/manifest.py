@@ -42,7 +42,10 @@ class Batch(NamedTuple):
 
 @dataclass(frozen=True)
 class Contents:
-    """One side. Where batches disagree, if `has_conflicts`, the row that starts later holds."""
+    """The files of the vertices or of the edges.
+
+    If `has_conflicts`, batches disagree, and the row that starts later wins.
+    """
 
     types: Types
     batches: list[Batch]
@@ -67,7 +70,7 @@ class Manifest:
 
     number: int
     saves: list[str]
-    """The names of the subfolders that it has files in, or would have if it were not empty."""
+    """The name of each save that is part of the graph, even an empty one. Each names subfolders."""
     directed: bool
     zone: str
     edges_imply_vertices: bool
@@ -151,7 +154,7 @@ def _parsed(text: str, number: int, where: str) -> Manifest:
 
 
 def _without_grains(sides: dict[Side, Contents]) -> Grains:
-    """Version 1 does not say how values were measured, so they count as ones with periods."""
+    """Version 1 stores no grains, so every property is loaded without one."""
     names = ((side, name) for side in Side for name in (EXISTENCE, *sides[side].types))
     return Grains(
         properties={(s, name): PropertyGrain() for s, name in names if name not in s.fixed_names}
@@ -172,9 +175,8 @@ def _contents_json(contents: Contents) -> dict[str, Any]:
 
 def _contents(found: dict[str, Any]) -> Contents:
     def part(file: dict[str, Any]) -> Part:
-        return (
-            Part(**file) if file["last_end"] is not None else Part(**file)._replace(last_end=OPEN)
-        )
+        stored = Part(**file)
+        return stored._replace(last_end=OPEN) if file["last_end"] is None else stored
 
     batches = [Batch(types_in(b["schema"]), list(map(part, b["files"]))) for b in found["batches"]]
     return Contents(types_in(found["schema"]), batches, found["has_conflicts"])

@@ -9,7 +9,7 @@ from physical.columns import Types, column, types_of
 
 
 def storable(types: Types) -> Types:
-    """The columns that are written: before Spark 4.1, Parquet has none for values of no type."""
+    """The columns that are written. Before Spark 4.1, Parquet cannot store the null type."""
     return {name: kind for name, kind in types.items() if kind != T.NullType()}
 
 

@@ -26,14 +26,14 @@ from tga.spark.errors import root_cause, without_spark_logging
 from tga.storage.appending import appended, check_compatible
 from tga.storage.folders import Folder
 from tga.storage.grains import storable
-from tga.storage.loading import StoredSide, check_whole, node_of
+from tga.storage.loading import StoredSide, check_files, node_of
 from tga.storage.manifest import MANIFESTS, VIEWS, Manifest, current_manifest
 from tga.storage.views import files_of, stored_views, write_views
 from tga.storage.writing import write_side
 
 SaveMode = Literal["error", "overwrite", "append"]
 
-_OURS = re.compile(
+_SAVE_SUBFOLDER = re.compile(
     rf"(?:(?:vertices|edges|views)/|{MANIFESTS}/_)(\d+)-[0-9a-f]{{16}}|{MANIFESTS}/(\d+)"
 )
 """The subfolders that saves make, with the number of their manifest. No other is ever deleted."""
@@ -44,7 +44,7 @@ _FAILURES = OSError, PySparkException, Py4JJavaError
 def save(
     node: Operator, views: Sequence[View], path: str | os.PathLike[str], mode: SaveMode
 ) -> tuple[Operator, Sequence[View]]:
-    """Store a graph. Returns the plan and the views for it, now that old files may be gone."""
+    """Store a graph. Returns the plan and views to use from now on, as old files may be gone."""
     check_choice("mode", mode, ("error", "overwrite", "append"))
     folder = Folder.at(node.spark, path)
     try:
@@ -54,7 +54,7 @@ def save(
         cause = error.strerror or error if isinstance(error, OSError) else root_cause(error)
         raise StorageError(f"Cannot save to {folder}: {cause}") from error
     with suppress(*_FAILURES):  # The next save tries again.
-        _tidy(folder, manifest)
+        _delete_unreferenced(folder, manifest)
     sources = (each for each in node.stored_sources if isinstance(each, StoredSide))
     if mode != "overwrite" or not any(_is_same(each.folder, folder) for each in sources):
         return node, views
@@ -68,7 +68,7 @@ def _previous(folder: Folder, mode: SaveMode) -> Manifest | None:
         unfinished = folder.subfolders(MANIFESTS)
         for name, _ in folder.files():
             subfolder = "/".join(name.split("/")[:2])
-            if not _OURS.fullmatch(subfolder):
+            if not _SAVE_SUBFOLDER.fullmatch(subfolder):
                 raise StorageError(
                     f"Cannot save to {folder}: it is not a stored graph, and holds {name}. "
                     "Choose a new or empty folder."
@@ -91,7 +91,7 @@ def _commit(
     number = old.number + 1 if old else 1
     name, schema = f"{number}-{secrets.token_hex(8)}", node.schema
     if old and appends:
-        check_whole(folder, old)
+        check_files(folder, old)
         try:
             check_compatible(folder, old, schema)
         except StorageError:
@@ -101,7 +101,7 @@ def _commit(
             raise
     lost = StorageError(f"Another save to {folder} finished first, so this one was not made.")
     try:
-        folder.announce(f"{MANIFESTS}/_{name}")
+        folder.create_subfolder(f"{MANIFESTS}/_{name}")
         with planning(node) as (context, plan):
             vertex_facts = context.may_skip_vertices(plan), plan.vertices_follow_edges
             grains = storable(grains_of(context, plan), schema)
@@ -112,17 +112,18 @@ def _commit(
         if old and appends:
             manifest = appended(folder, old, new)
         else:
-            manifest = replace(_counted(folder, new, node), views=write_views(views, folder, name))
+            manifest = _with_statistics(folder, new, node)
+            manifest = replace(manifest, views=write_views(views, folder, name))
         written = [part.path for part in new.parts]
         written += [path for entry in manifest.views for path in files_of(entry)]
         folder.publish(f"{MANIFESTS}/{number}", manifest.to_json(), name, written)
     except BaseException as error:
-        current = _withdraw(folder, name)
+        current = _roll_back_uncommitted(folder, name)
         is_beaten = current and current.number >= number and name not in current.saves
         if is_beaten and isinstance(error, _FAILURES):  # The winner has deleted this save's files.
             raise lost from None
         raise
-    current = _withdraw(folder, name)
+    current = _roll_back_uncommitted(folder, name)
     if current is None or name not in current.saves:
         raise lost
     if old and appends and (old.views or views):
@@ -130,8 +131,8 @@ def _commit(
     return manifest
 
 
-def _counted(folder: Folder, manifest: Manifest, node: Operator) -> Manifest:
-    """With statistics, if the graph has them, or has labels and so is likely to be matched."""
+def _with_statistics(folder: Folder, manifest: Manifest, node: Operator) -> Manifest:
+    """Add statistics if they are known, or if the graph has labels and so is likely matched."""
     statistics = known_statistics(node)
     if statistics is None:
         with planning(written := node_of(folder, manifest)) as (context, _):
@@ -140,26 +141,29 @@ def _counted(folder: Folder, manifest: Manifest, node: Operator) -> Manifest:
     return manifest if statistics is None else replace(manifest, statistics=statistics.to_json())
 
 
-def _withdraw(folder: Folder, name: str) -> Manifest | None:
-    """Delete a save's files unless they have become part of the graph. Gives the manifest."""
+def _roll_back_uncommitted(folder: Folder, name: str) -> Manifest | None:
+    """Delete a save's files unless it was committed. Returns the current manifest."""
     current = current_manifest(folder)
-    if name not in current.saves if current else name.startswith("1-"):
+    is_uncommitted = name not in current.saves if current else name.startswith("1-")
+    if is_uncommitted:
         with suppress(*_FAILURES):
             for parent in (*(f"{each}/" for each in _DATA), f"{MANIFESTS}/_"):
                 folder.remove(parent + name)
     return current
 
 
-def _tidy(folder: Folder, manifest: Manifest) -> None:
-    """A save with a greater number began after this one ended, and may still succeed.
+def _delete_unreferenced(folder: Folder, manifest: Manifest) -> None:
+    """Delete the subfolders of saves that the manifest does not list.
 
-    Views that an append has outdated stay, for the graphs that were loaded before it.
+    Those with a greater number stay: that save began after this one, and may still commit. Views
+    that an append has outdated stay too, for the graphs that were loaded before it.
     """
     kept = {f"{each}/{name}" for each in _DATA for name in manifest.saves}
     kept.add(f"{MANIFESTS}/{manifest.number}")
     for parent in (MANIFESTS, *_DATA):
         for name in sorted(folder.subfolders(parent) - kept):
-            if (ours := _OURS.fullmatch(name)) and int(ours[1] or ours[2]) <= manifest.number:
+            ours = _SAVE_SUBFOLDER.fullmatch(name)
+            if ours and int(ours[1] or ours[2]) <= manifest.number:
                 folder.remove(name)
 
 

@@ -13,7 +13,7 @@ from tga.storage.parquet import storable, types_in, write_parquet
 
 
 def write_views(views: Sequence[View], folder: Folder, save: str) -> list[dict[str, Any]]:
-    """The manifest's entry for each."""
+    """Write the views' tables, and return the manifest's entry for each view."""
     entries = []
     for number, view in enumerate(views):
         tables = {}
@@ -34,8 +34,9 @@ def files_of(entry: Mapping[str, Any]) -> dict[str, int]:
 
 
 def stored_views(folder: Folder, manifest: Manifest) -> list[View]:
-    """Those whose files are whole. The graph can do without the others."""
-    sizes, views = dict(folder.files(VIEWS)) if manifest.views else {}, []
+    """Load the views. One that has lost a file or is outdated is skipped with a warning."""
+    sizes = dict(folder.files(VIEWS)) if manifest.views else {}
+    views = []
     for entry in manifest.views:
         if any(sizes.get(path) != size for path, size in files_of(entry).items()):
             warn(f"The view {entry['name']!r} in {folder} has lost a file, and is not used.")

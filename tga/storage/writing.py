@@ -18,13 +18,16 @@ from tga.time.frames import in_ticks, in_time
 
 _FILES = 64
 _FILE_ROWS = 20_000, 5_000_000
-"""The least and the most at which a file is closed."""
+"""The lower and upper bound for `maxRecordsPerFile`."""
 _LIFESPANS = 1 / 64, 1 / 8
-"""The bounds between short, middling and long lives, as parts of the time in which rows start."""
+"""The bounds between short, medium and long periods, as fractions of the range of starts."""
 
 
 def write_side(node: Operator, side: Side, folder: Folder, save: str) -> Contents:
-    """Files in order of start. Long-lived rows have their own, or every file would last long."""
+    """Write rows sorted by class of duration, then by start.
+
+    Long-lived rows get their own files, or every file would span a long time.
+    """
     relation, time = node.schema[side], node.schema.time
     with planning(node) as (context, plan):
         rows = context.states(plan, side).flow.select(relation.columns(relation.properties)).frame
@@ -48,12 +51,16 @@ def write_side(node: Operator, side: Side, folder: Folder, save: str) -> Content
 
 
 def _lifespan(sample: Sample) -> Column:
-    """0, 1 or 2. In a graph of few periods, even the shortest rows last for a good part of it."""
+    """A row's class of duration: 0, 1 or 2.
+
+    The bounds exceed the shortest duration, which in a graph of few periods is a large fraction of
+    the lifetime.
+    """
     if not len(sample.start):
         return F.lit(False)  # A number would be taken for the position of a column.
     extent = float(sample.start.max()) - float(sample.start.min())
     shortest = float((sample.end.astype(float) - sample.start).min())
-    short, middling = (max(extent * part, 1.5 * shortest) for part in _LIFESPANS)
+    short, medium = (max(extent * part, 1.5 * shortest) for part in _LIFESPANS)
     duration = F.col(END).cast("double") - F.col(START).cast("double")
-    is_long = (F.col(END) == OPEN) | (duration > middling)
+    is_long = (F.col(END) == OPEN) | (duration > medium)
     return F.when(is_long, 2).when(duration > short, 1).otherwise(0)

@@ -47,7 +47,7 @@ class Ticks(NamedTuple):
     end: int = OPEN
 
     def within(self, other: "Ticks") -> "Ticks":
-        """What the two have in common."""
+        """The intersection of the two periods."""
         return Ticks(max(self.start, other.start), min(self.end, other.end))
 
 
@@ -124,7 +124,7 @@ class TimeDomain:
         return ticks.cast(self.type)
 
     def lengths(self, ticks: Column) -> Column:
-        """A column of ticks as what one time less another gives: a number, or an interval."""
+        """Durations in ticks, in the type of a difference of times: a number or an interval."""
         if self.is_integer:
             return ticks
         return F.expr("INTERVAL '1' DAY" if self.is_date else "INTERVAL '0.000001' SECOND") * ticks

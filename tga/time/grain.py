@@ -34,7 +34,7 @@ class Grain:
 
     @classmethod
     def of(cls, given: Length | None, time: TimeDomain, argument: str = "grain") -> "Grain":
-        """Calendar periods of a length, those of "1 month from 2024-01-20", or else ticks."""
+        """Parse a grain: a calendar length, "1 month from 2024-01-20", or None for one tick."""
         if given is None:
             given = 1 if time.is_integer or time.is_date else timedelta(microseconds=1)
         size, origin = size_and_origin(given)
@@ -75,7 +75,7 @@ class Grain:
         return 0  # Equal grains may be written differently, and a graph has few.
 
     def to_json(self) -> dict[str, Any]:
-        """For a manifest."""
+        """The grain as a stored graph's manifest has it."""
         if isinstance(self.grid, ListedGrid):
             return {"name": self.name, "bounds": self.grid.bounds[1:-1].tolist()}
         assert isinstance(self.grid, RegularGrid)
@@ -83,7 +83,7 @@ class Grain:
 
     @classmethod
     def from_json(cls, found: Mapping[str, Any]) -> "Grain":
-        """From a manifest."""
+        """The reverse of `to_json`."""
         if "bounds" in found:
             return cls.between(np.array(found["bounds"], np.int64), found["name"])
         clock = found["clock"] and Clock(**found["clock"])

@@ -53,7 +53,7 @@ def is_calendar_length(length: object) -> bool:
 
 
 def span_of(length: Length, time: TimeDomain, argument: str) -> Span:
-    """Days and longer units follow the wall clock; shorter ones are elapsed time."""
+    """Parse a length. Days and longer units follow the wall clock; shorter ones are elapsed."""
     amount, unit = parsed_length(length, argument)
     if time.is_integer and unit:
         raise ArgumentError(
@@ -76,7 +76,7 @@ def span_of(length: Length, time: TimeDomain, argument: str) -> Span:
 
 
 def ticks_of(length: Length, time: TimeDomain, argument: str) -> int:
-    """A length that is always the same, in ticks. It may be 0; a day is 24 hours."""
+    """A fixed length in ticks. It may be 0; a day is 24 hours, and months are refused."""
     amount, unit = amount_and_unit(length) or (1, "")
     if amount == 0 and (not unit or is_calendar_length(length)):
         return 0
@@ -127,7 +127,7 @@ def spelled(length: Length, time: TimeDomain) -> str | int:
         amount, unit = amount * _MICROSECONDS.get(unit, DAY) // DAY, "day"
     elif unit not in _MONTHS:
         microseconds, size = amount * _MICROSECONDS[unit], _MICROSECONDS[unit]
-        if isinstance(length, timedelta):  # It is elapsed time, which a day is not.
+        if isinstance(length, timedelta):  # Elapsed time, but "day" means a calendar day.
             size = max(s for s in _MICROSECONDS.values() if s < DAY and microseconds % s == 0)
         amount = microseconds // size
         unit = next(name for name, own in _MICROSECONDS.items() if own == size)
@@ -145,7 +145,8 @@ def calendar_grid(resolution: Length, time: TimeDomain, argument: str) -> Regula
             return RegularGrid(span, offset)
         span = Span(span.amount, clock)
     is_weeks = not span.in_months and span.amount * clock.tick % _WEEK == 0
-    return RegularGrid(span, int(clock.ticks(np.array([_FIRST_MONDAY * is_weeks]))[0]))
+    origin = _FIRST_MONDAY if is_weeks else 0
+    return RegularGrid(span, int(clock.ticks(np.array([origin]))[0]))
 
 
 def grid_from(size: Length, origin: TimeLike, time: TimeDomain) -> RegularGrid:
@@ -159,7 +160,7 @@ def grid_from(size: Length, origin: TimeLike, time: TimeDomain) -> RegularGrid:
 def event_periods_of(
     resolution: Length | None, duration: Length | None, time: TimeDomain
 ) -> EventPeriods:
-    """For how long an event holds."""
+    """The rule that gives each event its period, from `resolution` and `duration`."""
     forever = duration == "forever"
     return EventPeriods(
         windows=None if resolution is None else calendar_grid(resolution, time, "resolution"),

@@ -1,6 +1,6 @@
-"""Making Spark's functions of time read a graph's zone.
+"""Make Spark's date and time functions use a graph's time zone.
 
-They read the session's, which is not ours to change. So they are given timestamps without a zone
+They use the session's zone, which tga must not change. So they are given timestamps without a zone
 that show the graph's wall clock, and the timestamps that they return are read on that clock too.
 """
 
@@ -25,13 +25,13 @@ _ON_TEXT = (
     "startswith endswith contains like ilike rlike regexp_extract regexp_replace"
 )
 PARSING_FUNCTIONS = frozenset(["timestamp", "to_timestamp", "to_timestamp_ltz", "try_to_timestamp"])
-"""They read text and dates on some wall clock, but a number as an epoch time."""
+"""Functions that read text and dates in the session's zone, but a number as an epoch time."""
 CLOCK_FUNCTIONS = frozenset([*_ON_THE_CALENDAR.split(), *_ON_TEXT.split()])
-"""They read or make a timestamp on some wall clock, if only to turn it into text."""
+"""Functions whose result depends on the session's zone, if only by casting a timestamp to text."""
 OFFSET = r"\d\d:\d\d(:[\d.]+)? ?(Z|UTC|GMT|[+-]\d\d(:?\d\d)?|\w+/\w+)"
-"""How a time in text ends if it has a zone of its own."""
+"""Matches the end of a time in text that has its own zone or offset."""
 ZONE_FUNCTIONS = frozenset(["from_utc_timestamp", "to_utc_timestamp", "convert_timezone"])
-"""Whoever calls one has chosen a zone, and expects Spark's own behaviour around it."""
+"""Functions with an explicit zone. Expressions that call one keep Spark's own behaviour."""
 
 _NAIVE, _INSTANTS = TimeDomain(T.TimestampNTZType()), TimeDomain(T.TimestampType())
 
@@ -62,7 +62,7 @@ def on_wall_clock(value: Column, kind: T.DataType, zone: str) -> Column:
 
 
 def off_wall_clock(value: Column, kind: T.DataType, zone: str) -> Column:
-    """The reverse; where `kind` has an instant, the value may have any kind of time."""
+    """The reverse of `on_wall_clock`. Where `kind` has an instant, any type of time is accepted."""
 
     def instant(wall: Column) -> Column:
         return F.to_utc_timestamp(_INSTANTS.times(_NAIVE.ticks(wall.cast(_NAIVE.type))), zone)

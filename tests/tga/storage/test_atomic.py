@@ -97,7 +97,7 @@ def test_of_two_saves_at_once_one_wins(spark, path, monkeypatch, owner, step):
     def overtaken(*arguments):
         monkeypatch.setattr(owner, step, real)
         if step == "publish":
-            monkeypatch.setattr(saving, "_tidy", lambda *_: None)
+            monkeypatch.setattr(saving, "_delete_unreferenced", lambda *_: None)
         graph(spark, NEW).save(path, "overwrite")
         return real(*arguments)
 

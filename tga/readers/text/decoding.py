@@ -1,4 +1,4 @@
-"""Bytes as text."""
+"""Detect the encoding of bytes, and decode them."""
 
 import codecs
 import re
@@ -10,12 +10,12 @@ from typing import NamedTuple
 import charset_normalizer
 
 # Two of Unicode's non-characters stand in for bytes that could not be decoded.
-STRAY = "\uffff"
-"""A damaged letter in text whose encoding is known."""
-FOREIGN = "\ufffe"
-"""A byte of text that is not UTF-8, while no code page is known."""
+BAD_BYTE = "\uffff"
+"""Replaces an invalid byte in text whose encoding is known."""
+NOT_UTF8 = "\ufffe"
+"""Replaces a byte of text that is not UTF-8, while no code page is known."""
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
     codecs.BOM_UTF16_LE: "utf-16-le",
@@ -29,16 +29,16 @@ _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
 class Encoding(NamedTuple):
-    """What is known before a file is opened. A byte-order mark overrules it."""
+    """The given or guessed encoding, if any. A byte-order mark overrules it."""
 
     name: str | None = None
     is_guess: bool = False
-    """Text that is valid UTF-8 is then read as that: a folder may mix both."""
+    """If so, text that is valid UTF-8 is still read as UTF-8: a folder may mix both."""
 
 
 def wide_encoding(head: bytes) -> str | None:
     """UTF-16 or UTF-32, by a byte-order mark or by the zero bytes of ASCII letters."""
-    for mark, name in _MARKS.items():
+    for mark, name in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return name
     even, odd = (head[first:200:2].count(0) for first in (0, 1))
@@ -48,7 +48,7 @@ def wide_encoding(head: bytes) -> str | None:
 
 
 def decoded(chunks: Iterable[bytes], encoding: Encoding) -> Iterator[str]:
-    """The text of each chunk. Unless it is UTF-16 or UTF-32, no letter may span two."""
+    """The text of each chunk. Unless it is UTF-16 or UTF-32, no character may span chunks."""
     chunks = iter(chunks)
     first = next(chunks, b"")
     if wide := wide_encoding(first):
@@ -80,10 +80,10 @@ def _narrow(chunk: bytes, encoding: Encoding) -> str:
         try:
             return chunk.decode()
         except UnicodeDecodeError:
-            text, bad = _UNDECODED.subn(STRAY, chunk.decode(errors="surrogateescape"))
+            text, bad = _UNDECODED.subn(BAD_BYTE, chunk.decode(errors="surrogateescape"))
         accents = len(text) - len(text.encode("ascii", "ignore")) - bad
         if accents >= bad:
             return text
         if encoding.name is None:
-            return text.replace(STRAY, FOREIGN)
-    return chunk.decode(encoding.name, "replace").replace("\ufffd", STRAY)
+            return text.replace(BAD_BYTE, NOT_UTF8)
+    return chunk.decode(encoding.name, "replace").replace("\ufffd", BAD_BYTE)

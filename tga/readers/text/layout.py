@@ -1,4 +1,4 @@
-"""Where the table lies in a text: its delimiter, its header and what stands above that."""
+"""Detect the dialect of delimited text: its delimiter, its header and the lines above that."""
 
 import re
 from collections import Counter
@@ -10,7 +10,7 @@ from typing import NamedTuple
 from tga.readers.text.records import SPACES, split_records
 
 HEAD_LINES = 300
-"""The layout is decided on this many."""
+"""How many lines the layout is detected from."""
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
 COMMENT_MARKS = "#%"
 
@@ -19,11 +19,11 @@ _NUMBER_OR_DATE = re.compile(r"[+-]?\d[\d.,:/ T+-]*(Z|[AP]M|E[+-]?\d+)?|.*\d:\d\
 Row = list[str]
 
 
-class Expectation(NamedTuple):
-    """What the reader knows about the table."""
+class LayoutHints(NamedTuple):
+    """What is known about the table before its layout is detected."""
 
     roles_in: Callable[[Sequence[str]], int]
-    """For how many of the wanted columns a row has names."""
+    """Counts the cells of a row that name a wanted column."""
     least_columns: int
     delimiter: str | None = None
     header: bool | None = None
@@ -31,22 +31,22 @@ class Expectation(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """`names` has one for each column, which is made up where the file has none."""
+    """The dialect of a file. `names` has a name for each column, generated if the file has none."""
 
     delimiter: str
     names: tuple[str, ...]
     has_header: bool
     skip: int
-    """The records before the first row of data."""
+    """The number of records before the first row of data."""
     titles: tuple[str, ...]
-    """Those of them that are not blank, comments or the header."""
+    """The skipped records that are not blank, comments or the header."""
     may_skip_data: bool
     """One of the titles looks like a row."""
     comment_mark: str
-    """That of the comments above the table, if it has any."""
+    """The character that starts the comments above the table; empty if there are none."""
 
 
-def find_layout(text: str, expected: Expectation) -> Layout | None:
+def find_layout(text: str, hints: LayoutHints) -> Layout | None:
     """The layout of a text that begins like this; None if it holds no rows."""
     head = "\n".join(re.split(r"\r\n|\r|\n", text, maxsplit=HEAD_LINES)[:HEAD_LINES])
     readings = {
@@ -54,36 +54,37 @@ def find_layout(text: str, expected: Expectation) -> Layout | None:
             [cell.strip() for cell in record]
             for record in split_records(head, delimiter, is_last=True)[0].to_pylist()
         ]
-        for delimiter in expected.delimiter or DELIMITERS
+        for delimiter in hints.delimiter or DELIMITERS
     }
-    delimiter = max(readings, key=lambda each: _fit(readings[each], each, expected))
-    return _layout(readings[delimiter], delimiter, expected)
+    delimiter = max(readings, key=lambda each: _fit(readings[each], each, hints))
+    return _layout(readings[delimiter], delimiter, hints)
 
 
-def _fit(rows: list[Row], delimiter: str, expected: Expectation) -> tuple[float, ...]:
-    """Greater for the delimiter that brings out a header, and rows of one sufficient width."""
+def _fit(rows: list[Row], delimiter: str, hints: LayoutHints) -> tuple[float, ...]:
+    """Score a delimiter: higher if it gives a header, and rows of one sufficient width."""
     body = [row for row in rows if any(row) and not _is_comment(row)]
     widths = Counter(map(len, body))
     width, count = max(widths.items(), key=lambda item: item[::-1], default=(0, 0))
     has_names = any(
-        expected.roles_in(row) >= expected.least_columns
+        hints.roles_in(row) >= hints.least_columns
         and (delimiter != SPACES or len(row) == width)  # Else it is a sentence.
         for row in body
     )
-    is_wide = width >= max(2, expected.least_columns)
+    is_wide = width >= max(2, hints.least_columns)
     return has_names, is_wide, has_names and delimiter != SPACES, count / max(len(body), 1)
 
 
-def _layout(rows: list[Row], delimiter: str, expected: Expectation) -> Layout | None:
+def _layout(rows: list[Row], delimiter: str, hints: LayoutHints) -> Layout | None:
     body = [i for i, row in enumerate(rows) if any(row) and not _is_comment(row)]
-    header = _header(rows, body, delimiter, expected)
+    header = _header(rows, body, delimiter, hints)
     if header is None and not body:
         return None
     if header is None:
-        is_wide = (i for i in body if sum(map(bool, rows[i])) >= expected.least_columns)
+        is_wide = (i for i in body if sum(map(bool, rows[i])) >= hints.least_columns)
         is_numeric = (i for i in body if _NUMBER_OR_DATE.fullmatch(rows[i][0]))
         skip = min(next(is_wide, body[0]), next(is_numeric, len(rows)))
-        skip += _numbers_the_columns(rows[skip:])
+        if _numbers_the_columns(rows[skip:]):
+            skip += 1
     else:
         skip = header + 1
     data = [rows[i] for i in body if i >= skip] or [[]]
@@ -106,26 +107,26 @@ def _layout(rows: list[Row], delimiter: str, expected: Expectation) -> Layout | 
     )
 
 
-def _header(rows: list[Row], body: list[int], delimiter: str, expected: Expectation) -> int | None:
-    least = expected.least_columns
-    if expected.header is False:
+def _header(rows: list[Row], body: list[int], delimiter: str, hints: LayoutHints) -> int | None:
+    least = hints.least_columns
+    if hints.header is False:
         return None
-    # One name is too little to go by once the data has begun.
+    # If one matching name is enough, look only above the data, where a cell may match by chance.
     above_data = takewhile(lambda i: least > 1 or not _NUMBER_OR_DATE.fullmatch(rows[i][0]), body)
     for i in above_data:
-        if expected.roles_in(rows[i]) >= least:
+        if hints.roles_in(rows[i]) >= least:
             return i
     wide = [i for i in body if sum(map(bool, rows[i])) >= least]
-    if expected.header and wide:
+    if hints.header and wide:
         return wide[0]
-    # A row of edges has a time, so a row of words alone is none.
+    # A row of edges has a time, so a row without numbers is not data.
     wordy = list(takewhile(lambda i: not _has_numbers(rows[i]), wide))
     if len(wordy) == 1 or (wordy and least > 1):
-        return max(wordy, key=lambda i: (expected.roles_in(rows[i]), sum(map(bool, rows[i])), -i))
+        return max(wordy, key=lambda i: (hints.roles_in(rows[i]), sum(map(bool, rows[i])), -i))
     for i in reversed(range(body[0] if body else len(rows))):  # As in "# FromNodeId ToNodeId".
         cells = _uncommented(rows[i], delimiter)
         fits = not body or len(cells) == len(rows[body[0]])
-        if fits and expected.roles_in(cells) >= min(least, 2):
+        if fits and hints.roles_in(cells) >= min(least, 2):
             return i
     return None
 

@@ -36,7 +36,7 @@ def filled_sheets(content: bytes) -> list[str]:
 
 
 def has_uncomputed_formulas(content: bytes, sheet: str | None) -> bool:
-    """Whether the first rows have formulas, none of which has a value: a program wrote them."""
+    """Whether the first rows have formulas, but no cached value for any of them."""
     formulas, values = (_sheet(_workbook(content, flag), sheet) for flag in (False, True))
     rows = islice(zip(formulas.iter_rows(), values.iter_rows(), strict=False), _CHUNK_ROWS)
     pairs = (pair for both in rows for pair in zip(*both, strict=False))

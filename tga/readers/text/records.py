@@ -1,4 +1,4 @@
-"""Text as records of cells."""
+"""Split text into records of cells."""
 
 import csv
 import re
@@ -36,7 +36,10 @@ def split_records(text: str, delimiter: str, is_last: bool) -> tuple[pa.ListArra
 
 
 def _quoted(lines: list[str], delimiter: str, is_last: bool) -> tuple[list[list[str]], str]:
-    """A cell spans lines only if its quotes are in order: a stray one must not swallow rows."""
+    """Split lines with quotes. A cell spans lines only if its quotes are well-formed.
+
+    Otherwise a stray quote would swallow the rows after it.
+    """
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
     records: list[list[str]] = []
     done = 0
@@ -49,6 +52,7 @@ def _quoted(lines: list[str], delimiter: str, is_last: bool) -> tuple[list[list[
                 records.append(record)
                 done = first + reader.line_num
         except csv.Error as error:
+            # The csv module has one class for all of its errors.
             if "unexpected end" in str(error) and not is_last:
                 return records, "".join(lines[done:])
             records.append(_leniently(lines[done], delimiter))
@@ -71,7 +75,10 @@ def _reader(lines: Iterator[str], delimiter: str) -> Any:
 
 
 def _leniently(line: str, delimiter: str) -> list[str]:
-    """With spaces after a closing quote, else with backslash escapes, else with quotes as text."""
+    """Split a line with malformed quotes.
+
+    Tries allowing spaces after a closing quote, then backslash escapes, then takes quotes as text.
+    """
     unpadded = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', line)
     for attempt in (unpadded, unpadded.replace('\\"', '""')):
         try:

@@ -11,12 +11,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tga.readers.roles import expecting
+from tga.readers.roles import layout_hints
 from tga.readers.text import packed, rows
-from tga.readers.text.decoding import FOREIGN, Encoding, decoded, guess_code_page
+from tga.readers.text.decoding import NOT_UTF8, Encoding, decoded, guess_code_page
 from tga.readers.text.layout import find_layout
 
-EVENTS = expecting(dict.fromkeys(["src", "dst", "time"]), 3)
+EVENTS = layout_hints(dict.fromkeys(["src", "dst", "time"]), 3)
 HEADER = "src,dst,time,note"
 BODY = ['José,Zoë,2019-06-13,"café, thé"', "Zoë,007,2019-06-14,", "7,José,2019-07-02,ok"]
 CLEAN = "\n".join([HEADER, *BODY]) + "\n"
@@ -29,7 +29,7 @@ ROWS = [
 
 def reader_for(data):
     encoding = Encoding()
-    if FOREIGN in next(decoded([data], encoding)):
+    if NOT_UTF8 in next(decoded([data], encoding)):
         encoding = Encoding(guess_code_page(data), is_guess=True)
     return rows.TextReader(find_layout(next(decoded([data], encoding)), EVENTS), EVENTS, encoding)
 
@@ -171,7 +171,7 @@ def test_each_file_has_its_own_header():
     [("1,admin\n2,user\n", 0), ("ann\nbob\n42\n", 0), ("person,age\nann,3\n", 1), ("id\nann\n", 1)],
 )
 def test_the_header_of_a_file_of_vertices(text, skip):
-    assert find_layout(text, expecting({"id": 0}, 1)).skip == skip
+    assert find_layout(text, layout_hints({"id": 0}, 1)).skip == skip
 
 
 CELLS = st.text('ab ,;"\n#é', max_size=6).map(str.strip)

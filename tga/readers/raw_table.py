@@ -1,8 +1,8 @@
-"""A table as it comes out of a file, before anything is known about its meaning."""
+"""A table as it is read from files, before its roles and types are inferred."""
 
 import codecs
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 from pyspark.sql import DataFrame
@@ -10,16 +10,17 @@ from pyspark.sql import DataFrame
 from physical.columns import RESERVED_PREFIX, column
 from tga.errors import ArgumentError, check_choice, check_flag
 
-FLAW = f"{RESERVED_PREFIX}problem"
-"""The column that says what is wrong with a row of text, if anything is."""
+PROBLEM = f"{RESERVED_PREFIX}problem"
+"""The column that says why a row of text is malformed; null if it is not."""
 FILE = f"{RESERVED_PREFIX}file"
+"""The column with the name of a row's file, if there are several files."""
 
 SAMPLE_ROWS = 1000
 
 
 @dataclass(frozen=True)
 class FileOptions:
-    """What the user says about a file in place of what would be detected."""
+    """The user's options for a file. Those that are None are detected."""
 
     encoding: str | None = None
     delimiter: str | None = None
@@ -42,27 +43,30 @@ class FileOptions:
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
+class RawTable:
     """The rows of some files."""
 
     source: str
     frame: DataFrame
-    """Has the table's columns, and may have `FLAW` and `FILE`."""
+    """Has the table's columns, and may have `PROBLEM` and `FILE`."""
     facts: Mapping[str, str]
-    """What was detected."""
+    """What was detected, as `tga info` shows it."""
     text: Collection[str] = ()
-    """The columns whose cells must tell their type."""
+    """The string columns whose types must be inferred."""
     has_header: bool = True
     guesses: Sequence[str] = ()
-    """What the user must be told."""
+    """Warnings about what was guessed."""
     head: Mapping[str, list[str]] | None = None
-    mended: Callable[[Collection[str]], "Sheet | None"] = field(default=lambda _: None)
-    """Given the flaws that a full pass found, a reading that avoids some of them."""
+    """The value of `sample`, if it is known without a Spark job."""
+    reopened: Callable[[Collection[str]], "RawTable | None"] = lambda _: None
+    """Opens the files again so as to avoid some of the given problems; None if it cannot."""
+    delimiter: str = ""
+    comment_mark: str = ""
 
     @property
     def names(self) -> list[str]:
         """The table's columns."""
-        return [name for name in self.frame.columns if name not in (FLAW, FILE)]
+        return [name for name in self.frame.columns if name not in (PROBLEM, FILE)]
 
     @cached_property
     def sample(self) -> Mapping[str, list[str]]:

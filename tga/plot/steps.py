@@ -1,4 +1,4 @@
-"""A lifetime, cut into few enough stages to look at each."""
+"""Divide a graph's lifetime into few enough steps to draw each."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 
 from physical.kernels.arrays import END, START
-from tga.plot.tables import Held
+from tga.plot.tables import MaterializedRows
 from tga.time.domain import TimeDomain
 from tga.time.spans import calendar_grid
 
@@ -21,8 +21,11 @@ _DAYS_OR_MORE = "1 day", "1 week", "1 month", "1 quarter", "1 year"
 
 
 @dataclass(frozen=True)
-class Stages:
-    """Stage i lasts from `bounds[i]` to the next. Without a `length`, nothing changes in one."""
+class TimeSteps:
+    """Step i lasts from `bounds[i]` to `bounds[i + 1]`.
+
+    Steps are windows of `length`, or if that is None, periods in which nothing changes.
+    """
 
     bounds: list[int]
     length: str | None = None
@@ -30,8 +33,8 @@ class Stages:
     def __len__(self) -> int:
         return len(self.bounds) - 1
 
-    def touched(self) -> list[Column]:
-        """The `first` and `last` stage that a row's period reaches into."""
+    def overlapped(self) -> list[Column]:
+        """The `first` and `last` step that a row's period overlaps."""
         ticks = {"first": START, "last": f"{END} - 1"}
         return [F.expr(self._search(tick, 0, len(self))).alias(n) for n, tick in ticks.items()]
 
@@ -43,17 +46,22 @@ class Stages:
         return f"if({tick} < {self.bounds[middle]}, {before}, {after})"
 
 
-def stages_of(held: Held, time: TimeDomain, most: int) -> Stages:
-    """The periods of no change of these rows or, if too many, the shortest round windows."""
-    times = held.rows.select(F.explode(F.array(START, END))).distinct().limit(most + 2).collect()
+def steps_of(materialized: MaterializedRows, time: TimeDomain, most: int) -> TimeSteps:
+    """Up to `most` steps: periods without change or, if too many, the shortest round windows."""
+    times = (
+        materialized.rows.select(F.explode(F.array(START, END)))
+        .distinct()
+        .limit(most + 2)
+        .collect()
+    )
     if len(times) <= most + 1:
-        return Stages(sorted(tick for (tick,) in times))
+        return TimeSteps(sorted(tick for (tick,) in times))
     for length in _round_lengths(time):
         grid = calendar_grid(length, time, "A step")
-        first, last = grid.number(np.array([held.start, held.end - 1]))
+        first, last = grid.number(np.array([materialized.start, materialized.end - 1]))
         if last - first < most:
             break
-    return Stages(grid.bound(np.arange(first, last + 2)).tolist(), length)
+    return TimeSteps(grid.bound(np.arange(first, last + 2)).tolist(), length)
 
 
 def _round_lengths(time: TimeDomain) -> Iterator[str]:
