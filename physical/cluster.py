@@ -31,7 +31,7 @@ def parallelism(spark: SparkSession) -> int:
 
 
 def tasks_for(spark: SparkSession, parts: int, per_task: int) -> int:
-    """Tasks for so many equal parts of work, in full waves, with at most `per_task` in each."""
+    """How many tasks to run `parts` equal parts in: full waves, at most `per_task` parts each."""
     cores = parallelism(spark)
     return min(parts, cores * math.ceil(parts / cores / per_task))
 
@@ -52,7 +52,7 @@ def can_lose_executors(spark: SparkSession) -> bool:
 
 
 def has_checkpoint_folder(spark: SparkSession) -> bool:
-    """Whether there is a place for rows that must outlive an executor."""
+    """Whether a checkpoint directory is set, for rows that must outlive an executor."""
     if is_connect(spark):
         return bool(_setting(spark, "spark.checkpoint.dir"))
     return spark.sparkContext.getCheckpointDir() is not None

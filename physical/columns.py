@@ -13,7 +13,7 @@ Types = Mapping[str, DataType]
 
 PERIOD: Types = {START: LongType(), END: LongType()}
 RESERVED_PREFIX = "__tga_"
-"""Begins the names of the engine's working columns."""
+"""The prefix of the engine's internal column names."""
 
 
 def column(*path: str) -> Column:

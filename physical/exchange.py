@@ -14,16 +14,16 @@ from physical.cluster import can_lose_executors, has_checkpoint_folder, shuffle_
 from physical.columns import Types
 from physical.flow import Flow, Stage, arrow_schema, conform
 from physical.kernels.packing import pack, unpack
-from physical.kernels.portions import in_slices, of_each
+from physical.kernels.portions import in_slices, map_nonempty
 from physical.routers import LEAST_BUCKETS, Router, round_robin
 from physical.workers import start_task
 
 Kernel = Callable[[pa.Table], pa.Table]
 
-_PARCELS = "bucket long, side int, rows long, data binary"
+_PACKED_COLUMNS = "bucket long, side int, rows long, data binary"
 _SENT_ROWS = 1_000_000
 _MOST_STAGES = 48
-"""Beyond this, lineage is cut: a plan that uses its inputs twice doubles with each operator."""
+"""Beyond this many shuffles, checkpoint: a plan that uses its inputs twice doubles per operator."""
 
 
 def by_key(
@@ -33,10 +33,10 @@ def by_key(
     types: Types,
     combine: Sequence[Kernel | None] | None = None,
 ) -> Flow:
-    """Run a kernel on tables, one per flow, that hold all rows of their keys.
+    """Shuffle by key, and run a kernel on one table per flow, each with all rows of its keys.
 
     "All" is within what the flows' layout keeps together: a period, a block or all of time. The
-    result keeps the first flow's keys. `combine` shrinks each flow's tables before they are sent.
+    result keeps the first flow's keys. `combine` has a map-side combiner for each flow.
     """
     first, layout = flows[0], flows[0].layout
     combine = combine or [None] * len(flows)
@@ -47,45 +47,45 @@ def by_key(
     buckets = max(LEAST_BUCKETS, 2 * shuffle_partitions(first.source.sparkSession))
     router = layout.router(keys, buckets)
     packed = [
-        source.mapInArrow(partial(_send, stage, combine[side], router, side), _PARCELS)
+        source.mapInArrow(partial(_send, stage, combine[side], router, side), _PACKED_COLUMNS)
         for side, (source, stage) in enumerate(flow.in_python() for flow in flows)
     ]
-    parcels = router.distribute(reduce(DataFrame.union, packed)).sortWithinPartitions("bucket")
+    shuffled = router.distribute(reduce(DataFrame.union, packed)).sortWithinPartitions("bucket")
     stages = 1 + sum(flow.stages for flow in flows)
     if stages > _MOST_STAGES:
-        parcels, stages = without_lineage(parcels), 1
+        shuffled, stages = without_lineage(shuffled), 1
     inputs = [flow.arrow_schema for flow in flows]
     stage = partial(_receive, inputs, combine, router.least_rows, kernel, arrow_schema(types))
-    return Flow(parcels, types, stage, layout.grouped_by(keys[0]), stages, layout)
+    return Flow(shuffled, types, stage, layout.grouped_by(keys[0]), stages, layout)
 
 
 def in_every_task(
     flows: Sequence[Flow], tasks: int, kernel: Callable[..., Iterable[pa.Table]], types: Types
 ) -> Flow:
-    """Run a kernel in each of several tasks, on its slice of the work and all rows of each flow."""
+    """Broadcast the flows to several tasks, and run a kernel on each task's slice of the work."""
     parts = [flow.source if flow.stage is _load else _packed(flow) for flow in flows]
     packed = [part.selectExpr(f"{side} AS side", "data") for side, part in enumerate(parts)]
     copies = f"explode(sequence(0, {tasks - 1})) AS bucket"
-    parcels = round_robin(reduce(DataFrame.union, packed).selectExpr("*", copies), tasks)
+    shuffled = round_robin(reduce(DataFrame.union, packed).selectExpr("*", copies), tasks)
     inputs = [flow.arrow_schema for flow in flows]
     stage = partial(_receive_all, inputs, tasks, kernel, arrow_schema(types))
-    return Flow(parcels, types, stage, stages=1 + sum(flow.stages for flow in flows))
+    return Flow(shuffled, types, stage, stages=1 + sum(flow.stages for flow in flows))
 
 
 def materialize(flow: Flow, counting: Kernel | None = None) -> tuple[Flow, int]:
-    """The flow, computed now and without its lineage; and how many rows `counting` selects.
+    """The flow, computed now and checkpointed; and how many rows `counting` selects.
 
     Spark frees the storage once nothing refers to the result.
     """
-    parcels = without_lineage(_packed(flow, counting))
-    rows = parcels.agg(F.sum("rows")).collect()[0][0]
-    stored = replace(flow, source=parcels.select("data"), stage=_load, stages=0, is_repeatable=True)
+    packed = without_lineage(_packed(flow, counting))
+    rows = packed.agg(F.sum("rows")).collect()[0][0]
+    stored = replace(flow, source=packed.select("data"), stage=_load, stages=0, is_repeatable=True)
     return stored, rows or 0
 
 
-def loaded(parcels: DataFrame, types: Types) -> Flow:
+def loaded(packed: DataFrame, types: Types) -> Flow:
     """The rows that are packed in a column `data`."""
-    return Flow(parcels.select("data"), types, _load, stages=1)
+    return Flow(packed.select("data"), types, _load, stages=1)
 
 
 def concatenated(flows: Sequence[Flow]) -> Flow:
@@ -106,7 +106,7 @@ def collected(flow: Flow) -> Iterator[pa.Table]:
 
 
 def without_lineage(frame: DataFrame) -> DataFrame:
-    """The rows in the checkpoint folder if executors can be lost, else in their memory."""
+    """A reliable checkpoint if executors can be lost and a directory is set, else a local one."""
     if can_lose_executors(frame.sparkSession) and has_checkpoint_folder(frame.sparkSession):
         return frame.checkpoint(eager=True)  # A lazy one would be computed twice.
     return frame.localCheckpoint(eager=False)
@@ -120,13 +120,13 @@ def _packed(flow: Flow, counting: Kernel | None = None) -> DataFrame:
 def _store(
     stage: Stage, counting: Kernel | None, batches: Iterator[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
-    def parcel(table: pa.Table) -> pa.RecordBatch:
+    def packed(table: pa.Table) -> pa.RecordBatch:
         _, _, data = pack(table, np.zeros(table.num_rows, np.int64))
         rows = (table if counting is None else counting(table)).num_rows
         return pa.record_batch({"rows": [rows], "data": data})
 
     start_task()
-    return of_each(parcel, stage(batches))
+    return map_nonempty(packed, stage(batches))
 
 
 def _load(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
@@ -153,13 +153,13 @@ def _send(
     side: int,
     batches: Iterator[pa.RecordBatch],
 ) -> Iterator[pa.RecordBatch]:
-    def parcels(table: pa.Table) -> pa.RecordBatch:
+    def packed(table: pa.Table) -> pa.RecordBatch:
         buckets, rows, data = pack(*router.route(side, combine(table) if combine else table))
         sides = np.full(len(buckets), side, np.int32)
         return pa.record_batch({"bucket": buckets, "side": sides, "rows": rows, "data": data})
 
     start_task()
-    return of_each(parcels, in_slices(stage(batches), _SENT_ROWS))
+    return map_nonempty(packed, in_slices(stage(batches), _SENT_ROWS))
 
 
 def _receive(
@@ -170,11 +170,11 @@ def _receive(
     output: pa.Schema,
     batches: Iterator[pa.RecordBatch],
 ) -> Iterator[pa.Table]:
-    def table_of(parcels: list[pa.Buffer], schema: pa.Schema, shrink: Kernel | None) -> pa.Table:
-        if not parcels:
+    def table_of(packed: list[pa.Buffer], schema: pa.Schema, shrink: Kernel | None) -> pa.Table:
+        if not packed:
             return shrink(schema.empty_table()) if shrink else schema.empty_table()
-        table = unpack(parcels)
-        parcels.clear()  # Before the kernel runs, which needs the memory.
+        table = unpack(packed)
+        packed.clear()  # Before the kernel runs, which needs the memory.
         return table
 
     pending: list[list[pa.Buffer]] = [[] for _ in inputs]
@@ -198,18 +198,18 @@ def _receive_all(
     output: pa.Schema,
     batches: Iterator[pa.RecordBatch],
 ) -> Iterator[pa.Table]:
-    parcels: list[list[pa.Buffer]] = [[] for _ in inputs]
+    packed: list[list[pa.Buffer]] = [[] for _ in inputs]
     task = None
     for batch in batches:
         for side, data in zip(batch["side"].to_pylist(), batch["data"], strict=True):
-            parcels[side].append(data.as_buffer())
+            packed[side].append(data.as_buffer())
             task = batch["bucket"][0].as_py()
     if task is None:
         return
     tables = [
         unpack(own) if own else schema.empty_table()
-        for own, schema in zip(parcels, inputs, strict=True)
+        for own, schema in zip(packed, inputs, strict=True)
     ]
-    parcels.clear()
+    packed.clear()
     for table in kernel(slice(task, None, tasks), *tables):
         yield conform(table, output)

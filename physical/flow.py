@@ -1,4 +1,4 @@
-"""A temporal relation on its way through Spark, with the kernels that are still to run on it."""
+"""A temporal relation as a DataFrame plus the kernels that are still to run on it."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,7 +14,7 @@ from pyspark.sql.types import DataType
 
 from physical.columns import PERIOD, Types, column, select, struct_of, types_of
 from physical.kernels.arrays import START, Ints, with_columns
-from physical.kernels.portions import of_each, portions
+from physical.kernels.portions import map_nonempty, portions
 from physical.representations.layout import Layout
 from physical.representations.ve import VE
 from physical.workers import start_task
@@ -34,8 +34,8 @@ _IN_UTC: dict[str, Any] = (
 class Flow:
     """Rows that hold at certain times, either as a DataFrame or as Arrow tables in Python tasks.
 
-    Taking rows between the JVM and Python costs more than most kernels do. A flow therefore
-    gathers kernels into one `stage` over its `source`, and goes back to rows only for `frame`.
+    Moving rows between the JVM and Python costs more than most kernels do. A flow therefore fuses
+    kernels into one `stage` over its `source`, and goes back to Spark rows only for `frame`.
     """
 
     source: DataFrame
@@ -58,7 +58,7 @@ class Flow:
 
     @classmethod
     def constant(cls, spark: SparkSession, table: pa.Table, types: Types) -> "Flow":
-        """A small table, which travels with the task."""
+        """A small table, which is sent in the task's closure."""
         return cls(spark.range(0, 1, 1, 1), types, lambda batches: (table for _ in batches))
 
     @cached_property
@@ -87,7 +87,7 @@ class Flow:
         types: Types | None = None,
         rewrites: Iterable[str] = (),
     ) -> "Flow":
-        """Run a kernel on each table. It keeps the values of all but the columns it `rewrites`."""
+        """Run a kernel on each table. `rewrites` names the columns whose values it may change."""
         (source, stage), types = self.in_python(), types or self.types
         grouped_by = self.grouped_by
         if grouped_by is not None and not grouped_by <= set(types) - set(rewrites):
@@ -96,7 +96,7 @@ class Flow:
         return replace(self, source=source, types=types, stage=stage, grouped_by=grouped_by)
 
     def in_portions(self, keys: Sequence[str], growth: Callable[[pa.Table], Ints]) -> "Flow":
-        """Tables so small that they fit in memory after each row has grown into several.
+        """Split the tables so that they fit in memory after each row has become `growth` rows.
 
         Rows with the same `keys`, if there are any, stay together.
         """
@@ -196,7 +196,7 @@ def _mapped(
     schema: pa.Schema,
     batches: Iterator[pa.RecordBatch],
 ) -> Iterator[pa.Table]:
-    return of_each(lambda table: conform(kernel(table), schema), stage(batches))
+    return map_nonempty(lambda table: conform(kernel(table), schema), stage(batches))
 
 
 def _portions(
@@ -223,7 +223,7 @@ def _selected(names: Mapping[str, str], table: pa.Table) -> pa.Table:
 
 def _batches(stage: Stage, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     start_task()
-    return chain.from_iterable(of_each(_with_plain_names, stage(batches)))
+    return chain.from_iterable(map_nonempty(_with_plain_names, stage(batches)))
 
 
 def _with_plain_names(table: pa.Table) -> list[pa.RecordBatch]:

@@ -22,7 +22,7 @@ from physical.cluster import is_connect, parallelism
 from physical.columns import Types, types_of
 from physical.flow import Flow, arrow_schema
 
-_MOST_FILES = 2000
+_MAX_FILES = 2000
 """The driver reads every footer."""
 _DRIVER_ROWS = 2_000_000
 _TASK_ROWS, _TABLE_ROWS = 4_000_000, 500_000
@@ -45,7 +45,7 @@ class RowGroup:
 
 @dataclass(frozen=True, eq=False)
 class ParquetFiles:
-    """The row groups behind a DataFrame, and those of its columns that PyArrow reads alike."""
+    """The row groups behind a DataFrame, and the columns that PyArrow reads just as Spark does."""
 
     spark: SparkSession
     groups: Sequence[RowGroup]
@@ -58,7 +58,7 @@ class ParquetFiles:
         uris = [] if is_connect(frame.sparkSession) else sorted(frame.inputFiles())
         urls = [urlparse(uri) for uri in uris]
         paths = [unquote(url.path) for url in urls if url.scheme == "file"]
-        if not 0 < len(urls) == len(paths) <= _MOST_FILES or not all(map(os.path.isfile, paths)):
+        if not 0 < len(urls) == len(paths) <= _MAX_FILES or not all(map(os.path.isfile, paths)):
             return None
         plain = [n for n, kind in types_of(frame).items() if isinstance(kind, _PLAIN + _TIMES)]
         groups, schemas = [], set()
@@ -78,12 +78,12 @@ class ParquetFiles:
         return cls(frame.sparkSession, [group for group in groups if group.rows], names)
 
     def renamed(self, old_names: Mapping[str, str]) -> "ParquetFiles":
-        """With the columns under these new names, as far as it has them."""
+        """With the columns renamed, new name to old. Old names that it lacks are skipped."""
         names = {new: self.names[old] for new, old in old_names.items() if old in self.names}
         return replace(self, names=names)
 
     def has_no_nulls(self, names: Sequence[str]) -> bool:
-        """Whether it has these columns, and the footers vouch for that."""
+        """Whether it has these columns, and the footers say that they have no nulls."""
         stored = [self.names.get(name, "") for name in names]
         return all(stored) and all(g.nulls.get(name) == 0 for g in self.groups for name in stored)
 
@@ -108,7 +108,7 @@ class ParquetFiles:
         """About `size` ticks, beside the other columns of some rows, without starting a job.
 
         The ticks are read if there are few, and else drawn between the bounds of each row group.
-        That says little unless the groups lie in order of time; there is then no sample.
+        That says little unless the groups are sorted by time, so it returns None if they are not.
         """
         rows, rng = np.array([group.rows for group in self.groups]), np.random.default_rng(0)
         if (extent := self.bounds(time)) is None:
@@ -132,7 +132,7 @@ class ParquetFiles:
 
     @property
     def sample_error(self) -> int:
-        """How many rows `sample` may miss in a stretch of time: a row group at either end."""
+        """How many rows `sample` may miss in a range of time: a row group at either end."""
         rows = [group.rows for group in self.groups]
         return 0 if sum(rows) <= _DRIVER_ROWS else 2 * max(rows)
 
@@ -160,8 +160,8 @@ def _row_group(path: str, footer: pq.FileMetaData, schema: pa.Schema, number: in
         if statistics.has_null_count:
             nulls[name] = statistics.null_count
         kind = schema.field(name).type
-        is_whole = pa.types.is_signed_integer(kind) or pa.types.is_temporal(kind)
-        if is_whole and statistics.has_min_max and chunk.physical_type in ("INT32", "INT64"):
+        is_integral = pa.types.is_signed_integer(kind) or pa.types.is_temporal(kind)
+        if is_integral and statistics.has_min_max and chunk.physical_type in ("INT32", "INT64"):
             nanos = _NANOS.get(json.loads(statistics.logical_type.to_json()).get("timeUnit"), 1000)
             bounds[name] = statistics.min_raw * nanos // 1000, statistics.max_raw * nanos // 1000
     return RowGroup(path, number, group.num_rows, nulls, bounds)

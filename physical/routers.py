@@ -1,4 +1,4 @@
-"""Which rows meet after a shuffle."""
+"""Routers: how a shuffle assigns rows to buckets, and buckets to partitions."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ LEAST_BUCKETS = 256
 
 
 class Router(ABC):
-    """Decides which rows meet in one call of a kernel."""
+    """Decides which rows go to the same call of a kernel."""
 
     least_rows: int = 0
     """Buckets are joined until a call has this many rows."""
@@ -28,13 +28,13 @@ class Router(ABC):
         """The rows to send for a table of the given input, and the bucket of each."""
 
     @abstractmethod
-    def distribute(self, parcels: DataFrame) -> DataFrame:
-        """Bring each bucket's parcels into one partition."""
+    def distribute(self, packed: DataFrame) -> DataFrame:
+        """Bring each bucket's packed batches into one partition."""
 
 
 @dataclass(frozen=True)
 class ByKey(Router):
-    """Rows with equal keys meet. Each input has its own names for the keys."""
+    """Hash partitioning by key. Each input has its own names for the keys."""
 
     keys: Sequence[Sequence[str]]
     buckets: int
@@ -44,34 +44,34 @@ class ByKey(Router):
         """The table itself, with the hash of each row's key."""
         return table, buckets_of(table, self.keys[side], self.buckets)
 
-    def distribute(self, parcels: DataFrame) -> DataFrame:
+    def distribute(self, packed: DataFrame) -> DataFrame:
         """Leaves the number of tasks to Spark's adaptive execution."""
-        return parcels.repartition("bucket")
+        return packed.repartition("bucket")
 
 
-def round_robin(parcels: DataFrame, tasks: int) -> DataFrame:
-    """The buckets, dealt to so many partitions in turn."""
+def round_robin(packed: DataFrame, tasks: int) -> DataFrame:
+    """Repartition so that buckets are assigned to `tasks` partitions round-robin."""
     if tasks == 1:
-        return parcels.repartition(1)
-    return parcels.repartition(tasks, label_of(F.col("bucket") % tasks, tasks, tasks))
+        return packed.repartition(1)
+    return packed.repartition(tasks, partition_key(F.col("bucket") % tasks, tasks, tasks))
 
 
-def label_of(bucket: Column, buckets: int, tasks: int) -> Column:
-    """A number for each bucket, by which Spark's hash partitioning deals them to tasks in turn."""
-    return F.get(F.lit(np.array(_labels(buckets, tasks), np.int32)), bucket.cast("int"))
+def partition_key(bucket: Column, buckets: int, tasks: int) -> Column:
+    """A key for each bucket, chosen so that Spark's hash partitioning assigns them round-robin."""
+    return F.get(F.lit(np.array(_partition_keys(buckets, tasks), np.int32)), bucket.cast("int"))
 
 
 @cache
-def _labels(buckets: int, tasks: int) -> list[int]:
-    labels: dict[int, int] = {}
+def _partition_keys(buckets: int, tasks: int) -> list[int]:
+    keys: dict[int, int] = {}
     next_bucket, candidates = list(range(tasks)), count()
-    while len(labels) < buckets:
-        label = next(candidates)
-        task = _spark_hash(label) % tasks
+    while len(keys) < buckets:
+        key = next(candidates)
+        task = _spark_hash(key) % tasks
         if next_bucket[task] < buckets:
-            labels[next_bucket[task]] = label
+            keys[next_bucket[task]] = key
             next_bucket[task] += tasks
-    return [labels[bucket] for bucket in range(buckets)]
+    return [keys[bucket] for bucket in range(buckets)]
 
 
 def _spark_hash(value: int) -> int:

@@ -16,19 +16,21 @@ def start_task() -> None:
     """Prepare this worker for many short tasks."""
     _reuse_freed_memory()
     _freeze_modules()
-    _forget_archives()
+    _drop_zip_importers()
 
 
-def _forget_archives() -> None:
-    """Older PySparks have Python read the index of their archives again before each task, once for
-    every package in them that it knows. An import that needs one finds it anew."""
+def _drop_zip_importers() -> None:
+    """Drop the cached zip importers; an import that needs one creates it again.
+
+    Before each task, older PySparks make Python reread an archive's index once per cached importer.
+    """
     for path, finder in list(sys.path_importer_cache.items()):
         if isinstance(finder, zipimporter):
             del sys.path_importer_cache[path]
 
 
 def _freeze_modules() -> None:
-    """Spare PySpark's full garbage collection after each task the objects of loaded modules.
+    """Exclude loaded modules from the full garbage collection that PySpark runs after each task.
 
     With Numba and pandas loaded it takes a tenth of a second, which is longer than most tasks.
     """
@@ -40,7 +42,7 @@ def _freeze_modules() -> None:
 
 @cache
 def _reuse_freed_memory() -> None:
-    """glibc hands each freed array back to the system, and the next one pays a fault per page."""
+    """Make glibc keep freed arrays. Otherwise each new array pays a page fault per page."""
     if platform.libc_ver()[0] == "glibc":
         libc = ctypes.CDLL(None)
         libc.mallopt(_M_MMAP_THRESHOLD, 32 << 20)

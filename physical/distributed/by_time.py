@@ -1,4 +1,4 @@
-"""Sends only the stretches of time that no task can hold to the engine, and the rest to kernels."""
+"""Splits a graph by time: blocks that fit in a task go to kernels, the rest to the engine."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ from physical.representations.ve import VE
 
 @dataclass(frozen=True)
 class TimeSplit:
-    """Edges, and perhaps vertices, with the blocks of time that an exact count of them allows."""
+    """Edges and optional vertices, with blocks of time that are sized by an exact row count."""
 
     counted_flows: list[RowCounts]
     blocks: BoundedBlocks
@@ -40,7 +40,7 @@ class TimeSplit:
         )
 
     def computed(self, in_blocks: Callable[..., Flow], on_engine: Callable[[Graph], Flow]) -> Flow:
-        """The rows that one function gives for the flows in HG, and the other for what is left."""
+        """Run `in_blocks` on the small blocks, in HG, and `on_engine` on the large ones."""
         is_large, parts = self.blocks.is_large, []
         if not is_large.all():
             layout = HybridGraph(self.blocks.cuts)
@@ -61,6 +61,6 @@ class TimeSplit:
 
 
 def _within(cuts: Ints, is_chosen: Flags, rows: pa.Table) -> pa.Table:
-    rows, stretch = cut_at(rows, cuts)
-    is_kept = is_chosen[stretch]
+    rows, interval = cut_at(rows, cuts)
+    is_kept = is_chosen[interval]
     return rows if is_kept.all() else rows.filter(is_kept)

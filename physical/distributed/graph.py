@@ -1,9 +1,9 @@
-"""A graph whose arcs are partitioned and numbered once, and then stay where they are.
+"""A graph whose arcs are partitioned and numbered once, and are not shuffled again.
 
-Each vertex has an owner, by the hash of its id. An arc lies with the owner of its `dst`, unless so
-many arcs lead there that they are spread over all partitions: PowerLyra's hybrid cut. A partition
-numbers the ends of its arcs as *slots*, and its own vertices as `vertex`. The owner's *routes* say
-in which slots of which partitions a vertex's value is needed.
+Each vertex is owned by one partition, by the hash of its id. An arc is stored with the owner of its
+`dst`, unless `dst` is a hub, whose in-arcs are spread over all partitions: PowerLyra's hybrid cut.
+A partition numbers the ends of its arcs as *slots*, and the vertices that it owns as `vertex`. The
+owner's routing table lists the partitions and slots that need a replica of a vertex's value.
 """
 
 import math
@@ -17,8 +17,8 @@ import pyarrow as pa
 from pyspark.sql.types import LongType
 
 from physical.columns import RESERVED_PREFIX
-from physical.distributed.engine import MOST_PARTITIONS, Engine, PackedMessages
-from physical.distributed.phases import Inbox, Message, Phase, delivered, fused, retained
+from physical.distributed.engine import MAX_PARTITIONS, Engine, PackedMessages
+from physical.distributed.phases import Inbox, Message, Phase, fused, inbox_of, retained
 from physical.flow import Flow
 from physical.kernels.arrays import (
     END,
@@ -40,19 +40,19 @@ from physical.kernels.sorting import dense_rank, order_by, pair_codes, stable_or
 VERTEX = f"{RESERVED_PREFIX}vertex"
 """The column with a vertex's number."""
 SLOT = f"{RESERVED_PREFIX}slot"
-"""The column with the slot of a copy of a value."""
+"""The column with the slot that a replica of a value is for."""
 ARCS = "arcs"
 """`src` and `dst` as slots, the period and any other columns, ordered by `dst`."""
 SLOTS = "slots"
-"""For each slot, its `vertex` if it is an own one whose entering arcs are all here, else -1."""
+"""For each slot, its `vertex` if this partition owns it and has all its in-arcs, else -1."""
 ROUTES = "routes"
-"""`vertex`, `partition`, `slot`, and how many arcs are `leaving` there; ordered by `vertex`."""
+"""The routing table, by `vertex`: `partition`, `slot` and the out-degree there (`leaving`)."""
 HUB_SLOTS = "hub slots"
-"""The `slot` and key of each vertex that only some of its arcs enter here."""
+"""The `slot` and key of each hub that has some of its in-arcs in this partition."""
 HUBS = "hubs"
-"""The `vertex` and key of each own vertex whose entering arcs are spread."""
+"""The `vertex` and key of each hub that this partition owns."""
 VERTICES = "vertices"
-"""The own vertices: `vertex`, `id`, period and any properties, ordered by `vertex`."""
+"""The owned vertices: `vertex`, `id`, period and any properties, ordered by `vertex`."""
 TOPOLOGY = ARCS, SLOTS, ROUTES, HUB_SLOTS, HUBS
 
 _ENDS = "ends"
@@ -62,23 +62,24 @@ _HEAVY_SHARE = 0.25
 
 
 class Graph(NamedTuple):
-    """What an algorithm takes. Periods are ticks, and rows of one edge or vertex may overlap."""
+    """An algorithm's input. Periods are ticks, and rows of one edge or vertex may overlap."""
 
     edges: Flow
     vertices: Flow | None
     """None if a vertex exists just while it has an edge."""
     rows: float
-    """At least about as many as the two flows have."""
+    """An estimate from above of the number of rows in the flows."""
 
     @classmethod
     def counted(cls, engine: Engine, edges: Flow, vertices: Flow | None = None) -> "Graph":
-        """The graph of these rows."""
-        edges, vertices = engine.repeatable(edges), vertices and engine.repeatable(vertices)
+        """The graph of these flows, with its rows counted."""
+        edges = engine.repeatable(edges)
+        vertices = None if vertices is None else engine.repeatable(vertices)
         counts = (engine.count(flow) for flow in (edges, vertices) if flow is not None)
         return cls(edges, vertices, max(counts))
 
     def with_arcs(self, arcs: Flow, copies: int) -> "Graph":
-        """The graph with rows that are made from its edges, so many from each."""
+        """The graph with `arcs` in place of its edges; each edge gave `copies` arcs."""
         return Graph(arcs, self.vertices, copies * self.rows)
 
 
@@ -87,14 +88,14 @@ class ArcOptions:
     """What an algorithm needs of the partitions."""
 
     usable: Callable[[pa.Table], Flags] | None = None
-    """The numbered arcs to keep. The others only make their ends exist."""
+    """Selects the numbered arcs to keep. The ends of a dropped arc still exist as vertices."""
     merges: bool = True
-    """Arcs that agree in all columns are one."""
+    """Whether arcs that agree in all columns are coalesced."""
     reads_dst: bool = False
-    """Values are needed at the ends that arcs enter, too."""
+    """Whether values are also replicated to the `dst` end of each arc."""
     by_snapshot: bool = False
-    """Each row holds in one snapshot, and a vertex counts as a new one in each. The numbered
-    arcs then need no periods."""
+    """Each row holds in one snapshot, and a vertex gets a separate number in each snapshot. The
+    numbered arcs then need no periods."""
 
     @property
     def key(self) -> list[str]:
@@ -109,11 +110,11 @@ class Partitioning:
     options: ArcOptions
     partitions: int
     is_heavy: Flags
-    """For each bucket of vertices, whether the arcs that enter them are spread."""
+    """For each hash bucket of vertices, whether their in-arcs are spread over all partitions."""
 
     @classmethod
     def of(cls, engine: Engine, graph: Graph, options: ArcOptions) -> Self:
-        """From a count of the arcs, so that no partition gets more than it should hold."""
+        """Count the arcs, and choose enough partitions that none exceeds `partition_rows`."""
         partitions = engine.partitions_for(graph.rows)
         buckets, key = _BUCKETS_PER_PARTITION * partitions, ["dst", *options.key[1:]]
         loads = engine.totals(
@@ -125,9 +126,9 @@ class Partitioning:
             spread = loads[is_heavy].sum() / partitions
             fullest = np.bincount(np.arange(buckets) % partitions, loads * ~is_heavy).max()
             fullest += spread + 5 * math.sqrt(spread)  # Five standard deviations.
-            if fullest <= engine.partition_rows or partitions >= min(MOST_PARTITIONS, loads.sum()):
+            if fullest <= engine.partition_rows or partitions >= min(MAX_PARTITIONS, loads.sum()):
                 return cls(options, partitions, is_heavy)
-            partitions = min(MOST_PARTITIONS, math.ceil(1.2 * partitions))
+            partitions = min(MAX_PARTITIONS, math.ceil(1.2 * partitions))
 
     @classmethod
     def single(cls, options: ArcOptions) -> Self:
@@ -136,7 +137,7 @@ class Partitioning:
 
     @property
     def has_hubs(self) -> bool:
-        """Whether the arcs that enter some vertex lie in several partitions."""
+        """Whether the in-arcs of some vertex are spread over several partitions."""
         return bool(self.is_heavy.any())
 
     def owners(self, vertices: pa.Table) -> Ints:
@@ -152,28 +153,28 @@ class Partitioning:
             )
         return numbered.then(self._link, self.partitions)
 
-    def built_here(self, arcs: pa.Table, vertices: pa.Table | None) -> Inbox:
-        """The same for a `single` partition, without Spark."""
+    def built_locally(self, arcs: pa.Table, vertices: pa.Table | None) -> Inbox:
+        """Like `built`, for a `single` partition and without Spark."""
         listed = {} if vertices is None else {VERTICES: vertices}
-        return delivered(self._link(0, delivered(self._number(0, {ARCS: arcs})) | listed))
+        return inbox_of(self._link(0, inbox_of(self._number(0, {ARCS: arcs})) | listed))
 
-    def one_round(
-        self, topology: PackedMessages, phases: Sequence[Phase], mail: PackedMessages
+    def superstep(
+        self, topology: PackedMessages, phases: Sequence[Phase], messages: PackedMessages
     ) -> PackedMessages:
-        """The first phase gathers along the arcs, and the last updates the vertices.
+        """Run one superstep: the first phase gathers along arcs, and the last updates vertices.
 
-        Only hubs need shuffles between them, and the phases in the middle.
+        Without hubs those two are fused into one shuffle, and the phases between them are skipped.
         """
         gather, *for_hubs, update = phases
         if not self.has_hubs:
-            return mail.then(fused(gather, update), self.partitions, topology)
-        mail = mail.then(gather, self.partitions, topology)
+            return messages.then(fused(gather, update), self.partitions, topology)
+        messages = messages.then(gather, self.partitions, topology)
         for phase in for_hubs:
-            mail = mail.then(phase, self.partitions)
-        return mail.then(update, self.partitions, topology.only(ROUTES, HUBS))
+            messages = messages.then(phase, self.partitions)
+        return messages.then(update, self.partitions, topology.only(ROUTES, HUBS))
 
-    def to_arcs_at(self, name: str, rows: pa.Table) -> Iterator[Message]:
-        """Each row, for all partitions that may have arcs that enter its `id`."""
+    def send_to_in_arcs(self, name: str, rows: pa.Table) -> Iterator[Message]:
+        """Send each row to every partition that may hold in-arcs of its `id`."""
         buckets = self._buckets(rows)
         is_spread = self.is_heavy[buckets]
         yield Message(name, rows.filter(~is_spread), buckets[~is_spread] % self.partitions)
@@ -181,7 +182,7 @@ class Partitioning:
         yield from (Message(name, at_hubs, partition) for partition in range(self.partitions))
 
     def send_arcs(self, arcs: pa.Table) -> Iterator[Message]:
-        """Each arc, for its partition."""
+        """Send each arc to its partition."""
         buckets = self._buckets(arcs, "dst")
         is_spread = self.is_heavy[buckets]
         if is_spread.any():
@@ -262,8 +263,8 @@ def partitioned(
     return partitioning, partitioning.built(engine, graph).materialized()
 
 
-def routed(name: str, values: pa.Table, routes: pa.Table) -> Message:
-    """A copy of each row of a `vertex` for each of its routes, with the `slot` in its place."""
+def to_replicas(name: str, values: pa.Table, routes: pa.Table) -> Message:
+    """Send each row to every route of its `vertex`, with the route's slot instead of `vertex`."""
     vertex = values[VERTEX].to_numpy()
     counts = np.bincount(routes[VERTEX].to_numpy(), minlength=vertex.max(initial=0) + 1)
     offsets = offsets_of(counts)
@@ -277,12 +278,12 @@ def routed(name: str, values: pa.Table, routes: pa.Table) -> Message:
 def with_ids(rows: pa.Table, vertices: pa.Table) -> pa.Table:
     """The rows with the `id` of each one's `vertex`."""
     numbers = vertices[VERTEX].to_numpy()
-    places = np.flatnonzero(changes(numbers))[rows[VERTEX].to_numpy()]
-    return with_columns(rows, {"id": vertices["id"].take(places)})
+    indices = np.flatnonzero(changes(numbers))[rows[VERTEX].to_numpy()]
+    return with_columns(rows, {"id": vertices["id"].take(indices)})
 
 
-def with_own_numbers(rows: pa.Table, own: pa.Table, key: list[str]) -> pa.Table:
-    """The rows whose key is among the `own` vertices, with its `vertex` in place of the `id`."""
+def with_vertex_numbers(rows: pa.Table, own: pa.Table, key: list[str]) -> pa.Table:
+    """The rows whose key is in the table `own`, with its `vertex` in place of their `id`."""
     wanted, known = shared_codes(rows, key, own, key)
     numbers, distinct = dense_rank(np.concatenate([wanted, known]))
     vertex_of = np.full(len(distinct), -1)
@@ -297,12 +298,12 @@ def slot_count(arcs: pa.Table) -> int:
 
 
 def is_no_loop(arcs: pa.Table) -> Flags:
-    """Whether each numbered arc joins two vertices."""
+    """Whether each numbered arc joins two different vertices."""
     return arcs["src"].to_numpy() != arcs["dst"].to_numpy()
 
 
 def with_reverses(edges: Flow, way: str) -> Flow:
-    """Each edge with 0 in the new column `way`, and turned round with 1."""
+    """Each edge with 0 in the new column `way`, and its reverse with 1."""
     return edges.map(partial(_with_reverses, way), {**edges.types, way: LongType()})
 
 

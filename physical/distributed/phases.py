@@ -14,7 +14,7 @@ RESULT = "result"
 
 
 class Message(NamedTuple):
-    """Rows for the next phase, which finds all rows of one name in one table."""
+    """Rows for the next phase, which receives all rows of one name as one table."""
 
     name: str
     rows: pa.Table
@@ -24,27 +24,27 @@ class Message(NamedTuple):
 
 Inbox = Mapping[str, pa.Table]
 Phase = Callable[[int, Inbox], Iterable[Message]]
-"""Takes the number of a partition and its tables, whose rows are in order of their senders.
+"""Takes a partition's number and its tables, whose rows are ordered by sender.
 
-It must give the same mail for the same inbox, as Spark may run it again. It also runs on the
-driver with empty tables, and must then yield each of its names, to show their schemas.
+It must be deterministic, as Spark may run it again. It also runs on the driver with empty tables,
+and must then yield a message under each of its names, so that their schemas are known.
 """
 
 
 def by_hash(name: str, rows: pa.Table, keys: list[str], partitions: int) -> Message:
-    """Mail in which rows with equal keys go to the same partition."""
+    """A message whose rows are hash-partitioned by these keys."""
     return Message(name, rows, buckets_of(rows, keys, partitions))
 
 
 def retained(partition: int, inbox: Inbox, *names: str) -> Iterator[Message]:
-    """Mail that hands these tables on to the same partition's next phase."""
+    """Messages that pass these tables on to the same partition's next phase."""
     return (Message(name, inbox[name], partition) for name in names)
 
 
-def delivered(mails: Iterable[Message]) -> dict[str, pa.Table]:
-    """The inbox of a partition that gets all of this mail."""
+def inbox_of(messages: Iterable[Message]) -> dict[str, pa.Table]:
+    """The inbox of a partition that receives all of these messages."""
     parts = defaultdict(list)
-    for name, rows, _ in mails:
+    for name, rows, _ in messages:
         parts[name].append(rows)
     return {name: pa.concat_tables(tables).combine_chunks() for name, tables in parts.items()}
 
@@ -53,6 +53,6 @@ def fused(first: Phase, second: Phase) -> Phase:
     """Both phases without a shuffle, where the first sends nothing to other partitions."""
 
     def both(partition: int, inbox: Inbox) -> Iterable[Message]:
-        return second(partition, {**inbox, **delivered(first(partition, inbox))})
+        return second(partition, {**inbox, **inbox_of(first(partition, inbox))})
 
     return both

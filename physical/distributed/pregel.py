@@ -1,4 +1,4 @@
-"""Users' vertex programs. Kernels evaluate their expressions if they can, and else Spark does."""
+"""User-defined vertex programs. Kernels evaluate the expressions if they can; else Spark does."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -19,22 +19,23 @@ from physical.distributed.graph import (
     Partitioning,
     partitioned,
     slot_count,
-    with_own_numbers,
+    with_vertex_numbers,
 )
 from physical.distributed.phases import RESULT, Inbox, Message, retained
 from physical.distributed.programs import (
     ACTIVE,
     CHANGED,
-    COPIES,
+    REPLICAS,
     VALUES,
-    Rounds,
+    Supersteps,
     VertexProgram,
-    addressed,
-    revised,
+    has_vertex_in,
+    messages_to_dst,
+    with_new_values,
 )
 from physical.distributed.streams import bundle, streamed
 from physical.flow import Flow
-from physical.kernels.arrays import END, START, is_among, with_columns
+from physical.kernels.arrays import END, START, with_columns
 from physical.kernels.formulas import Formula
 from physical.kernels.lookup import Lookup
 from physical.kernels.measures import Measure
@@ -43,30 +44,30 @@ from physical.kernels.resolve import Resolver
 
 MESSAGE = "msg"
 NEW_VALUE = f"{RESERVED_PREFIX}new"
-_MESSAGES, _HEARD, _UPDATED = "messages", "heard", "updated"
+_MESSAGES, _RECEIVED, _NEW_VALUES = "messages", "received", "new values"
 
 
 @dataclass(frozen=True)
 class Formulas:
-    """A program's expressions. Without `initial`, the vertices have their first values."""
+    """A program's expressions. Without `initial`, the vertices already have their values."""
 
     message: Formula
     where: Formula | None
     update: Formula
     initial: Formula | None = None
 
-    def keep_extreme(self, name: str, function: str) -> bool:
-        """Whether the update is `least(name, msg)` of the least message, or so for the greatest."""
+    def is_monotone(self, name: str, function: str) -> bool:
+        """Whether the update is `least(name, msg)` of the "min" message, or the same for "max"."""
         operator = {"min": "least", "max": "greatest"}.get(function)
         read = {each.value if each.operator == "column" else None for each in self.update.operands}
         return self.update.operator == operator and read == {name, MESSAGE}
 
 
 class Pregel(VertexProgram):
-    """In each round a vertex's property `name` is updated from all the messages that it gets.
+    """Each superstep updates a vertex's property `name` from all the messages that it receives.
 
-    `far` and `near` give the columns of a triplet that are read at the sender and the receiver,
-    each with its name there. `order` lists those that say which message is first.
+    `far` and `near` map the columns of a triplet to the columns that they are read from, at the
+    sender and at the receiver. `order` lists the columns that order the messages.
     """
 
     def __init__(
@@ -80,13 +81,11 @@ class Pregel(VertexProgram):
         formulas: Formulas | None,
     ) -> None:
         self.name, self.far, self.near, self._formulas = name, far, near, formulas
-        # A message that has been heard before can then change nothing, and need not be sent again.
-        self.pulls = bool(near) or formulas is None or not formulas.keep_extreme(name, function)
+        # In a monotone program a repeated message changes nothing, so only changes are pushed.
+        self.pulls = bool(near) or formulas is None or not formulas.is_monotone(name, function)
         self.options = ArcOptions(merges=False, reads_dst=bool(near))
-        measure, schema = (
-            Measure(MESSAGE, "message", function),
-            pa.schema({"message": message_type}),
-        )
+        measure = Measure(MESSAGE, "message", function)
+        schema = pa.schema({"message": message_type})
         self.resolver = Resolver(schema, (VERTEX,), (measure,), tuple(order))
 
     def initial(self, partition: int, vertices: pa.Table) -> pa.Table:
@@ -95,13 +94,13 @@ class Pregel(VertexProgram):
             return vertices
         return with_columns(vertices, {self.name: self._formulas.initial(vertices)})
 
-    def sent(self, news: pa.Table) -> pa.Table:
+    def sent(self, updates: pa.Table) -> pa.Table:
         """The columns that triplets read."""
         read = [VERTEX, START, END, *self.far.values(), *self.near.values()]
-        return news.select(list(dict.fromkeys(read)))
+        return updates.select(list(dict.fromkeys(read)))
 
     def triplets(self, arcs: pa.Table, values: Lookup) -> pa.Table:
-        """The arcs with what is read of their ends."""
+        """The arcs, joined with the columns that are read from their ends."""
         for end, names in (("src", self.far), ("dst", self.near)):
             arcs = values.join(arcs, end, names) if names else arcs
         return arcs
@@ -113,28 +112,28 @@ class Pregel(VertexProgram):
         if self._formulas.where is not None:
             rows = rows.filter(self._formulas.where(rows))
         message = self._formulas.message(rows)
-        sent = addressed(rows, message=message, **{n: rows[n] for n in self.resolver.order})
+        sent = messages_to_dst(rows, message=message, **{n: rows[n] for n in self.resolver.order})
         return self.resolver.prepare(
             sent.filter(message.is_valid()) if message.null_count else sent
         )
 
     def combine(self, messages: pa.Table) -> pa.Table:
-        """The folded states."""
+        """The resolver's states, partially aggregated."""
         return self.resolver.fold(messages)
 
     def resolve(self, messages: pa.Table) -> pa.Table:
         """The result of the program's function, as `msg`."""
         return self.resolver.finish(self.resolver.fold(messages))
 
-    def update(self, values: pa.Table, heard: pa.Table) -> tuple[pa.Table, pa.Table]:
-        """The update's value for each stretch in which a vertex hears the same."""
+    def update(self, values: pa.Table, received: pa.Table) -> tuple[pa.Table, pa.Table]:
+        """Evaluate the update for each interval in which a vertex and its `msg` are constant."""
         assert self._formulas is not None
-        rows = join(values, heard, {VERTEX: VERTEX}, "left")
+        rows = join(values, received, {VERTEX: VERTEX}, "left")
         new = self._formulas.update(rows)
-        return revised(rows.drop_columns(MESSAGE), self.name, new, whole_vertices=self.pulls)
+        return with_new_values(rows.drop_columns(MESSAGE), self.name, new, self.pulls)
 
     def result(self, vertices: pa.Table, values: pa.Table) -> pa.Table:
-        """The values, which have their `id` with them."""
+        """The values, which already include `id`."""
         return values.drop_columns(VERTEX)
 
 
@@ -143,34 +142,35 @@ class SparkExpressions:
     """A program's expressions as operations on flows, with the columns that those take."""
 
     send: Callable[[Flow], Flow]
-    """From triplets to `id`, period, `message` and the columns of their order."""
+    """Maps triplets to `id`, period, `message` and the columns that order the messages."""
     triplet_types: Types
     update: Callable[[Flow], Flow]
-    """From vertices with their `msg` to the same with their `NEW_VALUE` instead."""
-    heard_types: Types
+    """Maps vertices with `msg` to the same vertices with `NEW_VALUE` instead."""
+    received_types: Types
 
 
 def run_through_spark(
-    engine: Engine, graph: Graph, program: Pregel, expressions: SparkExpressions, most: int
+    engine: Engine, graph: Graph, program: Pregel, expressions: SparkExpressions, max_rounds: int
 ) -> PackedMessages:
-    """As `programs.run`, but triplets and vertices pass through the JVM in each round."""
+    """Like `programs.run`, but triplets and vertices pass through the JVM in each superstep."""
     partitioning, built = partitioned(engine, graph, program.options)
     phases, partitions = _Phases(program, partitioning), partitioning.partitions
-    rounds = Rounds(program, partitioning)
+    supersteps = Supersteps(program, partitioning)
     with built.only(*TOPOLOGY).pinned(partitions) as topology:
         routes = topology.only(ROUTES)
-        mail = built.only(VERTICES).then(rounds.start, partitions, routes)
-        for _ in range(most):
-            gathered = mail.then(phases.gather, partitions, topology).materialized()
+        state = built.only(VERTICES).then(supersteps.start, partitions, routes)
+        for _ in range(max_rounds):
+            gathered = state.then(phases.gather, partitions, topology).materialized()
             messages = expressions.send(streamed(gathered, phases.join, expressions.triplet_types))
-            heard = gathered.only(VALUES, ACTIVE) + engine.scatter(messages, phases.address)
-            heard = heard.then(phases.deliver, partitions)
-            updated = expressions.update(heard.flow(_HEARD, expressions.heard_types))
-            mail = engine.scatter(updated, phases.send_back) + gathered.only(VALUES, ACTIVE, COPIES)
-            mail = mail.then(phases.publish, partitions, routes).materialized()
-            if not mail.sizes[CHANGED]:
+            received = gathered.only(VALUES, ACTIVE) + engine.scatter(messages, phases.address)
+            received = received.then(phases.deliver, partitions)
+            new_values = expressions.update(received.flow(_RECEIVED, expressions.received_types))
+            state = engine.scatter(new_values, phases.send_back)
+            state += gathered.only(VALUES, ACTIVE, REPLICAS)
+            state = state.then(phases.publish, partitions, routes).materialized()
+            if not state.sizes[CHANGED]:
                 break
-    return mail.only(VALUES).then(phases.finish, partitions).with_sizes(mail.sizes)
+    return state.only(VALUES).then(phases.finish, partitions).with_sizes(state.sizes)
 
 
 @dataclass(frozen=True)
@@ -179,14 +179,14 @@ class _Phases:
     partitioning: Partitioning
 
     def gather(self, partition: int, inbox: Inbox) -> Iterator[Message]:
-        copies, is_needed, active = Rounds.pulled(inbox)
-        yield bundle(partition, inbox[ARCS].filter(is_needed), copies)
+        replicas, is_needed, active = Supersteps.pulled(inbox)
+        yield bundle(partition, inbox[ARCS].filter(is_needed), replicas)
         yield Message(ACTIVE, active, partition)
-        yield Message(COPIES, copies, partition)
+        yield Message(REPLICAS, replicas, partition)
         yield from retained(partition, inbox, VALUES)
 
-    def join(self, arcs: pa.Table, copies: pa.Table) -> Iterator[pa.Table]:
-        values = Lookup.of(copies, SLOT, slot_count(arcs))
+    def join(self, arcs: pa.Table, replicas: pa.Table) -> Iterator[pa.Table]:
+        values = Lookup.of(replicas, SLOT, slot_count(arcs))
         return (self.program.triplets(part, values) for part in values.portions(arcs, "src"))
 
     def address(self, messages: pa.Table) -> Iterator[Message]:
@@ -195,22 +195,19 @@ class _Phases:
         yield Message(_MESSAGES, folded, self.partitioning.owners(folded))
 
     def deliver(self, partition: int, inbox: Inbox) -> Iterator[Message]:
-        values = inbox[VALUES]
-        values = values.filter(
-            is_among(values[VERTEX].to_numpy(), inbox[ACTIVE][VERTEX].to_numpy())
-        )
-        heard = self.program.resolve(with_own_numbers(inbox[_MESSAGES], values, ["id"]))
-        yield Message(_HEARD, join(values, heard, {VERTEX: VERTEX}, "left"), partition)
+        values = inbox[VALUES].filter(has_vertex_in(inbox[VALUES], inbox[ACTIVE]))
+        received = self.program.resolve(with_vertex_numbers(inbox[_MESSAGES], values, ["id"]))
+        yield Message(_RECEIVED, join(values, received, {VERTEX: VERTEX}, "left"), partition)
 
     def send_back(self, rows: pa.Table) -> Iterator[Message]:
-        yield Message(_UPDATED, rows, self.partitioning.owners(rows))
+        yield Message(_NEW_VALUES, rows, self.partitioning.owners(rows))
 
     def publish(self, partition: int, inbox: Inbox) -> Iterator[Message]:
-        rows, values = inbox[_UPDATED], inbox[VALUES]
-        updated, news = revised(rows.drop_columns(NEW_VALUE), self.program.name, rows[NEW_VALUE])
-        is_active = is_among(values[VERTEX].to_numpy(), inbox[ACTIVE][VERTEX].to_numpy())
-        rounds = Rounds(self.program, self.partitioning)
-        return rounds.published(partition, inbox, values.filter(~is_active), updated, news)
+        rows, values, name = inbox[_NEW_VALUES], inbox[VALUES], self.program.name
+        new_values, updates = with_new_values(rows.drop_columns(NEW_VALUE), name, rows[NEW_VALUE])
+        inactive = values.filter(~has_vertex_in(values, inbox[ACTIVE]))
+        supersteps = Supersteps(self.program, self.partitioning)
+        return supersteps.published(partition, inbox, inactive, new_values, updates)
 
     def finish(self, partition: int, inbox: Inbox) -> Iterator[Message]:
         yield Message(RESULT, inbox[VALUES].drop_columns(VERTEX), partition)

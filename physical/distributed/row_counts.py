@@ -1,4 +1,4 @@
-"""Passes over a flow that tell the driver how many rows it has, and when."""
+"""Jobs that count a flow's rows and collect their times on the driver."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ _TOTAL, _START, _END = range(3)
 
 @dataclass(frozen=True)
 class RowCounts:
-    """The counts, and the first start and last end in each partition that has rows."""
+    """The summed counts, and the least start and greatest end in each non-empty partition."""
 
     flow: Flow
     totals: Ints
@@ -30,7 +30,7 @@ class RowCounts:
     end: Ints
 
     def near(self, cuts: Ints, is_chosen: Flags) -> Flow:
-        """The flow without the partitions that have nothing in the chosen blocks of time."""
+        """Partition pruning: the flow without partitions that miss the chosen blocks of time."""
         if not self.flow.is_repeatable:
             return self.flow
         first, last = np.searchsorted(cuts, self.start, "right"), np.searchsorted(cuts, self.end)
@@ -55,7 +55,7 @@ def count_rows(flow: Flow, counts: Callable[[pa.Table], Ints]) -> RowCounts:
 
 
 def distinct_times(flow: Flow) -> Ints:
-    """Every start and end, in order, on the driver."""
+    """The distinct starts and ends, sorted, on the driver."""
 
     def own(table: pa.Table) -> pa.Table:
         return pa.table({"time": np.union1d(*(pc.unique(table[bound]) for bound in PERIOD))})

@@ -1,6 +1,10 @@
-"""A phase's mail must fit in memory. One that may be larger leaves its work to a flow instead."""
+"""Streaming for large outputs.
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+A phase's output must fit in memory. A phase whose output may not fit sends its inputs as a `bundle`
+instead, and a flow computes the output table by table.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -15,10 +19,11 @@ from physical.flow import Flow, Stage, arrow_schema, conform
 from physical.kernels.packing import pack, unpack
 
 BUNDLE = "bundle"
+_TYPES: Types = {"first": BinaryType(), "second": BinaryType()}
 
 
 def bundle(partition: int, first: pa.Table, second: pa.Table) -> Message:
-    """Two tables that stay together. There is no mail if either is empty."""
+    """Two tables packed into one row. The message has no rows if either table is empty."""
     if not first.num_rows or not second.num_rows:
         return Message(BUNDLE, arrow_schema(_TYPES).empty_table(), partition)
     packed = [pack(table, np.zeros(table.num_rows, np.int64))[2] for table in (first, second)]
@@ -26,15 +31,12 @@ def bundle(partition: int, first: pa.Table, second: pa.Table) -> Message:
 
 
 def streamed(
-    parcels: PackedMessages, work: Callable[[pa.Table, pa.Table], Iterable[pa.Table]], types: Types
+    messages: PackedMessages, work: Callable[[pa.Table, pa.Table], Iterable[pa.Table]], types: Types
 ) -> Flow:
     """The tables that `work` makes of each bundle, one after another."""
-    flow = parcels.flow(BUNDLE, _TYPES)
+    flow = messages.flow(BUNDLE, _TYPES)
     assert flow.stage is not None
     return replace(flow, types=types, stage=partial(_worked, flow.stage, work, arrow_schema(types)))
-
-
-_TYPES: Mapping[str, BinaryType] = {"first": BinaryType(), "second": BinaryType()}
 
 
 def _worked(

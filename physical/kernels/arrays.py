@@ -35,7 +35,7 @@ def with_columns(table: pa.Table, columns: dict[str, pa.Array | NDArray]) -> pa.
 
 
 def pieces(table: pa.Table, rows: Ints, start: Ints, end: Ints) -> pa.Table:
-    """The given rows of the table, with new periods. Columns keep their order, as parcels need."""
+    """The given rows, with new periods. Columns keep their order, which `unpack` relies on."""
     period = {START: start, END: end}
     return pa.table(
         {n: period[n] if n in period else table[n].take(rows) for n in table.column_names}
@@ -49,8 +49,8 @@ def clip(table: pa.Table, lower: int, upper: int) -> pa.Table:
     return with_columns(table, {START: start, END: end}).filter(start < end)
 
 
-def places_of(ticks: Ints, times: Ints, side: Literal["left", "right"] = "left") -> Ints:
-    """As `np.searchsorted`. Most tables of a log in order of time have one place for all rows."""
+def insertion_points(ticks: Ints, times: Ints, side: Literal["left", "right"] = "left") -> Ints:
+    """`np.searchsorted`, with a fast path for one result for all ticks, as in time-sorted logs."""
     if len(ticks):
         first, last = times.searchsorted([ticks.min(), ticks.max()], side)
         if first == last:
@@ -59,7 +59,7 @@ def places_of(ticks: Ints, times: Ints, side: Literal["left", "right"] = "left")
 
 
 def offsets_of(counts: Ints | Flags) -> Ints:
-    """Where each of several runs of these lengths begins, and where the last one ends."""
+    """CSR offsets for runs of these lengths: where each begins, and where the last ends."""
     offsets = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, out=offsets[1:])
     return offsets

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from physical.kernels.arrays import MIN_TICK, OPEN, Flags, Ints, periods, places_of
+from physical.kernels.arrays import MIN_TICK, OPEN, Flags, Ints, insertion_points, periods
 
 _BLOCK_ROWS = 120_000
 """The working arrays of a block of this many rows stay in the processor's cache."""
@@ -25,11 +25,11 @@ class Sample(NamedTuple):
 
 
 def balanced_cuts(sample: Sample, tasks: int, per_snapshot: bool) -> Ints:
-    """The times at which blocks begin, but for the first.
+    """The times at which the second and later blocks begin.
 
     A kernel's work is the rows that start in its block or, if `per_snapshot`, the rows alive in
-    each of its periods. Rows alive at a cut are copied into the next block. Where only changes
-    are work, a block therefore takes in several times the rows that it inherits.
+    each of its periods. Rows alive at a cut are copied into the next block. So unless the work is
+    `per_snapshot`, a block is sized to have several times as many new rows as copied ones.
     """
     times, point = np.unique(np.concatenate([sample.start, sample.end]), return_inverse=True)
     first, stop = np.split(point, 2)
@@ -60,9 +60,9 @@ def balanced_cuts(sample: Sample, tasks: int, per_snapshot: bool) -> Ints:
 
 
 def cell_counts(times: Ints, rows: pa.Table) -> Ints:
-    """How many rows begin in each cell between these times; then, how many end in each."""
+    """Two histograms over the bins between these times, concatenated: starts, then ends."""
     start, end = periods(rows)
-    cells = places_of(start, times, "right"), places_of(end, times)
+    cells = insertion_points(start, times, "right"), insertion_points(end, times)
     return np.concatenate([np.bincount(cell, minlength=len(times) + 1) for cell in cells])
 
 
@@ -76,11 +76,11 @@ class BoundedBlocks(NamedTuple):
 
     @classmethod
     def of(
-        cls, times: Ints, counts: Sequence[NDArray], wanted: Ints, most: int, per_snapshot: bool
+        cls, times: Ints, counts: Sequence[NDArray], wanted: Ints, max_rows: int, per_snapshot: bool
     ) -> "BoundedBlocks":
-        """Cut where it is `wanted`, and so that no block has more than the `most` rows of a table.
+        """Cut at the times `wanted`, and so that no block has over `max_rows` rows of any table.
 
-        `counts` has the `cell_counts` of each. Unless the work is `per_snapshot`, a full block
+        `counts` has each table's `cell_counts`. Unless the work is `per_snapshot`, a full block
         also counts as large if most of its rows would be copies from the block before.
         """
         entering, leaving = np.split(np.array(counts), 2, axis=1)
@@ -91,18 +91,19 @@ class BoundedBlocks(NamedTuple):
         is_large: list[bool] = []
         at, large_rows = 0, 0.0
         while at <= len(times):
-            room = before[:, at] + most - inherited[:, at]
-            full = (
-                min(int(np.searchsorted(*own, "right")) for own in zip(before, room, strict=True))
-                - 1
-            )
+            room = before[:, at] + max_rows - inherited[:, at]
+            fitting = (np.searchsorted(*own, "right") for own in zip(before, room, strict=True))
+            full = int(min(fitting)) - 1
             stop = stops[np.searchsorted(stops, at, "right")]
             is_full, stop = full < stop, int(max(at + 1, min(full, stop)))
             new = (before[:, stop] - before[:, at]).sum()
             large = full <= at or (is_full and not per_snapshot and inherited[:, at].sum() > new)
-            if not (large and is_large and is_large[-1]):
+            if not (large and is_large and is_large[-1]):  # Consecutive large blocks are merged.
                 firsts.append(at)
                 is_large.append(bool(large))
-                large_rows += large * inherited[:, at].sum()
-            at, large_rows = stop, large_rows + large * new
+                if large:
+                    large_rows += inherited[:, at].sum()
+            if large:
+                large_rows += new
+            at = stop
         return cls(times[np.array(firsts[1:], np.int64) - 1], np.array(is_large), large_rows)

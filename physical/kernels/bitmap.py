@@ -1,4 +1,4 @@
-"""Ranks without sorting: with a bit for each integer of a range, a rank is a count of ones.
+"""Ranks without sorting: with a bit for each integer of a range, a rank is a popcount.
 
 The large arrays come from NumPy, which asks for huge pages where Numba does not.
 """
@@ -13,7 +13,7 @@ from physical.kernels.compiled import inner, kernel
 
 MANY_VALUES = 4096
 """For fewer, NumPy's sort is as quick as anything."""
-_MOST_BITS_PER_VALUE = 64
+_MAX_BITS_PER_VALUE = 64
 
 
 class Bitmap:
@@ -28,19 +28,19 @@ class Bitmap:
 
     @staticmethod
     def suits(count: int, span: int) -> bool:
-        """Whether so many values in such a range are better not sorted."""
-        return count >= MANY_VALUES and span <= _MOST_BITS_PER_VALUE * count
+        """Whether a bitmap beats sorting for `count` values in a range of `span` integers."""
+        return count >= MANY_VALUES and span <= _MAX_BITS_PER_VALUE * count
 
     def values(self) -> Ints:
         """The distinct values, in order."""
         return _values(self._words, self._least, (np.empty(self._distinct, np.int64),))
 
     def ranks(self, values: Ints) -> Ints:
-        """The place of each value among the distinct ones."""
+        """The index of each value among the distinct values."""
         return _ranks(values, self._words, self._least, (np.empty(len(values), np.int64),))
 
     def ranks_and_rows(self, values: Ints) -> tuple[Ints, Ints]:
-        """The `ranks` of the bitmap's one array, and a row of it for each rank."""
+        """For a bitmap built from `values` alone: their `ranks`, and one row for each rank."""
         ranks = self.ranks(values)
         return ranks, _rows(ranks, (np.empty(self._distinct, np.int64),))
 
@@ -55,8 +55,8 @@ def _set_bits(values: Ints, least: int, output: tuple[Ints]) -> None:
 @kernel
 def _count_ones(output: tuple[Ints]) -> int:
     words, ones = output[0], 0
-    for place, word in enumerate(words):
-        words[place] |= ones << 32
+    for index, word in enumerate(words):
+        words[index] |= ones << 32
         ones += _ones(word)
     return ones
 
@@ -64,11 +64,11 @@ def _count_ones(output: tuple[Ints]) -> int:
 @kernel
 def _values(words: Ints, least: int, output: tuple[Ints]) -> Ints:
     values, rank = output[0], 0
-    for place, word in enumerate(words):
+    for index, word in enumerate(words):
         bits = word & 0xFFFFFFFF
         while bits:
             lowest = bits & -bits
-            values[rank] = least + 32 * place + _ones(lowest - 1)
+            values[rank] = least + 32 * index + _ones(lowest - 1)
             bits, rank = bits ^ lowest, rank + 1
     return values
 
@@ -92,7 +92,7 @@ def _rows(ranks: Ints, output: tuple[Ints]) -> Ints:
 
 @inner
 def _ones(bits: Any) -> int:
-    """Of a 32-bit number."""
+    """The number of set bits in a 32-bit number."""
     bits -= (bits >> 1) & 0x55555555
     bits = (bits & 0x33333333) + ((bits >> 2) & 0x33333333)
     return (((bits + (bits >> 4)) & 0x0F0F0F0F) * 0x01010101 >> 24) & 0xFF

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from physical.kernels.arrays import END, START, Ints, combined, expand, offsets_of, periods
-from physical.kernels.buffers import with_room
+from physical.kernels.buffers import ensure_capacity
 from physical.kernels.codes import row_codes, shared_codes
 from physical.kernels.compiled import kernel
 from physical.kernels.overlap import How
@@ -38,7 +38,7 @@ def union(table: pa.Table, words: int) -> pa.Table:
 
 
 def join(left: pa.Table, right: pa.Table, on: Mapping[str, str], how: How, words: int) -> pa.Table:
-    """What `overlap.join` is for periods."""
+    """A temporal join like `overlap.join`, on bitsets instead of periods."""
     key, examples = dense_rank(
         np.concatenate(shared_codes(left, list(on), right, list(on.values())))
     )
@@ -69,7 +69,7 @@ class Overlaps(NamedTuple):
     new_period: Ints
     ticks: Ints
     needed: Ints
-    """For each new period, the least ticks that are enough."""
+    """For each new period, the least number of ticks that satisfies the quantifier."""
     open_tail: bool
     """A last new period lies beyond the windows, and holds what is open in the last of them."""
 
@@ -91,7 +91,7 @@ class Overlaps(NamedTuple):
 
 
 def window(table: pa.Table, overlaps: Overlaps, words: int, new_words: int) -> pa.Table:
-    """The rows with a bit for each new period in whose windows they are for long enough."""
+    """The rows with a bit for each new period whose windows they cover for long enough."""
     return _table(table, None, _windowed(_matrix(table, words), new_words, *overlaps))
 
 
@@ -110,10 +110,11 @@ def _matrix(table: pa.Table, words: int) -> Ints:
 
 
 def _table(values: pa.Table, rows: Ints | None, matrix: Ints) -> pa.Table:
-    """These rows of the values, or all, with new bits; without those that have none."""
+    """These `rows` of the table, or all, with new bitsets. Rows with no bit set are dropped."""
     is_set = _any(matrix)
     if not is_set.all():
-        rows, matrix = np.flatnonzero(is_set) if rows is None else rows[is_set], matrix[is_set]
+        rows = np.flatnonzero(is_set) if rows is None else rows[is_set]
+        matrix = matrix[is_set]
     offsets = np.arange(len(matrix) + 1) * 8 * matrix.shape[1]
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(matrix.reshape(-1))]
     bits = pa.Array.from_buffers(pa.large_binary(), len(matrix), buffers).cast(pa.binary())
@@ -159,7 +160,7 @@ def _runs(matrix: Ints) -> Ints:
             bits = matrix[row, word]
             flips, carry = bits ^ ((bits << 1) | carry), (bits >> 63) & 1
             if count + 96 > len(found):
-                found = with_room(found, count + 96)
+                found = ensure_capacity(found, count + 96)
             while flips:
                 if count % 3 == 0:
                     found[count] = row
@@ -187,7 +188,7 @@ def _pairs(key: Ints, ours: Ints, offsets: Ints, by_key: Ints, theirs: Ints) -> 
                 shared |= ours[row, word] & theirs[by_key[position], word]
             if shared:
                 if count + 2 > len(found):
-                    found = with_room(found, count + 2)
+                    found = ensure_capacity(found, count + 2)
                 found[count], found[count + 1] = row, by_key[position]
                 count += 2
     return found[:count]

@@ -1,4 +1,4 @@
-"""A stretch of a graph's life in the form that the analytics take, and the rows that they give."""
+"""One block of time of a graph, as the arrays that the analytics kernels take."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from physical.kernels.arrays import END, START, Floats, Ints, periods
-from physical.kernels.buffers import with_room
+from physical.kernels.buffers import ensure_capacity
 from physical.kernels.coalesce import merge_periods
 from physical.kernels.codes import row_codes
 from physical.kernels.compiled import helper
@@ -115,7 +115,7 @@ class Block:
         )
 
     def table(self, states: Ints, name: str, values: pa.Array) -> pa.Table:
-        """Recorded states as rows of `id`, period and the named value."""
+        """Convert the states that `record` wrote to rows of `id`, period and the named value."""
         return pa.table(
             {
                 "id": self.ids.take(states[0::4]),
@@ -127,8 +127,8 @@ class Block:
 
 
 def ranked_times(*bounds: Ints) -> tuple[Ints, list[Ints]]:
-    """The distinct times in order, and each array as places among them."""
-    if all(extent(bound)[1] == 1 for bound in bounds):  # One period, whose places take no memory.
+    """The distinct times in order, and each array as indices into them."""
+    if all(extent(bound)[1] == 1 for bound in bounds):  # One period: broadcast, to save memory.
         times = np.unique(np.concatenate([bound[:1] for bound in bounds]))
         return times, [np.broadcast_to(np.searchsorted(times, b[:1]), len(b)) for b in bounds]
     ticks = np.concatenate(bounds)
@@ -138,7 +138,7 @@ def ranked_times(*bounds: Ints) -> tuple[Ints, list[Ints]]:
 
 @helper
 def new_log(vertices: int) -> tuple[Ints, Ints, Ints]:
-    """What `record` keeps: each vertex's value and since when, and the finished states."""
+    """The arrays for `record`: each vertex's current value, its first period, and past states."""
     shown = np.full(vertices, ABSENT, np.int64)
     return shown, np.zeros(vertices, np.int64), np.empty(4 * vertices, np.int64)
 
@@ -147,11 +147,11 @@ def new_log(vertices: int) -> tuple[Ints, Ints, Ints]:
 def record(
     period: int, touched: Ints, value: Ints, shown: Ints, since: Ints, states: Ints, used: int
 ) -> tuple[Ints, int]:
-    """Note the touched vertices' values from this period on.
+    """Record the touched vertices' values from this period on.
 
     A value that changes appends its vertex, first period, stop and old value to `states`.
     """
-    states = with_room(states, used + 4 * len(touched))
+    states = ensure_capacity(states, used + 4 * len(touched))
     for vertex in touched:
         if value[vertex] != shown[vertex]:
             if shown[vertex] != ABSENT:

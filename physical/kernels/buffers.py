@@ -6,7 +6,7 @@ from physical.kernels.compiled import helper
 
 
 @helper
-def with_room(buffer: np.ndarray, needed: int) -> np.ndarray:
+def ensure_capacity(buffer: np.ndarray, needed: int) -> np.ndarray:
     """The one-dimensional buffer, or a longer copy if it is shorter than needed."""
     if needed <= len(buffer):
         return buffer

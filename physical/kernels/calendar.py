@@ -15,7 +15,7 @@ DAY = 86_400_000_000
 
 @dataclass(frozen=True)
 class Clock:
-    """Converts between ticks and wall-clock microseconds. Without a zone they never jump."""
+    """Converts between ticks and wall-clock microseconds. Without a zone there is no DST."""
 
     tick: int = 1
     """Microseconds per tick."""
@@ -91,7 +91,7 @@ class RegularGrid(Grid):
             return self.origin + numbers * self.span.amount
         if len(numbers) > 2:
             least, greatest = int(numbers.min()), int(numbers.max())
-            if greatest - least < len(numbers) // 2:  # The calendar is slow; ask it less.
+            if greatest - least < len(numbers) // 2:  # Calendars are slow: compute each once.
                 return self._calendar_bound(np.arange(least, greatest + 1))[numbers - least]
         return self._calendar_bound(numbers)
 

@@ -44,9 +44,9 @@ def merge_periods(
 
 
 def presence(number: Ints, start: Ints, end: Ints, count: int) -> tuple[Ints, Ints, Ints]:
-    """The maximal periods of each number below `count`, all of which occur, in order.
+    """The maximal periods of each number below `count`, in order. Every number must occur.
 
-    Those whose rows all hold at one time have a single period, which takes no sorting.
+    A number whose rows all share an instant has a single period, which needs no sorting.
     """
     first_start, last_start, first_end, last_end = _extremes(number, start, end, count).T
     is_single = last_start <= first_end

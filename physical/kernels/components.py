@@ -22,7 +22,7 @@ from physical.kernels.grouping import rows_by
 _PARENT, _EXPIRY, _EDGE, _CHILD, _NEXT, _PREVIOUS, _ATTACHED, _MARKED = range(8)
 _NONE = -1
 _SHORT_LIFE = 3
-"""In periods, on average."""
+"""The mean edge lifetime, in periods, up to which a union-find per period is used."""
 
 Links = NDArray[np.int32]
 
@@ -37,17 +37,17 @@ def components(block: Block, name: str) -> pa.Table:
     src, dst, first, stop = block.with_vertices_as_loops()
     sizes = len(block.ids), len(block.times)
     if (stop - first).sum() <= _SHORT_LIFE * len(src):
-        states = _anew_in_each_period(src, dst, first, stop, *sizes)
+        states = _union_find_per_period(src, dst, first, stop, *sizes)
     else:
-        states = _from_period_to_period(src, dst, first, stop, *sizes)
+        states = _incremental_forest(src, dst, first, stop, *sizes)
     return block.table(states, name, block.ids.take(states[3::4]))
 
 
 def roots(block: Block, name: str) -> pa.Table:
-    """For each vertex a lesser or equal one, through which all of a component are connected.
+    """For each vertex a lesser or equal one, such that these links connect each component.
 
-    These are the `components`, unless all edges end together. Then a vertex keeps the root that
-    it first has, and only a root gets a further row when it joins another.
+    These are the `components`, unless all edges end together. Then a vertex keeps its first root,
+    and only a root gets a further row, when it is merged into another.
     """
     if len(block.times) > 2 and block.stop.min() == block.stop.max():
         states = _first_roots(block.src, block.dst, block.first, len(block.ids), block.stop[0])
@@ -88,7 +88,7 @@ def _first_roots(src: Ints, dst: Ints, first: Ints, vertices: int, stop: int) ->
 
 
 @kernel
-def _anew_in_each_period(
+def _union_find_per_period(
     src: Ints, dst: Ints, first: Ints, stop: Ints, vertices: int, times: int
 ) -> Ints:
     entering_at, entering = rows_by(first, times)
@@ -114,7 +114,7 @@ def _anew_in_each_period(
             if stop[edge] > period + 1:
                 alive[staying] = edge
                 staying += 1
-        if 4 * present > vertices:  # In order, the passes below read memory in a row.
+        if 4 * present > vertices:  # Sort them, so that the passes below read sequentially.
             present = 0
             for vertex in range(vertices):
                 now[present] = vertex
@@ -135,7 +135,7 @@ def _root(parent: NDArray, vertex: int) -> int:
 
 
 @kernel
-def _from_period_to_period(
+def _incremental_forest(
     src: Ints, dst: Ints, first: Ints, stop: Ints, vertices: int, times: int
 ) -> Ints:
     entering_at, entering = rows_by(first, times)
@@ -183,7 +183,7 @@ def _connect(
         _link(forest, holder, marked, a, b, edge, expiry, period)
         if parent == _NONE:
             return
-        # The shorter-lived link that gave way still connects the same two sets.
+        # The shorter-lived link that was replaced still connects the same two sets.
         a, b, edge, expiry = b, parent, old_edge, old_expiry
 
 

@@ -1,4 +1,4 @@
-"""One root for each vertex and time, from those that several batches of edges have given it."""
+"""Picks one root per vertex and time, out of the roots that several batches of edges gave it."""
 
 import numpy as np
 
@@ -24,7 +24,7 @@ def _contracted(
     kept, links = np.empty((3, len(order)), np.int64), np.empty((4, len(order)), np.int64)
     pieces = linked = holder = 0
     for row in range(len(order)):
-        # Of the vertex's rows so far the holder lasts longest, and of those it has the least root.
+        # `holder` is the vertex's row so far that lasts longest; ties go to the least root.
         covered = start[row] if is_first[row] else max(start[row], end[holder])
         if start[row] < covered and root[row] != root[holder]:
             greater, lesser = (row, holder) if root[row] > root[holder] else (holder, row)

@@ -7,7 +7,7 @@ from physical.kernels.numbering import numbered
 
 
 def has_cycle(edges: pa.Table) -> bool:
-    """Whatever the edges' periods."""
+    """Whether the edges form a cycle, ignoring their periods."""
     from scipy.sparse import coo_array  # Slow to import, and seldom needed.
     from scipy.sparse.csgraph import connected_components
 

@@ -1,4 +1,4 @@
-"""Shortest paths over time. Only what hangs below a removed edge is searched for again."""
+"""Shortest paths over time. Removing an edge recomputes only the subtree of paths below it."""
 
 import heapq
 
@@ -6,24 +6,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from physical.kernels import live
 from physical.kernels.arrays import END, START, Floats, Ints, combined, offsets_of
 from physical.kernels.block import Block
 from physical.kernels.coalesce import merge_periods
 from physical.kernels.compiled import kernel
-from physical.kernels.live import (
-    Arcs,
-    Log,
-    Schedule,
-    log_of,
-    mark,
-    no_arcs,
-    no_marks,
-    note,
-    schedule,
-    slots_of,
-    switch,
-    take,
-)
+from physical.kernels.live import Arcs, Log, Schedule
 from physical.kernels.measures import Measure
 from physical.kernels.overlap import join
 from physical.kernels.resolve import Resolver
@@ -36,12 +24,12 @@ def shortest_paths(block: Block, name: str, directed: bool, sources: pa.Array) -
     """For each vertex, a map from each source that reaches it to the distance."""
     usable = block.take(np.flatnonzero(~np.isnan(block.weight)))
     usable = usable if directed else usable.with_reverse()
-    edges = schedule(usable.first, usable.stop, len(block.times))
+    edges = live.schedule(usable.first, usable.stop, len(block.times))
     leaving, entering = (
-        no_arcs(*ends, len(block.ids))
+        live.empty_adjacency(*ends, len(block.ids))
         for ends in [(usable.src, usable.dst), (usable.dst, usable.src)]
     )
-    log = log_of(block)
+    log = live.log_of(block)
     parts = [np.empty((0, 5), np.int64)]
     for source in np.flatnonzero(pc.is_in(block.ids, sources)).tolist():
         # The last period empties the graph, so the log and the arcs can be used again.
@@ -88,28 +76,28 @@ def _distances(
     vertices = len(log.shown)
     distance, reached_by = np.full(vertices, np.inf), np.full(vertices, -1)
     distance[source] = 0.0
-    cut_off, changed = no_marks(vertices), no_marks(vertices)
+    cut_off, changed = live.empty_set(vertices), live.empty_set(vertices)
     states, used = np.empty(4 * vertices, np.int64), 0
     offers = [(0.0, 0) for _ in range(0)]  # A heap of distances, each with its last arc.
     for period in range(len(edges.offsets) // 2):
         removed, added, last = edges.offsets[2 * period : 2 * period + 3]
         for event in range(removed, last):
             arc = edges.rows[event]
-            switch(leaving, arc, event >= added)
-            switch(entering, arc, event >= added)
+            live.toggle_arc(leaving, arc, event >= added)
+            live.toggle_arc(entering, arc, event >= added)
             if reached_by[leaving.dst[arc]] == arc:
-                mark(cut_off, leaving.dst[arc])
+                live.mark(cut_off, leaving.dst[arc])
         position = 0
         while position < cut_off.size[0]:
             vertex, position = cut_off.items[position], position + 1
             distance[vertex], reached_by[vertex] = np.inf, -1
-            mark(changed, vertex)
-            for slot in slots_of(leaving, vertex):
+            live.mark(changed, vertex)
+            for slot in live.slots_of(leaving, vertex):
                 if reached_by[leaving.dst[leaving.slots[slot]]] == leaving.slots[slot]:
-                    mark(cut_off, leaving.dst[leaving.slots[slot]])
+                    live.mark(cut_off, leaving.dst[leaving.slots[slot]])
         candidates = list(edges.rows[added:last])
         while cut_off.size[0]:
-            for slot in slots_of(entering, take(cut_off)):
+            for slot in live.slots_of(entering, live.pop_vertex(cut_off)):
                 candidates.append(entering.slots[slot])
         while candidates or offers:
             if candidates:
@@ -122,8 +110,8 @@ def _distances(
             vertex = leaving.dst[arc]
             if offer < distance[vertex]:
                 distance[vertex], reached_by[vertex] = offer, arc
-                mark(changed, vertex)
-                for slot in slots_of(leaving, vertex):
+                live.mark(changed, vertex)
+                for slot in live.slots_of(leaving, vertex):
                     candidates.append(leaving.slots[slot])
-        states, used = note(log, period, changed, distance.view(np.int64), states, used)
+        states, used = live.end_period(log, period, changed, distance.view(np.int64), states, used)
     return states[:used]

@@ -10,7 +10,11 @@ from physical.kernels.calendar import RegularGrid, Span
 
 @dataclass(frozen=True)
 class EventPeriods:
-    """An event holds from its time, or its window's start, for a duration, the window or a tick."""
+    """How an event's time becomes a period.
+
+    The period starts at the event, or at the start of its window. It lasts for ever, for a
+    duration, for the window or for one tick.
+    """
 
     windows: RegularGrid | None = None
     duration: Span | None = None
@@ -26,7 +30,9 @@ class EventPeriods:
             return start, np.full(len(time), OPEN)
         if self.duration is not None:
             return start, self.duration.after(start)
-        return start, time + 1 if self.windows is None else self.windows.bound(number + 1)
+        if self.windows is not None:
+            return start, self.windows.bound(number + 1)
+        return start, time + 1
 
     @property
     def reach(self) -> int:
@@ -36,5 +42,5 @@ class EventPeriods:
 
     @property
     def keeps_order(self) -> bool:
-        """Whether a later event never ends earlier, as it can a month after 31 January."""
+        """Whether a later event never ends earlier. It can with "a month after 31 January"."""
         return self.duration is None or self.duration.clock is None

@@ -13,11 +13,11 @@ import numba
 import numpy as np
 
 from physical.kernels.arrays import Floats, Ints
-from physical.kernels.buffers import with_room
+from physical.kernels.buffers import ensure_capacity
 from physical.kernels.compiled import inner, kernel
 from physical.kernels.grouping import rows_by
 
-_MOST_TERMS = 2100  # One for each bit position that a float can occupy.
+_MAX_TERMS = 2100  # One for each bit position that a float can occupy.
 
 
 @kernel
@@ -27,7 +27,7 @@ def segment_sums(
     """For each segment, the expansion of all terms of the rows that cover it."""
     entering, leaving = rows_by(first, segments + 1), rows_by(stop, segments + 1)
     sum_offsets, sums = np.zeros(segments + 1, np.int64), np.empty(segments)
-    total, size = np.empty(_MOST_TERMS), 0
+    total, size = np.empty(_MAX_TERMS), 0
     upward = downward = 0  # Infinite terms; NaN counts as one of each.
     for segment in range(segments):
         for sign in (-1, 1):
@@ -42,7 +42,7 @@ def segment_sums(
         if size and not math.isfinite(total[size - 1]):
             raise OverflowError("a sum is too large for a double")
         used = sum_offsets[segment]
-        sums = with_room(sums, used + size + 1)
+        sums = ensure_capacity(sums, used + size + 1)
         if upward or downward:
             sums[used] = (math.inf if upward else 0.0) - (math.inf if downward else 0.0)
             sum_offsets[segment + 1] = used + 1
@@ -81,7 +81,7 @@ def rounded(offsets: Ints, terms: Floats) -> Floats:
 @kernel
 def means(weight_at: Ints, weights: Floats, sum_at: Ints, sums: Floats) -> Floats:
     """Each sum divided by its weight."""
-    results, scratch = np.empty(len(sum_at) - 1), np.empty(_MOST_TERMS)
+    results, scratch = np.empty(len(sum_at) - 1), np.empty(_MAX_TERMS)
     for row in range(len(results)):
         weight = weights[weight_at[row] : weight_at[row + 1]]
         results[row] = _divide(sums[sum_at[row] : sum_at[row + 1]], weight, scratch)
@@ -100,7 +100,7 @@ def deviations(
 ) -> Floats:
     """Standard deviations; `correction` is 1 for a sample and 0 for a population."""
     results = np.empty(len(sum_at) - 1)
-    above, below, scratch = np.empty(_MOST_TERMS), np.empty(_MOST_TERMS), np.empty(_MOST_TERMS)
+    above, below, scratch = np.empty(_MAX_TERMS), np.empty(_MAX_TERMS), np.empty(_MAX_TERMS)
     for row in range(len(results)):
         total = sums[sum_at[row] : sum_at[row + 1]]
         n_above = n_below = 0

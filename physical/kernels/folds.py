@@ -1,7 +1,7 @@
-"""The few ways in which the rows that cover a segment become one value.
+"""Folds: the ways to combine the rows that cover a segment into one value.
 
-Each fold returns an array of the type that it takes, and is associative. Folding parts of the
-rows and then the results is therefore the same as folding them all at once.
+Each fold returns an array of the type that it takes, and is associative. Folding parts of the rows
+and then the results is therefore the same as folding them all at once.
 """
 
 import numpy as np

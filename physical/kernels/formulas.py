@@ -1,7 +1,7 @@
-"""Simple SQL expressions, evaluated on Arrow tables with the very results that Spark gives.
+"""Simple SQL expressions, evaluated on Arrow tables with exactly the results that Spark gives.
 
-An operand is computed only for the rows for which Spark would compute it, so that a branch that
-is not taken raises no error.
+An operand is computed only for the rows for which Spark would compute it, so that a branch that is
+not taken raises no error.
 """
 
 from collections.abc import Callable
@@ -57,7 +57,7 @@ class Formula:
 
 
 Live: TypeAlias = pa.Array | None
-"""The rows whose values count; None for all."""
+"""A mask of the rows for which Spark would evaluate the operand; None for all."""
 
 
 def _evaluated(formula: Formula, rows: pa.Table, live: Live) -> pa.Array:
@@ -73,7 +73,8 @@ def _evaluated(formula: Formula, rows: pa.Table, live: Live) -> pa.Array:
         return _divided(formula, _masked(dividend, live), divisor)
     if operator in ARITHMETIC:
         values = [_masked(each, live) for each in _until_null(operands, rows, live)]
-        return pc.call_function(ARITHMETIC[operator] + "_checked" * formula.is_ansi, values)
+        suffix = "_checked" if formula.is_ansi else ""
+        return pc.call_function(ARITHMETIC[operator] + suffix, values)
     if operator in COMPARISONS:
         return _compared(COMPARISONS[operator], *_until_null(operands, rows, live))
     values = [_evaluated(each, rows, live) for each in operands]

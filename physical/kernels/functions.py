@@ -24,7 +24,7 @@ class Inputs:
 
     values: pa.Array
     order: list[pa.Array]
-    """What comes first, for `first`, `last`, `list` and `history`."""
+    """The sort keys for `first`, `last`, `list` and `history`."""
     weights: Floats
     repeats: Ints | None = None
     """How many times each value counts, if not once."""
@@ -41,7 +41,7 @@ class State:
 
 @dataclass(frozen=True)
 class Function:
-    """`finish` takes the folded states, in order."""
+    """An aggregate function. `finish` takes the folded `states`, in order."""
 
     states: tuple[State, ...]
     finish: Callable[..., pa.Array]
@@ -55,7 +55,7 @@ def function_for(name: str, kind: pa.DataType) -> Function:
         return Function((_PRESENT, _moment(1, weighted=False)), _float_sum)
     count = 4 if pa.types.is_decimal(kind) else 2
     limbs = [State(f"limb{i}", partial(_limb, index=i), folds.add) for i in range(count)]
-    return Function((_PRESENT, *limbs), partial(_whole_sum, kind))
+    return Function((_PRESENT, *limbs), partial(_exact_sum, kind))
 
 
 def _singletons(values: pa.Array) -> pa.Array:
@@ -124,7 +124,7 @@ def _limb(inputs: Inputs, index: int) -> pa.Array:
     return pa.array(limb if is_top else limb & 0xFFFFFFFF)
 
 
-def _whole_sum(kind: pa.DataType, count: pa.Array, *limb_sums: pa.Array) -> pa.Array:
+def _exact_sum(kind: pa.DataType, count: pa.Array, *limb_sums: pa.Array) -> pa.Array:
     limbs: list[Ints] = [limb.to_numpy() for limb in limb_sums]
     for i in range(len(limbs) - 1):
         limbs[i], limbs[i + 1] = limbs[i] & 0xFFFFFFFF, limbs[i + 1] + (limbs[i] >> 32)
@@ -149,7 +149,8 @@ def _moment(power: int, weighted: bool) -> State:
             product = exact.scaled(*product, numbers)
         return pa.LargeListArray.from_arrays(*product)
 
-    return State(f"{'weighted ' * weighted}moment{power}", prepare, folds.add_exactly)
+    name = f"weighted moment{power}" if weighted else f"moment{power}"
+    return State(name, prepare, folds.add_exactly)
 
 
 def _float_sum(count: pa.Array, total: pa.Array) -> pa.Array:
@@ -175,7 +176,7 @@ def _deviation(weighted: bool, correction: float) -> Function:
 
 
 _COUNT = State("count", lambda x: pa.array(_times(x)), folds.add)
-# A value that counts 0 times here makes a sum 0, where no value makes it null.
+# A value with 0 repeats makes a sum 0, whereas a sum of no values is null.
 _PRESENT = State("present", lambda x: pa.array(is_present(x.values).astype(np.int64)), folds.add)
 _MAX = Function((State("max", lambda x: x.values, folds.greatest),), lambda value: value)
 _SEQUENCE = State("sequence", _repeated, folds.collect)

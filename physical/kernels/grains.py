@@ -15,11 +15,11 @@ from physical.kernels.codes import is_present
 from physical.kernels.errors import KernelLimitError
 from physical.kernels.sorting import order_by
 
-_MOST_UNEVEN_WINDOWS = 20_000_000
+_MAX_UNEVEN_WINDOWS = 20_000_000
 _SAMPLED_BOUNDS = 400
 _CENTURY = 36_525 * DAY
 _INNER_BOUNDS = 64
-"""So many windows in a row that all start with a grain are taken to go on like that."""
+"""If this many consecutive windows start on a grain bound, the later ones are assumed to."""
 
 
 class Counting(NamedTuple):
@@ -27,18 +27,18 @@ class Counting(NamedTuple):
 
     grain: Grid
     counts_late: bool = True
-    """A key that has no value at the start of a grain counts it where it gets one."""
+    """Whether a key that has no value at the start of a grain counts the grain once it gets one."""
     since: int = MIN_TICK
     """Grains that start earlier belong to a window that is not asked for."""
 
     def owned(self, since: Ints, until: Ints, seen: Ints) -> Ints:
-        """The grains that count for each period, whose key last had a value until `seen`."""
+        """How many grains count for each period. Its key last had a value until `seen`."""
         touched, opening = _touched(self.grain, since, until)
         is_late = self.counts_late & (seen <= opening) & (opening >= self.since)
         return touched - ((opening < since) & ~is_late)
 
     def touched(self, since: Ints, until: Ints, seen: Ints, window_start: Ints) -> Ints:
-        """The grains that each period is the first of its key and window to reach into."""
+        """How many grains each period overlaps that no earlier one of its key and window does."""
         touched, opening = _touched(self.grain, since, until)
         return touched - (seen > np.maximum(opening, window_start))
 
@@ -82,7 +82,7 @@ def refines(fine: Grid, coarse: Grid) -> bool:
     if (clock := coarse.span.clock or fine.span.clock) is None:
         step = fine.span.amount
         return coarse.span.amount % step == (coarse.origin - fine.origin) % step == 0
-    # Consecutive bounds show lengths that do not fit, and scattered ones a zone's changes.
+    # Consecutive bounds reveal lengths that do not divide; scattered ones, time zone changes.
     reach = max(1, _CENTURY // clock.tick // coarse.span.longest)
     scattered = np.linspace(0, reach, _SAMPLED_BOUNDS).astype(np.int64)
     numbers = np.union1d(np.arange(min(reach, _SAMPLED_BOUNDS) + 1), scattered)
@@ -100,10 +100,10 @@ def are_even(windows: Grid, grain: Grid) -> bool:
 
 
 def uneven_windows(windows: Grid, grain: Grid, first: int, stop: int) -> Ints:
-    """Those after `first` and before `stop` that hold other counts than the window before."""
+    """The windows between `first` and `stop` whose grain counts differ from the previous one's."""
     lower, upper = windows.bound(np.array([first, stop]))
     least, greatest = grain.number(np.array([lower, upper - 1]))
-    if (count := min(stop - first, greatest - least)) > _MOST_UNEVEN_WINDOWS:
+    if (count := min(stop - first, greatest - least)) > _MAX_UNEVEN_WINDOWS:
         raise KernelLimitError(
             f"tga: a row lasts {count:,} windows that hold different numbers of grains, and would "
             "be cut at each. Use a size that is a multiple of the graph's grain."

@@ -10,24 +10,24 @@ from physical.kernels.compiled import template
 @template
 def push(heap: Ints, size: int, number: int, comes_first: Callable, context: Any) -> None:
     """Add a number to a heap that has `size` so far."""
-    place = size
-    while place > 0 and comes_first(context, number, heap[(place - 1) // 2]):
-        heap[place] = heap[(place - 1) // 2]
-        place = (place - 1) // 2
-    heap[place] = number
+    index = size
+    while index > 0 and comes_first(context, number, heap[(index - 1) // 2]):
+        heap[index] = heap[(index - 1) // 2]
+        index = (index - 1) // 2
+    heap[index] = number
 
 
 @template
 def pop(heap: Ints, size: int, comes_first: Callable, context: Any) -> int:
     """Take the first number, which leaves `size`."""
-    first, moved, place = heap[0], heap[size], 0
-    while 2 * place + 1 < size:
-        child = 2 * place + 1
+    first, moved, index = heap[0], heap[size], 0
+    while 2 * index + 1 < size:
+        child = 2 * index + 1
         if child + 1 < size and comes_first(context, heap[child + 1], heap[child]):
             child += 1
         if not comes_first(context, heap[child], moved):
             break
-        heap[place] = heap[child]
-        place = child
-    heap[place] = moved
+        heap[index] = heap[child]
+        index = child
+    heap[index] = moved
     return first

@@ -1,34 +1,22 @@
-"""Label propagation over time. Every round's labels are kept, and redone only near a change."""
+"""Label propagation over time. Every round's labels are kept, and recomputed only near a change."""
 
 import numpy as np
 import pyarrow as pa
 
+from physical.kernels import live
 from physical.kernels.arrays import Ints
 from physical.kernels.block import Block
 from physical.kernels.compiled import inner, kernel
-from physical.kernels.live import (
-    Arcs,
-    Log,
-    Schedule,
-    log_of,
-    mark,
-    no_arcs,
-    no_marks,
-    note,
-    schedule,
-    slots_of,
-    switch,
-    take,
-)
+from physical.kernels.live import Arcs, Log, Schedule
 
 
 def label_propagation(block: Block, name: str, directed: bool, iterations: int) -> pa.Table:
-    """In each round all vertices take their neighbours' commonest label, or the least of those."""
+    """In each round all vertices take their neighbours' most common label; the least on a tie."""
     simple = block.without_loops().simple(symmetric=not directed)
     voters = simple.with_reverse() if directed else simple  # A mutual neighbour votes twice.
-    arcs = no_arcs(voters.src, voters.dst, len(block.ids))
-    edges = schedule(voters.first, voters.stop, len(block.times))
-    states = _propagate(log_of(block), edges, arcs, iterations)
+    arcs = live.empty_adjacency(voters.src, voters.dst, len(block.ids))
+    edges = live.schedule(voters.first, voters.stop, len(block.times))
+    states = _propagate(live.log_of(block), edges, arcs, iterations)
     return block.table(states, name, block.ids.take(states[3::4]))
 
 
@@ -39,40 +27,41 @@ def _propagate(log: Log, edges: Schedule, arcs: Arcs, iterations: int) -> Ints:
     for round_, vertex in np.ndindex(labels.shape):
         labels[round_, vertex] = vertex
     value, votes = np.arange(vertices), np.zeros(vertices, np.int64)
-    rewired, stale, changed = no_marks(vertices), no_marks(vertices), no_marks(vertices)
+    rewired, stale = live.empty_set(vertices), live.empty_set(vertices)
+    changed = live.empty_set(vertices)
     states, used = np.empty(4 * vertices, np.int64), 0
     for period in range(len(edges.offsets) // 2):
         for event in range(edges.offsets[2 * period], edges.offsets[2 * period + 2]):
-            switch(arcs, edges.rows[event], event >= edges.offsets[2 * period + 1])
-            mark(rewired, arcs.src[edges.rows[event]])
+            live.toggle_arc(arcs, edges.rows[event], event >= edges.offsets[2 * period + 1])
+            live.mark(rewired, arcs.src[edges.rows[event]])
         for round_ in range(iterations):
             for vertex in rewired.items[: rewired.size[0]]:
-                mark(stale, vertex)
+                live.mark(stale, vertex)
             while changed.size[0]:
-                for slot in slots_of(arcs, take(changed)):
-                    mark(stale, arcs.dst[arcs.slots[slot]])
+                for slot in live.slots_of(arcs, live.pop_vertex(changed)):
+                    live.mark(stale, arcs.dst[arcs.slots[slot]])
             while stale.size[0]:
-                vertex = take(stale)
+                vertex = live.pop_vertex(stale)
                 label = _winner(arcs, vertex, labels, round_, votes)
                 if label != labels[round_ + 1, vertex]:
                     labels[round_ + 1, vertex] = label
-                    mark(changed, vertex)
+                    live.mark(changed, vertex)
         while rewired.size[0]:
-            take(rewired)
+            live.pop_vertex(rewired)
         for vertex in changed.items[: changed.size[0]]:
             value[vertex] = labels[iterations, vertex]
-        states, used = note(log, period, changed, value, states, used)
+        states, used = live.end_period(log, period, changed, value, states, used)
     return states[:used]
 
 
 @inner
 def _winner(arcs: Arcs, vertex: int, labels: np.ndarray, round_: int, votes: Ints) -> int:
     best, most = vertex, 0
-    for slot in slots_of(arcs, vertex):
+    for slot in live.slots_of(arcs, vertex):
         label = labels[round_, arcs.dst[arcs.slots[slot]]]
         votes[label] += 1
         if votes[label] > most or (votes[label] == most and label < best):
             best, most = label, votes[label]
-    for slot in slots_of(arcs, vertex):
+    for slot in live.slots_of(arcs, vertex):
         votes[labels[round_, arcs.dst[arcs.slots[slot]]]] = 0
     return best

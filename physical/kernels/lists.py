@@ -1,4 +1,4 @@
-"""Longer lists from shorter ones."""
+"""Row-wise concatenation of Arrow list arrays."""
 
 import numpy as np
 import pyarrow as pa
@@ -7,7 +7,7 @@ from physical.kernels.arrays import combined, expand, offsets_of
 
 
 def concatenated_lists(first: pa.Array | pa.ChunkedArray, second: pa.Array) -> pa.ListArray:
-    """Each list of the first array, followed by the same row's of the second. None is null."""
+    """Each list of `first`, followed by the same row's list of `second`. No list may be null."""
     first = combined(first)
     ours, theirs = (offsets_of(each.value_lengths().to_numpy()) for each in (first, second))
     lower = np.column_stack([ours[:-1], theirs[:-1] + ours[-1]]).ravel()

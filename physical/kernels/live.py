@@ -1,4 +1,4 @@
-"""What the kernels carry from one snapshot of a block to the next."""
+"""The state that incremental kernels carry from one snapshot of a block to the next."""
 
 from typing import NamedTuple
 
@@ -27,7 +27,7 @@ def schedule(first: Ints, stop: Ints, times: int) -> Schedule:
 
 
 class Arcs(NamedTuple):
-    """The arcs that exist now: vertex v's are slots[first[v] : first[v] + degree[v]]."""
+    """A dynamic CSR: vertex v's current arcs are slots[first[v] : first[v] + degree[v]]."""
 
     src: Ints
     dst: Ints
@@ -37,7 +37,7 @@ class Arcs(NamedTuple):
     slot_of: Ints
 
 
-def no_arcs(src: Ints, dst: Ints, vertices: int) -> Arcs:
+def empty_adjacency(src: Ints, dst: Ints, vertices: int) -> Arcs:
     """Room for these arcs, none of which exists yet."""
     first = offsets_of(np.bincount(src, minlength=vertices))
     return Arcs(
@@ -50,7 +50,7 @@ def no_arcs(src: Ints, dst: Ints, vertices: int) -> Arcs:
 
 
 @inner
-def switch(arcs: Arcs, arc: int, exists: bool) -> None:
+def toggle_arc(arcs: Arcs, arc: int, exists: bool) -> None:
     """Add or remove an arc."""
     vertex = arcs.src[arc]
     arcs.degree[vertex] += 1 if exists else -1
@@ -74,7 +74,7 @@ class Marks(NamedTuple):
 
 
 @helper
-def no_marks(vertices: int) -> Marks:
+def empty_set(vertices: int) -> Marks:
     """An empty set."""
     return Marks(np.empty(vertices, np.int64), np.zeros(vertices, np.bool_), np.zeros(1, np.int64))
 
@@ -88,7 +88,7 @@ def mark(marks: Marks, vertex: int) -> None:
 
 
 @inner
-def take(marks: Marks) -> int:
+def pop_vertex(marks: Marks) -> int:
     """Remove the vertex that was added last."""
     marks.size[0] -= 1
     vertex = marks.items[marks.size[0]]
@@ -97,7 +97,7 @@ def take(marks: Marks) -> int:
 
 
 class Log(NamedTuple):
-    """Which vertices exist now, and since when each has shown its value."""
+    """Which vertices exist now, and since when each has had its current value."""
 
     src: Ints
     dst: Ints
@@ -117,10 +117,10 @@ def log_of(block: Block) -> Log:
 
 
 @helper
-def note(
+def end_period(
     log: Log, period: int, changed: Marks, value: Ints, states: Ints, used: int
 ) -> tuple[Ints, int]:
-    """End a period: `record` the vertices that came, went or `changed`, and empty that set."""
+    """`record` the vertices that appeared, vanished or are in `changed`, and empty that set."""
     offsets = log.schedule.offsets
     for event in range(offsets[2 * period], offsets[2 * period + 2]):
         row = log.schedule.rows[event]

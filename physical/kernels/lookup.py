@@ -1,4 +1,4 @@
-"""An index of rows by a small number and by time, for joining many tables with the same rows."""
+"""An index of rows by a small integer key and by time: the build side of repeated joins."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class Lookup:
     start: Ints
     end: Ints
     latest_end: Ints
-    """The greatest end among a key's rows so far."""
+    """The running maximum of `end` within each key."""
 
     @classmethod
     def of(cls, rows: pa.Table, key: str, keys: int) -> Self:
@@ -36,15 +36,11 @@ class Lookup:
         end = end[order]
         return cls(rows, order, offsets, start[order], end, _running_maxima(offsets, end))
 
-    def matches(self, table: pa.Table, key: str) -> tuple[Ints, Ints, Ints, Ints]:
-        """Each row of the table with each of these that has its key and overlaps, and when."""
-        return _matches(
+    def join(self, table: pa.Table, key: str, names: Mapping[str, str]) -> pa.Table:
+        """The inner temporal join. `names` maps each column to add to its name in `rows`."""
+        rows, matches, start, end = _matches(
             *self._ranges(table, key), *periods(table), self.order, self.start, self.end
         )
-
-    def join(self, table: pa.Table, key: str, names: Mapping[str, str]) -> pa.Table:
-        """The inner temporal join. `names` gives each column to add the one it is taken from."""
-        rows, matches, start, end = self.matches(table, key)
         added = {new: self.rows[old].take(matches) for new, old in names.items()}
         return with_columns(pieces(table, rows, start, end), added)
 
@@ -54,14 +50,14 @@ class Lookup:
         Runs of equal values in the column `whole` are not cut.
         """
         if np.diff(self.offsets)[table[key].to_numpy()].sum() <= 4 * _PORTION_ROWS:
-            yield table  # Even if every row met all of its key's.
+            yield table  # It fits even if every row matches all rows of its key.
             return
         first, stop = self._ranges(table, key)
         before = offsets_of(stop - first)
-        places = np.arange(table.num_rows)
+        indices = np.arange(table.num_rows)
         if whole is not None:
-            places = np.flatnonzero(changes(table[whole].to_numpy()))
-        cuts = places[changes(before[places] // _PORTION_ROWS)]
+            indices = np.flatnonzero(changes(table[whole].to_numpy()))
+        cuts = indices[changes(before[indices] // _PORTION_ROWS)]
         for lower, upper in pairwise([*cuts.tolist(), table.num_rows]):
             yield table.slice(lower, upper - lower)
 
@@ -74,8 +70,8 @@ class Lookup:
 def _running_maxima(offsets: Ints, values: Ints) -> Ints:
     maxima = values.copy()
     for key in range(len(offsets) - 1):
-        for place in range(offsets[key] + 1, offsets[key + 1]):
-            maxima[place] = max(maxima[place], maxima[place - 1])
+        for index in range(offsets[key] + 1, offsets[key + 1]):
+            maxima[index] = max(maxima[index], maxima[index - 1])
     return maxima
 
 
@@ -83,7 +79,7 @@ def _running_maxima(offsets: Ints, values: Ints) -> Ints:
 def _ranges(
     keys: Ints, start: Ints, end: Ints, offsets: Ints, own_start: Ints, latest_end: Ints
 ) -> tuple[Ints, Ints]:
-    """For each row, the range of places outside which nothing can match."""
+    """For each row, the range of indices outside which nothing can match."""
     first, stop = np.empty(len(keys), np.int64), np.empty(len(keys), np.int64)
     for row, key in enumerate(keys):
         lower, upper = offsets[key], offsets[key + 1]
@@ -106,10 +102,10 @@ def _matches(
 ) -> tuple[Ints, Ints, Ints, Ints]:
     found, count = np.empty((4, (stop - first).sum()), np.int64), 0
     for row in range(len(first)):
-        for place in range(first[row], stop[row]):
-            since, until = max(start[row], own_start[place]), min(end[row], own_end[place])
+        for index in range(first[row], stop[row]):
+            since, until = max(start[row], own_start[index]), min(end[row], own_end[index])
             if since < until:
-                found[0, count], found[1, count] = row, order[place]
+                found[0, count], found[1, count] = row, order[index]
                 found[2, count], found[3, count] = since, until
                 count += 1
     return found[0, :count], found[1, :count], found[2, :count], found[3, :count]

@@ -1,4 +1,4 @@
-"""What to compute from the values that meet at one key and time."""
+"""Measures: which function aggregates which column, per key and time."""
 
 from typing import NamedTuple
 

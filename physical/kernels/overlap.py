@@ -11,12 +11,12 @@ from physical.kernels.arrays import (
     START,
     Ints,
     expand,
+    insertion_points,
     periods,
     pieces,
-    places_of,
     with_columns,
 )
-from physical.kernels.buffers import with_room
+from physical.kernels.buffers import ensure_capacity
 from physical.kernels.coalesce import merge_periods
 from physical.kernels.codes import shared_codes
 from physical.kernels.compiled import kernel
@@ -52,10 +52,10 @@ def join(left: pa.Table, right: pa.Table, on: Mapping[str, str], how: How) -> pa
 def normalize(left: pa.Table, right: pa.Table, on: Mapping[str, str]) -> pa.Table:
     """Cut each left row wherever a matching right row starts or ends."""
     left_key, right_key = shared_codes(left, list(on), right, list(on.values()))
-    stretches = Segments.of(right_key, *periods(right))
+    segments = Segments.of(right_key, *periods(right))
     ours = _sorted(left_key, *periods(left))
-    theirs = right_key[stretches.row], stretches.start, stretches.end
-    rows, _, start, end = _pairs(*ours, np.arange(len(stretches)), *theirs)
+    theirs = right_key[segments.row], segments.start, segments.end
+    rows, _, start, end = _pairs(*ours, np.arange(len(segments)), *theirs)
     parts = zip((rows, start, end), _cut(*ours, *theirs, False), strict=True)
     return pieces(left, *map(np.concatenate, parts))
 
@@ -63,7 +63,7 @@ def normalize(left: pa.Table, right: pa.Table, on: Mapping[str, str]) -> pa.Tabl
 def cut_at(table: pa.Table, cuts: Ints) -> tuple[pa.Table, Ints]:
     """Cut rows at these sorted times: the pieces, and how many cuts precede each."""
     start, end = periods(table)
-    first, last = places_of(start, cuts, "right"), places_of(end, cuts)
+    first, last = insertion_points(start, cuts, "right"), insertion_points(end, cuts)
     if np.array_equal(first, last):
         return table, first
     rows, part = expand(first, last + 1)
@@ -99,7 +99,7 @@ def _pairs(
             if since >= until:
                 break
             if count + 4 > len(found):
-                found = with_room(found, count + 4)
+                found = ensure_capacity(found, count + 4)
             found[count], found[count + 1] = rows[a], other_rows[b]
             found[count + 2], found[count + 3] = since, until
             count += 4
@@ -134,7 +134,7 @@ def _cut(
                 b += covered
             if covered == inside:
                 if count + 3 > len(found):
-                    found = with_room(found, count + 3)
+                    found = ensure_capacity(found, count + 3)
                 found[count], found[count + 1], found[count + 2] = rows[i], since, until
                 count += 3
             since = until

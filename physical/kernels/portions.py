@@ -17,8 +17,8 @@ T = TypeVar("T")
 _BATCH_BYTES = 128 << 20
 
 
-def of_each(function: Callable[[pa.Table], T], tables: Iterable[pa.Table]) -> Iterator[T]:
-    """The function of each table that has rows. Neither is held while the next one is computed."""
+def map_nonempty(function: Callable[[pa.Table], T], tables: Iterable[pa.Table]) -> Iterator[T]:
+    """Apply a function to each non-empty table, keeping no reference to a table or its result."""
     for table in tables:
         if table.num_rows:
             result = [function(table)]
@@ -26,40 +26,43 @@ def of_each(function: Callable[[pa.Table], T], tables: Iterable[pa.Table]) -> It
             yield result.pop()
 
 
-def in_batches(tables: Iterable[pa.Table], most: int) -> Iterator[pa.Table]:
-    """The same rows, joined and cut into tables of `most` rows, or fewer if they are wide."""
+def in_batches(tables: Iterable[pa.Table], max_rows: int) -> Iterator[pa.Table]:
+    """The same rows, joined and cut into tables of `max_rows` rows, or fewer if they are wide."""
     pending: list[pa.Table] = []
     rows = size = 0
     for table in tables:
         while table.num_rows:
-            part, table = table.slice(0, most - rows), table.slice(min(most - rows, len(table)))
+            part = table.slice(0, max_rows - rows)
+            table = table.slice(part.num_rows)
             pending.append(part)
             rows, size = rows + part.num_rows, size + part.nbytes
-            if rows == most or size >= _BATCH_BYTES:
+            if rows == max_rows or size >= _BATCH_BYTES:
                 batch, pending, rows, size = pa.concat_tables(pending).combine_chunks(), [], 0, 0
                 yield batch
     if pending:
         yield pa.concat_tables(pending).combine_chunks()
 
 
-def in_slices(tables: Iterable[pa.Table], most: int) -> Iterator[pa.Table]:
-    """The same rows, with larger tables cut into equal parts of at most so many."""
+def in_slices(tables: Iterable[pa.Table], max_rows: int) -> Iterator[pa.Table]:
+    """The same rows, with larger tables cut into equal parts of at most `max_rows`."""
 
     def slices(table: pa.Table) -> list[pa.Table]:
-        size = math.ceil(len(table) / math.ceil(len(table) / most))
+        size = math.ceil(len(table) / math.ceil(len(table) / max_rows))
         return [table.slice(first, size) for first in range(0, len(table), size)]
 
-    return chain.from_iterable(of_each(slices, tables))
+    return chain.from_iterable(map_nonempty(slices, tables))
 
 
-def portions(table: pa.Table, keys: Sequence[str], sizes: Ints, most: int) -> Iterator[pa.Table]:
-    """Each has all rows of its keys, and exceeds `most` by less than one key's sizes."""
-    if sizes.sum() <= most:
+def portions(
+    table: pa.Table, keys: Sequence[str], sizes: Ints, max_rows: int
+) -> Iterator[pa.Table]:
+    """Split a table between keys. A part's `sizes` exceed `max_rows` by less than one key's."""
+    if sizes.sum() <= max_rows:
         yield table
         return
     codes = row_codes(table, keys) if keys else np.arange(table.num_rows)
     order = stable_order(codes)
     key_starts = np.flatnonzero(changes(codes[order]))
     before = (np.cumsum(sizes[order]) - sizes[order])[key_starts]
-    for rows in np.split(order, key_starts[changes(before // most)][1:]):
+    for rows in np.split(order, key_starts[changes(before // max_rows)][1:]):
         yield table.take(rows)

@@ -1,4 +1,4 @@
-"""Temporal aggregation: one row per key and stretch between that key's change points."""
+"""Temporal aggregation: one row per key and interval between that key's change points."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -90,8 +90,11 @@ class Resolver:
         return f"__tga_{state} of {measure.input!r}{self.repeats.get(measure.output, '')}"
 
 
-def added_up(table: pa.Table, keys: Sequence[str], counts: Sequence[str]) -> pa.Table:
-    """For each key and stretch, the sums of some columns of small integers. There are no others."""
+def summed_counts(table: pa.Table, keys: Sequence[str], counts: Sequence[str]) -> pa.Table:
+    """For each key and interval, the sums of the small integers in `counts`.
+
+    The table must have no other columns than these, the keys and the period.
+    """
     segments = Segments.of(row_codes(table, keys), *periods(table))
     rows = pieces(table, segments.row, segments.start, segments.end)
     return with_columns(rows, {name: segments.total(table[name].to_numpy()) for name in counts})

@@ -1,4 +1,4 @@
-"""The stretches between one key's change points, and folds of the rows that cover them."""
+"""The intervals between one key's change points, and folds of the rows that cover them."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -9,13 +9,13 @@ from physical.kernels.arrays import Ints, expand, offsets_of
 from physical.kernels.compiled import kernel
 from physical.kernels.sorting import dense_rank, pair_codes, stable_order
 
-_MOST_MEMBERS = 200_000_000
-"""They take some 6 GB."""
+_MAX_MEMBERS = 200_000_000
+"""This many values take about 6 GB."""
 
 
 @dataclass(frozen=True)
 class Segments:
-    """Every stretch in which a key has rows and none of them starts or ends.
+    """The maximal intervals in which a key has rows and none of them starts or ends.
 
     Segments are numbered in order of key and time, so row i covers first[i] up to stop[i].
     """
@@ -50,7 +50,7 @@ class Segments:
 
     def first_of(self, rows: Ints) -> Ints:
         """For each segment, the first of these rows that covers it, or -1."""
-        return _paint(rows, self.first, self.stop, len(self))
+        return _first_covering(rows, self.first, self.stop, len(self))
 
 
 def members(first: Ints, stop: Ints, segments: int) -> tuple[Ints, Ints]:
@@ -62,10 +62,10 @@ def members(first: Ints, stop: Ints, segments: int) -> tuple[Ints, Ints]:
 
 def check_members(count: int) -> None:
     """Raise if one task's sets or lists would hold too many values."""
-    if count > _MOST_MEMBERS:
+    if count > _MAX_MEMBERS:
         raise OverflowError(
             f"tga: the sets or lists of one task would hold {count:,} values, and the limit is "
-            f"{_MOST_MEMBERS:,}. Resolve with another function or default='drop', or make the "
+            f"{_MAX_MEMBERS:,}. Resolve with another function or default='drop', or make the "
             "periods fewer first, with window()."
         )
 
@@ -82,7 +82,7 @@ def _running_totals(first: Ints, stop: Ints, values: Ints, segments: int) -> Int
 
 
 @kernel
-def _paint(rows: Ints, first: Ints, stop: Ints, segments: int) -> Ints:
+def _first_covering(rows: Ints, first: Ints, stop: Ints, segments: int) -> Ints:
     winner = np.full(segments, -1, np.int64)
     skip_to = np.arange(segments + 1)  # Leads past segments that already have their winner.
     for row in rows:

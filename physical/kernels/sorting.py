@@ -7,7 +7,7 @@ from physical.kernels.arrays import Ints, changes
 from physical.kernels.bitmap import MANY_VALUES, Bitmap
 from physical.kernels.compiled import kernel
 
-_DIGIT_BITS, _MOST_DIGITS = 11, 4
+_DIGIT_BITS, _MAX_DIGITS = 11, 4
 
 
 def extent(*arrays: Ints) -> tuple[int, int]:
@@ -30,7 +30,7 @@ def stable_order(values: Ints) -> Ints:
     packed = values - least
     packed <<= index_bits
     packed |= np.arange(len(values))
-    if len(values) >= MANY_VALUES and span.bit_length() <= _DIGIT_BITS * _MOST_DIGITS:
+    if len(values) >= MANY_VALUES and span.bit_length() <= _DIGIT_BITS * _MAX_DIGITS:
         packed = _radix_sorted((packed,), index_bits, span.bit_length())
     else:
         packed.sort()
@@ -49,7 +49,7 @@ def dense_rank(values: Ints) -> tuple[Ints, Ints]:
     least, span = extent(values)
     if Bitmap.suits(count, span):
         return Bitmap([values], least, span).ranks_and_rows(values)
-    if count >= MANY_VALUES and (encoded := few_values(values)) is not None:
+    if count >= MANY_VALUES and (encoded := dictionary_codes(values)) is not None:
         codes, rows = encoded
         order = np.argsort(values[rows])
         return np.argsort(order)[codes], rows[order]
@@ -61,8 +61,8 @@ def dense_rank(values: Ints) -> tuple[Ints, Ints]:
     return rank, order[is_new]
 
 
-def few_values(values: Ints) -> tuple[NDArray[np.uint8], Ints] | None:
-    """If at most 256 are different: a code for each value, and one row for each code."""
+def dictionary_codes(values: Ints) -> tuple[NDArray[np.uint8], Ints] | None:
+    """If at most 256 values are distinct: a byte code for each value, and one row for each code."""
     codes, rows = _byte_codes(values)
     return (codes, rows) if len(codes) == len(values) else None
 
@@ -87,33 +87,33 @@ def _byte_codes(values: Ints) -> tuple[NDArray[np.uint8], Ints]:
     codes, rows, used = np.empty(len(values), np.uint8), np.empty(256, np.int64), 0
     known, code_at = np.empty(2048, np.int64), np.full(2048, -1, np.int64)
     for row, value in enumerate(values):
-        place = (value * -0x61C8864680B583EB >> 53) & 2047
-        while code_at[place] >= 0 and known[place] != value:
-            place = (place + 1) & 2047
-        if code_at[place] < 0:
+        index = (value * -0x61C8864680B583EB >> 53) & 2047
+        while code_at[index] >= 0 and known[index] != value:
+            index = (index + 1) & 2047
+        if code_at[index] < 0:
             if used == 256:
                 return codes[:row], rows
-            known[place], code_at[place], rows[used] = value, used, row
+            known[index], code_at[index], rows[used] = value, used, row
             used += 1
-        codes[row] = code_at[place]
+        codes[row] = code_at[index]
     return codes, rows[:used]
 
 
 @kernel
 def _radix_sorted(arrays: tuple[Ints], lowest: int, bits: int) -> Ints:
-    """Stable, by so many bits from the lowest. It overwrites the array."""
+    """Stable radix sort by `bits` bits, from bit `lowest` up. It overwrites the array."""
     values, digits = arrays[0], (bits + _DIGIT_BITS - 1) // _DIGIT_BITS
     width = (bits + digits - 1) // digits
     spare, mask = np.empty_like(values), (1 << width) - 1
     for shift in range(lowest, lowest + bits, width):
-        places = np.zeros(mask + 2, np.int64)
+        indices = np.zeros(mask + 2, np.int64)
         for value in values:
-            places[((value >> shift) & mask) + 1] += 1
+            indices[((value >> shift) & mask) + 1] += 1
         for digit in range(mask):
-            places[digit + 1] += places[digit]
+            indices[digit + 1] += indices[digit]
         for value in values:
             digit = (value >> shift) & mask
-            spare[places[digit]] = value
-            places[digit] += 1
+            spare[indices[digit]] = value
+            indices[digit] += 1
         values, spare = spare, values
     return values

@@ -38,7 +38,7 @@ def summary(changes: pa.Table) -> pa.Table:
 def timeline(changes: pa.Table, summaries: pa.Table | None = None) -> pa.Table:
     """The periods that begin at merged changes, with their `number` and the count of each side.
 
-    If they are one range of the changes, `summaries` has the summary of every range.
+    If `changes` is only one time range of all changes, `summaries` has the summary of every range.
     """
     summaries = summary(changes) if summaries is None else summaries
     times, firsts = changes["time"].to_numpy(), summaries["time"].to_numpy()

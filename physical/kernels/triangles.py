@@ -3,23 +3,11 @@
 import numpy as np
 import pyarrow as pa
 
+from physical.kernels import live
 from physical.kernels.arrays import Flags, Floats, Ints
 from physical.kernels.block import Block
 from physical.kernels.compiled import inner, kernel
-from physical.kernels.live import (
-    Arcs,
-    Log,
-    Marks,
-    Schedule,
-    log_of,
-    mark,
-    no_arcs,
-    no_marks,
-    note,
-    schedule,
-    slots_of,
-    switch,
-)
+from physical.kernels.live import Arcs, Log, Marks, Schedule
 from physical.kernels.sorting import dense_rank, pair_codes
 
 _COUNTS, _LINKS, _SHARES = range(3)
@@ -27,7 +15,8 @@ _COUNTS, _LINKS, _SHARES = range(3)
 
 def triangles(block: Block, name: str, directed: bool, as_clustering: bool) -> pa.Table:
     """The triangles through each vertex, or the share of possible edges among its neighbours."""
-    measure, marks = _SHARES if as_clustering else _COUNTS, np.zeros(len(block.ids), np.int64)
+    measure = _SHARES if as_clustering else _COUNTS
+    marks = np.zeros(len(block.ids), np.int64)
     states = _states(block, directed, measure, marks, np.ones(1, bool))
     values = states[3::4].view(np.float64) if as_clustering else states[3::4]
     return block.table(states, name, pa.array(values))
@@ -36,9 +25,9 @@ def triangles(block: Block, name: str, directed: bool, as_clustering: bool) -> p
 def counted_triangles(
     block: Block, name: str, directed: bool, as_links: bool, marks: Ints, is_counted: Flags
 ) -> pa.Table:
-    """Each vertex's triangles, or its `links` for `clustering`, of those that count.
+    """Each vertex's triangles, or its `links` for `clustering`, over the counted triangles only.
 
-    One does if `is_counted` holds at the bitwise or of its three corners' marks.
+    A triangle is counted if `is_counted` is true at the bitwise OR of its three corners' `marks`.
     """
     states = _states(block, directed, _LINKS if as_links else _COUNTS, marks, is_counted)
     return block.table(states, name, pa.array(states[3::4]))
@@ -49,9 +38,9 @@ def _states(block: Block, directed: bool, measure: int, marks: Ints, is_counted:
     src, dst = np.concatenate([simple.src, simple.dst]), np.concatenate([simple.dst, simple.src])
     arc, rows = dense_rank(pair_codes(src, dst))
     return _triangles(
-        log_of(block),
-        schedule(simple.first, simple.stop, len(block.times)),
-        no_arcs(src[rows], dst[rows], len(block.ids)),
+        live.log_of(block),
+        live.schedule(simple.first, simple.stop, len(block.times)),
+        live.empty_adjacency(src[rows], dst[rows], len(block.ids)),
         arc[: len(simple.src)],
         arc[len(simple.src) :],
         measure,
@@ -78,13 +67,10 @@ def _triangles(
 ) -> Ints:
     vertices = len(log.shown)
     directions = np.zeros(len(arcs.src), np.int64)  # How many of the two join a pair now.
-    counts, links, shares = (
-        np.zeros(vertices, np.int64),
-        np.zeros(vertices, np.int64),
-        np.zeros(vertices),
-    )
+    counts, links = np.zeros(vertices, np.int64), np.zeros(vertices, np.int64)
+    shares = np.zeros(vertices)
     value = (counts, links, shares.view(np.int64))[measure]
-    changed, states, used = no_marks(vertices), np.empty(4 * vertices, np.int64), 0
+    changed, states, used = live.empty_set(vertices), np.empty(4 * vertices, np.int64), 0
     for period in range(len(edges.offsets) // 2):
         for event in range(edges.offsets[2 * period], edges.offsets[2 * period + 2]):
             sign = 1 if event >= edges.offsets[2 * period + 1] else -1
@@ -104,12 +90,12 @@ def _triangles(
             )
             for arc in (there, back):
                 directions[arc] += sign
-                mark(changed, arcs.src[arc])
+                live.mark(changed, arcs.src[arc])
                 if is_whole_pair:
-                    switch(arcs, arc, sign > 0)
+                    live.toggle_arc(arcs, arc, sign > 0)
         for vertex in changed.items[: changed.size[0]]:
             shares[vertex] = links[vertex] / max(arcs.degree[vertex] * (arcs.degree[vertex] - 1), 1)
-        states, used = note(log, period, changed, value, states, used)
+        states, used = live.end_period(log, period, changed, value, states, used)
     return states[:used]
 
 
@@ -130,14 +116,14 @@ def _count(
     near, far = arcs.src[arc], arcs.dst[arc]
     if arcs.degree[near] > arcs.degree[far]:
         near, far = far, near
-    for slot in slots_of(arcs, near):
+    for slot in live.slots_of(arcs, near):
         third = arcs.dst[arcs.slots[slot]]
         closing = _find(arcs, third, far)
         if closing < 0 or not directions[closing]:
             continue
         if is_counted[marks[near] | marks[far] | marks[third]]:
             links[third] += sign
-            mark(changed, third)
+            live.mark(changed, third)
             if is_whole_pair:
                 links[near] += sign * directions[closing]
                 links[far] += sign * directions[arcs.slots[slot]]

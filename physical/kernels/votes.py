@@ -1,7 +1,7 @@
-"""The commonest value and the h-index of each vertex's votes, at every time.
+"""The most common value and the h-index of each vertex's votes, at every time.
 
 A vote has its vertex's number in a `key` column, a period, a `value`, and the number of `votes`
-that it counts for. A sweep over one vertex's votes counts them in a binary tree over their values.
+that it counts for. A sweep line over one vertex's votes counts them in a segment tree over values.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from physical.kernels.compiled import inner, kernel
 from physical.kernels.sorting import order_by
 
 
-def commonest(votes: pa.Table, key: str) -> pa.Table:
+def most_common(votes: pa.Table, key: str) -> pa.Table:
     """The `value` with the most `votes`, or the least of those."""
     rows, start, end, count = _swept(votes, key, value_codes(votes["value"]), False)
     return with_columns(pieces(votes, rows, start, end), {"votes": count})
@@ -33,17 +33,17 @@ def _swept(
     offsets = np.append(np.flatnonzero(changes(vertex[order])), len(order))
     start, end, weight = (votes[name].to_numpy()[order] for name in (START, END, "votes"))
     value = value[order]
-    places, since, until, result = _sweep(
+    indices, since, until, result = _sweep(
         offsets, changes(value), value, start, end, weight, is_h_index
     )
-    return order[places], since, until, result
+    return order[indices], since, until, result
 
 
 @kernel
 def _sweep(
     offsets: Ints, is_new: Flags, value: Ints, start: Ints, end: Ints, weight: Ints, is_h: bool
 ) -> tuple[Ints, Ints, Ints, Ints]:
-    """For each stretch of a vertex: a vote for the winner, the period, and the count or index."""
+    """For each vertex and interval: a vote for the winner, the period, and the count or h-index."""
     most = np.diff(offsets).max() if len(offsets) > 1 else 0
     tree, leaf_value = np.empty(4 * most + 2, np.int64), np.empty(2 * most + 1, np.int64)
     leaf_of, example = np.empty(most, np.int64), np.empty(most, np.int64)

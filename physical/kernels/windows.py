@@ -32,7 +32,7 @@ _REPEATS = "__tga_repeats"
 
 
 class Quantifier(NamedTuple):
-    """Keeps what exists for at least, or if `strict` for over, this fraction of a window."""
+    """Keeps what exists for at least this fraction of a window; if `strict`, for more than it."""
 
     fraction: float
     strict: bool
@@ -80,7 +80,7 @@ class Windows:
 
 
 class Pieces(NamedTuple):
-    """Parts of rows, each in a run of windows that are alike for it."""
+    """Parts of rows. Each spans a run of windows to which its row contributes the same."""
 
     rows: Ints
     first: Ints
@@ -163,9 +163,10 @@ def _each_window(table: pa.Table, windows: Windows) -> tuple[Ints, Ints, Ints]:
 def _alike_windows(
     table: pa.Table, windows: Windows, counted: Mapping[Measure, Counting]
 ) -> tuple[Ints, Ints, Ints]:
-    """Row, first window and the one after the last, of each run that one piece can stand for.
+    """The runs of windows that one piece can stand for: row, first window, and stop.
 
-    The windows between a row's first and last are alike, unless they differ in their grains.
+    A row contributes the same to all windows between its first and last, unless they differ in
+    their number of grains.
     """
     first, stop = windows.cover(*periods(table))
     last = np.where(stop == OPEN, OPEN, stop - 1)

@@ -30,10 +30,10 @@ def temporal_join(left: Flow, right: Flow, on: Mapping[str, str], how: overlap.H
 
 
 def spread_join(left: Flow, right: Flow, on: Mapping[str, str], how: overlap.How, by: str) -> Flow:
-    """A temporal join in which the left rows of one key are spread by a second column.
+    """A temporal join against skew: the left rows of one key are salted by the column `by`.
 
-    For edges joined on one end and spread by the other, this is 2D partitioning: a hub's edges go
-    to about the root of the number of cores, and only that many copies of a vertex are sent.
+    For edges joined on one end and salted by the other, this is 2D partitioning: a hub's edges go
+    to about sqrt(cores) tasks, and only that many replicas of a vertex are sent.
     """
     cores = parallelism(left.source.sparkSession)
     lanes = math.ceil(math.sqrt(cores)) if on else 2 * cores

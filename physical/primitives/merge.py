@@ -24,7 +24,6 @@ def merge(
 
     A column that both sides have must have one type. Each side may repeat its own rows.
     """
-
     layout = left.layout
 
     def kernel(ours: pa.Table, theirs: pa.Table) -> pa.Table:

@@ -53,9 +53,9 @@ def resolve(
     order: Sequence[str] = (),
     has_hubs: bool = False,
 ) -> Flow:
-    """One row per key and stretch between its change points; `order` says which row is first.
+    """One row per key and interval between its change points; `order` says which row is first.
 
-    With `has_hubs`, each task first folds its own rows, so that no task gets all of one key's.
+    With `has_hubs`, each task pre-aggregates its own rows before the shuffle, against skew.
     """
     if has_hubs:
         return resolve_together([flow], keys, measures, order)
@@ -73,7 +73,7 @@ def resolve_together(
     measures: Sequence[Measure],
     order: Sequence[str] = (),
 ) -> Flow:
-    """`resolve` with hubs, over the rows of flows that have the same columns."""
+    """`resolve` with pre-aggregation, over the union of flows that have the same columns."""
     before, after = _phases(flows[0], keys, measures, order)
     types = resolved_types(flows[0], keys, measures)
     return by_key(
@@ -90,10 +90,8 @@ def resolve_onto(
 ) -> Flow:
     """The vertices, with the measures of the messages that have their `id`, in one shuffle."""
     before, after = _phases(messages, ["id"], measures, order)
-    types, layout = (
-        {**vertices.types, **resolved_types(messages, ["id"], measures)},
-        vertices.layout,
-    )
+    types = {**vertices.types, **resolved_types(messages, ["id"], measures)}
+    layout = vertices.layout
 
     def kernel(rows: pa.Table, folded: pa.Table) -> pa.Table:
         return layout.join(rows, after(folded), {"id": "id"}, "left")

@@ -1,4 +1,4 @@
-"""Time cut into blocks, each of which one call of a kernel holds whole."""
+"""HG: time is cut into blocks, and one call of a kernel gets all rows of a block."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _BLOCKS_PER_TASK = 8
 
 @dataclass(frozen=True, eq=False)
 class ByTime(Router):
-    """Rows are cut at these times, and the pieces between two cuts meet."""
+    """Cuts rows at these times, and sends the pieces between two cuts to the same bucket."""
 
     cuts: Ints
 
@@ -25,15 +25,15 @@ class ByTime(Router):
         """The pieces, with the number of each one's block."""
         return cut_at(table, self.cuts)
 
-    def distribute(self, parcels: DataFrame) -> DataFrame:
-        """The blocks hold equal work, so deal them out in turn instead of by hash."""
+    def distribute(self, packed: DataFrame) -> DataFrame:
+        """Assign blocks to tasks round-robin instead of by hash, as they hold equal work."""
         blocks = len(self.cuts) + 1
-        return round_robin(parcels, tasks_for(parcels.sparkSession, blocks, _BLOCKS_PER_TASK))
+        return round_robin(packed, tasks_for(packed.sparkSession, blocks, _BLOCKS_PER_TASK))
 
 
 @dataclass(frozen=True, eq=False)
 class HybridGraph(Layout):
-    """HG. Rows are cut and gathered at their first shuffle; later kernels need none.
+    """HG. Rows are cut and grouped by block at their first shuffle; later kernels need no shuffle.
 
     Within a block, presence is ranges of periods. Bitsets would cost periods times edges, which
     fine-grained time rules out.

@@ -19,7 +19,7 @@ class Layout:
     """The columns that say when a row holds."""
     holds_ticks: ClassVar[bool] = True
     routes_by_key: ClassVar[bool] = True
-    """A key's rows from all of time meet."""
+    """Whether a shuffle brings together a key's rows from all of time."""
 
     def from_ticks(self, table: pa.Table) -> Iterator[pa.Table]:
         """Rows with periods in ticks, in this layout."""

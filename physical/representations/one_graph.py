@@ -1,4 +1,4 @@
-"""Rows with a bit for each period."""
+"""OG: each row has a bitset, with a bit for each period."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from physical.representations.layout import Layout
 
 @dataclass(frozen=True, eq=False)
 class OneGraph(Layout):
-    """OG. Coalesced, an entity has one row for each of its values: without properties, one."""
+    """OG. Once coalesced, an entity has one row per distinct value: without properties, one."""
 
     times: Ints
     """Every bound of a period, in order."""

@@ -1,4 +1,4 @@
-"""Rows numbered by period."""
+"""RG: each row belongs to one snapshot."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,9 +13,9 @@ from physical.kernels.arrays import (
     START,
     Ints,
     expand,
+    insertion_points,
     periods,
     pieces,
-    places_of,
     with_columns,
 )
 from physical.representations.layout import Layout
@@ -26,7 +26,7 @@ _TABLE_ROWS = 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class RepresentativeGraph(Layout):
-    """RG. A row belongs to one period p, and meets only rows of that period.
+    """RG. A row belongs to one period p, and is combined only with rows of that period.
 
     It is held as [2p, 2p + 1). Periods then never touch, so the temporal kernels work as a plain
     join, distinct and aggregation on each snapshot.
@@ -38,7 +38,7 @@ class RepresentativeGraph(Layout):
 
     def from_ticks(self, table: pa.Table) -> Iterator[pa.Table]:
         """A copy of each row for each of its periods, in tables of bounded size."""
-        first, stop = (places_of(ticks, self.times) for ticks in periods(table))
+        first, stop = (insertion_points(ticks, self.times) for ticks in periods(table))
         if 0 < len(table) <= _TABLE_ROWS and (stop - first == 1).all():
             yield with_columns(table, {START: 2 * first, END: 2 * first + 1})
             return

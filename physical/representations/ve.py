@@ -7,4 +7,4 @@ from physical.representations.layout import Layout
 
 @dataclass(frozen=True)
 class VE(Layout):
-    """It needs nothing beyond the defaults, and has no state: all instances are equal."""
+    """VE is the default `Layout`. It has no state, so all instances are equal."""

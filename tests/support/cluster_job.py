@@ -59,7 +59,7 @@ expected = sorted(g.pregel(*program).vertices.collect())
 tga.session().conf.set("spark.tga.maxTaskEdges", "100")
 
 
-class DoomedRounds(programs.Rounds):
+class DoomedSupersteps(programs.Supersteps):
     def update(self, partition, inbox):
         """Once the least id has come half way round the ring."""
         if any((row["id"], row["root"]) == (6, 0) for row in inbox[programs.VALUES].to_pylist()):
@@ -67,6 +67,6 @@ class DoomedRounds(programs.Rounds):
         return super().update(partition, inbox)
 
 
-programs.Rounds = DoomedRounds
+programs.Supersteps = DoomedSupersteps
 assert sorted(g.pregel(*program).vertices.collect()) == expected
 assert [row.root for row in expected[:12]] == [0] * 12

@@ -9,7 +9,7 @@ import pyarrow as pa
 from pyspark.sql.pandas.types import from_arrow_type
 
 from physical.distributed.engine import Engine
-from physical.distributed.phases import delivered
+from physical.distributed.phases import inbox_of
 from physical.flow import Flow, arrow_schema, conform
 from physical.kernels.arrays import periods
 from physical.kernels.portions import in_batches
@@ -60,8 +60,8 @@ class LocalEngine(Engine):
 
     def scatter(self, flow, send):
         batches = in_batches(tables_of(flow), self.partition_rows)
-        mail = [each for table in batches for each in _addressed(0, send(table))]
-        return LocalParcels(mail, _schemas(send(flow.arrow_schema.empty_table())), self.log)
+        messages = [each for table in batches for each in _addressed(0, send(table))]
+        return LocalMessages(messages, _schemas(send(flow.arrow_schema.empty_table())), self.log)
 
 
 def local_engine(limit):
@@ -69,42 +69,45 @@ def local_engine(limit):
 
 
 @dataclass(frozen=True)
-class LocalParcels:
-    mail: list
+class LocalMessages:
+    messages: list
     """Receiver, name, sender and rows."""
     schemas: dict
     log: Log
     sizes: dict = field(default_factory=dict)
 
     def __add__(self, other):
-        return LocalParcels(self.mail + other.mail, self.schemas | other.schemas, self.log)
+        return LocalMessages(self.messages + other.messages, self.schemas | other.schemas, self.log)
 
     def with_sizes(self, sizes):
         return replace(self, sizes=sizes)
 
     def only(self, *names):
-        mail = [each for each in self.mail if each[1] in names]
-        return replace(self, mail=mail, schemas={name: self.schemas[name] for name in names})
+        messages = [each for each in self.messages if each[1] in names]
+        schemas = {name: self.schemas[name] for name in names}
+        return replace(self, messages=messages, schemas=schemas)
 
     def between(self, first, stop):
-        return replace(self, mail=[each for each in self.mail if first <= each[0] < stop], sizes={})
+        messages = [each for each in self.messages if first <= each[0] < stop]
+        return replace(self, messages=messages, sizes={})
 
     def copied(self, copies):
-        mail = [(to + n, *rest) for to, *rest in self.mail for n in range(copies)]
-        return replace(self, mail=mail, sizes={})
+        messages = [(to + n, *rest) for to, *rest in self.messages for n in range(copies)]
+        return replace(self, messages=messages, sizes={})
 
     def regrouped(self, partitions):
-        return replace(self, mail=[(to % partitions, *rest) for to, *rest in self.mail], sizes={})
+        messages = [(to % partitions, *rest) for to, *rest in self.messages]
+        return replace(self, messages=messages, sizes={})
 
     def then(self, phase, partitions, pinned=None):
         both = self + pinned if pinned else self
         empty = {name: schema.empty_table() for name, schema in both.schemas.items()}
         schemas, parts, sent = _schemas(phase(0, empty)), defaultdict(list), []
-        for to, name, _, rows in sorted(both.mail, key=lambda each: each[2]):
+        for to, name, _, rows in sorted(both.messages, key=lambda each: each[2]):
             parts[to].append((name, rows, to))
         self.log.phases += 1
-        for partition, mails in parts.items():
-            inbox = empty | delivered(mails)
+        for partition, received in parts.items():
+            inbox = empty | inbox_of(received)
             for name, rows in inbox.items():
                 self.log.largest[name] = max(self.log.largest[name], rows.num_rows)
             sent += _addressed(partition, phase(partition, inbox))
@@ -112,7 +115,7 @@ class LocalParcels:
             assert rows.schema == schemas[name], name
         for name in schemas:
             self.log.sent[name].append(sum(each[3].num_rows for each in sent if each[1] == name))
-        return LocalParcels(sent, schemas, self.log)
+        return LocalMessages(sent, schemas, self.log)
 
     def materialized(self):
         return self.with_sizes({name: self.collected(name).num_rows for name in self.schemas})
@@ -121,19 +124,19 @@ class LocalParcels:
         return nullcontext(self)
 
     def flow(self, name, types):
-        return _flow([rows for *_, rows in self.only(name).mail], types)
+        return _flow([rows for *_, rows in self.only(name).messages], types)
 
     def collected(self, name):
-        tables = [rows for *_, rows in self.only(name).mail]
+        tables = [rows for *_, rows in self.only(name).messages]
         return pa.concat_tables([self.schemas[name].empty_table(), *tables])
 
 
-def _schemas(mails):
-    return {name: rows.schema for name, rows in delivered(mails).items()}
+def _schemas(messages):
+    return {name: rows.schema for name, rows in inbox_of(messages).items()}
 
 
-def _addressed(sender, mails):
-    for name, rows, to in mails:
+def _addressed(sender, messages):
+    for name, rows, to in messages:
         if np.ndim(to) == 0:
             yield from [(to, name, sender, rows)] if rows.num_rows else []
             continue

@@ -1,1 +1,1 @@
-"""The analytics on the engine. Each gives `id`, period and the named value as its `RESULT`."""
+"""Distributed analytics. Each sends `id`, period and the named value as its `RESULT`."""

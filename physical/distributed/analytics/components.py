@@ -1,9 +1,9 @@
-"""Weakly connected components, by contraction. No partition needs its edges twice.
+"""Weakly connected components, by graph contraction. No partition reads its edges twice.
 
-Each batch of edges is reduced to the roots of its own components. A vertex that is in several
-batches links its roots there, and those links are a smaller graph with the same components. A root
-is the least id. Where that shrinks the graph too little, as along a chain of ascending ids, roots
-are chosen in a shuffled order, with which it shrinks by a factor whatever the diameter.
+Each batch of edges is reduced to the roots of its local components. A vertex that is in several
+batches links its roots from those batches, and the links form a smaller graph with the same
+components. A root is the least id. If that shrinks the graph too little, as along a chain of
+ascending ids, roots are chosen in hash order, which shrinks it by a factor whatever the diameter.
 """
 
 from collections.abc import Iterator
@@ -14,10 +14,10 @@ import pyarrow as pa
 
 from physical.distributed.analytics.relabel import (
     LABELS,
-    answered,
-    named_by_least,
-    questions,
+    apply_replies,
+    label_requests,
     relabelled,
+    relabelled_by_least_id,
 )
 from physical.distributed.engine import Engine, PackedMessages
 from physical.distributed.graph import VERTICES, Graph
@@ -33,7 +33,7 @@ from physical.kernels.overlap import join
 from physical.kernels.sorting import dense_rank, pair_codes
 
 _ROOTS, _LINKS = "roots", "links"
-_ENOUGH_SHRINKING = 0.6
+_REQUIRED_SHRINKAGE = 0.6
 
 
 def components(engine: Engine, graph: Graph, name: str) -> PackedMessages:
@@ -48,7 +48,7 @@ def components(engine: Engine, graph: Graph, name: str) -> PackedMessages:
         )
 
     def finish(partition: int, inbox: Inbox) -> Iterator[Message]:
-        yield Message(RESULT, answered(inbox).rename_columns({"label": name}), partition)
+        yield Message(RESULT, apply_replies(inbox).rename_columns({"label": name}), partition)
 
     return _labels(engine, roots, partitions, graph.rows, shuffled=False).then(finish, partitions)
 
@@ -56,7 +56,7 @@ def components(engine: Engine, graph: Graph, name: str) -> PackedMessages:
 def _labels(
     engine: Engine, roots: PackedMessages, partitions: int, edges: float, shuffled: bool
 ) -> PackedMessages:
-    """What `answered` takes to give each component one label: unless `shuffled`, its least id."""
+    """Inputs for `apply_replies`: one label per component, its least id unless `shuffled`."""
     level = roots.then(partial(_contract, shuffled, partitions), partitions).materialized()
     if not (count := level.sizes[_LINKS]):
         return level.only(LABELS)
@@ -69,11 +69,11 @@ def _labels(
     if fewer == 1:
         solved = links.then(lambda _, inbox: to_owners(_solved(inbox[_LINKS])), 1)
     else:
-        shuffles = shuffled or count > _ENOUGH_SHRINKING * edges
+        shuffles = shuffled or count > _REQUIRED_SHRINKAGE * edges
         roots = links.then(lambda _, inbox: [_roots(inbox[_LINKS], shuffles, fewer)], fewer)
         labels = _labels(engine, roots, fewer, count, shuffles)
-        labels = labels if shuffles == shuffled else named_by_least(labels, fewer)
-        solved = labels.then(lambda _, inbox: to_owners(answered(inbox)), fewer).materialized()
+        labels = labels if shuffles == shuffled else relabelled_by_least_id(labels, fewer)
+        solved = labels.then(lambda _, inbox: to_owners(apply_replies(inbox)), fewer).materialized()
     return relabelled(level, solved, partitions)
 
 
@@ -107,7 +107,7 @@ def _contract(shuffled: bool, partitions: int, partition: int, inbox: Inbox) -> 
         alone = with_columns(alone, {"label": alone["id"]}).select(labels.column_names)
         labels = pa.concat_tables([labels, alone])
     yield Message(LABELS, labels, partition)
-    yield questions(partition, labels, partitions)
+    yield label_requests(partition, labels, partitions)
 
 
 def _order_of(ids: pa.Array, shuffled: bool) -> Ints:

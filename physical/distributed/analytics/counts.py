@@ -1,4 +1,4 @@
-"""Degrees and triangles, which are sums of what the in-task kernels count in each partition."""
+"""Degrees and triangles: the sums of what the single-task kernels count in each partition."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -19,25 +19,26 @@ from physical.kernels.block import Block
 from physical.kernels.coalesce import coalesce
 from physical.kernels.grouping import group_rows
 from physical.kernels.hashing import buckets_of
-from physical.kernels.resolve import added_up
+from physical.kernels.resolve import summed_counts
 
 _EDGES, _COUNTS = "edges", "counts"
-_SHADES = 256
-"""Vertices are hashed to so many shades, which are then dealt to the colours."""
-_MOST_COLOURS = 128
+_BUCKETS = 256
+"""Vertices are hashed to this many buckets, which are assigned to colours round-robin."""
+_MAX_COLOURS = 128
 
 
 def degree(
     engine: Engine, graph: Graph, name: str, count_in: bool, count_out: bool
 ) -> PackedMessages:
-    """How many edges enter, leave, or do either, at each vertex."""
+    """The in-degree, out-degree or total degree of each vertex."""
     partitions = engine.partitions_for(graph.rows)
 
     def spread(edges: pa.Table) -> Iterator[Message]:
         identity = [column for column in edges.column_names if column not in (START, END)]
-        mail = by_hash(_EDGES, edges, identity, partitions)
-        is_even = np.bincount(mail.to).max(initial=0) <= 1.1 * edges.num_rows / partitions
-        yield mail if is_even else by_hash(_EDGES, coalesce(edges, identity), identity, partitions)
+        message = by_hash(_EDGES, edges, identity, partitions)
+        if np.bincount(message.to).max(initial=0) > 1.1 * edges.num_rows / partitions:  # Skew.
+            message = by_hash(_EDGES, coalesce(edges, identity), identity, partitions)
+        yield message
 
     def count(_: int, inbox: Inbox) -> Iterator[Message]:
         counts = degrees.degree(Block.of(inbox[_EDGES]), name, count_in, count_out)
@@ -52,7 +53,7 @@ def triangles(
 ) -> PackedMessages:
     """The triangles through each vertex, or the share of possible edges among its neighbours."""
     edges = engine.repeatable(graph.edges)
-    colouring = _Colouring.fitting(engine.totals(edges, _shade_counts), engine.partition_rows)
+    colouring = _Colouring.fitting(engine.totals(edges, _bucket_counts), engine.partition_rows)
     owners = engine.partitions_for(graph.rows)
 
     def count(partition: int, inbox: Inbox) -> Iterator[Message]:
@@ -77,22 +78,23 @@ def triangles(
 
 @dataclass(frozen=True)
 class _Colouring:
-    """Suri and Vassilvitskii's partitions: one for each three colours, with the edges among them.
+    """Suri and Vassilvitskii's partitions: one per triple of colours, with the edges among them.
 
-    What has fewer than three colours is in several, and is counted in the first.
+    A triangle or edge with fewer than three colours is in several partitions. The first one counts
+    it.
     """
 
     colours: int
 
     @classmethod
-    def fitting(cls, shade_counts: Ints, most_edges: int) -> "_Colouring":
-        """The fewest colours with which no partition has more edges."""
-        for colours in range(3, _MOST_COLOURS + 1):
-            dealt = np.eye(colours)[np.arange(_SHADES) % colours]
-            between = dealt.T @ shade_counts.reshape(_SHADES, _SHADES) @ dealt
+    def fitting(cls, bucket_counts: Ints, max_edges: int) -> "_Colouring":
+        """The fewest colours with which no partition has more than `max_edges` edges."""
+        for colours in range(3, _MAX_COLOURS + 1):
+            colour_of = np.eye(colours)[np.arange(_BUCKETS) % colours]
+            between = colour_of.T @ bucket_counts.reshape(_BUCKETS, _BUCKETS) @ colour_of
             triples = cls(colours).triples
             fullest = between[triples[:, :, None], triples[:, None, :]].sum(axis=(1, 2)).max()
-            if fullest <= most_edges or math.comb(colours, 3) >= shade_counts.sum():
+            if fullest <= max_edges or math.comb(colours, 3) >= bucket_counts.sum():
                 break
         return cls(colours)
 
@@ -104,7 +106,7 @@ class _Colouring:
     def send(self, edges: pa.Table) -> Iterator[Message]:
         """Each edge to every partition that has the colours of both its ends."""
         edges = coalesce(edges, ["src", "dst"])
-        src, dst = (buckets_of(edges, [end], _SHADES) % self.colours for end in ("src", "dst"))
+        src, dst = (buckets_of(edges, [end], _BUCKETS) % self.colours for end in ("src", "dst"))
         pair = np.minimum(src, dst) * self.colours + np.maximum(src, dst)
         offsets, rows = group_rows(pair, self.colours**2)
         yield Message(_EDGES, edges.slice(0, 0), 0)
@@ -116,14 +118,14 @@ class _Colouring:
 
     def marks(self, partition: int, ids: pa.Array) -> Ints:
         """For each vertex, the bit that stands for its colour among the partition's three."""
-        colour = buckets_of(pa.table({"id": ids}), ["id"], _SHADES) % self.colours
+        colour = buckets_of(pa.table({"id": ids}), ["id"], _BUCKETS) % self.colours
         return 1 << np.searchsorted(self.triples[partition], colour)
 
     def counted(self, partition: int) -> Flags:
-        """For each union of those bits, whether this is the first partition with these colours."""
+        """For each OR of `marks`, whether this is the first partition with those colours."""
         triple, is_first = self.triples[partition].tolist(), np.zeros(8, bool)
         for bits in range(1, 8):
-            needed = [colour for place, colour in enumerate(triple) if bits >> place & 1]
+            needed = [colour for index, colour in enumerate(triple) if bits >> index & 1]
             others = [colour for colour in range(3) if colour not in needed]
             is_first[bits] = sorted(needed + others[: 3 - len(needed)]) == triple
         return is_first
@@ -134,13 +136,13 @@ def _triples(colours: int) -> Ints:
     return np.array(list(combinations(range(colours), 3)))
 
 
-def _shade_counts(edges: pa.Table) -> Ints:
-    src, dst = (buckets_of(edges, [end], _SHADES) for end in ("src", "dst"))
-    return np.bincount(src * _SHADES + dst, minlength=_SHADES**2)
+def _bucket_counts(edges: pa.Table) -> Ints:
+    src, dst = (buckets_of(edges, [end], _BUCKETS) for end in ("src", "dst"))
+    return np.bincount(src * _BUCKETS + dst, minlength=_BUCKETS**2)
 
 
 def _neighbours(block: Block) -> pa.Table:
-    """How many each vertex has, also one that has only a loop."""
+    """The number of neighbours of each vertex; 0 for a vertex that has only a self-loop."""
     loops = block.take(np.flatnonzero(block.src == block.dst))
     pairs = block.without_loops().undirected()
     pairs = replace(pairs, vertex=loops.src, vertex_first=loops.first, vertex_stop=loops.stop)
@@ -168,6 +170,6 @@ def _summed(
         )
 
     def add(partition: int, inbox: Inbox) -> Iterator[Message]:
-        yield Message(RESULT, finish(added_up(inbox[_COUNTS], ["id"], names)), partition)
+        yield Message(RESULT, finish(summed_counts(inbox[_COUNTS], ["id"], names)), partition)
 
     return counts.then(add, partitions)

@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 
 from physical.distributed.engine import Engine, PackedMessages
 from physical.distributed.graph import VERTEX, ArcOptions, Graph
-from physical.distributed.programs import VertexProgram, addressed, run
+from physical.distributed.programs import VertexProgram, messages_to_dst, run
 from physical.kernels.arrays import END, START, Flags, with_columns
 from physical.kernels.block import WEIGHT
 from physical.kernels.coalesce import coalesce
@@ -29,15 +29,15 @@ def shortest_paths(
 
 
 class LeastValues(VertexProgram):
-    """A vertex keeps, for each `source`, the least `value` that it has heard."""
+    """Each vertex keeps, for each `source`, the least `value` that it has received."""
 
     def resolve(self, messages: pa.Table) -> pa.Table:
-        """The least of each source."""
+        """The least value per vertex and source."""
         return least_rows(messages, [VERTEX, "source"], value_codes(messages["value"]))
 
-    def update(self, values: pa.Table, heard: pa.Table) -> tuple[pa.Table, pa.Table]:
-        """The news is what is less than before."""
-        rows = pa.concat_tables([values, heard.select(values.column_names)])
+    def update(self, values: pa.Table, received: pa.Table) -> tuple[pa.Table, pa.Table]:
+        """The new minima, and the rows that lowered a value."""
+        rows = pa.concat_tables([values, received.select(values.column_names)])
         is_new = np.arange(rows.num_rows) >= values.num_rows
         order = pair_codes(value_codes(rows["value"]), is_new.astype(np.int64))
         least = least_rows(with_columns(rows, {"is_new": is_new}), [VERTEX, "source"], order)
@@ -57,7 +57,7 @@ class _Distances(LeastValues):
     def messages(self, arcs: pa.Table, values: Lookup) -> pa.Table:
         rows = values.join(arcs, "src", {"source": "source", "value": "value"})
         weight = rows[WEIGHT] if WEIGHT in rows.column_names else 1.0
-        offers = addressed(rows, source=rows["source"], value=pc.add(rows["value"], weight))
+        offers = messages_to_dst(rows, source=rows["source"], value=pc.add(rows["value"], weight))
         return offers.filter(pc.is_finite(offers["value"]))
 
     def result(self, vertices: pa.Table, values: pa.Table) -> pa.Table:

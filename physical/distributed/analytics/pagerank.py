@@ -1,6 +1,6 @@
-"""PageRank. A vertex counts as a new one in each snapshot, so a round is plain array arithmetic.
+"""PageRank. Each pair of vertex and snapshot gets a number, so a superstep is array arithmetic.
 
-Ranks are held multiplied by the number of vertices, which the first round does not know yet.
+Ranks are stored multiplied by the vertex count, which the first superstep does not know yet.
 """
 
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from physical.distributed.engine import Engine, PackedMessages, iterated
+from physical.distributed.engine import Engine, PackedMessages, run_supersteps
 from physical.distributed.graph import (
     ARCS,
     HUB_SLOTS,
@@ -24,7 +24,7 @@ from physical.distributed.graph import (
     Graph,
     Partitioning,
     partitioned,
-    with_own_numbers,
+    with_vertex_numbers,
 )
 from physical.distributed.phases import RESULT, Inbox, Message, retained
 from physical.kernels.arrays import END, START, Floats, Ints, with_columns
@@ -33,10 +33,10 @@ from physical.primitives.edges import in_both_directions
 from physical.representations.representative_graph import RepresentativeGraph
 
 _RANKS = "ranks"
-"""Each own vertex's `rank` and the number of its `period`."""
+"""The `rank` of each vertex that the partition owns, and the number of its `period`."""
 _TOTALS = "totals"
-"""From every partition, for each `period`: its `vertices`, and the rank that has `sunk` in those
-without edges out and that `moved` in the last round."""
+"""Sums that every partition broadcasts, per `period`: the count of `vertices`, the rank `sunk` in
+dangling vertices, and the rank that `moved` in the last superstep."""
 _SHARES, _RECEIVED, _PARTIAL, _MOVING = "shares", "received", "partial", "moving"
 
 
@@ -49,33 +49,35 @@ def pagerank(
     iterations: int,
     tolerance: float,
 ) -> PackedMessages:
-    """As the kernel: a snapshot stays as it is once an iteration has moved it too little."""
+    """Like the kernel: a snapshot is frozen once an iteration moves it less than `tolerance`."""
     edges = engine.repeatable(graph.edges)
     listed = None if graph.vertices is None else engine.repeatable(graph.vertices)
-    # The times are few, as the snapshots together have a limited size.
+    # There are few distinct times, because the total size of all snapshots is limited.
     times = [engine.times(flow) for flow in (edges, listed) if flow is not None]
     layout = RepresentativeGraph(np.unique(np.concatenate(times)))
+    vertices = None if listed is None else listed.to(layout)
     arcs = edges if directed else in_both_directions(edges, "src", "dst")
-    graph = Graph(arcs.to(layout), listed and listed.to(layout), graph.rows * (2 - directed))
+    graph = Graph(arcs.to(layout), vertices, graph.rows if directed else 2 * graph.rows)
     partitioning, built = partitioned(engine, graph, ArcOptions(by_snapshot=True))
     partitions = partitioning.partitions
-    rounds = _Rounds(partitioning, len(layout.times), damping, tolerance)
+    supersteps = _Supersteps(partitioning, len(layout.times), damping, tolerance)
 
     def finish(partition: int, inbox: Inbox) -> Iterator[Message]:
         rank, period = (inbox[_RANKS][column].to_numpy() for column in ("rank", "period"))
         rows = layout.to_ticks(inbox[VERTICES].select(["id", START, END]))
-        count = rounds.total(inbox, "vertices")[period]
+        count = supersteps.total(inbox, "vertices")[period]
         yield Message(RESULT, with_columns(rows, {name: rank / count}), partition)
 
     with built.only(*TOPOLOGY).pinned(partitions) as topology:
-        one_round = partial(partitioning.one_round, topology, [rounds.gather, rounds.update])
-        first = built.only(VERTICES).then(rounds.start, partitions, topology.only(ROUTES))
-        last = iterated(first, one_round, _MOVING if tolerance else None, iterations)
+        phases = [supersteps.gather, supersteps.update]
+        superstep = partial(partitioning.superstep, topology, phases)
+        first = built.only(VERTICES).then(supersteps.start, partitions, topology.only(ROUTES))
+        last = run_supersteps(first, superstep, _MOVING if tolerance else None, iterations)
     return (last.only(_RANKS, _TOTALS) + built.only(VERTICES)).then(finish, partitions)
 
 
 @dataclass(frozen=True)
-class _Rounds:
+class _Supersteps:
     partitioning: Partitioning
     periods: int
     damping: float
@@ -93,7 +95,7 @@ class _Rounds:
         received = summed_shares(
             inbox[ARCS]["src"].to_numpy(), inbox[ARCS]["dst"].to_numpy(), share
         )
-        own[vertex_of] = received  # The last cell takes the slots that are no own vertex.
+        own[vertex_of] = received  # Slots without a vertex (-1) land in the spare last cell.
         yield Message(_RECEIVED, pa.table({"received": own[:-1]}), partition)
         parts = with_columns(hubs, {"received": received[hubs["slot"].to_numpy()]})
         yield Message(_PARTIAL, parts, self.partitioning.owners(parts))
@@ -101,7 +103,7 @@ class _Rounds:
 
     def update(self, partition: int, inbox: Inbox) -> Iterator[Message]:
         old, period = (inbox[_RANKS][name].to_numpy() for name in ("rank", "period"))
-        parts = with_own_numbers(inbox[_PARTIAL], inbox[HUBS], self.partitioning.options.key)
+        parts = with_vertex_numbers(inbox[_PARTIAL], inbox[HUBS], self.partitioning.options.key)
         received = inbox[_RECEIVED]["received"].to_numpy()
         received = received + np.bincount(parts[VERTEX], parts["received"], len(old))
         count = np.maximum(self.total(inbox, "vertices"), 1)

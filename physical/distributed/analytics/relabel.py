@@ -1,6 +1,6 @@
-"""Replacing the labels of many vertices. A partition asks once about each label that it has.
+"""Relabels vertices by request and reply. A partition sends one request per distinct label.
 
-A large component's vertices so never meet in one task.
+This avoids skew: the vertices of a large component are never shuffled to one task.
 """
 
 from collections.abc import Iterator
@@ -22,44 +22,44 @@ from physical.kernels.resolve import least_rows
 
 LABELS = "labels"
 """`id`, period and `label`."""
-QUESTIONS = "questions"
-"""`label`, period, and the `partition` that has it then."""
-_ANSWERS = "answers"
+_REQUESTS = "requests"
+"""`label`, period, and the `partition` that has the label during that period."""
+_REPLIES = "replies"
 
 
-def questions(partition: int, labels: pa.Table, partitions: int) -> Message:
-    """A partition's questions about its labels."""
+def label_requests(partition: int, labels: pa.Table, partitions: int) -> Message:
+    """One request for each distinct label in a partition, addressed by the label's hash."""
     distinct, (number,) = numbered(labels["label"])
     present, start, end = presence(number.astype(np.int64), *periods(labels), len(distinct))
     rows = {"label": distinct.take(present), START: start, END: end}
     table = pa.table(rows | {"partition": np.full(len(present), partition)})
-    return by_hash(QUESTIONS, table, ["label"], partitions)
+    return by_hash(_REQUESTS, table, ["label"], partitions)
 
 
 def relabelled(
-    asking: PackedMessages, labels_of_labels: PackedMessages, partitions: int
+    requesting: PackedMessages, labels_of_labels: PackedMessages, partitions: int
 ) -> PackedMessages:
-    """What `answered` takes to replace each label by its own label, where it has one.
+    """Inputs for `apply_replies` that replace each label by that label's own label, if any.
 
-    The labels of labels must be addressed by the hash of their `id`.
+    `labels_of_labels` must be addressed by the hash of their `id`.
     """
-    answers = (asking.only(QUESTIONS) + labels_of_labels).then(_answer, partitions)
-    return asking.only(LABELS) + answers
+    replies = (requesting.only(_REQUESTS) + labels_of_labels).then(_reply, partitions)
+    return requesting.only(LABELS) + replies
 
 
-def named_by_least(labels: PackedMessages, partitions: int) -> PackedMessages:
-    """What `answered` takes to replace each label by the least `id` that has it."""
-    asking = labels.then(partial(_offer_least, partitions), partitions)
-    return asking.then(_answer_with_least, partitions)
+def relabelled_by_least_id(labels: PackedMessages, partitions: int) -> PackedMessages:
+    """Inputs for `apply_replies` that replace each label by the least `id` that has it."""
+    requesting = labels.then(partial(_request_least, partitions), partitions)
+    return requesting.then(_reply_with_least, partitions)
 
 
-def answered(inbox: Inbox) -> pa.Table:
-    """A partition's labels, given the answers to its questions. Those without one stay."""
-    labels, answers = inbox[LABELS], inbox.get(_ANSWERS)
-    if answers is None:
+def apply_replies(inbox: Inbox) -> pa.Table:
+    """A partition's labels, replaced according to its replies. Labels without a reply stay."""
+    labels, replies = inbox[LABELS], inbox.get(_REPLIES)
+    if replies is None:
         return labels
-    distinct, (known,) = numbered(answers["label"])
-    lookup = Lookup.of(with_columns(answers, {"label": known}), "label", len(distinct))
+    distinct, (known,) = numbered(replies["label"])
+    lookup = Lookup.of(with_columns(replies, {"label": known}), "label", len(distinct))
     wanted = pc.index_in(labels["label"], distinct)
     replaced = with_columns(labels, {"label": wanted}).filter(wanted.is_valid())
     replaced = lookup.join(replaced, "label", {"label": "new"})
@@ -68,30 +68,30 @@ def answered(inbox: Inbox) -> pa.Table:
     return pa.concat_tables([labels.filter(wanted.is_null()), replaced]).combine_chunks()
 
 
-def _answer(_: int, inbox: Inbox) -> Iterator[Message]:
-    asked, known = inbox[QUESTIONS], inbox[LABELS].rename_columns({"label": "new"})
+def _reply(_: int, inbox: Inbox) -> Iterator[Message]:
+    requests, known = inbox[_REQUESTS], inbox[LABELS].rename_columns({"label": "new"})
     known = known.filter(pc.not_equal(known["id"], known["new"]))
-    asked = asked.filter(pc.is_in(asked["label"], combined(known["id"])))
-    rows = join(asked, known, {"label": "id"}, "left")
-    yield _answers(with_columns(rows, {"new": pc.coalesce(rows["new"], rows["label"])}))
+    requests = requests.filter(pc.is_in(requests["label"], combined(known["id"])))
+    rows = join(requests, known, {"label": "id"}, "left")
+    yield _replies(with_columns(rows, {"new": pc.coalesce(rows["new"], rows["label"])}))
 
 
-def _offer_least(partitions: int, partition: int, inbox: Inbox) -> Iterator[Message]:
-    labels = answered(inbox)
+def _request_least(partitions: int, partition: int, inbox: Inbox) -> Iterator[Message]:
+    labels = apply_replies(inbox)
     least = least_rows(labels, ["label"], value_codes(labels["id"]))
-    asking = with_columns(least, {"partition": np.full(least.num_rows, partition)})
-    yield by_hash(QUESTIONS, asking, ["label"], partitions)
+    requesting = with_columns(least, {"partition": np.full(least.num_rows, partition)})
+    yield by_hash(_REQUESTS, requesting, ["label"], partitions)
     yield Message(LABELS, labels, partition)
 
 
-def _answer_with_least(partition: int, inbox: Inbox) -> Iterator[Message]:
-    asked = inbox[QUESTIONS]
-    least = least_rows(asked.drop_columns("partition"), ["label"], value_codes(asked["id"]))
+def _reply_with_least(partition: int, inbox: Inbox) -> Iterator[Message]:
+    requests = inbox[_REQUESTS]
+    least = least_rows(requests.drop_columns("partition"), ["label"], value_codes(requests["id"]))
     least = least.rename_columns({"id": "new"})
-    yield _answers(join(asked.drop_columns("id"), least, {"label": "label"}, "inner"))
+    yield _replies(join(requests.drop_columns("id"), least, {"label": "label"}, "inner"))
     yield from retained(partition, inbox, LABELS)
 
 
-def _answers(rows: pa.Table) -> Message:
+def _replies(rows: pa.Table) -> Message:
     rows = coalesce(rows, ["partition", "label"])
-    return Message(_ANSWERS, rows.drop_columns("partition"), rows["partition"].to_numpy())
+    return Message(_REPLIES, rows.drop_columns("partition"), rows["partition"].to_numpy())

@@ -1,8 +1,8 @@
-"""Strongly connected components, from the least colour above and below each vertex.
+"""Strongly connected components, by propagating the least colour forward and backward.
 
-Colours are random. Where the two are the same, the vertex is in that colour's component. Where
-they differ between the ends of an edge, the edge lies in no component, and the next pass does
-without it. Once a task can hold the edges that are left, the in-task kernel finishes.
+Colours are random. A vertex whose forward and backward colours are equal is in that colour's
+component. An edge whose ends differ in either colour lies in no component, and is dropped before
+the next pass. Once the remaining edges fit in one task, the single-task kernel finishes.
 """
 
 import math
@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from physical.distributed.analytics.distances import LeastValues
-from physical.distributed.analytics.relabel import LABELS, answered, named_by_least
+from physical.distributed.analytics.relabel import LABELS, apply_replies, relabelled_by_least_id
 from physical.distributed.engine import Engine, PackedMessages
 from physical.distributed.graph import (
     ARCS,
@@ -27,12 +27,12 @@ from physical.distributed.graph import (
     Graph,
     is_no_loop,
     partitioned,
-    routed,
+    to_replicas,
     with_ids,
     with_reverses,
 )
 from physical.distributed.phases import RESULT, Inbox, Message, by_hash, retained
-from physical.distributed.programs import VALUES, Rounds, addressed
+from physical.distributed.programs import VALUES, Supersteps, messages_to_dst
 from physical.kernels import strong_components as kernels
 from physical.kernels.arrays import END, START, with_columns
 from physical.kernels.block import Block
@@ -53,7 +53,7 @@ def strong_components(engine: Engine, graph: Graph, name: str) -> PackedMessages
     def found_in(labels: pa.Table) -> list[Message]:
         return [by_hash(_FOUND, labels.select(["id", START, END, "label"]), ["id"], owners)]
 
-    def on_their_own(_: int, inbox: Inbox) -> list[Message]:
+    def as_singletons(_: int, inbox: Inbox) -> list[Message]:
         return found_in(with_columns(inbox[VERTICES], {"label": inbox[VERTICES]["id"]}))
 
     def in_one_task(_: int, inbox: Inbox) -> list[Message]:
@@ -66,9 +66,11 @@ def strong_components(engine: Engine, graph: Graph, name: str) -> PackedMessages
     found = None
     while True:
         partitions, built, left = _one_pass(engine, graph)
-        found = found or built.only(VERTICES).then(on_their_own, partitions)
-        named = named_by_least(left.only(LABELS), partitions)
-        found += named.then(lambda _, inbox: found_in(answered(inbox)), partitions).materialized()
+        if found is None:
+            found = built.only(VERTICES).then(as_singletons, partitions)
+        named = relabelled_by_least_id(left.only(LABELS), partitions)
+        labelled = named.then(lambda _, inbox: found_in(apply_replies(inbox)), partitions)
+        found += labelled.materialized()
         if left.sizes[_EDGES] <= engine.partition_rows:
             break
         graph = Graph(left.flow(_EDGES, types), None, left.sizes[_EDGES])
@@ -76,7 +78,7 @@ def strong_components(engine: Engine, graph: Graph, name: str) -> PackedMessages
 
 
 class _Colours(LeastValues):
-    """A value's `source` is the way in which it travels."""
+    """Propagates the least colour both ways. `source` holds the direction of travel."""
 
     options = ArcOptions(usable=is_no_loop, reads_dst=True)
 
@@ -90,17 +92,18 @@ class _Colours(LeastValues):
     def messages(self, arcs: pa.Table, values: Lookup) -> pa.Table:
         rows = values.join(arcs, "src", {"source": "source", "value": "value"})
         rows = rows.filter(pc.equal(rows["way"], rows["source"]))
-        return addressed(rows, source=rows["source"], value=rows["value"])
+        return messages_to_dst(rows, source=rows["source"], value=rows["value"])
 
 
 def _one_pass(engine: Engine, graph: Graph) -> tuple[int, PackedMessages, PackedMessages]:
-    """How many partitions there are, what they hold, and the labels found and the edges left."""
+    """The partition count, the partitioned graph, and the labels found with the edges left."""
     program = _Colours()
     arcs = graph.with_arcs(with_reverses(graph.edges, "way"), 2)
     partitioning, built = partitioned(engine, arcs, program.options)
     partitions = partitioning.partitions
     with built.only(*TOPOLOGY).pinned(partitions) as topology:
-        colours = Rounds(program, partitioning).on_engine(built, topology, math.inf).only(VALUES)
+        last = Supersteps(program, partitioning).on_engine(built, topology, math.inf)
+        colours = last.only(VALUES)
         decided = (colours + built.only(VERTICES)).then(_decide, partitions, topology.only(ROUTES))
         return partitions, built, decided.then(_prune, partitions, topology).materialized()
 
@@ -116,7 +119,7 @@ def _decide(partition: int, inbox: Inbox) -> Iterator[Message]:
     rows = with_ids(join(above, below, {VERTEX: VERTEX}, "inner"), inbox[VERTICES])
     is_found = pc.equal(rows["label"], rows["below"])
     yield Message(LABELS, rows.filter(is_found).select(["id", START, END, "label"]), partition)
-    yield routed(_UNDECIDED, rows.filter(pc.invert(is_found)), inbox[ROUTES])
+    yield to_replicas(_UNDECIDED, rows.filter(pc.invert(is_found)), inbox[ROUTES])
 
 
 def _prune(partition: int, inbox: Inbox) -> Iterator[Message]:

@@ -6,12 +6,12 @@ import pyarrow.compute as pc
 
 from physical.distributed.engine import Engine, PackedMessages
 from physical.distributed.graph import VERTEX, ArcOptions, Graph, is_no_loop, with_reverses
-from physical.distributed.programs import VertexProgram, addressed, revised, run
+from physical.distributed.programs import VertexProgram, messages_to_dst, run, with_new_values
 from physical.kernels import votes
 from physical.kernels.arrays import END, START, with_columns
 from physical.kernels.lookup import Lookup
 from physical.kernels.overlap import join
-from physical.kernels.resolve import added_up
+from physical.kernels.resolve import summed_counts
 from physical.primitives.edges import in_both_directions
 
 _UNBOUNDED = 2**31 - 1
@@ -20,7 +20,7 @@ _UNBOUNDED = 2**31 - 1
 def label_propagation(
     engine: Engine, graph: Graph, name: str, directed: bool, iterations: int
 ) -> PackedMessages:
-    """In each round all vertices take their neighbours' commonest label, or the least of those."""
+    """In each round all vertices take their neighbours' most common label; the least on a tie."""
     # In a directed graph a mutual neighbour votes twice.
     edges = graph.edges
     arcs = with_reverses(edges, "way") if directed else in_both_directions(edges, "src", "dst")
@@ -28,7 +28,7 @@ def label_propagation(
 
 
 def core_numbers(engine: Engine, graph: Graph, name: str) -> PackedMessages:
-    """Each vertex's bound is lowered to the h-index of its neighbours' until none moves."""
+    """Lowers each vertex's bound to the h-index of its neighbours' bounds until none changes."""
     arcs = in_both_directions(graph.edges, "src", "dst")
     return run(engine, graph.with_arcs(arcs, 2), _Cores(name))
 
@@ -42,15 +42,15 @@ class _Voting(VertexProgram):
 
     def messages(self, arcs: pa.Table, values: Lookup) -> pa.Table:
         rows = values.join(arcs.select(["src", "dst", START, END]), "src", {"value": "value"})
-        return addressed(rows, value=rows["value"], votes=np.ones(rows.num_rows, np.int64))
+        return messages_to_dst(rows, value=rows["value"], votes=np.ones(rows.num_rows, np.int64))
 
     def combine(self, messages: pa.Table) -> pa.Table:
-        return added_up(messages, [VERTEX, "value"], ["votes"])
+        return summed_counts(messages, [VERTEX, "value"], ["votes"])
 
-    def update(self, values: pa.Table, heard: pa.Table) -> tuple[pa.Table, pa.Table]:
-        heard = heard.select([VERTEX, START, END, "value"]).rename_columns({"value": "new"})
-        rows = join(values, heard, {VERTEX: VERTEX}, "left")
-        return revised(
+    def update(self, values: pa.Table, received: pa.Table) -> tuple[pa.Table, pa.Table]:
+        received = received.select([VERTEX, START, END, "value"]).rename_columns({"value": "new"})
+        rows = join(values, received, {VERTEX: VERTEX}, "left")
+        return with_new_values(
             rows.drop_columns("new"), "value", pc.coalesce(rows["new"], self.alone(rows))
         )
 
@@ -69,7 +69,7 @@ class _Labels(_Voting):
         return vertices.rename_columns({"id": "value"})
 
     def resolve(self, messages: pa.Table) -> pa.Table:
-        return votes.commonest(messages, VERTEX)
+        return votes.most_common(messages, VERTEX)
 
 
 class _Cores(_Voting):

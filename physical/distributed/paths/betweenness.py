@@ -1,4 +1,4 @@
-"""Temporal betweenness: Brandes's two passes, over the labels that each number of edges gives."""
+"""Temporal betweenness: Brandes's forward and backward passes over labels, one level per hop."""
 
 from functools import reduce
 
@@ -35,7 +35,7 @@ def shares(engine: Engine, question: Question, edges: Flow, sources: Flow) -> Fl
 def _forward(
     arcs: LeavingArcs, rules: Rules, first: DataFrame
 ) -> tuple[list[DataFrame], list[DataFrame]]:
-    """For each number of edges, the states that it makes possible and the moves that lead there."""
+    """For each hop count, the states first reached with it and the moves that lead to them."""
     level, seen = first.withColumn("ways", F.lit(1.0)), first.select(*_STATE)
     levels: list[DataFrame] = []
     moves: list[DataFrame] = []
@@ -44,7 +44,7 @@ def _forward(
             {new: F.col(old) for new, old in _BEFORE.items()}
         )
         offers = followed(Flow.of(leaving), arcs, rules).frame
-        offers = without_lineage(_unless_covered(offers, seen))
+        offers = without_lineage(_undominated(offers, seen))
         level = offers.drop(*_BEFORE).groupBy(*first.columns).agg(F.sum("ways").alias("ways"))
         level = without_lineage(level.withColumn("entry", F.lit(0).cast("long")))
         if not level.count():
@@ -69,8 +69,8 @@ def _backward(first: DataFrame, levels: list[DataFrame], moves: list[DataFrame])
     return reduce(DataFrame.union, parts)
 
 
-def _unless_covered(offers: DataFrame, seen: DataFrame) -> DataFrame:
-    """Without what fewer edges have made possible already."""
+def _undominated(offers: DataFrame, seen: DataFrame) -> DataFrame:
+    """The offers that no state with fewer hops dominates."""
     covers = F.expr(
         "new.source = old.source AND new.id = old.id AND old.behind <= new.behind "
         "AND old.start <= new.start AND old.end >= new.end"
@@ -79,7 +79,7 @@ def _unless_covered(offers: DataFrame, seen: DataFrame) -> DataFrame:
 
 
 def _with_totals(level: DataFrame, seen: DataFrame) -> DataFrame:
-    """Each state's `ways`, and what one of them counts for as a journey that is `ending` there."""
+    """Each state's path count (`ways`), and the weight of one journey `ending` there."""
     states = level.groupBy(*_STATE).agg(F.sum("ways").alias("ways"))
     totals = states.groupBy("source", "id").agg((1 / F.sum("ways")).alias("ending"))
     firsts = totals.join(seen, ["source", "id"], "left_anti")

@@ -1,8 +1,8 @@
-"""Journeys through blocks of time, one after another. Each block's arcs are read once.
+"""Journeys, searched block by block in time order. Each block's arcs are read once.
 
-A journey that reaches a vertex can only go on in a later block that has the vertex. So a label is
-sent straight to the next such block, and no task sees the labels of all vertices. Groups of sources
-search a block side by side.
+A journey that reaches a vertex can continue only in a later block that has the vertex. So a label
+is sent straight to the next such block, and no task sees the labels of all vertices. Groups of
+sources search a block in parallel.
 """
 
 import math
@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from pyspark.sql.types import ArrayType
 
 from physical.columns import Types
-from physical.distributed.engine import MOST_PARTITIONS, Engine, PackedMessages
+from physical.distributed.engine import MAX_PARTITIONS, Engine, PackedMessages
 from physical.distributed.graph import ARCS
 from physical.distributed.phases import RESULT, Inbox, Message, by_hash
 from physical.distributed.streams import bundle, streamed
@@ -28,27 +28,28 @@ from physical.kernels.journeys import legs, relay
 from physical.kernels.journeys.arcs import FAR, FIRST, LAST
 from physical.kernels.journeys.relay import NO_BLOCK, TimeBlock
 from physical.kernels.journeys.whole import Question
-from physical.kernels.numbering import numbered_as_met
+from physical.kernels.numbering import numbered_by_first_seen
 from physical.kernels.overlap import cut_at
 from physical.kernels.sorting import order_by
 
 _IDS, _APPEARANCES, _NEXT, _SOURCES, _LABELS = "ids", "appearances", "next", "sources", "labels"
+_LAST_PARTITION = 2**31 - 1
 _LABELS_PER_TASK = 4_000_000
 _SOURCES_PER_WORD = 48
-"""A group this large on average hardly ever needs more than one word of bits."""
+"""With this many sources per group on average, a group rarely needs a second 64-bit word."""
 _FAN_OUT = 8
-"""Blocks are split in steps of so many parts, so that no job reads all of them to find one."""
+"""Blocks are split recursively into this many ranges, so that no job scans all to find one."""
 
 
 def best_journeys(
     engine: Engine, question: Question, arcs: Flow, cuts: Ints, sources: Flow, types: Types
 ) -> Flow:
-    """As `whole.best_journeys`, for arcs whose periods are the instants at which they are entered.
+    """Like `whole.best_journeys`. An arc's period is the instants at which it can be entered.
 
-    A task must be able to hold the arcs between any two cuts.
+    The arcs between any two consecutive cuts must fit in a task.
     """
     blocks = len(cuts) + 1
-    owners = min(blocks, MOST_PARTITIONS)
+    owners = min(blocks, MAX_PARTITIONS)
     numbered = engine.scatter(arcs, partial(_to_blocks, cuts))
     numbered = numbered.then(partial(_number, question.with_legs, owners), blocks).materialized()
     listed = engine.scatter(
@@ -62,7 +63,7 @@ def best_journeys(
         per_group = max(
             1, min(_LABELS_PER_TASK * blocks // max(vertices, 1), count // engine.cores)
         )
-    groups = min(MOST_PARTITIONS, max(1, math.ceil(count / per_group)))
+    groups = min(MAX_PARTITIONS, max(1, math.ceil(count / per_group)))
     relayed = _Relay(question, cuts, groups, engine.partitions_for(count * vertices))
     first = linked.only(_SOURCES).then(partial(relayed.start, arcs.arrow_schema), owners)
     found = relayed.through(numbered.only(ARCS, _IDS) + linked.only(_NEXT), first, 0, blocks)
@@ -84,7 +85,7 @@ def _number(with_legs: bool, owners: int, block: int, inbox: Inbox) -> Iterator[
     if with_legs:  # Which of two equal journeys is found must not depend on the order of arrival.
         arcs = arcs.take(np.argsort(row_codes(arcs, arcs.column_names)))
     order = np.argsort(arcs[FIRST].to_numpy(), kind="stable")
-    ids, src, dst = numbered_as_met(arcs["src"], arcs["dst"], order)
+    ids, src, dst = numbered_by_first_seen(arcs["src"], arcs["dst"], order)
     arcs = with_columns(arcs.drop_columns(["src", "dst"]).take(order), {"src": src, "dst": dst})
     yield Message(ARCS, arcs.select(inbox[ARCS].column_names), block)
     yield Message(_IDS, pa.table({"id": ids}), block)
@@ -93,7 +94,7 @@ def _number(with_legs: bool, owners: int, block: int, inbox: Inbox) -> Iterator[
 
 
 def _link(partition: int, inbox: Inbox) -> Iterator[Message]:
-    """Tell each block in which one its vertices appear next."""
+    """Tell each block the next block in which each of its vertices appears."""
     rows = inbox[_APPEARANCES]
     codes, block = value_codes(rows["id"]), rows["block"].to_numpy()
     order = order_by(codes, block)
@@ -110,25 +111,29 @@ def _distinct(rows: pa.Table) -> pa.Table:
 
 @dataclass(frozen=True)
 class _Relay:
-    """Mail for a group in a block goes to partition block * groups + group; results, beyond all."""
+    """Runs the searches in block order, and passes labels from each block to later ones.
+
+    Messages for a group in a block go to partition block * groups + group. Results go to partitions
+    after all of those.
+    """
 
     question: Question
     cuts: Ints
     groups: int
     owners: int
-    """The partitions in which the blocks' best journeys to one vertex meet."""
+    """The number of partitions that compare the blocks' best journeys to each vertex."""
 
     def through(
-        self, blocks: PackedMessages, mail: PackedMessages, first: int, stop: int
+        self, blocks: PackedMessages, messages: PackedMessages, first: int, stop: int
     ) -> PackedMessages:
-        """What these blocks send, given the mail for them."""
+        """Search the blocks from `first` up to `stop`, and return the messages that they send."""
         if stop - first == 1:
-            inputs = blocks.regrouped(1).copied(self.groups) + mail.regrouped(self.groups)
+            inputs = blocks.regrouped(1).copied(self.groups) + messages.regrouped(self.groups)
             return inputs.then(partial(self.search, first), self.groups).materialized()
         sent = None
         for lower, upper in pairwise(np.unique(np.linspace(first, stop, _FAN_OUT + 1, dtype=int))):
             own = blocks.between(int(lower), int(upper))
-            waiting = mail if sent is None else mail + sent
+            waiting = messages if sent is None else messages + sent
             waiting = waiting.between(int(lower) * self.groups, int(upper) * self.groups)
             if upper - lower > 1:
                 own, waiting = own.materialized(), waiting.materialized()
@@ -156,8 +161,8 @@ class _Relay:
             if self.question.groups_sources:
                 yield bundle(beyond, found, pa.table({"id": names}))
             else:
-                mail = by_hash(RESULT, found, ["source", "id"], self.owners)
-                yield mail._replace(to=mail.to + beyond)
+                message = by_hash(RESULT, found, ["source", "id"], self.owners)
+                yield message._replace(to=message.to + beyond)
         yield Message(_SOURCES, inbox[_SOURCES], (number + 1) * self.groups + group)
 
     def finish(self, partition: int, inbox: Inbox) -> Iterator[Message]:
@@ -168,6 +173,3 @@ class _Relay:
         yield Message(
             RESULT, legs.finished(rows, self.question.rules, self.question.traversal), partition
         )
-
-
-_LAST_PARTITION = 2**31 - 1

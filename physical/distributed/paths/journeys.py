@@ -1,4 +1,4 @@
-"""Journeys: through blocks of time if tasks can hold those, else by one more arc in each round."""
+"""Journeys: block by block in time if blocks fit in tasks, else one hop per superstep."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -25,7 +25,7 @@ from physical.kernels.journeys.labels import UNLIMITED, Rules
 from physical.kernels.journeys.legs import DEPARTURE, LEGS
 from physical.kernels.journeys.whole import Question
 
-_MOST_ROUNDS = 10_000
+_MAX_ROUNDS = 10_000
 _FLAGS = {"is_new": BooleanType(), "is_best": BooleanType()}
 
 
@@ -40,7 +40,7 @@ def result_types(edges: Flow, with_legs: bool) -> Types:
 def best_journeys(
     engine: Engine, question: Question, edges: Flow, sources: Flow, times: Ints
 ) -> Flow:
-    """As `whole.best_journeys`. Blocks may begin at about these `times`."""
+    """Like `whole.best_journeys`. `times` are the approximate candidates for block bounds."""
     types = result_types(edges, question.with_legs)
     arcs, rules = arcs_and_rules(engine, question, edges)
     question = replace(question, rules=rules)
@@ -57,12 +57,12 @@ def best_journeys(
 
 
 def _cuts(engine: Engine, arcs: Flow, times: Ints) -> Ints | None:
-    """Blocks that tasks can hold, if there are any."""
+    """Cuts such that every block fits in a task, or None if there are no such cuts."""
     if not engine.max_task_edges:
         return None
     counts = engine.totals(arcs, partial(cell_counts, times))
-    for most in (engine.partition_rows, engine.max_task_edges):
-        found = BoundedBlocks.of(times, [counts], times[:0], most, per_snapshot=False)
+    for max_rows in (engine.partition_rows, engine.max_task_edges):
+        found = BoundedBlocks.of(times, [counts], times[:0], max_rows, per_snapshot=False)
         if not found.is_large.any():
             return found.cuts
     return None
@@ -79,8 +79,8 @@ def _in_rounds(arcs: LeavingArcs, rules: Rules, labels: Flow) -> Flow:
             labels.types,
             [None, partial(frontier.pruned, rules=rules)],
         )
-        labels, news = materialize(merged, lambda rows: rows.filter(rows["is_new"]))
-        if not news:
+        labels, new_labels = materialize(merged, lambda rows: rows.filter(rows["is_new"]))
+        if not new_labels:
             break
     return labels
 
@@ -94,7 +94,7 @@ def as_arcs(edges: Flow, traversal: Traversal) -> Flow:
 
 
 def arcs_and_rules(engine: Engine, question: Question, edges: Flow) -> tuple[Flow, Rules]:
-    """The arcs, and the rules with the horizon that those have."""
+    """The arcs, and the rules with their `horizon` set from those arcs."""
     arcs, rules = engine.repeatable(as_arcs(edges, question.traversal)), question.rules
     if rules.max_wait == UNLIMITED:
         return arcs, rules
@@ -107,7 +107,7 @@ def arcs_and_rules(engine: Engine, question: Question, edges: Flow) -> tuple[Flo
 
 
 def roots(sources: Flow, result: Types) -> Flow:
-    """A label for each `id`, as the source of journeys with these columns."""
+    """The initial label of each source `id`, for journeys with the columns of `result`."""
     types = {**result, **dict.fromkeys([*frontier.ROOT, "entry"], LongType()), **_FLAGS}
     constants = frontier.ROOT | {"entry": 0, "is_new": True, "is_best": False}
 
@@ -123,16 +123,16 @@ def roots(sources: Flow, result: Types) -> Flow:
 
 
 def followed(labels: Flow, arcs: LeavingArcs, rules: Rules) -> Flow:
-    """A label at the `dst` of each arc that a label can take, with the columns of the labels."""
+    """Extend each label along every arc that it can take, giving a label at the arc's `dst`."""
     names = [name for name in arcs.types if name not in PERIOD]
     follow = partial(frontier.followed, rules=rules, arc_names=names)
     return arcs.joined(labels).map(follow, labels.types)
 
 
 def rounds() -> Iterator[int]:
-    """1, 2 and so on, but not for ever."""
-    yield from range(1, _MOST_ROUNDS + 1)
+    """Count supersteps from 1, and raise an error after `_MAX_ROUNDS`."""
+    yield from range(1, _MAX_ROUNDS + 1)
     raise KernelLimitError(
-        f"tga: Journeys still improve after {_MOST_ROUNDS:,} edges. Take a shorter time, or "
+        f"tga: Journeys still improve after {_MAX_ROUNDS:,} edges. Take a shorter time, or "
         "raise max_wait."
     )

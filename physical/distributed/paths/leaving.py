@@ -1,4 +1,4 @@
-"""Arcs that stay with the vertex that they leave, so that paths can grow by one in each round."""
+"""Arcs partitioned by `src` and cached, so that paths can grow by one hop per superstep."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,13 +16,13 @@ from physical.distributed.graph import (
     ArcOptions,
     Graph,
     Partitioning,
-    with_own_numbers,
+    with_vertex_numbers,
 )
 from physical.distributed.phases import Inbox, Message
 from physical.distributed.streams import bundle, streamed
 from physical.flow import Flow
 from physical.kernels.arrays import END, START, is_among, with_columns
-from physical.kernels.journeys.arcs import turned
+from physical.kernels.journeys.arcs import reversed_arcs
 from physical.kernels.lookup import Lookup
 from physical.kernels.numbering import numbered
 
@@ -31,41 +31,41 @@ _TAILS, _ROWS = "tails", "rows"
 
 @dataclass(frozen=True)
 class LeavingArcs:
-    """A hub's arcs are spread, and whatever reaches it goes to all partitions."""
+    """The cached arcs. A hub's out-arcs are spread, and rows for a hub go to all partitions."""
 
     engine: Engine
     partitioning: Partitioning
-    parcels: PackedMessages
+    pinned: PackedMessages
     types: Types
 
     def joined(self, rows: Flow, usable: Callable[[pa.Table], pa.Table] | None = None) -> Flow:
         """The temporal join of the arcs, or the `usable` ones, with the rows at their `src`."""
 
         def match(partition: int, inbox: Inbox) -> Iterator[Message]:
-            own = with_own_numbers(inbox[_ROWS], inbox[_TAILS], ["id"])
+            own = with_vertex_numbers(inbox[_ROWS], inbox[_TAILS], ["id"])
             arcs = inbox[ARCS] if usable is None else usable(inbox[ARCS])
             arcs = arcs.filter(is_among(arcs[SLOT].to_numpy(), own[VERTEX].to_numpy()))
             yield bundle(partition, arcs, own)
 
         partitioning = self.partitioning
-        sent = self.engine.scatter(rows, lambda table: partitioning.to_arcs_at(_ROWS, table))
+        sent = self.engine.scatter(rows, lambda table: partitioning.send_to_in_arcs(_ROWS, table))
         types = {name: kind for name, kind in rows.types.items() if name != "id"} | dict(self.types)
-        return streamed(sent.then(match, partitioning.partitions, self.parcels), _join, types)
+        return streamed(sent.then(match, partitioning.partitions, self.pinned), _join, types)
 
 
 @contextmanager
 def leaving_arcs(engine: Engine, arcs: Flow) -> Iterator[LeavingArcs]:
     """Rows with `src`, `dst` and a period, pinned in their partitions."""
-    graph = Graph.counted(engine, arcs.map(turned, rewrites=("src", "dst")))
+    graph = Graph.counted(engine, arcs.map(reversed_arcs, rewrites=("src", "dst")))
     partitioning = Partitioning.of(engine, graph, ArcOptions(merges=False))
-    parcels = engine.scatter(graph.edges, partitioning.send_arcs)
-    parcels = parcels.then(_numbered, partitioning.partitions).materialized()
-    with parcels.pinned(partitioning.partitions) as pinned:
+    placed = engine.scatter(graph.edges, partitioning.send_arcs)
+    placed = placed.then(_numbered, partitioning.partitions).materialized()
+    with placed.pinned(partitioning.partitions) as pinned:
         yield LeavingArcs(engine, partitioning, pinned, arcs.types)
 
 
 def _numbered(partition: int, inbox: Inbox) -> Iterator[Message]:
-    arcs = turned(inbox[ARCS])
+    arcs = reversed_arcs(inbox[ARCS])
     ids, (slot,) = numbered(arcs["src"])
     yield Message(ARCS, with_columns(arcs, {SLOT: slot}), partition)
     yield Message(_TAILS, pa.table({"id": ids, VERTEX: np.arange(len(ids))}), partition)

@@ -1,4 +1,4 @@
-"""Top paths, one edge at a time. Each vertex keeps the prefixes that k others do not outdo."""
+"""Top paths, one hop at a time. Each vertex keeps the prefixes that k others do not dominate."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,8 +17,8 @@ from physical.kernels.arrays import END, OPEN, START
 from physical.kernels.top_paths.prefixes import (
     CONSECUTIVE,
     CONTINUOUS,
-    GRAIN,
     PAIRWISE,
+    WEIGHT_UNIT,
     Goal,
     extended,
     pruned,
@@ -28,33 +28,33 @@ _LARGE_LIMIT = 100_000
 _CARRIED = "id", "weight", "path AS ids", "edges", "struct(start, end) AS path"
 
 
-class _Joining(NamedTuple):
-    """Periods for prefixes and for arcs that overlap just where the arc can follow."""
+class _JoinPeriods(NamedTuple):
+    """Period expressions for prefixes and arcs, which overlap exactly if the arc can follow."""
 
     prefix: tuple[str, str]
     arc: tuple[str, str]
 
 
-_OVERLAPPING = _Joining((START, END), ("edge.start", "edge.end"))
-_JOININGS = {
+_OVERLAPPING = _JoinPeriods((START, END), ("edge.start", "edge.end"))
+_JOIN_PERIODS = {
     CONTINUOUS: _OVERLAPPING,
     PAIRWISE: _OVERLAPPING,
-    CONSECUTIVE: _Joining(
+    CONSECUTIVE: _JoinPeriods(
         ("end AS start", f"{OPEN} AS end"), ("edge.start", "edge.start + 1 AS end")
     ),
 }
-_ALL_PAIRS = _Joining(("0L AS start", "1L AS end"), ("0L AS start", "1L AS end"))
+_ALL_PAIRS = _JoinPeriods(("0L AS start", "1L AS end"), ("0L AS start", "1L AS end"))
 
 
 @dataclass(frozen=True)
 class Relation:
-    """Whether an edge can follow, and the period after it. They read `path.*` and `edge.*`."""
+    """The user's condition for the next edge, and the new period. Both read `path` and `edge`."""
 
     holds: Column
     start: Column
     end: Column
     view: Callable[[DataFrame], DataFrame]
-    """Makes those two from the same in ticks."""
+    """Converts the times in `path` and `edge` from ticks to what those expressions expect."""
 
 
 def top_paths(
@@ -69,15 +69,16 @@ def top_paths(
 
     Under the user's `own` relation, only prefixes with the same period are compared.
     """
-    joining, clips = _ALL_PAIRS if own else _JOININGS[goal.kind], goal.kind == CONTINUOUS
+    joining = _ALL_PAIRS if own else _JOIN_PERIODS[goal.kind]
+    clips = goal.kind == CONTINUOUS
     targets = without_lineage(targets)
     arcs = _marked(arcs, targets)
     heaviest, are_round = arcs.agg(
-        F.max("edge.weight"), F.bool_and(F.col("edge.weight") / GRAIN % 1 == 0)
+        F.max("edge.weight"), F.bool_and(F.col("edge.weight") / WEIGHT_UNIT % 1 == 0)
     ).collect()[0]
     goal = goal.with_slack(heaviest or 0.0, bool(are_round))
     keys = ["id", "is_last", *([START, END] if own else [])]
-    prefixes = _while(arcs.select("*", "edge.start", "edge.end"), "edge.src", sources, clips)
+    prefixes = _while_chosen(arcs.select("*", "edge.start", "edge.end"), "edge.src", sources, clips)
     prefixes = prefixes.where(~F.lit(goal.simple) | F.expr("edge.src != edge.dst")).selectExpr(
         "edge.dst AS id",
         "is_last",
@@ -97,8 +98,10 @@ def top_paths(
                 break
             prefixes = survivors.frame
             if length >= goal.min_length:
-                whole = prefixes.where("is_last")
-                best = best.unionByName(_while(whole, "id", targets, True) if clips else whole)
+                complete = prefixes.where("is_last")
+                if clips:
+                    complete = _while_chosen(complete, "id", targets, True)
+                best = best.unionByName(complete)
                 # Spark sets room aside for as many rows as a limit allows.
                 is_few = goal.k > _LARGE_LIMIT and best.count() <= goal.k
                 best = without_lineage(best if is_few else _in_order(best).limit(goal.k))
@@ -117,7 +120,8 @@ def top_paths(
 def _marked(arcs: DataFrame, targets: DataFrame) -> DataFrame:
     """Each arc as an `edge`, and whether a path may end with it."""
     arcs = without_lineage(arcs.select(F.struct("*").alias("edge"), START, END))
-    lasts = _while(arcs, "edge.dst", targets, False).select("edge", F.lit(True).alias("is_last"))
+    lasts = _while_chosen(arcs, "edge.dst", targets, False)
+    lasts = lasts.select("edge", F.lit(True).alias("is_last"))
     others = arcs.join(*_overlap("edge.dst", targets), "left_anti")
     return without_lineage(lasts.union(others.select("edge", F.lit(False))))
 
@@ -127,8 +131,8 @@ def _overlap(vertex: str, chosen: DataFrame) -> tuple[DataFrame, Column]:
     return renamed, F.expr(f"{vertex} = chosen AND since < end AND start < until")
 
 
-def _while(rows: DataFrame, vertex: str, chosen: DataFrame, clips: bool) -> DataFrame:
-    """The rows that overlap a period in which their vertex is chosen; if `clips`, in each."""
+def _while_chosen(rows: DataFrame, vertex: str, chosen: DataFrame, clips: bool) -> DataFrame:
+    """The rows that overlap a period of their vertex in `chosen`; if `clips`, cut to each one."""
     if not clips:
         return rows.join(*_overlap(vertex, chosen), "left_semi")
     common = {START: F.greatest(START, "since"), END: F.least(END, "until")}

@@ -18,7 +18,7 @@ FAR = 3 * 2**60
 
 @dataclass(frozen=True)
 class Traversal:
-    """How edges are passed, between two times."""
+    """How edges are traversed, and between which two times."""
 
     delay: int | None
     """None for a trip, which leaves at its start and arrives at its end."""
@@ -26,10 +26,10 @@ class Traversal:
     start: int = MIN_TICK
     end: int = OPEN
     backwards: bool = False
-    """Arcs are turned round and times negated, which makes a latest departure an arrival."""
+    """Whether arcs are reversed and times negated: latest departure becomes earliest arrival."""
 
     def arcs(self, edges: pa.Table) -> pa.Table:
-        """The arcs that can be passed in time, with the edges' other columns."""
+        """The arcs that can be traversed from `start` to `end`, with the edges' other columns."""
         start, end = periods(edges)
         _check_times(start, end)
         lower, upper = max(self.start, -FAR), min(self.end, FAR)
@@ -38,22 +38,23 @@ class Traversal:
             is_usable = (start >= lower) & (end <= upper)
             delay = np.where(is_usable, end, start) - start
         else:
-            first, last = start if lower == -FAR else np.maximum(start, lower), end - 1
+            first = start if lower == -FAR else np.maximum(start, lower)
+            last = end - 1
             np.minimum(last, upper - max(self.delay, 1), out=last)
             is_usable, delay = first <= last, np.full(len(start), self.delay)
         arcs = edges.drop_columns([START, END])
         if self.backwards:
-            first, last, arcs = -(last + delay), -(first + delay), turned(arcs)
+            first, last, arcs = -(last + delay), -(first + delay), reversed_arcs(arcs)
         arcs = with_columns(arcs, {FIRST: first, LAST: last, DELAY: delay})
         return both_ways(arcs if is_usable.all() else arcs.filter(is_usable), self.directed)
 
     def entries(self, times: Ints) -> Ints:
-        """About when arcs begin or cease to be usable, if edges start or end at these times."""
+        """The approximate times at which arcs open or close, given the edges' starts and ends."""
         times = times.clip(-LATEST_TIME, LATEST_TIME)
         return np.unique(1 - times - (self.delay or 0) if self.backwards else times)
 
 
-def turned(arcs: pa.Table) -> pa.Table:
+def reversed_arcs(arcs: pa.Table) -> pa.Table:
     """The arcs from `dst` to `src`."""
     return with_columns(arcs, {"src": arcs["dst"], "dst": arcs["src"]})
 
@@ -62,7 +63,7 @@ def both_ways(arcs: pa.Table, directed: bool) -> pa.Table:
     """Unless `directed`, each arc also the other way; a self-loop has only one."""
     if directed:
         return arcs
-    back = turned(arcs).filter(pc.not_equal(arcs["src"], arcs["dst"]))
+    back = reversed_arcs(arcs).filter(pc.not_equal(arcs["src"], arcs["dst"]))
     return pa.concat_tables([arcs, back])
 
 

@@ -1,4 +1,7 @@
-"""The two halves of a round of a distributed search. A label is a row whose period is its range."""
+"""The two steps of a distributed search's superstep: extend the labels, then prune them.
+
+A label is a row whose period runs from its `ready` to its `until`.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -18,7 +21,7 @@ from physical.kernels.lists import appended
 from physical.kernels.sorting import dense_rank, order_by
 
 ROOT = {START: -FAR, END: FAR + 1, "cost": 0, "latest": FAR, "behind": -FAR, "value": OPEN}
-"""A source's label. Its `latest` departure is as in `labels`."""
+"""A source's label. The column `latest` is what `labels` calls `departure`."""
 _FIELDS = {"cost": "cost", "latest": "departure", "behind": "behind"}
 
 
@@ -48,9 +51,9 @@ def followed(rows: pa.Table, rules: Rules, arc_names: Sequence[str] = ()) -> pa.
 
 
 def pruned(rows: pa.Table, rules: Rules) -> pa.Table:
-    """Each label for as long as no other is as good, and each vertex's best `value`.
+    """Keep each label while no other dominates it, and each vertex's best `value`.
 
-    Old labels win ties, so that a search ends.
+    Old labels win ties, so that the search terminates.
     """
     labels = _labels(rows)
     vertex, distinct = dense_rank(row_codes(rows, ["source", "id"]))

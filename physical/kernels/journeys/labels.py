@@ -24,7 +24,7 @@ LABEL = np.dtype(
         ("cost", np.int64),
         ("departure", np.int64),
         ("behind", np.int64),  # The next arc must arrive after this.
-        ("evicted", np.int64),  # From when a better label has made it needless.
+        ("evicted", np.int64),  # From when another label dominates it.
         ("vertex", np.int32),
         ("rank", np.int32),  # Of labels that are ready at once, the lowest is taken first.
         ("parent", np.int32),
@@ -45,27 +45,27 @@ class Rules(NamedTuple):
     max_wait: int = UNLIMITED
     overlaps: bool = False
     counts: bool = False
-    """Journeys that are equally good are all kept."""
+    """Whether equally good journeys are all kept, so that they can be counted."""
     horizon: int = FAR
-    """No arc begins later, so a journey that can leave then gains nothing by coming back."""
+    """No arc begins later, so a label that is valid until then can be treated as never expiring."""
 
 
 class Pool(NamedTuple):
-    """Labels: queued by `ready`, or in the list of those that hold at their vertex now."""
+    """The labels of a search: each is in a heap by `ready`, or in its vertex's `active` list."""
 
     labels: Any
     queue: Ints
-    holding: Any
+    active: Any
     sizes: Ints
     recycles: bool
-    """Whether a label that has held may be overwritten."""
+    """Whether an evicted label may be overwritten."""
 
     @classmethod
     def of(cls, capacity: int, vertices: int, recycles: bool) -> "Pool":
         """An empty pool."""
         labels, queue = np.empty(capacity, LABEL), np.empty(capacity, np.int64)
-        holding = np.full(vertices, NONE, np.int32)
-        return cls(labels, queue, holding, np.array([0, 0, NONE]), recycles)
+        active = np.full(vertices, NONE, np.int32)
+        return cls(labels, queue, active, np.array([0, 0, NONE]), recycles)
 
 
 @inlined
@@ -93,8 +93,8 @@ def follow(rules: Rules, label: Any, entry: int, latest: int, delay: int, result
 
 
 @inlined
-def is_as_good(rules: Rules, label: Any, other: Any, time: int) -> bool:
-    """Whether the other is needless from this time on, for as long as the label holds."""
+def dominates(rules: Rules, label: Any, other: Any, time: int) -> bool:
+    """Whether `label` dominates `other` from this time on, for as long as `label` is valid."""
     if label.behind > other.behind or label.departure < other.departure:
         return False
     return label.cost + rules.counts <= max(other.cost, time - other.departure)
@@ -102,11 +102,11 @@ def is_as_good(rules: Rules, label: Any, other: Any, time: int) -> bool:
 
 @inlined
 def trim(rules: Rules, pool: Pool, label: Any) -> bool:
-    """Let a label begin after those that hold and are as good. Returns whether that changed it."""
-    ready, holder = label.ready, pool.holding[label.vertex]
+    """Delay a label's `ready` past the active labels that dominate it. Returns whether it moved."""
+    ready, holder = label.ready, pool.active[label.vertex]
     while holder != NONE:
         rival = pool.labels[holder]
-        if rival.until >= label.ready and is_as_good(rules, rival, label, ready):
+        if rival.until >= label.ready and dominates(rules, rival, label, ready):
             label.ready = rival.until + 1
         holder = rival.next
     return label.ready != ready
@@ -114,32 +114,32 @@ def trim(rules: Rules, pool: Pool, label: Any) -> bool:
 
 @inlined
 def admit(rules: Rules, pool: Pool, number: int) -> bool:
-    """Whether a label from the queue holds now. If not, it is queued for later, or is needless."""
+    """Try to activate a dequeued label. If it is dominated, requeue it for later or drop it."""
     label = pool.labels[number]
     if trim(rules, pool, label):
         if label.ready <= label.until:
             enqueue(pool, number)
         return False
     evict(rules, pool, label.vertex, label.ready, number)
-    label.next, pool.holding[label.vertex] = pool.holding[label.vertex], number
+    label.next, pool.active[label.vertex] = pool.active[label.vertex], number
     return True
 
 
 @inlined
 def evict(rules: Rules, pool: Pool, vertex: int, time: int, newcomer: int) -> None:
-    """Drop the vertex's labels that have run out, or that the newcomer, if any, replaces."""
-    before, number = NONE, pool.holding[vertex]
+    """Drop the vertex's active labels that have expired, or that `newcomer`, if any, dominates."""
+    before, number = NONE, pool.active[vertex]
     while number != NONE:
         label = pool.labels[number]
         following, is_over = label.next, label.until < time
         if newcomer != NONE and not is_over:
             better = pool.labels[newcomer]
-            is_over = better.until >= label.until and is_as_good(rules, better, label, time)
+            is_over = better.until >= label.until and dominates(rules, better, label, time)
         if not is_over:
             before = number
         else:
             if before == NONE:
-                pool.holding[vertex] = following
+                pool.active[vertex] = following
             else:
                 pool.labels[before].next = following
             label.evicted = time

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from physical.kernels.arrays import Ints, combined, expand, with_columns
 from physical.kernels.compiled import kernel
-from physical.kernels.journeys.arcs import DELAY, FIRST, LAST, Traversal, turned
+from physical.kernels.journeys.arcs import DELAY, FIRST, LAST, Traversal, reversed_arcs
 from physical.kernels.journeys.labels import NONE, Rules
 from physical.kernels.journeys.network import Network
 
@@ -44,7 +44,7 @@ def legs_of(arcs: pa.Table, departure: Ints) -> pa.Table:
 
 
 def finished(rows: pa.Table, rules: Rules, traversal: Traversal) -> pa.Table:
-    """Best journeys with their `legs`, if they have any, `timed` by their last `entry`."""
+    """The best journeys with the departures of their `legs`, if any, set by `timed`."""
     if LEGS not in rows.column_names:
         return rows
     entry = rows["entry"].to_numpy()
@@ -67,7 +67,7 @@ def timed(
     if backwards:
         journey, rows = expand(offsets[:-1], offsets[1:])
         order = offsets[journey] + offsets[journey + 1] - 1 - rows
-        legs, departure = turned(legs).take(order), -(departure + delay)[order]
+        legs, departure = reversed_arcs(legs).take(order), -(departure + delay)[order]
     return as_lists(offsets, with_columns(legs, {DEPARTURE: departure}))
 
 

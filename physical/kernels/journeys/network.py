@@ -1,4 +1,4 @@
-"""The temporal CSR: arcs in order of time, and each vertex's among them."""
+"""The temporal CSR: arcs sorted by time, with an index of each vertex's out-arcs."""
 
 from typing import NamedTuple
 
@@ -9,17 +9,17 @@ from numpy.typing import NDArray
 from physical.kernels.arrays import MIN_TICK, Ints
 from physical.kernels.compiled import inlined, kernel
 from physical.kernels.journeys.arcs import DELAY, FIRST, LAST
-from physical.kernels.numbering import numbered_as_met
+from physical.kernels.numbering import numbered_by_first_seen
 
 Numbers = NDArray[np.int32]
 
 HUB_DEGREE = 64
-"""Below it, looking at every arc of a vertex is as quick as the index."""
+"""Below this degree, scanning all arcs of a vertex is as quick as using the time index."""
 _BLOCK = 32
 
 
 class Network(NamedTuple):
-    """An arc's number is its place in order of `first`."""
+    """The arcs as arrays, sorted by `first`. An arc's number is its index in them."""
 
     src: Numbers
     dst: Numbers
@@ -51,7 +51,7 @@ class Indexed(NamedTuple):
 def indexed(arcs: pa.Table, hub_degree: int = HUB_DEGREE) -> Indexed:
     """The network of some arcs. Vertices with at least `hub_degree` of them use the time index."""
     rows = np.argsort(arcs[FIRST].to_numpy(), kind="stable")  # Quick on a log's sorted runs.
-    ids, src, dst = numbered_as_met(arcs["src"], arcs["dst"], rows)
+    ids, src, dst = numbered_by_first_seen(arcs["src"], arcs["dst"], rows)
     first, last, delay = (arcs[name].to_numpy()[rows] for name in (FIRST, LAST, DELAY))
     network = network_of(src, dst, first, last, delay, vertices=len(ids), hub_degree=hub_degree)
     return Indexed(network, ids, rows)
@@ -85,18 +85,18 @@ def open_arcs(network: Network, vertex: int, begun: int, time: int) -> int:
     """How many of the first `begun` arcs leave the vertex and can still be entered at this time."""
     if begun == 0 or network.first[begun - 1] + network.longest < time:
         return 0
-    place, stop, count = network.offsets[vertex], network.offsets[vertex + 1], 0
-    is_hub = stop - place >= network.hub_degree
-    while place < stop and network.leaving[place] < begun:
-        if is_hub and place % _BLOCK == 0 and network.block_last[place // _BLOCK] < time:
-            section = place // _BLOCK**2
+    index, stop, count = network.offsets[vertex], network.offsets[vertex + 1], 0
+    is_hub = stop - index >= network.hub_degree
+    while index < stop and network.leaving[index] < begun:
+        if is_hub and index % _BLOCK == 0 and network.block_last[index // _BLOCK] < time:
+            section = index // _BLOCK**2
             is_over = network.section_last[section] < time
-            place = (section + 1) * _BLOCK**2 if is_over else place + _BLOCK
+            index = (section + 1) * _BLOCK**2 if is_over else index + _BLOCK
             continue
-        if network.leaving_last[place] >= time:
-            network.found[count] = network.leaving[place]
+        if network.leaving_last[index] >= time:
+            network.found[count] = network.leaving[index]
             count += 1
-        place += 1
+        index += 1
     return count
 
 
@@ -114,16 +114,16 @@ def _by_vertex(src: Numbers, vertices: int) -> tuple[Ints, Numbers]:
     for vertex in src:
         degrees[vertex + 1] += 1
     offsets = np.cumsum(degrees)
-    places, leaving = offsets[:-1].copy(), np.empty(len(src), np.int32)
+    indices, leaving = offsets[:-1].copy(), np.empty(len(src), np.int32)
     for arc, vertex in enumerate(src):
-        leaving[places[vertex]] = arc
-        places[vertex] += 1
+        leaving[indices[vertex]] = arc
+        indices[vertex] += 1
     return offsets, leaving
 
 
 @kernel
 def _block_maxima(values: Ints) -> Ints:
     maxima = np.full(len(values) // _BLOCK + 1, MIN_TICK)
-    for place, value in enumerate(values):
-        maxima[place // _BLOCK] = max(maxima[place // _BLOCK], value)
+    for index, value in enumerate(values):
+        maxima[index // _BLOCK] = max(maxima[index // _BLOCK], value)
     return maxima

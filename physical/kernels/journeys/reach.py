@@ -1,4 +1,4 @@
-"""Earliest arrivals from 64 sources at once, when waiting is free: a bit for each source."""
+"""Earliest arrivals from 64 sources at once, with a bit per source. Waiting must be unlimited."""
 
 from collections.abc import Iterator
 
@@ -26,14 +26,14 @@ def bits_at(sources: Ints, vertices: int) -> Ints:
 def arrivals(
     network: Network, reached: Ints, gap: int, coming: tuple[Ints, Ints, Ints] = (_NONE,) * 3
 ) -> Iterator[Ints]:
-    """Portions of three rows: a bit for each source that arrives, the vertex, the time.
+    """Batches of arrivals, each as three arrays: the sources' bits, the vertex and the time.
 
-    `reached` has the bits that are at each vertex from the start, and is overwritten. Others may
-    be `coming`, each to a vertex and ready at a time.
+    `reached` has the bits that are at each vertex from the start, and is overwritten. `coming` has
+    arrivals that are still under way: their bits, vertices and ready times.
     """
     pool = Pool.of(2 * len(network.found) + 1 + len(coming[0]), 0, False)
     bits, begun = np.empty(len(pool.labels), np.int64), np.zeros(1, np.int64)
-    _expect(pool, (bits,), *coming)
+    _enqueue_coming(pool, (bits,), *coming)
     while begun[0] < len(network.first) or pool.sizes[QUEUED]:
         if len(bits) - pool.sizes[QUEUED] <= len(network.found):
             labels, queue, bits = (
@@ -47,14 +47,14 @@ def arrivals(
 
 def named(bits: Ints, names: pa.Array) -> pa.ListArray:
     """For each word, the list of the names at its set bits."""
-    is_whole = pa.types.is_integer(names.type)
-    offsets, chosen = _members(bits, names.to_numpy() if is_whole else np.arange(len(names)))
-    values = chosen if is_whole else names.take(chosen)
+    is_integer = pa.types.is_integer(names.type)
+    offsets, chosen = _members(bits, names.to_numpy() if is_integer else np.arange(len(names)))
+    values = chosen if is_integer else names.take(chosen)
     return pa.ListArray.from_arrays(offsets.astype(np.int32), values)
 
 
 @kernel
-def _expect(pool: Pool, state: tuple[Ints], bits: Ints, vertex: Ints, ready: Ints) -> None:
+def _enqueue_coming(pool: Pool, state: tuple[Ints], bits: Ints, vertex: Ints, ready: Ints) -> None:
     for row in range(len(bits)):
         state[0][_queued(pool, vertex[row], ready[row])] = bits[row]
 
@@ -62,15 +62,13 @@ def _expect(pool: Pool, state: tuple[Ints], bits: Ints, vertex: Ints, ready: Int
 @kernel
 def _members(bits: Ints, values: Ints) -> tuple[Ints, Ints]:
     """For each word, the values at its set bits: the offsets of these lists, and the lists."""
-    offsets, chosen = (
-        np.zeros(len(bits) + 1, np.int64),
-        np.empty(len(bits) * len(values) + 1, np.int64),
-    )
+    offsets = np.zeros(len(bits) + 1, np.int64)
+    chosen = np.empty(len(bits) * len(values) + 1, np.int64)
     count = 0
     for row, word in enumerate(bits):
-        for place in range(len(values)):
-            chosen[count] = values[place]
-            count += (word >> place) & 1
+        for index in range(len(values)):
+            chosen[count] = values[index]
+            count += (word >> index) & 1
         offsets[row + 1] = count
     return offsets, chosen[:count]
 
@@ -100,19 +98,19 @@ def _run(
             reached[vertex] |= new
             rows[0, count], rows[1, count], rows[2, count] = new, vertex, ready - gap
             count += 1
-            for place in range(open_arcs(network, vertex, begun, ready)):
-                arc = network.found[place]
-                news = new & ~reached[network.dst[arc]]
-                if news:
-                    bits[_queued(pool, network.dst[arc], ready + network.delay[arc] + gap)] = news
+            for index in range(open_arcs(network, vertex, begun, ready)):
+                arc = network.found[index]
+                sent = new & ~reached[network.dst[arc]]
+                if sent:
+                    bits[_queued(pool, network.dst[arc], ready + network.delay[arc] + gap)] = sent
         elif begun == len(network.first):
             break
         else:
             vertex = network.dst[begun]
-            news = reached[network.src[begun]] & ~reached[vertex]
-            if news:
+            sent = reached[network.src[begun]] & ~reached[vertex]
+            if sent:
                 ready = network.first[begun] + network.delay[begun] + gap
-                bits[_queued(pool, vertex, ready)] = news
+                bits[_queued(pool, vertex, ready)] = sent
             begun += 1
     cursor[0] = begun
     return count

@@ -22,11 +22,11 @@ from physical.kernels.lists import concatenated_lists
 NO_BLOCK = -1
 _FIELDS = "ready", "until", "cost", "departure", "behind"
 _REPORTED = MIN_TICK
-"""As `ready`: these arrivals are known, and lie before the block."""
+"""A value of `ready` for arrivals that an earlier block has already reported."""
 
 
 class Outcome(NamedTuple):
-    """What a search from some sources has found, and its labels with the block that each is for."""
+    """The results of a search from some sources, and the labels to pass on, with their blocks."""
 
     sources: pa.Array
     found: pa.Table
@@ -55,7 +55,7 @@ def as_lists(arrivals: pa.Table, sources: pa.Table) -> Iterator[pa.Table]:
 
 @dataclass(frozen=True)
 class TimeBlock:
-    """Each search gives at least one outcome, even without sources."""
+    """One block's arcs, ready to search. A search yields at least one outcome, even if empty."""
 
     question: Question
     arcs: pa.Table
@@ -63,36 +63,34 @@ class TimeBlock:
     following: Ints
     """The next block that has each vertex."""
     stop: int
-    """No later block has an arc that can be entered before."""
+    """No arc of a later block can be entered before this time."""
     network: Network
 
     @classmethod
     def of(
         cls, question: Question, arcs: pa.Table, ids: pa.Array, following: Ints, stop: int
     ) -> Self:
-        """The arcs are in order of time, and their ends are places among the ids."""
+        """The arcs must be sorted by time, and their ends must be indices into `ids`."""
         columns = (arcs[name].to_numpy().copy() for name in ("src", "dst", FIRST, LAST, DELAY))
         # One more vertex stands for a source that the block does not have.
         network = network_of(*columns, vertices=len(ids) + 1, hub_degree=question.hub_degree)
         return cls(question, arcs, ids, following, stop, network)
 
     def arrivals(self, sources: pa.Array, labels: pa.Table) -> Iterator[Outcome]:
-        """The earliest: `bits` for the sources of one `word`, `id` and `value`."""
+        """Earliest arrivals: `id`, `value`, and the `bits` of the sources, one `word` at a time."""
         vertex, gap = self._numbers(labels["id"]), self.question.rules.gap
         word, bits, ready = (labels[name].to_numpy() for name in ("word", "bits", "ready"))
         for number, first in enumerate(range(0, max(len(sources), 1), reach.WIDTH)):
             names = sources[first : first + reach.WIDTH]
-            old, new = (
-                (word == number) & (ready == _REPORTED),
-                (word == number) & (ready > MIN_TICK),
-            )
+            old = (word == number) & (ready == _REPORTED)
+            new = (word == number) & (ready != _REPORTED)
             known = np.zeros(len(self.ids) + 1, np.int64)
             np.bitwise_or.at(known, vertex[old], bits[old])
             reached = known | reach.bits_at(self._numbers(names), len(known))
             parts = reach.arrivals(self.network, reached, gap, (bits[new], vertex[new], ready[new]))
             found, at, time = np.concatenate([np.empty((3, 0), np.int64), *parts], axis=1)
 
-            # A later block may yet have an earlier arrival than one beyond this block.
+            # An arrival after this block's end is not final: a later block may have an earlier one.
             is_open = (time + gap > self.stop) & (self.following[at] != NO_BLOCK)
             final = np.flatnonzero(~is_open)
             np.bitwise_or.at(known, at[final], found[final])
@@ -108,7 +106,7 @@ class TimeBlock:
             yield Outcome(names, pa.table(rows), pa.table(passed), self.following[onward])
 
     def best_journeys(self, sources: pa.Array, labels: pa.Table) -> Iterator[Outcome]:
-        """The best that end in this block: `source`, `id`, `value`, `entry` and perhaps `legs`."""
+        """The best journeys ending in this block: `source`, `id`, `value`, `entry`, any `legs`."""
         search = Search(self.network, self.question.rules, self.question.with_legs)
         seeds = np.zeros(labels.num_rows, LABEL)
         seeds["vertex"] = self._numbers(labels["id"])
@@ -118,11 +116,11 @@ class TimeBlock:
         offsets, rows = group_rows(owner, len(sources))
         nothing = np.empty(0, np.int64)
         yield self._outcome(search, sources[:0], labels[:0], nothing, nothing)
-        for place, source in enumerate(self._numbers(sources)):
-            own = rows[offsets[place] : offsets[place + 1]]
+        for index, source in enumerate(self._numbers(sources)):
+            own = rows[offsets[index] : offsets[index + 1]]
             if len(own) or source < len(self.ids):
                 reached = search.run(source, seeds[own], self.stop)
-                name, left = sources[place : place + 1], search.unfinished(self.stop)
+                name, left = sources[index : index + 1], search.unfinished(self.stop)
                 yield self._outcome(search, name, labels.take(own), reached, left)
 
     def _outcome(
@@ -130,12 +128,12 @@ class TimeBlock:
     ) -> Outcome:
         left = left[self.following[search.pool.labels["vertex"][left]] != NO_BLOCK]
         best, labels = search.found.best[reached], search.pool.labels[left]
-        found = {"source": source.take(0 * reached), "id": self.ids.take(reached)}
+        found = {"source": source.take(np.zeros_like(reached)), "id": self.ids.take(reached)}
         found |= {"value": best["value"], "entry": best["entry"]}
-        passed = {"source": source.take(0 * left), "id": self.ids.take(labels["vertex"])}
+        passed = {"source": source.take(np.zeros_like(left)), "id": self.ids.take(labels["vertex"])}
         passed |= {name: labels[name] for name in _FIELDS}
         if self.question.with_legs:
-            found[LEGS] = self._legs(search, seeds, best, 0 * reached)
+            found[LEGS] = self._legs(search, seeds, best, np.zeros_like(reached))
             passed[LEGS] = self._legs(search, seeds, labels, left)
         blocks = self.following[labels["vertex"]]
         return Outcome(source, pa.table(found), pa.table(passed), blocks)

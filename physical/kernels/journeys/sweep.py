@@ -1,7 +1,7 @@
-"""The best journeys from one source, in one pass over time.
+"""The best journeys from one source, by a sweep over time.
 
-Arcs begin in order, and are taken by the labels that hold at their `src` then. A label that becomes
-ready takes the arcs that have begun before it, which the time index finds.
+Arcs begin in time order, and each extends the labels that are active at its `src` then. A label
+that becomes ready is extended along the arcs that are already open, which the time index finds.
 """
 
 from typing import Any, NamedTuple
@@ -17,8 +17,8 @@ from physical.kernels.journeys.labels import FREE, NONE, QUEUED, USED, Pool, Rul
 from physical.kernels.journeys.network import Network, open_arcs
 
 _FULL, _ENDLESS = -1, -2
-_FIRST_LABELS, _MOST_LABELS = 1 << 16, 1 << 25
-_MOST_RETURNS = 200_000_000
+_FIRST_LABELS, _MAX_LABELS = 1 << 16, 1 << 25
+_MAX_ADMITTED = 200_000_000
 _NO_SEEDS = np.empty(0, L.LABEL)
 
 BEST = np.dtype([("value", np.int64), ("entry", np.int64), ("parent", np.int32), ("arc", np.int32)])
@@ -33,7 +33,7 @@ class Found(NamedTuple):
 
 
 class Search:
-    """Searches one network from source after source, in the same memory."""
+    """Searches one network from one source at a time, reusing its memory."""
 
     def __init__(self, network: Network, rules: Rules, keeps_labels: bool) -> None:
         vertices = len(network.offsets) - 1
@@ -49,13 +49,13 @@ class Search:
         `seeds` are labels from before these arcs, and get the numbers from 1. Labels that are not
         ready before `stop` stay in the queue.
         """
-        self.pool.holding[self._seeds["vertex"]], self._seeds = NONE, seeds
+        self.pool.active[self._seeds["vertex"]], self._seeds = NONE, seeds
         while (
             count := _sweep(self.network, self.rules, self.pool, self.found, source, seeds, stop)
         ) == _FULL:
-            if (capacity := 2 * len(self.pool.labels)) > _MOST_LABELS:
+            if (capacity := 2 * len(self.pool.labels)) > _MAX_LABELS:
                 break
-            self.pool = Pool.of(capacity, len(self.pool.holding), self.pool.recycles)
+            self.pool = Pool.of(capacity, len(self.pool.active), self.pool.recycles)
         if count < 0:
             raise KernelLimitError(
                 "tga: There are too many journeys to compare. Take a shorter time. Under a "
@@ -65,10 +65,10 @@ class Search:
         return self.found.reached[:count].copy()
 
     def unfinished(self, stop: int) -> Ints:
-        """The labels of the last run that can still go on at its `stop`, but for the source's."""
+        """The labels of the last run that are still valid at `stop`, except the source's."""
         vertices = np.union1d(self.found.reached[: self.found.size[0]], self._seeds["vertex"])
         queued = self.pool.queue[: self.pool.sizes[QUEUED]]
-        return np.concatenate([_holding(self.pool, vertices, stop), queued])
+        return np.concatenate([_active_labels(self.pool, vertices, stop), queued])
 
     def add_shares(self, betweenness: Floats) -> None:
         """Add each vertex's share of the last run's journeys, if that run counted them."""
@@ -91,10 +91,10 @@ def _sweep(
 
 
 @kernel
-def _holding(pool: Pool, vertices: Ints, time: int) -> Ints:
+def _active_labels(pool: Pool, vertices: Ints, time: int) -> Ints:
     numbers, count = np.empty(pool.sizes[USED], np.int64), 0
     for vertex in vertices:
-        number = pool.holding[vertex]
+        number = pool.active[vertex]
         while number != NONE:
             numbers[count] = number
             count += pool.labels[number].until >= time
@@ -104,16 +104,16 @@ def _holding(pool: Pool, vertices: Ints, time: int) -> Ints:
 
 @inlined
 def _start(pool: Pool, found: Found, source: int) -> None:
-    for place in range(found.size[0]):
-        vertex = found.reached[place]
-        found.best[vertex].value, pool.holding[vertex] = OPEN, NONE
+    for index in range(found.size[0]):
+        vertex = found.reached[index]
+        found.best[vertex].value, pool.active[vertex] = OPEN, NONE
     root = pool.labels[0]
     if pool.sizes[USED]:
-        pool.holding[root.vertex] = NONE
+        pool.active[root.vertex] = NONE
     found.size[0], pool.sizes[QUEUED], pool.sizes[USED], pool.sizes[FREE] = 0, 0, 1, NONE
     root.ready, root.until, root.cost, root.departure, root.behind = -FAR, FAR, 0, FAR, -FAR
     root.vertex, root.parent, root.next, root.merged = source, NONE, NONE, NONE
-    pool.holding[source] = 0
+    pool.active[source] = 0
 
 
 @inlined
@@ -123,7 +123,7 @@ def _run(network: Network, rules: Rules, pool: Pool, found: Found, source: int, 
         if L.is_due(pool, network.first, begun):
             if pool.labels[pool.queue[0]].ready >= stop:
                 return found.size[0]
-            number = _without_twins(pool) if rules.counts else L.dequeue(pool)
+            number = _dequeue_merged(pool) if rules.counts else L.dequeue(pool)
             if number == NONE:
                 return _FULL
             label = pool.labels[number]
@@ -132,12 +132,12 @@ def _run(network: Network, rules: Rules, pool: Pool, found: Found, source: int, 
                     L.release(pool, number)
                 continue
             latest, admitted = max(latest, label.until), admitted + 1
-            if admitted > _MOST_RETURNS and rules.max_wait != L.UNLIMITED:
+            if admitted > _MAX_ADMITTED and rules.max_wait != L.UNLIMITED:
                 return _ENDLESS
-            for place in range(open_arcs(network, label.vertex, begun, label.ready)):
-                if not _take(network, rules, pool, found, number, network.found[place]):
+            for index in range(open_arcs(network, label.vertex, begun, label.ready)):
+                if not _take(network, rules, pool, found, number, network.found[index]):
                     return _FULL
-            if rules.counts and not _merge_holders(pool, number):
+            if rules.counts and not _merge_active(pool, number):
                 return _FULL
             continue
         if begun == len(network.first):
@@ -149,9 +149,9 @@ def _run(network: Network, rules: Rules, pool: Pool, found: Found, source: int, 
                 return found.size[0]
             begun = network.leaving[own]
         vertex = network.src[begun]
-        if pool.holding[vertex] != NONE:
+        if pool.active[vertex] != NONE:
             L.evict(rules, pool, vertex, network.first[begun], NONE)
-            number = pool.holding[vertex]
+            number = pool.active[vertex]
             while number != NONE:
                 if not _take(network, rules, pool, found, number, begun):
                     return _FULL
@@ -189,8 +189,8 @@ def _take(network: Network, rules: Rules, pool: Pool, found: Found, parent: int,
 
 
 @inlined
-def _without_twins(pool: Pool) -> int:
-    """One label for the first in the queue and all that are just like it."""
+def _dequeue_merged(pool: Pool) -> int:
+    """Dequeue the first label, merged with all queued labels that are equal to it."""
     number = L.dequeue(pool)
     while number != NONE and pool.sizes[QUEUED]:
         label, twin = pool.labels[number], pool.labels[pool.queue[0]]
@@ -201,8 +201,8 @@ def _without_twins(pool: Pool) -> int:
 
 
 @inlined
-def _merge_holders(pool: Pool, number: int) -> bool:
-    """Let the newest label at a vertex share the arcs to come with one that is like it."""
+def _merge_active(pool: Pool, number: int) -> bool:
+    """Merge a vertex's newest label with an equal active one, so that later arcs extend one."""
     label, before = pool.labels[number], number
     while pool.labels[before].next != NONE:
         other = pool.labels[before].next
@@ -211,7 +211,7 @@ def _merge_holders(pool: Pool, number: int) -> bool:
             both = _merged(pool, number, other)
             if both == NONE:
                 return False
-            pool.holding[label.vertex] = both
+            pool.active[label.vertex] = both
             break
         before = other
     return True
@@ -236,7 +236,7 @@ def _merged(pool: Pool, one: int, other: int) -> int:
 def _add_shares(pool: Pool, found: Found, result: tuple[Floats]) -> None:
     """Brandes's two passes, over labels: each comes after its parent and what was merged in it."""
     labels, used = pool.labels, pool.sizes[USED]
-    ways, onward, total = np.zeros(used), np.zeros(used), np.zeros(len(pool.holding))
+    ways, onward, total = np.zeros(used), np.zeros(used), np.zeros(len(pool.active))
     ways[0] = 1
     for number in range(1, used):
         label = labels[number]

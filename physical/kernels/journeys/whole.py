@@ -1,4 +1,4 @@
-"""Journeys in a task that holds all edges, and takes its share of the sources."""
+"""Journeys in a task that holds all edges, and searches from its share of the sources."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from physical.kernels.journeys.arcs import FAR, Traversal
 from physical.kernels.journeys.labels import ARRIVAL, UNLIMITED, Rules
 from physical.kernels.journeys.network import HUB_DEGREE, Indexed, indexed
 from physical.kernels.journeys.sweep import Search
-from physical.kernels.numbering import places_among
+from physical.kernels.numbering import indices_in
 
 _JOURNEYS_AT_ONCE = 100_000
 
@@ -28,7 +28,7 @@ class Question:
 
     @property
     def groups_sources(self) -> bool:
-        """Whether many sources go at once. A row's `source` then lists all that arrive together."""
+        """Whether sources are searched 64 at a time. A row's `source` is then a list of them."""
         waits_freely = self.rules.max_wait == UNLIMITED and not self.rules.overlaps
         return self.rules.objective == ARRIVAL and waits_freely and not self.with_legs
 
@@ -80,7 +80,7 @@ def _search(graph: Indexed, rules: Rules, keeps_labels: bool) -> Search:
 
 
 def _numbers(graph: Indexed, sources: pa.Table, share: slice) -> Ints:
-    numbers, offsets = places_among(graph.ids, sources["id"]), graph.network.offsets
+    numbers, offsets = indices_in(graph.ids, sources["id"]), graph.network.offsets
     return numbers[offsets[numbers] < offsets[numbers + 1]][share]
 
 

@@ -1,4 +1,4 @@
-"""The weighted graph, and what is known at each vertex about the rest of a path."""
+"""The weighted graph, and per-vertex bounds on the suffix that can complete a path."""
 
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ from physical.kernels.arrays import MIN_TICK, OPEN, Flags, Floats, Ints
 from physical.kernels.compiled import inner, kernel
 from physical.kernels.top_paths.prefixes import CONSECUTIVE, CONTINUOUS
 
-REST = np.dtype([("weight", np.float64), ("start", np.int64), ("end", np.int64)])
+SUFFIX = np.dtype([("weight", np.float64), ("start", np.int64), ("end", np.int64)])
 
 
 class Arcs(NamedTuple):
@@ -25,43 +25,45 @@ class Arcs(NamedTuple):
 
 
 @inner
-def may_finish(kind: int, start: int, end: int, rest: Any) -> bool:
-    """Whether a prefix with this period can perhaps go on with such a rest."""
+def may_finish(kind: int, start: int, end: int, suffix: Any) -> bool:
+    """Whether a prefix with this period may be able to continue with such a suffix."""
     if kind == CONSECUTIVE:
-        return end < rest.end
-    return max(start, rest.start) < min(end, rest.end)
+        return end < suffix.end
+    return max(start, suffix.start) < min(end, suffix.end)
 
 
 @inner
-def least_weight(kind: int, arcs: Arcs, rests: Any, arc: int, remaining: int) -> float:
-    """A lower bound for the arc and so many more, which is infinite if they reach no target."""
+def least_weight(kind: int, arcs: Arcs, suffixes: Any, arc: int, remaining: int) -> float:
+    """A lower bound for the arc and `remaining` more arcs; infinite if they reach no target."""
     if remaining == 0:
         return arcs.weight[arc] if arcs.is_last[arc] else np.inf
-    rest = rests[remaining - 1, arcs.dst[arc]]
-    if not may_finish(kind, arcs.start[arc], arcs.end[arc], rest):
+    suffix = suffixes[remaining - 1, arcs.dst[arc]]
+    if not may_finish(kind, arcs.start[arc], arcs.end[arc], suffix):
         return np.inf
-    return arcs.weight[arc] + rest.weight
+    return arcs.weight[arc] + suffix.weight
 
 
 @kernel
-def rests_of(kind: int, arcs: Arcs, longest: int) -> Any:
-    """In row n - 1, for n more edges from each vertex: the least weight, and the span of time in
-    which they can be met. One pass for each length, so that the cost is linear in it."""
-    rests = np.empty((longest, len(arcs.offsets) - 1), REST)
+def suffix_bounds(kind: int, arcs: Arcs, longest: int) -> Any:
+    """Row n - 1 has, per vertex, bounds on suffixes of n edges: least weight, and time span.
+
+    It takes one pass over the arcs for each length.
+    """
+    suffixes = np.empty((longest, len(arcs.offsets) - 1), SUFFIX)
     for remaining in range(longest):
         for vertex in range(len(arcs.offsets) - 1):
-            rest = rests[remaining, vertex]
-            rest.weight, rest.start, rest.end = np.inf, OPEN, MIN_TICK
+            suffix = suffixes[remaining, vertex]
+            suffix.weight, suffix.start, suffix.end = np.inf, OPEN, MIN_TICK
             for arc in range(arcs.offsets[vertex], arcs.offsets[vertex + 1]):
-                weight = least_weight(kind, arcs, rests, arc, remaining)
+                weight = least_weight(kind, arcs, suffixes, arc, remaining)
                 if weight == np.inf:
                     continue
                 start, end = arcs.start[arc], arcs.end[arc]
                 if kind == CONSECUTIVE:
                     end = start + 1
                 elif kind == CONTINUOUS and remaining:
-                    later = rests[remaining - 1, arcs.dst[arc]]
+                    later = suffixes[remaining - 1, arcs.dst[arc]]
                     start, end = max(start, later.start), min(end, later.end)
-                rest.weight = min(rest.weight, weight)
-                rest.start, rest.end = min(rest.start, start), max(rest.end, end)
-    return rests
+                suffix.weight = min(suffix.weight, weight)
+                suffix.start, suffix.end = min(suffix.start, start), max(suffix.end, end)
+    return suffixes

@@ -1,4 +1,4 @@
-"""Beginnings of paths, and when one can be given up."""
+"""Path prefixes, and the dominance rule that prunes them."""
 
 from typing import Any, NamedTuple
 
@@ -12,22 +12,22 @@ from physical.kernels.compiled import inner, kernel
 from physical.kernels.lists import appended
 from physical.kernels.sorting import dense_rank, order_by
 
-GRAIN = 1 / 1024
+WEIGHT_UNIT = 1 / 1024
 CONTINUOUS, PAIRWISE, CONSECUTIVE = range(3)
 NONE = -1
 
 PREFIX = np.dtype(
     [
-        ("bound", np.float64),  # No path that begins so is lighter.
+        ("bound", np.float64),  # A lower bound on the weight of any path with this prefix.
         ("weight", np.float64),
         ("start", np.int64),  # The period that the next edge is compared with.
         ("end", np.int64),
-        ("choice", np.int64),  # Its place among the edges that can follow its parent,
+        ("choice", np.int64),  # Its index among the edges that can follow its parent,
         ("stop", np.int64),  # and where those end.
         ("length", np.int32),
         ("parent", np.int32),
         ("next", np.int32),
-        ("is_whole", np.bool_),
+        ("is_complete", np.bool_),
     ],
     align=True,
 )
@@ -42,10 +42,10 @@ class Goal(NamedTuple):
     k: int
     simple: bool
     slack: float = 0.0
-    """Rounding may yet make two weights equal that differ by this much."""
+    """Two weights that differ by at most this may still become equal through rounding."""
 
     def with_slack(self, heaviest: float, are_round: bool) -> "Goal":
-        """For edges up to this weight. Round weights are multiples of GRAIN, and add exactly."""
+        """For weights up to `heaviest`. Round ones, multiples of WEIGHT_UNIT, add exactly."""
         total = heaviest * self.max_length
         is_exact = are_round and total < 2**42
         return self._replace(slack=0.0 if is_exact else total * self.max_length * 2.0**-50)
@@ -58,36 +58,37 @@ class Prefixes(NamedTuple):
     vertices: Any
     edges: Any
     marks: Ints
-    """For each vertex, the last comparison that met it; at the end, the number of comparisons."""
+    """For each vertex, a stamp of the last comparison that met it. The last cell is the counter."""
 
 
 @inner
 def precedes(prefixes: Prefixes, x: int, y: int) -> bool:
     """The order among equal weights. A prefix comes before all that begins with it."""
     a, b = prefixes.rows[x], prefixes.rows[y]
-    for place in range(min(a.length, b.length) + 1):
-        if prefixes.vertices[x, place] != prefixes.vertices[y, place]:
-            return prefixes.vertices[x, place] < prefixes.vertices[y, place]
+    for index in range(min(a.length, b.length) + 1):
+        if prefixes.vertices[x, index] != prefixes.vertices[y, index]:
+            return prefixes.vertices[x, index] < prefixes.vertices[y, index]
     if a.length != b.length:
         return a.length < b.length
-    for place in range(min(a.length, prefixes.edges.shape[1])):
-        if prefixes.edges[x, place] != prefixes.edges[y, place]:
-            return prefixes.edges[x, place] < prefixes.edges[y, place]
+    for index in range(min(a.length, prefixes.edges.shape[1])):
+        if prefixes.edges[x, index] != prefixes.edges[y, index]:
+            return prefixes.edges[x, index] < prefixes.edges[y, index]
     return a.start < b.start
 
 
 @inner
-def is_outdone(goal: Goal, prefixes: Prefixes, number: int, rival: int, remaining: int) -> bool:
-    """Whether, however it goes on, k of the listed rivals can go on alike and are then better.
+def is_dominated(goal: Goal, prefixes: Prefixes, number: int, rival: int, remaining: int) -> bool:
+    """Whether k of the listed rivals beat the prefix, however it is continued.
 
-    Rivals have its length and last vertex. A simple path cannot return to a rival's vertex, but
-    each of the `remaining` steps bars only one of those whose own vertices all differ.
+    Rivals have the prefix's length and last vertex. In a simple path, a continuation may be barred
+    to a rival because it revisits one of the rival's vertices. But among rivals that share no
+    vertices outside the prefix, each of the `remaining` steps bars at most one.
     """
     prefix, marks, length = prefixes.rows[number], prefixes.marks, prefixes.rows[number].length
     marks[-1] += 2
     shared, taken, sure, unsure = marks[-1], marks[-1] + 1, 0, 0
-    for place in range(length + 1):
-        marks[prefixes.vertices[number, place]] = shared
+    for index in range(length + 1):
+        marks[prefixes.vertices[number, index]] = shared
     while rival != NONE:
         other = prefixes.rows[rival]
         if _covers(goal, other, prefix) and (
@@ -95,15 +96,15 @@ def is_outdone(goal: Goal, prefixes: Prefixes, number: int, rival: int, remainin
             or (other.weight <= prefix.weight and precedes(prefixes, rival, number))
         ):
             own = clashes = 0
-            for place in range(length if goal.simple else 0):
-                own += marks[prefixes.vertices[rival, place]] != shared
-                clashes += marks[prefixes.vertices[rival, place]] == taken
+            for index in range(length if goal.simple else 0):
+                own += marks[prefixes.vertices[rival, index]] != shared
+                clashes += marks[prefixes.vertices[rival, index]] == taken
             sure += own == 0
             if own and not clashes:
                 unsure += 1
-                for place in range(length):
-                    if marks[prefixes.vertices[rival, place]] != shared:
-                        marks[prefixes.vertices[rival, place]] = taken
+                for index in range(length):
+                    if marks[prefixes.vertices[rival, index]] != shared:
+                        marks[prefixes.vertices[rival, index]] = taken
             if sure + max(unsure - remaining, 0) >= goal.k:
                 return True
         rival = other.next
@@ -133,7 +134,7 @@ def extended(steps: pa.Table, goal: Goal, keeps_period: bool) -> pa.Table:
 
 
 def pruned(table: pa.Table, goal: Goal, length: int, keys: list[str]) -> pa.Table:
-    """Those prefixes of one length that others with the same `keys` do not outdo."""
+    """The prefixes of one length that others with the same `keys` do not dominate."""
     if not table.num_rows:
         return table
     rows = np.zeros(table.num_rows, PREFIX)
@@ -163,9 +164,9 @@ def _covers(goal: Goal, prefix: Any, other: Any) -> bool:
 @kernel
 def _survivors(goal: Goal, prefixes: Prefixes, order: Ints, is_first: Any) -> Any:
     survives, rival = np.zeros(len(order), np.bool_), NONE
-    for place, number in enumerate(order):
-        rival = NONE if is_first[place] else rival
+    for index, number in enumerate(order):
+        rival = NONE if is_first[index] else rival
         remaining = goal.max_length - prefixes.rows[number].length
-        if not is_outdone(goal, prefixes, number, rival, remaining):
+        if not is_dominated(goal, prefixes, number, rival, remaining):
             survives[number], prefixes.rows[number].next, rival = True, rival, number
     return survives

@@ -21,12 +21,12 @@ from physical.kernels.top_paths.prefixes import (
     PREFIX,
     Goal,
     Prefixes,
-    is_outdone,
+    is_dominated,
     precedes,
 )
 
 _QUEUED, _USED, _FREE, _CHOSEN, _IS_FULL = range(5)
-_FIRST_PREFIXES, _MOST_BYTES = 1 << 12, 2 << 30
+_FIRST_PREFIXES, _MAX_BYTES = 1 << 12, 2 << 30
 
 
 class Periods(NamedTuple):
@@ -41,7 +41,7 @@ class Problem(NamedTuple):
     """A graph, with the ways in which a path can begin and end."""
 
     arcs: Arcs
-    rests: Any
+    suffixes: Any
     firsts: Periods
     """The arcs that leave a source."""
     targets: Periods
@@ -59,9 +59,9 @@ class _Work(NamedTuple):
 
 
 def lightest(goal: Goal, problem: Problem, length: int, below: float) -> tuple[Any, Any]:
-    """The rows of up to k whole paths that weigh less than `below`, in order, and their arcs."""
+    """The rows of up to k complete paths that weigh less than `below`, in order, and their arcs."""
     vertices, capacity = len(problem.arcs.offsets) - 1, _FIRST_PREFIXES
-    while capacity * (PREFIX.itemsize + 8 * length) <= _MOST_BYTES:
+    while capacity * (PREFIX.itemsize + 8 * length) <= _MAX_BYTES:
         prefixes = Prefixes(
             np.empty(capacity, PREFIX),
             np.empty((capacity, length + 1), np.int32),
@@ -97,7 +97,7 @@ def _search(goal: Goal, problem: Problem, work: _Work, below: float) -> Ints:
         prefix = rows[number]
         if prefix.bound >= below:
             break
-        if prefix.is_whole:
+        if prefix.is_complete:
             found[count] = number
             count += 1
             continue
@@ -121,25 +121,25 @@ def _search(goal: Goal, problem: Problem, work: _Work, below: float) -> Ints:
 
 @helper
 def _sort_choices(
-    goal: Goal, problem: Problem, work: _Work, arcs: Ints, remaining: int, as_places: bool
+    goal: Goal, problem: Problem, work: _Work, arcs: Ints, remaining: int, as_indices: bool
 ) -> None:
     bounds = np.empty(len(arcs))
-    for place, arc in enumerate(arcs):
-        bounds[place] = least_weight(goal.kind, problem.arcs, problem.rests, arc, remaining)
+    for index, arc in enumerate(arcs):
+        bounds[index] = least_weight(goal.kind, problem.arcs, problem.suffixes, arc, remaining)
     usable = np.flatnonzero(bounds < np.inf)
-    for place in usable[np.argsort(bounds[usable], kind="mergesort")]:
-        work.choices[work.sizes[_CHOSEN]] = place if as_places else arcs[place]
+    for index in usable[np.argsort(bounds[usable], kind="mergesort")]:
+        work.choices[work.sizes[_CHOSEN]] = index if as_indices else arcs[index]
         work.sizes[_CHOSEN] += 1
 
 
 @inner
 def _is_promising(goal: Goal, work: _Work, number: int) -> bool:
-    """Whether the prefix is worth going on with; it is then a rival of later ones."""
+    """Whether the prefix is not dominated. If so, it is listed as a rival of later prefixes."""
     prefix = work.prefixes.rows[number]
     vertex = work.prefixes.vertices[number, prefix.length]
     rival = work.rivals[prefix.length, vertex] - 1  # Zeros mean none, and cost no memory.
     remaining = work.prefixes.edges.shape[1] - prefix.length
-    if is_outdone(goal, work.prefixes, number, rival, remaining):
+    if is_dominated(goal, work.prefixes, number, rival, remaining):
         return False
     prefix.next, work.rivals[prefix.length, vertex] = rival, number + 1
     return True
@@ -168,7 +168,7 @@ def _offer(goal: Goal, problem: Problem, work: _Work, parent: int, first: int, s
         if goal.kind == CONTINUOUS:
             start, end = max(start, since), min(end, until)
         if remaining and not may_finish(
-            goal.kind, start, end, problem.rests[remaining - 1, vertex]
+            goal.kind, start, end, problem.suffixes[remaining - 1, vertex]
         ):
             continue
         if goal.simple and (vertex == arcs.src[arc] or _visits(prefixes, parent, vertex)):
@@ -177,12 +177,12 @@ def _offer(goal: Goal, problem: Problem, work: _Work, parent: int, first: int, s
         if number == NONE:
             return
         prefix = prefixes.rows[number]
-        prefix.bound = weight + least_weight(goal.kind, arcs, problem.rests, arc, remaining)
+        prefix.bound = weight + least_weight(goal.kind, arcs, problem.suffixes, arc, remaining)
         if goal.slack:  # The bound is added up in another order than the weight will be.
             prefix.bound *= 1 - goal.max_length * 2.0**-50
         prefix.weight, prefix.start, prefix.end = weight + arcs.weight[arc], start, end
         prefix.choice, prefix.stop, prefix.parent = choice, stop, parent
-        prefix.length, prefix.is_whole = length + 1, False
+        prefix.length, prefix.is_complete = length + 1, False
         prefixes.vertices[number, length] = arcs.src[arc]
         prefixes.vertices[number, length + 1], prefixes.edges[number, length] = vertex, arc
         _enqueue(work, number)
@@ -191,7 +191,7 @@ def _offer(goal: Goal, problem: Problem, work: _Work, parent: int, first: int, s
 
 @inner
 def _finish(goal: Goal, problem: Problem, work: _Work, number: int) -> None:
-    """Queue the whole path: if continuous, for each period of its target that it lasts into."""
+    """Queue the complete path: if continuous, for each period of its target that it overlaps."""
     prefix, targets = work.prefixes.rows[number], problem.targets
     vertex = work.prefixes.vertices[number, prefix.length]
     for row in range(np.searchsorted(targets.owner, vertex), len(targets.owner)):
@@ -201,7 +201,7 @@ def _finish(goal: Goal, problem: Problem, work: _Work, number: int) -> None:
         copy = _copy_of(work, number) if start < end else NONE
         if copy != NONE:
             path = work.prefixes.rows[copy]
-            path.bound, path.start, path.end, path.is_whole = prefix.weight, start, end, True
+            path.bound, path.start, path.end, path.is_complete = prefix.weight, start, end, True
             _enqueue(work, copy)
             if goal.kind != CONTINUOUS:
                 break
@@ -209,8 +209,8 @@ def _finish(goal: Goal, problem: Problem, work: _Work, number: int) -> None:
 
 @inner
 def _visits(prefixes: Prefixes, number: int, vertex: int) -> bool:
-    for place in range(0 if number == NONE else prefixes.rows[number].length):
-        if prefixes.vertices[number, place] == vertex:
+    for index in range(0 if number == NONE else prefixes.rows[number].length):
+        if prefixes.vertices[number, index] == vertex:
             return True
     return False
 
@@ -229,9 +229,9 @@ def _copy_of(work: _Work, original: int) -> int:
     if original != NONE:
         prefixes.rows[number] = prefixes.rows[original]
         prefixes.vertices[number, 0] = prefixes.vertices[original, 0]
-        for place in range(prefixes.rows[original].length):
-            prefixes.vertices[number, place + 1] = prefixes.vertices[original, place + 1]
-            prefixes.edges[number, place] = prefixes.edges[original, place]
+        for index in range(prefixes.rows[original].length):
+            prefixes.vertices[number, index + 1] = prefixes.vertices[original, index + 1]
+            prefixes.edges[number, index] = prefixes.edges[original, index]
     return number
 
 

@@ -20,8 +20,8 @@ from physical.kernels.journeys.arcs import both_ways
 from physical.kernels.journeys.legs import as_lists
 from physical.kernels.numbering import numbered
 from physical.kernels.sorting import dense_rank, stable_order
-from physical.kernels.top_paths.bounds import Arcs, rests_of
-from physical.kernels.top_paths.prefixes import CONTINUOUS, GRAIN, Goal
+from physical.kernels.top_paths.bounds import Arcs, suffix_bounds
+from physical.kernels.top_paths.prefixes import CONTINUOUS, WEIGHT_UNIT, Goal
 from physical.kernels.top_paths.search import Periods, Problem, lightest
 
 STATE = "state"
@@ -42,7 +42,7 @@ def top_paths(goal: Goal, arcs: pa.Table, sources: pa.Table, targets: pa.Table) 
     """The k best paths: `weight`, the `edges` and, if they are continuous, their period."""
     arcs = arcs.take(_tie_order(arcs))
     weight = arcs["weight"].to_numpy()
-    goal = goal.with_slack(weight.max(initial=0), not (weight / GRAIN % 1).any())
+    goal = goal.with_slack(weight.max(initial=0), not (weight / WEIGHT_UNIT % 1).any())
     problem, weights, parts = _problem(goal, arcs, sources, targets), np.empty(0), []
     for length in range(goal.min_length, goal.max_length + 1):
         below = weights[goal.k - 1] if len(weights) >= goal.k else np.inf
@@ -54,9 +54,9 @@ def top_paths(goal: Goal, arcs: pa.Table, sources: pa.Table, targets: pa.Table) 
         weights = np.sort(np.concatenate([weights, rows["weight"]]))
         if (
             length < goal.max_length
-            and problem.rests[length - 1]["weight"].min(initial=np.inf) >= below
+            and problem.suffixes[length - 1]["weight"].min(initial=np.inf) >= below
         ):
-            break  # Every longer path ends with so many edges.
+            break  # Every longer path ends with a suffix of this length.
     paths = pa.concat_tables(parts)
     return paths.take(np.argsort(paths["weight"].to_numpy(), kind="stable")[: goal.k])
 
@@ -67,7 +67,7 @@ def _has_parallels(pairs: Ints) -> Flags:
 
 
 def _tie_order(arcs: pa.Table) -> Ints:
-    """By all columns. Few arcs share both ends, so the others are compared only for those."""
+    """Sort by all columns. Few arcs share both ends, so only those are compared on the rest."""
     pairs = row_codes(arcs, ["src", "dst"])
     order = stable_order(pairs)
     is_new = changes(pairs[order])
@@ -82,8 +82,8 @@ def _problem(goal: Goal, arcs: pa.Table, sources: pa.Table, targets: pa.Table) -
     )
     start, end = periods(arcs)
     period = {START: start, END: end}
-    firsts = _while(pa.table({"id": src} | period), with_columns(sources, {"id": source}))
-    lasts = _while(pa.table({"id": dst} | period), with_columns(targets, {"id": target}))
+    firsts = _while_chosen(pa.table({"id": src} | period), with_columns(sources, {"id": source}))
+    lasts = _while_chosen(pa.table({"id": dst} | period), with_columns(targets, {"id": target}))
     if goal.kind != CONTINUOUS:
         taken = np.unique(firsts.owner)
         firsts = Periods(taken, start[taken], end[taken])
@@ -93,14 +93,14 @@ def _problem(goal: Goal, arcs: pa.Table, sources: pa.Table, targets: pa.Table) -
     weight = arcs["weight"].to_numpy()
     graph = Arcs(offsets, src, dst, np.array(start), np.array(end), np.array(weight), is_last)
     rows, *ending = merge_periods(target.astype(np.int64), *periods(targets))
-    rests = rests_of(goal.kind, graph, goal.max_length - 1)
+    suffixes = suffix_bounds(goal.kind, graph, goal.max_length - 1)
     return Problem(
-        graph, rests, firsts, Periods(target[rows].astype(np.int64), *map(np.array, ending))
+        graph, suffixes, firsts, Periods(target[rows].astype(np.int64), *map(np.array, ending))
     )
 
 
-def _while(ends: pa.Table, chosen: pa.Table) -> Periods:
-    """The arcs, by number, while one of their ends is chosen."""
+def _while_chosen(ends: pa.Table, chosen: pa.Table) -> Periods:
+    """The arcs, by number, cut to the periods in which their given end is in `chosen`."""
     rows = np.flatnonzero(np.isin(ends["id"].to_numpy(), chosen["id"].to_numpy(), kind="table"))
     pieces = overlap.join(
         with_columns(ends.take(rows), {"arc": rows}), chosen, {"id": "id"}, "semi"

@@ -132,5 +132,5 @@ def test_a_round_sends_only_the_values_that_changed_and_no_arcs():
     engine, chain = local_engine(10), np.arange(30)
     distances.shortest_paths(engine, snapshot(chain, chain + 1), "x", True, pa.array([0]))
     assert len(engine.log.sent["arcs"]) == 2  # To number and to link them.
-    assert len(engine.log.sent["news"]) > 30
-    assert max(engine.log.sent["news"]) == 1
+    assert len(engine.log.sent["updates"]) > 30
+    assert max(engine.log.sent["updates"]) == 1

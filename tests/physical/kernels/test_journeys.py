@@ -217,7 +217,7 @@ def test_long_periods_take_no_longer():
 
 
 def test_endless_circling_and_extreme_times_are_refused(monkeypatch):
-    monkeypatch.setattr(sweep, "_MOST_LABELS", 1 << 17)
+    monkeypatch.setattr(sweep, "_MAX_LABELS", 1 << 17)
     circle = [(0, 1, 0, 1, 0), (1, 2, 0, None, 0), (2, 1, 0, None, 0), (2, 3, 10**15, None, 0)]
     asked = whole.Question(Traversal(1, True), Rules(HOPS, max_wait=0), with_legs=True)
     with pytest.raises(KernelLimitError, match="going round edges"):

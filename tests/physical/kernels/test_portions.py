@@ -5,7 +5,7 @@ import weakref
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.portions import in_batches, in_slices, of_each, portions
+from physical.kernels.portions import in_batches, in_slices, map_nonempty, portions
 
 TABLES = [pa.table({"n": np.arange(*bounds)}) for bounds in [(0, 2), (2, 2), (2, 9), (9, 10)]]
 
@@ -40,4 +40,4 @@ def test_a_table_and_its_result_are_freed_before_the_next_is_made():
             assert not any(table() for table in seen)
             yield watched(pa.table({"n": [1]}))
 
-    assert sum(map(len, of_each(lambda table: watched(table.slice(0)), tables()))) == 3
+    assert sum(map(len, map_nonempty(lambda table: watched(table.slice(0)), tables()))) == 3

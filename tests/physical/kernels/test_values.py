@@ -1,4 +1,4 @@
-"""Codes, exact sums, parcels and the calendar."""
+"""Codes, exact sums, packed batches and the calendar."""
 
 import math
 from datetime import UTC, datetime, timedelta
@@ -54,16 +54,16 @@ def test_a_values_bucket_does_not_depend_on_its_neighbours(array):
 
 
 @given(st.lists(LONGS, min_size=1), st.lists(st.none() | LONGS, min_size=1))
-def test_parcels_of_any_width_unpack_together(first, second):
-    parcels, expected = [], []
+def test_packed_batches_of_any_width_unpack_together(first, second):
+    packed, expected = [], []
     for values in (first, second):
         buckets, counts, data = pack(
             pa.table({"v": pa.array(values, pa.int64())}), np.arange(len(values)) % 2
         )
         assert counts.tolist() == [len(values[bucket::2]) for bucket in buckets]
-        parcels += [parcel.as_buffer() for parcel in data]
+        packed += [each.as_buffer() for each in data]
         expected += values[::2] + values[1::2]
-    assert unpack(parcels).equals(pa.table({"v": pa.array(expected, pa.int64())}))
+    assert unpack(packed).equals(pa.table({"v": pa.array(expected, pa.int64())}))
 
 
 @given(st.lists(st.floats(-1e300, 1e300), min_size=1))
