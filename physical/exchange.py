@@ -15,7 +15,7 @@ from physical.columns import Types
 from physical.flow import Flow, Stage, arrow_schema, conform
 from physical.kernels.packing import pack, unpack
 from physical.kernels.portions import in_slices, map_nonempty
-from physical.routers import LEAST_BUCKETS, Router, round_robin
+from physical.routers import MIN_BUCKETS, Router, round_robin
 from physical.workers import start_task
 
 Kernel = Callable[[pa.Table], pa.Table]
@@ -44,7 +44,7 @@ def by_key(
         shrink = combine[0]
         return first.map(kernel if shrink is None else lambda rows: kernel(shrink(rows)), types)
     assert all(flow.layout == layout for flow in flows), "convert the flows to one layout first"
-    buckets = max(LEAST_BUCKETS, 2 * shuffle_partitions(first.source.sparkSession))
+    buckets = max(MIN_BUCKETS, 2 * shuffle_partitions(first.source.sparkSession))
     router = layout.router(keys, buckets)
     packed = [
         source.mapInArrow(partial(_send, stage, combine[side], router, side), _PACKED_COLUMNS)
@@ -53,13 +53,13 @@ def by_key(
     shuffled = router.distribute(reduce(DataFrame.union, packed)).sortWithinPartitions("bucket")
     stages = 1 + sum(flow.stages for flow in flows)
     if stages > _MOST_STAGES:
-        shuffled, stages = without_lineage(shuffled), 1
+        shuffled, stages = checkpointed(shuffled), 1
     inputs = [flow.arrow_schema for flow in flows]
     stage = partial(_receive, inputs, combine, router.least_rows, kernel, arrow_schema(types))
     return Flow(shuffled, types, stage, layout.grouped_by(keys[0]), stages, layout)
 
 
-def in_every_task(
+def broadcast_to_tasks(
     flows: Sequence[Flow], tasks: int, kernel: Callable[..., Iterable[pa.Table]], types: Types
 ) -> Flow:
     """Broadcast the flows to several tasks, and run a kernel on each task's slice of the work."""
@@ -77,7 +77,7 @@ def materialize(flow: Flow, counting: Kernel | None = None) -> tuple[Flow, int]:
 
     Spark frees the storage once nothing refers to the result.
     """
-    packed = without_lineage(_packed(flow, counting))
+    packed = checkpointed(_packed(flow, counting))
     rows = packed.agg(F.sum("rows")).collect()[0][0]
     stored = replace(flow, source=packed.select("data"), stage=_load, stages=0, is_repeatable=True)
     return stored, rows or 0
@@ -105,7 +105,7 @@ def collected(flow: Flow) -> Iterator[pa.Table]:
     return (unpack([pa.py_buffer(row.data)]) for row in _packed(flow).toLocalIterator())
 
 
-def without_lineage(frame: DataFrame) -> DataFrame:
+def checkpointed(frame: DataFrame) -> DataFrame:
     """A reliable checkpoint if executors can be lost and a directory is set, else a local one."""
     if can_lose_executors(frame.sparkSession) and has_checkpoint_folder(frame.sparkSession):
         return frame.checkpoint(eager=True)  # A lazy one would be computed twice.

@@ -14,7 +14,7 @@ from pyspark.sql import functions as F
 from physical.kernels.arrays import Ints
 from physical.kernels.hashing import buckets_of
 
-LEAST_BUCKETS = 256
+MIN_BUCKETS = 256
 
 
 class Router(ABC):

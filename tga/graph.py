@@ -30,7 +30,7 @@ import tga.operators.slice
 import tga.operators.window
 import tga.paths.centrality
 import tga.paths.optimal_journeys
-import tga.paths.plain
+import tga.paths.static_graphs
 import tga.paths.top
 import tga.query.matching
 import tga.views.advisor
@@ -140,9 +140,9 @@ class TGraph(BaseGraph):
     temporal_closeness = tga.paths.centrality.temporal_closeness
     temporal_betweenness = tga.paths.centrality.temporal_betweenness
     top_paths = tga.paths.top.top_paths
-    flatten = tga.paths.plain.flatten
-    event_graph = tga.paths.plain.event_graph
-    decay = tga.paths.plain.decay
+    flatten = tga.paths.static_graphs.flatten
+    event_graph = tga.paths.static_graphs.event_graph
+    decay = tga.paths.static_graphs.decay
 
     # Pattern queries and views.
     match = tga.query.matching.match

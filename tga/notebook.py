@@ -14,7 +14,7 @@ _CELL = 'style="text-align:left;vertical-align:top"'
 def summary_html(node: Operator, views: Iterable[str]) -> str:
     """The schema, and those figures that are stored or that an earlier query has found."""
     schema, statistics = node.schema, known_statistics(node)
-    zone = f" in {schema.time.zone}" * (schema.time.type.simpleString() == "timestamp")
+    zone = f" in {schema.time.zone}" if schema.time.type.simpleString() == "timestamp" else ""
     rows = {"time": escape(schema.time.type.simpleString() + zone + _stored_lifetime(node))}
     for side in Side:
         types = schema[side].types.items()
@@ -22,7 +22,8 @@ def summary_html(node: Operator, views: Iterable[str]) -> str:
         if statistics is not None:
             own = statistics.of(side)
             labels = ", ".join(f"{escape(e.label)} {e.states:,}" for e in own if e.label)
-            parts += [f"{sum(e.states for e in own):,} rows" + f" ({labels})" * bool(labels)]
+            count = f"{sum(e.states for e in own):,} rows"
+            parts.append(f"{count} ({labels})" if labels else count)
         rows[side.value] = "<br>".join(parts)
     if names := "<br>".join(map(escape, views)):
         rows["views"] = names

@@ -19,12 +19,12 @@ from physical.primitives import coalesce as coalescing
 from physical.primitives import join as joining
 from physical.primitives import resolve as resolving
 from physical.primitives import split as splitting
-from physical.primitives.groups import with_values
+from physical.primitives.groups import drop_nulls
 from tga.catalog.changes import last_change_in
 from tga.errors import ArgumentError, check_choice
 from tga.inputs import tables
 from tga.inputs.tables import Table
-from tga.inputs.validation import failing_on_bad_rows
+from tga.inputs.validation import raise_on_malformed_rows
 from tga.lowering.grids import up_to_last_change
 from tga.lowering.limits import check_pieces
 from tga.plan.measures import AggregationRules, Aggregations, output_types
@@ -242,7 +242,7 @@ def _flow_of(
     frame = tables.as_frame(spark, table, role, zone, [*PERIOD])
     time = tables.time_domain_of(frame, zone, role)
     check_properties({n: kind for n, kind in types_of(frame).items() if n not in PERIOD}, (), ())
-    return Flow.of(in_ticks(failing_on_bad_rows(frame, [], role), time)), time
+    return Flow.of(in_ticks(raise_on_malformed_rows(frame, [], role), time)), time
 
 
 def _operands(left: Table, right: Table, on: On) -> tuple[Flow, Flow, dict[str, str], TimeDomain]:
@@ -276,7 +276,7 @@ def _operands(left: Table, right: Table, on: On) -> tuple[Flow, Flow, dict[str, 
         keys[our_name] = f"{RESERVED_PREFIX}key {our_name}"
         our_columns[our_name] = column(our_name).cast(kind)
         their_columns[keys[our_name]] = column(their_name).cast(kind)
-    matchable = with_values(theirs.compute(their_columns), list(keys.values()))
+    matchable = drop_nulls(theirs.compute(their_columns), list(keys.values()))
     return ours.compute(our_columns), matchable, keys, time
 
 

@@ -19,7 +19,7 @@ from physical.cluster import parallelism, tasks_for
 from physical.columns import Types
 from physical.distributed.phases import Message, Phase, inbox_of
 from physical.distributed.row_counts import count_rows, distinct_times
-from physical.exchange import loaded, materialize, without_lineage
+from physical.exchange import checkpointed, loaded, materialize
 from physical.flow import Flow, Stage
 from physical.kernels.arrays import Ints
 from physical.kernels.packing import pack, unpack
@@ -154,7 +154,7 @@ class PackedMessages:
 
     def materialized(self) -> Self:
         """The messages, computed now and checkpointed, with their `sizes`."""
-        frame = without_lineage(self.frame)
+        frame = checkpointed(self.frame)
         sizes = frame.groupBy("name").agg(F.sum("rows")).collect()
         return type(self)(frame, self.schemas, dict.fromkeys(self.schemas, 0) | dict(sizes))
 

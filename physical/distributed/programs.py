@@ -116,7 +116,7 @@ def run(
     return inputs.then(supersteps.finish, partitioning.partitions).with_sizes(last.sizes)
 
 
-def run_here(
+def run_locally(
     arcs: pa.Table, vertices: pa.Table | None, program: VertexProgram, max_rounds: int
 ) -> tuple[pa.Table, bool]:
     """Like `run`, within this task. Returns the result, and whether it was still changing."""

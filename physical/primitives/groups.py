@@ -29,7 +29,7 @@ def group_id_type(types: Sequence[T.DataType]) -> T.DataType:
     return T.StringType()
 
 
-def with_values(flow: Flow, properties: Sequence[str]) -> Flow:
+def drop_nulls(flow: Flow, properties: Sequence[str]) -> Flow:
     """The rows that have all these properties."""
     if not properties:
         return flow

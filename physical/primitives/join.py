@@ -29,7 +29,7 @@ def temporal_join(left: Flow, right: Flow, on: Mapping[str, str], how: overlap.H
     return by_key([left, right], [list(on), list(on.values())], kernel, types)
 
 
-def spread_join(left: Flow, right: Flow, on: Mapping[str, str], how: overlap.How, by: str) -> Flow:
+def salted_join(left: Flow, right: Flow, on: Mapping[str, str], how: overlap.How, by: str) -> Flow:
     """A temporal join against skew: the left rows of one key are salted by the column `by`.
 
     For edges joined on one end and salted by the other, this is 2D partitioning: a hub's edges go

@@ -14,7 +14,7 @@ from tga.graph import TGraph
 from tga.paths.options import Order, TraversalName
 from tga.paths.selection import Selection
 from tga.paths.top import KindName
-from tga.spark.errors import own_errors
+from tga.spark.errors import translate_task_errors
 
 Best = Literal["earliest-arrival", "latest-departure", "fastest", "shortest-travel", "fewest-hops"]
 FromIds = Annotated[
@@ -69,7 +69,7 @@ def journeys(
         rows = rows.join(wanted, "id", "left_semi").select(*rows.columns)
     origin, _, value, *_ = rows.columns
     by: list[Any] = [origin, F.desc_nulls_first(value) if is_backwards else value, "id"]
-    with own_errors():
+    with translate_task_errors():
         out.show_or_write(rows if output else rows.drop("edges"), by, output, limit, graph.timezone)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from physical.routers import LEAST_BUCKETS, ByKey
+from physical.routers import MIN_BUCKETS, ByKey
 from tga.catalog.capacity import task_edges
 from tga.catalog.change_times import block_cuts, estimated_periods, snapshot_copies
 from tga.catalog.sampling import sampled_rows
@@ -84,6 +84,6 @@ def _blocks_fit(context: Context, node: Operator) -> bool:
 def _snapshots_fit(context: Context, graph: Operator, rows: float) -> bool:
     """The same for RG's kernels. A task gets several snapshots at once, as their hashes fall."""
     edges = sampled_rows(context, graph, EDGES)
-    together = _SNAPSHOTS_TOGETHER * (1 + estimated_periods(context, graph) / LEAST_BUCKETS)
+    together = _SNAPSHOTS_TOGETHER * (1 + estimated_periods(context, graph) / MIN_BUCKETS)
     most = min(rows, together * edges.at_most(edges.largest) + ByKey.least_rows)
     return round(most) <= min(task_edges(context, graph, own) for own in (None, KernelTraits()))

@@ -133,7 +133,7 @@ def _row_faults(ids: Sequence[str]) -> dict[str, Column]:
     }
 
 
-def failing_on_bad_rows(frame: DataFrame, ids: Sequence[str], role: str) -> DataFrame:
+def raise_on_malformed_rows(frame: DataFrame, ids: Sequence[str], role: str) -> DataFrame:
     """Make the frame raise on a malformed row when it is computed.
 
     Operators start no Spark job, so they cannot check beforehand.

@@ -27,7 +27,7 @@ from tga.errors import ConvergenceWarning, warn
 from tga.lowering.messages import Messenger
 from tga.plan.checker import nested
 from tga.plan.expressions import Expression, prepared_flow
-from tga.spark.errors import own_errors
+from tga.spark.errors import translate_task_errors
 
 _IS_CHANGING = f"{RESERVED_PREFIX}is_changing"
 
@@ -55,13 +55,13 @@ class Supersteps:
         program, most = self._program, self.max_iterations
 
         def in_block(arcs: pa.Table, vertices: pa.Table | None = None) -> pa.Table:
-            rows, is_changing = programs.run_here(arcs, vertices, program, most)
+            rows, is_changing = programs.run_locally(arcs, vertices, program, most)
             return with_columns(rows, {_IS_CHANGING: np.full(rows.num_rows, is_changing)})
 
         rows = by_key(
             flows, [[]] * len(flows), in_block, self._types | {_IS_CHANGING: BooleanType()}
         )
-        with own_errors():
+        with translate_task_errors():
             rows, changing = materialize(rows, lambda table: table.filter(table[_IS_CHANGING]))
         self._check_convergence(changing)
         return rows.select(self.names)
@@ -72,7 +72,7 @@ class Supersteps:
         if self.formulas is None:
             last = run_through_spark(engine, graph, self._program, self._in_spark(graph), most)
         else:
-            with own_errors():
+            with translate_task_errors():
                 last = programs.run(engine, graph, self._program, most)
         self._check_convergence(last.sizes[programs.CHANGED])
         return last.flow(RESULT, self._types)

@@ -10,7 +10,7 @@ from physical.columns import PERIOD, column, columns_named
 from physical.flow import Flow
 from physical.kernels.arrays import END, START
 from physical.primitives.edges import in_both_directions
-from physical.primitives.join import spread_join
+from physical.primitives.join import salted_join
 from tga.plan.checker import Path, nested
 from tga.plan.expressions import Expression, prepared_flow, triplet_scope
 from tga.plan.operator import Context, Operator
@@ -62,7 +62,7 @@ class Triplets:
     def joined(self, rows: Flow, vertices: Flow, part: str) -> Flow:
         """Oriented rows with what is read of one end."""
         own, other = (f"{p}.id" for p in (part, self.near if part == self.far else self.far))
-        return spread_join(
+        return salted_join(
             rows, vertices.select(self._flat(part, VERTICES)), {own: own}, "inner", other
         )
 

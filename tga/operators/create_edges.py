@@ -16,7 +16,7 @@ from tga.catalog.sampling import sampled_rows
 from tga.errors import ArgumentError
 from tga.inputs import tables
 from tga.inputs.tables import Table, relation_of
-from tga.inputs.validation import failing_on_bad_rows
+from tga.inputs.validation import raise_on_malformed_rows
 from tga.lowering.data_loss import warn_of_counts
 from tga.operators.map import Map
 from tga.operators.merge import Merge
@@ -107,7 +107,7 @@ class CreateEdges(Unary):
         tables.check_times(frame, schema.time, role)
         tables.id_type_of([("the graph", schema.id_type), *tables.id_columns(frame, ENDS, role)])
         frame = tables.with_ids(
-            failing_on_bad_rows(frame, ENDS, role), ENDS, schema.id_type, schema.directed
+            raise_on_malformed_rows(frame, ENDS, role), ENDS, schema.id_type, schema.directed
         )
         given = relation_of(frame, EDGES)
         measures = AggregationRules("edge_agg", given.types, given.properties).measures(

@@ -187,7 +187,7 @@ class Events(Source):
             )
 
     def _collisions(self) -> dict[str, Collision]:
-        """For all unasked columns, in one job."""
+        """For all defaulted columns, in one job."""
 
         def look() -> dict[str, Collision]:
             inputs = {m.output: str(m.input) for m in wanted(self.measures, self.defaulted)}

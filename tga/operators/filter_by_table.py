@@ -16,7 +16,7 @@ from tga.catalog.grains import grains_of
 from tga.errors import ArgumentError
 from tga.inputs import tables
 from tga.inputs.tables import Table
-from tga.inputs.validation import failing_on_bad_rows
+from tga.inputs.validation import raise_on_malformed_rows
 from tga.plan.grains import Cuts, Grains
 from tga.plan.operator import Context, Names, NewTimes, Operator, Traits, Unary
 from tga.plan.sampled import SampledRows
@@ -54,7 +54,7 @@ class FilterByTable(Unary):
         columns = {key: column(key).try_cast(kind) for key, kind in keys.items()}
         if START in types:
             tables.check_times(frame, schema.time, role)
-            frame = in_ticks(failing_on_bad_rows(frame, [], role), schema.time)
+            frame = in_ticks(raise_on_malformed_rows(frame, [], role), schema.time)
             columns |= columns_named(PERIOD)
         else:
             columns |= {START: F.lit(MIN_TICK), END: F.lit(OPEN)}

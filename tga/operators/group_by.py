@@ -7,7 +7,7 @@ from functools import cached_property, partial
 from physical.columns import PERIOD, RESERVED_PREFIX
 from physical.flow import Flow
 from physical.primitives.edges import lesser_end_first
-from physical.primitives.groups import group_id_type, with_group_id, with_values
+from physical.primitives.groups import drop_nulls, group_id_type, with_group_id
 from physical.primitives.join import temporal_join
 from physical.primitives.resolve import resolve
 from tga.catalog.grains import grains_of, resolved_grain
@@ -136,7 +136,7 @@ class GroupBy(Unary):
     def _vertices(self, context: Context, measures: Measures) -> Step:
         keys = list(self.properties)
         members = self._members(context, VERTICES, measures, keys)
-        members = members.then("group_by", None, lambda flow: with_values(flow, keys))
+        members = members.then("group_by", None, lambda flow: drop_nulls(flow, keys))
         # Coalescing now needs no shuffle; and ids are made for groups instead of their members.
         groups = _merged(members, keys, measures, ["id"])
         groups = groups.coalesced(keys) if measures else groups
@@ -176,7 +176,7 @@ class GroupBy(Unary):
         return rows.select(names)
 
     def _membership(self, vertices: Flow) -> Flow:
-        named = with_group_id(with_values(vertices, self.properties), self.properties, _GROUP)
+        named = with_group_id(drop_nulls(vertices, self.properties), self.properties, _GROUP)
         return named.select(["id", _GROUP, *PERIOD])
 
 

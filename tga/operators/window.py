@@ -46,7 +46,7 @@ from tga.plan.schema import EDGES, VERTICES, Schema, Side
 from tga.plan.steps import COALESCED, DISJOINT, OVERLAPPING, Primitive, Step
 from tga.time.domain import Ticks, TimeDomain, TimeLike
 from tga.time.grain import Grain
-from tga.time.spans import Length, amount_and_unit, grid_from, span_of, spelled
+from tga.time.spans import Length, amount_and_unit, format_length, grid_from, span_of
 
 Keep = Literal["exists", "most", "all"] | float
 
@@ -340,7 +340,7 @@ def _width(size: Length, time: TimeDomain) -> tuple[WindowSize, str | int]:
         case (amount, "change"):
             changes = Changes(check_count("The number of changes", amount, 1))
             return changes, "1 change" if amount == 1 else f"{amount} changes"
-    return span_of(size, time, "size"), spelled(size, time)
+    return span_of(size, time, "size"), format_length(size, time)
 
 
 def _quantifier(keep: object, argument: str) -> Quantifier:

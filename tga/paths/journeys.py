@@ -13,14 +13,14 @@ from pyspark.sql.types import ArrayType
 from physical.columns import PERIOD, Types, select
 from physical.distributed.engine import Engine
 from physical.distributed.paths import journeys as distributed
-from physical.exchange import in_every_task
+from physical.exchange import broadcast_to_tasks
 from physical.flow import Flow
 from physical.kernels.arrays import MIN_TICK, OPEN
 from physical.kernels.journeys import whole
 from physical.kernels.journeys.arcs import DELAY, LATEST_TIME
 from physical.kernels.journeys.labels import ARRIVAL, DURATION, HOPS, TRAVEL
 from physical.kernels.journeys.legs import DEPARTURE, LEGS
-from physical.kernels.journeys.whole import Question
+from physical.kernels.journeys.whole import JourneyQuery
 from tga.compiler.core import planning
 from tga.errors import check_flag
 from tga.lowering.data_loss import warn_of_merged_events
@@ -32,7 +32,7 @@ from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, ENDS, Schema
 from tga.plan.settings import Settings
 from tga.plan.steps import COALESCED, OVERLAPPING
-from tga.spark.errors import own_errors
+from tga.spark.errors import translate_task_errors
 from tga.time.domain import Ticks
 
 
@@ -51,7 +51,7 @@ class Journeys:
     """A validated journey search on one graph."""
 
     node: Operator
-    question: Question
+    question: JourneyQuery
     sources: Flow
     tasks: int
 
@@ -72,7 +72,7 @@ class Journeys:
         sources = selected(node, given, argument, Ticks(traversal.start, traversal.end))
         settings = Settings.of(node.spark)
         tasks = min(settings.cores, len(given) if isinstance(given, list | tuple) else OPEN)
-        question = Question(traversal, rules, paths, settings.indexed_degree)
+        question = JourneyQuery(traversal, rules, paths, settings.indexed_degree)
         return cls(node, question, sources.select(["id"]), max(tasks, 1))
 
     def best(self) -> Flow:
@@ -82,7 +82,7 @@ class Journeys:
         if self.question.groups_sources:  # Arrays cut the bytes sent from Python to a third.
             types = {**types, "source": ArrayType(types["source"])}
 
-        def on_engine(engine: Engine, question: Question, edges: Flow, sources: Flow) -> Flow:
+        def on_engine(engine: Engine, question: JourneyQuery, edges: Flow, sources: Flow) -> Flow:
             times = sampled_times(self._bounded)
             return distributed.best_journeys(engine, question, edges, sources, times)
 
@@ -108,16 +108,16 @@ class Journeys:
         self,
         edges: Flow,
         in_task: Callable[..., Iterator[pa.Table]],
-        on_engine: Callable[[Engine, Question, Flow, Flow], Flow],
+        on_engine: Callable[[Engine, JourneyQuery, Flow, Flow], Flow],
         types: Types,
     ) -> Flow:
         """Run `in_task` if one task can hold the edges, and the distributed `on_engine` if not."""
-        with own_errors():
+        with translate_task_errors():
             edges, fits = fits_a_task(self._bounded, edges)
             if not fits:
                 return on_engine(engine_for(self._bounded), self.question, edges, self.sources)
         kernel = partial(in_task, self.question)
-        return in_every_task([edges, self.sources], self.tasks, kernel, types)
+        return broadcast_to_tasks([edges, self.sources], self.tasks, kernel, types)
 
     @property
     def _bounded(self) -> Operator:

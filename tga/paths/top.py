@@ -15,7 +15,7 @@ from pyspark.sql import types as T
 
 from physical.columns import PERIOD, column, select, struct_of
 from physical.distributed.paths import top as distributed
-from physical.exchange import by_key, in_every_task, materialize
+from physical.exchange import broadcast_to_tasks, by_key, materialize
 from physical.flow import Flow
 from physical.kernels.arrays import END, MIN_TICK, START
 from physical.kernels.top_paths import whole
@@ -35,7 +35,7 @@ from tga.plan.expressions import Expression, ExpressionLike, PeriodLike
 from tga.plan.operator import Operator
 from tga.plan.schema import ENDS, Schema
 from tga.plan.weights import checked_weight, weight_of
-from tga.spark.errors import own_errors
+from tga.spark.errors import translate_task_errors
 
 KindName = Literal["continuous", "pairwise", "consecutive"]
 Kind = KindName | tuple[ExpressionLike, PeriodLike | ExpressionLike]
@@ -97,7 +97,7 @@ def top_paths(
     if goal.kind == CONSECUTIVE:
         with planning(node) as (context, plan):
             warn_of_merged_events(context, plan, "a consecutive path")
-    with own_errors():
+    with translate_task_errors():
         edges, is_oriented, is_integral = _edges_for(node, via, weight)
         edge = {name: kind for name, kind in edges.types.items() if name != whole.STATE}
         as_arcs = partial(whole.arcs_of, directed=is_oriented)
@@ -109,12 +109,12 @@ def top_paths(
                 return [whole.top_paths(goal, as_arcs(rows), *both)]
 
             types = {"weight": T.DoubleType(), **PERIOD, "edges": T.ArrayType(struct_of(edge))}
-            paths = in_every_task([edges, _in_one_partition(ends)], 1, search, types).frame
+            paths = broadcast_to_tasks([edges, _in_one_partition(ends)], 1, search, types).frame
         else:
             arcs = by_key([edges], [ENDS], as_arcs, edge).frame
             sources, targets = (coalesce(each, ["id"]).frame for each in ends)
             paths = distributed.top_paths(engine_for(node), goal, arcs, sources, targets, custom)
-        # Collect the few paths now, so that `own_errors` can translate an error in the data.
+        # Collect the few paths now, so that `translate_task_errors` can translate an error in the data.
         found = node.spark.createDataFrame(paths.toArrow())
     return _public_columns(found, node.schema, is_integral, goal.kind)
 

@@ -72,7 +72,7 @@ class Cuts(IntEnum):
 
 @dataclass(frozen=True)
 class Grains:
-    """A graph's own grain, and the basis of each property. One that is not listed has none."""
+    """A graph's own grain, and that of each property. One that is not listed has none."""
 
     grain: Grain | None = None
     properties: Mapping[tuple[Side, str], PropertyGrain] = field(default_factory=dict)
@@ -102,7 +102,7 @@ class Grains:
         return self.cut_by(Cuts.SLICES) if self.grain and self.grain.is_cut_by(period) else self
 
     def beside(self, other: "Grains") -> "Grains":
-        """The grain and the cuts of a graph that is made from two; it has no bases yet."""
+        """The grain and the cuts of a graph that is made from two; its properties have none yet."""
         if self.grain == other.grain:
             return Grains(self.grain, {}, max(self.cuts, other.cuts))
         only = None if self.grain and other.grain else self.grain or other.grain

@@ -37,7 +37,8 @@ def checked_number(weight: Expression) -> Column:
 def checked_weight(weight: Expression, operator: str, finite: bool = False) -> Column:
     """A weight as a double, which fails on a row for which it is negative."""
     number = checked_number(weight)
-    needed = f"tga: {operator} needs {'finite ' * finite}weights of 0 or more, but found "
+    weights = "finite weights" if finite else "weights"
+    needed = f"tga: {operator} needs {weights} of 0 or more, but found "
     is_wrong = (number < 0) | (number >= (math.inf if finite else math.nan))  # NaN is greatest.
     return F.when(
         is_wrong, F.raise_error(F.concat(F.lit(needed), number.cast("string")))

@@ -7,7 +7,7 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from physical.exchange import without_lineage
+from physical.exchange import checkpointed
 from physical.kernels.arrays import START
 from tga.plot.steps import TimeSteps
 
@@ -28,7 +28,7 @@ class Excerpt:
 def excerpt_of(vertices: DataFrame, edges: DataFrame, steps: TimeSteps, most: int) -> Excerpt:
     """Select up to `most` vertices from rows in ticks. Each has its last `value` in a step."""
     states = vertices.select("id", START, "value", *steps.overlapped())
-    spans = without_lineage(edges.select("src", "dst", *steps.overlapped()).distinct())
+    spans = checkpointed(edges.select("src", "dst", *steps.overlapped()).distinct())
     ids, total = _busiest(states, spans, len(steps), most)
     own = states.where(F.col("id").isin(ids)).selectExpr("*", _EACH_STEP)
     values = own.groupBy("id", "step").agg(F.max_by("value", START).alias("value"))
@@ -68,7 +68,7 @@ def _busiest(states: DataFrame, spans: DataFrame, steps: int, most: int) -> tupl
     ends = spans.select(F.explode(F.array("src", "dst")).alias("id"), share.alias("share"))
     shares = ends.union(states.select("id", F.lit(0.0))).groupBy("id")
     # Rounded, so that the order of a sum does not break ties.
-    scores = without_lineage(shares.agg(F.round(F.sum("share"), 9).alias("score")))
+    scores = checkpointed(shares.agg(F.round(F.sum("share"), 9).alias("score")))
     top = scores.orderBy(F.desc("score"), "id").limit(most).collect()
     return [row.id for row in top], scores.count()
 

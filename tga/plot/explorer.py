@@ -8,7 +8,7 @@ from string import Template
 from typing import Any
 
 from physical.distributed.timeline import timeline
-from physical.exchange import without_lineage
+from physical.exchange import checkpointed
 from physical.flow import Flow
 from tga.errors import check_count, optional_import
 from tga.files import check_writable, whole_file
@@ -48,8 +48,8 @@ def explore(
     time, most = tables.time_of(graph), check_count("max_vertices", max_vertices, 1)
     most_times = check_count("max_times", max_times, 2)
     check_writable(Path(path))
-    vertices = without_lineage(in_ticks(colored(graph, color), time))
-    edges = without_lineage(in_ticks(graph.edges.select("src", "dst", "start", "end"), time))
+    vertices = checkpointed(in_ticks(colored(graph, color), time))
+    edges = checkpointed(in_ticks(graph.edges.select("src", "dst", "start", "end"), time))
     counts = timeline(Flow.of(vertices), Flow.of(edges)).frame.drop("number", "is_last")
     periods = tables.materialize(in_time(counts, time), time)
     steps = steps_of(periods, time, most_times)

@@ -9,7 +9,7 @@ import numpy as np
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
-from physical.exchange import without_lineage
+from physical.exchange import checkpointed
 from tga.errors import check_count
 from tga.graph import TGraph
 from tga.plot import style, tables
@@ -91,7 +91,7 @@ def _bars_and_moves(
         members.groupBy("step", "value").count().withColumn("rank", F.row_number().over(by_size))
     )
     largest = sizes.where(F.col("rank") <= k).withColumn("name", F.col("value"))
-    ranked = without_lineage(
+    ranked = checkpointed(
         members.join(F.broadcast(largest), ["step", "value"], "left").select(
             "id", "step", F.coalesce("rank", F.lit(k + 1)).alias("rank"), "name"
         )

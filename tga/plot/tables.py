@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import DataType
 
 from physical.columns import column
-from physical.exchange import without_lineage
+from physical.exchange import checkpointed
 from physical.kernels.arrays import END, OPEN, START
 from tga.catalog.changes import last_change_in
 from tga.errors import ArgumentError, listed, nearest
@@ -56,7 +56,7 @@ def materialize(
     frame: DataFrame, time: TimeDomain, empty_message: str = "The graph is empty"
 ) -> MaterializedRows:
     """Compute the rows once. `empty_message` begins the error if there are none."""
-    rows = without_lineage(in_ticks(frame, time))
+    rows = checkpointed(in_ticks(frame, time))
     start, end = rows.agg(F.min(START), F.max(END)).collect()[0]
     if start is None:
         raise ArgumentError(f"{empty_message}, so there is nothing to draw.")

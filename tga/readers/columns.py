@@ -8,7 +8,7 @@ from physical.columns import column, types_of
 from tga.errors import ReadError, warn
 from tga.plan.schema import EDGE_QUALIFIERS
 from tga.readers import values
-from tga.readers.survey import MappedTable, TableProfile
+from tga.readers.inference import MappedTable, TableProfile
 from tga.readers.values import CellType
 
 _GROUPED = CellType.GROUPED | CellType.COMMA

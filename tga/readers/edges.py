@@ -13,10 +13,10 @@ from tga.inputs.keys import KEY, Key
 from tga.inputs.tables import Table
 from tga.inputs.validation import OnInvalid
 from tga.readers.files import Paths, translate_read_errors
+from tga.readers.inference import MappedTable
 from tga.readers.raw_table import FileOptions, RawTable
 from tga.readers.reader import Reader, under_role_names
 from tga.readers.roles import ColumnRef, has_column
-from tga.readers.survey import MappedTable
 from tga.time.grain import size_and_origin
 from tga.time.spans import Length, is_calendar_length
 

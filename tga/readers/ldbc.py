@@ -14,7 +14,7 @@ from physical.cluster import parallelism
 from physical.columns import RESERVED_PREFIX, column, select
 from physical.kernels.arrays import END, START
 from tga.constructors.tables import from_tables
-from tga.errors import ReadError
+from tga.errors import ReadError, listed
 from tga.graph import TGraph, graph_of
 from tga.inputs import validation
 from tga.inputs.keys import Key
@@ -157,6 +157,8 @@ def _cells(root: Folder, paths: list[str]) -> tuple[DataFrame, list[str]]:
 
 def _entity(cells: DataFrame, names: list[str], label: str) -> Iterator[DataFrame]:
     """Yield the vertices, then the edges of each foreign key column."""
+    if "id" not in names:
+        raise ReadError(f"The files of {label} have no column 'id', but {listed(names)}.")
     own = _id(label, names.index("id"))
     references = {
         i: _REFERENCES[name.lower()] for i, name in enumerate(names) if name.lower() in _REFERENCES

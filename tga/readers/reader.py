@@ -19,9 +19,9 @@ from tga.readers import times, values
 from tga.readers.columns import has_whole_ids, id_columns, key_columns, property_columns
 from tga.readers.files import Files, Paths, parsed_once
 from tga.readers.formats import open_table
+from tga.readers.inference import MappedTable, TableProfile, profile_table
 from tga.readers.raw_table import FILE, PROBLEM, FileOptions, RawTable
 from tga.readers.roles import TIME_ROLES, ColumnRef, find_columns, layout_hints
-from tga.readers.survey import MappedTable, TableProfile, profile_table
 from tga.readers.time_choice import choose_parser
 from tga.readers.times import TimeParser
 from tga.time.domain import zone_of

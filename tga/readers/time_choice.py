@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from tga.errors import ReadError
 from tga.readers import times
-from tga.readers.survey import TableProfile
+from tga.readers.inference import TableProfile
 from tga.readers.times import TimeParser
 
 # Ranges of numbers that are seldom epoch seconds: what else they may be, and its format.

@@ -44,7 +44,7 @@ def condition_of(error: Exception) -> str:
 
 
 @contextmanager
-def own_errors() -> Iterator[None]:
+def translate_task_errors() -> Iterator[None]:
     """Re-raise an error from a task or an expression as tga's, if its message starts "tga: "."""
     try:
         with without_spark_logging():

@@ -11,7 +11,7 @@ from physical.kernels.arrays import MIN_TICK, OPEN, Ints
 from physical.kernels.calendar import Clock, Grid, ListedGrid, RegularGrid, Span
 from physical.kernels.grains import are_bounds, refines
 from tga.time.domain import Ticks, TimeDomain
-from tga.time.spans import CALENDAR, Length, calendar_grid, span_of, spelled
+from tga.time.spans import CALENDAR, Length, calendar_grid, format_length, span_of
 
 _FROM = " from "
 
@@ -40,8 +40,8 @@ class Grain:
         size, origin = size_and_origin(given)
         if origin != CALENDAR:
             grid = RegularGrid(span_of(size, time, argument), time.tick_of(origin, argument))
-            return cls.regular(grid, spelled(size, time), time)
-        return cls(calendar_grid(given, time, argument), spelled(given, time))
+            return cls.regular(grid, format_length(size, time), time)
+        return cls(calendar_grid(given, time, argument), format_length(given, time))
 
     @classmethod
     def regular(cls, grid: RegularGrid, size: str | int, time: TimeDomain) -> "Grain":

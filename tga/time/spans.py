@@ -118,7 +118,7 @@ def interval_of(length: Length) -> tuple[int | timedelta, bool]:
     return timedelta(microseconds=amount * _MICROSECONDS[unit]), _MICROSECONDS[unit] >= DAY
 
 
-def spelled(length: Length, time: TimeDomain) -> str | int:
+def format_length(length: Length, time: TimeDomain) -> str | int:
     """A valid length in full words, such as "3 months"; a number if time is integers."""
     amount, unit = amount_and_unit(length) or (1, "")
     if time.is_integer:

@@ -12,7 +12,7 @@ from pyspark.sql.types import BooleanType
 
 from physical.cluster import parallelism
 from physical.columns import PERIOD
-from physical.exchange import in_every_task, without_lineage
+from physical.exchange import broadcast_to_tasks, checkpointed
 from physical.flow import Flow
 from physical.kernels.cycles import has_cycle
 from physical.primitives.coalesce import coalesce
@@ -89,7 +89,7 @@ def is_acyclic(node: Operator, connector: Connector) -> bool:
 
     def has_none() -> bool:
         ends = Flow.of(labelled_states(node, statistics, EDGES, labels).select(*ENDS))
-        found = in_every_task([ends], 1, check, {"cycle": BooleanType()}).frame.collect()
+        found = broadcast_to_tasks([ends], 1, check, {"cycle": BooleanType()}).frame.collect()
         return not any(row.cycle for row in found)
 
     return node.without_hints.cache.get(("is acyclic", labels), has_none)
@@ -108,13 +108,13 @@ def _with_subgraph(
     rows, tables = _summarizer_rows(summarizer, statistics), {}
     for side in Side:
         states = labelled_states(node, statistics, side, summarizer.labels(side))
-        tables[side.value] = without_lineage(repartitioned(states, rows))
+        tables[side.value] = checkpointed(repartitioned(states, rows))
         tables[side.value].count()
     return replace(view, rows=rows, tables=tables)
 
 
 def _with_paths(node: Operator, view: View, connector: Connector, views: Sequence[View]) -> View:
-    table = without_lineage(_connector_table(node, connector, views))
+    table = checkpointed(_connector_table(node, connector, views))
     rows, paths = _size(table)
     # Fewer, larger partitions; `coalesce` on the plan itself would also narrow its joins.
     table = table.coalesce(max(parallelism(node.spark), rows // 5_000_000))

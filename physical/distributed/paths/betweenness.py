@@ -14,16 +14,16 @@ from physical.distributed.paths.journeys import (
     rounds,
 )
 from physical.distributed.paths.leaving import LeavingArcs, leaving_arcs
-from physical.exchange import without_lineage
+from physical.exchange import checkpointed
 from physical.flow import Flow
 from physical.kernels.journeys.labels import Rules
-from physical.kernels.journeys.whole import Question
+from physical.kernels.journeys.whole import JourneyQuery
 
 _STATE = ["source", "id", "start", "end", "behind"]
 _BEFORE = {f"from_{name}": name for name in _STATE[1:]}
 
 
-def shares(engine: Engine, question: Question, edges: Flow, sources: Flow) -> Flow:
+def shares(engine: Engine, question: JourneyQuery, edges: Flow, sources: Flow) -> Flow:
     """Rows of `id` and `value`, which add up to each vertex's share of the best journeys."""
     arcs, rules = arcs_and_rules(engine, question, edges)
     first = roots(sources, result_types(edges, with_legs=False)).frame.distinct()
@@ -44,14 +44,14 @@ def _forward(
             {new: F.col(old) for new, old in _BEFORE.items()}
         )
         offers = followed(Flow.of(leaving), arcs, rules).frame
-        offers = without_lineage(_undominated(offers, seen))
+        offers = checkpointed(_undominated(offers, seen))
         level = offers.drop(*_BEFORE).groupBy(*first.columns).agg(F.sum("ways").alias("ways"))
-        level = without_lineage(level.withColumn("entry", F.lit(0).cast("long")))
+        level = checkpointed(level.withColumn("entry", F.lit(0).cast("long")))
         if not level.count():
             break
         levels.append(_with_totals(level, seen))
         moves.append(offers.select(*_STATE, *_BEFORE))
-        seen = without_lineage(seen.union(level.select(*_STATE)))
+        seen = checkpointed(seen.union(level.select(*_STATE)))
     return levels, moves
 
 
@@ -59,7 +59,7 @@ def _backward(first: DataFrame, levels: list[DataFrame], moves: list[DataFrame])
     onward = first.select(*_STATE).limit(0).withColumn("onward", F.lit(0.0))
     parts = [onward.select("id", F.col("onward").alias("value"))]
     for level, move in zip(reversed(levels), reversed(moves), strict=True):
-        level = without_lineage(level.join(onward, _STATE, "left").fillna({"onward": 0.0}))
+        level = checkpointed(level.join(onward, _STATE, "left").fillna({"onward": 0.0}))
         parts.append(level.select("id", F.expr("ways * onward").alias("value")))
         onward = (
             move.join(level, _STATE)

@@ -27,7 +27,7 @@ from physical.kernels.codes import row_codes, value_codes
 from physical.kernels.journeys import legs, relay
 from physical.kernels.journeys.arcs import FAR, FIRST, LAST
 from physical.kernels.journeys.relay import NO_BLOCK, TimeBlock
-from physical.kernels.journeys.whole import Question
+from physical.kernels.journeys.whole import JourneyQuery
 from physical.kernels.numbering import numbered_by_first_seen
 from physical.kernels.overlap import cut_at
 from physical.kernels.sorting import order_by
@@ -42,7 +42,7 @@ _FAN_OUT = 8
 
 
 def best_journeys(
-    engine: Engine, question: Question, arcs: Flow, cuts: Ints, sources: Flow, types: Types
+    engine: Engine, question: JourneyQuery, arcs: Flow, cuts: Ints, sources: Flow, types: Types
 ) -> Flow:
     """Like `whole.best_journeys`. An arc's period is the instants at which it can be entered.
 
@@ -117,7 +117,7 @@ class _Relay:
     after all of those.
     """
 
-    question: Question
+    question: JourneyQuery
     cuts: Ints
     groups: int
     owners: int

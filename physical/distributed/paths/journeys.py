@@ -23,7 +23,7 @@ from physical.kernels.journeys import frontier, legs
 from physical.kernels.journeys.arcs import DELAY, FAR, FIRST, LAST, Traversal
 from physical.kernels.journeys.labels import UNLIMITED, Rules
 from physical.kernels.journeys.legs import DEPARTURE, LEGS
-from physical.kernels.journeys.whole import Question
+from physical.kernels.journeys.whole import JourneyQuery
 
 _MAX_ROUNDS = 10_000
 _FLAGS = {"is_new": BooleanType(), "is_best": BooleanType()}
@@ -38,7 +38,7 @@ def result_types(edges: Flow, with_legs: bool) -> Types:
 
 
 def best_journeys(
-    engine: Engine, question: Question, edges: Flow, sources: Flow, times: Ints
+    engine: Engine, question: JourneyQuery, edges: Flow, sources: Flow, times: Ints
 ) -> Flow:
     """Like `whole.best_journeys`. `times` are the approximate candidates for block bounds."""
     types = result_types(edges, question.with_legs)
@@ -93,7 +93,7 @@ def as_arcs(edges: Flow, traversal: Traversal) -> Flow:
     return replace(arcs, grouped_by=None)
 
 
-def arcs_and_rules(engine: Engine, question: Question, edges: Flow) -> tuple[Flow, Rules]:
+def arcs_and_rules(engine: Engine, question: JourneyQuery, edges: Flow) -> tuple[Flow, Rules]:
     """The arcs, and the rules with their `horizon` set from those arcs."""
     arcs, rules = engine.repeatable(as_arcs(edges, question.traversal)), question.rules
     if rules.max_wait == UNLIMITED:

@@ -11,7 +11,7 @@ from pyspark.sql import functions as F
 
 from physical.distributed.engine import Engine
 from physical.distributed.paths.leaving import leaving_arcs
-from physical.exchange import by_key, materialize, without_lineage
+from physical.exchange import by_key, checkpointed, materialize
 from physical.flow import Flow
 from physical.kernels.arrays import END, OPEN, START
 from physical.kernels.top_paths.prefixes import (
@@ -71,7 +71,7 @@ def top_paths(
     """
     joining = _ALL_PAIRS if own else _JOIN_PERIODS[goal.kind]
     clips = goal.kind == CONTINUOUS
-    targets = without_lineage(targets)
+    targets = checkpointed(targets)
     arcs = _marked(arcs, targets)
     heaviest, are_round = arcs.agg(
         F.max("edge.weight"), F.bool_and(F.col("edge.weight") / WEIGHT_UNIT % 1 == 0)
@@ -104,7 +104,7 @@ def top_paths(
                 best = best.unionByName(complete)
                 # Spark sets room aside for as many rows as a limit allows.
                 is_few = goal.k > _LARGE_LIMIT and best.count() <= goal.k
-                best = without_lineage(best if is_few else _in_order(best).limit(goal.k))
+                best = checkpointed(best if is_few else _in_order(best).limit(goal.k))
                 found, worst = best.agg(F.count("*"), F.max("weight")).collect()[0]
                 prefixes = prefixes.where(F.col("weight") < worst) if found == goal.k else prefixes
             before = prefixes.selectExpr(*_CARRIED, *joining.prefix)
@@ -119,11 +119,11 @@ def top_paths(
 
 def _marked(arcs: DataFrame, targets: DataFrame) -> DataFrame:
     """Each arc as an `edge`, and whether a path may end with it."""
-    arcs = without_lineage(arcs.select(F.struct("*").alias("edge"), START, END))
+    arcs = checkpointed(arcs.select(F.struct("*").alias("edge"), START, END))
     lasts = _while_chosen(arcs, "edge.dst", targets, False)
     lasts = lasts.select("edge", F.lit(True).alias("is_last"))
     others = arcs.join(*_overlap("edge.dst", targets), "left_anti")
-    return without_lineage(lasts.union(others.select("edge", F.lit(False))))
+    return checkpointed(lasts.union(others.select("edge", F.lit(False))))
 
 
 def _overlap(vertex: str, chosen: DataFrame) -> tuple[DataFrame, Column]:

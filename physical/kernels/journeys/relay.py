@@ -16,7 +16,7 @@ from physical.kernels.journeys.labels import LABEL, NONE
 from physical.kernels.journeys.legs import LEGS
 from physical.kernels.journeys.network import Network, network_of
 from physical.kernels.journeys.sweep import Search
-from physical.kernels.journeys.whole import Question
+from physical.kernels.journeys.whole import JourneyQuery
 from physical.kernels.lists import concatenated_lists
 
 NO_BLOCK = -1
@@ -34,7 +34,7 @@ class Outcome(NamedTuple):
     blocks: Ints
 
 
-def no_labels(question: Question, arcs: pa.Schema) -> pa.Table:
+def no_labels(question: JourneyQuery, arcs: pa.Schema) -> pa.Table:
     """An empty table of labels for arcs with these columns."""
     ids, numbers = pa.array([], arcs.field("src").type), np.empty(0, np.int64)
     if question.groups_sources:
@@ -57,7 +57,7 @@ def as_lists(arrivals: pa.Table, sources: pa.Table) -> Iterator[pa.Table]:
 class TimeBlock:
     """One block's arcs, ready to search. A search yields at least one outcome, even if empty."""
 
-    question: Question
+    question: JourneyQuery
     arcs: pa.Table
     ids: pa.Array
     following: Ints
@@ -68,7 +68,7 @@ class TimeBlock:
 
     @classmethod
     def of(
-        cls, question: Question, arcs: pa.Table, ids: pa.Array, following: Ints, stop: int
+        cls, question: JourneyQuery, arcs: pa.Table, ids: pa.Array, following: Ints, stop: int
     ) -> Self:
         """The arcs must be sorted by time, and their ends must be indices into `ids`."""
         columns = (arcs[name].to_numpy().copy() for name in ("src", "dst", FIRST, LAST, DELAY))

@@ -18,7 +18,7 @@ _JOURNEYS_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True)
-class Question:
+class JourneyQuery:
     """What is asked about the journeys from each source."""
 
     traversal: Traversal
@@ -34,7 +34,7 @@ class Question:
 
 
 def best_journeys(
-    question: Question, share: slice, edges: pa.Table, sources: pa.Table
+    question: JourneyQuery, share: slice, edges: pa.Table, sources: pa.Table
 ) -> Iterator[pa.Table]:
     """`source`, `id` and the best `value`; if asked for, its `legs`."""
     rules, arcs = question.rules, question.traversal.arcs(edges)
@@ -63,7 +63,7 @@ def best_journeys(
 
 
 def shares(
-    question: Question, share: slice, edges: pa.Table, sources: pa.Table
+    question: JourneyQuery, share: slice, edges: pa.Table, sources: pa.Table
 ) -> Iterator[pa.Table]:
     """Each `id` that lies on best journeys from these sources, with its share as the `value`."""
     graph = indexed(question.traversal.arcs(edges), question.hub_degree)

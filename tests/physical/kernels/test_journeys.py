@@ -50,7 +50,7 @@ def question(method, directed, way, **options):
         Objective[method.upper()].value[0], gap, wait, overlaps, options.pop("counts", False)
     )
     traversal = Traversal(delay, directed, *bounds, method == "latest_departure")
-    return whole.Question(traversal, rules, **options)
+    return whole.JourneyQuery(traversal, rules, **options)
 
 
 def ids(count):
@@ -125,7 +125,7 @@ def test_blocks_of_time_agree_with_one_task_on_hubs_and_text_ids(monkeypatch, ob
     monkeypatch.setattr(blocks, "_SOURCES_PER_WORD", 100)
     edges, listed = hubs(8000, 400), pa.table({"id": map(str, range(sources))})
     edges = with_columns(edges, {end: edges[end].cast(pa.string()) for end in ("src", "dst")})
-    asked = whole.Question(Traversal(3000, True), Rules(objective, 1))
+    asked = whole.JourneyQuery(Traversal(3000, True), Rules(objective, 1))
     order = [("source", "ascending"), ("id", "ascending")]
     relayed, alone = (
         pa.concat_tables(map(by_source, tables)).sort_by(order)
@@ -193,7 +193,7 @@ def test_the_index_finds_the_open_arcs():
 def test_many_sources_at_once_agree_with_one_at_a_time(delay):
     edges, sources = hubs(vertices=6000), ids(reach.WIDTH + 6)
     order = [("source", "ascending"), ("id", "ascending")]
-    asked = (whole.Question(Traversal(delay, False), Rules(ARRIVAL, 0, w)) for w in (-1, 10**9))
+    asked = (whole.JourneyQuery(Traversal(delay, False), Rules(ARRIVAL, 0, w)) for w in (-1, 10**9))
     together, alone = (
         pa.concat_tables(map(by_source, whole.best_journeys(each, ALL, edges, sources))).sort_by(
             order
@@ -208,7 +208,7 @@ def test_long_periods_take_no_longer():
     edges = table_of(
         [(0, 1, 0, 1, 0), (1, 2, 0, None, 0), (2, 1, 0, None, 0), (2, 3, 0, 10**18, 0)]
     )
-    asked = whole.Question(Traversal(1, True), Rules(HOPS, max_wait=0))
+    asked = whole.JourneyQuery(Traversal(1, True), Rules(HOPS, max_wait=0))
     assert [row["value"] for row in rows_of(whole.best_journeys(asked, ALL, edges, ids(1)))] == [
         1,
         2,
@@ -219,7 +219,7 @@ def test_long_periods_take_no_longer():
 def test_endless_circling_and_extreme_times_are_refused(monkeypatch):
     monkeypatch.setattr(sweep, "_MAX_LABELS", 1 << 17)
     circle = [(0, 1, 0, 1, 0), (1, 2, 0, None, 0), (2, 1, 0, None, 0), (2, 3, 10**15, None, 0)]
-    asked = whole.Question(Traversal(1, True), Rules(HOPS, max_wait=0), with_legs=True)
+    asked = whole.JourneyQuery(Traversal(1, True), Rules(HOPS, max_wait=0), with_legs=True)
     with pytest.raises(KernelLimitError, match="going round edges"):
         list(whole.best_journeys(asked, ALL, table_of(circle), ids(1)))
     with pytest.raises(KernelLimitError, match="between -2"):

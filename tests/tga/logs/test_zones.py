@@ -48,7 +48,7 @@ def g(spark):
     graph.unpersist()
 
 
-def spelled(expressions, prefix=""):
+def format_length(expressions, prefix=""):
     names = {name: prefix + name for name in ("start", "paid", "due")}
     return {f"x{i}": text.format(**names) for i, text in enumerate(expressions)}
 
@@ -65,19 +65,20 @@ def in_match(g, expressions):
 @pytest.mark.parametrize("session", ["UTC", "America/New_York"])
 def test_the_calendar_is_the_graphs(g, setting, session):
     setting("spark.sql.session.timeZone", BERLIN)
-    expected = in_spark(g, spelled(CALENDAR))
+    expected = in_spark(g, format_length(CALENDAR))
     setting("spark.sql.session.timeZone", session)
-    mapped = g.map_edges(**spelled(CALENDAR))
-    assert tuples(mapped.edges.select("src", *spelled(CALENDAR))) == expected
-    assert in_match(g, spelled(CALENDAR, "e.")) == expected
+    mapped = g.map_edges(**format_length(CALENDAR))
+    assert tuples(mapped.edges.select("src", *format_length(CALENDAR))) == expected
+    assert in_match(g, format_length(CALENDAR, "e.")) == expected
 
 
 def test_instants_stay_instants(g):
-    expected = in_spark(g, spelled(INSTANTS))
+    expected = in_spark(g, format_length(INSTANTS))
     assert (
-        tuples(g.map_edges(**spelled(INSTANTS)).edges.select("src", *spelled(INSTANTS))) == expected
+        tuples(g.map_edges(**format_length(INSTANTS)).edges.select("src", *format_length(INSTANTS)))
+        == expected
     )
-    assert in_match(g, spelled(INSTANTS, "e.")) == expected
+    assert in_match(g, format_length(INSTANTS, "e.")) == expected
 
 
 def test_february_in_berlin():

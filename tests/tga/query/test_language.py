@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import tga
-from physical.distributed.row_counts import count_rows
 from tests.support.compare import tuples
+from tga.catalog import label_counts
 
 NASTY = "x'); DROP TABLE t; -- `\" ${a} \\"
 # Oslo's clocks went forward between the first two.
@@ -137,7 +137,7 @@ def test_a_hub_is_counted_without_listing_its_paths(spark, tmp_path, monkeypatch
     fans = 400_000
     edges = spark.range(1, fans + 1).selectExpr("id src", "0L dst", "0 start", "9 end", "'x' label")
     tga.TGraph(None, edges, on_invalid="trust").save(tmp_path)
-    monkeypatch.delattr(count_rows, "_census")  # The statistics are stored.
+    monkeypatch.delattr(label_counts, "_counted")  # The statistics are stored.
     g, pattern = tga.load(tmp_path), "MATCH (a)-->(b)<--(c) RETURN"
     assert tuples(g.match(f"{pattern} b.id, count(*)")) == [(0, fans * (fans - 1))]
     assert tuples(g.match(f"{pattern} count(DISTINCT c)")) == [(fans,)]

@@ -96,6 +96,12 @@ def test_portal(tmp_path):
         tga.read_portal(tmp_path / "edges_t.parquet")
 
 
+def test_ldbc_names_a_missing_id(file, tmp_path):
+    file("Person.id|name", "1|x", name="dynamic/Person/part-0.csv")
+    with pytest.raises(tga.ReadError, match="Person have no column 'id', but 'Person.id', 'name'"):
+        tga.read_ldbc(tmp_path)
+
+
 def test_ldbc_keeps_edges_within_the_life_of_their_ends(file, tmp_path):
     people = "creationDate|deletionDate|id|LocationCityId", "1000|9000|1|7", "2000|5000|2|"
     file(*people, name="dynamic/Person/part-0.csv")
