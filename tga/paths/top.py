@@ -114,7 +114,7 @@ def top_paths(
             arcs = by_key([edges], [ENDS], as_arcs, edge).frame
             sources, targets = (coalesce(each, ["id"]).frame for each in ends)
             paths = distributed.top_paths(engine_for(node), goal, arcs, sources, targets, custom)
-        # Collect the few paths now, so that `translate_task_errors` can translate an error in the data.
+        # Collect the few paths now, so that an error in the data becomes one of tga's own.
         found = node.spark.createDataFrame(paths.toArrow())
     return _public_columns(found, node.schema, is_integral, goal.kind)
 
