@@ -26,6 +26,7 @@ class _Work(NamedTuple):
     in_our_form: Callable[[DataFrame], DataFrame]
     sums: Sequence[str]
     file: Path
+    peer_heap: str = "8g"
 
 
 def table(options: Options) -> Iterator[Line]:
@@ -33,7 +34,8 @@ def table(options: Options) -> Iterator[Line]:
     log, warm_up = options.talk(_SHARE), options.talk(_WARM_UP_SHARE)
     works = {
         "components": _Work(components, _components, _least_ids, COMPONENT_SUMS, log),
-        "PageRank": _Work(pagerank, _ranks, _shares, RANK_SUMS, without_sinks(log)),
+        # With 8 GB, GraphX evicts its edges and builds them again in each iteration.
+        "PageRank": _Work(pagerank, _ranks, _shares, RANK_SUMS, without_sinks(log), "15g"),
     }
     for name, work in works.items():
         if not re.search(options.only, name):
@@ -48,7 +50,7 @@ def table(options: Options) -> Iterator[Line]:
 
 def _timed(work: _Work, warm_up: Path) -> tuple[Timing, list[float]]:
     """The clock stops before the result is brought into our form."""
-    spark, results = graphframes_session(), []
+    spark, results = graphframes_session(work.peer_heap), []
 
     def result(file: Path) -> DataFrame:
         edges = spark.read.parquet(str(file)).select("src", "dst").distinct().cache()

@@ -119,10 +119,10 @@ def graphframes_jars() -> dict[str, str]:
     return {"spark.jars": jars} if jars else {}
 
 
-def graphframes_session() -> SparkSession:
+def graphframes_session(heap: str = "8g") -> SparkSession:
     """A session with the JARs of `make bench`, and the few partitions that small graphs need."""
     conf = {
-        "spark.driver.memory": "8g",
+        "spark.driver.memory": heap,
         "spark.sql.shuffle.partitions": str(os.cpu_count()),
         # GraphX shuffles objects, for which Spark's default serializer is slow.
         "spark.serializer": "org.apache.spark.serializer.KryoSerializer",
