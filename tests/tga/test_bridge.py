@@ -22,6 +22,7 @@ def test_a_snapshot_as_a_graphframe(jar):
     assert in_degrees == {v: d for v, d in model.networkx(model.at(2)).in_degree if d} != {}
 
 
+@pytest.mark.stress
 def test_an_algorithm_on_every_representative_graph(jar):
     g, model = random_graph(2, DATES)
     period = DATES.time(5), DATES.time(7)

@@ -110,7 +110,9 @@ def test_the_times_of_change_are_counted_in_ranges(setting, scattered):
 @pytest.mark.parametrize(
     ("agg", "message", "update", "where"),
     [
-        ("sum", "neighbor.x * edge.w", "pmod(nvl(msg, x), 7)", None),
+        pytest.param(
+            "sum", "neighbor.x * edge.w", "pmod(nvl(msg, x), 7)", None, marks=pytest.mark.stress
+        ),
         ("first", "neighbor.x + 1", "least(msg, 4)", "neighbor.s <=> vertex.s"),
         ("max", "9 - neighbor.x * edge.w", "greatest(msg, x)", "edge.w > 1"),
         ("list", "neighbor.x", "nvl(element_at(msg, -1), x)", None),

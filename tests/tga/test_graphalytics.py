@@ -23,7 +23,7 @@ def read(name, *columns):
     return pd.read_csv(data_set("graphalytics") / name, sep=" ", names=columns)
 
 
-@pytest.mark.parametrize("path", ["kernel", "distributed"])
+@pytest.mark.parametrize("path", ["kernel", pytest.param("distributed", marks=pytest.mark.stress)])
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize(("name", "source"), [("directed", 1), ("undirected", 2)])
 def test_reference_output(name, source, algorithm, path, setting):

@@ -197,6 +197,7 @@ def test_the_engine_stops_each_snapshot_where_the_kernel_does(pairs):
         assert ours == pytest.approx(theirs, abs=1e-12)
 
 
+@pytest.mark.stress
 def test_each_representation_converts_to_each_other(pairs):
     (g, model), _ = pairs
     tour = ["ve", "rg", "og", "hg", "ve", "og", "rg", "hg", "og", "ve", "hg", "rg", "ve"]

@@ -29,6 +29,7 @@ def refusals(spark):
 
 
 @pytest.mark.parametrize("work", REFUSALS)
+@pytest.mark.stress
 def test_work_that_would_explode_is_refused(refusals, work):
     assert re.search(REFUSALS[work], refusals[work])
 

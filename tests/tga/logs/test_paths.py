@@ -19,6 +19,7 @@ def rings(graph):
     return tuples(graph.match(RINGS))[0][0]
 
 
+@pytest.mark.stress
 def test_a_ring_closes_by_day_and_filtered_and_stored(tmp_path):
     g = TGraph.from_events(RING, resolution="1 day")
     filtered = g.filter_edges("amount > 1").filter_vertices("id <> 'd'")

@@ -120,6 +120,7 @@ def test_mistakes_are_named(options, message):
         many_graphs(True)[0].earliest_arrival(**{"sources": [1]} | options)
 
 
+@pytest.mark.stress
 def test_collegemsg_agrees_with_tglib(collegemsg, tmp_path):
     tglib = pytest.importorskip("pytglib")
     g = tga.read_events(collegemsg)

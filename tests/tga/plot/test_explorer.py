@@ -61,6 +61,7 @@ def test_the_slider_moves_through_the_periods(opened, tmp_path):
     page.locator("#label", has_text="0 to 3").wait_for()
 
 
+@pytest.mark.stress
 def test_a_large_graph_is_reduced_and_the_page_says_how(opened, collegemsg, tmp_path):
     path, options = tmp_path / "page.html", ["--max-vertices", "30", "--max-times", "10"]
     with pytest.raises(SystemExit, match="0"):

@@ -131,6 +131,7 @@ def test_mistakes(g, query, message):
         g.match(query)
 
 
+@pytest.mark.stress
 def test_a_hub_is_counted_without_listing_its_paths(spark, tmp_path, monkeypatch, setting):
     setting("spark.sql.codegen.wholeStage", "true")
     setting("spark.sql.codegen.factoryMode", "FALLBACK")

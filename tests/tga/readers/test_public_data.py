@@ -10,6 +10,7 @@ from tests.support.compare import tuples
 from tests.support.data import data_set
 
 
+@pytest.mark.stress
 def test_two_spellings_of_collegemsg_give_one_graph(collegemsg):
     with pytest.warns(tga.DataWarning, match="epoch_s"):
         snap = tga.read_events(data_set("CollegeMsg.txt"), resolution="1 day")

@@ -138,6 +138,7 @@ def test_a_summarizer_and_a_connector_serve_one_query(graph):
     assert tuples(viewed.match(query)) == tuples(graph.match(query))
 
 
+@pytest.mark.stress
 def test_a_connector_on_collegemsg_is_not_worth_its_size(collegemsg):
     g = tga.read_events(collegemsg, resolution="1 month").cache()
     advice = tga.advise_views(g, "MATCH (a)-[*2]->(b) RETURN DISTINCT a.id AS a, b.id", 10**9)
