@@ -12,7 +12,7 @@ demo: $(VENV)/.examples
 	done
 
 quick: $(VENV)/.dev
-	$(BIN)/pytest -q --numprocesses 2 --hypothesis-profile quick -m "not spark and not stress"
+	TGA_JOURNEYS=40 $(BIN)/pytest -q --numprocesses 2 --hypothesis-profile quick -m "not spark and not stress"
 
 test: $(VENV)/.dev $(VENV)/.jars
 	$(BIN)/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder -m "not stress and not examples"
