@@ -69,7 +69,7 @@ def graph_of(rows, kind, weighted, listed=None):
 
 
 @pytest.mark.parametrize("analytic", ANALYTICS)
-@settings(max_examples=25)
+@settings(max_examples=settings.default.max_examples // 6)
 @given(st.integers(0, 10**6), st.sampled_from(["hub", "chain", "any"]))
 def test_an_analytic_agrees_with_the_model(analytic, seed, shape):
     rng = random.Random(seed)

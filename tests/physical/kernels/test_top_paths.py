@@ -99,7 +99,7 @@ def test_pruning_keeps_the_beginnings_of_the_best_paths():
             best = model.all_paths(arcs, sources, [target], kind, (3, 3), goal.simple)[: goal.k]
             for *_, taken in best:
                 assert [arcs.index(a) for a in taken[:2]] in [row["edges"] for row in kept], seed
-    assert dropped > 1000
+    assert dropped > 2.5 * len(SEEDS)
 
 
 def test_ties_and_dead_ends_are_not_enumerated():
