@@ -12,18 +12,18 @@ from tga.plan.schema import EDGES, VERTICES, Side
 
 @statistic
 def grains_of(context: Context, node: Operator) -> Grains:
-    """Those of a graph. Windows without an origin take a job to be placed."""
+    """The grains of a graph. Placing windows that have no origin takes a job."""
     return node.grains(context)
 
 
 def property_grain(context: Context, node: Operator, side: Side, name: str | None) -> PropertyGrain:
-    """That of a property; an identity column, or None for the rows, has that of existence."""
+    """The grain of a property. An identity column, or None, gives that of the rows' existence."""
     is_property = name in node.schema[side].properties
     return grains_of(context, node).of(side, str(name) if is_property else EXISTENCE)
 
 
 def message_grain(context: Context, node: Operator, message: Expression) -> PropertyGrain:
-    """That of what is gathered along the edges of a graph."""
+    """The grain of a message that is sent along the edges of a graph."""
     grains, read = grains_of(context, node), []
     for part, name in (path for path in message.reads if len(path) == 2):
         side = EDGES if part == "edge" else VERTICES
@@ -37,7 +37,7 @@ def message_grain(context: Context, node: Operator, message: Expression) -> Prop
 def resolved_grain(
     context: Context, graph: Operator, side: Side, measure: Measure
 ) -> PropertyGrain:
-    """That of a measure over several vertices or edges at one time."""
+    """The grain of an aggregate over several vertices or edges at one time."""
     measured = property_grain(context, graph, side, measure.input)
     is_amount = side is EDGES and measure.input in graph.schema.edges.properties
     return replace(

@@ -27,7 +27,7 @@ _KEY = "pattern statistics"
 
 
 def label_statistics(context: Context, node: Operator) -> Statistics:
-    """Those that are stored or known, else new ones. A graph shares them with its cached form."""
+    """The statistics of a graph's labels, counted unless they are stored or already known."""
     known = known_statistics(node)
     return known or node.without_hints.cache.get(_KEY, lambda: _counted(context, node))
 

@@ -62,7 +62,7 @@ class LabelStatistics:
 
 @dataclass(frozen=True)
 class Statistics:
-    """For both sides."""
+    """The statistics of every vertex label and edge label."""
 
     vertices: Mapping[Label, LabelStatistics]
     edges: Mapping[Label, LabelStatistics]
@@ -70,12 +70,12 @@ class Statistics:
     """No vertex has two labels, or a label at one time and none at another."""
 
     def of(self, side: Side, labels: Collection[Label] | None = None) -> list[LabelStatistics]:
-        """Those of some labels, or of all."""
+        """The statistics of some labels, or of all."""
         known = self.vertices if side is VERTICES else self.edges
         return [each for label, each in known.items() if labels is None or label in labels]
 
     def to_json(self) -> dict[str, Any]:
-        """For a manifest."""
+        """The form in which a manifest stores them."""
         sides = {side.value: [asdict(each) for each in self.of(side)] for side in Side}
         return sides | {"labels_are_fixed": self.labels_are_fixed}
 

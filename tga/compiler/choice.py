@@ -82,7 +82,7 @@ def _blocks_fit(context: Context, node: Operator) -> bool:
 
 
 def _snapshots_fit(context: Context, graph: Operator, rows: float) -> bool:
-    """The same for RG's kernels. A task gets several snapshots at once, as their hashes fall."""
+    """Whether a task can hold RG's snapshots. Hashing may give it several at once."""
     edges = sampled_rows(context, graph, EDGES)
     together = _SNAPSHOTS_TOGETHER * (1 + estimated_periods(context, graph) / MIN_BUCKETS)
     most = min(rows, together * edges.at_most(edges.largest) + ByKey.least_rows)

@@ -41,7 +41,7 @@ class _Overhead(NamedTuple):
 
 
 def estimate(context: Context, step: Step) -> Estimate:
-    """For the step and all that it needs."""
+    """The estimate for a step together with its inputs."""
 
     def compute() -> Estimate:
         inputs = [estimate(context, before) for before in step.inputs]

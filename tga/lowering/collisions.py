@@ -37,7 +37,7 @@ def probe_name(function: str, name: str) -> str:
 
 
 def collisions_in(probed: Flow, side: Side, names: Sequence[str]) -> dict[str, Collision]:
-    """For each of these outputs, from rows that were resolved with `probes_of` them."""
+    """The collision in each named column, from rows that were resolved with `probes_of`."""
 
     def witnesses(table: pa.Table, name: str) -> tuple[np.ndarray, np.ndarray]:
         """The first row in which several values met, and the first in which they differed."""

@@ -53,7 +53,7 @@ def warn_of_counts(context: Context, graph: Operator, side: Side, measures: Meas
 def warn_of_shared_starts(
     context: Context, graph: Operator, side: Side, expressions: Iterable[Expression]
 ) -> None:
-    """Where an expression takes the start of a row of several grains for the time of them all."""
+    """Warn if an expression reads `start` alone, and some row stands for several grains."""
     for expression in expressions:
         own = (path[-1] for path in expression.reads if len(path) == 1 or path[0] == "edge")
         bounds = set(own).intersection(PERIOD)
@@ -70,7 +70,7 @@ def warn_of_shared_starts(
 
 
 def warn_of_start(text: str, side: Side, grain: Grain) -> None:
-    """For rows that are known to last several grains."""
+    """Give that warning, once such rows have been found."""
     each_event = f", {KEEP_EACH_EVENT}" if side is EDGES else ""
     warn(
         f"{text!r} sees the start of a coalesced row, and some rows of the {side} stand for "
@@ -80,14 +80,14 @@ def warn_of_start(text: str, side: Side, grain: Grain) -> None:
 
 
 def warn_of_merged_events(context: Context, graph: Operator, operator: str) -> None:
-    """Where an operator takes each row of the edges for one event, from its start to its end."""
+    """Warn if an operator takes each edge row for one event, and some stand for several."""
     grain = property_grain(context, graph, EDGES, None).grain
     if grain and _has_long_states(context, graph, EDGES, grain):
         warn_of_whole_rows(operator, grain)
 
 
 def warn_of_whole_rows(operator: str, grain: Grain) -> None:
-    """For edges that are known to last several grains."""
+    """Give that warning, once such edges have been found."""
     warn(
         f"Some edges are one row for several grains ({grain.name}) in a row, and {operator} takes "
         "each as a whole, so it misses the paths that use only one of those grains. To follow each "
@@ -138,7 +138,7 @@ def warn_of_miscount(
     windows: Windows,
     open_end: int,
 ) -> None:
-    """Where windows cannot count what was measured as a user would.
+    """Warn if windows cannot count what was measured as a user would.
 
     `open_end` is the end that the graph's open rows have been given.
     """

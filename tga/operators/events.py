@@ -176,7 +176,7 @@ class Events(Source):
         return np.unique(np.clip(np.concatenate(bounds), *self.period))
 
     def _warn_of_dropped_values(self, measures: Measures) -> None:
-        """Where the default, which nobody chose, keeps the last of different numbers."""
+        """Warn if the implicit default keeps only the last of several different numbers."""
         names = [measure.output for measure in wanted(measures, self.defaulted)]
         if lossy := [name for name in names if self._collisions()[name].example]:
             warn(
@@ -187,7 +187,7 @@ class Events(Source):
             )
 
     def _collisions(self) -> dict[str, Collision]:
-        """For all defaulted columns, in one job."""
+        """The collision in each defaulted column, all found in one job."""
 
         def look() -> dict[str, Collision]:
             inputs = {m.output: str(m.input) for m in wanted(self.measures, self.defaulted)}

@@ -37,22 +37,20 @@ class PropertyGrain:
 
     @classmethod
     def computed_from(cls, inputs: Iterable["PropertyGrain"]) -> "PropertyGrain":
-        """That of a function of these. One grain among them is enough to make it its own."""
-        properties = list(inputs)
-        grains = {measured.grain for measured in properties} - {None}
-        is_mixed = len(grains) > 1 or any(measured.is_mixed for measured in properties)
-        last_of = frozenset().union(*(measured.last_of for measured in properties))
+        """The grain of a value computed from these. It has one if just one occurs among them."""
+        inputs = list(inputs)
+        grains = {each.grain for each in inputs} - {None}
+        is_mixed = len(grains) > 1 or any(each.is_mixed for each in inputs)
+        last_of = frozenset().union(*(each.last_of for each in inputs))
         grain = None if is_mixed else next(iter(grains), None)
-        return cls(
-            grain, is_mixed, False, last_of, any(measured.lacks_repeats for measured in properties)
-        )
+        return cls(grain, is_mixed, False, last_of, any(each.lacks_repeats for each in inputs))
 
     def has_lost_repeats(self) -> bool:
         """Whether the default has made one value of several equal ones, and so has not warned."""
         return self.lacks_repeats or any(log.merges_equal_values(c) for log, c in self.last_of)
 
     def either(self, other: "PropertyGrain") -> "PropertyGrain":
-        """That of a value that is now this one and now the other."""
+        """The grain of a value that comes from either property, as in a union."""
         both = PropertyGrain.computed_from([self, other])
         if both.is_mixed or self.grain != other.grain:
             return replace(both, grain=None, is_mixed=True)
@@ -65,7 +63,7 @@ class Cuts(IntEnum):
     NONE = 0
     SLICES = 1
     PERIODS = 2
-    """Those of a table, or the grains of another graph."""
+    """The periods of a table, or the grains of another graph."""
     REGROUPING = 3
     """A value may have moved from one group to another."""
 
@@ -80,25 +78,25 @@ class Grains:
 
     @classmethod
     def declared(cls, grain: Grain | None, side: Side, relation: Relation) -> "Grains":
-        """For a table of which the user says that all of it was measured per grain."""
+        """The grains of a table for which the user has given `grain=`."""
         names = EXISTENCE, *relation.properties
         return cls(grain, {(side, name): PropertyGrain(grain) for name in names})
 
     def of(self, side: Side, name: str) -> PropertyGrain:
-        """That of a property, or of `EXISTENCE`."""
+        """The grain of one property, or of `EXISTENCE`."""
         return self.properties.get((side, name), PropertyGrain())
 
     def with_properties(self, side: Side, properties: Mapping[str, PropertyGrain]) -> "Grains":
-        """With these added or replaced."""
+        """A copy with the grains of these properties added or replaced."""
         added = {(side, name): measured for name, measured in properties.items()}
         return replace(self, properties={**self.properties, **added})
 
     def cut_by(self, cuts: Cuts) -> "Grains":
-        """After something that may cut rows."""
+        """The grains after an operator that may cut rows inside a grain."""
         return replace(self, cuts=max(self.cuts, cuts))
 
     def sliced(self, period: Ticks) -> "Grains":
-        """After a slice."""
+        """The grains after a slice."""
         return self.cut_by(Cuts.SLICES) if self.grain and self.grain.is_cut_by(period) else self
 
     def beside(self, other: "Grains") -> "Grains":

@@ -110,7 +110,7 @@ class SampledRows:
         return replace(self, sample=Sample(start[kept], end[kept], self.sample.weight[kept]))
 
     def within(self, period: Ticks) -> Self:
-        """Those of a slice."""
+        """The rows that a slice keeps."""
         start, end, _ = self.sample
         return self.with_periods(np.maximum(start, period.start), np.minimum(end, period.end))
 
