@@ -114,7 +114,7 @@ class _Translation:
                 return kind
         if operator in (*_COMPARING, "least", "greatest"):
             kind = self._types[_common(term)] if operator in _COMPARING else kind
-            if operator == "in" and kind == T.DoubleType():  # Spark's long lists tell 0 from -0.
+            if operator == "in" and kind == T.DoubleType():  # NaN and -0 are left to Spark.
                 raise _UnsupportedError
             if isinstance(kind, _ORDERED) or kind == T.StringType():
                 return kind
