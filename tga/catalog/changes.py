@@ -84,9 +84,11 @@ def timeline_of(context: Context, node: Operator) -> Step:
         rows = timeline_in_ranges(engine, times[step::step], vertices, edges)
         return rows.transform(lambda frame: frame.orderBy(START))
 
-    sides = [context.states(node, side) for side in Side]
-    step = Step("timeline", Primitive.COUNT, sides, run, sides[0].form)
-    return node.cache.get((context, "timeline"), lambda: step)
+    def counting() -> Step:
+        sides = [context.states(node, side) for side in Side]
+        return Step("timeline", Primitive.COUNT, sides, run, sides[0].form)
+
+    return node.cache.get((context, "timeline"), counting)
 
 
 @statistic

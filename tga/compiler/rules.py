@@ -14,7 +14,7 @@ from tga.operators.hints import Cached
 from tga.operators.map import Map
 from tga.operators.merge import Merge
 from tga.operators.since_first import SinceFirst
-from tga.operators.slice import Slice
+from tga.operators.slice import Slice, within
 from tga.operators.source import Source
 from tga.operators.tables import VertexTable
 from tga.plan.expressions import Expression
@@ -133,9 +133,7 @@ def _reads_identity_only(node: Filter) -> bool:
 
 # A graph that is used twice gets the same new parent both times, and so stays shared.
 def _sliced(node: Operator, period: Ticks) -> Operator:
-    if period == ALWAYS:
-        return node
-    return node.cache.get(("slice", period), lambda: Slice(node, period))
+    return node.cache.get(("slice", period), lambda: within(node, period))
 
 
 def _filtered(node: Operator, side: Side, conditions: tuple[Expression, ...]) -> Operator:
