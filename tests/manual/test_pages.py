@@ -18,10 +18,7 @@ def blocks(page):
 @pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=lambda page: page.stem)
 def test_the_examples(page, spark, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names, runner = (
-        {},
-        doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE),
-    )
+    names, runner = {}, doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
     for number, block in enumerate(blocks(page)):
         if "graphframe" in block and not spark.conf.get("spark.jars", ""):
             pytest.skip("the GraphFrames JARs have not been fetched")
