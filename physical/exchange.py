@@ -50,7 +50,7 @@ def by_key(
         source.mapInArrow(partial(_send, stage, combine[side], router, side), _PACKED_COLUMNS)
         for side, (source, stage) in enumerate(flow.in_python() for flow in flows)
     ]
-    shuffled = router.distribute(reduce(DataFrame.union, packed)).sortWithinPartitions("bucket")
+    shuffled = _sorted(router.distribute(reduce(DataFrame.union, packed)))
     stages = 1 + sum(flow.stages for flow in flows)
     if stages > _MOST_STAGES:
         shuffled, stages = checkpointed(shuffled), 1
@@ -66,7 +66,7 @@ def broadcast_to_tasks(
     parts = [flow.source if flow.stage is _load else _packed(flow) for flow in flows]
     packed = [part.selectExpr(f"{side} AS side", "data") for side, part in enumerate(parts)]
     copies = f"explode(sequence(0, {tasks - 1})) AS bucket"
-    shuffled = round_robin(reduce(DataFrame.union, packed).selectExpr("*", copies), tasks)
+    shuffled = _sorted(round_robin(reduce(DataFrame.union, packed).selectExpr("*", copies), tasks))
     inputs = [flow.arrow_schema for flow in flows]
     stage = partial(_receive_all, inputs, tasks, kernel, arrow_schema(types))
     return Flow(shuffled, types, stage, stages=1 + sum(flow.stages for flow in flows))
@@ -79,8 +79,8 @@ def materialize(flow: Flow, counting: Kernel | None = None) -> tuple[Flow, int]:
     """
     packed = checkpointed(_packed(flow, counting))
     rows = packed.agg(F.sum("rows")).collect()[0][0]
-    stored = replace(flow, source=packed.select("data"), stage=_load, stages=0, is_repeatable=True)
-    return stored, rows or 0
+    stored = replace(flow, source=packed.select("data"), stage=_load, stages=0)
+    return replace(stored, is_repeatable=True, is_ordered=True), rows or 0
 
 
 def loaded(packed: DataFrame, types: Types) -> Flow:
@@ -110,6 +110,11 @@ def checkpointed(frame: DataFrame) -> DataFrame:
     if can_lose_executors(frame.sparkSession) and has_checkpoint_folder(frame.sparkSession):
         return frame.checkpoint(eager=True)  # A lazy one would be computed twice.
     return frame.localCheckpoint(eager=False)
+
+
+def _sorted(shuffled: DataFrame) -> DataFrame:
+    """Packed batches by bucket, and within one in an order that does not depend on arrival."""
+    return shuffled.sortWithinPartitions("bucket", "data")
 
 
 def _packed(flow: Flow, counting: Kernel | None = None) -> DataFrame:

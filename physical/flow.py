@@ -15,6 +15,7 @@ from pyspark.sql.types import DataType
 from physical.columns import PERIOD, Types, column, select, struct_of, types_of
 from physical.kernels.arrays import START, Ints, with_columns
 from physical.kernels.portions import map_nonempty, portions
+from physical.ordering import in_fixed_order
 from physical.representations.layout import Layout
 from physical.representations.ve import VE
 from physical.workers import start_task
@@ -50,11 +51,13 @@ class Flow:
     """How time is held. Operations on a flow take `start` and `end` to mean its time columns."""
     is_repeatable: bool = False
     """Reading it again takes no shuffle, and gives the same tables in the same order."""
+    is_ordered: bool = True
+    """A retried task sees the source's rows in the same order. That must hold under a stage."""
 
     @classmethod
-    def of(cls, frame: DataFrame, stages: int = 0) -> "Flow":
+    def of(cls, frame: DataFrame, stages: int = 0, is_ordered: bool = False) -> "Flow":
         """The rows of a DataFrame."""
-        return cls(frame, types_of(frame), stages=stages)
+        return cls(frame, types_of(frame), stages=stages, is_ordered=is_ordered)
 
     @classmethod
     def constant(cls, spark: SparkSession, table: pa.Table, types: Types) -> "Flow":
@@ -79,6 +82,7 @@ class Flow:
         if self.stage is not None:
             return self.source, self.stage
         plain = self.source.toDF(*(f"c{i}" for i in range(len(self.types))))
+        plain = plain if self.is_ordered else in_fixed_order(plain)
         return plain, partial(_tables, self.arrow_schema)
 
     def map(
@@ -93,7 +97,7 @@ class Flow:
         if grouped_by is not None and not grouped_by <= set(types) - set(rewrites):
             grouped_by = None
         stage = partial(_mapped, stage, kernel, arrow_schema(types))
-        return replace(self, source=source, types=types, stage=stage, grouped_by=grouped_by)
+        return replace(self._with(source, stage), types=types, grouped_by=grouped_by)
 
     def in_portions(self, keys: Sequence[str], growth: Callable[[pa.Table], Ints]) -> "Flow":
         """Split the tables so that they fit in memory after each row has become `growth` rows.
@@ -103,7 +107,7 @@ class Flow:
         source, stage = self.in_python()
         grouped_by = frozenset(keys) if keys and self.grouped_by is not None else None
         stage = partial(_portions, stage, keys, growth)
-        return replace(self, source=source, stage=stage, grouped_by=grouped_by)
+        return replace(self._with(source, stage), grouped_by=grouped_by)
 
     def with_column(self, name: str, kind: DataType, values: Callable[[pa.Table], Any]) -> "Flow":
         """Add or replace a column, computed from each table."""
@@ -150,11 +154,17 @@ class Flow:
 
     def compute(self, columns: Mapping[str, Column]) -> "Flow":
         """These Spark expressions as the only columns."""
-        return self.transform(lambda frame: select(frame, self._with_time(columns, column)))
+        return self._row_by_row(select(self.frame, self._with_time(columns, column)))
 
     def where(self, condition: Column) -> "Flow":
         """The rows for which a Spark expression holds."""
-        return self.transform(lambda frame: frame.where(condition))
+        return self._row_by_row(self.frame.where(condition))
+
+    def _row_by_row(self, frame: DataFrame) -> "Flow":
+        return replace(Flow.of(frame, self.stages, self.is_ordered), layout=self.layout)
+
+    def _with(self, source: DataFrame, stage: Stage) -> "Flow":
+        return replace(self, source=source, stage=stage, is_ordered=True)
 
     def _with_time(self, columns: Mapping[str, T], named: Callable[[str], T]) -> dict[str, T]:
         if START not in columns or START in self.layout.time:

@@ -193,7 +193,12 @@ def normalize(frame: Table, other: Table | None = None, on: On = ()) -> DataFram
 
 
 def temporal_join(
-    left: Table, right: Table, on: On = (), how: Literal["inner", "left", "semi", "anti"] = "inner"
+    left: Table,
+    right: Table,
+    on: On = (),
+    how: Literal["inner", "left", "semi", "anti"] = "inner",
+    *,
+    timezone: str | tzinfo | None = None,
 ) -> DataFrame:
     """Join two tables at every time: a pair of rows holds while both do.
 
@@ -205,6 +210,8 @@ def temporal_join(
         on: The columns to match: a name, a list of names, or a dict from left to right names. A
             null matches nothing.
         how: "inner", "left", "semi" or "anti".
+        timezone: The zone of pandas' or Arrow's times without one. By default, Spark's; beside
+            the rows of a graph, pass its `timezone`.
 
     Returns:
         The joined rows. A right column whose name is taken gets the suffix `_right`.
@@ -220,7 +227,7 @@ def temporal_join(
     +---+---+-----+---+------+----+
     """
     check_choice("how", how, ("inner", "left", "semi", "anti"))
-    ours, theirs, keys, time = _operands(left, right, on)
+    ours, theirs, keys, time = _operands(left, right, on, timezone)
     taken = {name.lower() for name in ours.types}
     names = {name: name for name in PERIOD}
     for name in _values(theirs):
@@ -245,11 +252,13 @@ def _flow_of(
     return Flow.of(in_ticks(raise_on_malformed_rows(frame, [], role), time)), time
 
 
-def _operands(left: Table, right: Table, on: On) -> tuple[Flow, Flow, dict[str, str], TimeDomain]:
+def _operands(
+    left: Table, right: Table, on: On, timezone: str | tzinfo | None = None
+) -> tuple[Flow, Flow, dict[str, str], TimeDomain]:
     """Both tables with keys of equal types, the right ones under working names."""
     spark = tables.session_of(left, right)
-    ours, time = _flow_of(spark, left, "the left table")
-    theirs, their_time = _flow_of(spark, right, "the right table")
+    ours, time = _flow_of(spark, left, "the left table", timezone)
+    theirs, their_time = _flow_of(spark, right, "the right table", timezone)
     if not time.accepts(their_time.type):
         raise ArgumentError(
             f"One table's time is {time.type.simpleString()} and the other's is "

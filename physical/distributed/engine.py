@@ -11,6 +11,7 @@ from typing import Self
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark import StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -226,7 +227,9 @@ def _run(phase: Phase, schemas: Mapping[str, pa.Schema], *sides: pa.Table) -> pa
     packed = defaultdict(list)
     for side in sides:
         names, data = side["name"].to_pylist(), side["data"]
-        for row in np.argsort(side["position"].to_numpy()).tolist():
+        # Scattered messages share their positions, and their order must not depend on arrival.
+        order = pc.sort_indices(side, [("position", "ascending"), ("data", "ascending")])
+        for row in order.to_pylist():
             packed[names[row]].append(data[row].as_buffer())
     inbox = {
         name: unpack(packed[name]) if name in packed else schema.empty_table()

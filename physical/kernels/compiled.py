@@ -7,15 +7,17 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from physical.kernels.caching import KernelCache, cache_folder
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 def helper(function: F, **options: Any) -> F:
     """Compile a function that other compiled functions can call."""
-    try:
-        return numba.njit(cache=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # Numba found no folder to write its cache to.
-        return numba.njit(error_model="numpy", **options)(function)
+    compiled = numba.njit(error_model="numpy", **options)(function)
+    if cache_folder() is not None:
+        compiled._cache = KernelCache(function)  # What `cache=True` does, with Numba's own kind.
+    return compiled
 
 
 def inner(function: F) -> F:

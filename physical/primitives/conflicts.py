@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from functools import partial
 
-from pyspark.sql import functions as F
-
 from physical.columns import RESERVED_PREFIX
 from physical.exchange import by_key
 from physical.flow import Flow
 from physical.kernels import conflicts
+from physical.ordering import with_positions
 
 _POSITION = f"{RESERVED_PREFIX}position"
 
@@ -20,8 +19,6 @@ def conflicting_rows(flow: Flow, keys: Sequence[str]) -> Flow:
 
 def latest_rows(flow: Flow, keys: Sequence[str]) -> Flow:
     """At each time, a key's row that started last, or else comes last in the table."""
-    numbered = flow.transform(
-        lambda rows: rows.withColumn(_POSITION, F.monotonically_increasing_id())
-    )
+    numbered = flow.transform(lambda rows: with_positions(rows, _POSITION))
     kernel = partial(conflicts.latest_rows, keys=keys, position=_POSITION)
     return by_key([numbered], [keys], kernel, flow.types)

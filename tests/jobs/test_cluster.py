@@ -117,6 +117,26 @@ def test_spark_submit_to_executors_one_of_which_is_killed(expected, collegemsg, 
     assert history().count('"SparkListenerExecutorRemoved"') >= 2
 
 
+def test_retried_tasks_shuffle_the_same_bytes_and_give_the_same_rows(tmp_path):
+    logging = tmp_path / "log4j2.properties"
+    tracker = "logger.maps.name = org.apache.spark.ShuffleStatus\nlogger.maps.level = info\n"
+    logging.write_text((ROOT / "conf/log4j2.properties").read_text() + tracker)
+    settings = {
+        "spark.driver.extraJavaOptions": f"-Dlog4j2.configurationFile={logging}",
+        "spark.sql.shuffle.partitions": "4",
+        "spark.default.parallelism": "4",
+        # Or the last stage would have one task, which Spark can simply run again.
+        "spark.sql.adaptive.coalescePartitions.enabled": "false",
+        "spark.shuffle.io.maxRetries": "0",
+    }
+    options = [word for pair in settings.items() for word in ("--conf", "=".join(pair))]
+    job = ROOT / "tests/support/retry_job.py", tmp_path
+    with submitted(tmp_path, "--master", "local-cluster[2,1,2048]", *options, *job) as process:
+        assert process.wait(900) == 0
+    assert len(list(tmp_path.glob("*/killed"))) == 9
+    assert "Checksum of map output" not in (tmp_path / "log").read_text()
+
+
 def test_spark_connect(expected, collegemsg, tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

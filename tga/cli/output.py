@@ -81,7 +81,7 @@ def show_facts(facts: Mapping[str, str]) -> None:
 
 def write(rows: DataFrame, order: Sequence[Column | str], path: Path, zone: str) -> None:
     """Write all rows, in order. This process holds one partition of them at a time."""
-    flow = Flow.of(rows.orderBy(*order) if order else rows)
+    flow = Flow.of(rows.orderBy(*order) if order else rows, is_ordered=True)
     tables = chain([flow.arrow_schema.empty_table()], collected(flow))
     write_tables((_in_zone(table, zone) for table in tables), path)
 

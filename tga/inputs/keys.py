@@ -3,11 +3,11 @@
 from collections.abc import Collection
 from numbers import Integral
 
-from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
-from pyspark.sql import types as T
 
-from physical.columns import RESERVED_PREFIX, column, types_of
+from physical.columns import RESERVED_PREFIX
+from physical.ordering import comparable_values, row_hash
 from tga.errors import ArgumentError, listed
 
 Key = str | int | bool | None
@@ -78,16 +78,6 @@ def _with_row_keys(frame: DataFrame) -> DataFrame:
     A row's place in the table would not do: it depends on how Spark reads the table, and a batch
     that is appended later would use the same keys again.
     """
-    values = [_comparable(column(name), kind) for name, kind in types_of(frame).items()]
-    # Spark's hash passes over nulls, so (1, null) and (null, 1) need a mark to differ.
-    digest = F.xxhash64(*values, *(value.isNull() for value in values))
-    number = F.row_number().over(Window.partitionBy(_ROW_KEY).orderBy(*values))
+    number = F.row_number().over(Window.partitionBy(_ROW_KEY).orderBy(*comparable_values(frame)))
     key = F.shiftrightunsigned(F.xxhash64(_ROW_KEY, number), 1)
-    return frame.withColumn(_ROW_KEY, digest).withColumn(_ROW_KEY, key)
-
-
-def _comparable(value: Column, kind: T.DataType) -> Column:
-    """Spark neither hashes nor sorts maps."""
-    if "map<" not in kind.simpleString():
-        return value
-    return F.to_json(F.struct(value), {"timeZone": "UTC"})
+    return frame.withColumn(_ROW_KEY, row_hash(frame)).withColumn(_ROW_KEY, key)

@@ -91,7 +91,10 @@ def loose_edges(edges: Flow, vertices: Flow, time: TimeDomain) -> Fault:
     without_src = temporal_join(edges, vertices, src, "anti")
     with_src = temporal_join(edges, vertices, src, "semi")
     rows = without_src.frame.unionByName(temporal_join(with_src, vertices, dst, "anti").frame)
-    return Fault(in_time(rows, time), "edge period(s) outside the life of an end", "clipped")
+    advice = "An edge's src and dst must be among the vertices for as long as the edge lasts."
+    return Fault(
+        in_time(rows, time), "edge period(s) outside the life of an end", "clipped", advice
+    )
 
 
 def count(faults: Sequence[Fault]) -> dict[Fault, int]:

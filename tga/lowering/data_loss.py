@@ -50,6 +50,16 @@ def warn_of_counts(context: Context, graph: Operator, side: Side, measures: Meas
             warn_of_counted_repeats(property_grain(context, graph, side, name), name)
 
 
+def warn_of_tied_events(context: Context, graph: Operator, side: Side, measures: Measures) -> None:
+    """Without a resolution, a count of grains passes for one of events, until two are tied."""
+    log = property_grain(context, graph, side, None).ticks_of
+    if log and any(measure.input is None for measure in measures) and log.has_ties():
+        warn(
+            "Some events are at the same time on the same edge, and ('*', 'count') counts them "
+            "once. Read the log with edge_agg={'n': ('*', 'count')}, and add up 'n'."
+        )
+
+
 def warn_of_shared_starts(
     context: Context, graph: Operator, side: Side, expressions: Iterable[Expression]
 ) -> None:
@@ -109,7 +119,12 @@ def lasts_several_grains(rows: Flow, grain: Grain) -> bool:
 def shares_a_grain(rows: Flow, keys: Sequence[str], grain: Grain) -> bool:
     """Whether some key has several rows in one grain."""
     whole = split_and_coalesce(rows.select([*keys, *PERIOD]), Windows(grain.grid))
-    counted = resolve(whole, keys, [Measure(_ROWS, None, "count")])
+    return has_overlaps(whole, keys)
+
+
+def has_overlaps(rows: Flow, keys: Sequence[str]) -> bool:
+    """Whether some key has several rows at one time."""
+    counted = resolve(rows, keys, [Measure(_ROWS, None, "count")])
     return _has_row(counted, lambda table: table[_ROWS].to_numpy() > 1)
 
 

@@ -19,8 +19,9 @@ from physical.primitives.clip import clip
 from physical.primitives.edges import TIME, from_events, lesser_end_first
 from physical.primitives.resolve import resolve
 from tga.errors import listed, warn
+from tga.inputs.keys import KEY
 from tga.lowering.collisions import Collision, collisions_in, probes_of
-from tga.lowering.data_loss import KEEP_EACH_EVENT, sum_argument
+from tga.lowering.data_loss import KEEP_EACH_EVENT, has_overlaps, sum_argument
 from tga.operators.source import Source, ends_of, scan_detail
 from tga.plan.expressions import Expression, where
 from tga.plan.grains import EXISTENCE, Cuts, Grains, PropertyGrain
@@ -69,6 +70,8 @@ class Events(Source):
 
     def grains(self, context: Context) -> Grains:
         properties = {(side, EXISTENCE): PropertyGrain(self.grain) for side in Side}
+        if self.grain and self.grain.is_tick and KEY not in self.schema.edges.keys:
+            properties[EDGES, EXISTENCE] = PropertyGrain(self.grain, ticks_of=self)
         for output, _, function in self.measures:
             last_of = frozenset([(self, output)] if output in self.defaulted else [])
             properties[EDGES, output] = PropertyGrain(
@@ -115,6 +118,12 @@ class Events(Source):
 
     def merges_equal_values(self, column: str) -> bool:
         return self._collisions()[column] == Collision(True, "")
+
+    def has_ties(self) -> bool:
+        def look() -> bool:
+            return has_overlaps(self._scan((), self.conditions).flow, self.schema.edges.keys)
+
+        return self.cache.get("ties", look)
 
     def _scan(self, measures: Measures, conditions: tuple[Expression, ...]) -> Step:
         """The events that meet the conditions, with their periods and what the measures read."""

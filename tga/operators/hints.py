@@ -132,7 +132,7 @@ class Cached(_Hint):
             # In order of label, so that making a pattern's table skips the batches of all others.
             frame = flow.frame.sortWithinPartitions("label") if is_labelled else flow.frame
             kept = self.cache.rows(side, lambda: frame, lambda rows: rows.persist())
-            return Flow.of(kept, flow.stages)
+            return Flow.of(kept, flow.stages, flow.is_ordered)
 
         def states() -> Step:
             rows = context.states(context.optimized(self.child), side)

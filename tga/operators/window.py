@@ -21,7 +21,12 @@ from tga.catalog.grains import grains_of, property_grain
 from tga.catalog.sampling import sampled_rows
 from tga.errors import ArgumentError, check_choice, check_count, warn
 from tga.lowering.collisions import collisions_in, probe_name, probes_of
-from tga.lowering.data_loss import sum_argument, warn_of_counts, warn_of_miscount
+from tga.lowering.data_loss import (
+    sum_argument,
+    warn_of_counts,
+    warn_of_miscount,
+    warn_of_tied_events,
+)
 from tga.lowering.grids import Changes, SingleWindow, WindowSize, windows_of
 from tga.lowering.limits import check_split
 from tga.plan.base_graph import TGraphT
@@ -66,6 +71,8 @@ def window(
     """Change the resolution of time: give each vertex and edge one state for each window.
 
     A value that was measured per `grain` counts once for each grain, so totals are kept.
+    `("*", "count")` counts grains too: to count events, count them in `from_events` and add up
+    that. Edges with different keys stay apart, so read a log without a `key` for totals per pair.
 
     Args:
         size: The length of a window: "3 months", a number of ticks, "3 changes" or "lifetime".
@@ -75,10 +82,11 @@ def window(
         vertex_agg: What becomes of the values that meet in one vertex, by name of the result:
             `{"amount": "sum"}`, `{"top": ("amount", "max")}` or `{"n": ("*", "count")}`.
         edge_agg: The same for edges.
-        default: The function for the properties that are not named, or "drop".
+        default: The function for the properties that are not named, or "drop". "set" makes an
+            array even of a value that never changes, and "last" keeps its type.
             Windows also have "weighted_mean", "weighted_stddev" and "history".
         origin: A time at which a window begins, or "calendar" for calendar weeks, months,
-            quarters or years. By default, the graph's start.
+            quarters or years. By default, the graph's start, which is seldom the first of a month.
 
     Returns:
         A graph that changes only at the bounds of the windows.
@@ -246,6 +254,7 @@ class Window(Unary):
         def run(flow: Flow) -> Flow:
             self._warn_of_miscounts(context, side, measures)
             warn_of_counts(context, self.child, side, measures)
+            warn_of_tied_events(context, self.child, side, measures)
             self._warn_of_dropped_states(context, side, measures)
             keys = relation.keys
             return split_and_resolve(flow, keys, windows(), quantifier, measures, time, countings)

@@ -20,6 +20,9 @@ class EventLog(Protocol):
     def merges_equal_values(self, column: str) -> bool:
         """Whether events met on an edge, and always had the same value. This takes a job."""
 
+    def has_ties(self) -> bool:
+        """Whether events met on an edge. This takes a job."""
+
 
 @dataclass(frozen=True)
 class PropertyGrain:
@@ -34,6 +37,8 @@ class PropertyGrain:
     """The logs, and their columns, that gave it their last value because nobody chose another."""
     lacks_repeats: bool = False
     """Before it was stored, that default made one value of several equal ones."""
+    ticks_of: EventLog | None = field(default=None, compare=False)
+    """The log without a resolution whose edges these are, one for each tick with an event."""
 
     @classmethod
     def computed_from(cls, inputs: Iterable["PropertyGrain"]) -> "PropertyGrain":

@@ -8,6 +8,7 @@ from pyspark.sql import functions as F
 
 from physical.columns import RESERVED_PREFIX, column, columns_named, select, types_of
 from physical.kernels.arrays import END, START
+from physical.ordering import with_positions
 from tga.constructors.tables import from_tables
 from tga.errors import warn
 from tga.graph import TGraph, graph_of
@@ -153,7 +154,7 @@ def _instants(log: DataFrame, keys: list[str], adds: Column) -> DataFrame:
     A row says whether the edge is added or deleted then, whether it existed before, and when its
     next change is.
     """
-    numbered = log.withColumns({_ADDS: adds, _POSITION: F.monotonically_increasing_id()})
+    numbered = with_positions(log, _POSITION).withColumn(_ADDS, adds)
     last_added = F.max_by(
         F.struct(*map(column, log.columns)), F.when(F.col(_ADDS), F.col(_POSITION))
     )

@@ -39,7 +39,9 @@ LOCAL_SETTINGS = {
     "spark.buffer.pageSize": "4m",  # Each join, sort and aggregate clears a page (else 64 MB).
     # With 64 MB, a shuffle often makes one task more than there are cores.
     "spark.sql.adaptive.advisoryPartitionSizeInBytes": "20m",
-    # These checksums detect a retried task with other output, and local mode retries none.
+}
+_WITHOUT_EXECUTORS = {
+    # These checksums detect a retried task with other output, and one JVM loses no output.
     "spark.sql.shuffle.orderIndependentChecksum.enabled": "false",
     "spark.sql.shuffle.orderIndependentChecksum.enableFullRetryOnMismatch": "false",
 }
@@ -94,7 +96,9 @@ def _defaults(given: Mapping[str, str]) -> dict[str, str]:
     os.environ.setdefault("SPARK_LOCAL_IP", _LOOPBACK)
     checkpoints = tempfile.mkdtemp(prefix="tga-checkpoints-")  # Any GraphFrame may need one.
     atexit.register(shutil.rmtree, checkpoints, ignore_errors=True)
-    return ENGINE_SETTINGS | LOCAL_SETTINGS | {"spark.checkpoint.dir": checkpoints}
+    settings = ENGINE_SETTINGS | LOCAL_SETTINGS | {"spark.checkpoint.dir": checkpoints}
+    has_executors = given.get("spark.master", "").startswith("local-cluster")
+    return settings if has_executors else settings | _WITHOUT_EXECUTORS
 
 
 def _started(settings: Mapping[str, str]) -> SparkSession:

@@ -102,3 +102,12 @@ def test_an_append_of_a_grain_that_is_there(tmp_path):
     with pytest.warns(tga.DataWarning, match="had 1 of these edges already.*key="):
         by_month(RENT[2:]).save(tmp_path / "g", "append")
     assert values(tga.load(tmp_path / "g").flatten(edge_agg=TOTAL).edges) == [2700]
+
+
+def test_a_count_of_ticks_is_not_one_of_tied_events():
+    count = {"edge_agg": {"n": ("*", "count")}, "default": "drop"}
+    tied = TGraph.from_events(pd.concat([TWO, TWO[:1]]), default="drop")
+    with pytest.warns(tga.DataWarning, match="same time on the same edge"):
+        assert values(tied.slice("2024-01").window("lifetime", **count).edges, "n") == [1, 2]
+    untied = TGraph.from_events(TWO, default="drop")
+    assert values(untied.window("lifetime", **count).edges, "n") == [1, 2]

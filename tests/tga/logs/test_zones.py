@@ -118,3 +118,12 @@ def test_text_and_epoch_times(g):
     for text in (*mixed, "to_timestamp(local)", "cast(date_trunc('day', paid) AS long)"):
         with pytest.warns(tga.DataWarning, match="reads the session's time zone, UTC, and not"):
             texts.map_edges(x=text)
+
+
+def test_an_as_of_join_on_the_graphs_wall_clock(spark):
+    late = pd.Timestamp("2024-01-31 23:30")
+    log = pd.DataFrame({"src": ["a"], "dst": ["b"], "time": [late], "amount": [7]})
+    g = tga.TGraph.from_events(log, resolution="1 month", timezone="Europe/Berlin")
+    events = log[["src"]].assign(start=late, end=late + pd.Timedelta("1us"))
+    found = tga.primitives.temporal_join(events, g.edges, "src", "left", timezone=g.timezone)
+    assert [row.amount for row in found.collect()] == [7]

@@ -1,0 +1,69 @@
+"""A fixed order of rows, so that a task which Spark runs again gives the same bytes.
+
+What a kernel makes of a partition depends on the order of its rows, and a shuffle delivers them in
+any order. Spark compares the checksums of a retried task's output, and fails the job if they differ
+after some of its results have been handed out.
+"""
+
+from typing import Any
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import DataType
+
+from physical.cluster import can_lose_executors, is_connect
+from physical.columns import column, types_of
+
+# Spark's names for the nodes of a logical plan.
+_KEEP_ORDER = {"Project", "Filter", "Generate", "Union", "SubqueryAlias", "View", "MapInArrow"}
+_HAVE_ORDER = {"HadoopFsRelation", "LocalRelation", "Range"}
+_SHUFFLE = {"Repartition", "RepartitionByExpression", "Join", "Aggregate", "Deduplicate"}
+
+
+def in_fixed_order(frame: DataFrame) -> DataFrame:
+    """The frame, sorted within its partitions if a retry could see its rows in another order."""
+    if not can_lose_executors(frame.sparkSession) or _origins(frame) <= _HAVE_ORDER:
+        return frame
+    return frame.sortWithinPartitions(row_hash(frame))  # One long, so Spark uses a radix sort.
+
+
+def with_positions(frame: DataFrame, name: str) -> DataFrame:
+    """Add a column that grows with a row's place. A shuffle leaves no places, so fix some first."""
+    if _origins(frame) & _SHUFFLE:
+        frame = frame.sortWithinPartitions(row_hash(frame))
+    return frame.withColumn(name, F.monotonically_increasing_id())
+
+
+def row_hash(frame: DataFrame) -> Column:
+    """A hash of all of a row's values."""
+    values = comparable_values(frame)
+    # Spark's hash passes over nulls, so (1, null) and (null, 1) need a mark to differ.
+    return F.xxhash64(*values, *(value.isNull() for value in values))
+
+
+def comparable_values(frame: DataFrame) -> list[Column]:
+    """The columns, in forms that Spark can hash and sort."""
+
+    def comparable(value: Column, kind: DataType) -> Column:
+        if not any(name in kind.simpleString() for name in ("map<", "variant")):
+            return value
+        return F.to_json(F.struct(value), {"timeZone": "UTC"})
+
+    return [comparable(column(name), kind) for name, kind in types_of(frame).items()]
+
+
+def _origins(frame: DataFrame) -> set[str]:
+    """The names of the plan's nodes that decide the order of the frame's rows."""
+
+    def below(node: Any) -> set[str]:
+        name = node.nodeName()
+        if name == "LogicalRelation":
+            return {node.relation().getClass().getSimpleName()}
+        if name not in _KEEP_ORDER:
+            return {name}
+        children = node.children()
+        return {each for i in range(children.size()) for each in below(children.apply(i))}
+
+    if is_connect(frame.sparkSession):
+        return {"unknown"}
+    return below(frame._jdf.queryExecution().analyzed())
