@@ -8,6 +8,7 @@ import json
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from urllib.parse import unquote, urlparse
@@ -15,7 +16,7 @@ from urllib.parse import unquote, urlparse
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame, DataFrameReader, SparkSession
 from pyspark.sql import types as T
 
 from physical.cluster import is_connect, parallelism
@@ -29,6 +30,11 @@ _TASK_ROWS, _TABLE_ROWS = 4_000_000, 500_000
 _NANOS = {"milliseconds": 10**6, "nanoseconds": 1}
 _PLAIN = T.IntegralType, T.FloatType, T.DoubleType, T.BooleanType, T.StringType
 _TIMES = T.DateType, T.TimestampType, T.TimestampNTZType
+
+
+def checking_reader(spark: SparkSession) -> DataFrameReader:
+    """Spark's reader, set to verify the checksums of the pages that have one."""
+    return spark.read.option("parquet.page.verify-checksum.enabled", True)
 
 
 @dataclass(frozen=True)
@@ -125,7 +131,7 @@ class ParquetFiles:
             chosen = rng.choice(len(rows), size, p=rows / rows.sum())
             ticks = rng.integers(least[chosen], greatest[chosen], endpoint=True)
         middle, stored = self.groups[len(rows) // 2], [self.names[name] for name in others]
-        with pq.ParquetFile(middle.path) as file:
+        with _opened(middle.path) as file:
             head = next(file.iter_batches(len(ticks), [middle.number], stored))
         head = head.take(np.arange(len(ticks)) % head.num_rows)
         return pa.table({time: ticks} | {name: head[self.names[name]] for name in others})
@@ -186,7 +192,7 @@ def _tables_of(
 
     pending, rows, names = [], 0, sorted(set(columns.values()))
     for path, number in groups:
-        with pq.ParquetFile(path, coerce_int96_timestamp_unit="us") as file:
+        with _opened(path) as file:
             for batch in file.iter_batches(_TABLE_ROWS, [number], names, use_threads=False):
                 pending.append(batch)
                 rows += batch.num_rows
@@ -195,6 +201,16 @@ def _tables_of(
                     pending, rows = [], 0
     if rows:
         yield table_of(pending)
+
+
+@contextmanager
+def _opened(path: str) -> Iterator[pq.ParquetFile]:
+    options = {"coerce_int96_timestamp_unit": "us", "page_checksum_verification": True}
+    try:
+        with pq.ParquetFile(path, **options) as file:
+            yield file
+    except OSError as error:  # Arrow does not say which file it was.
+        raise OSError(f"Cannot read {path}: {error}") from None
 
 
 def _as(values: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:

@@ -18,6 +18,8 @@ from tga.graph import TGraph
 from tga.readers.changes import read_changes
 from tga.readers.edges import read_edges
 from tga.readers.events import read_events
+from tga.readers.gexf import read_gexf
+from tga.readers.gtfs import read_gtfs
 from tga.readers.ldbc import read_ldbc
 from tga.readers.portal import read_portal
 from tga.readers.stored import load
@@ -52,6 +54,8 @@ __all__ = [
     "read_changes",
     "read_edges",
     "read_events",
+    "read_gexf",
+    "read_gtfs",
     "read_ldbc",
     "read_portal",
     "session",

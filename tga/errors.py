@@ -67,13 +67,14 @@ def warn(message: str, category: type[Warning] = DataWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def optional_import(module: str, extra: str) -> Any:
-    """An optional module, which this extra of the package installs."""
+def optional_import(module: str, extra: str, why: str = "") -> Any:
+    """An optional module, which this extra of the package installs. `why` begins the error."""
     try:
         return importlib.import_module(module)
     except ImportError:
         package = module.partition(".")[0]
-        raise SetupError(f"{package} is not installed: pip install 'tga-spark[{extra}]'") from None
+        remedy = f"pip install 'tga-spark[{extra}]'"
+        raise SetupError(f"{why}{package} is not installed: {remedy}") from None
 
 
 def listed(names: Iterable[object]) -> str:

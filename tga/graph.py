@@ -46,7 +46,9 @@ from tga.compiler.core import planning
 from tga.compiler.explain import explain
 from tga.constructors.events import EventOptions, VertexRule, from_events
 from tga.constructors.tables import from_tables
+from tga.gexf.writing import write_gexf
 from tga.inputs.keys import Key
+from tga.inputs.periods import Closed
 from tga.inputs.tables import Table
 from tga.inputs.validation import OnInvalid
 from tga.lowering.triplets import Triplets
@@ -84,6 +86,7 @@ class TGraph(BaseGraph):
             every row an edge of its own.
         grain: The period for which each value was measured, such as "1 month". Sums over time then
             count a value once for each such period.
+        closed: "both" if an `end` in the tables is the last time at which its row holds.
 
     >>> import pandas as pd
     >>> edges = pd.DataFrame({"src": [1, 2], "dst": [2, 3], "start": [0, 3], "end": [5, 8]})
@@ -161,8 +164,11 @@ class TGraph(BaseGraph):
         *,
         key: Key = None,
         grain: Length | None = None,
+        closed: Closed = "left",
     ) -> None:
-        self._node = from_tables(vertices, edges, directed, on_invalid, timezone, "", key, grain)
+        self._node = from_tables(
+            vertices, edges, directed, on_invalid, timezone, "", key, grain, closed
+        )
 
     @classmethod
     def from_events(
@@ -477,6 +483,20 @@ class TGraph(BaseGraph):
         [1, 3]
         """
         return nx.to_snapshots(self._node, times, max_snapshots)
+
+    def to_gexf(self, path: str | PathLike[str]) -> None:
+        """Write the graph as dynamic GEXF, which plays on Gephi's timeline.
+
+        The rows pass through the driver, which takes `spark.tga.maxDriverRows` of each side.
+
+        Args:
+            path: A file on this machine. It appears whole or not at all.
+
+        >>> tga.examples.tiny().to_gexf("tiny.gexf")
+        >>> tga.read_gexf("tiny.gexf").edges.count()
+        3
+        """
+        write_gexf(self._node, path)
 
     def save(self, path: str | PathLike[str], mode: SaveMode = "error") -> None:
         """Store the graph in a folder of Parquet files, for `tga.load`. The save is atomic.

@@ -58,7 +58,7 @@ def _fill(node: Operator, graphs: "dict[int, networkx.Graph]") -> None:
         rows = (states.keep_rows(partial(_holds_at, ticks)) if len(ticks) > 1 else states).frame
         table = rows.limit(min(most + 1, 2**31 - 1)).toArrow()
         first, stop = (np.searchsorted(ticks, bound) for bound in periods(table))
-        check_driver_rows(max(table.num_rows, int((stop - first).sum())), most, side)
+        check_driver_rows(max(table.num_rows, int((stop - first).sum())), most, side, "to_networkx")
         records = table.drop_columns(list(PERIOD)).to_pylist(maps_as_pydicts="strict")
         for record, lower, upper in zip(records, first, stop, strict=True):
             ids = [record.pop(name) for name in side.ids]

@@ -46,6 +46,11 @@ def test_the_program_gives_the_same_results(release, part, spark, tmp_path, monk
 
 def breaks(old, new):
     """The ways in which a call that fits the old parameters may fail, or mean something else."""
+    # A parameter that was required may get a default.
+    required_before = {name for name, _, default in old if default is None}
+    new = [
+        [name, kind, None if name in required_before else default] for name, kind, default in new
+    ]
     positional = [each for each in old if each[1].startswith("POSITIONAL")]
     found = [f"{a} has become {b}" for a, b in zip(positional, new, strict=False) if a != b]
     # What was behind `**options` is pinned without its default.
@@ -59,6 +64,8 @@ def breaks(old, new):
     ("new", "is_compatible"),
     [
         (lambda a, b=1, c=2, *, d=3, e=4: None, True),
+        (lambda a=0, b=1, *, d=3: None, True),
+        (lambda a, b, *, d=3: None, False),
         (lambda a, c=2, b=1, *, d=3: None, False),
         (lambda a, b=2, *, d=3: None, False),
         (lambda a, b=1: None, False),

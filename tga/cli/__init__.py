@@ -59,5 +59,5 @@ def _in_terms_of_options(message: str) -> str:
     """`time_format=` becomes `--time-format`, and several lines become one."""
     first, *samples = message.splitlines()
     first = re.sub(r"\bedge_agg=\{'(.*?)': '(\w+)'\}", r"edge_agg='\1=\2'", first)
-    first = re.sub(rf"(?<![\w-])({_OPTIONS})=(?:'([^']*)'|(\d+|True))?", _as_option, first)
+    first = re.sub(rf"(?<![\w-])({_OPTIONS})=(?:'([^']*)'|(\d+|True|False))?", _as_option, first)
     return " ".join([first, *(line.strip() for line in samples[:2])])

@@ -13,9 +13,11 @@ from tga.by_period import windowed_by_grain
 from tga.constructors.events import EventOptions
 from tga.errors import ArgumentError
 from tga.graph import graph_of
+from tga.inputs.periods import Closed
 from tga.plan.measures import LAST
 from tga.plan.schema import EDGES, VERTICES
-from tga.readers.detect import Kind, Opened, open_graph
+from tga.readers.detect import Kind, Opened, Request, open_graph
+from tga.readers.edge_table import DIRECTED, EdgeOptions
 from tga.readers.raw_table import FileOptions
 from tga.readers.reader import Reader
 from tga.time.grain import Grain
@@ -71,30 +73,53 @@ class Source:
     grain: Annotated[
         str | None, _option("The values of edges with periods were measured per '1 month'.")
     ] = None
+    closed: Annotated[Closed | None, _option("'both' if the periods include their ends.")] = None
+    split: Annotated[
+        str | None, _option("Split cells of several ids: true, false or at this.", "SEPARATOR")
+    ] = None
+    label: Annotated[str | None, _option("The column of labels, or false for none.", "COLUMN")] = (
+        None
+    )
+    bipartite: Annotated[
+        Literal["true", "false"] | None, _option("Sources and targets are numbered apart.")
+    ] = None
+    directed: Annotated[
+        bool, typer.Option("--directed", help="Overrule a file that declares itself undirected.")
+    ] = False
+    date: Annotated[str | None, _option("The service day of a GTFS feed.")] = None
+    table: Annotated[
+        bool, typer.Option("--table", help="FILE is the name of a table in Spark's catalog.")
+    ] = False
 
     def open(self, default: str = LAST) -> Opened:
         """Read the graph. `default` is the aggregate for properties if --default is not given."""
         default = self.default or default
         edge_agg = dict(map(_measure, self.edge_agg)) if self.edge_agg else None
+        if self.directed and self.undirected:
+            raise ArgumentError("Give --directed or --undirected, and not both.")
+        directed = self.directed or (DIRECTED if not self.undirected else False)
+        key = True if str(self.key).lower() == "true" else self.key
         options = EventOptions(
             self.resolution,
             self.duration,
             "active",
             edge_agg,
             default,
-            not self.undirected,
+            directed,
             self.on_invalid,
             self.timezone,
-            True if str(self.key).lower() == "true" else self.key,
+            key,
         )
         delimiter = "\t" if self.delimiter in ("\\t", "tab") else self.delimiter
         how = FileOptions(self.encoding, delimiter, self.decimal, self.sheet, self.header)
         reader = Reader.of(how, self.time_format, self.timezone, self.on_invalid)
         roles = "src", "dst", "time", "start", "end", "op", "id"
         columns = {role: getattr(self, role) for role in roles}
-        opened = open_graph(
-            self.file, self.kind, columns, self.vertices, reader, options, self.grain
-        )
+        bipartite = None if self.bipartite is None else self.bipartite == "true"
+        edges = EdgeOptions(directed, key, _flag_or(self.split), bipartite, _flag_or(self.label))
+        periods = self.grain, self.closed, self.date
+        request = Request(self.file, self.table, columns, self.vertices, options, edges, *periods)
+        opened = open_graph(request, self.kind, reader)
         if opened.kind == "events":
             return opened
         if self.resolution is None:
@@ -123,6 +148,10 @@ def with_source(command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
+
+
+def _flag_or(text: str | None) -> bool | str | None:
+    return {"true": True, "false": False}.get(str(text).lower(), text)
 
 
 def _measure(given: str) -> tuple[str, tuple[str, str]]:

@@ -10,6 +10,8 @@ _KINDS = {
     "events": "timestamped edges",
     "edges": "edges with periods",
     "changes": "a log of additions and deletions",
+    "gexf": "a graph in GEXF",
+    "gtfs": "a day of a GTFS feed",
     "ldbc": "LDBC's social network",
     "portal": "an archive of Portal",
     "stored": "a stored graph",

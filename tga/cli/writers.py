@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Iterable
 from datetime import timedelta
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,8 @@ def write_file(tables: Iterable[pa.Table], path: Path) -> int:
     suffix, rows = path.suffix.lower(), 0
     parts = map(_for_csv, tables) if suffix == ".csv" else iter(tables)
     first = next(parts)
-    writers = {".csv": pyarrow.csv.CSVWriter, ".parquet": pyarrow.parquet.ParquetWriter}
+    with_checksums = partial(pyarrow.parquet.ParquetWriter, write_page_checksum=True)
+    writers = {".csv": pyarrow.csv.CSVWriter, ".parquet": with_checksums}
     with path.open("wb") as file:
         writer = writers[suffix](file, first.schema) if suffix in writers else None
         for table in chain([first], parts):

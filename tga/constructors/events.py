@@ -81,7 +81,11 @@ def from_events(
     frame = tables.as_frame(spark, events, source or "events", zone, [src, dst, time])
     domain = TimeDomain.of(types_of(frame)[time], zone, time)
     event_periods = event_periods_of(options.resolution, options.duration, domain)
-    id_type = tables.id_type_of(tables.id_columns(frame, [src, dst], source or "events"))
+    ids, vertices = tables.id_columns(frame, [src, dst], source or "events"), None
+    if not isinstance(options.vertices, str):
+        vertices = tables.with_period(spark, options.vertices, "vertices", zone, ["id"])
+        ids += tables.id_columns(vertices, ["id"], "vertices")
+    id_type = tables.id_type_of(ids)
     given = tables.with_ids(frame, [src, dst], id_type, options.directed)
 
     frame, key = key_column(given, options.key, [src, dst, time], source or "events")
@@ -131,9 +135,8 @@ def from_events(
         grain,
         defaulted,
     )
-    if isinstance(options.vertices, str):
+    if vertices is None:
         return node if options.vertices == "active" else SinceFirst(node)
-    vertices = tables.with_period(spark, options.vertices, "vertices", zone, ["id"])
     return with_vertices(node, vertices, options.on_invalid, [], source)[0]
 
 

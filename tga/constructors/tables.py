@@ -13,8 +13,9 @@ from physical.kernels.arrays import END, OPEN, START
 from tga.catalog.changes import lifetime
 from tga.compiler.core import Compiler
 from tga.errors import check_flag, warn
-from tga.inputs import tables, validation
+from tga.inputs import periods, tables, validation
 from tga.inputs.keys import ADVICE, Key, with_key
+from tga.inputs.periods import Closed
 from tga.inputs.tables import Table, relation_of
 from tga.inputs.validation import Fault, OnInvalid
 from tga.operators.tables import EdgeTable, VertexTable
@@ -37,10 +38,12 @@ def from_tables(
     source: str = "",
     key: Key = None,
     grain: Length | None = None,
+    closed: Closed = "left",
 ) -> Operator:
     """The plan for `TGraph(vertices, edges)`. `source` names the tables in messages."""
     validation.check_mode(on_invalid)
     check_flag("directed", directed)
+    periods.check_closed(closed)
     spark = tables.session_of(edges, vertices)
     zone = zone_of(spark, timezone)
     edges = tables.as_frame(spark, edges, "edges", zone, [*ENDS, *PERIOD])
@@ -55,6 +58,11 @@ def from_tables(
     id_type = tables.id_type_of(ids)
     edges = tables.with_ids(edges, ENDS, id_type, directed)
     edges = with_key(edges, key, [*ENDS, *PERIOD], source or "edges")
+    if closed == "both":
+        edges = periods.with_ends_included(edges, time, source or "edges")
+        if vertices is not None and START in vertices.columns:
+            tables.check_times(vertices, time, "vertices")
+            vertices = periods.with_ends_included(vertices, time, "vertices")
     relation = relation_of(edges, EDGES)
     schema = bare_schema(id_type, relation, time, directed)
     declared = None if grain is None else Grain.of(grain, time)
@@ -86,12 +94,10 @@ def with_vertices(
 ) -> tuple[VertexTable, dict[Fault, int]]:
     """Add a table of vertices to the edges, and report its faults together with `faults`.
 
+    Its ids must have been among those that decided the edges' type of ids.
     Returns the plan and the faults that occur. `grain` applies only if the vertices have periods.
     """
     time, context = edges.schema.time, Compiler(Settings.of(edges.spark))
-    tables.id_type_of(
-        [("edges", edges.schema.id_type), *tables.id_columns(vertices, ["id"], "vertices")]
-    )
     vertices = tables.with_ids(vertices, ["id"], edges.schema.id_type, directed=True)
     has_periods = START in vertices.columns
     if not has_periods:

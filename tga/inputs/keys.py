@@ -47,7 +47,7 @@ def key_column(
         return frame, KEY if KEY in frame.columns and KEY not in roles else None
     for other in frame.columns:
         if other.lower() == KEY and other not in (name, *roles):
-            frame = frame.withColumnRenamed(other, _unused(other, frame.columns))
+            frame = frame.withColumnRenamed(other, unused_name(other, frame.columns))
     return frame, name
 
 
@@ -66,7 +66,8 @@ def _named(names: list[str], key: Key, source: str) -> str:
     raise ArgumentError(f"{source} has no column {key!r} for key=; it has {listed(names)}.")
 
 
-def _unused(name: str, names: list[str]) -> str:
+def unused_name(name: str, names: Collection[str]) -> str:
+    """The name, with underscores added until it is none of these in any letter case."""
     while name.lower() in map(str.lower, names):
         name += "_"
     return name

@@ -15,12 +15,15 @@ from pyspark.sql import types as T
 
 from physical.columns import PERIOD, column, columns_named, select, types_of
 from physical.kernels.arrays import END, START
-from tga.errors import ArgumentError, listed
+from tga.errors import ArgumentError, listed, warn
 from tga.plan.schema import Relation, Side
 from tga.spark.session import session
 from tga.time.domain import TimeDomain
 
 Table: TypeAlias = DataFrame | pd.DataFrame | pa.Table
+
+_TOO_WIDE = T.DecimalType(38, 0)
+"""Stands for a column of ids of which some do not fit in a long."""
 
 
 def is_table(value: object) -> bool:
@@ -101,25 +104,45 @@ def check_times(frame: DataFrame, time: TimeDomain, role: str) -> None:
 
 
 def id_type_of(columns: Iterable[tuple[str, T.DataType]]) -> T.DataType:
-    """The common id type, long or string, of columns given as (description, type)."""
+    """The common id type, long or string, of columns given as (description, type).
+
+    Whole decimals, as which Spark reads uint64, go with either. `_TOO_WIDE` ones need strings.
+    """
     kinds: dict[T.DataType, str] = {}
     for name, kind in columns:
-        if isinstance(kind, T.IntegralType | T.StringType):
-            kinds.setdefault(
-                T.LongType() if isinstance(kind, T.IntegralType) else T.StringType(), name
-            )
-        elif not isinstance(kind, T.NullType):
+        if isinstance(kind, T.IntegralType):
+            kinds.setdefault(T.LongType(), name)
+        elif isinstance(kind, T.StringType):
+            kinds.setdefault(T.StringType(), name)
+        elif kind == _TOO_WIDE:
+            kinds.setdefault(kind, name)
+        elif not (isinstance(kind, T.NullType) or is_whole_decimal(kind)):
             is_double = kind == T.DoubleType()
             hint = " pandas turns integers into floats when one is missing." if is_double else ""
             raise ArgumentError(
                 f"Ids are integers or strings, but {name} is {kind.simpleString()}. Cast it.{hint}"
             )
+    if _TOO_WIDE in kinds:
+        if T.StringType() not in kinds:
+            warn(f"Some ids in {kinds[_TOO_WIDE]} exceed a signed 64-bit integer, so all are text.")
+        return T.StringType()
     if len(kinds) > 1:
         raise ArgumentError(
             f"Ids must be of one kind, but {kinds[T.LongType()]} has integers and "
             f"{kinds[T.StringType()]} has strings. Cast one to the other."
         )
     return next(iter(kinds), T.LongType())
+
+
+def check_ids(frame: DataFrame, names: Iterable[str], role: str, id_type: T.DataType) -> None:
+    """Raise unless these columns can hold ids of a graph that has this type of them."""
+    if id_type_of([("the graph", id_type), *id_columns(frame, names, role)]) != id_type:
+        raise ArgumentError(f"The graph's ids are 64-bit integers, and some in {role} are larger.")
+
+
+def is_whole_decimal(kind: T.DataType) -> bool:
+    """Whether this is a decimal without a fraction."""
+    return isinstance(kind, T.DecimalType) and kind.scale == 0
 
 
 def id_array(given: object, id_type: T.DataType, argument: str) -> pa.Array:
@@ -140,9 +163,16 @@ def id_array(given: object, id_type: T.DataType, argument: str) -> pa.Array:
 
 
 def id_columns(frame: DataFrame, names: Iterable[str], role: str) -> list[tuple[str, T.DataType]]:
-    """These columns as `id_type_of` takes them."""
+    """These columns as `id_type_of` takes them. For a column of decimals, that takes a job."""
+
+    def judged(name: str, kind: T.DataType) -> T.DataType:
+        if not is_whole_decimal(kind):
+            return kind
+        is_too_wide = column(name).isNotNull() & column(name).try_cast("long").isNull()
+        return T.DecimalType(18, 0) if frame.where(is_too_wide).isEmpty() else _TOO_WIDE
+
     types = types_of(frame)
-    return [(f"{name!r} of {role}", types[name]) for name in names]
+    return [(f"{name!r} of {role}", judged(name, types[name])) for name in names]
 
 
 def with_ids(frame: DataFrame, ids: Sequence[str], kind: T.DataType, directed: bool) -> DataFrame:
@@ -159,7 +189,8 @@ def _for_spark(values: pa.ChunkedArray, zone: str, is_end: bool) -> pa.ChunkedAr
     if pa.types.is_dictionary(kind):
         return _for_spark(values.cast(kind.value_type), zone, is_end)
     if pa.types.is_unsigned_integer(kind):
-        return values.cast(pa.int64())
+        fits = (pc.max(values).as_py() or 0) < 2**63
+        return values.cast(pa.int64() if fits else pa.decimal128(20, 0))
     if pa.types.is_timestamp(kind):
         values = values.cast(pa.timestamp("us", kind.tz), safe=False)
         if kind.tz is None:

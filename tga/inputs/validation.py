@@ -18,6 +18,7 @@ from physical.primitives.join import temporal_join
 from physical.primitives.resolve import resolve
 from tga.errors import IntegrityError, check_choice, warn
 from tga.inputs.keys import ADVICE
+from tga.inputs.periods import CLOSED_ADVICE
 from tga.plan.schema import ENDS
 from tga.time.domain import TimeDomain
 from tga.time.frames import in_ticks, in_time
@@ -27,6 +28,7 @@ OnInvalid = Literal["raise", "repair", "trust"]
 
 _SAMPLES = 5
 _WIDEST_SAMPLE = 200
+_EMPTY = "with start >= end"
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,8 @@ def malformed(frame: DataFrame, ids: Sequence[str], noun: str) -> list[Fault]:
     """The faults of single rows: a null id, a null start, or an empty period."""
     faults, rest = [], frame
     for what, is_wrong in _row_faults(ids).items():
-        faults.append(Fault(rest.where(is_wrong), f"{noun} {what}", "dropped"))
+        advice = CLOSED_ADVICE if what == _EMPTY else ""
+        faults.append(Fault(rest.where(is_wrong), f"{noun} {what}", "dropped", advice))
         rest = rest.where(~is_wrong)
     return faults
 
@@ -110,7 +113,7 @@ def report(found: Mapping[Fault, int], on_invalid: OnInvalid, source: str = "") 
     if not found:
         return
     where = f" in {source}" if source else ""
-    advice = "".join(f" {fault.advice}" for fault in found if fault.advice)
+    advice = "".join(dict.fromkeys(f" {fault.advice}" for fault in found if fault.advice))
     if on_invalid == "repair":
         repairs = (f"{rows:,} {fault.what}: {fault.remedy}" for fault, rows in found.items())
         warn(f"Repaired{where}: {'; '.join(repairs)}.{advice}")
@@ -132,7 +135,7 @@ def _row_faults(ids: Sequence[str]) -> dict[str, Column]:
     return {
         "with a null id": reduce(Column.__or__, nulls, F.lit(False)),
         "with a null start": F.col(START).isNull(),
-        "with start >= end": F.coalesce(F.col(START) >= F.col(END), F.lit(False)),
+        _EMPTY: F.coalesce(F.col(START) >= F.col(END), F.lit(False)),
     }
 
 

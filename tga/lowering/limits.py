@@ -71,11 +71,11 @@ def few_periods(context: Context, node: Operator, most: int, what: str) -> pa.Ta
     return table
 
 
-def check_driver_rows(rows: int, most: int, side: Side) -> None:
-    """Raise if NetworkX would have to hold too many."""
+def check_driver_rows(rows: int, most: int, side: Side, call: str) -> None:
+    """Raise if the driver would have to hold too many."""
     if rows > most:
         raise LimitError(
-            f"to_networkx would hold at least {rows:,} {side} on the driver; the limit is "
+            f"{call} would hold at least {rows:,} {side} on the driver; the limit is "
             f"{most:,}. Filter or slice the graph first, or raise the Spark setting "
             f"{MAX_DRIVER_ROWS}."
         )

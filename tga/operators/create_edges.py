@@ -105,7 +105,7 @@ class CreateEdges(Unary):
         schema, role = node.schema, "the table given to create_edges"
         frame = tables.as_frame(node.spark, edges, role, schema.time.zone, [*ENDS, *PERIOD])
         tables.check_times(frame, schema.time, role)
-        tables.id_type_of([("the graph", schema.id_type), *tables.id_columns(frame, ENDS, role)])
+        tables.check_ids(frame, ENDS, role, schema.id_type)
         frame = tables.with_ids(
             raise_on_malformed_rows(frame, ENDS, role), ENDS, schema.id_type, schema.directed
         )

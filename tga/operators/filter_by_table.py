@@ -39,9 +39,7 @@ class FilterByTable(Unary):
         """From a user's table, which `role` names in errors. Without periods, it always holds."""
         schema = node.schema
         frame = tables.with_period(node.spark, table, role, schema.time.zone, side.ids)
-        tables.id_type_of(
-            [("the graph", schema.id_type), *tables.id_columns(frame, side.ids, role)]
-        )
+        tables.check_ids(frame, side.ids, role, schema.id_type)
         frame = tables.with_ids(frame, side.ids, schema.id_type, schema.directed)
         types = types_of(frame)
         keys = {key: kind for key, kind in schema[side].identity.items() if key in types}

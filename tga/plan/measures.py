@@ -57,8 +57,8 @@ class AggregationRules:
         consumed = {measure.input for measure in chosen.values()}
         measures = {}
         for name in self.properties:
-            if name in chosen:
-                measures[name] = chosen[name]
+            if output := next((each for each in chosen if each.lower() == name.lower()), None):
+                measures[output] = chosen[output]
             elif name in self.single:
                 measures[name] = Measure(name, name, "max")
             elif name not in consumed and default != "drop":
@@ -82,6 +82,8 @@ class AggregationRules:
             if function != "count":
                 raise ArgumentError(f"In {where}, '*' goes with 'count' only.")
             return Measure(output, None, function)
+        if source not in self.inputs:  # As in Spark, a column is found in any letter case.
+            source = next((name for name in self.inputs if name.lower() == source.lower()), source)
         check_choice(f"The input of {where}", source, (*self.inputs, "*"))
         check_function(function, self.inputs[source], f"{source!r} in {where}")
         return Measure(output, source, function)

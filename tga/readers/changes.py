@@ -17,6 +17,7 @@ from tga.inputs.keys import Key, with_key
 from tga.inputs.tables import Table
 from tga.inputs.validation import Fault, OnInvalid
 from tga.plan.schema import EDGES, ENDS
+from tga.readers.edge_table import DIRECTED, EdgeOptions
 from tga.readers.edges import with_vertex_table
 from tga.readers.files import Paths, translate_read_errors
 from tga.readers.raw_table import FileOptions, RawTable
@@ -31,7 +32,7 @@ _ADDS, _DELETES, _POSITION, _VALUES, _BEFORE, _INSTANT = (
 
 
 def read_changes(
-    path: Paths,
+    path: Paths | None = None,
     vertices: Paths | Table | None = None,
     *,
     src: ColumnRef = None,
@@ -41,7 +42,7 @@ def read_changes(
     id: ColumnRef = None,
     time_format: str | None = None,
     on_invalid: OnInvalid = "raise",
-    directed: bool = True,
+    directed: bool = DIRECTED,
     timezone: str | tzinfo | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -49,6 +50,10 @@ def read_changes(
     sheet: str | None = None,
     header: bool | None = None,
     key: Key = None,
+    table: str | None = None,
+    split: bool | str | None = None,
+    bipartite: bool | None = None,
+    label: str | int | bool | None = None,
 ) -> TGraph:
     """Read a log in which edges are added and deleted, as change data capture gives it.
 
@@ -56,7 +61,8 @@ def read_changes(
     nothing, and is counted in a warning. Both at one instant leave the edge as it was.
 
     Args:
-        path: A file, a folder, a glob, a list of those, or any URI that Spark reads.
+        path: A file, a folder, a glob, a list of those, or any URI that Spark reads. The folder may
+            be a Delta or Iceberg table.
         vertices: A file or table of ids and properties, with or without periods. By default, a
             vertex exists while it has an edge.
         src: The column of an edge's source, by name or position. By default, one with a usual name.
@@ -68,7 +74,7 @@ def read_changes(
             "epoch_ns" or "excel". By default it is detected.
         on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
             warning, or "trust" the input and skip the checks.
-        directed: Whether edges have a direction.
+        directed: Whether edges have a direction. Unless it is given, a file may declare that.
         timezone: The zone of the calendar, and of times without one. By default, Spark's.
         encoding: That of a text file. This and the next four are detected unless they are given.
         delimiter: What separates the cells.
@@ -77,6 +83,13 @@ def read_changes(
         header: Whether the first row names the columns.
         key: The column that tells parallel edges apart. With True, every addition is an edge of
             its own, and a deletion ends all edges between its two vertices.
+        table: The name of a table in Spark's catalog, in place of `path`.
+        split: Give each id in a cell of several an edge: True, or their separator, or False for
+            never. By default, lists of mail addresses and arrays are split, with a warning.
+        bipartite: Sources and targets are numbered apart; their ids become "left:1" and "right:1".
+            By default, what the file declares.
+        label: The column of the labels, which are part of an edge's identity. By default "label";
+            False makes that the property `label_`.
 
     Returns:
         The graph. Other columns become edge properties.
@@ -94,21 +107,22 @@ def read_changes(
     how = FileOptions(encoding, delimiter, decimal, sheet, header)
     reader = Reader.of(how, time_format, timezone, on_invalid, vertices)
     given = {"src": src, "dst": dst, "time": time, "op": op}
-    with translate_read_errors(path, vertices):
-        return changes_in(reader.open(path, given), given, reader, directed, vertices, id, key)
+    options = EdgeOptions(directed, key, split, bipartite, label)
+    with translate_read_errors(path or table, vertices):
+        raw = reader.open_either(path, table, given)
+        return changes_in(raw, given, reader, options, vertices, id)
 
 
 def changes_in(
     raw: RawTable,
     given: Mapping[str, ColumnRef],
     reader: Reader,
-    directed: bool,
+    options: EdgeOptions,
     vertices: Paths | Table | None,
     id: ColumnRef,
-    key: Key,
 ) -> TGraph:
     """Build the graph from a table of additions and deletions."""
-    log, vertices = with_vertex_table(reader, reader.map_columns(raw, given, key), vertices, id)
+    log, vertices, directed = with_vertex_table(reader, raw, given, options, vertices, id)
     TimeDomain.of(types_of(log)["time"], reader.zone, "time")
     id_type = tables.id_type_of(tables.id_columns(log, ENDS, raw.source))
     log = tables.with_ids(log, ENDS, id_type, directed)
@@ -130,7 +144,7 @@ def changes_in(
     columns = columns_named(keys) | {START: F.col("time"), END: F.col(END)}
     columns |= {name: column(_VALUES, name) for name in properties}
     edges = select(instants.where(f"{_ADDS} AND ({_BEFORE} OR NOT {_DELETES})"), columns)
-    if key is True:
+    if options.key is True:
         edges = _each_addition(log.where(is_good & word.isin(ADDITIONS.split())), instants, keys)
     on_invalid = "trust" if vertices is None else reader.on_invalid
     return graph_of(from_tables(vertices, edges, directed, on_invalid, reader.zone, raw.source))

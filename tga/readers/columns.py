@@ -5,10 +5,13 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from physical.columns import column, types_of
-from tga.errors import ReadError, warn
+from tga.errors import ReadError, listed, warn
+from tga.inputs.tables import is_whole_decimal
 from tga.plan.schema import EDGE_QUALIFIERS
 from tga.readers import values
+from tga.readers.amounts import MOST_DIGITS, AmountProfile, profile_amounts
 from tga.readers.inference import MappedTable, TableProfile
+from tga.readers.raw_table import RawTable
 from tga.readers.values import CellType
 
 _GROUPED = CellType.GROUPED | CellType.COMMA
@@ -20,6 +23,8 @@ def property_columns(
     """The typed expression for each property that is not text. `decimal` is the user's option."""
     not_properties = (*table.ids, table.key)
     cell_types = {k: fits for k, fits in profile.cell_types.items() if k not in not_properties}
+    amounts = profile_amounts(table.raw, [k for k in cell_types if not _is_plain(cell_types[k])])
+    cell_types |= {name: amount.cell_types for name, amount in amounts.items()}
     known = decimal or values.decimal_mark(cell_types)
     is_european = table.raw.delimiter == ";"
     # An empty column gets the null type, so that it can be appended to a column of any type.
@@ -31,14 +36,49 @@ def property_columns(
         is_plain = mark == "." and CellType.POINT in fits and not is_european
         if values.has_ambiguous_mark(fits) and not (is_plain or decimal):
             warn(f"Took {mark!r} as the decimal mark in {where}; set decimal= to be sure.")
-        if (cell_type := values.chosen_type(fits, mark)) is not None:
+        if (cell_type := values.chosen_type(fits, mark)) is None:
+            _warn_of_text(table.raw, amounts[name], where)
+        elif name in amounts:
+            columns[name] = _amount(column(name), cell_type, amounts[name], where)
+        else:
             columns[name] = values.parsed(column(name), cell_type)
-            if (profile.null_markers[name] or "").startswith("#"):
-                warn(f"Read {profile.null_markers[name]!r} in {where} as missing.")
-        elif not (example := profile.text_examples[name] or "").isdigit():
-            cause = repr(example) if example else "mixed notations"
-            warn(f"Kept {where} as text, because of {cause} among its numbers.")
+        if cell_type is not None and (profile.null_markers[name] or "").startswith("#"):
+            warn(f"Read {profile.null_markers[name]!r} in {where} as missing.")
     return columns
+
+
+def _is_plain(fits: CellType) -> bool:
+    """Whether a long, a double or a boolean holds the cells as they are written."""
+    is_short_number = bool(fits & values.NUMBERS) and CellType.SHORT in fits
+    return is_short_number or bool(fits & (CellType.WHOLE | CellType.BOOLEAN))
+
+
+def _amount(cell: Column, cell_type: CellType, amount: AmountProfile, where: str) -> Column:
+    """A decimal for money, and for what a double would round. Text if no number is right."""
+    if len(amount.currencies) > 1:
+        warn(f"Kept {where} as text, as it has several currencies: {listed(amount.currencies)}.")
+        return cell
+    number, mark = values.bare_number(cell), "," if cell_type == CellType.COMMA else "."
+    whole_digits, _, would_be_rounded = amount.digits[mark]
+    exact = amount.decimal_type(mark)
+    if exact is not None and (amount.is_money or would_be_rounded):
+        return values.with_point(number, mark).try_cast(exact)
+    if would_be_rounded:
+        cause = "exponents or NaN" if amount.has_exponents else f"over {MOST_DIGITS} digits"
+        if whole_digits > values.DIGITS_IN_A_DOUBLE:
+            warn(f"Kept {where} as text: a double would round it, and no decimal has {cause}.")
+            return cell
+        warn(f"Rounded {where} to doubles, as no decimal has {cause}.")
+    return values.parsed(number, cell_type)
+
+
+def _warn_of_text(raw: RawTable, amount: AmountProfile, where: str) -> None:
+    if not amount.text_row:
+        warn(f"Kept {where} as text, because of mixed notations among its numbers.")
+    elif not (example := amount.text_row[0]).isdigit():  # Leading zeros make a code.
+        line = raw.line_of(amount.text_row)
+        place = f", in {line}," if line else ""
+        warn(f"Kept {where} as text, because of {example!r}{place} among its numbers.")
 
 
 def has_whole_ids(table: MappedTable, profile: TableProfile) -> bool:
@@ -47,6 +87,7 @@ def has_whole_ids(table: MappedTable, profile: TableProfile) -> bool:
     return not profile.complete or all(
         CellType.ID in profile.cell_types.get(name, CellType(0))
         or isinstance(types[name], T.IntegralType)
+        or is_whole_decimal(types[name])
         for name in table.ids
     )
 

@@ -7,22 +7,23 @@ from datetime import tzinfo
 from pyspark.sql import DataFrame
 
 from tga.constructors.tables import from_tables
-from tga.errors import ArgumentError
 from tga.graph import TGraph, graph_of
 from tga.inputs.keys import KEY, Key
+from tga.inputs.periods import Closed, check_closed
 from tga.inputs.tables import Table
 from tga.inputs.validation import OnInvalid
+from tga.readers import timesets
+from tga.readers.edge_table import DIRECTED, EdgeOptions, typed_edges
 from tga.readers.files import Paths, translate_read_errors
-from tga.readers.inference import MappedTable
 from tga.readers.raw_table import FileOptions, RawTable
 from tga.readers.reader import Reader, under_role_names
-from tga.readers.roles import ColumnRef, has_column
+from tga.readers.roles import ColumnRef, has_trips
 from tga.time.grain import size_and_origin
 from tga.time.spans import Length, is_calendar_length
 
 
 def read_edges(
-    path: Paths,
+    path: Paths | None = None,
     vertices: Paths | Table | None = None,
     *,
     src: ColumnRef = None,
@@ -32,7 +33,7 @@ def read_edges(
     id: ColumnRef = None,
     time_format: str | None = None,
     on_invalid: OnInvalid = "raise",
-    directed: bool = True,
+    directed: bool = DIRECTED,
     timezone: str | tzinfo | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -41,11 +42,17 @@ def read_edges(
     header: bool | None = None,
     key: Key = None,
     grain: Length | None = None,
+    table: str | None = None,
+    split: bool | str | None = None,
+    bipartite: bool | None = None,
+    label: str | int | bool | None = None,
+    closed: Closed = "left",
 ) -> TGraph:
-    """Read edges with periods from CSV or other text, JSON Lines, Parquet or xlsx.
+    """Read edges with periods from CSV or other text, JSON, Parquet or xlsx.
 
     Args:
-        path: A file, a folder, a glob, a list of those, or any URI that Spark reads.
+        path: A file, a folder, a glob, a list of those, or any URI that Spark reads. The folder may
+            be a Delta or Iceberg table.
         vertices: A file or table of ids and properties, with or without periods. By default, a
             vertex exists while it has an edge.
         src: The column of an edge's source, by name or position. By default, one with a usual name.
@@ -57,7 +64,7 @@ def read_edges(
             "epoch_ns" or "excel". By default it is detected.
         on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
             warning, or "trust" the input and skip the checks.
-        directed: Whether edges have a direction.
+        directed: Whether edges have a direction. Unless it is given, a file may declare that.
         timezone: The zone of the calendar, and of times without one. By default, Spark's.
         encoding: That of a text file. This and the next four are detected unless they are given.
         delimiter: What separates the cells.
@@ -68,6 +75,15 @@ def read_edges(
             every row an edge of its own.
         grain: The period for which each value was measured, such as "1 month". Sums over time then
             count a value once for each such period.
+        table: The name of a table in Spark's catalog, in place of `path`.
+        split: Give each id in a cell of several an edge: True, or their separator, or False for
+            never. By default, lists of mail addresses and arrays are split, with a warning.
+        bipartite: Sources and targets are numbered apart; their ids become "left:1" and "right:1".
+            By default, what the file declares.
+        label: The column of the labels, which are part of an edge's identity. By default "label";
+            False makes that the property `label_`.
+        closed: "left" if an end is the first time at which a row no longer holds, or "both" if it
+            is the last time at which it does.
 
     Returns:
         The graph. Other columns become edge properties.
@@ -85,54 +101,51 @@ def read_edges(
     how = FileOptions(encoding, delimiter, decimal, sheet, header)
     reader = Reader.of(how, time_format, timezone, on_invalid, vertices)
     given = {"src": src, "dst": dst, "start": start, "end": end}
-    with translate_read_errors(path, vertices):
-        return edges_in(reader.open(path, given), given, reader, directed, vertices, id, key, grain)
+    options = EdgeOptions(directed, key, split, bipartite, label)
+    check_closed(closed)
+    with translate_read_errors(path or table, vertices):
+        raw = reader.open_either(path, table, given)
+        return edges_in(raw, given, reader, options, vertices, id, grain, closed)
 
 
 def edges_in(
     raw: RawTable,
     given: Mapping[str, ColumnRef],
     reader: Reader,
-    directed: bool,
+    options: EdgeOptions,
     vertices: Paths | Table | None,
     id: ColumnRef,
-    key: Key,
     grain: Length | None,
+    closed: Closed,
 ) -> TGraph:
     """Build the graph from a table of edges with periods."""
     if is_calendar_length(size_and_origin(grain)[0]):
         reader = replace(reader, wants_calendar=True)
-    edges, vertices = with_vertex_table(reader, reader.map_columns(raw, given, key), vertices, id)
-    options = directed, reader.on_invalid, reader.zone, raw.source
-    return graph_of(from_tables(vertices, edges, *options, key=key is True, grain=grain))
+    if (
+        given["start"] is given["end"] is None
+        and not has_trips(raw)
+        and timesets.timeset_column(raw)
+    ):
+        raw, closed = raw.changed(timesets.with_a_row_for_each_period), "left"
+    edges, vertices, directed = with_vertex_table(reader, raw, given, options, vertices, id)
+    if isinstance(vertices, DataFrame):
+        edges, vertices = timesets.with_exact_bounds([edges, vertices], reader.zone, raw.source)
+    else:
+        (edges,) = timesets.with_exact_bounds([edges], reader.zone, raw.source)
+    how = directed, reader.on_invalid, reader.zone, raw.source, options.key is True, grain, closed
+    return graph_of(from_tables(vertices, edges, *how))
 
 
 def with_vertex_table(
-    reader: Reader, main: MappedTable, vertices: Paths | Table | None, id: ColumnRef
-) -> tuple[DataFrame, Table | None]:
-    """The main table and the vertices. Columns read from files are renamed to their roles."""
+    reader: Reader,
+    raw: RawTable,
+    given: Mapping[str, ColumnRef],
+    options: EdgeOptions,
+    vertices: Paths | Table | None,
+    id: ColumnRef,
+) -> tuple[DataFrame, Table | None, bool]:
+    """The edges with their columns renamed to their roles, the vertices, and `directed`."""
     path = None if isinstance(vertices, Table) else vertices
-    inputs = [main, *vertex_inputs(reader, path, id, main.roles)]
-    edges, *from_file = (
-        under_role_names(frame, {**table.roles, KEY: table.key} if table.key else table.roles)
-        for frame, table in zip(reader.typed_frames(inputs), inputs, strict=True)
-    )
-    return edges, vertices if isinstance(vertices, Table) else next(iter(from_file), None)
-
-
-def vertex_inputs(
-    reader: Reader, path: Paths | None, id: ColumnRef = None, like: Mapping[str, str] | None = None
-) -> list[MappedTable]:
-    """Open the file of vertices, if any. Its period columns may be named `like` the edges'."""
-    if path is None:
-        if id is not None:
-            raise ArgumentError("id= names a column in a file of vertices=, and there is none.")
-        return []
-    raw = reader.open(path, {"id": id}, least_columns=1)
-    names = [name.lower() for name in raw.names]
-    period: dict[str, ColumnRef] = {}
-    for role in ("start", "end"):
-        theirs = (like or {}).get(role, "")
-        period[role] = theirs if raw.has_header and theirs.lower() in names else None
-    has_period = any(period.values()) or any(has_column(raw, r, clearly=True) for r in period)
-    return [reader.map_columns(raw, {"id": id} | (period if has_period else {}))]
+    frame, table, from_file, directed = typed_edges(reader, raw, given, options, path, id)
+    edges = under_role_names(frame, {**table.roles, KEY: table.key} if table.key else table.roles)
+    return edges, vertices if isinstance(vertices, Table) else from_file, directed

@@ -7,21 +7,23 @@ from typing import cast
 
 from physical.parquet import ParquetFiles
 from tga.constructors.events import EventOptions, VertexRule, from_events
+from tga.errors import ReadError
 from tga.graph import TGraph, graph_of
 from tga.inputs import tables
 from tga.inputs.keys import Key
 from tga.inputs.validation import OnInvalid
 from tga.plan.measures import LAST, Aggregations
-from tga.readers.edges import vertex_inputs
+from tga.readers import konect
+from tga.readers.edge_table import DIRECTED, EdgeOptions, typed_edges
 from tga.readers.files import Paths, translate_read_errors
 from tga.readers.raw_table import FileOptions, RawTable
-from tga.readers.reader import Reader, under_role_names, with_lowercase_qualifiers
+from tga.readers.reader import Reader, with_lowercase_qualifiers
 from tga.readers.roles import ColumnRef
-from tga.time.spans import Length, is_calendar_length
+from tga.time.spans import Length
 
 
 def read_events(
-    path: Paths,
+    path: Paths | None = None,
     src: ColumnRef = None,
     dst: ColumnRef = None,
     time: ColumnRef = None,
@@ -34,7 +36,7 @@ def read_events(
     id: ColumnRef = None,
     edge_agg: Aggregations | None = None,
     default: str = LAST,
-    directed: bool = True,
+    directed: bool = DIRECTED,
     timezone: str | tzinfo | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -42,11 +44,16 @@ def read_events(
     sheet: str | None = None,
     header: bool | None = None,
     key: Key = None,
+    table: str | None = None,
+    split: bool | str | None = None,
+    bipartite: bool | None = None,
+    label: str | int | bool | None = None,
 ) -> TGraph:
-    """Read a log of timestamped edges from CSV or other text, JSON Lines, Parquet or xlsx.
+    """Read a log of timestamped edges from CSV or other text, JSON, Parquet or xlsx.
 
     Args:
-        path: A file, a folder, a glob, a list of those, or any URI that Spark reads.
+        path: A file, a folder, a glob, a list of those, or any URI that Spark reads. The folder may
+            be a Delta or Iceberg table.
         src: The column of an edge's source, by name or position. By default, one with a usual name.
         dst: The column of its target.
         time: The column of the time.
@@ -64,7 +71,7 @@ def read_events(
             `{"amount": "sum"}` or `{"messages": ("*", "count")}`.
         default: The function for the columns that are not named, or "drop". Unless it is given,
             the last value is kept, with a warning if that loses a number.
-        directed: Whether edges have a direction.
+        directed: Whether edges have a direction. Unless it is given, a file may declare that.
         timezone: The zone of the calendar, and of times without one. By default, Spark's.
         encoding: That of a text file. This and the next four are detected unless they are given.
         delimiter: What separates the cells.
@@ -73,6 +80,13 @@ def read_events(
         header: Whether the first row names the columns.
         key: The column, by name or position, that tells parallel edges apart; or True to make
             every row an edge of its own.
+        table: The name of a table in Spark's catalog, in place of `path`.
+        split: Give each id in a cell of several an edge: True, or their separator, or False for
+            never. By default, lists of mail addresses and arrays are split, with a warning.
+        bipartite: Sources and targets are numbered apart; their ids become "left:1" and "right:1".
+            By default, what the file declares.
+        label: The column of the labels, which are part of an edge's identity. By default "label";
+            False makes that the property `label_`.
 
     Returns:
         The graph. Other columns become edge properties.
@@ -94,8 +108,24 @@ def read_events(
     how = FileOptions(encoding, delimiter, decimal, sheet, header)
     reader = Reader.of(how, time_format, timezone, on_invalid, vertices)
     given = {"src": src, "dst": dst, "time": time}
-    with translate_read_errors(path, vertex_path):
-        return events_in(reader.open(path, given), given, reader, options, vertex_path, id)
+    edge_options = EdgeOptions(directed, key, split, bipartite, label)
+    with translate_read_errors(path or table, vertex_path):
+        raw = reader.open_either(path, table, given)
+        _check_has_no_removals(raw, edge_agg)
+        return events_in(raw, given, reader, options, edge_options, vertex_path, id)
+
+
+def _check_has_no_removals(raw: RawTable, edge_agg: Aggregations | None) -> None:
+    """Unless the user aggregates the signs, and so knows of them."""
+    if raw.konect is None or not raw.konect.is_dynamic:
+        return
+    signs = raw.names[konect.POSITIONS["op"] :][:1]
+    named = edge_agg.items() if isinstance(edge_agg, Mapping) else ()
+    if not any((name if isinstance(how, str) else how[0]) in signs for name, how in named):
+        raise ReadError(
+            f"{raw.source} declares that it is dynamic: its rows add and remove edges. "
+            "Read it with read_changes."
+        )
 
 
 def vertex_rule(vertices: VertexRule | Paths) -> tuple[VertexRule, Paths | None]:
@@ -110,18 +140,19 @@ def events_in(
     given: Mapping[str, ColumnRef],
     reader: Reader,
     options: EventOptions,
+    edge_options: EdgeOptions,
     vertex_path: Paths | None,
     id: ColumnRef,
 ) -> TGraph:
     """Build the graph from a table of events."""
-    wants_calendar = any(map(is_calendar_length, (options.resolution, options.duration)))
-    reader = replace(reader, wants_calendar=wants_calendar)
-    inputs = [reader.map_columns(raw, given, options.key), *vertex_inputs(reader, vertex_path, id)]
-    events, *vertices = reader.typed_frames(inputs)
-    if vertices:
-        options = replace(options, vertices=under_role_names(vertices[0], inputs[1].roles))
-    options = replace(options, key=inputs[0].key or options.key)
-    src, dst, time = inputs[0].roles.values()
-    files = ParquetFiles.behind(events) if events is raw.frame else None
+    reader = reader.with_lengths(options.resolution, options.duration)
+    events, table, vertices, directed = typed_edges(
+        reader, raw, given, edge_options, vertex_path, id
+    )
+    options = replace(options, key=table.key or options.key, directed=directed)
+    if vertices is not None:
+        options = replace(options, vertices=vertices)
+    src, dst, time = table.roles.values()
+    files = ParquetFiles.behind(events) if raw.is_parquet and events is raw.frame else None
     events = with_lowercase_qualifiers(events, but=[src, dst, time])
     return graph_of(from_events(events, src, dst, time, options, raw.source, files))

@@ -1,11 +1,12 @@
 """Input paths, a sample of their first bytes, and the translation of Spark's read errors."""
 
+import io
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, BinaryIO
 
 from py4j.protocol import Py4JJavaError
 from pyspark import StorageLevel
@@ -14,13 +15,15 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from physical.cluster import can_lose_executors, reads_local_files
-from tga.errors import ArgumentError, ReadError
+from tga.errors import ArgumentError, LimitError, ReadError
 from tga.spark.errors import condition_of, root_cause, without_spark_logging
 from tga.spark.paths import escaped_glob
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 _HEAD_LINES, _HEAD_BYTES = 1000, 200_000
+_LARGEST_CELL = 1 << 30
+"""A file that only Spark can reach comes to the driver as one value."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +79,22 @@ class Files:
         return b"\n".join(row[1] for row in rows if row[0] == rows[0][0])
 
     @cached_property
-    def count(self) -> int:
-        """How many files there are."""
-        return len(self.lines.inputFiles())
+    def uris(self) -> list[str]:
+        """All the files, also those in subfolders."""
+        return sorted(self.lines.inputFiles())
+
+    def whole(self, most_bytes: int) -> BinaryIO:
+        """The one file that this is, for the driver to read."""
+        is_here = reads_local_files(self.spark) and os.path.isfile(self.given[0])
+        if len(self.given) > 1 or not (is_here or len(self.uris) == 1):
+            raise ReadError(f"{self} must be one file, but has {len(self.uris)}.")
+        size = os.path.getsize(self.given[0]) if is_here else self._only("length")
+        if size > (limit := most_bytes if is_here else min(most_bytes, _LARGEST_CELL)):
+            raise LimitError(f"{self} has {size:,} bytes, and the limit for it is {limit:,}.")
+        return open(self.given[0], "rb") if is_here else io.BytesIO(self._only("content"))
+
+    def _only(self, name: str) -> Any:
+        return self.contents.select(name).collect()[0][0]
 
 
 @contextmanager

@@ -85,8 +85,6 @@ class TableProfile:
     """How many rows each time parser reads."""
     cell_types: Mapping[str, CellType]
     """The types that fit all cells, for each column that has values and may be more than text."""
-    text_examples: Mapping[str, str | None]
-    """For each of those columns, an example of a cell that fits no type but text."""
     null_markers: Mapping[str, str | None]
     """For each of those columns, an example of a marker for a missing value, such as "NA"."""
     empty: list[str]
@@ -123,7 +121,6 @@ def profile_table(table: MappedTable, parsers: Sequence[TimeParser]) -> TablePro
     for name in typed:
         cell, cell_types = at[name, "cell"], at[name, "types"]
         aggregates[name, "types"] = F.bit_and(cell_types)
-        aggregates[name, "text"] = F.min(F.when(cell_types == int(CellType.EXACT), cell))
         aggregates[name, "null marker"] = F.min(F.when(cell_types.isNull(), cell))
     if "number" in at:
         number = F.when(at["number"] < float("inf"), at["number"])
@@ -137,7 +134,6 @@ def profile_table(table: MappedTable, parsers: Sequence[TimeParser]) -> TablePro
         results["complete"],
         {parser: results[parser] for parser in parsers},
         {name: CellType(results[name, "types"]) for name in typed},
-        {name: results[name, "text"] for name in typed},
         {name: results[name, "null marker"] for name in typed},
         [name for name in empty if name not in table.ids],
         None if results.get("least") is None else (results["least"], results["greatest"]),

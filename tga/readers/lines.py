@@ -1,6 +1,7 @@
 """Run a parser over the lines of text files, in Spark tasks."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import groupby, pairwise
@@ -18,7 +19,7 @@ from physical.workers import start_task
 from tga.errors import DataWarning, ReadError, warn
 from tga.readers.files import Files
 from tga.readers.raw_table import FILE, PROBLEM, FileOptions
-from tga.readers.text import packed
+from tga.readers.text import packed, searching
 from tga.readers.text.decoding import NOT_UTF8, Encoding, decoded, guess_code_page, wide_encoding
 from tga.readers.text.rows import NEEDS_CODE_PAGE, NEEDS_WHOLE_FILE
 
@@ -48,6 +49,10 @@ class TextFiles:
         head, sheets = files.head, []
         if is_packed := head.startswith((packed.GZIP, packed.ZIP)):
             content = bytes(files.contents.select("content").head()[0])  # type: ignore[index]
+            if b"stop_times.txt" in content[-100_000:]:  # A zip lists its files at its end.
+                raise ReadError(
+                    f"{files} is a GTFS feed. Read it with read_gtfs, for the day in date=."
+                )
             try:
                 head = next(packed.unpacked(content, options.sheet), b"")
                 sheets = packed.filled_sheets(content) if content.startswith(packed.ZIP) else []
@@ -91,7 +96,7 @@ class TextFiles:
 
     def reopened(self, problems: Iterable[str]) -> "TextFiles | None":
         """The files with settings that avoid one of these problems; None if no setting would."""
-        if NEEDS_WHOLE_FILE in problems:
+        if NEEDS_WHOLE_FILE in problems and self.is_split:
             return replace(self, is_split=False)
         if NEEDS_CODE_PAGE in problems and not self.is_packed:
             foreign = self.files.lines.where("NOT is_valid_utf8(value)")
@@ -99,12 +104,37 @@ class TextFiles:
             return replace(self, encoding=Encoding(guess_code_page(sample), is_guess=True))
         return None
 
+    def line_of(self, cells: Sequence[str]) -> str:
+        """Where the first of a row's cells is, as in "line 7 of b.csv". This reads the files."""
+        is_split = self.is_split and not self.is_packed
+        start = F.col("_metadata.file_block_start") if is_split else F.lit(0)
+        place = F.concat_ws(" ", start, "_metadata.file_path")
+        search = partial(searching.likeliest_line, self.encoding, cells)
+        rows = self._parsed(search, searching.COLUMNS, place).collect()
+        splits = sorted(
+            (row[FILE].partition(" ")[2], int(row[FILE].split()[0]), row) for row in rows
+        )
+        lines_before: Counter[str] = Counter()
+        most, where = 0, ""
+        for path, _, row in splits:
+            if int(row.cells) > most:
+                most, line = int(row.cells), lines_before[path] + int(row.line)
+                where = f"{'row' if self.sheets else 'line'} {line}"
+                where += f" of {path.rpartition('/')[2]}" if len(self.files.uris) > 1 else ""
+            lines_before[path] += int(row.lines)
+        return where
+
     def frame(self, parser: Parser, names: Iterable[str]) -> DataFrame:
         """Run the parser. Its tables have these string columns, then the row's `PROBLEM`."""
+        is_one_file = len(self.files.uris) == 1
+        return self._parsed(parser, names, None if is_one_file else F.col("_metadata.file_name"))
+
+    def _parsed(self, parser: Parser, names: Iterable[str], place: Column | None) -> DataFrame:
+        """`place` is the value of the column `FILE` for a split's rows."""
         names, name = [*names, PROBLEM], []
-        if self.files.count > 1:
+        if place is not None:
             names.append(FILE)
-            name.append(F.col("_metadata.file_name").alias("name"))
+            name.append(place.alias("name"))
         path, start = F.col("_metadata.file_path"), F.col("_metadata.file_block_start")
         is_last = start + F.col("_metadata.file_block_length") >= F.col("_metadata.file_size")
         line, whole = F.col("value").cast("binary").alias("line"), F.lit(True)

@@ -14,7 +14,7 @@ from tga.graph import TGraph, graph_of
 from tga.inputs.keys import Key, names_a_column
 from tga.inputs.validation import OnInvalid
 from tga.readers.files import Files, translate_read_errors
-from tga.readers.formats import parquet_frame
+from tga.readers.parquet import parquet_frame
 from tga.readers.reader import under_role_names
 from tga.spark.session import session
 from tga.storage.folders import Folder

@@ -2,13 +2,14 @@
 
 import codecs
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from pyspark.sql import DataFrame
 
 from physical.columns import RESERVED_PREFIX, column
 from tga.errors import ArgumentError, check_choice, check_flag
+from tga.readers.konect import Konect
 
 PROBLEM = f"{RESERVED_PREFIX}problem"
 """The column that says why a row of text is malformed; null if it is not."""
@@ -62,6 +63,20 @@ class RawTable:
     """Opens the files again so as to avoid some of the given problems; None if it cannot."""
     delimiter: str = ""
     comment_mark: str = ""
+    konect: Konect | None = None
+    is_parquet: bool = False
+    """The frame has the rows of its Parquet files and no others."""
+    line_of: Callable[[Sequence[str]], str] = lambda _: ""
+    """Where the first of a row's cells is, as in "line 7"; empty if that is not known."""
+
+    def changed(self, change: Callable[["RawTable"], "RawTable"]) -> "RawTable":
+        """The table after a change, which is made again if the files are reopened."""
+
+        def reopened(problems: Collection[str]) -> RawTable | None:
+            better = self.reopened(problems)
+            return None if better is None else better.changed(change)
+
+        return replace(change(self), reopened=reopened, is_parquet=False)
 
     @property
     def names(self) -> list[str]:

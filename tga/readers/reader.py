@@ -1,6 +1,5 @@
 """Schema inference: from raw tables to typed ids, times and numbers. Every guess warns."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
@@ -10,7 +9,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from physical.columns import column, columns_named, select, types_of
-from tga.errors import ReadError, warn
+from tga.errors import ArgumentError, ReadError, warn
 from tga.inputs import tables, validation
 from tga.inputs.keys import KEY, Key, names_a_column
 from tga.inputs.validation import Fault, OnInvalid
@@ -18,15 +17,15 @@ from tga.plan.schema import EDGE_QUALIFIERS
 from tga.readers import times, values
 from tga.readers.columns import has_whole_ids, id_columns, key_columns, property_columns
 from tga.readers.files import Files, Paths, parsed_once
-from tga.readers.formats import open_table
+from tga.readers.formats import catalog_table, open_table
 from tga.readers.inference import MappedTable, TableProfile, profile_table
 from tga.readers.raw_table import FILE, PROBLEM, FileOptions, RawTable
-from tga.readers.roles import TIME_ROLES, ColumnRef, find_columns, layout_hints
+from tga.readers.roles import TIME_ROLES, ColumnRef, TimeWanted, find_columns, layout_hints
 from tga.readers.time_choice import choose_parser
+from tga.readers.time_columns import CLOCK, date_beside
 from tga.readers.times import TimeParser
 from tga.time.domain import zone_of
-
-_CLOCK = re.compile(r"\d\d?:\d\d[:.\d]*( ?[AP]M)?", re.I)
+from tga.time.spans import Length, is_calendar_length
 
 
 @dataclass(frozen=True)
@@ -40,6 +39,8 @@ class Reader:
     on_invalid: OnInvalid
     wants_calendar: bool = False
     """Whole numbers are epoch times, and not ticks."""
+    wants_ticks: bool = False
+    """A length was given as a number."""
     facts: dict[str, str] = field(default_factory=dict)
     """What was detected in the first file."""
 
@@ -57,6 +58,22 @@ class Reader:
         spark = tables.session_of(vertices)
         return cls(spark, options, time_format, zone_of(spark, timezone), on_invalid)
 
+    def with_lengths(self, *lengths: Length | None) -> "Reader":
+        """The reader for a graph whose resolution, duration or grain are these."""
+        given = [length for length in lengths if length not in (None, "forever")]
+        wants_calendar = any(map(is_calendar_length, given))
+        return replace(
+            self, wants_calendar=wants_calendar, wants_ticks=bool(given) and not wants_calendar
+        )
+
+    def open_either(
+        self, path: Paths | None, table: str | None, given: Mapping[str, ColumnRef]
+    ) -> RawTable:
+        """Open the files of the edges, or else their table in Spark's catalog."""
+        if (path is None) == (table is None):
+            raise ArgumentError("Give either a path, or the name of a catalog's table as table=.")
+        return catalog_table(self.spark, table) if path is None else self.open(path, given)
+
     def open(self, path: Paths, given: Mapping[str, ColumnRef], least_columns: int = 3) -> RawTable:
         """Open files whose table should have a column for each role in `given`."""
         hints = layout_hints(given, least_columns)
@@ -66,7 +83,10 @@ class Reader:
         self, raw: RawTable, given: Mapping[str, ColumnRef], key: Key = None
     ) -> MappedTable:
         """Find the column for each role, and the one that `key` names, if any."""
-        roles, guesses = find_columns(raw, {**given, KEY: key} if names_a_column(key) else given)
+        time = TimeWanted.CALENDAR if self.wants_calendar else TimeWanted.ANY
+        time = TimeWanted.AS_TOLD if self.time_format or self.wants_ticks else time
+        wanted = {**given, KEY: key} if names_a_column(key) else given
+        roles, guesses = find_columns(raw, wanted, time)
         for guess in guesses:
             warn(guess)
         return MappedTable(raw, {role: roles[role] for role in given}, roles.get(KEY))
@@ -105,7 +125,7 @@ class Reader:
         return self._converted(joined, profiles, best, parser)
 
     def _is_typed(self, table: MappedTable) -> bool:
-        if PROBLEM in table.raw.frame.columns:
+        if PROBLEM in table.raw.frame.columns or table.raw.text:
             return False
         types = types_of(table.raw.frame)
         are_ticks = all(isinstance(types[name], T.IntegralType) for name in table.unparsed_times)
@@ -192,10 +212,10 @@ def with_lowercase_qualifiers(frame: DataFrame, but: Sequence[str] = ()) -> Data
 def _with_date_and_clock_joined(table: MappedTable) -> MappedTable:
     """If the time column holds only times of day, prefix it with the column `date`."""
     raw, time = table.raw, table.roles.get("time")
-    date = next((name for name in raw.names if name.lower() == "date" and name != time), None)
+    date = date_beside(raw, time)
     if not date or time not in table.unparsed_times:
         return table
-    if not raw.sample[time] or not all(map(_CLOCK.fullmatch, raw.sample[time][:10])):
+    if not raw.sample[time] or not all(map(CLOCK.fullmatch, raw.sample[time][:10])):
         return table
     both = F.concat(column(date).cast("string"), F.lit(" "), column(time))
     columns = columns_named(name for name in raw.frame.columns if name != date) | {time: both}

@@ -34,26 +34,45 @@ class CellType(IntFlag):
     """A whole number, even if pandas has written it as 7.0, or R as 1e+05."""
     EXACT = 128
     """Anything but `ROUNDED`."""
+    SHORT = 256
+    """A double keeps all of its digits, or it is a double as programs write one."""
 
 
-# Leading zeros make a code, not a number: 007 is not 7. So do more digits than a double holds.
+DIGITS_IN_A_DOUBLE, DIGITS_OF_A_WRITTEN_DOUBLE = 15, 17
+
+# Leading zeros make a code, not a number: 007 is not 7. Longer numbers are left to `amounts`.
 _DIGITS = r"(0|[1-9]\d*)"
 _SIGN = r"(?!-?\d{16,}$)(-|\+(?!\d{7,}$))?"
 _THOUSANDS = "[1-9]\\d{{0,2}}([{} '\u00a0\u202f\u2019]\\d{{3}})+"
+_COMMAS = rf"{_THOUSANDS.format(',')}|[1-9]\d?(,\d\d)+,\d{{3}}"
+"""In threes, or as in India."""
 _EXPONENT = r"([eE][+-]?\d+)?"
 _PATTERNS = {
     CellType.WHOLE: r"^(0|-?[1-9]\d*)$",
     CellType.POINT: rf"^{_SIGN}({_DIGITS}(\.\d*)?|\.\d+){_EXPONENT}$|^-?(?i:nan|inf|infinity)$",
-    CellType.GROUPED_WHOLE: rf"^{_SIGN}({_DIGITS}|{_THOUSANDS.format(',')})$",
-    CellType.GROUPED: rf"^{_SIGN}({_DIGITS}|{_THOUSANDS.format(',')})(\.\d+)?$",
+    CellType.GROUPED_WHOLE: rf"^{_SIGN}({_DIGITS}|{_COMMAS})$",
+    CellType.GROUPED: rf"^{_SIGN}({_DIGITS}|{_COMMAS})(\.\d+)?$",
     CellType.COMMA: rf"^{_SIGN}({_DIGITS}|{_THOUSANDS.format('.')})(,\d+)?{_EXPONENT}$",
     CellType.BOOLEAN: r"^(?i:true|false)$",
     CellType.ID: r"^(0|-?[1-9]\d{0,14})\.0+$|^[1-9](\.\d\d?)?e\+(0[5-9]|1[0-4])$",
     CellType.EXACT: rf"^(?!{ROUNDED.pattern}$)",
 }
 _WITH_POINT = CellType.POINT | CellType.GROUPED_WHOLE | CellType.GROUPED
-_NUMBERS = CellType.WHOLE | _WITH_POINT | CellType.COMMA
+NUMBERS = CellType.WHOLE | _WITH_POINT | CellType.COMMA
 _ANY = ~CellType(0)
+_CURRENCY = (
+    "(?:[A-Z]{0,3}[$\u00a2-\u00a5\u0e3f\u20a0-\u20bf\uffe5]|USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|NZD|INR"
+    "|BRL|MXN|ZAR|SEK|NOK|DKK|PLN|CZK|HUF|HKD|SGD|KRW|BTC|ETH|kr\\.?|Rs\\.?|Fr\\.|zł|Kč|Ft|円|元)"
+)
+# From money as it is shown to a plain number, in patterns that Java and Python read alike.
+_TO_BARE_NUMBER = (
+    ("\u2212", "-"),
+    (rf"^{_CURRENCY}\s*-$|^-\s*{_CURRENCY}$", "0"),  # As spreadsheets show it in accounts.
+    (rf"^([-+( ]*){_CURRENCY}|{_CURRENCY}([-) ]*)$", "$1$2"),
+    ("(?<!\\d)[ \u202f]+|[ \u202f]+(?!\\d)", ""),
+    (r"^\((.*)\)$|^(.*\d)-$", "-$1$2"),
+    (r"(?<![^-])\.(?=\d)", "0."),
+)
 
 
 def may_be_typed(sample: Sequence[str]) -> bool:
@@ -61,13 +80,48 @@ def may_be_typed(sample: Sequence[str]) -> bool:
     cells = [cell for cell in sample if cell.lower() not in MISSING + _SPREADSHEET_ERRORS]
     patterns = [pattern for cell_type, pattern in _PATTERNS.items() if cell_type != CellType.EXACT]
     typed = re.compile("|".join(patterns), re.ASCII)
-    return 2 * sum(bool(typed.match(cell)) for cell in cells) >= len(cells)
+
+    def is_typed(cell: str) -> bool:
+        for pattern, replacement in _TO_BARE_NUMBER:
+            cell = re.sub(pattern, replacement.replace("$", "\\"), cell)
+        return bool(typed.match(cell))
+
+    return 2 * sum(map(is_typed, cells)) >= len(cells)
+
+
+def bare_number(cell: Column) -> Column:
+    """Without a currency sign, and with a minus in front where it had brackets."""
+    for pattern, replacement in _TO_BARE_NUMBER:
+        cell = F.regexp_replace(cell, pattern, replacement)
+    return cell
+
+
+def currency_of(cell: Column) -> Column:
+    """A cell's currency sign or code; null if it has none."""
+    return F.regexp_substr(cell, F.lit(_CURRENCY))
+
+
+def with_point(number: Column, mark: str) -> Column:
+    """A number with this decimal mark, as Spark casts it."""
+    return F.translate(F.regexp_replace(number, rf"[^\w{mark}+-]", ""), mark, ".")
+
+
+def significant_digits(number: Column) -> Column:
+    """How many digits there are from the first to the last that is not 0."""
+    return F.length(F.regexp_replace(number, r"^[^1-9]+|[^1-9]+$|\D", ""))
 
 
 def cell_types_of(cell: Column) -> Column:
     """The bits of a cell's `CellType`; null for a missing value."""
     is_whole = cell.rlike(_PATTERNS[CellType.WHOLE]) & cell.try_cast("long").isNotNull()
     others = [F.when(cell.rlike(p), int(s)).otherwise(0) for s, p in _PATTERNS.items()][1:]
+    # With a long fraction, 16 or 17 digits are what programs write for a double.
+    most = F.when(cell.rlike(r"[.,]\d{9}"), DIGITS_OF_A_WRITTEN_DOUBLE).otherwise(
+        DIGITS_IN_A_DOUBLE
+    )
+    is_short = (F.length(cell) <= DIGITS_IN_A_DOUBLE) | cell.rlike("[eE]")
+    is_short |= significant_digits(cell) <= most
+    others.append(F.when(is_short, int(CellType.SHORT)).otherwise(0))
     return (
         F.when(is_whole & (F.length(cell) < 16), int(_ANY & ~CellType.BOOLEAN))
         .when(is_whole, int(CellType.WHOLE | CellType.ID | CellType.EXACT))
@@ -83,7 +137,7 @@ def is_missing(cell: Column) -> Column:
 def decimal_mark(cell_types: Mapping[str, CellType]) -> str | None:
     """The file's decimal mark, if some column settles it and no other contradicts that."""
     fractions = [
-        fits for fits in cell_types.values() if fits & _NUMBERS and CellType.WHOLE not in fits
+        fits for fits in cell_types.values() if fits & NUMBERS and CellType.WHOLE not in fits
     ]
     marks = {"," for fits in fractions if not fits & _WITH_POINT}
     marks |= {"." for fits in fractions if CellType.COMMA not in fits}
@@ -118,8 +172,8 @@ def parsed(cell: Column, cell_type: CellType) -> Column:
             cell.try_cast("double").try_cast("long")
         )
     if cell_type == CellType.COMMA:
-        cell = F.translate(F.regexp_replace(cell, r"[^\d,eE+-]", ""), ",", ".")
+        cell = with_point(cell, ",")
     elif cell_type in (CellType.GROUPED, CellType.GROUPED_WHOLE):
-        cell = F.regexp_replace(cell, r"[^\d.+-]", "")
+        cell = with_point(cell, ".")
     is_whole = cell_type in (CellType.WHOLE, CellType.GROUPED_WHOLE)
     return cell.try_cast("long" if is_whole else "double")

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
-from py4j.protocol import Py4JJavaError
+from py4j.protocol import Py4JError, Py4JJavaError
 from pyspark.errors import PySparkException
 from pyspark.logger import PySparkLogger
 
@@ -40,6 +40,9 @@ def root_cause(error: Exception) -> str:
 def condition_of(error: Exception) -> str:
     """Spark's name for the kind of an error, without its subclass; empty if it has none."""
     name = error.getCondition() if isinstance(error, PySparkException) else None
+    if isinstance(error, Py4JJavaError):  # PySpark converts only some of Spark's errors.
+        with suppress(Py4JError):
+            name = error.java_exception.getCondition()
     return (name or "").partition(".")[0]
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote
 
+from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
@@ -46,6 +47,11 @@ class Folder(ABC):
         """The path with which Spark writes this name."""
         return f"{self.path}/{name}"
 
+    @property
+    def location(self) -> str:
+        """The folder's own path, as Spark takes it."""
+        return self.uri("").removesuffix("/")
+
     def pattern(self, name: str) -> str:
         """The escaped glob with which Spark reads this name."""
         return escaped_glob(self.uri(name))
@@ -53,6 +59,10 @@ class Folder(ABC):
     @abstractmethod
     def files(self, below: str = "") -> Iterator[tuple[str, int]]:
         """The name and size of each file that Spark would not skip."""
+
+    @abstractmethod
+    def has(self, glob: str) -> bool:
+        """Whether a file matches, be it in a hidden folder."""
 
     @abstractmethod
     def read(self, name: str) -> str:
@@ -103,6 +113,10 @@ class LocalFolder(Folder):
     def subfolders(self, below: str) -> set[str]:
         """Includes subfolders that are empty or hold only hidden files."""
         return {f"{below}/{path.name}" for path in Path(self.path, below).glob("*")}
+
+    def has(self, glob: str) -> bool:
+        """Look in the folder."""
+        return next(Path(self.path).glob(glob), None) is not None
 
     def read(self, name: str) -> str:
         """Read the file as UTF-8."""
@@ -155,6 +169,13 @@ class SparkFolder(Folder):
         for _, path, length in sorted(rows):
             if length:
                 yield below + unquote(path).rpartition(marker)[2], length
+
+    def has(self, glob: str) -> bool:
+        """False as well if the folder may not be listed."""
+        try:
+            return bool(self.spark.read.load(self.pattern("") + glob, "binaryFile").inputFiles())
+        except (PySparkException, Py4JJavaError):
+            return False
 
     def read(self, name: str) -> str:
         """Read the file with a Spark job."""

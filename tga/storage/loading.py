@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 
 from physical.columns import Types, column, select, struct_of
 from physical.kernels.arrays import START
-from physical.parquet import ParquetFiles
+from physical.parquet import ParquetFiles, checking_reader
 from tga.errors import StorageError
 from tga.inputs.tables import relation_of
 from tga.operators.tables import EdgeTable, VertexTable
@@ -73,7 +73,10 @@ class StoredSide:
                 if part.first_start < period.end and part.last_end > period.start:
                     pattern = self.folder.pattern(part.path)
                     paths.setdefault(tuple(batch.types.items()), []).append(pattern)
-        frames = [spark.read.schema(struct_of(dict(own))).parquet(*paths[own]) for own in paths]
+        frames = [
+            checking_reader(spark).schema(struct_of(dict(own))).parquet(*paths[own])
+            for own in paths
+        ]
         return reduce(
             DataFrame.union, (conformed(f, types) for f in frames or [spark.range(0).select()])
         )

@@ -16,6 +16,7 @@ def storable(types: Types) -> Types:
 def write_parquet(frame: DataFrame, uri: str, **options: Any) -> None:
     """Write the storable columns, in the same way whatever the session's settings."""
     options |= {"spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS"}
+    options |= {"parquet.page.write-checksum.enabled": True}
     written = frame.select(*map(column, storable(types_of(frame))))
     written.write.options(compression="zstd", **options).parquet(uri)
 

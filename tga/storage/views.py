@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from physical.columns import struct_of, types_of
+from physical.parquet import checking_reader
 from tga.errors import warn
 from tga.query.rewriting.views import View
 from tga.storage.folders import Folder
@@ -52,7 +53,9 @@ def stored_views(folder: Folder, manifest: Manifest) -> list[View]:
             types = types_in(own["schema"])
             written = struct_of(storable(types))
             paths = map(folder.pattern, own["files"])
-            tables[name] = conformed(folder.spark.read.schema(written).parquet(*paths), types)
+            tables[name] = conformed(
+                checking_reader(folder.spark).schema(written).parquet(*paths), types
+            )
         views.append(View.from_json(entry, tables))
     return views
 

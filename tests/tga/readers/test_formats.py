@@ -1,6 +1,7 @@
 """From files to the tasks that parse them."""
 
 import gzip
+import json
 from datetime import UTC, date, datetime
 
 import openpyxl
@@ -9,6 +10,7 @@ import pytest
 
 import tga
 from tests.support.compare import tuples
+from tga.readers.text import json_records
 
 
 def events(path, **options):
@@ -77,3 +79,19 @@ def test_parquet_as_pandas_writes_it(tmp_path):
     log.assign(took=pd.Timedelta(5)).set_axis(["row"]).to_parquet(tmp_path / "a log.parquet")
     moment = datetime(2020, 1, 2, 3, 4, 5, 678901)
     assert events(tmp_path / "a log.parquet") == [(1, 2, moment, moment.replace(tzinfo=UTC), 5)]
+
+
+def test_one_json_array(tmp_path, setting, monkeypatch):
+    setting("spark.sql.files.maxPartitionBytes", "3000")
+    records = [
+        {"origin": "A", "destination": f"B{i:03}", "date": "2022/05/17 06:10"} for i in range(99)
+    ]
+    (tmp_path / "log.json").write_text(text := json.dumps(records, indent=1))
+    moment = datetime(2022, 5, 17, 6, 10, tzinfo=UTC)
+    assert events(tmp_path / "log.json") == [("A", each["destination"], moment) for each in records]
+    (tmp_path / "cut.json").write_text(text[:-30])
+    with pytest.raises(tga.ReadError, match="not one whole JSON array: record 99"):
+        tga.read_events(tmp_path / "cut.json", on_invalid="repair")
+    monkeypatch.setattr(json_records, "LARGEST_ARRAY", 1000)
+    with pytest.raises(tga.LimitError, match="JSON Lines"):
+        tga.read_events(tmp_path / "log.json")

@@ -94,7 +94,7 @@ def test_parquet_with_columns_by_name_and_position(tmp_path):
         (["src,dst,time", "a,b,1", "a,\\N,3"], "no dst"),
         (["src,dst,time,Time", "1,2,3,4"], "two columns named 'time'"),
         (["1,2,3,4", "2,3,4,5"], "no header, and begins '1', '2', '3', '4'. Set time="),
-        (['[{"src": 1}]'], "one JSON document"),
+        (["{", '"edges": []}'], "one JSON object. Give an array of records"),
         (["PK\x03\x04 cut short"], "neither a whole xlsx workbook"),
     ],
 )

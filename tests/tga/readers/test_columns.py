@@ -1,0 +1,111 @@
+"""Which column has which role."""
+
+from datetime import UTC, date, datetime
+
+import pytest
+
+import tga
+from tests.support.compare import tuples
+from tests.support.logs import no_warning
+from tga.readers.raw_table import RawTable
+from tga.readers.roles import TimeWanted, find_columns
+
+EVENTS, PERIODS = ("src", "dst", "time"), ("src", "dst", "start", "end")
+DAY, EPOCH = "2022-05-17", "1652745600"
+
+
+def found(spark, roles, cells, wanted=TimeWanted.ANY):
+    frame = spark.createDataFrame([], ", ".join(f"`{name}` string" for name in cells))
+    raw = RawTable("log", frame, {}, head={name: [cell] for name, cell in cells.items()})
+    columns, guesses = find_columns(raw, dict.fromkeys(roles), wanted)
+    return list(columns.values()), guesses
+
+
+@pytest.mark.parametrize(
+    ("expected", "others"),
+    [
+        ("from_address,to_address,block_timestamp", "value,block_number"),
+        ("u,i,ts", "idx"),
+        ("i,j,t", "u_id"),
+        ("head,tail,timestamp", "relation_type"),
+        ("ORIGIN_AIRPORT_ID,DEST_AIRPORT_ID,FL_DATE", "ORIGIN_CITY,DEST_CITY,YEAR"),
+        ("origin,dest,time_hour", "year,day"),
+        ("SENDER_ACCOUNT_ID,RECEIVER_ACCOUNT_ID,TIMESTAMP", "TX_ID"),
+        (
+            "start_station_id,end_station_id,started_at,ended_at",
+            "start_station_name,end_station_name,start_lat,end_lat",
+        ),
+        ("Start Station,End Station,Start Date,End Date", "Bike"),
+        ("from_station_id,to_station_id,starttime,stoptime", "tripduration"),
+        ("PULocationID,DOLocationID,tpep_pickup_datetime,tpep_dropoff_datetime", "VendorID"),
+        ("origin,destination,firstseen,lastseen", "day"),
+    ],
+)
+def test_usual_names(spark, expected, others):
+    names = expected.split(",")
+    cells = dict.fromkeys(others.split(",") + names, "7") | dict.fromkeys(names[2:], DAY)
+    assert found(spark, EVENTS if len(names) == 3 else PERIODS, cells)[0] == names
+
+
+def test_times_of_day_are_no_departures(spark):
+    with pytest.raises(tga.ReadError, match="No column looks like the start"):
+        found(spark, PERIODS, {"origin": "A", "dest": "B", "dep_time": "517", "arr_time": "830"})
+
+
+def test_the_column_that_really_is_a_time(spark):
+    ends = {"src": "a", "dst": "b"}
+    columns, (warning,) = found(spark, EVENTS, ends | {"Time": "1", "Date": DAY})
+    assert columns[2] == "Date"
+    assert "Took 'Date', not 'Time'" in warning
+    assert (
+        found(spark, EVENTS, ends | {"Time": "1", "Date": DAY}, TimeWanted.AS_TOLD)[0][2] == "Time"
+    )
+    assert found(spark, EVENTS, ends | {"date": "3", "ts": EPOCH}) == (["src", "dst", "ts"], [])
+    assert found(spark, EVENTS, ends | {"time": EPOCH, "date": DAY}) == (list(EVENTS), [])
+    with pytest.raises(tga.ReadError, match="Either of 'time', 'posted'"):
+        found(spark, EVENTS, ends | {"time": "1", "posted": DAY}, TimeWanted.CALENDAR)
+
+
+def test_three_times(file):
+    path = file("Source,Target,Time,Date,Timestamp", f"x,y,1,{DAY},{EPOCH}")
+    with pytest.raises(tga.ReadError, match="Either of 'Date', 'Timestamp' could be the time"):
+        tga.read_events(path, resolution="1 month")
+    with pytest.warns(tga.DataWarning, match="Took 'Date'"):
+        g = tga.read_events(file("Source,Target,Time,Date", f"x,y,1,{DAY}"), resolution="1 month")
+    assert g.lifetime.start == date(2022, 5, 1)
+
+
+def test_trips_that_overlap_on_one_route(file):
+    path = file(
+        "Trip ID,Start Date,Start Station,End Date,End Station,Bike",
+        "1,5/17/22 9:00,Dam,5/17/22 9:14,Elm,3",
+        "2,5/17/22 9:04,Dam,5/17/22 9:35,Elm,4",
+        "3,5/17/22 9:20,Elm,5/17/22 9:45,Fort,3",
+    )
+    with pytest.raises(tga.IntegrityError, match="key="):
+        tga.read_edges(path)
+    arrivals = tga.read_edges(path, key="Trip ID").earliest_arrival(["Dam"], traversal="trip")
+    assert tuples(arrivals) == [
+        ("Dam", stop, datetime(2022, 5, 17, 9, minute, tzinfo=UTC))
+        for stop, minute in [("Elm", 14), ("Fort", 45)]
+    ]
+
+
+def test_a_label_to_predict(file):
+    path = file(",u,i,ts,label,kind", "0,1,2,10.0,0.0,x", "1,1,2,20.0,1.0,x")
+    how = {"resolution": 100, "default": "max"}
+    with pytest.warns(tga.DataWarning, match="identity.*label=False to make it the property"):
+        assert tga.read_events(path, **how).edges.count() == 2
+    with no_warning():
+        assert [
+            row.label_ for row in tga.read_events(path, label=False, **how).edges.collect()
+        ] == [1]
+        (edge,) = tga.read_events(path, label="Kind", **how).edges.collect()
+    assert (edge.label, edge.label_) == ("x", 1)
+
+
+def test_users_and_items_may_be_numbered_apart(file):
+    path = file("user_id,item_id,timestamp", "0,0,5")
+    with pytest.warns(tga.DataWarning, match="bipartite=True"):
+        tga.read_events(path)
+    assert tuples(tga.read_events(path, bipartite=True).edges) == [("left:0", "right:0", 5, 6)]

@@ -1,0 +1,54 @@
+"""`closed=`: periods whose end is included, as the half-open ones that a graph has."""
+
+from datetime import date
+from typing import Literal
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from physical.columns import types_of
+from physical.kernels.arrays import END, OPEN
+from tga.errors import check_choice, warn
+from tga.time.domain import TimeDomain
+
+Closed = Literal["left", "both"]
+
+CLOSED_ADVICE = "If a period includes its end, pass closed='both'."
+
+_LAST_DAY = (date.max - date(1970, 1, 1)).days
+_MICROS_IN_A_DAY = 86_400_000_000
+
+
+def check_closed(closed: object) -> None:
+    """Raise unless this says which bounds belong to a period."""
+    check_choice("closed", closed, ("left", "both"))
+
+
+def with_ends_included(frame: DataFrame, time: TimeDomain, source: str) -> DataFrame:
+    """Move each end one tick on."""
+    if types_of(frame).get(END, T.NullType()) == T.NullType():
+        return frame
+    if not (time.is_integer or time.is_date) and _ends_at_midnight(frame, time):
+        warn(
+            f"The ends in {source} are timestamps at midnight, and closed='both' includes only "
+            "that instant. To include the whole day, cast the times to dates."
+        )
+    return frame.withColumn(END, next_tick(F.col(END), time))
+
+
+def next_tick(times: Column, time: TimeDomain) -> Column:
+    """The following times. After the type's last one, such as 9999-12-31, the end is open."""
+    if time.is_integer:
+        last = OPEN - 1 if time.type == T.LongType() else 2**31 - 1
+    else:
+        last = _LAST_DAY if time.is_date else (_LAST_DAY + 1) * _MICROS_IN_A_DAY - 1
+    ticks = time.ticks(times)
+    return time.times(F.when(ticks < last, ticks + 1))
+
+
+def _ends_at_midnight(frame: DataFrame, time: TimeDomain) -> bool:
+    ticks = time.ticks(F.col(END))
+    if time.type == T.TimestampType():
+        ticks = F.unix_micros(F.from_utc_timestamp(END, time.zone))
+    return bool(frame.agg(F.bool_and(ticks % _MICROS_IN_A_DAY == 0)).collect()[0][0])
