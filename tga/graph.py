@@ -494,7 +494,7 @@ class TGraph(BaseGraph):
 
         >>> tga.examples.tiny().to_gexf("tiny.gexf")
         >>> tga.read_gexf("tiny.gexf").edges.count()
-        3
+        4
         """
         write_gexf(self._node, path)
 

@@ -54,6 +54,9 @@ def tables_of(document: Document, timeline: Timeline, directed: bool | None) -> 
             )
             arcs += back
 
+    if all(node.fields.get("label", id) == id for id, node in nodes.items()):
+        for node in nodes.values():  # Programs write the id where they have no label.
+            node.fields.pop("label", None)
     states = States(document, "node", timeline, ["id", START, END])
     rows: Iterator[Row] = (
         values | {"id": id, **_bounds(period)}

@@ -12,6 +12,7 @@ from tga.gexf.parsing import Document, Spell
 from tga.time.domain import ALWAYS, Ticks, TimeDomain
 
 _INFINITE = re.compile(r"\s*[+-]?inf(inity)?\s*", re.I)
+_LAST_MILLISECOND = re.compile(r":\d\d\.999(?!\d)")
 _NUMBER = re.compile(r"\s*[+-]?(\d{1,30}(\.\d{0,30})?|\.\d{1,30})([eE][+-]?\d\d?)?\s*")
 
 
@@ -44,9 +45,11 @@ class Timeline:
         if start is not None and end is not None and start > end:
             what = f"has a period from {spell.start} to {spell.end}, which ends before it starts"
             raise self._document.error(spell.line, what)
+        # Gephi keeps milliseconds, so its 23:59:59.999 lasts until midnight.
+        last_tick = 1000 if _LAST_MILLISECOND.search(spell.end or "") else 1
         return Ticks(
             MIN_TICK if start is None else start + (not spell.has_start),
-            OPEN if end is None else end + spell.has_end,
+            OPEN if end is None else end + (last_tick if spell.has_end else 0),
         )
 
     def _parsed(self, text: str, line: int) -> int:

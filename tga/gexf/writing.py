@@ -145,7 +145,7 @@ class _SideWriter:
         for number, states in enumerate(self._entities):
             first = states[0]
             if self._side is VERTICES:
-                fields = {"id": first["id"]}
+                fields = dict.fromkeys(("id", "label"), first["id"])  # Or Gephi shows no text.
             else:  # Gephi merges parallel edges unless their kinds differ.
                 fields = {"id": number, "source": first["src"], "target": first["dst"]}
                 fields |= dict.fromkeys(("label", "kind"), first.get("label"))

@@ -71,7 +71,7 @@ def read_changes(
         op: The column that says "add" or "+", and "delete" or "-".
         id: The column of the ids in a file of vertices.
         time_format: A `strftime` format, a Spark pattern, "epoch_s", "epoch_ms", "epoch_us",
-            "epoch_ns" or "excel". By default it is detected.
+            "epoch_ns", "excel" or "ticks". By default it is detected.
         on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
             warning, or "trust" the input and skip the checks.
         directed: Whether edges have a direction. Unless it is given, a file may declare that.

@@ -104,12 +104,27 @@ def id_columns(table: MappedTable, profile: TableProfile, are_whole: bool) -> di
                 f"The ids in column {name!r} of {table.raw.source} are numbers with separators or "
                 "fractions, and were kept as text: 1,000 is not 1000."
             )
+        elif CellType.ID not in fits:
+            _warn_of_a_stray_id(table.raw, name)
     types = types_of(table.raw.frame)
     known = [name for name in table.ids if isinstance(types[name], T.StringType | T.IntegralType)]
     if are_whole:
         text = [name for name in known if name in table.raw.text]
         return {name: values.parsed(column(name), CellType.ID) for name in text}
     return {name: column(name).cast("string") for name in known}
+
+
+def _warn_of_a_stray_id(raw: RawTable, name: str) -> None:
+    """One word among integers, such as NaN, is likelier a mistake than a vertex."""
+    cells = [F.left(column(each).cast("string"), F.lit(200)) for each in (name, *raw.names)]
+    strays = raw.frame.where(~column(name).rlike(r"^-?\d+(\.0+)?$"))
+    least, greatest = strays.agg(F.min(F.array(*cells)), F.max(cells[0])).collect()[0]
+    if least and least[0] == greatest and greatest != "NA":
+        line = raw.line_of([cell for cell in least if cell])
+        warn(
+            f"The ids in column {name!r} of {raw.source} are integers but for {greatest!r}"
+            f"{f', in {line}' if line else ''}, so all ids are text."
+        )
 
 
 def key_columns(table: MappedTable, profile: TableProfile) -> dict[str, Column]:

@@ -61,7 +61,7 @@ def read_edges(
         end: The column of its end. An empty cell means that it is still there.
         id: The column of the ids in a file of vertices.
         time_format: A `strftime` format, a Spark pattern, "epoch_s", "epoch_ms", "epoch_us",
-            "epoch_ns" or "excel". By default it is detected.
+            "epoch_ns", "excel" or "ticks". By default it is detected.
         on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
             warning, or "trust" the input and skip the checks.
         directed: Whether edges have a direction. Unless it is given, a file may declare that.

@@ -58,7 +58,7 @@ def read_events(
         dst: The column of its target.
         time: The column of the time.
         time_format: A `strftime` format, a Spark pattern, "epoch_s", "epoch_ms", "epoch_us",
-            "epoch_ns" or "excel". By default it is detected.
+            "epoch_ns", "excel" or "ticks". By default it is detected.
         on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
             warning, or "trust" the input and skip the checks.
         resolution: An event holds for its calendar window of this length, such as "1 month".

@@ -51,8 +51,9 @@ class MappedTable:
     def has(self, role: str) -> Column:
         """Whether a row has a cell for the role."""
         cell = column(name := self.roles[role])
-        is_text_id = role in ID_ROLES and name in self.raw.text
-        return cell.isNotNull() & ~cell.isin(values.NO_ID) if is_text_id else cell.isNotNull()
+        if role not in ID_ROLES or types_of(self.raw.frame)[name] != T.StringType():
+            return cell.isNotNull()
+        return cell.isNotNull() & ~cell.isin(["", *(values.NO_ID if name in self.raw.text else ())])
 
     def time_cell(self, name: str) -> Column:
         """A time as text; null for an open end."""

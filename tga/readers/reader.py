@@ -12,14 +12,15 @@ from physical.columns import column, columns_named, select, types_of
 from tga.errors import ArgumentError, ReadError, warn
 from tga.inputs import tables, validation
 from tga.inputs.keys import KEY, Key, names_a_column
-from tga.inputs.validation import Fault, OnInvalid
+from tga.inputs.validation import OnInvalid
 from tga.plan.schema import EDGE_QUALIFIERS
 from tga.readers import times, values
+from tga.readers.bad_rows import without_bad_rows
 from tga.readers.columns import has_whole_ids, id_columns, key_columns, property_columns
 from tga.readers.files import Files, Paths, parsed_once
 from tga.readers.formats import catalog_table, open_table
 from tga.readers.inference import MappedTable, TableProfile, profile_table
-from tga.readers.raw_table import FILE, PROBLEM, FileOptions, RawTable
+from tga.readers.raw_table import PROBLEM, FileOptions, RawTable
 from tga.readers.roles import TIME_ROLES, ColumnRef, TimeWanted, find_columns, layout_hints
 from tga.readers.time_choice import choose_parser
 from tga.readers.time_columns import CLOCK, date_beside
@@ -86,7 +87,10 @@ class Reader:
         time = TimeWanted.CALENDAR if self.wants_calendar else TimeWanted.ANY
         time = TimeWanted.AS_TOLD if self.time_format or self.wants_ticks else time
         wanted = {**given, KEY: key} if names_a_column(key) else given
-        roles, guesses = find_columns(raw, wanted, time)
+        try:
+            roles, guesses = find_columns(raw, wanted, time)
+        except ReadError as error:  # The cause may be a guess, such as that of the sheet.
+            raise ReadError(" ".join([str(error), *raw.guesses])) from None
         for guess in guesses:
             warn(guess)
         return MappedTable(raw, {role: roles[role] for role in given}, roles.get(KEY))
@@ -142,7 +146,7 @@ class Reader:
     ) -> list[DataFrame]:
         are_whole = all(map(has_whole_ids, inputs, profiles))
         cleaned = [
-            self._without_bad_rows(table, profile, profiled, parser, are_whole)
+            without_bad_rows(table, profile, profiled, parser, are_whole, self.on_invalid)
             for table, profile in zip(inputs, profiles, strict=True)
         ]
         if cleaned != inputs:  # A skipped row, such as one of totals, must not decide a type.
@@ -157,38 +161,6 @@ class Reader:
             typed = select(table.raw.frame, columns)
             frames.append(parsed_once(typed) if PROBLEM in table.raw.frame.columns else typed)
         return frames
-
-    def _without_bad_rows(
-        self,
-        table: MappedTable,
-        profile: TableProfile,
-        profiled: TimeParser,
-        parser: TimeParser,
-        are_whole: bool,
-    ) -> MappedTable:
-        ids_with_nulls = [
-            name for name in table.ids if are_whole and profile.null_markers.get(name)
-        ]
-        if profile.readable[profiled] == profile.rows and not ids_with_nulls:
-            return table
-        frame = table.raw.frame
-        problems = [F.col(PROBLEM)] if PROBLEM in frame.columns else []
-        for role, name in table.roles.items():
-            if role == "end":
-                continue
-            has_value = table.has(role)
-            if name in ids_with_nulls:
-                has_value &= ~values.is_missing(column(name))
-            problems.append(F.when(~has_value, f"no {role}"))
-        problem = F.coalesce(*problems, F.when(~table.is_readable(parser), "unreadable time"))
-        is_good = problem.isNull()
-        shown = {"[file]": F.col(FILE)} if FILE in frame.columns else {}
-        shown |= {"[problem]": problem}
-        shown |= columns_named(table.raw.names)
-        fault = Fault(select(frame.where(~is_good), shown), "row(s) that cannot be read", "skipped")
-        on_invalid: OnInvalid = "repair" if self.on_invalid == "repair" else "raise"
-        validation.report(validation.count([fault]), on_invalid, table.raw.source)
-        return replace(table, raw=replace(table.raw, frame=frame.where(is_good)))
 
 
 def under_role_names(frame: DataFrame, roles: Mapping[str, str]) -> DataFrame:

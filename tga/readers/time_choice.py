@@ -39,14 +39,27 @@ def choose_parser(
             f"The dates{example} in {where} fit both {best.order} and {rivals[0].order}. "
             f'Set time_format= to "{best.name}" or "{rivals[0].name}".'
         )
-    if best is not times.NUMBERS and not (best is times.TICKS and wants_calendar):
+    if best not in (times.NUMBERS, times.TICKS):
         return best, best, []
+    are_ticks = best is times.TICKS and not wants_calendar
     extents = [profile.extent for profile in profiles if profile.extent is not None]
     if not extents:
-        return best, times.epoch("epoch_s"), []
+        return best, best if are_ticks else times.epoch("epoch_s"), []
     least, greatest = min(each[0] for each in extents), max(each[1] for each in extents)
-    for lower, upper, what, time_format in _LOOKALIKES:
-        if lower <= least <= greatest <= upper and (best is times.TICKS or "%" not in time_format):
+    alike = [each[2:] for each in _LOOKALIKES if each[0] <= least <= greatest <= each[1]]
+    if are_ticks:  # Years make good ticks.
+        return (
+            best,
+            best,
+            [
+                f"Read the numbers in {where} as ticks. Set time_format= to 'ticks' to confirm, "
+                f"or to '{time_format}' if they are {what}."
+                for what, time_format in alike
+                if what != "years"
+            ],
+        )
+    for what, time_format in alike:
+        if best is times.TICKS or "%" not in time_format:
             raise ReadError(
                 f"The times{example} in {where} could be {what} or epoch times. "
                 f"Set time_format= to '{time_format}' or 'epoch_s'."

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
 
@@ -104,16 +104,18 @@ def _day_patterns(day: str, mark: str | None) -> list[tuple[str, str]]:
 
 
 def given_parser(time_format: str, zone: str) -> TimeParser:
-    """The parser for a `strftime` format, a Spark pattern, an epoch unit or "excel"."""
+    """The parser for a `strftime` format, a Spark pattern, an epoch unit, "excel" or "ticks"."""
     if time_format in EPOCH_UNITS:
         return epoch(time_format)
+    if time_format == TICKS.name:
+        return replace(TICKS)  # Not the parser that is guessed, whose choice may be doubted.
     if time_format == SPREADSHEET:
         return TimeParser(SPREADSHEET, partial(_day_number, zone=zone))
     pattern = _from_strftime(time_format) if "%" in time_format else time_format
     if "y" not in pattern:
         raise ArgumentError(
             f"time_format={time_format!r} has no year. Give a format such as '%d/%m/%Y %H:%M', "
-            f"or one of {', '.join([*EPOCH_UNITS, SPREADSHEET])}."
+            f"or one of {', '.join([*EPOCH_UNITS, SPREADSHEET, TICKS.name])}."
         )
     return TimeParser(time_format, partial(_by_pattern, pattern, zone))
 

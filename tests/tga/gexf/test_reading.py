@@ -125,6 +125,8 @@ def test_kinds_of_time():
         datetime(2022, 5, 1, 10, tzinfo=UTC),
         None,
     )
+    whole_day = period('start="2022-05-01T00:00:00Z" end="2022-05-01T23:59:59.999Z"')
+    assert whole_day[1] == datetime(2022, 5, 2, tzinfo=UTC)
     with pytest.raises(tga.ReadError, match="Line 2 of g.gexf has the time 0.25.*tick="):
         period('start="0.25"')
 

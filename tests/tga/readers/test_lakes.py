@@ -1,12 +1,17 @@
 """Tables are read through their logs, so that deleted rows stay deleted."""
 
 import json
+import struct
 import sys
+import uuid
+import zlib
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from deltalake import DeltaTable, write_deltalake
 from pyiceberg.catalog.sql import SqlCatalog
+from pyspark.sql.pandas.types import from_arrow_schema
 
 import tga
 from tests.support.compare import tuples
@@ -31,6 +36,48 @@ def test_delta(delta):
     for part in (f"{delta}/*/*.parquet", next(delta.glob("shop=*")), delta.parent):
         with pytest.raises(tga.ReadError, match="files of the Delta table .*only its log says"):
             tga.read_events(part)
+
+
+def test_delta_with_a_deletion_vector_and_renamed_columns(tmp_path):
+    stored = [f"col-{number}" for number in range(4)]
+    pq.write_table(LOG.rename_columns(stored), tmp_path / "a b.parquet")
+    # One roaring bitmap with the row number 1, in a file with a version, a length and a checksum.
+    bitmap = struct.pack("<iqiiihhih", 1681511377, 1, 0, 12346, 1, 0, 0, 16, 1)
+    framed = struct.pack(f">bi{len(bitmap)}sI", 1, len(bitmap), bitmap, zlib.crc32(bitmap))
+    (tmp_path / f"deletion_vector_{uuid.UUID(int=0)}.bin").write_bytes(framed)
+    vector = {"storageType": "u", "pathOrInlineDv": "0" * 20, "offset": 1, "cardinality": 1}
+    schema = from_arrow_schema(LOG.schema)
+    for number, field in enumerate(schema):
+        field.metadata = {
+            "delta.columnMapping.id": number + 1,
+            "delta.columnMapping.physicalName": stored[number],
+        }
+    features = dict.fromkeys(
+        ["readerFeatures", "writerFeatures"], ("deletionVectors", "columnMapping")
+    )
+    actions = {
+        "protocol": {"minReaderVersion": 3, "minWriterVersion": 7, **features},
+        "metaData": {
+            "id": "log",
+            "format": {"provider": "parquet", "options": {}},
+            "schemaString": schema.json(),
+            "partitionColumns": [],
+            "configuration": {"delta.columnMapping.mode": "name"},
+        },
+        "add": {
+            "path": "a%20b.parquet",
+            "partitionValues": {},
+            "size": (tmp_path / "a b.parquet").stat().st_size,
+            "modificationTime": 0,
+            "dataChange": True,
+            "stats": '{"numRecords": 4}',
+            "deletionVector": vector | {"sizeInBytes": len(bitmap)},
+        },
+    }
+    (tmp_path / "_delta_log").mkdir()
+    lines = (json.dumps({name: action}) for name, action in actions.items())
+    (tmp_path / f"_delta_log/{0:020}.json").write_text("\n".join(lines))
+    assert tuples(tga.read_events(tmp_path).edges) == LEFT
 
 
 def test_delta_without_its_library_or_with_a_newer_feature(delta, monkeypatch):

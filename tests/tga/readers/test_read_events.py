@@ -6,6 +6,7 @@ import pytest
 
 import tga
 from tests.support.compare import tuples
+from tests.support.logs import no_warning
 
 
 def starts(graph):
@@ -163,3 +164,24 @@ def test_a_date_and_a_time_of_day_in_two_columns(file):
 def test_files_without_a_header(file, lines, taken):
     with pytest.warns(tga.DataWarning, match=taken):
         assert [row[:2] for row in tuples(tga.read_events(file(*lines)).edges)] == [(1, 2), (3, 4)]
+
+
+def test_a_spreadsheets_day_numbers_totals_and_units(file):
+    path = file("from,to,date,amount", "-,-,,EUR", "1,2,45366,2.5", "Total,,,2.5")
+    with pytest.warns(tga.DataWarning) as warned:
+        assert tuples(tga.read_events(path).edges) == [(1, 2, 45366, 45367, 2.5)]
+    said = "\n".join(str(each.message) for each in warned)
+    assert re.search("(?s)as ticks.*'excel' if.*Skipped 2 row.s. of totals or units", said)
+    with no_warning():
+        assert starts(tga.read_events(file("from,to,date", "1,2,45366"), time_format="ticks")) == [
+            45366
+        ]
+    with pytest.raises(tga.IntegrityError, match="2 row"):
+        tga.read_events(file("from,to,date,amount", "1,2,5,1", ",,,2.5", "Total,2,,2.5"))
+
+
+def test_one_word_among_integer_ids_and_an_empty_id(file):
+    with pytest.warns(tga.DataWarning, match="integers but for 'NaN', in line 3, so all ids"):
+        tga.read_events(file("src,dst,time", "1,2,1", "NaN,2,1", "3,2,1"))
+    with pytest.raises(tga.IntegrityError, match="no dst"):
+        tga.read_events(file('{"src": "a", "dst": "", "time": 1}'))
