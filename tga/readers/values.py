@@ -60,6 +60,11 @@ _PATTERNS = {
 _WITH_POINT = CellType.POINT | CellType.GROUPED_WHOLE | CellType.GROUPED
 NUMBERS = CellType.WHOLE | _WITH_POINT | CellType.COMMA
 _ANY = ~CellType(0)
+_PLAIN_FRACTION = (
+    r"^-?(?=.{1,16}$|0\.0*+\d{1,17}$|(?=.{1,18}$)\d++\.\d{9})"  # It is `SHORT`.
+    r"(0|[1-9]\d*+)\.(?!0+$|\d{3}$)\d++$"  # It is neither 7.0 nor 1.234, which may be whole.
+)
+"""The usual cell that is not whole. One match spares it all the other patterns."""
 _CURRENCY = (
     "(?:[A-Z]{0,3}[$\u00a2-\u00a5\u0e3f\u20a0-\u20bf\uffe5]|USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|NZD|INR"
     "|BRL|MXN|ZAR|SEK|NOK|DKK|PLN|CZK|HUF|HKD|SGD|KRW|BTC|ETH|kr\\.?|Rs\\.?|Fr\\.|zł|Kč|Ft|円|元)"
@@ -125,6 +130,10 @@ def cell_types_of(cell: Column) -> Column:
     return (
         F.when(is_whole & (F.length(cell) < 16), int(_ANY & ~CellType.BOOLEAN))
         .when(is_whole, int(CellType.WHOLE | CellType.ID | CellType.EXACT))
+        .when(
+            cell.rlike(_PLAIN_FRACTION),
+            int(CellType.POINT | CellType.GROUPED | CellType.EXACT | CellType.SHORT),
+        )
         .when(~is_missing(cell), reduce(Column.__add__, others))
     )
 
