@@ -496,7 +496,7 @@ class TGraph(BaseGraph):
         >>> tga.read_gexf("tiny.gexf").edges.count()
         4
         """
-        write_gexf(self._node, path)
+        write_gexf(self._node, path, self.grain)
 
     def save(self, path: str | PathLike[str], mode: SaveMode = "error") -> None:
         """Store the graph in a folder of Parquet files, for `tga.load`. The save is atomic.

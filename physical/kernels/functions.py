@@ -15,7 +15,7 @@ from physical.kernels.segments import Segments, check_members
 
 Fold = Callable[[Segments, pa.Array], pa.Array]
 
-_TOO_LARGE = "a sum is too large for its type; cast the values to double"
+_TOO_LARGE = "a sum is too large for its type; use decimals, as with exact=, or doubles"
 
 
 @dataclass(frozen=True)

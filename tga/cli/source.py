@@ -80,6 +80,9 @@ class Source:
     label: Annotated[str | None, _option("The column of labels, or false for none.", "COLUMN")] = (
         None
     )
+    exact: Annotated[list[str] | None, _option("Read as decimals; may be repeated.", "COLUMN")] = (
+        None
+    )
     bipartite: Annotated[
         Literal["true", "false"] | None, _option("Sources and targets are numbered apart.")
     ] = None
@@ -116,7 +119,9 @@ class Source:
         roles = "src", "dst", "time", "start", "end", "op", "id"
         columns = {role: getattr(self, role) for role in roles}
         bipartite = None if self.bipartite is None else self.bipartite == "true"
-        edges = EdgeOptions(directed, key, _flag_or(self.split), bipartite, _flag_or(self.label))
+        edges = EdgeOptions(
+            directed, key, _flag_or(self.split), bipartite, _flag_or(self.label), self.exact or ()
+        )
         periods = self.grain, self.closed, self.date
         request = Request(self.file, self.table, columns, self.vertices, options, edges, *periods)
         opened = open_graph(request, self.kind, reader)

@@ -11,6 +11,9 @@ LARGEST_FILE = 512 << 20
 """In bytes, after unpacking."""
 LONGEST_TAG, DEEPEST_ELEMENT, MOST_ATTRIBUTES = 16 << 20, 100, 1000
 
+GRAIN_NOTE = "Values were measured per "
+"""Begins the description of a graph that had a grain, for which GEXF has no place."""
+
 _CHUNK_BYTES = 1 << 20
 _BRACKET = re.compile(r"([\[(])([^\[\]()]*)([\])])")
 
@@ -57,6 +60,7 @@ class Document:
     """The fields of `<graph>`, and by "node" and "edge" its attributes and elements."""
 
     source: str
+    description: str = ""
     fields: dict[str, str] | None = None
     attributes: dict[str, dict[str, Attribute]] = field(
         default_factory=lambda: {"node": {}, "edge": {}}
@@ -146,7 +150,9 @@ class _Builder:
             self._open.pop()
 
     def _text(self, text: str) -> None:
-        if self._path[-3:] == ["attributes", "attribute", "default"]:
+        if self._path == ["gexf", "meta", "description"]:
+            self.document.description += text
+        elif self._path[-3:] == ["attributes", "attribute", "default"]:
             id, attribute = self._declared.popitem()
             self._declared[id] = attribute._replace(default=(attribute.default or "") + text)
 

@@ -21,6 +21,7 @@ from physical.kernels.arrays import END, OPEN, START
 from tga.compiler.core import planning
 from tga.errors import ArgumentError
 from tga.files import check_writable, whole_file
+from tga.gexf.parsing import GRAIN_NOTE
 from tga.gexf.states import merged
 from tga.inputs.keys import KEY, unused_name
 from tga.lowering.limits import check_driver_rows
@@ -41,14 +42,14 @@ _TYPES = {
 }
 
 
-def write_gexf(node: Operator, path: str | os.PathLike[str]) -> None:
+def write_gexf(node: Operator, path: str | os.PathLike[str], grain: object) -> None:
     """Collect the graph, and write it to a file on this machine."""
     if not isinstance(path, str | os.PathLike):
         raise ArgumentError(f"The path must name a file, and cannot be {path!r:.60}.")
     check_writable(target := Path(path).expanduser())
     sides = [_SideWriter(node.schema, side, _collected(node, side)) for side in Side]
     with whole_file(target) as draft, draft.open("w", encoding="utf-8") as file:
-        file.writelines(f"{line}\n" for line in _lines(node.schema, sides))
+        file.writelines(f"{line}\n" for line in _lines(node.schema, sides, grain))
 
 
 def _collected(node: Operator, side: Side) -> list[list[Row]]:
@@ -78,7 +79,7 @@ def _plain(value: Column, kind: T.DataType, zone: str) -> Column:
     return F.hex(value) if isinstance(kind, T.BinaryType) else value.cast("string")
 
 
-def _lines(schema: Schema, sides: Sequence["_SideWriter"]) -> Iterator[str]:
+def _lines(schema: Schema, sides: Sequence["_SideWriter"], grain: object) -> Iterator[str]:
     time = schema.time
     graph = {
         "mode": "dynamic",
@@ -90,6 +91,10 @@ def _lines(schema: Schema, sides: Sequence["_SideWriter"]) -> Iterator[str]:
     }
     yield '<?xml version="1.0" encoding="UTF-8"?>'
     yield '<gexf xmlns="http://gexf.net/1.3" version="1.3">'
+    if grain is not None and any(
+        isinstance(k, T.NumericType) for k in schema.edges.properties.values()
+    ):
+        yield f"<meta><description>{GRAIN_NOTE}{grain}</description></meta>"
     yield f"<graph{_fields(graph)}>"
     for side in sides:
         yield from side.declarations()

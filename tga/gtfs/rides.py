@@ -14,7 +14,7 @@ LONGEST_CHAIN = 1000
 """Of rides that take no time, one after another."""
 
 
-def rides_of(calls: pd.DataFrame, origin: int) -> pd.DataFrame:
+def rides_of(calls: pd.DataFrame) -> pd.DataFrame:
     """`src`, `dst`, their ticks, a `key` that names the vehicle and its stop, and the trip."""
     on, off = _boardings(calls)
     departure, arrival = calls.departure.to_numpy()[on], calls.arrival.to_numpy()[off]
@@ -25,8 +25,8 @@ def rides_of(calls: pd.DataFrame, origin: int) -> pd.DataFrame:
         {
             "src": calls.stop_id.to_numpy()[on],
             "dst": calls.stop_id.to_numpy()[off],
-            START: origin + departure * SECOND + delay,
-            END: origin + arrival * SECOND + np.where(is_instant, delay + 1, 0),
+            START: departure * SECOND + delay,
+            END: arrival * SECOND + np.where(is_instant, delay + 1, 0),
             "key": [
                 f"{r} #{a}-{b}"
                 for r, a, b in zip(
@@ -67,7 +67,7 @@ def _microseconds_late(calls: pd.DataFrame, on: Ints, off: Ints, is_instant: np.
     stops = pd.factorize(calls.stop_id)[0]
     times = np.concatenate([calls.departure.to_numpy()[on], calls.arrival.to_numpy()[off]])
     places, distinct = pd.factorize(
-        np.concatenate([stops[on], stops[off]]) * (np.ptp(times) + 1) + times
+        np.concatenate([stops[on], stops[off]]) * (np.ptp(times) + 1) + (times - times.min())
     )
     src, dst = np.split(places, 2)
     instants = coo_array(

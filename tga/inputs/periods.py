@@ -29,9 +29,9 @@ def with_ends_included(frame: DataFrame, time: TimeDomain, source: str) -> DataF
     """Move each end one tick on."""
     if types_of(frame).get(END, T.NullType()) == T.NullType():
         return frame
-    if not (time.is_integer or time.is_date) and _ends_at_midnight(frame, time):
+    if not (time.is_integer or time.is_date) and _mostly_ends_at_midnight(frame, time):
         warn(
-            f"The ends in {source} are timestamps at midnight, and closed='both' includes only "
+            f"Most ends in {source} are timestamps at midnight, and closed='both' includes only "
             "that instant. To include the whole day, cast the times to dates."
         )
     return frame.withColumn(END, next_tick(F.col(END), time))
@@ -42,13 +42,14 @@ def next_tick(times: Column, time: TimeDomain) -> Column:
     if time.is_integer:
         last = OPEN - 1 if time.type == T.LongType() else 2**31 - 1
     else:
-        last = _LAST_DAY if time.is_date else (_LAST_DAY + 1) * _MICROS_IN_A_DAY - 1
+        last = _LAST_DAY if time.is_date else (_LAST_DAY - 1) * _MICROS_IN_A_DAY  # In any zone.
     ticks = time.ticks(times)
     return time.times(F.when(ticks < last, ticks + 1))
 
 
-def _ends_at_midnight(frame: DataFrame, time: TimeDomain) -> bool:
+def _mostly_ends_at_midnight(frame: DataFrame, time: TimeDomain) -> bool:
     ticks = time.ticks(F.col(END))
     if time.type == T.TimestampType():
         ticks = F.unix_micros(F.from_utc_timestamp(END, time.zone))
-    return bool(frame.agg(F.bool_and(ticks % _MICROS_IN_A_DAY == 0)).collect()[0][0])
+    share = frame.agg(F.avg((ticks % _MICROS_IN_A_DAY == 0).cast("int"))).collect()[0][0]
+    return (share or 0) > 0.5

@@ -4,14 +4,15 @@ It reads money and long numbers as decimals, and finds the cell that keeps a col
 """
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.columns import column
+from physical.columns import column, columns_named, select, types_of
+from tga.errors import warn
 from tga.readers import values
 from tga.readers.raw_table import RawTable
 from tga.readers.values import CellType
@@ -53,6 +54,41 @@ class AmountProfile:
         return T.DecimalType(_DIGITS_IN_A_LONG if is_short else MOST_DIGITS, fraction)
 
 
+def with_exact(raw: RawTable, names: Sequence[str], repair: bool) -> RawTable:
+    """The table with these columns as text that must become decimals."""
+    types = types_of(raw.frame)
+    # Spark writes large doubles with an exponent, and decimals without.
+    cells = {
+        name: column(name).cast("decimal(38,18)")
+        if isinstance(types[name], T.DoubleType | T.FloatType)
+        else column(name)
+        for name in names
+    }
+    cells = {name: F.nullif(cell.cast("string"), F.lit("")) for name, cell in cells.items()}
+    if repair:
+        are_text = {name: F.coalesce(_is_text(cell), F.lit(False)) for name, cell in cells.items()}
+        counts = raw.frame.agg(*map(F.count_if, are_text.values())).collect()[0]
+        for name, count in zip(names, counts, strict=True):
+            if count:
+                warn(f"Read {count:,} cell(s) of {name!r} in {raw.source} as null: not numbers.")
+        cells = {name: F.when(~are_text[name], cell) for name, cell in cells.items()}
+    frame = select(raw.frame, columns_named(raw.frame.columns) | cells)
+    head = {**raw.sample, **{name: [] for name in names}}  # So that they are profiled.
+    return replace(
+        raw, frame=frame, head=head, text=[*dict.fromkeys([*raw.text, *names])], exact=names
+    )
+
+
+def _cell_types(cell: Column) -> Column:
+    """The notation is what matters, and it is the same with fewer digits."""
+    number = values.bare_number(F.when(~values.is_missing(cell), cell))
+    return values.cell_types_of(F.regexp_replace(number, r"(\d{8})\d+", "$1"))
+
+
+def _is_text(cell: Column) -> Column:
+    return _cell_types(cell).bitwiseAND(int(values.NUMBERS)) == 0
+
+
 def profile_amounts(raw: RawTable, names: Sequence[str]) -> dict[str, AmountProfile]:
     """Profile these columns in one query, which an ordinary file does not need."""
     if not names:
@@ -62,9 +98,7 @@ def profile_amounts(raw: RawTable, names: Sequence[str]) -> dict[str, AmountProf
     for name in names:
         cell = F.when(~values.is_missing(column(name)), column(name))
         number, currency = values.bare_number(cell), values.currency_of(cell)
-        # The notation is what matters, and it is the same with fewer digits.
-        cell_types = values.cell_types_of(F.regexp_replace(number, r"(\d{8})\d+", "$1"))
-        is_text = cell_types.bitwiseAND(int(values.NUMBERS)) == 0
+        cell_types, is_text = _cell_types(column(name)), _is_text(column(name))
         figures |= {
             (name, "types"): F.bit_and(cell_types),
             (name, "currencies"): F.array_compact(F.array(F.min(currency), F.max(currency))),

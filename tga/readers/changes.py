@@ -1,6 +1,6 @@
 """Reading a log of additions and deletions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import tzinfo
 
 from pyspark.sql import Column, DataFrame, Window
@@ -54,6 +54,7 @@ def read_changes(
     split: bool | str | None = None,
     bipartite: bool | None = None,
     label: str | int | bool | None = None,
+    exact: str | Sequence[str] = (),
 ) -> TGraph:
     """Read a log in which edges are added and deleted, as change data capture gives it.
 
@@ -90,6 +91,7 @@ def read_changes(
             By default, what the file declares.
         label: The column of the labels, which are part of an edge's identity. By default "label";
             False makes that the property `label_`.
+        exact: Columns to read as decimals, whose sums are not rounded and hold 38 digits.
 
     Returns:
         The graph. Other columns become edge properties.
@@ -107,7 +109,7 @@ def read_changes(
     how = FileOptions(encoding, delimiter, decimal, sheet, header)
     reader = Reader.of(how, time_format, timezone, on_invalid, vertices)
     given = {"src": src, "dst": dst, "time": time, "op": op}
-    options = EdgeOptions(directed, key, split, bipartite, label)
+    options = EdgeOptions(directed, key, split, bipartite, label, exact)
     with translate_read_errors(path or table, vertices):
         raw = reader.open_either(path, table, given)
         return changes_in(raw, given, reader, options, vertices, id)

@@ -23,7 +23,9 @@ def property_columns(
     """The typed expression for each property that is not text. `decimal` is the user's option."""
     not_properties = (*table.ids, table.key)
     cell_types = {k: fits for k, fits in profile.cell_types.items() if k not in not_properties}
-    amounts = profile_amounts(table.raw, [k for k in cell_types if not _is_plain(cell_types[k])])
+    amounts = profile_amounts(
+        table.raw, [k for k in cell_types if k in table.raw.exact or not _is_plain(cell_types[k])]
+    )
     cell_types |= {name: amount.cell_types for name, amount in amounts.items()}
     known = decimal or values.decimal_mark(cell_types)
     is_european = table.raw.delimiter == ";"
@@ -36,8 +38,12 @@ def property_columns(
         is_plain = mark == "." and CellType.POINT in fits and not is_european
         if values.has_ambiguous_mark(fits) and not (is_plain or decimal):
             warn(f"Took {mark!r} as the decimal mark in {where}; set decimal= to be sure.")
-        if (cell_type := values.chosen_type(fits, mark)) is None:
-            _warn_of_text(table.raw, amounts[name], where)
+        cell_type = values.chosen_type(fits, mark)
+        if name in table.raw.exact:
+            columns[name] = _exact(table.raw, name, cell_type, amounts[name], where)
+        elif cell_type is None:
+            if cause := _why_text(table.raw, amounts[name]):
+                warn(f"Kept {where} as text, because of {cause} among its numbers.")
         elif name in amounts:
             columns[name] = _amount(column(name), cell_type, amounts[name], where)
         else:
@@ -72,13 +78,31 @@ def _amount(cell: Column, cell_type: CellType, amount: AmountProfile, where: str
     return values.parsed(number, cell_type)
 
 
-def _warn_of_text(raw: RawTable, amount: AmountProfile, where: str) -> None:
+def _exact(
+    raw: RawTable, name: str, cell_type: CellType | None, amount: AmountProfile, where: str
+) -> Column:
+    """The decimals that `exact=` asks for."""
+    mark = "," if cell_type == CellType.COMMA else "."
+    if cell_type in (None, CellType.BOOLEAN):
+        cause = f"{_why_text(raw, amount) or 'leading zeros'} among its numbers"
+        cause += ". With on_invalid='repair', such a cell is null" if amount.text_row else ""
+    elif len(amount.currencies) > 1:
+        cause = f"several currencies: {listed(amount.currencies)}"
+    elif (exact := amount.decimal_type(mark)) is None:
+        cause = "exponents or NaN" if amount.has_exponents else f"over {MOST_DIGITS} digits"
+    else:
+        return values.with_point(values.bare_number(column(name)), mark).try_cast(exact)
+    raise ReadError(f"Cannot read {where} as decimals, because of {cause}.")
+
+
+def _why_text(raw: RawTable, amount: AmountProfile) -> str:
+    """What keeps a column from being numbers; empty for leading zeros, which make a code."""
     if not amount.text_row:
-        warn(f"Kept {where} as text, because of mixed notations among its numbers.")
-    elif not (example := amount.text_row[0]).isdigit():  # Leading zeros make a code.
-        line = raw.line_of(amount.text_row)
-        place = f", in {line}," if line else ""
-        warn(f"Kept {where} as text, because of {example!r}{place} among its numbers.")
+        return "mixed notations"
+    if (example := amount.text_row[0]).isdigit():
+        return ""
+    line = raw.line_of(amount.text_row)
+    return f"{example!r}, in {line}," if line else repr(example)
 
 
 def has_whole_ids(table: MappedTable, profile: TableProfile) -> bool:
@@ -105,7 +129,7 @@ def id_columns(table: MappedTable, profile: TableProfile, are_whole: bool) -> di
                 "fractions, and were kept as text: 1,000 is not 1000."
             )
         elif CellType.ID not in fits:
-            _warn_of_a_stray_id(table.raw, name)
+            _warn_of_a_stray_id(table.raw, name, profile.rows)
     types = types_of(table.raw.frame)
     known = [name for name in table.ids if isinstance(types[name], T.StringType | T.IntegralType)]
     if are_whole:
@@ -114,12 +138,13 @@ def id_columns(table: MappedTable, profile: TableProfile, are_whole: bool) -> di
     return {name: column(name).cast("string") for name in known}
 
 
-def _warn_of_a_stray_id(raw: RawTable, name: str) -> None:
+def _warn_of_a_stray_id(raw: RawTable, name: str, rows: int) -> None:
     """One word among integers, such as NaN, is likelier a mistake than a vertex."""
     cells = [F.left(column(each).cast("string"), F.lit(200)) for each in (name, *raw.names)]
     strays = raw.frame.where(~column(name).rlike(r"^-?\d+(\.0+)?$"))
-    least, greatest = strays.agg(F.min(F.array(*cells)), F.max(cells[0])).collect()[0]
-    if least and least[0] == greatest and greatest != "NA":
+    figures = F.count("*"), F.min(F.array(*cells)), F.max(cells[0])
+    count, least, greatest = strays.agg(*figures).collect()[0]
+    if 0 < 2 * count < rows and least[0] == greatest and greatest != "NA":
         line = raw.line_of([cell for cell in least if cell])
         warn(
             f"The ids in column {name!r} of {raw.source} are integers but for {greatest!r}"

@@ -101,9 +101,16 @@ def _open_table(request: Request, kind: Kind | None, reader: Reader) -> Opened:
 def _open_whole(request: Request, kind: Kind, reader: Reader, folder: Folder) -> Opened:
     """Read a format that leaves no columns to choose."""
     path, options, edges = request.path, request.events, request.edges
-    _reject_options(kind, duration=options.duration, vertices=request.vertices, grain=request.grain)
+    _reject_options(kind, duration=options.duration, vertices=request.vertices)
+    _reject_options(kind, grain=None if kind == "gexf" else request.grain)
     _reject_options(kind, time_format=reader.time_format, **request.columns, closed=request.closed)
-    _reject_options(kind, split=edges.split, bipartite=edges.bipartite, label=edges.label)
+    _reject_options(
+        kind,
+        split=edges.split,
+        bipartite=edges.bipartite,
+        label=edges.label,
+        exact=edges.exact or None,
+    )
     _reject_options(kind, key=None if kind in ("ldbc", "portal") else options.key)
     _reject_options(kind, date=None if kind == "gtfs" else request.date)
     directed = None if isinstance(edges.directed, ImplicitFlag) else edges.directed
@@ -118,7 +125,9 @@ def _open_whole(request: Request, kind: Kind, reader: Reader, folder: Folder) ->
         case "ldbc":
             graph = read_ldbc(path, **how)
         case "gexf":
-            graph = read_gexf(path, directed=directed, timezone=options.timezone)
+            graph = read_gexf(
+                path, directed=directed, timezone=options.timezone, grain=request.grain
+            )
         case "gtfs":
             if request.date is None:
                 raise ArgumentError(f"{path} is a GTFS feed. Choose its service day with date=.")

@@ -1,7 +1,8 @@
 """From a raw table to typed edges: what the readers of events, periods and changes share."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, cast
 
 from pyspark.sql import DataFrame
@@ -9,9 +10,10 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from physical.columns import PERIOD, column, columns_named, select, types_of
-from tga.errors import ArgumentError, check_flag, warn
+from tga.errors import ArgumentError, check_flag, listed, warn
 from tga.inputs.keys import Key, names_a_column, unused_name
 from tga.readers import lists, timesets
+from tga.readers.amounts import with_exact
 from tga.readers.files import Paths
 from tga.readers.inference import MappedTable
 from tga.readers.names import USERS_AND_ITEMS, plain
@@ -42,11 +44,14 @@ class EdgeOptions:
     split: lists.Split
     bipartite: bool | None
     label: str | int | bool | None
+    exact: str | Sequence[str] = ()
 
     def __post_init__(self) -> None:
         check_flag("directed", self.directed)
         check_flag("bipartite", self.bipartite or False)
         lists.check_split(self.split)
+        if not isinstance(self.exact, str | list | tuple):
+            raise ArgumentError(f"exact must be a list of columns, not {self.exact!r}.")
         if not isinstance(self.label, str | int | None):
             raise ArgumentError(f"label must name a column, or be False, not {self.label!r}.")
 
@@ -70,7 +75,7 @@ def typed_edges(
 ) -> TypedEdges:
     """Find the columns, infer their types, and heed what the file declares."""
     table = lists.split_as_told(reader.map_columns(raw, given, options.key), options.split)
-    table = lists.split_arrays(table, options.split)
+    table = _with_exact(lists.split_arrays(table, options.split), options.exact, reader)
     inputs = [table, *_vertex_inputs(reader, vertex_path, id, table)]
     frame, *others = reader.typed_frames(inputs)
     vertices = under_role_names(others[0], inputs[1].roles) if others else None
@@ -102,12 +107,22 @@ def _vertex_inputs(
     return [reader.map_columns(raw, {"id": id} | (period if has_period else {}))]
 
 
+def _with_exact(table: MappedTable, exact: str | Sequence[str], reader: Reader) -> MappedTable:
+    given = [exact] if isinstance(exact, str) else exact
+    if not (names := [given_column(table.raw, "exact", each) for each in given]):
+        return table
+    if taken := set(names) & {*table.roles.values(), table.key}:
+        raise ArgumentError(f"exact= is for properties, and {min(taken)!r} is none.")
+    change = partial(with_exact, names=names, repair=reader.on_invalid == "repair")
+    return replace(table, raw=table.raw.changed(change))
+
+
 def _is_bipartite(table: MappedTable, given: bool | None) -> bool:
     if given is not None:
         return given
     if tuple(map(plain, table.ids)) in USERS_AND_ITEMS:
         warn(
-            f"A {table.ids[0]} and a {table.ids[1]} of {table.raw.source} that are equal were "
+            f"Equal ids in {listed(table.ids)} of {table.raw.source} were "
             "taken for one vertex. Set bipartite=True to keep them apart, or bipartite=False."
         )
     return bool(table.raw.konect and table.raw.konect.is_bipartite)

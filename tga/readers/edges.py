@@ -1,6 +1,6 @@
 """Reading files of edges and vertices with periods."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import tzinfo
 
@@ -46,6 +46,7 @@ def read_edges(
     split: bool | str | None = None,
     bipartite: bool | None = None,
     label: str | int | bool | None = None,
+    exact: str | Sequence[str] = (),
     closed: Closed = "left",
 ) -> TGraph:
     """Read edges with periods from CSV or other text, JSON, Parquet or xlsx.
@@ -82,6 +83,7 @@ def read_edges(
             By default, what the file declares.
         label: The column of the labels, which are part of an edge's identity. By default "label";
             False makes that the property `label_`.
+        exact: Columns to read as decimals, whose sums are not rounded and hold 38 digits.
         closed: "left" if an end is the first time at which a row no longer holds, or "both" if it
             is the last time at which it does.
 
@@ -101,7 +103,7 @@ def read_edges(
     how = FileOptions(encoding, delimiter, decimal, sheet, header)
     reader = Reader.of(how, time_format, timezone, on_invalid, vertices)
     given = {"src": src, "dst": dst, "start": start, "end": end}
-    options = EdgeOptions(directed, key, split, bipartite, label)
+    options = EdgeOptions(directed, key, split, bipartite, label, exact)
     check_closed(closed)
     with translate_read_errors(path or table, vertices):
         raw = reader.open_either(path, table, given)

@@ -1,6 +1,6 @@
 """Reading a file of timestamped edges."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import tzinfo
 from typing import cast
@@ -48,6 +48,7 @@ def read_events(
     split: bool | str | None = None,
     bipartite: bool | None = None,
     label: str | int | bool | None = None,
+    exact: str | Sequence[str] = (),
 ) -> TGraph:
     """Read a log of timestamped edges from CSV or other text, JSON, Parquet or xlsx.
 
@@ -87,6 +88,7 @@ def read_events(
             By default, what the file declares.
         label: The column of the labels, which are part of an edge's identity. By default "label";
             False makes that the property `label_`.
+        exact: Columns to read as decimals, whose sums are not rounded and hold 38 digits.
 
     Returns:
         The graph. Other columns become edge properties.
@@ -108,7 +110,7 @@ def read_events(
     how = FileOptions(encoding, delimiter, decimal, sheet, header)
     reader = Reader.of(how, time_format, timezone, on_invalid, vertices)
     given = {"src": src, "dst": dst, "time": time}
-    edge_options = EdgeOptions(directed, key, split, bipartite, label)
+    edge_options = EdgeOptions(directed, key, split, bipartite, label, exact)
     with translate_read_errors(path or table, vertex_path):
         raw = reader.open_either(path, table, given)
         _check_has_no_removals(raw, edge_agg)

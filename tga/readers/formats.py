@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 
+import pyarrow as pa
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
@@ -78,7 +79,7 @@ def _delimited(text: TextFiles, hints: LayoutHints) -> RawTable:
         raise ReadError(f"{text.files} is empty.")
     _check_names(layout.names, text.files)
     reader = TextReader(layout, hints, text.encoding)
-    first = next(reader.tables([text.head], True, True), reader.schema.empty_table())
+    first = pa.concat_tables([reader.schema.empty_table(), *reader.tables([text.head], True, True)])
     cells = [values[:SAMPLE_ROWS].drop_null().to_pylist() for values in first.columns]
     delimiter = DELIMITERS.get(layout.delimiter, repr(layout.delimiter))
     facts = {"format": f"text separated by {delimiter}"} | text.facts

@@ -9,15 +9,17 @@ from numbers import Real
 from typing import IO, cast
 
 from tga.constructors.tables import from_tables
-from tga.errors import ArgumentError, ReadError, check_flag
-from tga.gexf.parsing import LARGEST_FILE, parse
+from tga.errors import ArgumentError, ReadError, check_flag, warn
+from tga.gexf.parsing import GRAIN_NOTE, LARGEST_FILE, parse
 from tga.gexf.tables import tables_of
 from tga.gexf.times import Timeline
 from tga.graph import TGraph, graph_of
+from tga.inputs.validation import OnInvalid
 from tga.readers.files import Files, translate_read_errors
 from tga.readers.text.packed import GZIP
 from tga.spark.session import session
 from tga.time.domain import zone_of
+from tga.time.spans import Length
 
 
 def read_gexf(
@@ -26,6 +28,7 @@ def read_gexf(
     directed: bool | None = None,
     timezone: str | tzinfo | None = None,
     tick: float = 1,
+    grain: Length | None = None,
 ) -> TGraph:
     """Read GEXF, with its spells and the attributes that change, an edge's `weight` among them.
 
@@ -37,6 +40,8 @@ def read_gexf(
         timezone: The zone of the calendar, and of times without one. By default the file's, or
             else Spark's.
         tick: If times are numbers, how much of them is one tick: 0.001 makes 1.5 the time 1500.
+        grain: The period for which each value was measured, such as "1 month". Sums over time then
+            count a value once for each such period.
 
     Returns:
         The graph. An edge's `label` is its label, and its `id` is its key if edges are parallel.
@@ -66,4 +71,10 @@ def read_gexf(
             raise ReadError(f"{files} is not whole gzip: {error}.") from None
     zone = zone_of(files.spark, timezone or (document.fields or {}).get("timezone"))
     tables = tables_of(document, Timeline(document, zone, Decimal(str(tick))), directed)
-    return graph_of(from_tables(*tables, "trust", zone, str(files)))
+    if grain is None and document.description.startswith(GRAIN_NOTE):
+        warn(
+            f"{files} was written from a graph with a grain, and equal values in a row have become "
+            f"one. For totals, pass grain={document.description.removeprefix(GRAIN_NOTE)!r}."
+        )
+    on_invalid: OnInvalid = "trust" if grain is None else "raise"
+    return graph_of(from_tables(*tables, on_invalid, zone, str(files), grain=grain))

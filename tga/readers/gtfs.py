@@ -2,9 +2,10 @@
 
 import datetime as dt
 import os
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
-from typing import IO
+from typing import IO, Any, cast
 
 import pandas as pd
 import pyarrow as pa
@@ -13,7 +14,7 @@ from pyspark.sql import types as T
 
 from physical.kernels.arrays import END, START
 from tga.constructors.tables import from_tables
-from tga.errors import ArgumentError, ReadError
+from tga.errors import ArgumentError, ReadError, check_flag
 from tga.graph import TGraph, graph_of
 from tga.gtfs.calendar import SECOND, agency_zone, origin_of, services_on
 from tga.gtfs.feed import LARGEST_FILE, Feed
@@ -25,17 +26,26 @@ from tga.spark.session import session
 from tga.storage.folders import Folder
 from tga.time.domain import TimeDomain, zone_of
 
+Day = str | dt.date
+
 
 def read_gtfs(
-    path: str | os.PathLike[str], date: str | dt.date, *, on_invalid: OnInvalid = "raise"
+    path: str | os.PathLike[str],
+    date: Day | Sequence[Day],
+    *,
+    on_invalid: OnInvalid = "raise",
+    stations: bool = False,
 ) -> TGraph:
     """Read the trips of one service day from a GTFS feed, for journeys with `traversal="trip"`.
 
     Args:
         path: The feed, as a zip or a folder. The driver reads it.
-        date: The service day. Its trips may go on past midnight; the day before's are not included.
+        date: The service day, or a list of them. Trips may go on past midnight, so for the small
+            hours give the day before as well.
         on_invalid: For a trip with an unknown stop or with times that go back, "raise" an
             `IntegrityError`, or "repair" the feed by leaving the trip out, with a warning.
+        stations: Make one vertex of the stops that have the same `parent_station`, under its id,
+            so that journeys can change between its platforms.
 
     Returns:
         A graph in the agency's zone. Its vertices are the stops, by `stop_id`, and an edge is a
@@ -61,23 +71,52 @@ def read_gtfs(
     +------+----+-------------------+
     """
     check_mode(on_invalid)
-    days, spark = TimeDomain(T.DateType()), session()
-    day = days.time_of(days.tick_of(date, "date"))
-    assert isinstance(day, dt.date)
+    check_flag("stations", stations)
+    days, spark = _days(date), session()
     with translate_read_errors(path), ExitStack() as open_files:
         feed = _feed_at(Folder.at(spark, path), open_files)
-        zone = _checked_zone(spark, feed)
-        trips, stops = _trips(feed, day), _stops(feed)
-        calls = calls_of(feed, trips.index, stops["id"], on_invalid == "repair")
-    origin = origin_of(day, zone)
-    rides = rides_of(calls, origin).join(trips, on="trip_id")
+        zone, stops = _checked_zone(spark, feed), _stops(feed)
+        trips = {day: _trips(feed, day) for day in days}
+        is_called_at = stops.location_type.isin(["", "0"])
+        repair = on_invalid == "repair"
+        calls = {
+            day: calls_of(feed, trips[day].index, stops.id[is_called_at], repair) for day in days
+        }
+    vertex_of = stops.parent_station.where(stations & stops.parent_station.isin(stops.id), stops.id)
+    vertex_of = vertex_of.set_axis(stops.id)[is_called_at.to_numpy()]
+    joined = _on_one_clock(calls, zone)
+    rides = rides_of(joined.assign(stop_id=joined.stop_id.map(vertex_of)))
+    properties = pd.concat(trips.values())
+    rides = rides.join(properties[~properties.index.duplicated()], on="trip_id")
     if rides.empty:
-        raise ReadError(f"No trip of {feed.source} goes from one stop to another on {day}.")
-    # A stop is there from the day's beginning until after its last arrival.
-    midnight = TimeDomain(T.TimestampType(), zone).tick_of(day, "date")
+        raise ReadError(f"No trip of {feed.source} goes from one stop to another on {days[0]}.")
+    # A stop is there from the first day's beginning until after the last arrival.
+    stops = stops[stops.id.isin(vertex_of)].drop(columns="location_type")
+    midnight = TimeDomain(T.TimestampType(), zone).tick_of(days[0], "date")
     last = rides[END].max() // SECOND * SECOND
-    stops = stops.assign(start=min(origin, midnight, rides[START].min()), end=last + SECOND)
+    stops = stops.assign(start=min(midnight, rides[START].min()), end=last + SECOND)
     return graph_of(from_tables(_in_time(stops), _in_time(rides), True, "trust", zone, feed.source))
+
+
+def _days(given: Day | Sequence[Day]) -> list[dt.date]:
+    dates = TimeDomain(T.DateType())
+    days: Sequence[Any] = given if isinstance(given, list | tuple) else [given]
+    ticks = {dates.tick_of(each, "date") for each in days}
+    if not ticks:
+        raise ArgumentError("date must be a day, or a list of at least one.")
+    return [cast(dt.date, dates.time_of(tick)) for tick in sorted(ticks)]
+
+
+def _on_one_clock(calls: Mapping[dt.date, pd.DataFrame], zone: str) -> pd.DataFrame:
+    """The calls of all days in epoch seconds. A trip has another vehicle on each day."""
+    parts, runs = [], 0
+    for day, own in calls.items():
+        origin = origin_of(day, zone) // SECOND
+        times = {name: own[name] + origin for name in ("arrival", "departure")}
+        names = f"{day} " + own.run_id if len(calls) > 1 else own.run_id
+        parts.append(own.assign(run=own.run + runs, run_id=names, **times))
+        runs += own.run.nunique()
+    return pd.concat(parts, ignore_index=True)
 
 
 def _feed_at(folder: Folder, open_files: ExitStack) -> Feed:
@@ -117,7 +156,6 @@ def _trips(feed: Feed, day: dt.date) -> pd.DataFrame:
 
 
 def _stops(feed: Feed) -> pd.DataFrame:
-    """Without the stations, entrances and other places at which no vehicle calls."""
     optional = ["stop_name", "stop_lat", "stop_lon", "parent_station", "location_type"]
     stops = feed.table("stops.txt", ["stop_id"], optional)
     feed.check("stops.txt", stops.stop_id, ~stops.stop_id.duplicated(), "an id of its own")
@@ -125,8 +163,7 @@ def _stops(feed: Feed) -> pd.DataFrame:
         degrees = pd.to_numeric(stops[name], errors="coerce").astype(float)
         feed.check("stops.txt", stops[name], degrees.notna() | (stops[name] == ""), "a number")
         stops[name] = degrees
-    stops = stops[stops.location_type.isin(["", "0"])]
-    return stops.drop(columns="location_type").rename(columns={"stop_id": "id"})
+    return stops.rename(columns={"stop_id": "id"})
 
 
 def _in_time(rows: pd.DataFrame) -> pa.Table:

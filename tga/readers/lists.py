@@ -18,7 +18,9 @@ _ADDRESS = r"""[^\s,;:<>()\[\]{}"'@][^\s,;:<>()\[\]{}"@]*+@[^\s,;:<>()\[\]{}"'@]
 # From a mail header to "address;address". A comma counts only after an address, as it may be in
 # a name.
 _TO_SEMICOLONS = (
+    (r"(?i)[\[<]mailto:([^\]>]*+)[\]>]", "<$1>"),
     (r"""("[^"]*+"|'[^']*+')\s*+(?=<)""", ""),
+    (r"""(^|;)[^;:@<"]*+:(?=[^;]*@)""", "$1"),  # The name of a group.
     (r"^(?:frozenset\()?[\[{](.*)[\]}]\)?$", "$1"),
     (r"""(@[^\s,;<>()"']++[>"']?(?:\s*+\([^()]*+\))?)\s*+,""", "$1;"),
     (r"(@[^\s,;<>]++)\s++(?=[^\s,;<@]++@)", "$1;"),
@@ -77,7 +79,14 @@ def split_addresses(frame: DataFrame, table: MappedTable) -> DataFrame:
     """Split the typed ends, if in any row one is a list of mail addresses."""
     types = types_of(frame)
     texts = [name for name in table.ids if types[name] == T.StringType()]
-    if not (mails := [name for name in texts if _has_addresses(table.raw, name)]):
+    mails = [name for name in texts if _has_addresses(table.raw, name)]
+    others = (name for name in texts if name not in mails)
+    if doubtful := [name for name in others if any(";" in c for c in table.raw.sample[name])]:
+        warn(
+            f"Some ids in {listed(doubtful)} of {table.raw.source} have semicolons. Set split=';' "
+            "if those cells are lists, and else split=False."
+        )
+    if not mails:
         return frame
     most = frame.agg(*(F.max(_count_addresses(column(name))) for name in mails)).collect()[0]
     if not (lists := [name for name, count in zip(mails, most, strict=True) if (count or 0) > 1]):

@@ -64,6 +64,8 @@ class RawTable:
     delimiter: str = ""
     comment_mark: str = ""
     konect: Konect | None = None
+    exact: Collection[str] = ()
+    """The columns of `text` that the user wants as decimals."""
     is_parquet: bool = False
     """The frame has the rows of its Parquet files and no others."""
     line_of: Callable[[Sequence[str]], str] = lambda _: ""

@@ -132,6 +132,11 @@ def _likeliest(raw: RawTable, role: str, free: list[str]) -> list[str]:
 def _time_by_name(raw: RawTable, free: list[str], wanted: TimeWanted) -> tuple[str, list[str]]:
     """The likeliest name, unless that column is a counter and another one holds real times."""
     named = _likeliest(raw, "time", free)
+    if not named and has_trips(raw) and (starts := _likeliest(raw, "start", free)):
+        taken = _only(raw, "time", starts)
+        return taken, [
+            f"Took {taken!r} for the time in {raw.source}; read_edges also takes the end."
+        ]
     others = [name for name in _candidates(raw, "time", free) if name not in named]
     real = [name for name in others if holds_times(raw, name)]
     if wanted is TimeWanted.CALENDAR and named and not real and not holds_times(raw, named[0]):

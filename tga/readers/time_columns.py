@@ -7,6 +7,7 @@ from pyspark.sql import types as T
 
 from physical.columns import types_of
 from tga.readers.raw_table import RawTable
+from tga.readers.times import as_written
 
 EPOCH = re.compile(r"([2-9]\d{8}|[12]\d{9})(\d{3}){0,3}([.,]\d+)?|1\.\d+E(9|12|15|18)")
 DATE = re.compile(r"\d{1,4}([/. -])\w{1,9}\1\d{1,4}([ T,].*)?|[A-Za-z]+ \d\d?, \d{4}.*")
@@ -19,7 +20,9 @@ def holds_dates(raw: RawTable, name: str) -> bool:
     kind = types_of(raw.frame)[name]
     if isinstance(kind, T.DateType | T.TimestampType | T.TimestampNTZType):
         return True
-    return isinstance(kind, T.StringType) and mostly(raw.sample[name], DATE.fullmatch)
+    if not isinstance(kind, T.StringType):
+        return False
+    return mostly(raw.sample[name], lambda cell: DATE.fullmatch(as_written(cell)))
 
 
 def holds_times(raw: RawTable, name: str) -> bool:

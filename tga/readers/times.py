@@ -23,9 +23,17 @@ _ISO_ZONE = r"(Z|UTC|GMT|[+-]|\w+/)"
 """No other abbreviation: Java takes BST for Bangladesh."""
 _WRITTEN = re.compile(
     r"(?P<day>\d{1,4}(?P<mark>[/.-])\d\d?(?P=mark)\d{1,4}"
-    r"|\d\d?\.?[ -][a-z]{3,9}[ -]\d{2,4}|[a-z]{3,9} \d\d?,? \d{4})"
-    r"(?:(?P<gap>,? +|T)\d\d?:\d\d[:.\d]*(?P<half> ?[AP]M)?)?",
+    r"|\d\d?\.?[ -][a-z]{3,9}[ -]\d{2,4}|[a-z]{3,9}[ -]\d\d?,?[ -]\d{4})"
+    r"(?:(?P<gap>,? +|T)\d\d?:\d\d[:.\d]*(?P<half> ?[AP]M)?(?P<offset> [+-]\d{4})?)?",
     re.I,
+)
+_WEEKDAY = r"(?i)^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}\.?,?\s+"
+# From times as mail and logs have them to `_WRITTEN`, in patterns that Java and Python read alike.
+_TO_WRITTEN = (
+    (_WEEKDAY, ""),
+    (r"(?<=\d{4}) \([^()]*\)$", ""),
+    (r" \+?(?:GMT|UTC?)\b(?![+-])", " +0000"),
+    (r"^([A-Za-z]{3}) +(\d\d?) ([\d:]{8}(?: [+-]\d{4})?) (\d{4})$", "$2 $1 $4 $3"),
 )
 _DAYS_BEFORE_1970 = 25_569
 """In a spreadsheet."""
@@ -70,7 +78,8 @@ def parsers_for(sample: Sequence[str], zone: str) -> list[TimeParser]:
         parsers += [TICKS, NUMBERS]
     if any(re.match(_ISO_DATE, cell) for cell in sample):
         parsers += [TimeParser("ISO dates", _iso_date), TimeParser("ISO", partial(_iso, zone=zone))]
-    shapes = [shape for cell in sample if (shape := _WRITTEN.fullmatch(cell))]
+    shapes = [shape for cell in sample if (shape := _WRITTEN.fullmatch(as_written(cell)))]
+    is_reworded = any(as_written(cell) != cell for cell in sample)
     shapes = [shape for shape in shapes if not re.match(_ISO_DATE, shape[0]) or shape["half"]]
     clocks = {
         f"['{shape['gap']}'h:mm[:ss]{shape['half'][:-2]}a]"
@@ -80,13 +89,28 @@ def parsers_for(sample: Sequence[str], zone: str) -> list[TimeParser]:
         if shape["gap"]
     }
     clock = "".join(sorted(clocks, key=lambda each: (not each.endswith("a]"), each)))
+    clock += "' 'XX" if any(shape["offset"] for shape in shapes) else ""
     # "May" is both a short name and a long one, so each cell may suggest a pattern.
     days = dict(pair for shape in shapes for pair in _day_patterns(shape["day"], shape["mark"]))
     for day, order in list(days.items())[:4]:
         # A time of day may first appear beyond the sample.
         for pattern in [day + clock] if clock else [day, day + "[ H:mm[:ss]]"]:
-            parsers.append(TimeParser(pattern, partial(_by_pattern, pattern, zone), order))
+            parse = partial(_reworded_by_pattern if is_reworded else _by_pattern, pattern, zone)
+            parsers.append(TimeParser(pattern, parse, order))
     return parsers
+
+
+def as_written(cell: str) -> str:
+    """Without a weekday, and with an offset in place of a zone's name."""
+    for pattern, replacement in _TO_WRITTEN:
+        cell = re.sub(pattern, replacement.replace("$", "\\"), cell)
+    return cell
+
+
+def _reworded_by_pattern(pattern: str, zone: str, cell: Column) -> Column:
+    for old, replacement in _TO_WRITTEN:
+        cell = F.regexp_replace(cell, old, replacement)
+    return _by_pattern(pattern, zone, cell)
 
 
 def _day_patterns(day: str, mark: str | None) -> list[tuple[str, str]]:
@@ -111,13 +135,20 @@ def given_parser(time_format: str, zone: str) -> TimeParser:
         return replace(TICKS)  # Not the parser that is guessed, whose choice may be doubted.
     if time_format == SPREADSHEET:
         return TimeParser(SPREADSHEET, partial(_day_number, zone=zone))
-    pattern = _from_strftime(time_format) if "%" in time_format else time_format
+    plain = re.sub(r"^(%[aA]|E+)\.?,?\s+", "", time_format)  # Spark parses no weekday.
+    pattern = _from_strftime(plain) if "%" in plain else plain
     if "y" not in pattern:
         raise ArgumentError(
             f"time_format={time_format!r} has no year. Give a format such as '%d/%m/%Y %H:%M', "
             f"or one of {', '.join([*EPOCH_UNITS, SPREADSHEET, TICKS.name])}."
         )
-    return TimeParser(time_format, partial(_by_pattern, pattern, zone))
+
+    def parse(cell: Column) -> Column:
+        return _by_pattern(
+            pattern, zone, cell if plain == time_format else F.regexp_replace(cell, _WEEKDAY, "")
+        )
+
+    return TimeParser(time_format, parse)
 
 
 def epoch(unit: str) -> TimeParser:

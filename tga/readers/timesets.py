@@ -9,7 +9,7 @@ from pyspark.sql import types as T
 
 from physical.columns import RESERVED_PREFIX, column, columns_named, select, types_of
 from physical.kernels.arrays import END, START
-from tga.errors import warn
+from tga.errors import listed, warn
 from tga.inputs.periods import next_tick
 from tga.readers.names import plain
 from tga.readers.raw_table import PROBLEM, SAMPLE_ROWS, RawTable
@@ -42,6 +42,8 @@ def with_a_row_for_each_period(raw: RawTable) -> RawTable:
     text = [each for each in raw.text if each != name]
     if not (times := [time for time in times if re.search(r"\d", time)][:SAMPLE_ROWS]):
         return replace(raw, frame=raw.frame.drop(name), text=text)  # Everything is always there.
+    if changing := [n for n in text if any(re.match(r"<[\[(].*[\])]>$", c) for c in raw.sample[n])]:
+        warn(f"The changing values of {listed(changing)} in {raw.source} stay text. Export GEXF.")
     cell = F.coalesce(F.nullif(column(name), F.lit("<empty>")), F.lit(_ALWAYS))
     is_valid = F.when(F.length(cell) <= _MOST_CHARACTERS, cell.rlike(_TIMESET)).otherwise(False)
     periods = F.regexp_extract_all(F.when(is_valid, cell), F.lit(_BRACKET), 0)
@@ -93,7 +95,10 @@ def with_exact_bounds(frames: list[DataFrame], zone: str, source: str) -> list[D
     figures = [frame.agg(earliest, F.count_if(_LACKS_START)).collect()[0] for frame in timed]
     first = time.literal(min((row[0] for row in figures if row[0] is not None), default=0))
     if count := sum(row[1] for row in figures):
-        warn(f"{count:,} period(s) in {source} have no start, and begin with the first time in it.")
+        warn(
+            f"{count:,} period(s) of {source} or its vertices have no start, "
+            "and begin with the first time."
+        )
     start = F.when(F.col(_SKIPS_START), next_tick(F.col(START), time)).otherwise(F.col(START))
     bounds = {
         START: F.when(F.col(_LACKS_START), first.cast(time.type)).otherwise(start),

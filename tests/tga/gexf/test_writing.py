@@ -10,6 +10,7 @@ import pytest
 
 import tga
 from tests.support.compare import tuples
+from tests.support.logs import TOTAL, by_month, values
 
 TIMES = {
     "ticks": lambda n: n - 3,
@@ -68,3 +69,11 @@ def test_what_cannot_be_written_leaves_no_file(spark, tmp_path, setting):
     with pytest.raises(tga.LimitError, match="to_gexf would hold"):
         g.to_gexf(tmp_path / "g.gexf")
     assert not list(tmp_path.iterdir())
+
+
+def test_totals_come_back_with_their_grain(spark, tmp_path):
+    by_month().to_gexf(tmp_path / "rent.gexf")
+    with pytest.warns(tga.DataWarning, match="pass grain='1 month'"):
+        tga.read_gexf(tmp_path / "rent.gexf")
+    back = tga.read_gexf(tmp_path / "rent.gexf", grain="1 month")
+    assert values(back.window("lifetime", edge_agg=TOTAL).edges) == [2700]

@@ -32,7 +32,7 @@ def feed_of(**files):
 def rides(*lines, header=HEADER, repair=False, **files):
     """Each with its times in seconds."""
     feed = feed_of(stop_times=[header, *lines], **files)
-    found = rides_of(calls_of(feed, {line.split(",")[0] for line in lines}, STOPS, repair), 0)
+    found = rides_of(calls_of(feed, {line.split(",")[0] for line in lines}, STOPS, repair))
     return sorted((r.src, r.dst, r.start / SECOND, r.end / SECOND) for r in found.itertuples())
 
 
@@ -193,6 +193,23 @@ def test_a_zip_and_a_folder_on_the_day_that_the_clocks_go_forward(spark, tmp_pat
     with pytest.raises(SystemExit, match="0"):
         main(["info", str(tmp_path / "in"), "--date", "2024-03-31"])
     assert "route_short_name" in capsys.readouterr().out
+
+
+def test_a_change_of_platform_between_two_service_days(spark, tmp_path):
+    files = NIGHT_BUS | {
+        "stops.txt": "stop_id,location_type,parent_station\na,,\nb1,,B\nb2,,B\nB,1,\nc,,",
+        "calendar_dates.txt": "service_id,date,exception_type\nnight,20240501,1\nnight,20240502,1",
+        "stop_times.txt": f"{HEADER}\nlate,1,a,24:30:00,\nlate,2,b1,24:30:00,\n"
+        "early,1,b2,0:30:00,\nearly,2,c,0:35:00,",
+    }
+    g = tga.read_gtfs(
+        zipped(tmp_path / "feed.zip", files), ["2024-05-02", "2024-05-01"], stations=True
+    )
+    assert g.edges.count() == 4
+    assert [row[1:] for row in tuples(g.earliest_arrival(["a"], traversal="trip"))] == [
+        ("B", datetime(2024, 5, 1, 22, 30, 0, 1, tzinfo=UTC)),
+        ("c", datetime(2024, 5, 1, 22, 35, tzinfo=UTC)),
+    ]
 
 
 def test_a_zip_that_unpacks_to_too_much(tmp_path, monkeypatch):

@@ -4,6 +4,7 @@ import gzip
 import random
 from decimal import Decimal
 
+import pandas as pd
 import pytest
 
 import tga
@@ -113,3 +114,19 @@ def test_long_numbers_in_json(file):
     assert tuples(tga.read_events(path, default="last").edges) == [
         (1, 2, 3, 4, 1500, 25 * 10**18 + 1)
     ]
+
+
+def test_decimals_on_request(file, tmp_path):
+    columns = {"plain": ["0.10", "0.20"], "wei": [str(5 * 10**18)] * 2, "due": ["$5.00", "pending"]}
+    with pytest.raises(tga.ReadError, match="'pending', in line 3, .*on_invalid='repair'"):
+        read(file, columns, exact=list(columns))
+    with pytest.warns(tga.DataWarning, match="1 cell.s. of 'due'"):
+        types, values = read(file, columns, exact=list(columns), on_invalid="repair")
+    assert list(types.values()) == ["decimal(18,2)", "decimal(38,0)", "decimal(18,2)"]
+    assert (values["plain"], values["due"]) == (decimals("0.1", "0.2"), decimals("5", None))
+    log = pd.DataFrame(
+        {"src": 1, "dst": 2, "time": 3, "Fee": [1e7 + 0.1, 0.2], "wei": "5" + "0" * 18}
+    )
+    log.to_parquet(tmp_path / "log.parquet")
+    g = tga.read_events(tmp_path / "log.parquet", exact=["fee", "wei"], default="sum")
+    assert tuples(g.edges) == [(1, 2, 3, 4, Decimal("10000000.3"), 10**19)]

@@ -47,6 +47,12 @@ def test_usual_names(spark, expected, others):
     assert found(spark, EVENTS if len(names) == 3 else PERIODS, cells)[0] == names
 
 
+def test_trips_as_events(spark):
+    cells = {"origin": "A", "dest": "B", "started_at": DAY, "ended_at": DAY}
+    columns, (warning,) = found(spark, EVENTS, cells)
+    assert (columns[2], "read_edges" in warning) == ("started_at", True)
+
+
 def test_times_of_day_are_no_departures(spark):
     with pytest.raises(tga.ReadError, match="No column looks like the start"):
         found(spark, PERIODS, {"origin": "A", "dest": "B", "dep_time": "517", "arr_time": "830"})
@@ -105,7 +111,9 @@ def test_a_label_to_predict(file):
 
 
 def test_users_and_items_may_be_numbered_apart(file):
-    path = file("user_id,item_id,timestamp", "0,0,5")
+    path = file("user_id,item_id,timestamp,comma_separated_list_of_features", "0,0,5,0.5,7")
     with pytest.warns(tga.DataWarning, match="bipartite=True"):
         tga.read_events(path)
-    assert tuples(tga.read_events(path, bipartite=True).edges) == [("left:0", "right:0", 5, 6)]
+    assert tuples(tga.read_events(path, bipartite=True).edges) == [
+        ("left:0", "right:0", 5, 6, 0.5, 7)
+    ]

@@ -1,9 +1,10 @@
 """What a file says of itself is heeded, unless an argument says otherwise."""
 
 import random
-from datetime import date
+from datetime import date, datetime
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import tga
@@ -68,7 +69,7 @@ def test_gephi_timesets_include_their_ends(file):
     nodes = file(
         "Id,Label,timeset",
         "x,X,",
-        'y,Y,"<[-Infinity, Infinity]>"',
+        "y,Y,",
         'z,Z,"<[2022-05-02, 2022-05-06]>"',
         name="nodes.csv",
     )
@@ -138,6 +139,15 @@ def test_closed_tables(spark):
     g = tga.TGraph(vertices, edges, closed="both")
     assert tuples(g.edges) == [(1, 2, day, date(2024, 3, 1))]
     assert [row[2] for row in tuples(g.vertices)] == [date(2024, 3, 1), None]
+    forever = pa.table(
+        {
+            "src": [1],
+            "dst": [2],
+            "start": [datetime(2024, 1, 1)],
+            "end": [datetime(9999, 12, 31, 1)],
+        }
+    )
+    assert tuples(tga.TGraph(None, forever, closed="both").edges)[0][3] is None
     stamped = edges.astype({"start": "datetime64[ns]", "end": "datetime64[ns]"})
     with pytest.warns(tga.DataWarning, match="cast the times to dates"):
         tga.TGraph(None, stamped, closed="both", timezone="Asia/Tokyo")

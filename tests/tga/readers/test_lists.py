@@ -33,10 +33,17 @@ def test_names_with_commas_are_no_lists(file):
     assert found == [("x", cell) for cell in sorted(cells)]
 
 
+def test_semicolons_between_names_get_a_hint(file):
+    path = file("from,to,time", '"Ek, Al","Li, Bo; Ng, Cy",1')
+    with pytest.warns(tga.DataWarning, match="split=';'"):
+        assert len(pairs(path)) == 1
+    assert pairs(path, split=";") == [("Ek, Al", "Li, Bo"), ("Ek, Al", "Ng, Cy")]
+
+
 def test_random_mail_headers(file):
     rng = random.Random(0)
     forms = ["{0}", "<{0}>", "Jo <{0}>", '"Smith, Jo" <{0}>', "Smith, Jo <{0}>", "{0} (Jo)"]
-    forms += ['"a;b@c" <{0}>', "'{0}' <{0}>", "O'Neil <{0}>"]
+    forms += ['"a;b@c" <{0}>', "'{0}' <{0}>", "O'Neil <{0}>", "Lee, Bo [mailto:{0}]"]
     lines, expected = [], set()
     for sender in range(300):
         names = rng.choices(["jo", "o'neil", "a.b+c", "zoë", "x_1"], k=rng.randint(1, 4))
@@ -45,7 +52,7 @@ def test_random_mail_headers(file):
             rng.choice(forms).format(a) for a in addresses
         )
         if "o'neil" not in names:
-            cell = rng.choice([cell, cell, cell + ";", str(addresses), " ".join(addresses)])
+            cell = rng.choice([cell, cell, f"Team: {cell};", str(addresses), " ".join(addresses)])
         lines.append(f's{sender},"{cell.replace(chr(34), 2 * chr(34))}",1')
         expected |= {(f"s{sender}", address) for address in addresses}
     lines.append('s,"Lee, Bo; jo@a.test",1')

@@ -93,6 +93,14 @@ def _layout(rows: list[Row], delimiter: str, hints: LayoutHints) -> Layout | Non
     row_names = [row[0] for row in data if len(row) == len(cells) + 1 and row[-1]]
     if row_names == [str(number + 1) for number in range(len(data))]:
         cells.insert(0, "")  # R gives the column of row numbers no cell in the header.
+    if (
+        cells
+        and "list_of" in cells[-1].lower()
+        and {len(row) for row in data} == {usual}
+        and usual > len(cells)
+    ):
+        # JODIE's files have one name, "comma_separated_list_of_features", for many cells.
+        cells[-1:] = [f"{cells[-1]}_{number}" for number in range(usual - len(cells) + 1)]
     while cells and not cells[-1] and not any(any(row[len(cells) - 1 :]) for row in data):
         cells.pop()  # A delimiter at the end of each row.
     titles = [rows[i] for i in body if i < skip and i != header]
