@@ -18,12 +18,12 @@ _ADDRESS = r"""[^\s,;:<>()\[\]{}"'@][^\s,;:<>()\[\]{}"@]*+@[^\s,;:<>()\[\]{}"'@]
 # From a mail header to "address;address". A comma counts only after an address, as it may be in
 # a name.
 _TO_SEMICOLONS = (
-    (r"(?i)[\[<]mailto:([^\]>]*+)[\]>]", "<$1>"),
+    (r"(?i)[\[<]mailto:([^\]\[<>]*+)[\]>]", "<$1>"),
     (r"""("[^"]*+"|'[^']*+')\s*+(?=<)""", ""),
     (r"""(^|;)[^;:@<"]*+:(?=[^;]*@)""", "$1"),  # The name of a group.
     (r"^(?:frozenset\()?[\[{](.*)[\]}]\)?$", "$1"),
-    (r"""(@[^\s,;<>()"']++[>"']?(?:\s*+\([^()]*+\))?)\s*+,""", "$1;"),
-    (r"(@[^\s,;<>]++)\s++(?=[^\s,;<@]++@)", "$1;"),
+    (r"""(@[^\s,;<>()"'@]++[>"']?(?:\s*+\([^()]*+\))?)\s*+,""", "$1;"),
+    (r"(@[^\s,;<>@]++)\s++(?=[^\s,;<@]++@)", "$1;"),
 )
 
 
@@ -140,7 +140,7 @@ def _parts(cell: Column, separator: str | None) -> Column:
     else:
         pattern = "|".join(f"\\Q{mark}\\E" for mark in marks)
     parts = F.transform(
-        F.split(cell, pattern), lambda part: F.regexp_replace(part, r"^\s+|\s+$", "")
+        F.split(cell, pattern), lambda part: F.regexp_replace(part, r"^\s++|(?<!\s)\s++$", "")
     )
     return F.filter(parts, lambda part: part != "")
 

@@ -89,7 +89,7 @@ def test_what_no_number_holds_stays_text_and_says_why(file):
     columns = {"mixed": ["$5.00", "€7.00"], "huge": ["1" * 39, "2"], "r": ["1" * 20, "1e+21"]}
     with pytest.warns(tga.DataWarning) as warned:
         assert read(file, columns)[1] == columns
-    said = [str(each.message) for each in warned]
+    said = [str(each.message) for each in warned if each.category is tga.DataWarning]
     for cause, message in zip(
         ["currencies: '$', '€'", "38 digits", "exponents"], said, strict=True
     ):

@@ -1,5 +1,7 @@
+import random
 import re
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta, timezone
+from email.utils import format_datetime
 
 import pandas as pd
 import pytest
@@ -190,3 +192,16 @@ def test_one_word_among_integer_ids_and_an_empty_id(file):
         tga.read_events(file("src,dst,time", "1,2,1", "NaN,2,1", "3,2,1"))
     with pytest.raises(tga.IntegrityError, match="no dst"):
         tga.read_events(file('{"src": "a", "dst": "", "time": 1}'))
+
+
+def test_random_dates_of_mail(file):
+    rng = random.Random(0)
+    moments = [AFTERNOON + timedelta(seconds=rng.randrange(10**9)) for _ in range(200)]
+    zones = [timezone(timedelta(minutes=30 * rng.randrange(-24, 25))) for _ in moments]
+    cells = [format_datetime(at.astimezone(zone)) for at, zone in zip(moments, zones, strict=True)]
+    cells = [
+        cell.replace("+0000", "GMT").replace(", 0", rng.choice([", 0", ",  "])) for cell in cells
+    ]
+    cells = [cell if cell.endswith("GMT") else cell + rng.choice(["", " (XYZ)"]) for cell in cells]
+    lines = (f'{number},0,"{cell}"' for number, cell in enumerate(cells))
+    assert starts(tga.read_events(file("From,To,Date", *lines))) == moments
