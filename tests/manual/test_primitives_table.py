@@ -45,6 +45,7 @@ def test_every_row_is_tried():
 
 
 @pytest.mark.parametrize("operator", CALLS)
+@pytest.mark.stress
 def test_explain_agrees(operator, spark):
     g, shown = tga.examples.tiny(), set()
     for representation in ("ve", "rg", "og", "hg"):

@@ -28,6 +28,7 @@ pytestmark = pytest.mark.usefixtures("small_blocks")
 
 
 @pytest.mark.parametrize("seed", range(CHAINS))
+@pytest.mark.stress
 def test_a_chain_agrees_with_the_model_with_the_rules_on_and_off(seed, setting):
     pair, operators = random_chain(seed, WORLDS[seed % len(WORLDS)], length=4)
     print(operators, pair.graph.explain(), sep="\n")

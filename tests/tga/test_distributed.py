@@ -119,6 +119,7 @@ def test_the_times_of_change_are_counted_in_ranges(setting, scattered):
         ("max", "neighbor.x", "if(msg > x, msg, vertex.x - 1)", "edge.w > 1"),
     ],
 )
+@pytest.mark.stress
 def test_a_program_gives_what_its_supersteps_do_one_by_one(setting, agg, message, update, where):
     g, _ = random_graph(5, DATES, multi=True, size=9)
     expected = g.map_vertices(x="a")

@@ -162,6 +162,7 @@ def test_window(size, keep, representation):
 
 @pytest.mark.parametrize("representation", ALL)
 @pytest.mark.parametrize("analytic", ANALYTICS)
+@pytest.mark.stress
 def test_analytic(analytic, representation):
     directed = representation in ("ve", "hg") or analytic.startswith("strongly")
     g, model = random_graph(24, directed=directed, multi=True, size=8, density=8)

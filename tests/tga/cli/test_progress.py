@@ -18,6 +18,7 @@ def slow_job(spark):
     spark.range(0, 2, 1, 2).selectExpr("reflect('java.lang.Thread', 'sleep', 1500L)").collect()
 
 
+@pytest.mark.stress
 def test_a_terminal_sees_the_tasks_and_a_piped_result_stays_clean(spark, capfd, monkeypatch):
     screen, terminal = os.openpty()
     seen = []

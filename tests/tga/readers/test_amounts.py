@@ -57,6 +57,7 @@ def test_what_a_double_would_round_and_what_it_would_not(file):
 
 
 @pytest.mark.parametrize(("mark", "delimiter"), [(".", ","), (",", ";")])
+@pytest.mark.stress
 def test_random_money_in_the_ways_that_it_is_shown(file, mark, delimiter):
     rng = random.Random(0)
     shapes = [("${}", "-${}"), ("${}", "(${})"), ("{} €", "-{} €"), ("CHF {}", "CHF -{}")]

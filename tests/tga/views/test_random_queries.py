@@ -24,6 +24,7 @@ def graphs(spark):
         graph.unpersist()
 
 
+@pytest.mark.stress
 def test_views_never_change_a_result(graphs, setting):
     setting("spark.sql.codegen.wholeStage", "false")  # Compiling takes longer than running.
     setting("spark.sql.adaptive.enabled", "false")
