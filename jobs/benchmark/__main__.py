@@ -12,6 +12,7 @@ from jobs.benchmark import (
     distributed,
     distributed_peer,
     fine,
+    inputs,
     journeys,
     partitions,
     peer_table,
@@ -30,6 +31,7 @@ from jobs.benchmark.workloads import Options
 _PARTS: dict[str, Callable[[Options], Iterator[Line]]] = {
     "cold": cold.table,
     "peers": peer_table.table,
+    "inputs": inputs.table,
     "sql": sql.table,
     "fine": fine.table,
     "planner": planner.table,

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.csv
 import pyarrow.parquet as pq
 
 import tga
@@ -65,6 +66,39 @@ def last_year_of(file: Path) -> Path:
         years = pc.year(events["time"])
         with whole_file(path) as draft:
             pq.write_table(events.filter(pc.equal(years, pc.max(years))), draft, _ROW_GROUP)
+    return path
+
+
+def as_csv(file: Path) -> Path:
+    """The same log as text."""
+    path = file.with_suffix(".csv")
+    if not path.exists():
+        with whole_file(path) as draft:
+            pyarrow.csv.write_csv(pq.read_table(file), draft)
+    return path
+
+
+def with_long_ids(file: Path) -> Path:
+    """The same log with ids like a blockchain's addresses, and with amounts in cents."""
+    path = file.with_stem(f"{file.stem}-long-ids")
+    if path.exists():
+        return path
+    events, rng = pq.read_table(file), np.random.default_rng(42)
+    users = max(pc.max(events[end]).as_py() for end in ("src", "dst")) + 1
+    addresses = pa.array(f"0x{rng.bytes(20).hex()}" for _ in range(users))
+    schema = pa.schema(
+        {
+            "src": pa.string(),
+            "dst": pa.string(),
+            "time": _SCHEMA.field("time").type,
+            "amount": pa.int64(),
+        }
+    )
+    with whole_file(path) as draft, pq.ParquetWriter(draft, schema) as writer:
+        for rows in events.to_batches(_ROW_GROUP):
+            ends = (addresses.take(rows[end]) for end in ("src", "dst"))
+            amounts = rng.integers(1, 100, len(rows)) * 500
+            writer.write_table(pa.table([*ends, rows["time"], amounts], schema=schema))
     return path
 
 
