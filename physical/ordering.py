@@ -5,6 +5,7 @@ any order. Spark compares the checksums of a retried task's output, and fails th
 after some of its results have been handed out.
 """
 
+import re
 from typing import Any
 
 from pyspark.sql import Column, DataFrame
@@ -18,6 +19,9 @@ from physical.columns import column, types_of
 _KEEP_ORDER = {"Project", "Filter", "Generate", "Union", "SubqueryAlias", "View", "MapInArrow"}
 _HAVE_ORDER = {"HadoopFsRelation", "LocalRelation", "Range"}
 _SHUFFLE = {"Repartition", "RepartitionByExpression", "Join", "Aggregate", "Deduplicate"}
+
+_UNHASHABLE = re.compile(r"map<|\bvariant($|[>,])")
+"""The type variant, and not a field of that name: `key=True` stores these hashes."""
 
 
 def in_fixed_order(frame: DataFrame) -> DataFrame:
@@ -45,7 +49,7 @@ def comparable_values(frame: DataFrame) -> list[Column]:
     """The columns, in forms that Spark can hash and sort."""
 
     def comparable(value: Column, kind: DataType) -> Column:
-        if not any(name in kind.simpleString() for name in ("map<", "variant")):
+        if not _UNHASHABLE.search(kind.simpleString()):
             return value
         return F.to_json(F.struct(value), {"timeZone": "UTC"})
 

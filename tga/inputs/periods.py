@@ -9,6 +9,7 @@ from pyspark.sql import types as T
 
 from physical.columns import types_of
 from physical.kernels.arrays import END, OPEN
+from physical.kernels.calendar import DAY
 from tga.errors import check_choice, warn
 from tga.time.domain import TimeDomain
 
@@ -17,7 +18,6 @@ Closed = Literal["left", "both"]
 CLOSED_ADVICE = "If a period includes its end, pass closed='both'."
 
 _LAST_DAY = (date.max - date(1970, 1, 1)).days
-_MICROS_IN_A_DAY = 86_400_000_000
 
 
 def check_closed(closed: object) -> None:
@@ -42,7 +42,7 @@ def next_tick(times: Column, time: TimeDomain) -> Column:
     if time.is_integer:
         last = OPEN - 1 if time.type == T.LongType() else 2**31 - 1
     else:
-        last = _LAST_DAY if time.is_date else (_LAST_DAY - 1) * _MICROS_IN_A_DAY  # In any zone.
+        last = _LAST_DAY if time.is_date else (_LAST_DAY - 1) * DAY  # In any zone.
     ticks = time.ticks(times)
     return time.times(F.when(ticks < last, ticks + 1))
 
@@ -51,5 +51,5 @@ def _mostly_ends_at_midnight(frame: DataFrame, time: TimeDomain) -> bool:
     ticks = time.ticks(F.col(END))
     if time.type == T.TimestampType():
         ticks = F.unix_micros(F.from_utc_timestamp(END, time.zone))
-    share = frame.agg(F.avg((ticks % _MICROS_IN_A_DAY == 0).cast("int"))).collect()[0][0]
+    share = frame.agg(F.avg((ticks % DAY == 0).cast("int"))).collect()[0][0]
     return (share or 0) > 0.5

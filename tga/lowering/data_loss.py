@@ -52,8 +52,10 @@ def warn_of_counts(context: Context, graph: Operator, side: Side, measures: Meas
 
 def warn_of_tied_events(context: Context, graph: Operator, side: Side, measures: Measures) -> None:
     """Without a resolution, a count of grains passes for one of events, until two are tied."""
+    if all(measure.input is not None for measure in measures):
+        return
     log = property_grain(context, graph, side, None).ticks_of
-    if log and any(measure.input is None for measure in measures) and log.has_ties():
+    if log and log.has_ties():
         warn(
             "Some events are at the same time on the same edge, and ('*', 'count') counts them "
             "once. Read the log with edge_agg={'n': ('*', 'count')}, and add up 'n'."

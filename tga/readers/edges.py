@@ -125,8 +125,8 @@ def edges_in(
         reader = replace(reader, wants_calendar=True)
     if (
         given["start"] is given["end"] is None
-        and not has_trips(raw)
         and timesets.timeset_column(raw)
+        and not has_trips(raw)
     ):
         raw, closed = raw.changed(timesets.with_a_row_for_each_period), "left"
     edges, vertices, directed = with_vertex_table(reader, raw, given, options, vertices, id)

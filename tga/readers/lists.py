@@ -11,6 +11,7 @@ from physical.columns import column, columns_named, select, types_of
 from tga.errors import ArgumentError, listed, warn
 from tga.readers.inference import MappedTable
 from tga.readers.raw_table import RawTable
+from tga.readers.rewrites import rewritten
 
 Split = bool | str | None
 
@@ -116,8 +117,7 @@ def _count_addresses(cell: Column) -> Column:
 
 def _addresses(cell: Column) -> Column:
     """The addresses in a header, without their names. A name that has no address is kept."""
-    for pattern, replacement in _TO_SEMICOLONS:
-        cell = F.regexp_replace(cell, pattern, replacement)
+    cell = rewritten(cell, _TO_SEMICOLONS)
 
     def ids_in(part: Column) -> Column:
         in_brackets = F.regexp_extract(part, f"<\\s*({_ADDRESS})\\s*>", 1)

@@ -10,6 +10,7 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 
 from tga.errors import ArgumentError
+from tga.readers.rewrites import rewritten, rewritten_text
 
 EPOCH_UNITS = {"epoch_s": 1, "epoch_ms": 10**3, "epoch_us": 10**6, "epoch_ns": 10**9}
 """The number of each unit in a second."""
@@ -102,15 +103,11 @@ def parsers_for(sample: Sequence[str], zone: str) -> list[TimeParser]:
 
 def as_written(cell: str) -> str:
     """Without a weekday, and with an offset in place of a zone's name."""
-    for pattern, replacement in _TO_WRITTEN:
-        cell = re.sub(pattern, replacement.replace("$", "\\"), cell)
-    return cell
+    return rewritten_text(cell, _TO_WRITTEN)
 
 
 def _reworded_by_pattern(pattern: str, zone: str, cell: Column) -> Column:
-    for old, replacement in _TO_WRITTEN:
-        cell = F.regexp_replace(cell, old, replacement)
-    return _by_pattern(pattern, zone, cell)
+    return _by_pattern(pattern, zone, rewritten(cell, _TO_WRITTEN))
 
 
 def _day_patterns(day: str, mark: str | None) -> list[tuple[str, str]]:

@@ -8,6 +8,8 @@ from functools import reduce
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
+from tga.readers.rewrites import rewritten, rewritten_text
+
 MISSING = ["na", "n/a", "null", "none", "nat", "\\n", "-", "#n/a", "<na>"]
 """The markers for a missing value in a column of numbers or times."""
 NO_ID = ["\\N", "NULL", "#N/A"]
@@ -85,20 +87,13 @@ def may_be_typed(sample: Sequence[str]) -> bool:
     cells = [cell for cell in sample if cell.lower() not in MISSING + _SPREADSHEET_ERRORS]
     patterns = [pattern for cell_type, pattern in _PATTERNS.items() if cell_type != CellType.EXACT]
     typed = re.compile("|".join(patterns), re.ASCII)
-
-    def is_typed(cell: str) -> bool:
-        for pattern, replacement in _TO_BARE_NUMBER:
-            cell = re.sub(pattern, replacement.replace("$", "\\"), cell)
-        return bool(typed.match(cell))
-
-    return 2 * sum(map(is_typed, cells)) >= len(cells)
+    numbers = (rewritten_text(cell, _TO_BARE_NUMBER) for cell in cells)
+    return 2 * sum(bool(typed.match(number)) for number in numbers) >= len(cells)
 
 
 def bare_number(cell: Column) -> Column:
     """Without a currency sign, and with a minus in front where it had brackets."""
-    for pattern, replacement in _TO_BARE_NUMBER:
-        cell = F.regexp_replace(cell, pattern, replacement)
-    return cell
+    return rewritten(cell, _TO_BARE_NUMBER)
 
 
 def currency_of(cell: Column) -> Column:
