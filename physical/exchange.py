@@ -3,13 +3,15 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial, reduce
-from itertools import groupby
+from itertools import groupby, repeat
+from operator import itemgetter
 
 import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from physical.block_reading import can_read_by_block, read_by_block
 from physical.cluster import can_lose_executors, has_checkpoint_folder, shuffle_partitions
 from physical.columns import Types
 from physical.flow import Flow, Stage, arrow_schema, conform
@@ -39,24 +41,42 @@ def by_key(
     result keeps the first flow's keys. `combine` has a map-side combiner for each flow.
     """
     first, layout = flows[0], flows[0].layout
-    combine = combine or [None] * len(flows)
-    if len(flows) == 1 and first.grouped_by is not None and first.grouped_by <= set(keys[0]):
-        shrink = combine[0]
-        return first.map(kernel if shrink is None else lambda rows: kernel(shrink(rows)), types)
     assert all(flow.layout == layout for flow in flows), "convert the flows to one layout first"
-    buckets = max(MIN_BUCKETS, 2 * shuffle_partitions(first.source.sparkSession))
-    router = layout.router(keys, buckets)
+    in_place = partial(_combined_first, combine, kernel) if combine else kernel
+    if len(flows) == 1 and first.grouped_by is not None and first.grouped_by <= set(keys[0]):
+        return first.map(in_place, types)
+    if can_read_by_block(flows):
+        return read_by_block(flows, in_place, types)
+    router = layout.router(keys, bucket_count(first))
+    flow = shuffled(flows, router, kernel, types, combine)
+    return replace(flow, grouped_by=layout.grouped_by(keys[0]))
+
+
+def bucket_count(flow: Flow) -> int:
+    """How many buckets a shuffle by key has."""
+    return max(MIN_BUCKETS, 2 * shuffle_partitions(flow.source.sparkSession))
+
+
+def shuffled(
+    flows: Sequence[Flow],
+    router: Router,
+    kernel: Callable[..., pa.Table],
+    types: Types,
+    combine: Sequence[Kernel | None] | None = None,
+) -> Flow:
+    """Run a kernel on one table per flow, each with all rows of some of the router's buckets."""
+    combine = combine or [None] * len(flows)
     packed = [
         source.mapInArrow(partial(_send, stage, combine[side], router, side), _PACKED_COLUMNS)
         for side, (source, stage) in enumerate(flow.in_python() for flow in flows)
     ]
-    shuffled = _sorted(router.distribute(reduce(DataFrame.union, packed)))
+    source = _sorted(router.distribute(reduce(DataFrame.union, packed)))
     stages = 1 + sum(flow.stages for flow in flows)
     if stages > _MOST_STAGES:
-        shuffled, stages = checkpointed(shuffled), 1
+        source, stages = checkpointed(source), 1
     inputs = [flow.arrow_schema for flow in flows]
-    stage = partial(_receive, inputs, combine, router.least_rows, kernel, arrow_schema(types))
-    return Flow(shuffled, types, stage, layout.grouped_by(keys[0]), stages, layout)
+    stage = partial(_receive, inputs, combine, router, kernel, arrow_schema(types))
+    return Flow(source, types, stage, stages=stages, layout=flows[0].layout)
 
 
 def broadcast_to_tasks(
@@ -66,10 +86,10 @@ def broadcast_to_tasks(
     parts = [flow.source if flow.stage is _load else _packed(flow) for flow in flows]
     packed = [part.selectExpr(f"{side} AS side", "data") for side, part in enumerate(parts)]
     copies = f"explode(sequence(0, {tasks - 1})) AS bucket"
-    shuffled = _sorted(round_robin(reduce(DataFrame.union, packed).selectExpr("*", copies), tasks))
+    source = _sorted(round_robin(reduce(DataFrame.union, packed).selectExpr("*", copies), tasks))
     inputs = [flow.arrow_schema for flow in flows]
     stage = partial(_receive_all, inputs, tasks, kernel, arrow_schema(types))
-    return Flow(shuffled, types, stage, stages=1 + sum(flow.stages for flow in flows))
+    return Flow(source, types, stage, stages=1 + sum(flow.stages for flow in flows))
 
 
 def materialize(flow: Flow, counting: Kernel | None = None) -> tuple[Flow, int]:
@@ -79,7 +99,7 @@ def materialize(flow: Flow, counting: Kernel | None = None) -> tuple[Flow, int]:
     """
     packed = checkpointed(_packed(flow, counting))
     rows = packed.agg(F.sum("rows")).collect()[0][0]
-    stored = replace(flow, source=packed.select("data"), stage=_load, stages=0)
+    stored = replace(flow, source=packed.select("data"), stage=_load, stages=0, time_index=None)
     return replace(stored, is_repeatable=True, is_ordered=True), rows or 0
 
 
@@ -92,12 +112,28 @@ def concatenated(flows: Sequence[Flow]) -> Flow:
     """The rows of flows in VE that have the same columns, without a shuffle."""
     if len(flows) == 1:
         return flows[0]
-    # The sources are united, each in a column of its own, so that results stay in Python.
-    sources, stages = zip(*(flow.in_python() for flow in flows), strict=True)
-    parts = [source.selectExpr(f"struct(*) AS part{n}") for n, source in enumerate(sources)]
-    source = reduce(partial(DataFrame.unionByName, allowMissingColumns=True), parts)
-    shuffles = sum(flow.stages for flow in flows)
-    return Flow(source, flows[0].types, partial(_each_part, stages), stages=shuffles)
+    source, stages = _united(flows)
+
+    def stage(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
+        return map(itemgetter(1), _each_part(stages, batches))
+
+    return Flow(source, flows[0].types, stage, stages=sum(flow.stages for flow in flows))
+
+
+def in_one_task(flows: Sequence[Flow], kernel: Callable[..., pa.Table], types: Types) -> Flow:
+    """Run a kernel on all rows of the flows, without a shuffle: the one task computes them."""
+    (source, stages), schemas = _united(flows), [flow.arrow_schema for flow in flows]
+    output = arrow_schema(types)
+
+    def stage(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
+        parts: list[list[pa.Table]] = [[] for _ in schemas]
+        for number, table in _each_part(stages, batches):
+            parts[number].append(table)
+        pairs = zip(parts, schemas, strict=True)
+        tables = [pa.concat_tables(own or [empty.empty_table()]) for own, empty in pairs]
+        yield conform(kernel(*tables), output)
+
+    return Flow(source.coalesce(1), types, stage, stages=sum(flow.stages for flow in flows))
 
 
 def collected(flow: Flow) -> Iterator[pa.Table]:
@@ -112,9 +148,16 @@ def checkpointed(frame: DataFrame) -> DataFrame:
     return frame.localCheckpoint(eager=False)
 
 
-def _sorted(shuffled: DataFrame) -> DataFrame:
+def _combined_first(
+    combine: Sequence[Kernel | None], kernel: Callable[..., pa.Table], *tables: pa.Table
+) -> pa.Table:
+    pairs = zip(combine, tables, strict=True)
+    return kernel(*(shrink(table) if shrink else table for shrink, table in pairs))
+
+
+def _sorted(packed: DataFrame) -> DataFrame:
     """Packed batches by bucket, and within one in an order that does not depend on arrival."""
-    return shuffled.sortWithinPartitions("bucket", "data")
+    return packed.sortWithinPartitions("bucket", "data")
 
 
 def _packed(flow: Flow, counting: Kernel | None = None) -> DataFrame:
@@ -140,15 +183,24 @@ def _load(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
             yield unpack([data.as_buffer()])
 
 
-def _each_part(stages: Sequence[Stage], batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
+def _united(flows: Sequence[Flow]) -> tuple[DataFrame, Sequence[Stage]]:
+    """The sources, each in a column of its own, so that their stages' results stay in Python."""
+    sources, stages = zip(*(flow.in_python() for flow in flows), strict=True)
+    parts = [source.selectExpr(f"struct(*) AS part{n}") for n, source in enumerate(sources)]
+    return reduce(partial(DataFrame.unionByName, allowMissingColumns=True), parts), stages
+
+
+def _each_part(
+    stages: Sequence[Stage], batches: Iterator[pa.RecordBatch]
+) -> Iterator[tuple[int, pa.Table]]:
     parts = (
-        (stage, pa.RecordBatch.from_struct_array(rows.drop_null()))
+        (number, pa.RecordBatch.from_struct_array(rows.drop_null() if rows.null_count else rows))
         for batch in batches
-        for stage, rows in zip(stages, batch.columns, strict=True)
+        for number, rows in enumerate(batch.columns)
         if rows.null_count < len(rows)
     )
-    for stage, own in groupby(parts, lambda part: part[0]):
-        yield from stage(batch for _, batch in own)
+    for number, own in groupby(parts, lambda part: part[0]):
+        yield from zip(repeat(number), stages[number](batch for _, batch in own))
 
 
 def _send(
@@ -170,7 +222,7 @@ def _send(
 def _receive(
     inputs: list[pa.Schema],
     combine: Sequence[Kernel | None],
-    least_rows: int,
+    router: Router,
     kernel: Callable[..., pa.Table],
     output: pa.Schema,
     batches: Iterator[pa.RecordBatch],
@@ -187,7 +239,7 @@ def _receive(
     for batch in batches:
         headers = (batch[name].to_pylist() for name in ("bucket", "side", "rows"))
         for bucket, side, count, data in zip(*headers, batch["data"], strict=True):
-            if bucket != current and rows > least_rows:
+            if rows > (router.most_rows if bucket == current else router.least_rows):
                 yield conform(kernel(*map(table_of, pending, inputs, combine)), output)
                 rows = 0
             pending[side].append(data.as_buffer())

@@ -16,8 +16,10 @@ from physical.columns import PERIOD, Types, column, select, struct_of, types_of
 from physical.kernels.arrays import START, Ints, with_columns
 from physical.kernels.portions import map_nonempty, portions
 from physical.ordering import in_fixed_order
+from physical.representations.hybrid_graph import HybridGraph
 from physical.representations.layout import Layout
 from physical.representations.ve import VE
+from physical.time_index import TimeIndex
 from physical.workers import start_task
 
 T = TypeVar("T")
@@ -53,6 +55,8 @@ class Flow:
     """Reading it again takes no shuffle, and gives the same tables in the same order."""
     is_ordered: bool = True
     """A retried task sees the source's rows in the same order. That must hold under a stage."""
+    time_index: TimeIndex | None = None
+    """If there is one, the source has the numbers of splits, and the stage can read any of them."""
 
     @classmethod
     def of(cls, frame: DataFrame, stages: int = 0, is_ordered: bool = False) -> "Flow":
@@ -69,13 +73,17 @@ class Flow:
         """The schema of every table."""
         return arrow_schema(self.types)
 
+    @property
+    def is_in_blocks(self) -> bool:
+        """Whether each table has all rows of one of HG's blocks."""
+        return isinstance(self.layout, HybridGraph) and self.grouped_by == frozenset()
+
     @cached_property
     def frame(self) -> DataFrame:
         """The rows as a DataFrame."""
         if self.stage is None:
             return self.source
-        plain = struct_of({f"c{i}": kind for i, kind in enumerate(self.types.values())})
-        return self.source.mapInArrow(partial(_batches, self.stage), plain).toDF(*self.types)
+        return self.source.mapInArrow(partial(_batches, self.stage), struct_of(self.types))
 
     def in_python(self) -> tuple[DataFrame, Stage]:
         """The source, and a stage even where the source holds the rows."""
@@ -90,14 +98,26 @@ class Flow:
         kernel: Callable[[pa.Table], pa.Table],
         types: Types | None = None,
         rewrites: Iterable[str] = (),
+        keeps_periods: bool = False,
     ) -> "Flow":
-        """Run a kernel on each table. `rewrites` names the columns whose values it may change."""
+        """Run a kernel on each table. `rewrites` names the columns whose values it may change.
+
+        If it `keeps_periods`, no result holds at a time at which no input does. No kernel leaves
+        one of HG's blocks.
+        """
         (source, stage), types = self.in_python(), types or self.types
         grouped_by = self.grouped_by
         if grouped_by is not None and not grouped_by <= set(types) - set(rewrites):
             grouped_by = None
         stage = partial(_mapped, stage, kernel, arrow_schema(types))
-        return replace(self._with(source, stage), types=types, grouped_by=grouped_by)
+        index = self.time_index if keeps_periods or self.is_in_blocks else None
+        flow = self._with(source, stage)
+        return replace(flow, types=types, grouped_by=grouped_by, time_index=index)
+
+    def map_partitions(self, kernel: Callable[[Iterator[pa.Table]], Iterator[pa.Table]]) -> "Flow":
+        """Run a kernel on the tables of each partition, in their order. The columns stay."""
+        source, stage = self.in_python()
+        return replace(self._with(source, lambda batches: kernel(stage(batches))), grouped_by=None)
 
     def in_portions(self, keys: Sequence[str], growth: Callable[[pa.Table], Ints]) -> "Flow":
         """Split the tables so that they fit in memory after each row has become `growth` rows.
@@ -112,11 +132,16 @@ class Flow:
     def with_column(self, name: str, kind: DataType, values: Callable[[pa.Table], Any]) -> "Flow":
         """Add or replace a column, computed from each table."""
         types = {**self.types, name: kind}
-        return self.map(lambda table: with_columns(table, {name: values(table)}), types, [name])
+        return self.map(
+            lambda table: with_columns(table, {name: values(table)}),
+            types,
+            [name],
+            name not in PERIOD,
+        )
 
     def keep_rows(self, mask: Callable[[pa.Table], Any]) -> "Flow":
         """The rows that a kernel marks."""
-        return self.map(lambda table: table.filter(mask(table)))
+        return self.map(lambda table: table.filter(mask(table)), keeps_periods=True)
 
     def to(self, layout: Layout) -> "Flow":
         """The same facts in another layout. Any two convert by way of ticks, without a shuffle."""
@@ -140,9 +165,9 @@ class Flow:
             return self
         if self.stage is None:
             return self.compute({new: column(name) for new, name in old.items()})
-        flow = self.map(
-            partial(_selected, old), {new: self.types[name] for new, name in old.items()}
-        )
+        types = {new: self.types[name] for new, name in old.items()}
+        keeps_periods = all(old.get(bound) == bound for bound in PERIOD)
+        flow = self.map(partial(_selected, old), types, keeps_periods=keeps_periods)
         new_name = {name: new for new, name in reversed(old.items())}
         if self.grouped_by is None or not self.grouped_by <= set(new_name):
             return replace(flow, grouped_by=None)
@@ -164,7 +189,7 @@ class Flow:
         return replace(Flow.of(frame, self.stages, self.is_ordered), layout=self.layout)
 
     def _with(self, source: DataFrame, stage: Stage) -> "Flow":
-        return replace(self, source=source, stage=stage, is_ordered=True)
+        return replace(self, source=source, stage=stage, is_ordered=True, time_index=None)
 
     def _with_time(self, columns: Mapping[str, T], named: Callable[[str], T]) -> dict[str, T]:
         if START not in columns or START in self.layout.time:
@@ -233,9 +258,4 @@ def _selected(names: Mapping[str, str], table: pa.Table) -> pa.Table:
 
 def _batches(stage: Stage, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     start_task()
-    return chain.from_iterable(map_nonempty(_with_plain_names, stage(batches)))
-
-
-def _with_plain_names(table: pa.Table) -> list[pa.RecordBatch]:
-    names = [f"c{i}" for i in range(table.num_columns)]
-    return table.rename_columns(names).to_batches(_BATCH_ROWS)
+    return chain.from_iterable(map_nonempty(lambda t: t.to_batches(_BATCH_ROWS), stage(batches)))

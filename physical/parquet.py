@@ -6,12 +6,12 @@ where both readers are certain to agree; everything else is left to Spark.
 
 import json
 import math
-import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from urllib.parse import unquote, urlparse
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -19,17 +19,32 @@ import pyarrow.parquet as pq
 from pyspark.sql import DataFrame, DataFrameReader, SparkSession
 from pyspark.sql import types as T
 
-from physical.cluster import is_connect, parallelism
+from physical.cluster import parallelism
 from physical.columns import Types, types_of
 from physical.flow import Flow, arrow_schema
+from physical.kernels.arrays import OPEN, Ints, changes, with_columns
+from physical.scans import scan_behind
+from physical.time_index import TimeIndex
 
 _MAX_FILES = 2000
 """The driver reads every footer."""
-_DRIVER_ROWS = 2_000_000
-_TASK_ROWS, _TABLE_ROWS = 4_000_000, 500_000
+_FEW_ROWS, _DRIVER_ROWS = 2_000_000, 30_000_000
+_DRIVER_THREADS = 4
+_MOST_CLAIMED_ROWS = 20_000_000
+_TASK_ROWS, _TABLE_ROWS = 4_000_000, 125_000
 _NANOS = {"milliseconds": 10**6, "nanoseconds": 1}
-_PLAIN = T.IntegralType, T.FloatType, T.DoubleType, T.BooleanType, T.StringType
-_TIMES = T.DateType, T.TimestampType, T.TimestampNTZType
+_HOLDS: dict[type[T.DataType], Callable[[pa.DataType], bool]] = {
+    T.IntegralType: pa.types.is_integer,
+    T.FloatType: pa.types.is_float32,
+    T.DoubleType: pa.types.is_float64,
+    T.BooleanType: pa.types.is_boolean,
+    T.StringType: lambda kind: kind in (pa.string(), pa.large_string()),
+    T.DateType: pa.types.is_date,
+    T.TimestampType: pa.types.is_timestamp,
+    T.TimestampNTZType: pa.types.is_timestamp,
+}
+PLAIN_TYPES = tuple(_HOLDS)
+"""The types that PyArrow reads and writes just as Spark does."""
 
 
 def checking_reader(spark: SparkSession) -> DataFrameReader:
@@ -57,16 +72,28 @@ class ParquetFiles:
     groups: Sequence[RowGroup]
     names: Mapping[str, str]
     """Each column's name in the files."""
+    owner: object = None
+    """Whatever keeps the files from being deleted. Each plan that reads them holds it."""
 
     @classmethod
     def behind(cls, frame: DataFrame) -> "ParquetFiles | None":
-        """For a frame straight from `spark.read.parquet`, if its files are local."""
-        uris = [] if is_connect(frame.sparkSession) else sorted(frame.inputFiles())
-        urls = [urlparse(uri) for uri in uris]
-        paths = [unquote(url.path) for url in urls if url.scheme == "file"]
-        if not 0 < len(urls) == len(paths) <= _MAX_FILES or not all(map(os.path.isfile, paths)):
+        """For a frame that only selects columns of local Parquet files."""
+        if (scan := scan_behind(frame)) is None:
             return None
-        plain = [n for n, kind in types_of(frame).items() if isinstance(kind, _PLAIN + _TIMES)]
+        return cls.at(frame.sparkSession, scan.paths, scan.names, types_of(frame))
+
+    @classmethod
+    def at(
+        cls,
+        spark: SparkSession,
+        paths: Sequence[str],
+        names: Mapping[str, str],
+        types: Types,
+        owner: object = None,
+    ) -> "ParquetFiles | None":
+        """With those of the named columns that the files hold in these types."""
+        if not 0 < len(paths) <= _MAX_FILES:
+            return None
         groups, schemas = [], set()
         for path in paths:
             try:
@@ -80,8 +107,11 @@ class ParquetFiles:
             groups += [_row_group(path, footer, schema, i) for i in range(footer.num_row_groups)]
         if len(schemas) > 1:
             return None
-        names = {name: name for name in plain if name in schema.names}
-        return cls(frame.sparkSession, [group for group in groups if group.rows], names)
+        stored = dict(zip(schema.names, schema.types, strict=True))
+        plain = {
+            n: old for n, old in names.items() if old in stored and _holds(stored[old], types[n])
+        }
+        return cls(spark, [group for group in groups if group.rows], plain, owner)
 
     def renamed(self, old_names: Mapping[str, str]) -> "ParquetFiles":
         """With the columns renamed, new name to old. Old names that it lacks are skipped."""
@@ -110,51 +140,89 @@ class ParquetFiles:
 
         return replace(self, groups=list(filter(may_overlap, self.groups)))
 
-    def sample(self, time: str, others: Sequence[str], size: int) -> pa.Table | None:
-        """About `size` ticks, beside the other columns of some rows, without starting a job.
+    def drawn_ticks(self, time: str, size: int) -> Ints | None:
+        """Ticks between the bounds of random row groups, for a log too long to be worth reading.
 
-        The ticks are read if there are few, and else drawn between the bounds of each row group.
-        That says little unless the groups are sorted by time, so it returns None if they are not.
+        They say little unless the groups are sorted by time, so it returns None if they are not.
         """
-        rows, rng = np.array([group.rows for group in self.groups]), np.random.default_rng(0)
-        if (extent := self.bounds(time)) is None:
+        rows, extent = np.array([group.rows for group in self.groups]), self.bounds(time)
+        if extent is None or rows.sum() <= _FEW_ROWS or len(rows) < 4:
             return None
-        if rows.sum() <= _DRIVER_ROWS:
-            whole = [(group.path, group.number) for group in self.groups]
-            tables = _tables_of(whole, {time: self.names[time]}, pa.schema({time: pa.int64()}))
-            ticks = np.concatenate([table[time].to_numpy() for table in tables])
-            ticks = ticks[:: len(ticks) // size + 1]
-        else:
-            least, greatest = np.array([group.bounds[self.names[time]] for group in self.groups]).T
-            if len(rows) < 4 or (greatest / 2 - least / 2).sum() > extent[1] - extent[0]:
-                return None
-            chosen = rng.choice(len(rows), size, p=rows / rows.sum())
-            ticks = rng.integers(least[chosen], greatest[chosen], endpoint=True)
-        middle, stored = self.groups[len(rows) // 2], [self.names[name] for name in others]
+        least, greatest = np.array([group.bounds[self.names[time]] for group in self.groups]).T
+        if (greatest / 2 - least / 2).sum() > extent[1] - extent[0]:
+            return None
+        rng = np.random.default_rng(0)
+        chosen = rng.choice(len(rows), size, p=rows / rows.sum())
+        return rng.integers(least[chosen], greatest[chosen], endpoint=True)
+
+    def sampled_ticks(self, times: Sequence[str], size: int) -> pa.Table | None:
+        """Some columns of times in about `size` random rows, if the driver can read them all."""
+        if not 0 < self.rows <= _DRIVER_ROWS or not set(times) <= set(self.names):
+            return None
+        columns = {name: self.names[name] for name in times}
+        schema, share = pa.schema(dict.fromkeys(times, pa.int64())), size / self.rows
+
+        def sample(number: int) -> list[pa.Table]:
+            rng, group = np.random.default_rng(number), self.groups[number]
+            tables = _tables_of([(group.path, group.number)], columns, schema)
+            if share >= 1:
+                return list(tables)
+            return [t.take(rng.choice(len(t), rng.binomial(len(t), share), False)) for t in tables]
+
+        with ThreadPoolExecutor(_DRIVER_THREADS) as pool:
+            return pa.concat_tables(chain(*pool.map(sample, range(len(self.groups)))))
+
+    def beside(self, sample: pa.Table, others: Sequence[str]) -> pa.Table:
+        """The sample, with other columns from some rows in the middle of the files."""
+        middle, stored = self.groups[len(self.groups) // 2], [self.names[name] for name in others]
         with _opened(middle.path) as file:
-            head = next(file.iter_batches(len(ticks), [middle.number], stored))
-        head = head.take(np.arange(len(ticks)) % head.num_rows)
-        return pa.table({time: ticks} | {name: head[self.names[name]] for name in others})
+            head = next(file.iter_batches(max(len(sample), 1), [middle.number], stored))
+        head = head.take(np.arange(len(sample)) % head.num_rows)
+        return with_columns(sample, {name: head[self.names[name]] for name in others})
 
     @property
-    def sample_error(self) -> int:
-        """How many rows `sample` may miss in a range of time: a row group at either end."""
-        rows = [group.rows for group in self.groups]
-        return 0 if sum(rows) <= _DRIVER_ROWS else 2 * max(rows)
+    def rows(self) -> int:
+        """How many rows there are."""
+        return sum(group.rows for group in self.groups)
 
     def flow(self, types: Types) -> Flow:
-        """These columns in these types; a time read as long gives its ticks."""
+        """These columns in these types; a time read as long gives its ticks.
+
+        Each row group is a split.
+        """
         rows = np.array([group.rows for group in self.groups], np.int64)
         cores = parallelism(self.spark)
         tasks = max(1, min(len(rows), cores * math.ceil(rows.sum() / cores / _TASK_ROWS)))
         task_of = (np.cumsum(rows) - rows / 2) * tasks // max(rows.sum(), 1)
-        shares: list[list[tuple[str, int]]] = [[] for _ in range(tasks)]
-        for task, group in zip(task_of.astype(int), self.groups, strict=True):
-            shares[task].append((group.path, group.number))
+        firsts = [*np.flatnonzero(changes(task_of)).tolist(), len(rows)]
+        bounds, tasks = f"array({', '.join(map(str, firsts))})", len(firsts) - 1
+        # Spark takes the length of the range for the size of the result, and would broadcast that.
+        step = max(1, min(self.rows, _MOST_CLAIMED_ROWS) // max(tasks, 1))
+        first, stop = (f"{bounds}[int(id div {step}) + {after}]" for after in (0, 1))
+        numbers = self.spark.range(0, tasks * step, 1, max(tasks, 1)).where(f"id % {step} = 0")
+        splits = numbers.selectExpr(f"explode(sequence({first}, {stop} - 1))")
+        groups = [(group.path, group.number) for group in self.groups]
         stage = partial(
-            _read, shares, {name: self.names[name] for name in types}, arrow_schema(types)
+            _read, self.owner, groups, {n: self.names[n] for n in types}, arrow_schema(types)
         )
-        return Flow(self.spark.range(0, tasks, 1, tasks), types, stage, is_repeatable=True)
+        return Flow(splits, types, stage, is_repeatable=True)
+
+    def time_index(self, first: str, last: str) -> TimeIndex | None:
+        """Each row group's least `first` and greatest `last`, where null is open."""
+        first, last = self.names[first], self.names[last]
+        if not self.groups or any(first not in group.bounds for group in self.groups):
+            return None
+        starts = [group.bounds[first][0] for group in self.groups]
+        ends = [
+            group.bounds[last][1] if last in group.bounds and group.nulls.get(last) == 0 else OPEN
+            for group in self.groups
+        ]
+        return TimeIndex(*np.array([starts, ends, [group.rows for group in self.groups]], np.int64))
+
+
+def _holds(stored: pa.DataType, kind: T.DataType) -> bool:
+    stored = stored.value_type if pa.types.is_dictionary(stored) else stored
+    return any(isinstance(kind, plain) and holds(stored) for plain, holds in _HOLDS.items())
 
 
 def _row_group(path: str, footer: pq.FileMetaData, schema: pa.Schema, number: int) -> RowGroup:
@@ -174,13 +242,14 @@ def _row_group(path: str, footer: pq.FileMetaData, schema: pa.Schema, number: in
 
 
 def _read(
-    shares: list[list[tuple[str, int]]],
+    owner: object,
+    groups: list[tuple[str, int]],
     columns: Mapping[str, str],
     schema: pa.Schema,
     batches: Iterator[pa.RecordBatch],
 ) -> Iterator[pa.Table]:
-    for task in [task for batch in batches for task in batch[0].to_pylist()]:
-        yield from _tables_of(shares[task], columns, schema)
+    own = [groups[split] for batch in batches for split in batch[0].to_pylist()]
+    return _tables_of(own, columns, schema)
 
 
 def _tables_of(

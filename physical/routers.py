@@ -1,5 +1,6 @@
 """Routers: how a shuffle assigns rows to buckets, and buckets to partitions."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,6 +23,8 @@ class Router(ABC):
 
     least_rows: int = 0
     """Buckets are joined until a call has this many rows."""
+    most_rows: float = math.inf
+    """A bucket with more rows is divided among calls. Only for kernels that need no groups."""
 
     @abstractmethod
     def route(self, side: int, table: pa.Table) -> tuple[pa.Table, Ints]:

@@ -5,7 +5,7 @@ from pyspark.sql import DataFrame
 from tga.compiler.core import planning
 from tga.plan.operator import Operator
 from tga.plan.schema import Side
-from tga.time.frames import in_time
+from tga.time.frames import frame_in_time
 
 
 def states(node: Operator, side: Side) -> DataFrame:
@@ -13,4 +13,4 @@ def states(node: Operator, side: Side) -> DataFrame:
     relation = node.schema[side]
     with planning(node) as (context, plan):
         flow = context.states(plan, side).flow.select(relation.columns(relation.properties))
-        return in_time(flow.frame, node.schema.time)
+        return frame_in_time(flow, node.schema.time)

@@ -14,7 +14,15 @@ from physical.distributed.row_counts import RowCounts, count_rows
 from physical.exchange import concatenated
 from physical.flow import Flow
 from physical.kernels.arrays import Flags, Ints, changes
-from physical.kernels.balance import BoundedBlocks, Sample, balanced_cuts, cell_counts
+from physical.kernels.balance import (
+    BoundedBlocks,
+    Sample,
+    balanced_cuts,
+    cell_counts,
+    rows_between,
+    snapshot_rows_between,
+    task_seams,
+)
 from physical.kernels.overlap import cut_at
 from physical.representations.hybrid_graph import HybridGraph
 from physical.representations.ve import VE
@@ -26,6 +34,7 @@ class TimeSplit:
 
     counted_flows: list[RowCounts]
     blocks: BoundedBlocks
+    layout: HybridGraph
 
     @classmethod
     def counted(cls, engine: Engine, flows: list[Flow], sample: Sample, per_snapshot: bool) -> Self:
@@ -35,16 +44,17 @@ class TimeSplit:
         edges, *vertices = (each.totals for each in found)
         wanted = balanced_cuts(sample, engine.cores, per_snapshot)
         counts = [edges, *(each / 2 for each in vertices)]
-        return cls(
-            found, BoundedBlocks.of(times, counts, wanted, engine.max_task_edges, per_snapshot)
-        )
+        blocks = BoundedBlocks.of(times, counts, wanted, engine.max_task_edges, per_snapshot)
+        cuts, is_small = blocks.cuts, ~blocks.is_large
+        work = snapshot_rows_between(sample, cuts) * is_small if per_snapshot else None
+        seams = task_seams(cuts, rows_between(sample, cuts) * is_small, engine.cores, work)
+        return cls(found, blocks, HybridGraph(cuts, seams))
 
     def computed(self, in_blocks: Callable[..., Flow], on_engine: Callable[[Graph], Flow]) -> Flow:
         """Run `in_blocks` on the small blocks, in HG, and `on_engine` on the large ones."""
         is_large, parts = self.blocks.is_large, []
         if not is_large.all():
-            layout = HybridGraph(self.blocks.cuts)
-            flows = (self._during(each, ~is_large).to(layout) for each in self.counted_flows)
+            flows = (self._during(each, ~is_large).to(self.layout) for each in self.counted_flows)
             parts.append(in_blocks(*flows).to(VE()))
         if is_large.any():
             edges, *vertices = (self._during(each, is_large) for each in self.counted_flows)

@@ -36,9 +36,8 @@ class RowCounts:
         first, last = np.searchsorted(cuts, self.start, "right"), np.searchsorted(cuts, self.end)
         before = offsets_of(is_chosen)
         wanted = self.partition[before[last + 1] > before[first]].tolist()
-        return replace(
-            self.flow, source=self.flow.source.where(F.spark_partition_id().isin(wanted))
-        )
+        source = self.flow.source.where(F.spark_partition_id().isin(wanted))
+        return replace(self.flow, source=source, time_index=None)
 
 
 def count_rows(flow: Flow, counts: Callable[[pa.Table], Ints]) -> RowCounts:

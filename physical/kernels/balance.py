@@ -1,5 +1,6 @@
 """Where to cut time so that the blocks hold about equal work."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,13 +8,14 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from physical.kernels.arrays import MIN_TICK, OPEN, Flags, Ints, insertion_points, periods
+from physical.kernels.arrays import MIN_TICK, OPEN, Flags, Floats, Ints, insertion_points, periods
 
 _BLOCK_ROWS = 120_000
 """The working arrays of a block of this many rows stay in the processor's cache."""
 _LARGE_PERIOD_ROWS = 2_000_000
 _LEAST_WORK = 50_000
 """Less than this is not worth a task."""
+_TASK_ROWS = 3_000_000
 
 
 class Sample(NamedTuple):
@@ -57,6 +59,32 @@ def balanced_cuts(sample: Sample, tasks: int, per_snapshot: bool) -> Ints:
     is_alone = (entering[:-1] > _LARGE_PERIOD_ROWS) & (inherited[:-1] + inherited[1:] < 1)
     bounds = np.union1d(times[:-1][is_alone], times[1:][is_alone])
     return np.union1d(np.array(cuts, np.int64), bounds[(bounds != MIN_TICK) & (bounds != OPEN)])
+
+
+def task_seams(cuts: Ints, rows: Floats, cores: int, work: Floats | None = None) -> Ints:
+    """The cuts that divide the blocks among tasks of about equal work, in whole waves.
+
+    A block's `work` is by default its `rows`.
+    """
+    work = rows if work is None else work
+    tasks = cores * max(1, math.ceil(rows.sum() / cores / _TASK_ROWS))
+    task = (np.cumsum(work) - work / 2) * tasks // (work.sum() or 1)
+    return cuts[np.diff(task.clip(max=tasks - 1)) > 0]
+
+
+def rows_between(sample: Sample, cuts: Ints) -> Floats:
+    """The rows in each of the blocks of time that these cuts make."""
+    start, end, weight = sample
+    first, stop = np.searchsorted(cuts, start, "right"), np.searchsorted(cuts, end) + 1
+    size = len(cuts) + 2
+    return np.cumsum(np.bincount(first, weight, size) - np.bincount(stop, weight, size))[:-1]
+
+
+def snapshot_rows_between(sample: Sample, cuts: Ints) -> Floats:
+    """For each block, the rows in all of its snapshots together."""
+    times = np.union1d(sample.start, sample.end)
+    block = np.searchsorted(cuts, times, "right")
+    return np.bincount(block, rows_between(sample, times)[1:], len(cuts) + 1).astype(float)
 
 
 def cell_counts(times: Ints, rows: pa.Table) -> Ints:

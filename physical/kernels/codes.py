@@ -13,7 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from physical.kernels.arrays import Flags, Ints, combined
+from physical.kernels.bitmap import MANY_VALUES
 from physical.kernels.sorting import dense_rank, order_by, pair_codes
+from physical.kernels.texts import is_text, text_ranks
 
 
 def value_codes(column: pa.Array | pa.ChunkedArray) -> Ints:
@@ -35,6 +37,8 @@ def value_codes(column: pa.Array | pa.ChunkedArray) -> Ints:
         return _sequence_codes(offsets - offsets[0], value_codes(array.flatten()))
     if is_fixed_width(array.type):
         return sortable_bits(array)
+    if is_text(array.type) and len(array) >= MANY_VALUES:
+        return text_ranks(array)[0]
     encoded = pc.dictionary_encode(array)
     rank = np.empty(len(encoded.dictionary), np.int64)
     rank[pc.sort_indices(encoded.dictionary).to_numpy()] = np.arange(len(rank))

@@ -4,21 +4,26 @@ from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from physical.kernels.arrays import Ints, combined
 from physical.kernels.codes import is_fixed_width, is_present, sortable_bits
 from physical.kernels.compiled import kernel
+from physical.kernels.texts import text_hashes
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
 def buckets_of(table: pa.Table, keys: Sequence[str], count: int) -> Ints:
     """A bucket below `count` for each row; rows with equal keys get the same one."""
+    return ((row_hashes(table, keys) & 0x7FFFFFFF) * count) >> 31
+
+
+def row_hashes(table: pa.Table, keys: Sequence[str]) -> Ints:
+    """A hash of each row's keys."""
     mixed = np.zeros(table.num_rows, np.int64)
     for key in keys:
         mixed = _mix(mixed, _fingerprints(combined(table[key])))
-    return ((mixed & 0x7FFFFFFF) * count) >> 31
+    return mixed
 
 
 def scrambled(numbers: Ints) -> Ints:
@@ -40,10 +45,7 @@ def _fingerprints(array: pa.Array) -> Ints:
         return np.zeros(len(array), np.int64)
     if pa.types.is_decimal(array.type):
         array = array.cast(pa.string())
-    array = array.cast(pa.large_binary())
-    _, offsets, data = array.buffers()
-    offsets = np.frombuffer(offsets, np.int64)[array.offset : array.offset + len(array) + 1]
-    return _hash_bytes(offsets, np.frombuffer(data or b"", np.uint8))
+    return text_hashes(array.cast(pa.binary()))
 
 
 @kernel
@@ -54,14 +56,3 @@ def _mix(seeds: Ints, values: Ints) -> Ints:
         bits = (bits ^ (bits >> np.uint64(32))) * _ODD
         mixed[i] = bits ^ (bits >> np.uint64(32))
     return mixed
-
-
-@kernel
-def _hash_bytes(offsets: Ints, data: NDArray[np.uint8]) -> Ints:
-    hashes = np.empty(len(offsets) - 1, np.int64)
-    for i in range(len(hashes)):
-        bits = _ODD
-        for position in range(offsets[i], offsets[i + 1]):
-            bits = (bits ^ np.uint64(data[position])) * _ODD
-        hashes[i] = bits
-    return hashes

@@ -8,10 +8,11 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from physical.kernels.arrays import Ints, combined
-from physical.kernels.bitmap import Bitmap
+from physical.kernels.bitmap import MANY_VALUES, Bitmap
 from physical.kernels.codes import value_codes
 from physical.kernels.compiled import kernel
 from physical.kernels.sorting import dense_rank, extent
+from physical.kernels.texts import is_text, text_ranks
 
 
 def ranked(*columns: pa.ChunkedArray) -> tuple[pa.Array, list[Ints]]:
@@ -25,7 +26,8 @@ def ranked(*columns: pa.ChunkedArray) -> tuple[pa.Array, list[Ints]]:
             return pa.array(bitmap.values()), [bitmap.ranks(values) for values in arrays]
     chunks = [chunk for column in columns for chunk in column.chunks]
     ids = combined(pa.chunked_array(chunks, columns[0].type))
-    rank, rows = dense_rank(value_codes(ids))
+    is_long_text = is_text(ids.type) and not ids.null_count and len(ids) >= MANY_VALUES
+    rank, rows = text_ranks(ids) if is_long_text else dense_rank(value_codes(ids))
     cuts = np.cumsum([len(column) for column in columns])[:-1]
     return ids.take(rows), np.split(rank, cuts)
 

@@ -1,7 +1,7 @@
 """Tables as packed batches: one binary value for each bucket.
 
 A packed batch is an Arrow IPC stream. Its int64 columns are narrowed where their values allow it,
-which for ids and the bounds of periods cuts a shuffle to a third.
+which for ids and the bounds of periods cuts a shuffle to a third. Texts that recur are sent once.
 """
 
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from physical.kernels.arrays import Ints, changes, combined
 from physical.kernels.sorting import dictionary_codes, stable_order
+from physical.kernels.texts import first_seen_codes, is_text
 
 _WAS_INT64 = {b"int64": b""}
 _MIN_ENCODED_VALUES = 4096
@@ -27,10 +28,12 @@ def pack(table: pa.Table, buckets: Ints) -> tuple[Ints, Ints, pa.Array]:
     firsts = np.flatnonzero(changes(buckets))
     counts = np.diff(firsts, append=len(buckets))
     sink, offsets = pa.BufferOutputStream(), [0]
-    schema, options = rows.schema, pa.ipc.IpcWriteOptions()  # Too slow to make for each batch.
+    options = pa.ipc.IpcWriteOptions()  # Too slow to make for each batch.
     for first, count in zip(firsts.tolist(), counts.tolist(), strict=True):
-        with pa.ipc.new_stream(sink, schema, options=options) as writer:
-            writer.write_batch(rows.slice(first, count))
+        batch = rows.slice(first, count)
+        batch = _with_texts_encoded(batch) if count >= _MIN_ENCODED_VALUES else batch
+        with pa.ipc.new_stream(sink, batch.schema, options=options) as writer:
+            writer.write_batch(batch)
         offsets.append(sink.tell())
     buffers = [None, pa.py_buffer(np.array(offsets, np.int64)), sink.getvalue()]
     packed = pa.Array.from_buffers(pa.large_binary(), len(firsts), buffers)
@@ -49,9 +52,33 @@ def unpack(packed: Sequence[pa.Buffer]) -> pa.Table:
 def _joined(tables: list[pa.Table], index: int) -> pa.ChunkedArray:
     """One column of all tables, concatenated. All columns at once would be in memory twice."""
     parts = [table.select([index]) for table in tables]
-    wide = pa.schema({parts[0].column_names[0]: pa.int64()})
-    parts = [part.cast(wide) if part.field(0).metadata == _WAS_INT64 else part for part in parts]
-    return pa.concat_tables(parts).combine_chunks().column(0)
+    return pa.concat_tables(map(_widened, parts)).combine_chunks().column(0)
+
+
+def _widened(column: pa.Table) -> pa.Table:
+    field = column.field(0)
+    if field.metadata == _WAS_INT64:
+        return column.cast(pa.schema({field.name: pa.int64()}))
+    if pa.types.is_dictionary(field.type):
+        return column.cast(pa.schema({field.name: field.type.value_type}))
+    return column
+
+
+def _with_texts_encoded(batch: pa.RecordBatch) -> pa.RecordBatch:
+    for index, values in enumerate(batch.columns):
+        if is_text(values.type) and not values.null_count and _recur(values):
+            codes, rows = first_seen_codes(values)
+            encoded = pa.DictionaryArray.from_arrays(
+                codes.astype(np.int32), values.take(rows), safe=False
+            )
+            batch = batch.set_column(index, batch.field(index).with_type(encoded.type), encoded)
+    return batch
+
+
+def _recur(texts: pa.Array) -> bool:
+    """Whether the first texts repeat enough for a dictionary to save more than it costs."""
+    sample = texts[:_MIN_ENCODED_VALUES]
+    return len(first_seen_codes(sample)[1]) < 0.8 * len(sample)
 
 
 def _narrowed(table: pa.Table) -> pa.RecordBatch:

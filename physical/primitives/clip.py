@@ -1,5 +1,6 @@
 """Clip: rows are cut to one period. It is a constrain that needs no shuffle."""
 
+from dataclasses import replace
 from functools import partial
 
 from pyspark.sql import functions as F
@@ -15,8 +16,11 @@ def clip(flow: Flow, lower: int, upper: int) -> Flow:
     if (lower, upper) == (arrays.MIN_TICK, arrays.OPEN):
         return flow
     if flow.stage is not None or not flow.layout.holds_ticks:
-        return flow.map(partial(flow.layout.clip, lower=lower, upper=upper))
+        clipped = flow.map(partial(flow.layout.clip, lower=lower, upper=upper))
+        if flow.time_index is None or flow.is_in_blocks:
+            return clipped
+        return replace(clipped, time_index=flow.time_index.within(lower, upper))
     start, end = F.col(START), F.col(END)
-    clipped = {START: F.greatest(start, F.lit(lower)), END: F.least(end, F.lit(upper))}
+    period = {START: F.greatest(start, F.lit(lower)), END: F.least(end, F.lit(upper))}
     overlaps = (start < upper) & (end > lower) & F.lit(lower < upper)
-    return flow.where(overlaps).compute(columns_named(flow.types) | clipped)
+    return flow.where(overlaps).compute(columns_named(flow.types) | period)

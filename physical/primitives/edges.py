@@ -1,5 +1,7 @@
 """Edges from events, and what follows from edges alone."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -8,19 +10,32 @@ from physical.columns import PERIOD, RESERVED_PREFIX
 from physical.flow import Flow
 from physical.kernels.arrays import END, OPEN, START, with_columns
 from physical.kernels.events import EventPeriods
+from physical.time_index import TimeIndex
 
 TIME = f"{RESERVED_PREFIX}time"
 """The column that holds an event's own time."""
 
 
-def from_events(events: Flow, event_periods: EventPeriods) -> Flow:
-    """The events, each with the period for which it holds."""
+def from_events(events: Flow, event_periods: EventPeriods, times: TimeIndex | None = None) -> Flow:
+    """The events, each with its period. `times` has the first and last time of each split."""
 
     def add_periods(table: pa.Table) -> pa.Table:
         start, end = event_periods.periods(table[TIME].to_numpy())
         return with_columns(table, {START: start, END: end})
 
-    return events.map(add_periods, {**events.types, **PERIOD})
+    flow = events.map(add_periods, {**events.types, **PERIOD})
+    return replace(flow, time_index=times and periods_of_splits(times, event_periods))
+
+
+def periods_of_splits(times: TimeIndex, event_periods: EventPeriods) -> TimeIndex:
+    """The index of events' periods, from that of their times."""
+    start, end = (
+        event_periods.periods(times.first_start)[0],
+        event_periods.periods(times.last_end)[1],
+    )
+    if not event_periods.keeps_order:
+        end = times.last_end + event_periods.reach
+    return TimeIndex(start, end, times.rows)
 
 
 def endpoints(edges: Flow, forever: bool) -> Flow:
@@ -35,7 +50,7 @@ def endpoints(edges: Flow, forever: bool) -> Flow:
         )
 
     edges = edges.select(["src", "dst", *PERIOD])
-    return edges.map(both_ends, {"id": edges.types["src"], **PERIOD})
+    return edges.map(both_ends, {"id": edges.types["src"], **PERIOD}, keeps_periods=not forever)
 
 
 def in_both_directions(edges: Flow, a: str, b: str) -> Flow:
@@ -44,7 +59,7 @@ def in_both_directions(edges: Flow, a: str, b: str) -> Flow:
     def with_reverse(table: pa.Table) -> pa.Table:
         return pa.concat_tables([table, with_columns(table, {a: table[b], b: table[a]})])
 
-    return edges.map(with_reverse, rewrites=(a, b))
+    return edges.map(with_reverse, rewrites=(a, b), keeps_periods=True)
 
 
 def lesser_end_first(edges: Flow) -> Flow:

@@ -40,7 +40,7 @@ def drop_nulls(flow: Flow, properties: Sequence[str]) -> Flow:
         lacking = [table[name].is_valid() for name in properties if table[name].null_count]
         return table.filter(reduce(pc.and_, lacking)) if lacking else table
 
-    return flow.map(complete)
+    return flow.map(complete, keeps_periods=True)
 
 
 def with_group_id(flow: Flow, properties: Sequence[str], name: str) -> Flow:

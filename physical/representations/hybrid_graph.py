@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
+import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
-from physical.cluster import tasks_for
 from physical.kernels.arrays import Ints
+from physical.kernels.balance import Sample, rows_between, snapshot_rows_between, task_seams
 from physical.kernels.overlap import cut_at
 from physical.representations.layout import Layout
 from physical.routers import Router, round_robin
-
-_BLOCKS_PER_TASK = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,15 +20,17 @@ class ByTime(Router):
     """Cuts rows at these times, and sends the pieces between two cuts to the same bucket."""
 
     cuts: Ints
+    seams: Ints
 
     def route(self, side: int, table: pa.Table) -> tuple[pa.Table, Ints]:
-        """The pieces, with the number of each one's block."""
-        return cut_at(table, self.cuts)
+        """The pieces. A bucket's number grows with time, and its remainder is its task's."""
+        pieces, block = cut_at(table, self.cuts)
+        task = np.append(0, self.seams.searchsorted(self.cuts, "right"))
+        return pieces, (np.arange(len(task)) * (len(self.seams) + 1) + task)[block]
 
     def distribute(self, packed: DataFrame) -> DataFrame:
-        """Assign blocks to tasks round-robin instead of by hash, as they hold equal work."""
-        blocks = len(self.cuts) + 1
-        return round_robin(packed, tasks_for(packed.sparkSession, blocks, _BLOCKS_PER_TASK))
+        """Give each task its consecutive blocks."""
+        return round_robin(packed, len(self.seams) + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +42,19 @@ class HybridGraph(Layout):
     """
 
     cuts: Ints
+    seams: Ints
+    """Those of the cuts at which one task's blocks end, and the next task's begin."""
     routes_by_key = False
+
+    @classmethod
+    def of(cls, cuts: Ints, sample: Sample, cores: int, per_snapshot: bool) -> Self:
+        """With seams that share the work on the sampled rows evenly."""
+        work = snapshot_rows_between(sample, cuts) if per_snapshot else None
+        return cls(cuts, task_seams(cuts, rows_between(sample, cuts), cores, work))
 
     def router(self, keys: Sequence[Sequence[str]], buckets: int) -> Router:
         """By block, whatever the keys."""
-        return ByTime(self.cuts)
+        return ByTime(self.cuts, self.seams)
 
     def grouped_by(self, keys: Sequence[str]) -> frozenset[str]:
         """A table holds all rows of its block."""

@@ -39,8 +39,9 @@ def test_both_readers_agree(spark, tmp_path, time, options):
     pq.write_table(events(time), path, row_group_size=10, **options)
     how = {"resolution": "1 week", "directed": False, "edge_agg": {"at": ("time", "max")}}
     direct = tga.read_events(path, **how)
-    by_spark = tga.TGraph.from_events(spark.read.parquet(str(path)), **how)
+    by_spark = tga.TGraph.from_events(spark.read.parquet(str(path)).where("true"), **how)
     assert ("in Arrow" in direct.explain()) == (not options), "INT96 has no statistics"
+    assert "in Arrow" not in by_spark.explain()
     assert direct.lifetime == by_spark.lifetime
     period = "1970-01-15", "1970-02"
     assert tuples(direct.slice(*period).edges) == tuples(by_spark.slice(*period).edges) != []
@@ -59,3 +60,20 @@ def test_partition_columns_and_nulls_are_left_to_spark(spark, tmp_path):
     pq.write_table(events(pa.array([None, *range(59)])), tmp_path / "nulls.parquet")
     with pytest.raises(tga.IntegrityError, match="1 event"):
         tga.read_events(tmp_path / "nulls.parquet")
+
+
+def test_only_a_frame_that_hands_on_all_rows_is_read_directly(spark, tmp_path):
+    path = str(tmp_path / "log.parquet")
+    pq.write_table(events(pa.array(range(60))), path)
+    frame = spark.read.parquet(path)
+    swapped = frame.selectExpr("dst AS src", "src AS dst", "time", "time + 1 AS later").alias("log")
+    assert ParquetFiles.behind(swapped).names == {"src": "dst", "dst": "src", "time": "time"}
+    graph = tga.TGraph.from_events(swapped)
+    assert "in Arrow" in graph.degree().explain()
+    assert tuples(graph.edges) == tuples(tga.TGraph.from_events(swapped.where("true")).edges)
+    twice = spark.read.parquet(path, path)
+    assert ParquetFiles.behind(twice).rows == twice.count()
+    assert "time" not in ParquetFiles.behind(spark.read.schema("time date").parquet(path)).names
+    for other in (frame.where("src > 1"), frame.limit(5), frame.union(frame), frame.cache()):
+        assert ParquetFiles.behind(other) is None
+    frame.unpersist()

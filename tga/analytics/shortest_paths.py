@@ -15,6 +15,7 @@ from tga.plan.base_graph import TGraphT
 from tga.plan.expressions import ExpressionLike, row_scope
 from tga.plan.operator import KernelTraits
 from tga.plan.schema import EDGES
+from tga.plan.steps import DISJOINT
 from tga.plan.weights import checked_weight, weight_of
 
 
@@ -53,7 +54,7 @@ def shortest_paths(
     options = {"directed": schema.directed, "sources": id_array(sources, schema.id_type, "sources")}
     kind = MapType(schema.id_type, LongType() if weight is None else DoubleType())
     forms, traits = (kernels.shortest_paths, distributed.shortest_paths), KernelTraits(650, 820)
-    algorithm = Algorithm("shortest_paths", *forms, options, kind, traits)
+    algorithm = Algorithm("shortest_paths", *forms, options, kind, traits, form=DISJOINT)
     if weight is not None:
         given = weight_of(node, weight, row_scope(schema, EDGES))
         checked = replace(given, column=checked_weight(given, "shortest_paths"), type=DoubleType())

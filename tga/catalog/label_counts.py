@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import replace
+from operator import add
 
 import numpy as np
 import pyarrow as pa
@@ -10,19 +11,17 @@ import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from physical.columns import RESERVED_PREFIX
 from physical.kernels.arrays import END, START, combined
+from physical.kernels.label_counts import LABEL, Counts
+from physical.primitives.label_counts import count_labels
 from tga.catalog.labels import Degrees, Histogram, Label, LabelStatistics, Statistics, key_of
 from tga.plan.operator import Context, Operator
 from tga.plan.schema import EDGES, ENDS, VERTICES, Schema, Side
-from tga.plan.steps import COALESCED
 from tga.time.domain import ALWAYS
 from tga.time.frames import in_ticks
 
-_SAMPLE_ROWS, _LEAST_SAMPLE_ROWS, _ALL_SAMPLE_ROWS = 20_000, 100, 400_000
 _QUANTILES = np.linspace(0, 1, 17)
 _COMMON_VALUES, _FEW_LABELS = 100, 200
-_LABEL = f"{RESERVED_PREFIX}label"
 _KEY = "pattern statistics"
 
 
@@ -68,22 +67,18 @@ def has_label(label: Column, labels: Collection[Label]) -> Column:
 
 
 def _counted(context: Context, node: Operator) -> Statistics:
-    frames = {side: state_frame(context, node, side) for side in Side}
-    labels = {side: label_of(node.schema, side).alias("label") for side in Side}
-    ids = frames[VERTICES].select("id", labels[VERTICES]).distinct()
-    degrees = _degrees(frames[EDGES], labels[EDGES], ids)
-    sides = {
-        side: _labels(context, node, side, frames[side], degrees if side is EDGES else {})
-        for side in Side
-    }
-    entities = sum(each.entities for each in sides[VERTICES].values())
-    are_fixed = len(sides[VERTICES]) < 2 or ids.select("id").distinct().count() == entities
-    edges = _with_links(sides[EDGES], frames[EDGES].select(labels[EDGES], *ENDS), ids)
-    return Statistics(sides[VERTICES], edges, are_fixed)
+    plan, schema = context.optimized(node), node.schema
+    rows = {side: context.at().rows(plan, side, schema[side].properties).flow for side in Side}
+    of_vertices, of_edges = count_labels(rows[VERTICES], rows[EDGES], schema.edges.keys)
+    vertices = _labels(of_vertices, list(schema.vertices.properties), {})
+    edges = _labels(of_edges, list(schema.edges.properties), _degrees(of_vertices))
+    entities = sum(each.entities for each in vertices.values())
+    are_fixed = sum(each.ids for each in of_vertices) == entities
+    return Statistics(vertices, _with_links(context, node, edges), are_fixed)
 
 
 def _with_links(
-    known: dict[Label, LabelStatistics], edges: DataFrame, ids: DataFrame
+    context: Context, node: Operator, known: dict[Label, LabelStatistics]
 ) -> dict[Label, LabelStatistics]:
     """Where both ends have several labels, the degrees do not say which go together."""
 
@@ -92,9 +87,15 @@ def _with_links(
 
     if not (labels := [label for label, own in known.items() if is_open(own)]):
         return known
+    vertices, edges = (
+        state_frame(context, node, side).select(
+            label_of(node.schema, side).alias("label"), *side.ids
+        )
+        for side in (VERTICES, EDGES)
+    )
     rows = edges.where(has_label(F.col("label"), labels))
     for end in ENDS:
-        rows = rows.join(ids.toDF(end, f"{end}_label"), end)
+        rows = rows.join(vertices.distinct().toDF(f"{end}_label", end), end)
     links = defaultdict(list)
     for label, *pair in sorted(rows.drop(*ENDS).distinct().collect(), key=str):
         links[label].append(pair)
@@ -102,62 +103,45 @@ def _with_links(
 
 
 def _labels(
-    context: Context,
-    node: Operator,
-    side: Side,
-    states: DataFrame,
-    degrees: dict[Label, list[Degrees]],
+    counts: list[Counts], properties: list[str], degrees: dict[Label, list[Degrees]]
 ) -> dict[Label, LabelStatistics]:
-    relation, label = node.schema[side], label_of(node.schema, side).alias("label")
-    keys = [key for key in relation.keys if key != "label"]
-    is_loop = F.col("src") == F.col("dst") if side is EDGES else F.lit(False)
-    entities = states.groupBy(label, *keys).count()
-    totals = entities.groupBy("label").agg(F.sum("count"), F.count("*"), F.count_if(is_loop))
-    counts = {name: figures for name, *figures in totals.collect()}
-    lives = {name: rows for name, (rows, _, _) in counts.items()}
-    has_repeats = any(rows > distinct for rows, distinct, _ in counts.values())
-    if has_repeats and relation.properties.keys() - {"label"}:
-        rows = context.rows(context.optimized(node), side, ["label"], COALESCED).flow.frame
-        lives = {row[0]: row[1] for row in rows.groupBy(label).count().collect()}
-    samples = _samples(states, label, {name: rows for name, (rows, _, _) in counts.items()})
-    return {
-        name: LabelStatistics(
-            name,
-            rows,
-            lives[name],
-            distinct,
-            loops,
-            _quantiles(samples[name][START]),
-            _quantiles(samples[name][END]),
-            _histograms(samples[name], list(relation.properties)),
-            degrees.get(name, []),
+    if not counts:
+        return {}
+    sample = pa.concat_tables(each.sample for each in counts).combine_chunks()
+    numbers = defaultdict(list)
+    for number, name in enumerate(sample[LABEL].to_pylist()):
+        numbers[name].append(number)
+
+    def statistics(
+        name: Label, states: int, lives: int, entities: int, loops: int
+    ) -> LabelStatistics:
+        own = sample.take(pa.array(numbers[name], pa.int64()))
+        times = _quantiles(own[START]), _quantiles(own[END])
+        histograms = _histograms(own, properties)
+        return LabelStatistics(
+            name, states, lives, entities, loops, *times, histograms, degrees.get(name, [])
         )
-        for name, (rows, distinct, loops) in sorted(counts.items(), key=lambda item: str(item[0]))
-    }
+
+    totals = sorted(_added([each.labels for each in counts], 1), key=lambda row: str(row[0]))
+    return {row[0]: statistics(*row) for row in totals}
 
 
-def _degrees(edges: DataFrame, label: Column, ids: DataFrame) -> dict[Label, list[Degrees]]:
-    ends = edges.select(label, F.posexplode(F.array(*ENDS)).alias("end", "id"))
-    per_vertex = ends.groupBy("label", "end", "id").count()
-    labelled = per_vertex.join(ids.toDF("id", "own"), "id").groupBy("label", "end", "own")
-    figures = F.sum("count"), F.count("*"), F.sum(F.pow("count", 2))
+def _degrees(counts: list[Counts]) -> dict[Label, list[Degrees]]:
     degrees = defaultdict(list)
-    for name, end, own, *rest in sorted(labelled.agg(*figures).collect(), key=str):
-        degrees[name].append(Degrees(ENDS[end], own, *rest))
+    tables = [each.degrees for each in counts if each.degrees is not None]
+    for name, end, own, *figures in sorted(_added(tables, 3), key=str):
+        degrees[name].append(Degrees(ENDS[end], own, *figures))
     return degrees
 
 
-def _samples(states: DataFrame, label: Column, rows: dict[Label, int]) -> dict[Label, pa.Table]:
-    size = np.clip(_ALL_SAMPLE_ROWS / max(len(rows), 1), _LEAST_SAMPLE_ROWS, _SAMPLE_ROWS)
-    share = F.lit(1.0)
-    for name, count in sorted(rows.items(), key=lambda item: -item[1])[:500]:
-        if count > size:
-            share = F.when(label.eqNullSafe(F.lit(name)), float(size / count)).otherwise(share)
-    table = states.where(F.rand(0) < share).withColumn(_LABEL, label).toArrow()
-    numbers = defaultdict(list)
-    for number, name in enumerate(table[_LABEL].to_pylist()):
-        numbers[name].append(number)
-    return {name: table.take(pa.array(numbers[name], pa.int64())) for name in rows}
+def _added(tables: list[pa.Table], keys: int) -> list[tuple]:
+    """The rows, added up where their first columns agree."""
+    totals: dict[tuple, tuple] = {}
+    for table in tables:
+        for row in zip(*table.to_pydict().values(), strict=True):
+            known = totals.get(row[:keys], (0,) * len(row))
+            totals[row[:keys]] = tuple(map(add, row[keys:], known))
+    return [(*key, *figures) for key, figures in totals.items()]
 
 
 def _quantiles(values: pa.ChunkedArray) -> list[float]:

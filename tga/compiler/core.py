@@ -15,13 +15,14 @@ from physical.representations.one_graph import OneGraph
 from physical.representations.representative_graph import RepresentativeGraph
 from physical.representations.ve import VE
 from tga.catalog.change_times import block_cuts, change_times
+from tga.catalog.sampling import larger_side
 from tga.compiler import choice, estimates
 from tga.compiler.rules import rewritten
 from tga.plan.operator import Context, Names, Operator
 from tga.plan.placement import IN_VE, Placement, Representation
 from tga.plan.schema import Side
 from tga.plan.settings import Settings
-from tga.plan.steps import DISJOINT, OVERLAPPING, Form, Primitive, Step
+from tga.plan.steps import COALESCED, DISJOINT, OVERLAPPING, Form, Primitive, Step
 
 _DEEPEST_RECURSION = 12_000
 
@@ -87,13 +88,14 @@ class Compiler(Context):
 
     def layout(self) -> Layout:
         """The layout of this placement; the same object each time."""
-        representation, node, _ = self.placement
+        representation, node, per_snapshot = self.placement
         if representation is Representation.VE:
             return VE()
 
         def make() -> Layout:
             if representation is Representation.HG:
-                return HybridGraph(block_cuts(self))
+                sample, cores = larger_side(self, node.sized_by).sample, self.settings.cores
+                return HybridGraph.of(block_cuts(self), sample, cores, per_snapshot)
             kind = RepresentativeGraph if representation is Representation.RG else OneGraph
             return kind(change_times(self, node))
 
@@ -110,7 +112,11 @@ class Compiler(Context):
 
         def delivered(representation: Representation) -> Step:
             placed = self.at(node.placement_in(representation))
-            step = self.converted(placed._lowered(node, side, needed))
+            step = placed._lowered(node, side, needed)
+            is_in_blocks = step.is_grouped and representation is Representation.HG
+            if is_in_blocks and form is COALESCED and self.placement == IN_VE:
+                return step.coalesced_across_blocks(relation.keys)
+            step = self.converted(step)
             return step if step.form >= form else step.coalesced(relation.keys)
 
         candidates, note = choice.candidates(self, node, side, needed)

@@ -16,6 +16,7 @@ _PRIMITIVES = {
     **dict.fromkeys([P.SELECT, P.PROJECT, P.WIDEN, P.FILL], (450, 450, 600, 450)),
     P.CONVERT: (0, 40, 130, 0),
     P.COALESCE: (120, 140, 220, 120),
+    P.STITCH: (0, 0, 0, 20),
     P.APPEND: (400, 450, 550, 450),
     **dict.fromkeys([P.CONSTRAIN, P.JOIN, P.ANTI_JOIN], (350, 400, 400, 330)),
     **dict.fromkeys([P.RESOLVE, P.RESOLVE_AND_JOIN, P.COUNT], (400, 450, 450, 400)),

@@ -28,6 +28,8 @@ class Estimate(NamedTuple):
 
     seconds: float
     rows: float
+    is_in_time_order: bool
+    """The step's rows can be had by block, without a shuffle."""
 
 
 class _Overhead(NamedTuple):
@@ -49,12 +51,26 @@ def estimate(context: Context, step: Step) -> Estimate:
         taken = sum(each.rows for each in inputs) if inputs else rows
         # What a cache took to fill is the same for every choice.
         before = 0.0 if step.primitive is P.CACHE else sum(each.seconds for each in inputs)
-        return Estimate(before + _own_seconds(context, step, taken), rows)
+        is_ordered = step.is_in_time_order
+        if inputs and _keeps_time_order(step):
+            is_ordered = all(each.is_in_time_order for each in inputs)
+        return Estimate(before + _own_seconds(context, step, taken, is_ordered), rows, is_ordered)
 
     return step.cache.get("estimate", compute)
 
 
-def _own_seconds(context: Context, step: Step, rows: float) -> float:
+def _keeps_time_order(step: Step) -> bool:
+    if step.primitive in _NEED_GROUPED_ROWS:
+        return step.placement.representation is Representation.HG
+    return step.primitive in (
+        None,
+        P.CONVERT,
+        P.ENDS,
+        P.CLIP,
+    ) and step.placement.representation in (Representation.VE, Representation.HG)
+
+
+def _own_seconds(context: Context, step: Step, rows: float, is_in_time_order: bool) -> float:
     primitive, costs = step.primitive, CostModel(context.settings.cores)
     if primitive is None:
         return 0.0
@@ -67,6 +83,7 @@ def _own_seconds(context: Context, step: Step, rows: float) -> float:
     overhead, representation = _overhead(context, placement), placement.representation
     needs_groups = primitive in _NEED_GROUPED_ROWS
     shuffles = needs_groups and (len(step.inputs) > 1 or not step.inputs[0].is_grouped)
+    shuffles = (shuffles and not is_in_time_order) or primitive is P.STITCH
     share = 0.0
     if primitive in _JOINS and placement.spans_time:
         share = _hub_share(context, step)

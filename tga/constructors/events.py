@@ -72,13 +72,13 @@ def from_events(
 ) -> Operator:
     """The plan for `TGraph.from_events`.
 
-    `source` names the table in messages, and `files` hold exactly its rows.
+    `source` names the table in messages, and `files` hold exactly its rows, if it is no plain scan.
     """
     if len({src, dst, time}) < 3 or not all(isinstance(name, str) for name in (src, dst, time)):
         raise ArgumentError(f"src, dst and time must name three columns, not {(src, dst, time)}.")
     spark = tables.session_of(events, options.vertices)
     zone = zone_of(spark, options.timezone)
-    frame = tables.as_frame(spark, events, source or "events", zone, [src, dst, time])
+    original = frame = tables.as_frame(spark, events, source or "events", zone, [src, dst, time])
     domain = TimeDomain.of(types_of(frame)[time], zone, time)
     event_periods = event_periods_of(options.resolution, options.duration, domain)
     ids, vertices = tables.id_columns(frame, [src, dst], source or "events"), None
@@ -104,6 +104,7 @@ def from_events(
     schema = bare_schema(id_type, relation, domain, options.directed)
 
     is_incomplete = reduce(Column.__or__, (column(name).isNull() for name in (src, dst, time)))
+    files = files or ParquetFiles.behind(original)
     if files is not None and not files.has_no_nulls([src, dst, time]):
         files = None
     tally = cache(lambda: _count_and_profile(given, time, is_incomplete, domain, files))

@@ -13,7 +13,7 @@ from tga.catalog.sampling import larger_side
 from tga.plan.operator import Context, Unary
 from tga.plan.placement import Representation
 from tga.plan.schema import VERTICES
-from tga.plan.steps import DISJOINT, Primitive, Step
+from tga.plan.steps import DISJOINT, Form, Primitive, Step
 
 
 def algorithm_step(
@@ -24,6 +24,7 @@ def algorithm_step(
     in_blocks: Callable[..., Flow] | None,
     on_engine: Callable[[Engine, Graph], Flow],
     rounds: int,
+    form_in_blocks: Form = DISJOINT,
 ) -> Step:
     """The vertices' new rows, from the edges and perhaps the vertices.
 
@@ -33,7 +34,13 @@ def algorithm_step(
     step = partial(Step, operator, inputs=inputs, form=DISJOINT, size_of=(node, VERTICES))
     if in_blocks is not None and not context.placement.spans_time:
         unit = "block" if context.placement.representation is Representation.HG else "snapshot"
-        return step(Primitive.KERNEL, run=in_blocks, is_grouped=True, detail=f"per {unit}")
+        return step(
+            Primitive.KERNEL,
+            run=in_blocks,
+            form=form_in_blocks,
+            is_grouped=True,
+            detail=f"per {unit}",
+        )
     is_forced = node.forced_representation in (Representation.VE, Representation.OG)
     if is_forced or context.settings.max_task_edges == 0:
         in_blocks = None

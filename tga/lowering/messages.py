@@ -6,11 +6,12 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql.types import DataType
 
-from physical.columns import column
+from physical.columns import PERIOD, RESERVED_PREFIX, column
 from physical.flow import Flow
 from physical.kernels.arrays import START
 from physical.kernels.measures import Measure
 from physical.primitives.coalesce import coalesce
+from physical.primitives.groups import drop_nulls
 from physical.primitives.resolve import resolve_onto, result_type
 from tga.errors import check_choice
 from tga.lowering.triplets import Triplets
@@ -22,9 +23,12 @@ from tga.plan.expressions import (
     reads_of,
     triplet_scope,
 )
+from tga.plan.formulas import formula_of
 from tga.plan.measures import FUNCTIONS, ORDERED, check_function
 from tga.plan.operator import Operator
 from tga.plan.schema import DIRECTIONS, Direction, Schema
+
+_MESSAGE = f"{RESERVED_PREFIX}message"
 
 
 class Messaging(NamedTuple):
@@ -83,12 +87,31 @@ class Messenger:
     def messages(self, rows: Flow) -> Flow:
         """The `message` for each `id`, with what tells its sender from others."""
         message, _, _, where, period = self.messaging
+        if period is None and (sent := self._sent_in_arrow(rows)) is not None:
+            return sent
         columns: dict[str, Column | Expression] = {"id": column("vertex", "id"), "message": message}
         columns |= {".".join(path): column(*path) for path in self._senders}
         sent = self.triplets.evaluated(rows, where, columns, period)
         sent = sent.where(F.col("message").isNotNull())
         # The pieces of one edge may now hold at once. Those that say the same are one message.
         return coalesce(sent, list(columns)) if period else sent
+
+    def _sent_in_arrow(self, rows: Flow) -> Flow | None:
+        """The same messages without a trip through the JVM, if the expressions are simple."""
+        spark, schema = rows.source.sparkSession, self.triplets.schema
+        if rows.stage is None or any(each.reads_time for each in self.messaging.expressions):
+            return None
+        scope = triplet_scope(schema, "vertex", "neighbor")
+        formulas = [formula_of(spark, e, scope, ".".join) for e in self.messaging.expressions]
+        if None in formulas:
+            return None
+        message, *conditions = filter(None, formulas)
+        for keeps in conditions:
+            rows = rows.keep_rows(keeps)
+        rows = rows.with_column(_MESSAGE, self.messaging.message.type, message)
+        names = {"id": "vertex.id", "message": _MESSAGE}
+        names |= {name: name for name in (*map(".".join, self._senders), *PERIOD)}
+        return drop_nulls(rows.select(names), ["message"])
 
     def deliver(self, vertices: Flow, messages: Flow, name: str) -> Flow:
         """The vertices with their resolved messages under this name."""

@@ -22,7 +22,7 @@ from tga.lowering.limits import check_snapshot_work
 from tga.plan.grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.operator import Context, KernelTraits, Names, Traits, Unary
 from tga.plan.schema import EDGES, ENDS, VERTICES, Schema, Side
-from tga.plan.steps import DISJOINT, OVERLAPPING, Primitive, Step
+from tga.plan.steps import COALESCED, DISJOINT, OVERLAPPING, Form, Primitive, Step
 
 
 class Algorithm(NamedTuple):
@@ -40,6 +40,8 @@ class Algorithm(NamedTuple):
     """What it reads beside an edge's ends."""
     rounds: int = 10
     """About how many rounds it takes on the engine."""
+    form: Form = COALESCED
+    """That of the kernel's rows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,5 +101,12 @@ class Analytic(Unary):
             return result.flow(RESULT, types)
 
         return algorithm_step(
-            context, self, algorithm.operator, inputs, in_blocks, on_engine, algorithm.rounds
+            context,
+            self,
+            algorithm.operator,
+            inputs,
+            in_blocks,
+            on_engine,
+            algorithm.rounds,
+            algorithm.form,
         )

@@ -16,7 +16,7 @@ from physical.kernels.arrays import MIN_TICK, OPEN, Ints
 from physical.kernels.events import EventPeriods
 from physical.parquet import ParquetFiles
 from physical.primitives.clip import clip
-from physical.primitives.edges import TIME, from_events, lesser_end_first
+from physical.primitives.edges import TIME, from_events, lesser_end_first, periods_of_splits
 from physical.primitives.resolve import resolve
 from tga.errors import listed, warn
 from tga.inputs.keys import KEY
@@ -27,6 +27,7 @@ from tga.plan.expressions import Expression, where
 from tga.plan.grains import EXISTENCE, Cuts, Grains, PropertyGrain
 from tga.plan.measures import Measures, inputs_of, wanted
 from tga.plan.operator import Context, Names, NewTimes, Traits
+from tga.plan.placement import Representation
 from tga.plan.sampled import SAMPLE_ROWS, SampledRows, sample_of
 from tga.plan.schema import EDGES, ENDS, VERTICES, Side
 from tga.plan.steps import DISJOINT, Primitive, Step
@@ -57,6 +58,7 @@ class Events(Source):
     defaulted: frozenset[str]
     """The numbers that get their last value because the user chose nothing else."""
     conditions: tuple[Expression, ...] = ()
+    runs_only_in_ve = False
 
     @property
     def traits(self) -> Traits:
@@ -91,15 +93,26 @@ class Events(Source):
             held = self.event_periods.periods(table[TIME].to_numpy())
             return SampledRows.of_sample(table, held, rows, ENDS)
 
-        if self.files is not None:
-            files = self.files.overlapping(TIME, *self._times_that_matter())
-            if (table := files.sample(TIME, ENDS, SAMPLE_ROWS)) is not None:
-                rows = sum(group.rows for group in files.groups)
-                return replace(of_sample(table, rows), misplaced=files.sample_error)
+        if (files := self._files_with([TIME, *ENDS])) is not None:
+            if (drawn := files.drawn_ticks(TIME, SAMPLE_ROWS)) is not None:
+                sampled = of_sample(files.beside(pa.table({TIME: drawn}), ENDS), files.rows)
+                # A stretch of time may be wrong by a row group at either end.
+                return replace(sampled, misplaced=2 * max(group.rows for group in files.groups))
+            if (table := files.sampled_ticks([TIME], SAMPLE_ROWS)) is not None:
+                return of_sample(files.beside(table, ENDS), files.rows)
         frame = self._frame_in_period()
         rows = self.profile().rows if self.period == ALWAYS else frame.count()
         ticks = self.schema.time.ticks(F.col(TIME)).alias(TIME)
         return of_sample(sample_of(frame.select(ticks, *ENDS), rows), rows)
+
+    def obstacle(
+        self, context: Context, representation: Representation, side: Side, needed: Names
+    ) -> str:
+        measures = wanted(self.measures, needed) if side is EDGES else ()
+        if representation is not Representation.HG or not measures:
+            return "has nothing to do for these rows"
+        is_in_order = self._scan(measures, self.conditions).is_in_time_order
+        return "" if is_in_order else "would shuffle them just as VE does"
 
     def lower(self, context: Context, side: Side, needed: Names) -> Step:
         if side is VERTICES:
@@ -114,7 +127,14 @@ class Events(Source):
             self._warn_of_dropped_values(measures)
             return resolve(flow, self.schema.edges.keys, measures, order=[TIME])
 
-        return Step("from_events", Primitive.RESOLVE, [events], run, DISJOINT, is_grouped=True)
+        return Step(
+            "from_events",
+            Primitive.RESOLVE,
+            [context.converted(events)],
+            run,
+            DISJOINT,
+            is_grouped=True,
+        )
 
     def merges_equal_values(self, column: str) -> bool:
         return self._collisions()[column] == Collision(True, "")
@@ -128,18 +148,28 @@ class Events(Source):
     def _scan(self, measures: Measures, conditions: tuple[Expression, ...]) -> Step:
         """The events that meet the conditions, with their periods and what the measures read."""
         names = [*self.schema.edges.keys, *sorted(inputs_of(measures))]
-        files = self.files
-        if conditions or (files and not set(names) <= set(files.names)):
-            files = None
+        files = None if conditions else self._files_with(names)
 
         def scan() -> Flow:
             events = self._in_arrow(files, names) if files else self._in_spark(names, conditions)
-            flow = from_events(events, self.event_periods)
+            flow = from_events(
+                events, self.event_periods, files.time_index(TIME, TIME) if files else None
+            )
             return clip(flow if measures else flow.select([*names, *PERIOD]), *self.period)
 
         details = ["in Arrow"] if files else [f"where {each.text}" for each in conditions]
         detail = scan_detail(EDGES, self.period, details)
-        return Step.scan("from_events", detail, scan, (self, EDGES))
+        return Step.scan("from_events", detail, scan, (self, EDGES), self._is_in_order(files))
+
+    def _files_with(self, names: list[str]) -> ParquetFiles | None:
+        """The row groups that reach into the period, if PyArrow can read these columns."""
+        if self.files is None or not set(names) <= set(self.files.names):
+            return None
+        return self.files.overlapping(TIME, *self._times_that_matter())
+
+    def _is_in_order(self, files: ParquetFiles | None) -> bool:
+        times = files.time_index(TIME, TIME) if files else None
+        return times is not None and periods_of_splits(times, self.event_periods).is_in_order
 
     def _in_spark(self, names: list[str], conditions: tuple[Expression, ...]) -> Flow:
         columns = columns_named(names) | {TIME: self.schema.time.ticks(F.col(TIME))}
@@ -147,7 +177,6 @@ class Events(Source):
 
     def _in_arrow(self, files: ParquetFiles, names: list[str]) -> Flow:
         types = types_of(self.frame)
-        files = files.overlapping(TIME, *self._times_that_matter())
         flow = files.flow({name: types[name] for name in names} | {TIME: LongType()})
         return flow if self.schema.directed else lesser_end_first(flow)
 

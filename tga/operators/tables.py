@@ -1,6 +1,6 @@
 """The sources of a graph that came as tables with periods, or from storage."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +19,7 @@ from tga.catalog.sampling import sampled_rows
 from tga.operators.source import Source, ends_of, scan_detail
 from tga.plan.grains import EXISTENCE, Grains
 from tga.plan.operator import Context, Names, NewTimes, Traits, Unary
-from tga.plan.sampled import SampledRows
+from tga.plan.sampled import SAMPLE_ROWS, SampledRows
 from tga.plan.schema import EDGES, VERTICES, Schema, Side
 from tga.plan.steps import COALESCED, DISJOINT, OVERLAPPING, Primitive, Step
 from tga.plan.stored import Stored
@@ -54,7 +54,7 @@ class EdgeTable(Source):
         return self.own_grains.with_properties(VERTICES, ends).sliced(self.period)
 
     def sampled_edges(self) -> SampledRows:
-        return SampledRows.of_frame(_rows_in_period(self), EDGES)
+        return _sampled(self, EDGES)
 
     def lower(self, context: Context, side: Side, needed: Names) -> Step:
         if side is VERTICES:
@@ -117,7 +117,10 @@ class VertexTable(Unary):
     def sampled(self, context: Context, side: Side) -> SampledRows | None:
         if side is EDGES:
             return None
-        return SampledRows.of_frame(_rows_in_period(self), side).within(self.period)
+        if self.stored is not None and self.stored.is_implied:
+            edges = sampled_rows(context, context.optimized(self.child), EDGES)
+            return edges.ends().within(self.period)
+        return _sampled(self, side).within(self.period)
 
     def lower(self, context: Context, side: Side, needed: Names) -> Step:
         if side is VERTICES:
@@ -126,20 +129,31 @@ class VertexTable(Unary):
         return context.constrained("TGraph", edges, self, self.has_loose_edges)
 
 
+def _sampled(node: EdgeTable | VertexTable, side: Side) -> SampledRows:
+    files = node.stored.files(node.period) if node.stored else None
+    table = files.sampled_ticks([*PERIOD], SAMPLE_ROWS) if files else None
+    if files is None or table is None or not set(side.ids) <= set(files.names):
+        return SampledRows.of_frame(_rows_in_period(node), side)
+    bounds = table[START].to_numpy(), table[END].fill_null(OPEN).to_numpy()
+    return SampledRows.of_sample(files.beside(table, side.ids), bounds, files.rows, side.ids)
+
+
 def _scan(node: EdgeTable | VertexTable, side: Side, needed: Names) -> Step:
     relation = node.schema[side]
     resolves_conflicts = node.has_conflicts and bool(needed)
     names = relation.columns(needed)
 
+    files = None if node.stored is None or resolves_conflicts else node.stored.files(node.period)
+    files = files if files and set(names) <= set(files.names) else None
+    index = files.time_index(START, END) if files else None
+
     def scan() -> Flow:
-        files = (
-            None if node.stored is None or resolves_conflicts else node.stored.files(node.period)
-        )
-        if files is None or not set(names) <= set(files.names):
+        if files is None:
             flow = Flow.of(_rows_in_period(node)).select(names)
         else:
             flow = files.flow({name: {**relation.types, **PERIOD}[name] for name in names})
             flow = flow.with_column(END, LongType(), lambda rows: rows[END].fill_null(OPEN))
+            flow = replace(flow, time_index=index)
         return clip(latest_rows(flow, relation.keys) if resolves_conflicts else flow, *node.period)
 
     form = DISJOINT if resolves_conflicts else OVERLAPPING
@@ -147,7 +161,15 @@ def _scan(node: EdgeTable | VertexTable, side: Side, needed: Names) -> Step:
         form = COALESCED if needed == set(relation.properties) else DISJOINT
     detail = scan_detail(side, node.period, ["resolve conflicts"] if resolves_conflicts else [])
     return Step(
-        "TGraph", Primitive.SCAN, [], scan, form, resolves_conflicts, detail, size_of=(node, side)
+        "TGraph",
+        Primitive.SCAN,
+        [],
+        scan,
+        form,
+        resolves_conflicts,
+        detail,
+        size_of=(node, side),
+        is_in_time_order=index is not None and index.is_in_order,
     )
 
 

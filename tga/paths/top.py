@@ -1,11 +1,11 @@
 """The k lightest paths between two sets of vertices."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from numbers import Real
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -13,9 +13,9 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.columns import PERIOD, column, select, struct_of
+from physical.columns import PERIOD, Types, column, select, struct_of
 from physical.distributed.paths import top as distributed
-from physical.exchange import broadcast_to_tasks, by_key, materialize
+from physical.exchange import broadcast_to_tasks, by_key, in_one_task, materialize
 from physical.flow import Flow
 from physical.kernels.arrays import END, MIN_TICK, START
 from physical.kernels.top_paths import whole
@@ -40,6 +40,7 @@ from tga.spark.errors import translate_task_errors
 KindName = Literal["continuous", "pairwise", "consecutive"]
 Kind = KindName | tuple[ExpressionLike, PeriodLike | ExpressionLike]
 
+_Rows = TypeVar("_Rows")
 _KINDS = {"continuous": CONTINUOUS, "pairwise": PAIRWISE, "consecutive": CONSECUTIVE}
 _LENGTH_PER_COPY = 10
 """The search's bounds for this many path lengths take as much memory as one copy of the edges."""
@@ -98,51 +99,87 @@ def top_paths(
         with planning(node) as (context, plan):
             warn_of_merged_events(context, plan, "a consecutive path")
     with translate_task_errors():
-        edges, is_oriented, is_integral = _edges_for(node, via, weight)
-        edge = {name: kind for name, kind in edges.types.items() if name != whole.STATE}
-        as_arcs = partial(whole.arcs_of, directed=is_oriented)
-        edges, fits = fits_a_task(node, edges, max(1, goal.max_length / _LENGTH_PER_COPY))
+        weighted = _edges_for(node, via, weight)
+        edges, fits = fits_a_task(node, weighted.edges, max(1, goal.max_length / _LENGTH_PER_COPY))
         if fits and custom is None:
 
-            def search(_: slice, rows: pa.Table, chosen: pa.Table) -> list[pa.Table]:
+            def search(arcs: pa.Table, chosen: pa.Table) -> pa.Table:
                 both = (chosen.filter(pc.equal(chosen["role"], role)) for role in range(2))
-                return [whole.top_paths(goal, as_arcs(rows), *both)]
+                return whole.top_paths(goal, arcs, *both)
 
-            types = {"weight": T.DoubleType(), **PERIOD, "edges": T.ArrayType(struct_of(edge))}
-            paths = broadcast_to_tasks([edges, _in_one_partition(ends)], 1, search, types).frame
+            arcs = _kept(
+                node, "ordered arcs", (via, weight), partial(_ordered, weighted, edges), _stored
+            )
+            types = {
+                "weight": T.DoubleType(),
+                **PERIOD,
+                "edges": T.ArrayType(struct_of(arcs.types)),
+            }
+            paths = in_one_task([arcs, _with_roles(ends)], search, types).frame
         else:
-            arcs = by_key([edges], [ENDS], as_arcs, edge).frame
+            as_arcs = partial(whole.arcs_of, directed=weighted.is_oriented)
+            rows = by_key([edges], [ENDS], as_arcs, weighted.arc_types).frame
             sources, targets = (coalesce(each, ["id"]).frame for each in ends)
-            paths = distributed.top_paths(engine_for(node), goal, arcs, sources, targets, custom)
+            paths = distributed.top_paths(engine_for(node), goal, rows, sources, targets, custom)
         # Collect the few paths now, so that an error in the data becomes one of tga's own.
         found = node.spark.createDataFrame(paths.toArrow())
-    return _public_columns(found, node.schema, is_integral, goal.kind)
+    return _public_columns(found, node.schema, weighted.is_integral, goal.kind)
 
 
-def _in_one_partition(ends: Sequence[Flow]) -> Flow:
-    """Sources and targets in one partition: starting a Python task costs more than their rows."""
+class _WeightedEdges(NamedTuple):
+    edges: Flow
+    is_oriented: bool
+    """Each usable direction has its own row."""
+    is_integral: bool
+
+    @property
+    def arc_types(self) -> Types:
+        return {name: kind for name, kind in self.edges.types.items() if name != whole.STATE}
+
+
+def _with_roles(ends: Sequence[Flow]) -> Flow:
     parts = (each.frame.selectExpr("id", *PERIOD, f"{n} AS role") for n, each in enumerate(ends))
-    return Flow.of(reduce(DataFrame.union, parts).repartition(1))
+    return Flow.of(reduce(DataFrame.union, parts), is_ordered=True)  # Their order has no effect.
 
 
-def _edges_for(node: Operator, via: Any, weight: Any) -> tuple[Flow, bool, bool]:
-    """The weighted edges, whether they are oriented, and whether the weights are integers.
-
-    A cached graph keeps this for its last query, unless `via` or `weight` is a Column.
-    """
-
-    def compute() -> tuple[Flow, bool, bool]:
+def _edges_for(node: Operator, via: Any, weight: Any) -> _WeightedEdges:
+    def compute() -> _WeightedEdges:
         scope = X.triplet_scope(node.schema, "src", "dst")
         only = None if via is None else X.condition(node, via, scope, "via")
         cost = _weight(node, weight, scope)
-        return *_weighted_edges(node, only, cost), isinstance(cost.type, T.IntegralType)
+        edges, is_oriented = _weighted_edges(node, only, cost)
+        return _WeightedEdges(edges, is_oriented, isinstance(cost.type, T.IntegralType))
 
-    def store(found: tuple[Flow, bool, bool]) -> tuple[Flow, bool, bool]:
-        return materialize(found[0])[0], *found[1:]
+    def store(found: _WeightedEdges) -> _WeightedEdges:
+        return found._replace(edges=_stored(found.edges))
 
-    if isinstance(via, Column) or isinstance(weight, Column):
+    return _kept(node, "weighted edges", (via, weight), compute, store)
+
+
+def _ordered(weighted: _WeightedEdges, edges: Flow) -> Flow:
+    is_oriented = weighted.is_oriented
+
+    def ordered(_: slice, rows: pa.Table) -> list[pa.Table]:
+        return [whole.in_search_order(whole.arcs_of(rows, is_oriented))]
+
+    return broadcast_to_tasks([edges], 1, ordered, weighted.arc_types)
+
+
+def _kept(
+    node: Operator,
+    name: str,
+    arguments: tuple,
+    compute: Callable[[], _Rows],
+    store: Callable[[_Rows], _Rows],
+) -> _Rows:
+    """A cached graph keeps these rows for its last query, unless an argument is a Column."""
+    if any(isinstance(each, Column) for each in arguments):
         return compute()
-    return node.cache.rows("weighted edges", compute, store, version=repr((via, weight)))
+    return node.cache.rows(name, compute, store, version=repr(arguments))
+
+
+def _stored(rows: Flow) -> Flow:
+    return materialize(rows)[0]
 
 
 def _weight(node: Operator, given: Any, scope: X.Scope) -> Expression:

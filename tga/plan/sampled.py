@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 
 from physical.kernels.arrays import END, OPEN, START, Floats, Ints, periods
-from physical.kernels.balance import Sample
+from physical.kernels.balance import Sample, rows_between
 from tga.plan.schema import Side
 from tga.time.domain import Ticks
 
@@ -86,10 +86,7 @@ class SampledRows:
 
     def rows_between(self, cuts: Ints) -> Floats:
         """The rows in each of the blocks of time that these cuts make."""
-        start, end, weight = self.sample
-        first, stop = np.searchsorted(cuts, start, "right"), np.searchsorted(cuts, end) + 1
-        size = len(cuts) + 2
-        return np.cumsum(np.bincount(first, weight, size) - np.bincount(stop, weight, size))[:-1]
+        return rows_between(self.sample, cuts)
 
     def at_most(self, estimate: float) -> float:
         """What a number of rows that was read off the sample is all but certain not to exceed."""

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 from typing import Any, Self
 
 from physical.flow import Flow
-from physical.primitives.coalesce import coalesce
+from physical.primitives.coalesce import coalesce, coalesce_across_blocks
 from tga.plan.cache import Cache
 from tga.plan.placement import IN_VE, Placement
 from tga.plan.schema import Side
@@ -27,6 +27,7 @@ class Primitive(Enum):
     WIDEN = "widen"
     FILL = "fill in the default"
     COALESCE = "coalesce"
+    STITCH = "coalesce across blocks"
     APPEND = "append, coalesce"
     CONSTRAIN = "constrain"
     JOIN = "join"
@@ -72,6 +73,8 @@ class Step:
     """The placement of the result, if it is not that of the inputs."""
     size_of: tuple[Any, Side] | None = None
     """The operator and side whose number of rows the result has, if not the first input's."""
+    is_in_time_order: bool = False
+    """For a scan: a task can read the rows of its blocks by itself, without a shuffle."""
     rounds: int = 10
     """About how many rounds it takes, if it runs on the distributed engine."""
     reason: Callable[[], str] | None = None
@@ -80,10 +83,24 @@ class Step:
 
     @classmethod
     def scan(
-        cls, operator: str, detail: str, read: Callable[[], Flow], size_of: tuple[Any, Side]
+        cls,
+        operator: str,
+        detail: str,
+        read: Callable[[], Flow],
+        size_of: tuple[Any, Side],
+        is_in_time_order: bool = False,
     ) -> Self:
         """A step without inputs, whose rows are in VE and may overlap."""
-        return cls(operator, Primitive.SCAN, [], read, OVERLAPPING, detail=detail, size_of=size_of)
+        return cls(
+            operator,
+            Primitive.SCAN,
+            [],
+            read,
+            OVERLAPPING,
+            detail=detail,
+            size_of=size_of,
+            is_in_time_order=is_in_time_order,
+        )
 
     @cached_property
     def placement(self) -> Placement:
@@ -118,6 +135,12 @@ class Step:
         """The rows with maximal periods."""
         run = partial(coalesce, keys=keys, has_hubs=has_hubs)
         return Step(self.operator, Primitive.COALESCE, [self], run, COALESCED, is_grouped=True)
+
+    def coalesced_across_blocks(self, keys: list[str]) -> "Step":
+        """The rows of HG's blocks in VE, with maximal periods."""
+        within = self if self.form is COALESCED else self.coalesced(keys)
+        run = partial(coalesce_across_blocks, keys=keys)
+        return Step(self.operator, Primitive.STITCH, [within], run, COALESCED, moves_to=IN_VE)
 
     def checked(self, check: Callable[[], None]) -> "Step":
         """The same rows. `check` runs when they are asked for, and not for `explain`."""

@@ -99,7 +99,7 @@ class _Joiner:
         if leaf.is_counted and self.is_weighted:
             extras |= {WEIGHT}
         elif leaf.is_counted:
-            frame = _repeated(frame)
+            frame = repeated(frame)
         ends = {NEAR: "src", FAR: "dst"}
         if leaf.is_undirected:  # Both directions from one scan. A self-loop matches once.
             directions = "explode(if(src = dst, array(false), array(false, true)))"
@@ -153,7 +153,7 @@ def _selected(frame: DataFrame, values: Mapping[str, str]) -> DataFrame:
     return frame.selectExpr(*(f"{value} AS {quoted(name)}" for name, value in values.items()))
 
 
-def _repeated(frame: DataFrame) -> DataFrame:
+def repeated(frame: DataFrame) -> DataFrame:
     """Repeat each row `weight` times, in chunks, because `sequence` builds a whole array."""
     done = f"explode(sequence(0, {WEIGHT} - 1, {_CHUNK_ROWS})) AS done"
     rest = f"explode(sequence(1, least({WEIGHT} - done, {_CHUNK_ROWS})))"

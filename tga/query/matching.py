@@ -24,11 +24,14 @@ from tga.query.patterns import FixedPattern, Leaf
 from tga.query.plans import Plan, Planning, candidates
 from tga.query.returning import returned
 from tga.query.rewriting import rewrite
+from tga.query.rewriting.matches import ViewedQuery
 from tga.query.rewriting.views import PATHS, View
-from tga.query.syntax import Query, aggregates_in
+from tga.query.syntax import Query, aggregates_in, attributes_in
 from tga.query.tables import bindings, statistics_of
 from tga.query.unrolling import unroll
 from tga.query.zoning import in_graphs_zone
+
+AnalyzedQuery = tuple[Planning, list[FixedPattern]]
 
 
 @dataclass(frozen=True)
@@ -37,9 +40,6 @@ class PlannedQuery:
 
     node: Operator
     views: Sequence[View]
-    bound: BoundQuery
-    patterns: list[FixedPattern]
-    """The query's patterns before any rewriting with views."""
     plans: list[Plan]
     chosen: Plan
 
@@ -48,6 +48,15 @@ class PlannedQuery:
         """The estimated number of matches."""
         terms = (term.join_graph for term in self.chosen.terms if term.factor == 1)
         return sum(join_graph.rows(join_graph.all_leaves) for join_graph in terms)
+
+    @property
+    def largest(self) -> float:
+        """The most rows that one join makes, by estimate."""
+        return self.chosen.largest
+
+    def explained(self) -> str:
+        """For `explain_match`."""
+        return explain(self.plans, self.chosen)
 
     def rows(self, with_period: bool) -> DataFrame:
         """The matches, as `joins.matches` gives them."""
@@ -110,8 +119,8 @@ def explain_match(
     >>> "Chosen: y" in g.explain_match("MATCH (x)-->(y)-->(z) RETURN z.id", plan="y")
     True
     """
-    ready = planned(self._node, parse(query, parameters), self._views, plan)
-    return explain(ready.plans, ready.chosen)
+    analyzed = analyze(self._node, parse(query, parameters))
+    return _ready(self._node, analyzed, self._views, plan).explained()
 
 
 def query_rows(
@@ -122,52 +131,62 @@ def query_rows(
     views: Sequence[View],
 ) -> DataFrame:
     """The rows that a query returns."""
-    ready = planned(node, parse(text, parameters), views, plan)
-    query, chosen = ready.bound.query, ready.chosen
+    planning, patterns = analyzed = analyze(node, parse(text, parameters))
+    ready, bound, query = _ready(node, analyzed, views, plan), planning.bound, planning.bound.query
     needs_all = query.order or query.distinct or query.over_time or aggregates_in(*query.results)
     stops_early = query.limit is not None and not needs_all
-    if chosen.largest > (most := Settings.of(node.spark).max_match_rows) and not stops_early:
+    if ready.largest > (most := Settings.of(node.spark).max_match_rows) and not stops_early:
         raise LimitError(
-            f"The query would make about {chosen.largest:,.0f} rows in one join; the limit is "
+            f"The query would make about {ready.largest:,.0f} rows in one join; the limit is "
             f"{most:,}. Narrow it with labels, conditions, shorter paths or slice(), return only "
             f"counts or DISTINCT ends, or raise the Spark setting {MAX_MATCH_ROWS}."
         )
-    warn_of_query(node, ready.bound, ready.patterns)
-    with report_errors_at(node, ready.bound):
+    warn_of_query(node, bound, patterns)
+    with report_errors_at(node, bound):
         rows = ready.rows(bool(query.over_time))
-        outputs = list(chosen.terms[0].join_graph.pattern.outputs)
-        result = returned(rows, outputs, query, node.schema.time)
+        result = returned(rows, attributes_in(*query.results), query, node.schema.time)
         _ = result.schema  # Spark Connect analyzes lazily, so force its errors here.
         return result
 
 
-def analyze(node: Operator, query: Query) -> tuple[Planning, list[FixedPattern]]:
+def analyze(node: Operator, query: Query) -> AnalyzedQuery:
     """Bind and check a query, and unroll it into fixed-length patterns."""
-    with planning_of(node) as (context, _):
-        bound, has_gaps = bind(query, node.schema), node.vertices_follow_edges
+    bound = bind(query, node.schema)
     check_functions(node, bound)
-    bound = in_graphs_zone(node, bound)
-    planning = Planning(bound, node.schema, statistics_of(node), CostModel(context.settings.cores))
-    allows_gaps = query.mode == "CONSECUTIVE" and has_gaps
+    return unrolled(node, in_graphs_zone(node, bound))
+
+
+def unrolled(node: Operator, bound: BoundQuery) -> AnalyzedQuery:
+    """The fixed-length patterns of a query that has been checked."""
+    with planning_of(node) as (context, _):
+        costs, has_gaps = CostModel(context.settings.cores), node.vertices_follow_edges
+    planning = Planning(bound, node.schema, statistics_of(node), costs)
+    allows_gaps = bound.query.mode == "CONSECUTIVE" and has_gaps
     return planning, unroll(
         bound, node.schema, planning.statistics, planning.duplicates_matter, allows_gaps
     )
 
 
 def planned(
-    node: Operator, query: Query, views: Sequence[View], plan: str | None = None
+    node: Operator, analyzed: AnalyzedQuery, views: Sequence[View], plan: str | None = None
 ) -> PlannedQuery:
-    """Plan a query, and choose the named plan or else the cheapest."""
-    planning, written = analyze(node, query)
-    patterns = written
+    """Plan a query's joins, and choose the named plan or else the cheapest."""
+    planning, patterns = analyzed
     if views:
         planning = rewrite.with_views(planning, views)
         patterns = rewrite.rewritten(planning, patterns, views, node)
     plans = candidates(planning, patterns)
     by_name = {each.name: each for each in plans}
     if plan is not None and plan not in by_name and views:  # A view may hide its vertex.
-        return planned(node, query, (), plan)
+        return planned(node, analyzed, (), plan)
     if plan is not None:
         check_choice("plan", plan, by_name)
     chosen = min(plans, key=lambda each: each.seconds) if plan is None else by_name[plan]
-    return PlannedQuery(node, views, planning.bound, written, plans, chosen)
+    return PlannedQuery(node, views, plans, chosen)
+
+
+def _ready(
+    node: Operator, analyzed: AnalyzedQuery, views: Sequence[View], plan: str | None
+) -> PlannedQuery | ViewedQuery:
+    viewed = ViewedQuery.of(analyzed[0], views) if plan is None else None
+    return viewed or planned(node, analyzed, views, plan)

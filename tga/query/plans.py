@@ -89,9 +89,12 @@ class Planning:
 
     @property
     def may_fold(self) -> bool:
-        """Whether partial aggregation is allowed. Spark cannot group by a map."""
-        if self.duplicates is Duplicates.LISTED:
-            return False
+        """Whether partial aggregation is allowed."""
+        return self.duplicates is not Duplicates.LISTED and self.may_group
+
+    @property
+    def may_group(self) -> bool:
+        """Whether matches can be grouped by what the query reads. Spark cannot group by a map."""
         variables = self.bound.variables.values()
         types = (self.schema[v.side].properties[name] for v in variables for name in v.mentions)
         return not any("map<" in each.simpleString() for each in types)

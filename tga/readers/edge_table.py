@@ -10,6 +10,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from physical.columns import PERIOD, column, columns_named, select, types_of
+from physical.parquet import ParquetFiles
 from tga.errors import ArgumentError, check_flag, listed, warn
 from tga.inputs.keys import Key, names_a_column, unused_name
 from tga.readers import lists, timesets
@@ -63,6 +64,8 @@ class TypedEdges(NamedTuple):
     table: MappedTable
     vertices: DataFrame | None
     directed: bool
+    files: ParquetFiles | None
+    """If the rows of text files have been kept as Parquet."""
 
 
 def typed_edges(
@@ -77,14 +80,14 @@ def typed_edges(
     table = lists.split_as_told(reader.map_columns(raw, given, options.key), options.split)
     table = _with_exact(lists.split_arrays(table, options.split), options.exact, reader)
     inputs = [table, *_vertex_inputs(reader, vertex_path, id, table)]
-    frame, *others = reader.typed_frames(inputs)
+    (typed, *others), files = reader.typed_frames(inputs)
     vertices = under_role_names(others[0], inputs[1].roles) if others else None
-    if options.split is None:
-        frame = lists.split_addresses(frame, table)
+    frame = lists.split_addresses(typed, table) if options.split is None else typed
     if _is_bipartite(table, options.bipartite):
         frame = _with_sides(frame, table)
     frame, directed = _with_direction(frame, table, options.directed)
-    return TypedEdges(_with_label(frame, table, options.label), table, vertices, directed)
+    frame = _with_label(frame, table, options.label)
+    return TypedEdges(frame, table, vertices, directed, files if frame is typed else None)
 
 
 def _vertex_inputs(

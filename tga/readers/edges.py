@@ -148,6 +148,6 @@ def with_vertex_table(
 ) -> tuple[DataFrame, Table | None, bool]:
     """The edges with their columns renamed to their roles, the vertices, and `directed`."""
     path = None if isinstance(vertices, Table) else vertices
-    frame, table, from_file, directed = typed_edges(reader, raw, given, options, path, id)
+    frame, table, from_file, directed, _ = typed_edges(reader, raw, given, options, path, id)
     edges = under_role_names(frame, {**table.roles, KEY: table.key} if table.key else table.roles)
     return edges, vertices if isinstance(vertices, Table) else from_file, directed

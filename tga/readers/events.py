@@ -5,7 +5,6 @@ from dataclasses import replace
 from datetime import tzinfo
 from typing import cast
 
-from physical.parquet import ParquetFiles
 from tga.constructors.events import EventOptions, VertexRule, from_events
 from tga.errors import ReadError
 from tga.graph import TGraph, graph_of
@@ -148,13 +147,12 @@ def events_in(
 ) -> TGraph:
     """Build the graph from a table of events."""
     reader = reader.with_lengths(options.resolution, options.duration)
-    events, table, vertices, directed = typed_edges(
+    events, table, vertices, directed, files = typed_edges(
         reader, raw, given, edge_options, vertex_path, id
     )
     options = replace(options, key=table.key or options.key, directed=directed)
     if vertices is not None:
         options = replace(options, vertices=vertices)
     src, dst, time = table.roles.values()
-    files = ParquetFiles.behind(events) if raw.is_parquet and events is raw.frame else None
     events = with_lowercase_qualifiers(events, but=[src, dst, time])
     return graph_of(from_events(events, src, dst, time, options, raw.source, files))

@@ -19,7 +19,7 @@ from tga.readers.files import Files
 from tga.readers.lakes.detect import lake_table
 from tga.readers.lines import TextFiles
 from tga.readers.parquet import parquet_frame
-from tga.readers.raw_table import FILE, PROBLEM, SAMPLE_ROWS, FileOptions, RawTable
+from tga.readers.raw_table import FILE, PROBLEM, SAMPLE_ROWS, FileOptions, LocalText, RawTable
 from tga.readers.text import json_records
 from tga.readers.text.layout import DELIMITERS, LayoutHints, find_layout
 from tga.readers.text.rows import TextReader
@@ -42,7 +42,7 @@ def open_table(files: Files, options: FileOptions, hints: LayoutHints) -> RawTab
         return table
     is_named_parquet = all(path.lower().endswith(".parquet") for path in files.given)
     if is_named_parquet or files.head.startswith(b"PAR1"):
-        return RawTable(str(files), parquet_frame(files), {"format": "Parquet"}, is_parquet=True)
+        return RawTable(str(files), parquet_frame(files), {"format": "Parquet"})
     for pattern, what in _UNSUPPORTED_FORMATS.items():
         if re.match(pattern, files.head):
             raise ReadError(f"{files} is {what}.")
@@ -98,9 +98,11 @@ def _delimited(text: TextFiles, hints: LayoutHints) -> RawTable:
         better = text.reopened(problems)
         return None if better is None else _delimited(better, hints)
 
+    frame, paths = text.frame(reader.tables, layout.names), text.local_utf8_paths
+    is_one_byte = layout.delimiter.isascii()
     return RawTable(
         str(text.files),
-        text.frame(reader.tables, layout.names),
+        frame,
         facts,
         layout.names,
         layout.has_header,
@@ -110,6 +112,7 @@ def _delimited(text: TextFiles, hints: LayoutHints) -> RawTable:
         delimiter=layout.delimiter,
         comment_mark=layout.comment_mark,
         konect=declared,
+        local_text=LocalText(paths, layout, hints, frame) if paths and is_one_byte else None,
         line_of=text.line_of,
     )
 

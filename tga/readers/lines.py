@@ -1,5 +1,6 @@
 """Run a parser over the lines of text files, in Spark tasks."""
 
+import codecs
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from physical.kernels.arrays import changes
+from physical.scans import local_paths
 from physical.workers import start_task
 from tga.errors import DataWarning, ReadError, warn
 from tga.readers.files import Files
@@ -93,6 +95,14 @@ class TextFiles:
             return []
         guess = f"{self.files} is not UTF-8, and was read as {self.encoding.name}"
         return [f"{guess}; set encoding= to confirm or change that."]
+
+    @property
+    def local_utf8_paths(self) -> list[str] | None:
+        """The files, if they are on this machine, and nothing speaks against UTF-8."""
+        is_utf8 = codecs.lookup(self.encoding.name or "utf-8").name in ("utf-8", "utf-8-sig")
+        if not is_utf8 or self.is_packed or not self.is_split:
+            return None
+        return local_paths(self.files.uris)
 
     def reopened(self, problems: Iterable[str]) -> "TextFiles | None":
         """The files with settings that avoid one of these problems; None if no setting would."""

@@ -4,12 +4,14 @@ import codecs
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from pyspark.sql import DataFrame
 
 from physical.columns import RESERVED_PREFIX, column
 from tga.errors import ArgumentError, check_choice, check_flag
 from tga.readers.konect import Konect
+from tga.readers.text.layout import Layout, LayoutHints
 
 PROBLEM = f"{RESERVED_PREFIX}problem"
 """The column that says why a row of text is malformed; null if it is not."""
@@ -43,6 +45,15 @@ class FileOptions:
             ) from None
 
 
+class LocalText(NamedTuple):
+    """Delimited UTF-8 files on this machine, and the frame that has their cells unchanged."""
+
+    paths: list[str]
+    layout: Layout
+    hints: LayoutHints
+    frame: DataFrame
+
+
 @dataclass(frozen=True, eq=False)
 class RawTable:
     """The rows of some files."""
@@ -66,8 +77,7 @@ class RawTable:
     konect: Konect | None = None
     exact: Collection[str] = ()
     """The columns of `text` that the user wants as decimals."""
-    is_parquet: bool = False
-    """The frame has the rows of its Parquet files and no others."""
+    local_text: LocalText | None = None
     line_of: Callable[[Sequence[str]], str] = lambda _: ""
     """Where the first of a row's cells is, as in "line 7"; empty if that is not known."""
 
@@ -78,7 +88,7 @@ class RawTable:
             better = self.reopened(problems)
             return None if better is None else better.changed(change)
 
-        return replace(change(self), reopened=reopened, is_parquet=False)
+        return replace(change(self), reopened=reopened)
 
     @property
     def names(self) -> list[str]:

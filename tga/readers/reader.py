@@ -3,12 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
+from functools import partial
+from typing import NamedTuple
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from physical.columns import column, columns_named, select, types_of
+from physical.parquet import ParquetFiles
 from tga.errors import ArgumentError, ReadError, warn
 from tga.inputs import tables, validation
 from tga.inputs.keys import KEY, Key, names_a_column
@@ -16,6 +19,8 @@ from tga.inputs.validation import OnInvalid
 from tga.plan.schema import EDGE_QUALIFIERS
 from tga.readers import times, values
 from tga.readers.bad_rows import without_bad_rows
+from tga.readers.clean_plan import CleanOptions
+from tga.readers.clean_table import CleanTable, clean_table
 from tga.readers.columns import has_whole_ids, id_columns, key_columns, property_columns
 from tga.readers.files import Files, Paths, parsed_once
 from tga.readers.formats import catalog_table, open_table
@@ -27,6 +32,13 @@ from tga.readers.time_columns import CLOCK, date_beside
 from tga.readers.times import TimeParser
 from tga.time.domain import zone_of
 from tga.time.spans import Length, is_calendar_length
+
+
+class TypedFrames(NamedTuple):
+    """A frame for each input, and perhaps files that hold just the rows of the first."""
+
+    frames: list[DataFrame]
+    files: ParquetFiles | None = None
 
 
 @dataclass(frozen=True)
@@ -95,7 +107,7 @@ class Reader:
             warn(guess)
         return MappedTable(raw, {role: roles[role] for role in given}, roles.get(KEY))
 
-    def typed_frames(self, inputs: Sequence[MappedTable]) -> list[DataFrame]:
+    def typed_frames(self, inputs: Sequence[MappedTable]) -> TypedFrames:
         """Infer the types and convert the well-formed rows. Columns keep their names."""
         main = inputs[0]
         self.facts.update(main.raw.facts)
@@ -103,7 +115,7 @@ class Reader:
         if main.key:
             self.facts[KEY] = f"column {main.key!r}"
         if all(map(self._is_typed, inputs)):
-            return [table.raw.frame for table in inputs]
+            return TypedFrames([table.raw.frame for table in inputs])
         joined = [_with_date_and_clock_joined(table) for table in inputs]
         sample = [cell for table in joined for cell in table.time_sample()]
         if rounded := next(filter(values.ROUNDED.fullmatch, sample), None):
@@ -115,7 +127,10 @@ class Reader:
             parsers = [times.given_parser(self.time_format, self.zone)]
         else:
             parsers = times.parsers_for(sample, self.zone) or [times.TICKS]
-        profiles = [profile_table(table, parsers) for table in joined]
+        options = CleanOptions(parsers, self.zone, self.wants_calendar, self.options.decimal)
+        clean = clean_table(joined[0], options)
+        profiles = [clean.profile if clean else profile_table(joined[0], parsers)]
+        profiles += [profile_table(table, parsers) for table in joined[1:]]
         better = [t.raw.reopened(p.problems) for t, p in zip(inputs, profiles, strict=True)]
         if any(better):
             pairs = zip(inputs, better, strict=True)
@@ -126,7 +141,7 @@ class Reader:
             self.facts["times"] = parser.name
         for guess in [*(guess for table in inputs for guess in table.raw.guesses), *guesses]:
             warn(guess)
-        return self._converted(joined, profiles, best, parser)
+        return self._converted(joined, profiles, best, parser, clean)
 
     def _is_typed(self, table: MappedTable) -> bool:
         if PROBLEM in table.raw.frame.columns or table.raw.text:
@@ -143,7 +158,8 @@ class Reader:
         profiles: list[TableProfile],
         profiled: TimeParser,
         parser: TimeParser,
-    ) -> list[DataFrame]:
+        clean: CleanTable | None = None,
+    ) -> TypedFrames:
         are_whole = all(map(has_whole_ids, inputs, profiles))
         cleaned = [
             without_bad_rows(table, profile, profiled, parser, are_whole, self.on_invalid)
@@ -152,15 +168,20 @@ class Reader:
         if cleaned != inputs:  # A skipped row, such as one of totals, must not decide a type.
             profiles = [profile_table(table, [parser]) for table in cleaned]
             return self._converted(cleaned, profiles, parser, parser)
-        frames = []
-        for table, profile in zip(inputs, profiles, strict=True):
-            columns = columns_named(table.raw.names)
-            columns |= property_columns(table, profile, self.options.decimal)
-            columns |= id_columns(table, profile, are_whole) | key_columns(table, profile)
-            columns |= {name: parser.parse(table.time_cell(name)) for name in table.unparsed_times}
-            typed = select(table.raw.frame, columns)
-            frames.append(parsed_once(typed) if PROBLEM in table.raw.frame.columns else typed)
-        return frames
+        typed = partial(self._typed, parser=parser, are_whole=are_whole)
+        if clean and (clean.plan.time_format, clean.plan.has_whole_ids) == (parser.name, are_whole):
+            return TypedFrames([clean.frame, *map(typed, inputs[1:], profiles[1:])], clean.files)
+        return TypedFrames(list(map(typed, inputs, profiles)))
+
+    def _typed(
+        self, table: MappedTable, profile: TableProfile, parser: TimeParser, are_whole: bool
+    ) -> DataFrame:
+        columns = columns_named(table.raw.names)
+        columns |= property_columns(table, profile, self.options.decimal)
+        columns |= id_columns(table, profile, are_whole) | key_columns(table, profile)
+        columns |= {name: parser.parse(table.time_cell(name)) for name in table.unparsed_times}
+        typed = select(table.raw.frame, columns)
+        return parsed_once(typed) if PROBLEM in table.raw.frame.columns else typed
 
 
 def under_role_names(frame: DataFrame, roles: Mapping[str, str]) -> DataFrame:

@@ -16,6 +16,9 @@ EPOCH_UNITS = {"epoch_s": 1, "epoch_ms": 10**3, "epoch_us": 10**6, "epoch_ns": 1
 """The number of each unit in a second."""
 SPREADSHEET = "excel"
 """Days since the end of 1899."""
+ISO_DATES, ISO = "ISO dates", "ISO"
+YEAR_10000 = 253_402_300_800 * 10**6
+"""In microseconds."""
 
 _NUMBER = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?|\d{5,},\d+")
 _ISO_DATE = r"^\d{4}-\d\d?-\d\d?"
@@ -39,7 +42,6 @@ _TO_WRITTEN = (
 _DAYS_BEFORE_1970 = 25_569
 """In a spreadsheet."""
 _CENTURY = 36_525 * 86_400 * 10**6
-_YEAR_10000 = 253_402_300_800 * 10**6
 _STRFTIME = {
     **{"Y": "yyyy", "y": "yy", "m": "M", "d": "d", "b": "MMM", "B": "MMMM", "j": "D"},
     **{"H": "H", "I": "h", "M": "mm", "S": "ss", "f": "SSSSSS", "p": "a"},
@@ -78,7 +80,7 @@ def parsers_for(sample: Sequence[str], zone: str) -> list[TimeParser]:
     if any(_NUMBER.fullmatch(cell) for cell in sample):
         parsers += [TICKS, NUMBERS]
     if any(re.match(_ISO_DATE, cell) for cell in sample):
-        parsers += [TimeParser("ISO dates", _iso_date), TimeParser("ISO", partial(_iso, zone=zone))]
+        parsers += [TimeParser(ISO_DATES, _iso_date), TimeParser(ISO, partial(_iso, zone=zone))]
     shapes = [shape for cell in sample if (shape := _WRITTEN.fullmatch(as_written(cell)))]
     is_reworded = any(as_written(cell) != cell for cell in sample)
     shapes = [shape for shape in shapes if not re.match(_ISO_DATE, shape[0]) or shape["half"]]
@@ -154,7 +156,7 @@ def epoch(unit: str) -> TimeParser:
     def parse(cell: Column) -> Column:
         micros = F.floor(F.try_multiply(_number(cell), F.lit(Decimal(10**6) / EPOCH_UNITS[unit])))
         # Far beyond this, the arithmetic of calendars would overflow.
-        return F.timestamp_micros(F.when(F.abs(micros) < _YEAR_10000, micros.try_cast("long")))
+        return F.timestamp_micros(F.when(F.abs(micros) < YEAR_10000, micros.try_cast("long")))
 
     return TimeParser(unit, parse)
 

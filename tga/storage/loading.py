@@ -1,5 +1,6 @@
 """From a manifest to the source of a plan."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import reduce
@@ -9,7 +10,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from physical.columns import Types, column, select, struct_of
-from physical.kernels.arrays import START
+from physical.kernels.arrays import OPEN, START
 from physical.parquet import ParquetFiles, checking_reader
 from tga.errors import StorageError
 from tga.inputs.tables import relation_of
@@ -17,9 +18,11 @@ from tga.operators.tables import EdgeTable, VertexTable
 from tga.plan.cache import Cache
 from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, VERTICES, Schema, Side
-from tga.storage.folders import Folder
+from tga.storage.folders import Folder, LocalFolder
 from tga.storage.manifest import Batch, Contents, Manifest, current_manifest
 from tga.time.domain import ALWAYS, Ticks, TimeDomain
+
+_NEVER = Ticks(OPEN, OPEN)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +53,7 @@ class StoredSide:
 
     def files(self, period: Ticks) -> ParquetFiles | None:
         """The files behind `frame`, if PyArrow can read them directly."""
-        if all(batch.types == self.contents.types for batch in self.contents.batches):
-            return ParquetFiles.behind(self.frame(period))
-        return None
+        return self._cache.get(("files", period), lambda: self._files(period))
 
     def check_present(self) -> None:
         """Raise if the files have been replaced."""
@@ -62,6 +63,16 @@ class StoredSide:
                 "Load it again."
             )
 
+    def _files(self, period: Ticks) -> ParquetFiles | None:
+        folder, types = self.folder, self.contents.types
+        if any(batch.types != types for batch in self.contents.batches):
+            return None
+        if not isinstance(folder, LocalFolder):
+            return ParquetFiles.behind(self.frame(period))
+        parts = (part for part in self.contents.parts if part.overlaps(period))
+        paths = [os.path.join(folder.path, part.path) for part in parts]
+        return ParquetFiles.at(folder.spark, paths, {name: name for name in types}, types)
+
     def _has_final_types(self, batch: Batch) -> bool:
         return all(self.contents.types[name] == kind for name, kind in batch.types.items())
 
@@ -70,11 +81,13 @@ class StoredSide:
         paths: dict[tuple, list[str]] = {}
         for batch in self.contents.batches:
             for part in batch.parts:
-                if part.first_start < period.end and part.last_end > period.start:
+                if part.overlaps(period):
                     pattern = self.folder.pattern(part.path)
                     paths.setdefault(tuple(batch.types.items()), []).append(pattern)
         frames = [
-            checking_reader(spark).schema(struct_of(dict(own))).parquet(*paths[own])
+            checking_reader(spark)
+            .schema(struct_of(dict(own)))
+            .parquet(*paths[own], datetimeRebaseMode="CORRECTED")
             for own in paths
         ]
         return reduce(
@@ -122,21 +135,21 @@ def node_of(folder: Folder, manifest: Manifest) -> Operator:
     """The plan that reads a manifest's files."""
     facts = manifest.edges_imply_vertices, manifest.vertices_follow_edges, manifest.statistics
     vertices, edges = (StoredSide(folder, manifest.sides[side], *facts) for side in Side)
+    # Spark lists files with a job, so it gets them only where PyArrow cannot read them.
+    no_vertices, no_edges = (side.frame(_NEVER) for side in (vertices, edges))
     schema = Schema(
-        relation_of(vertices.frame(ALWAYS), VERTICES),
-        relation_of(edges.frame(ALWAYS), EDGES),
+        relation_of(no_vertices, VERTICES),
+        relation_of(no_edges, EDGES),
         TimeDomain(edges.contents.types[START], manifest.zone),
         manifest.directed,
     )
     bare = schema.with_properties(VERTICES, {})
     grains, has_conflicts = manifest.grains, vertices.contents.has_conflicts
-    child = EdgeTable(
-        bare, edges.frame(ALWAYS), ALWAYS, edges.contents.has_conflicts, edges, grains
-    )
+    child = EdgeTable(bare, no_edges, ALWAYS, edges.contents.has_conflicts, edges, grains)
     return VertexTable(
         child,
         schema.vertices.properties,
-        vertices.frame(ALWAYS),
+        no_vertices,
         has_conflicts=has_conflicts,
         stored=vertices,
         own_grains=grains,

@@ -32,6 +32,10 @@ class Part(NamedTuple):
     last_start: int
     last_end: int
 
+    def overlaps(self, period: Ticks) -> bool:
+        """Whether it may hold something during the period."""
+        return self.first_start < period.end and self.last_end > period.start
+
 
 class Batch(NamedTuple):
     """The files that one save wrote for one side, and their columns."""

@@ -1,66 +1,93 @@
 """One side of a graph as Parquet files, laid out so that a slice skips most of them."""
 
-import numpy as np
-from pyspark.sql import Column
+import os
+from collections.abc import Iterator
+from functools import partial
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pyspark import TaskContext
 from pyspark.sql import functions as F
 
-from physical.columns import struct_of, types_of
-from physical.kernels.arrays import END, OPEN, START
-from physical.kernels.balance import Sample
+from physical.cluster import can_lose_executors
+from physical.columns import PERIOD, Types, struct_of
+from physical.flow import Stage
+from physical.kernels.arrays import END, START, periods
+from physical.parquet import PLAIN_TYPES
+from physical.workers import start_task
 from tga.catalog.sampling import sampled_rows
 from tga.compiler.core import planning
 from tga.plan.operator import Operator
 from tga.plan.schema import Side
-from tga.storage.folders import Folder
+from tga.storage.clustering import Clustering
+from tga.storage.folders import Folder, LocalFolder
 from tga.storage.manifest import Batch, Contents, Part
 from tga.storage.parquet import storable, write_parquet
-from tga.time.frames import in_ticks, in_time
+from tga.time.domain import TimeDomain
+from tga.time.frames import frame_in_time, in_ticks, table_in_time
 
-_FILES = 64
-_FILE_ROWS = 20_000, 5_000_000
-"""The lower and upper bound for `maxRecordsPerFile`."""
-_LIFESPANS = 1 / 64, 1 / 8
-"""The bounds between short, medium and long periods, as fractions of the range of starts."""
+_PART = "path string, bytes long, rows long, first_start long, last_start long, last_end long"
 
 
 def write_side(node: Operator, side: Side, folder: Folder, save: str) -> Contents:
-    """Write rows sorted by class of duration, then by start.
-
-    Long-lived rows get their own files, or every file would span a long time.
-    """
+    """Write the coalesced rows. On one machine, PyArrow does that in half of Spark's time."""
     relation, time = node.schema[side], node.schema.time
     with planning(node) as (context, plan):
-        rows = context.states(plan, side).flow.select(relation.columns(relation.properties)).frame
-        shape = sampled_rows(context, plan, side)
-    order = _lifespan(shape.sample), F.col(START)
-    rows = rows.repartitionByRange(*order).sortWithinPartitions(*order, *side.ids)
-    rows = in_time(rows, time)
-    types = types_of(rows)
+        rows = context.states(plan, side).flow.select(relation.columns(relation.properties))
+        clustering = Clustering.of(sampled_rows(context, plan, side).sample, context.settings.cores)
+    rows = clustering.clustered(rows, side.ids)
+    types = {**rows.types, **dict.fromkeys(PERIOD, time.type)}
     written, subfolder = storable(types), f"{side.value}/{save}"
-    per_file = int(np.clip(shape.rows / _FILES, *_FILE_ROWS))
-    write_parquet(rows, folder.uri(subfolder), maxRecordsPerFile=per_file)
+    is_here = isinstance(folder, LocalFolder) and not can_lose_executors(folder.spark)
+    if is_here and all(isinstance(kind, PLAIN_TYPES) for kind in written.values()):
+        source, stage = rows.select(list(written)).in_python()
+        write = partial(_written_by_arrow, stage, clustering, time, folder.path, subfolder)
+        parts = [Part(*row) for row in source.mapInArrow(write, _PART).collect()]
+    else:
+        frame = frame_in_time(rows, time)
+        write_parquet(frame, folder.uri(subfolder), maxRecordsPerFile=clustering.file_rows)
+        parts = _parts_in(folder, subfolder, written, time)
+    return Contents(types, [Batch(written, sorted(parts))] if parts else [])
 
-    stored = folder.spark.read.schema(struct_of(written)).parquet(folder.pattern(subfolder))
-    periods = in_ticks(
-        stored.select(START, END, "_metadata.file_name", "_metadata.file_size"), time
+
+def _written_by_arrow(
+    stage: Stage,
+    clustering: Clustering,
+    time: TimeDomain,
+    folder: str,
+    subfolder: str,
+    batches: Iterator[pa.RecordBatch],
+) -> Iterator[pa.RecordBatch]:
+    start_task()
+    context = TaskContext.get()
+    task = context.partitionId() if context else 0
+    files = (file for table in stage(batches) for file in clustering.files(table))
+    for number, table in enumerate(files):
+        name = f"{subfolder}/part-{task:05}-{number:05}.zstd.parquet"
+        path, (start, end) = os.path.join(folder, name), periods(table)
+        os.makedirs(os.path.dirname(path), exist_ok=True)
+        _write_file(table_in_time(table, time), path)
+        part = Part(name, os.path.getsize(path), len(table), start.min(), start.max(), end.max())
+        yield pa.record_batch({field: [value] for field, value in part._asdict().items()})
+
+
+def _write_file(table: pa.Table, path: str) -> None:
+    ids = [name for name in table.column_names if name in ("id", "src", "dst")]
+    numbers = [name for name in ids if pa.types.is_integer(table[name].type)]
+    pq.write_table(
+        table,
+        path,
+        compression="zstd",
+        use_dictionary=[name for name in table.column_names if name not in ids],
+        column_encoding=dict.fromkeys(numbers, "DELTA_BINARY_PACKED"),
+        write_page_checksum=True,
+        store_schema=False,
     )
+
+
+def _parts_in(folder: Folder, subfolder: str, types: Types, time: TimeDomain) -> list[Part]:
+    stored = folder.spark.read.schema(struct_of(types)).parquet(folder.pattern(subfolder))
+    files = stored.select(START, END, "_metadata.file_name", "_metadata.file_size")
     figures = F.count("*"), F.min(START), F.max(START), F.max(END)
-    files = periods.groupBy("file_name", "file_size").agg(*figures).collect()
-    parts = [Part(f"{subfolder}/{name}", *rest) for name, *rest in sorted(files)]
-    return Contents(types, [Batch(written, parts)] if parts else [])
-
-
-def _lifespan(sample: Sample) -> Column:
-    """A row's class of duration: 0, 1 or 2.
-
-    The bounds exceed the shortest duration, which in a graph of few periods is a large fraction of
-    the lifetime.
-    """
-    if not len(sample.start):
-        return F.lit(False)  # A number would be taken for the position of a column.
-    extent = float(sample.start.max()) - float(sample.start.min())
-    shortest = float((sample.end.astype(float) - sample.start).min())
-    short, medium = (max(extent * part, 1.5 * shortest) for part in _LIFESPANS)
-    duration = F.col(END).cast("double") - F.col(START).cast("double")
-    is_long = (F.col(END) == OPEN) | (duration > medium)
-    return F.when(is_long, 2).when(duration > short, 1).otherwise(0)
+    found = in_ticks(files, time).groupBy("file_name", "file_size").agg(*figures).collect()
+    return [Part(f"{subfolder}/{name}", *rest) for name, *rest in found]

@@ -1,10 +1,14 @@
 """Whole tables between the user's time and ticks."""
 
+from functools import partial
+
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from physical.columns import columns_named, select
-from physical.kernels.arrays import END, START
+from physical.columns import PERIOD, columns_named, select
+from physical.flow import Flow, arrow_schema
+from physical.kernels.arrays import END, OPEN, START, Ints, periods, with_columns
 from tga.time.domain import TimeDomain
 
 
@@ -12,6 +16,32 @@ def in_ticks(frame: DataFrame, time: TimeDomain) -> DataFrame:
     """The frame with its periods as the engine holds them."""
     period = {START: time.ticks(F.col(START)), END: time.end_ticks(F.col(END))}
     return select(frame, columns_named(frame.columns) | period)
+
+
+def frame_in_time(flow: Flow, time: TimeDomain) -> DataFrame:
+    """`in_time` for a flow in VE. In Arrow it costs nothing, and in Spark a copy of each row."""
+    if flow.stage is None:
+        return in_time(flow.frame, time)
+    types = {**flow.types, **dict.fromkeys(PERIOD, time.type)}
+    return flow.map(partial(table_in_time, time=time), types).frame
+
+
+def table_in_time(table: pa.Table, time: TimeDomain) -> pa.Table:
+    """The table with its periods as users see them."""
+    kind = arrow_schema({START: time.type}).field(0).type
+
+    def times(ticks: Ints) -> pa.Array:
+        is_open = ticks == OPEN
+        values = pa.array(ticks, mask=is_open if is_open.any() else None)
+        try:
+            return values.cast(pa.int32() if kind.bit_width == 32 else pa.int64()).view(kind)
+        except pa.ArrowInvalid:
+            raise OverflowError(
+                f"tga: A period ends beyond what {time.type.simpleString()} holds. Cast the times "
+                "to bigint or timestamp."
+            ) from None
+
+    return with_columns(table, dict(zip(PERIOD, map(times, periods(table)), strict=True)))
 
 
 def in_time(frame: DataFrame, time: TimeDomain) -> DataFrame:

@@ -23,7 +23,7 @@ class Candidate:
 
     @property
     def kind(self) -> str:
-        """Either "connector" or "summarizer"."""
+        """One of "connector", "summarizer" and "matches"."""
         return self._view.definition.kind
 
     @property

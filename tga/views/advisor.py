@@ -12,20 +12,24 @@ from tga.plan.base_graph import BaseGraph, TGraphT, plan_of
 from tga.plan.operator import Operator
 from tga.plan.schema import Side
 from tga.query import matching
+from tga.query.matching import AnalyzedQuery
 from tga.query.parser import parse
 from tga.query.patterns import FixedPattern
 from tga.query.plans import Planning
 from tga.query.rewriting import rewrite
+from tga.query.rewriting.matches import ViewedQuery, matches_for
 from tga.query.rewriting.segments import ViewMatcher
-from tga.query.rewriting.views import Connector, Definition, Summarizer, View
+from tga.query.rewriting.views import Connector, Definition, Matches, Summarizer, View
+from tga.query.syntax import Query
 from tga.query.tables import statistics_of
 from tga.views import building
 from tga.views.advice import Advice, Candidate
 
 Workload = str | Iterable[str | tuple[str, Mapping[str, Any]]]
-AnalyzedQuery = tuple[Planning, list[FixedPattern]]
 
 _LEAST_SECONDS = 0.01
+_LEAST_JOINED_ROWS = 100_000
+"""A query that joins fewer is quick with connectors, which serve other patterns as well."""
 
 
 class _Option(NamedTuple):
@@ -57,13 +61,16 @@ def advise_views(graph: BaseGraph, queries: Workload, budget_rows: int | None = 
     """
     node = plan_of(graph, "graph")
     given = None if budget_rows is None else check_count("budget_rows", _as_int(budget_rows), 0)
-    analyzed = analyze_workload(node, queries)
+    parsed = parse_workload(queries)
+    analyzed = [matching.analyze(node, query) for query in parsed]
     size = sum(own.states for side in Side for own in statistics_of(node).of(side))
     views: list[View] = []
+    estimator = building.Estimator(node, size)
     for definition in definitions_for(node, analyzed):
-        views.append(
-            building.estimated(node, building.unused_name(definition.name, views), definition)
-        )
+        views.append(estimator.estimated(building.unused_name(definition.name, views), definition))
+    small = [view for view in views if view.rows <= size]
+    for definition in _whole_patterns(node, parsed, analyzed, small):
+        views.append(estimator.estimated(building.unused_name(definition.name, views), definition))
     budget, options = size if given is None else given, list(_options(node, analyzed, views))
     chosen = _knapsack([view for view in views if view.rows <= size], options, budget)
 
@@ -107,22 +114,22 @@ def with_views(self: TGraphT, advice: Advice | Iterable[Candidate]) -> TGraphT:
     return graph
 
 
-def analyze_workload(node: Operator, queries: Workload) -> list[AnalyzedQuery]:
-    """Analyze each query of the workload."""
+def parse_workload(queries: Workload) -> list[Query]:
+    """Parse each query of the workload."""
     if not isinstance(queries, Iterable):
         raise ArgumentError(f"queries must be a list of pattern queries, not {queries!r}.")
-    analyzed = []
+    parsed = []
     for each in [queries] if isinstance(queries, str) else queries:
         match each:
             case str(text):
-                analyzed.append(matching.analyze(node, parse(text, {})))
+                parsed.append(parse(text, {}))
             case (str(text), Mapping() as parameters):
-                analyzed.append(matching.analyze(node, parse(text, parameters)))
+                parsed.append(parse(text, parameters))
             case _:
                 raise ArgumentError(
                     f"A query is a string, or a pair of one and a dict, not {each!r}."
                 )
-    return analyzed
+    return parsed
 
 
 def definitions_for(node: Operator, analyzed: Sequence[AnalyzedQuery]) -> list[Definition]:
@@ -148,6 +155,31 @@ def definitions_for(node: Operator, analyzed: Sequence[AnalyzedQuery]) -> list[D
     return [*sorted(connectors.values(), key=lambda each: len(each.hops)), *useful]
 
 
+def _whole_patterns(
+    node: Operator,
+    parsed: Sequence[Query],
+    analyzed: Sequence[AnalyzedQuery],
+    small: Sequence[View],
+) -> list[Matches]:
+    """For each pattern that other views leave much to join, the matches that its queries read."""
+    found: dict[str, Matches] = {}
+    for query, own in zip(parsed, analyzed, strict=True):
+        planning, patterns = own
+        wanted, best = matches_for(planning, query), matching.planned(node, own, small).chosen
+        has_joins = any(len(pattern.leaves) > 1 for pattern in patterns)
+        joined = sum(term.tree.largest for term in best.terms)
+        if not (has_joins and planning.may_group and joined >= _LEAST_JOINED_ROWS):
+            continue
+        if wanted.columns or wanted.is_counted:
+            used = (view.definition for view in small if view.name in best.views)
+            helpers = tuple(each for each in used if isinstance(each, Connector))
+            known = found.setdefault(wanted.key, replace(wanted, helpers=helpers))
+            columns = tuple(sorted({*known.columns, *wanted.columns}))
+            is_counted = known.is_counted or wanted.is_counted
+            found[wanted.key] = replace(known, columns=columns, is_counted=is_counted)
+    return list(found.values())
+
+
 def _connectors(planning: Planning, pattern: FixedPattern) -> Iterator[Connector]:
     matcher, labels = ViewMatcher(pattern, planning.duplicates_matter), pattern.vertex_labels
     for segment in matcher.segments:
@@ -171,10 +203,14 @@ def _options(
 ) -> Iterator[_Option]:
     connectors = [view for view in views if isinstance(view.definition, Connector)]
     choices = [[], *([view] for view in connectors), connectors]
-    summarizers = [[], *([view] for view in views if view not in connectors)]
+    summarizers = [[], *([view] for view in views if isinstance(view.definition, Summarizer))]
     patterns = ((rewrite.with_views(p, views), pattern) for p, own in analyzed for pattern in own)
     for number, (planning, pattern) in enumerate(patterns):
         plain, seen = rewrite.seconds(planning, pattern, views, node), {frozenset[str]()}
+        if viewed := ViewedQuery.of(planning, views):
+            lengths = next(len(own) for each, own in analyzed if each.bound is planning.bound)
+            saved = plain - planning.costs.scan(viewed.largest) / lengths
+            yield _Option(number, frozenset([viewed.view.name]), saved)
         for choice in choices:
             contracted = rewrite.with_connectors(planning, pattern, choice)
             for summarizer in summarizers:

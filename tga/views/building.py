@@ -1,5 +1,6 @@
 """Materializes views, and estimates their sizes from a sample of start vertices."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import count
@@ -17,18 +18,40 @@ from physical.flow import Flow
 from physical.kernels.cycles import has_cycle
 from physical.primitives.coalesce import coalesce
 from tga.catalog.labels import Statistics
-from tga.errors import warn
+from tga.errors import ArgumentError, warn
 from tga.paths.placing import engine_for
 from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, ENDS, Direction, Side
 from tga.query import matching
+from tga.query.binding import BoundQuery
 from tga.query.joins import WEIGHT
 from tga.query.labels import Labels
-from tga.query.rewriting.views import PATHS, Connector, Summarizer, View, period_column
-from tga.query.syntax import Call, Element, Expr, Item, Name, Place, Query, Value, op
+from tga.query.rewriting.matches import defining_query, matches_for
+from tga.query.rewriting.views import (
+    PATHS,
+    Connector,
+    Definition,
+    Matches,
+    Summarizer,
+    View,
+    period_column,
+)
+from tga.query.syntax import (
+    Attribute,
+    Call,
+    Element,
+    Expr,
+    Item,
+    Name,
+    Place,
+    Query,
+    Value,
+    attributes_in,
+    op,
+)
 from tga.query.tables import labelled_states, repartitioned, statistics_of
 
-_SAMPLED_PATHS, _MOST_SAMPLED_PATHS = 300_000, 30_000_000
+_SAMPLED_PATHS, _MANY_SAMPLED_PATHS, _MOST_SAMPLED_PATHS = 300_000, 1_000_000, 30_000_000
 _LEAST_SAMPLED_VERTICES = 200
 
 
@@ -37,7 +60,7 @@ def built(
 ) -> list[View]:
     """The `existing` views, and those of the `wanted` ones that fit the budget, materialized."""
     statistics, views, spent = statistics_of(node), list(existing), 0
-    for view in sorted(wanted, key=lambda each: len(getattr(each.definition, "hops", ()))):
+    for view in sorted(wanted, key=lambda each: _building_order(each.definition)):
         definition = view.definition.fitted(statistics)
         if any(definition == each.definition for each in views):
             continue
@@ -45,7 +68,7 @@ def built(
         if isinstance(definition, Summarizer):
             view = _with_subgraph(node, view, definition, statistics)
         else:
-            view = _with_paths(node, view, definition, views)
+            view = _with_paths(node, view, definition, _with_helpers(node, definition, views))
         if budget is not None and spent + view.rows > budget:
             warn(
                 f"The view {view.name!r} has {view.rows:,} rows, more than the {budget - spent:,} "
@@ -56,26 +79,55 @@ def built(
     return views
 
 
-def estimated(node: Operator, name: str, definition: Connector | Summarizer) -> View:
-    """A view without its tables. A connector's paths are followed from a sample of vertices."""
-    statistics = statistics_of(node)
-    if isinstance(definition, Summarizer):
-        return View(name, definition, _summarizer_rows(definition, statistics))
-    paths = matching.planned(node, _query(node, definition), ()).estimated_matches
-    starts = sum(own.entities for own in statistics.of(Side.VERTICES, definition.vertex_labels[0]))
-    share = min(1.0, max(_SAMPLED_PATHS / paths, _LEAST_SAMPLED_VERTICES / max(starts, 1)))
-    rows = paths
-    if paths * share <= _MOST_SAMPLED_PATHS:
-        sample = _connector_table(node, definition, (), share)
-        rows, paths = (figure / share for figure in _size(sample))
-    return View(name, definition, round(rows), round(paths), is_acyclic(node, definition))
+class Estimator:
+    """Estimates views by their distinct rows, from the matches of a sample of vertices.
+
+    Where even those would be too many, it first makes the shorter connectors that it has found to
+    be small, and follows their rows instead of the paths behind them.
+    """
+
+    def __init__(self, node: Operator, most_rows: int) -> None:
+        self._node, self._most_rows = node, most_rows
+        self._small: list[View] = []
+        self._made: list[View] = []
+
+    def estimated(self, name: str, definition: Definition) -> View:
+        """The view without its tables. Give the shorter connectors first."""
+        node = self._node
+        if isinstance(definition, Summarizer):
+            return View(name, definition, _summarizer_rows(definition, statistics_of(node)))
+        paths, share = self._sampling(definition)
+        if paths * share > _MANY_SAMPLED_PATHS and self._small:
+            self._made, self._small = built(node, self._small, None, self._made), []
+            paths, share = self._sampling(definition)
+        rows = paths
+        if paths * share <= _MOST_SAMPLED_PATHS:
+            sample = _table(node, definition, self._made, share)
+            rows, paths = (figure / share for figure in _size(sample))
+        view = View(name, definition, round(rows), round(paths), is_acyclic(node, definition))
+        if isinstance(definition, Connector) and view.rows <= self._most_rows:
+            self._small.append(view)
+        return view
+
+    def _sampling(self, definition: Connector | Matches) -> tuple[float, float]:
+        """About how many matches there are, and the share of them to look at."""
+        analyzed = _analyzed(self._node, definition)
+        paths = matching.planned(self._node, analyzed, self._made).estimated_matches
+        if (name := _sampled_variable(analyzed[0].bound)) is None:
+            return paths, 1.0
+        statistics, labels = analyzed[0].statistics, analyzed[1][0].vertex_labels[name]
+        vertices = sum(own.entities for own in statistics.of(Side.VERTICES, labels))
+        least = _LEAST_SAMPLED_VERTICES / max(vertices, 1)
+        return paths, min(1.0, max(_SAMPLED_PATHS / paths, least))
 
 
-def is_acyclic(node: Operator, connector: Connector) -> bool:
+def is_acyclic(node: Operator, connector: Connector | Matches) -> bool:
     """Whether all hops point the same way, and the edges with their labels form no cycle.
 
     False also if those edges are too many to check in one task.
     """
+    if isinstance(connector, Matches):
+        return False
     statistics, labels = statistics_of(node), connector.edge_labels
     edges = statistics.of(EDGES, labels)
     is_one_way = {hop.direction for hop in connector.hops} in ({"in"}, {"out"})
@@ -113,12 +165,14 @@ def _with_subgraph(
     return replace(view, rows=rows, tables=tables)
 
 
-def _with_paths(node: Operator, view: View, connector: Connector, views: Sequence[View]) -> View:
-    table = checkpointed(_connector_table(node, connector, views))
+def _with_paths(
+    node: Operator, view: View, definition: Connector | Matches, views: Sequence[View]
+) -> View:
+    table = checkpointed(_table(node, definition, views))
     rows, paths = _size(table)
     # Fewer, larger partitions; `coalesce` on the plan itself would also narrow its joins.
     table = table.coalesce(max(parallelism(node.spark), rows // 5_000_000))
-    acyclic = is_acyclic(node, connector)
+    acyclic = is_acyclic(node, definition)
     return replace(view, rows=rows, paths=paths, is_acyclic=acyclic, tables={PATHS: table})
 
 
@@ -132,26 +186,67 @@ def _size(table: DataFrame) -> tuple[int, int]:
     return rows, total or 0
 
 
-def _connector_table(
-    node: Operator, connector: Connector, views: Sequence[View], share: float = 1
+def _table(
+    node: Operator, definition: Connector | Matches, views: Sequence[View], share: float = 1
 ) -> DataFrame:
-    """A connector's table: `src`, `dst` and the kept columns. The query may read `views`."""
-    is_continuous = connector.mode == "CONTINUOUS"
-    kept = sorted(connector.kept_periods)
-    names = [*ENDS, *(period_column(edge, bound) for edge in kept for bound in PERIOD)]
-    frame = matching.planned(node, _query(node, connector, share), views).rows(is_continuous)
+    """The view's rows, for this share of the vertices. The query may read `views`."""
+    planning, patterns = _analyzed(node, definition)
+    bound = planning.bound
+    if share < 1:
+        is_sampled = op("sampled", Attribute(str(_sampled_variable(bound)), "id"), Value(share))
+        bound = replace(bound, conditions=(*bound.conditions, is_sampled))
+        planning, patterns = matching.unrolled(node, bound)
+    if isinstance(definition, Connector):
+        kept = sorted(definition.kept_periods)
+        names = [*ENDS, *(period_column(edge, bound) for edge in kept for bound in PERIOD)]
+        has_period = definition.mode == "CONTINUOUS"
+    else:
+        names = [f"o{number}" for number in range(len(definition.columns))]
+        has_period = bool(bound.query.over_time)
+    frame = matching.planned(node, (planning, patterns), views).rows(has_period)
     frame = frame.withColumnsRenamed({f"o{i}": name for i, name in enumerate(names)})
-    keys = [*names, *(PERIOD if is_continuous else ())]
-    if connector.is_counted:
+    keys = [*names, *(PERIOD if has_period else ())]
+    if definition.is_counted:
         paths = F.sum(WEIGHT) if WEIGHT in frame.columns else F.count("*")
-        return frame.groupBy(*keys).agg(paths.alias(WEIGHT))
-    if is_continuous:
+        return frame.groupBy(*keys).agg(paths.alias(WEIGHT)).where(F.col(WEIGHT) > 0)
+    if has_period:
         return coalesce(Flow.of(frame.select(*keys)), names, has_hubs=True).frame
     return frame.select(*keys).distinct()
 
 
-def _query(node: Operator, connector: Connector, share: float = 1) -> Query:
-    """The query for a connector's paths, from this share of the start vertices."""
+def _analyzed(node: Operator, definition: Connector | Matches) -> matching.AnalyzedQuery:
+    if isinstance(definition, Connector):
+        return matching.analyze(node, _query(node, definition))
+    assert definition.query is not None
+    planning, _ = matching.analyze(node, definition.query)
+    if matches_for(planning).key != definition.key:
+        raise ArgumentError(f"The view of {definition.text} was advised for another kind of graph.")
+    return matching.unrolled(node, defining_query(planning.bound, definition))
+
+
+def _sampled_variable(bound: BoundQuery) -> str | None:
+    """A vertex whose id is returned. Rows with different ids are distinct, so a sample scales."""
+    ids = (each.variable for each in attributes_in(*bound.query.results) if each.name == "id")
+    return next((name for name in ids if bound.variables[name].side is Side.VERTICES), None)
+
+
+def _with_helpers(
+    node: Operator, definition: Connector | Matches, views: Sequence[View]
+) -> Sequence[View]:
+    if not isinstance(definition, Matches):
+        return views
+    return built(node, (View(each.name, each, 0) for each in definition.helpers), None, views)
+
+
+def _building_order(definition: Definition) -> float:
+    """Shorter connectors come first, as the longer ones and the matches are made from them."""
+    if isinstance(definition, Connector):
+        return len(definition.hops)
+    return math.inf if isinstance(definition, Matches) else 0
+
+
+def _query(node: Operator, connector: Connector) -> Query:
+    """The query for a connector's paths."""
     statistics, last = statistics_of(node), len(connector.hops)
 
     def element(
@@ -179,7 +274,7 @@ def _query(node: Operator, connector: Connector, share: float = 1) -> Query:
     if connector.is_counted:
         columns.append(Call("count", ()))
     items = tuple(Item(each, f"c{number}") for number, each in enumerate(columns))
-    where: Expr | None = None if share == 1 else op("sampled", read("v0", "id"), Value(share))
+    where: Expr | None = None
     if frozenset() in connector.vertex_labels or not all(hop.labels for hop in connector.hops):
         where = Value(False)
     return Query(

@@ -38,9 +38,13 @@ def arcs_of(edges: pa.Table, directed: bool) -> pa.Table:
     return both_ways(merged.select([n for n in edges.column_names if n != STATE]), directed)
 
 
+def in_search_order(arcs: pa.Table) -> pa.Table:
+    """The arcs as `top_paths` takes them. The order depends on no query, and so can be kept."""
+    return arcs.take(_tie_order(arcs))
+
+
 def top_paths(goal: Goal, arcs: pa.Table, sources: pa.Table, targets: pa.Table) -> pa.Table:
     """The k best paths: `weight`, the `edges` and, if they are continuous, their period."""
-    arcs = arcs.take(_tie_order(arcs))
     weight = arcs["weight"].to_numpy()
     goal = goal.with_slack(weight.max(initial=0), not (weight / WEIGHT_UNIT % 1).any())
     problem, weights, parts = _problem(goal, arcs, sources, targets), np.empty(0), []

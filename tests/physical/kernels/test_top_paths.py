@@ -57,7 +57,7 @@ def test_the_search_agrees_with_enumeration(monkeypatch):
         every = model.all_paths(
             both_ways(edges, directed), *ends, KINDS[goal.kind], lengths, goal.simple
         )
-        arcs = whole.arcs_of(table(edges, NAMES), directed)
+        arcs = whole.in_search_order(whole.arcs_of(table(edges, NAMES), directed))
         rows = whole.top_paths(
             goal, arcs, *(table(e, ["id", "start", "end"]) for e in ends)
         ).to_pylist()
@@ -108,6 +108,8 @@ def test_ties_and_dead_ends_are_not_enumerated():
     exits = [(0, 60, -9, -8, 0, 0.1), (0, 60, 8, 9, 0, 0.1)]
     arcs, goal = table(clique + exits, NAMES), Goal(prefixes.CONTINUOUS, 8, 8, 3, False)
     ends = [table([(v, -99, OPEN)], ["id", "start", "end"]) for v in (1, 2, 60)]
-    paths = whole.top_paths(goal, arcs, ends[0], ends[1])["edges"].to_pylist()
+    paths = whole.top_paths(goal, whole.in_search_order(arcs), ends[0], ends[1])[
+        "edges"
+    ].to_pylist()
     assert [[e["dst"] for e in path] for path in paths] == [[0] * 6 + [v, 2] for v in range(3)]
-    assert whole.top_paths(goal, arcs, ends[0], ends[2]).num_rows == 0
+    assert whole.top_paths(goal, whole.in_search_order(arcs), ends[0], ends[2]).num_rows == 0

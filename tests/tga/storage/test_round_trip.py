@@ -13,7 +13,7 @@ from tests.support.compare import assert_same, tuples
 from tests.support.graphs import WORLDS, random_graph
 from tests.support.plans import steps
 from tga import TGraph
-from tga.storage import writing
+from tga.storage import clustering
 
 VERSION_1 = Path(__file__).with_name("version-1")
 
@@ -50,7 +50,7 @@ def assert_identical(loaded, graph):
 
 @pytest.mark.parametrize("world", WORLDS[:3], ids=str)
 def test_a_loaded_graph_is_the_model_in_any_zone(world, tmp_path, setting, monkeypatch):
-    monkeypatch.setattr(writing, "_FILE_ROWS", (5, 5))
+    monkeypatch.setattr(clustering, "_FILE_ROWS", (5, 5))
     g, model = random_graph(5, world, directed=world.text_ids, multi=True)
     g.save(tmp_path / "a graph [1]")
     setting("spark.sql.session.timeZone", "Pacific/Kiritimati")
@@ -92,7 +92,7 @@ def test_an_empty_graph_and_saving_over_the_source(tmp_path):
 
 
 def test_a_slice_reads_few_of_the_bytes(spark, tmp_path, monkeypatch):
-    monkeypatch.setattr(writing, "_FILE_ROWS", (100, 10**6))
+    monkeypatch.setattr(clustering, "_FILE_ROWS", (100, 10**6))
     log = spark.range(30_000).selectExpr(
         "id % 7 src", "id % 5000 dst", "date '2002-01-01' + int(4748 * pow(id / 3e4, 0.45)) time"
     )

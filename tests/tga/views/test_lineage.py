@@ -181,9 +181,9 @@ def test_a_label_that_changes_inside_a_connector_cuts_paths_as_it_does_without()
 
 
 def test_a_counted_row_is_repeated_without_one_array_of_that_length(spark):
-    rows = joins._repeated(spark.createDataFrame([(1,), (100_001,)], [joins.WEIGHT]))
+    rows = joins.repeated(spark.createDataFrame([(1,), (100_001,)], [joins.WEIGHT]))
     assert tuples(rows.groupBy(joins.WEIGHT).count()) == [(1, 1), (100_001, 100_001)]
-    assert len(joins._repeated(spark.range(2**33, 2**33 + 1).toDF(joins.WEIGHT)).take(5)) == 5
+    assert len(joins.repeated(spark.range(2**33, 2**33 + 1).toDF(joins.WEIGHT)).take(5)) == 5
 
 
 def test_a_label_that_the_graph_is_known_to_lack_gets_a_warning(graph, advice):

@@ -8,6 +8,9 @@ import pytest
 from tests.support.compare import tuples
 from tests.support.matcher import labelled_graph, random_chain, random_query
 from tests.support.values import rank
+from tga.query import matching
+from tga.query.parser import parse
+from tga.query.rewriting.matches import matches_for
 from tga.query.rewriting.views import View
 from tga.views import advisor, building
 
@@ -33,7 +36,7 @@ def test_views_never_change_a_result(graphs, setting):
         graph, model = graphs[seed % 4]
         query, rows = random_query(seed, model, random_chain)
         node = graph._node
-        wanted = advisor.definitions_for(node, advisor.analyze_workload(node, query))
+        wanted = advisor.definitions_for(node, [matching.analyze(node, parse(query, {}))])
         connectors = [View(each.name, each, 0) for each in wanted if hasattr(each, "hops")]
         # The graph keeps those of earlier queries, which hold something slightly different.
         some = random.Random(seed).sample(connectors, min(2, len(connectors)))
@@ -42,3 +45,16 @@ def test_views_never_change_a_result(graphs, setting):
         assert tuples(graph.match(query)) == sorted(rows, key=rank), (seed, query)
     print(f"{rewritten} of {QUERIES} were rewritten")
     assert rewritten >= QUERIES / 2
+
+
+@pytest.mark.stress
+def test_a_view_of_all_matches_never_changes_a_result(graphs):
+    for seed in range(FIRST, FIRST + QUERIES // 2):
+        graph, model = graphs[seed % 4]
+        query, rows = random_query(seed, model)
+        parsed = parse(query, {})
+        wanted = matches_for(matching.analyze(graph._node, parsed)[0], parsed)
+        viewed = graph._of(graph._node)
+        viewed._views = building.built(graph._node, [View("whole", wanted, 0)], None, [])
+        assert "Uses the view 'whole'" in viewed.explain_match(query)
+        assert tuples(viewed.match(query)) == sorted(rows, key=rank), (seed, query)

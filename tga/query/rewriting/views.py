@@ -1,7 +1,7 @@
 """The definitions of materialized views, and their JSON form."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
 
 from pyspark.sql import DataFrame
@@ -10,14 +10,15 @@ from physical.columns import RESERVED_PREFIX
 from tga.catalog.labels import Statistics
 from tga.plan.schema import VERTICES, Direction, Side
 from tga.query.labels import Labels, PatternEdge, narrowed
-from tga.query.syntax import Mode
+from tga.query.syntax import Mode, Query
 
 PATHS = "paths"
-"""The name of a connector's only table."""
+"""The name of the only table of a connector, or of a pattern's matches."""
 _REVERSED: dict[Direction, Direction] = {"out": "in", "in": "out", "both": "both"}
 _ARROWS = {"out": "-[{}]->", "in": "<-[{}]-", "both": "-[{}]-"}
 _JSON_KEYS = {"vertex_labels": "stops", "kept_periods": "shows"}
 """The fields that have another name in a manifest."""
+_NOT_STORED = "query", "helpers"
 
 
 def period_column(edge: str, bound: str) -> str:
@@ -142,7 +143,42 @@ class Summarizer:
         return f"({_with_colon(self.vertices)}), [{_with_colon(self.edges)}]"
 
 
-Definition = Connector | Summarizer
+@dataclass(frozen=True)
+class Matches:
+    """The matches of a whole pattern, at all of its lengths, grouped by some of their values."""
+
+    kind: ClassVar[str] = "matches"
+    key: str
+    """The pattern, with numbers for its variables and without filters. Equal keys match alike."""
+    text: str = field(compare=False)
+    columns: tuple[tuple[int, str], ...]
+    """The number of a variable, and the name of its attribute."""
+    is_counted: bool
+    query: Query | None = field(default=None, compare=False)
+    """One that has the pattern, to make the view from."""
+    helpers: tuple[Connector, ...] = field(default=(), compare=False)
+    """The connectors to make first, and to drop afterwards."""
+
+    @property
+    def name(self) -> str:
+        """The same for all: the pattern may be long."""
+        return "all matches"
+
+    def serves(self, wanted: "Matches") -> bool:
+        """Whether it has all rows and columns of `wanted`."""
+        has_counts = self.is_counted or not wanted.is_counted
+        return self.key == wanted.key and set(wanted.columns) <= set(self.columns) and has_counts
+
+    def fitted(self, statistics: Statistics) -> "Matches":
+        """Itself: its query is checked against a graph when the view is made."""
+        return self
+
+    def __str__(self) -> str:
+        kept = [*dict.fromkeys(name for _, name in self.columns), *["counts"] * self.is_counted]
+        return f"{self.text} with {', '.join(kept)}"
+
+
+Definition = Connector | Summarizer | Matches
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,14 +189,15 @@ class View:
     definition: Definition
     rows: int
     paths: int = 0
-    """The number of paths behind a connector's rows, if it counts them."""
+    """The number of paths behind its rows, if it counts them."""
     is_acyclic: bool = False
     """Whether the edges with a connector's labels are known to form no cycle, ignoring time."""
     tables: Mapping[str, DataFrame] | None = None
 
     def to_json(self) -> dict[str, Any]:
         """For a manifest."""
-        fields = {_JSON_KEYS.get(k, k): _json_value(v) for k, v in asdict(self.definition).items()}
+        stored = ((k, v) for k, v in vars(self.definition).items() if k not in _NOT_STORED)
+        fields = {_JSON_KEYS.get(name, name): _json_value(value) for name, value in stored}
         figures = {"rows": self.rows, "paths": self.paths, "is_acyclic": self.is_acyclic}
         return {"name": self.name, self.definition.kind: fields} | figures
 
@@ -176,6 +213,9 @@ class View:
                 frozenset(own["shows"]),
                 own["is_counted"],
             )
+        elif own := found.get("matches"):
+            columns = tuple((number, name) for number, name in own["columns"])
+            definition = Matches(own["key"], own["text"], columns, own["is_counted"])
         else:
             definition = Summarizer(*(frozenset(found["summarizer"][side.value]) for side in Side))
         figures = found["rows"], found["paths"], found["is_acyclic"]

@@ -1,0 +1,88 @@
+"""What the statistics of labels need to know of a table that has all rows of its entities."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from physical.kernels.arrays import START, Ints, changes, expand, periods
+from physical.kernels.coalesce import merge_periods
+from physical.kernels.codes import row_codes, shared_codes, value_codes
+from physical.kernels.hashing import buckets_of, row_hashes
+from physical.kernels.sorting import dense_rank, pair_codes
+
+LABEL = "__tga_label"
+"""The column with a row's label, as a string or null."""
+
+_SAMPLE_ROWS, _LEAST_SAMPLE_ROWS, _ALL_SAMPLE_ROWS = 20_000, 100, 400_000
+
+
+class Counts(NamedTuple):
+    """The figures of one table. Those of all tables add up."""
+
+    labels: pa.Table
+    """The `states`, `lives`, `entities` and `loops` of each `label`."""
+    sample: pa.Table
+    ids: int = 0
+    """How many vertices there are, whatever their labels."""
+    degrees: pa.Table | None = None
+    """`edges`, `vertices` and `squares`, by an edge's `label`, an `end` and its `own` label."""
+
+
+def counts_of(states: pa.Table, keys: Sequence[str], buckets: int) -> Counts:
+    """Count coalesced rows, which are those of some of so many buckets of their keys."""
+    label, examples = dense_rank(value_codes(states[LABEL]))
+    entity = pair_codes(row_codes(states, keys), label)
+    lives = merge_periods(entity, *periods(states))[0]
+    entities = lives[changes(entity[lives])]
+    loops = entities[:0]
+    if "src" in keys:
+        loops = entities[np.equal(*shared_codes(states, ["src"], states, ["dst"]))[entities]]
+    rows = {"states": np.arange(len(states)), "lives": lives, "entities": entities, "loops": loops}
+    figures = {name: np.bincount(label[own], minlength=len(examples)) for name, own in rows.items()}
+
+    share = np.count_nonzero(np.bincount(buckets_of(states, keys, buckets))) / buckets
+    size = np.clip(_ALL_SAMPLE_ROWS / max(len(examples), 1), _LEAST_SAMPLE_ROWS, _SAMPLE_ROWS)
+    chance = (row_hashes(states, [*keys, START]) >> 32 & 0xFFFFFF) / 0x1000000
+    is_sampled = chance < (max(size * share, 1) / figures["states"])[label]
+    labels = pa.table({"label": states[LABEL].take(examples), **figures})
+    return Counts(labels, states.filter(is_sampled))
+
+
+def edges_at_ends(states: pa.Table) -> pa.Table:
+    """How many `edges` of each `label` have each `id` at each `end`, which is 0 or 1."""
+    parts = []
+    for end, name in enumerate(("src", "dst")):
+        group, rows = dense_rank(row_codes(states, [name, LABEL]))
+        own = {"id": states[name].take(rows), "label": states[LABEL].take(rows)}
+        parts.append(pa.table(own | {"end": np.full(len(rows), end), "edges": np.bincount(group)}))
+    return pa.concat_tables(parts)
+
+
+def degrees_of(vertices: pa.Table, ends: pa.Table) -> pa.Table:
+    """`Counts.degrees`, from some vertices and all that `edges_at_ends` has of them."""
+    vertex, at = shared_codes(vertices, ["id"], ends, ["id"])
+    own_label = value_codes(vertices[LABEL])
+    labelled = dense_rank(pair_codes(vertex, own_label))[1]
+    kind = row_codes(ends, ["label", "end"])
+    group, rows = dense_rank(pair_codes(at, kind))
+    degree = _sums(group, ends["edges"].to_numpy())
+    bounds = (vertex[labelled].searchsorted(at[rows], side) for side in ("left", "right"))
+    pair, place = expand(*bounds)
+    rows, own, degree = rows[pair], labelled[place], degree[pair]
+    group, examples = dense_rank(pair_codes(kind[rows], own_label[own]))
+    return pa.table(
+        {
+            "label": ends["label"].take(rows[examples]),
+            "end": ends["end"].take(rows[examples]),
+            "own": vertices[LABEL].take(own[examples]),
+            "edges": _sums(group, degree),
+            "vertices": np.bincount(group),
+            "squares": np.bincount(group, degree.astype(float) ** 2),
+        }
+    )
+
+
+def _sums(group: Ints, values: Ints) -> Ints:
+    return np.bincount(group, values).astype(np.int64)

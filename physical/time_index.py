@@ -1,0 +1,43 @@
+"""Which times each split of a source holds, so that a task can read just those that it needs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from physical.kernels.arrays import Ints
+
+_MOST_READS = 2.5
+"""Up to this many times, reading a row costs less than shuffling it."""
+
+
+class TimeIndex(NamedTuple):
+    """For each split, two times between which all of its periods lie, and about how many it has."""
+
+    first_start: Ints
+    last_end: Ints
+    rows: Ints
+
+    def overlapping(self, lower: int, upper: int) -> Ints:
+        """The splits that may hold something during [lower, upper), the earliest first."""
+        found = np.flatnonzero((self.first_start < upper) & (self.last_end > lower))
+        return found[np.argsort(self.first_start[found], kind="stable")]
+
+    def suits(self, cuts: Ints) -> bool:
+        """Whether tasks that divide time at these cuts had better read than shuffle their rows."""
+        reads = 1 + cuts.searchsorted(self.last_end) - cuts.searchsorted(self.first_start, "right")
+        return bool((reads * self.rows).sum() <= _MOST_READS * self.rows.sum())
+
+    @property
+    def is_in_order(self) -> bool:
+        """Whether few splits hold rows of the same time, so that it `suits` most cuts."""
+        order = np.argsort(self.first_start)
+        before = np.cumsum(self.rows[order]) - self.rows[order]
+        quarters = order[
+            before.searchsorted(self.rows.sum() * np.array([0.25, 0.5, 0.75]), "right") - 1
+        ]
+        return self.suits(self.first_start[quarters] + 1)
+
+    def within(self, lower: int, upper: int) -> "TimeIndex":
+        """The index of the rows after they have been clipped to [lower, upper)."""
+        start, end = (np.clip(bound, lower, upper) for bound in (self.first_start, self.last_end))
+        return TimeIndex(start, end, self.rows)

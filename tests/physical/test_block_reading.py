@@ -1,0 +1,91 @@
+"""Reading blocks from files in time order gives what shuffling the same rows gives."""
+
+import os
+import random
+from datetime import UTC, datetime, timedelta
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import tga
+from physical import exchange
+from physical.kernels import balance
+from physical.parquet import ParquetFiles
+from physical.time_index import TimeIndex
+from tests.support.compare import tuples
+
+pytestmark = pytest.mark.usefixtures("small_blocks")
+LOGS = int(os.environ.get("TGA_LOGS", 6))
+
+QUERIES = [
+    lambda g: g.connected_components().vertices,
+    lambda g: g.aggregate("got", "edge.amount * 2", "sum", where="edge.amount <> 3").vertices,
+    lambda g: g.slice("2024-02-10", "2024-09-03").degree().vertices,
+    lambda g: g.aggregate("last", "neighbor.id", "last", "both").connected_components().vertices,
+    lambda g: g.window("3 months", edge_agg={"amount": "max"}).edges,
+    lambda g: g.union(g.reverse(), edge_agg={"amount": "max"}).core_number().vertices,
+]
+
+
+@pytest.fixture
+def reads(monkeypatch):
+    """Counts the exchanges that read by block, in tasks of a few blocks each."""
+    calls, read = [], exchange.read_by_block
+    monkeypatch.setattr(exchange, "read_by_block", lambda *a: calls.append(a) or read(*a))
+    monkeypatch.setattr(balance, "_TASK_ROWS", 80)
+    return calls
+
+
+def random_log(seed, path):
+    """Mostly in time order, with late events, a hub, ties and repeated amounts."""
+    rng = random.Random(seed)
+    ids = [f"acct-{n}é" for n in range(25)] if seed % 2 else list(range(-5, 20))
+    days = sorted(rng.randrange(330) for _ in range(300))
+    days = [day - rng.choice([0, 0, 0, 12]) for day in days]
+    events = {end: rng.choices(ids, [8] + [1] * 24, k=300) for end in ("src", "dst")}
+    events["time"] = [datetime(2024, 1, 1, tzinfo=UTC) + timedelta(day) for day in days]
+    events["amount"] = rng.choices([1, 3, 5, None], k=300)
+    pq.write_table(pa.table(events), path, row_group_size=rng.choice([7, 25]))
+    lasting = [{"resolution": "1 week"}, {"duration": "1 month"}, {"resolution": "1 month"}]
+    return rng.choice(lasting) | {"directed": rng.random() < 0.7, "edge_agg": {"amount": "sum"}}
+
+
+@pytest.mark.parametrize("seed", range(LOGS))
+def test_logs_and_stored_graphs_give_what_a_shuffle_gives(spark, tmp_path, reads, seed):
+    options = random_log(seed, tmp_path / "log.parquet")
+    query = QUERIES[(seed + seed // len(QUERIES)) % len(QUERIES)]
+    frame = spark.read.parquet(str(tmp_path / "log.parquet")).where("true")
+    expected = tuples(
+        query(tga.TGraph.from_events(frame, **options).using("rg" if seed % 3 else "og"))
+    )
+    assert not reads
+    graph = tga.read_events(tmp_path / "log.parquet", **options)
+    assert tuples(query(graph.using("hg"))) == expected != []
+    assert reads
+    if seed % 3 == 0:
+        graph.save(tmp_path / "graph")
+        assert tuples(query(tga.load(tmp_path / "graph").using("hg"))) == expected
+
+
+def test_a_log_out_of_order_is_shuffled(spark, tmp_path, reads):
+    options = random_log(0, path := tmp_path / "log.parquet")
+    expected = tuples(tga.read_events(path, **options).using("hg").degree().vertices)
+    reads.clear()
+    order = random.Random(0).sample(range(300), 300)
+    pq.write_table(pq.read_table(path).take(order), path, row_group_size=25)
+    assert tuples(tga.read_events(path, **options).using("hg").degree().vertices) == expected
+    assert not reads
+
+
+def test_statistics_that_lie_lose_no_row_in_silence(spark, tmp_path, reads, monkeypatch):
+    options, true = random_log(0, tmp_path / "log.parquet"), ParquetFiles.time_index
+
+    def lying(*arguments):
+        index = true(*arguments)
+        return TimeIndex(index.first_start + 40 * 86_400 * 10**6, index.last_end, index.rows)
+
+    monkeypatch.setattr(ParquetFiles, "time_index", lying)
+    graph = tga.read_events(tmp_path / "log.parquet", **options)
+    with pytest.raises(Exception, match="its own statistics rule out"):
+        graph.using("hg").degree().vertices.collect()

@@ -1,0 +1,130 @@
+"""Views that hold the matches of a whole pattern, and so leave a query nothing to join."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from physical.columns import PERIOD, columns_named, select
+from tga.query.binding import BoundQuery
+from tga.query.columns import Translator
+from tga.query.joins import WEIGHT, repeated
+from tga.query.patterns import replaced
+from tga.query.plans import Duplicates, Planning
+from tga.query.rewriting.views import PATHS, Matches, View
+from tga.query.syntax import Attribute, Call, Element, Expr, Item, Query, attributes_in
+
+_ARROWS = {None: "({})", "out": "-[{}]->", "in": "<-[{}]-", "both": "-[{}]-"}
+
+
+def matches_for(planning: Planning, written: Query | None = None) -> Matches:
+    """The least view that answers the query, whatever its filters compare with."""
+    bound = planning.bound
+    filters, joining = _split(bound)
+    number = {name: index for index, name in enumerate(bound.variables)}
+
+    def unnamed(conditions: Sequence[Expr]) -> list[str]:
+        renamed = (
+            replaced(c, lambda a: Attribute(str(number[a.variable]), a.name)) for c in conditions
+        )
+        return sorted(map(repr, renamed))
+
+    paths = [[(number[str(e.name)], e.direction) for e in path] for path in bound.query.paths]
+    # Mentions belong to the pattern, as they decide where an element's periods are cut.
+    variables = [
+        (
+            sorted(sorted(x.name for x in each) for each in own.labels),
+            sorted(own.mentions),
+            own.hops,
+            unnamed(own.conditions),
+        )
+        for own in bound.variables.values()
+    ]
+    key = repr((bound.query.mode, bool(bound.query.over_time), paths, variables, unnamed(joining)))
+    read = attributes_in(*bound.query.results, *filters)
+    columns = tuple(sorted((number[each.variable], each.name) for each in read))
+    text = ", ".join("".join(map(_text_of, path)) for path in bound.query.paths)
+    text = f"{bound.query.mode} {text}".strip()
+    return Matches(key, text, columns, planning.duplicates_matter, written)
+
+
+def defining_query(bound: BoundQuery, view: Matches) -> BoundQuery:
+    """The query that returns the view's columns, from one that has its pattern."""
+    values: list[Expr] = [*attributes_of(bound, view), *([Call("count", ())] * view.is_counted)]
+    items = tuple(Item(each, f"c{number}") for number, each in enumerate(values))
+    query = replace(bound.query, distinct=not view.is_counted, items=items, order=(), limit=None)
+    return BoundQuery(query, bound.variables, tuple(_split(bound)[1]))
+
+
+def attributes_of(bound: BoundQuery, view: Matches) -> list[Attribute]:
+    """What the view's columns `o0`, `o1`, ... hold, under the names of this query."""
+    names = list(bound.variables)
+    return [Attribute(names[number], name) for number, name in view.columns]
+
+
+@dataclass(frozen=True)
+class ViewedQuery:
+    """A query whose matches are read from one view."""
+
+    planning: Planning
+    view: View
+
+    @classmethod
+    def of(cls, planning: Planning, views: Sequence[View]) -> "ViewedQuery | None":
+        """With the smallest view that has the query's matches, if any has."""
+        whole = {view: view.definition for view in views if isinstance(view.definition, Matches)}
+        wanted = matches_for(planning) if whole else None
+        serving = [view for view, own in whole.items() if wanted and own.serves(wanted)]
+        return cls(planning, min(serving, key=lambda view: view.rows)) if serving else None
+
+    @property
+    def largest(self) -> float:
+        """The most rows that it makes."""
+        is_listed = self.planning.duplicates is Duplicates.LISTED
+        return self.view.paths if is_listed else self.view.rows
+
+    def explained(self) -> str:
+        """For `explain_match`."""
+        return (
+            f"Uses the view {self.view.name!r}\nscan it, and join nothing: {self.view.rows:,} rows"
+        )
+
+    def rows(self, with_period: bool) -> DataFrame:
+        """The matches, as `joins.matches` gives them."""
+        bound, duplicates, definition = (
+            self.planning.bound,
+            self.planning.duplicates,
+            self.view.definition,
+        )
+        assert isinstance(definition, Matches)
+        held: dict[Expr, Column] = {
+            each: F.col(f"o{number}")
+            for number, each in enumerate(attributes_of(bound, definition))
+        }
+        frame = (self.view.tables or {})[PATHS]
+        if filters := _split(bound)[0]:
+            frame = frame.where(Translator(self.planning.schema.time, held.get).all_of(filters))
+        if duplicates is Duplicates.LISTED:
+            frame = repeated(frame)
+        outputs = enumerate(attributes_in(*bound.query.results))
+        others = [*(PERIOD if with_period else ()), *[WEIGHT] * (duplicates is Duplicates.COUNTED)]
+        return select(frame, {f"o{i}": held[each] for i, each in outputs} | columns_named(others))
+
+
+def _split(bound: BoundQuery) -> tuple[list[Expr], list[Expr]]:
+    """The filters on one vertex or edge, which run on the view; and the other conditions."""
+
+    def is_filter(condition: Expr) -> bool:
+        names = {attribute.variable for attribute in attributes_in(condition)}
+        return len(names) < 2 and not any(bound.variables[name].hops for name in names)
+
+    filters = [each for each in bound.conditions if is_filter(each)]
+    return filters, [each for each in bound.conditions if not is_filter(each)]
+
+
+def _text_of(element: Element) -> str:
+    name = "" if str(element.name).startswith("_") else str(element.name)
+    labels = ":" + "|".join(each.name for each in element.labels) if element.labels else ""
+    hops = "*{}..{}".format(*element.hops) if element.hops else ""
+    return _ARROWS[element.direction].format(name + labels + hops)
