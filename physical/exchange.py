@@ -34,15 +34,17 @@ def by_key(
     kernel: Callable[..., pa.Table],
     types: Types,
     combine: Sequence[Kernel | None] | None = None,
+    uncombined: Callable[..., pa.Table] | None = None,
 ) -> Flow:
     """Shuffle by key, and run a kernel on one table per flow, each with all rows of its keys.
 
     "All" is within what the flows' layout keeps together: a period, a block or all of time. The
-    result keeps the first flow's keys. `combine` has a map-side combiner for each flow.
+    result keeps the first flow's keys. `combine` has a map-side combiner for each flow. Rows that
+    need no shuffle skip that, and go to `uncombined` if the kernel cannot take them as they are.
     """
     first, layout = flows[0], flows[0].layout
     assert all(flow.layout == layout for flow in flows), "convert the flows to one layout first"
-    in_place = partial(_combined_first, combine, kernel) if combine else kernel
+    in_place = uncombined or kernel
     if len(flows) == 1 and first.grouped_by is not None and first.grouped_by <= set(keys[0]):
         return first.map(in_place, types)
     if can_read_by_block(flows):
@@ -146,13 +148,6 @@ def checkpointed(frame: DataFrame) -> DataFrame:
     if can_lose_executors(frame.sparkSession) and has_checkpoint_folder(frame.sparkSession):
         return frame.checkpoint(eager=True)  # A lazy one would be computed twice.
     return frame.localCheckpoint(eager=False)
-
-
-def _combined_first(
-    combine: Sequence[Kernel | None], kernel: Callable[..., pa.Table], *tables: pa.Table
-) -> pa.Table:
-    pairs = zip(combine, tables, strict=True)
-    return kernel(*(shrink(table) if shrink else table for shrink, table in pairs))
 
 
 def _sorted(packed: DataFrame) -> DataFrame:

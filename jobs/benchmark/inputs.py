@@ -9,74 +9,102 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 import tga
-from jobs.benchmark.measure import Stopwatch, peak_memory
-from jobs.benchmark.running import Timing, check_equal, time_and_sum
+from jobs.benchmark.running import check_equal, in_turns, run
 from jobs.benchmark.targets import Line, Outcome
-from jobs.benchmark.workloads import TALK, Options, as_csv, with_long_ids
+from jobs.benchmark.workloads import (
+    TALK,
+    Options,
+    as_csv,
+    in_no_order,
+    with_a_comment,
+    with_long_ids,
+)
 
 _MONTHS = "cast(months_between(end, start) as long)"
 _CHECKSUMS = "count(*)", "bit_xor(xxhash64(id, start, end, component))"
 _SIZES = [f"sum({_MONTHS})", f"sum(if(id = component, {_MONTHS}, 0))"]
 """The vertices and the components in all months, which do not depend on the ids."""
+_PLAIN = "components from Parquet"
+_LONG_IDS = "components, ids of 42 characters"
 
-Result = tuple[Timing, list[float]]
+Graph = Callable[[], tga.TGraph]
 
 
 def table(options: Options) -> Iterator[Line]:
-    """An outcome for each row whose name matches the pattern."""
+    """An outcome for each row whose name matches the pattern. Checking a result warms it up."""
     log, stored = options.talk(), options.folder / "talk.tga"
+    plain = partial(TALK.graph, log)
+    expected = cache(lambda: _sums(_components(plain), [*_SIZES, *_CHECKSUMS]))
 
-    def components(graph: Callable[[], tga.TGraph]) -> Result:
-        def query() -> DataFrame:
-            return graph().connected_components().vertices
-
-        return time_and_sum(query, [*_SIZES, *_CHECKSUMS], options.repeats)
-
-    plain = cache(lambda: components(partial(TALK.graph, log)))
-    saving = cache(lambda: _time_saving(log, stored, options.repeats))
-
-    def from_frame() -> tga.TGraph:
-        events = tga.session().read.parquet(str(log))
+    def from_frame(change: Callable[[DataFrame], DataFrame]) -> tga.TGraph:
+        events = change(tga.session().read.parquet(str(log)))
         return tga.TGraph.from_events(events, resolution=TALK.resolution)
 
-    def from_stored() -> Result:
-        saving()
-        return components(partial(tga.load, stored))
+    @cache
+    def saved() -> Path:
+        plain().save(stored, "overwrite")
+        return stored
 
-    rows: dict[str, tuple[float, Callable[[], Result]]] = {
-        "components, ids of 42 characters": (
+    rows: dict[str, tuple[float, Graph]] = {
+        _LONG_IDS: (2, lambda: TALK.graph(with_long_ids(log))),
+        "components from CSV": (2, lambda: TALK.graph(as_csv(log))),
+        "components from CSV that is not clean": (
             2,
-            lambda: _sizes_only(components(partial(TALK.graph, with_long_ids(log)))),
+            lambda: TALK.graph(with_a_comment(as_csv(log))),
         ),
-        "components from CSV": (2, lambda: components(partial(TALK.graph, as_csv(log)))),
-        "components from a DataFrame": (1.4, lambda: components(from_frame)),
-        "saving the graph": (3, lambda: (saving(), [])),
-        "components from the stored graph": (0.8, from_stored),
+        "components from a DataFrame of Parquet files": (1.4, partial(from_frame, lambda e: e)),
+        "components from a DataFrame with a filter": (
+            1.4,
+            partial(from_frame, lambda e: e.where("src >= 0")),
+        ),
+        "components from Parquet in no order": (1.4, lambda: TALK.graph(in_no_order(log))),
+        "components from the stored graph": (0.8, lambda: tga.load(saved())),
     }
-    for name, (target, measure) in rows.items():
+    for name, (target, graph) in rows.items():
         if re.search(options.only, name):
-            (theirs, expected), (ours, sums) = plain(), measure()
-            check_equal(sums, expected[: len(sums)])
-            figures = ours.with_memory, "components from Parquet", str(theirs)
-            yield Outcome(f"talk: {name}", *figures, ours.seconds / theirs.seconds, target, True)
-    if re.search(options.only, "amounts received"):
-        yield _amounts_received(with_long_ids(log), options.repeats)
+            sums = _SIZES if name == _LONG_IDS else [*_SIZES, *_CHECKSUMS]
+            check_equal(_sums(_components(graph), sums), expected()[: len(sums)])
+            works = partial(_run_components, graph), partial(_run_components, plain)
+            yield _race(name, _PLAIN, works, target, options)
+    if re.search(options.only, name := "saving the graph"):
+        check_equal(_sums(_components(partial(tga.load, saved())), _SIZES), expected()[:2])
+        saving = lambda: plain().save(stored, "overwrite"), partial(_run_components, plain)
+        yield _race(name, _PLAIN, saving, 3, options)
+    if re.search(options.only, name := "amounts received by month, ids of 42 characters"):
+        yield _race(name, "Spark SQL's `GROUP BY`", _amounts(with_long_ids(log)), 2, options)
+    if re.search(options.only, name := "statistics for the first `match`"):
+        small = partial(TALK.graph, options.talk(0.1))
+        first = (
+            lambda: small().explain_match("MATCH (a)-->(b) RETURN b.id"),
+            partial(_run_components, small),
+        )
+        in_turns(first, 3)
+        yield _race(f"{name}, {options.events / 1e7:g}M", _PLAIN, first, 2, options)
 
 
-def _sizes_only(result: Result) -> Result:
-    return result[0], result[1][: len(_SIZES)]
+def _race(
+    name: str, against: str, works: Sequence[Callable[[], object]], target: float, options: Options
+) -> Outcome:
+    ours, theirs = in_turns(works, options.repeats)
+    figures = ours.with_memory, against, str(theirs)
+    return Outcome(f"talk: {name}", *figures, ours.seconds / theirs.seconds, target, at_most=True)
 
 
-def _time_saving(log: Path, stored: Path, repeats: int) -> Timing:
-    watches = [Stopwatch() for _ in range(repeats)]
-    with peak_memory() as memory:
-        for watch in watches:
-            with watch:
-                TALK.graph(log).save(stored, "overwrite")
-    return Timing([watch.seconds for watch in watches], memory)
+def _components(graph: Graph) -> DataFrame:
+    return graph().connected_components().vertices
 
 
-def _amounts_received(log: Path, repeats: int) -> Outcome:
+def _run_components(graph: Graph) -> None:
+    run(_components(graph))
+
+
+def _sums(frame: DataFrame, sums: Sequence[str]) -> list[float]:
+    return list(frame.selectExpr(*sums).collect()[0])
+
+
+def _amounts(log: Path) -> Sequence[Callable[[], None]]:
+    """Ours and Spark SQL's, once they have been found to agree."""
+
     def ours() -> DataFrame:
         graph = tga.read_events(log, resolution=TALK.resolution, edge_agg={"amount": "sum"})
         return graph.aggregate("received", "edge.amount", "sum").vertices
@@ -90,9 +118,5 @@ def _amounts_received(log: Path, repeats: int) -> Outcome:
         """A coalesced row stands for several months. The hash ties each amount to its vertex."""
         return [f"sum(received * {months} * {weight})" for weight in (1, "pmod(hash(id), 997)")]
 
-    timing, found = time_and_sum(ours, sums(_MONTHS), repeats)
-    sql, expected = time_and_sum(theirs, sums("1"), repeats)
-    check_equal(found, expected)
-    figures = timing.with_memory, "Spark SQL's `GROUP BY`", str(sql)
-    work = "talk: amounts received by month, ids of 42 characters"
-    return Outcome(work, *figures, timing.seconds / sql.seconds, 2, at_most=True)
+    check_equal(_sums(ours(), sums(_MONTHS)), _sums(theirs(), sums("1")))
+    return lambda: run(ours()), lambda: run(theirs())

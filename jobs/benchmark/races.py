@@ -47,7 +47,7 @@ PAGERANK = Work("PageRank", lambda g: g.pagerank(iterations=peers.PAGERANK_ITERA
 IN_DEGREE = Work("in-degree", lambda g: g.degree("in"), "degree")
 
 RACES = [
-    Race(COMPONENTS, "floor", peers.floor_components, 4),
+    Race(COMPONENTS, "floor", peers.floor_components, 1.25),
     Race(COMPONENTS, "Raphtory, best", peers.raphtory_best_components, 1.25),
     Race(COMPONENTS, "Raphtory, usual", peers.raphtory_usual_components, 20, shrink=10),
     Race(COMPONENTS, "GraphFrames loop", peers.graphframes_components, 20, last_year_only=True),

@@ -73,6 +73,18 @@ def time_and_sum(
     return time_query(observed, repeats, warm_ups), list(observations[-1].get.values())
 
 
+def in_turns(works: Sequence[Callable[[], object]], repeats: int) -> list[Timing]:
+    """Time each several times, in turns, so that a slow spell of the machine hits all alike."""
+    timings = [Timing([], Memory()) for _ in works]
+    for _ in range(repeats):
+        for work, timing in zip(works, timings, strict=True):
+            with peak_memory() as memory, (watch := Stopwatch()):
+                work()
+            timing.runs.append(watch.seconds)
+            timing.memory.total = max(timing.memory.total, memory.total)
+    return timings
+
+
 def check_equal(ours: Sequence[float], theirs: Sequence[float]) -> None:
     """Raise unless whole numbers are the same, and others differ only by rounding."""
     for a, b in zip(ours, theirs, strict=True):

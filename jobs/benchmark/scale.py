@@ -10,23 +10,26 @@ from pyspark.sql import DataFrame
 import tga
 from jobs.benchmark.running import time_query
 from jobs.benchmark.targets import Line, Outcome
-from jobs.benchmark.workloads import TALK, Options
+from jobs.benchmark.workloads import TALK, Options, as_csv, with_long_ids
 
-_WORK: dict[str, Callable[[tga.TGraph], tga.TGraph]] = {
-    "components": tga.TGraph.connected_components,
-    "communities": tga.analyses.communities,
-    "influence": tga.analyses.influence,
-    "centrality": tga.analyses.centrality,
+_WORK: dict[str, tuple[Callable[[tga.TGraph], tga.TGraph], Callable[[Path], Path]]] = {
+    "components": (tga.TGraph.connected_components, Path),
+    "components with ids of 42 characters": (tga.TGraph.connected_components, with_long_ids),
+    "components from CSV": (tga.TGraph.connected_components, as_csv),
+    "communities": (tga.analyses.communities, Path),
+    "influence": (tga.analyses.influence, Path),
+    "centrality": (tga.analyses.centrality, Path),
 }
 
 
 def table(options: Options) -> Iterator[Line]:
     """The larger size runs once, in the session that the smaller one has warmed."""
     workers = []
-    for name, work in _WORK.items():
+    for name, (work, form) in _WORK.items():
         if re.search(options.only, name):
-            before = time_query(partial(_result, work, options.talk()), options.repeats)
-            after = time_query(partial(_result, work, options.talk(10)), 1, warm_ups=0)
+            small, large = form(options.talk()), form(options.talk(10))
+            before = time_query(partial(_result, work, small), options.repeats)
+            after = time_query(partial(_result, work, large), 1, warm_ups=0)
             workers.append(after.memory.worker / 1e9)
             figures = after.with_memory, "a tenth of the input", str(before)
             ratio = after.seconds / before.seconds

@@ -32,14 +32,14 @@ def table(options: Options) -> Iterator[Line]:
         cost = f"advice {advising.seconds:.0f} s, building {building.seconds:.0f} s"
         work = f"lineage: blast radius with views, {len(edges) / 1e6:.1f}M edges ({cost})"
         yield Outcome(work, str(fast), "tga without", str(plain), plain.seconds / fast.seconds, 10)
-    yield "| graph | connector | estimated rows | true rows | verdict |"
+    yield "| graph | view | estimated rows | true rows | verdict |"
     yield "|---|---|--:|--:|---|"
     chat = tga.read_events(tga.examples.collegemsg(), resolution="1 month").cache()
     for name, own, given in (
         ("lineage", viewed, advice),
         ("CollegeMsg by month", chat, tga.advise_views(chat, _CHAT)),
     ):
-        connectors = [each for each in given.candidates if each.kind == "connector"]
+        connectors = [each for each in given.candidates if each.kind != "summarizer"]
         sizes = own.with_views(connectors).views
         for each in connectors:
             figures = f"{each.rows:,} | {sizes[each.name]:,}"

@@ -1,6 +1,7 @@
 """Synthetic inputs."""
 
 import math
+import shutil
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -73,8 +74,30 @@ def as_csv(file: Path) -> Path:
     """The same log as text."""
     path = file.with_suffix(".csv")
     if not path.exists():
+        events = pq.ParquetFile(file)
+        with whole_file(path) as draft, pyarrow.csv.CSVWriter(draft, events.schema_arrow) as writer:
+            for rows in events.iter_batches():
+                writer.write_batch(rows)
+    return path
+
+
+def with_a_comment(text: Path) -> Path:
+    """The same text with a comment at its end, for which it takes the forgiving reader."""
+    path = text.with_stem(f"{text.stem}-with-a-comment")
+    if not path.exists():
+        with whole_file(path) as draft, open(shutil.copyfile(text, draft), "a") as file:
+            file.write("# The end\n")
+    return path
+
+
+def in_no_order(file: Path) -> Path:
+    """The same log with its rows shuffled."""
+    path = file.with_stem(f"{file.stem}-in-no-order")
+    if not path.exists():
+        events = pq.read_table(file)
+        order = np.random.default_rng(0).permutation(len(events))
         with whole_file(path) as draft:
-            pyarrow.csv.write_csv(pq.read_table(file), draft)
+            pq.write_table(events.take(order), draft, _ROW_GROUP)
     return path
 
 
@@ -85,7 +108,7 @@ def with_long_ids(file: Path) -> Path:
         return path
     events, rng = pq.read_table(file), np.random.default_rng(42)
     users = max(pc.max(events[end]).as_py() for end in ("src", "dst")) + 1
-    addresses = pa.array(f"0x{rng.bytes(20).hex()}" for _ in range(users))
+    addresses = pa.array((f"0x{rng.bytes(20).hex()}" for _ in range(users)), pa.large_string())
     schema = pa.schema(
         {
             "src": pa.string(),

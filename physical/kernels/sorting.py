@@ -8,6 +8,7 @@ from physical.kernels.bitmap import MANY_VALUES, Bitmap
 from physical.kernels.compiled import kernel
 
 _DIGIT_BITS, _MAX_DIGITS = 11, 4
+_WIDE_SPAN = 1 << 20
 
 
 def extent(*arrays: Ints) -> tuple[int, int]:
@@ -49,10 +50,8 @@ def dense_rank(values: Ints) -> tuple[Ints, Ints]:
     least, span = extent(values)
     if Bitmap.suits(count, span):
         return Bitmap([values], least, span).ranks_and_rows(values)
-    if count >= MANY_VALUES and (encoded := dictionary_codes(values)) is not None:
-        codes, rows = encoded
-        order = np.argsort(values[rows])
-        return np.argsort(order)[codes], rows[order]
+    if count >= MANY_VALUES and (few := _few_ranks(values)):
+        return few
     packable = span.bit_length() + count.bit_length() <= 63
     order = stable_order(values) if packable else np.argsort(values)
     is_new = changes(values[order])
@@ -71,6 +70,8 @@ def pair_codes(major: Ints, minor: Ints) -> Ints:
     """One integer per pair that compares as the pair does."""
     parts = [major, minor]
     extents = [extent(major), extent(minor)]
+    if len(minor) >= MANY_VALUES and extents[1][1] > _WIDE_SPAN and (few := _few_ranks(minor)):
+        parts[1], extents[1] = few[0], (0, len(few[1]))  # Such as the months of a log.
     while extents[0][1] * extents[1][1] >= 2**63:
         wider = int(extents[1][1] > extents[0][1])
         parts[wider], distinct = dense_rank(parts[wider])
@@ -79,6 +80,15 @@ def pair_codes(major: Ints, minor: Ints) -> Ints:
     codes *= extents[1][1]
     codes += parts[1] - extents[1][0]
     return codes
+
+
+def _few_ranks(values: Ints) -> tuple[Ints, Ints] | None:
+    """`dense_rank`, if at most 256 values are distinct."""
+    if (encoded := dictionary_codes(values)) is None:
+        return None
+    codes, rows = encoded
+    order = np.argsort(values[rows])
+    return np.argsort(order).take(codes), rows[order]
 
 
 @kernel

@@ -47,29 +47,30 @@ def _joined_at_cuts(
     blocks: Iterable[pa.Table], keys: Sequence[str], cuts: Ints
 ) -> Iterator[tuple[pa.Table, Flags]]:
     """Each table, and which of its rows have not become part of a row in the next."""
-    before, block_before = None, -1
+    before, block_before, hashes_before = None, -1, np.empty(0, np.int64)
     for table in blocks:
         if not table.num_rows:
             continue
         block = int(cuts.searchsorted(table[START][0].as_py(), "right"))
         assert block > block_before, "blocks must come whole, and in time order"
+        hashes = row_hashes(table, keys)
         if before is not None:
-            ours, theirs = _meeting(before, table, keys, cuts[block - 1])
+            ours, theirs = _meeting(before, table, (hashes_before, hashes), keys, cuts[block - 1])
             start, is_left = table[START].to_numpy().copy(), np.ones(len(before), bool)
             start[theirs], is_left[ours] = before[START].to_numpy()[ours], False
             table = with_columns(table, {START: start})
             yield before, is_left
-        before, block_before = table, block
+        before, block_before, hashes_before = table, block, hashes
     if before is not None:
         yield before, np.ones(len(before), bool)
 
 
-def _meeting(left: pa.Table, right: pa.Table, keys: Sequence[str], time: int) -> tuple[Ints, Ints]:
+def _meeting(
+    left: pa.Table, right: pa.Table, hashes: tuple[Ints, Ints], keys: Sequence[str], time: int
+) -> tuple[Ints, Ints]:
     """The pairs of equal rows of which the left ends at this time, and the right starts."""
     ends, starts = left[END].to_numpy() == time, right[START].to_numpy() == time
-    ours, theirs, is_clear = _equal_hashes(
-        row_hashes(left, keys), ends, row_hashes(right, keys), starts
-    )
+    ours, theirs, is_clear = _equal_hashes(hashes[0], ends, hashes[1], starts)
     if not is_clear:  # Two keys have one hash. Their exact codes differ, and so do those scrambled.
         our_codes, their_codes = map(scrambled, shared_codes(left, keys, right, keys))
         ours, theirs, _ = _equal_hashes(our_codes, ends, their_codes, starts)

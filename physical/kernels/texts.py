@@ -49,6 +49,9 @@ def first_seen_codes(array: pa.Array) -> tuple[Ints, Ints]:
 
 def text_ranks(array: pa.Array) -> tuple[Ints, Ints]:
     """The rank of each text among the distinct ones, by their bytes, and a row for each rank."""
+    ranks, rows = np.empty((2, len(array)), np.int64)
+    if (count := _merge_runs(*text_buffers(array), (ranks, rows))) >= 0:
+        return ranks, rows[:count]
     codes, rows = first_seen_codes(array)
     order = _order(array, rows)
     rank = np.empty(len(rows), np.int64)
@@ -101,6 +104,29 @@ def _number(offsets: Offsets, data: Bytes, hashes: Ints, output: tuple[Ints, Int
             slots[at], codes[row], rows[count] = tag | row, count, row
             count += 1
         codes[row] = codes[slots[at] & _ROW]
+    return count
+
+
+@kernel
+def _merge_runs(offsets: Offsets, data: Bytes, output: tuple[Ints, Ints]) -> int:
+    """Rank texts that are one or two sorted runs, as the keys of a join often are. Else -1."""
+    ranks, rows = output
+    middle = length = len(ranks)
+    for row in range(1, length):
+        if _is_less(offsets, data, row, row - 1):
+            if middle < length:
+                return -1
+            middle = row
+    left, right, count = 0, middle, 0
+    for _ in range(length):
+        if left == middle or (right < length and _is_less(offsets, data, right, left)):
+            row, right = right, right + 1
+        else:
+            row, left = left, left + 1
+        if count == 0 or not _are_equal(offsets, data, row, rows[count - 1]):
+            rows[count] = row
+            count += 1
+        ranks[row] = count - 1
     return count
 
 
@@ -160,7 +186,12 @@ def _are_equal(offsets: Offsets, data: Bytes, a: int, b: int) -> bool:
 @inlined
 def _is_less(offsets: Offsets, data: Bytes, a: int, b: int) -> bool:
     length, other_length = offsets[a + 1] - offsets[a], offsets[b + 1] - offsets[b]
-    for at in range(min(length, other_length)):
+    shorter, same = min(length, other_length), 0
+    while same + 8 <= shorter and word_at(data, offsets[a] + same) == word_at(
+        data, offsets[b] + same
+    ):
+        same += 8
+    for at in range(same, shorter):
         if data[offsets[a] + at] != data[offsets[b] + at]:
             return bool(data[offsets[a] + at] < data[offsets[b] + at])
     return bool(length < other_length)

@@ -1,6 +1,8 @@
 """Resolve: the rows that a key has at one time become one, by aggregating their values."""
 
 from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
 
 import pyarrow as pa
 from pyspark.sql import types as T
@@ -59,11 +61,7 @@ def resolve(
     """
     if has_hubs:
         return resolve_together([flow], keys, measures, order)
-    resolver, layout = _resolver(flow, keys, measures, order), flow.layout
-
-    def kernel(table: pa.Table) -> pa.Table:
-        return layout.from_ranges(resolver(layout.ranges(table)))
-
+    kernel = _phases(flow, keys, measures, order).both
     return by_key([flow], [keys], kernel, resolved_types(flow, keys, measures))
 
 
@@ -74,7 +72,7 @@ def resolve_together(
     order: Sequence[str] = (),
 ) -> Flow:
     """`resolve` with pre-aggregation, over the union of flows that have the same columns."""
-    before, after = _phases(flows[0], keys, measures, order)
+    before, after, both = _phases(flows[0], keys, measures, order)
     types = resolved_types(flows[0], keys, measures)
     return by_key(
         flows,
@@ -82,6 +80,7 @@ def resolve_together(
         lambda *parts: after(pa.concat_tables(parts)),
         types,
         [before] * len(flows),
+        lambda *parts: both(pa.concat_tables(parts)),
     )
 
 
@@ -89,28 +88,32 @@ def resolve_onto(
     vertices: Flow, messages: Flow, measures: Sequence[Measure], order: Sequence[str] = ()
 ) -> Flow:
     """The vertices, with the measures of the messages that have their `id`, in one shuffle."""
-    before, after = _phases(messages, ["id"], measures, order)
+    before, after, both = _phases(messages, ["id"], measures, order)
     types = {**vertices.types, **resolved_types(messages, ["id"], measures)}
     layout = vertices.layout
 
-    def kernel(rows: pa.Table, folded: pa.Table) -> pa.Table:
-        return layout.join(rows, after(folded), {"id": "id"}, "left")
+    def joined(resolved: Kernel, rows: pa.Table, received: pa.Table) -> pa.Table:
+        return layout.join(rows, resolved(received), {"id": "id"}, "left")
 
-    return by_key([vertices, messages], [["id"], ["id"]], kernel, types, [None, before])
+    kernel, uncombined = partial(joined, after), partial(joined, both)
+    return by_key([vertices, messages], [["id"], ["id"]], kernel, types, [None, before], uncombined)
 
 
-def _resolver(
-    flow: Flow, keys: Sequence[str], measures: Sequence[Measure], order: Sequence[str]
-) -> Resolver:
-    return Resolver(flow.arrow_schema, tuple(keys), tuple(measures), tuple(order))
+class _Phases(NamedTuple):
+    """What runs before a shuffle, what runs after it, and what runs if there is none."""
+
+    before: Kernel
+    after: Kernel
+    both: Kernel
 
 
 def _phases(
     flow: Flow, keys: Sequence[str], measures: Sequence[Measure], order: Sequence[str]
-) -> tuple[Kernel, Kernel]:
-    """What runs before the shuffle, and what runs after it."""
-    resolver, layout = _resolver(flow, keys, measures, order), flow.layout
-    return (
+) -> _Phases:
+    resolver = Resolver(flow.arrow_schema, tuple(keys), tuple(measures), tuple(order))
+    layout = flow.layout
+    return _Phases(
         lambda table: resolver.fold(resolver.prepare(layout.ranges(table))),
         lambda table: layout.from_ranges(resolver.finish(resolver.fold(table))),
+        lambda table: layout.from_ranges(resolver(layout.ranges(table))),
     )

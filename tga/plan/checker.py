@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from enum import Enum
+from functools import lru_cache
 
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -67,5 +68,10 @@ def nested(columns: Mapping[Path, Column]) -> dict[str, Column]:
 
 def no_rows(spark: SparkSession, scope: Scope) -> DataFrame:
     """An empty frame with these columns."""
-    nulls = {path: F.lit(None).cast(kind) for path, kind in scope.items()}
+    return _no_rows(spark, tuple(scope.items()))
+
+
+@lru_cache(maxsize=64)
+def _no_rows(spark: SparkSession, columns: tuple[tuple[Path, T.DataType], ...]) -> DataFrame:
+    nulls = {path: F.lit(None).cast(kind) for path, kind in columns}
     return select(spark.range(0).toDF(f"{RESERVED_PREFIX}none"), nested(nulls))

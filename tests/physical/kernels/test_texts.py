@@ -28,6 +28,10 @@ def test_ranks_follow_the_bytes_whatever_collides(collide, monkeypatch):
         monkeypatch.setattr(texts, "text_hashes", lambda array: np.zeros(len(array), np.int64))
     for seed in range(40):
         words = random_texts(seed, 300 if collide else 3000)
+        if seed % 4 == 0:  # One sorted run, or two.
+            words = sorted(words[: 5 * seed], key=str.encode) + sorted(
+                words[5 * seed :], key=str.encode
+            )
         array = pa.array(["cut off", *words, "too"])[1:-1]
         ordered = sorted(set(words), key=str.encode)
         ranks, rows = texts.text_ranks(array)

@@ -143,10 +143,11 @@ def test_a_connector_on_collegemsg_is_not_worth_its_size(collegemsg):
     g = tga.read_events(collegemsg, resolution="1 month").cache()
     advice = tga.advise_views(g, "MATCH (a)-[*2]->(b) RETURN DISTINCT a.id AS a, b.id", 10**9)
     assert [(each.hops, each.verdict) for each in advice.candidates] == [
-        (2, "larger than the graph")
+        (2, "larger than the graph"),
+        (None, "larger than the graph"),
     ]
     assert g.with_views(advice).views == {}
-    true = g.with_views(advice.candidates).views["2-hop any to any"]
+    true = g.with_views(advice.candidates[:1]).views["2-hop any to any"]
     assert advice.candidates[0].rows == pytest.approx(true, rel=0.3)
     g.unpersist()
 
