@@ -12,7 +12,7 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import DataType
 
-from physical.columns import PERIOD, Types, column, select, struct_of, types_of
+from physical.columns import PERIOD, Types, column, quoted, select, struct_of, types_of
 from physical.kernels.arrays import START, Ints, with_columns
 from physical.kernels.portions import map_nonempty, portions
 from physical.ordering import in_fixed_order
@@ -163,6 +163,8 @@ class Flow:
         old = self._with_time(old, str)
         if list(old) == list(old.values()) == list(self.types):
             return self
+        if self.stage is None and list(old) == list(old.values()):  # An alias takes three calls.
+            return self._row_by_row(self.source.select(*map(quoted, old)))
         if self.stage is None:
             return self.compute({new: column(name) for new, name in old.items()})
         types = {new: self.types[name] for new, name in old.items()}

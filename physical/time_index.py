@@ -27,16 +27,6 @@ class TimeIndex(NamedTuple):
         reads = 1 + cuts.searchsorted(self.last_end) - cuts.searchsorted(self.first_start, "right")
         return bool((reads * self.rows).sum() <= _MOST_READS * self.rows.sum())
 
-    @property
-    def is_in_order(self) -> bool:
-        """Whether few splits hold rows of the same time, so that it `suits` most cuts."""
-        order = np.argsort(self.first_start)
-        before = np.cumsum(self.rows[order]) - self.rows[order]
-        quarters = order[
-            before.searchsorted(self.rows.sum() * np.array([0.25, 0.5, 0.75]), "right") - 1
-        ]
-        return self.suits(self.first_start[quarters] + 1)
-
     def within(self, lower: int, upper: int) -> "TimeIndex":
         """The index of the rows after they have been clipped to [lower, upper)."""
         start, end = (np.clip(bound, lower, upper) for bound in (self.first_start, self.last_end))

@@ -15,6 +15,7 @@ OPEN = 2**63 - 1
 """The end of a period that has none."""
 MIN_TICK = -(2**63)
 """A start before every time."""
+_FEW_TIMES = 12
 
 
 def combined(column: pa.Array | pa.ChunkedArray) -> pa.Array:
@@ -50,11 +51,14 @@ def clip(table: pa.Table, lower: int, upper: int) -> pa.Table:
 
 
 def insertion_points(ticks: Ints, times: Ints, side: Literal["left", "right"] = "left") -> Ints:
-    """`np.searchsorted`, with a fast path for one result for all ticks, as in time-sorted logs."""
+    """`np.searchsorted`, with a fast path for few different results, as in time-sorted logs."""
     if len(ticks):
         first, last = times.searchsorted([ticks.min(), ticks.max()], side)
-        if first == last:
-            return np.full(len(ticks), first)
+        if last - first <= _FEW_TIMES:
+            passed = np.zeros(len(ticks), np.int8)
+            for time in times[first:last]:
+                passed += ticks > time if side == "left" else ticks >= time
+            return np.add(passed, first, dtype=np.int64)
     return times.searchsorted(ticks, side)
 
 

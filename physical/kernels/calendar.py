@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from physical.kernels.arrays import Ints
+from physical.kernels.arrays import Ints, insertion_points
 
 DAY = 86_400_000_000
 """Microseconds in a day on the wall clock."""
@@ -104,7 +104,7 @@ class RegularGrid(Grid):
             least, greatest = self.number(np.array([ticks.min(), ticks.max()]))
             if greatest - least < len(ticks) // 2:
                 bounds = self._calendar_bound(np.arange(least + 1, greatest + 1))
-                return np.searchsorted(bounds, ticks, "right") + least
+                return insertion_points(ticks, bounds, "right") + least
         wall, origin = clock.wall(ticks), clock.wall(np.array([self.origin]))
         if self.span.in_months:
             wall, origin = _month_number(wall), _month_number(origin)

@@ -1,7 +1,5 @@
 """Edges from events, and what follows from edges alone."""
 
-from dataclasses import replace
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -16,19 +14,18 @@ TIME = f"{RESERVED_PREFIX}time"
 """The column that holds an event's own time."""
 
 
-def from_events(events: Flow, event_periods: EventPeriods, times: TimeIndex | None = None) -> Flow:
-    """The events, each with its period. `times` has the first and last time of each split."""
+def from_events(events: Flow, event_periods: EventPeriods) -> Flow:
+    """The events, each with the period for which it holds."""
 
     def add_periods(table: pa.Table) -> pa.Table:
         start, end = event_periods.periods(table[TIME].to_numpy())
         return with_columns(table, {START: start, END: end})
 
-    flow = events.map(add_periods, {**events.types, **PERIOD})
-    return replace(flow, time_index=times and periods_of_splits(times, event_periods))
+    return events.map(add_periods, {**events.types, **PERIOD})
 
 
 def periods_of_splits(times: TimeIndex, event_periods: EventPeriods) -> TimeIndex:
-    """The index of events' periods, from that of their times."""
+    """The index of events' periods, from one with the first and last time in each split."""
     start, end = (
         event_periods.periods(times.first_start)[0],
         event_periods.periods(times.last_end)[1],

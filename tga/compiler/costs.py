@@ -9,20 +9,21 @@ from typing import NamedTuple
 from tga.plan.placement import Representation
 from tga.plan.steps import Primitive as P
 
-# For each row that a primitive takes in: in VE, RG, OG and HG.
+# For each row that a primitive takes in: in VE, RG, OG and HG, whose blocks fit the
+# processor's cache.
 _PRIMITIVES = {
     **dict.fromkeys([P.SCAN, P.CACHE, P.REPARTITION], (60, 0, 0, 0)),
     **dict.fromkeys([P.CLIP, P.ENDS], (10, 10, 40, 10)),
     **dict.fromkeys([P.SELECT, P.PROJECT, P.WIDEN, P.FILL], (450, 450, 600, 450)),
     P.CONVERT: (0, 40, 130, 0),
-    P.COALESCE: (120, 140, 220, 120),
+    P.COALESCE: (120, 140, 220, 70),
     P.STITCH: (0, 0, 0, 20),
-    P.APPEND: (400, 450, 550, 450),
-    **dict.fromkeys([P.CONSTRAIN, P.JOIN, P.ANTI_JOIN], (350, 400, 400, 330)),
-    **dict.fromkeys([P.RESOLVE, P.RESOLVE_AND_JOIN, P.COUNT], (400, 450, 450, 400)),
+    P.APPEND: (400, 450, 550, 220),
+    **dict.fromkeys([P.CONSTRAIN, P.JOIN, P.ANTI_JOIN], (350, 400, 400, 170)),
+    **dict.fromkeys([P.RESOLVE, P.RESOLVE_AND_JOIN, P.COUNT], (400, 450, 450, 200)),
     P.SPLIT: (40, 0, 200, 40),
-    P.SPLIT_AND_RESOLVE: (650, 0, 0, 650),
-    P.KERNEL: (0, 600, 0, 550),
+    P.SPLIT_AND_RESOLVE: (650, 0, 0, 330),
+    P.KERNEL: (0, 600, 0, 300),
     **dict.fromkeys([P.DISTRIBUTED, P.DISTRIBUTED_OR_KERNEL], (1200, 1400, 1400, 1300)),
 }
 _PACKED_SHUFFLE = 170, 190, 280, 140

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from physical.representations.hybrid_graph import HybridGraph
+from physical.time_index import TimeIndex
 from tga.catalog.change_times import (
     block_cuts,
     estimated_periods,
@@ -28,8 +30,8 @@ class Estimate(NamedTuple):
 
     seconds: float
     rows: float
-    is_in_time_order: bool
-    """The step's rows can be had by block, without a shuffle."""
+    time_index: TimeIndex | None
+    """That of the splits from which its rows can be had without a shuffle."""
 
 
 class _Overhead(NamedTuple):
@@ -51,29 +53,39 @@ def estimate(context: Context, step: Step) -> Estimate:
         taken = sum(each.rows for each in inputs) if inputs else rows
         # What a cache took to fill is the same for every choice.
         before = 0.0 if step.primitive is P.CACHE else sum(each.seconds for each in inputs)
-        is_ordered = step.is_in_time_order
-        if inputs and _keeps_time_order(step):
-            is_ordered = all(each.is_in_time_order for each in inputs)
-        return Estimate(before + _own_seconds(context, step, taken, is_ordered), rows, is_ordered)
+        own = _own_seconds(context, step, taken, _reads_by_block(context, step, inputs))
+        return Estimate(before + own, rows, _time_index(context, step, inputs))
 
     return step.cache.get("estimate", compute)
 
 
-def _keeps_time_order(step: Step) -> bool:
+def _time_index(context: Context, step: Step, inputs: list[Estimate]) -> TimeIndex | None:
+    if not inputs:
+        return step.time_index
     if step.primitive in _NEED_GROUPED_ROWS:
-        return step.placement.representation is Representation.HG
-    return step.primitive in (
-        None,
-        P.CONVERT,
-        P.ENDS,
-        P.CLIP,
-    ) and step.placement.representation in (Representation.VE, Representation.HG)
+        return inputs[0].time_index if _reads_by_block(context, step, inputs) else None
+    is_row_by_row = step.stays_in_arrow or step.primitive in (None, P.CONVERT, P.ENDS, P.CLIP)
+    holds_ticks = step.placement.representation in (Representation.VE, Representation.HG)
+    return inputs[0].time_index if is_row_by_row and holds_ticks else None
 
 
-def _own_seconds(context: Context, step: Step, rows: float, is_in_time_order: bool) -> float:
+def _reads_by_block(context: Context, step: Step, inputs: list[Estimate]) -> bool:
+    """Whether the step's tasks can read their blocks, in place of a shuffle."""
+    if step.placement.representation is not Representation.HG:
+        return False
+    indexes = [each.time_index for each in inputs if each.time_index is not None]
+    if len(indexes) < len(inputs):
+        return False
+    layout = context.at(step.placement).layout()
+    assert isinstance(layout, HybridGraph)
+    return all(index.suits(layout.seams) for index in indexes)
+
+
+def _own_seconds(context: Context, step: Step, rows: float, reads_by_block: bool) -> float:
     primitive, costs = step.primitive, CostModel(context.settings.cores)
     if primitive is None:
         return 0.0
+    primitive = P.CLIP if step.stays_in_arrow else primitive
     placement = step.inputs[0].placement if step.inputs else step.placement
     if primitive is P.CONVERT:
         return _overhead(context, step.placement).setup_seconds + sum(
@@ -83,7 +95,7 @@ def _own_seconds(context: Context, step: Step, rows: float, is_in_time_order: bo
     overhead, representation = _overhead(context, placement), placement.representation
     needs_groups = primitive in _NEED_GROUPED_ROWS
     shuffles = needs_groups and (len(step.inputs) > 1 or not step.inputs[0].is_grouped)
-    shuffles = (shuffles and not is_in_time_order) or primitive is P.STITCH
+    shuffles = (shuffles and not reads_by_block) or primitive is P.STITCH
     share = 0.0
     if primitive in _JOINS and placement.spans_time:
         share = _hub_share(context, step)

@@ -2,13 +2,14 @@
 
 from typing import NamedTuple, Self
 
-from pyspark.sql import Column
+from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import DataType
 
 from physical.columns import PERIOD, RESERVED_PREFIX, column
 from physical.flow import Flow
 from physical.kernels.arrays import START
+from physical.kernels.formulas import Formula
 from physical.kernels.measures import Measure
 from physical.primitives.coalesce import coalesce
 from physical.primitives.groups import drop_nulls
@@ -87,8 +88,6 @@ class Messenger:
     def messages(self, rows: Flow) -> Flow:
         """The `message` for each `id`, with what tells its sender from others."""
         message, _, _, where, period = self.messaging
-        if period is None and (sent := self._sent_in_arrow(rows)) is not None:
-            return sent
         columns: dict[str, Column | Expression] = {"id": column("vertex", "id"), "message": message}
         columns |= {".".join(path): column(*path) for path in self._senders}
         sent = self.triplets.evaluated(rows, where, columns, period)
@@ -96,16 +95,18 @@ class Messenger:
         # The pieces of one edge may now hold at once. Those that say the same are one message.
         return coalesce(sent, list(columns)) if period else sent
 
-    def _sent_in_arrow(self, rows: Flow) -> Flow | None:
-        """The same messages without a trip through the JVM, if the expressions are simple."""
-        spark, schema = rows.source.sparkSession, self.triplets.schema
-        if rows.stage is None or any(each.reads_time for each in self.messaging.expressions):
+    def formulas(self, spark: SparkSession) -> list[Formula] | None:
+        """The message and any condition as kernels compute them, if they are simple enough."""
+        expressions = self.messaging.expressions
+        if self.messaging.period or any(each.reads_time for each in expressions):
             return None
-        scope = triplet_scope(schema, "vertex", "neighbor")
-        formulas = [formula_of(spark, e, scope, ".".join) for e in self.messaging.expressions]
-        if None in formulas:
-            return None
-        message, *conditions = filter(None, formulas)
+        scope = triplet_scope(self.triplets.schema, "vertex", "neighbor")
+        formulas = [formula_of(spark, each, scope, ".".join) for each in expressions]
+        return None if None in formulas else list(filter(None, formulas))
+
+    def messages_in_arrow(self, rows: Flow, formulas: list[Formula]) -> Flow:
+        """The same `messages`, without a trip through the JVM."""
+        message, *conditions = formulas
         for keeps in conditions:
             rows = rows.keep_rows(keeps)
         rows = rows.with_column(_MESSAGE, self.messaging.message.type, message)

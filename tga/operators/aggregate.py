@@ -101,16 +101,20 @@ class Aggregate(Unary):
 
     def lower(self, context: Context, side: Side, needed: Names) -> Step:
         messenger, message = Messenger(self.child.schema, self.messaging), self.messaging.message
+        formulas = self.cache.get("formulas", lambda: messenger.formulas(self.spark))
 
         def send(rows: Flow) -> Flow:
             warn_of_shared_starts(context, self.child, EDGES, self.messaging.expressions)
             if self.messaging.function in COUNTS_GRAINS:
                 measured = message_grain(context, self.child, message)
                 warn_of_counted_repeats(measured, message.text.removeprefix("edge."))
-            return messenger.messages(rows)
+            if formulas is None or rows.stage is None:
+                return messenger.messages(rows)
+            return messenger.messages_in_arrow(rows, formulas)
 
         triplets = messenger.triplets.of(context, self.child, "aggregate", DISJOINT)
         messages = triplets.then("aggregate", Primitive.PROJECT, send, detail=message.text)
+        messages = replace(messages, stays_in_arrow=formulas is not None)
         inputs = [context.rows(self.child, side, needed - {self.name}, DISJOINT), messages]
         deliver = partial(messenger.deliver, name=self.name)
         step = Step("aggregate", Primitive.RESOLVE_AND_JOIN, inputs, deliver, DISJOINT, True)

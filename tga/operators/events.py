@@ -111,8 +111,8 @@ class Events(Source):
         measures = wanted(self.measures, needed) if side is EDGES else ()
         if representation is not Representation.HG or not measures:
             return "has nothing to do for these rows"
-        is_in_order = self._scan(measures, self.conditions).is_in_time_order
-        return "" if is_in_order else "would shuffle them just as VE does"
+        has_index = self._scan(measures, self.conditions).time_index is not None
+        return "" if has_index else "would shuffle them just as VE does"
 
     def lower(self, context: Context, side: Side, needed: Names) -> Step:
         if side is VERTICES:
@@ -150,26 +150,23 @@ class Events(Source):
         names = [*self.schema.edges.keys, *sorted(inputs_of(measures))]
         files = None if conditions else self._files_with(names)
 
+        times = files.time_index(TIME, TIME) if files else None
+        index = times and periods_of_splits(times, self.event_periods)
+
         def scan() -> Flow:
             events = self._in_arrow(files, names) if files else self._in_spark(names, conditions)
-            flow = from_events(
-                events, self.event_periods, files.time_index(TIME, TIME) if files else None
-            )
+            flow = replace(from_events(events, self.event_periods), time_index=index)
             return clip(flow if measures else flow.select([*names, *PERIOD]), *self.period)
 
         details = ["in Arrow"] if files else [f"where {each.text}" for each in conditions]
         detail = scan_detail(EDGES, self.period, details)
-        return Step.scan("from_events", detail, scan, (self, EDGES), self._is_in_order(files))
+        return Step.scan("from_events", detail, scan, (self, EDGES), index)
 
     def _files_with(self, names: list[str]) -> ParquetFiles | None:
         """The row groups that reach into the period, if PyArrow can read these columns."""
         if self.files is None or not set(names) <= set(self.files.names):
             return None
         return self.files.overlapping(TIME, *self._times_that_matter())
-
-    def _is_in_order(self, files: ParquetFiles | None) -> bool:
-        times = files.time_index(TIME, TIME) if files else None
-        return times is not None and periods_of_splits(times, self.event_periods).is_in_order
 
     def _in_spark(self, names: list[str], conditions: tuple[Expression, ...]) -> Flow:
         columns = columns_named(names) | {TIME: self.schema.time.ticks(F.col(TIME))}

@@ -169,7 +169,7 @@ def _scan(node: EdgeTable | VertexTable, side: Side, needed: Names) -> Step:
         resolves_conflicts,
         detail,
         size_of=(node, side),
-        is_in_time_order=index is not None and index.is_in_order,
+        time_index=index,
     )
 
 

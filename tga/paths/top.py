@@ -13,7 +13,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.columns import PERIOD, Types, column, select, struct_of
+from physical.columns import PERIOD, Types, column, struct_of
 from physical.distributed.paths import top as distributed
 from physical.exchange import broadcast_to_tasks, by_key, in_one_task, materialize
 from physical.flow import Flow
@@ -123,7 +123,11 @@ def top_paths(
             paths = distributed.top_paths(engine_for(node), goal, rows, sources, targets, custom)
         # Collect the few paths now, so that an error in the data becomes one of tga's own.
         found = node.spark.createDataFrame(paths.toArrow())
-    return _public_columns(found, node.schema, weighted.is_integral, goal.kind)
+    shape = weighted.is_integral, goal.kind
+    columns = node.cache.get(
+        ("paths' columns", *shape), lambda: _public_columns(node.schema, *shape)
+    )
+    return found.select(*columns)
 
 
 class _WeightedEdges(NamedTuple):
@@ -237,7 +241,7 @@ def _custom_relation(node: Operator, kind: Any) -> distributed.Relation:
     return distributed.Relation(holds.column, since, time.end_ticks(end.column), view)
 
 
-def _public_columns(paths: DataFrame, schema: Schema, is_integral: bool, kind: int) -> DataFrame:
+def _public_columns(schema: Schema, is_integral: bool, kind: int) -> list[Column]:
     def weight_of(row: Column) -> Column:
         return row.cast("long") if is_integral else row
 
@@ -259,4 +263,4 @@ def _public_columns(paths: DataFrame, schema: Schema, is_integral: bool, kind: i
         "path": vertices_of(edges),
         "edges": F.transform(edges, edge_of),
     }
-    return select(paths, columns)
+    return [value.alias(name) for name, value in columns.items()]

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from physical.flow import Flow
 from physical.primitives.coalesce import coalesce, coalesce_across_blocks
+from physical.time_index import TimeIndex
 from tga.plan.cache import Cache
 from tga.plan.placement import IN_VE, Placement
 from tga.plan.schema import Side
@@ -73,8 +74,10 @@ class Step:
     """The placement of the result, if it is not that of the inputs."""
     size_of: tuple[Any, Side] | None = None
     """The operator and side whose number of rows the result has, if not the first input's."""
-    is_in_time_order: bool = False
-    """For a scan: a task can read the rows of its blocks by itself, without a shuffle."""
+    time_index: TimeIndex | None = None
+    """For a scan: that of its flow."""
+    stays_in_arrow: bool = False
+    """For a projection: its rows need no trip through the JVM."""
     rounds: int = 10
     """About how many rounds it takes, if it runs on the distributed engine."""
     reason: Callable[[], str] | None = None
@@ -88,7 +91,7 @@ class Step:
         detail: str,
         read: Callable[[], Flow],
         size_of: tuple[Any, Side],
-        is_in_time_order: bool = False,
+        time_index: TimeIndex | None = None,
     ) -> Self:
         """A step without inputs, whose rows are in VE and may overlap."""
         return cls(
@@ -99,7 +102,7 @@ class Step:
             OVERLAPPING,
             detail=detail,
             size_of=size_of,
-            is_in_time_order=is_in_time_order,
+            time_index=time_index,
         )
 
     @cached_property
