@@ -23,7 +23,8 @@ from physical.workers import start_task
 Kernel = Callable[[pa.Table], pa.Table]
 
 _PACKED_COLUMNS = "bucket long, side int, rows long, data binary"
-_SENT_ROWS = 1_000_000
+SENT_ROWS = 1_000_000
+"""The most rows in one packed value, of which the JVM makes several copies."""
 _MOST_STAGES = 48
 """Beyond this many shuffles, checkpoint: a plan that uses its inputs twice doubles per operator."""
 
@@ -132,7 +133,10 @@ def in_one_task(flows: Sequence[Flow], kernel: Callable[..., pa.Table], types: T
         for number, table in _each_part(stages, batches):
             parts[number].append(table)
         pairs = zip(parts, schemas, strict=True)
-        tables = [pa.concat_tables(own or [empty.empty_table()]) for own, empty in pairs]
+        tables = [
+            pa.concat_tables(own or [empty.empty_table()]).combine_chunks() for own, empty in pairs
+        ]
+        parts.clear()
         yield conform(kernel(*tables), output)
 
     return Flow(source.coalesce(1), types, stage, stages=sum(flow.stages for flow in flows))
@@ -211,7 +215,7 @@ def _send(
         return pa.record_batch({"bucket": buckets, "side": sides, "rows": rows, "data": data})
 
     start_task()
-    return map_nonempty(packed, in_slices(stage(batches), _SENT_ROWS))
+    return map_nonempty(packed, in_slices(stage(batches), SENT_ROWS))
 
 
 def _receive(

@@ -100,7 +100,7 @@ class ParquetFiles:
                 footer = pq.read_metadata(path)
             except (OSError, pa.ArrowException):
                 return None
-            if any(b"spark.legacy" in key for key in footer.metadata or {}):  # Another calendar.
+            if _has_old_calendar(footer):
                 return None
             schema = footer.schema.to_arrow_schema()
             schemas.add(schema.remove_metadata())
@@ -218,6 +218,13 @@ class ParquetFiles:
             for group in self.groups
         ]
         return TimeIndex(*np.array([starts, ends, [group.rows for group in self.groups]], np.int64))
+
+
+def _has_old_calendar(footer: pq.FileMetaData) -> bool:
+    """Spark 2 wrote Julian dates before 1582, as later ones can be told to."""
+    notes = footer.metadata or {}
+    is_spark_2 = notes.get(b"org.apache.spark.version", b"").startswith(b"2.")
+    return is_spark_2 or any(b"spark.legacy" in key for key in notes)
 
 
 def _holds(stored: pa.DataType, kind: T.DataType) -> bool:

@@ -194,7 +194,7 @@ def _for_spark(values: pa.ChunkedArray, zone: str, is_end: bool) -> pa.ChunkedAr
     if pa.types.is_timestamp(kind):
         values = values.cast(pa.timestamp("us", kind.tz), safe=False)
         if kind.tz is None:
-            values = pc.assume_timezone(values, zone, ambiguous="earliest", nonexistent="latest")
+            values = _as_instants(values, zone)
         return values.cast(pa.timestamp("us", "UTC"))
     if is_end and pa.types.is_floating(kind):  # pandas holds integers with gaps as floats.
         numbers = values.to_numpy()
@@ -204,6 +204,12 @@ def _for_spark(values: pa.ChunkedArray, zone: str, is_end: bool) -> pa.ChunkedAr
         if (numbers[~is_open] % 1 == 0).all():
             return pa.chunked_array([pa.array(numbers, mask=is_open).cast(pa.int64())])
     return values
+
+
+def _as_instants(wall: pa.ChunkedArray, zone: str) -> pa.ChunkedArray:
+    """As Spark reads text: a time that the clock skips has the offset from before the skip."""
+    before = pc.assume_timezone(wall, zone, ambiguous="earliest", nonexistent="earliest")
+    return pc.add(before, pc.subtract(wall, pc.local_timestamp(before)))
 
 
 def relation_of(frame: DataFrame, side: Side) -> Relation:

@@ -13,7 +13,7 @@ from pyspark.sql.types import ArrayType
 from physical.columns import PERIOD, Types, select
 from physical.distributed.engine import Engine
 from physical.distributed.paths import journeys as distributed
-from physical.exchange import broadcast_to_tasks, materialize
+from physical.exchange import SENT_ROWS, broadcast_to_tasks, materialize
 from physical.flow import Flow
 from physical.kernels.arrays import MIN_TICK, OPEN, START
 from physical.kernels.journeys import whole
@@ -21,6 +21,7 @@ from physical.kernels.journeys.arcs import DELAY, LATEST_TIME
 from physical.kernels.journeys.labels import ARRIVAL, DURATION, HOPS, TRAVEL
 from physical.kernels.journeys.legs import DEPARTURE, LEGS
 from physical.kernels.journeys.whole import JourneyQuery
+from physical.kernels.portions import in_slices
 from physical.kernels.sorting import stable_order
 from tga.compiler.core import planning
 from tga.errors import check_flag
@@ -103,7 +104,7 @@ class Journeys:
                 form = COALESCED if self.question.rules.counts else OVERLAPPING
                 rows = context.rows(plan, EDGES, form=form)
             names = [*(relation.keys if self.question.with_legs else ENDS), *PERIOD]
-            version = traversal.start, traversal.end, rows.form, *names
+            version = traversal.start, traversal.end, traversal.delay is None, rows.form, *names
             return self.node.cache.rows(
                 "journeys' edges", lambda: rows.flow.select(names), self._in_time_order, version
             )
@@ -111,8 +112,8 @@ class Journeys:
     def _in_time_order(self, edges: Flow) -> Flow:
         """What a cached graph keeps for its next search: the edges packed, and sorted if few."""
 
-        def by_start(_: slice, rows: pa.Table) -> list[pa.Table]:
-            return [rows.take(stable_order(rows[START].to_numpy()))]
+        def by_start(_: slice, rows: pa.Table) -> Iterator[pa.Table]:
+            return in_slices([rows.take(stable_order(rows[START].to_numpy()))], SENT_ROWS)
 
         with translate_task_errors():
             edges, fits = fits_a_task(self._bounded, edges)

@@ -1,7 +1,7 @@
 """The k lightest paths between two sets of vertices."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from numbers import Real
@@ -15,9 +15,10 @@ from pyspark.sql import types as T
 
 from physical.columns import PERIOD, Types, column, struct_of
 from physical.distributed.paths import top as distributed
-from physical.exchange import broadcast_to_tasks, by_key, in_one_task, materialize
+from physical.exchange import SENT_ROWS, broadcast_to_tasks, by_key, in_one_task, materialize
 from physical.flow import Flow
 from physical.kernels.arrays import END, MIN_TICK, START
+from physical.kernels.portions import in_slices
 from physical.kernels.top_paths import whole
 from physical.kernels.top_paths.prefixes import CONSECUTIVE, CONTINUOUS, PAIRWISE, Goal
 from physical.primitives.coalesce import coalesce
@@ -163,8 +164,8 @@ def _edges_for(node: Operator, via: Any, weight: Any) -> _WeightedEdges:
 def _ordered(weighted: _WeightedEdges, edges: Flow) -> Flow:
     is_oriented = weighted.is_oriented
 
-    def ordered(_: slice, rows: pa.Table) -> list[pa.Table]:
-        return [whole.in_search_order(whole.arcs_of(rows, is_oriented))]
+    def ordered(_: slice, rows: pa.Table) -> Iterator[pa.Table]:
+        return in_slices([whole.in_search_order(whole.arcs_of(rows, is_oriented))], SENT_ROWS)
 
     return broadcast_to_tasks([edges], 1, ordered, weighted.arc_types)
 

@@ -66,7 +66,7 @@ def read_edges(
         on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
             warning, or "trust" the input and skip the checks.
         directed: Whether edges have a direction. Unless it is given, a file may declare that.
-        timezone: The zone of the calendar, and of times without one. By default, Spark's.
+        timezone: The zone of the calendar, and of text times without one. By default, Spark's.
         encoding: That of a text file. This and the next four are detected unless they are given.
         delimiter: What separates the cells.
         decimal: The decimal mark, "." or ",".

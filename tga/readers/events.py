@@ -72,7 +72,7 @@ def read_events(
         default: The function for the columns that are not named, or "drop". Unless it is given,
             the last value is kept, with a warning if that loses a number.
         directed: Whether edges have a direction. Unless it is given, a file may declare that.
-        timezone: The zone of the calendar, and of times without one. By default, Spark's.
+        timezone: The zone of the calendar, and of text times without one. By default, Spark's.
         encoding: That of a text file. This and the next four are detected unless they are given.
         delimiter: What separates the cells.
         decimal: The decimal mark, "." or ",".

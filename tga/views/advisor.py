@@ -17,7 +17,7 @@ from tga.query.parser import parse
 from tga.query.patterns import FixedPattern
 from tga.query.plans import Planning
 from tga.query.rewriting import rewrite
-from tga.query.rewriting.matches import ViewedQuery, matches_for
+from tga.query.rewriting.matches import ViewedQuery, goes_stale, matches_for
 from tga.query.rewriting.segments import ViewMatcher
 from tga.query.rewriting.views import Connector, Definition, Matches, Summarizer, View
 from tga.query.syntax import Query
@@ -170,7 +170,7 @@ def _whole_patterns(
         joined = sum(term.tree.largest for term in best.terms)
         if not (has_joins and planning.may_group and joined >= _LEAST_JOINED_ROWS):
             continue
-        if wanted.columns or wanted.is_counted:
+        if (wanted.columns or wanted.is_counted) and not goes_stale(planning.bound):
             used = (view.definition for view in small if view.name in best.views)
             helpers = tuple(each for each in used if isinstance(each, Connector))
             known = found.setdefault(wanted.key, replace(wanted, helpers=helpers))

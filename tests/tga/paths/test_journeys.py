@@ -142,3 +142,17 @@ def test_collegemsg_agrees_with_tglib(collegemsg, tmp_path):
         expected = {pair: value for pair, value in expected.items() if value < 2**62}
         assert {(s, v): x for s, v, x in rows.toPandas().to_numpy().tolist()} == expected
         assert len(expected) > 100_000
+
+
+def test_a_cached_graph_keeps_no_edges_that_another_search_would_misread(spark):
+    """Two trips in a row are one period of presence."""
+    edges = pd.DataFrame({"src": 1, "dst": 2, "start": [0, 5], "end": [5, 9], "fare": [1, 2]})
+    plain, cached = tga.TGraph(None, edges), tga.TGraph(None, edges).cache()
+    for search in (
+        lambda g: g.temporal_betweenness(),
+        lambda g: g.earliest_arrival([1], traversal="trip"),
+        lambda g: g.earliest_arrival([1], traversal="trip", start=3),
+        lambda g: g.earliest_arrival([1], paths=True),
+    ):
+        assert tuples(search(cached)) == tuples(search(plain))
+    cached.unpersist()

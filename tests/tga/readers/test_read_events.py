@@ -205,3 +205,12 @@ def test_random_dates_of_mail(file):
     cells = [cell if cell.endswith("GMT") else cell + rng.choice(["", " (XYZ)"]) for cell in cells]
     lines = (f'{number},0,"{cell}"' for number, cell in enumerate(cells))
     assert starts(tga.read_events(file("From,To,Date", *lines))) == moments
+
+
+def test_text_and_pandas_agree_where_the_clock_skips_or_repeats(spark, tmp_path):
+    times = pd.to_datetime(["2023-03-12 02:10", "2023-03-12 02:40", "2023-11-05 01:30"])
+    log = pd.DataFrame({"src": [1, 2, 3], "dst": 4, "time": times})
+    log.to_csv(tmp_path / "log.csv", index=False)
+    zone = {"timezone": "America/New_York"}
+    for g in (tga.read_events(tmp_path / "log.csv", **zone), tga.TGraph.from_events(log, **zone)):
+        assert [f"{row[2]:%H:%M}" for row in tuples(g.edges)] == ["07:10", "07:40", "05:30"]

@@ -31,6 +31,7 @@ def test_one_view_serves_other_filters_names_and_results(graph, monkeypatch, tmp
     monkeypatch.setattr(advisor, "_LEAST_JOINED_ROWS", 1)
     advice = tga.advise_views(graph, WORKLOAD, budget_rows=10_000)
     assert [(each.kind, each.hops) for each in advice.views] == [("matches", None)]
+    assert advice.views[0].pattern == "(x:Job)-[*2..4]->(y:Job) with x.cpu, x.id, y.id, counts"
     viewed = graph.with_views(advice)
     assert viewed.views == {"all matches": advice.rows}
     viewed.save(tmp_path / "graph")
@@ -51,6 +52,14 @@ def test_one_view_serves_other_filters_names_and_results(graph, monkeypatch, tmp
         BLAST_RADIUS,
     ):
         assert not uses_it(viewed, query)
+
+
+def test_no_view_keeps_a_condition_on_the_clock(graph, monkeypatch):
+    monkeypatch.setattr(advisor, "_LEAST_JOINED_ROWS", 1)
+    for function, kinds in (("abs(1)", ["matches"]), ("year(current_date())", [])):
+        query = f"MATCH (a:Job)-->(f) WHERE a.cpu + f.id > {function} RETURN DISTINCT a.id"
+        candidates = tga.advise_views(graph, query).candidates
+        assert [each.kind for each in candidates if each.kind != "summarizer"] == kinds
 
 
 def test_a_connector_is_estimated_by_its_distinct_rows(spark, monkeypatch):

@@ -1,5 +1,6 @@
 """Views that hold the matches of a whole pattern, and so leave a query nothing to join."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -15,6 +16,7 @@ from tga.query.plans import Duplicates, Planning
 from tga.query.rewriting.views import PATHS, Matches, View
 from tga.query.syntax import Attribute, Call, Element, Expr, Item, Query, attributes_in
 
+_CLOCK = re.compile(r"current_\w+|curdate|now|localtime(stamp)?|unix_timestamp")
 _ARROWS = {None: "({})", "out": "-[{}]->", "in": "<-[{}]-", "both": "-[{}]-"}
 
 
@@ -46,7 +48,14 @@ def matches_for(planning: Planning, written: Query | None = None) -> Matches:
     columns = tuple(sorted((number[each.variable], each.name) for each in read))
     text = ", ".join("".join(map(_text_of, path)) for path in bound.query.paths)
     text = f"{bound.query.mode} {text}".strip()
-    return Matches(key, text, columns, planning.duplicates_matter, written)
+    return Matches(key, text, columns, planning.duplicates_matter, tuple(number), written)
+
+
+def goes_stale(bound: BoundQuery) -> bool:
+    """Whether a view would keep the outcome of a condition that reads the clock."""
+    kept = [*_split(bound)[1], *(c for own in bound.variables.values() for c in own.conditions)]
+    parts = (part for condition in kept for part in condition.parts())
+    return any(isinstance(part, Call) and _CLOCK.fullmatch(part.name) for part in parts)
 
 
 def defining_query(bound: BoundQuery, view: Matches) -> BoundQuery:

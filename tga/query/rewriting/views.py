@@ -18,7 +18,7 @@ _REVERSED: dict[Direction, Direction] = {"out": "in", "in": "out", "both": "both
 _ARROWS = {"out": "-[{}]->", "in": "<-[{}]-", "both": "-[{}]-"}
 _JSON_KEYS = {"vertex_labels": "stops", "kept_periods": "shows"}
 """The fields that have another name in a manifest."""
-_NOT_STORED = "query", "helpers"
+_NOT_STORED = "names", "query", "helpers"
 
 
 def period_column(edge: str, bound: str) -> str:
@@ -154,6 +154,8 @@ class Matches:
     columns: tuple[tuple[int, str], ...]
     """The number of a variable, and the name of its attribute."""
     is_counted: bool
+    names: tuple[str, ...] = field(default=(), compare=False)
+    """Those of the variables in `text`."""
     query: Query | None = field(default=None, compare=False)
     """One that has the pattern, to make the view from."""
     helpers: tuple[Connector, ...] = field(default=(), compare=False)
@@ -174,7 +176,9 @@ class Matches:
         return self
 
     def __str__(self) -> str:
-        kept = [*dict.fromkeys(name for _, name in self.columns), *["counts"] * self.is_counted]
+        owners = dict(enumerate(self.names))
+        kept = [f"{owners.get(number, number)}.{name}" for number, name in self.columns]
+        kept += ["counts"] if self.is_counted else []
         return f"{self.text} with {', '.join(kept)}"
 
 
