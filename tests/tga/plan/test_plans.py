@@ -53,7 +53,7 @@ def test_a_slice_is_pushed_into_the_parquet_scan(spark, tmp_path):
         {"src": [1], "dst": [2], "time": pd.to_datetime(["2020-05-05"], utc=True)}
     )
     events.to_parquet(tmp_path / "log.parquet", coerce_timestamps="us")
-    events = spark.read.parquet(str(tmp_path / "log.parquet"))
+    events = spark.read.parquet(str(tmp_path / "log.parquet")).where("src > 0")  # Not PyArrow.
     edges = TGraph.from_events(events, resolution="1 day").slice("2020").edges
     assert re.search(
         r"PushedFilters: .*GreaterThanOrEqual\(time", edges._jdf.queryExecution().toString()
