@@ -21,7 +21,7 @@ examples: $(VENV)/.dev $(VENV)/.jars
 	$(BIN)/pytest -q --numprocesses 2 --dist loadfile -m examples
 
 stress: $(VENV)/.dev
-	$(BIN)/pytest -q -m stress
+	$(BIN)/pytest -q --numprocesses 2 -m stress
 
 docs: $(VENV)/.docs
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/manual

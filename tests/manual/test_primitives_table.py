@@ -10,7 +10,7 @@ from tests.support import plans
 from tga.plan.steps import Primitive
 
 PAGE = Path(__file__).parents[2] / "docs" / "representations.md"
-ADDED_BY_THE_COMPILER = {"coalesce", "convert"}
+ADDED_BY_THE_COMPILER = {"coalesce", "coalesce across blocks", "convert"}
 PROGRAM = "x", "id", "neighbor.x", "min", "least(x, msg)"
 
 CALLS = {
