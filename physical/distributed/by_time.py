@@ -19,9 +19,6 @@ from physical.kernels.balance import (
     Sample,
     balanced_cuts,
     cell_counts,
-    rows_between,
-    snapshot_rows_between,
-    task_seams,
 )
 from physical.kernels.overlap import cut_at
 from physical.representations.hybrid_graph import HybridGraph
@@ -45,10 +42,8 @@ class TimeSplit:
         wanted = balanced_cuts(sample, engine.cores, per_snapshot)
         counts = [edges, *(each / 2 for each in vertices)]
         blocks = BoundedBlocks.of(times, counts, wanted, engine.max_task_edges, per_snapshot)
-        cuts, is_small = blocks.cuts, ~blocks.is_large
-        work = snapshot_rows_between(sample, cuts) * is_small if per_snapshot else None
-        seams = task_seams(cuts, rows_between(sample, cuts) * is_small, engine.cores, work)
-        return cls(found, blocks, HybridGraph(cuts, seams))
+        layout = HybridGraph.of(blocks.cuts, sample, engine.cores, per_snapshot, ~blocks.is_large)
+        return cls(found, blocks, layout)
 
     def computed(self, in_blocks: Callable[..., Flow], on_engine: Callable[[Graph], Flow]) -> Flow:
         """Run `in_blocks` on the small blocks, in HG, and `on_engine` on the large ones."""

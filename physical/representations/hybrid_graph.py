@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
-from physical.kernels.arrays import Ints
+from physical.kernels.arrays import Flags, Ints
 from physical.kernels.balance import Sample, rows_between, snapshot_rows_between, task_seams
 from physical.kernels.overlap import cut_at
 from physical.representations.layout import Layout
@@ -47,10 +47,17 @@ class HybridGraph(Layout):
     routes_by_key = False
 
     @classmethod
-    def of(cls, cuts: Ints, sample: Sample, cores: int, per_snapshot: bool) -> Self:
-        """With seams that share the work on the sampled rows evenly."""
-        work = snapshot_rows_between(sample, cuts) if per_snapshot else None
-        return cls(cuts, task_seams(cuts, rows_between(sample, cuts), cores, work))
+    def of(
+        cls,
+        cuts: Ints,
+        sample: Sample,
+        cores: int,
+        per_snapshot: bool,
+        is_used: Flags | bool = True,
+    ) -> Self:
+        """With seams that share the work on the sampled rows evenly, among the blocks in use."""
+        work = snapshot_rows_between(sample, cuts) * is_used if per_snapshot else None
+        return cls(cuts, task_seams(cuts, rows_between(sample, cuts) * is_used, cores, work))
 
     def router(self, keys: Sequence[Sequence[str]], buckets: int) -> Router:
         """By block, whatever the keys."""

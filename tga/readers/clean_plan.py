@@ -82,7 +82,7 @@ def clean_plan(
         if name in roles or not values.may_be_typed(raw.sample[name]):
             columns.setdefault(name, _TEXT)
         elif name == table.key:
-            columns[name] = _key(raw.sample[name])
+            columns[name] = _LONGS if _are_longs(raw.sample[name]) else _codes(raw.sample[name])
         else:
             columns[name] = _property(raw.sample[name], has_point, name in with_fractions)
     return CleanPlan({n: columns[n] for n in raw.names}, parsers, time_format, has_whole_ids)
@@ -98,14 +98,11 @@ def _ids(table: MappedTable) -> dict[str, Conversion]:
         if not values.may_be_typed(cells):
             columns[name] = Conversion(clean.text_ids, T.StringType())
         else:
-            require(_all_match(clean.DIGITS, cells))
-            columns[name] = Conversion(clean.codes, T.StringType())
+            columns[name] = _codes(cells)
     return columns
 
 
-def _key(sample: Sequence[str]) -> Conversion:
-    if _are_longs(sample):
-        return _LONGS
+def _codes(sample: Sequence[str]) -> Conversion:
     require(_all_match(clean.DIGITS, sample))
     return Conversion(clean.codes, T.StringType())
 

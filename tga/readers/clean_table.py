@@ -98,9 +98,8 @@ def _converted(table: MappedTable, text: LocalText, plan: CleanPlan) -> CleanTab
         wider = [names[r.with_fractions] for r in reports if r.with_fractions is not None]
         raise HasFractionsError(*wider) if wider else NotCleanError
     least, greatest = min(r.least for r in reports), max(r.greatest for r in reports)
-    rows = sum(group.rows for group in files.groups)
     return CleanTable(
-        plan, plan.profile(rows, (least, greatest) if least <= greatest else None), files
+        plan, plan.profile(files.rows, (least, greatest) if least <= greatest else None), files
     )
 
 

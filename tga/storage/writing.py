@@ -30,7 +30,7 @@ _PART = "path string, bytes long, rows long, first_start long, last_start long, 
 
 
 def write_side(node: Operator, side: Side, folder: Folder, save: str) -> Contents:
-    """Write the coalesced rows. On one machine, PyArrow does that in half of Spark's time."""
+    """Write the coalesced rows. On one machine PyArrow does, which spares them the JVM."""
     relation, time = node.schema[side], node.schema.time
     with planning(node) as (context, plan):
         rows = context.states(plan, side).flow.select(relation.columns(relation.properties))
