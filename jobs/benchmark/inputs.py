@@ -16,7 +16,7 @@ from jobs.benchmark.workloads import (
     Options,
     as_csv,
     in_no_order,
-    with_a_comment,
+    with_last_line,
     with_long_ids,
 )
 
@@ -40,6 +40,10 @@ def table(options: Options) -> Iterator[Line]:
         events = change(tga.session().read.parquet(str(log)))
         return tga.TGraph.from_events(events, resolution=TALK.resolution)
 
+    def from_csv(name: str, last_line: str) -> tga.TGraph:
+        text = with_last_line(as_csv(log), name, last_line)
+        return tga.read_events(text, resolution=TALK.resolution, on_invalid="repair")
+
     @cache
     def saved() -> Path:
         plain().save(stored, "overwrite")
@@ -48,10 +52,8 @@ def table(options: Options) -> Iterator[Line]:
     rows: dict[str, tuple[float, Graph]] = {
         _LONG_IDS: (2, lambda: TALK.graph(with_long_ids(log))),
         "components from CSV": (2, lambda: TALK.graph(as_csv(log))),
-        "components from CSV that is not clean": (
-            2,
-            lambda: TALK.graph(with_a_comment(as_csv(log))),
-        ),
+        "components from CSV with a comment": (2, partial(from_csv, "a-comment", "# The end")),
+        "components from CSV with a bad row": (2, partial(from_csv, "a-bad-row", "1,2,soon")),
         "components from a DataFrame of Parquet files": (1.4, partial(from_frame, lambda e: e)),
         "components from a DataFrame with a filter": (
             1.4,

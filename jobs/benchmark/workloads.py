@@ -81,12 +81,12 @@ def as_csv(file: Path) -> Path:
     return path
 
 
-def with_a_comment(text: Path) -> Path:
-    """The same text with a comment at its end, for which it takes the forgiving reader."""
-    path = text.with_stem(f"{text.stem}-with-a-comment")
+def with_last_line(text: Path, name: str, line: str) -> Path:
+    """The same text with one more line, where a reader finds it last."""
+    path = text.with_stem(f"{text.stem}-with-{name}")
     if not path.exists():
         with whole_file(path) as draft, open(shutil.copyfile(text, draft), "a") as file:
-            file.write("# The end\n")
+            file.write(f"{line}\n")
     return path
 
 

@@ -5,7 +5,6 @@ At the first doubt all tasks stop, and the forgiving reader takes over. It alone
 
 import math
 import os
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,7 +13,6 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pyspark.sql import DataFrame
 
@@ -30,14 +28,13 @@ from tga.readers.clean_plan import CleanOptions, CleanPlan, Conversion, clean_pl
 from tga.readers.clean_values import HasFractionsError, whole_numbers
 from tga.readers.inference import MappedTable, TableProfile
 from tga.readers.raw_table import LocalText
-from tga.readers.text.clean import NotCleanError, Split, cells_in, require
-from tga.readers.text.layout import COMMENT_MARKS, Layout, LayoutHints
+from tga.readers.text.clean import DOUBTS, NotCleanError, Split, require, rows_in
+from tga.readers.text.layout import Layout, LayoutHints
 
 _SPLIT_BYTES = 8 << 20
 _SPLITS_PER_TASK = 16
 _GIVEN_UP = "given up"
 _REPORT = "is_clean boolean, with_fractions int, least double, greatest double"
-_DOUBTS = NotCleanError, pa.ArrowException, ValueError, OSError, EOFError, zlib.error
 
 
 @dataclass(frozen=True)
@@ -130,18 +127,23 @@ class _Conversion:
     def write(self, task: int, splits: list[Split]) -> tuple[float, float]:
         """Returns the least and the greatest absolute numeric time."""
         schema = arrow_schema({f"c{n}": each.type for n, each in enumerate(self.columns)})
-        least, greatest = math.inf, -math.inf
+        extent = [math.inf, -math.inf]
+
+        def convert(cells: pa.Table) -> pa.Table:
+            rows = self._typed(cells, schema)
+            if self.numeric_time is not None:
+                numbers = whole_numbers(combined(cells[self.numeric_time])).to_numpy()
+                sizes = np.abs(numbers.astype(float))
+                extent[:] = sizes.min(initial=extent[0]), sizes.max(initial=extent[1])
+            return rows
+
         how = {"compression": "none", "use_dictionary": False}
         with pq.ParquetWriter(self.path_of(task), schema, **how) as writer:
             for split in splits:
-                for cells in cells_in(split, self.layout, self.hints):
+                for rows in rows_in(split, self.layout, self.hints, convert):
                     require(not Path(self.folder, _GIVEN_UP).exists())
-                    writer.write_table(self._typed(cells, schema))
-                    if self.numeric_time is not None:
-                        numbers = whole_numbers(combined(cells[self.numeric_time])).to_numpy()
-                        sizes = np.abs(numbers.astype(float))
-                        least, greatest = sizes.min(initial=least), sizes.max(initial=greatest)
-        return least, greatest
+                    writer.write_table(rows)
+        return extent[0], extent[1]
 
     def _typed(self, cells: pa.Table, schema: pa.Schema) -> pa.Table:
         columns = []
@@ -151,8 +153,6 @@ class _Conversion:
             except HasFractionsError:
                 raise HasFractionsError(number) from None
         require(not any(columns[number].null_count for number in self.required))
-        if pa.types.is_string(columns[0].type):
-            require(not any(pc.any(pc.starts_with(columns[0], m)).as_py() for m in COMMENT_MARKS))
         return pa.table(columns, schema=schema)
 
 
@@ -164,7 +164,7 @@ def _reports(
         is_clean, with_fractions, extent = True, None, (math.inf, -math.inf)
         try:
             extent = conversion.write(task, shares[task])
-        except _DOUBTS as doubt:
+        except DOUBTS as doubt:
             is_clean = False
             with_fractions = doubt.args[0] if isinstance(doubt, HasFractionsError) else None
             with suppress(OSError):  # The disk may be full.

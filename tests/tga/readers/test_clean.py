@@ -25,7 +25,6 @@ from tga.readers.text.rows import TextReader
 from tga.readers.values import CellType
 
 FILES = int(os.environ.get("TGA_FILES", 8))
-DOUBTS = clean.NotCleanError, pa.ArrowException, UnicodeDecodeError
 
 
 def mutated(rng, text, letters):
@@ -38,7 +37,7 @@ def mutated(rng, text, letters):
 def test_cells_are_those_of_the_forgiving_reader(tmp_path, monkeypatch):
     monkeypatch.setattr(clean, "_CHUNK_BYTES", 64)
     hints, taken = layout_hints(dict.fromkeys(["src", "dst", "time"]), 3), 0
-    dirt = [*'"", ;\t\r\n\0\v\u00a0\ufeff\u2003é', "e\u0301", '""', "\r\n", "\n\n"]
+    dirt = [*'"", ;\t\r\n\0\v\u00a0\ufeff\u2003é', "e\u0301", '""', "\r\n", "\n\n", "\n# end\n"]
     for seed in range(1500):
         rng = random.Random(seed)
         delimiter, end = rng.choice(",;\t "), rng.choice(["\n", "\r\n"])
@@ -55,8 +54,10 @@ def test_cells_are_those_of_the_forgiving_reader(tmp_path, monkeypatch):
         cut = rng.randrange(50, len(data))
         splits = [clean.Split(str(path), *ends) for ends in ((0, cut), (cut, len(data)))]
         try:
-            tables = [table for split in splits for table in clean.cells_in(split, layout, hints)]
-        except DOUBTS:
+            tables = [
+                t for split in splits for t in clean.rows_in(split, layout, hints, lambda t: t)
+            ]
+        except clean.DOUBTS:
             continue
         columns = (clean_values.texts(combined(each)) for each in pa.concat_tables(tables).columns)
         found = list(zip(*(each.to_pylist() for each in columns), strict=True))
@@ -64,7 +65,7 @@ def test_cells_are_those_of_the_forgiving_reader(tmp_path, monkeypatch):
         expected = [tuple(row.values()) for row in pa.concat_tables(forgiven).to_pylist()]
         assert [(*row, None) for row in found if any(row)] == expected, seed
         taken += 1
-    assert 300 < taken < 1200
+    assert 800 < taken < 1450
 
 
 def test_values_are_those_of_sparks_expressions(spark):
@@ -110,7 +111,7 @@ def test_values_are_those_of_sparks_expressions(spark):
         for cell in {mutated(rng, make(), "019+-.,:xeTZ ") for _ in range(1200)} - {""}:
             try:
                 found[cell] = convert(pa.array([cell]))
-            except DOUBTS:
+            except clean.DOUBTS:
                 continue
         cells = spark.createDataFrame(pa.table({"cell": list(found)}))
         expected = cells.select(parse(F.col("cell"))).toArrow().column(0)
@@ -186,6 +187,13 @@ def test_files_give_the_same_rows_and_messages(spark, tmp_path, compared, seed):
     path = tmp_path / ("log.csv.gz" if seed % 4 == 2 else "log.csv")
     path.write_bytes(gzip.compress(text.encode()) if seed % 4 == 2 else text.encode())
     assert compared(lambda: tga.read_events(path, **options)) or seed % 2
+
+
+def test_lines_that_need_no_message_keep_the_fast_way(spark, file, compared):
+    header, rows = "src,dst,time,memo", [f"{n % 3},1,{n},paid" for n in range(1500)]
+    odd = ["# page 2", header, ",,,", " 2 , 1 , 5 ,a\u00a0b", "1,2,3", '0,2,4,"two', 'lines"']
+    log = file(header, *rows[:1200], *odd, *rows[1200:], "# The end")
+    assert compared(lambda: tga.read_events(log, default="set"))
 
 
 def test_a_late_fraction_and_a_file_of_vertices_keep_the_fast_way(spark, file, compared):

@@ -1,12 +1,14 @@
 """PyArrow's parser, for text of which it is certain to make what the forgiving reader does.
 
-Each check here stands for something that the forgiving reader would mend, skip or report.
+Each check here stands for something that the forgiving reader would mend, skip or report. A chunk
+that fails one goes through the forgiving parser, so that a stray comment costs only that chunk.
 """
 
 import codecs
 import gzip
 import unicodedata
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +16,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from tga.readers.text.decoding import BAD_BYTE, NOT_UTF8
-from tga.readers.text.layout import Layout, LayoutHints, find_layout
+from tga.readers.text.decoding import BAD_BYTE, NOT_UTF8, Encoding, wide_encoding
+from tga.readers.text.layout import COMMENT_MARKS, Layout, LayoutHints, find_layout
 from tga.readers.text.records import SPACES
+from tga.readers.text.rows import TextReader
 
 _CHUNK_BYTES = 4 << 20
 _HEAD_BYTES = 1 << 20
@@ -26,6 +29,9 @@ _QUOTE, _LINE_FEED, _RETURN = b'"\n\r'
 
 class NotCleanError(Exception):
     """The text needs the forgiving reader. This never reaches a user."""
+
+
+DOUBTS = NotCleanError, pa.ArrowException, ValueError, OSError, EOFError, zlib.error
 
 
 class Split(NamedTuple):
@@ -42,17 +48,42 @@ def require(condition: object) -> None:
         raise NotCleanError
 
 
-def cells_in(split: Split, layout: Layout, hints: LayoutHints) -> Iterator[pa.Table]:
-    """The split's rows as tables of strings, in which an empty cell is null."""
+def rows_in(
+    split: Split, layout: Layout, hints: LayoutHints, convert: Callable[[pa.Table], pa.Table]
+) -> Iterator[pa.Table]:
+    """What `convert` makes of the split's tables of strings, in which an empty cell is null."""
     for number, chunk in enumerate(_chunks(split)):
-        is_first = number == 0 and split.start == 0
-        chunk = chunk.removeprefix(codecs.BOM_UTF8) if is_first else chunk
-        _check_text(chunk, layout.delimiter)
-        if is_first:
+        if is_first := number == 0 and split.start == 0:
+            chunk = chunk.removeprefix(codecs.BOM_UTF8)
             require(find_layout(chunk[:_HEAD_BYTES].decode(errors="ignore"), hints) == layout)
-            chunk = b"".join(chunk.split(b"\n", layout.skip)[layout.skip :])
-        if chunk.strip(b"\r\n"):
-            yield _parsed(chunk, layout)
+        try:
+            yield from map(convert, _plain_cells(chunk, layout, is_first))
+        except DOUBTS:
+            yield from map(convert, _mended_cells(chunk, layout, hints, is_first))
+
+
+def _plain_cells(chunk: bytes, layout: Layout, is_first: bool) -> Iterator[pa.Table]:
+    _check_text(chunk, layout.delimiter)
+    if is_first:
+        chunk = b"".join(chunk.split(b"\n", layout.skip)[layout.skip :])
+    if chunk.strip(b"\r\n"):
+        cells = _parsed(chunk, layout)
+        if any(mark.encode() in chunk for mark in COMMENT_MARKS):
+            first = pc.utf8_ltrim_whitespace(cells[0])
+            require(not any(pc.any(pc.starts_with(first, m)).as_py() for m in COMMENT_MARKS))
+        yield cells
+
+
+def _mended_cells(
+    chunk: bytes, layout: Layout, hints: LayoutHints, is_first: bool
+) -> Iterator[pa.Table]:
+    """The forgiving parser's cells, if it has nothing to report."""
+    require(wide_encoding(chunk) is None)
+    for table in TextReader(layout, hints, Encoding()).tables([chunk], is_first, is_last=False):
+        problem = table.num_columns - 1
+        require(table[problem].null_count == len(table))
+        if len(table):
+            yield table.remove_column(problem)
 
 
 def _chunks(split: Split) -> Iterator[bytes]:
