@@ -14,6 +14,7 @@ from physical.kernels import balance
 from physical.parquet import ParquetFiles
 from physical.time_index import TimeIndex
 from tests.support.compare import tuples
+from tga.compiler import costs
 
 pytestmark = pytest.mark.usefixtures("small_blocks")
 LOGS = int(os.environ.get("TGA_LOGS", 6))
@@ -66,6 +67,19 @@ def test_logs_and_stored_graphs_give_what_a_shuffle_gives(spark, tmp_path, reads
     if seed % 3 == 0:
         graph.save(tmp_path / "graph")
         assert tuples(query(tga.load(tmp_path / "graph").using("hg"))) == expected
+
+
+@pytest.mark.parametrize("seed", range(LOGS // 3))
+def test_a_log_in_time_order_is_coalesced_by_block(spark, tmp_path, reads, monkeypatch, seed):
+    monkeypatch.setattr(costs, "_PYTHON_STAGE_SECONDS", 0)  # As for a log that is long.
+    options = random_log(seed, path := tmp_path / "log.parquet") | {"edge_agg": None}
+    pq.write_table(pq.read_table(path).drop_columns("amount"), path, row_group_size=25)
+    shuffled = tga.TGraph.from_events(spark.read.parquet(str(path)).where("true"), **options)
+    expected = [tuples(shuffled.vertices), tuples(shuffled.edges)]
+    assert not reads
+    graph = tga.read_events(path, **options)
+    assert [tuples(graph.vertices), tuples(graph.edges)] == expected
+    assert len(reads) == 2
 
 
 def test_a_log_out_of_order_is_shuffled(spark, tmp_path, reads):

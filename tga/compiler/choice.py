@@ -9,11 +9,14 @@ from tga.catalog.sampling import sampled_rows
 from tga.plan.operator import Context, KernelTraits, Names, Operator
 from tga.plan.placement import Representation
 from tga.plan.schema import EDGES, VERTICES, Side
+from tga.plan.steps import Step
 
 _MOST_PERIODS = {Representation.OG: 4096, Representation.RG: 1_000_000}
 """Beyond these, OG's rows are too wide for a task's tables, and RG's list of times is too long."""
 _MOST_SNAPSHOT_ROWS = 5_000_000_000
 _SNAPSHOTS_TOGETHER = 4
+_LEAST_SPLITS = 4
+"""With fewer, every task would read most of the rows."""
 _TOO_LARGE = "may not hold these snapshots in one task"
 
 
@@ -33,6 +36,15 @@ def candidates(
     if side in node.traits.row_by_row:
         worthwhile = list(dict.fromkeys([Representation.VE, context.placement.representation]))
     return [each for each in worthwhile if not _obstacle(context, each, node, side, needed)], note
+
+
+def may_coalesce_by_block(context: Context, node: Operator, step: Step) -> bool:
+    """Whether the rows come straight from splits whose times are known, and HG may hold them."""
+    while len(step.inputs) == 1 and not step.is_grouped:
+        step = step.inputs[0]
+    if step.time_index is None or len(step.time_index.rows) < _LEAST_SPLITS:
+        return False
+    return node.forced_representation in (None, Representation.HG) and _blocks_fit(context, node)
 
 
 def reason(

@@ -117,7 +117,7 @@ class Compiler(Context):
             if is_in_blocks and form is COALESCED and self.placement == IN_VE:
                 return step.coalesced_across_blocks(relation.keys)
             step = self.converted(step)
-            return step if step.form >= form else step.coalesced(relation.keys)
+            return step if step.form >= form else self._coalesced(node, side, step)
 
         candidates, note = choice.candidates(self, node, side, needed)
         options = {each: delivered(each) for each in candidates}
@@ -127,6 +127,16 @@ class Compiler(Context):
         seconds = {each: estimates.estimate(self, step).seconds for each, step in options.items()}
         best = min(seconds, key=seconds.__getitem__)
         return options[best].because(lambda: choice.reason(self, node, note, seconds))
+
+    def _coalesced(self, node: Operator, side: Side, step: Step) -> Step:
+        """By key, or block by block if the rows can be read so and that is cheaper."""
+        keys = node.schema[side].keys
+        ways = [step.coalesced(keys)]
+        if self.placement == IN_VE and choice.may_coalesce_by_block(self, node, step):
+            in_blocks = self.at(node.placement_in(Representation.HG)).converted(step)
+            ways.append(in_blocks.coalesced_across_blocks(keys))
+            ways.sort(key=lambda way: estimates.estimate(self, way).seconds)
+        return ways[0]
 
     def _lowered(self, node: Operator, side: Side, needed: Names) -> Step:
         def lowered() -> Step:
