@@ -114,6 +114,16 @@ class Flow:
         flow = self._with(source, stage)
         return replace(flow, types=types, grouped_by=grouped_by, time_index=index)
 
+    def flat_map(self, kernel: Callable[[pa.Table], Iterable[pa.Table]], types: Types) -> "Flow":
+        """Run a kernel on each table, and pass on its results one by one: they may be many."""
+        (source, stage), schema = self.in_python(), arrow_schema(types)
+
+        def results(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
+            parts = chain.from_iterable(map_nonempty(kernel, stage(batches)))
+            return map_nonempty(lambda table: conform(table, schema), parts)
+
+        return replace(self._with(source, results), types=types, grouped_by=None)
+
     def map_partitions(self, kernel: Callable[[Iterator[pa.Table]], Iterator[pa.Table]]) -> "Flow":
         """Run a kernel on the tables of each partition, in their order. The columns stay."""
         source, stage = self.in_python()

@@ -12,6 +12,7 @@ from tga.errors import (
     QueryError,
     ReadError,
     SetupError,
+    SlowQueryWarning,
     StorageError,
 )
 from tga.graph import TGraph
@@ -42,6 +43,7 @@ __all__ = [
     "QueryError",
     "ReadError",
     "SetupError",
+    "SlowQueryWarning",
     "Snapshot",
     "StorageError",
     "TGraph",

@@ -59,6 +59,10 @@ class ConvergenceWarning(UserWarning):
     """An iteration was stopped at its limit."""
 
 
+class SlowQueryWarning(UserWarning):
+    """A query is within the limits, but is estimated to take minutes or hours."""
+
+
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Issue a warning that points at the user's line."""
     frame, level = currentframe(), 1

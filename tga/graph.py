@@ -29,6 +29,8 @@ import tga.operators.reverse
 import tga.operators.slice
 import tga.operators.window
 import tga.paths.centrality
+import tga.paths.cycles
+import tga.paths.motifs
 import tga.paths.optimal_journeys
 import tga.paths.static_graphs
 import tga.paths.top
@@ -150,6 +152,8 @@ class TGraph(BaseGraph):
     # Pattern queries and views.
     match = tga.query.matching.match
     explain_match = tga.query.matching.explain_match
+    cycles = tga.paths.cycles.cycles
+    motifs = tga.paths.motifs.motifs
     with_views = tga.views.advisor.with_views
     connector = tga.views.operators.connector
     summarize = tga.views.operators.summarize

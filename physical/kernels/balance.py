@@ -135,3 +135,42 @@ class BoundedBlocks(NamedTuple):
                 large_rows += new
             at = stop
         return cls(times[np.array(firsts[1:], np.int64) - 1], np.array(is_large), large_rows)
+
+
+def shifted(ticks: Ints, length: int) -> Ints:
+    """Each tick plus a length, or the least or greatest tick where that overflows."""
+    return ticks.clip(MIN_TICK - min(length, 0), OPEN - max(length, 0)) + length
+
+
+def most_starts_within(sample: Sample, length: int) -> float:
+    """The most rows whose starts are at most this far apart."""
+    _, before, reach = _starts(sample, length)
+    return float((before[reach] - before[:-1]).max(initial=0))
+
+
+def overlapping_cuts(sample: Sample, overlap: int, tasks: int, max_rows: int) -> Ints:
+    """Cuts for blocks of rows by start, where each block also gets those within `overlap` of it.
+
+    A block has several times as many rows of its own as copies, unless that would leave tasks
+    idle, or take it over `max_rows`.
+    """
+    times, before, reach = _starts(sample, overlap)
+    total = before[-1]
+    share = max(total / (max(math.ceil(total / _BLOCK_ROWS / tasks), 1) * tasks), _LEAST_WORK)
+    cuts, at = [], 0
+    while at < len(times):
+        ahead = min(int(before.searchsorted(before[at] + share)), len(times) - 1)
+        copies = max(before[reach[each]] - before[each] for each in (at, ahead))
+        rows = max(share, min(3 * copies, total / tasks))
+        rows = min(rows, max(max_rows - copies, copies / 4))
+        at = max(at + 1, int(before.searchsorted(before[at] + rows)))
+        if at < len(times) and total - before[at] > rows / 8:
+            cuts.append(times[at])
+    return np.array(cuts, np.int64)
+
+
+def _starts(sample: Sample, length: int) -> tuple[Ints, Floats, Ints]:
+    """The distinct starts, the rows before each, and the first start over `length` after each."""
+    times, point = np.unique(sample.start, return_inverse=True)
+    before = np.concatenate([[0.0], np.cumsum(np.bincount(point, sample.weight, len(times)))])
+    return times, before, times.searchsorted(shifted(times, length), "right")

@@ -16,7 +16,11 @@ def task_edges(context: Context, node: Operator, kernel: KernelTraits | None = N
     """The limit for the node's operator, or for another kernel that runs on its result."""
     if (given := context.settings.max_task_edges) is not None:
         return given
-    kernel = kernel or node.traits.kernel or KernelTraits()
+    return edges_in_memory(context, node, kernel or node.traits.kernel or KernelTraits())
+
+
+def edges_in_memory(context: Context, node: Operator, kernel: KernelTraits) -> int:
+    """How many of the node's edges a worker has the memory to run the kernel on."""
     edges = sampled_rows(context, node.sized_by, EDGES)
     are_periods_apart = edges.span <= 1 and context.may_skip_vertices(node)
     each = kernel.bytes_in_one_period if are_periods_apart else kernel.bytes_over_time

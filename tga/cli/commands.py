@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 from tga import analyses, plot, primitives
 from tga.by_period import ByPeriod
 from tga.cli import output as out
-from tga.cli import paths, views
+from tga.cli import paths, patterns, views
 from tga.cli.output import ByPeriodFlag, Limit, Output
 from tga.cli.queries import Parameters, parameters_of, prepared
 from tga.cli.source import Source, with_source
@@ -22,7 +22,7 @@ from tga.errors import ArgumentError
 from tga.graph import TGraph
 from tga.plan.schema import EDGES
 from tga.plot.style import check_installed
-from tga.query.parser import parse
+from tga.query.parsing.parser import parse
 from tga.storage.saving import SaveMode
 from tga.time.grain import size_and_origin
 
@@ -130,7 +130,7 @@ def match(
     """Run a pattern query."""
     text = sys.stdin.read() if query == "-" else query
     parameters = parameters_of(param)
-    parsed = parse(text, parameters)  # Report a syntax error before Spark starts.
+    parsed = parse(text, parameters).result  # Report a syntax error before Spark starts.
     if by_period and (not parsed.over_time or parsed.order or parsed.limit is not None):
         raise ArgumentError("--by-period needs a query that ends in OVER TIME.")
     out.check_destination(output, source.file)
@@ -196,6 +196,8 @@ def _command(report: Report) -> Callable[..., None]:
 
 app.command()(paths.journeys)
 app.command()(paths.paths)
+app.command()(patterns.cycles)
+app.command()(patterns.motifs)
 app.add_typer(views.app, name="views")
 for _name, _report in REPORTS.items():
     app.command(_name, help=_report.help)(_command(_report))

@@ -131,7 +131,23 @@ def has_overlaps(rows: Flow, keys: Sequence[str]) -> bool:
 
 
 @statistic
+def has_only_even_ticks(context: Context, graph: Operator, side: Side) -> bool:
+    """Whether each row is one tick with an even number, as in a log of whole milliseconds.
+
+    No two such rows can merge, and to see that takes no shuffle.
+    """
+
+    def is_other(table: pa.Table) -> Flags:
+        start, end = periods(table)
+        return (start % 2 != 0) | (end != start + 1)
+
+    return not _has_row(context.rows(graph, side).flow.select([*PERIOD]), is_other)
+
+
+@statistic
 def _has_long_states(context: Context, graph: Operator, side: Side, grain: Grain) -> bool:
+    if grain.is_tick and has_only_even_ticks(context, graph, side):
+        return False
     return lasts_several_grains(context.states(graph, side).flow, grain)
 
 

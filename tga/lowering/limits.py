@@ -10,17 +10,25 @@ from physical.kernels.balance import Sample
 from physical.kernels.windows import Windows
 from tga.catalog.changes import timeline_of
 from tga.catalog.sampling import measured_rows, sampled_rows
-from tga.errors import LimitError
+from tga.errors import LimitError, SlowQueryWarning, warn
 from tga.plan.operator import Context, Operator
 from tga.plan.sampled import SampledRows
 from tga.plan.schema import EDGES, Side
-from tga.plan.settings import MAX_DRIVER_ROWS, MAX_SNAPSHOT_EDGES, MAX_WINDOW_ROWS
+from tga.plan.settings import (
+    MAX_DRIVER_ROWS,
+    MAX_MATCH_ROWS,
+    MAX_SNAPSHOT_EDGES,
+    MAX_WINDOW_ROWS,
+    Settings,
+)
 
 _USUAL_SNAPSHOTS = 500
 """An edge that is in fewer makes a graph large, but does not make it explode."""
 _ONE_ROWS_SHARE = 1 / 50
 """Of all pieces: those of one row must fit in one task."""
 _QUICKLY_MEASURED_ROWS = 20_000_000
+_MINUTES_OF_ROWS = 1e9
+"""So many candidates keep a core busy for minutes."""
 
 
 def check_snapshot_work(context: Context, graph: Operator, operator: str) -> None:
@@ -57,6 +65,18 @@ def check_pieces(sample: Sample, windows: Windows, most: int, what: str) -> None
             f"{what} would {excess}. Use longer windows or a slice of time, or raise the Spark "
             f"setting {MAX_WINDOW_ROWS}."
         )
+
+
+def check_match_work(settings: Settings, rows: float, call: str, advice: str) -> None:
+    """Raise if a join or a search would try too many combinations of edges; warn if very many."""
+    work = f"{call} would make about {rows:,.0f} rows in one join or search"
+    if rows > settings.max_match_rows:
+        raise LimitError(
+            f"{work}; the limit is {settings.max_match_rows:,}. {advice}, or raise the Spark "
+            f"setting {MAX_MATCH_ROWS}."
+        )
+    if rows > _MINUTES_OF_ROWS * settings.cores:
+        warn(f"{work}, which takes minutes or hours. {advice}.", SlowQueryWarning)
 
 
 def few_periods(context: Context, node: Operator, most: int, what: str) -> pa.Table:

@@ -31,6 +31,8 @@ class SampledRows:
     """How many rows a stretch of time may have beyond what a fair sample would show."""
     id_bytes: float = 0.0
     """The memory that a text id takes on average; none for integers."""
+    pair_share: float = 0.0
+    """The part of all edges that the busiest pair of vertices has."""
 
     @classmethod
     def of_frame(cls, frame: DataFrame, side: Side | None = None) -> Self:
@@ -52,7 +54,9 @@ class SampledRows:
         sizes = (pc.mean(pc.binary_length(text.cast(pa.binary()))).as_py() or 0 for text in texts)
         id_bytes = max((_TEXT_OVERHEAD + length for length in sizes), default=0)
         sample = Sample(*bounds, np.full(table.num_rows, rows / size))
-        return cls(sample, busiest / size, id_bytes=id_bytes)
+        pairs = table.group_by(list(ids)).aggregate([([], "count_all")]) if len(ids) > 1 else None
+        parallel = (pc.max(pairs["count_all"]).as_py() or 0) if pairs else 0
+        return cls(sample, busiest / size, id_bytes=id_bytes, pair_share=parallel / size)
 
     @cached_property
     def rows(self) -> float:
@@ -120,6 +124,7 @@ class SampledRows:
             max(self.hub_share, other.hub_share),
             self.misplaced + other.misplaced,
             max(self.id_bytes, other.id_bytes),
+            max(self.pair_share, other.pair_share),
         )
 
     def ends(self, forever: bool = False) -> Self:

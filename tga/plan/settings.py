@@ -14,6 +14,7 @@ MAX_SNAPSHOT_EDGES = "spark.tga.maxSnapshotEdges"
 MAX_WINDOW_ROWS = "spark.tga.maxWindowRows"
 MAX_DRIVER_ROWS = "spark.tga.maxDriverRows"
 MAX_MATCH_ROWS = "spark.tga.maxMatchRows"
+MAX_LISTED_PATHS = "spark.tga.maxListedPaths"
 INDEXED_DEGREE = "spark.tga.indexedDegree"
 
 _DEFAULTS = {
@@ -23,6 +24,7 @@ _DEFAULTS = {
     MAX_MATCH_ROWS: 100_000_000_000,
     INDEXED_DEGREE: HUB_DEGREE,
 }
+_PATHS_PER_CORE = 5_000_000
 
 
 class Settings(NamedTuple):
@@ -33,6 +35,8 @@ class Settings(NamedTuple):
     cores: int
     max_task_edges: int | None
     """If it is not set, `capacity` derives it from the work."""
+    max_listed_paths: int
+    """By a path without an upper bound."""
     max_snapshot_edges: int
     max_window_rows: int
     max_driver_rows: int
@@ -46,8 +50,12 @@ class Settings(NamedTuple):
         optimize = str(spark.conf.get(OPTIMIZE, "true")).lower() != "false"
         given = spark.conf.get(MAX_TASK_EDGES, None)
         task_edges = None if given is None else _number(MAX_TASK_EDGES, given)
+        cores = parallelism(spark)
+        paths = _number(
+            MAX_LISTED_PATHS, spark.conf.get(MAX_LISTED_PATHS, str(cores * _PATHS_PER_CORE))
+        )
         numbers = (_number(name, spark.conf.get(name, str(n))) for name, n in _DEFAULTS.items())
-        return cls(optimize, parallelism(spark), task_edges, *numbers)
+        return cls(optimize, cores, task_edges, paths, *numbers)
 
 
 def _number(name: str, given: object) -> int:

@@ -46,6 +46,9 @@ NAME: /[a-z_]\w*|`[^`]+`/i
 _SYNONYMS = {"==": "=", "<>": "!=", "nvl": "coalesce", "ifnull": "coalesce", "if": "case"}
 _SYNONYMS |= dict.fromkeys(["double", "bigint", "int"], "cast")
 
+# A name with dots is one token, so `edge.end` closes no CASE.
+_TOKEN = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|(?:`[^`]*`|\w|\s*\.\s*)+|\S""")
+
 
 class Term(NamedTuple):
     """An operator with its operands, and the SQL for all of it."""
@@ -67,6 +70,28 @@ def parsed(text: str, as_doubles: bool) -> Term | None:
         return _term(_parser().parse(text), as_doubles)
     except LarkError:
         return None
+
+
+def conjuncts_of(text: str) -> list[str]:
+    """The parts that AND joins at the top of a valid condition. It may be any SQL."""
+    parts: list[str] = []
+    depth, begin, is_in_between = 0, 0, False
+    closed_at = None
+    for token in _TOKEN.finditer(text):
+        word = token[0].upper()
+        depth += (word in ("(", "[", "CASE")) - (word in (")", "]", "END"))
+        if depth:
+            continue
+        closed_at = token.end() if closed_at is None else closed_at
+        if word == "OR":
+            return [text]
+        if word == "AND" and not is_in_between:
+            parts, begin = [*parts, text[begin : token.start()]], token.end()
+        is_in_between = word == "BETWEEN" or (is_in_between and word != "AND")
+    if parts:
+        return [own for part in (*parts, text[begin:]) for own in conjuncts_of(part.strip())]
+    is_bracketed = text.startswith("(") and closed_at == len(text)
+    return conjuncts_of(text[1:-1].strip()) if is_bracketed else [text]
 
 
 @cache

@@ -1,0 +1,58 @@
+"""Adjacency lists in order of time, in which a binary search finds the arcs of any period."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from physical.kernels.arrays import MIN_TICK, OPEN, Ints
+from physical.kernels.compiled import inner
+from physical.kernels.grouping import group_rows
+
+LEAVING, BY_PAIR, ENTERING, BY_TIME = range(4)
+"""The orders: by near end, by both ends, by far end, and by none. Within each, by start."""
+
+
+class Adjacency(NamedTuple):
+    """The same arcs in four orders, one after the other. An index into them is a position."""
+
+    arcs: Ints
+    start: Ints
+    far: Ints
+    leaving: Ints
+    """Where each vertex's arcs begin in `LEAVING` and `BY_PAIR`, counted from their first."""
+    entering: Ints
+
+    @classmethod
+    def of(cls, near: Ints, far: Ints, start: Ints, vertices: int) -> "Adjacency":
+        """For arcs that are sorted by start, between vertices that are numbered from 0."""
+        leaving, by_near = group_rows(near, vertices)
+        entering, by_far = group_rows(far, vertices)
+        by_pair = by_far[group_rows(near[by_far], vertices)[1]]
+        arcs = np.concatenate([by_near, by_pair, by_far, np.arange(len(near))])
+        return cls(arcs, start[arcs], far[arcs[: 2 * len(near)]], leaving, entering)
+
+
+@inner
+def first_from(values: Ints, first: int, stop: int, value: int) -> int:
+    """The first position in a sorted range that holds at least this value, or else `stop`."""
+    while first < stop:
+        middle = (first + stop) >> 1
+        if values[middle] < value:
+            first = middle + 1
+        else:
+            stop = middle
+    return first
+
+
+@inner
+def first_after(values: Ints, first: int, stop: int, value: int) -> int:
+    """The first position in a sorted range that holds more than this value, or else `stop`."""
+    return stop if value == OPEN else first_from(values, first, stop, value + 1)
+
+
+@inner
+def later(tick: int, length: int) -> int:
+    """The sum, or the least or greatest tick if that overflows."""
+    if length > 0:
+        return OPEN if tick > OPEN - length else tick + length
+    return MIN_TICK if tick < MIN_TICK - length else tick + length
