@@ -32,6 +32,17 @@ def coalesce(table: pa.Table, keys: Sequence[str]) -> pa.Table:
     return pieces(table, *merge_periods(row_codes(table, keys), *periods(table), codes))
 
 
+def across_gaps(table: pa.Table) -> pa.Table:
+    """Merge each vertex's rows that follow each other with equal values, even after a gap."""
+    start, end = periods(table)
+    order = order_by(value_codes(table["id"]), start)
+    values = [name for name in table.column_names if name not in (START, END)]
+    firsts = np.flatnonzero(changes(row_codes(table, values)[order]))
+    return pieces(
+        table, order[firsts], start[order[firsts]], np.maximum.reduceat(end[order], firsts)
+    )
+
+
 def merge_periods(
     key: Ints, start: Ints, end: Ints, values: Sequence[Ints] = ()
 ) -> tuple[Ints, Ints, Ints]:

@@ -16,6 +16,7 @@ LABEL = "__tga_label"
 """The column with a row's label, as a string or null."""
 
 _SAMPLE_ROWS, _LEAST_SAMPLE_ROWS, _ALL_SAMPLE_ROWS = 20_000, 100, 400_000
+MOST_HUBS, _LEAST_HUB_EDGES = 64, 100
 
 
 class Counts(NamedTuple):
@@ -28,6 +29,8 @@ class Counts(NamedTuple):
     """How many vertices there are, whatever their labels."""
     degrees: pa.Table | None = None
     """`edges`, `vertices` and `squares`, by an edge's `label`, an `end` and its `own` label."""
+    hubs: pa.Table | None = None
+    """By the same three, the `id` and `edges` of the busiest vertices."""
 
 
 def counts_of(states: pa.Table, keys: Sequence[str], buckets: int) -> Counts:
@@ -60,8 +63,8 @@ def edges_at_ends(states: pa.Table) -> pa.Table:
     return pa.concat_tables(parts)
 
 
-def degrees_of(vertices: pa.Table, ends: pa.Table) -> pa.Table:
-    """`Counts.degrees`, from some vertices and all that `edges_at_ends` has of them."""
+def degrees_of(vertices: pa.Table, ends: pa.Table) -> tuple[pa.Table, pa.Table]:
+    """`Counts.degrees` and `hubs`, from some vertices and all that `edges_at_ends` has of them."""
     vertex, at = shared_codes(vertices, ["id"], ends, ["id"])
     own_label = value_codes(vertices[LABEL])
     labelled = dense_rank(pair_codes(vertex, own_label))[1]
@@ -72,16 +75,21 @@ def degrees_of(vertices: pa.Table, ends: pa.Table) -> pa.Table:
     pair, place = expand(*bounds)
     rows, own, degree = rows[pair], labelled[place], degree[pair]
     group, examples = dense_rank(pair_codes(kind[rows], own_label[own]))
-    return pa.table(
-        {
-            "label": ends["label"].take(rows[examples]),
-            "end": ends["end"].take(rows[examples]),
-            "own": vertices[LABEL].take(own[examples]),
-            "edges": _sums(group, degree),
-            "vertices": np.bincount(group),
-            "squares": np.bincount(group, degree.astype(float) ** 2),
-        }
-    )
+
+    def kinds(chosen: Ints) -> dict[str, pa.ChunkedArray]:
+        columns = {name: ends[name].take(rows[chosen]) for name in ("label", "end")}
+        return columns | {"own": vertices[LABEL].take(own[chosen])}
+
+    figures = {
+        "edges": _sums(group, degree),
+        "vertices": np.bincount(group),
+        "squares": np.bincount(group, degree.astype(float) ** 2),
+    }
+    hubs = np.flatnonzero(degree >= _LEAST_HUB_EDGES)
+    hubs = hubs[np.lexsort([-degree[hubs], group[hubs]])]
+    hubs = hubs[np.arange(len(hubs)) - group[hubs].searchsorted(group[hubs]) < MOST_HUBS]
+    busiest = {"id": ends["id"].take(rows[hubs]), "edges": degree[hubs]}
+    return pa.table(kinds(examples) | figures), pa.table(kinds(hubs) | busiest)
 
 
 def _sums(group: Ints, values: Ints) -> Ints:

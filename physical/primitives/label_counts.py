@@ -40,9 +40,9 @@ def count_labels(
             states, ends = _labelled(coalesce(rows, ["id"])), ends.filter(ends["counts"].is_null())
             own = counts_of(states, ["id"], buckets)
             ids = pc.count_distinct(states["id"]).as_py()
-            found.append(
-                ("vertices", pickle.dumps(own._replace(ids=ids, degrees=degrees_of(states, ends))))
-            )
+            degrees, hubs = degrees_of(states, ends)
+            own = own._replace(ids=ids, degrees=degrees, hubs=hubs)
+            found.append(("vertices", pickle.dumps(own)))
         return pa.table({"side": [s for s, _ in found], "counts": [c for _, c in found]})
 
     ends = by_key([_with_text_labels(edges)], [keys], count_edges, types)

@@ -4,7 +4,7 @@ import math
 import random
 from collections import defaultdict
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import count, pairwise
 from types import SimpleNamespace
 
 import pyarrow as pa
@@ -18,7 +18,7 @@ TIMES = range(13)
 OPEN = math.inf
 
 
-def labelled_graph(seed, is_settled, directed=True, is_acyclic=False):
+def labelled_graph(seed, is_settled, directed=True, is_acyclic=False, edges=70):
     """If `is_settled`, labels are fixed, there are no loops, and only vertices of A come back."""
     rng = random.Random(seed)
 
@@ -27,7 +27,7 @@ def labelled_graph(seed, is_settled, directed=True, is_acyclic=False):
         own = [period for period in pairwise(cuts) if most == 1 or rng.random() < 0.85]
         return [*own[:-1], (own[-1][0], None)] if own and rng.random() < 0.5 else own
 
-    vertices, edges = [], []
+    vertices, tries, edges = [], edges, []
     for v in range(9):
         label = "ABC"[v % 3]
         lives = [(rng.randrange(3), None)] if is_settled and label != "A" else periods(6)
@@ -37,7 +37,7 @@ def labelled_graph(seed, is_settled, directed=True, is_acyclic=False):
             vertices.append((v, start, end, {k: x for k, x in values.items() if x is not None}))
     keys = {
         (rng.randrange(9), rng.randrange(9), rng.choice("xxy"), rng.choice([1, 1, 2]))
-        for _ in range(70)
+        for _ in range(tries)
     }
     keys = {key if directed and not is_acyclic else (*sorted(key[:2]), *key[2:]) for key in keys}
     for key in sorted(keys):
@@ -78,15 +78,19 @@ class Pattern:
     mentions: dict = field(default_factory=lambda: defaultdict(set))
     conditions: list = field(default_factory=list)
     hop_weights: dict = field(default_factory=dict)
+    rising: set = field(default_factory=set)
+    """The paths in which no edge has a lower `w` than the previous one."""
+    within: int | None = None
 
-    def text(self):
+    def text(self, around="{}"):
         def element(name):
             return name + (":" + "|".join(self.labels[name]) if name in self.labels else "")
 
         paths = []
         for i, (left, edge, direction, right, hops) in enumerate(self.steps):
-            inner = element(edge) + (f"*{hops[0]}..{hops[1]}" if hops else "")
+            inner = element(edge) + (f"*{hops[0]}..{hops[1] or ''}" if hops else "")
             inner += f" {{w: {self.hop_weights[edge]}}}" if edge in self.hop_weights else ""
+            inner += f" WHERE {edge}.w >= previous.w" if edge in self.rising else ""
             arrow = {"out": f"-[{inner}]->", "in": f"<-[{inner}]-", "both": f"-[{inner}]-"}[
                 direction
             ]
@@ -94,7 +98,8 @@ class Pattern:
                 paths.append(f"({element(left)})")
             paths[-1] += f"{arrow}({element(right)})"
         where = " AND ".join(text for text, _ in self.conditions)
-        return f"MATCH {self.mode} {', '.join(paths)}" + f" WHERE {where}" * bool(where)
+        mode = self.mode + f" WITHIN {self.within}" * (self.within is not None)
+        return f"MATCH {mode} {around.format(', '.join(paths))}" + f" WHERE {where}" * bool(where)
 
 
 def _bindings(model, side, labels, mentions):
@@ -123,8 +128,9 @@ def _overlap(a, b):
     return a.start < b.end and b.start < a.end
 
 
-def brute_force(model, pattern):
-    """Each match, as a dict of bindings with their common `period`."""
+def brute_force(model, pattern, most_steps=math.inf):
+    """Each match, as bindings with their common `period`. It overflows if it gives up."""
+    steps = count()
 
     def table_of(name, side):
         labels = pattern.labels.get(name)
@@ -132,21 +138,30 @@ def brute_force(model, pattern):
         return _bindings(model, side, labels, mentions)
 
     names = {name for step in pattern.steps for name in (step[0], step[3])}
-    vertices = {name: table_of(name, "vertices") for name in [*names, None]}
+    vertices = {name: table_of(name, "vertices") for name in [*names, None]}  # None: inner ones.
     edges = {step[1]: table_of(step[1], "edges") for step in pattern.steps}
 
-    def walks(here, step, length, target):
+    def walks(here, step, target, taken):
         """Lists of edge, vertex, edge, ... that end in one of the target's bindings."""
-        for edge in edges[step[1]]:
+        name, (least, most) = step[1], step[4] or (1, 1)
+        if next(steps) > most_steps:
+            raise OverflowError
+        for edge in edges[name]:
             src, dst = edge.id[:2]
             ways = {"out": {(src, dst)}, "in": {(dst, src)}}.get(step[2] if model.directed else "")
-            if pattern.hop_weights.get(step[1]) not in (None, getattr(edge, "w", None)):
+            if pattern.hop_weights.get(name) not in (None, getattr(edge, "w", None)):
+                continue
+            if any(edge.id == each.id for each in taken):
+                continue
+            if name in pattern.rising and taken and edge.w < taken[-1].w:
                 continue
             for near, far in ways or {(src, dst), (dst, src)}:
                 if near == here.id and _overlap(here, edge):
-                    for there in target if length == 1 else vertices[None]:
+                    ends = target if len(taken) + 1 >= least else []
+                    yield from ([edge, v] for v in ends if v.id == far and _overlap(v, edge))
+                    for there in vertices[None] if len(taken) + 1 != most else []:
                         if there.id == far and _overlap(there, edge):
-                            rests = [[]] if length == 1 else walks(there, step, length - 1, target)
+                            rests = walks(there, step, target, [*taken, edge])
                             yield from ([edge, there, *rest] for rest in rests)
 
     def extend(bound, chains, everything, number):
@@ -158,15 +173,13 @@ def brute_force(model, pattern):
         for here in [bound[left]] if left in bound else vertices[left]:
             known = bound | {left: here}
             target = [known[right]] if right in known else vertices[right]
-            for length in range(hops[0], hops[1] + 1) if hops else [1]:
-                same = ([None, v] for v in target if v.id == here.id and _overlap(v, here))
-                for walk in walks(here, step, length, target) if length else same:
-                    own = list(filter(None, walk[::2]))
-                    paths = [*chains[:-1], chains[-1] + own] if goes_on else [*chains, own]
-                    more = known | {right: walk[-1], edge: own if hops else own[0]}
-                    yield from extend(
-                        more, paths, [*everything, here, *filter(None, walk)], number + 1
-                    )
+            same = [[None, v] for v in target if v.id == here.id and _overlap(v, here)]
+            for walk in [*same * bool(hops and not hops[0]), *walks(here, step, target, [])]:
+                own = list(filter(None, walk[::2]))
+                paths = [*chains[:-1], chains[-1] + own] if goes_on else [*chains, own]
+                more = known | {right: walk[-1], edge: own if hops else own[0]}
+                more[edge, "inner"] = walk[1:-1:2]
+                yield from extend(more, paths, [*everything, here, *filter(None, walk)], number + 1)
 
     for bound, chains, everything in extend({}, [], [], 0):
         period = max(b.start for b in everything), min(b.end for b in everything)
@@ -178,6 +191,8 @@ def brute_force(model, pattern):
             "CONSECUTIVE": all(a.end <= b.start for a, b in pairs),
         }[pattern.mode]
         used = [edge.id for chain in chains for edge in chain]
+        starts = [edge.start for chain in chains for edge in chain] or [0]
+        holds &= pattern.within is None or max(starts) - min(starts) <= pattern.within
         if holds and len(set(used)) == len(used) and all(f(bound) for _, f in pattern.conditions):
             yield bound | {"period": period}
 
@@ -195,7 +210,7 @@ RELATIONS = {
 }
 
 
-def _conditions(v, u, x, y, word):
+def sample_conditions(v, u, x, y, word):
     """Text, meaning and mentions, for two vertices and two elements."""
     span, either = SimpleNamespace(start=3, end=8), f"({v}.a IS NULL OR {u}.s = 'p')"
     return [
@@ -211,15 +226,15 @@ def _conditions(v, u, x, y, word):
 
 def _random_pattern(rng):
     pattern, names = Pattern(rng.choice(["", "", "CONTINUOUS", "PAIRWISE", "CONSECUTIVE"])), ["a"]
-    count = rng.choice([1, 2, 2, 3, 3])
-    for edge in "efg"[:count]:
+    size = rng.choice([1, 2, 2, 3, 3])
+    for edge in "efg"[:size]:
         left = names[-1] if rng.random() < 0.7 else rng.choice(names)
         if rng.random() < 0.8:
             names.append("abcd"[len(names)])
         right = names[-1] if rng.random() < 0.8 else rng.choice(names)
-        may_vary = count < 3 and not any(step[4] for step in pattern.steps)
+        may_vary = size < 3 and not any(step[4] for step in pattern.steps)
         hops = (
-            rng.choice([(0, 2), (1, 2), (1, 4 - count), (2, 2)])
+            rng.choice([(0, 2), (1, 2), (1, 4 - size), (2, 2)])
             if may_vary and rng.random() < 0.4
             else None
         )
@@ -231,11 +246,12 @@ def _random_pattern(rng):
             pattern.mentions[edge].add("w")
     names = sorted({name for step in pattern.steps for name in (step[0], step[3])})
     pattern.labels |= {n: rng.choice(["A", "B", "AB", "BC"]) for n in names if rng.random() < 0.35}
+    pattern.within = rng.choice([None, None, None, 0, 2, 4])
     single = names + [step[1] for step in pattern.steps if not step[4]]
     for _ in range(rng.choice([0, 1, 1, 2])):
         v, u, x, y = rng.choice(names), rng.choice(names), rng.choice(single), rng.choice(single)
         word = rng.choice(list(RELATIONS))
-        text, holds, mentioned = rng.choice(_conditions(v, u, x, y, word))
+        text, holds, mentioned = rng.choice(sample_conditions(v, u, x, y, word))
         pattern.conditions.append((text, holds))
         for name, key in mentioned:
             pattern.mentions[name].add(key)
@@ -260,7 +276,7 @@ def random_chain(rng):
         chosen = (
             rng.choice(each) for each in (names if rng.random() < 0.3 else ends, ends, outer, outer)
         )
-        text, holds, mentioned = rng.choice(_conditions(*chosen, rng.choice(list(RELATIONS))))
+        text, holds, mentioned = rng.choice(sample_conditions(*chosen, rng.choice(list(RELATIONS))))
         pattern.conditions.append((text, holds))
         for name, key in mentioned:
             pattern.mentions[name].add(key)
@@ -271,14 +287,14 @@ def _closed(time):
     return None if time == OPEN else time
 
 
-def _grouped(matches, key, summary):
+def grouped(matches, key, summary):
     groups = defaultdict(list)
     for match in matches:
         groups[key(match)].append(match)
     return [(*name, *summary(members)) for name, members in groups.items()]
 
 
-def _over_time(matches, rows_of):
+def over_time(matches, rows_of):
     runs, present = [], {}
     for time in TIMES:
         now = set(rows_of([m for m in matches if m["period"][0] <= time < m["period"][1]]))
@@ -305,7 +321,7 @@ def random_query(seed, model, random_pattern=_random_pattern):
         return sorted({(m[first].id, m[last].id) for m in matches})
 
     def groups(matches):
-        return _grouped(
+        return grouped(
             matches,
             lambda m: (m[last].s,),
             lambda ms: (len(ms), len({m[first].id for m in ms}), max(m[x].start for m in ms)),
@@ -320,10 +336,10 @@ def random_query(seed, model, random_pattern=_random_pattern):
         "count": ("count(*)", lambda: [(len(matches),)]),
         "ends": (f"DISTINCT {first}.id AS i, {last}.id", lambda: ends(matches)),
         "groups": (by_group, lambda: groups(matches)),
-        "time": (f"{by_group} OVER TIME", lambda: _over_time(matches, groups)),
+        "time": (f"{by_group} OVER TIME", lambda: over_time(matches, groups)),
         "ends in time": (
             f"{first}.id AS i, {last}.id OVER TIME",
-            lambda: _over_time(matches, ends),
+            lambda: over_time(matches, ends),
         ),
     }[kind]
     return f"{pattern.text()} RETURN {returned}", rows()

@@ -8,11 +8,12 @@ from operator import add
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import Column
 from pyspark.sql import functions as F
 
+from physical.flow import Flow
 from physical.kernels.arrays import END, START, combined
-from physical.kernels.label_counts import LABEL, Counts
+from physical.kernels.label_counts import LABEL, MOST_HUBS, Counts
 from physical.primitives.label_counts import count_labels
 from tga.catalog.labels import Degrees, Histogram, Label, LabelStatistics, Statistics, key_of
 from tga.plan.operator import Context, Operator
@@ -39,20 +40,29 @@ def known_statistics(node: Operator) -> Statistics | None:
     return owner.cache.peek(_KEY)
 
 
+def assumed_statistics() -> Statistics:
+    """For a graph without labels that has not been counted: nothing is known that saves a check."""
+    degrees = [Degrees(end, None, 1, 1, 1.0) for end in ENDS]
+    vertices = LabelStatistics(
+        None, states=3, lives=2, entities=1, loops=1, starts=[], ends=[], histograms={}, degrees=[]
+    )
+    return Statistics({None: vertices}, {None: replace(vertices, degrees=degrees)}, True)
+
+
 def has_few_labels(context: Context, node: Operator) -> bool:
     """Whether there are labels, and they are kinds of things rather than their names."""
     sides = [side for side in Side if "label" in node.schema[side].types]
-    labels = (state_frame(context, node, s).select(label_of(node.schema, s)) for s in sides)
+    labels = (state_flow(context, node, s).frame.select(label_of(node.schema, s)) for s in sides)
     return bool(sides) and all(each.distinct().count() <= _FEW_LABELS for each in labels)
 
 
-def state_frame(context: Context, node: Operator, side: Side) -> DataFrame:
+def state_flow(context: Context, node: Operator, side: Side) -> Flow:
     """The coalesced rows of one side, in ticks."""
     plan = context.optimized(node)
     if (stored := plan.stored_side(side)) and stored.is_coalesced:
         # Spark's own scan skips the columns that a query does not need.
-        return in_ticks(stored.frame(ALWAYS), node.schema.time)
-    return context.states(plan, side).flow.frame
+        return Flow.of(in_ticks(stored.frame(ALWAYS), node.schema.time))
+    return context.states(plan, side).flow
 
 
 def label_of(schema: Schema, side: Side) -> Column:
@@ -88,7 +98,7 @@ def _with_links(
     if not (labels := [label for label, own in known.items() if is_open(own)]):
         return known
     vertices, edges = (
-        state_frame(context, node, side).select(
+        state_flow(context, node, side).frame.select(
             label_of(node.schema, side).alias("label"), *side.ids
         )
         for side in (VERTICES, EDGES)
@@ -129,8 +139,12 @@ def _labels(
 def _degrees(counts: list[Counts]) -> dict[Label, list[Degrees]]:
     degrees = defaultdict(list)
     tables = [each.degrees for each in counts if each.degrees is not None]
-    for name, end, own, *figures in sorted(_added(tables, 3), key=str):
-        degrees[name].append(Degrees(ENDS[end], own, *figures))
+    hubs = defaultdict(list)
+    for *kind, vertex, edges in _added([each.hubs for each in counts if each.hubs], 4):
+        hubs[tuple(kind)].append((-edges, key_of(vertex)))
+    for name, end, own, edges, vertices, squares in sorted(_added(tables, 3), key=str):
+        busiest = {key: -less for less, key in sorted(hubs[name, end, own])[:MOST_HUBS]}
+        degrees[name].append(Degrees(ENDS[end], own, edges, vertices, squares, busiest))
     return degrees
 
 

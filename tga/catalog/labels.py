@@ -1,7 +1,7 @@
 """What the planner knows about each label. Counts are exact; histograms come from a sample."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from itertools import product
 from typing import Any
 
@@ -33,6 +33,8 @@ class Degrees:
     vertices: int
     squares: float
     """The sum of the squares of the vertices' degrees."""
+    hubs: dict[str, int] = field(default_factory=dict)
+    """The degrees of the busiest vertices, by the `key_of` their ids."""
 
 
 @dataclass(frozen=True)

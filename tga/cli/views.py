@@ -9,7 +9,7 @@ import typer
 from tga.cli.queries import Parameters, parameters_of, prepared
 from tga.cli.source import Source, with_source
 from tga.errors import ArgumentError, ReadError
-from tga.query.parser import parse
+from tga.query.parsing.parser import parse
 from tga.storage.saving import SaveMode
 from tga.views.advisor import advise_views
 

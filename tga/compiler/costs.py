@@ -34,6 +34,7 @@ _LISTING = 200
 _SCAN, _PROBE, _OUTPUT, _SHUFFLE, _BUILD, _FOLD = 25, 30, 25, 260, 200, 350
 _READ_STORED, _READ_COMPUTED = 40, 500
 _BROADCAST = 300
+_SEARCH = 900
 
 _PYTHON_STAGE_SECONDS, _JVM_STAGE_SECONDS, _CONVERSION_SECONDS = 0.15, 0.05, 0.03
 
@@ -95,6 +96,10 @@ class CostModel(NamedTuple):
         """Keeping the rows whose vertex is among the distinct ids of the other input."""
         probing = self._parallel((rows + 2 * other) * _PROBE)
         return probing + self.broadcast(ids) + _JVM_STAGE_SECONDS
+
+    def search(self, edges: float, matches: float) -> float:
+        """Matching a time-bounded pattern in a kernel, over blocks of so many edges in all."""
+        return self._parallel(edges * _SEARCH + matches * _OUTPUT * 4) + 2 * _PYTHON_STAGE_SECONDS
 
     def _parallel(self, nanoseconds: float) -> float:
         return nanoseconds / 1e9 / self.cores

@@ -6,9 +6,11 @@ from functools import cache
 from itertools import combinations, pairwise
 from math import prod
 
+from physical.kernels.arrays import START
 from tga.catalog.labels import Degrees, Label, Statistics
 from tga.plan.schema import EDGES, ENDS, VERTICES, Schema
 from tga.query import selectivity
+from tga.query.bands import Band, bands_in
 from tga.query.bounds import inferred_bounds
 from tga.query.patterns import FixedPattern, Leaf, same_edge
 from tga.query.syntax import Attribute, Expr, Op, attributes_in, op
@@ -19,6 +21,9 @@ EdgeGroups = Sequence[Sequence[Leaf]]
 
 _OVERLAP_SELECTIVITY = 0.8
 """The selectivity of each further period, when all periods must overlap."""
+_BUCKET_WIDTHS = 2.5
+"""The buckets that a row is joined with are on average so many times as wide as its band."""
+_WIDEST_BAND, _FEWEST_ROWS = 0.25, 1e-30
 
 
 class JoinGraph:
@@ -38,8 +43,11 @@ class JoinGraph:
         self.pattern, self.leaves, self.statistics = pattern, pattern.leaves, statistics
         self.all_leaves = frozenset(range(len(self.leaves)))
         self.conditions, equal = list(pattern.conditions), list(pattern.equal)
-        elements = (leaf.name for leaf in self.leaves if not leaf.connectors)
+        elements = (leaf.name for leaf in self.leaves if not (leaf.connectors or leaf.expansion))
         self.conditions += inferred_bounds(pattern.conditions, elements)
+        self._bands = self._band_selectivities()
+        self.conditions += (band.condition for band in self._bands)
+        self.tells_edges_apart = same_edges is None and bool(pattern.distinct_edges)
         if same_edges is None:
             for a, b in pattern.distinct_edges:
                 self.conditions.append(op("not", op("and", *same_edge(a, b, schema))))
@@ -74,7 +82,7 @@ class JoinGraph:
         self.rows, self.columns = cache(self._rows), cache(self._columns)
         self.needed, self._cached_distribution = cache(self._needed), cache(self._distribution)
         self._cached_join_selectivity = cache(self._join_selectivity)
-        self._cached_leaf_rows = cache(self._leaf_rows)
+        self._cached_leaf_rows, self._key_matches = cache(self._leaf_rows), cache(self._on_keys)
 
     def column(self, attribute: Attribute) -> str:
         """The name of the attribute's column. Attributes that are joined on share one."""
@@ -106,6 +114,25 @@ class JoinGraph:
             reads & left and reads & right for reads in self._equalities
         )
 
+    def band_between(self, a: LeafSet, b: LeafSet) -> Band | None:
+        """The narrowest band from a time of `a` to one of `b`, if it is worth joining on."""
+        left, right = self.columns(a), self.columns(b)
+        for band, share in self._bands.items():
+            for own in (band, band.turned) if share < _WIDEST_BAND else ():
+                if (
+                    self.column(own.first) in left - right
+                    and self.column(own.second) in right - left
+                ):
+                    return own
+        return None
+
+    def share_of_pairs(self, a: LeafSet, b: LeafSet) -> float:
+        """Of all pairs of their rows, those that a hash join brings together and tests."""
+        share = self._key_matches(a | b) / self._key_matches(a) / self._key_matches(b)
+        if band := self.band_between(a, b):
+            share *= _BUCKET_WIDTHS * (self._bands.get(band) or self._bands[band.turned])
+        return min(share, 1.0)
+
     def scanned(self, leaf: int) -> float:
         """The number of rows that a leaf reads, before its filters."""
         own = self.leaves[leaf]
@@ -132,26 +159,66 @@ class JoinGraph:
         labels = self.statistics.of(leaf.side, leaf.labels)
         return {own.label: selectivity.of_filters(conditions, own) for own in labels}
 
-    def _rows(self, part: LeafSet) -> float:
-        """The estimated cardinality of the join of these leaves."""
+    def _band_selectivities(self) -> dict[Band, float]:
+        """The bands between the leaves' times, the narrowest first."""
+        leaves = {leaf.name: leaf for leaf in self.leaves if not leaf.connectors}
+        read = set(attributes_in(*self.pattern.explicit))
+
+        def is_wanted(*times: Attribute) -> bool:
+            """Edges' starts, and other times only if the query compares them anyway."""
+            a, b = (leaves.get(each.variable) for each in times)
+            if a is None or b is None or a.name >= b.name:
+                return False
+            return all(
+                t in read or (t.name == START and leaves[t.variable].side is EDGES) for t in times
+            )
+
+        def share(band: Band) -> float:
+            own = (leaves[each.variable] for each in band[:2])
+            first, second = (self.statistics.of(leaf.side, leaf.labels) for leaf in own)
+            return selectivity.of_band(first, second, band.least, band.most)
+
+        return {band: share(band) for band in bands_in(dict(self.pattern.gaps), is_wanted)}
+
+    def _counted(self, part: LeafSet) -> list[int]:
+        """The leaves, with only one of those that match the same edge."""
         firsts = {self._group_leader.get(self.leaves[i].name, i): i for i in sorted(part)[::-1]}
-        counted = sorted(firsts.values())
+        return sorted(firsts.values())
+
+    def _across(self, part: LeafSet) -> list[Expr]:
+        """The conditions between these leaves."""
+        return self.conditions_at(part, *(frozenset([leaf]) for leaf in part))
+
+    def _on_keys(self, part: LeafSet) -> float:
+        """The estimated cardinality of the join of these leaves on their equalities alone."""
+        counted = self._counted(part)
         rows = prod(self._cached_leaf_rows(leaf) for leaf in counted)
         for key in self.keys:
             joined = tuple(leaf for leaf in counted if key in self._leaf_columns[leaf])
             rows *= self._cached_join_selectivity(joined, key)
-        own = self.columns(part)
-        for condition, reads in zip(self.conditions, self._reads, strict=True):
-            if reads <= own and not any(reads <= self._leaf_columns[leaf] for leaf in part):
-                rows *= self._condition_selectivity(condition)
+        rows *= prod(map(self._equality_selectivity, filter(_is_equality, self._across(part))))
+        return max(rows, _FEWEST_ROWS)
+
+    def _rows(self, part: LeafSet) -> float:
+        """The estimated cardinality of the join of these leaves."""
+        rows, own = self._key_matches(part), self.columns(part)
+        # Of the bands, only a spanning forest counts: the others mostly follow from those.
+        near: dict[str, str] = {}
+        for band, share in self._bands.items():
+            a, b = (near.setdefault(t.variable, t.variable) for t in (band.first, band.second))
+            if a != b and self.columns_of([band.first, band.second]) <= own:
+                rows, near = rows * share, {name: a if n == b else n for name, n in near.items()}
+        for condition in self._across(part):
+            owners = {near.get(each.variable, each.variable) for each in attributes_in(condition)}
+            is_in_band = len(owners) == 1 and condition in self.pattern.gap_conditions
+            if not (is_in_band or _is_equality(condition) or Band.of(condition)):
+                rows *= selectivity.guess(condition)
         if self.pattern.is_continuous:
-            timed = sum(self.leaves[i].is_timed for i in counted)
+            timed = sum(self.leaves[i].is_timed for i in self._counted(part))
             rows *= _OVERLAP_SELECTIVITY ** max(timed - 1, 0)
         return max(rows, 1.0)
 
-    def _condition_selectivity(self, condition: Expr) -> float:
-        if not _is_equality(condition):
-            return selectivity.guess(condition)
+    def _equality_selectivity(self, condition: Expr) -> float:
         sides = (
             (a, leaf)
             for a in attributes_in(condition)
@@ -184,10 +251,23 @@ class JoinGraph:
             skews = sorted(skew for _, skew in shares if skew > 1)
             skew = prod(a if a == b else a**0.5 for a, b in pairwise(skews))
             total += prod(share for share, _ in shares) * skew / own.entities ** (len(leaves) - 1)
+        total = max(total, self._share_at_hubs(leaves, key))
         # Each leaf's estimate includes the filters on the id, which must count only once.
         on_id = [c for c, reads in zip(self.conditions, self._reads, strict=True) if reads == {key}]
         repeats = sorted(self._filter_selectivity(i, on_id) for i in leaves)[:-1] if on_id else []
         return min(1.0, total / prod(repeats))
+
+    def _share_at_hubs(self, leaves: tuple[int, ...], key: str) -> float:
+        """Of all combinations of the leaves' rows, those that meet at one of the hubs."""
+        edges = [self._degrees(i, key) for i in leaves if self.leaves[i].side is EDGES]
+        vertices = sum(own.entities for own in self.statistics.of(VERTICES))
+        share = selectivity.at_hubs(edges) if len(edges) > 1 else 0.0
+        return share / max(vertices, 1) ** (len(leaves) - len(edges))
+
+    def share_of_ids(self, number: int, key: str) -> float:
+        """The share of a leaf's rows that the conditions on the ids in this column keep."""
+        on_id = [c for c, reads in zip(self.conditions, self._reads, strict=True) if reads == {key}]
+        return self._filter_selectivity(number, on_id)
 
     def _filter_selectivity(self, number: int, conditions: list[Expr]) -> float:
         leaf = self.leaves[number]

@@ -1,18 +1,58 @@
 """A pattern with fixed path lengths, as tables to join and conditions on their columns."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum
 from typing import NamedTuple
 
+from physical.columns import PERIOD
+from physical.kernels.arrays import END, START
 from tga.catalog.labels import Label
 from tga.plan.schema import Direction, Schema, Side
+from tga.query.bound import SEPARATOR, owner_of
+from tga.query.clauses import Hops, Mode
 from tga.query.labels import Labels
-from tga.query.syntax import Attribute, Call, Expr, Mode, Op, op
+from tga.query.periods import Span
+from tga.query.syntax import Attribute, Expr, Op, Value, op
 
 NEAR, FAR = "<near>", "<far>"
 """The ends of an edge that matches in either direction, in the order of the pattern."""
-_SEPARATOR = "\0"
-"""The parser rejects this character, so generated names cannot collide with a user's."""
+
+# The attributes of a path that is found by expansion, beside its ends and its length.
+FIRST, LAST, EDGE_LIST, INNER_LIST = (
+    f"{SEPARATOR}{x} " for x in ("first", "last", "edge", "inner")
+)
+"""Before a column's name: that of its leftmost or rightmost edge, or an array along the path."""
+EARLIEST, LATEST = f"{SEPARATOR}earliest", f"{SEPARATOR}latest"
+"""Of the starts of its edges."""
+TRAIL = f"{SEPARATOR}trail"
+"""The identities of its edges."""
+_TICKS = {*PERIOD, EARLIEST, LATEST, *(edge + bound for edge in (FIRST, LAST) for bound in PERIOD)}
+
+
+class Keeping(Enum):
+    """What an expansion keeps of the paths that are alike at both ends, as `explain` says it."""
+
+    TRAILS = "listing every path"
+    FIRST = "breadth first"
+    TIES = "breadth first, with ties"
+    EACH_LENGTH = "without repeats in each round"
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """A path that is too long to unroll, and is found one hop per round."""
+
+    hops: Hops
+    conditions: tuple[Expr, ...]
+    """On each hop, which they may compare with the previous one."""
+    inner: "Leaf | None"
+    """The vertices inside it, if it needs their table."""
+    inner_conditions: tuple[Expr, ...]
+    mode: Mode
+    within: int | None
+    allows_gaps: bool
+    keeping: Keeping = Keeping.TRAILS
 
 
 @dataclass(frozen=True)
@@ -35,22 +75,29 @@ class Leaf:
     """Whether each row of those connectors is weighted by its number of paths."""
     summarizer: str = ""
     """The summarizer view that it reads in place of the whole graph."""
+    spans_gaps: bool = False
+    expansion: Expansion | None = field(default=None, compare=False)
 
     @property
     def variable(self) -> str:
         """The query's variable that it comes from. All hops of a path have the same."""
-        return self.name.partition(_SEPARATOR)[0]
+        return owner_of(self.name)
 
     @property
     def display_name(self) -> str:
         """Its name in `explain_match`: `e#2` for a hop, and `e#2'` for the vertex after it."""
-        return self.name.replace(_SEPARATOR, "#", 1).replace(_SEPARATOR, "'")
+        return self.name.replace(SEPARATOR, "#", 1).replace(SEPARATOR, "'")
 
     @property
     def ids(self) -> tuple[Attribute, ...]:
         """The attributes that hold the ids of the pattern's vertices."""
         names = (NEAR, FAR) if self.is_undirected else self.side.ids
         return tuple(Attribute(self.name, name) for name in names)
+
+    def span_at(self, edge: str) -> Span:
+        """Its period; for an expansion, that of its `FIRST` or `LAST` edge."""
+        prefix = edge if self.expansion else ""
+        return Span(Attribute(self.name, prefix + START), Attribute(self.name, prefix + END))
 
 
 class Step(NamedTuple):
@@ -88,13 +135,18 @@ class FixedPattern:
     outputs: Mapping[Attribute, Expr]
     """What the result reads, in terms of the leaves."""
     mode: Mode
-    lengths: tuple[int, ...]
+    lengths: tuple[int | None, ...]
+    """None for an expansion."""
     chains: tuple[tuple[Step, ...], ...]
     aliases: tuple[tuple[str, str], ...]
     """The pairs of variables that are the same vertex, because a path of length 0 joins them."""
     vertex_labels: Mapping[str, Labels | None]
     """Each vertex's possible labels. If labels can change: those in the query, or else None."""
     has_fixed_labels: bool
+    gaps: Mapping[tuple[Attribute, Attribute], int]
+    """The most by which the second of two times may be later than the first."""
+    gap_conditions: frozenset[Expr]
+    """The conditions that those follow from."""
 
     @property
     def conditions(self) -> tuple[Expr, ...]:
@@ -112,6 +164,11 @@ class FixedPattern:
         return all(leaf.labels for leaf in self.leaves)
 
     @property
+    def expansions(self) -> list[Leaf]:
+        """The paths that are not unrolled."""
+        return [leaf for leaf in self.leaves if leaf.expansion]
+
+    @property
     def views(self) -> list[str]:
         """The names of the views that it reads."""
         return sorted({n for x in self.leaves for n in (*x.connectors, x.summarizer)} - {""})
@@ -119,21 +176,30 @@ class FixedPattern:
 
 def hop_name(variable: str, index: int) -> str:
     """The name of one edge of a variable-length path."""
-    return f"{variable}{_SEPARATOR}{index + 1}"
+    return f"{variable}{SEPARATOR}{index + 1}"
 
 
 def vertex_after(hop: str) -> str:
     """The name of the inner vertex that follows a hop."""
-    return f"{hop}{_SEPARATOR}"
+    return f"{hop}{SEPARATOR}"
+
+
+def is_tick(attribute: Attribute) -> bool:
+    """Whether it is a time."""
+    return attribute.name in _TICKS
 
 
 def same_edge(a: Leaf, b: Leaf, schema: Schema) -> list[Expr]:
-    """The conditions under which two leaves match the same edge."""
-    return [op("<=>", Attribute(a.name, key), Attribute(b.name, key)) for key in schema.edges.keys]
+    """The conditions under which two leaves match the same edge, or have one in common."""
+    keys = schema.edges.keys
+    if not (a.expansion or b.expansion):
+        # A label that both must have would only make the rows of every join wider.
+        told = (key for key in keys if key != "label" or len(a.labels | b.labels) != 1)
+        return [op("<=>", Attribute(a.name, key), Attribute(b.name, key)) for key in told]
 
+    def trail(leaf: Leaf) -> Expr:
+        fields = (each for key in keys for each in (Value(key), Attribute(leaf.name, key)))
+        single = op("list", Op("struct", tuple(fields)))
+        return Attribute(leaf.name, TRAIL) if leaf.expansion else single
 
-def replaced(e: Expr, change: Callable[[Attribute], Expr]) -> Expr:
-    """The expression with `change` applied to each attribute."""
-    if isinstance(e, Op | Call):
-        return replace(e, arguments=tuple(replaced(each, change) for each in e.arguments))
-    return change(e) if isinstance(e, Attribute) else e
+    return [op("overlap", trail(a), trail(b))]

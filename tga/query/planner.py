@@ -2,21 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, reduce
 from itertools import combinations
 
 from tga.compiler.costs import CostModel
 from tga.query.join_graph import JoinGraph, LeafSet
 from tga.query.syntax import Attribute
 
-_MOST_BROADCAST_ROWS = 1_000_000
+MOST_BROADCAST_ROWS = 1_000_000
 _MOST_SPLITS = 3**9
 """Above this many splits in a query, only contiguous ranges of one leaf order are tried."""
 _LEAST_SHRINKAGE = 3
 """Partial aggregation is used where it should cut the rows by at least this factor."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class JoinTree:
     """A scan, or a hash join of two trees with the second as the build side."""
 
@@ -31,6 +31,13 @@ class JoinTree:
     """Whether a partial aggregation (a "fold") groups the output by the columns still needed."""
     pruned_by: "JoinTree | None" = None
     """For a scan: the tree that it is semi-joined with, on the vertices that they share."""
+    starts_at: int | None = None
+    """For an expansion: the index of the end that it grows from, which alone is `pruned_by`."""
+
+    @property
+    def is_search(self) -> bool:
+        """Whether a kernel matches all of its edges at once."""
+        return len(self.part) > 1 and not self.inputs
 
 
 class Planner:
@@ -68,6 +75,55 @@ class Planner:
                 options.append(self._join(source, reduced, tree.rows))
         return min(options, key=_seconds, default=None)
 
+    def searching(self, edges: LeafSet) -> JoinTree:
+        """A kernel's search for the edges, to which the vertices are then joined."""
+        join_graph, rows = self._join_graph, self._join_graph.rows(edges)
+        read = max(join_graph.rows(frozenset([leaf])) for leaf in edges)
+        seconds = self._costs.scan(max(map(join_graph.scanned, edges))) + self._costs.search(
+            read, rows
+        )
+        vertices = (self.best(frozenset([leaf])) for leaf in join_graph.all_leaves - edges)
+        return reduce(
+            self._join,
+            sorted(vertices, key=lambda tree: tree.rows),
+            JoinTree(edges, rows, seconds, rows),
+        )
+
+    def counting(self) -> JoinTree:
+        """The cheapest tree, at the price of a job and a checkpoint for each of its joins."""
+        tree = self.best(self._join_graph.all_leaves)
+        return replace(tree, seconds=2 * tree.seconds + len(tree.part) * self._costs.fold(0, 0))
+
+    def expanding(self) -> JoinTree:
+        """Each expansion grows from the end at which the rest of the pattern has the fewest ids."""
+        join_graph, trees = self._join_graph, []
+        pending = {i for i, leaf in enumerate(join_graph.leaves) if leaf.expansion}
+        rest = join_graph.all_leaves - pending
+        while rest:
+            trees.append(self.best(frozenset(self._reached(rest, min(rest)))))
+            rest -= trees[-1].part
+        while pending:
+            starts = (self._start(leaf, end, trees) for leaf in sorted(pending) for end in (0, 1))
+            tree = min(starts, key=lambda each: each[0])[1]
+            pending -= tree.part
+            linked = [each for each in trees if join_graph.is_equi_join(each.part, tree.part)]
+            trees = [
+                *(each for each in trees if each not in linked),
+                reduce(self._join, linked, tree),
+            ]
+        return reduce(self._join, trees)
+
+    def _start(self, leaf: int, end: int, trees: list[JoinTree]) -> tuple[float, JoinTree]:
+        """How many ids an expansion would grow from at one end, and its tree."""
+        join_graph, part = self._join_graph, frozenset([leaf])
+        key = join_graph.column(join_graph.leaves[leaf].ids[end])
+        source = next((tree for tree in trees if key in join_graph.columns(tree.part)), None)
+        ids = join_graph.scanned(leaf) * join_graph.share_of_ids(leaf, key)
+        if source is not None:
+            ids = min(ids, join_graph.distinct(source.part, frozenset([key])))
+        rows, seconds = join_graph.rows(part), self._costs.scan(join_graph.scanned(leaf))
+        return ids, JoinTree(part, rows, seconds, rows, pruned_by=source, starts_at=end)
+
     def _best(self, part: LeafSet) -> JoinTree:
         if len(part) == 1:
             scanned = self._join_graph.scanned(min(part))
@@ -92,11 +148,13 @@ class Planner:
         )
         rows = rows if known_rows is None else known_rows
         is_equi_join = join_graph.is_equi_join(a.part, b.part)
-        pairs = max(large.rows, rows) if is_equi_join else a.rows * b.rows
+        pairs = max(large.rows, rows)
+        if known_rows is None:
+            pairs = max(pairs, a.rows * b.rows * join_graph.share_of_pairs(a.part, b.part))
         seconds = a.seconds + b.seconds + self._costs.hash_join(pairs, rows)
         shuffled = self._costs.shuffle(large.rows, small.rows)
         sent = self._costs.broadcast(small.rows)
-        broadcasts = small.rows <= _MOST_BROADCAST_ROWS and (sent < shuffled or not is_equi_join)
+        broadcasts = small.rows <= MOST_BROADCAST_ROWS and (sent < shuffled or not is_equi_join)
         seconds += sent if broadcasts else shuffled
         largest = max(a.largest, b.largest, pairs)
         return self._folded(
@@ -129,7 +187,7 @@ class Planner:
             return tree if reduced is second else self._join(first, reduced)
         ids = join_graph.distinct(source.part, keys)
         share = min(1.0, ids / join_graph.distinct(tree.part, keys))
-        if ids > _MOST_BROADCAST_ROWS:
+        if ids > MOST_BROADCAST_ROWS:
             return tree
         seconds = tree.seconds + source.seconds + self._costs.semi_join(tree.rows, source.rows, ids)
         return replace(tree, rows=max(1.0, tree.rows * share), seconds=seconds, pruned_by=source)

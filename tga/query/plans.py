@@ -1,32 +1,23 @@
 """The candidate plans for a query, each named after the vertex of its last join."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from enum import Enum, auto
 from itertools import islice
 from math import factorial, prod
 from typing import NamedTuple
 
 from tga.catalog.labels import Statistics
 from tga.compiler.costs import CostModel
-from tga.plan.schema import Schema
-from tga.query.binding import BoundQuery
-from tga.query.join_graph import EdgeGroups, JoinGraph
+from tga.plan.schema import EDGES, Schema
+from tga.query.bound import BoundMatch, Duplicates
+from tga.query.join_graph import EdgeGroups, JoinGraph, LeafSet
 from tga.query.patterns import FixedPattern, Leaf
 from tga.query.planner import JoinTree, Planner
-from tga.query.syntax import aggregates_in
 
+SEARCH, HOP_BY_HOP, EXPAND = "+search", "+hops", "+expand"
 _MOST_TERMS = 5
 _ASSUMED_PATTERNS = 64
 """`least_seconds` plans a pattern as if the query had this many, which keeps the search short."""
-
-
-class Duplicates(Enum):
-    """What the result needs of matches that agree in all the columns that it reads."""
-
-    LISTED = auto()
-    COUNTED = auto()
-    IGNORED = auto()
 
 
 class Term(NamedTuple):
@@ -51,6 +42,11 @@ class Plan:
         return sum(term.tree.seconds for term in self.terms)
 
     @property
+    def checks_itself(self) -> bool:
+        """Whether it measures its work as it runs, and so has no use for the estimate."""
+        return self.name in (SEARCH, HOP_BY_HOP, EXPAND)
+
+    @property
     def views(self) -> list[str]:
         """The names of the views that it reads."""
         return sorted({name for term in self.terms for name in term.join_graph.pattern.views})
@@ -65,22 +61,15 @@ class Plan:
 class Planning:
     """A query, and what is known about its graph."""
 
-    bound: BoundQuery
+    bound: BoundMatch
     schema: Schema
     statistics: Statistics
     costs: CostModel
 
     @property
     def duplicates(self) -> Duplicates:
-        """How the query's RETURN clause treats duplicate matches."""
-        query = self.bound.query
-        calls = aggregates_in(*query.results)
-        sensitive = {call.name for call in calls if not call.distinct} - {"min", "max"}
-        if not sensitive and (calls or query.distinct or query.over_time):
-            return Duplicates.IGNORED
-        if sensitive == {"count"} and not query.over_time:
-            return Duplicates.COUNTED
-        return Duplicates.LISTED
+        """How the later clauses treat duplicate matches."""
+        return self.bound.duplicates
 
     @property
     def duplicates_matter(self) -> bool:
@@ -114,14 +103,27 @@ class Planning:
         )
 
 
-def candidates(planning: Planning, patterns: Sequence[FixedPattern]) -> list[Plan]:
-    """For each vertex: the plain plan, and any with a semi-join or with partial aggregation."""
+def candidates(
+    planning: Planning,
+    patterns: Sequence[FixedPattern],
+    searched_edges: Callable[[JoinGraph], LeafSet | None],
+) -> list[Plan]:
+    """For each vertex: the plain plan, and any with a semi-join or with partial aggregation.
+
+    Then those that name no vertex. `searched_edges` gives the leaves that a kernel can match.
+    """
     schema, statistics, costs = planning.schema, planning.statistics, planning.costs
     is_counted = planning.duplicates is Duplicates.COUNTED
     vertices = [v for v in patterns[0].vertices if all(v in each.vertices for each in patterns)]
     has_counts = is_counted and any(x.is_counted for pattern in patterns for x in pattern.leaves)
     exact = [JoinGraph(pattern, schema, statistics) for pattern in patterns]
     planners = [Planner(each, costs, False, len(patterns)) for each in exact]
+    if any(pattern.expansions for pattern in patterns):
+        return [
+            Plan(
+                EXPAND, tuple(Term(g, p.expanding()) for g, p in zip(exact, planners, strict=True))
+            )
+        ]
     folding = []
     if planning.may_fold:
         signed = []
@@ -140,6 +142,17 @@ def candidates(planning: Planning, patterns: Sequence[FixedPattern]) -> list[Pla
         if any(_folds(term.tree) for term in terms):
             is_weighted = is_counted or any(term.factor < 0 for term in terms)
             plans.append(Plan(f"{vertex}+fold", terms, is_weighted))
+    searched = list(map(searched_edges, exact))
+    if any(searched):
+        trees = [
+            planner.searching(edges) if edges else planner.best(graph.all_leaves)
+            for graph, planner, edges in zip(exact, planners, searched, strict=True)
+        ]
+        plans.append(Plan(SEARCH, tuple(map(Term, exact, trees)), has_counts))
+    if folding and any(sum(x.side is EDGES for x in each.leaves) > 2 for each in patterns):
+        # Its order is not known yet. The estimate is that of the best fixed one, plus its jobs.
+        terms = tuple(Term(g, planner.counting(), factor) for g, planner, factor in folding)
+        plans.append(Plan(HOP_BY_HOP, terms, is_counted or any(term.factor < 0 for term in terms)))
     return plans
 
 

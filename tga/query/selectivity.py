@@ -1,12 +1,13 @@
 """Selectivity estimates for conditions. They steer the planner, and never affect a result."""
 
+from collections import Counter
 from collections.abc import Sequence
 from math import prod
 
 import numpy as np
 
 from physical.kernels.arrays import END, START
-from tga.catalog.labels import Histogram, LabelStatistics, key_of
+from tga.catalog.labels import Degrees, Histogram, LabelStatistics, key_of
 from tga.query.syntax import Attribute, Expr, Op, Value
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "=", "<>": "<>"}
@@ -67,6 +68,29 @@ def of_equi_join(name: str, labels: Sequence[LabelStatistics]) -> float:
     return min(1.0, sum(float(np.mean(shares)) ** 2 for shares in own.common.values()) + rare)
 
 
+def of_band(
+    first: Sequence[LabelStatistics], second: Sequence[LabelStatistics], least: int, most: int
+) -> float:
+    """The chance that one of the second rows starts within these ticks after one of the first."""
+    ours, theirs = (max(own, key=lambda each: each.states, default=None) for own in (first, second))
+    if not (ours and theirs and ours.starts and theirs.starts):
+        return 0.5
+    middles = np.convolve(ours.starts, [0.5, 0.5], "valid")
+    shares = (
+        _below(theirs.starts, t + most + 0.5) - _below(theirs.starts, t + least - 0.5)
+        for t in middles
+    )
+    return max(float(np.mean(list(shares))), 0.5 / theirs.states)
+
+
+def at_hubs(edges: Sequence[Sequence[Degrees]]) -> float:
+    """The chance that a random edge from each of these sets meets the others at one known hub."""
+    hubs = [sum((Counter(each.hubs) for each in own), Counter[str]()) for own in edges]
+    totals = [max(sum(each.edges for each in own), 1) for own in edges]
+    shared = set(hubs[0]).intersection(*hubs[1:])
+    return sum(prod(own[hub] / n for own, n in zip(hubs, totals, strict=True)) for hub in shared)
+
+
 def _selectivity(condition: Expr, rows: LabelStatistics, weights: np.ndarray) -> float:
     match condition:
         case Op("not", (inner,)):
@@ -78,6 +102,8 @@ def _selectivity(condition: Expr, rows: LabelStatistics, weights: np.ndarray) ->
         case Op("in", (Attribute(name=name), Op("list", members))):
             values = (member.value for member in members if isinstance(member, Value))
             return min(1.0, sum(_frequency(rows, name, value, weights) for value in values))
+        case Op("among", (Attribute(name=name), Value(count))):
+            return min(1.0, count * _frequency(rows, name, None, weights))
         case Op("in", (Value(value), Attribute(name=name))):
             return _frequency(rows, name, value, weights)
         case Op("is null", (Attribute(name=name),)) if name in rows.histograms:
@@ -108,6 +134,9 @@ def _frequency(rows: LabelStatistics, name: str, value: object, weights: np.ndar
     if name == "label":
         return float(value == rows.label)
     if name not in rows.histograms:
+        ends = [each for each in rows.degrees if name in (each.end, "id")]
+        if edges := max((each.hubs.get(key_of(value), 0) for each in ends), default=0):
+            return min(1.0, edges / rows.entities)
         vertices = sum(each.vertices for each in rows.degrees if each.end == name)
         return 1 / max(vertices or rows.entities, 1)
     shares = rows.histograms[name].common.get(key_of(value))

@@ -1,14 +1,18 @@
-"""The syntax tree of a query. Equality of expressions ignores their position in the text."""
+"""The expressions of a query. Their equality ignores their position in the text."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from tga.errors import QueryError
-from tga.plan.schema import Direction
 
-Mode = Literal["", "CONTINUOUS", "PAIRWISE", "CONSECUTIVE"]
-AGGREGATES = "count", "sum", "min", "max", "avg", "collect"
+AGGREGATES = "count", "sum", "min", "max", "avg", "collect", "stdev", "stdevp", "collect sorted"
+COMPARISONS = "=", "<>", "<", "<=", ">", ">="
+LOOPS = "filter", "transform", "any", "all", "reduce"
+"""Operators on a list, a variable for its items, and a body, which comes last.
+
+Between those, `reduce` has the variable of the result so far, and its first value.
+"""
 
 
 class Place(NamedTuple):
@@ -65,10 +69,20 @@ class Name(Expr):
 
 @dataclass(frozen=True)
 class Attribute(Expr):
-    """A column of the vertex or edge that a variable is bound to; `start` and `end` in ticks."""
+    """A column of the vertex or edge that a variable is bound to, or a value from a clause.
+
+    `start` and `end` are in ticks.
+    """
 
     variable: str
     name: str
+
+
+@dataclass(frozen=True)
+class Local(Expr):
+    """The variable of a loop, numbered by how many such variables are around it."""
+
+    number: int
 
 
 @dataclass(frozen=True)
@@ -93,6 +107,35 @@ def op(name: str, *arguments: Expr) -> Op:
     return Op(name, arguments, at=arguments[0].at if arguments else Place())
 
 
+def call(name: str, *arguments: Expr) -> Call:
+    """A `Call` with the text position of its first argument."""
+    return Call(name, arguments, at=arguments[0].at if arguments else Place())
+
+
+def with_arguments(e: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    """The expression with `change` applied to each of its arguments, if it has any."""
+    return replace(e, arguments=tuple(map(change, e.arguments))) if isinstance(e, Op | Call) else e
+
+
+def replaced(e: Expr, change: Callable[[Attribute], Expr]) -> Expr:
+    """The expression with `change` applied to each attribute."""
+    if isinstance(e, Attribute):
+        return change(e)
+    return with_arguments(e, lambda argument: replaced(argument, change))
+
+
+def renamed(e: Expr, names: Mapping[str, str]) -> Expr:
+    """The expression with other variables in place of some."""
+    return replaced(e, lambda a: replace(a, variable=names.get(a.variable, a.variable)))
+
+
+def conjuncts(condition: Expr) -> list[Expr]:
+    """The conditions that must all hold."""
+    if isinstance(condition, Op) and condition.name == "and":
+        return [part for argument in condition.arguments for part in conjuncts(argument)]
+    return [condition]
+
+
 def attributes_in(*expressions: Expr) -> list[Attribute]:
     """The distinct attributes that the expressions read."""
     parts = (part for expression in expressions for part in expression.parts())
@@ -110,48 +153,20 @@ def aggregates_in(*expressions: Expr) -> list[Call]:
     return list(dict.fromkeys(p for p in parts if isinstance(p, Call) and is_aggregate(p)))
 
 
-@dataclass(frozen=True)
-class Element:
-    """A vertex or an edge in a pattern."""
-
-    at: Place
-    name: str | None
-    labels: tuple[Name, ...]
-    properties: tuple[tuple[Name, Expr], ...]
-    direction: Direction | None = None
-    """None for a vertex."""
-    hops: tuple[int, int] | None = None
-    """The minimum and maximum length of a variable-length path."""
+def refuse_aggregates(*expressions: Expr) -> None:
+    """Raise if any of them has an aggregate."""
+    for found in aggregates_in(*expressions):
+        raise found.at.error(
+            "An aggregate can stand only after RETURN or WITH, and not in an aggregate. To filter "
+            "by one, write WITH a, count(*) AS n WHERE n > 1."
+        )
 
 
-class Item(NamedTuple):
-    """A column of the result."""
-
-    expression: Expr
-    name: str
-
-
-class SortKey(NamedTuple):
-    """One expression after ORDER BY."""
-
-    expression: Expr
-    descending: bool
-
-
-@dataclass(frozen=True)
-class Query:
-    """A parsed query. Each path alternates vertices and edges, and begins with a vertex."""
-
-    mode: Mode
-    paths: tuple[tuple[Element, ...], ...]
-    where: Expr | None
-    distinct: bool
-    items: tuple[Item, ...]
-    over_time: Place | None
-    order: tuple[SortKey, ...]
-    limit: int | None
-
-    @property
-    def results(self) -> list[Expr]:
-        """The expressions of RETURN and ORDER BY."""
-        return [*(item.expression for item in self.items), *(key.expression for key in self.order)]
+def is_time(e: Expr) -> bool:
+    """Whether the expression is known to have the graph's time type."""
+    match e:
+        case Op("time"):
+            return True
+        case Op("+" | "-", (moment, Op("interval"))) | Op("+", (Op("interval"), moment)):
+            return is_time(moment)
+    return False

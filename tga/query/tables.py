@@ -1,23 +1,44 @@
 """The rows that a variable can be bound to."""
 
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
 from pyspark.sql import DataFrame
+from pyspark.sql.types import BooleanType
 
 from physical.cluster import can_lose_executors, parallelism
+from physical.columns import RESERVED_PREFIX
+from physical.exchange import broadcast_to_tasks, by_key
 from physical.flow import Flow
+from physical.kernels.coalesce import across_gaps
+from physical.kernels.cycles import has_cycle
 from physical.primitives.coalesce import coalesce
+from tga.catalog.capacity import task_edges
 from tga.catalog.label_counts import (
     has_label,
     known_statistics,
     label_of,
     label_statistics,
-    state_frame,
+    state_flow,
 )
 from tga.catalog.labels import Label, Statistics
 from tga.compiler.core import planning
-from tga.plan.operator import Operator
-from tga.plan.schema import VERTICES, Schema, Side
+from tga.plan.operator import KernelTraits, Operator
+from tga.plan.schema import EDGES, ENDS, VERTICES, Schema, Side
 
+_TURNED = f"{RESERVED_PREFIX}turned"
+_CYCLE_CHECK = KernelTraits(130, 130)
 _LEAST_TASK_ROWS = 100_000
+
+
+class Table(NamedTuple):
+    """Which rows a variable can be bound to."""
+
+    side: Side
+    labels: frozenset[Label]
+    mentions: frozenset[str]
+    spans_gaps: bool = False
 
 
 def statistics_of(node: Operator) -> Statistics:
@@ -33,48 +54,83 @@ def labelled_states(
     statistics: Statistics,
     side: Side,
     labels: frozenset[Label],
-    rows: DataFrame | None = None,
-) -> DataFrame:
+    rows: Flow | None = None,
+) -> Flow:
     """The states that have one of the labels, from `rows` if given and else from the graph."""
     if rows is None:
         with planning(node) as (context, _):
-            rows = state_frame(context, node, side)
+            rows = state_flow(context, node, side)
     if len(labels) == len(statistics.of(side)):
         return rows
     return rows.where(has_label(label_of(node.schema, side), labels))
 
 
 def bindings(
-    node: Operator,
-    statistics: Statistics,
-    side: Side,
-    labels: frozenset[Label],
-    mentions: frozenset[str],
-    subgraph: DataFrame | None = None,
-) -> DataFrame:
-    """The maximal periods in which an element has one of the labels, and constant `mentions`.
+    node: Operator, statistics: Statistics, table: Table, subgraph: DataFrame | None = None
+) -> Flow:
+    """The maximal periods in which an element has one of the labels, and constant mentions.
 
     Columns are named by `plain_name`. A cached graph keeps each such table. A `subgraph` is read in
     place of the graph, and must hold all states with these labels.
     """
+    side, labels, mentions, spans_gaps = table
     relation, counts = node.schema[side], statistics.of(side, labels)
 
-    def compute() -> DataFrame:
-        rows = labelled_states(node, statistics, side, labels, subgraph)
-        flow = Flow.of(rows).select(relation.columns(mentions))
+    def compute() -> Flow:
+        # A time with another label is no gap, so gaps are closed before labels are chosen.
+        is_chosen_last = spans_gaps and "label" in mentions
+        given = None if subgraph is None or is_chosen_last else Flow.of(subgraph)
+        first = frozenset(statistics.vertices) if is_chosen_last else labels
+        flow = labelled_states(node, statistics, side, first, given).select(
+            relation.columns(mentions)
+        )
         has_changes = any(each.states > each.lives for each in counts)
         has_changes |= side is VERTICES and not statistics.labels_are_fixed
-        if has_changes and mentions != set(relation.properties):
+        if spans_gaps:
+            flow = by_key([flow], [relation.keys], across_gaps, flow.types)
+            flow = labelled_states(node, statistics, side, labels, flow) if is_chosen_last else flow
+        elif has_changes and mentions != set(relation.properties):
             flow = coalesce(flow, relation.keys)
-        return flow.frame.toDF(*(plain_name(node.schema, side, name) for name in flow.types))
+        return flow.select({plain_name(node.schema, side, name): name for name in flow.types})
 
     def store(rows: DataFrame) -> DataFrame:
         if can_lose_executors(node.spark):
             return rows.persist()
         # A checkpoint cuts the lineage, so Spark plans each query in a fraction of the time.
-        return repartitioned(rows, sum(each.states for each in counts)).localCheckpoint(eager=False)
+        size = sum(each.states for each in counts)
+        rows = repartitioned(rows, size) if known_statistics(node) else rows
+        return rows.localCheckpoint(eager=False)
 
-    return node.cache.rows((side, labels, mentions), compute, store)
+    if not node.cache.keeps_rows:
+        return compute()
+    return Flow.of(node.cache.rows(table, lambda: compute().frame, store))
+
+
+def in_both_directions(edges: DataFrame) -> tuple[DataFrame, tuple[str, str]]:
+    """Each edge twice from one scan, but a self-loop once; and SQL for its near and far end."""
+    directions = "explode(if(src = dst, array(false), array(false, true)))"
+    ends = f"if({_TURNED}, dst, src)", f"if({_TURNED}, src, dst)"
+    return edges.selectExpr("*", f"{directions} AS {_TURNED}"), ends
+
+
+def is_acyclic(node: Operator, labels: frozenset[Label]) -> bool:
+    """Whether the edges with these labels form no cycle. False if one task cannot hold them."""
+    statistics = statistics_of(node)
+    edges = statistics.of(EDGES, labels)
+    with planning(node) as (context, plan):
+        fits = sum(each.states for each in edges) <= task_edges(context, plan, _CYCLE_CHECK)
+
+    def check(_: slice, rows: pa.Table) -> list[pa.Table]:
+        return [pa.table({"cycle": np.array([has_cycle(rows)])})]
+
+    def has_none() -> bool:
+        ends = labelled_states(node, statistics, EDGES, labels).select(ENDS)
+        found = broadcast_to_tasks([ends], 1, check, {"cycle": BooleanType()}).frame.collect()
+        return not any(row.cycle for row in found)
+
+    if not fits or any(each.loops for each in edges):
+        return False
+    return node.without_hints.cache.get(("is acyclic", labels), has_none)
 
 
 def repartitioned(rows: DataFrame, size: int) -> DataFrame:

@@ -1,250 +1,298 @@
-"""Unrolls the variable-length paths of a query into fixed-length patterns."""
+"""Unrolls the variable-length paths of a MATCH into fixed-length patterns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations, pairwise, product
 from math import prod
 
 from physical.columns import PERIOD
-from tga.catalog.labels import Label, Statistics
-from tga.errors import LimitError, nearest
-from tga.plan.schema import EDGES, ENDS, VERTICES, Schema
-from tga.query.binding import BoundQuery, Variable, conjuncts
-from tga.query.labels import Labels, PatternEdge, narrowed
-from tga.query.patterns import FixedPattern, Leaf, Step, hop_name, replaced, vertex_after
+from physical.kernels.arrays import START
+from tga.catalog.labels import Statistics
+from tga.errors import LimitError
+from tga.plan.schema import EDGES, VERTICES, Schema
+from tga.query.bands import Band
+from tga.query.bound import LENGTH, SEPARATOR, BoundMatch, Variable, inner_of, owner_of, previous_of
+from tga.query.clauses import Hops
+from tga.query.gaps import GapReader
+from tga.query.leaves import LeafMaker
+from tga.query.patterns import (
+    EARLIEST,
+    EDGE_LIST,
+    FIRST,
+    INNER_LIST,
+    LAST,
+    LATEST,
+    Expansion,
+    FixedPattern,
+    Leaf,
+    Step,
+    hop_name,
+    vertex_after,
+)
 from tga.query.periods import RELATIONS, Span
-from tga.query.syntax import Attribute, Expr, Value, attributes_in, op
+from tga.query.repeats import AcyclicTest, Repeats
+from tga.query.simplifying import simplified
+from tga.query.syntax import Attribute, Expr, Value, attributes_in, conjuncts, op, renamed, replaced
 
-MOST_PATTERNS, MOST_ELEMENTS = 64, 40
+MOST_PATTERNS, MOST_ELEMENTS, LONGEST_UNROLLED = 64, 40, 16
+
+Lengths = Mapping[str, int | None]
+"""That of each variable-length path; None for one that is found by expansion."""
 
 
-def unroll(
-    bound: BoundQuery,
-    schema: Schema,
-    statistics: Statistics,
-    duplicates_matter: bool,
-    allows_gaps: bool,
-) -> list[FixedPattern]:
-    """One pattern for each combination of path lengths that the labels allow, and at least one.
+@dataclass(frozen=True)
+class Unroller:
+    """Makes the fixed patterns of one MATCH."""
 
-    Unless `duplicates_matter`, a match may be produced twice. With `allows_gaps`, a vertex need
-    only exist during its first edge.
-    """
-    ranges = {
-        name: range(v.hops[0], v.hops[1] + 1) for name, v in bound.variables.items() if v.hops
-    }
-    if (count := prod(map(len, ranges.values()))) > MOST_PATTERNS:
-        raise LimitError(
-            f"The pattern has {count:,} combinations of lengths; the limit is {MOST_PATTERNS}. "
-            "Narrow the ranges, or ask in several queries."
-        )
-    builder = _Builder(bound, schema, statistics, duplicates_matter, allows_gaps)
-    patterns = [
-        builder.pattern(dict(zip(ranges, each, strict=True))) for each in product(*ranges.values())
-    ]
-    return [pattern for pattern in patterns if pattern.is_possible] or patterns[:1]
+    bound: BoundMatch
+    schema: Schema
+    statistics: Statistics
+    gap_reader: GapReader
+    allows_gaps: bool
+    """Whether a vertex need only exist during its first edge."""
+    is_acyclic: AcyclicTest | None = None
+
+    def patterns(self, longest: int = LONGEST_UNROLLED) -> list[FixedPattern]:
+        """One for each combination of path lengths that the labels allow, and at least one.
+
+        A path that may be over `longest` is an expansion. Where duplicates are ignored, a match
+        may be produced twice.
+        """
+        choices: dict[str, Sequence[int | None]] = {}
+        for name, own in self.bound.variables.items():
+            if own.hops and not own.is_inner:
+                least, most = own.hops
+                if most is None or most > (0 if self.bound.shortest else longest):
+                    choices[name] = [0, None] if least == 0 else [None]
+                else:
+                    choices[name] = range(least, most + 1)
+        if (count := prod(map(len, choices.values()))) > MOST_PATTERNS:
+            raise LimitError(
+                f"The pattern has {count:,} combinations of lengths; the limit is {MOST_PATTERNS}. "
+                "Narrow the ranges, or ask in several queries."
+            )
+        maker = LeafMaker(self.bound, self.statistics, self.allows_gaps)
+        patterns = [
+            _Builder(self, maker, dict(zip(choices, each, strict=True))).pattern()
+            for each in product(*choices.values())
+        ]
+        return [pattern for pattern in patterns if pattern.is_possible] or patterns[:1]
 
 
 @dataclass(frozen=True)
 class _Builder:
-    bound: BoundQuery
-    schema: Schema
-    statistics: Statistics
-    duplicates_matter: bool
-    allows_gaps: bool
+    unroller: Unroller
+    maker: LeafMaker
+    lengths: Lengths
 
-    def pattern(self, lengths: dict[str, int]) -> FixedPattern:
-        query = self.bound.query
-        chains, aliases = self._unrolled(lengths)
+    @property
+    def bound(self) -> BoundMatch:
+        return self.unroller.bound
+
+    def pattern(self) -> FixedPattern:
+        bound, statistics = self.bound, self.unroller.statistics
+        chains, aliases = self._unrolled()
         edges = [step.edge for chain in chains for step in chain]
-        named = [name for name, own in self.bound.variables.items() if own.side is VERTICES]
+        named = [name for name, v in bound.variables.items() if v.side is VERTICES and not v.hops]
         names = list(dict.fromkeys([*named, *(end for edge in edges for end in edge.ends)]))
         if len(names) + len(edges) > MOST_ELEMENTS:
             raise LimitError(f"A pattern can have at most {MOST_ELEMENTS} vertices and edges.")
         canonical = _representatives(names, aliases)
-        vertex_labels, edges = self._narrowed(canonical, edges)
-        by_name = {edge.name: edge for edge in edges}
-        chains = [[step._replace(edge=by_name[step.edge.name]) for step in c] for c in chains]
-        returned = attributes_in(*query.results)
-        outputs = {attribute: self._with_arrays(attribute, lengths) for attribute in returned}
-        explicit = [self._with_arrays(each, lengths) for each in self.bound.conditions]
-        for name, length in lengths.items():
-            for condition, hop in product(self.bound.variables[name].conditions, range(length)):
-                own = replaced(condition, lambda a, name=name, hop=hop: _on_hop(a, name, hop))  # type: ignore[misc]
-                explicit.append(self._with_arrays(own, lengths))
-        implied = []
-        if relation := {"PAIRWISE": "overlaps", "CONSECUTIVE": "precedes"}.get(query.mode):
+        vertex_labels, edges = self.maker.narrowed(canonical, edges)
+        chains = _with_edges(chains, edges)
+        vertices, equal, implied = self._vertices(chains, aliases, canonical)
+        if relation := {"PAIRWISE": "overlaps", "CONSECUTIVE": "precedes"}.get(bound.mode):
             pairs = (pair for chain in chains for pair in pairwise(chain))
-            implied += [_related(relation, a.edge.name, b.edge.name) for a, b in pairs]
-        is_continuous = query.mode == "CONTINUOUS"
-        if not is_continuous:
-            implied += [_related("overlaps", *pair) for pair in aliases]
-
-        read = {a.variable for a in attributes_in(*explicit, *outputs.values()) if a.name != "id"}
-        read.update(name for pair in aliases for name in pair)
-        vertices = []
-        for name in names:
-            incident = [edge for edge in edges if name in edge.ends]
-            leaf = self._vertex(name, incident)
-            if name in read or not self._is_implied(leaf, incident):
-                vertices.append(leaf)
-                if leaf.is_timed and not is_continuous:
-                    touching = [e for e in edges if canonical[name] in map(canonical.get, e.ends)]
-                    during = touching[:1] if self.allows_gaps else incident
-                    implied += [_related("overlaps", name, edge.name) for edge in during]
-        equal = [(Attribute(a, "id"), Attribute(b, "id")) for a, b in aliases]
+            related = (
+                RELATIONS[relation](a.edge.span_at(LAST), b.edge.span_at(FIRST)) for a, b in pairs
+            )
+            implied[:0] = related
+        equal += [(Attribute(a, "id"), Attribute(b, "id")) for a, b in aliases]
         for edge in edges:
             equal += [(Attribute(v, "id"), own) for v, own in zip(edge.ends, edge.ids, strict=True)]
-        may_coincide = [pair for pair in combinations(edges, 2) if self._may_coincide(*pair)]
-        distinct = tuple(pair for pair in may_coincide if not self._may_repeat(*pair))
+
+        by_name = {leaf.name: leaf for leaf in vertices}
+        repeats = Repeats(
+            bound, statistics, chains, by_name, self.maker.allows_gaps, self.unroller.is_acyclic
+        )
+        may_coincide = [pair for pair in combinations(edges, 2) if repeats.may_coincide(*pair)]
+        distinct = tuple(pair for pair in may_coincide if not repeats.may_repeat(*pair))
+        for number, edge in enumerate(edges):
+            if own := edge.expansion:
+                keeping = repeats.keeping(edge, own.inner, all(edge not in p for p in distinct))
+                edges[number] = replace(edge, expansion=replace(own, keeping=keeping))
+
+        explicit = [*self._explicit, *self._within(edges)]
+        implied = [part for each in implied for part in conjuncts(each)]
+        reader = self.unroller.gap_reader
+        timed = frozenset(each for each in (*explicit, *implied) if any(reader.stated(each)))
+        gaps = reader.gaps([each for each in (*explicit, *implied) if each in timed])
         return FixedPattern(
             leaves=(*vertices, *edges),
             vertices=tuple(named),
             equal=tuple(equal),
-            explicit=tuple(part for each in explicit for part in conjuncts(each)),
-            implied=tuple(part for each in implied for part in conjuncts(each)),
+            explicit=(*explicit, *[Value(False)] * (gaps is None)),
+            implied=tuple(implied),
             distinct_edges=distinct,
             repeats_edges=len(distinct) < len(may_coincide),
-            outputs=outputs,
-            mode=query.mode,
-            lengths=tuple(lengths.values()),
+            outputs=self._outputs,
+            mode=bound.mode,
+            lengths=tuple(self.lengths.values()),
             chains=tuple(map(tuple, chains)),
             aliases=tuple(aliases),
             vertex_labels=vertex_labels,
-            has_fixed_labels=self.statistics.labels_are_fixed,
+            has_fixed_labels=statistics.labels_are_fixed,
+            gaps=gaps or {},
+            gap_conditions=timed,
         )
 
-    def _narrowed(
-        self, canonical: dict[str, str], edges: list[Leaf]
-    ) -> tuple[dict[str, Labels | None], list[Leaf]]:
-        """The pattern's `vertex_labels`, and its edges with only the labels that can match."""
-        names = list(canonical)
-        given = {name: self._labels(name) for name in names}
-        shared = {
-            own: frozenset.intersection(*(given[n] for n in names if canonical[n] == own))
-            for own in canonical.values()
-        }
-        pattern_edges = [
-            PatternEdge(canonical[e.ends[0]], canonical[e.ends[1]], e.labels, e.is_undirected)
-            for e in edges
-        ]
-        vertex_labels, edge_labels = narrowed(shared, pattern_edges, self.statistics)
-        edges = [replace(e, labels=labels) for e, labels in zip(edges, edge_labels, strict=True)]
-        if self.statistics.labels_are_fixed:
-            return {name: vertex_labels[canonical[name]] for name in names}, edges
-        variables = self.bound.variables
-        return {
-            n: given[n] if n in variables and variables[n].labels else None for n in names
-        }, edges
+    @cached_property
+    def _outputs(self) -> dict[Attribute, Expr]:
+        return {attribute: self._with_arrays(attribute) for attribute in self.bound.outputs}
 
-    def _unrolled(self, lengths: dict[str, int]) -> tuple[list[list[Step]], list[tuple[str, str]]]:
+    @cached_property
+    def _explicit(self) -> list[Expr]:
+        """The query's conditions; for those on each hop of an unrolled path, a copy for each."""
+        conditions = list(self.bound.conditions)
+        conditions += (op("among", own, Value(count)) for own, count in self.bound.seeds.items())
+        for name, own in self.bound.variables.items():
+            length = self.lengths.get(owner_of(name)) or 0
+            for condition, hop in product(own.conditions, range(length - own.is_inner)):
+                names = {name: self._member(name, hop), previous_of(name): hop_name(name, hop - 1)}
+                if hop or all(a.variable != previous_of(name) for a in attributes_in(condition)):
+                    conditions.append(renamed(condition, names))
+        return [part for each in conditions for part in conjuncts(self._with_arrays(each))]
+
+    def _vertices(
+        self,
+        chains: Sequence[Sequence[Step]],
+        aliases: Sequence[tuple[str, str]],
+        canonical: dict[str, str],
+    ) -> tuple[list[Leaf], list[tuple[Attribute, Attribute]], list[Expr]]:
+        """The vertices that need a leaf, further equal ids, and that they overlap their edges."""
+        maker, is_continuous = self.maker, self.bound.mode == "CONTINUOUS"
+        read = attributes_in(*self._explicit, *self._outputs.values())
+        needed = {a.variable for a in read if a.name != "id"}.union(*aliases)
+        steps = [step for chain in chains for step in chain]
+        touches = [
+            (v, s.edge, s.edge.span_at(end))
+            for s in steps
+            for v, end in ((s.left, FIRST), (s.right, LAST))
+        ]
+        leaves, equal, overlaps = [], [], [(Span.of(a), Span.of(b)) for a, b in aliases]
+        for name in canonical:
+            incident = [edge for vertex, edge, _ in touches if vertex == name]
+            spans = [span for vertex, _, span in touches if vertex == name]
+            touching = [span for vertex, _, span in touches if canonical[vertex] == canonical[name]]
+            leaf = maker.vertex(name, incident)
+            if name in needed or not maker.is_implied(leaf, incident):
+                leaves.append(leaf)
+                if leaf.is_timed:
+                    during = touching[:1] if maker.allows_gaps else spans
+                    overlaps += [(Span.of(name), span) for span in dict.fromkeys(during)]
+            # Other clauses see it across its gaps, but in this one it must last as any other does.
+            if leaf.spans_gaps and maker.must_last and len(set(touching)) > 1 and spans:
+                life = maker.between(f"{name}{SEPARATOR}life", incident, Variable(VERTICES))
+                if life.is_timed:
+                    leaves.append(life)
+                    equal.append((Attribute(name, "id"), Attribute(life.name, "id")))
+                    overlaps += [(Span.of(life.name), span) for span in dict.fromkeys(touching)]
+        return leaves, equal, [] if is_continuous else [RELATIONS["overlaps"](*p) for p in overlaps]
+
+    def _within(self, edges: Sequence[Leaf]) -> Iterator[Expr]:
+        if (most := self.bound.within) is not None:
+            starts = [
+                [
+                    Attribute(edge.name, name)
+                    for name in ((EARLIEST, LATEST) if edge.expansion else [START])
+                ]
+                for edge in edges
+            ]
+            for ours, theirs in combinations(starts, 2):
+                yield from (Band(a, b, -most, most).condition for a, b in product(ours, theirs))
+
+    def _unrolled(self) -> tuple[list[list[Step]], list[tuple[str, str]]]:
         """The edges of each chain, and the pairs of vertices that a path of length 0 joins."""
         aliases, last = [], None
         chains: list[list[Step]] = []
-        for path in self.bound.query.paths:
+        for path in self.bound.paths:
             if path[0].name != last:  # Otherwise this path continues the previous chain.
                 chains.append([])
             last = path[-1].name
             for left, edge, right in zip(path[::2], path[1::2], path[2::2], strict=False):
                 name, first, final = str(edge.name), str(left.name), str(right.name)
-                hops = [hop_name(name, i) for i in range(lengths[name])] if edge.hops else [name]
+                length = self.lengths.get(name)
+                hops = [name] if length is None else [hop_name(name, i) for i in range(length)]
                 vertices = [first, *map(vertex_after, hops[:-1]), final]
                 if not hops:
                     aliases.append((first, final))
-                labels = self._labels(name)
+                labels = self.maker.labels(name)
                 mentions = frozenset(self.bound.variables[name].mentions)
-                is_undirected = edge.direction == "both" or not self.schema.directed
+                is_undirected = edge.direction == "both" or not self.unroller.schema.directed
                 is_backwards = edge.direction == "in"
                 for hop, (near, far) in zip(hops, pairwise(vertices), strict=False):
                     ends = (far, near) if is_backwards else (near, far)
                     leaf = Leaf(hop, EDGES, labels, mentions, ends, is_undirected, is_backwards)
+                    if edge.hops and length is None:
+                        leaf = replace(leaf, expansion=self._expansion(leaf, edge.hops))
                     chains[-1].append(Step(near, leaf, far))
         return chains, aliases
 
-    def _labels(self, name: str) -> frozenset[Label]:
-        own = self.bound.variables.get(name, Variable(VERTICES))
-        known = [each.label for each in self.statistics.of(own.side)]
-        labels = frozenset(known)
-        for choices in own.labels:
-            for choice in choices:
-                if known and choice.name not in known:
-                    hint = nearest(choice.name, filter(None, known))
-                    raise choice.at.error(
-                        f"The graph's {own.side} have no label {choice.name!r}.{hint}"
-                    )
-            labels &= {choice.name for choice in choices}
-        return labels
-
-    def _labels_at(self, name: str, edge: Leaf) -> set[Label]:
-        """The labels that vertices at this end of such edges ever have."""
-        ends = ENDS if edge.is_undirected else [ENDS[edge.ends.index(name)]]
-        degrees = (d for each in self.statistics.of(EDGES, edge.labels) for d in each.degrees)
-        return {each.label for each in degrees if each.end in ends}
-
-    def _vertex(self, name: str, incident: Sequence[Leaf]) -> Leaf:
-        own, labels = self.bound.variables.get(name), self._labels(name)
-        mentions = frozenset(own.mentions if own else ())
-        if not self.statistics.labels_are_fixed:
-            return Leaf(name, VERTICES, labels, mentions)
-        labels = labels.intersection(*(self._labels_at(name, edge) for edge in incident))
-        # An edge exists only while its vertices do, so a vertex with one period needs no check.
-        has_one_period = all(
-            each.entities == (each.states if mentions - {"label"} else each.lives)
-            for each in self.statistics.of(VERTICES, labels)
+    def _expansion(self, leaf: Leaf, hops: Hops) -> Expansion:
+        bound, name = self.bound, inner_of(leaf.name)
+        conditions, own = bound.variables[leaf.name].conditions, bound.variables.get(name)
+        for attribute in attributes_in(*conditions):
+            if owner_of(attribute.variable) != leaf.name:
+                raise attribute.at.error(
+                    "A condition on each hop of such a long path can read only the hop and the "
+                    "previous one. Give it an upper bound, or write WHERE all(x IN e WHERE ...)."
+                )
+        on_inner = tuple(own.conditions) if own else ()
+        read = attributes_in(*bound.conditions, *bound.outputs, *on_inner)
+        inner = self.maker.between(name, [leaf], own or Variable(VERTICES))
+        is_read = any(each.variable == name for each in read) or bool(on_inner or inner.mentions)
+        return Expansion(
+            Hops(max(hops.least, 1), hops.most),
+            tuple(conditions),
+            inner if is_read or (inner.is_timed and self.maker.must_last) else None,
+            on_inner,
+            bound.mode,
+            bound.within,
+            self.maker.allows_gaps,
         )
-        return Leaf(name, VERTICES, labels, mentions, is_timed=not (incident and has_one_period))
 
-    def _is_implied(self, vertex: Leaf, incident: Sequence[Leaf]) -> bool:
-        """Whether the vertex needs no join: each match of its edges has exactly one row of it."""
-        if not incident or vertex.mentions - {"label"}:
-            return False
-        if vertex.mentions and not self.statistics.labels_are_fixed:
-            return False
-        ends = (self._labels_at(vertex.name, edge) for edge in incident)
-        if not set.intersection(*ends) <= self._labels(vertex.name):
-            return False
-        is_continuous = self.bound.query.mode == "CONTINUOUS"
-        return len(incident) == 1 or self.allows_gaps or is_continuous or not vertex.is_timed
+    def _member(self, variable: str, index: int) -> str:
+        """The leaf of one edge of a path, or of one of its inner vertices."""
+        hop = hop_name(owner_of(variable), index)
+        return vertex_after(hop) if self.bound.variables[variable].is_inner else hop
 
-    def _may_coincide(self, a: Leaf, b: Leaf) -> bool:
-        shared = self.statistics.of(EDGES, a.labels & b.labels)
-        is_chained = a.ends[1] == b.ends[0] or b.ends[1] == a.ends[0]
-        if is_chained and not (a.is_undirected or b.is_undirected):
-            return any(each.loops for each in shared)
-        return bool(shared)
-
-    def _may_repeat(self, a: Leaf, b: Leaf) -> bool:
-        """Whether both may match the same edge, as a shorter path then gives the same result."""
-        name = a.variable
-        if self.duplicates_matter or a.is_undirected or b.variable != name:
-            return False
-        hops = self.bound.variables[name].hops
-        if hops is None or hops[0] > 1 or self._is_read(name):
-            return False
-        one_state = all(
-            each.states == each.entities for each in self.statistics.of(EDGES, a.labels)
-        )
-        return one_state or self.bound.query.mode == "CONTINUOUS"
-
-    def _is_read(self, name: str) -> bool:
-        used = [*self.bound.conditions, *self.bound.query.results]
-        for other, variable in self.bound.variables.items():
-            if other != name:
-                used += variable.conditions
-        return any(attribute.variable == name for attribute in attributes_in(*used))
-
-    def _with_arrays(self, e: Expr, lengths: dict[str, int]) -> Expr:
+    def _with_arrays(self, e: Expr) -> Expr:
         """Replace each attribute of a variable-length path with an array over its hops."""
 
         def listed(attribute: Attribute) -> Expr:
-            if attribute.variable not in lengths:
+            name, own = attribute.variable, self.bound.variables.get(attribute.variable)
+            if own is None or not own.hops:
                 return attribute
-            hops = range(lengths[attribute.variable])
-            kind = {**self.schema.edges.types, **PERIOD}[attribute.name]
-            values = (_on_hop(attribute, attribute.variable, hop) for hop in hops)
-            return op("list", *values) if hops else op("nothing", Value(kind))
+            length = self.lengths[owner_of(name)]
+            if attribute.name == LENGTH:
+                return attribute if length is None else Value(length)
+            if length is None:
+                return Attribute(
+                    owner_of(name), (INNER_LIST if own.is_inner else EDGE_LIST) + attribute.name
+                )
+            members = [self._member(name, hop) for hop in range(length - own.is_inner)]
+            if not members:
+                kind = {**self.unroller.schema[own.side].types, **PERIOD}[attribute.name]
+                return op("nothing", Value(kind))
+            return op("hops", *(replace(attribute, variable=each) for each in members))
 
-        return replaced(e, listed) if lengths else e
+        return simplified(replaced(e, listed)) if self.lengths else e
+
+
+def _with_edges(chains: Sequence[Sequence[Step]], edges: Sequence[Leaf]) -> list[list[Step]]:
+    by_name = {edge.name: edge for edge in edges}
+    return [[step._replace(edge=by_name[step.edge.name]) for step in chain] for chain in chains]
 
 
 def _representatives(names: list[str], aliases: list[tuple[str, str]]) -> dict[str, str]:
@@ -253,12 +301,3 @@ def _representatives(names: list[str], aliases: list[tuple[str, str]]) -> dict[s
     for a, b in aliases:
         canonical = {n: canonical[a] if c == canonical[b] else c for n, c in canonical.items()}
     return canonical
-
-
-def _on_hop(attribute: Attribute, variable: str, hop: int) -> Attribute:
-    is_own = attribute.variable == variable
-    return replace(attribute, variable=hop_name(variable, hop)) if is_own else attribute
-
-
-def _related(relation: str, a: str, b: str) -> Expr:
-    return RELATIONS[relation](Span.of(a), Span.of(b))

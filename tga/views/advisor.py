@@ -11,16 +11,15 @@ from tga.errors import ArgumentError, check_count
 from tga.plan.base_graph import BaseGraph, TGraphT, plan_of
 from tga.plan.operator import Operator
 from tga.plan.schema import Side
-from tga.query import matching
-from tga.query.matching import AnalyzedQuery
-from tga.query.parser import parse
+from tga.query.choosing import AnalyzedQuery, planned
+from tga.query.clauses import Statement
+from tga.query.parsing.parser import parse
 from tga.query.patterns import FixedPattern
 from tga.query.plans import Planning
 from tga.query.rewriting import rewrite
 from tga.query.rewriting.matches import ViewedQuery, goes_stale, matches_for
 from tga.query.rewriting.segments import ViewMatcher
 from tga.query.rewriting.views import Connector, Definition, Matches, Summarizer, View
-from tga.query.syntax import Query
 from tga.query.tables import statistics_of
 from tga.views import building
 from tga.views.advice import Advice, Candidate
@@ -61,8 +60,8 @@ def advise_views(graph: BaseGraph, queries: Workload, budget_rows: int | None = 
     """
     node = plan_of(graph, "graph")
     given = None if budget_rows is None else check_count("budget_rows", _as_int(budget_rows), 0)
-    parsed = parse_workload(queries)
-    analyzed = [matching.analyze(node, query) for query in parsed]
+    pairs = [(q, own) for q in parse_workload(queries) for own in building.first_patterns(node, q)]
+    parsed, analyzed = [query for query, _ in pairs], [own for _, own in pairs]
     size = sum(own.states for side in Side for own in statistics_of(node).of(side))
     views: list[View] = []
     estimator = building.Estimator(node, size)
@@ -114,7 +113,7 @@ def with_views(self: TGraphT, advice: Advice | Iterable[Candidate]) -> TGraphT:
     return graph
 
 
-def parse_workload(queries: Workload) -> list[Query]:
+def parse_workload(queries: Workload) -> list[Statement]:
     """Parse each query of the workload."""
     if not isinstance(queries, Iterable):
         raise ArgumentError(f"queries must be a list of pattern queries, not {queries!r}.")
@@ -157,7 +156,7 @@ def definitions_for(node: Operator, analyzed: Sequence[AnalyzedQuery]) -> list[D
 
 def _whole_patterns(
     node: Operator,
-    parsed: Sequence[Query],
+    parsed: Sequence[Statement],
     analyzed: Sequence[AnalyzedQuery],
     small: Sequence[View],
 ) -> list[Matches]:
@@ -165,7 +164,7 @@ def _whole_patterns(
     found: dict[str, Matches] = {}
     for query, own in zip(parsed, analyzed, strict=True):
         planning, patterns = own
-        wanted, best = matches_for(planning, query), matching.planned(node, own, small).chosen
+        wanted, best = matches_for(planning, query), planned(node, own, small).chosen
         has_joins = any(len(pattern.leaves) > 1 for pattern in patterns)
         joined = sum(term.tree.largest for term in best.terms)
         if not (has_joins and planning.may_group and joined >= _LEAST_JOINED_ROWS):

@@ -5,30 +5,26 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import count
 
-import numpy as np
-import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import BooleanType
 
 from physical.cluster import parallelism
 from physical.columns import PERIOD
-from physical.exchange import broadcast_to_tasks, checkpointed
+from physical.exchange import checkpointed
 from physical.flow import Flow
-from physical.kernels.cycles import has_cycle
 from physical.primitives.coalesce import coalesce
 from tga.catalog.labels import Statistics
 from tga.errors import ArgumentError, warn
-from tga.paths.placing import engine_for
 from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, ENDS, Direction, Side
-from tga.query import matching
-from tga.query.binding import BoundQuery
+from tga.query import choosing
+from tga.query.bound import BoundMatch
+from tga.query.clauses import Element, Item, Match, Path, Projection, Statement
 from tga.query.joins import WEIGHT
 from tga.query.labels import Labels
+from tga.query.matching import bound_statement, matchings_in
 from tga.query.rewriting.matches import defining_query, matches_for
 from tga.query.rewriting.views import (
-    PATHS,
     Connector,
     Definition,
     Matches,
@@ -36,20 +32,17 @@ from tga.query.rewriting.views import (
     View,
     period_column,
 )
+from tga.query.sources import PATHS
 from tga.query.syntax import (
     Attribute,
     Call,
-    Element,
     Expr,
-    Item,
     Name,
     Place,
-    Query,
     Value,
-    attributes_in,
     op,
 )
-from tga.query.tables import labelled_states, repartitioned, statistics_of
+from tga.query.tables import is_acyclic, labelled_states, repartitioned, statistics_of
 
 _SAMPLED_PATHS, _MANY_SAMPLED_PATHS, _MOST_SAMPLED_PATHS = 300_000, 1_000_000, 30_000_000
 _LEAST_SAMPLED_VERTICES = 200
@@ -104,7 +97,7 @@ class Estimator:
         if paths * share <= _MOST_SAMPLED_PATHS:
             sample = _table(node, definition, self._made, share)
             rows, paths = (figure / share for figure in _size(sample))
-        view = View(name, definition, round(rows), round(paths), is_acyclic(node, definition))
+        view = View(name, definition, round(rows), round(paths), _is_acyclic(node, definition))
         if isinstance(definition, Connector) and view.rows <= self._most_rows:
             self._small.append(view)
         return view
@@ -112,7 +105,7 @@ class Estimator:
     def _sampling(self, definition: Connector | Matches) -> tuple[float, float]:
         """About how many matches there are, and the share of them to look at."""
         analyzed = _analyzed(self._node, definition)
-        paths = matching.planned(self._node, analyzed, self._made).estimated_matches
+        paths = choosing.planned(self._node, analyzed, self._made).estimated_matches
         if (name := _sampled_variable(analyzed[0].bound)) is None:
             return paths, 1.0
         statistics, labels = analyzed[0].statistics, analyzed[1][0].vertex_labels[name]
@@ -121,30 +114,12 @@ class Estimator:
         return paths, min(1.0, max(_SAMPLED_PATHS / paths, least))
 
 
-def is_acyclic(node: Operator, connector: Connector | Matches) -> bool:
-    """Whether all hops point the same way, and the edges with their labels form no cycle.
-
-    False also if those edges are too many to check in one task.
-    """
-    if isinstance(connector, Matches):
+def _is_acyclic(node: Operator, view: Connector | Matches) -> bool:
+    """Whether all hops point the same way, and the edges with their labels form no cycle."""
+    if isinstance(view, Matches):
         return False
-    statistics, labels = statistics_of(node), connector.edge_labels
-    edges = statistics.of(EDGES, labels)
-    is_one_way = {hop.direction for hop in connector.hops} in ({"in"}, {"out"})
-    if not is_one_way or any(each.loops for each in edges):
-        return False
-    if sum(each.states for each in edges) > engine_for(node).max_task_edges:
-        return False
-
-    def check(_: slice, rows: pa.Table) -> list[pa.Table]:
-        return [pa.table({"cycle": np.array([has_cycle(rows)])})]
-
-    def has_none() -> bool:
-        ends = Flow.of(labelled_states(node, statistics, EDGES, labels).select(*ENDS))
-        found = broadcast_to_tasks([ends], 1, check, {"cycle": BooleanType()}).frame.collect()
-        return not any(row.cycle for row in found)
-
-    return node.without_hints.cache.get(("is acyclic", labels), has_none)
+    is_one_way = {hop.direction for hop in view.hops} in ({"in"}, {"out"})
+    return is_one_way and is_acyclic(node, view.edge_labels)
 
 
 def unused_name(name: str, views: Sequence[View]) -> str:
@@ -159,7 +134,7 @@ def _with_subgraph(
 ) -> View:
     rows, tables = _summarizer_rows(summarizer, statistics), {}
     for side in Side:
-        states = labelled_states(node, statistics, side, summarizer.labels(side))
+        states = labelled_states(node, statistics, side, summarizer.labels(side)).frame
         tables[side.value] = checkpointed(repartitioned(states, rows))
         tables[side.value].count()
     return replace(view, rows=rows, tables=tables)
@@ -172,7 +147,7 @@ def _with_paths(
     rows, paths = _size(table)
     # Fewer, larger partitions; `coalesce` on the plan itself would also narrow its joins.
     table = table.coalesce(max(parallelism(node.spark), rows // 5_000_000))
-    acyclic = is_acyclic(node, definition)
+    acyclic = _is_acyclic(node, definition)
     return replace(view, rows=rows, paths=paths, is_acyclic=acyclic, tables={PATHS: table})
 
 
@@ -195,15 +170,15 @@ def _table(
     if share < 1:
         is_sampled = op("sampled", Attribute(str(_sampled_variable(bound)), "id"), Value(share))
         bound = replace(bound, conditions=(*bound.conditions, is_sampled))
-        planning, patterns = matching.unrolled(node, bound)
+        planning, patterns = choosing.unrolled(node, bound)
     if isinstance(definition, Connector):
         kept = sorted(definition.kept_periods)
         names = [*ENDS, *(period_column(edge, bound) for edge in kept for bound in PERIOD)]
         has_period = definition.mode == "CONTINUOUS"
     else:
         names = [f"o{number}" for number in range(len(definition.columns))]
-        has_period = bool(bound.query.over_time)
-    frame = matching.planned(node, (planning, patterns), views).rows(has_period)
+        has_period = bound.over_time
+    frame = choosing.planned(node, (planning, patterns), views).rows(has_period)
     frame = frame.withColumnsRenamed({f"o{i}": name for i, name in enumerate(names)})
     keys = [*names, *(PERIOD if has_period else ())]
     if definition.is_counted:
@@ -214,19 +189,26 @@ def _table(
     return frame.select(*keys).distinct()
 
 
-def _analyzed(node: Operator, definition: Connector | Matches) -> matching.AnalyzedQuery:
+def first_patterns(node: Operator, statement: Statement) -> list[choosing.AnalyzedQuery]:
+    """The patterns of a query that views may serve: of bounded length, with no earlier values."""
+    steps = (s for s in matchings_in(bound_statement(node, statement)) if not s.conditions)
+    analyzed = (choosing.analyze(node, step.match) for step in steps)
+    return [each for each in analyzed if not any(pattern.expansions for pattern in each[1])]
+
+
+def _analyzed(node: Operator, definition: Connector | Matches) -> choosing.AnalyzedQuery:
     if isinstance(definition, Connector):
-        return matching.analyze(node, _query(node, definition))
+        return first_patterns(node, _query(node, definition))[0]
     assert definition.query is not None
-    planning, _ = matching.analyze(node, definition.query)
-    if matches_for(planning).key != definition.key:
-        raise ArgumentError(f"The view of {definition.text} was advised for another kind of graph.")
-    return matching.unrolled(node, defining_query(planning.bound, definition))
+    for planning, _ in first_patterns(node, definition.query):
+        if matches_for(planning).key == definition.key:
+            return choosing.unrolled(node, defining_query(planning.bound, definition))
+    raise ArgumentError(f"The view of {definition.text} was advised for another kind of graph.")
 
 
-def _sampled_variable(bound: BoundQuery) -> str | None:
+def _sampled_variable(bound: BoundMatch) -> str | None:
     """A vertex whose id is returned. Rows with different ids are distinct, so a sample scales."""
-    ids = (each.variable for each in attributes_in(*bound.query.results) if each.name == "id")
+    ids = (each.variable for each in bound.outputs if each.name == "id")
     return next((name for name in ids if bound.variables[name].side is Side.VERTICES), None)
 
 
@@ -245,7 +227,7 @@ def _building_order(definition: Definition) -> float:
     return math.inf if isinstance(definition, Matches) else 0
 
 
-def _query(node: Operator, connector: Connector) -> Query:
+def _query(node: Operator, connector: Connector) -> Statement:
     """The query for a connector's paths."""
     statistics, last = statistics_of(node), len(connector.hops)
 
@@ -277,6 +259,5 @@ def _query(node: Operator, connector: Connector) -> Query:
     where: Expr | None = None
     if frozenset() in connector.vertex_labels or not all(hop.labels for hop in connector.hops):
         where = Value(False)
-    return Query(
-        connector.mode, (tuple(path),), where, not connector.is_counted, items, None, (), None
-    )
+    match = Match(Place(), (Path(tuple(path)),), where, connector.mode)
+    return Statement(((match, Projection(Place(), items, distinct=not connector.is_counted)),))

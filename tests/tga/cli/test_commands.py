@@ -65,7 +65,7 @@ def test_match(run, log):
         "match", log, query, "--resolution", "1 year", "-p", "to=b", "-p", "more=10"
     )
     assert (status, out.split()[-1]) == (0, "12")
-    assert run("match", log, "MATCH a")[2].splitlines()[1:] == ["  MATCH a", "        ^"]
+    assert run("match", log, "MATCH a")[2].splitlines()[1:] == ["  MATCH a", "         ^"]
 
 
 def test_info_says_what_was_detected(run, tmp_path):
@@ -221,3 +221,11 @@ def test_options_for_amounts_that_do_not_apply(run, rent, tmp_path):
     for message, arguments in mistakes.items():
         status, _, err = run(*arguments)
         assert (status, message in err) == (1, True), err
+
+
+def test_cycles_and_motifs(run, log):
+    status, out, _ = run("cycles", log, "--within", "12 days")
+    assert (status, len(out.splitlines())) == (0, 3)
+    assert re.search(r"c.*b.*c.*2020-01-20", out)
+    status, out, _ = run("motifs", log, "--within", "30 days", "--limit", "1")
+    assert (status, out.splitlines()[2].split()) == (0, ["ab", "cb", "bc", "1"])

@@ -8,8 +8,7 @@ import pytest
 from tests.support.compare import tuples
 from tests.support.matcher import labelled_graph, random_chain, random_query
 from tests.support.values import rank
-from tga.query import matching
-from tga.query.parser import parse
+from tga.query.parsing.parser import parse
 from tga.query.rewriting.matches import matches_for
 from tga.query.rewriting.views import View
 from tga.views import advisor, building
@@ -36,7 +35,7 @@ def test_views_never_change_a_result(graphs, setting):
         graph, model = graphs[seed % 4]
         query, rows = random_query(seed, model, random_chain)
         node = graph._node
-        wanted = advisor.definitions_for(node, [matching.analyze(node, parse(query, {}))])
+        wanted = advisor.definitions_for(node, building.first_patterns(node, parse(query, {})))
         connectors = [View(each.name, each, 0) for each in wanted if hasattr(each, "hops")]
         # The graph keeps those of earlier queries, which hold something slightly different.
         some = random.Random(seed).sample(connectors, min(2, len(connectors)))
@@ -53,7 +52,7 @@ def test_a_view_of_all_matches_never_changes_a_result(graphs):
         graph, model = graphs[seed % 4]
         query, rows = random_query(seed, model)
         parsed = parse(query, {})
-        wanted = matches_for(matching.analyze(graph._node, parsed)[0], parsed)
+        wanted = matches_for(building.first_patterns(graph._node, parsed)[0][0], parsed)
         viewed = graph._of(graph._node)
         viewed._views = building.built(graph._node, [View("whole", wanted, 0)], None, [])
         assert "Uses the view 'whole'" in viewed.explain_match(query)

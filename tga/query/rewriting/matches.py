@@ -8,65 +8,75 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from physical.columns import PERIOD, columns_named, select
-from tga.query.binding import BoundQuery
-from tga.query.columns import Translator
+from tga.query.bound import BoundMatch, Duplicates, previous_of
+from tga.query.clauses import Element, Statement
+from tga.query.evaluation.columns import Translator
 from tga.query.joins import WEIGHT, repeated
-from tga.query.patterns import replaced
-from tga.query.plans import Duplicates, Planning
-from tga.query.rewriting.views import PATHS, Matches, View
-from tga.query.syntax import Attribute, Call, Element, Expr, Item, Query, attributes_in
+from tga.query.plans import Planning
+from tga.query.rewriting.views import Matches, View
+from tga.query.sources import PATHS
+from tga.query.syntax import Attribute, Call, Expr, attributes_in, replaced
 
 _CLOCK = re.compile(r"current_\w+|curdate|now|localtime(stamp)?|unix_timestamp")
 _ARROWS = {None: "({})", "out": "-[{}]->", "in": "<-[{}]-", "both": "-[{}]-"}
 
 
-def matches_for(planning: Planning, written: Query | None = None) -> Matches:
+def matches_for(planning: Planning, written: Statement | None = None) -> Matches:
     """The least view that answers the query, whatever its filters compare with."""
     bound = planning.bound
     filters, joining = _split(bound)
     number = {name: index for index, name in enumerate(bound.variables)}
 
+    owners = number | {previous_of(name): -1 - index for name, index in number.items()}
+
     def unnamed(conditions: Sequence[Expr]) -> list[str]:
         renamed = (
-            replaced(c, lambda a: Attribute(str(number[a.variable]), a.name)) for c in conditions
+            replaced(c, lambda a: Attribute(str(owners[a.variable]), a.name)) for c in conditions
         )
         return sorted(map(repr, renamed))
 
-    paths = [[(number[str(e.name)], e.direction) for e in path] for path in bound.query.paths]
+    paths = [[(number[str(e.name)], e.direction) for e in path] for path in bound.paths]
     # Mentions belong to the pattern, as they decide where an element's periods are cut.
     variables = [
         (
             sorted(sorted(x.name for x in each) for each in own.labels),
             sorted(own.mentions),
-            own.hops,
+            own.hops and tuple(own.hops),
             unnamed(own.conditions),
         )
         for own in bound.variables.values()
     ]
-    key = repr((bound.query.mode, bool(bound.query.over_time), paths, variables, unnamed(joining)))
-    read = attributes_in(*bound.query.results, *filters)
+    key = repr((bound.mode, bound.over_time, paths, variables, unnamed(joining)))
+    spanning = [number[name] for name, own in bound.variables.items() if own.spans_gaps]
+    if bound.within is not None or bound.shortest or spanning:
+        key += repr((bound.within, bound.shortest and bound.shortest.keeps_ties, spanning))
+    read = attributes_in(*bound.outputs, *filters)
     columns = tuple(sorted((number[each.variable], each.name) for each in read))
-    text = ", ".join("".join(map(_text_of, path)) for path in bound.query.paths)
-    text = f"{bound.query.mode} {text}".strip()
+    text = ", ".join("".join(map(_text_of, path)) for path in bound.paths)
+    text = f"{bound.mode} {text}".strip()
     return Matches(key, text, columns, planning.duplicates_matter, tuple(number), written)
 
 
-def goes_stale(bound: BoundQuery) -> bool:
+def goes_stale(bound: BoundMatch) -> bool:
     """Whether a view would keep the outcome of a condition that reads the clock."""
     kept = [*_split(bound)[1], *(c for own in bound.variables.values() for c in own.conditions)]
     parts = (part for condition in kept for part in condition.parts())
     return any(isinstance(part, Call) and _CLOCK.fullmatch(part.name) for part in parts)
 
 
-def defining_query(bound: BoundQuery, view: Matches) -> BoundQuery:
+def defining_query(bound: BoundMatch, view: Matches) -> BoundMatch:
     """The query that returns the view's columns, from one that has its pattern."""
-    values: list[Expr] = [*attributes_of(bound, view), *([Call("count", ())] * view.is_counted)]
-    items = tuple(Item(each, f"c{number}") for number, each in enumerate(values))
-    query = replace(bound.query, distinct=not view.is_counted, items=items, order=(), limit=None)
-    return BoundQuery(query, bound.variables, tuple(_split(bound)[1]))
+    counted = Duplicates.LISTED if bound.over_time else Duplicates.COUNTED
+    return replace(
+        bound,
+        conditions=tuple(_split(bound)[1]),
+        outputs=tuple(attributes_of(bound, view)),
+        duplicates=counted if view.is_counted else Duplicates.IGNORED,
+        minimized=frozenset(),
+    )
 
 
-def attributes_of(bound: BoundQuery, view: Matches) -> list[Attribute]:
+def attributes_of(bound: BoundMatch, view: Matches) -> list[Attribute]:
     """What the view's columns `o0`, `o1`, ... hold, under the names of this query."""
     names = list(bound.variables)
     return [Attribute(names[number], name) for number, name in view.columns]
@@ -100,7 +110,7 @@ class ViewedQuery:
         )
 
     def rows(self, with_period: bool) -> DataFrame:
-        """The matches, as `joins.matches` gives them."""
+        """The matches, as `PlannedQuery.rows` gives them."""
         bound, duplicates, definition = (
             self.planning.bound,
             self.planning.duplicates,
@@ -116,12 +126,12 @@ class ViewedQuery:
             frame = frame.where(Translator(self.planning.schema.time, held.get).all_of(filters))
         if duplicates is Duplicates.LISTED:
             frame = repeated(frame)
-        outputs = enumerate(attributes_in(*bound.query.results))
+        outputs = enumerate(bound.outputs)
         others = [*(PERIOD if with_period else ()), *[WEIGHT] * (duplicates is Duplicates.COUNTED)]
         return select(frame, {f"o{i}": held[each] for i, each in outputs} | columns_named(others))
 
 
-def _split(bound: BoundQuery) -> tuple[list[Expr], list[Expr]]:
+def _split(bound: BoundMatch) -> tuple[list[Expr], list[Expr]]:
     """The filters on one vertex or edge, which run on the view; and the other conditions."""
 
     def is_filter(condition: Expr) -> bool:
@@ -135,5 +145,5 @@ def _split(bound: BoundQuery) -> tuple[list[Expr], list[Expr]]:
 def _text_of(element: Element) -> str:
     name = "" if str(element.name).startswith("_") else str(element.name)
     labels = ":" + "|".join(each.name for each in element.labels) if element.labels else ""
-    hops = "*{}..{}".format(*element.hops) if element.hops else ""
+    hops = f"*{element.hops.least}..{element.hops.most or ''}" if element.hops else ""
     return _ARROWS[element.direction].format(name + labels + hops)

@@ -6,8 +6,9 @@ from dataclasses import replace
 from tga.catalog.labels import Degrees, Label, LabelStatistics, Statistics
 from tga.plan.operator import Operator
 from tga.plan.schema import ENDS, VERTICES
+from tga.query.bound import Duplicates
 from tga.query.patterns import FixedPattern, Leaf
-from tga.query.plans import Duplicates, Planning
+from tga.query.plans import Planning
 from tga.query.rewriting.segments import Segment, Use, ViewMatcher, view_label
 from tga.query.rewriting.views import Connector, Summarizer, View
 

@@ -9,9 +9,10 @@ from typing import NamedTuple
 from physical.columns import PERIOD
 from tga.plan.schema import EDGES, ENDS
 from tga.query.labels import Labels
-from tga.query.patterns import FixedPattern, Leaf, Step, replaced
+from tga.query.patterns import FixedPattern, Leaf, Step
+from tga.query.repeats import labels_between
 from tga.query.rewriting.views import Connector, Hop, View, period_column
-from tga.query.syntax import Attribute, Expr, attributes_in
+from tga.query.syntax import Attribute, Expr, attributes_in, replaced
 
 Segment = tuple[Step, ...]
 
@@ -158,20 +159,14 @@ class ViewMatcher:
         return (
             sum(self._degrees[name] for name in names) == 2
             and not any(map(self._reads, names))
-            and all(leaf.mentions <= {"label"} for leaf in own)
+            and all(leaf.mentions <= {"label"} and not leaf.spans_gaps for leaf in own)
             and (self.pattern.has_fixed_labels or (len(names) == 1 and splits_like_a_view))
         )
 
     def _always_distinct(self, a: Leaf, b: Leaf, acyclic: Collection[Labels]) -> bool:
         """Two edges on a directed path can be the same only if there is a cycle."""
-        for chain in self.pattern.chains:
-            places = [place for place, step in enumerate(chain) if step.edge in (a, b)]
-            if len(places) == 2:
-                steps = chain[places[0] : places[1] + 1]
-                labels = frozenset().union(*(step.edge.labels for step in steps))
-                is_directed = {step.direction for step in steps} in ({"in"}, {"out"})
-                return is_directed and any(labels <= each for each in acyclic)
-        return False
+        labels = labels_between(self.pattern.chains, a, b)
+        return labels is not None and any(labels <= each for each in acyclic)
 
     def _reads(self, name: str) -> set[str]:
         return {attribute.name for attribute in self._read if attribute.variable == name}

@@ -9,11 +9,9 @@ from pyspark.sql import DataFrame
 from physical.columns import RESERVED_PREFIX
 from tga.catalog.labels import Statistics
 from tga.plan.schema import VERTICES, Direction, Side
+from tga.query.clauses import Mode, Statement
 from tga.query.labels import Labels, PatternEdge, narrowed
-from tga.query.syntax import Mode, Query
 
-PATHS = "paths"
-"""The name of the only table of a connector, or of a pattern's matches."""
 _REVERSED: dict[Direction, Direction] = {"out": "in", "in": "out", "both": "both"}
 _ARROWS = {"out": "-[{}]->", "in": "<-[{}]-", "both": "-[{}]-"}
 _JSON_KEYS = {"vertex_labels": "stops", "kept_periods": "shows"}
@@ -156,7 +154,7 @@ class Matches:
     is_counted: bool
     names: tuple[str, ...] = field(default=(), compare=False)
     """Those of the variables in `text`."""
-    query: Query | None = field(default=None, compare=False)
+    query: Statement | None = field(default=None, compare=False)
     """One that has the pattern, to make the view from."""
     helpers: tuple[Connector, ...] = field(default=(), compare=False)
     """The connectors to make first, and to drop afterwards."""

@@ -1,14 +1,11 @@
 """Rewrites a query's time functions to use the graph's time zone instead of the session's."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from pyspark.sql import types as T
 
-from tga.plan.operator import Operator
-from tga.query.binding import COMPARISONS, BoundQuery, is_time
-from tga.query.checking import type_of
-from tga.query.syntax import Attribute, Call, Expr, Op, Value, is_aggregate, op
+from tga.query.evaluation.types import Types
+from tga.query.syntax import COMPARISONS, Call, Expr, Op, Value, is_time, op
 from tga.time import wall_clock
 
 _INSTANT = T.TimestampType()
@@ -16,55 +13,20 @@ _ON_TEXT = "||", "like", "starts with", "ends with"
 _WALL_TIMES = T.DateType, T.TimestampNTZType, T.StringType
 
 
-def in_graphs_zone(node: Operator, bound: BoundQuery) -> BoundQuery:
-    """The query with each calendar function applied to the graph's local time."""
-    if node.schema.time.zone == wall_clock.session_zone(node.spark):
-        return bound
-    query, zoned = bound.query, _ZoneRewriter(lambda e: _type(node, bound, e))
-    items = tuple(item._replace(expression=zoned(item.expression)) for item in query.items)
-    order = tuple(key._replace(expression=zoned(key.expression)) for key in query.order)
-    variables = {
-        name: replace(own, conditions=list(map(zoned, own.conditions)))
-        for name, own in bound.variables.items()
-    }
-    conditions = tuple(map(zoned, bound.conditions))
-    return BoundQuery(replace(query, items=items, order=order), variables, conditions)
-
-
-def _type(node: Operator, bound: BoundQuery, e: Expr) -> T.DataType | None:
-    """The type of an expression. Simple cases do not ask Spark."""
-    match e:
-        case Op("time"):
-            return node.schema.time.type
-        case Attribute(variable, name) if not bound.variables[variable].hops:
-            return node.schema[bound.variables[variable].side].types.get(name, T.LongType())
-        case Value(str()):
-            return T.StringType()
-        case Value(bool() | int() | float() | None):
-            return None
-    return type_of(node, bound, _without_aggregates(e))
-
-
-def _without_aggregates(e: Expr) -> Expr:
-    """The expression with each aggregate replaced by a scalar of a similar type."""
-    if not isinstance(e, Op | Call):
-        return e
-    arguments = tuple(map(_without_aggregates, e.arguments))
-    if not is_aggregate(e):
-        return replace(e, arguments=arguments)
-    if e.name == "count":
-        return Value(1)
-    return op("list", *arguments) if e.name == "collect" else arguments[0]
+def in_graphs_zone(e: Expr, types: Types) -> Expr:
+    """The expression with each calendar function applied to the graph's local time."""
+    return _ZoneRewriter(types)(e)
 
 
 @dataclass(frozen=True)
 class _ZoneRewriter:
-    type_of: Callable[[Expr], T.DataType | None]
+    types: Types
 
     def __call__(self, e: Expr) -> Expr:
         if not isinstance(e, Op | Call):
             return e
-        inner = replace(e, arguments=tuple(map(self, e.arguments)))
+        inner = self.types.with_arguments(e, in_graphs_zone)
+        assert isinstance(inner, Op | Call)
         if any(isinstance(p, Call) and p.name in wall_clock.ZONE_FUNCTIONS for p in e.parts()):
             return e if isinstance(e, Call) or e.name in COMPARISONS else inner
         match inner:
@@ -78,12 +40,12 @@ class _ZoneRewriter:
                     "date_format", (wall, *(pattern or [Value("yyyy-MM-dd HH:mm:ss")])), at=e.at
                 )
             case Call("unix_timestamp" | "to_unix_timestamp", (_, *_) as arguments):
-                if self.type_of(e.arguments[0]) == _INSTANT:
+                if self.types.of(e.arguments[0]) == _INSTANT:
                     return inner
                 parsed = _instant(Call("to_timestamp", arguments, at=e.at), arguments[0])
                 return replace(inner, arguments=(parsed,))
             case Call(name, (given, *_)) if name in wall_clock.PARSING_FUNCTIONS:
-                is_wall_time = isinstance(self.type_of(e.arguments[0]), _WALL_TIMES)
+                is_wall_time = isinstance(self.types.of(e.arguments[0]), _WALL_TIMES)
                 return _instant(inner, given) if is_wall_time else inner
             case Call(name) if name in wall_clock.CLOCK_FUNCTIONS:
                 return self._on_wall_clock(e, inner)
@@ -102,17 +64,17 @@ class _ZoneRewriter:
 
     def _on_wall_clock(self, written: Op | Call, inner: Op | Call) -> Expr:
         result = self._wrap_timestamps("wall", written, inner)
-        return op("instant", result) if self.type_of(written) == _INSTANT else result
+        return op("instant", result) if self.types.of(written) == _INSTANT else result
 
     def _wrap_timestamps(self, name: str, written: Op | Call, inner: Op | Call) -> Expr:
         """`inner`, with each argument that is a timestamp wrapped in the operator `name`."""
         pairs = zip(written.arguments, inner.arguments, strict=True)
-        arguments = (op(name, new) if self.type_of(old) == _INSTANT else new for old, new in pairs)
+        arguments = (op(name, new) if self.types.of(old) == _INSTANT else new for old, new in pairs)
         return replace(inner, arguments=tuple(arguments))
 
     def _compared(self, written: tuple[Expr, ...], inner: tuple[Expr, ...]) -> tuple[Expr, ...]:
         """Read a date or a string in the graph's time zone if it is compared with a timestamp."""
-        kinds = list(map(self.type_of, written))
+        kinds = list(map(self.types.of, written))
         if _INSTANT not in kinds:
             return inner
         pairs = zip(kinds, inner, strict=True)

@@ -1,9 +1,8 @@
 """Expressions as Spark Columns. No part of a query ever becomes SQL text."""
 
 import operator
-import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from typing import Any
 
@@ -11,9 +10,10 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from physical.kernels.arrays import MIN_TICK, OPEN
 from tga.errors import ArgumentError, QueryError
-from tga.query.binding import is_time
-from tga.query.syntax import Call, Expr, Op, Value
+from tga.query.evaluation import lists
+from tga.query.syntax import LOOPS, Call, Expr, Local, Op, Value, is_time
 from tga.time.domain import TimeDomain
 from tga.time.spans import interval_of
 from tga.time.wall_clock import off_wall_clock, on_wall_clock
@@ -32,7 +32,17 @@ _OPERATORS: dict[str, Callable[..., Column]] = {
     "*": operator.mul,
     "/": F.try_divide,
     "%": F.try_mod,
+    "^": F.pow,
     "||": F.concat,
+    "xor": lambda a, b: ~a != ~b,  # NOT refuses what is no condition.
+    "=~": lambda text, pattern: F.rlike(text, F.concat(F.lit(r"\A(?:"), pattern, F.lit(r")\z"))),
+    "coalesce": F.coalesce,
+    "overlap": F.arrays_overlap,
+    "slice": lists.sliced,
+    "range": lists.numbers,
+    "single": lists.is_one_true,
+    "percentilecont": lists.interpolated_percentile,
+    "percentiledisc": lists.nearest_percentile,
     "not": operator.invert,
     "minus": operator.neg,
     "is null": F.isnull,
@@ -41,9 +51,11 @@ _OPERATORS: dict[str, Callable[..., Column]] = {
     "starts with": F.startswith,
     "ends with": F.endswith,
     "list": F.array,
-    "struct": F.named_struct,
+    "hops": F.array,
+    "struct": lambda *fields: F.named_struct(*fields) if fields else F.struct(),
     "element": F.get,
 }
+_LOOPS = {"filter": F.filter, "transform": F.transform, "any": F.exists, "all": F.forall}
 _RUN_JAVA = "reflect", "try_reflect", "java_method"
 _DAY = timedelta(days=1)
 
@@ -63,7 +75,7 @@ class Translator:
             case Value(value):
                 return self._constant(value)
             case Call(name, arguments):
-                if name in _RUN_JAVA or not re.fullmatch(r"\w+", name, re.ASCII):
+                if name in _RUN_JAVA:
                     raise e.at.error(f"A query cannot call {name!r}.")
                 return F.call_function(name, *map(self, arguments))
         assert isinstance(e, Op), e
@@ -90,6 +102,14 @@ class Translator:
                 for test, value in zip(others[::2], others[1::2], strict=True):
                     column = column.when(self(test), self(value))
                 return column.otherwise(self(otherwise))
+            case name, _ if name in LOOPS:
+                return self._loop(e)
+            case "cast", (value, Value(kind)):
+                return self(value).cast(kind)
+            case "try cast", (value, Value(kind)):
+                return self(value).try_cast(kind)
+            case "band", (early, late, Value(least), Value(most)):
+                return self(late).between(shifted(self(early), least), shifted(self(early), most))
             case "sampled", (value, Value(share)):
                 return F.pmod(F.xxhash64(self(value)), F.lit(2**30)) < share * 2**30
             case "time", (ticks,):
@@ -126,6 +146,22 @@ class Translator:
                     return self._shifted(self(moment), length, _OPERATORS[e.name])
         return _OPERATORS[e.name](*map(self, e.arguments))
 
+    def _loop(self, e: Op) -> Column:
+        items, item, *rest, body = e.arguments
+
+        def inside(own: dict[Expr, Column]) -> Column:
+            def known(part: Expr) -> Column | None:
+                return own[part] if isinstance(part, Local) and part in own else self.known(part)
+
+            return replace(self, known=known)(body)
+
+        if not rest:
+            return _LOOPS[e.name](self(items), lambda x: inside({item: x}))
+        total, first = rest
+        return F.aggregate(
+            self(items), self(first), lambda so_far, x: inside({total: so_far, item: x})
+        )
+
     def _constant(self, value: Any) -> Column:
         if isinstance(value, datetime):
             return self._instant(value)
@@ -147,6 +183,13 @@ class Translator:
         if not isinstance(self.time.type, T.TimestampType):
             return shift(moment, _interval(length))
         return _moved(moment, length, shift, self.time.zone)
+
+
+def shifted(ticks: Column, length: int) -> Column:
+    """Ticks plus a length, or the least or greatest tick where that overflows."""
+    if not length:
+        return ticks
+    return F.coalesce(F.try_add(ticks, F.lit(length)), F.lit(OPEN if length > 0 else MIN_TICK))
 
 
 def _is_instant(e: Expr) -> bool:

@@ -1,0 +1,181 @@
+"""The variables of a whole query, and their values as expressions."""
+
+from collections.abc import Collection, Mapping
+from functools import reduce
+from itertools import count
+from typing import NamedTuple
+
+from pyspark.sql.types import StructType
+
+from physical.columns import PERIOD, struct_of
+from tga.errors import listed, nearest
+from tga.plan.schema import EDGES, VERTICES, Schema, Side
+from tga.query.bound import LENGTH, SEPARATOR, Variable, inner_of, owner_of
+from tga.query.syntax import Attribute, Expr, Name, Op, Place, Value, op
+
+Keys = Collection[str] | None
+"""The only fields that will be read of a struct, if that is known."""
+
+_FEW_NAMES = 12
+
+
+class Entity(NamedTuple):
+    """A vertex, an edge, or the list of a variable-length path's edges or inner vertices."""
+
+    variable: str
+    is_one_hop: bool = False
+    """In a condition that each item of such a list must meet: the item."""
+
+
+class NamedPath(NamedTuple):
+    """The variables of a path: vertices and edges in turns."""
+
+    elements: tuple[str, ...]
+
+
+Meaning = Entity | NamedPath | Expr
+Scope = Mapping[str, Meaning]
+
+
+class Names:
+    """Gives each variable and each computed value a name that is unique in the query."""
+
+    def __init__(self, schema: Schema, has_gaps: bool) -> None:
+        self.schema, self.has_gaps = schema, has_gaps
+        self.variables: dict[str, Variable] = {}
+        self.declared: set[str] = set()
+        """The variables, and the owners of computed values."""
+        self.optional: set[str] = set()
+        self.hidden: set[str] = set()
+        """What rows no longer have since they were grouped."""
+        self.ends: dict[str, tuple[str, str, bool]] = {}
+        """For an edge: its source, its target, and whether they may be the other way round."""
+        self.tested_labels: list[tuple[tuple[Side, ...], Name]] = []
+
+    def declare(self, name: str | None, variable: Variable, avoid: Collection[str] = ()) -> str:
+        """The name under which the variable is known: the user's, unless that is taken."""
+        if name is None or name in self.declared:
+            spare = (f"{name or ''}_{number}" for number in count(1))
+            name = next(each for each in spare if each not in self.declared and each not in avoid)
+        self.variables[name] = variable
+        self.declared.add(name)
+        return name
+
+    def slot(self, at: Place, name: str = "value") -> Attribute:
+        """A column for a computed value."""
+        self.declared.add(owner := f"{SEPARATOR}{len(self.declared)}")
+        return Attribute(owner, name, at=at)
+
+    def of(self, entity: Entity) -> Variable:
+        """The variable that it is, or is a hop of."""
+        return self.variables.get(entity.variable) or self.variables[owner_of(entity.variable)]
+
+    def is_list(self, entity: Entity) -> bool:
+        """Whether it is several edges or vertices."""
+        return self.of(entity).hops is not None and not entity.is_one_hop
+
+    def hand_on(self, entity: Entity) -> None:
+        """Note that later clauses take it up. On a log, they mean a vertex at all of its times."""
+        own = self.of(entity)
+        own.spans_gaps = self.has_gaps and own.side is VERTICES and not own.hops
+
+    def attribute(self, entity: Entity, key: str, at: Place) -> Attribute:
+        """One of its columns, which counts as mentioned from now on."""
+        own = self.of(entity)
+        relation = self.schema[own.side]
+        names = [*relation.types, *PERIOD]
+        name = next((name for name in names if name.lower() == key.lower()), None)
+        if name is None:
+            hint = f" They have {listed(names)}." if len(names) <= _FEW_NAMES else ""
+            hint = nearest(key, names, cutoff=0.6) or hint
+            raise at.error(f"The graph's {own.side} have no property {key!r}.{hint}")
+        if name in relation.properties:
+            own.mentions.add(name)
+        return Attribute(entity.variable, name, at=at)
+
+    def value(self, entity: Entity, key: str, at: Place) -> Expr:
+        """One of its columns, as users see it."""
+        attribute = self.attribute(entity, key, at)
+        if attribute.name not in PERIOD:
+            return attribute
+        return op("times" if self.is_list(entity) else "time", attribute)
+
+    def struct(self, entity: Entity, at: Place, keys: Keys = None) -> Expr:
+        """A struct of its columns; for a variable-length path, an array of them."""
+        relation = self.schema[self.of(entity).side]
+        fields: list[Expr] = []
+        for key in keys or relation.columns(relation.properties):
+            fields += Value(key), self.value(entity, key, at)
+        if self.is_list(entity):
+            return Op("structs", tuple(fields), at=at)
+        return self.unless_null(entity, Op("struct", tuple(fields), at=at))
+
+    def identity(self, entity: Entity, at: Place) -> Expr:
+        """What tells it from other vertices or edges, whatever its period."""
+        keys = self.schema[self.of(entity).side].keys
+        parts = [Attribute(entity.variable, key, at=at) for key in keys]
+        if len(parts) == 1:
+            return parts[0]
+        pairs = (each for part in parts for each in (Value(part.name), part))
+        return self.unless_null(entity, Op("struct", tuple(pairs), at=at))
+
+    def first_id(self, whole: Entity | NamedPath, at: Place) -> Attribute:
+        """A column that is null only if OPTIONAL MATCH has found nothing."""
+        entity = whole if isinstance(whole, Entity) else Entity(whole.elements[0])
+        return Attribute(entity.variable, self.of(entity).side.ids[0], at=at)
+
+    def unless_null(self, whole: Entity | NamedPath, value: Expr) -> Expr:
+        """The value, or null where OPTIONAL MATCH has found nothing."""
+        first = self.first_id(whole, value.at)
+        if first.variable not in self.optional:
+            return value
+        return op("case", op("is null", first), Value(None), value)
+
+    def members(self, path: NamedPath, side: Side) -> list[Entity]:
+        """The variables of a path's edges, or of its vertices."""
+        if side is EDGES:
+            return list(map(Entity, path.elements[1::2]))
+        names = [path.elements[0]]
+        for edge, vertex in zip(path.elements[1::2], path.elements[2::2], strict=True):
+            names += [inner_of(edge), vertex] if self.variables[edge].hops else [vertex]
+        return list(map(Entity, names))
+
+    def listed(self, path: NamedPath, side: Side, at: Place, keys: Keys = None) -> Expr:
+        """The array of a path's vertices, or of its edges."""
+        parts: list[Expr] = []
+        members = self.members(path, side)
+        for before, member in zip([None, *members], members, strict=False):
+            own = self.struct(member, at, keys)
+            own = own if self.is_list(member) else op("list", own)
+            if before and self.of(before).is_inner:  # A path of length 0 has one vertex.
+                length = Attribute(owner_of(before.variable), LENGTH, at=at)
+                own = op("case", op("=", length, Value(0)), op("list"), own)
+            parts.append(own)
+        if not parts:
+            parts.append(Op("nothing", (Value(self._edge_type()),), at=at))
+        return self.unless_null(path, parts[0] if len(parts) == 1 else op("||", *parts))
+
+    def length(self, path: NamedPath, at: Place) -> Expr:
+        """The number of a path's edges."""
+        edges = path.elements[1::2]
+        varying = [Attribute(name, LENGTH, at=at) for name in edges if self.variables[name].hops]
+        fixed = Value(len(edges) - len(varying), at=at)
+        if not varying:
+            return self.unless_null(path, fixed)
+        terms: list[Expr] = [*varying, fixed] if fixed.value else [*varying]
+        return reduce(lambda a, b: op("+", a, b), terms)
+
+    def whole(self, meaning: Meaning, at: Place) -> Expr:
+        """The value of anything that a name can stand for."""
+        if isinstance(meaning, Entity):
+            return self.struct(meaning, at)
+        if not isinstance(meaning, NamedPath):
+            return meaning
+        nodes, edges = (self.listed(meaning, side, at) for side in (VERTICES, EDGES))
+        fields = Value("nodes"), nodes, Value("edges"), edges
+        return self.unless_null(meaning, Op("struct", fields, at=at))
+
+    def _edge_type(self) -> StructType:
+        relation = self.schema.edges
+        types = {**relation.types, **dict.fromkeys(PERIOD, self.schema.time.type)}
+        return struct_of({name: types[name] for name in relation.columns(relation.properties)})

@@ -1,0 +1,170 @@
+"""Works out, from the last step back, what each step must give to those after it.
+
+This follows the binding of all clauses, as any of them may mention a property, and so change the
+periods that a variable is bound to.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from physical.kernels.arrays import START
+from tga.plan.schema import EDGE_QUALIFIERS, VERTICES, Schema
+from tga.query.bound import LENGTH, Duplicates, Variable
+from tga.query.steps import (
+    ROW,
+    Applying,
+    BoundStatement,
+    Computing,
+    Grouping,
+    Matching,
+    Ordering,
+    Step,
+    Unwinding,
+    each_step,
+    expressions_of,
+)
+from tga.query.syntax import Attribute, Call, Expr, Op, Value, attributes_in, op
+
+
+class _Needs(NamedTuple):
+    """What the later steps need of the rows."""
+
+    attributes: tuple[Attribute, ...] = ()
+    duplicates: Duplicates = Duplicates.LISTED
+    aggregates: tuple[Call, ...] = ()
+    minimized: frozenset[Attribute] = frozenset()
+    stops_early: bool = False
+
+    def before(self, defined: Iterable[Attribute], read: Iterable[Expr]) -> "_Needs":
+        """The needs ahead of a step that defines and reads these."""
+        gone, added = set(defined), attributes_in(*read)
+        own = dict.fromkeys([*(each for each in self.attributes if each not in gone), *added])
+        return self._replace(attributes=tuple(own), minimized=self.minimized.difference(added))
+
+    @property
+    def without_weights(self) -> "_Needs":
+        """Only the last pattern ahead of a count can give it weighted rows."""
+        is_counted = self.duplicates is Duplicates.COUNTED
+        return self._replace(duplicates=Duplicates.LISTED) if is_counted else self
+
+
+def with_needs(
+    statement: BoundStatement, schema: Schema, has_one_binding: Callable[[Variable], bool]
+) -> BoundStatement:
+    """The statement with the keys of its joins and groups, and the outputs of its patterns."""
+    analysis = _Analysis(statement.variables, schema, has_one_binding, statement.over_time)
+    return statement._replace(parts=tuple(analysis.steps(p, _Needs())[0] for p in statement.parts))
+
+
+@dataclass(frozen=True)
+class _Analysis:
+    variables: Mapping[str, Variable]
+    schema: Schema
+    has_one_binding: Callable[[Variable], bool]
+    over_time: bool
+
+    def steps(self, steps: Sequence[Step], needs: _Needs) -> tuple[tuple[Step, ...], _Needs]:
+        completed = []
+        for step in reversed(steps):
+            step, needs = self._step(step, needs)
+            completed.append(step)
+        return tuple(reversed(completed)), needs
+
+    def _step(self, step: Step, needs: _Needs) -> tuple[Step, _Needs]:
+        match step:
+            case Matching():
+                return self._matching(step, needs)
+            case Grouping():
+                return self._grouping(step, needs)
+            case Applying(steps):
+                return self._applying(steps, needs.without_weights)
+            case Ordering(keys, skip, limit) if skip is not None or limit is not None:
+                needs = _Needs(needs.attributes, stops_early=limit is not None and not keys)
+            case Ordering():
+                needs = needs._replace(stops_early=False)
+            case Computing(values):
+                needs = needs.before(values, [])
+            case Unwinding(item=item):
+                needs = needs.before([item], [])
+        return step, needs.before([], expressions_of(step))
+
+    def _key(self, name: str) -> list[Attribute]:
+        """What tells the bindings of a variable apart. At one time, an element has only one."""
+        own = self.variables[name]
+        if own.is_inner:
+            return []
+        keys = self.schema[own.side].keys
+        is_timeless = self.over_time or (own.side is VERTICES and self.has_one_binding(own))
+        return [Attribute(name, key) for key in (keys if is_timeless else [*keys, START])]
+
+    def _matching(self, step: Matching, needs: _Needs) -> tuple[Matching, _Needs]:
+        match, conditions, ends = step.match, list(step.conditions), []
+        for earlier, copy in step.shared:
+            for key in self._key(earlier):
+                sign = "<=>" if key.name in EDGE_QUALIFIERS else "="
+                conditions.append(op(sign, Attribute(copy, key.name), key))
+        needs = own = needs.before([], conditions)
+        if match.shortest:
+            ends = [key for end in match.paths[0][::2] for key in self._key(str(end.name))]
+            length = Attribute(match.shortest.variable, LENGTH)
+            duplicates = Duplicates.LISTED if match.shortest.keeps_ties else Duplicates.IGNORED
+            own = _Needs(needs.before([], [*ends, length]).attributes, duplicates)
+        outputs = tuple(each for each in own.attributes if each.variable in match.variables)
+        match = replace(
+            match,
+            outputs=outputs,
+            duplicates=own.duplicates,
+            aggregates=own.aggregates,
+            minimized=own.minimized.intersection(outputs),
+            stops_early=own.stops_early,
+        )
+        step = replace(step, match=match, conditions=tuple(conditions), ends=tuple(ends))
+        return step, needs.before(outputs, []).without_weights._replace(stops_early=False)
+
+    def _grouping(self, step: Grouping, needs: _Needs) -> tuple[Grouping, _Needs]:
+        # The other attributes that are read later follow from the keys, and so can be keys too.
+        passing = needs.before([*step.keys, *step.aggregates], []).attributes
+        carried = [*(key for name in step.entities for key in self._key(name)), *passing]
+        keys = {**step.keys, **{each: each for each in carried if each.variable != ROW}}
+        calls = tuple(step.aggregates.values())
+        sensitive = {call.name for call in calls if not call.distinct} - {"min", "max"}
+        duplicates = Duplicates.LISTED if sensitive else Duplicates.IGNORED
+        if sensitive == {"count"} and not self.over_time:
+            duplicates = Duplicates.COUNTED
+        least = [call for call in calls if call.name == "min" and _rises(call.arguments[0])]
+        others = [*keys.values(), *(call for call in calls if call not in least)]
+        own = attributes_in(*least)
+        needs = _Needs(tuple(own), duplicates, calls, frozenset(own))
+        return replace(step, keys=keys), needs.before([], others)
+
+    def _applying(self, steps: Sequence[Step], needs: _Needs) -> tuple[Applying, _Needs]:
+        defined = [each for each in needs.attributes if each.variable in _defined_by(steps)]
+        own = needs._replace(attributes=tuple(defined), stops_early=False)
+        steps, inner = self.steps(steps, own)
+        needs = needs.before(defined, inner.attributes)._replace(stops_early=False)
+        return Applying(steps, inner.attributes), needs
+
+
+def _defined_by(steps: Sequence[Step]) -> set[str]:
+    """The variables and the owners of computed values that these steps add."""
+    names: set[str] = set()
+    for step in each_step(steps):
+        match step:
+            case Matching(match=match):
+                names.update(match.variables)
+            case Unwinding(item=item):
+                names.add(item.variable)
+            case Computing(values):
+                names.update(slot.variable for slot in values)
+            case Grouping(keys, aggregates):
+                pairs = (*keys.items(), *aggregates.items())
+                names.update(slot.variable for slot, value in pairs if slot != value)
+    return names
+
+
+def _rises(e: Expr) -> bool:
+    """Whether it is a sum of attributes and constants."""
+    if isinstance(e, Op) and e.name == "+":
+        return all(map(_rises, e.arguments))
+    return isinstance(e, Attribute | Value)

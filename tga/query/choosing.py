@@ -1,0 +1,228 @@
+"""From one MATCH to its rows: analysis, the choice of a plan, the limits, the sum of its terms."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial, reduce
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from physical.columns import PERIOD, columns_named, select
+from tga.catalog.label_counts import assumed_statistics, known_statistics
+from tga.catalog.labels import Statistics
+from tga.compiler.core import planning as planning_of
+from tga.compiler.costs import CostModel
+from tga.errors import check_choice
+from tga.lowering.limits import check_match_work
+from tga.lowering.time_bounds import fits_blocks
+from tga.plan.operator import Operator
+from tga.plan.schema import EDGES, Side
+from tga.plan.settings import Settings
+from tga.query import hop_by_hop
+from tga.query.bound import BoundMatch
+from tga.query.data_loss import warn_of_query
+from tga.query.evaluation.preparing import conditions_of, prepared_match
+from tga.query.evaluation.types import report_errors_at
+from tga.query.explain import explain
+from tga.query.gaps import GapReader
+from tga.query.join_graph import JoinGraph
+from tga.query.joins import TOO_MANY_ROWS, WEIGHT, Joiner
+from tga.query.patterns import FixedPattern, Keeping
+from tga.query.plans import HOP_BY_HOP, SEARCH, Plan, Planning, candidates
+from tga.query.rewriting import rewrite
+from tga.query.rewriting.matches import ViewedQuery
+from tga.query.rewriting.views import View
+from tga.query.searching import Search
+from tga.query.sources import Seed, Sources
+from tga.query.syntax import Attribute
+from tga.query.tables import is_acyclic, statistics_of
+from tga.query.unrolling import Unroller
+
+AnalyzedQuery = tuple[Planning, list[FixedPattern]]
+
+
+@dataclass(frozen=True)
+class PlannedQuery:
+    """The candidates for a MATCH, and the one to run."""
+
+    sources: Sources
+    plans: list[Plan]
+    chosen: Plan
+
+    @property
+    def estimated_matches(self) -> float:
+        """The estimated number of matches."""
+        terms = (term.join_graph for term in self.chosen.terms if term.factor == 1)
+        return sum(join_graph.rows(join_graph.all_leaves) for join_graph in terms)
+
+    @property
+    def largest(self) -> float:
+        """The most rows that one join makes, by estimate; none if the plan finds out as it runs."""
+        return 0 if self.chosen.checks_itself else self.chosen.largest
+
+    def explained(self) -> str:
+        """For `explain_match`."""
+        return explain(self.plans, self.chosen)
+
+    def rows(self, with_period: bool) -> DataFrame:
+        """The matches: a column `o0`, `o1`, ... for each output, and the weight if there is one.
+
+        With a period, `start` and `end` are the time that all elements of the match share.
+        """
+        plan, frames, counting = self.chosen, [], hop_by_hop.HopByHop()
+        for join_graph, tree, factor in plan.terms:
+            joiner = Joiner(self.sources, join_graph, plan.is_weighted)
+            rows = counting.rows(joiner) if plan.name == HOP_BY_HOP else joiner.rows(tree)
+            outputs = enumerate(join_graph.pattern.outputs.values())
+            columns = {f"o{i}": joiner.translate(e) for i, e in outputs}
+            columns |= columns_named(PERIOD) if with_period else {}
+            if plan.is_weighted:
+                weight = F.col(WEIGHT) if WEIGHT in rows.extras else F.lit(1).cast("long")
+                columns[WEIGHT] = weight * factor
+            frames.append(select(rows.frame, columns))
+        frame = reduce(DataFrame.union, frames)
+        if any(term.factor < 0 for term in plan.terms):
+            keys = [name for name in columns if name != WEIGHT]
+            frame = frame.groupBy(*keys).agg(F.sum(WEIGHT).alias(WEIGHT)).where(F.col(WEIGHT) > 0)
+        return frame
+
+
+@dataclass(frozen=True)
+class Matcher:
+    """Runs or explains one MATCH."""
+
+    node: Operator
+    match: BoundMatch
+    views: Sequence[View]
+    plan: str | None
+    seeds: Mapping[Attribute, Seed] = field(default_factory=dict)
+
+    def rows(self) -> DataFrame:
+        """The matches, as `PlannedQuery.rows` gives them."""
+        (planning, patterns), ready = self._ready({a: seed.size for a, seed in self.seeds.items()})
+        if not self.match.stops_early:
+            check_match_work(
+                Settings.of(self.node.spark), ready.largest, "The query", TOO_MANY_ROWS
+            )
+        warn_of_query(self.node, planning, patterns)
+        with report_errors_at(lambda: conditions_of(self.node, planning.bound)):
+            rows = ready.rows(self.match.over_time)
+            _ = rows.schema  # Spark Connect analyzes lazily, so force its errors here.
+            return rows
+
+    def explained(self, seeds: Mapping[Attribute, int]) -> str:
+        """Its plans, if earlier clauses allow so many values."""
+        return self._ready(seeds)[1].explained()
+
+    def _ready(
+        self, seeds: Mapping[Attribute, int]
+    ) -> tuple[AnalyzedQuery, PlannedQuery | ViewedQuery]:
+        node, bound = self.node, replace(prepared_match(self.node, self.match), seeds=seeds)
+        if self.plan in (None, SEARCH) and (analyzed := _without_statistics(node, bound)):
+            return analyzed, planned(node, analyzed, (), SEARCH)
+        analyzed = unrolled(node, bound)
+        viewed = ViewedQuery.of(analyzed[0], self.views) if self.plan is None else None
+        if viewed:
+            return analyzed, viewed
+        ready = planned(node, analyzed, self.views, self.plan)
+        if self.plan in (None, HOP_BY_HOP) and _may_explode(analyzed, ready):
+            ready = _for_reachability(node, analyzed[0], self.views, self.plan)
+        return analyzed, replace(ready, sources=replace(ready.sources, seeds=self.seeds))
+
+
+def analyze(node: Operator, match: BoundMatch) -> AnalyzedQuery:
+    """Check a MATCH, and unroll it into fixed-length patterns."""
+    return unrolled(node, prepared_match(node, match))
+
+
+def unrolled(
+    node: Operator, bound: BoundMatch, statistics: Statistics | None = None
+) -> AnalyzedQuery:
+    """The fixed-length patterns of a MATCH that has been checked."""
+    costs = CostModel(Settings.of(node.spark).cores)
+    planning = Planning(bound, node.schema, statistics or statistics_of(node), costs)
+    return planning, _unroller(node, planning).patterns()
+
+
+def planned(
+    node: Operator, analyzed: AnalyzedQuery, views: Sequence[View], plan: str | None = None
+) -> PlannedQuery:
+    """Plan the joins of a MATCH, and choose the named plan or else the cheapest."""
+    planning, patterns = analyzed
+    sources = Sources(node, planning.statistics, {view.name: view.tables or {} for view in views})
+    if views and not any(pattern.expansions for pattern in patterns):
+        planning = rewrite.with_views(planning, views)
+        patterns = rewrite.rewritten(planning, patterns, views, node)
+    plans = candidates(planning, patterns, partial(_searched_edges, node))
+    by_name = {each.name: each for each in plans}
+    if plan is not None and plan not in by_name and views:  # A view may hide its vertex.
+        return planned(node, analyzed, (), plan)
+    if plan is not None:
+        check_choice("plan", plan, by_name)
+    chosen = min(plans, key=lambda each: each.seconds) if plan is None else by_name[plan]
+    return PlannedQuery(sources, plans, chosen)
+
+
+def _unroller(node: Operator, planning: Planning) -> Unroller:
+    bound = planning.bound
+    spans_time = bound.mode == "CONSECUTIVE" or (bound.within is not None and not bound.mode)
+    allows_gaps = spans_time and node.vertices_follow_edges
+    return Unroller(bound, node.schema, planning.statistics, GapReader.of(node), allows_gaps)
+
+
+def _searched_edges(node: Operator, join_graph: JoinGraph) -> frozenset[int] | None:
+    """The edges, if a kernel can search for them."""
+    if (search := Search.of(join_graph)) is None:
+        return None
+    with planning_of(node) as (context, plan):
+        return search.part if fits_blocks(context, plan, search.shape()) else None
+
+
+def _without_statistics(node: Operator, bound: BoundMatch) -> AnalyzedQuery | None:
+    """For a time-bounded cycle of plain edges, counting the graph takes longer than the search."""
+    edges = [own for own in bound.variables.values() if own.side is EDGES]
+    has_labels = any("label" in node.schema[side].types for side in Side)
+    if has_labels or bound.seeds or not edges or known_statistics(node) is not None:
+        return None
+    planning, patterns = analyzed = unrolled(node, bound, assumed_statistics())
+    for pattern in patterns:
+        search = Search.of(join_graph := JoinGraph(pattern, node.schema, planning.statistics))
+        if not (
+            search
+            and search.is_cyclic
+            and _searched_edges(node, join_graph) == join_graph.all_leaves
+        ):
+            return None
+    return analyzed
+
+
+def _may_explode(analyzed: AnalyzedQuery, ready: PlannedQuery) -> bool:
+    """Whether the plan lists many paths although the result needs no row for each."""
+    planning, patterns = analyzed
+    paths = (leaf.expansion for pattern in patterns for leaf in pattern.expansions)
+    lists_trails = any(path and path.keeping is Keeping.TRAILS for path in paths)
+    is_large = _is_large(ready) and ready.chosen.name != SEARCH
+    return planning.may_fold and (lists_trails or is_large)
+
+
+def _is_large(ready: PlannedQuery) -> bool:
+    limit = Settings.of(ready.sources.node.spark).max_match_rows
+    return ready.chosen.largest > min(hop_by_hop.MANY_ROWS, limit)
+
+
+def _for_reachability(
+    node: Operator, planning: Planning, views: Sequence[View], plan: str | None
+) -> PlannedQuery:
+    """Plan again, knowing which edges form no cycle, and with the ways that count as they go."""
+    unroller = replace(_unroller(node, planning), is_acyclic=partial(is_acyclic, node))
+    patterns = unroller.patterns()
+    if plan is None and any(each.distinct_edges for each in patterns):
+        searches = unroller.patterns(longest=1)
+        paths = [leaf.expansion for pattern in searches for leaf in pattern.expansions]
+        if paths and all(path and path.keeping is not Keeping.TRAILS for path in paths):
+            patterns = searches
+    ready = planned(node, (planning, patterns), views, plan)
+    counting = [each for each in ready.plans if each.name == HOP_BY_HOP]
+    # Rows that must carry their edges, to be told apart, have no repeats to drop.
+    shrinks = counting and not any(term.join_graph.tells_edges_apart for term in counting[0].terms)
+    return replace(ready, chosen=counting[0]) if shrinks and _is_large(ready) else ready

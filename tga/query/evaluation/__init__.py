@@ -1,0 +1,1 @@
+"""Bound expressions as Spark Columns: their types, Cypher's functions, and time zones."""

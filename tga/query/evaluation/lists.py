@@ -1,0 +1,45 @@
+"""Cypher's operations on lists, as Spark Columns."""
+
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+
+
+def sliced(items: Column, first: Column, stop: Column) -> Column:
+    """The items from `first` up to but not including `stop`. Negative ones count from the end."""
+    size = F.array_size(items)
+
+    def position(index: Column) -> Column:
+        from_end = F.when(index < 0, F.greatest(size + index, F.lit(0)))
+        return from_end.when(index >= 0, F.least(index, size))
+
+    first, stop = position(first), position(stop)
+    count = F.when(stop > first, stop - first).when(stop <= first, 0)
+    return F.slice(items, (first + 1).cast("int"), count.cast("int"))
+
+
+def numbers(first: Column, last: Column, step: Column) -> Column:
+    """From the first to the last, inclusive; none if the step leads away from the last."""
+    first, last, step = (each.cast("long") for each in (first, last, step))
+    is_empty = ((step > 0) & (first > last)) | ((step < 0) & (first < last))
+    return F.when(is_empty, F.array().cast("array<long>")).otherwise(F.sequence(first, last, step))
+
+
+def is_one_true(outcomes: Column) -> Column:
+    """Whether exactly one is true; null if that depends on those that are null."""
+    count = F.array_size(F.filter(outcomes, lambda outcome: outcome))
+    return F.when(count > 1, False).when(~F.exists(outcomes, F.isnull), count == 1)
+
+
+def nearest_percentile(ordered: Column, share: Column) -> Column:
+    """The least value that has at least this share of the values at or below it."""
+    rank = F.ceil(F.round(share * F.array_size(ordered), 9))  # 0.07 * 100 is a little over 7.
+    return F.get(ordered, F.greatest(rank - 1, F.lit(0)).cast("int"))
+
+
+def interpolated_percentile(ordered: Column, share: Column) -> Column:
+    """The value at this share of the way from the first to the last, between its neighbours."""
+    position = share * (F.array_size(ordered) - 1)
+    below, above = (
+        F.get(ordered, f(position).cast("int")).cast("double") for f in (F.floor, F.ceil)
+    )
+    return below + (position - F.floor(position)) * (above - below)

@@ -1,0 +1,159 @@
+"""Builds the clauses and patterns of the syntax tree, with a method for each of their rules."""
+
+from dataclasses import replace
+from typing import Any
+
+from lark import Token, v_args
+from lark.tree import Meta
+
+from tga.query.clauses import (
+    Clause,
+    Element,
+    Hops,
+    Item,
+    Match,
+    Path,
+    Projection,
+    SortKey,
+    Statement,
+    Subquery,
+    Unwind,
+)
+from tga.query.parsing.expressions import ExpressionBuilder, whole_number
+from tga.query.syntax import Expr, Name, Place
+
+
+@v_args(inline=True, meta=True)
+class StatementBuilder(ExpressionBuilder):
+    """The whole tree."""
+
+    def statement(self, _: Meta, *parts: Any) -> Statement:
+        """Parts, with UNION or UNION ALL between them."""
+        unions = parts[1::2]
+        for at, keeps_duplicates in unions:
+            if keeps_duplicates != unions[0][1]:
+                raise at.error("A query cannot have both UNION and UNION ALL.")
+        return Statement(parts[::2], not unions or unions[0][1])
+
+    def union(self, meta: Meta, word: str | None) -> tuple[Place, bool]:
+        """Its place, and whether it keeps duplicates."""
+        return self._at(meta), word is not None
+
+    def matching(self, meta: Meta, optional: str | None, *parts: Any) -> Match:
+        """`MATCH`."""
+        return replace(self.bare_matching(meta, *parts), is_optional=optional is not None)
+
+    def bare_matching(
+        self, meta: Meta, mode: str | None, within: Expr | None, paths: tuple, where: Expr | None
+    ) -> Match:
+        """What follows `MATCH`, which a subquery may leave out."""
+        name: Any = (mode or "").upper()
+        return Match(self._at(meta), paths, where, name, within)
+
+    def within(self, meta: Meta, amount: Token | Expr, unit: str | None) -> Expr:
+        """`WITHIN 7 DAYS`."""
+        return self.interval(meta, amount, unit)
+
+    def unwinding(self, meta: Meta, items: Expr, name: Name) -> Unwind:
+        """`UNWIND`."""
+        return Unwind(self._at(meta), items, name)
+
+    def passing(self, meta: Meta, projection: Projection, where: Expr | None) -> Projection:
+        """`WITH`."""
+        if projection.over_time:
+            raise projection.over_time.error("OVER TIME follows RETURN, and holds for all clauses.")
+        return replace(projection, at=self._at(meta), where=where, is_return=False)
+
+    def returning(self, meta: Meta, projection: Projection) -> Projection:
+        """`RETURN`."""
+        return replace(projection, at=self._at(meta))
+
+    def projection(self, meta: Meta, distinct: str | None, items: tuple, *rest: Any) -> Projection:
+        """What follows `WITH` or `RETURN`."""
+        over_time, order, skip, limit = rest
+        everything = items[0] if isinstance(items[0], Place) else None
+        own, counts = items[bool(everything) :], (_rows(skip, "SKIP"), _rows(limit, "LIMIT"))
+        return Projection(
+            self._at(meta), own, bool(distinct), everything, over_time, order or (), *counts
+        )
+
+    def everything(self, meta: Meta) -> Place:
+        """`*`."""
+        return self._at(meta)
+
+    def written(self, meta: Meta, expression: Expr) -> Item:
+        """An item that is named by its text."""
+        text = " ".join(self._text[meta.start_pos : meta.end_pos].split())
+        return Item(expression, text, has_alias=False)
+
+    def item(self, _: Meta, written: Item, alias: Name | None) -> Item:
+        """An item, perhaps with `AS`."""
+        return written if alias is None else Item(written.expression, alias.name)
+
+    def over_time(self, meta: Meta) -> Place:
+        """`OVER TIME`."""
+        return self._at(meta)
+
+    def sort_key(self, _: Meta, expression: Expr, direction: str | None) -> SortKey:
+        """An expression after `ORDER BY`."""
+        return SortKey(expression, (direction or "").upper().startswith("D"))
+
+    def path(self, _: Meta, name: Name | None, elements: tuple[Element, ...]) -> Path:
+        """`p = (a)-->(b)`."""
+        return Path(elements, name)
+
+    def shortest_path(self, meta: Meta, name: Name | None, word: str, elements: tuple) -> Path:
+        """`p = shortestPath((a)-[*]->(b))`."""
+        if len(elements) != 3:
+            raise self._at(meta).error(f"{word} takes one path between two vertices: (a)-[*]->(b).")
+        left, edge, right = elements
+        edge = replace(edge, hops=edge.hops or Hops(1, 1))
+        return Path((left, edge, right), name, "all" if word.lower().startswith("all") else "one")
+
+    def vertex(self, meta: Meta, name: Name | None, labels: Any, *rest: Any) -> Element:
+        """`(a:Label {key: value} WHERE condition)`."""
+        properties, where = rest
+        own = name.name if name else None
+        return Element(self._at(meta), own, labels or (), properties or (), where=where)
+
+    def edge(self, meta: Meta, left: str | None, details: Any, right: str | None) -> Element:
+        """`-[e:label*1..3 {key: value} WHERE condition]->`."""
+        name, labels, hops, properties, where = details or [None] * 5
+        direction: Any = "both" if bool(left) == bool(right) else "in" if left else "out"
+        own = name.name if name else None
+        return Element(self._at(meta), own, labels or (), properties or (), direction, hops, where)
+
+    def hops(self, meta: Meta, least: str | None, dots: str | None, most: str | None) -> Hops:
+        """`*`, `*2`, `*2..` or `*2..4`."""
+        most = most if dots else least
+        hops = Hops(whole_number(least or "1"), None if most is None else whole_number(most))
+        if hops.most is not None and hops.least > hops.most:
+            raise self._at(meta).error("The least length is greater than the greatest.")
+        if max(hops.least, hops.most or 0) >= 2**31:
+            raise self._at(meta).error("This length does not fit in 32 bits. Leave it out.")
+        return hops
+
+    def pattern(self, meta: Meta, *elements: Element) -> Subquery:
+        """`(a)-->(b)` as a condition."""
+        at = self._at(meta)
+        return Subquery("exists", (Match(at, (Path(elements),)),), is_pattern=True, at=at)
+
+    def subquery(self, meta: Meta, word: str, *parts: Clause | None) -> Subquery:
+        """`EXISTS { ... }`, `COUNT { ... }` or `COLLECT { ... }`."""
+        kind: Any = word.lower()
+        last, at = parts[-1], self._at(meta)
+        if isinstance(last, Projection) and last.over_time:
+            raise last.over_time.error("OVER TIME follows the last RETURN, and holds for all.")
+        has_one_item = isinstance(last, Projection) and len(last.items) == 1 and not last.everything
+        if kind == "collect" and not has_one_item:
+            raise at.error("COLLECT { ... } must end in a RETURN of one item.")
+        return Subquery(kind, tuple(each for each in parts if each is not None), at=at)
+
+
+def _rows(count: Expr | None, word: str) -> int | None:
+    rows = getattr(count, "value", None)
+    if count is not None and not (type(rows) is int and 0 <= rows < 2**31):
+        raise count.at.error(
+            f"{word} must be a whole number from 0 up to 2,147,483,647, or a $parameter with one."
+        )
+    return rows

@@ -1,0 +1,105 @@
+"""Groups and aggregates, over all rows or at each point in time."""
+
+from collections.abc import Mapping
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from physical.columns import PERIOD, columns_named, select, types_of
+from physical.flow import Flow
+from physical.kernels.measures import Measure
+from physical.primitives.coalesce import coalesce
+from physical.primitives.resolve import resolve_together
+from tga.errors import ArgumentError
+from tga.plan.measures import check_function
+from tga.query.joins import WEIGHT
+from tga.query.running.rows import ORDER, Rows
+from tga.query.syntax import Attribute, Call, Expr, Value
+
+_FUNCTIONS = {"avg": "mean", "collect": "list", "collect sorted": "list"}
+
+
+def grouped(
+    rows: Rows, keys: Mapping[Attribute, Expr], aggregates: Mapping[Attribute, Call]
+) -> Rows:
+    """One row for each group. The expressions must be prepared."""
+    names = {each: f"g{number}" for number, each in enumerate([*keys, *aggregates])}
+    groups = {names[each]: rows.translate(value) for each, value in keys.items()}
+    calls = {names[each]: call for each, call in aggregates.items()}
+    if rows.has_period and calls:
+        frame = _aggregate_over_time(rows, groups, calls)
+    elif rows.has_period:
+        own = select(rows.frame, groups | columns_named(PERIOD))
+        frame = coalesce(Flow.of(own), list(groups), has_hubs=True).frame
+    elif calls:
+        by_group = rows.frame.groupBy(*(value.alias(name) for name, value in groups.items()))
+        frame = by_group.agg(*(_aggregated(rows, call).alias(name) for name, call in calls.items()))
+    elif rows.has_order and groups:  # Distinct rows keep the place of the first of their kind.
+        by_group = rows.frame.groupBy(*(value.alias(name) for name, value in groups.items()))
+        frame = by_group.agg(F.min(ORDER).alias(ORDER))
+        return Rows(rows.node, frame, names, False, False, True, rows.is_sorted, is_shuffled=True)
+    else:
+        frame = select(rows.frame, groups).distinct() if groups else rows.frame.select().limit(1)
+    return Rows(rows.node, frame, names, rows.has_period)
+
+
+def _aggregated(rows: Rows, call: Call) -> Column:
+    value = rows.translate(call.arguments[0] if call.arguments else Value(1))
+    match call.name, call.distinct:
+        case "count", True:
+            return F.count_distinct(value)
+        case "count", False if rows.is_weighted:
+            return F.coalesce(F.sum(F.when(value.isNotNull(), F.col(WEIGHT))), F.lit(0))
+        case "sum", True:
+            return F.sum_distinct(value)
+        case "avg", True:
+            return F.try_divide(F.sum_distinct(value), F.count_distinct(value))
+        case "collect", distinct if rows.has_order:
+            placed = F.when(value.isNotNull(), F.struct(F.col(ORDER), value.alias("value")))
+            values = F.sort_array(F.collect_list(placed))["value"]
+            return F.array_distinct(values) if distinct else values
+        case "collect" | "collect sorted", distinct:
+            return F.sort_array((F.collect_set if distinct else F.collect_list)(value))
+        case "stdev" | "stdevp", True:
+            raise call.at.error(f"{call.name} takes no DISTINCT. Write WITH DISTINCT before it.")
+        case "stdev" | "stdevp", False:
+            function = F.stddev_samp if call.name == "stdev" else F.stddev_pop
+            return F.coalesce(function(value), F.lit(0.0))
+    return F.call_function(call.name, value)
+
+
+def _aggregate_over_time(
+    rows: Rows, groups: dict[str, Column], calls: dict[str, Call]
+) -> DataFrame:
+    """Aggregate at each point in time.
+
+    Each DISTINCT aggregate gets a copy of the rows that is coalesced by its argument, and in which
+    the other aggregates' arguments are null.
+    """
+    values = {name: rows.translate((*call.arguments, Value(1))[0]) for name, call in calls.items()}
+    frame = select(rows.frame, groups | values | columns_named(PERIOD))
+    types, measures = types_of(frame), []
+    for name, call in calls.items():
+        if call.name.startswith("stdev"):
+            raise call.at.error(
+                f"{call.name} OVER TIME is not supported. Use avg(x * x) and avg(x)."
+            )
+        measures.append(Measure(name, name, _FUNCTIONS.get(call.name, call.name)))
+        try:
+            check_function(measures[-1].function, types[name], "its argument")
+        except ArgumentError as error:
+            raise call.at.error(str(error)) from None
+    distinct = [name for name, call in calls.items() if call.distinct]
+
+    def only(names: list[str]) -> Flow:
+        blanks = {name: F.lit(None).cast(types[name]) for name in values if name not in names}
+        return Flow.of(frame.withColumns(blanks))
+
+    flows = [coalesce(only([name]), [*groups, name], has_hubs=True) for name in distinct]
+    if others := [name for name in values if name not in distinct]:
+        flows.append(only(others))
+    resolved = resolve_together(flows, list(groups), measures).frame
+    for name in (measure.output for measure in measures if measure.function == "list"):
+        empty = F.array().cast(types_of(resolved)[name])
+        resolved = resolved.withColumn(name, F.sort_array(F.coalesce(name, empty)))
+    return resolved
