@@ -33,7 +33,7 @@ def peer_table(options: Options) -> Iterator[Line]:
     repeats, edges = min(options.repeats, _MOST_REPEATS), options.events // 2
     yield "| query | rows | tga, s | GraphFrames, s | speed-up | DuckDB, s |"
     yield "|---|--:|--:|--:|--:|--:|"
-    pairs = []
+    seconds_of_all = []
     with duckdb.connect() as database:
         arcs, held = _peer_edges(graph), None
         database.from_arrow(arcs.toArrow()).create("e")
@@ -48,7 +48,7 @@ def peer_table(options: Options) -> Iterator[Line]:
             ]
             rows, *times = zip(*results, strict=True)
             ours, theirs, duck = map(statistics.geometric_mean, times)
-            pairs.append((ours, theirs))
+            seconds_of_all.append((ours, theirs, duck))
             yield (
                 f"| {name} | {min(rows):,}-{max(rows):,} | {ours:.2f} | {theirs:.2f} "
                 f"| {theirs / ours:.1f} | {duck:.3f} |"
@@ -59,9 +59,10 @@ def peer_table(options: Options) -> Iterator[Line]:
         for id in people
     )
     yield ""
-    ours, theirs = map(statistics.geometric_mean, zip(*pairs, strict=True))
-    figures = f"{ours:.2f} s", "GraphFrames' motifs", f"{theirs:.2f} s"
-    yield Outcome("social: Granite's templates, geometric mean", *figures, theirs / ours, 3)
+    ours, theirs, duck = map(statistics.geometric_mean, zip(*seconds_of_all, strict=True))
+    work = "social: Granite's templates, geometric mean"
+    yield Outcome(work, f"{ours:.2f} s", "GraphFrames' motifs", f"{theirs:.2f} s", theirs / ours, 3)
+    yield Outcome(work, f"{ours:.2f} s", "DuckDB", f"{duck:.3f} s", ours / duck, 2.5, True)
     yield f"The friends of one person, collected: {latency:.2f} s."
     yield f"Caching the graph and computing its statistics: {seconds:.0f} s."
 

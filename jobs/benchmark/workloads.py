@@ -101,6 +101,19 @@ def in_no_order(file: Path) -> Path:
     return path
 
 
+def without_ties(file: Path) -> Path:
+    """The same log with the events of one second a millisecond apart, as peers differ on ties."""
+    path = file.with_stem(f"{file.stem}-without-ties")
+    if not path.exists():
+        events = pq.read_table(file).sort_by("time")
+        ticks = events["time"].cast(pa.int64()).to_numpy()
+        times = pa.array(ticks + 1000 * (np.arange(len(ticks)) - ticks.searchsorted(ticks)))
+        with whole_file(path) as draft:
+            events = events.set_column(2, "time", times.cast(events["time"].type))
+            pq.write_table(events, draft, _ROW_GROUP)
+    return path
+
+
 def with_long_ids(file: Path) -> Path:
     """The same log with ids like a blockchain's addresses, and with amounts in cents."""
     path = file.with_stem(f"{file.stem}-long-ids")
