@@ -167,7 +167,7 @@ class Planner:
             return tree
         groups = join_graph.distinct(tree.part, join_graph.needed(tree.part))
         if join_graph.pattern.is_continuous:
-            groups *= join_graph.distinct_periods
+            groups = min(groups * join_graph.distinct_periods, tree.rows)
         if groups * _LEAST_SHRINKAGE > tree.rows:
             return tree
         seconds = self._costs.fold(tree.rows, groups)
