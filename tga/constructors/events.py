@@ -119,7 +119,7 @@ def from_events(
     renamed = tuple(m._replace(input=m.input and working[m.input]) for m in measures)
     selected = select(complete, {new: column(old) for new, old in columns.items()})
     direct = None if files is None else files.renamed(columns)
-    grain = Grain.of(options.resolution, domain) if options.duration is None else None
+    resolution = Grain.of(options.resolution, domain, "resolution")
     defaulted: frozenset[str] = frozenset()
     if options.key is not True:  # With key=True, no events are aggregated.
         defaulted = defaulted_numbers(
@@ -133,7 +133,7 @@ def from_events(
         renamed,
         lambda: tally()[1],
         direct,
-        grain,
+        resolution,
         defaulted,
     )
     if vertices is None:

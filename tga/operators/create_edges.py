@@ -21,7 +21,7 @@ from tga.lowering.data_loss import warn_of_counts
 from tga.operators.map import Map
 from tga.operators.merge import Merge
 from tga.plan.base_graph import TGraphT, plan_of
-from tga.plan.grains import EXISTENCE, Cuts, Grains, PropertyGrain
+from tga.plan.grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.measures import (
     AggregationRules,
     Aggregations,
@@ -143,9 +143,7 @@ class CreateEdges(Unary):
             }
             return before.with_properties(EDGES, properties)
         names = EXISTENCE, *self.schema.edges.properties
-        return before.with_properties(EDGES, dict.fromkeys(names, PropertyGrain())).cut_by(
-            Cuts.PERIODS
-        )
+        return before.with_properties(EDGES, dict.fromkeys(names, PropertyGrain())).cut_by_table()
 
     def has_input_rows(self, side: Side, needed: Names) -> bool:
         return side is VERTICES

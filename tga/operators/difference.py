@@ -1,6 +1,6 @@
 """Difference: what one graph has while another does not."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 from physical.primitives.join import temporal_join
@@ -67,7 +67,8 @@ class Difference(Binary):
 
     def grains(self, context: Context) -> Grains:
         left, right = (grains_of(context, graph) for graph in self.inputs)
-        return left.cut_by(left.beside(right).cuts)
+        both = left.beside(right)
+        return replace(left, foresight=both.foresight).cut_by(both.cuts)
 
     def has_input_rows(self, side: Side, needed: Names) -> bool:
         return self.edges_only and side is VERTICES

@@ -24,6 +24,7 @@ from tga.lowering.collisions import Collision, collisions_in, probes_of
 from tga.lowering.data_loss import KEEP_EACH_EVENT, has_overlaps, sum_argument
 from tga.operators.source import Source, ends_of, scan_detail
 from tga.plan.expressions import Expression, where
+from tga.plan.foresight import Foresight
 from tga.plan.grains import EXISTENCE, Cuts, Grains, PropertyGrain
 from tga.plan.measures import Measures, inputs_of, wanted
 from tga.plan.operator import Context, Names, NewTimes, Traits
@@ -54,11 +55,17 @@ class Events(Source):
     profile: Callable[[], Profile]
     files: ParquetFiles | None
     """The same events, but with the ends of undirected edges in any order."""
-    grain: Grain | None
+    resolution: Grain
     defaulted: frozenset[str]
     """The numbers that get their last value because the user chose nothing else."""
     conditions: tuple[Expression, ...] = ()
     runs_only_in_ve = False
+
+    @property
+    def grain(self) -> Grain | None:
+        """An event that lasts is not measured for its resolution."""
+        lasts = self.event_periods.duration is not None or self.event_periods.forever
+        return None if lasts else self.resolution
 
     @property
     def traits(self) -> Traits:
@@ -79,7 +86,8 @@ class Events(Source):
             properties[EDGES, output] = PropertyGrain(
                 self.grain, False, function in ("sum", "count"), last_of
             )
-        return Grains(self.grain, properties, Cuts.NONE).sliced(self.period)
+        foresight = Foresight().then(self.resolution)
+        return Grains(self.grain, properties, Cuts.NONE, foresight).sliced(self.period)
 
     def known_lifetime(self) -> Ticks | None:
         if self.period != ALWAYS or not self.event_periods.keeps_order or not self.profile().rows:

@@ -17,7 +17,7 @@ from tga.errors import ArgumentError
 from tga.inputs import tables
 from tga.inputs.tables import Table
 from tga.inputs.validation import raise_on_malformed_rows
-from tga.plan.grains import Cuts, Grains
+from tga.plan.grains import Grains
 from tga.plan.operator import Context, Names, NewTimes, Operator, Traits, Unary
 from tga.plan.sampled import SampledRows
 from tga.plan.schema import EDGES, VERTICES, Schema, Side, common_type
@@ -78,7 +78,7 @@ class FilterByTable(Unary):
 
     def grains(self, context: Context) -> Grains:
         before = grains_of(context, self.child)
-        return before.cut_by(Cuts.PERIODS) if self.has_periods else before
+        return before.cut_by_table() if self.has_periods else before
 
     def has_input_rows(self, side: Side, needed: Names) -> bool:
         return side is VERTICES and self.side is EDGES

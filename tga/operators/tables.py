@@ -112,6 +112,7 @@ class VertexTable(Unary):
     def grains(self, context: Context) -> Grains:
         own = {name: self.own_grains.of(VERTICES, name) for name in (EXISTENCE, *self.properties)}
         after = grains_of(context, self.child).with_properties(VERTICES, own)
+        after = replace(after, foresight=after.foresight.beside(self.own_grains.foresight))
         return after.cut_by(self.own_grains.cuts).sliced(self.period)
 
     def sampled(self, context: Context, side: Side) -> SampledRows | None:

@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import Protocol
 
 from physical.columns import RESERVED_PREFIX
+from tga.plan.foresight import Foresight
 from tga.plan.schema import Relation, Side
 from tga.time.domain import Ticks
 from tga.time.grain import Grain
@@ -80,12 +81,14 @@ class Grains:
     grain: Grain | None = None
     properties: Mapping[tuple[Side, str], PropertyGrain] = field(default_factory=dict)
     cuts: Cuts = Cuts.PERIODS
+    foresight: Foresight = field(default_factory=Foresight)
 
     @classmethod
     def declared(cls, grain: Grain | None, side: Side, relation: Relation) -> "Grains":
         """The grains of a table for which the user has given `grain=`."""
         names = EXISTENCE, *relation.properties
-        return cls(grain, {(side, name): PropertyGrain(grain) for name in names})
+        properties = {(side, name): PropertyGrain(grain) for name in names}
+        return cls(grain, properties, foresight=Foresight().then(grain))
 
     def of(self, side: Side, name: str) -> PropertyGrain:
         """The grain of one property, or of `EXISTENCE`."""
@@ -106,7 +109,13 @@ class Grains:
 
     def beside(self, other: "Grains") -> "Grains":
         """The grain and the cuts of a graph that is made from two; its properties have none yet."""
+        foresight = self.foresight.beside(other.foresight)
         if self.grain == other.grain:
-            return Grains(self.grain, {}, max(self.cuts, other.cuts))
+            return Grains(self.grain, {}, max(self.cuts, other.cuts), foresight)
         only = None if self.grain and other.grain else self.grain or other.grain
-        return Grains(only, {}, max(self.cuts, other.cuts, Cuts.PERIODS))
+        return Grains(only, {}, max(self.cuts, other.cuts, Cuts.PERIODS), foresight)
+
+    def cut_by_table(self) -> "Grains":
+        """The grains after an operator that also reads a table with periods."""
+        both = self.foresight.beside(Foresight())
+        return replace(self, foresight=both).cut_by(Cuts.PERIODS)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from tga.plan.foresight import Foresight, Regridding
 from tga.plan.grains import EXISTENCE, Cuts, Grains, PropertyGrain
 from tga.plan.schema import Schema, Side
 from tga.time.grain import Grain
@@ -33,6 +34,7 @@ def appended_grains(old: Grains, new: Grains) -> Grains:
 def grains_to_json(grains: Grains) -> dict[str, Any]:
     """The manifest's "grains". Each grain is listed once, and referred to by its position."""
     used = [grains.grain, *(measured.grain for measured in grains.properties.values())]
+    used += (step.grain for way in grains.foresight.ways for step in way)
     listed = list(dict.fromkeys(filter(None, used)))
 
     def position(grain: Grain | None) -> int | None:
@@ -46,6 +48,10 @@ def grains_to_json(grains: Grains) -> dict[str, Any]:
         "list": [grain.to_json() for grain in listed],
         "grain": position(grains.grain),
         "cuts": grains.cuts.name.lower(),
+        "regriddings": sorted(
+            [[position(step.grain), step.looks_back] for step in way]
+            for way in grains.foresight.ways
+        ),
     }
     for side in Side:
         own = {
@@ -74,4 +80,9 @@ def grains_from_json(found: Mapping[str, Any]) -> Grains:
             *found[side]["properties"].items(),
         ]
     }
-    return Grains(listed[found["grain"]], properties, Cuts[found["cuts"].upper()])
+    grain, foresight = listed[found["grain"]], Foresight().then(listed[found["grain"]])
+    if "regriddings" in found:
+        own = [Grain.from_json(each) for each in found["list"]]
+        ways = (tuple(Regridding(own[n], back) for n, back in way) for way in found["regriddings"])
+        foresight = Foresight(frozenset(ways))
+    return Grains(grain, properties, Cuts[found["cuts"].upper()], foresight)

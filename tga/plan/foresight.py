@@ -1,0 +1,62 @@
+"""How far the states of a graph look ahead of their own time.
+
+On a graph by month, the state on 5 February holds the events of 20 February.
+"""
+
+from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from physical.kernels.arrays import Ints
+from tga.time.grain import Grain
+
+
+class Regridding(NamedTuple):
+    """A step that gives each period of a grain one state, made from that period's own data."""
+
+    grain: Grain
+    looks_back: bool = False
+    """It is made from the time before the period instead, as in `rolling`."""
+
+    def settled_until(self, input_until: Ints) -> Ints:
+        """If the input is settled before these times, before which is the result?"""
+        grid = self.grain.grid
+        return grid.bound(grid.number(input_until) + int(self.looks_back))
+
+
+@dataclass(frozen=True)
+class Foresight:
+    """The regriddings on each way from a source to the graph."""
+
+    ways: frozenset[tuple[Regridding, ...]] = frozenset([()])
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether each state is made from the data of its own time, and earlier."""
+        return self == Foresight()
+
+    @property
+    def coarse_grains(self) -> list[str]:
+        """The names of the grains whose states look ahead."""
+        steps = (step for way in self.ways for step in way)
+        return sorted({str(step.grain.name) for step in steps if not step.looks_back})
+
+    def then(self, grain: Grain | None, looks_back: bool = False) -> "Foresight":
+        """After one more regridding, if there is a grain."""
+        if grain is None or (grain.is_tick and not looks_back):
+            return self
+        return Foresight(frozenset((*way, Regridding(grain, looks_back)) for way in self.ways))
+
+    def beside(self, other: "Foresight") -> "Foresight":
+        """That of a graph which is made from two."""
+        return Foresight(self.ways | other.ways)
+
+    def settled_until(self, now: Ints) -> Ints:
+        """For each time: the states before the result follow from the data before that time."""
+
+        def along(way: tuple[Regridding, ...]) -> Ints:
+            return reduce(lambda until, step: step.settled_until(until), way, now)
+
+        return reduce(np.minimum, map(along, self.ways))
