@@ -108,6 +108,11 @@ def check_count(argument: str, value: Any, least: int) -> int:
     return int(value)
 
 
+def check_seed(seed: Any) -> int:
+    """The argument `seed`, as a number that a kernel can take."""
+    return check_count("seed", seed, 0) % 2**63
+
+
 def check_flag(argument: str, value: object) -> None:
     """Raise unless this is True or False: the string "false" would count as true."""
     if value not in (True, False):

@@ -11,10 +11,14 @@ import tga.analytics.components
 import tga.analytics.cores
 import tga.analytics.degree
 import tga.analytics.label_propagation
+import tga.analytics.leiden
 import tga.analytics.pagerank
 import tga.analytics.shortest_paths
 import tga.analytics.strong_components
 import tga.analytics.triangles
+import tga.features.activity
+import tga.features.as_of
+import tga.features.rolling
 import tga.operators.aggregate
 import tga.operators.create_edges
 import tga.operators.difference
@@ -32,9 +36,11 @@ import tga.paths.centrality
 import tga.paths.cycles
 import tga.paths.motifs
 import tga.paths.optimal_journeys
+import tga.paths.spread
 import tga.paths.static_graphs
 import tga.paths.top
 import tga.query.matching
+import tga.tracking
 import tga.views.advisor
 import tga.views.operators
 from physical.columns import PERIOD
@@ -117,6 +123,7 @@ class TGraph(BaseGraph):
     difference = tga.operators.difference.difference
     group_by = tga.operators.group_by.group_by
     window = tga.operators.window.window
+    rolling = tga.features.rolling.rolling
     create_edges = tga.operators.create_edges.create_edges
 
     # How a graph is kept and run.
@@ -135,6 +142,13 @@ class TGraph(BaseGraph):
     clustering_coefficient = tga.analytics.triangles.clustering_coefficient
     label_propagation = tga.analytics.label_propagation.label_propagation
     core_number = tga.analytics.cores.core_number
+    leiden = tga.analytics.leiden.leiden
+    track = tga.tracking.track
+    track_events = tga.tracking.track_events
+
+    # Tables of features.
+    as_of = tga.features.as_of.as_of
+    activity = tga.features.activity.activity
 
     # Paths through time.
     earliest_arrival = tga.paths.optimal_journeys.earliest_arrival
@@ -145,6 +159,7 @@ class TGraph(BaseGraph):
     temporal_closeness = tga.paths.centrality.temporal_closeness
     temporal_betweenness = tga.paths.centrality.temporal_betweenness
     top_paths = tga.paths.top.top_paths
+    spread = tga.paths.spread.spread
     flatten = tga.paths.static_graphs.flatten
     event_graph = tga.paths.static_graphs.event_graph
     decay = tga.paths.static_graphs.decay

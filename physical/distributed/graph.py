@@ -32,6 +32,7 @@ from physical.kernels.arrays import (
     pieces,
     with_columns,
 )
+from physical.kernels.block import WEIGHT
 from physical.kernels.coalesce import coalesce, presence
 from physical.kernels.codes import row_codes, shared_codes
 from physical.kernels.hashing import buckets_of
@@ -95,7 +96,7 @@ class ArcOptions:
     """Whether values are also replicated to the `dst` end of each arc."""
     by_snapshot: bool = False
     """Each row holds in one snapshot, and a vertex gets a separate number in each snapshot. The
-    numbered arcs then need no periods."""
+    numbered arcs then need no periods, and out-degrees add up any `WEIGHT`."""
 
     @property
     def key(self) -> list[str]:
@@ -213,13 +214,16 @@ class Partitioning:
         if options.usable is not None:
             arcs = arcs.filter(options.usable(arcs))
         arcs = coalesce(arcs, _identity(arcs)) if options.merges else arcs.take(_by_dst(arcs))
-        leaving, entering = (
-            np.bincount(arcs[name].to_numpy(), minlength=len(examples)) for name in ("src", "dst")
-        )
+        weights = [WEIGHT] if options.by_snapshot and WEIGHT in arcs.column_names else []
+        amounts = arcs[WEIGHT].to_numpy() if weights else None
+        leaving = np.bincount(arcs["src"].to_numpy(), amounts, len(examples))
+        leaving = leaving.astype(np.float64) if weights else leaving  # Also if there are no arcs.
+        entering = np.bincount(arcs["dst"].to_numpy(), minlength=len(examples))
         buckets = self._buckets(keys)
         owner = buckets % self.partitions
         hubs = np.flatnonzero(self.is_heavy[buckets] & (entering > 0))
-        yield Message(ARCS, arcs.select(["src", "dst"]) if options.by_snapshot else arcs, partition)
+        kept = ["src", "dst", *weights] if options.by_snapshot else arcs.column_names
+        yield Message(ARCS, arcs.select(kept), partition)
         yield Message(SLOTS, pa.table({VERTEX: np.full(len(examples), -1)}), partition)
         yield Message(HUB_SLOTS, with_columns(keys.take(hubs), {"slot": hubs}), partition)
         columns = {"id": keys["id"].take(present), START: start, END: end, "slot": present}

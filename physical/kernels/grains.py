@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from physical.kernels.arrays import MIN_TICK, OPEN, Flags, Ints, changes, combined
-from physical.kernels.calendar import DAY, Grid, ListedGrid, RegularGrid
+from physical.kernels.calendar import DAY, Clock, Grid, ListedGrid, RegularGrid
 from physical.kernels.codes import is_present
 from physical.kernels.errors import KernelLimitError
 from physical.kernels.sorting import order_by
@@ -82,11 +82,14 @@ def refines(fine: Grid, coarse: Grid) -> bool:
     if (clock := coarse.span.clock or fine.span.clock) is None:
         step = fine.span.amount
         return coarse.span.amount % step == (coarse.origin - fine.origin) % step == 0
-    # Consecutive bounds reveal lengths that do not divide; scattered ones, time zone changes.
-    reach = max(1, _CENTURY // clock.tick // coarse.span.longest)
+    return bool(are_bounds(fine, coarse.bound(sampled_numbers(coarse, clock))).all())
+
+
+def sampled_numbers(grid: RegularGrid, clock: Clock) -> Ints:
+    """Consecutive ones reveal lengths that do not divide; scattered ones, changes of the clock."""
+    reach = max(1, _CENTURY // clock.tick // grid.span.longest)
     scattered = np.linspace(0, reach, _SAMPLED_BOUNDS).astype(np.int64)
-    numbers = np.union1d(np.arange(min(reach, _SAMPLED_BOUNDS) + 1), scattered)
-    return bool(are_bounds(fine, coarse.bound(numbers)).all())
+    return np.union1d(np.arange(min(reach, _SAMPLED_BOUNDS) + 1), scattered)
 
 
 def are_even(windows: Grid, grain: Grid) -> bool:

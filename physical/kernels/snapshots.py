@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from physical.kernels.arrays import Ints, changes
+from physical.kernels.arrays import Floats, Ints, changes
 from physical.kernels.block import ABSENT, Block, new_log, record
 from physical.kernels.compiled import kernel
 from physical.kernels.grouping import group_rows
@@ -20,6 +20,9 @@ class Snapshot:
     """Each vertex's number in the block."""
     src: Ints
     dst: Ints
+    weight: Floats
+    changed: int
+    """How many edges have come or gone since the snapshot before."""
 
 
 def snapshots(block: Block) -> Iterator[Snapshot]:
@@ -33,7 +36,8 @@ def snapshots(block: Block) -> Iterator[Snapshot]:
     number = np.empty(len(block.ids), np.int64)
     for period in range(times):
         entering = new_edges[edge_at[period] : edge_at[period + 1]]
-        edges = _advance(edges, entering, block.stop, period)
+        before, edges = len(edges), _advance(edges, entering, block.stop, period)
+        changed = 2 * len(entering) + before - len(edges)
         entering = new_listed[vertex_at[period] : vertex_at[period + 1]]
         listed = _advance(listed, entering, listed_stop, period)
         src, dst = block.src[edges], block.dst[edges]
@@ -41,7 +45,7 @@ def snapshots(block: Block) -> Iterator[Snapshot]:
         vertices.sort()
         vertices = vertices[changes(vertices)]
         number[vertices] = np.arange(len(vertices))
-        yield Snapshot(vertices, number[src], number[dst])
+        yield Snapshot(vertices, number[src], number[dst], block.weight[edges], changed)
 
 
 def states_of(block: Block, values_of: Callable[[Snapshot], Ints]) -> Ints:

@@ -1,6 +1,6 @@
 """Rows cut by a grid of windows, and summarized per window."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -31,6 +31,10 @@ _SINCE, _UNTIL, _WEIGHT, _IS_OPEN = "__tga_since", "__tga_until", "__tga_weight"
 _REPEATS = "__tga_repeats"
 
 
+Runs = tuple[Ints, Ints, Ints]
+"""Runs of windows that one piece can stand for: its row, the first window, and the stop."""
+
+
 class Quantifier(NamedTuple):
     """Keeps what exists for at least this fraction of a window; if `strict`, for more than it."""
 
@@ -55,6 +59,22 @@ class Windows:
     horizon: int = OPEN
     earliest: int = MIN_TICK
     """The grid has no windows before this."""
+
+    def extent(self, numbers: Ints) -> tuple[Ints, Ints]:
+        """The time that each of these windows reads."""
+        return self.grid.bound(numbers), self.grid.bound(numbers + 1)
+
+    def runs(
+        self, table: pa.Table, measures: tuple[Measure, ...], counted: Mapping[Measure, Counting]
+    ) -> Runs:
+        """For each row, the runs of windows to which it contributes the same."""
+        has_history = any(measure.function == "history" for measure in measures)
+        return _each_window(table, self) if has_history else _alike_windows(table, self, counted)
+
+    def may_cut_often(self, measures: tuple[Measure, ...], grids: Collection[Grid]) -> bool:
+        """Whether a row may become many pieces, if values count for each grain of these grids."""
+        is_uneven = not all(grains.are_even(self.grid, grid) for grid in grids)
+        return is_uneven or any(measure.function == "history" for measure in measures)
 
     def cover(self, start: Ints, end: Ints) -> tuple[Ints, Ints]:
         """The first window that each period touches, and the one after its last, or OPEN."""
@@ -121,9 +141,10 @@ def summarize(
         m: countings[m.output] for m in resolver.measures if countings and m.output in countings
     }
     has_history = any(measure.function == "history" for measure in resolver.measures)
-    runs = _each_window(table, windows) if has_history else _alike_windows(table, windows, counted)
+    runs = windows.runs(table, resolver.measures, counted)
     rows, first, stop, since, until = cut = _pieces(table, windows, *runs)
     stays_open = (periods(table)[1][rows] == OPEN) & (windows.bound(stop, first) == windows.horizon)
+    stays_open &= windows.horizon != OPEN
     extra = {_SINCE: since, _WEIGHT: np.maximum(until - since, 1), _IS_OPEN: stays_open}
     order: tuple[str, ...] = (_SINCE,)
     if has_history:
@@ -155,19 +176,13 @@ def summarize(
     return result.select([name for name in result.column_names if name not in extra])
 
 
-def _each_window(table: pa.Table, windows: Windows) -> tuple[Ints, Ints, Ints]:
+def _each_window(table: pa.Table, windows: Windows) -> Runs:
     rows, first = expand(*windows.cover(*periods(table)))
     return rows, first, first + 1
 
 
-def _alike_windows(
-    table: pa.Table, windows: Windows, counted: Mapping[Measure, Counting]
-) -> tuple[Ints, Ints, Ints]:
-    """The runs of windows that one piece can stand for: row, first window, and stop.
-
-    A row contributes the same to all windows between its first and last, unless they differ in
-    their number of grains.
-    """
+def _alike_windows(table: pa.Table, windows: Windows, counted: Mapping[Measure, Counting]) -> Runs:
+    """All windows between a row's first and last are alike, unless they differ in their grains."""
     first, stop = windows.cover(*periods(table))
     last = np.where(stop == OPEN, OPEN, stop - 1)
     middle = np.flatnonzero(last > first + 1)
@@ -209,9 +224,8 @@ def _cut_where_uneven(
 
 
 def _pieces(table: pa.Table, windows: Windows, rows: Ints, first: Ints, stop: Ints) -> Pieces:
-    start, end = periods(table)
-    since = np.maximum(start[rows], windows.grid.bound(first))
-    return Pieces(rows, first, stop, since, np.minimum(end[rows], windows.grid.bound(first + 1)))
+    (start, end), (lower, upper) = periods(table), windows.extent(first)
+    return Pieces(rows, first, stop, np.maximum(start[rows], lower), np.minimum(end[rows], upper))
 
 
 def _repeats(
@@ -231,7 +245,7 @@ def _repeats(
         seen = np.maximum(seen, before[cut.rows])
     if measure.function in TOTALS:
         return counting.owned(cut.since, cut.until, seen)
-    return counting.touched(cut.since, cut.until, seen, windows.grid.bound(cut.first))
+    return counting.touched(cut.since, cut.until, seen, windows.extent(cut.first)[0])
 
 
 def _as_time(ticks: Ints, absent: Flags | None, time: pa.DataType) -> pa.Array:

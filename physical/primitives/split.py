@@ -13,7 +13,7 @@ from pyspark.sql.types import DataType
 from physical.exchange import by_key
 from physical.flow import Flow, arrow_schema
 from physical.kernels import bitsets, windows
-from physical.kernels.grains import Counting, are_even
+from physical.kernels.grains import Counting
 from physical.kernels.measures import Measure
 from physical.kernels.resolve import Resolver
 from physical.primitives.resolve import resolved_types
@@ -51,8 +51,7 @@ def split_and_resolve(
         time=arrow_schema({"time": time}).types[0],
         countings=countings,
     )
-    is_uneven = not all(are_even(grid.grid, counting.grain) for counting in countings.values())
-    if is_uneven or any(measure.function == "history" for measure in measures):
+    if grid.may_cut_often(tuple(measures), [counting.grain for counting in countings.values()]):
         gathered = by_key([flow], [keys], lambda table: table, flow.types)
         flow = gathered.in_portions(keys, grid.touched)
     return by_key([flow], [keys], kernel, resolved_types(flow, keys, measures, time))

@@ -27,6 +27,8 @@ CALLS = {
     "difference": lambda g: [g.difference(g), g.difference(g, edges_only=True)],
     "group_by": lambda g: [g.group_by("team")],
     "window": lambda g: [g.window(3, "all"), g.window(3, default="drop")],
+    "rolling": lambda g: [g.rolling(3, 2), g.rolling(3, 2, default="drop")],
+    "track": lambda g: [g.track("team")],
     "create_edges": lambda g: [g.create_edges(g.edges)],
     "pregel": lambda g: [g.pregel(*PROGRAM)],
     "degree": lambda g: [g.degree()],

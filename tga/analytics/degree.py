@@ -1,23 +1,37 @@
 """Degree."""
 
-from pyspark.sql.types import LongType
+from dataclasses import replace
+
+from pyspark.sql.types import DoubleType, LongType, NumericType
 
 from physical.distributed.analytics import counts as distributed
 from physical.kernels import degree as kernels
+from physical.kernels.block import WEIGHT
 from tga.errors import check_choice
+from tga.lowering.messages import Messaging
+from tga.operators.aggregate import Aggregate
 from tga.operators.analytic import Algorithm, Analytic
+from tga.operators.map import Map
 from tga.plan.base_graph import TGraphT
+from tga.plan.expressions import ExpressionLike, analyze, row_scope
 from tga.plan.operator import KernelTraits, Operator
-from tga.plan.schema import DIRECTIONS, ENDS, Direction
+from tga.plan.schema import DIRECTIONS, EDGES, ENDS, Direction
+from tga.plan.weights import checked_number, weight_of
 
 
-def degree(self: TGraphT, direction: Direction = "both", name: str = "degree") -> TGraphT:
+def degree(
+    self: TGraphT,
+    direction: Direction = "both",
+    name: str = "degree",
+    weight: ExpressionLike | None = None,
+) -> TGraphT:
     """Add each vertex's number of edges. Parallel edges all count.
 
     Args:
         direction: Count the edges that come "in", go "out", or "both". A self-loop counts once in
             each direction. In an undirected graph every direction means both.
         name: The name of the property.
+        weight: An edge property or expression to add up, in place of counting. A null adds nothing.
 
     Returns:
         The graph with the new vertex property.
@@ -33,7 +47,22 @@ def degree(self: TGraphT, direction: Direction = "both", name: str = "degree") -
     |  d|     0|
     +---+------+
     """
+    if weight is not None:
+        return self._of(_with_strength(self._node, direction, name, weight))
     return self._of(with_degree(self._node, direction, name))
+
+
+def _with_strength(
+    node: Operator, direction: Direction, name: str, weight: ExpressionLike
+) -> Operator:
+    """An `aggregate`, whose sums are exact and keep the weight's kind of number."""
+    given = weight_of(node, weight, row_scope(node.schema, EDGES))
+    if not isinstance(given.type, NumericType):
+        given = replace(given, column=checked_number(given), type=DoubleType())
+    weighted = Map(node, EDGES, {WEIGHT: given})
+    messaging = Messaging.of(weighted, f"edge.{WEIGHT}", "sum", direction, None)
+    summed = Aggregate(weighted, name, messaging, analyze(node, 0, {}, "The default"))
+    return Map(summed, EDGES, {}, {WEIGHT})
 
 
 def with_degree(node: Operator, direction: Direction, name: str) -> Operator:

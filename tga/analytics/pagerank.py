@@ -1,15 +1,20 @@
 """PageRank."""
 
 import math
+from collections.abc import Iterable, Mapping
 from numbers import Real
+from typing import Any
 
-from pyspark.sql.types import DoubleType
+import numpy as np
+from pyspark.sql.types import DataType, DoubleType
 
 from physical.distributed.analytics import pagerank as distributed
 from physical.kernels import pagerank as kernels
 from tga.errors import ArgumentError, check_count
+from tga.inputs.tables import id_array
 from tga.operators.analytic import Algorithm, Analytic
 from tga.plan.base_graph import TGraphT
+from tga.plan.expressions import ExpressionLike
 from tga.plan.operator import KernelTraits
 
 
@@ -19,16 +24,23 @@ def pagerank(
     iterations: int | None = None,
     tol: float = 1e-9,
     name: str = "pagerank",
+    weight: ExpressionLike | None = None,
+    sources: Iterable[int | str] | Mapping[int | str, float] | int | None = None,
 ) -> TGraphT:
     """Add PageRank as LDBC Graphalytics defines it. The ranks sum to 1 at each time.
 
-    Parallel edges count once, and a vertex without outgoing edges gives its rank to all.
+    Parallel edges count once, and a vertex without outgoing edges gives its rank to all. Where few
+    edges have changed, the ranks converge from those before, so their last digits may vary.
 
     Args:
         damping: The chance of following an edge rather than jumping to any vertex.
         iterations: Run exactly so many. By default, run until the ranks converge.
         tol: They have converged once an iteration moves them by less than this in all.
         name: The name of the property.
+        weight: An edge property or expression, by which a vertex divides its rank among its edges.
+            Those of parallel edges add up, and a null counts as 0.
+        sources: Personalize the ranks: jump only to these ids, or by these weights of ids. While
+            none of them exists, all ranks are 0.
 
     Returns:
         The graph with the new vertex property.
@@ -56,8 +68,23 @@ def pagerank(
     else:
         # Each iteration shrinks the change by the damping factor. Only rounding gets this far.
         iterations = 2 + max(0, math.ceil(math.log(min(tol, 2) / 2, damping))) if damping else 1
-    options = {"damping": float(damping), "iterations": iterations, "tolerance": float(tol)}
-    options["directed"] = self._node.schema.directed
+    options: dict[str, Any] = {
+        "damping": float(damping),
+        "iterations": iterations,
+        "tolerance": float(tol),
+    }
+    options |= {"directed": self._node.schema.directed, "is_weighted": weight is not None}
+    options["jumps"] = None if sources is None else _jumps(sources, self._node.schema.id_type)
     forms, traits = (kernels.pagerank, distributed.pagerank), KernelTraits(380, 450, True)
     algorithm = Algorithm("pagerank", *forms, options, DoubleType(), traits, rounds=iterations)
-    return self._of(Analytic(self._node, name, algorithm))
+    return self._of(Analytic.weighted(self._node, name, algorithm, weight))
+
+
+def _jumps(sources: object, id_type: DataType) -> kernels.Jumps:
+    ids = id_array(sources, id_type, "sources")
+    shares = list(sources.values()) if isinstance(sources, Mapping) else [1] * len(ids)
+    if not all(
+        isinstance(each, Real) and 0 <= float(each) < math.inf for each in shares
+    ) or not any(shares):
+        raise ArgumentError("sources needs at least one id, and any weights must be from 0 up.")
+    return kernels.Jumps(ids, np.array(shares, np.float64))

@@ -1,7 +1,6 @@
 """Distances from a few sources, in each snapshot."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 from pyspark.sql.types import DoubleType, LongType, MapType
 
@@ -9,14 +8,11 @@ from physical.distributed.analytics import distances as distributed
 from physical.kernels import distances as kernels
 from physical.kernels.block import WEIGHT
 from tga.inputs.tables import id_array
-from tga.operators.analytic import Algorithm, Analytic
-from tga.operators.map import Map
+from tga.operators.analytic import Algorithm, Analytic, with_weights
 from tga.plan.base_graph import TGraphT
-from tga.plan.expressions import ExpressionLike, row_scope
+from tga.plan.expressions import ExpressionLike
 from tga.plan.operator import KernelTraits
-from tga.plan.schema import EDGES
 from tga.plan.steps import DISJOINT
-from tga.plan.weights import checked_weight, weight_of
 
 
 def shortest_paths(
@@ -56,8 +52,6 @@ def shortest_paths(
     forms, traits = (kernels.shortest_paths, distributed.shortest_paths), KernelTraits(650, 820)
     algorithm = Algorithm("shortest_paths", *forms, options, kind, traits, form=DISJOINT)
     if weight is not None:
-        given = weight_of(node, weight, row_scope(schema, EDGES))
-        checked = replace(given, column=checked_weight(given, "shortest_paths"), type=DoubleType())
-        node = Map(node, EDGES, {WEIGHT: checked})
+        node = with_weights(node, weight, "shortest_paths")
         algorithm = algorithm._replace(edge_columns=(WEIGHT,))
     return self._of(Analytic(node, name, algorithm))

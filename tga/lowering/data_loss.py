@@ -52,14 +52,16 @@ def warn_of_counts(context: Context, graph: Operator, side: Side, measures: Meas
 
 def warn_of_tied_events(context: Context, graph: Operator, side: Side, measures: Measures) -> None:
     """Without a resolution, a count of grains passes for one of events, until two are tied."""
-    if all(measure.input is not None for measure in measures):
-        return
+    if any(measure.input is None for measure in measures):
+        advice = "Read the log with edge_agg={'n': ('*', 'count')}, and add up 'n'"
+        warn_of_ties(context, graph, side, f"('*', 'count') counts them once. {advice}")
+
+
+def warn_of_ties(context: Context, graph: Operator, side: Side, effect: str) -> None:
+    """Warn if events of a log without a resolution have become one."""
     log = property_grain(context, graph, side, None).ticks_of
     if log and log.has_ties():
-        warn(
-            "Some events are at the same time on the same edge, and ('*', 'count') counts them "
-            "once. Read the log with edge_agg={'n': ('*', 'count')}, and add up 'n'."
-        )
+        warn(f"Some events are at the same time on the same edge, and {effect}.")
 
 
 def warn_of_shared_starts(
@@ -162,6 +164,18 @@ def sum_argument(name: str) -> str:
     return repr({name: "sum"})
 
 
+def warn_of_mixed_grains(context: Context, graph: Operator, side: Side, measure: Measure) -> None:
+    """Warn if a value that is counted over time has no one grain to be counted for."""
+    _, name, function = measure
+    if property_grain(context, graph, side, name).is_mixed:
+        subject = f"the {side}" if name is None else repr(name)
+        warn(
+            f"The {function} of {subject} counts each coalesced row once, however long "
+            "it lasts, as the graphs that it comes from do not share a grain. Give them one, "
+            "with the same resolution=, window() or grain=."
+        )
+
+
 def warn_of_miscount(
     context: Context,
     graph: Operator,
@@ -178,12 +192,8 @@ def warn_of_miscount(
     _, name, function = measure
     measured = property_grain(context, graph, side, name)
     subject, grain = f"the {side}" if name is None else repr(name), measured.grain
-    if measured.is_mixed and not is_defaulted:
-        warn(
-            f"The {function} of {subject} counts each coalesced row once, however long "
-            "it lasts, as the graphs that it comes from do not share a grain. Give them one, "
-            "with the same resolution=, window() or grain=."
-        )
+    if not is_defaulted:
+        warn_of_mixed_grains(context, graph, side, measure)
     if grain is None or grain.is_tick or not (function in TOTALS or is_defaulted):
         return
     grid = grain.grid

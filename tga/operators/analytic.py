@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import pyarrow as pa
-from pyspark.sql.types import DataType
+from pyspark.sql.types import DataType, DoubleType
 
 from physical.columns import PERIOD
 from physical.distributed.engine import Engine, PackedMessages
@@ -19,10 +19,13 @@ from physical.primitives.join import temporal_join
 from tga.catalog.grains import grains_of
 from tga.lowering.algorithms import algorithm_step
 from tga.lowering.limits import check_snapshot_work
+from tga.operators.map import Map
+from tga.plan.expressions import ExpressionLike, row_scope
 from tga.plan.grains import EXISTENCE, Grains, PropertyGrain
-from tga.plan.operator import Context, KernelTraits, Names, Traits, Unary
+from tga.plan.operator import Context, KernelTraits, Names, Operator, Traits, Unary
 from tga.plan.schema import EDGES, ENDS, VERTICES, Schema, Side
 from tga.plan.steps import COALESCED, DISJOINT, OVERLAPPING, Form, Primitive, Step
+from tga.plan.weights import checked_weight, weight_of
 
 
 class Algorithm(NamedTuple):
@@ -44,12 +47,32 @@ class Algorithm(NamedTuple):
     """That of the kernel's rows."""
 
 
+def with_weights(
+    node: Operator, weight: ExpressionLike, operator: str, finite: bool = False
+) -> Operator:
+    """The graph with the edge property `WEIGHT`, which an analytic hides again."""
+    given = weight_of(node, weight, row_scope(node.schema, EDGES))
+    checked = replace(given, column=checked_weight(given, operator, finite), type=DoubleType())
+    return Map(node, EDGES, {WEIGHT: checked})
+
+
 @dataclass(frozen=True, eq=False)
 class Analytic(Unary):
     """The child, with an algorithm's result as the vertex property `name`."""
 
     name: str
     algorithm: Algorithm
+
+    @classmethod
+    def weighted(
+        cls, node: Operator, name: str, algorithm: Algorithm, weight: ExpressionLike | None
+    ) -> Self:
+        """For an algorithm that adds up the weights of parallel edges, if there are weights."""
+        if weight is None:
+            return cls(node, name, algorithm)
+        parallel = (key for key in node.schema.edges.keys if key not in ENDS)
+        algorithm = algorithm._replace(edge_columns=(*parallel, WEIGHT))
+        return cls(with_weights(node, weight, algorithm.operator, finite=True), name, algorithm)
 
     @cached_property
     def schema(self) -> Schema:

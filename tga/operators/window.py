@@ -17,30 +17,26 @@ from physical.primitives.split import split_and_coalesce, split_and_resolve, spl
 from physical.representations.one_graph import OneGraph
 from tga.catalog.change_times import change_times
 from tga.catalog.changes import lifetime
-from tga.catalog.grains import grains_of, property_grain
+from tga.catalog.grains import grains_of
 from tga.catalog.sampling import sampled_rows
 from tga.errors import ArgumentError, check_choice, check_count, warn
 from tga.lowering.collisions import collisions_in, probe_name, probes_of
 from tga.lowering.data_loss import (
     sum_argument,
-    warn_of_counts,
     warn_of_miscount,
-    warn_of_tied_events,
 )
 from tga.lowering.grids import Changes, SingleWindow, WindowSize, windows_of
 from tga.lowering.limits import check_split
+from tga.lowering.windows import countings_of, summary_step, window_grains
 from tga.plan.base_graph import TGraphT
-from tga.plan.grains import EXISTENCE, Cuts, Grains, PropertyGrain
+from tga.plan.grains import Cuts, Grains
 from tga.plan.measures import (
     AGG_ARGUMENTS,
     COUNTS_GRAINS,
-    PICK_A_VALUE,
     WINDOW_FUNCTIONS,
     AggregationRules,
     Aggregations,
     Measures,
-    counts_states,
-    inputs_of,
     output_types,
     wanted,
 )
@@ -173,17 +169,9 @@ class Window(Unary):
             life = None if isinstance(self.size, SingleWindow) else lifetime(context, self.child)
             stays_open = life is not None and life.end == OPEN
             grain = Grain.between(grid.bounds[:-1] if stays_open else grid.bounds, self.name)
-        properties = {(side, EXISTENCE): PropertyGrain(grain) for side in Side}
-        for side, measures in self.measures.items():
-            for output, name, function in measures:
-                measured = PropertyGrain(grain, is_total=function in ("sum", "count"))
-                if function in PICK_A_VALUE:  # It may yet be added up.
-                    old = property_grain(context, self.child, side, name)
-                    measured = replace(
-                        measured, last_of=old.last_of, lacks_repeats=old.lacks_repeats
-                    )
-                properties[side, output] = measured
-        return Grains(grain, properties, Cuts.NONE)
+        properties = window_grains(context, self.child, grain, self.measures)
+        foresight = grains_of(context, self.child).foresight.then(grain)
+        return Grains(grain, properties, Cuts.NONE, foresight)
 
     def sampled(self, context: Context, side: Side) -> SampledRows:
         windows = self._windows(context)
@@ -236,7 +224,7 @@ class Window(Unary):
         return replace(step, is_grouped=rows.is_grouped, moves_to=context.placement)
 
     def _in_ticks(self, context: Context, side: Side, measures: Measures) -> Step:
-        quantifier, relation = self.quantifiers[side], self.child.schema[side]
+        quantifier = self.quantifiers[side]
 
         def windows() -> Windows:
             return self._windows(context, bool(measures) and self._differs_by_window(context))
@@ -249,40 +237,26 @@ class Window(Unary):
             return rows.then("window", Primitive.SPLIT, widen, OVERLAPPING)
         if _has_history(measures):  # The other functions skip windows that are alike.
             check_split(context, self.child, side, windows(), "window with the function 'history'")
-        countings, time = self._countings(context, side, measures), self.schema.time.type
 
-        def run(flow: Flow) -> Flow:
+        def after_warnings() -> Windows:
             self._warn_of_miscounts(context, side, measures)
-            warn_of_counts(context, self.child, side, measures)
-            warn_of_tied_events(context, self.child, side, measures)
             self._warn_of_dropped_states(context, side, measures)
-            keys = relation.keys
-            return split_and_resolve(flow, keys, windows(), quantifier, measures, time, countings)
+            return windows()
 
-        inputs = inputs_of(measures).intersection(relation.properties)
-        if counts_states(tuple(m for m in measures if m.output not in countings)):
-            rows = context.states(self.child, side)
-            rows = self.child.narrowed(rows, side, frozenset(relation.properties), inputs)
-        else:
-            rows = context.rows(self.child, side, inputs, DISJOINT)
-        form = COALESCED if self.size == "lifetime" else DISJOINT
-        return Step("window", Primitive.SPLIT_AND_RESOLVE, [rows], run, form, is_grouped=True)
+        countings = self._countings(context, side, measures)
+        step = summary_step(
+            context, "window", self.child, side, measures, countings, after_warnings, quantifier
+        )
+        return replace(step, form=COALESCED) if self.size == "lifetime" else step
 
     def _windows(self, context: Context, must_end: bool = False) -> Windows:
         return windows_of(context, self.child, self.size, self.origin, must_end)
 
     def _countings(self, context: Context, side: Side, measures: Measures) -> dict[str, Counting]:
         """For each measure that counts a value once for each grain: how it does."""
-        countings = {}
-        for output, name, function in measures if self.counts_grains else ():
-            if function not in COUNTS_GRAINS:
-                continue
-            if grain := property_grain(context, self.child, side, name).grain:
-                # A value that has moved to another group has been counted in the first.
-                counts_late = grains_of(context, self.child).cuts < Cuts.REGROUPING
-                since = self.size.counts_from if isinstance(self.size, SingleWindow) else MIN_TICK
-                countings[output] = Counting(grain.grid, counts_late, since)
-        return countings
+        since = self.size.counts_from if isinstance(self.size, SingleWindow) else MIN_TICK
+        counted = measures if self.counts_grains else ()
+        return countings_of(context, self.child, side, counted, since)
 
     def _differs_by_window(self, context: Context) -> bool:
         """Whether a property may differ from window to window where the input does not change."""

@@ -6,7 +6,8 @@ Spark reduces a large graph first, and the picture says how.
 from tga.plot.explorer import explore
 from tga.plot.journeys import journey
 from tga.plot.network import snapshot
+from tga.plot.outbreaks import outbreak
 from tga.plot.ribbons import communities
 from tga.plot.series import timeline, top_vertices
 
-__all__ = ["communities", "explore", "journey", "snapshot", "timeline", "top_vertices"]
+__all__ = ["communities", "explore", "journey", "outbreak", "snapshot", "timeline", "top_vertices"]

@@ -19,7 +19,7 @@ from tga.time.frames import in_ticks
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-_GROUPS = "component", "community"
+_GROUPS = "component", "community", "track"
 """The numeric properties that are coloured as categories, not on a scale."""
 _MOST_NAMED, _MOST_ARROWS = 40, 150
 _HIDDEN_AXIS = {"visible": False, "range": [-1.1, 1.1]}

@@ -1,6 +1,8 @@
 """Communities over time: a stack of bars for each time, and ribbons where members go."""
 
+from bisect import bisect_left
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -8,10 +10,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
+from pyspark.sql.types import LongType
 
 from physical.exchange import checkpointed
-from tga.errors import check_count
+from tga.errors import ArgumentError, check_count
 from tga.graph import TGraph
+from tga.inputs.tables import as_frame
 from tga.plot import style, tables
 from tga.plot.steps import TimeSteps, steps_of
 
@@ -22,6 +26,8 @@ _HALF_WIDTH = 0.13
 _GAP = 0.015
 """Between two bars, as a share of the highest stack."""
 _CURVE = np.linspace(0, 1, 13)
+_SYMBOLS = {"birth": "star", "split": "triangle-left", "merge": "triangle-right", "death": "x"}
+_ENDINGS = "merge", "death"
 
 
 class Bar(NamedTuple):
@@ -37,8 +43,21 @@ Key = tuple[int, int]
 """A bar's step and rank."""
 
 
+class Mark(NamedTuple):
+    """An event of a track, beside one of its bars."""
+
+    bar: Key
+    event: str
+    text: str
+
+
 def communities(
-    graph: TGraph, name: str | None = None, k: int = 8, max_times: int = 16
+    graph: TGraph,
+    name: str | None = None,
+    k: int = 8,
+    max_times: int = 16,
+    *,
+    events: DataFrame | None = None,
 ) -> "Figure":
     """Draw the largest groups of vertices at several times, and how their members move on.
 
@@ -47,6 +66,8 @@ def communities(
         name: The vertex property that a group shares. By default, groups are connected components.
         k: How many groups to show at each time.
         max_times: The most times to show.
+        events: The result of `track_events`, if `name` is that of the tracks. Each track then keeps
+            its colour, and marks show where it begins and ends.
 
     Returns:
         A Plotly figure.
@@ -74,7 +95,30 @@ def communities(
     labels = [style.label(time, tick) for tick in ticks]
     axis = {"tickvals": list(range(len(ticks))), "ticktext": labels, "showgrid": False}
     layout = {"xaxis": axis | {"zeroline": False}, "yaxis_title_text": "vertices"}
-    return style.figure(_traces(bars, moves), title, " ".join(notes), showlegend=False, **layout)
+    marks = None if events is None else _marks(events, graph, name, bars, ticks)
+    traces = _traces(bars, moves, marks)
+    return style.figure(traces, title, " ".join(notes), showlegend=bool(marks), **layout)
+
+
+def _marks(
+    events: DataFrame, graph: TGraph, name: str, bars: list[Bar], ticks: list[int]
+) -> list[Mark]:
+    """The events of the tracks that have a bar just after they begin, or just before they end."""
+    if not isinstance(tables.property_type(graph, name), LongType):
+        raise ArgumentError(f"With events, name must be the property from track(), not {name!r}.")
+    time, columns = tables.time_of(graph), ["time", "event", "track", "other"]
+    events = as_frame(graph._node.spark, events, "events", time.zone, columns)
+    ranks = {(bar.step, int(bar.name)): bar.rank for bar in bars if bar.name is not None}
+    shown = events.where(F.col("track").isin(sorted({track for _, track in ranks})))
+    marks = []
+    for tick, event, track, other in shown.select(
+        time.ticks(F.col("time")), *columns[1:]
+    ).collect():
+        step = bisect_left(ticks, tick) - (event in _ENDINGS)
+        if tick > ticks[0] and (step, track) in ranks:
+            partner = "" if other is None else f" {'into' if event == 'merge' else 'from'} {other}"
+            marks.append(Mark((step, ranks[step, track]), event, f"{track}: {event}{partner}"))
+    return sorted(marks)
 
 
 def _bars_and_moves(
@@ -102,7 +146,9 @@ def _bars_and_moves(
     return sorted(Bar(*row) for row in bars.collect()), sorted(map(tuple, moves.collect()))
 
 
-def _traces(bars: list[Bar], moves: list[tuple[int, int, int, int]]) -> list[dict[str, Any]]:
+def _traces(
+    bars: list[Bar], moves: list[tuple[int, int, int, int]], marks: list[Mark] | None
+) -> list[dict[str, Any]]:
     heights: Counter[int] = Counter()
     for bar in bars:
         heights[bar.step] += bar.size
@@ -112,6 +158,10 @@ def _traces(bars: list[Bar], moves: list[tuple[int, int, int, int]]) -> list[dic
         bases[bar.step, bar.rank] = top[bar.step]
         top[bar.step] += bar.size + gap
     colors, leaving, arriving = _colors(bars, moves), dict(bases), dict(bases)
+    if marks is not None:
+        named = [bar for bar in bars if bar.name is not None]
+        tracks = list(dict.fromkeys(bar.name for bar in named))
+        colors |= {(bar.step, bar.rank): style.color(tracks.index(bar.name)) for bar in named}
     traces = []
     for step, rank, next_rank, size in moves:
         before, after = (step, rank), (step + 1, next_rank)
@@ -129,7 +179,25 @@ def _traces(bars: list[Bar], moves: list[tuple[int, int, int, int]]) -> list[dic
         "hovertext": [f"{name}: {bar.size:,}" for name, bar in zip(names, bars, strict=True)],
         "hoverinfo": "text",
     }
-    return [*traces, stacks]
+    middles = {(bar.step, bar.rank): bases[bar.step, bar.rank] + bar.size / 2 for bar in bars}
+    shapes = [trace | {"showlegend": False} for trace in (*traces, stacks)]
+    return [*shapes, *_mark_traces(marks or [], middles)]
+
+
+def _mark_traces(marks: list[Mark], middles: dict[Key, float]) -> Iterator[dict[str, Any]]:
+    for event, symbol in _SYMBOLS.items():
+        offset = _HALF_WIDTH if event in _ENDINGS else -_HALF_WIDTH
+        if own := [mark for mark in marks if mark.event == event]:
+            yield {
+                "type": "scatter",
+                "mode": "markers",
+                "name": event,
+                "x": [mark.bar[0] + offset for mark in own],
+                "y": [middles[mark.bar] for mark in own],
+                "marker": {"symbol": symbol, "size": 10, "color": "#223"},
+                "hovertext": [mark.text for mark in own],
+                "hoverinfo": "text",
+            }
 
 
 def _colors(bars: list[Bar], moves: list[tuple[int, int, int, int]]) -> dict[Key, str]:

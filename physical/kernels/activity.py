@@ -1,0 +1,147 @@
+"""What the edges of a vertex add up to in each of its windows of time.
+
+A vertex's windows are put in order, and each edge is in a range of them. With those ranges for
+periods, this is temporal aggregation, whose cost is that of sorting.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from physical.kernels.arrays import END, START, Flags, Ints, clip, combined, offsets_of, periods
+from physical.kernels.calendar import Grid
+from physical.kernels.coalesce import merge_periods
+from physical.kernels.codes import is_present, row_codes, shared_codes
+from physical.kernels.compiled import kernel
+from physical.kernels.errors import KernelLimitError
+from physical.kernels.grains import are_bounds, previous_ends
+from physical.kernels.measures import Measure
+from physical.kernels.patterns.adjacency import first_after, first_from
+from physical.kernels.resolve import Resolver
+from physical.kernels.sorting import dense_rank, order_by, pair_codes
+from physical.kernels.windows import Windows, split
+
+_VALUE, _SINCE = "value", "since"
+_MOST_GRAINS = 50_000_000
+
+
+@dataclass(frozen=True)
+class Ranges:
+    """Edge rows, each with the range of windows that it reaches into."""
+
+    rows: pa.Table
+    first: Ints
+    stop: Ints
+    windows: int
+
+    def counts(self, first: Ints, stop: Ints) -> Ints:
+        """For each window, how many of these ranges hold it."""
+        size = self.windows + 1
+        return np.cumsum(np.bincount(first, minlength=size) - np.bincount(stop, minlength=size))[
+            :-1
+        ]
+
+
+class Lookback:
+    """Windows of vertices, in the order of vertex and time. None begins before an earlier one."""
+
+    def __init__(self, ids: pa.ChunkedArray, lower: Ints, upper: Ints) -> None:
+        self.ids, self.lower, self.upper = pa.table({"id": ids}), lower, upper
+
+    @classmethod
+    def lanes(cls, windows: pa.Table) -> Iterator[tuple[Ints, "Lookback"]]:
+        """The rows of `id` and period in a few such orders, each with its row numbers.
+
+        One will not always do: a month before 31 March 10:00 is earlier than one before 30 March
+        11:00.
+        """
+        (lower, upper), vertex = periods(windows), row_codes(windows, ["id"])
+        left, beginning = order_by(vertex, upper), pair_codes(vertex, lower)
+        while True:
+            is_in_order = beginning[left] == np.maximum.accumulate(beginning[left])
+            rows, left = left[is_in_order], left[~is_in_order]
+            yield rows, cls(windows["id"].take(rows), lower[rows], upper[rows])
+            if not len(left):
+                return
+
+    def ranges(self, edges: pa.Table, end: str) -> Ranges:
+        """The edges that reach into some window of the vertex at this end."""
+        ours, theirs = shared_codes(self.ids, ["id"], edges, [end])
+        number, distinct = dense_rank(np.concatenate([ours, theirs]))
+        offsets = offsets_of(np.bincount(number[: len(ours)], minlength=len(distinct)))
+        first, stop = _ranges(offsets, self.lower, self.upper, number[len(ours) :], *periods(edges))
+        is_seen: Flags = first < stop
+        return Ranges(edges.filter(is_seen), first[is_seen], stop[is_seen], len(ours))
+
+    def ranges_by_grain(self, edges: pa.Table, end: str, grain: Grid | None) -> Ranges:
+        """The same, with a row for each grain that an edge lasts."""
+        if grain is not None and edges.num_rows:
+            edges, grid = clip(edges, self.lower.min(), self.upper.max()), Windows(grain)
+            if (count := grid.touched(edges).sum(dtype=np.float64)) > _MOST_GRAINS:
+                raise KernelLimitError(
+                    f"tga: The edges of one task last {count:,.0f} grains, and activity takes at "
+                    f"most {_MOST_GRAINS:,}. Use a coarser resolution=."
+                )
+            edges = split(edges, grid) if count > edges.num_rows else edges
+        return self.ranges(edges, end)
+
+
+def edge_counts(ranges: Ranges, identity: list[str], grain: Grid | None) -> Ints:
+    """For each window, its edges: one for each of an edge's grains, or else of its lives.
+
+    With a grain, each row must lie in one. Rows of an edge may overlap.
+    """
+    key, (start, end) = row_codes(ranges.rows, identity), periods(ranges.rows)
+    if grain is not None:
+        key = pair_codes(key, grain.number(start))
+    else:  # The rows of one life get its number.
+        rows, since, _ = merge_periods(key, start, end)
+        lives, own = np.split(
+            pair_codes(np.append(key[rows], key), np.append(since, start)), [len(rows)]
+        )
+        key = lives.searchsorted(own, "right")
+    return _distinct(ranges, key)
+
+
+def neighbor_counts(ranges: Ranges) -> Ints:
+    """For each window, the distinct vertices at the other end of its edges."""
+    return _distinct(ranges, row_codes(ranges.rows, ["src", "dst"]))
+
+
+def aggregated(
+    ranges: Ranges, measure: Measure, identity: list[str], grain: Grid | None
+) -> pa.Array:
+    """For each window, a measure of its rows. With a grain, only an edge's first value in each."""
+    rows, (start, end) = ranges.rows, periods(ranges.rows)
+    values = combined(rows[measure.input or START])
+    is_kept = is_present(values)
+    if grain is not None and not (opens := are_bounds(grain, start)).all():
+        seen = previous_ends(row_codes(rows, identity), start, end, is_kept)
+        is_kept &= opens | (seen <= grain.bound(grain.number(start)))
+    rows = pa.table({_VALUE: values, _SINCE: start, START: ranges.first, END: ranges.stop})
+    own = Measure(_VALUE, _VALUE, measure.function)
+    resolved = Resolver(rows.schema, (), (own,), (_SINCE,))(rows.filter(is_kept))
+    (first, stop), window = periods(resolved), np.arange(ranges.windows)
+    found = stop.searchsorted(window, "right")
+    chosen = pa.array(found, mask=np.append(first, ranges.windows)[found] > window)
+    results = combined(resolved[_VALUE]).take(chosen)
+    return results.fill_null(0) if measure.function == "count" else results
+
+
+def _distinct(ranges: Ranges, key: Ints) -> Ints:
+    _, first, stop = merge_periods(key, ranges.first, ranges.stop)
+    return ranges.counts(first, stop)
+
+
+@kernel
+def _ranges(
+    offsets: Ints, lower: Ints, upper: Ints, vertex: Ints, start: Ints, end: Ints
+) -> tuple[Ints, Ints]:
+    first, stop = np.empty((2, len(vertex)), np.int64)
+    for row in range(len(vertex)):
+        last = offsets[vertex[row] + 1]
+        first[row] = first_after(upper, offsets[vertex[row]], last, start[row])
+        stop[row] = first_from(lower, first[row], last, end[row])
+    return first, stop

@@ -1,0 +1,127 @@
+"""`TGraph.spread`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from numbers import Real
+
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import DoubleType, LongType
+
+from physical.cluster import parallelism
+from physical.exchange import broadcast_to_tasks
+from physical.kernels.arrays import END, OPEN
+from physical.kernels.outbreaks import CHANCE, Disease, outbreaks
+from physical.primitives.edges import in_both_directions
+from tga.compiler.core import planning
+from tga.errors import ArgumentError, LimitError, check_count, check_seed
+from tga.lowering.data_loss import warn_of_merged_events
+from tga.operators.map import Map
+from tga.paths.placing import engine_for, fits_a_task
+from tga.paths.selection import Selection, selected
+from tga.plan.base_graph import BaseGraph
+from tga.plan.expressions import ExpressionLike, row_scope
+from tga.plan.operator import Operator
+from tga.plan.schema import EDGES
+from tga.plan.settings import MAX_TASK_EDGES
+from tga.plan.weights import checked_number, weight_of
+from tga.time.domain import Ticks, TimeLike
+from tga.time.spans import Length, ticks_of
+
+
+def spread(
+    self: BaseGraph,
+    sources: Selection,
+    *,
+    start: TimeLike,
+    infectious_for: Length | None = None,
+    incubation: Length | None = None,
+    probability: float | ExpressionLike = 1.0,
+    runs: int = 1,
+    seed: int = 0,
+) -> DataFrame:
+    """Simulate outbreaks, in which a vertex is infected once and is infectious for a while.
+
+    One that is infected at t is infectious from t + incubation, but never at t itself, up to and
+    including t + incubation + infectious_for. Each row of `edges` that it has then gets one chance
+    to pass the infection on, at the first time at which both hold.
+
+    Args:
+        sources: Those who are infected at `start`: ids, a table with an `id`, or a condition on
+            the vertices at that time.
+        start: When the outbreak begins.
+        infectious_for: A length of time, as in "5 days". By default, for ever.
+        incubation: How long after its infection a vertex becomes infectious. By default, at once.
+        probability: A number from 0 to 1, or an edge property or expression. A null counts as 0.
+        runs: How many outbreaks to simulate.
+        seed: The same one gives the same rows, on any cluster and with any later edges.
+
+    Returns:
+        A row for each run and infected vertex: `run` from 0, `id`, the `time` of its infection, and
+        the vertex `by` which it was infected. That is the least of several, and null for a source.
+
+    >>> tga.examples.tiny().spread(["a"], start=1, infectious_for=1).sort("time").show()
+    +---+---+----+----+
+    |run| id|time|  by|
+    +---+---+----+----+
+    |  0|  a|   1|NULL|
+    |  0|  b|   2|   a|
+    |  0|  c|   3|   b|
+    +---+---+----+----+
+    """
+    node, schema, time = self._node, self._node.schema, self._node.schema.time
+    if sources is None:
+        raise ArgumentError("sources must say who is infected at the start, as in [1].")
+    first, runs = time.tick_of(start, "start"), check_count("runs", runs, 1)
+    disease = Disease(
+        first,
+        0 if incubation is None else ticks_of(incubation, time, "incubation"),
+        OPEN if infectious_for is None else ticks_of(infectious_for, time, "infectious_for"),
+        _checked(probability) if isinstance(probability, Real) else 1.0,
+        check_seed(seed),
+    )
+    cases = selected(node, sources, "sources", Ticks(first, first + 1))
+    contacts = _with_chances(node, probability)
+    with planning(contacts) as (context, plan):
+        if not isinstance(probability, Real) or probability < 1:
+            warn_of_merged_events(context, plan, "spread")
+        edges = context.states(plan, EDGES).flow
+    edges = edges.keep_rows(lambda table: table[END].to_numpy() > first)
+    edges, fits = fits_a_task(node, edges, 1 if schema.directed else 2)
+    if not fits:
+        raise LimitError(
+            f"spread needs all edges after the start in each task, which holds "
+            f"{engine_for(node).max_task_edges:,}. Cut the graph's end with slice(), or with more "
+            f"memory for Python raise the Spark setting {MAX_TASK_EDGES}."
+        )
+    arcs = edges if schema.directed else in_both_directions(edges, "src", "dst")
+    types = {"run": LongType(), "id": schema.id_type, "time": LongType(), "by": schema.id_type}
+    kernel = partial(_share_of_runs, disease, runs, schema.edges.keys)
+    rows = broadcast_to_tasks([arcs, cases], min(runs, parallelism(node.spark)), kernel, types)
+    return rows.frame.withColumn("time", time.times(F.col("time")))
+
+
+def _checked(probability: Real) -> float:
+    if isinstance(probability, bool) or not 0 <= float(probability) <= 1:
+        raise ArgumentError(f"probability must be a number from 0 to 1, not {probability!r}.")
+    return float(probability)
+
+
+def _with_chances(node: Operator, probability: float | ExpressionLike) -> Operator:
+    """The graph whose edges have no property but `CHANCE`, if that is not one number for all."""
+    if isinstance(probability, Real):
+        return Map.without_properties(node, EDGES)
+    given = weight_of(node, probability, row_scope(node.schema, EDGES))
+    number, needed = checked_number(given), "tga: A probability is from 0 to 1, but an edge has "
+    error = F.raise_error(F.concat(F.lit(needed), number.cast("string")))
+    chance = F.when((number < 0) | (number > 1), error).otherwise(number)
+    value = replace(given, column=chance, type=DoubleType())
+    return Map(node, EDGES, {CHANCE: value}, node.schema.edges.properties)
+
+
+def _share_of_runs(
+    disease: Disease, runs: int, identity: Sequence[str], share: slice, *tables: pa.Table
+) -> Iterator[pa.Table]:
+    return outbreaks(disease, range(runs)[share], identity, *tables)
