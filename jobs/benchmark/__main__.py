@@ -7,6 +7,7 @@ from pathlib import Path
 
 import tga
 from jobs.benchmark import (
+    applications,
     billion,
     cold,
     distributed,
@@ -45,6 +46,7 @@ _PARTS: dict[str, Callable[[Options], Iterator[Line]]] = {
     "journeys": journeys.peer_table,
     "time-index": journeys.index_table,
     "patterns": patterns.table,
+    "applications": applications.table,
     "social": social.peer_table,
     "match-planner": social.planner_table,
     "top-paths": top_paths.table,

@@ -39,7 +39,7 @@ _WARM_UP_EVENTS = 50_000
 
 def floor_components(file: Path, watch: Stopwatch) -> Monthly:
     """DuckDB and a SciPy loop in one process, without periods."""
-    for month, edges in _months(file, watch):
+    for month, edges in events_by_month(file, watch):
         with watch:
             ends = np.concatenate([edges["src"].to_numpy(), edges["dst"].to_numpy()])
             ids, numbers = np.unique(ends, return_inverse=True)
@@ -50,7 +50,7 @@ def floor_components(file: Path, watch: Stopwatch) -> Monthly:
 
 def scipy_growing_components(file: Path, watch: Stopwatch) -> Monthly:
     """SciPy on all edges up to each month, with ids numbered once. Every 12th month is compared."""
-    months, tables = zip(*_months(file, watch), strict=True)
+    months, tables = zip(*events_by_month(file, watch), strict=True)
     with watch:
         edges = pa.concat_tables(tables)
         ends = np.column_stack([edges["src"].to_numpy(), edges["dst"].to_numpy()])
@@ -145,7 +145,7 @@ def raphtory_best_pagerank(file: Path, watch: Stopwatch) -> Monthly:
     for month, graph in _graph_per_month(file, watch):
         with watch:
             ranks = algorithms.pagerank(graph, PAGERANK_ITERATIONS, 0.0)
-        yield month, *_columns(ranks, "pagerank_score")
+        yield month, *columns_of(ranks, "pagerank_score")
 
 
 def raphtory_usual_in_degree(file: Path, watch: Stopwatch) -> Monthly:
@@ -157,7 +157,8 @@ def raphtory_usual_in_degree(file: Path, watch: Stopwatch) -> Monthly:
         yield month, rows["node"].to_numpy(np.int64), rows["value"].to_numpy(np.int64)
 
 
-def _months(file: Path, watch: Stopwatch) -> Iterator[tuple[np.datetime64, pa.Table]]:
+def events_by_month(file: Path, watch: Stopwatch) -> Iterator[tuple[np.datetime64, pa.Table]]:
+    """Read and divided by DuckDB."""
     with watch:
         database = duckdb.connect()
         database.execute("set enable_progress_bar = false")
@@ -173,15 +174,15 @@ def _months(file: Path, watch: Stopwatch) -> Iterator[tuple[np.datetime64, pa.Ta
 
 
 def _graph_per_month(file: Path, watch: Stopwatch) -> Iterator[tuple[np.datetime64, Any]]:
-    for month, edges in _months(file, watch):
+    for month, edges in events_by_month(file, watch):
         with watch:
-            graph = _loaded(edges.select(["src", "dst"]), np.zeros(edges.num_rows, np.int64))
+            graph = raphtory_graph(edges.select(["src", "dst"]), np.zeros(edges.num_rows, np.int64))
         yield month, graph
 
 
 def _rolling(file: Path, watch: Stopwatch) -> Iterator[tuple[np.datetime64, Any]]:
     events = pq.read_table(file)
-    graph = _loaded(
+    graph = raphtory_graph(
         events.select(["src", "dst"]), events["time"].cast(pa.int64()).to_numpy() // 1000
     )
     with watch:
@@ -190,7 +191,8 @@ def _rolling(file: Path, watch: Stopwatch) -> Iterator[tuple[np.datetime64, Any]
         yield np.datetime64(window.start.t, "ms"), window
 
 
-def _loaded(edges: pa.Table, milliseconds: np.ndarray) -> Any:
+def raphtory_graph(edges: pa.Table, milliseconds: np.ndarray) -> Any:
+    """The edges at these times."""
     graph = raphtory.Graph()
     graph.load_edges(edges.append_column("time", [milliseconds]), time="time", src="src", dst="dst")
     return graph
@@ -200,11 +202,12 @@ def _components(graphs: Iterator[tuple[np.datetime64, Any]], watch: Stopwatch) -
     for month, graph in graphs:
         with watch:
             parts = algorithms.weakly_connected_components(graph)
-        ids, labels = _columns(parts, "component_id")
+        ids, labels = columns_of(parts, "component_id")
         yield month, ids, _least_ids(ids, labels)
 
 
-def _columns(state: Any, name: str) -> tuple[np.ndarray, np.ndarray]:
+def columns_of(state: Any, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The ids and values of a result of Raphtory's."""
     with tempfile.TemporaryDirectory() as folder:  # Much faster than asking node by node.
         state.to_parquet(path := f"{folder}/state.parquet", "id")
         table = pq.read_table(path)
