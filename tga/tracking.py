@@ -76,13 +76,12 @@ def track_events(
         `time`, `event`, `track`, `other`, and the track's first or last `size`.
 
     >>> g = tga.examples.tiny().connected_components()
-    >>> g.track_events("component").where("event = 'merge'").sort("time").show(1)
+    >>> g.track_events("component").where("event = 'merge'").show()
     +----+-----+-----+-----+----+
     |time|event|track|other|size|
     +----+-----+-----+-----+----+
     |   3|merge|    1|    0|   1|
     +----+-----+-----+-----+----+
-    only showing top 1 row
     """
     node = self._node
     _check(node, property, threshold)

@@ -28,7 +28,7 @@ _COUNTS = "in_edges", "out_edges", "in_neighbors", "out_neighbors"
 # days. A range join would pair each row of a hub with all of that hub's edges in the window.
 _SWEEP = f"""
     WITH ends AS (
-        SELECT inline(array(struct(dst, src, 1), struct(src, dst, 0))) AS (id, other, is_in),
+        SELECT stack(2, dst, src, 1, src, dst, 0) AS (id, other, is_in),
             unix_micros(time) AS t
         FROM {{log}}
     ), stays AS (
@@ -37,7 +37,7 @@ _SWEEP = f"""
         FROM (SELECT /*+ REPARTITION(id) */ * FROM ends)
     ), changes AS (
         SELECT id, is_in, null AS time,
-            inline(array(struct(t + 1, 1, 1), struct(t + 1 + stay, 0, -1))) AS (t, edges, neighbors)
+            stack(2, t + 1, 1, 1, t + 1 + stay, 0, -1) AS (t, edges, neighbors)
         FROM stays
         UNION ALL
         SELECT id, 0, time, explode(array(unix_micros(time), unix_micros(time) - {_MONTH})), 0, 0
@@ -151,8 +151,8 @@ def _leiden(options: Options, work: str) -> Iterator[Line]:
 
 
 def _spread(options: Options, work: str) -> Iterator[Line]:
-    """From the ten who send most in the first tenth of the log, and at its end."""
-    file = options.talk(0.1)
+    """They start after a tenth of the log, at the ten who have sent most until then."""
+    file = without_ties(options.talk(0.1))
     log = pq.read_table(file).sort_by("time")
     times = log["time"].cast(pa.int64()).to_pylist()
     events = list(zip(log["src"].to_pylist(), log["dst"].to_pylist(), times, strict=True))

@@ -15,6 +15,7 @@ from physical.kernels.windows import Runs, Windows
 
 READ_LENGTHS = "weighted_mean", "weighted_stddev", "history"
 """The functions for which it matters how much of a row lies in a window."""
+_MOST_RUNS = 20_000_000
 _SPARE_STEPS = 5
 """A month before 31 March is the same day as a month before 28 March."""
 
@@ -64,6 +65,12 @@ class RollingWindows(Windows):
             raise KernelLimitError(
                 "tga: In rolling, the result for a row without an end would change at every step "
                 "for ever. Give the graph an end first, with slice()."
+            )
+        count = (lower - first).sum(dtype=np.float64) + (stop - upper).sum(dtype=np.float64)
+        if count > _MOST_RUNS:
+            raise KernelLimitError(
+                f"tga: In rolling, the results of one task would change {count:,.0f} times, and "
+                f"the limit is {_MOST_RUNS:,}. Take longer steps."
             )
         is_run = lower < upper
         parts = [(rows[is_run], lower[is_run], upper[is_run])]

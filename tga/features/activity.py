@@ -68,7 +68,7 @@ def activity(
             `out_amount`. Without edges a count is 0, and any other is null.
         id: The table's column of vertex ids.
         time: Its column of times. Beside timestamps, a date is its midnight in the graph's zone.
-        prefix: Put this before the name of each new column, such as "week_".
+        prefix: Put this before the name of each new column, such as `"week_"`.
 
     Returns:
         All rows and columns of the table, in any order, with `in_edges`, `out_edges`,

@@ -17,7 +17,7 @@ from physical.kernels.outbreaks import CHANCE, Disease, outbreaks
 from physical.primitives.edges import in_both_directions
 from tga.compiler.core import planning
 from tga.errors import ArgumentError, LimitError, check_count, check_seed
-from tga.lowering.data_loss import warn_of_merged_events
+from tga.lowering.data_loss import warn_of_merged_events, warn_of_ties
 from tga.operators.map import Map
 from tga.paths.placing import engine_for, fits_a_task
 from tga.paths.selection import Selection, selected
@@ -87,6 +87,7 @@ def spread(
     with planning(contacts) as (context, plan):
         if not isinstance(probability, Real) or probability < 1:
             warn_of_merged_events(context, plan, "spread")
+            warn_of_ties(context, plan, EDGES, "they get one chance. Read the log with key=True")
         edges = context.states(plan, EDGES).flow
     edges = edges.keep_rows(lambda table: table[END].to_numpy() > first)
     edges, fits = fits_a_task(node, edges, 1 if schema.directed else 2)

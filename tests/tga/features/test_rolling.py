@@ -79,6 +79,9 @@ def test_the_cost_follows_the_changes():
     log = pd.DataFrame({"src": 1, "dst": 2, "time": [0, 10, 10**13], "amount": [1, 2, 4]})
     rolled = tga.TGraph.from_events(log, edge_agg=TOTAL).rolling(10**12, 1, edge_agg=TOTAL)
     assert values(rolled.edges) == [1, 3, 2, 4]
+    long = tga.TGraph(None, log.rename(columns={"time": "start"})[:1].assign(end=10**13))
+    with pytest.raises(Exception, match="would change .* times.*longer steps"):
+        long.rolling(10**12, 1, edge_agg={"amount": "history"}).edges.collect()
 
 
 @pytest.mark.parametrize("options", [{}, {"duration": "forever"}])

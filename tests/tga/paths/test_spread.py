@@ -58,6 +58,8 @@ def test_each_contact_is_a_chance_of_its_own():
     cases = tga.TGraph.from_events(log, key=True).spread([0], start=0, probability=0.3, runs=20_000)
     shares = [count / 20_000 for _, count in tuples(cases.groupBy("id").count())]
     assert shares == pytest.approx([1, 0.51, 0.3, 0.153], abs=0.012)
+    with pytest.warns(tga.DataWarning, match="they get one chance.*key=True"):
+        tga.TGraph.from_events(log).spread([0], start=0, probability=0.3)
     low, high, median = (list(line.y) for line in tga.plot.outbreak(cases).data)
     assert (low, median, high) == ([1, 1, 1], [1, 2, 2], [1, 3, 3])
 
