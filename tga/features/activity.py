@@ -127,6 +127,11 @@ def _edges(context: Context, graph: Operator, measures: Measures) -> Flow:
 
 def _check_bounds(rows: Flow, span: Span | None, grains: Grains) -> None:
     """Raise if a window cuts a grain. Unless the graph has none, this takes a job."""
+    if grains.foresight.looks_back:
+        raise ArgumentError(
+            "This graph comes from rolling(), whose windows overlap, so activity would count each "
+            "event several times. Call it on the log itself, or use as_of."
+        )
     grain = grains.grain if span and grains.grain and not grains.grain.is_tick else None
     if grain is None and grains.foresight.is_plain:
         return

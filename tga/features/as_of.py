@@ -13,12 +13,12 @@ from physical.kernels import overlap
 from physical.kernels.arrays import END, START, with_columns
 from tga.catalog.grains import grains_of
 from tga.compiler.core import planning
-from tga.errors import ArgumentError, check_flag, listed
+from tga.errors import ArgumentError, check_flag, listed, warn
 from tga.features.lookups import NOW, Lookups, checked_prefix
-from tga.inputs import tables
 from tga.inputs.tables import Table
 from tga.plan.base_graph import BaseGraph
 from tga.plan.foresight import Foresight
+from tga.plan.grains import EXISTENCE
 from tga.plan.measures import ImplicitDefault
 from tga.plan.schema import EDGES, ENDS, VERTICES, common_type
 from tga.plan.steps import DISJOINT
@@ -65,16 +65,22 @@ def as_of(
     """
     node, prefix = self._node, checked_prefix(prefix)
     check_flag("inclusive", inclusive)
-    frame = tables.as_frame(node.spark, table, "The table", node.schema.time.zone, [])
-    lookups = Lookups.of(node, frame, _id_columns(id, frame.columns), time)
+    lookups = Lookups.of(node, table, _id_columns(id, table), time)
     side = VERTICES if len(lookups.ids) == 1 else EDGES
     relation, qualifiers = node.schema[side], _qualifiers(lookups)
     keys = [*side.ids, *qualifiers]
     added = {prefix + name: f"{RESERVED_PREFIX}p{n}" for n, name in enumerate(relation.properties)}
     lookups.check_unused(list(added), "as_of")
     with planning(node) as (context, plan):
-        foresight = None if inclusive else grains_of(context, plan).foresight
+        grains = grains_of(context, plan)
         states = context.rows(plan, side, relation.properties, DISJOINT).flow
+    foresight, grain = None if inclusive else grains.foresight, grains.of(side, EXISTENCE).grain
+    is_timestamp = not (node.schema.time.is_integer or node.schema.time.is_date)
+    if grain and grain.is_tick and is_timestamp and not inclusive:
+        warn(
+            f"The {side} of this log exist only at the instants of their events, so nearly all "
+            "rows get nulls. Look back with rolling() first, or use activity()."
+        )
     properties = dict(zip(added.values(), relation.properties, strict=True))
     states = states.select({name: name for name in (*keys, *PERIOD)} | properties)
     rows = lookups.flow(side.ids, qualifiers)
@@ -83,8 +89,9 @@ def as_of(
     return lookups.result(by_key([rows, states], [keys, keys], kernel, types), added)
 
 
-def _id_columns(given: object, columns: Sequence[str]) -> Sequence[str]:
-    names = {name.lower() for name in columns}
+def _id_columns(given: object, table: Table) -> Sequence[str]:
+    columns = table.column_names if isinstance(table, pa.Table) else getattr(table, "columns", [])
+    names = {str(name).lower() for name in columns}
     if given is _ID and names >= set(ENDS):
         if "id" in names:
             raise ArgumentError(
@@ -127,6 +134,6 @@ def _with_states(
     if joined.num_rows > rows.num_rows:
         raise ValueError(
             f"tga: Some row of the table matches several edges, which differ in "
-            f"{listed(unnamed_keys)}. Give the table such a column, or filter the edges."
+            f"{listed(unnamed_keys)}. Give the table such a column, or read the log without it."
         )
     return joined

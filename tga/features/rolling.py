@@ -17,11 +17,11 @@ from tga.catalog.sampling import sampled_rows
 from tga.compiler.core import planning
 from tga.errors import ArgumentError, warn
 from tga.lowering.data_loss import warn_of_mixed_grains
-from tga.lowering.windows import countings_of, summary_step, window_grains
+from tga.lowering.windows import countings_of, summary_step, window_grains, window_schema
 from tga.operators.window import window_measures
 from tga.plan.base_graph import TGraphT
 from tga.plan.grains import Cuts, Grains
-from tga.plan.measures import COUNTS_GRAINS, Aggregations, Measures, output_types, wanted
+from tga.plan.measures import COUNTS_GRAINS, Aggregations, Measures, wanted
 from tga.plan.operator import Context, Names, NewTimes, Traits, Unary
 from tga.plan.sampled import SampledRows
 from tga.plan.schema import EDGES, VERTICES, Schema, Side
@@ -85,11 +85,7 @@ class Rolling(Unary):
 
     @cached_property
     def schema(self) -> Schema:
-        schema = self.child.schema
-        for side in Side:
-            outputs = output_types(self.measures[side], schema[side].types, schema.time.type)
-            schema = schema.with_properties(side, outputs)
-        return schema
+        return window_schema(self.child.schema, self.measures)
 
     @property
     def traits(self) -> Traits:

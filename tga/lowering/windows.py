@@ -11,9 +11,16 @@ from physical.primitives.split import split_and_resolve
 from tga.catalog.grains import grains_of, property_grain
 from tga.lowering.data_loss import warn_of_counts, warn_of_tied_events
 from tga.plan.grains import EXISTENCE, Cuts, PropertyGrain
-from tga.plan.measures import COUNTS_GRAINS, PICK_A_VALUE, Measures, counts_states, inputs_of
+from tga.plan.measures import (
+    COUNTS_GRAINS,
+    PICK_A_VALUE,
+    Measures,
+    counts_states,
+    inputs_of,
+    output_types,
+)
 from tga.plan.operator import Context, Operator
-from tga.plan.schema import Side
+from tga.plan.schema import Schema, Side
 from tga.plan.steps import DISJOINT, Primitive, Step
 from tga.time.grain import Grain
 
@@ -31,6 +38,14 @@ def countings_of(
             counts_late = grains_of(context, graph).cuts < Cuts.REGROUPING
             countings[output] = Counting(grain.grid, counts_late, since)
     return countings
+
+
+def window_schema(schema: Schema, measures: Mapping[Side, Measures]) -> Schema:
+    """The schema with the results of these measures for properties."""
+    for side in Side:
+        outputs = output_types(measures[side], schema[side].types, schema.time.type)
+        schema = schema.with_properties(side, outputs)
+    return schema
 
 
 def window_grains(

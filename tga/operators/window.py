@@ -27,7 +27,7 @@ from tga.lowering.data_loss import (
 )
 from tga.lowering.grids import Changes, SingleWindow, WindowSize, windows_of
 from tga.lowering.limits import check_split
-from tga.lowering.windows import countings_of, summary_step, window_grains
+from tga.lowering.windows import countings_of, summary_step, window_grains, window_schema
 from tga.plan.base_graph import TGraphT
 from tga.plan.grains import Cuts, Grains
 from tga.plan.measures import (
@@ -37,7 +37,6 @@ from tga.plan.measures import (
     AggregationRules,
     Aggregations,
     Measures,
-    output_types,
     wanted,
 )
 from tga.plan.operator import Context, Names, NewTimes, Operator, Traits, Unary
@@ -140,11 +139,7 @@ class Window(Unary):
 
     @cached_property
     def schema(self) -> Schema:
-        schema = self.child.schema
-        for side in Side:
-            outputs = output_types(self.measures[side], schema[side].types, schema.time.type)
-            schema = schema.with_properties(side, outputs)
-        return schema
+        return window_schema(self.child.schema, self.measures)
 
     @property
     def traits(self) -> Traits:

@@ -6,7 +6,7 @@ from functools import partial
 from numbers import Real
 
 import pyarrow as pa
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import DoubleType, LongType
 
@@ -16,7 +16,7 @@ from physical.kernels.arrays import END, OPEN
 from physical.kernels.outbreaks import CHANCE, Disease, outbreaks
 from physical.primitives.edges import in_both_directions
 from tga.compiler.core import planning
-from tga.errors import ArgumentError, LimitError, check_count, check_seed
+from tga.errors import ArgumentError, LimitError, check_count, check_seed, warn
 from tga.lowering.data_loss import warn_of_merged_events, warn_of_ties
 from tga.operators.map import Map
 from tga.paths.placing import engine_for, fits_a_task
@@ -83,6 +83,12 @@ def spread(
         check_seed(seed),
     )
     cases = selected(node, sources, "sources", Ticks(first, first + 1))
+    if isinstance(sources, str | Column) and node.vertices_follow_edges:
+        warn(
+            "A vertex here exists only while it has an edge, so the condition finds only those who "
+            "have one at the very start. List their ids, or read the log with "
+            "vertices='since_first'."
+        )
     contacts = _with_chances(node, probability)
     with planning(contacts) as (context, plan):
         if not isinstance(probability, Real) or probability < 1:

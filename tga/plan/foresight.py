@@ -38,6 +38,11 @@ class Foresight:
         return self == Foresight()
 
     @property
+    def looks_back(self) -> bool:
+        """Whether some states come from rolling windows."""
+        return any(step.looks_back for way in self.ways for step in way)
+
+    @property
     def coarse_grains(self) -> list[str]:
         """The names of the grains whose states look ahead."""
         steps = (step for way in self.ways for step in way)

@@ -66,8 +66,8 @@ def communities(
         name: The vertex property that a group shares. By default, groups are connected components.
         k: How many groups to show at each time.
         max_times: The most times to show.
-        events: The result of `track_events`, if `name` is that of the tracks. Each track then keeps
-            its colour, and marks show where it begins and ends.
+        events: The result of `track_events`, if `name` is that of the tracks and both have the same
+            threshold. Each track then keeps its colour, and marks show where it begins and ends.
 
     Returns:
         A Plotly figure.

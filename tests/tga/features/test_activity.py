@@ -121,6 +121,9 @@ def test_what_would_mislead_is_refused_or_warned_of():
     for day, size in ((date(2024, 3, 15), None), (date(2024, 3, 1), "10 days")):
         with pytest.raises(tga.ArgumentError, match="inside the graph's periods of 1 month"):
             by_month().activity(pd.DataFrame({"id": ["b"], "time": day}), size)
+    table = pd.DataFrame({"id": ["b"], "time": date(2024, 3, 1)})
+    with pytest.raises(tga.ArgumentError, match="windows overlap"):
+        by_month().rolling("2 months", "1 month").activity(table, None)
     tied = pd.DataFrame({"src": 1, "dst": 2, "time": [5, 5]})
     with pytest.warns(tga.DataWarning, match="activity counts them once.*key=True"):
         tga.TGraph.from_events(tied).activity(pd.DataFrame({"id": [2], "time": 6}), 3)

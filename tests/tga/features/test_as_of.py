@@ -111,6 +111,15 @@ def test_mistakes(columns, options, message):
         tga.examples.tiny().as_of(pd.DataFrame([{"time": 3} | columns]), **options)
 
 
+def test_what_would_mislead_is_warned_of():
+    table = pd.DataFrame({"id": ["hub"], "time": pd.Timestamp("2020-03-01")})
+    log = tga.TGraph.from_events(random_log(1), key=True, timezone=ZONE).degree()
+    with pytest.warns(tga.DataWarning, match="no zone.*Europe/Oslo.*session's, UTC"):
+        log.as_of(table, inclusive=True)
+    with pytest.warns(tga.DataWarning, match="only at the instants of their events"):
+        log.as_of(table.assign(time=table.time.dt.tz_localize(ZONE)))
+
+
 def test_a_row_that_matches_several_edges_is_an_error():
     graph = by_month(pd.concat([LOG, LOG]), key=True)
     with pytest.raises(Exception, match="matches several edges, which differ in 'key'"):

@@ -85,6 +85,8 @@ def test_mistakes_and_limits(setting):
         graph.spread(["a"], start=1, probability=5)
     with pytest.raises(Exception, match="from 0 to 1, but an edge has"):
         graph.spread(["a"], start=1, probability="amount").collect()
+    with pytest.warns(tga.DataWarning, match="List their ids"):
+        tga.TGraph(None, graph.edges).spread("id = 'a'", start=0)
     setting("spark.tga.maxTaskEdges", "2")
     with pytest.raises(tga.LimitError, match="spread needs all edges"):
         graph.spread(["a"], start=1)
