@@ -48,12 +48,20 @@ def pagerank(
     """
     jump, latest = jump_weights(jumps, block.ids), np.zeros(len(block.ids))
 
+    before, edges_before = np.empty(0, np.int64), 0
+
     def rank_bits(graph: Snapshot) -> Ints:
+        nonlocal before, edges_before
+        has_same_edges = not graph.changed and len(graph.src) == edges_before
+        if has_same_edges and np.array_equal(graph.vertices, before):
+            return latest[before].view(np.int64)  # Further iterations would make new states.
+        before, edges_before = graph.vertices, len(graph.src)
         if not (own := jump[graph.vertices]).any():
+            latest[before] = 0
             return np.zeros(len(own), np.int64)
         first = own = own / own.sum()
         # Rank that a source has left behind would only fade, where a fresh start gives exactly 0.
-        if tolerance and jumps is None and graph.changed < _FEW_CHANGES * len(graph.src):
+        if tolerance and jumps is None and 0 < graph.changed < _FEW_CHANGES * len(graph.src):
             first = np.maximum(latest[graph.vertices], (1 - damping) * own)
             first /= first.sum()
         weight = graph.weight if is_weighted else np.empty(0)

@@ -63,11 +63,18 @@ def test_on_fine_time_pagerank_converges_from_the_period_before():
     assert_same(graph.pagerank(), model.pagerank(), ["vertices"])
 
 
+def test_vertices_that_come_back_without_their_edges_get_new_ranks():
+    vertices = pd.DataFrame({"id": [1, 2] * 2, "start": [0, 0, 2, 2], "end": [1, 1, 3, 3]})
+    graph = tga.TGraph(vertices, pd.DataFrame({"src": [1], "dst": 2, "start": 0, "end": 1}))
+    assert tuples(graph.pagerank().vertices.where("start = 2")) == [(1, 2, 3, 0.5), (2, 2, 3, 0.5)]
+
+
 def weekly(log):
     return tga.TGraph.from_events(log, resolution="1 week", edge_agg={"amount": "sum"})
 
 
 @pytest.mark.parametrize("weight", [None, "amount"])
+@pytest.mark.stress
 def test_leiden_depends_neither_on_later_events_nor_on_the_cuts(weight, request):
     log, monday = random_log(3), datetime(2020, 3, 16, tzinfo=UTC)
 

@@ -75,7 +75,7 @@ def pagerank(
     }
     options |= {"directed": self._node.schema.directed, "is_weighted": weight is not None}
     options["jumps"] = None if sources is None else _jumps(sources, self._node.schema.id_type)
-    forms, traits = (kernels.pagerank, distributed.pagerank), KernelTraits(380, 450, True)
+    forms, traits = (kernels.pagerank, distributed.pagerank), KernelTraits(380, 600, True)
     algorithm = Algorithm("pagerank", *forms, options, DoubleType(), traits, rounds=iterations)
     return self._of(Analytic.weighted(self._node, name, algorithm, weight))
 

@@ -76,6 +76,7 @@ def test_after_rolling_it_is_the_step_itself(tmp_path):
         lambda g: g.window("5 days", default="max").difference(g.slice(None, "2020-03")),
     ],
 )
+@pytest.mark.stress
 def test_later_events_reach_no_row(features):
     log, now = random_log(6), datetime(2020, 3, 19, 11, tzinfo=UTC)
     table = pd.DataFrame({"id": ["hub", "u1", "u2", "u3"], "time": now})

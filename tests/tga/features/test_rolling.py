@@ -41,6 +41,7 @@ def test_it_agrees_with_the_model(world, size, step, agg):
 @pytest.mark.parametrize(
     ("resolution", "size"), [("1 day", "10 days"), ("1 day", "1 month"), ("1 week", None)]
 )
+@pytest.mark.stress
 def test_a_value_counts_for_each_grain_and_analytics_follow(resolution, size, small_blocks):
     log = random_log(1, 600).fillna(5)
     grains = log.time.map(lambda time: calendar_window(time.to_pydatetime(), resolution, ZONE))
