@@ -34,7 +34,7 @@ class Lookup:
         numbers, (start, end) = rows[key].to_numpy().astype(np.int64, copy=False), periods(rows)
         order, offsets = order_by(numbers, start), offsets_of(np.bincount(numbers, None, keys))
         end = end[order]
-        return cls(rows, order, offsets, start[order], end, _running_maxima(offsets, end))
+        return cls(rows, order, offsets, start[order], end, running_maxima(offsets, end))
 
     def join(self, table: pa.Table, key: str, names: Mapping[str, str]) -> pa.Table:
         """The inner temporal join. `names` maps each column to add to its name in `rows`."""
@@ -67,7 +67,8 @@ class Lookup:
 
 
 @kernel
-def _running_maxima(offsets: Ints, values: Ints) -> Ints:
+def running_maxima(offsets: Ints, values: Ints) -> Ints:
+    """For each value, the greatest of its key up to it."""
     maxima = values.copy()
     for key in range(len(offsets) - 1):
         for index in range(offsets[key] + 1, offsets[key + 1]):

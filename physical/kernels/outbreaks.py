@@ -10,6 +10,7 @@ import pyarrow as pa
 from physical.kernels.arrays import OPEN, START, Floats, Ints, offsets_of, periods
 from physical.kernels.compiled import helper, inner, kernel
 from physical.kernels.hashing import row_hashes
+from physical.kernels.lookup import running_maxima
 from physical.kernels.numbering import ranked
 from physical.kernels.patterns.adjacency import first_after, later
 from physical.kernels.sorting import order_by
@@ -62,7 +63,7 @@ def outbreaks(
     offsets, end = offsets_of(np.bincount(src, minlength=len(ids))), end[order]
     name = row_hashes(arcs, [*identity, START])[order]
     contacts = _Contacts(
-        offsets, dst[order], start[order], end, _latest(offsets, end), chance, name
+        offsets, dst[order], start[order], end, running_maxima(offsets, end), chance, name
     )
     state = np.full(len(ids), OPEN), np.full(len(ids), -1)
     left, first_cases = np.array(runs, np.int64), np.unique(first_cases)
@@ -72,15 +73,6 @@ def outbreaks(
         infector = ids.take(pa.array(by, mask=by < 0))
         yield pa.table({"run": run, "id": ids.take(vertex), "time": time, "by": infector})
         left = left[done:]
-
-
-@kernel
-def _latest(offsets: Ints, end: Ints) -> Ints:
-    latest = end.copy()
-    for vertex in range(len(offsets) - 1):
-        for arc in range(offsets[vertex] + 1, offsets[vertex + 1]):
-            latest[arc] = max(latest[arc], latest[arc - 1])
-    return latest
 
 
 @kernel

@@ -14,7 +14,7 @@ from physical.kernels.compiled import kernel
 from physical.kernels.snapshots import Snapshot, states_of
 
 _FEW_CHANGES = 0.02
-"""If a smaller share of the edges has changed, the ranks before are a much better start."""
+"""If a smaller share of the edges has changed, a snapshot starts from the ranks before."""
 
 
 class Jumps(NamedTuple):

@@ -55,8 +55,7 @@ class RollingWindows(Windows):
         functions = {measure.function for measure in measures}
         if not counted and functions.isdisjoint(READ_LENGTHS):
             return rows, first, stop
-        entered = np.where(end == OPEN, OPEN, self._first_until(np.where(end == OPEN, start, end)))
-        leaving = self._first_from(start + 1)
+        entered, leaving = self._entered_and_leaving(start, end)
         lower, upper = np.minimum(entered, leaving), np.maximum(entered, leaving)
         # Between those two, either the window holds the whole row, or the row the whole window.
         is_alike = (entered <= leaving) | ("history" not in functions and self._are_even(counted))
@@ -83,16 +82,18 @@ class RollingWindows(Windows):
     def touched(self, table: pa.Table) -> Ints:
         """About how many runs each row has, if it matters how much of it a window reads."""
         start, end = periods(table)
-        until = np.where(
-            end == OPEN,
-            self._first_from(start + 1),
-            self._first_until(np.where(end == OPEN, start, end)),
-        )
+        entered, leaving = self._entered_and_leaving(start, end)
+        until = np.where(end == OPEN, leaving, entered)
         return np.where(until == OPEN, 1, 2 * (until - self.grid.number(start)) - 1)
 
     def may_cut_often(self, measures: tuple[Measure, ...], grids: Collection[Grid]) -> bool:
         """Whether a row may become many pieces, if values count for each grain of these grids."""
         return bool(grids) or any(measure.function in READ_LENGTHS for measure in measures)
+
+    def _entered_and_leaving(self, start: Ints, end: Ints) -> tuple[Ints, Ints]:
+        """The first window that reaches each row's end, and the first that lacks its start."""
+        entered = np.where(end == OPEN, OPEN, self._first_until(np.where(end == OPEN, start, end)))
+        return entered, self._first_from(start + 1)
 
     def _are_even(self, counted: Mapping[Measure, Counting]) -> bool:
         assert isinstance(self.grid, RegularGrid)

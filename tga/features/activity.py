@@ -17,14 +17,14 @@ from physical.flow import Flow
 from physical.kernels import activity as kernels
 from physical.kernels.arrays import END, MIN_TICK, START, Flags, Ints, combined, with_columns
 from physical.kernels.calendar import Grid, Span
-from physical.kernels.grains import are_bounds
+from physical.kernels.grains import Counting, are_bounds
 from tga.catalog.grains import grains_of
 from tga.compiler.core import planning
 from tga.errors import ArgumentError, listed
 from tga.features.lookups import NOW, Lookups, checked_prefix
 from tga.inputs.tables import Table
 from tga.lowering.data_loss import warn_of_counts, warn_of_mixed_grains, warn_of_ties
-from tga.lowering.windows import countings_of
+from tga.lowering.windows import countings_of, rows_to_measure
 from tga.plan.base_graph import BaseGraph
 from tga.plan.grains import EXISTENCE, Grains
 from tga.plan.measures import (
@@ -32,13 +32,10 @@ from tga.plan.measures import (
     AggregationRules,
     Aggregations,
     Measures,
-    counts_states,
-    inputs_of,
     output_types,
 )
 from tga.plan.operator import Context, Operator
 from tga.plan.schema import EDGES
-from tga.plan.steps import DISJOINT, OVERLAPPING
 from tga.time.spans import Length, span_of
 
 _WAY = f"{RESERVED_PREFIX}way"
@@ -98,8 +95,8 @@ def activity(
     lookups.check_unused([prefix + name for name in types], "activity")
     rows = lookups.flow(["id"])
     with planning(node) as (context, plan):
-        grains, edges = grains_of(context, plan), _edges(context, plan, measures)
-        countings = countings_of(context, plan, EDGES, measures)
+        grains, countings = grains_of(context, plan), countings_of(context, plan, EDGES, measures)
+        edges = _edges(context, plan, measures, countings)
     _check_bounds(rows, span, grains)
     grain = grains.of(EDGES, EXISTENCE).grain
     counted = {output: counting.grain for output, counting in countings.items()}
@@ -111,18 +108,16 @@ def activity(
     return lookups.result(result, {prefix + name: name for name in types})
 
 
-def _edges(context: Context, graph: Operator, measures: Measures) -> Flow:
+def _edges(
+    context: Context, graph: Operator, measures: Measures, countings: Mapping[str, Counting]
+) -> Flow:
     """The rows to read, after the warnings about them."""
     warn_of_ties(context, graph, EDGES, "activity counts them once. Read the log with key=True")
     warn_of_counts(context, graph, EDGES, measures)
-    for measure in measures:
-        if measure.function in COUNTS_GRAINS:
-            warn_of_mixed_grains(context, graph, EDGES, measure)
-    relation, countings = graph.schema.edges, countings_of(context, graph, EDGES, measures)
-    inputs = inputs_of(measures).intersection(relation.properties)
-    if counts_states(tuple(m for m in measures if m.output not in countings)):
-        return context.states(graph, EDGES).flow.select(relation.columns(inputs))
-    return context.rows(graph, EDGES, inputs, DISJOINT if measures else OVERLAPPING).flow
+    warn_of_mixed_grains(context, graph, EDGES, measures)
+    if not measures:  # The counts need no coalescing.
+        return context.rows(graph, EDGES).flow
+    return rows_to_measure(context, graph, EDGES, measures, countings).flow
 
 
 def _check_bounds(rows: Flow, span: Span | None, grains: Grains) -> None:

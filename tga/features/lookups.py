@@ -64,14 +64,12 @@ class Lookups:
         A row without a time gets null ids, so that it matches nothing.
         """
         schema, time = self.node.schema, column(self.time)
-        ids = [F.when(time.isNotNull(), column(name).cast(schema.id_type)) for name in self.ids]
-        if len(ids) == 2 and not schema.directed:
-            a, b = ids
-            ids = [F.when(a > b, b).otherwise(a), F.when(a > b, a).otherwise(b)]
+        ids = (F.when(time.isNotNull(), column(name)) for name in self.ids)
         columns = dict(zip(keys, ids, strict=True)) | dict(more or {})
         columns[NOW] = F.coalesce(self._domain.ticks(time), F.lit(0))
         columns |= {ours: column(theirs) for theirs, ours in self._carried.items()}
-        flow = Flow.of(select(self.frame, columns))
+        frame = tables.with_ids(select(self.frame, columns), keys, schema.id_type, schema.directed)
+        flow = Flow.of(frame)
         if schema.time.accepts(self._domain.type):
             return flow
         return flow.with_column(NOW, T.LongType(), partial(_converted, self._domain, schema.time))

@@ -115,9 +115,7 @@ class Rolling(Unary):
             return rows.then("rolling", Primitive.SPLIT, widen, OVERLAPPING)
 
         def windows() -> RollingWindows:
-            for measure in measures:
-                if measure.function in COUNTS_GRAINS:
-                    warn_of_mixed_grains(context, self.child, side, measure)
+            warn_of_mixed_grains(context, self.child, side, measures)
             return self.windows
 
         countings = countings_of(context, self.child, side, measures)

@@ -183,16 +183,16 @@ def sum_argument(name: str) -> str:
     return repr({name: "sum"})
 
 
-def warn_of_mixed_grains(context: Context, graph: Operator, side: Side, measure: Measure) -> None:
+def warn_of_mixed_grains(context: Context, graph: Operator, side: Side, measures: Measures) -> None:
     """Warn if a value that is counted over time has no one grain to be counted for."""
-    _, name, function = measure
-    if property_grain(context, graph, side, name).is_mixed:
-        subject = f"the {side}" if name is None else repr(name)
-        warn(
-            f"The {function} of {subject} counts each coalesced row once, however long "
-            "it lasts, as the graphs that it comes from do not share a grain. Give them one, "
-            "with the same resolution=, window() or grain=."
-        )
+    for _, name, function in measures:
+        if function in COUNTS_GRAINS and property_grain(context, graph, side, name).is_mixed:
+            subject = f"the {side}" if name is None else repr(name)
+            warn(
+                f"The {function} of {subject} counts each coalesced row once, however long "
+                "it lasts, as the graphs that it comes from do not share a grain. Give them one, "
+                "with the same resolution=, window() or grain=."
+            )
 
 
 def warn_of_miscount(
@@ -212,7 +212,7 @@ def warn_of_miscount(
     measured = property_grain(context, graph, side, name)
     subject, grain = f"the {side}" if name is None else repr(name), measured.grain
     if not is_defaulted:
-        warn_of_mixed_grains(context, graph, side, measure)
+        warn_of_mixed_grains(context, graph, side, (measure,))
     if grain is None or grain.is_tick or not (function in TOTALS or is_defaulted):
         return
     grid = grain.grid

@@ -82,10 +82,20 @@ def summary_step(
         warn_of_tied_events(context, graph, side, measures)
         return split_and_resolve(flow, relation.keys, own, quantifier, measures, time, countings)
 
-    inputs = inputs_of(measures).intersection(relation.properties)
-    if counts_states(tuple(m for m in measures if m.output not in countings)):
-        rows = context.states(graph, side)
-        rows = graph.narrowed(rows, side, frozenset(relation.properties), inputs)
-    else:
-        rows = context.rows(graph, side, inputs, DISJOINT)
+    rows = rows_to_measure(context, graph, side, measures, countings)
     return Step(operator, Primitive.SPLIT_AND_RESOLVE, [rows], run, DISJOINT, is_grouped=True)
+
+
+def rows_to_measure(
+    context: Context,
+    graph: Operator,
+    side: Side,
+    measures: Measures,
+    countings: Mapping[str, Counting],
+) -> Step:
+    """Rows that do not overlap; the graph's own states, if a measure counts each of those once."""
+    properties = frozenset(graph.schema[side].properties)
+    inputs = inputs_of(measures) & properties
+    if counts_states(tuple(m for m in measures if m.output not in countings)):
+        return graph.narrowed(context.states(graph, side), side, properties, inputs)
+    return context.rows(graph, side, inputs, DISJOINT)
