@@ -1,13 +1,10 @@
 """Expressions that Sail lacks or reads otherwise, and its errors in Spark's terms."""
 
 import copy
-import json
 import re
 from collections.abc import Callable, Collection, Iterable
-from decimal import Decimal
 from typing import Any, cast
 
-import pandas as pd
 from pyspark.errors import AnalysisException
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -97,40 +94,9 @@ def try_divide(dividend: Column, divisor: Column) -> Column:
     return F.try_divide(dividend, divisor)
 
 
-def beginning(text: Column, length: int) -> Column:
-    """The first characters. Sail's `left` gives a type that PySpark cannot take in an array."""
-    if is_active():
-        return F.regexp_extract(text.cast("string"), f"(?s)^.{{0,{length}}}", 0)
-    return F.left(text.cast("string"), F.lit(length))
-
-
 def field_of_each(structs: Column, name: str) -> Column:
     """The array of one field of an array's structs. Sail takes the name for an index."""
     return F.transform(structs, lambda each: each[name]) if is_active() else structs[name]
-
-
-def in_python(function: Callable[[str], object], kind: str, cell: Column) -> Column:
-    """A function of each cell's text, for what Sail cannot compute. Null stays null."""
-
-    def of_each(cells: pd.Series) -> pd.Series:
-        results = {text: function(text) for text in cells.dropna().unique()}
-        return pd.Series([results.get(text) for text in cells], dtype=object)
-
-    return cast(Any, F).pandas_udf(of_each, kind)(cell.cast("string"))
-
-
-def json_number(record: Column, name: str) -> Column:
-    """The text of a number in a JSON object. Sail's paths cannot name a key with an apostrophe."""
-    if "'" not in name:
-        return F.get_json_object(record, f"$['{name}']")
-
-    def number_in(text: str) -> str | None:
-        try:
-            return json.loads(text, parse_float=str, parse_int=str, parse_constant=str).get(name)
-        except (ValueError, AttributeError):  # The reader reports such a line.
-            return None
-
-    return in_python(number_in, "string", record)
 
 
 def json_array(value: Column, kind: DataType, options: dict[str, str]) -> Column:
@@ -153,13 +119,6 @@ def json_object(frame: DataFrame, names: Iterable[str]) -> Column:
         return F.col(name).cast("string").alias(name) if would_be_rounded else F.col(name)
 
     return F.to_json(F.struct(*map(exact, names)))
-
-
-def as_decimal(number: Column, kind: str) -> Column:
-    """A double as the decimal that it prints as. Sail would keep its binary error."""
-    if is_active():
-        number = in_python(lambda text: f"{Decimal(text):f}", "string", number)
-    return number.cast(kind)
 
 
 def opaque(frame: DataFrame) -> DataFrame:

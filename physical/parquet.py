@@ -197,6 +197,12 @@ class ParquetFiles:
         head = head.take(np.arange(len(sample)) % head.num_rows)
         return with_columns(sample, {name: head[self.names[name]] for name in others})
 
+    def head(self, types: Types, rows: int) -> pa.Table:
+        """Some columns of the first rows, read by the driver."""
+        first, columns = self.groups[0], {name: self.names[name] for name in types}
+        groups = [(first.file, first.number)]
+        return next(tables_of(self.file_system, groups, columns, arrow_schema(types), rows))
+
     @property
     def rows(self) -> int:
         """How many rows there are."""

@@ -33,6 +33,8 @@ def row_group(file: FileStamp, footer: pq.FileMetaData, schema: pa.Schema, numbe
     group, nulls, bounds = footer.row_group(number), {}, {}
     for chunk in map(group.column, range(group.num_columns)):
         name, statistics = chunk.path_in_schema, chunk.statistics
+        if name in schema.names and not schema.field(name).nullable:
+            nulls[name] = 0
         if statistics is None or name not in schema.names:
             continue
         if statistics.has_null_count:
@@ -50,6 +52,7 @@ def tables_of(
     groups: list[tuple[FileStamp, int]],
     columns: Mapping[str, str],
     schema: pa.Schema,
+    table_rows: int = _TABLE_ROWS,
 ) -> Iterator[pa.Table]:
     """The rows of these files and group numbers. `columns` has each one's name in the files."""
 
@@ -60,10 +63,10 @@ def tables_of(
     pending, rows, names = [], 0, sorted(set(columns.values()))
     for stamp, number in groups:
         with opened(file_system, stamp) as file:
-            for batch in file.iter_batches(_TABLE_ROWS, [number], names, use_threads=False):
+            for batch in file.iter_batches(table_rows, [number], names, use_threads=False):
                 pending.append(batch)
                 rows += batch.num_rows
-                if rows >= _TABLE_ROWS:
+                if rows >= table_rows:
                     yield table_of(pending)
                     pending, rows = [], 0
     if rows:

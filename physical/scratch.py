@@ -8,7 +8,7 @@ import threading
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from pyspark.sql import SparkSession
 
@@ -41,16 +41,14 @@ class Scratch:
 
     @classmethod
     def of(cls, spark: SparkSession) -> Self | None:
-        """A new folder. None if tasks may run elsewhere, or Spark's own files are encrypted."""
-        if not runs_on_this_machine(spark) or can_lose_executors(spark):
+        """A new folder, if the session `has_scratch`."""
+        if not has_scratch(spark):
             return None
         if is_connect(spark):
             scratch = cls(tempfile.mkdtemp(prefix="tga-", dir=facts_of(spark).own_folder), _Owner())
             empty_with(scratch.owner, spark, scratch.path)
             return scratch
         context: Any = spark.sparkContext
-        if context._encryption_enabled:
-            return None
         path, owner = tempfile.mkdtemp(prefix="tga-", dir=context._temp_dir), context.broadcast(0)
         with _lock:
             for old, reference in list(_folders.items()):
@@ -63,6 +61,13 @@ class Scratch:
     def remove(self) -> None:
         """Delete the folder now."""
         shutil.rmtree(self.path, ignore_errors=True)
+
+
+def has_scratch(spark: SparkSession) -> bool:
+    """Whether all tasks run on this machine, and Spark's own temporary files are not encrypted."""
+    if not runs_on_this_machine(spark) or can_lose_executors(spark):
+        return False
+    return is_connect(spark) or not cast(Any, spark.sparkContext)._encryption_enabled
 
 
 def empty_with(owner: object, spark: SparkSession, path: str) -> None:

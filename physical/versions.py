@@ -135,13 +135,6 @@ def try_mod(dividend: Column, divisor: Column) -> Column:
     return F.try_mod(dividend, divisor)
 
 
-def is_utf8(text: Column) -> Column:
-    """Whether the bytes of a string are valid."""
-    if IS_SPARK_3:
-        return F.decode(text.cast("binary"), "UTF-8").cast("binary") == text.cast("binary")
-    return F.is_valid_utf8(text)
-
-
 def text_of(value: object) -> str:
     """A constant or a Column as Spark 4 prints it: with quotes around text, not around times."""
     if isinstance(value, Column) and IS_SPARK_3:
@@ -239,46 +232,6 @@ def query_loggers() -> list[logging.Logger]:
 
     names = "SQLQueryContextLogger", "DataFrameQueryContextLogger"
     return [PySparkLogger.getLogger(name) for name in names]
-
-
-def is_json_object(line: Column) -> Column:
-    """Whether a line is one whole object."""
-    parsed = F.json_object_keys(line) if IS_SPARK_3 else F.try_parse_json(line)
-    return line.startswith("{") & parsed.isNotNull()
-
-
-def json_schema(lines: DataFrame, other: Column) -> tuple[T.StructType | None, Any]:
-    """The fields of all objects in the column `line`, if there are any; and another aggregate.
-
-    A number that no long holds is a double, and a field with several kinds of values is a string.
-    """
-    if not IS_SPARK_3:
-        value = F.when(F.col("line").startswith("{"), F.try_parse_json("line"))
-        found, aggregate = lines.agg(F.schema_of_variant_agg(value), other).collect()[0]
-        is_object = found.startswith("OBJECT<")
-        if on_sail.is_active():  # It puts no name in quotes.
-            found = re.sub(r"(OBJECT<(?!>)|, )(.+?): ", r"\1`\2`: ", found)
-        return _classic(T.DataType).fromDDL(_as_struct(found)) if is_object else None, aggregate
-    objects = _classic(lines.where(is_json_object(F.col("line"))).select("line"))
-    spark = _classic(lines.sparkSession)
-    texts = getattr(objects._jdf, "as")(spark._jvm.org.apache.spark.sql.Encoders.STRING())
-    schema = _classic(DataFrame)(spark.read._jreader.json(texts), spark).schema
-    return _with_doubles(schema) if objects.head() else None, lines.agg(other).collect()[0][0]
-
-
-def _as_struct(variant_type: str) -> str:
-    names = {"OBJECT": "STRUCT", "VARIANT": "STRING", "VOID": "STRING", "DECIMAL": "DOUBLE"}
-    pattern = rf"`[^`]*`|\b({'|'.join(names)})\b(?!:)(\(\d+,\d+\))?"
-    return re.sub(pattern, lambda found: names.get(found[1], found[0]), variant_type)
-
-
-def _with_doubles(kind: Any) -> Any:
-    match kind:
-        case T.StructType():
-            return T.StructType([T.StructField(f.name, _with_doubles(f.dataType)) for f in kind])
-        case T.ArrayType():
-            return T.ArrayType(_with_doubles(kind.elementType))
-    return T.DoubleType() if isinstance(kind, T.DecimalType) else kind
 
 
 def _small(kind: pa.DataType) -> pa.DataType:

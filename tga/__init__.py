@@ -19,6 +19,7 @@ from tga.errors import (
     StorageError,
 )
 from tga.graph import TGraph
+from tga.io.sources import table
 from tga.readers.changes import read_changes
 from tga.readers.edges import read_edges
 from tga.readers.events import read_events
@@ -66,4 +67,5 @@ __all__ = [
     "read_ldbc",
     "read_portal",
     "session",
+    "table",
 ]

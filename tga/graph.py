@@ -53,13 +53,16 @@ from tga.catalog.grains import grains_of
 from tga.commits.saving import SaveMode, save
 from tga.compiler.core import planning
 from tga.compiler.explain import explain
-from tga.constructors.events import EventOptions, VertexRule, from_events
-from tga.constructors.tables import from_tables
+from tga.constructors.events import EventOptions
 from tga.gexf.writing import write_gexf
 from tga.inputs.keys import Key
 from tga.inputs.periods import Closed
-from tga.inputs.tables import Table
 from tga.inputs.validation import OnInvalid
+from tga.io.events import read_event_table, vertex_rule, vertex_source
+from tga.io.many_tables import EdgeSource, read_many_tables
+from tga.io.options import ColumnRef, ReadOptions
+from tga.io.periods import read_period_table
+from tga.io.sources import Source, TableSpec
 from tga.lowering.triplets import Triplets
 from tga.plan.base_graph import BaseGraph
 from tga.plan.expressions import triplet_scope
@@ -79,14 +82,16 @@ if TYPE_CHECKING:
 class TGraph(BaseGraph):
     """A graph that changes over time. An operator returns a new graph, which is not yet computed.
 
-    Tables may be Spark, pandas or Arrow. Time is integers, dates or timestamps. A row holds from
-    `start` up to but not including `end`, and a null `end` means that it is still there.
+    Tables may be paths, or those of Spark, pandas, Polars, DuckDB or Arrow. Their columns are found
+    and understood as by `tga.read_edges`, and `tga.table` names them. Time is integers, dates or
+    timestamps. A row holds from `start` up to but not including `end`, and a null `end` means that
+    it is still there.
 
     Args:
         vertices: A table of `id`, perhaps `start` and `end`, and properties. With None, a vertex
             exists while it has an edge.
         edges: A table of `src, dst, start, end`, perhaps a `label`, and properties.
-        directed: Whether edges have a direction.
+        directed: Whether edges have a direction. By default, unless the table says otherwise.
         on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
             warning, or "trust" the input and skip the checks.
         timezone: The zone of the calendar, and of times without one. By default, that of the time
@@ -176,9 +181,9 @@ class TGraph(BaseGraph):
 
     def __init__(
         self,
-        vertices: Table | None,
-        edges: Table,
-        directed: bool = True,
+        vertices: Source | None,
+        edges: Source,
+        directed: bool | None = None,
         on_invalid: OnInvalid = "raise",
         timezone: str | tzinfo | None = None,
         *,
@@ -186,23 +191,29 @@ class TGraph(BaseGraph):
         grain: Length | None = None,
         closed: Closed = "left",
     ) -> None:
-        self._node = from_tables(
-            vertices, edges, directed, on_invalid, timezone, "", key, grain, closed
+        options = ReadOptions(
+            timezone=timezone,
+            on_invalid=on_invalid,
+            directed=directed,
+            key=key,
+            split=False,
+            closed=closed,
         )
+        self._node = read_period_table(TableSpec.of(edges), vertex_source(vertices), options, grain)
 
     @classmethod
     def from_events(
         cls,
-        events: Table,
-        src: str = "src",
-        dst: str = "dst",
-        time: str = "time",
+        events: Source,
+        src: ColumnRef = None,
+        dst: ColumnRef = None,
+        time: ColumnRef = None,
         resolution: Length | None = None,
         duration: Length | None = None,
-        vertices: VertexRule = "active",
+        vertices: Source = "active",
         edge_agg: Aggregations | None = None,
         default: str | None = None,
-        directed: bool = True,
+        directed: bool | None = None,
         on_invalid: OnInvalid = "raise",
         timezone: str | tzinfo | None = None,
         *,
@@ -211,8 +222,9 @@ class TGraph(BaseGraph):
         """Make a graph from a table of timestamped edges, such as messages or payments.
 
         Args:
-            events: A Spark, pandas or Arrow table. Its other columns become edge properties.
-            src: The column of the sender.
+            events: A table, which is understood as a file is by `tga.read_events`. That function
+                takes tables too, and has more arguments. Other columns become edge properties.
+            src: The column of the sender. By default, one with a usual name.
             dst: The column of the receiver.
             time: The column of the time.
             resolution: An event holds for its calendar window of this length, such as "1 month".
@@ -224,7 +236,7 @@ class TGraph(BaseGraph):
                 `{"amount": "sum"}` or `{"messages": ("*", "count")}`.
             default: The function for the columns that are not named, or "drop". By default, such a
                 column lists the values of all events that meet.
-            directed: Whether edges have a direction.
+            directed: Whether edges have a direction. By default, unless the table says otherwise.
             on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
                 warning, or "trust" the input and skip the checks.
             timezone: The zone of the calendar, and of times without one. By default, that of the
@@ -247,10 +259,52 @@ class TGraph(BaseGraph):
         |  a|  b|   10| 20|     1|
         +---+---+-----+---+------+
         """
-        options = EventOptions(
-            resolution, duration, vertices, edge_agg, default, directed, on_invalid, timezone, key
-        )
-        return graph_of(from_events(events, src, dst, time, options))
+        options = ReadOptions(timezone=timezone, on_invalid=on_invalid, directed=directed, key=key)
+        log = TableSpec.of(events, src=src, dst=dst, time=time)
+        how = EventOptions(resolution, duration, edge_agg, default)
+        return graph_of(read_event_table(log, vertex_rule(vertices), how, options))
+
+    @classmethod
+    def from_tables(
+        cls,
+        vertices: Mapping[str, Source | None],
+        edges: Mapping[str, EdgeSource | Sequence[EdgeSource]],
+        *,
+        directed: bool = True,
+        on_invalid: OnInvalid = "raise",
+        timezone: str | tzinfo | None = None,
+    ) -> "TGraph":
+        """Make a graph with several kinds of vertex and edge, from a table for each.
+
+        A table is a path or a DataFrame, or a `tga.table` that names its columns. It may have
+        events, periods, rows that hold until they are replaced, or no time at all.
+
+        Args:
+            vertices: The table for each label of vertices, or None for one that has no properties.
+            edges: For each label of edges, its table and the labels of its sources and targets; or
+                a list of those.
+            directed: Whether edges have a direction.
+            on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
+                warning, or "trust" the input and skip the checks.
+            timezone: The zone of the calendar, and of times without one. By default, that of the
+                first time column that has one, or else Spark's.
+
+        Returns:
+            The graph. Person 1 has the id "Person:1", and keeps the 1 in the property `Person:id`,
+            which a query reads as `p.id`.
+
+        >>> import pandas as pd
+        >>> people = pd.DataFrame({"id": [1], "name": ["Ada"]})
+        >>> owners = pd.DataFrame({"person": [1], "account": [1], "start": [3], "end": [9]})
+        >>> g = tga.TGraph.from_tables(
+        ...     vertices={"Person": people, "Account": None},
+        ...     edges={"owns": (owners, "Person", "Account")},
+        ... )
+        >>> tuple(g.match("MATCH (p:Person {id: 1})-[:owns]->(a) RETURN p.name, a.id").first())
+        ('Ada', 1)
+        """
+        options = ReadOptions(timezone=timezone, on_invalid=on_invalid, directed=directed)
+        return graph_of(read_many_tables(vertices, edges, options))
 
     @classmethod
     def from_networkx(

@@ -12,16 +12,16 @@ EDGES = pd.DataFrame({"src": [1], "dst": [2], "start": [0], "end": [1]})
 EVENTS = pd.DataFrame({"src": [1], "dst": [2], "time": [0]})
 
 MISTAKES = [
-    (lambda g: TGraph(None, [1]), "must be a Spark DataFrame.*not list"),
-    (lambda g: TGraph(None, EDGES.drop(columns="end")), "no column 'end'; it has 'src'"),
+    (lambda g: TGraph(None, [1]), "must be a path, or a table of Spark.*not list"),
+    (lambda g: TGraph(None, EDGES.drop(columns="end")), "No column looks like the end"),
     (lambda g: TGraph(None, EDGES.assign(src=1.5)), "Ids are integers or strings"),
     (lambda g: TGraph(None, EDGES.assign(src="a")), "of one kind"),
-    (lambda g: TGraph(None, EDGES.assign(start="x")), "integer, date or timestamp"),
+    (lambda g: TGraph(None, EDGES.assign(start="x")), "Cannot read the times, such as 'x'"),
     (lambda g: TGraph(None, EDGES.assign(a=1, A=2)), "cannot tell the columns 'a', 'A'"),
     (lambda g: TGraph(None, EDGES, on_invalid="fix"), "'raise', 'repair', 'trust'"),
     (lambda g: TGraph(None, EDGES, timezone="Mars"), "Unknown time zone 'Mars'"),
     (lambda g: TGraph(None, EDGES, directed="no"), "True or False"),
-    (lambda g: TGraph.from_events(EVENTS, resolution="1 day"), "timestamp_seconds"),
+    (lambda g: TGraph.from_events(EVENTS, resolution="1 day"), "unit is unknown"),
     (lambda g: TGraph.from_events(EVENTS, duration="3 fortnights"), "the units are"),
     (lambda g: TGraph.from_events(EVENTS, duration=0), "must be positive"),
     (lambda g: TGraph.from_events(EVENTS.assign(end=3)), "'end' is part of the identity"),

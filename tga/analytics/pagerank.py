@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from pyspark.sql.types import DataType, DoubleType
+from pyspark.sql.types import DoubleType
 
 from physical.distributed.analytics import pagerank as distributed
 from physical.kernels import pagerank as kernels
@@ -16,6 +16,7 @@ from tga.operators.analytic import Algorithm, with_weights
 from tga.plan.base_graph import TGraphT
 from tga.plan.expressions import ExpressionLike
 from tga.plan.operator import KernelTraits
+from tga.plan.schema import Schema
 
 
 def pagerank(
@@ -74,14 +75,14 @@ def pagerank(
         "tolerance": float(tol),
     }
     options |= {"directed": self._node.schema.directed, "is_weighted": weight is not None}
-    options["jumps"] = None if sources is None else _jumps(sources, self._node.schema.id_type)
+    options["jumps"] = None if sources is None else _jumps(sources, self._node.schema)
     forms, traits = (kernels.pagerank, distributed.pagerank), KernelTraits(380, 600, True)
     algorithm = Algorithm("pagerank", *forms, options, DoubleType(), traits, rounds=iterations)
     return self._of(with_weights(self._node, name, algorithm, weight))
 
 
-def _jumps(sources: object, id_type: DataType) -> kernels.Jumps:
-    ids = id_array(sources, id_type, "sources")
+def _jumps(sources: object, schema: Schema) -> kernels.Jumps:
+    ids = id_array(sources, schema, "sources")
     shares = list(sources.values()) if isinstance(sources, Mapping) else [1] * len(ids)
     if not all(
         isinstance(each, Real) and 0 <= float(each) < math.inf for each in shares

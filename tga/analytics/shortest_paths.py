@@ -46,7 +46,7 @@ def shortest_paths(
     +---+-----------+
     """
     node, schema = self._node, self._node.schema
-    options = {"directed": schema.directed, "sources": id_array(sources, schema.id_type, "sources")}
+    options = {"directed": schema.directed, "sources": id_array(sources, schema, "sources")}
     kind = MapType(schema.id_type, LongType() if weight is None else DoubleType())
     forms, traits = (kernels.shortest_paths, distributed.shortest_paths), KernelTraits(650, 820)
     algorithm = Algorithm("shortest_paths", *forms, options, kind, traits, form=DISJOINT)

@@ -40,7 +40,9 @@ def journeys(
     since: Since = None,
     until: Until = None,
     max_wait: Annotated[str | None, typer.Option(help="The longest stay: '2 hours'.")] = None,
-    traversal: Annotated[TraversalName, typer.Option(help="trip is for timetables.")] = "presence",
+    traversal: Annotated[
+        TraversalName | None, typer.Option(help="By default, trip on a GTFS feed.")
+    ] = None,
     delay: Annotated[str | None, typer.Option(help="What an edge takes [one tick].")] = None,
     order: Annotated[Order, typer.Option(help="How an edge follows another.")] = "succeeds",
     paths: Annotated[bool, typer.Option("--paths", help="Add one best journey.")] = False,

@@ -14,11 +14,9 @@ from tga.constructors.events import EventOptions
 from tga.errors import ArgumentError
 from tga.graph import graph_of
 from tga.inputs.periods import Closed
+from tga.io.options import ReadOptions
 from tga.plan.schema import EDGES, VERTICES
 from tga.readers.detect import Kind, Opened, Request, open_graph
-from tga.readers.edge_table import EdgeOptions
-from tga.readers.raw_table import FileOptions
-from tga.readers.reader import Reader
 from tga.spark.session import session
 from tga.time.grain import Grain
 
@@ -74,6 +72,9 @@ class Source:
         str | None, _option("The values of edges with periods were measured per '1 month'.")
     ] = None
     closed: Annotated[Closed | None, _option("'both' if the periods include their ends.")] = None
+    duration_unit: Annotated[
+        str | None, _option("The unit of a column of durations, such as seconds.", "UNIT")
+    ] = None
     split: Annotated[
         str | None, _option("Split cells of several ids: true, false or at this.", "SEPARATOR")
     ] = None
@@ -112,30 +113,31 @@ class Source:
             raise ArgumentError("Give --directed or --undirected, and not both.")
         directed = self.directed or (False if self.undirected else None)
         key = True if str(self.key).lower() == "true" else self.key
-        options = EventOptions(
-            self.resolution,
-            self.duration,
-            "active",
-            edge_agg,
-            default,
-            directed is not False,
-            self.on_invalid,
-            self.timezone,
-            key,
+        options = ReadOptions(
+            encoding=self.encoding,
+            delimiter="\t" if self.delimiter in ("\\t", "tab") else self.delimiter,
+            decimal=self.decimal,
+            sheet=self.sheet,
+            header=self.header,
+            time_format=self.time_format,
+            timezone=self.timezone,
+            on_invalid=self.on_invalid,
+            directed=directed,
+            key=key,
+            split=_flag_or(self.split),
+            bipartite=None if self.bipartite is None else self.bipartite == "true",
+            label=_flag_or(self.label),
+            exact=self.exact or (),
+            as_text=self.as_text or (),
+            closed=self.closed or "left",
+            duration_unit=self.duration_unit,
         )
-        delimiter = "\t" if self.delimiter in ("\\t", "tab") else self.delimiter
-        how = FileOptions(self.encoding, delimiter, self.decimal, self.sheet, self.header)
-        reader = Reader.of(how, self.time_format, self.timezone, self.on_invalid)
+        events = EventOptions(self.resolution, self.duration, edge_agg, default)
         roles = "src", "dst", "time", "start", "end", "op", "id"
         columns = {role: getattr(self, role) for role in roles}
-        bipartite = None if self.bipartite is None else self.bipartite == "true"
-        split, label = _flag_or(self.split), _flag_or(self.label)
-        edges = EdgeOptions(
-            directed, key, split, bipartite, label, self.exact or (), self.as_text or ()
-        )
         periods = self.grain, self.closed, self.date
-        request = Request(self.file, self.table, columns, self.vertices, options, edges, *periods)
-        opened = open_graph(request, self.kind, reader)
+        request = Request(self.file, self.table, columns, self.vertices, events, options, *periods)
+        opened = open_graph(request, self.kind)
         if opened.kind == "events":
             return opened
         if self.resolution is None:

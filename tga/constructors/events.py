@@ -1,24 +1,22 @@
 """A graph from a table of timestamped edges."""
 
 import secrets
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import tzinfo
 from functools import cache, reduce
-from typing import Literal, TypeAlias
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import NullType
 
-from physical.columns import RESERVED_PREFIX, Types, column, select, types_of
+from physical.columns import RESERVED_PREFIX, column, select, types_of
 from physical.parquet import ParquetFiles
 from physical.primitives.edges import TIME
 from physical.scans import stamps_of
 from tga.constructors.tables import bare_schema, with_vertices
-from tga.errors import ArgumentError, check_choice, check_flag
 from tga.inputs import tables, validation
-from tga.inputs.keys import KEY, Key, key_column, names_a_column
+from tga.inputs.keys import KEY, Key, key_column
 from tga.inputs.tables import Table
 from tga.inputs.validation import Fault, OnInvalid
 from tga.operators.events import Events, Profile
@@ -38,8 +36,6 @@ from tga.time.domain import ALWAYS, TimeDomain
 from tga.time.grain import Grain
 from tga.time.spans import Length, event_periods_of, parsed_length
 
-VertexRule: TypeAlias = Literal["active", "since_first"] | Table
-
 
 @dataclass(frozen=True)
 class EventOptions:
@@ -47,20 +43,16 @@ class EventOptions:
 
     resolution: Length | None
     duration: Length | None
-    vertices: VertexRule
     edge_agg: Aggregations | None
     default: str | None
-    directed: bool
-    on_invalid: OnInvalid
-    timezone: str | tzinfo | None
-    key: Key
+    vertices: str | DataFrame = "active"
+    """A table, or "active" or "since_first"."""
+    directed: bool = True
+    on_invalid: OnInvalid = "raise"
+    timezone: str | tzinfo | None = None
+    key: Key = None
 
     def __post_init__(self) -> None:
-        validation.check_mode(self.on_invalid)
-        check_flag("directed", self.directed)
-        names_a_column(self.key)
-        if not tables.is_table(self.vertices):
-            check_choice("Unless it is a table, vertices", self.vertices, ("active", "since_first"))
         if self.resolution is not None:
             parsed_length(self.resolution, "resolution")
         if self.duration not in (None, "forever"):
@@ -74,6 +66,14 @@ class EventOptions:
         merges = self.resolution is not None or merges_events(self.edge_agg, self.default)
         return Origin.GRAINS if merges else Origin.EVENTS
 
+    def summed_among(self, names: Iterable[str], named_only: bool = False) -> list[str]:
+        """Those of these columns of which an aggregate needs numbers."""
+        named = self.edge_agg.items() if isinstance(self.edge_agg, Mapping) else ()
+        pairs = [h if isinstance(h, tuple | list) and len(h) == 2 else (o, h) for o, h in named]
+        summed = {str(name).lower() for name, function in pairs if str(function) in NEED_NUMBERS}
+        takes_all = self.default in NEED_NUMBERS and not named_only
+        return [name for name in names if takes_all or name.lower() in summed]
+
 
 def from_events(
     events: Table,
@@ -83,13 +83,13 @@ def from_events(
     options: EventOptions,
     source: str = "",
     files: ParquetFiles | None = None,
+    fraction: str | None = None,
 ) -> Operator:
     """The plan for `TGraph.from_events`.
 
     `source` names the table in messages, and `files` hold exactly its rows, if it is no plain scan.
+    The column `fraction` orders the events of one tick.
     """
-    if len({src, dst, time}) < 3 or not all(isinstance(name, str) for name in (src, dst, time)):
-        raise ArgumentError(f"src, dst and time must name three columns, not {(src, dst, time)}.")
     spark = tables.session_of(events, options.vertices)
     zone = tables.zone_for(spark, options.timezone, events, time)
     frame = tables.as_frame(spark, events, source or "events", zone, [src, dst, time])
@@ -99,13 +99,14 @@ def from_events(
     event_periods = event_periods_of(options.resolution, options.duration, domain)
     ids, vertices = tables.id_columns(frame, [src, dst], source or "events"), None
     if not isinstance(options.vertices, str):
-        vertices = tables.with_period(spark, options.vertices, "vertices", zone, ["id"])
+        vertices = tables.with_start(spark, options.vertices, zone)
         ids += tables.id_columns(vertices, ["id"], "vertices")
     id_type = tables.id_type_of(ids)
     given = tables.with_ids(frame, [src, dst], id_type, options.directed)
 
     frame, key = key_column(given, options.key, [src, dst, time], source or "events")
-    if blank := _blank_amounts(types_of(frame), options):
+    # A column without any value has no type, as in an empty file, but may have to be numbers.
+    if blank := options.summed_among(n for n, t in types_of(frame).items() if t == NullType()):
         frame = frame.withColumns({name: column(name).cast("long") for name in blank})
     types = types_of(frame)
     keys = dict(zip(ENDS, (src, dst), strict=True))
@@ -113,7 +114,7 @@ def from_events(
         keys["label"] = "label"
     if key is not None:
         keys[KEY] = key
-    others = [name for name in types if name not in (*keys.values(), time)]
+    others = [name for name in types if name not in (*keys.values(), time, fraction)]
     origin = options.origin
 
     def rule_of(name: str) -> str:
@@ -143,6 +144,7 @@ def from_events(
     # Inputs get working names, as an event's columns may be called "start" or "src".
     working = {name: f"{RESERVED_PREFIX}input {name}" for name in types}
     columns = keys | {TIME: time} | {working[name]: name for name in sorted(inputs_of(measures))}
+    columns |= {fraction: fraction} if fraction else {}
     renamed = tuple(m._replace(input=m.input and working[m.input]) for m in measures)
     selected = select(complete, {new: column(old) for new, old in columns.items()})
     direct = None if files is None else files.renamed(columns)
@@ -158,22 +160,13 @@ def from_events(
         resolution,
         secrets.randbits(63),
         stamps=stamps,
+        tiebreakers=(fraction,) if fraction else (),
         keys_are_generated=options.key is True,
     )
     if vertices is None:
         return node if options.vertices == "active" else SinceFirst(node)
-    return with_vertices(node, vertices, options.on_invalid, [], source)[0]
-
-
-def _blank_amounts(types: Types, options: EventOptions) -> list[str]:
-    """The columns that have no value and so no type, as in an empty file, but must be numbers."""
-    functions = {}
-    for output, how in options.edge_agg.items() if isinstance(options.edge_agg, Mapping) else ():
-        source, function = how if isinstance(how, tuple | list) and len(how) == 2 else (output, how)
-        if str(function) in NEED_NUMBERS:
-            functions[str(source).lower()] = function
-    blank = (name for name, kind in types.items() if kind == NullType())
-    return [name for name in blank if functions.get(name.lower(), options.default) in NEED_NUMBERS]
+    windows = event_periods.windows
+    return with_vertices(node, vertices, options.on_invalid, [], source, windows=windows)[0]
 
 
 def _count_and_profile(

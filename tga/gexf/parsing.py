@@ -105,6 +105,7 @@ class _Builder:
         self._path: list[str] = []
         self._open: list[Element] = []  # Nodes may hold nodes.
         self._declared: dict[str, Attribute] = {}
+        self._slice: list[Spell] = []
 
     def _refuse_doctype(self, *_: object) -> None:
         raise self._error("has a DOCTYPE, which could define entities. GEXF needs none: remove it")
@@ -120,6 +121,8 @@ class _Builder:
                 if self.document.fields is not None:
                     raise self._error("begins a second graph")
                 self.document.fields = fields
+                if fields.get("mode") == "slice":  # All of it holds at one time or interval.
+                    self._slice = self._spells(fields)
             case [*_, "graph", "attributes"]:
                 self._declared = self.document.attributes.get(fields.get("class", "node"), {})
             case [*_, "attributes", "attribute"]:
@@ -147,7 +150,8 @@ class _Builder:
 
     def _end(self, _: str) -> None:
         if self._path.pop() in ("node", "edge"):
-            self._open.pop()
+            element = self._open.pop()
+            element.spells = element.spells or self._slice
 
     def _text(self, text: str) -> None:
         if self._path == ["gexf", "meta", "description"]:

@@ -33,13 +33,17 @@ def services_on(feed: Feed, day: date) -> set[str]:
     added, removed = (
         set(exceptions.service_id[(exceptions.date == today) & (kinds == k)]) for k in "12"
     )
-    if services := (set(weeks.service_id[runs]) | added) - removed:
-        return services
-    dates = pd.concat([weeks.start_date, weeks.end_date, exceptions.date[kinds == "1"]])
-    if dates.empty:
-        raise ReadError(f"{feed.source} has no service in calendar.txt or calendar_dates.txt.")
+    return (set(weeks.service_id[runs]) | added) - removed
+
+
+def nothing_runs(feed: Feed, day: date) -> ReadError:
+    """The error for a day without any service."""
+    weeks = feed.table("calendar.txt", ["start_date", "end_date"])
+    exceptions = feed.table("calendar_dates.txt", ["date"], among=("exception_type", ["1"]))
+    if (dates := pd.concat([weeks.start_date, weeks.end_date, exceptions.date])).empty:
+        return ReadError(f"{feed.source} has no service in calendar.txt or calendar_dates.txt.")
     first, last = (f"{each[:4]}-{each[4:6]}-{each[6:]}" for each in (dates.min(), dates.max()))
-    raise ReadError(
+    return ReadError(
         f"Nothing in {feed.source} runs on {day}. Its calendar is from {first} to {last}."
     )
 

@@ -1,26 +1,36 @@
 """The files of a feed as tables of text. Nothing of a zip is unpacked to disk."""
 
-import warnings
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import PurePosixPath
 from typing import IO
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from physical.columns import RESERVED_PREFIX
+from physical.kernels.errors import KernelLimitError
 from tga.errors import LimitError, ReadError, listed
+from tga.io.rows import Split
+from tga.io.text.decoding import cleaned, in_utf8
+from tga.io.text.delimited import Delimited
+from tga.io.text.layout import LayoutHints, find_layout
+from tga.io.text.limits import HIGHEST_ZIP_RATIO, chunks_of, whole_lines
 
 LARGEST_FILE = 16 << 30
 """In bytes, after unpacking."""
-HIGHEST_RATIO, ANY_RATIO_BELOW = 100, 256 << 20
-"""Timetables pack to about a twentieth."""
+ANY_RATIO_BELOW = 256 << 20
+"""In bytes. A file of this size may have been packed however well."""
 MOST_ROWS = 50_000_000
 """What may be kept of one file, and how many stops all trips of the day may make."""
 
-_CHUNK_ROWS = 200_000
+_LINE = f"{RESERVED_PREFIX}line"
+_HINTS = LayoutHints(lambda _: 0, least_columns=1, delimiter=",", header=True)
 
 
 @dataclass(frozen=True)
@@ -54,62 +64,70 @@ class Feed:
         name: str,
         required: Sequence[str],
         optional: Sequence[str] = (),
-        keep: Callable[[pd.DataFrame], pd.Series] | None = None,
+        among: tuple[str, Collection[str]] | None = None,
     ) -> pd.DataFrame:
-        """These columns of the rows to `keep`. What is missing, even the file, is empty text."""
+        """These columns, by line. What is missing, even the file, is empty text.
+
+        With `among`, only the rows are kept that have one of these values in this column.
+        """
         columns, parts, rows = [*required, *optional], [], 0
         for chunk in self._chunks(name):
-            if missing := [each for each in required if each not in chunk]:
-                raise self.error(name, f"lacks {listed(missing)}; it has {listed(chunk.columns)}")
-            chunk = chunk.reindex(columns=columns, fill_value="").fillna("")
-            chunk[required[0]] = chunk[required[0]].str.strip()
-            parts.append(chunk if keep is None else chunk[keep(chunk)])
-            if (rows := rows + len(parts[-1])) > MOST_ROWS:
+            names = chunk.column_names[:-1]
+            if missing := [each for each in required if each not in names]:
+                raise self.error(name, f"lacks {listed(missing)}; it has {listed(names)}")
+            if among is not None:
+                chunk = chunk.filter(
+                    pc.is_in(chunk[among[0]], pa.array(list(among[1]), pa.string()))
+                )
+            cells = {each: chunk[each].fill_null("") for each in columns if each in names}
+            parts.append(pa.table(cells | {_LINE: chunk[_LINE]}))
+            if (rows := rows + len(chunk)) > MOST_ROWS:
                 raise LimitError(
                     f"{name} of {self.source} has over {MOST_ROWS:,} rows for the day."
                 )
-        table = pd.concat(parts) if parts else pd.DataFrame(columns=columns, dtype=object)
-        return table.assign(**{each: table[each].str.strip() for each in columns})
+        if not parts:
+            return pd.DataFrame(columns=columns, dtype=object)
+        table = pa.concat_tables(parts).to_pandas().set_index(_LINE).rename_axis(None)
+        return table.assign(**{each: "" for each in columns if each not in table})[columns].astype(
+            object
+        )
 
     def error(self, name: str, what: str) -> ReadError:
         """The error for a mistake in one file."""
         return ReadError(f"{name} of {self.source} {what}.")
 
     def check(self, name: str, cells: pd.Series, is_valid: pd.Series, expected: str) -> None:
-        """Raise for the first cell that is not valid. The index counts a file's rows from 0."""
+        """Raise for the first cell that is not valid. The index has the lines."""
         if not is_valid.all():
-            row, cell = next(iter(cells[~is_valid].items()))
-            what = f"has {cell!r:.60} for {cells.name} in row {row + 2:,}, where {expected} belongs"
+            line, cell = next(iter(cells[~is_valid].items()))
+            what = f"has {cell!r:.60} for {cells.name} in line {line:,}, where {expected} belongs"
             raise self.error(name, what)
 
-    def _chunks(self, name: str) -> Iterator[pd.DataFrame]:
+    def _chunks(self, name: str) -> Iterator[pa.Table]:
+        """The file's rows, with their lines in the column `_LINE`."""
         if name not in self.files:
             return
-        options = {"dtype": str, "keep_default_na": False, "skipinitialspace": True}
         try:
             with self.files[name]() as file:
-                chunks = pd.read_csv(file, index_col=False, chunksize=_CHUNK_ROWS, **options)
-                while (chunk := _next_chunk(chunks)) is not None:
-                    yield chunk.rename(columns=str.strip)
-        except pd.errors.EmptyDataError:
-            return
-        except UnicodeDecodeError:
-            raise self.error(name, "is not UTF-8, as GTFS requires") from None
-        except (ValueError, pd.errors.ParserWarning) as error:
-            raise self.error(name, f"is not valid CSV: {str(error).strip().rstrip('.')}") from None
+                chunks = whole_lines(in_utf8(chunks_of(file), None))
+                first = next(chunks, b"")
+                if (layout := find_layout(cleaned(first), _HINTS)) is None:
+                    return
+                for batch in Delimited(layout, _HINTS).batches(
+                    chain([first], chunks), Split(), True
+                ):
+                    for line, problem, _ in batch.bad[:1]:
+                        raise self.error(name, f"is not valid CSV in UTF-8. Line {line}: {problem}")
+                    yield batch.cells.append_column(_LINE, pa.array(batch.lines))
+        except KernelLimitError:
+            raise
         except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
             raise self.error(name, f"cannot be unpacked: {error}") from None
 
 
-def _next_chunk(chunks: Iterator[pd.DataFrame]) -> pd.DataFrame | None:
-    with warnings.catch_warnings():  # pandas only warns where it drops the cells of a long row.
-        warnings.simplefilter("error", pd.errors.ParserWarning)
-        return next(chunks, None)
-
-
 def _opened(archive: zipfile.ZipFile, member: zipfile.ZipInfo, source: str) -> IO[bytes]:
     """`zipfile` stops at the size that a member declares, so checking that is enough."""
-    most = min(LARGEST_FILE, max(ANY_RATIO_BELOW, HIGHEST_RATIO * member.compress_size))
+    most = min(LARGEST_FILE, max(ANY_RATIO_BELOW, HIGHEST_ZIP_RATIO * member.compress_size))
     if member.file_size > most:
         raise LimitError(
             f"{member.filename} in {source} would unpack from {member.compress_size:,} to "

@@ -1,5 +1,7 @@
 """From calls to rides: the edges, each from one stop to the next at which one may get off."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array
@@ -14,12 +16,17 @@ LONGEST_CHAIN = 1000
 """Of rides that take no time, one after another."""
 
 
-def rides_of(calls: pd.DataFrame) -> pd.DataFrame:
-    """`src`, `dst`, their ticks, a `key` that names the vehicle and its stop, and the trip."""
+def rides_of(calls: pd.DataFrame, groups: Mapping[str, str] | None = None) -> pd.DataFrame:
+    """`src`, `dst`, their ticks, a `key` that names the vehicle and its stop, and the trip.
+
+    `groups` has one name for all stops between which a change takes no time.
+    """
     on, off = _boardings(calls)
     departure, arrival = calls.departure.to_numpy()[on], calls.arrival.to_numpy()[off]
     is_instant = departure == arrival
-    delay = _microseconds_late(calls, on, off, is_instant)
+    delay = _microseconds_late(
+        calls.assign(stop_id=calls.stop_id.map(groups or str)), on, off, is_instant
+    )
     sequence = calls.stop_sequence.to_numpy()
     return pd.DataFrame(
         {

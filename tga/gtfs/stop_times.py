@@ -11,18 +11,26 @@ from tga.gtfs.feed import MOST_ROWS, Feed
 
 _NAME = "stop_times.txt"
 _TIME = r"^([0-9]{1,3}):([0-5][0-9]):([0-5][0-9])$"
+_SHORTEST_DAY = 23 * 3600
 _NOT_AVAILABLE = "1"
 """As a pickup_type or a drop_off_type."""
 
 
 def calls_of(
-    feed: Feed, trips: Collection[str], stops: Collection[str], repair: bool
+    feed: Feed,
+    trips: Collection[str],
+    stops: Collection[str],
+    repair: bool,
+    night_trips: Collection[str] = (),
 ) -> pd.DataFrame:
-    """The calls of these trips, in order. `run` numbers the vehicles, and `run_id` names them."""
+    """The calls of these trips, in order. `run` numbers the vehicles, and `run_id` names them.
+
+    Of the `night_trips`, only those count that may still run on the next day.
+    """
     optional = ["stop_id", "arrival_time", "departure_time", "shape_dist_traveled"]
     optional += ["pickup_type", "drop_off_type", "start_pickup_drop_off_window"]
     rows = feed.table(
-        _NAME, ["trip_id", "stop_sequence"], optional, lambda rows: rows.trip_id.isin(trips)
+        _NAME, ["trip_id", "stop_sequence"], optional, ("trip_id", {*trips, *night_trips})
     )
     if len(on_demand := rows.trip_id[rows.start_pickup_drop_off_window != ""].unique()):
         warn(f"Left out {len(on_demand):,} trip(s) of {feed.source} that run on demand.")
@@ -42,6 +50,9 @@ def calls_of(
             "alights": rows.drop_off_type != _NOT_AVAILABLE,
         }
     ).sort_values(["trip_id", "stop_sequence"], ignore_index=True)
+    late = calls.trip_id[calls.departure >= _SHORTEST_DAY]
+    repeated = feed.table("frequencies.txt", ["trip_id"]).trip_id
+    calls = calls[calls.trip_id.isin({*trips, *late, *repeated})].reset_index(drop=True)
     calls = _interpolated(_valid(calls, stops, feed.source, repair))
     return _runs(feed, calls)
 
@@ -117,7 +128,7 @@ def _runs(feed: Feed, calls: pd.DataFrame) -> pd.DataFrame:
 def _departures(feed: Feed, lengths: pd.Series) -> pd.Series:
     """By trip, the times at which frequencies.txt has it leave its first stop."""
     name, columns = "frequencies.txt", ["trip_id", "start_time", "end_time", "headway_secs"]
-    rows = feed.table(name, columns, keep=lambda rows: rows.trip_id.isin(lengths.index))
+    rows = feed.table(name, columns, among=("trip_id", lengths.index))
     start, end = (_seconds(feed, name, rows[each]) for each in ("start_time", "end_time"))
     headway = _whole_numbers(feed, name, rows.headway_secs)
     feed.check(name, rows.headway_secs, headway > 0, "a positive number")

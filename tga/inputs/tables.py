@@ -1,30 +1,28 @@
 """Spark, pandas and Arrow tables as DataFrames with the columns that the engine expects."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from datetime import tzinfo
 from numbers import Integral
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
-from pyspark.errors import PySparkException
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from physical.columns import PERIOD, column, columns_named, select, types_of
 from physical.kernels.arrays import END, START
-from physical.versions import from_arrow, try_cast
+from physical.versions import try_cast
 from tga.errors import ArgumentError, listed, warn
-from tga.plan.schema import Relation, Side
+from tga.inputs import local_tables
+from tga.inputs.local_tables import ArrowStream
+from tga.plan.schema import ID_MARK, Relation, Schema, Side, labels_with_ids
 from tga.spark.session import session
 from tga.time.domain import TimeDomain, has_clock_changes, is_timestamp, zone_of
 from tga.time.wall_clock import off_wall_clock
 
-Table: TypeAlias = DataFrame | pd.DataFrame | pa.Table
+Table: TypeAlias = DataFrame | pd.DataFrame | pa.Table | ArrowStream
 
 _TOO_WIDE = T.DecimalType(38, 0)
 """Stands for a column of ids of which some do not fit in a long."""
@@ -32,7 +30,7 @@ _TOO_WIDE = T.DecimalType(38, 0)
 
 def is_table(value: object) -> bool:
     """Whether `as_frame` takes this."""
-    return isinstance(value, DataFrame | pd.DataFrame | pa.Table)
+    return isinstance(value, DataFrame | pd.DataFrame | ArrowStream)
 
 
 def session_of(*tables: object) -> SparkSession:
@@ -41,21 +39,19 @@ def session_of(*tables: object) -> SparkSession:
     return frames[0].sparkSession if frames else session()
 
 
+def check_is_table(value: object, role: str, other: str = "") -> None:
+    """Raise unless `as_frame` takes this. `other` says what else the caller would take."""
+    if not is_table(value):
+        raise ArgumentError(
+            f"{role} must be {other}a table of Spark, pandas, Arrow, Polars or DuckDB, or another "
+            f"with Arrow's C stream interface, not {type(value).__name__}."
+        )
+
+
 def zone_for(spark: SparkSession, timezone: str | tzinfo | None, table: Table, time: str) -> str:
-    """A graph's zone: the given one, else that of the table's column `time`, else the session's."""
-    return zone_of(spark, timezone or _own_zone(table, time))
-
-
-def _own_zone(table: Table, time: str) -> str | None:
-    kinds = []
-    if isinstance(table, pa.Table):
-        kinds = [field.type for field in table.schema if field.name.lower() == time.lower()]
-    elif isinstance(table, pd.DataFrame):
-        named = (values for name, values in table.items() if str(name).lower() == time.lower())
-        with suppress(pa.ArrowException, OverflowError):  # `as_frame` says what is wrong.
-            kinds = [pa.array(values.dropna().head(1)).type for values in named]
-    kinds = [kind.value_type if pa.types.is_dictionary(kind) else kind for kind in kinds]
-    return next((kind.tz for kind in kinds if pa.types.is_timestamp(kind)), None)
+    """A graph's zone: the given one, else that of an Arrow table's `time`, else the session's."""
+    own = local_tables.zone_in(table, time) if isinstance(table, pa.Table) else None
+    return zone_of(spark, timezone or own)
 
 
 def as_frame(
@@ -95,32 +91,26 @@ def _with_open_ends(frame: DataFrame) -> DataFrame:
 def _in_spark(
     spark: SparkSession, table: Table, role: str, zone: str, required: Sequence[str]
 ) -> DataFrame:
-    if not is_table(table):
-        raise ArgumentError(
-            f"{role} must be a Spark DataFrame, a pandas DataFrame or an Arrow table, "
-            f"not {type(table).__name__}."
-        )
-    names = list(map(str, table.column_names if isinstance(table, pa.Table) else table.columns))
-    lowered = [name.lower() for name in names]
-    if repeated := [name for name in names if lowered.count(name.lower()) > 1]:
-        raise ArgumentError(f"Spark cannot tell the columns {listed(repeated)} of {role} apart.")
-    if missing := [name for name in required if str(name).lower() not in lowered]:
+    check_is_table(table, role)
+    if isinstance(table, DataFrame):
+        local_tables.check_names(table.columns, role)
+    else:
+        arrow = local_tables.with_instants(local_tables.as_arrow(table, role), zone)
+        table = local_tables.in_spark(spark, arrow, role)
+    names = table.columns
+    if missing := [name for name in required if str(name).lower() not in map(str.lower, names)]:
         raise ArgumentError(f"{role} has no column {listed(missing)}; it has {listed(names)}.")
     spelling = {name.lower(): name for name in required}
-    names = [spelling.get(name.lower(), name) for name in names]
-    if isinstance(table, DataFrame):
-        return table if names == table.columns else table.toDF(*names)
-    try:
-        arrow = table if isinstance(table, pa.Table) else pa.Table.from_pandas(table, None, False)
-        arrays = {
-            f"c{i}": _for_spark(values, zone, is_end=name.lower() == END)
-            for i, (name, values) in enumerate(zip(names, arrow.columns, strict=True))
-        }
-        return from_arrow(spark, pa.table(arrays)).toDF(*names)
-    except (pa.ArrowException, PySparkException, OverflowError) as error:
-        raise ArgumentError(
-            f"Spark cannot take {role}: {'; '.join(map(str, error.args)) or error}"
-        ) from None
+    spelled = [spelling.get(name.lower(), name) for name in names]
+    return table if spelled == names else table.toDF(*spelled)
+
+
+def with_start(spark: SparkSession, table: Table, zone: str) -> DataFrame:
+    """`as_frame` for a table of vertices. It has a period, only a start, or neither."""
+    frame = as_frame(spark, table, "vertices", zone, ["id"])
+    if START in frame.columns and END not in frame.columns:
+        return in_zone(frame, [START], zone)
+    return with_period(spark, frame, "vertices", zone, ["id"])
 
 
 def with_period(
@@ -196,14 +186,17 @@ def is_whole_decimal(kind: T.DataType) -> bool:
     return isinstance(kind, T.DecimalType) and kind.scale == 0
 
 
-def id_array(given: object, id_type: T.DataType, argument: str) -> pa.Array:
+def id_array(given: object, schema: Schema, argument: str) -> pa.Array:
     """One id or several, checked against the graph's type."""
     if isinstance(given, str | Column) or is_table(given):
         hint = f" For one id, write [{given!r}]." if isinstance(given, str) else ""
         raise ArgumentError(f"{argument} must be a list of ids, not a condition or a table.{hint}")
     ids: list[Any] = list(given) if isinstance(given, Iterable) else [given]
-    is_text = id_type == T.StringType()
+    is_text, labels = schema.id_type == T.StringType(), labels_with_ids(schema.vertices.properties)
     for each in ids:
+        if labels and is_text and str(each).partition(ID_MARK)[0] not in labels:
+            spelled = " or ".join(repr(f"{label}{ID_MARK}{each}") for label in labels[:3])
+            raise ArgumentError(f"In {argument}, an id begins with its label, as in {spelled}.")
         is_whole = isinstance(each, Integral) and not isinstance(each, bool)
         if not (isinstance(each, str) if is_text else is_whole and -(2**63) <= int(each) < 2**63):
             kind = "strings" if is_text else "64-bit integers"
@@ -233,34 +226,6 @@ def with_ids(frame: DataFrame, ids: Sequence[str], kind: T.DataType, directed: b
         a, b = cast.values()  # least() would hide a null from the checks.
         cast = {ids[0]: F.when(a > b, b).otherwise(a), ids[1]: F.when(a > b, a).otherwise(b)}
     return select(frame, columns_named(frame.columns) | cast)
-
-
-def _for_spark(values: pa.ChunkedArray, zone: str, is_end: bool) -> pa.ChunkedArray:
-    kind = values.type
-    if pa.types.is_dictionary(kind):
-        return _for_spark(values.cast(kind.value_type), zone, is_end)
-    if pa.types.is_unsigned_integer(kind):
-        fits = (pc.max(values).as_py() or 0) < 2**63
-        return values.cast(pa.int64() if fits else pa.decimal128(20, 0))
-    if pa.types.is_timestamp(kind):
-        values = values.cast(pa.timestamp("us", kind.tz), safe=False)
-        if kind.tz is None:
-            values = _as_instants(values, zone)
-        return values.cast(pa.timestamp("us", "UTC"))
-    if is_end and pa.types.is_floating(kind):  # pandas holds integers with gaps as floats.
-        numbers = values.to_numpy()
-        is_open = np.isnan(numbers) | (numbers == np.inf)
-        if is_open.all():
-            return pa.chunked_array([pa.nulls(len(values))])
-        if (numbers[~is_open] % 1 == 0).all():
-            return pa.chunked_array([pa.array(numbers, mask=is_open).cast(pa.int64())])
-    return values
-
-
-def _as_instants(wall: pa.ChunkedArray, zone: str) -> pa.ChunkedArray:
-    """As Spark reads text: a time that the clock skips has the offset from before the skip."""
-    before = pc.assume_timezone(wall, zone, ambiguous="earliest", nonexistent="earliest")
-    return pc.add(before, pc.subtract(wall, pc.local_timestamp(before)))
 
 
 def relation_of(frame: DataFrame, side: Side) -> Relation:

@@ -62,6 +62,8 @@ class Events(Source):
     """A random number, which tells these events from equal ones in another log."""
     conditions: tuple[Expression, ...] = ()
     keys_are_generated: bool = False
+    tiebreakers: tuple[str, ...] = ()
+    """The columns that order the events of one tick."""
     runs_only_in_ve = False
 
     @property
@@ -139,7 +141,8 @@ class Events(Source):
         events = self._scan(measures, self.conditions)
         if not measures:
             return events
-        run = partial(resolve, keys=self.schema.edges.keys, measures=measures, order=[TIME])
+        order = [TIME, *self.tiebreakers]
+        run = partial(resolve, keys=self.schema.edges.keys, measures=measures, order=order)
         inputs = [context.converted(events)]
         return Step("from_events", Primitive.RESOLVE, inputs, run, DISJOINT, is_grouped=True)
 
@@ -178,6 +181,7 @@ class Events(Source):
     def _scan(self, measures: Measures, conditions: tuple[Expression, ...]) -> Step:
         """The events that meet the conditions, with their periods and what the measures read."""
         names = [*self.schema.edges.keys, *sorted(inputs_of(measures))]
+        names += self.tiebreakers if measures else ()
         files = None if conditions else self._files_with(names)
 
         times = files.time_index(TIME, TIME) if files else None

@@ -17,6 +17,7 @@ from tga.errors import ArgumentError, check_choice
 from tga.paths.journeys import Journeys, Objective
 from tga.paths.options import JourneyOptions, Order, TraversalName, takes_journey_options
 from tga.paths.selection import Selection, selected
+from tga.paths.timetables import refuse_transfers
 from tga.plan.base_graph import BaseGraph
 from tga.time.domain import Ticks, TimeLike
 from tga.time.spans import Length
@@ -30,7 +31,7 @@ def temporal_closeness(
     by: Literal["fewest_hops", "fastest", "shortest_travel"] = "fewest_hops",
     start: TimeLike | None = None,
     end: TimeLike | None = None,
-    traversal: TraversalName = "presence",
+    traversal: TraversalName | None = None,
     delay: Length | None = None,
     order: Order = "succeeds",
     max_wait: Length | None = None,
@@ -44,7 +45,8 @@ def temporal_closeness(
         start: Leave no earlier than this.
         end: Arrive no later than this.
         traversal: With "presence", an edge can be entered whenever it exists, and takes `delay`.
-            With "trip", it leaves at its start and arrives at its end, as in a timetable.
+            With "trip", it leaves at its start and arrives at its end. By default it is
+            "trip" on a timetable from `read_gtfs`, and "presence" on any other graph.
         delay: The time that an edge takes under "presence". By default, one tick.
         order: An edge is entered once the one before has been left ("succeeds"), or later than
             that ("strictly_succeeds"); or the periods of two trips share a time ("overlaps").
@@ -90,7 +92,7 @@ def temporal_betweenness(
     *,
     start: TimeLike | None = None,
     end: TimeLike | None = None,
-    traversal: TraversalName = "presence",
+    traversal: TraversalName | None = None,
     delay: Length | None = None,
     order: Order = "succeeds",
     max_wait: Length | None = None,
@@ -105,7 +107,8 @@ def temporal_betweenness(
         start: Leave no earlier than this.
         end: Arrive no later than this.
         traversal: With "presence", an edge can be entered whenever it exists, and takes `delay`.
-            With "trip", it leaves at its start and arrives at its end, as in a timetable.
+            With "trip", it leaves at its start and arrives at its end. By default it is
+            "trip" on a timetable from `read_gtfs`, and "presence" on any other graph.
         delay: The time that an edge takes under "presence". By default, one tick.
         order: An edge is entered once the one before has been left ("succeeds"), or later than
             that ("strictly_succeeds"); or the periods of two trips share a time ("overlaps").
@@ -127,6 +130,8 @@ def temporal_betweenness(
     """
     node, options = self._node, JourneyOptions(start, end, traversal, delay, order, max_wait)
     journeys = Journeys.of(node, Objective.FEWEST_HOPS, sources, options)
+    if journeys.heeds_transfers:
+        refuse_transfers(node.schema, "temporal_betweenness")
     rules = journeys.question.rules._replace(counts=True)
     journeys = replace(journeys, question=replace(journeys.question, rules=rules))
     types = {"id": node.schema.id_type, "value": DoubleType()}

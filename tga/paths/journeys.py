@@ -15,7 +15,7 @@ from physical.distributed.engine import Engine
 from physical.distributed.paths import journeys as distributed
 from physical.exchange import SENT_ROWS, broadcast_to_tasks, materialize
 from physical.flow import Flow
-from physical.kernels.arrays import MIN_TICK, OPEN, START
+from physical.kernels.arrays import END, MIN_TICK, OPEN, START
 from physical.kernels.journeys import whole
 from physical.kernels.journeys.arcs import DELAY, LATEST_TIME
 from physical.kernels.journeys.labels import ARRIVAL, DURATION, HOPS, TRAVEL
@@ -27,6 +27,7 @@ from physical.on_sail import field_of_each
 from tga.compiler.core import planning
 from tga.errors import check_flag
 from tga.operators.slice import within
+from tga.paths import timetables
 from tga.paths.options import JourneyOptions
 from tga.paths.placing import engine_for, fits_a_task, sampled_times
 from tga.paths.selection import Selection, selected
@@ -78,6 +79,11 @@ class Journeys:
         question = JourneyQuery(traversal, rules, paths, settings.indexed_degree)
         return cls(node, question, sources.select(["id"]), max(tasks, 1))
 
+    @property
+    def heeds_transfers(self) -> bool:
+        """Whether the search runs between the places of `timetables`, and not between vertices."""
+        return self.question.traversal.delay is None and timetables.has_transfers(self.node.schema)
+
     def best(self) -> Flow:
         """`source`, `id`, the best `value` in ticks or hops, and `legs` if paths are asked for."""
         edges = self.edges()
@@ -90,9 +96,10 @@ class Journeys:
             return distributed.best_journeys(engine, question, edges, sources, times)
 
         rows = self.searched(edges, whole.best_journeys, on_engine, types)
-        if not isinstance(rows.types["source"], ArrayType):
-            return rows
-        return rows.transform(lambda frame: frame.withColumn("source", F.explode("source")))
+        if isinstance(rows.types["source"], ArrayType):
+            rows = rows.transform(lambda frame: frame.withColumn("source", F.explode("source")))
+        backwards = self.question.traversal.backwards
+        return timetables.between_stops(rows, backwards) if self.heeds_transfers else rows
 
     def edges(self) -> Flow:
         """The edges within the time bounds, with their keys only if the result lists paths."""
@@ -114,9 +121,13 @@ class Journeys:
                 rows.form,
                 *names,
             )
-            return self.node.cache.rows(
-                "journeys' edges", lambda: rows.flow.select(names), self._in_time_order, version
-            )
+
+            def edges() -> Flow:
+                if self.heeds_transfers:
+                    return timetables.with_changes(self.node, rows.flow, self.question.with_legs)
+                return rows.flow.select(names)
+
+            return self.node.cache.rows("journeys' edges", edges, self._in_time_order, version)
 
     def _in_time_order(self, edges: Flow) -> Flow:
         """What a cached graph keeps for its next search: the edges packed, and sorted if few."""
@@ -125,7 +136,7 @@ class Journeys:
             return in_slices([rows.take(stable_order(rows[START].to_numpy()))], SENT_ROWS)
 
         with translate_task_errors():
-            edges, fits = fits_a_task(self._bounded, edges)
+            edges, fits = fits_a_task(self._bounded, edges, is_larger=self.heeds_transfers)
             return materialize(
                 broadcast_to_tasks([edges], 1, by_start, edges.types) if fits else edges
             )[0]
@@ -138,12 +149,14 @@ class Journeys:
         types: Types,
     ) -> Flow:
         """Run `in_task` if one task can hold the edges, and the distributed `on_engine` if not."""
+        ends_at_stops = self.heeds_transfers and self.question.traversal.backwards
+        sources = timetables.as_targets(self.sources) if ends_at_stops else self.sources
         with translate_task_errors():
-            edges, fits = fits_a_task(self._bounded, edges)
+            edges, fits = fits_a_task(self._bounded, edges, is_larger=self.heeds_transfers)
             if not fits:
-                return on_engine(engine_for(self._bounded), self.question, edges, self.sources)
+                return on_engine(engine_for(self._bounded), self.question, edges, sources)
         kernel = partial(in_task, self.question)
-        return broadcast_to_tasks([edges, self.sources], self.tasks, kernel, types)
+        return broadcast_to_tasks([edges, sources], self.tasks, kernel, types)
 
     @property
     def _bounded(self) -> Operator:
@@ -159,7 +172,8 @@ def best_journeys(
     node: Operator, objective: Objective, given: Selection, paths: bool, options: JourneyOptions
 ) -> DataFrame:
     """Run the search, and convert its result to the public columns and time types."""
-    rows, time = Journeys.of(node, objective, given, options, paths).best().frame, node.schema.time
+    journeys = Journeys.of(node, objective, given, options, paths)
+    rows, time = journeys.best().frame, node.schema.time
     name, value = objective.value[1], F.col("value")
     result = {
         "arrival": time.times,
@@ -169,7 +183,10 @@ def best_journeys(
     }[name](value)
     origin = "target" if name == "departure" else "source"
     columns = {origin: F.col("source"), "id": F.col("id"), name: result}
-    if paths:
+    if paths and journeys.heeds_transfers:
+        edges = F.transform(LEGS, partial(_ride, node.schema))
+        columns |= {"path": timetables.stops_along(edges), "edges": edges}
+    elif paths:
         edges = F.transform(LEGS, partial(_edge, node.schema))
         columns |= {"path": vertices_of(F.col(LEGS)), "edges": edges}
     return select(rows, columns)
@@ -190,4 +207,13 @@ def _edge(schema: Schema, leg: Column) -> Column:
         *(leg[key].alias(key) for key in schema.edges.keys),
         _departure(schema, leg[DEPARTURE]).alias("departure"),
         _departure(schema, leg[DEPARTURE] + leg[DELAY]).alias("arrival"),
+    )
+
+
+def _ride(schema: Schema, leg: Column) -> Column:
+    ride = leg[timetables.RIDE]
+    return F.struct(
+        *((ride if key in ENDS else leg)[key].alias(key) for key in schema.edges.keys),
+        schema.time.times(leg[DEPARTURE]).alias("departure"),
+        schema.time.times(ride[END]).alias("arrival"),
     )

@@ -18,7 +18,7 @@ def earliest_arrival(
     paths: bool = False,
     start: TimeLike | None = None,
     end: TimeLike | None = None,
-    traversal: TraversalName = "presence",
+    traversal: TraversalName | None = None,
     delay: Length | None = None,
     order: Order = "succeeds",
     max_wait: Length | None = None,
@@ -31,7 +31,8 @@ def earliest_arrival(
         start: Leave no earlier than this.
         end: Arrive no later than this.
         traversal: With "presence", an edge can be entered whenever it exists, and takes `delay`.
-            With "trip", it leaves at its start and arrives at its end, as in a timetable.
+            With "trip", it leaves at its start and arrives at its end. By default it is
+            "trip" on a timetable from `read_gtfs`, and "presence" on any other graph.
         delay: The time that an edge takes under "presence". By default, one tick.
         order: An edge is entered once the one before has been left ("succeeds"), or later than
             that ("strictly_succeeds"); or the periods of two trips share a time ("overlaps").
@@ -62,7 +63,7 @@ def latest_departure(
     paths: bool = False,
     start: TimeLike | None = None,
     end: TimeLike | None = None,
-    traversal: TraversalName = "presence",
+    traversal: TraversalName | None = None,
     delay: Length | None = None,
     order: Order = "succeeds",
     max_wait: Length | None = None,
@@ -75,7 +76,8 @@ def latest_departure(
         start: Leave no earlier than this.
         end: Arrive no later than this.
         traversal: With "presence", an edge can be entered whenever it exists, and takes `delay`.
-            With "trip", it leaves at its start and arrives at its end, as in a timetable.
+            With "trip", it leaves at its start and arrives at its end. By default it is
+            "trip" on a timetable from `read_gtfs`, and "presence" on any other graph.
         delay: The time that an edge takes under "presence". By default, one tick.
         order: An edge is entered once the one before has been left ("succeeds"), or later than
             that ("strictly_succeeds"); or the periods of two trips share a time ("overlaps").
@@ -107,7 +109,7 @@ def fastest(
     paths: bool = False,
     start: TimeLike | None = None,
     end: TimeLike | None = None,
-    traversal: TraversalName = "presence",
+    traversal: TraversalName | None = None,
     delay: Length | None = None,
     order: Order = "succeeds",
     max_wait: Length | None = None,
@@ -120,7 +122,8 @@ def fastest(
         start: Leave no earlier than this.
         end: Arrive no later than this.
         traversal: With "presence", an edge can be entered whenever it exists, and takes `delay`.
-            With "trip", it leaves at its start and arrives at its end, as in a timetable.
+            With "trip", it leaves at its start and arrives at its end. By default it is
+            "trip" on a timetable from `read_gtfs`, and "presence" on any other graph.
         delay: The time that an edge takes under "presence". By default, one tick.
         order: An edge is entered once the one before has been left ("succeeds"), or later than
             that ("strictly_succeeds"); or the periods of two trips share a time ("overlaps").
@@ -151,7 +154,7 @@ def shortest_travel(
     paths: bool = False,
     start: TimeLike | None = None,
     end: TimeLike | None = None,
-    traversal: TraversalName = "presence",
+    traversal: TraversalName | None = None,
     delay: Length | None = None,
     order: Order = "succeeds",
     max_wait: Length | None = None,
@@ -164,7 +167,8 @@ def shortest_travel(
         start: Leave no earlier than this.
         end: Arrive no later than this.
         traversal: With "presence", an edge can be entered whenever it exists, and takes `delay`.
-            With "trip", it leaves at its start and arrives at its end, as in a timetable.
+            With "trip", it leaves at its start and arrives at its end. By default it is
+            "trip" on a timetable from `read_gtfs`, and "presence" on any other graph.
         delay: The time that an edge takes under "presence". By default, one tick.
         order: An edge is entered once the one before has been left ("succeeds"), or later than
             that ("strictly_succeeds"); or the periods of two trips share a time ("overlaps").
@@ -195,7 +199,7 @@ def fewest_hops(
     paths: bool = False,
     start: TimeLike | None = None,
     end: TimeLike | None = None,
-    traversal: TraversalName = "presence",
+    traversal: TraversalName | None = None,
     delay: Length | None = None,
     order: Order = "succeeds",
     max_wait: Length | None = None,
@@ -208,7 +212,8 @@ def fewest_hops(
         start: Leave no earlier than this.
         end: Arrive no later than this.
         traversal: With "presence", an edge can be entered whenever it exists, and takes `delay`.
-            With "trip", it leaves at its start and arrives at its end, as in a timetable.
+            With "trip", it leaves at its start and arrives at its end. By default it is
+            "trip" on a timetable from `read_gtfs`, and "presence" on any other graph.
         delay: The time that an edge takes under "presence". By default, one tick.
         order: An edge is entered once the one before has been left ("succeeds"), or later than
             that ("strictly_succeeds"); or the periods of two trips share a time ("overlaps").

@@ -9,6 +9,7 @@ from physical.columns import PERIOD
 from physical.kernels.journeys.arcs import LATEST_TIME, Traversal
 from physical.kernels.journeys.labels import UNLIMITED, Rules
 from tga.errors import ArgumentError, check_choice
+from tga.paths.timetables import is_timetable
 from tga.plan.schema import Schema
 from tga.time.domain import TimeLike
 from tga.time.spans import Length, ticks_of
@@ -25,7 +26,7 @@ class JourneyOptions(NamedTuple):
 
     start: TimeLike | None
     end: TimeLike | None
-    traversal: TraversalName
+    traversal: TraversalName | None
     delay: Length | None
     order: Order
     max_wait: Length | None
@@ -33,10 +34,15 @@ class JourneyOptions(NamedTuple):
     def checked(self, schema: Schema, objective: int) -> tuple[Traversal, Rules]:
         """The options as the kernels take them."""
         start, end, traversal, given, order, wait = self
+        if traversal is None:
+            traversal = "trip" if is_timetable(schema) else "presence"
         check_choice("traversal", traversal, ("presence", "trip"))
         check_choice("order", order, ("succeeds", "strictly_succeeds", "overlaps"))
         if traversal == "trip" and given is not None:
-            raise ArgumentError("A trip takes from its start to its end, so it can have no delay.")
+            raise ArgumentError(
+                "A trip takes from its start to its end, so it can have no delay. "
+                "That is for traversal='presence'."
+            )
         if traversal != "trip" and order == "overlaps":
             raise ArgumentError(
                 "order='overlaps' compares the periods of trips: add traversal='trip'."

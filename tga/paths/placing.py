@@ -15,12 +15,15 @@ from tga.plan.schema import EDGES
 _SEARCH = KernelTraits(130, 130)
 
 
-def fits_a_task(node: Operator, edges: Flow, copies: float = 1) -> tuple[Flow, bool]:
+def fits_a_task(
+    node: Operator, edges: Flow, copies: float = 1, is_larger: bool = False
+) -> tuple[Flow, bool]:
     """The `edges`, which derive from the node's, and whether a task can hold `copies` of them.
 
-    The estimate ignores filters, so the edges are counted if it says that they do not fit.
+    The estimate ignores filters, so the edges are counted if it says that they do not fit. They
+    are also counted if their table `is_larger` than the node's.
     """
-    if surely_fits_a_task(node, copies):
+    if not is_larger and surely_fits_a_task(node, copies):
         return edges, True
     engine = engine_for(node)
     graph = Graph.counted(engine, edges)

@@ -42,7 +42,7 @@ def selected(node: Operator, given: Selection, argument: str, period: Ticks = AL
     if tables.is_table(given):
         frame = FilterByTable.of(node, VERTICES, given, f"the table of {argument}").frame
         return clip(Flow.of(frame.where("id IS NOT NULL")), *period)
-    listed = pa.table({"id": tables.id_array(given, schema.id_type, argument)})
+    listed = pa.table({"id": tables.id_array(given, schema, argument)})
     rows = with_constants(listed, {START: MIN_TICK, END: OPEN})
     flow = Flow.constant(node.spark, rows, {"id": schema.id_type, **PERIOD})
     return replace(flow, time_index=TimeIndex(*np.array([[MIN_TICK], [OPEN], [len(rows)]])))

@@ -30,6 +30,7 @@ from tga.operators.occurrences import weighted
 from tga.operators.slice import within
 from tga.operators.window import Window, window_measures
 from tga.paths.options import JourneyOptions, Order, TraversalName, takes_journey_options
+from tga.paths.timetables import refuse_transfers
 from tga.paths.trips import as_trips
 from tga.plan.base_graph import TGraphT
 from tga.plan.expressions import Expression, ExpressionLike
@@ -155,7 +156,7 @@ def event_graph(
     *,
     start: TimeLike | None = None,
     end: TimeLike | None = None,
-    traversal: TraversalName = "presence",
+    traversal: TraversalName | None = None,
     delay: Length | None = None,
     order: Order = "succeeds",
 ) -> TGraphT:
@@ -165,7 +166,8 @@ def event_graph(
         start: Leave no earlier than this.
         end: Arrive no later than this.
         traversal: With "presence", an edge can be entered whenever it exists, and takes `delay`.
-            With "trip", it leaves at its start and arrives at its end, as in a timetable.
+            With "trip", it leaves at its start and arrives at its end. By default it is
+            "trip" on a timetable from `read_gtfs`, and "presence" on any other graph.
         delay: The time that an edge takes under "presence". By default, one tick.
         order: An edge is entered once the one before has been left ("succeeds"), or later than
             that ("strictly_succeeds"); or the periods of two trips share a time ("overlaps").
@@ -186,6 +188,8 @@ def event_graph(
 def _event_graph(node: Operator, options: JourneyOptions) -> Operator:
     schema, time = node.schema, node.schema.time
     traversal, rules = options.checked(schema, ARRIVAL)
+    if traversal.delay is None:
+        refuse_transfers(schema, "event_graph")
     for name in schema.edges.properties:
         if name.lower() in ("id", *_PERIOD_NAMES.values()):
             raise ArgumentError(f"event_graph needs the name {name!r}. Rename that edge property.")

@@ -20,6 +20,18 @@ Direction = Literal["in", "out", "both"]
 DIRECTIONS = ("in", "out", "both")
 EDGE_QUALIFIERS = ("label", "key")
 """The optional columns that tell parallel edges apart."""
+ID_MARK = ":"
+"""In a graph from several tables, it stands between a vertex's label and its given id."""
+
+
+def given_id_of(label: str) -> str:
+    """The property in which the vertices of this label keep the ids of their table."""
+    return f"{label}{ID_MARK}id"
+
+
+def labels_with_ids(names: Iterable[str]) -> list[str]:
+    """The labels whose `given_id_of` is among these columns."""
+    return [name.removesuffix(given_id_of("")) for name in names if name.endswith(given_id_of(""))]
 
 
 class Side(StrEnum):

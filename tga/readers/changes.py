@@ -1,39 +1,20 @@
 """Reading a log of additions and deletions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import tzinfo
 
-from pyspark.sql import Column, DataFrame, Window
-from pyspark.sql import functions as F
-
-from physical.columns import RESERVED_PREFIX, column, columns_named, select, types_of
-from physical.kernels.arrays import END, START
-from physical.ordering import with_positions
-from tga.constructors.tables import from_tables
-from tga.errors import warn
 from tga.graph import TGraph, graph_of
-from tga.inputs import tables, validation
-from tga.inputs.keys import Key, with_key
-from tga.inputs.tables import Table
-from tga.inputs.validation import Fault, OnInvalid
-from tga.plan.schema import EDGES, ENDS
-from tga.readers.edge_table import EdgeOptions
-from tga.readers.edges import with_vertex_table
-from tga.readers.files import Paths, translate_read_errors
-from tga.readers.raw_table import FileOptions, RawTable
-from tga.readers.reader import Reader
-from tga.readers.roles import ADDITIONS, DELETIONS, ColumnRef
-from tga.time.domain import TimeDomain
-
-_ADDS, _DELETES, _POSITION, _VALUES, _BEFORE, _INSTANT = (
-    RESERVED_PREFIX + name
-    for name in ("adds", "deletes", "position", "values", "before", "instant")
-)
+from tga.inputs.keys import Key
+from tga.inputs.validation import OnInvalid
+from tga.io.changes import read_change_table
+from tga.io.events import vertex_source
+from tga.io.options import ColumnRef, ReadOptions
+from tga.io.sources import Source, TableSpec, path_or_catalog
 
 
 def read_changes(
-    path: Paths | None = None,
-    vertices: Paths | Table | None = None,
+    path: Source | None = None,
+    vertices: Source | None = None,
     *,
     src: ColumnRef = None,
     dst: ColumnRef = None,
@@ -64,7 +45,7 @@ def read_changes(
 
     Args:
         path: A file, a folder, a glob, a list of those, or any URI that Spark reads. The folder may
-            be a Delta or Iceberg table.
+            be a Delta or Iceberg table. A DataFrame is read in the same way.
         vertices: A file or table of ids and properties, with or without periods. By default, a
             vertex exists while it has an edge.
         src: The column of an edge's source, by name or position. By default, one with a usual name.
@@ -79,18 +60,19 @@ def read_changes(
         directed: Whether edges have a direction. By default, unless the file says otherwise.
         timezone: The zone of the calendar, and of times without one. By default, that of the time
             column in a Parquet file, else the session's.
-        encoding: That of a text file. This and the next four are detected unless they are given.
-        delimiter: What separates the cells.
-        decimal: The decimal mark, "." or ",".
-        sheet: The sheet of a workbook.
-        header: Whether the first row names the columns.
+        encoding: The encoding of a text file, such as "cp1252". By default it is UTF-8, or what a
+            byte-order mark says.
+        delimiter: The text between two cells. By default, the first lines show it.
+        decimal: The decimal mark, "." or ",". It is needed only if all numbers are like 1.250.
+        sheet: The sheet of a workbook. It is needed only if several have such a table.
+        header: Whether the first row names the columns. By default, the first lines show it.
         key: The column that tells parallel edges apart. With True, every addition is an edge of
             its own, and a deletion ends all edges between its two vertices.
         table: The name of a table in Spark's catalog, in place of `path`.
         split: Give each id in a cell of several an edge: True, or their separator, or False for
-            never. By default, lists of mail addresses and arrays are split, with a warning.
+            never. By default, lists of mail addresses and arrays are split.
         bipartite: Sources and targets are numbered apart; their ids become "left:1" and "right:1".
-            By default, what the file declares.
+            By default, if the file declares it or the columns are named like users and items.
         label: The column of the labels, which are part of an edge's identity. By default "label";
             False makes that the property `label_`.
         exact: Columns to read as decimals, whose sums are not rounded and hold 38 digits.
@@ -110,83 +92,22 @@ def read_changes(
     |  a|  b|    3|  8|
     +---+---+-----+---+
     """
-    how = FileOptions(encoding, delimiter, decimal, sheet, header)
-    reader = Reader.of(how, time_format, timezone, on_invalid, vertices)
-    given = {"src": src, "dst": dst, "time": time, "op": op}
-    options = EdgeOptions(directed, key, split, bipartite, label, exact, as_text)
-    with translate_read_errors(path or table, vertices):
-        raw = reader.open_either(path, table, given)
-        return changes_in(raw, given, reader, options, vertices, id)
-
-
-def changes_in(
-    raw: RawTable,
-    given: Mapping[str, ColumnRef],
-    reader: Reader,
-    options: EdgeOptions,
-    vertices: Paths | Table | None,
-    id: ColumnRef,
-) -> TGraph:
-    """Build the graph from a table of additions and deletions."""
-    log, vertices, directed, zone = with_vertex_table(reader, raw, given, options, vertices, id)
-    TimeDomain.of(types_of(log)["time"], zone, "time")
-    log = tables.in_zone(log, ["time"], zone)
-    id_type = tables.id_type_of(tables.id_columns(log, ENDS, raw.source))
-    log = tables.with_ids(log, ENDS, id_type, directed)
-    word = F.lower(F.trim(F.col("op").cast("string")))
-    is_known = F.coalesce(word.isin(f"{ADDITIONS} {DELETIONS}".split()), F.lit(False))
-    is_good = is_known & F.expr("src IS NOT NULL AND dst IS NOT NULL AND time IS NOT NULL")
-    keys = EDGES.keys_among(log.columns)
-    instants = _instants(log.where(is_good), keys, word.isin(ADDITIONS.split()))
-
-    what = "change(s) that lack an end or a time, or whose op is neither like 'add' nor 'delete'"
-    bad = Fault(log.where(~is_good), what, "skipped")
-    idle = Fault(instants.where(f"{_DELETES} AND NOT ({_ADDS} OR {_BEFORE})"), "", "")
-    found = validation.count([bad, idle])
-    if ignored := found.pop(idle, 0):
-        warn(f"Ignored {ignored:,} deletion(s) in {raw.source} of an edge that was not there.")
-    validation.report(found, "repair" if reader.on_invalid == "repair" else "raise", raw.source)
-
-    properties = [name for name in log.columns if name not in (*keys, "time", "op")]
-    columns = columns_named(keys) | {START: F.col("time"), END: F.col(END)}
-    columns |= {name: column(_VALUES, name) for name in properties}
-    edges = select(instants.where(f"{_ADDS} AND ({_BEFORE} OR NOT {_DELETES})"), columns)
-    if options.key is True:
-        edges = _each_addition(log.where(is_good & word.isin(ADDITIONS.split())), instants, keys)
-    on_invalid = "trust" if vertices is None else reader.on_invalid
-    return graph_of(from_tables(vertices, edges, directed, on_invalid, zone, raw.source))
-
-
-def _each_addition(additions: DataFrame, instants: DataFrame, keys: list[str]) -> DataFrame:
-    """Make each addition an edge with its own key, ended by the next deletion of its `keys`."""
-    # In descending order: Spark recomputes a window frame with an unbounded end for every row.
-    later = Window.partitionBy(*keys).orderBy(F.desc("time"))
-    deleted = F.min(F.when(F.col(_DELETES), F.col("time")))
-    ends = instants.withColumn(END, deleted.over(later.rowsBetween(Window.unboundedPreceding, -1)))
-    instant = F.struct(*keys, "time").alias(_INSTANT)  # In a struct, null equals null.
-    ends = ends.where(f"{_BEFORE} OR NOT {_DELETES}").select(instant, END)
-    keyed = with_key(additions.drop("op").select("*", instant), True, ENDS, "the log")
-    return keyed.join(ends, _INSTANT).drop(_INSTANT).withColumnRenamed("time", START)
-
-
-def _instants(log: DataFrame, keys: list[str], adds: Column) -> DataFrame:
-    """Group the log into one row for each edge and time.
-
-    A row says whether the edge is added or deleted then, whether it existed before, and when its
-    next change is.
-    """
-    numbered = with_positions(log, _POSITION).withColumn(_ADDS, adds)
-    last_added = F.max_by(
-        F.struct(*map(column, log.columns)), F.when(F.col(_ADDS), F.col(_POSITION))
+    options = ReadOptions(
+        encoding,
+        delimiter,
+        decimal,
+        sheet,
+        header,
+        time_format,
+        timezone,
+        on_invalid,
+        directed,
+        key,
+        split,
+        bipartite,
+        label,
+        exact,
+        as_text,
     )
-    instants = numbered.groupBy(*keys, "time").agg(
-        F.bool_or(_ADDS).alias(_ADDS),
-        F.bool_or(~F.col(_ADDS)).alias(_DELETES),
-        last_added.alias(_VALUES),
-    )
-    history = Window.partitionBy(*keys).orderBy("time")
-    outcome = F.when(F.col(_ADDS) != F.col(_DELETES), F.col(_ADDS))
-    before = F.last(outcome, True).over(history.rowsBetween(Window.unboundedPreceding, -1))
-    return instants.withColumns(
-        {_BEFORE: F.coalesce(before, F.lit(False)), END: F.lead("time").over(history)}
-    )
+    log = TableSpec.of(path_or_catalog(path, table), src=src, dst=dst, time=time, op=op)
+    return graph_of(read_change_table(log, vertex_source(vertices, id), options))

@@ -1,32 +1,39 @@
 """Detect what kind of input a path holds, and read it. The commands use this."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any, Literal
 
+from pyspark.sql import SparkSession
+
 from tga.constructors.events import EventOptions
-from tga.errors import ArgumentError, warn
-from tga.graph import TGraph
+from tga.errors import ArgumentError, ReadError
+from tga.graph import TGraph, graph_of
 from tga.inputs.periods import Closed
-from tga.readers.changes import changes_in
-from tga.readers.edge_table import EdgeOptions
-from tga.readers.edges import edges_in
-from tga.readers.events import events_in, vertex_rule
-from tga.readers.files import translate_read_errors
+from tga.io.changes import changes_in
+from tga.io.events import events_in, vertex_rule, vertex_source
+from tga.io.files import translate_read_errors
+from tga.io.options import ColumnRef, ReadOptions
+from tga.io.periods import periods_in
+from tga.io.raw_table import RawTable
+from tga.io.roles.contents import DELETIONS, change_column
+from tga.io.roles.finding import has_column, has_trips, layout_hints, likeliest
+from tga.io.roles.headerless import dated_columns
+from tga.io.roles.names import is_named
+from tga.io.sources import CatalogName, TableSpec
+from tga.io.values.timesets import timeset_column
 from tga.readers.gexf import read_gexf
 from tga.readers.gtfs import read_gtfs
 from tga.readers.ldbc import read_ldbc, tables_in
-from tga.readers.names import is_named
 from tga.readers.portal import read_portal
-from tga.readers.raw_table import RawTable
-from tga.readers.reader import Reader
-from tga.readers.roles import ColumnRef, change_column, dated_columns, has_column, has_trips
 from tga.readers.stored import load
-from tga.readers.timesets import timeset_column
+from tga.spark.session import session
 from tga.storage.folders import Folder, folder_at
 from tga.storage.manifest import MANIFESTS
 from tga.storage.versions import current_manifest
+from tga.time.domain import zone_of
+from tga.time.grain import size_and_origin
 from tga.time.spans import Length
 
 Kind = Literal["events", "edges", "changes", "gexf", "gtfs", "ldbc", "portal", "stored"]
@@ -54,68 +61,64 @@ class Request:
     """An entry for every role of every kind of table, and for the vertices' `id`."""
     vertices: str | None
     events: EventOptions
-    edges: EdgeOptions
+    options: ReadOptions
     grain: Length | None
     closed: Closed | None
     date: str | None
 
 
-def open_graph(request: Request, kind: Kind | None, reader: Reader) -> Opened:
+def open_graph(request: Request, kind: Kind | None) -> Opened:
     """Read the input as `kind`, or as the kind that is detected."""
     with translate_read_errors(request.path, request.vertices):
-        folder = folder_at(reader.spark, request.path)
+        folder = folder_at(session(), request.path)
         kind = kind or (None if request.is_table else _kind_of_path(folder, request))
         if kind is None or kind in _ROLES:
-            return _open_table(request, kind, reader)
-    return _open_whole(request, kind, reader, folder)
+            return _open_table(folder.spark, request, kind)
+    return _open_whole(request, kind, folder)
 
 
-def _open_table(request: Request, kind: Kind | None, reader: Reader) -> Opened:
-    columns, options, vertices = request.columns, request.events, request.vertices
+def _open_table(spark: SparkSession, request: Request, kind: Kind | None) -> Opened:
+    columns, events, options = request.columns, request.events, request.options
     roles = {role: columns[role] for role in columns if role != "id"}
-    path, table = (None, request.path) if request.is_table else (request.path, None)
-    raw = reader.open_either(path, table, roles)
-    kind = kind or _kind_of_table(raw, columns, options)
-    given = {role: roles.pop(role) for role in ("src", "dst", *_ROLES[kind])}
-    _reject_options(kind, **roles, date=request.date)
+    spec = TableSpec.of(CatalogName(request.path) if request.is_table else request.path, **roles)
+    raw = spec.opened(spark, options, "the input", layout_hints(roles, 3))
+    kind = kind or _kind_of_table(raw, columns, events)
+    others = {role: roles[role] for role in roles if role not in ("src", "dst", *_ROLES[kind])}
+    _reject_options(kind, **others, date=request.date)
     if kind != "edges":
         _reject_options(kind, grain=request.grain, closed=request.closed)
+        _reject_options(kind, duration_unit=options.duration_unit)
     if kind == "events":
-        rule, vertex_path = vertex_rule(vertices or "active")
-        options = replace(options, vertices=rule)
-        graph = events_in(raw, given, reader, options, request.edges, vertex_path, columns["id"])
-        return Opened(graph, kind, reader.facts)
-    _reject_options(kind, duration=options.duration)
-    arguments = (
-        raw,
-        given,
-        reader.with_lengths(options.resolution),
-        request.edges,
-        vertices,
-        columns["id"],
-    )
+        rule = vertex_rule(request.vertices or "active", columns["id"])
+        return Opened(graph_of(events_in(raw, spec, rule, events, options)), kind, raw.facts)
+    _reject_options(kind, duration=events.duration)
+    vertices = vertex_source(request.vertices, columns["id"])
+    length = events.resolution or size_and_origin(request.grain)[0]
     if kind == "changes":
-        return Opened(changes_in(*arguments), kind, reader.facts)
-    return Opened(edges_in(*arguments, request.grain, request.closed or "left"), kind, reader.facts)
+        plan = changes_in(raw, spec, vertices, options, length)
+    else:
+        plan = periods_in(raw, spec, vertices, options, request.grain, length)
+    return Opened(graph_of(plan), kind, raw.facts)
 
 
-def _open_whole(request: Request, kind: Kind, reader: Reader, folder: Folder) -> Opened:
+def _open_whole(request: Request, kind: Kind, folder: Folder) -> Opened:
     """Read a format that leaves no columns to choose."""
-    path, options, edges = request.path, request.events, request.edges
-    _reject_options(kind, duration=options.duration, vertices=request.vertices)
+    path, options = request.path, request.options
+    _reject_options(kind, duration=request.events.duration, vertices=request.vertices)
     _reject_options(kind, grain=None if kind == "gexf" else request.grain)
-    _reject_options(kind, time_format=reader.time_format, **request.columns, closed=request.closed)
+    _reject_options(kind, time_format=options.time_format, **request.columns, closed=request.closed)
     _reject_options(
         kind,
-        split=edges.split,
-        bipartite=edges.bipartite,
-        label=edges.label,
-        exact=edges.exact or None,
-        as_text=edges.as_text or None,
+        split=options.split,
+        bipartite=options.bipartite,
+        label=options.label,
+        exact=options.exact or None,
+        as_text=options.as_text or None,
+        duration_unit=options.duration_unit,
     )
     _reject_options(kind, key=None if kind in ("ldbc", "portal") else options.key)
     _reject_options(kind, date=None if kind == "gtfs" else request.date)
-    directed = edges.directed
+    directed = options.directed
     how: dict[str, Any] = {
         "on_invalid": options.on_invalid,
         "timezone": options.timezone,
@@ -138,7 +141,8 @@ def _open_whole(request: Request, kind: Kind, reader: Reader, folder: Folder) ->
             graph = load(path)
     if directed not in (None, graph.directed):
         _reject_options(kind, **{"directed" if directed else "undirected": True})
-    _reject_options(kind, timezone=options.timezone if graph.timezone != reader.zone else None)
+    if graph.timezone != zone_of(folder.spark, options.timezone):
+        _reject_options(kind, timezone=options.timezone)
     return Opened(graph, kind, _stored_facts(folder) if kind == "stored" else {})
 
 
@@ -175,11 +179,19 @@ def _kind_of_table(raw: RawTable, columns: Mapping[str, ColumnRef], options: Eve
             return "edges"
         if not has_column(raw, "time") and (has_trips(raw) or timeset_column(raw)):
             return "edges"
+        if has_column(raw, "start", clearly=True) and likeliest(raw, "duration", raw.names):
+            return "edges"
     ops = [name for name in raw.names if not raw.has_header or is_named(name, "op")]
     op = change_column(raw, ops) if ops and not options.duration else None
+    words = {cell.lower() for cell in raw.sample[op]} if op else set()
+    if not (words & set(DELETIONS.split()) or (op and is_named(op, "op", clearly=True))):
+        return "events"
     if op and not is_named(op, "op", clearly=True):
-        warn(f"Took {raw.source} for events; if {op!r} adds and deletes edges, set kind='changes'.")
-    return "changes" if op and is_named(op, "op", clearly=True) else "events"
+        raise ReadError(
+            f"{op!r} of {raw.source} may add and delete edges, or describe events. Say which, with "
+            "kind='changes' or kind='events'."
+        )
+    return "changes"
 
 
 def _reject_options(kind: str, **options: object) -> None:

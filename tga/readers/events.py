@@ -1,28 +1,21 @@
 """Reading a file of timestamped edges."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from datetime import tzinfo
-from typing import cast
 
-from tga.constructors.events import EventOptions, VertexRule, from_events
-from tga.errors import ReadError
+from tga.constructors.events import EventOptions
 from tga.graph import TGraph, graph_of
-from tga.inputs import tables
 from tga.inputs.keys import Key
 from tga.inputs.validation import OnInvalid
+from tga.io.events import read_event_table, vertex_rule
+from tga.io.options import ColumnRef, ReadOptions
+from tga.io.sources import Source, TableSpec, path_or_catalog
 from tga.plan.measures import Aggregations
-from tga.readers import konect
-from tga.readers.edge_table import EdgeOptions, typed_edges
-from tga.readers.files import Paths, translate_read_errors
-from tga.readers.raw_table import FileOptions, RawTable
-from tga.readers.reader import Reader, with_lowercase_qualifiers
-from tga.readers.roles import ColumnRef
 from tga.time.spans import Length
 
 
 def read_events(
-    path: Paths | None = None,
+    path: Source | None = None,
     src: ColumnRef = None,
     dst: ColumnRef = None,
     time: ColumnRef = None,
@@ -31,7 +24,7 @@ def read_events(
     *,
     resolution: Length | None = None,
     duration: Length | None = None,
-    vertices: VertexRule | Paths = "active",
+    vertices: Source = "active",
     id: ColumnRef = None,
     edge_agg: Aggregations | None = None,
     default: str | None = None,
@@ -54,7 +47,7 @@ def read_events(
 
     Args:
         path: A file, a folder, a glob, a list of those, or any URI that Spark reads. The folder may
-            be a Delta or Iceberg table.
+            be a Delta or Iceberg table. A DataFrame is read in the same way.
         src: The column of an edge's source, by name or position. By default, one with a usual name.
         dst: The column of its target.
         time: The column of the time.
@@ -75,18 +68,19 @@ def read_events(
         directed: Whether edges have a direction. By default, unless the file says otherwise.
         timezone: The zone of the calendar, and of times without one. By default, that of the time
             column in a Parquet file, else the session's.
-        encoding: That of a text file. This and the next four are detected unless they are given.
-        delimiter: What separates the cells.
-        decimal: The decimal mark, "." or ",".
-        sheet: The sheet of a workbook.
-        header: Whether the first row names the columns.
+        encoding: The encoding of a text file, such as "cp1252". By default it is UTF-8, or what a
+            byte-order mark says.
+        delimiter: The text between two cells. By default, the first lines show it.
+        decimal: The decimal mark, "." or ",". It is needed only if all numbers are like 1.250.
+        sheet: The sheet of a workbook. It is needed only if several have such a table.
+        header: Whether the first row names the columns. By default, the first lines show it.
         key: The column, by name or position, that tells parallel edges apart; or True to make
             every row an edge of its own.
         table: The name of a table in Spark's catalog, in place of `path`.
         split: Give each id in a cell of several an edge: True, or their separator, or False for
-            never. By default, lists of mail addresses and arrays are split, with a warning.
+            never. By default, lists of mail addresses and arrays are split.
         bipartite: Sources and targets are numbered apart; their ids become "left:1" and "right:1".
-            By default, what the file declares.
+            By default, if the file declares it or the columns are named like users and items.
         label: The column of the labels, which are part of an edge's identity. By default "label";
             False makes that the property `label_`.
         exact: Columns to read as decimals, whose sums are not rounded and hold 38 digits.
@@ -106,65 +100,23 @@ def read_events(
     |  a|  b|2024-01-01|2024-02-01|
     +---+---+----------+----------+
     """
-    rule, vertex_path = vertex_rule(vertices)
-    options = EventOptions(
-        resolution,
-        duration,
-        rule,
-        edge_agg,
-        default,
-        directed is not False,
-        on_invalid,
+    options = ReadOptions(
+        encoding,
+        delimiter,
+        decimal,
+        sheet,
+        header,
+        time_format,
         timezone,
+        on_invalid,
+        directed,
         key,
+        split,
+        bipartite,
+        label,
+        exact,
+        as_text,
     )
-    how = FileOptions(encoding, delimiter, decimal, sheet, header)
-    reader = Reader.of(how, time_format, timezone, on_invalid, vertices)
-    given = {"src": src, "dst": dst, "time": time}
-    edge_options = EdgeOptions(directed, key, split, bipartite, label, exact, as_text)
-    with translate_read_errors(path or table, vertex_path):
-        raw = reader.open_either(path, table, given)
-        _check_has_no_removals(raw, edge_agg)
-        return events_in(raw, given, reader, options, edge_options, vertex_path, id)
-
-
-def _check_has_no_removals(raw: RawTable, edge_agg: Aggregations | None) -> None:
-    """Unless the user aggregates the signs, and so knows of them."""
-    if raw.konect is None or not raw.konect.is_dynamic:
-        return
-    signs = raw.names[konect.POSITIONS["op"] :][:1]
-    named = edge_agg.items() if isinstance(edge_agg, Mapping) else ()
-    if not any((name if isinstance(how, str) else how[0]) in signs for name, how in named):
-        raise ReadError(
-            f"{raw.source} declares that it is dynamic: its rows add and remove edges. "
-            "Read it with read_changes."
-        )
-
-
-def vertex_rule(vertices: VertexRule | Paths) -> tuple[VertexRule, Paths | None]:
-    """Split the argument `vertices` into a rule or table, and a path if it is one."""
-    if tables.is_table(vertices) or vertices in ("active", "since_first"):
-        return cast(VertexRule, vertices), None
-    return "active", cast(Paths, vertices)
-
-
-def events_in(
-    raw: RawTable,
-    given: Mapping[str, ColumnRef],
-    reader: Reader,
-    options: EventOptions,
-    edge_options: EdgeOptions,
-    vertex_path: Paths | None,
-    id: ColumnRef,
-) -> TGraph:
-    """Build the graph from a table of events."""
-    reader = reader.with_lengths(options.resolution, options.duration)
-    events, table, vertices, directed, files, zone = typed_edges(
-        reader, raw, given, edge_options, vertex_path, id
-    )
-    options = replace(options, key=table.key or options.key, directed=directed, timezone=zone)
-    if vertices is not None:
-        options = replace(options, vertices=vertices)
-    src, dst, time = table.roles.values()
-    events = with_lowercase_qualifiers(events, but=[src, dst, time])
-    return graph_of(from_events(events, src, dst, time, options, raw.source, files))
+    log = TableSpec.of(path_or_catalog(path, table), src=src, dst=dst, time=time)
+    events = EventOptions(resolution, duration, edge_agg, default)
+    return graph_of(read_event_table(log, vertex_rule(vertices, id), events, options))

@@ -17,9 +17,9 @@ from tga.gexf.tables import tables_of
 from tga.gexf.times import Timeline
 from tga.graph import TGraph, graph_of
 from tga.inputs.validation import OnInvalid
+from tga.io.files import Files, translate_read_errors
+from tga.io.text.splits import GZIP
 from tga.plan.schema import Side
-from tga.readers.files import Files, translate_read_errors
-from tga.readers.text.packed import GZIP
 from tga.spark.session import session
 from tga.time.domain import zone_of
 from tga.time.spans import Length

@@ -21,8 +21,8 @@ from tga.graph import TGraph, graph_of
 from tga.inputs import validation
 from tga.inputs.keys import Key
 from tga.inputs.validation import Fault, OnInvalid
+from tga.io.files import parsed_once, translate_read_errors
 from tga.operators.tables import VertexTable
-from tga.readers.files import parsed_once, translate_read_errors
 from tga.spark.session import session
 from tga.storage.folders import Folder, folder_at
 

@@ -14,9 +14,9 @@ from tga.errors import ReadError, listed
 from tga.graph import TGraph, graph_of
 from tga.inputs.keys import Key, names_a_column
 from tga.inputs.validation import OnInvalid
-from tga.readers.files import Files, translate_read_errors
-from tga.readers.parquet import parquet_frame
-from tga.readers.reader import under_role_names
+from tga.io.files import Files, translate_read_errors
+from tga.io.parquet import parquet_frame
+from tga.io.typed_edges import under_role_names
 from tga.spark.session import session
 from tga.storage.folders import Folder, folder_at
 

@@ -3,7 +3,7 @@
 import os
 
 from tga.graph import TGraph
-from tga.readers.files import translate_read_errors
+from tga.io.files import translate_read_errors
 from tga.store import Store
 
 

@@ -68,9 +68,9 @@ def translate_task_errors(lead: str = "") -> Iterator[None]:
             yield
     except RefusedError as error:
         raise SetupError(str(error)) from error.__cause__
-    except (KernelLimitError, *SPARK_ERRORS) as error:
+    except (KernelLimitError, ArgumentError, *SPARK_ERRORS) as error:
         _, mark, message = root_cause(error).partition("tga: ")
-        if not mark:
+        if not mark or (isinstance(error, ArgumentError) and not str(error).startswith(mark)):
             raise
         raised = {type(error).__name__, *(name for name, _ in _python_errors(error))}
         kinds = (kind for name, kind in _TASK_ERRORS.items() if name in raised)

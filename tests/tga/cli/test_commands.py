@@ -82,7 +82,7 @@ def test_info_says_what_was_detected(run, tmp_path):
         "dst": "column 'To'",
         "start": "column 'Begin'",
         "end": "column 'Until'",
-        "times": "d.M.yyyy",
+        "times": "dates, day first",
         "direction": "directed",
         "id type": "bigint",
         "time type": "date",
@@ -100,10 +100,11 @@ def test_the_ids_of_vertices_by_another_name(run, log, tmp_path):
     assert facts(out)["vertices"] == "4, in 4 periods"
 
 
-def test_a_doubtful_kind_is_reported(run, tmp_path):
-    (tmp_path / "a.csv").write_text("src,dst,time,event\n1,2,3,open\n")
-    _, out, err = run("info", tmp_path / "a.csv")
-    assert (facts(out)["holds"], "set --kind changes" in err) == ("timestamped edges", True)
+def test_a_doubtful_kind_is_refused(run, tmp_path):
+    (path := tmp_path / "a.csv").write_text("src,dst,time,event\n1,2,3,open\n")
+    assert facts(run("info", path)[1])["holds"] == "timestamped edges"
+    path.write_text("src,dst,time,event\n1,2,3,open\n1,2,4,close\n")
+    assert "--kind changes or --kind events" in " ".join(run("info", path)[2].split())
 
 
 def test_a_log_of_changes_as_a_file_of_edges(run, tmp_path):

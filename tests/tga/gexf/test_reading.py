@@ -171,3 +171,24 @@ def test_a_file(spark, tmp_path, monkeypatch):
     monkeypatch.setattr(parsing, "LARGEST_FILE", 5000)
     with pytest.raises(tga.LimitError, match="5,000 bytes for GEXF"):
         tga.read_gexf(tmp_path / "g.gexf.gz")
+
+
+@pytest.mark.parametrize(
+    ("times", "period"),
+    [
+        ('timerepresentation="timestamp" timestamp="2007"', (2007, 2008)),
+        (
+            'timeformat="date" start="2021-03-01" end="2021-03-31"',
+            (date(2021, 3, 1), date(2021, 4, 1)),
+        ),
+        ('end="12"', (12, 13)),
+    ],
+)
+def test_a_slice_holds_at_the_time_of_its_graph(spark, tmp_path, times, period):
+    body = '<nodes><node id="a"/><node id="b"/></nodes><edges><edge source="a" target="b"/></edges>'
+    (path := tmp_path / "slice.gexf").write_text(
+        f'<gexf><graph mode="slice" {times}>{body}</graph></gexf>'
+    )
+    g = tga.read_gexf(path)
+    assert tuples(g.edges) == [("a", "b", *period)]
+    assert tuples(g.vertices) == [("a", *period), ("b", *period)]

@@ -12,7 +12,7 @@ import tga
 from tests.support.compare import tuples
 from tga.cli import main
 from tga.gtfs import feed as feeds
-from tga.gtfs.calendar import SECOND, services_on
+from tga.gtfs.calendar import SECOND, nothing_runs, services_on
 from tga.gtfs.feed import Feed
 from tga.gtfs.rides import rides_of
 from tga.gtfs.stop_times import calls_of
@@ -52,8 +52,8 @@ def test_calendars_and_their_exceptions():
     )
     found = [services_on(feed, date(2024, *day)) for day in [(4, 29), (5, 1), (5, 3), (5, 5)]]
     assert found == [{"work"}, {"rest"}, {"work"}, {"rest"}]
-    with pytest.raises(tga.ReadError, match="runs on 2024-05-06.*from 2024-04-29 to 2024-05-05"):
-        services_on(feed, date(2024, 5, 6))
+    assert services_on(feed, late := date(2024, 5, 6)) == set()
+    assert "from 2024-04-29 to 2024-05-05" in str(nothing_runs(feed, late))
 
 
 def test_stops_without_times():
@@ -97,7 +97,7 @@ def test_invalid_trips(second, fault):
 
 
 def test_what_cannot_be_read():
-    with pytest.raises(tga.ReadError, match="'8.30' for arrival_time in row 3"):
+    with pytest.raises(tga.ReadError, match="'8.30' for arrival_time in line 3"):
         rides("t,1,a,8:00:00,", "t,2,b,8.30,")
     for lines in (["t,1,a,8:00:00,,x"], ["t,1,a,8:00:00,", "t,2,b,8:10:00,,x"]):
         with pytest.raises(tga.ReadError, match="not valid CSV"):

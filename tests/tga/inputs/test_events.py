@@ -1,5 +1,5 @@
 import random
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 import pandas as pd
 import pyarrow as pa
@@ -82,8 +82,26 @@ def test_a_table_of_vertices_without_periods_lives_as_long_as_the_graph():
     events = pd.DataFrame({"src": [1, 2], "dst": [2, 1], "time": [3, 8]})
     g = TGraph.from_events(events, vertices=pd.DataFrame({"id": [1, 2, 5], "name": list("abc")}))
     assert tuples(g.slice(5).vertices) == [(1, 5, 9, "a"), (2, 5, 9, "b"), (5, 5, 9, "c")]
-    with pytest.raises(tga.IntegrityError, match="2 edge period.*outside the life"):
-        TGraph.from_events(events, vertices=pd.DataFrame({"id": [1]}))
+    with pytest.raises(tga.IntegrityError, match="No end of an edge, such as 1, is among"):
+        TGraph.from_events(events, vertices=pd.DataFrame({"id": [7]}))
+
+
+def test_vertices_that_join_and_change():
+    days = [date(2024, 1, 20), date(2024, 2, 10), date(2024, 3, 5)]
+    events = pd.DataFrame({"src": [1, 2, 2], "dst": [3, 1, 9], "time": days})
+    rows = [(1, "2024-01-15", "low"), (1, "2024-02-20", "high"), (2, "2024-02-10", "low")]
+    people = pd.DataFrame([*rows, (3, None, "low")], columns=["id", "valid_from", "risk"])
+    g = TGraph.from_events(events, resolution="1 month", vertices=people)
+    january, february, march = (day.replace(day=1) for day in days)
+    assert tuples(g.vertices) == [
+        (1, january, date(2024, 2, 20), "low"),
+        (1, date(2024, 2, 20), None, "high"),
+        (2, february, None, "low"),
+        (3, january, None, "low"),
+        (9, march, None, None),
+    ]
+    timeless = tga.table(people.drop(1), time=False)
+    assert TGraph.from_events(events, vertices=timeless).snapshot(days[0]).vertices.count() == 4
 
 
 def test_naive_times_are_on_the_graphs_wall_clock():

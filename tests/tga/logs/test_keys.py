@@ -60,7 +60,7 @@ def test_batches_do_not_share_keys(tmp_path):
     [
         ("nothing", "no column 'nothing' for key="),
         (9, "no column 9"),
-        ("src", "cannot be the key"),
+        ("src", "must be different columns"),
         (["a"], "one column's"),
     ],
 )

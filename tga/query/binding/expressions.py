@@ -7,11 +7,12 @@ from physical.columns import PERIOD
 from physical.kernels.arrays import MIN_TICK, OPEN, START
 from tga.errors import nearest
 from tga.plan.meanings import Origin
-from tga.plan.schema import EDGES, ENDS, VERTICES, Side
+from tga.plan.schema import EDGES, ENDS, VERTICES, Side, given_id_of, labels_with_ids
 from tga.query.binding.names import Entity, Keys, NamedPath, Names, Scope
 from tga.query.binding.times import as_ticks, as_time, compared
 from tga.query.bound import LENGTH
 from tga.query.clauses import Subquery
+from tga.query.given_ids import GIVEN_ID
 from tga.query.periods import RELATIONS, Span, allen
 from tga.query.syntax import (
     COMPARISONS,
@@ -97,6 +98,10 @@ class ExpressionBinder:
                 return [entity]
         return []
 
+    @property
+    def _given_ids(self) -> list[str]:
+        return list(map(given_id_of, labels_with_ids(self.names.schema.vertices.properties)))
+
     def _entity(self, e: Expr) -> Entity | None:
         return own if isinstance(own := self.element(e), Entity) else None
 
@@ -117,7 +122,9 @@ class ExpressionBinder:
             case "field", (owner, Value(key) as place):
                 entity = self.shadowed.get(owner.name) if isinstance(owner, Name) else None
                 if entity := entity if isinstance(entity, Entity) else self._entity(owner):
-                    return names.value(entity, key, place.at)
+                    return names.written(entity, key, place.at)
+                if key.lower() == "id" and self._given_ids:
+                    return Op(GIVEN_ID, (self(owner), place), at=e.at)
             case "is null", (operand,) if whole := self.element(operand):
                 return op("is null", names.first_id(whole, e.at))
             case "=" | "<>", (left, right) if (a := self._entity(left)) and (
@@ -263,6 +270,8 @@ class ExpressionBinder:
         match items:
             case Call(name, (path,)) if name in _SIDES:
                 if isinstance(own := self.element(path), NamedPath):
+                    if keys and name == "nodes" and "id" in map(str.lower, keys):
+                        keys = list(dict.fromkeys([*keys, *self._given_ids]))
                     return self.names.listed(own, _SIDES[name], items.at, keys)
             case Name() if members := self.members(items):
                 return self.names.struct(members[0], items.at, keys)

@@ -1,6 +1,7 @@
 """The variables of a whole query, and their values as expressions."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from functools import reduce
 from itertools import count
 from typing import NamedTuple
@@ -9,8 +10,9 @@ from pyspark.sql.types import StructType
 
 from physical.columns import PERIOD, struct_of
 from tga.errors import listed, nearest
-from tga.plan.schema import EDGES, VERTICES, Schema, Side
+from tga.plan.schema import EDGES, VERTICES, Schema, Side, labels_with_ids
 from tga.query.bound import LENGTH, SEPARATOR, Variable, inner_of, owner_of
+from tga.query.given_ids import given_id
 from tga.query.syntax import Attribute, Expr, Name, Op, Place, Value, op, struct, unless_null
 
 Keys = Collection[str] | None
@@ -99,6 +101,15 @@ class Names:
         if attribute.name not in PERIOD:
             return attribute
         return op("times" if self.is_list(entity) else "time", attribute)
+
+    def written(self, entity: Entity, key: str, at: Place) -> Expr:
+        """What `x.key` stands for in a query."""
+        own, types = self.of(entity), self.schema.vertices.properties
+        labels = labels_with_ids(types) if key.lower() == "id" and own.side is VERTICES else []
+        possible = [x for x in labels if all(x in (y.name for y in each) for each in own.labels)]
+        if not possible or self.is_list(entity):
+            return self.value(entity, key, at)
+        return replace(given_id(possible, types, lambda name: self.value(entity, name, at)), at=at)
 
     def struct(self, entity: Entity, at: Place, keys: Keys = None) -> Expr:
         """A struct of its columns; for a variable-length path, an array of them."""

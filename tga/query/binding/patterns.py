@@ -177,7 +177,7 @@ class _PatternBinder:
         names, name = self.names, str(element.name)
         entity, binder = Entity(name, is_one_hop=True), ExpressionBinder(names, self.scope)
         conditions = [
-            compared("=", names.value(entity, key.name, key.at), binder(value), names.schema.time)
+            compared("=", names.written(entity, key.name, key.at), binder(value), names.schema.time)
             for key, value in element.properties
         ]
         if not element.hops:

@@ -9,11 +9,13 @@ from pyspark.sql import types as T
 
 from physical.versions import nullable
 from tga.errors import nearest
+from tga.plan.schema import labels_with_ids
 from tga.query.evaluation.arithmetic import lets_integers_wrap
 from tga.query.evaluation.comparisons import check_one_type, comparison, is_finite, membership
 from tga.query.evaluation.functions import cypher_function, field, label_of, side_of
 from tga.query.evaluation.guards import guarded
 from tga.query.evaluation.types import FLOATS, Types
+from tga.query.given_ids import GIVEN_ID, given_id
 from tga.query.syntax import (
     COMPARISONS,
     LOOPS,
@@ -44,6 +46,8 @@ def resolved(e: Expr, types: Types) -> Expr:
             return _reduction(e, types)
         case _:
             e = types.with_arguments(e, resolved)
+    if isinstance(e, Op) and e.name == GIVEN_ID:
+        return resolved(_with_given_id(e, types), types)
     if isinstance(e, Op | Call):
         _check_operands(e, types)
     if isinstance(e, Call) and not is_aggregate(e):
@@ -52,6 +56,14 @@ def resolved(e: Expr, types: Types) -> Expr:
     elif isinstance(e, Op):
         e = replace(_operation(_with_exact_constants(e, types), types), at=e.at)
     return e
+
+
+def _with_given_id(e: Op, types: Types) -> Expr:
+    owner, kind = e.arguments[0], types.of(e.arguments[0])
+    fields = {each.name: each.dataType for each in kind} if isinstance(kind, T.StructType) else {}
+    if not (labels := labels_with_ids(fields)):
+        return replace(e, name="field")
+    return replace(given_id(labels, fields, lambda name: field(owner, name)), at=e.at)
 
 
 def _check_operands(e: Op | Call, types: Types) -> None:

@@ -1,0 +1,1 @@
+"""Which columns of a table hold the ends, the ids and the times."""

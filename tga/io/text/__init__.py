@@ -1,0 +1,1 @@
+"""From the bytes of text files and workbooks to cells, with PyArrow's readers."""

@@ -1,0 +1,47 @@
+"""Limits on text, far above those of real files. A small archive may unpack to gigabytes."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import IO
+
+from physical.kernels.errors import KernelLimitError
+
+CHUNK_BYTES = 8 << 20
+LONGEST_LINE = 64 << 20
+"""In bytes. It is also the limit for the XML of one row or one text of a workbook."""
+HIGHEST_ZIP_RATIO = 100
+"""Real tables pack to between a third and a thirtieth of their size."""
+
+
+def chunks_of(file: IO[bytes]) -> Iterator[bytes]:
+    """The rest of a file, cut anywhere."""
+    return iter(partial(file.read, CHUNK_BYTES), b"")
+
+
+def whole_lines(
+    chunks: Iterable[bytes], ending: bytes = b"\n", what: str = "line"
+) -> Iterator[bytes]:
+    """The same bytes in chunks that end as a line does. The last one gets an ending if need be."""
+    rest = bytearray()
+    for chunk in filter(None, chunks):
+        if not rest and chunk.endswith(ending) and len(chunk) <= LONGEST_LINE:
+            yield chunk
+            continue
+        searched = max(len(rest) - len(ending), 0)
+        rest += chunk
+        first = rest.find(ending, searched)
+        check_length(len(rest) if first < 0 else first, what)
+        if first >= 0:
+            stop = rest.rfind(ending) + len(ending)
+            yield bytes(memoryview(rest)[:stop])
+            del rest[:stop]
+    if rest:
+        yield bytes(rest) + ending
+
+
+def check_length(length: int, what: str = "line") -> None:
+    """Raise if a line of so many bytes is too long."""
+    if length > LONGEST_LINE:
+        raise KernelLimitError(
+            f"tga: A {what} has over {LONGEST_LINE:,} bytes, which is the limit."
+        )

@@ -1,0 +1,188 @@
+"""The bytes of the splits of text files, as a task gets them: from the disk, or from Spark."""
+
+import os
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Collection, Hashable, Iterable, Iterator
+from itertools import groupby, pairwise
+from operator import itemgetter
+from typing import NamedTuple
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from physical.columns import Types
+from physical.kernels.arrays import changes
+from tga.io.files import CODECS, Files
+from tga.io.rows import Batch, Split
+from tga.io.text import limits, workbooks
+from tga.io.text.json_arrays import as_lines, begins_an_array
+
+GZIP = b"\x1f\x8b"
+
+
+class NeedsWholeFile(NamedTuple):
+    """The finding that one task must read all of this file."""
+
+    file: str
+
+
+class TextFormat(ABC):
+    """How text becomes cells. Tasks get a copy of it."""
+
+    @property
+    @abstractmethod
+    def types(self) -> Types:
+        """The columns."""
+
+    @property
+    @abstractmethod
+    def written(self) -> Collection[str]:
+        """The string columns that may hold numbers."""
+
+    @abstractmethod
+    def batches(self, chunks: Iterable[bytes], split: Split, is_last: bool) -> Iterator[Batch]:
+        """The rows in the UTF-8 of a split, which may be the last of its file."""
+
+    def revised(self, findings: Collection[Hashable]) -> "TextFormat":
+        """The format that heeds these findings. It is `self` if nothing changes."""
+        return self
+
+
+class SplitBytes(NamedTuple):
+    """The unpacked bytes of the lines that begin in a split."""
+
+    split: Split
+    is_last: bool
+    chunks: Iterator[bytes]
+
+
+class ByteRange(NamedTuple):
+    """A part of a local file."""
+
+    path: str
+    start: int
+    stop: int
+
+    def read(self, sheet: str | None) -> SplitBytes:
+        """The lines that begin in it. The first range of a packed file gives all of its lines."""
+        is_last = self.stop >= os.path.getsize(self.path)
+        if is_packed(self.path):
+            chunks = unpacked(self.path, self.path, sheet) if self.start == 0 else iter(())
+            return SplitBytes(Split(self.path, self.start), True, chunks)
+        return SplitBytes(Split(self.path, self.start), is_last, self._lines())
+
+    def _lines(self) -> Iterator[bytes]:
+        with open(self.path, "rb") as file:
+            if self.start:
+                file.seek(self.start - 1)
+                limits.check_length(len(file.readline(limits.LONGEST_LINE + 1)))
+            chunk = b"\n"
+            while (wanted := min(self.stop - file.tell(), limits.CHUNK_BYTES)) > 0 or (
+                not chunk.endswith(b"\n")
+            ):
+                chunk = file.read(max(wanted, 0))
+                if not chunk.endswith(b"\n"):
+                    chunk += file.readline(limits.CHUNK_BYTES)
+                if not chunk:
+                    return
+                yield chunk
+
+
+def is_packed(path: str) -> bool:
+    """Whether a local file is compressed or a workbook."""
+    with open(path, "rb") as file:
+        return path.endswith(tuple(CODECS)) or file.read(4).startswith((GZIP, workbooks.ZIP))
+
+
+def unpacked(content: str | bytes, name: str, sheet: str | None) -> Iterator[bytes]:
+    """The chunks of a file, given by its path or as bytes. A workbook gives CSV."""
+    with pa.OSFile(content) if isinstance(content, str) else pa.BufferReader(content) as file:
+        signature = file.read(4)
+        file.seek(0)
+        if signature == workbooks.ZIP:
+            yield from workbooks.as_csv(file.read(), sheet)
+            return
+        codec = "gzip" if signature.startswith(GZIP) else CODECS.get(os.path.splitext(name)[1])
+        try:
+            yield from limits.chunks_of(pa.input_stream(file, codec))
+        except OSError as error:
+            raise OSError(f"{os.path.basename(name)} is not whole {codec} ({error})") from None
+
+
+def shares_of(
+    sizes: dict[str, int], tasks: int, whole_files: Collection[str]
+) -> list[list[ByteRange]]:
+    """Divide the bytes of local files, in order, among about so many tasks."""
+    share, before = max(1, -(-sum(sizes.values()) // tasks)), 0
+    shares: list[list[ByteRange]] = [[] for _ in range(tasks)]
+    for path, size in sizes.items():
+        cuts = [] if path in whole_files else list(range(share - before % share, size, share))
+        # A first split must have the titles and the header, and a last one should be worth a task.
+        cuts = [cut for cut in cuts if min(cut, size - cut) > min(share // 2, limits.CHUNK_BYTES)]
+        for start, stop in pairwise([0, *cuts, size]):
+            task = (before + (start + stop) // 2) // share
+            shares[min(task, tasks - 1)].append(ByteRange(path, start, stop))
+        before += size
+    return [each for each in shares if each]
+
+
+def lines_through_spark(files: Files, are_packed: bool, are_whole: bool) -> DataFrame:
+    """The input of `splits_in`, for files that only Spark can reach.
+
+    A row has a line, or all of a packed file. Its `split` is the path, the start and a last flag.
+    """
+    path, start = F.col("_metadata.file_path"), F.col("_metadata.file_block_start")
+    is_last = start + F.col("_metadata.file_block_length") >= F.col("_metadata.file_size")
+    whole = F.concat(F.lit("0 true "), path).alias("split")
+    if are_packed:
+        return files.contents.select(whole, F.col("content").alias("line"))
+    line = F.col("value").cast("binary").alias("line")
+    if not are_whole:
+        return files.lines.select(F.concat_ws(" ", start, is_last, path).alias("split"), line)
+    place = start.alias("start"), F.monotonically_increasing_id().alias("row")
+    lines = files.lines.select(whole, line, *place).repartition("split")
+    return lines.sortWithinPartitions("split", "start", "row").drop("start", "row")
+
+
+def check_small_archives(files: Files) -> None:
+    """Spark holds a line of any length in memory, so small archives are unpacked before it."""
+    if files.local_paths is None and any(uri.endswith(tuple(CODECS)) for uri in files.uris):
+        has_codec = F.substring_index("path", ".", -1).isin([suffix[1:] for suffix in CODECS])
+        small = files.contents.where(has_codec & (F.col("length") <= limits.LONGEST_LINE))
+        small.select("path", "content").mapInArrow(_unpack_all, "nothing int").collect()
+
+
+def _unpack_all(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    for batch in batches:
+        for path, content in zip(batch["path"].to_pylist(), batch["content"], strict=True):
+            is_array, chunks = begins_an_array(unpacked(content.as_py(), path, None))
+            deque(limits.whole_lines(as_lines(chunks) if is_array else chunks), maxlen=0)
+    yield from ()
+
+
+def splits_in(
+    batches: Iterator[pa.RecordBatch], are_packed: bool, sheet: str | None
+) -> Iterator[SplitBytes]:
+    """The splits in a partition of `lines_through_spark`."""
+    for key, runs in groupby(_runs(batches), itemgetter(0)):
+        start, is_last, uri = key.split(" ", 2)
+        if are_packed:
+            chunks = (chunk for _, content in runs for chunk in unpacked(content, uri, sheet))
+        else:
+            chunks = (lines + b"\n" for _, lines in runs)
+        yield SplitBytes(Split(unquote(uri), int(start)), is_last == "true", chunks)
+
+
+def _runs(batches: Iterator[pa.RecordBatch]) -> Iterator[tuple[str, bytes]]:
+    """Join the consecutive lines of one split."""
+    for batch in batches:
+        starts = np.flatnonzero(changes(batch["split"].dictionary_encode().indices.to_numpy()))
+        bounds = np.append(starts, batch.num_rows).astype(np.int32)
+        lines = pa.ListArray.from_arrays(bounds, batch["line"].cast(pa.binary()))
+        for first, data in zip(starts.tolist(), pc.binary_join(lines, b"\n"), strict=True):
+            yield batch["split"][first].as_py(), data.as_py()

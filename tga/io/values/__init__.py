@@ -1,0 +1,1 @@
+"""What the cells of an Arrow column mean: numbers, times, lengths and lists."""
