@@ -1,6 +1,6 @@
 """The algebra's primitives, on any table with `start` and `end`.
 
-Each takes Spark, pandas or Arrow tables and returns a Spark DataFrame in the same kind of time.
+Each takes DataFrames or Arrow tables and returns a Spark DataFrame in the same kind of time.
 """
 
 from collections.abc import Mapping, Sequence
