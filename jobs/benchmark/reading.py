@@ -51,7 +51,7 @@ def table(options: Options) -> Iterator[Line]:
 
 
 def _components(source: Callable[[], object]) -> DataFrame:
-    graph = tga.read_events(source(), resolution="1 month", on_invalid="repair")  # type: ignore[arg-type]
+    graph = tga.read_events(source(), resolution="1 month", on_invalid="repair")
     return graph.connected_components().vertices
 
 

@@ -156,11 +156,12 @@ def _united(parts: Sequence[tuple[str, DataFrame]]) -> DataFrame:
         for name, kind in types_of(frame).items():
             first, spelling, before = known.get(name.lower(), (label, name, kind))
             common = common_type(before, kind) or (T.StringType() if name == KEY else None)
-            if common is None:
+            is_rounded = common == T.DoubleType() and T.DecimalType in (type(before), type(kind))
+            if common is None or is_rounded:
                 raise ArgumentError(
                     f"The column {name!r} is {before.simpleString()} in the table of {first}, but "
-                    f"{kind.simpleString()} in that of {label}. Rename one, or make both text with "
-                    "tga.table(..., as_text=)."
+                    f"{kind.simpleString()} in that of {label}. Rename one, or give both one type "
+                    f"with tga.table(..., {'exact' if is_rounded else 'as_text'}={name!r})."
                 )
             known[name.lower()] = first, spelling, common
 

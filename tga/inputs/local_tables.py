@@ -92,7 +92,8 @@ def _refusals(role: str) -> Iterator[None]:
         yield
     except (pa.ArrowException, PySparkException, OverflowError) as error:
         raise ArgumentError(
-            f"Spark cannot take {role}: {'; '.join(map(str, error.args)) or error}"
+            f"Spark cannot take {role}: {'; '.join(map(str, error.args)) or error}. Give that "
+            "column one plain type, as with astype(str)."
         ) from None
 
 

@@ -17,6 +17,7 @@ from physical.kernels.arrays import Flags, combined
 from tga.errors import ArgumentError
 from tga.io.frames import without_blank_rows
 from tga.io.mapped_table import MappedTable
+from tga.io.roles.names import words_of
 from tga.io.rows import LONGEST_SHOWN_ROW, BadRow, Batch
 from tga.io.survey import SHOWN_ROWS, TOTALS, PlacedRow, Survey
 from tga.io.values.durations import lengths_of
@@ -166,8 +167,9 @@ class _Work:
             elif reading is not None and name in conversion.parsed_times:
                 times = Times(cells, conversion.time_format, is_end=role == "end")
                 self.survey.times |= times.profile
+                zone = "UTC" if {"utc", "gmt"} & set(words_of(name)) else conversion.zone
                 (ticks, are_valid), are_empty = (
-                    times.ticks(reading, self.conversion.zone),
+                    times.ticks(reading, zone),
                     times.are_empty,
                 )
                 ticks = ticks.astype(np.int32) if reading.type == pa.date32() else ticks

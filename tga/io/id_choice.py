@@ -63,8 +63,7 @@ def _among_integers(column: _IdColumn) -> NumberChoice | None:
 def _among_texts(column: _IdColumn, texts: list[_IdColumn]) -> NumberChoice | None:
     is_told = any(each.name in each.table.as_text for each in texts)
     if column.is_inferred:
-        profile = column.profile
-        if Fit.POINT in profile.fits and profile.digits["."].is_grouped and not is_told:
+        if _have_thousands(column.profile) and not is_told:
             return NumberChoice(
                 TEXT,
                 "The ids in {column} are numbers with separators, such as 1,000, which is another "
@@ -84,3 +83,11 @@ def _among_texts(column: _IdColumn, texts: list[_IdColumn]) -> NumberChoice | No
                 f"{other.table.raw.source} has strings. Cast one to the other.",
             )
     return NumberChoice(TEXT)
+
+
+def _have_thousands(profile: NumberProfile) -> bool:
+    """Four groups with points between them may be an IP address."""
+    with_commas, with_points = profile.digits["."], profile.digits[","]
+    if Fit.POINT in profile.fits and with_commas.is_grouped:
+        return True
+    return Fit.COMMA in profile.fits and with_points.is_grouped and with_points.whole <= 9

@@ -137,9 +137,11 @@ def _time(
     if not (names := table.unparsed_times):
         return None
     where, others = f"column {names[0]!r} of {table.raw.source}", [each.times for each in surveys]
-    question = TimeQuestion(
-        survey.times, where, table.options.time_format, is_calendar_name(names[0])
-    )
+    counts = survey.times.counts
+    # A file may have been through a spreadsheet, whatever its columns are called.
+    is_exported = table.raw.is_text and counts["days of this century"] == counts["numbers"]
+    suggests_dates = is_calendar_name(names[0]) or is_exported
+    question = TimeQuestion(survey.times, where, table.options.time_format, suggests_dates)
     if table.has_timed_durations and not wishes.wants_ticks:
         choice = choose_time(question, TimeWishes(wants_calendar=True), others)
         if not choice.refusal:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from typing import cast
 
 from pyspark.sql import SparkSession
 from pyspark.sql import types as T
@@ -13,13 +14,14 @@ from tga.inputs.tables import is_whole_decimal
 from tga.io.mapped_table import MappedTable
 from tga.io.options import ColumnRef, ReadOptions, as_list
 from tga.io.raw_table import RawTable
-from tga.io.roles.contents import NUMBER, date_and_clock, holds_times, mostly
+from tga.io.roles.contents import NUMBER, date_and_clock, half_of_day, holds_times, mostly
 from tga.io.roles.finding import TIME_ROLES, find_columns, has_trips, layout_hints, likeliest, only
-from tga.io.roles.names import is_named, is_named_for_joining, names_ids_of, plain, words_of
+from tga.io.roles.names import is_named, is_named_for_joining, names_ids_of, words_of
 from tga.io.sources import TableSpec
 from tga.io.time_choice import TimeWishes
 from tga.io.values import lists, timesets
 from tga.io.values.clocks import DatesAndClocks
+from tga.io.values.nested import NestedField, type_of_field
 from tga.io.values.time_formats import is_date
 from tga.plan.schema import ENDS
 
@@ -28,11 +30,21 @@ def mapped_edges(
     raw: RawTable, given: Mapping[str, ColumnRef], options: ReadOptions, wishes: TimeWishes
 ) -> MappedTable:
     """A table of edges, with a column for each role in `given` and one id in each cell."""
+    for ref in given.values():
+        if isinstance(ref, str) and ref not in raw.names and type_of_field(raw.types, ref):
+            raw = raw.reshaped(NestedField(ref))
     wanted = {**given, KEY: options.key} if names_a_column(options.key) else given
     roles = find_columns(raw, wanted, wishes)
     raw.facts.update({role: f"column {name!r}" for role, name in roles.items()})
     key = roles.pop(KEY, None)
     raw = _with_single_ids(raw, [roles[role] for role in ENDS], options.split)
+    for role in (role for role in ENDS if isinstance(raw.types[roles[role]], T.StructType)):
+        fields = [
+            f"{roles[role]}.{field}" for field in cast(T.StructType, raw.types[roles[role]]).names
+        ]
+        raise ReadError(
+            f"{roles[role]!r} of {raw.source} has objects. Set {role}= to one of {listed(fields)}."
+        )
     table = MappedTable(raw, roles, options, key, may_lack_starts=timesets.HAS_END in raw.names)
     return _with_clocks_joined(table)
 
@@ -121,7 +133,7 @@ def _id_columns(raw: RawTable, things: Collection[str]) -> list[str]:
     if usual and is_named(usual[0], "id", clearly=True):
         return usual
     own = [name for name in raw.names if any(names_ids_of(name, thing) for thing in things)]
-    return own or usual or [name for name in raw.names[:1] if plain(name).endswith("id")]
+    return own or usual or [name for name in raw.names if words_of(name)[-1:] == ["id"]]
 
 
 def _life_roles(raw: RawTable, spec: TableSpec, edges: MappedTable | None) -> dict[str, ColumnRef]:
@@ -177,7 +189,9 @@ def _with_clocks_joined(table: MappedTable) -> MappedTable:
     if not (joined := {role: pair for role, pair in pairs.items() if pair}):
         return table
     roles |= {role: clock for role, (_, clock) in joined.items()}
-    return replace(table, raw=raw.reshaped(DatesAndClocks(tuple(joined.values()))), roles=roles)
+    halves = {clock: half for _, clock in joined.values() if (half := half_of_day(raw, clock))}
+    change = DatesAndClocks(tuple(joined.values()), halves)
+    return replace(table, raw=raw.reshaped(change), roles=roles)
 
 
 def _with_single_ids(raw: RawTable, ends: list[str], split: bool | str | None) -> RawTable:

@@ -72,6 +72,8 @@ class TableSpec:
         if isinstance(source, DataFrame):
             local_tables.check_names(source.columns, role)
             return RawTable(role, FrameRows(spark, source))
+        if isinstance(source, pd.DataFrame) and _needs_its_index(source, hints):
+            source = source.reset_index()
         arrow = local_tables.as_arrow(source, role)
         has_header = not (isinstance(source, pd.DataFrame) and source.columns.dtype.kind == "i")
         zone_of = partial(local_tables.zone_in, arrow)
@@ -186,6 +188,14 @@ def reading(*specs: TableSpec | None) -> Iterator[SparkSession]:
         )
         hint = " tga.table(frame, ...) takes that argument." if has_option else ""
         raise ArgumentError(f"{error}{hint}") from None
+
+
+def _needs_its_index(frame: pd.DataFrame, hints: LayoutHints) -> bool:
+    index, columns = ([str(n) for n in own if n is not None] for own in (frame.index.names, frame))
+    is_new = set(index).isdisjoint(columns)
+    return is_new and hints.roles_in(columns) < hints.least_columns <= hints.roles_in(
+        index + columns
+    )
 
 
 def _given(arguments: Mapping[str, Any]) -> dict[str, Any]:

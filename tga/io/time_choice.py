@@ -56,7 +56,8 @@ class TimeQuestion(NamedTuple):
     profile: TimeProfile
     where: str
     time_format: str | None
-    is_named_for_dates: bool
+    suggests_dates: bool
+    """Its name or its origin does, so that numbers which look like dates are not just ticks."""
 
 
 def choose_time(
@@ -116,7 +117,7 @@ def _numbers(question: TimeQuestion, wishes: TimeWishes, subject: str) -> TimeCh
     are_ticks = not wishes.wants_calendar and (wishes.wants_ticks or not has_fractions)
     reading = TimeReading((FLOORED if has_fractions else TICKS) if are_ticks else unit)
     for name, (what, time_format) in _LOOKALIKES.items():
-        may_be_ticks = wishes.wants_ticks or name == "years" or not question.is_named_for_dates
+        may_be_ticks = wishes.wants_ticks or name == "years" or not question.suggests_dates
         if numbers and counts[name] == numbers and not (are_ticks and may_be_ticks):
             other = TICKS if are_ticks else unit
             return TimeChoice(

@@ -74,6 +74,8 @@ class Journeys:
         traversal = replace(traversal, backwards=objective is Objective.LATEST_DEPARTURE)
         argument = "targets" if traversal.backwards else "sources"
         sources = selected(node, given, argument, Ticks(traversal.start, traversal.end))
+        if isinstance(given, list | tuple | set) and timetables.is_timetable(node.schema):
+            timetables.check_no_stations(node, given, argument)
         settings = Settings.of(node.spark)
         tasks = min(settings.cores, len(given) if isinstance(given, list | tuple) else OPEN)
         question = JourneyQuery(traversal, rules, paths, settings.indexed_degree)

@@ -5,6 +5,8 @@ which a journey begins, the stop at which it ends, a boarding point at which a p
 and a vehicle in which one stays. A ride that ends in a change lasts until the change is made.
 """
 
+from collections.abc import Collection
+
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
@@ -33,6 +35,7 @@ RIDE = "ride"
 _OF_A_RIDE = {"trip_id": T.StringType(), "route_id": T.StringType(), "stop_sequence": T.LongType()}
 # A journey begins at a stop's plain id, so that the sources need no change.
 _ARRIVED, _READY, _ABOARD = "\t=", "\t>", "\t#"
+_PARENT = "parent_station"
 _SECOND = 1_000_000
 
 
@@ -52,6 +55,24 @@ def refuse_transfers(schema: Schema, what: str) -> None:
         raise ArgumentError(
             f"{what} cannot heed the times and walks of changes. Read the feed with "
             "transfers=False and stations=True, so that a change takes no time."
+        )
+
+
+def check_no_stations(node: Operator, ids: Collection[object], argument: str) -> None:
+    """Raise for the id of a station whose platforms are the vertices, as it would reach nothing."""
+    if node.schema.vertices.properties.get(_PARENT) != T.StringType():
+        return
+
+    def stations() -> set[str]:
+        with planning(node) as (context, plan):
+            stops = context.rows(plan, VERTICES, frozenset([_PARENT])).flow.frame
+        rows = stops.select("id", _PARENT).distinct().collect()
+        return {row[1] for row in rows} - {row[0] for row in rows}
+
+    if named := sorted(node.cache.get("stations", stations).intersection(filter(None, ids))):
+        raise ArgumentError(
+            f"{named[0]!r} in {argument} is a station, but the vertices are its platforms. Read "
+            f"the feed with stations=True, or give the condition \"{_PARENT} = '{named[0]}'\"."
         )
 
 

@@ -21,10 +21,16 @@ from tga.graph import TGraph, graph_of
 from tga.inputs import validation
 from tga.inputs.keys import Key
 from tga.inputs.validation import Fault, OnInvalid
-from tga.io.files import parsed_once, translate_read_errors
+from tga.io.files import Files, parsed_once, translate_read_errors
+from tga.io.inference import typed_tables
+from tga.io.mapped_table import MappedTable
+from tga.io.options import ReadOptions
+from tga.io.text.layout import LayoutHints
+from tga.io.text.opening import open_text
+from tga.io.time_choice import TimeWishes
 from tga.operators.tables import VertexTable
 from tga.spark.session import session
-from tga.storage.folders import Folder, folder_at
+from tga.storage.folders import Folder, LocalFolder, folder_at
 
 _LABELS = {
     name.lower(): name
@@ -99,7 +105,7 @@ def read_ldbc(
     validation.check_mode(on_invalid)
     root = folder_at(session(), folder)
     with translate_read_errors(folder):
-        vertices, edges = _sides(root)
+        vertices, edges = _sides(root, on_invalid)
         what = "row(s) with a missing id, an unreadable value or no lifetime"
         faults = [
             Fault(rows.where(_IS_BAD).drop(_IS_BAD), what, "skipped") for rows in (vertices, edges)
@@ -122,14 +128,16 @@ def tables_in(root: Folder) -> dict[str, list[str]]:
     tables: dict[str, list[str]] = {}
     for name, _ in root.files():
         if (found := _TABLE.fullmatch(name)) and found[1].split("_")[0].lower() in _LABELS:
-            tables.setdefault(found[1], []).append(root.pattern(name))
+            tables.setdefault(found[1], []).append(
+                f"{root.path}/{name}" if isinstance(root, LocalFolder) else root.pattern(name)
+            )
     return tables
 
 
-def _sides(root: Folder) -> tuple[DataFrame, DataFrame]:
+def _sides(root: Folder, on_invalid: OnInvalid) -> tuple[DataFrame, DataFrame]:
     vertices, edges = [], []
     for table, paths in sorted(tables_in(root).items()):
-        cells, names = _cells(root, paths)
+        cells, names = _cells(root, paths, on_invalid)
         kind, *relation = table.split("_")
         if not relation:
             vertex, *references = _entity(cells, names, _LABELS[kind.lower()])
@@ -146,14 +154,16 @@ def _sides(root: Folder) -> tuple[DataFrame, DataFrame]:
     return sides[0], sides[1]
 
 
-def _cells(root: Folder, paths: list[str]) -> tuple[DataFrame, list[str]]:
+def _cells(root: Folder, paths: list[str], on_invalid: OnInvalid) -> tuple[DataFrame, list[str]]:
     """The rows and the header. Columns are named by position, as a header may repeat a name."""
-    header = root.spark.read.text(paths[0]).head()
-    names = header[0].removeprefix("\ufeff").split("|") if header else []
+    options = ReadOptions(delimiter="|", header=True, on_invalid=on_invalid)
+    hints = LayoutHints(lambda _: 0, least_columns=1, is_quoted=False)
+    raw = open_text(Files.at(root.spark, paths), options, hints)
+    names = [name.removesuffix(".1") for name in raw.names]
     if not any(name.lower().endswith("id") for name in names):
         raise ReadError(f"{paths[0]} has no header with an id.")
-    schema = ", ".join(f"c{i} string" for i in range(len(names)))
-    return root.spark.read.csv(paths, schema, sep="|", header=True, quote="\0"), names
+    (rows,) = typed_tables([MappedTable(raw, {}, options, as_text=raw.names)], TimeWishes(), "UTC")
+    return rows.frame.toDF(*(f"c{i}" for i in range(len(names)))), names
 
 
 def _entity(cells: DataFrame, names: list[str], label: str) -> Iterator[DataFrame]:

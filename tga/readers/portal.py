@@ -15,7 +15,7 @@ from tga.graph import TGraph, graph_of
 from tga.inputs.keys import Key, names_a_column
 from tga.inputs.validation import OnInvalid
 from tga.io.files import Files, translate_read_errors
-from tga.io.parquet import parquet_frame
+from tga.io.parquet import declared_zone, parquet_frame
 from tga.io.typed_edges import under_role_names
 from tga.spark.session import session
 from tga.storage.folders import Folder, folder_at
@@ -40,7 +40,8 @@ def read_portal(
         directed: Whether edges have a direction.
         on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
             warning, or "trust" the input and skip the checks.
-        timezone: The zone of the calendar, and of times without one. By default, Spark's.
+        timezone: The zone of the calendar, and of times without one. By default, that of the
+            edges' starts, or else Spark's.
         key: The column that tells parallel edges apart, by default `eid`; or True to make every
             row an edge of its own.
 
@@ -64,6 +65,7 @@ def read_portal(
     with translate_read_errors(folder):
         archives = sorted({name.split("/")[0] for name, _ in root.files()})
         vertices, edges = (_table(root, archives, prefix) for prefix in _ROLES)
+        timezone = timezone or declared_zone(_files(root, archives, "edges"), _PERIOD["start"])
         if not (names_a_column(key) or key) and "eid" in edges.columns:
             key = "eid"
         return graph_of(
@@ -71,11 +73,15 @@ def read_portal(
         )
 
 
-def _table(root: Folder, archives: list[str], prefix: str) -> DataFrame:
+def _files(root: Folder, archives: list[str], prefix: str) -> Files:
     paths = tuple(root.pattern(name) for name in archives if name.startswith(prefix))
     if not paths:
         raise ReadError(f"{root} has no {prefix}*, so it is not an archive of Portal.")
-    frame, roles = parquet_frame(Files.at(root.spark, paths)), _ROLES[prefix]
+    return Files.at(root.spark, paths)
+
+
+def _table(root: Folder, archives: list[str], prefix: str) -> DataFrame:
+    frame, roles = parquet_frame(_files(root, archives, prefix)), _ROLES[prefix]
     if missing := [name for name in roles.values() if name not in frame.columns]:
         raise ReadError(f"{prefix}* in {root} lacks {listed(missing)}: {listed(frame.columns)}.")
     frame = under_role_names(frame, roles)

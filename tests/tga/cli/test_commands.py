@@ -126,7 +126,7 @@ def test_a_log_of_changes_as_a_file_of_edges(run, tmp_path):
         (["LOG", "--src", "sender"], "no column 'sender' for --src"),
         (["LOG", "--time-format", "%d/%m/%Y"], "Cannot read the times"),
         (["LOG", "--kind", "events", "--end", "2020"], "--end does not apply"),
-        (["LOG", "--id", "name"], "--id names a column in a file of --vertices"),
+        (["LOG", "--id", "name"], "--id names a column in a table of --vertices"),
         (["LOG", "-o", "LOG"], "would replace the input"),
         (["LOG", "-o", "no/such/out.csv"], "there is no folder no/such"),
     ],

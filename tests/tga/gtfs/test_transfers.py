@@ -95,6 +95,8 @@ def test_case_of_a_night_trip_and_of_one_that_has_left(spark, tmp_path):
 def test_case_of_platforms_whose_station_has_no_row(spark, tmp_path):
     read = partial(feed, tmp_path, TWO_STOPS, parents={"dock": "port", "slip": "port"})
     assert arrivals(read()) == {"dock": 70, "reef": 100}
+    with pytest.raises(tga.ArgumentError, match="'port' in sources is a station.*stations=True"):
+        read().earliest_arrival(["port"])
     assert arrivals(read(stations=True)) == {"port": 70, "reef": 100}
 
 

@@ -57,6 +57,11 @@ ENDS = {
         ["6,2,4,1289241911", "6,5,2,1289241941", "5,6,-1,1289243140"],
         [(5, 6), (6, 2), (6, 5)],
     ),
+    "tabs, and spaces in names": (
+        ["From\tTo\tSent date", "Unit 4\tDepot\t2014-01-20", "Depot\tUnit 4\t2014-01-21"],
+        [("Depot", "Unit 4"), ("Unit 4", "Depot")],
+    ),
+    "any thing with a direction": (["SOURCE_FORUM,TARGET_FORUM,ts", "a,b,1"], [("a", "b")]),
     "users and films": (
         ["userId,movieId,rating,timestamp", "7,8,4.0,964982703", "8,7,2.5,964981247"],
         [("left:7", "right:8"), ("left:8", "right:7")],
@@ -83,6 +88,12 @@ def test_ends(file, kind):
         (["src;dst;time;amount", "a;b;1;2.500"], {}, "decimal="),
         (["src,dst,time,amount", 'a,b,1,"2,500"'], {}, "decimal="),
         (["src,dst,time,date", "a,b,815,2020-01-20"], {}, "time="),
+        (["src,dst,time", "a,b,45366"], {}, "time_format= to 'excel' or 'ticks'"),
+        (["src;dst;time", "1.001;1.002;1"], {}, "as_text="),
+        (["payer_account,payee_account,origin,destination,t", "1,2,DE,FR,3"], {}, "src= and dst="),
+        (["src,dst,Year,SQLDATE", "a,b,2019,20190613"], {}, "time="),
+        (['{"from": {"id": 1}, "to": 2, "time": 3}'], {}, "src= to one of 'from.id'"),
+        (['{"status": "1", "result": [{"from": 1, "to": 2}]}'], {}, "its array 'result'"),
         (["src,dst,time", "NA,FRA,1"], {}, "as_text="),
     ],
 )
@@ -179,3 +190,34 @@ def test_tables_with_arrows_stream_interface():
     relation = duckdb.sql("SELECT 'a' src, 'b' dst, DATE '2024-01-01' AS start, start + 31 AS end")
     expected = [tuple(values[0] for values in columns.values())]
     assert tuples(TGraph(None, frame).edges) == tuples(TGraph(None, relation).edges) == expected
+
+
+def test_a_field_of_an_object(file):
+    path = file(
+        '{"actor": {"id": 5, "login": "x"}, "repo": {"id": 7}, "at": {"day": "2015-01-20"}}'
+    )
+    g = tga.read_events(path, "actor.login", "repo.id", "at.day")
+    assert periods(g) == [("x", "7", date(2015, 1, 20), date(2015, 1, 21))]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("date,time", "20190613,1456"),
+        ("date,time,half", "6/13/2019,2:56,PM"),
+        ("DateTime (UTC)", "2019-06-13 12:56"),
+    ],
+)
+def test_what_other_columns_and_the_header_say_of_a_time(file, header, cells):
+    g = tga.read_events(file(f"src,dst,{header}", f"a,b,{cells}"), timezone="Europe/Berlin")
+    assert periods(g)[0][2] == datetime(2019, 6, 13, 12, 56, tzinfo=UTC)
+
+
+def test_which_column_has_the_ids_of_vertices(file):
+    log = pd.DataFrame({"src": [1], "dst": [2], "time": [5]}).set_index("time")
+    with pytest.raises(tga.ReadError, match="Either of 'record_id', 'staff_id'"):
+        tga.read_events(log, vertices=file("record_id,staff_id", "1,2", "2,1"))
+    with pytest.raises(tga.ReadError, match="may name its columns, or be data"):
+        tga.read_events(log, vertices=file("badge,team", "a,red"))
+    people = pd.DataFrame({"id": [1, 2], "team": "red"}).set_index("id")
+    assert tuples(TGraph.from_events(log, vertices=people).vertices)[0] == (1, 5, 6, "red")

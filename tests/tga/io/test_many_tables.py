@@ -103,6 +103,9 @@ def test_files_with_their_own_names_ids_and_times(file):
     ]
     assert tuples(g.match("MATCH (s:Staff)-->(r:Room) RETURN s.id, r.id")) == [(7, "007")]
     assert tuples(g.match("MATCH (x)-->(:Wing {id: 'west'}) RETURN x.id")) == [("7",)]
+    for query in ("MATCH (a)-->(b) WHERE a.id < b.id RETURN a", "MATCH (a) RETURN max(a.id)"):
+        with pytest.raises(tga.QueryError, match="may be a number or text"):
+            g.match(query)
 
 
 def test_rows_with_only_a_start():
@@ -120,6 +123,7 @@ def test_rows_with_only_a_start():
         ({"pays": (PAYMENTS, "Account", "Acount")}, "Did you mean 'Account'"),
         ({"a:b": (PAYMENTS, "Account", "Account")}, "without ':'"),
         ({"people": PEOPLE.assign(risk=1)}, "'risk' is bigint in the table of Person"),
+        ({"people": PEOPLE.assign(w="$1.10"), "accounts": ACCOUNTS.assign(w=0.5)}, "exact='w'"),
         ({"people": PEOPLE.assign(person_id=[7, 8])}, "is among the ids"),
         ({"pays": (PAYMENTS.assign(time=1), "Account", "Account")}, "outside the life of an end"),
         (

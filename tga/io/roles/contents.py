@@ -16,6 +16,7 @@ NUMBER = re.compile(r"[+-]?\d+([.,]\d+)?")
 
 _EPOCH = re.compile(r"([2-9]\d{8}|[12]\d{9})(\d{3}){0,3}([.,]\d+)?|1\.\d+[Ee]\+?0?(9|12|15|18)")
 _PACKED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{6})?(\.0)?")
+_PACKED_CLOCK = re.compile(r"([01]\d|2[0-3])([0-5]\d){1,2}")
 _JUDGED_CELLS = 100
 
 
@@ -43,12 +44,23 @@ def date_and_clock(raw: RawTable, name: str) -> tuple[str, str] | None:
     for other in raw.names:
         date, clock = (other, name) if _is_about(name, "time") else (name, other)
         is_pair = _is_about(date, "date") and _is_about(clock, "time") and clock in strings
-        if is_pair and _subject(date) == _subject(clock) and _holds_clocks(raw, clock):
-            return date, clock
+        if is_pair and _subject(date) == _subject(clock):
+            is_packed = holds_dates(raw, date) or holds_epoch_times(raw, date)
+            is_packed = is_packed and _holds_packed_clocks(raw, clock)
+            if is_packed or _holds_clocks(raw, clock):
+                return date, clock
     if name in strings and _holds_clocks(raw, name):
         dates = [each for each in raw.names if holds_dates(raw, each)]
         return (dates[0], name) if len(dates) == 1 else None
     return None
+
+
+def half_of_day(raw: RawTable, clock: str) -> str | None:
+    """The column after a time of day, if it says AM or PM and the hours need that."""
+    name = next(iter(raw.names[raw.names.index(clock) + 1 :]), clock)
+    says_half = raw.sample[name] and {cell.lower() for cell in raw.sample[name]} <= {"am", "pm"}
+    needs_it = all(re.fullmatch(r"(0?\d|1[0-2]):[\d:]+", cell) for cell in raw.sample[clock])
+    return name if says_half and needs_it else None
 
 
 def change_column(raw: RawTable, names: Sequence[str]) -> str | None:
@@ -67,6 +79,11 @@ def mostly(cells: Sequence[str], fits: Callable[[str], object]) -> bool:
 
 def _holds_clocks(raw: RawTable, name: str) -> bool:
     return mostly(raw.sample[name], lambda cell: CLOCK.fullmatch(shape_of(cell)))
+
+
+def _holds_packed_clocks(raw: RawTable, name: str) -> bool:
+    cells = raw.sample[name]
+    return len(set(map(len, cells))) == 1 and all(map(_PACKED_CLOCK.fullmatch, cells))
 
 
 def _is_about(name: str, word: str) -> bool:

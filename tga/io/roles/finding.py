@@ -8,7 +8,16 @@ from tga.io.options import ColumnRef
 from tga.io.raw_table import RawTable
 from tga.io.roles.contents import date_and_clock, holds_dates, holds_times
 from tga.io.roles.headerless import columns_by_content
-from tga.io.roles.names import Likeness, is_named, likeness, names_ids_of, pairs_of_ends, words_of
+from tga.io.roles.names import (
+    Likeness,
+    is_named,
+    likeness,
+    names_ids_of,
+    pairs_of_ends,
+    plain,
+    usual_pairs_among,
+    words_of,
+)
 from tga.io.text.layout import LayoutHints
 from tga.io.time_choice import TimeWishes
 from tga.plan.schema import ENDS
@@ -49,7 +58,7 @@ def find_columns(
     if wanted and not raw.has_header:
         found |= columns_by_content(raw, wanted, found)
     elif set(ENDS) <= set(given):
-        found |= _ends_by_name(raw, found)
+        found |= _ends_by_name(raw, found, needs_start="start" in wanted)
     for role in [role for role in wanted if role not in found]:
         free = [name for name in raw.names if name not in found.values()]
         if role == "time" or (role == "start" and "duration" in given):
@@ -98,20 +107,35 @@ def _roles_in(given: Mapping[str, ColumnRef], things: Collection[str], cells: Se
     return len(named)
 
 
-def _ends_by_name(raw: RawTable, found: Mapping[str, str]) -> dict[str, str]:
+def _ends_by_name(raw: RawTable, found: Mapping[str, str], needs_start: bool) -> dict[str, str]:
     """The ends that are named as a pair, unless each has a usual name of its own."""
     free = [name for name in raw.names if name not in found.values()]
     own = [likeliest(raw, role, free) for role in ENDS if role not in found]
     if all(len(names) == 1 for names in own):
         # Beside another pair, "from" and "to" may be the period.
+        is_only_start = needs_start and likeliest(raw, "start", free) in own
         is_period = (n[0].lower() in ("from", "to") and holds_dates(raw, n[0]) for n in own)
-        if not any(is_period):
+        if not (is_only_start or any(is_period)):
+            _check_no_rival(raw, [names[0] for names in own], free)
             return {}
     for pair in pairs_of_ends(raw.names):
         ends = dict(zip(ENDS, pair, strict=True))
         if all(found[r] == name if r in found else name in free for r, name in ends.items()):
             return ends
     return {}
+
+
+def _check_no_rival(raw: RawTable, ends: list[str], free: list[str]) -> None:
+    """Beside "sender_account", a column "origin" may be a country."""
+    if len(ends) < 2 or tuple(map(plain, ends)) in (ENDS, ("source", "target")):
+        return
+    words = {word for name in ends for word in words_of(name)} - {"id"}
+    for rival in usual_pairs_among([name for name in free if name not in ends]):
+        if words.isdisjoint(word for name in rival for word in words_of(name)):
+            raise ReadError(
+                f"The ends in {raw.source} could be {listed(ends)} or {listed(rival)}. Name them "
+                "with src= and dst=."
+            )
 
 
 def _candidates(raw: RawTable, role: str, free: Collection[str]) -> dict[str, Likeness]:
@@ -137,6 +161,8 @@ def _times_by_name(raw: RawTable, free: list[str], wishes: TimeWishes, role: str
         return named
     ranks = _candidates(raw, "time", [name for name in free if name not in named])
     real = [n for n, rank in ranks.items() if rank < Likeness.IF_NO_OTHER and holds_times(raw, n)]
+    if not real and plain(named[0]) in ("year", "day"):  # It may be a part of another column.
+        return named + list(ranks)
     if not real and wishes.wants_calendar:
         return named + [name for name in free if name not in named and holds_dates(raw, name)]
     is_counter_unlikely = wishes.wants_calendar or not is_named(named[0], "time", clearly=True)

@@ -33,7 +33,7 @@ def columns_by_content(
     has_times = all(role in chosen for role in times)
     if has_times and (ids == ["id"] or _are_first(raw, others, found, len(ids))):
         chosen |= zip(ids, others, strict=False)
-    if missing := [role for role in wanted if role not in chosen]:
+    if missing := [role for role in wanted if role not in chosen and (has_times or role in times)]:
         first = listed(next(iter(raw.sample[name]), "") for name in raw.names)
         options = " and ".join(f"{role}=" for role in missing)
         raise ReadError(

@@ -83,7 +83,8 @@ _DIRECTIONS = [
 ]
 _PARTIES = (
     "buyer:seller follower:followee follower:followed citing:cited debtor:creditor "
-    "lender:borrower exporter:importer owner:owned parent:child originator:beneficiary"
+    "lender:borrower exporter:importer owner:owned parent:child originator:beneficiary "
+    "employee:manager"
 )
 _THINGS = (
     "station stop terminal airport location zone address addr wallet account acct node user ip "
@@ -109,6 +110,7 @@ def likeness(name: str, role: str) -> Likeness | None:
     tiers = enumerate((role, *_USUAL_NAMES[role]))
     usual = (Likeness(rank) for rank, names in tiers if plain(name) in names.split())
     has_word = set(words_of(name)) & set(_WORDS.get(role, "").split())
+    has_word |= {role} if role == "time" and plain(name).endswith(("date", "timestamp")) else set()
     return next(usual, Likeness.IF_NO_OTHER if has_word else None)
 
 
@@ -130,13 +132,12 @@ def is_cumulative(name: str) -> bool:
 
 def is_calendar_name(name: str) -> bool:
     """Whether a column's name promises dates, and not just any time."""
-    return bool(re.search("date|datum|month|yyyy", plain(name)))
+    return bool(re.search("date|datum|month|yyyy|valid|effective", plain(name)))
 
 
 def pairs_of_ends(names: Sequence[str]) -> list[tuple[str, str]]:
     """The pairs of columns that are named as a source and its target, the likeliest first."""
-    columns = {plain(name): name for name in names}
-    pairs = [(columns[a], columns[b]) for a, b in _usual_pairs() if a in columns and b in columns]
+    columns, pairs = {plain(name): name for name in names}, usual_pairs_among(names)
     if {"head", "tail"} <= columns.keys():
         # In a knowledge graph an edge leaves its head, and in graph theory it leaves its tail.
         first, second = (name for name in columns if name in ("head", "tail"))
@@ -146,13 +147,28 @@ def pairs_of_ends(names: Sequence[str]) -> list[tuple[str, str]]:
             first, second = "tail", "head"
         pairs.append((columns[first], columns[second]))
     # A header may name both ends alike, and the second then gets a number.
-    twins = (name for name in names if f"{name}.1" in names and _thing(name) in _THINGS.split())
-    pairs += [(name, f"{name}.1") for name in twins]
+    for name in (name for name in names if _thing(name) in _THINGS.split()):
+        pairs += [(name, twin) for twin in (f"{name}.1", f"{name}_duplicated_0") if twin in names]
+    alike = [
+        (name, columns[other])
+        for own, name in columns.items()
+        for src, dst in _DIRECTIONS[:3]
+        if own.startswith(src) and (other := dst + own.removeprefix(src)) in columns
+        if own != src and not likeness(name, "time")
+    ]
+    alike = [pair for pair in alike if plain(pair[0]).endswith("id")] or alike
+    pairs += alike if len(alike) == 1 else []
     actors, objects = (
         [n for n in names if _thing(n) in own.split()] for own in (_ACTORS, _OBJECTS)
     )
     actors, objects = (_with_ids_first(own) for own in (actors, objects))
     return pairs + ([(actors[0], objects[0])] if len(actors) == len(objects) == 1 else [])
+
+
+def usual_pairs_among(names: Sequence[str]) -> list[tuple[str, str]]:
+    """Those pairs that are surely named as ends, such as "from_account" and "to_account"."""
+    columns = {plain(name): name for name in names}
+    return [(columns[a], columns[b]) for a, b in _usual_pairs() if a in columns and b in columns]
 
 
 def are_two_kinds(src: str, dst: str) -> bool:

@@ -51,7 +51,9 @@ class Delimited(TextFormat):
                 return
             if text is None and not is_last:  # A quoted cell goes on in the next split.
                 findings.add(NeedsWholeFile(split.file))
-            whole, rest = standardized(rest + (text or b""), layout.delimiter, text is not None)
+            whole, rest = standardized(
+                rest + (text or b""), layout.delimiter, text is not None, self.hints.is_quoted
+            )
             records = records_in(whole, layout.delimiter, layout.width)
             batch = self._rows(records, whole, replace(layout, skip=skip), split, line_count)
             yield replace(batch, findings=frozenset(findings))

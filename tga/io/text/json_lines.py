@@ -24,7 +24,7 @@ from tga.io.text.splits import NeedsWholeFile, TextFormat
 _SCALAR = "(?:string|number|boolean)"
 _CONFLICT = re.compile(rf"Column\(.*/(?!\[\]\))(.*)\) changed from {_SCALAR} to {_SCALAR}")
 """PyArrow's error for a field that holds several kinds of plain value."""
-_KEY_OF_A_BIG_INTEGER = re.compile(rb'[{,]\s*("(?:[^"\\]|\\.)*+")\s*:\s*-?\d{19}')
+_KEY_OF_A_HUGE_NUMBER = re.compile(rb'[{,]\s*("(?:[^"\\]|\\.)*+")\s*:\s*-?(?:\d{19}|Infinity)')
 _LONG_LINE = 2000
 
 
@@ -167,9 +167,9 @@ def _fields_in(text: bytes) -> Fields:
         return Fields(pa.struct(list(_read(text, None).schema)))
     except pa.ArrowInvalid as error:
         names = _CONFLICT.findall(str(error))
-        if "BIGINT" in str(error):
+        if not names:
             with suppress(ValueError):
-                names = [json.loads(key) for key in set(_KEY_OF_A_BIG_INTEGER.findall(text))]
+                names = [json.loads(key) for key in set(_KEY_OF_A_HUGE_NUMBER.findall(text))]
         if not names:
             raise
         return Fields(written=frozenset(names))
@@ -229,7 +229,9 @@ def _with_quoted(text: bytes, names: Collection[str]) -> bytes:
     """PyArrow cannot be told to read a number as text."""
     if not names:
         return text
-    return _replaced(text, _key_pattern(names) + r"(-?\d[\d.eE+-]*|true|false)", r'\1"\2"')
+    return _replaced(
+        text, _key_pattern(names) + r"(-?\d[\d.eE+-]*|true|false|-?Infinity)", r'\1"\2"'
+    )
 
 
 def _without_nan(text: bytes) -> bytes:

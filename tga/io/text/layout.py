@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 from tga.io.text.records import SPACES, ragged_rows
@@ -36,6 +36,8 @@ class LayoutHints(NamedTuple):
     least_columns: int
     delimiter: str | None = None
     header: bool | None = None
+    is_quoted: bool = True
+    """Quotes enclose cells, and are not just text."""
 
 
 @dataclass(frozen=True)
@@ -85,8 +87,26 @@ def find_layout(text: bytes, hints: LayoutHints) -> Layout | None:
     if "\t" in delimiters and SPACES not in delimiters and not hints.delimiter:
         delimiters.append(SPACES)  # It also takes runs of tabs.
     readings = {delimiter: ragged_rows(head, delimiter) for delimiter in delimiters}
+    if SPACES in readings and any(_has_words_in_cells(readings, each, hints) for each in readings):
+        del readings[SPACES]
     delimiter = max(readings, key=lambda each: _fit(readings[each], each, hints))
     return _layout(readings[delimiter], lines, delimiter, hints)
+
+
+def _has_words_in_cells(readings: dict[str, list[Row]], delimiter: str, hints: LayoutHints) -> bool:
+    """Whether this delimiter divides nearly all rows alike, and what spaces take for a header."""
+    rows, least = readings[delimiter], max(2, hints.least_columns)
+    widths = [len(row) for row in rows if any(row) and not _is_comment(row)]
+    width, count = (Counter(widths).most_common(1) or [(0, 0)])[0]
+    # Runs of tabs may only align the columns.
+    has_runs = delimiter == "\t" and not any(all(row[1:-1]) for row in rows if len(row) == width)
+    if delimiter == SPACES or width < least or count < 0.9 * len(widths) or has_runs:
+        return False
+    pairs = zip(readings[SPACES], rows, strict=False)
+    headers = (
+        own for words, own in pairs if not _is_comment(words) and hints.roles_in(words) >= least
+    )
+    return all(len(own) == width for own in islice(headers, 1))
 
 
 def _fit(rows: list[Row], delimiter: str, hints: LayoutHints) -> tuple[float, ...]:

@@ -28,6 +28,8 @@ _UNSUPPORTED_FORMATS = {
     rb"(?s)(\xef\xbb\xbf)?\s*(<[?!].{0,2000}?)?<gexf": "GEXF. Read it with read_gexf",
     rb"(?i)\s*<(\?xml|!doctype|html)": "XML or a web page, and not a table",
 }
+_JSON_LINES = re.compile(rb"\{|(?:(?://|```).*\n\s*)+[{[]")
+"""A remark above the records is a bad row of JSON, and no title of a table."""
 
 
 def open_text(files: Files, options: ReadOptions, hints: LayoutHints) -> RawTable:
@@ -45,8 +47,8 @@ def open_text(files: Files, options: ReadOptions, hints: LayoutHints) -> RawTabl
     if options.encoding is None and decoding.has_bad_bytes(head):
         line = head[: head.index(decoding.BAD_BYTE.encode())].count(b"\n") + 1
         raise ReadError(decoding.undecodable(f"Line {line} of {files.first_name}"))
-    if is_array or head.lstrip().startswith(b"{"):
-        raw = _json(files, options, head, is_array)
+    if is_array or _JSON_LINES.match(head.lstrip()):
+        raw = _json(files, options, head, hints, is_array)
     else:
         hints = hints._replace(delimiter=options.delimiter, header=options.header)
         raw = _delimited(files, options, head, hints)
@@ -95,11 +97,18 @@ def _rows(
     return TextRows(files.spark, files, parser, head, record_name)
 
 
-def _json(files: Files, options: ReadOptions, head: bytes, is_array: bool) -> RawTable:
+def _json(
+    files: Files, options: ReadOptions, head: bytes, hints: LayoutHints, is_array: bool
+) -> RawTable:
     kind = "a JSON array" if is_array else "JSON Lines"
     rows = settled(_rows(files, options, head, JsonLines(), "record" if is_array else "line"))
     if not rows.types:
         raise ReadError(f"{files} begins like {kind}, but has no whole record.")
+    lists = [
+        name for name, own in rows.types.items() if own.simpleString().startswith("array<struct")
+    ]
+    if lists and len(rows.first_batch().lines) == 1 and not hints.roles_in(list(rows.types)):
+        raise ReadError(f"{files} is one JSON object. Give its array {lists[0]!r} alone.")
     return RawTable(str(files), rows, {"format": kind}, is_text=True)
 
 

@@ -31,6 +31,11 @@ def with_standard_quotes(text: bytes, delimiter: int, may_go_on: bool) -> tuple[
     return _rewritten(text, delimiter, may_go_on)
 
 
+def with_quotes_as_text(text: bytes, delimiter: int) -> bytes:
+    """For a format that quotes nothing: quote each cell that begins with a quote of its own."""
+    return _patterns(delimiter)[1].sub(lambda cell: b'"%b"' % cell[0].replace(b'"', b'""'), text)
+
+
 def _rewritten(text: bytes, delimiter: int, may_go_on: bool) -> tuple[bytes, bytes]:
     quoted, stray = _patterns(delimiter)
     pieces, done, whole_pieces, record_start = [], 0, 0, 0

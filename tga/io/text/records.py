@@ -11,7 +11,7 @@ import pyarrow.csv
 
 from physical.kernels.arrays import Ints, combined
 from physical.kernels.texts import text_buffers
-from tga.io.text.quotes import with_standard_quotes
+from tga.io.text.quotes import with_quotes_as_text, with_standard_quotes
 
 SPACES = " "
 """As a delimiter, any run of spaces and tabs."""
@@ -39,7 +39,9 @@ class Records(NamedTuple):
     """By position."""
 
 
-def standardized(text: bytes, delimiter: str, may_go_on: bool) -> tuple[bytes, bytes]:
+def standardized(
+    text: bytes, delimiter: str, may_go_on: bool, is_quoted: bool = True
+) -> tuple[bytes, bytes]:
     """The whole records in a form that PyArrow reads, and a rest that needs the next lines."""
     has_quotes = b'"' in text
     if b"\r" in text and (has_quotes or delimiter == SPACES):
@@ -50,6 +52,8 @@ def standardized(text: bytes, delimiter: str, may_go_on: bool) -> tuple[bytes, b
         text = text.replace(delimiter.encode(), _STAND_IN.encode())
     if not has_quotes:
         return text, b""
+    if not is_quoted:
+        return with_quotes_as_text(text, ord(_byte_of(delimiter))), b""
     return with_standard_quotes(text, ord(_byte_of(delimiter)), may_go_on)
 
 

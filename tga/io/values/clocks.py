@@ -1,5 +1,6 @@
 """A date and a time of day that stand in two columns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import pyarrow as pa
@@ -16,6 +17,8 @@ class DatesAndClocks(Reshaping):
 
     pairs: tuple[tuple[str, str], ...]
     """The columns of a date and of a time of day. A start and an end may share their date."""
+    halves: Mapping[str, str]
+    """For a time of day, the column that says AM or PM, if there is one."""
     zone: str = "UTC"
 
     def in_zone(self, zone: str) -> Reshaping:
@@ -33,7 +36,10 @@ class DatesAndClocks(Reshaping):
                 dates = pc.local_timestamp(local).cast(pa.date32())
             # A spreadsheet may give each date its midnight.
             dates = pc.replace_substring_regex(dates.cast(pa.string()), "[ T]0?0:00(:00)?$", "")
-            both = pc.binary_join_element_wise(dates, combined(batch.cells[clock]), " ")
+            parts = (
+                combined(batch.cells[name]) for name in (clock, self.halves.get(clock)) if name
+            )
+            both = pc.binary_join_element_wise(dates, *parts, " ")
             batch = batch.with_column(clock, both)
         dates = list({date for date, _ in self.pairs})
         return replace(batch, cells=batch.cells.drop_columns(dates))

@@ -53,7 +53,7 @@ _USUAL = [
         *(rf"{date}(?:(?:,? +(?:at |- )?|[T:_]){_CLOCK}{_ENDING})?" for date in _DATES),
         *(
             rf"{date}[ T_-]{clock}{_ENDING}"
-            for date, clock in product([_PACKED_DATE, _DATES[0]], [_CLOCK, _PACKED_CLOCK])
+            for date, clock in product([_PACKED_DATE, *_DATES[:2]], [_CLOCK, _PACKED_CLOCK])
         ),
         rf"{_MONTH_NAME} +{_DAY} {_CLOCK}(?: {_ZONE})? {_YEAR}",
         rf"{_YEAR}[/-](?P<month>00)",

@@ -40,6 +40,7 @@ _NUMBER = re.compile(
 _RANGES = {
     "years": (1800, 2200),
     SPREADSHEET: (20_000, 60_000),
+    "days of this century": (36_526, 47_500),
     "before 1980": (1, FIRST_LIKELY_SECOND - 1),
     **{unit: (FIRST_LIKELY_SECOND * n, LAST_LIKELY_SECOND * n) for unit, n in EPOCH_UNITS.items()},
 }

@@ -12,7 +12,7 @@ from tga.query.binding.names import Entity, Keys, NamedPath, Names, Scope
 from tga.query.binding.times import as_ticks, as_time, compared
 from tga.query.bound import LENGTH
 from tga.query.clauses import Subquery
-from tga.query.given_ids import GIVEN_ID
+from tga.query.given_ids import GIVEN_ID, check_one_kind
 from tga.query.periods import RELATIONS, Span, allen
 from tga.query.syntax import (
     COMPARISONS,
@@ -152,7 +152,13 @@ class ExpressionBinder:
                 relation = RELATIONS[name](*spans)
                 return op("and", *non_empty, relation) if non_empty else relation
             case name, (left, right) if name in COMPARISONS:
-                return compared(name, self(left), self(right), time)
+                left, right = self(left), self(right)
+                is_text = any(
+                    isinstance(x, Value) and isinstance(x.value, str) for x in (left, right)
+                )
+                if not (is_text and name in ("=", "<>")):
+                    check_one_kind(left, right)
+                return compared(name, left, right, time)
             case "in", (item, listed):
                 item, listed = self(item), self(listed)
                 if is_time(item) and isinstance(listed, Op) and listed.name == "list":
@@ -214,6 +220,8 @@ class ExpressionBinder:
         assert isinstance(bound, Call)
         if is_aggregate(bound):
             refuse_aggregates(*bound.arguments)
+        if bound.name in ("min", "max"):
+            check_one_kind(*bound.arguments)
         match bound:
             case Call("min" | "max", (Op("time", (Attribute(name=name) as ticks,)),)) if (
                 name == START

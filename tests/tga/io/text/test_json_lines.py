@@ -84,3 +84,7 @@ def test_later_records_widen_the_types():
         "late": [None, True, None],
         "big": [None, None, "1.000000000000000001"],
     }
+
+
+def test_infinity_as_python_writes_it():
+    assert read('{"a": -Infinity}\n{"a": 1.5}\n') == ({1: {"a": "-Infinity"}, 2: {"a": "1.5"}}, {})
