@@ -6,7 +6,7 @@ import numpy as np
 
 from physical.kernels.arrays import Ints
 
-_MOST_READS = 2.5
+MOST_READS = 2.5
 """Up to this many times, reading a row costs less than shuffling it."""
 
 
@@ -25,7 +25,7 @@ class TimeIndex(NamedTuple):
     def suits(self, cuts: Ints) -> bool:
         """Whether tasks that divide time at these cuts had better read than shuffle their rows."""
         reads = 1 + cuts.searchsorted(self.last_end) - cuts.searchsorted(self.first_start, "right")
-        return bool((reads * self.rows).sum() <= _MOST_READS * self.rows.sum())
+        return bool((reads * self.rows).sum() <= MOST_READS * self.rows.sum())
 
     def within(self, lower: int, upper: int) -> "TimeIndex":
         """The index of the rows after they have been clipped to [lower, upper)."""

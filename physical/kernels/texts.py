@@ -19,7 +19,7 @@ _ROW = 0x7FFFFFFF
 """A slot of the hash table has a row in these bits, and part of its hash above them."""
 _AHEAD = 16
 """How many rows before its turn a row's slot is fetched into the processor's cache."""
-_FEW_TIES = 24
+_FEW_TIES, _MOST_KEY_BYTES = 24, 12
 
 
 def is_text(kind: pa.DataType) -> bool:
@@ -132,7 +132,11 @@ def _merge_runs(offsets: Offsets, data: Bytes, output: tuple[Ints, Ints]) -> int
 
 @kernel
 def _sort_keys(offsets: Offsets, data: Bytes, rows: Ints, index_bits: int) -> Any:
-    """The bytes after the prefix that all share, with the text's index in the lowest bits."""
+    """The bytes after the prefix that all share, with the text's index in the lowest bits.
+
+    The bytes are digits in the base of how many different ones occur, so that more of them fit:
+    twelve of an account number, and not five.
+    """
     model = offsets[rows[0]]
     shared = offsets[rows[0] + 1] - model
     for row in rows:
@@ -140,12 +144,20 @@ def _sort_keys(offsets: Offsets, data: Bytes, rows: Ints, index_bits: int) -> An
         while same < most and data[offsets[row] + same] == data[model + same]:
             same += 1
         shared = same
-    keys, shift = np.empty(len(rows), np.uint64), np.uint64(index_bits)
+    occurs = np.zeros(256, np.int64)
+    for row in rows:
+        first = offsets[row] + shared
+        for at in range(first, min(first + _MOST_KEY_BYTES, offsets[row + 1])):
+            occurs[data[at]] = 1
+    digit_of = np.cumsum(occurs)  # The digit 0 stands for the end of a text.
+    base = max(digit_of[-1] + 1, 2)
+    width = min(int((63 - index_bits) / np.log2(base)), _MOST_KEY_BYTES)
+    keys = np.empty(len(rows), np.uint64)
     for index, row in enumerate(rows):
-        key = np.uint64(0)
-        for at in range(offsets[row] + shared, offsets[row] + shared + 8):
-            key = key << np.uint64(8) | np.uint64(data[at] if at < offsets[row + 1] else 0)
-        keys[index] = key >> shift << shift | np.uint64(index)
+        key, first = 0, offsets[row] + shared
+        for at in range(first, first + width):
+            key = key * base + (digit_of[data[at]] if at < offsets[row + 1] else 0)
+        keys[index] = key << index_bits | index
     return keys
 
 

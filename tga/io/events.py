@@ -46,7 +46,8 @@ def events_in(
     if not raw.is_named:  # In a DataFrame, the model's own names are deliberate.
         given = {r: r if ref is None and r in raw.names else ref for r, ref in given.items()}
     table = mapped_edges(raw, given, own, wishes)
-    table = replace(table, summed=events.summed_among(table.raw.names, named_only=True))
+    summed = events.summed_among(table.raw.names, named_only=True)
+    table = replace(table, summed=summed, is_log="time" in table.roles)
     vertex_table = None if isinstance(vertices, str) else vertices
     typed = typed_edges(table, vertex_table, options, wishes, events.origin is not Origin.EVENTS)
     events = replace(

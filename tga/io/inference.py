@@ -64,7 +64,8 @@ def typed_tables(tables: Sequence[MappedTable], wishes: TimeWishes, zone: str) -
                 continue
             if last:
                 last.discard()
-            passes[number] = Pass.run(rows, Conversion.of(table, own.readings, zone))
+            order_by = table.roles["time"] if table.is_log else None
+            passes[number] = Pass.run(rows, Conversion.of(table, own.readings, zone), order_by)
             found, is_settled = passes[number].survey, False
             if not found.findings:
                 surveys[number] = found

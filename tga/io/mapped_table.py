@@ -33,6 +33,8 @@ class MappedTable:
     labels: Mapping[str, str] = field(default_factory=dict)
     """For each column of ids, the kind of vertex that it names. Each kind has one type of id."""
     may_lack_starts: bool = False
+    is_log: bool = False
+    """Whether each row is an event, so that the order of rows at different times means nothing."""
 
     @property
     def ids(self) -> list[str]:

@@ -1,17 +1,13 @@
 """One pass over all rows: tasks convert them, keep them as Parquet and report what they found."""
 
-import os
 import pickle
-import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 from pyspark.sql import DataFrame
 from pyspark.sql import types as T
 
@@ -19,10 +15,12 @@ from physical.columns import struct_of
 from physical.file_stamps import ChangedFileError
 from physical.parquet import ParquetFiles
 from physical.scratch import Scratch
+from physical.time_index import MOST_READS
 from physical.versions import from_arrow
 from tga.io.conversion import Conversion
 from tga.io.files import parsed_once
 from tga.io.rows import Batch, Rows, Split
+from tga.io.scratch_file import ScratchFile
 from tga.io.survey import TOTALS, Survey
 
 _REPORT = T.StructType([T.StructField("report", T.BinaryType())])
@@ -38,10 +36,9 @@ class TypedRows(NamedTuple):
 class _Report(NamedTuple):
     """What a task has done."""
 
-    first: Split
     survey: Survey
-    path: str | None
-    tables: list[pa.Table]
+    path: str | None = None
+    tables: tuple[pa.Table, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -55,18 +52,20 @@ class Pass:
     reports: list[_Report]
 
     @classmethod
-    def run(cls, rows: Rows, conversion: Conversion) -> "Pass":
-        """Read all rows."""
+    def run(cls, rows: Rows, conversion: Conversion, order_by: str | None = None) -> "Pass":
+        """Read all rows. If their order means nothing, `order_by` names their column of times."""
         scratch, shares = Scratch.of(rows.spark), rows.on_driver()
-        folder = scratch.path if scratch else None
+        # For a few tasks, it is cheaper that each later reads all files than that they sort now.
+        sort_by = order_by if rows.task_count > MOST_READS else None
+        work = partial(_report, conversion, scratch.path if scratch else None, sort_by)
         if shares is None:
-            found = rows.in_tasks(partial(_pickled_report, conversion, folder), _REPORT).collect()
+            found = rows.in_tasks(partial(_pickled, work), _REPORT).collect()
             reports = [pickle.loads(row[0]) for row in found]
         else:
-            work = partial(_report, conversion, folder, keeps_tables=folder is None)
+            work = work if scratch else partial(_report_with_tables, conversion)
             with ThreadPoolExecutor(len(shares)) as pool:
                 reports = list(pool.map(work, (share() for share in shares)))
-        reports.sort(key=lambda report: report.first)
+        reports.sort(key=lambda report: min(report.survey.line_counts, default=Split()))
         survey = Survey()
         for report in reports:
             survey.add(report.survey)
@@ -78,7 +77,7 @@ class Pass:
             self.scratch.remove()
 
     def typed_rows(self) -> TypedRows:
-        """The rows, in the order of the input. Without files, each query converts them again."""
+        """The converted rows. Without files, each query converts them again."""
         assert not self.survey.has_misfits
         spark, types, schema = self.rows.spark, self.conversion.types, self.conversion.schema
         stored = dict(zip(types, schema.names, strict=True))
@@ -97,40 +96,35 @@ class Pass:
 
 
 def _report(
-    conversion: Conversion, folder: str | None, batches: Iterator[Batch], keeps_tables: bool = False
+    conversion: Conversion, folder: str | None, sort_by: str | None, batches: Iterator[Batch]
 ) -> _Report:
-    survey, path, tables = Survey(), None, []
-    with ExitStack() as open_files:
-        for batch in batches:
-            table, own = conversion.applied(batch)
-            survey.add(own)
-            if not table or survey.has_misfits or survey.findings:
-                continue
-            tables += [table] * keeps_tables
+    """Convert the batches, and write them into the folder if there is one."""
+    survey = Survey()
+    with ScratchFile(folder or "", conversion, sort_by) as file:
+        for table in _tables(conversion, batches, survey):
             if folder is not None:
-                if path is None:  # Spark may run a task twice.
-                    path = os.path.join(folder, f"{secrets.token_hex(8)}.parquet")
-                    writer = open_files.enter_context(_writer(path, conversion))
-                writer.write_table(pa.table(table.columns, schema=writer.schema))
-    return _Report(min(survey.line_counts, default=Split()), survey, path, tables)
+                file.add(table)
+    return _Report(survey, file.path)
 
 
-def _writer(path: str, conversion: Conversion) -> pq.ParquetWriter:
-    """The files are short-lived, so nothing is packed. The planner needs only the times' bounds."""
-    fields = dict(zip(conversion.types, conversion.schema, strict=True))
-    required = [name for name in conversion.required if fields[name].type != pa.null()]
-    schema = pa.schema(field.with_nullable(name not in required) for name, field in fields.items())
-    times = [fields[name].name for role, name in conversion.roles.items() if role == "time"]
-    return pq.ParquetWriter(
-        path, schema, compression="none", use_dictionary=False, write_statistics=times
-    )
+def _report_with_tables(conversion: Conversion, batches: Iterator[Batch]) -> _Report:
+    survey = Survey()
+    return _Report(survey, tables=tuple(_tables(conversion, batches, survey)))
 
 
-def _pickled_report(
-    conversion: Conversion, folder: str | None, batches: Iterator[Batch]
+def _tables(conversion: Conversion, batches: Iterator[Batch], survey: Survey) -> Iterator[pa.Table]:
+    """Add each batch to the survey, and give its rows for as long as the readings hold."""
+    for batch in batches:
+        table, own = conversion.applied(batch)
+        survey.add(own)
+        if table and not (survey.has_misfits or survey.findings):
+            yield table
+
+
+def _pickled(
+    work: Callable[[Iterator[Batch]], _Report], batches: Iterator[Batch]
 ) -> Iterator[pa.RecordBatch]:
-    report = pickle.dumps(_report(conversion, folder, batches))
-    yield pa.record_batch([pa.array([report], pa.binary())], _REPORT.names)
+    yield pa.record_batch([pa.array([pickle.dumps(work(batches))], pa.binary())], _REPORT.names)
 
 
 def _converted(conversion: Conversion, batches: Iterator[Batch]) -> Iterator[pa.RecordBatch]:

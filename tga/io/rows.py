@@ -99,6 +99,11 @@ class Rows(ABC):
     def in_tasks(self, task: Task, schema: T.StructType) -> DataFrame:
         """What the task makes of the batches of each partition."""
 
+    @property
+    def task_count(self) -> int:
+        """How many tasks `in_tasks` runs, or 0 if only Spark knows."""
+        return 0
+
     def on_driver(self) -> list[Share] | None:
         """The batches, if the driver reads them sooner than a Spark job would."""
         return None
@@ -176,6 +181,10 @@ class Reshaped(Rows):
 
     def in_tasks(self, task: Task, schema: T.StructType) -> DataFrame:
         return self.rows.in_tasks(partial(_on_changed, task, self.change), schema)
+
+    @property
+    def task_count(self) -> int:
+        return self.rows.task_count
 
     def on_driver(self) -> list[Share] | None:
         if (shares := self.rows.on_driver()) is None:

@@ -97,6 +97,21 @@ def test_an_ordinary_file_takes_one_pass_of_many_tasks(tmp_path, setting, tasks)
     assert (tuple(totals), tasks) == ((count, sum(amounts), days[-1].date()), [4])
 
 
+def test_each_of_many_tasks_keeps_its_events_in_order_of_time(tmp_path, setting, monkeypatch):
+    setting("spark.sql.files.maxPartitionBytes", "12000")
+    times = random.Random(0).choices(range(500), k=4000)
+    log = pd.DataFrame({"src": range(4000), "dst": 1, "time": times})
+    log.to_csv(tmp_path / "log.csv", index=False)
+    written, typed_rows = [], passes.Pass.typed_rows
+    monkeypatch.setattr(
+        passes.Pass, "typed_rows", lambda done: written.extend(done.reports) or typed_rows(done)
+    )
+    g = tga.read_events(tmp_path / "log.csv")
+    assert [row[:3] for row in tuples(g.edges)] == list(log.itertuples(index=False, name=None))
+    assert len(written) > 2
+    assert all(pd.read_parquet(each.path).iloc[:, 2].is_monotonic_increasing for each in written)
+
+
 def test_a_large_local_table_keeps_its_types_and_order(spark):
     count = 60_000
     naive = pd.Timestamp("2024-07-01 00:30")

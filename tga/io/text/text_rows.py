@@ -98,11 +98,12 @@ class TextRows(Rows):
             are_packed = self.files.head.startswith((splits.GZIP, workbooks.ZIP))
             lines = splits.lines_through_spark(self.files, are_packed, bool(self.whole_files))
             return lines.mapInArrow(partial(_on_lines, task, self.parser, are_packed), schema)
-        parts = math.ceil(sum(self._sizes.values()) / self._task_bytes)
-        tasks = tasks_for(self.spark, max(parts, parallelism(self.spark)), 1)
-        shares = splits.shares_of(self._sizes, tasks, self._unsplit)
-        numbers = self.spark.range(0, len(shares), 1, len(shares))
-        return numbers.mapInArrow(partial(_on_ranges, task, self.parser, shares), schema)
+        numbers = self.spark.range(0, len(self._shares), 1, len(self._shares))
+        return numbers.mapInArrow(partial(_on_ranges, task, self.parser, self._shares), schema)
+
+    @property
+    def task_count(self) -> int:
+        return 0 if self.files.local_paths is None or self.on_driver() else len(self._shares)
 
     def on_driver(self) -> list[Share] | None:
         if self.files.local_paths is None:
@@ -118,6 +119,12 @@ class TextRows(Rows):
         if (better := self.parser.format.revised(findings)) is self.parser.format:
             return self
         return replace(self, parser=replace(self.parser, format=better))
+
+    @cached_property
+    def _shares(self) -> list[list[splits.ByteRange]]:
+        parts = math.ceil(sum(self._sizes.values()) / self._task_bytes)
+        tasks = tasks_for(self.spark, max(parts, parallelism(self.spark)), 1)
+        return splits.shares_of(self._sizes, tasks, self._unsplit)
 
     @cached_property
     def _sizes(self) -> dict[str, int]:
