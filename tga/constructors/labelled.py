@@ -10,7 +10,9 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from physical.columns import PERIOD, column, columns_named, select, types_of
+from physical.flow import Flow
 from physical.kernels.arrays import END, START
+from physical.primitives.join import temporal_join
 from physical.unions import united
 from tga.constructors.events import EventOptions, from_events
 from tga.constructors.tables import from_tables, missing_ends, until_replaced, with_vertices
@@ -22,6 +24,7 @@ from tga.operators.merge import Merge
 from tga.plan.operator import Operator
 from tga.plan.schema import ENDS, ID_MARK, Side, common_type, given_id_of
 from tga.time.domain import TimeDomain
+from tga.time.frames import in_ticks
 
 _LABEL, _TIME = "label", "time"
 
@@ -67,11 +70,39 @@ def from_labelled_tables(
         parts.append(from_tables(None, _united(states), directed, on_invalid, time.zone))
     graph = reduce(lambda a, b: Merge.of(a, b, False, dict.fromkeys(Side), None), parts)
     # An edge without an end of its own lasts while its vertices do.
-    checked = [each.label for each in edges if each.is_checked]
-    is_all = all(each.is_checked for each in edges)
-    only = None if is_all else F.col(_LABEL).isin(checked) if checked else F.lit(False)
+    doubtful = _perhaps_outside_their_ends(vertices, edges, vertex_frame, always, time)
+    checked = [each.label for each in doubtful if each.is_checked]
+    only = F.col(_LABEL).isin(checked) if checked else F.lit(False)
     table = with_vertices(graph, vertex_frame, on_invalid, [], checks_only=only)[0]
-    return table if is_all else replace(table, has_loose_edges=True)
+    return table if len(checked) == len(doubtful) else replace(table, has_loose_edges=True)
+
+
+def _perhaps_outside_their_ends(
+    vertices: Sequence[LabelledVertices],
+    edges: Sequence[LabelledEdges],
+    vertex_frame: DataFrame,
+    always: Mapping[str, Column],
+    time: TimeDomain,
+) -> list[LabelledEdges]:
+    """The tables with an end that is missing at some time between its first edge and its last.
+
+    This takes a row for each vertex, where the exact check takes two joins of all edges.
+    """
+    timed = {label for label, frame in vertices if frame is not None and START in frame.columns}
+    spans = []
+    for number, each in enumerate(edges):
+        rows = _edge_rows(each, always)
+        start = time.ticks(F.col(_TIME if each.is_log else START))
+        end = start + 1 if each.is_log else time.end_ticks(F.col(END))
+        for name in (name for name, label in zip(ENDS, each.ends, strict=True) if label in timed):
+            by_vertex = rows.groupBy(F.col(name).alias("id"))
+            span = by_vertex.agg(F.min(start).alias(START), F.max(end).alias(END))
+            spans.append(span.select("id", F.lit(number).alias("table"), *PERIOD))
+    if not spans:
+        return []
+    lives = Flow.of(in_ticks(vertex_frame.select("id", *PERIOD), time))
+    uncovered = temporal_join(Flow.of(united(spans)), lives, {"id": "id"}, "anti").frame
+    return [edges[row[0]] for row in uncovered.select("table").distinct().collect()]
 
 
 def _first_tick(

@@ -20,7 +20,6 @@ from physical.workers import start_task
 from tga.inputs import local_tables
 from tga.io.rows import SAMPLE_ROWS, Batch, Rows, Share, Split, Task
 
-_MANY_ROWS = 50_000
 """From here on, tasks read a local table sooner from files than Spark would hand it to them."""
 _BATCH_ROWS = 125_000
 
@@ -91,7 +90,7 @@ class LocalRows(Rows):
         return [partial(self._batches, share.tolist()) for share in shares]
 
     def unchanged(self) -> DataFrame | None:
-        if len(self.table) >= _MANY_ROWS and has_scratch(self.spark):
+        if len(self.table) >= local_tables.MANY_ROWS and has_scratch(self.spark):
             return None
         return local_tables.in_spark(self.spark, self.table, self.source)
 
