@@ -31,7 +31,7 @@ def test_bitcoin():
     log = pd.read_csv(path, names=["src", "dst", "rating", "time"])
     days = pd.to_datetime(log.time, unit="s", utc=True).dt.floor("D")
     expected = sorted(zip(log.src, log.dst, days, log.rating, strict=True))
-    assert [(*row[:3], row[4]) for row in tuples(g.edges)] == expected
+    assert [(*row[:3], *row[4]) for row in tuples(g.edges)] == expected
     assert g.vertices.select("id").distinct().count() == len({*log.src, *log.dst})
 
 
