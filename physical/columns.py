@@ -6,8 +6,8 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import DataType, LongType, StructField, StructType
 
-from physical.kernels.arrays import END, START
-from physical.versions import nullable
+from physical.backends.versions import nullable
+from physical.kernels.arrays.tables import END, START
 
 Types = Mapping[str, DataType]
 """Column names with their types, in order."""

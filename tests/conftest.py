@@ -6,7 +6,7 @@ import pytest
 from hypothesis import settings
 
 import tga
-from physical.kernels import balance
+from physical.kernels.temporal import block_cuts
 
 pytest.register_assert_rewrite("tests.support")
 
@@ -97,5 +97,5 @@ def collegemsg():
 @pytest.fixture
 def small_blocks(monkeypatch):
     """Cuts even a tiny graph into several HG blocks."""
-    monkeypatch.setattr(balance, "_LEAST_WORK", 1)
-    monkeypatch.setattr(balance, "_BLOCK_ROWS", 20)
+    monkeypatch.setattr(block_cuts, "_LEAST_WORK", 1)
+    monkeypatch.setattr(block_cuts, "_BLOCK_ROWS", 20)

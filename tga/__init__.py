@@ -4,8 +4,20 @@ from tga import shadowing  # noqa: F401
 
 # isort: split
 from tga import analyses, examples, plot, primitives
-from tga.by_period import ByPeriod
-from tga.configuring import configure
+from tga.api.by_period import ByPeriod
+from tga.api.graph import TGraph
+from tga.api.readers import (
+    load,
+    read_changes,
+    read_edges,
+    read_events,
+    read_gexf,
+    read_gtfs,
+    read_ldbc,
+    read_portal,
+)
+from tga.api.snapshot import Snapshot
+from tga.api.store import Store
 from tga.errors import (
     ArgumentError,
     DataWarning,
@@ -18,22 +30,12 @@ from tga.errors import (
     SlowQueryWarning,
     StorageError,
 )
-from tga.graph import TGraph
-from tga.io.sources import table
-from tga.readers.changes import read_changes
-from tga.readers.edges import read_edges
-from tga.readers.events import read_events
-from tga.readers.gexf import read_gexf
-from tga.readers.gtfs import read_gtfs
-from tga.readers.ldbc import read_ldbc
-from tga.readers.portal import read_portal
-from tga.readers.stored import load
-from tga.snapshot import Snapshot
-from tga.spark.session import session
-from tga.store import Store
+from tga.io.table_spec import table
+from tga.query.views.advice import Advice
+from tga.query.views.advisor import advise_views
+from tga.sessions.configure import configure
+from tga.sessions.start import session
 from tga.time.domain import Period
-from tga.views.advice import Advice
-from tga.views.advisor import advise_views
 
 __all__ = [
     "Advice",

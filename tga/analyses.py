@@ -1,7 +1,7 @@
 """The three analyses that motivate Portal's algebra, ready to run on any graph."""
 
+from tga.api.graph import TGraph
 from tga.errors import check_count
-from tga.graph import TGraph
 
 __all__ = ["centrality", "communities", "influence"]
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from tga.api.graph import TGraph
 from tga.errors import SetupError
-from tga.graph import TGraph
 
 __all__ = ["collegemsg", "pubmed", "tiny"]
 

@@ -12,9 +12,9 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import LongType
 
 from physical.columns import PERIOD, RESERVED_PREFIX, column, columns_named, types_of
-from physical.flow import Flow
-from physical.kernels.arrays import START
-from physical.kernels.calendar import RegularGrid
+from physical.dataflow.flow import Flow
+from physical.kernels.arrays.tables import START
+from physical.kernels.temporal.calendar import RegularGrid
 from physical.primitives import coalesce as coalescing
 from physical.primitives import join as joining
 from physical.primitives import resolve as resolving
@@ -22,15 +22,15 @@ from physical.primitives import split as splitting
 from physical.primitives.groups import drop_nulls
 from tga.catalog.changes import last_change_in
 from tga.errors import ArgumentError, check_choice
-from tga.inputs import tables
-from tga.inputs.tables import Table
-from tga.inputs.validation import raise_on_malformed_rows
-from tga.lowering.grids import up_to_last_change
-from tga.lowering.limits import check_pieces
+from tga.operators.lowering.grids import up_to_last_change
+from tga.operators.lowering.limits import check_pieces
 from tga.plan.measures import AggregationRules, Aggregations, output_types
 from tga.plan.sampled import SampledRows
 from tga.plan.schema import check_properties, common_type
 from tga.plan.settings import Settings
+from tga.tables import dataframes
+from tga.tables.dataframes import Table
+from tga.tables.validation import raise_on_malformed_rows
 from tga.time.domain import TimeDomain, TimeLike, zone_of
 from tga.time.frames import in_ticks, in_time
 from tga.time.spans import Length, grid_from, span_of
@@ -60,7 +60,7 @@ def coalesce(frame: Table) -> DataFrame:
     |  d|    4|  9|
     +---+-----+---+
     """
-    flow, time = _flow_of(tables.session_of(frame), frame, "the table")
+    flow, time = _flow_of(dataframes.session_of(frame), frame, "the table")
     return _result(coalescing.coalesce(flow, _values(flow)), time, list(flow.types))
 
 
@@ -92,7 +92,7 @@ def resolve(
     | red|    5|  9|  1|
     +----+-----+---+---+
     """
-    flow, time = _flow_of(tables.session_of(frame), frame, "the table")
+    flow, time = _flow_of(dataframes.session_of(frame), frame, "the table")
     names = list(dict.fromkeys([keys] if isinstance(keys, str) else keys))
     types = {name: flow.types[name] for name in _values(flow)}
     for name in names:
@@ -155,7 +155,7 @@ def split(
     |  a|  b|    4|  5|    10|
     +---+---+-----+---+------+
     """
-    flow, time = _flow_of(tables.session_of(frame), frame, "the table", timezone)
+    flow, time = _flow_of(dataframes.session_of(frame), frame, "the table", timezone)
     span = span_of(size, time, "size")
     if (grid := grid_from(size, origin, time)) is None:
         grid = RegularGrid(span, flow.frame.agg(F.min(START)).collect()[0][0] or 0)
@@ -245,8 +245,8 @@ def _flow_of(
     spark: SparkSession, table: Table, role: str, timezone: str | tzinfo | None = None
 ) -> tuple[Flow, TimeDomain]:
     zone = zone_of(spark, timezone)
-    frame = tables.as_frame(spark, table, role, zone, [*PERIOD])
-    time = tables.time_domain_of(frame, zone, role)
+    frame = dataframes.as_frame(spark, table, role, zone, [*PERIOD])
+    time = dataframes.time_domain_of(frame, zone, role)
     check_properties({n: kind for n, kind in types_of(frame).items() if n not in PERIOD}, (), ())
     return Flow.of(in_ticks(raise_on_malformed_rows(frame, [], role), time)), time
 
@@ -255,7 +255,7 @@ def _operands(
     left: Table, right: Table, on: On, timezone: str | tzinfo | None = None
 ) -> tuple[Flow, Flow, dict[str, str], TimeDomain]:
     """Both tables with keys of equal types, the right ones under working names."""
-    spark = tables.session_of(left, right)
+    spark = dataframes.session_of(left, right)
     ours, time = _flow_of(spark, left, "the left table", timezone)
     theirs, their_time = _flow_of(spark, right, "the right table", timezone)
     if not time.accepts(their_time.type):

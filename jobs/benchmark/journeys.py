@@ -18,7 +18,7 @@ from jobs.benchmark.measure import Stopwatch
 from jobs.benchmark.running import run, time_query
 from jobs.benchmark.targets import Line, Outcome
 from jobs.benchmark.workloads import Options
-from tga.files import whole_file
+from tga.io.output_files import whole_file
 
 _SOURCES = 100
 _CHECKED = 10

@@ -15,7 +15,7 @@ import tga
 from jobs.benchmark.running import in_turns, run
 from jobs.benchmark.targets import Line, Outcome
 from jobs.benchmark.workloads import Options
-from tga.files import whole_file
+from tga.io.output_files import whole_file
 
 _PAYMENTS_PER_ACCOUNT = 25
 _ROUND_AMOUNTS = [10.0, 20.0, 50.0, 100.0, 900.0]

@@ -15,7 +15,7 @@ from jobs.benchmark.payments import payments_file
 from jobs.benchmark.running import check_equal, in_turns, run
 from jobs.benchmark.targets import Line, Outcome
 from jobs.benchmark.workloads import Options, with_last_line
-from tga.files import whole_file
+from tga.io.output_files import whole_file
 
 _CHECKSUMS = "count(*)", "bit_xor(xxhash64(id, start, end, component))"
 _AMERICAN = "CSV with dates such as `06/13/2024 14:05`"

@@ -7,7 +7,7 @@ from pyspark.sql import DataFrame
 
 import tga
 from jobs.benchmark.workloads import Options
-from tga.files import whole_file
+from tga.io.output_files import whole_file
 
 FIRST, LAST = (int(t) for t in np.array(["2010", "2013"], "datetime64[us]").astype(np.int64))
 COUNTRIES, COMPANIES, TAGS = 60, 400, 1500

@@ -17,7 +17,7 @@ from jobs.benchmark.measure import Memory, Stopwatch
 from jobs.benchmark.running import Timing, check_equal, in_turns, run
 from jobs.benchmark.targets import Line, Outcome
 from jobs.benchmark.workloads import Options
-from tga.files import whole_file
+from tga.io.output_files import whole_file
 
 _DAY = 86_400_000_000
 _ROW_GROUP = 500_000

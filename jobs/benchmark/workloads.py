@@ -14,7 +14,7 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 import tga
-from tga.files import whole_file
+from tga.io.output_files import whole_file
 
 _FIRST, _LAST = np.array(["2002-01-01", "2015-01-01"], "datetime64[s]").astype(np.int64)
 _GROWTH = 2.2

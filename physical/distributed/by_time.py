@@ -8,19 +8,14 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
+from physical.dataflow.exchange import concatenated
+from physical.dataflow.flow import Flow
 from physical.distributed.engine import Engine
 from physical.distributed.graph import Graph
 from physical.distributed.row_counts import RowCounts, count_rows
-from physical.exchange import concatenated
-from physical.flow import Flow
-from physical.kernels.arrays import Flags, Ints, changes
-from physical.kernels.balance import (
-    BoundedBlocks,
-    Sample,
-    balanced_cuts,
-    cell_counts,
-)
-from physical.kernels.overlap import cut_at
+from physical.kernels.arrays.tables import Flags, Ints, changes
+from physical.kernels.temporal.block_cuts import BoundedBlocks, Sample, balanced_cuts, cell_counts
+from physical.kernels.temporal.joins import cut_at
 from physical.representations.hybrid_graph import HybridGraph
 from physical.representations.ve import VE
 

@@ -16,20 +16,20 @@ from pyspark import StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from physical.cluster import parallelism, tasks_for
+from physical.backends.cluster import parallelism, tasks_for
+from physical.backends.on_sail import opaque
+from physical.backends.versions import apply_in_arrow
 from physical.columns import Types
+from physical.dataflow.checkpoints import cached, checkpointed, release
+from physical.dataflow.exchange import loaded, materialize
+from physical.dataflow.flow import Flow, Stage
+from physical.dataflow.workers import start_task
 from physical.distributed.phases import Message, Phase, inbox_of
 from physical.distributed.row_counts import count_rows, distinct_times
-from physical.exchange import loaded, materialize
-from physical.flow import Flow, Stage
-from physical.keeping import cached, checkpointed, release
-from physical.kernels.arrays import Ints
-from physical.kernels.packing import pack, unpack
-from physical.kernels.portions import in_batches
-from physical.on_sail import opaque
-from physical.routers import partition_key
-from physical.versions import apply_in_arrow
-from physical.workers import start_task
+from physical.kernels.arrays.packing import pack, unpack
+from physical.kernels.arrays.portions import in_batches
+from physical.kernels.arrays.tables import Ints
+from physical.partitioning.routers import partition_key
 
 MAX_PARTITIONS = 8192
 """Each partition may send a batch to every other, so the number of batches is quadratic."""

@@ -17,10 +17,13 @@ import pyarrow as pa
 from pyspark.sql.types import LongType
 
 from physical.columns import RESERVED_PREFIX
+from physical.dataflow.flow import Flow
 from physical.distributed.engine import MAX_PARTITIONS, Engine, PackedMessages
 from physical.distributed.phases import Inbox, Message, Phase, fused, inbox_of, retained
-from physical.flow import Flow
-from physical.kernels.arrays import (
+from physical.kernels.arrays.codes import row_codes, shared_codes
+from physical.kernels.arrays.hashing import buckets_of
+from physical.kernels.arrays.sorting import dense_rank, order_by, pair_codes, stable_order
+from physical.kernels.arrays.tables import (
     END,
     START,
     Flags,
@@ -32,11 +35,8 @@ from physical.kernels.arrays import (
     pieces,
     with_columns,
 )
-from physical.kernels.block import WEIGHT
-from physical.kernels.coalesce import coalesce, presence
-from physical.kernels.codes import row_codes, shared_codes
-from physical.kernels.hashing import buckets_of
-from physical.kernels.sorting import dense_rank, order_by, pair_codes, stable_order
+from physical.kernels.snapshot.block import WEIGHT
+from physical.kernels.temporal.coalesce import coalesce, presence
 
 VERTEX = f"{RESERVED_PREFIX}vertex"
 """The column with a vertex's number."""

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from physical.kernels.arrays import Ints
-from physical.kernels.hashing import buckets_of
+from physical.kernels.arrays.hashing import buckets_of
+from physical.kernels.arrays.tables import Ints
 
 RESULT = "result"
 """The name of the table that an algorithm ends with."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import pyarrow as pa
 
 from physical.columns import RESERVED_PREFIX, Types
+from physical.dataflow.flow import Flow
 from physical.distributed.engine import Engine, PackedMessages
 from physical.distributed.graph import (
     ARCS,
@@ -34,13 +35,12 @@ from physical.distributed.programs import (
     with_new_values,
 )
 from physical.distributed.streams import bundle, streamed
-from physical.flow import Flow
-from physical.kernels.arrays import END, START, with_columns
+from physical.kernels.arrays.tables import END, START, with_columns
 from physical.kernels.formulas import Formula
-from physical.kernels.lookup import Lookup
-from physical.kernels.measures import Measure
-from physical.kernels.overlap import join
-from physical.kernels.resolve import Resolver
+from physical.kernels.temporal.joins import join
+from physical.kernels.temporal.measures import Measure
+from physical.kernels.temporal.resolve import Resolver
+from physical.kernels.temporal.row_index import Lookup
 
 MESSAGE = "msg"
 NEW_VALUE = f"{RESERVED_PREFIX}new"

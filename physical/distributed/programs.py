@@ -32,12 +32,12 @@ from physical.distributed.graph import (
     with_vertex_numbers,
 )
 from physical.distributed.phases import RESULT, Inbox, Message, by_hash, fused, inbox_of, retained
-from physical.kernels.arrays import END, START, Flags, Ints, is_among, periods, with_columns
-from physical.kernels.block import ranked_times
-from physical.kernels.coalesce import coalesce
-from physical.kernels.codes import shared_codes
-from physical.kernels.lookup import Lookup
-from physical.kernels.numbering import numbered
+from physical.kernels.arrays.codes import shared_codes
+from physical.kernels.arrays.numbering import numbered
+from physical.kernels.arrays.tables import END, START, Flags, Ints, is_among, periods, with_columns
+from physical.kernels.snapshot.block import ranked_times
+from physical.kernels.temporal.coalesce import coalesce
+from physical.kernels.temporal.row_index import Lookup
 
 VALUES = "values"
 """The values of the vertices that a partition owns."""

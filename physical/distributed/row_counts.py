@@ -11,11 +11,19 @@ from pyspark import TaskContext
 from pyspark.sql import functions as F
 from pyspark.sql.types import LongType
 
+from physical.backends.versions import to_arrow
 from physical.columns import PERIOD
-from physical.flow import Flow, Stage
-from physical.kernels.arrays import MIN_TICK, OPEN, Flags, Ints, batch_of, offsets_of, periods
-from physical.versions import to_arrow
-from physical.workers import start_task
+from physical.dataflow.flow import Flow, Stage
+from physical.dataflow.workers import start_task
+from physical.kernels.arrays.tables import (
+    MIN_TICK,
+    OPEN,
+    Flags,
+    Ints,
+    batch_of,
+    offsets_of,
+    periods,
+)
 
 _TOTAL, _START, _END = range(3)
 

@@ -11,10 +11,10 @@ import pyarrow as pa
 from pyspark.sql.types import BinaryType
 
 from physical.columns import Types
+from physical.dataflow.flow import Flow, arrow_schema
 from physical.distributed.engine import PackedMessages
 from physical.distributed.phases import Message
-from physical.flow import Flow, arrow_schema
-from physical.kernels.packing import pack, unpack
+from physical.kernels.arrays.packing import pack, unpack
 
 BUNDLE = "bundle"
 _TYPES: Types = {"first": BinaryType(), "second": BinaryType()}

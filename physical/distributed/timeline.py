@@ -8,12 +8,12 @@ import pyarrow as pa
 from pyspark.sql.types import BooleanType, LongType
 
 from physical.columns import PERIOD
+from physical.dataflow.exchange import by_key
+from physical.dataflow.flow import Flow
 from physical.distributed.engine import Engine
 from physical.distributed.phases import RESULT, Inbox, Message
-from physical.exchange import by_key
-from physical.flow import Flow
-from physical.kernels import timeline as kernels
-from physical.kernels.arrays import Ints
+from physical.kernels.arrays.tables import Ints
+from physical.kernels.temporal import timeline as kernels
 
 _TYPES = {
     **PERIOD,

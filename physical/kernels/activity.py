@@ -10,7 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import (
+from physical.kernels.arrays.codes import is_present, row_codes, shared_codes
+from physical.kernels.arrays.sorting import (
+    dense_rank,
+    first_after,
+    first_from,
+    order_by,
+    pair_codes,
+)
+from physical.kernels.arrays.tables import (
     END,
     START,
     Flags,
@@ -21,16 +29,14 @@ from physical.kernels.arrays import (
     offsets_of,
     periods,
 )
-from physical.kernels.calendar import Grid
-from physical.kernels.coalesce import merge_periods
-from physical.kernels.codes import is_present, row_codes, shared_codes
-from physical.kernels.compiled import kernel
+from physical.kernels.compilation.decorators import kernel
 from physical.kernels.errors import KernelLimitError
-from physical.kernels.grains import are_bounds, previous_ends
-from physical.kernels.measures import Measure
-from physical.kernels.resolve import Resolver
-from physical.kernels.sorting import dense_rank, first_after, first_from, order_by, pair_codes
-from physical.kernels.windows import Windows, split
+from physical.kernels.temporal.calendar import Grid
+from physical.kernels.temporal.coalesce import merge_periods
+from physical.kernels.temporal.grains import are_bounds, previous_ends
+from physical.kernels.temporal.measures import Measure
+from physical.kernels.temporal.resolve import Resolver
+from physical.kernels.temporal.windows import Windows, split
 
 _VALUE, _SINCE = "value", "since"
 _MOST_GRAINS = 50_000_000

@@ -13,8 +13,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from physical.kernels.arrays import combined
-from physical.kernels.codes import sortable_bits
+from physical.kernels.arrays.codes import sortable_bits
+from physical.kernels.arrays.tables import combined
 
 COMPARISONS = {
     "=": "equal",

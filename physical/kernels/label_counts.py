@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import START, Ints, changes, expand, periods
-from physical.kernels.coalesce import merge_periods
-from physical.kernels.codes import row_codes, shared_codes, value_codes
-from physical.kernels.hashing import buckets_of, row_hashes
-from physical.kernels.sorting import dense_rank, pair_codes
+from physical.kernels.arrays.codes import row_codes, shared_codes, value_codes
+from physical.kernels.arrays.hashing import buckets_of, row_hashes
+from physical.kernels.arrays.sorting import dense_rank, pair_codes
+from physical.kernels.arrays.tables import START, Ints, changes, expand, periods
+from physical.kernels.temporal.coalesce import merge_periods
 
 LABEL = "__tga_label"
 """The column with a row's label, as a string or null."""

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import END, OPEN, START, Floats, Ints, with_columns
-from physical.kernels.compiled import helper, inner, kernel
-from physical.kernels.events import tie_ranks
-from physical.kernels.hashing import row_hashes
-from physical.kernels.lookup import Lookup
-from physical.kernels.numbering import ranked
+from physical.kernels.arrays.hashing import row_hashes
+from physical.kernels.arrays.numbering import ranked
+from physical.kernels.arrays.sorting import first_after
+from physical.kernels.arrays.tables import END, OPEN, START, Floats, Ints, with_columns
+from physical.kernels.compilation.decorators import helper, inner, kernel
 from physical.kernels.patterns.adjacency import later
-from physical.kernels.sorting import first_after
+from physical.kernels.temporal.events import tie_ranks
+from physical.kernels.temporal.row_index import Lookup
 
 CHANCE = "__tga_chance"
 """An optional column with each edge's own probability."""

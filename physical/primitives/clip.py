@@ -6,14 +6,14 @@ from functools import partial
 from pyspark.sql import functions as F
 
 from physical.columns import columns_named
-from physical.flow import Flow
-from physical.kernels import arrays
-from physical.kernels.arrays import END, START
+from physical.dataflow.flow import Flow
+from physical.kernels.arrays import tables
+from physical.kernels.arrays.tables import END, START
 
 
 def clip(flow: Flow, lower: int, upper: int) -> Flow:
     """What the rows hold during [lower, upper)."""
-    if (lower, upper) == (arrays.MIN_TICK, arrays.OPEN):
+    if (lower, upper) == (tables.MIN_TICK, tables.OPEN):
         return flow
     if flow.stage is not None or not flow.layout.holds_ticks:
         clipped = flow.map(partial(flow.layout.clip, lower=lower, upper=upper))

@@ -7,15 +7,15 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from physical.exchange import bucket_count, by_key, shuffled
-from physical.flow import Flow
-from physical.kernels.arrays import Ints
-from physical.kernels.coalesce import coalesce as coalesce_table
-from physical.kernels.hashing import buckets_of
-from physical.kernels.stitching import stitched, touches
+from physical.dataflow.exchange import bucket_count, by_key, shuffled
+from physical.dataflow.flow import Flow
+from physical.kernels.arrays.hashing import buckets_of
+from physical.kernels.arrays.tables import Ints
+from physical.kernels.temporal.block_seams import stitched, touches
+from physical.kernels.temporal.coalesce import coalesce as coalesce_table
+from physical.partitioning.routers import ByKey
 from physical.representations.hybrid_graph import HybridGraph
 from physical.representations.ve import VE
-from physical.routers import ByKey
 
 _LEAST_ROWS = 30_000
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from functools import partial
 
 from physical.columns import RESERVED_PREFIX
-from physical.exchange import by_key
-from physical.flow import Flow
-from physical.kernels import conflicts
-from physical.ordering import with_positions
+from physical.dataflow.exchange import by_key
+from physical.dataflow.flow import Flow
+from physical.dataflow.row_order import with_positions
+from physical.kernels.temporal import conflicts
 
 _POSITION = f"{RESERVED_PREFIX}position"
 

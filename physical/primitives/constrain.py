@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from physical.flow import Flow
+from physical.dataflow.flow import Flow
 from physical.primitives.join import temporal_join
 
 

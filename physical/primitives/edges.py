@@ -5,10 +5,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from physical.columns import PERIOD, RESERVED_PREFIX
-from physical.flow import Flow
-from physical.kernels.arrays import END, OPEN, START, with_columns
-from physical.kernels.events import EventPeriods
-from physical.time_index import TimeIndex
+from physical.dataflow.flow import Flow
+from physical.kernels.arrays.tables import END, OPEN, START, with_columns
+from physical.kernels.temporal.events import EventPeriods
+from physical.partitioning.time_index import TimeIndex
 
 TIME = f"{RESERVED_PREFIX}time"
 """The column that holds an event's own time."""

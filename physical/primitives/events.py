@@ -8,10 +8,11 @@ import pyarrow as pa
 from pyspark.sql.types import ArrayType, LongType
 
 from physical.columns import RESERVED_PREFIX
-from physical.exchange import by_key
-from physical.flow import Flow
-from physical.kernels import windows
-from physical.kernels.arrays import (
+from physical.dataflow.exchange import by_key
+from physical.dataflow.flow import Flow
+from physical.kernels.arrays.codes import row_codes
+from physical.kernels.arrays.hashing import row_hashes, scrambled
+from physical.kernels.arrays.tables import (
     OPEN,
     START,
     Flags,
@@ -21,12 +22,11 @@ from physical.kernels.arrays import (
     periods,
     with_columns,
 )
-from physical.kernels.calendar import Grid
-from physical.kernels.codes import row_codes
 from physical.kernels.errors import KernelLimitError
-from physical.kernels.events import tie_ranks
-from physical.kernels.grains import affects_totals
-from physical.kernels.hashing import row_hashes, scrambled
+from physical.kernels.temporal import windows
+from physical.kernels.temporal.calendar import Grid
+from physical.kernels.temporal.events import tie_ranks
+from physical.kernels.temporal.grains import affects_totals
 
 EVENT = f"{RESERVED_PREFIX}event"
 """The column that tells an event from the others between the same vertices."""

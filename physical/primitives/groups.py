@@ -10,9 +10,9 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from physical.backends.on_sail import json_array
 from physical.columns import column, columns_named
-from physical.flow import Flow
-from physical.on_sail import json_array
+from physical.dataflow.flow import Flow
 
 # Whatever the session's zone, different instants must give different ids.
 _JSON = {

@@ -8,18 +8,18 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql.types import LongType
 
-from physical.cluster import parallelism
+from physical.backends.cluster import parallelism
 from physical.columns import PERIOD, RESERVED_PREFIX
-from physical.exchange import by_key
-from physical.flow import Flow
-from physical.kernels import overlap
-from physical.kernels.arrays import with_columns
-from physical.kernels.hashing import buckets_of
+from physical.dataflow.exchange import by_key
+from physical.dataflow.flow import Flow
+from physical.kernels.arrays.hashing import buckets_of
+from physical.kernels.arrays.tables import with_columns
+from physical.kernels.temporal import joins
 
 _LANE = f"{RESERVED_PREFIX}lane"
 
 
-def temporal_join(left: Flow, right: Flow, on: Mapping[str, str], how: overlap.How) -> Flow:
+def temporal_join(left: Flow, right: Flow, on: Mapping[str, str], how: joins.How) -> Flow:
     """Join at every time point. `on` maps columns of `left` to those of `right`; nulls match."""
     types = dict(left.types)
     if how in ("semi", "anti"):
@@ -29,7 +29,7 @@ def temporal_join(left: Flow, right: Flow, on: Mapping[str, str], how: overlap.H
     return by_key([left, right], [list(on), list(on.values())], kernel, types)
 
 
-def salted_join(left: Flow, right: Flow, on: Mapping[str, str], how: overlap.How, by: str) -> Flow:
+def salted_join(left: Flow, right: Flow, on: Mapping[str, str], how: joins.How, by: str) -> Flow:
     """A temporal join against skew: the left rows of one key are salted by the column `by`.
 
     For edges joined on one end and salted by the other, this is 2D partitioning: a hub's edges go
@@ -51,5 +51,5 @@ def salted_join(left: Flow, right: Flow, on: Mapping[str, str], how: overlap.How
 def normalize(flow: Flow, other: Flow, on: Mapping[str, str]) -> Flow:
     """Each row, cut wherever a matching row of `other` starts or ends."""
     other = other.select([*on.values(), *PERIOD])
-    kernel = partial(overlap.normalize, on=on)
+    kernel = partial(joins.normalize, on=on)
     return by_key([flow, other], [list(on), list(on.values())], kernel, flow.types)

@@ -8,10 +8,10 @@ import pyarrow.compute as pc
 from pyspark.sql.types import BinaryType, LongType, StringType
 
 from physical.columns import column, columns_named
-from physical.exchange import bucket_count, by_key
-from physical.flow import Flow, arrow_schema
-from physical.kernels.coalesce import coalesce
+from physical.dataflow.exchange import bucket_count, by_key
+from physical.dataflow.flow import Flow, arrow_schema
 from physical.kernels.label_counts import LABEL, Counts, counts_of, degrees_of, edges_at_ends
+from physical.kernels.temporal.coalesce import coalesce
 
 
 def count_labels(

@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from physical.columns import RESERVED_PREFIX
-from physical.exchange import by_key
-from physical.flow import Flow
-from physical.kernels.arrays import with_columns
-from physical.kernels.measures import Measure
-from physical.kernels.resolve import Resolver
+from physical.dataflow.exchange import by_key
+from physical.dataflow.flow import Flow
+from physical.kernels.arrays.tables import with_columns
+from physical.kernels.temporal.measures import Measure
+from physical.kernels.temporal.resolve import Resolver
 from physical.primitives.resolve import resolved_types
 
 _SIDE = f"{RESERVED_PREFIX}side"

@@ -9,11 +9,11 @@ import pyarrow as pa
 from pyspark.sql import types as T
 
 from physical.columns import RESERVED_PREFIX, Types, struct_of
-from physical.exchange import Kernel, by_key
-from physical.flow import Flow, arrow_schema
-from physical.kernels.arrays import with_columns
-from physical.kernels.measures import Measure
-from physical.kernels.resolve import Resolver
+from physical.dataflow.exchange import Kernel, by_key
+from physical.dataflow.flow import Flow, arrow_schema
+from physical.kernels.arrays.tables import with_columns
+from physical.kernels.temporal.measures import Measure
+from physical.kernels.temporal.resolve import Resolver
 
 _PICK_ONE = "min", "max", "any", "first", "last"
 _ROW = f"{RESERVED_PREFIX}row"

@@ -10,16 +10,16 @@ from functools import partial
 
 from pyspark.sql.types import DataType
 
-from physical.exchange import by_key
-from physical.flow import Flow, arrow_schema
-from physical.kernels import bitsets, windows
-from physical.kernels.grains import Counting
-from physical.kernels.measures import Measure
-from physical.kernels.resolve import Resolver
-from physical.kernels.rolling import RollingWindows
+from physical.dataflow.exchange import by_key
+from physical.dataflow.flow import Flow, arrow_schema
+from physical.kernels.temporal import bitsets, windows
+from physical.kernels.temporal.grains import Counting
+from physical.kernels.temporal.measures import Measure
+from physical.kernels.temporal.resolve import Resolver
+from physical.kernels.temporal.rolling import RollingWindows
+from physical.partitioning.time_index import TimeIndex
 from physical.primitives.resolve import resolved_types
 from physical.representations.one_graph import OneGraph
-from physical.time_index import TimeIndex
 
 
 def split(flow: Flow, grid: windows.Windows) -> Flow:

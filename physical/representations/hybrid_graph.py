@@ -8,11 +8,16 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
-from physical.kernels.arrays import Flags, Ints
-from physical.kernels.balance import Sample, rows_between, snapshot_rows_between, task_seams
-from physical.kernels.overlap import cut_at
+from physical.kernels.arrays.tables import Flags, Ints
+from physical.kernels.temporal.block_cuts import (
+    Sample,
+    rows_between,
+    snapshot_rows_between,
+    task_seams,
+)
+from physical.kernels.temporal.joins import cut_at
+from physical.partitioning.routers import Router, round_robin
 from physical.representations.layout import Layout
-from physical.routers import Router, round_robin
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,10 @@ from typing import ClassVar
 import pyarrow as pa
 
 from physical.columns import PERIOD, Types
-from physical.kernels import arrays, overlap
-from physical.kernels.coalesce import coalesce
-from physical.routers import ByKey, Router
+from physical.kernels.arrays import tables
+from physical.kernels.temporal import joins
+from physical.kernels.temporal.coalesce import coalesce
+from physical.partitioning.routers import ByKey, Router
 
 
 class Layout:
@@ -50,11 +51,11 @@ class Layout:
         return coalesce(table, keys)
 
     def join(
-        self, left: pa.Table, right: pa.Table, on: Mapping[str, str], how: overlap.How
+        self, left: pa.Table, right: pa.Table, on: Mapping[str, str], how: joins.How
     ) -> pa.Table:
         """A join at every time point."""
-        return overlap.join(left, right, on, how)
+        return joins.join(left, right, on, how)
 
     def clip(self, table: pa.Table, lower: int, upper: int) -> pa.Table:
         """What the rows hold between two ticks."""
-        return arrays.clip(table, lower, upper)
+        return tables.clip(table, lower, upper)

@@ -9,8 +9,8 @@ import pyarrow as pa
 from pyspark.sql.types import BinaryType
 
 from physical.columns import Types
-from physical.kernels import bitsets, overlap
-from physical.kernels.arrays import END, START, Ints, periods, with_columns
+from physical.kernels.arrays.tables import END, START, Ints, periods, with_columns
+from physical.kernels.temporal import bitsets, joins
 from physical.representations.layout import Layout
 
 
@@ -52,7 +52,7 @@ class OneGraph(Layout):
         return bitsets.union(table, self.words)
 
     def join(
-        self, left: pa.Table, right: pa.Table, on: Mapping[str, str], how: overlap.How
+        self, left: pa.Table, right: pa.Table, on: Mapping[str, str], how: joins.How
     ) -> pa.Table:
         """The AND, or AND NOT, of matching rows."""
         return bitsets.join(left, right, on, how, self.words)

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels import arrays
-from physical.kernels.arrays import (
+from physical.kernels.arrays import tables
+from physical.kernels.arrays.tables import (
     END,
     START,
     Ints,
@@ -18,8 +18,8 @@ from physical.kernels.arrays import (
     pieces,
     with_columns,
 )
+from physical.partitioning.routers import ByKey, Router
 from physical.representations.layout import Layout
-from physical.routers import ByKey, Router
 
 _TABLE_ROWS = 1_000_000
 
@@ -43,7 +43,7 @@ class RepresentativeGraph(Layout):
             yield with_columns(table, {START: 2 * first, END: 2 * first + 1})
             return
         part = np.cumsum(stop - first) // _TABLE_ROWS
-        for lower, upper in pairwise([*np.flatnonzero(arrays.changes(part)), len(part)]):
+        for lower, upper in pairwise([*np.flatnonzero(tables.changes(part)), len(part)]):
             rows, period = expand(first[lower:upper], stop[lower:upper])
             yield pieces(table, rows + lower, 2 * period, 2 * period + 1)
 
@@ -58,4 +58,4 @@ class RepresentativeGraph(Layout):
 
     def clip(self, table: pa.Table, lower: int, upper: int) -> pa.Table:
         """The snapshots between two bounds."""
-        return arrays.clip(table, *(2 * np.searchsorted(self.times, [lower, upper])))
+        return tables.clip(table, *(2 * np.searchsorted(self.times, [lower, upper])))

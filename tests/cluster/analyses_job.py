@@ -8,8 +8,8 @@ from pathlib import Path
 from pyspark.sql import functions as F
 
 import tga
-from physical import exchange
-from physical.parquet import ParquetFiles
+from physical.dataflow import exchange
+from physical.scan.parquet import ParquetFiles
 from tga.cli import main
 
 csv, parquet, folder = sys.argv[1:]

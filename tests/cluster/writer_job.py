@@ -8,10 +8,10 @@ from pathlib import Path
 from pyspark.sql import functions as F
 
 import tga
-from tga.storage import committing
+from tga.store.versions import atomic_commit
 
 parquet, folder, writer = sys.argv[1], Path(sys.argv[2]), int(sys.argv[3])
-meetings, publish = count(), committing.publish
+meetings, publish = count(), atomic_commit.publish
 
 
 def meet():
@@ -25,12 +25,12 @@ def collide():
     """Have both writers' next commits publish at the same moment."""
 
     def publish_at_once(*arguments):
-        committing.publish = publish
+        atomic_commit.publish = publish
         meet()
         publish(*arguments)
 
     meet()
-    committing.publish = publish_at_once
+    atomic_commit.publish = publish_at_once
 
 
 events = tga.session().read.parquet(parquet)

@@ -120,6 +120,6 @@ def test_spark_connect(expected, collegemsg, tmp_path):
 
 def test_streams_through_spark_connect():
     """With pyspark-client, the tests start a real server."""
-    tests = "tests/tga/store/test_streams.py", "-k", "query"
+    tests = "tests/tga/store/commits/test_streams.py", "-k", "query"
     environment = {name: value for name, value in ENVIRONMENT.items() if "PYTEST" not in name}
     subprocess.run([CLIENT, "-m", "pytest", "-q", *tests], cwd=ROOT, env=environment, check=True)

@@ -166,7 +166,7 @@ def window(p, rng):
         "origin": p.world.time(rng.choice([None, 2])) if size in p.world.sizes else None,
     }
     origin = how.pop("origin")
-    if p.graph.grain is not None:  # The model knows no grains; tests/tga/logs has pandas for them.
+    if p.graph.grain is not None:  # The model knows no grains; the tests on events use pandas.
         how["vertex_agg"], how["edge_agg"] = {"a": "max"}, {"w": "last"}
     return p.then(
         p.graph.window(size, **how, origin="start" if origin is None else origin),

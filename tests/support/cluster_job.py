@@ -14,7 +14,7 @@ import pandas as pd
 import psutil
 
 import tga
-from physical import exchange
+from physical.dataflow import exchange
 from physical.distributed import programs
 
 log, folder = sys.argv[1:]

@@ -17,7 +17,7 @@ import pandas as pd
 
 import tga
 from tests.support.processes import borrowed_session
-from tga.commits import changes
+from tga.store.commits import changes
 
 
 def paid(*rows):

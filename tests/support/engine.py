@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql.pandas.types import from_arrow_type
 
+from physical.dataflow.flow import Flow, arrow_schema, conform
 from physical.distributed.engine import Engine
 from physical.distributed.phases import inbox_of
-from physical.flow import Flow, arrow_schema, conform
-from physical.kernels.arrays import periods
-from physical.kernels.portions import in_batches
+from physical.kernels.arrays.portions import in_batches
+from physical.kernels.arrays.tables import periods
 
 
 def flow_of(table, parts=3):

@@ -17,7 +17,7 @@ import pandas as pd
 import psutil
 
 import tga
-from tga.spark.errors import root_cause, without_spark_logging
+from tga.errors.spark import root_cause, without_spark_logging
 
 CAP = 2 << 30
 MEGABYTE = b"x" * (1 << 20)

@@ -12,7 +12,7 @@ import pandas as pd
 import psutil
 
 import tga
-from physical.cluster import is_sail
+from physical.backends.cluster import is_sail
 
 
 def wait_to_be_looked_at():

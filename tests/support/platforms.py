@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from physical.versions import HAS_JVM, IS_SPARK_3
+from physical.backends.versions import HAS_JVM, IS_SPARK_3
 
 if os.environ.get("TGA_ENGINE") == "sail":
     PLATFORM = "sail"
@@ -30,25 +30,25 @@ ON_SAIL_ALONE = [
 
 SHORT_SET = [
     *ON_SAIL_ALONE,
-    "spark/test_sail.py",
+    "sessions/test_sail.py",
     *(f"test_privacy.py::test_{name}" for name in ("sail", "a_client", "variables")),
     "test_odd_parquet.py::test_sail_refuses",
     "test_batches.py::test_digests_stay",
-    "spark/test_platforms.py::test_executors_with_another",
-    "spark/test_platforms.py::test_an_engine_that",
-    "logs/test_zones.py::test_every_kind_of_expression",
+    "sessions/test_platforms.py::test_executors_with_another",
+    "sessions/test_platforms.py::test_an_engine_that",
+    "expressions/test_zones.py::test_every_kind_of_expression",
     "query/test_cypher.py::test_lists_and_maps",
     "io/test_cases.py",
     "gtfs/test_transfers.py::test_case",
     "gexf/test_reading.py::test_a_slice",
     "io/test_formats.py::test_json_lines",
     "io/test_formats.py::test_parquet_as_pandas_writes_it",
-    "io/test_amounts.py::test_decimals_on_request",
-    "storage/test_round_trip.py::test_every_type_is_kept[int]",
-    "store/test_commits.py::test_vacuum_erases",
+    "inference/test_amounts.py::test_decimals_on_request",
+    "format/test_round_trip.py::test_every_type_is_kept[int]",
+    "commits/test_commits.py::test_vacuum_erases",
     "cli/test_commands.py::test_output_is_one_file",
     "test_distributed.py::test_only_the_period_that_is_too_large_goes_to_the_engine[built in",
-    "test_bridge.py::test_a_snapshot_as_a_graphframe",
+    "test_graphframes.py::test_a_snapshot_as_a_graphframe",
 ]
 
 SKIPS = [
@@ -75,7 +75,7 @@ SKIPS = [
         "sail client",
         "only a JVM's plan tells that a DataFrame does nothing but read Parquet",
         [
-            "physical/test_block_reading.py",
+            "dataflow/test_block_reader.py",
             "test_only_a_frame_that_hands_on_all_rows_is_read_directly",
             "test_row_groups_outside_a_range_are_skipped",
         ],
@@ -120,7 +120,7 @@ SKIPS = [
     (
         "sail",
         "Sail cannot compare plans, so expressions are never moved into the tasks",
-        ["compiler/test_formulas.py", "too_large_goes_to_the_engine[pregel"],
+        ["expressions/test_formulas.py", "too_large_goes_to_the_engine[pregel"],
     ),
     (
         "sail",
@@ -146,7 +146,7 @@ SKIPS = [
         ["test_a_mistake_is_named[bound to a", "test_a_mistake_is_named[is not valid"],
     ),
     ("sail", "Sail reads only this machine's files", ["[through Spark]"]),
-    ("sail", "Sail has no foreachBatch", ["store/test_streams.py"]),
+    ("sail", "Sail has no foreachBatch", ["commits/test_streams.py"]),
     ("sail", "on Sail, the receiving task sorts", ["test_an_engine_that_does_not_sort_is_noticed"]),
     ("spark3", "PyIceberg needs a later PyArrow than the oldest", ["test_lakes.py::test_iceberg"]),
 ]

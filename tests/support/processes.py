@@ -10,8 +10,8 @@ import pyspark
 from pyspark.sql import SparkSession
 
 from jobs.benchmark.servers import free_ports, is_listening, started, wait_until
-from physical.versions import HAS_JVM
-from tga.spark.session import ENGINE_SETTINGS, LOCAL_SETTINGS
+from physical.backends.versions import HAS_JVM
+from tga.sessions.start import ENGINE_SETTINGS, LOCAL_SETTINGS
 
 ROOT = Path(__file__).parents[2]
 BIN = Path(sys.executable).parent

@@ -15,15 +15,16 @@ from types import SimpleNamespace
 from greenlet import getcurrent, greenlet
 from pyspark.sql.types import LongType
 
-from physical.kernels.period_sets import PeriodSet
+from physical.kernels.temporal.period_sets import PeriodSet
 from tests.support.simulated_folders import folders_of, patch_folders
 from tga.errors import StorageError
 from tga.plan.grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.schema import EDGES, VERTICES
-from tga.storage import ballots, committing, damage, manifest, vacuum
-from tga.storage.log import Log
-from tga.storage.manifest import Batch, Contents, Manifest, Part
-from tga.storage.versions import readable_manifests
+from tga.store.format import manifest
+from tga.store.format.commit_log import Log
+from tga.store.format.manifest import Batch, Contents, Manifest, Part
+from tga.store.versions import atomic_commit, ballots, damage, vacuum
+from tga.store.versions.manifests import readable_manifests
 
 KINDS = "local", "hadoop on hdfs", "hadoop on s3", "connect on hdfs", "hadoop and connect on s3"
 TYPES = {"start": LongType()}
@@ -103,10 +104,10 @@ class Scheduler:
 def patched_scheduler(monkeypatch):
     step = Scheduler()
     patch_folders(monkeypatch, step)
-    for module in (ballots, committing):
+    for module in (ballots, atomic_commit):
         monkeypatch.setattr(module, "time", SimpleNamespace(sleep=step.sleep, monotonic=float))
     monkeypatch.setattr(secrets, "token_hex", lambda size: step.rng.randbytes(size).hex())
-    for module in (manifest, committing):
+    for module in (manifest, atomic_commit):
         monkeypatch.setattr(module, "RECENT_SAVES", 3)
     for module in (damage, vacuum):
         monkeypatch.setattr(module, "unreadable", _unreadable)
@@ -213,7 +214,7 @@ class Schedule:
         def prepare(old):
             return None if is_named and old and batch in old.log.batches else partial(write, old)
 
-        committing.commit_with_retries(folder, prepare)
+        atomic_commit.commit_with_retries(folder, prepare)
 
     def remember(self, found):
         """Nobody ever sees two commits as one version."""

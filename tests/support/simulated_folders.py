@@ -11,8 +11,8 @@ from types import SimpleNamespace
 
 from pyspark.errors import AnalysisException
 
-from tga.storage.folders import ConnectFolder, HadoopFolder, LocalFolder, connect, hadoop, local
-from tga.storage.folders.base import is_visible
+from tga.store.folders import ConnectFolder, HadoopFolder, LocalFolder, connect, hadoop, local
+from tga.store.folders.base import is_visible
 
 ROOT = "/store"
 

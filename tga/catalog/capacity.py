@@ -1,7 +1,7 @@
 """How many edges a task may hold: what the session says, or else what fits in a worker's memory."""
 
 from physical.distributed.engine import Engine
-from tga.catalog.sampling import sampled_rows
+from tga.catalog.samples import sampled_rows
 from tga.plan.operator import Context, KernelTraits, Operator
 from tga.plan.schema import EDGES
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from physical.kernels.arrays import MIN_TICK, OPEN, Ints
-from physical.kernels.balance import balanced_cuts
-from tga.catalog.sampling import larger_side, sampled_rows
+from physical.kernels.arrays.tables import MIN_TICK, OPEN, Ints
+from physical.kernels.temporal.block_cuts import balanced_cuts
+from tga.catalog.samples import larger_side, sampled_rows
 from tga.catalog.statistic import statistic
 from tga.plan.operator import Context, Operator
 from tga.plan.schema import EDGES

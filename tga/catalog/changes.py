@@ -8,13 +8,13 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from physical.backends.versions import to_arrow
 from physical.columns import PERIOD
+from physical.dataflow.flow import Flow
 from physical.distributed.timeline import timeline, timeline_in_ranges
-from physical.flow import Flow
-from physical.kernels.arrays import END, OPEN, START, Ints, periods
-from physical.versions import to_arrow
+from physical.kernels.arrays.tables import END, OPEN, START, Ints, periods
 from tga.catalog.capacity import engine_of
-from tga.catalog.sampling import larger_side
+from tga.catalog.samples import larger_side
 from tga.catalog.statistic import statistic
 from tga.plan.operator import Context, Operator
 from tga.plan.schema import EDGES, VERTICES, Side

@@ -3,7 +3,7 @@
 from collections.abc import Container
 
 from tga.catalog.statistic import statistic
-from tga.plan.expressions import Expression
+from tga.expressions.analysis import Expression
 from tga.plan.grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.operator import Context, Operator
 from tga.plan.schema import EDGES, VERTICES, Side

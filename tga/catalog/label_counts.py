@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
-from physical.flow import Flow
-from physical.kernels.arrays import END, START, combined
+from physical.dataflow.flow import Flow
+from physical.kernels.arrays.tables import END, START, combined
 from physical.kernels.label_counts import LABEL, MOST_HUBS, Counts
 from physical.primitives.events import EVENT
 from physical.primitives.label_counts import count_labels

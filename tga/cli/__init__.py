@@ -10,13 +10,13 @@ from typing import Any, NoReturn
 
 from pyspark.errors import PySparkException
 
-from physical.versions import Py4JError
+from physical.backends.versions import Py4JError
 from tga.cli.commands import app
 from tga.cli.progress import showing_progress
 from tga.cli.source import Source
 from tga.cli.terminal import print_note
 from tga.errors import DataWarning, Error, QueryError
-from tga.spark.errors import root_cause, without_spark_logging
+from tga.errors.spark import root_cause, without_spark_logging
 
 __all__ = ["main"]
 

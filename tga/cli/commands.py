@@ -11,15 +11,15 @@ import typer
 from pyspark.sql import functions as F
 
 from tga import analyses, plot, primitives
+from tga.api.graph import TGraph
 from tga.cli import output as out
-from tga.cli import paths, patterns, storing, views
+from tga.cli import paths, patterns, store, views
 from tga.cli.output import ByPeriodFlag, Limit, Output
 from tga.cli.queries import Parameters, parameters_of, prepared
 from tga.cli.source import Source, with_source
 from tga.cli.summary import summary
 from tga.cli.terminal import print_note, print_result
 from tga.errors import ArgumentError
-from tga.graph import TGraph
 from tga.plot.style import check_installed
 from tga.query.parsing.parser import parse
 from tga.time.grain import size_and_origin
@@ -84,9 +84,9 @@ def info(source: Source, output: Output = None) -> None:
         out.write_tables([pa.table({"what": list(facts), "value": list(facts.values())})], output)
 
 
-app.command("import")(storing.import_graph)
-app.command()(storing.history)
-app.command()(storing.verify)
+app.command("import")(store.import_graph)
+app.command()(store.history)
+app.command()(store.verify)
 
 
 @app.command()

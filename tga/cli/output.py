@@ -15,15 +15,15 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from physical.exchange import collected
-from physical.flow import Flow
-from physical.versions import to_arrow
-from tga.by_period import ByPeriod
+from physical.backends.versions import to_arrow
+from physical.dataflow.exchange import collected
+from physical.dataflow.flow import Flow
+from tga.api.by_period import ByPeriod
+from tga.api.graph import TGraph
 from tga.cli import writers
 from tga.cli.terminal import print_note, print_result, printable
 from tga.errors import ArgumentError
-from tga.files import check_writable, whole_file
-from tga.graph import TGraph
+from tga.io.output_files import check_writable, whole_file
 
 FORMATS = ".csv", ".jsonl", ".ndjson", ".parquet"
 

@@ -6,15 +6,15 @@ import typer
 from pyspark.sql import functions as F
 from pyspark.sql.types import StringType
 
+from tga.algorithms.journeys.endpoints import Selection
+from tga.algorithms.journeys.options import Order, TraversalName
+from tga.algorithms.journeys.top_paths import KindName
+from tga.api.graph import TGraph
 from tga.cli import output as out
 from tga.cli.output import Limit, Output
 from tga.cli.source import Source, with_source
 from tga.errors import ArgumentError, ReadError, listed
-from tga.graph import TGraph
-from tga.paths.options import Order, TraversalName
-from tga.paths.selection import Selection
-from tga.paths.top import KindName
-from tga.spark.errors import translate_task_errors
+from tga.errors.spark import translate_task_errors
 
 Best = Literal["earliest-arrival", "latest-departure", "fastest", "shortest-travel", "fewest-hops"]
 FromIds = Annotated[

@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 from tga.cli import output as out
 from tga.cli.output import Limit, Output
 from tga.cli.source import Source, with_source
-from tga.spark.errors import translate_task_errors
+from tga.errors.spark import translate_task_errors
 
 Within = Annotated[str, typer.Option(help="From the first edge to the last: '7 days'.")]
 

@@ -14,7 +14,7 @@ from rich.progress_bar import ProgressBar
 from rich.spinner import Spinner
 from rich.table import Table
 
-from physical.versions import HAS_JVM, Py4JError
+from physical.backends.versions import HAS_JVM, Py4JError
 
 _QUIET_SECONDS = 1.5
 """A command that ends sooner, such as `--help`, shows nothing."""

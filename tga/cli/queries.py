@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
+from tga.api.graph import TGraph
 from tga.cli.source import Source
 from tga.errors import ArgumentError
-from tga.graph import TGraph
 
 Parameters = Annotated[
     list[str] | None,

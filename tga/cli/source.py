@@ -9,15 +9,15 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from tga.by_period import windowed_by_grain
-from tga.constructors.events import EventOptions
+from tga.api.by_period import windowed_by_grain
+from tga.api.graph import graph_of
+from tga.cli.detection import Kind, Opened, Request, open_graph
 from tga.errors import ArgumentError
-from tga.graph import graph_of
-from tga.inputs.periods import Closed
 from tga.io.options import ReadOptions
 from tga.plan.schema import EDGES, VERTICES
-from tga.readers.detect import Kind, Opened, Request, open_graph
-from tga.spark.session import session
+from tga.sessions.start import session
+from tga.sources.events import EventOptions
+from tga.tables.closed_periods import Closed
 from tga.time.grain import Grain
 
 

@@ -3,8 +3,8 @@
 from pyspark.sql import functions as F
 
 from physical.columns import types_of
+from tga.cli.detection import Opened
 from tga.plan.schema import EDGES, VERTICES, Side
-from tga.readers.detect import Opened
 
 _KINDS = {
     "events": "timestamped edges",

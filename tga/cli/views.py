@@ -5,17 +5,17 @@ from typing import Annotated
 
 import typer
 
+from tga.api.store import Store
 from tga.cli.queries import Parameters, parameters_of, prepared
 from tga.cli.source import Source, with_source
 from tga.cli.terminal import print_note, print_result
-from tga.commits.saving import SaveMode
 from tga.errors import ArgumentError, ReadError
 from tga.query.parsing.parser import parse
-from tga.spark.session import session
-from tga.storage.folders import folder_at
-from tga.storage.versions import current_manifest
-from tga.store import Store
-from tga.views.advisor import advise_views
+from tga.query.views.advisor import advise_views
+from tga.sessions.start import session
+from tga.store.commits.save import SaveMode
+from tga.store.folders import folder_at
+from tga.store.versions.manifests import current_manifest
 
 app = typer.Typer(help="Views that make pattern queries faster.", no_args_is_help=True)
 

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 
-from physical.versions import records_of
+from physical.backends.versions import records_of
 
 _FORMULA = r"^([=@\t\r]|[+-].*[^\d .])"
 

@@ -10,8 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 
-from physical.file_stamps import ChangedFileError
-from physical.flow import Flow
+from physical.dataflow.flow import Flow
 from physical.kernels.errors import RefusedError
 from physical.primitives.events import EVENT, per_grain
 from physical.representations.hybrid_graph import HybridGraph
@@ -19,10 +18,12 @@ from physical.representations.layout import Layout
 from physical.representations.one_graph import OneGraph
 from physical.representations.representative_graph import RepresentativeGraph
 from physical.representations.ve import VE
+from physical.scan.file_stamps import ChangedFileError
 from tga.catalog.change_times import block_cuts, change_times
 from tga.catalog.grains import property_grain
-from tga.catalog.sampling import larger_side
-from tga.compiler import choice, estimates, totals
+from tga.catalog.samples import larger_side
+from tga.compiler import estimates, totals
+from tga.compiler import representations as choice
 from tga.compiler.rules import rewritten
 from tga.errors import ReadError, SetupError
 from tga.plan.meanings import Origin
@@ -31,7 +32,7 @@ from tga.plan.placement import IN_VE, Placement, Representation
 from tga.plan.schema import EDGES, Side
 from tga.plan.settings import Settings
 from tga.plan.steps import COALESCED, DISJOINT, OVERLAPPING, Form, Primitive, Step
-from tga.spark.executors import check_executors
+from tga.sessions.executors import check_executors
 
 _DEEPEST_RECURSION = 12_000
 

@@ -2,15 +2,15 @@
 
 from typing import NamedTuple
 
+from physical.partitioning.time_index import TimeIndex
 from physical.representations.hybrid_graph import HybridGraph
-from physical.time_index import TimeIndex
 from tga.catalog.change_times import (
     block_cuts,
     estimated_periods,
     listing_takes_a_job,
     snapshot_copies,
 )
-from tga.catalog.sampling import sampled_rows
+from tga.catalog.samples import sampled_rows
 from tga.compiler.costs import CostModel
 from tga.plan.operator import Context, Operator
 from tga.plan.placement import Placement, Representation

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
+from tga.compiler.text_tables import aligned
 from tga.plan.steps import Primitive, Step
-from tga.text import aligned
 
 _HEADER = ("step", "operator", "on", "primitive", "from")
 _WIDEST_PRIMITIVE = 60

@@ -7,17 +7,17 @@ operator that removes rows, as its condition could fail on those.
 
 from dataclasses import replace
 
-from physical.kernels.arrays import MIN_TICK
-from tga.operators.events import Events
-from tga.operators.filter import Filter
+from physical.kernels.arrays.tables import MIN_TICK
+from tga.expressions.analysis import Expression
+from tga.operators.binary.union_and_intersection import Merge
 from tga.operators.hints import Cached
-from tga.operators.map import Map
-from tga.operators.merge import Merge
-from tga.operators.since_first import SinceFirst
-from tga.operators.slice import Slice, within
-from tga.operators.source import Source
-from tga.operators.tables import VertexTable
-from tga.plan.expressions import Expression
+from tga.operators.leaves.events import Events
+from tga.operators.leaves.since_first import SinceFirst
+from tga.operators.leaves.source import Source
+from tga.operators.leaves.tables import VertexTable
+from tga.operators.properties.map import Map
+from tga.operators.subgraph.filter import Filter
+from tga.operators.subgraph.slice import Slice, within
 from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, Side
 from tga.time.domain import ALWAYS, Ticks

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from physical.flow import Flow
-from physical.kernels.arrays import OPEN, periods
-from physical.kernels.grains import are_bounds
+from physical.dataflow.flow import Flow
+from physical.kernels.arrays.tables import OPEN, periods
+from physical.kernels.temporal.grains import are_bounds
 from physical.primitives.events import has_total, per_grain
 from tga.catalog.grains import grains_of, grains_of_totals
 from tga.plan.grains import Cuts

@@ -1,1 +1,1 @@
-"""From files and DataFrames to typed tables, and from those to the plan of a graph."""
+"""Reading and writing: files, DataFrames, and the formats of other tools."""

@@ -13,17 +13,17 @@ from urllib.parse import quote
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from physical.cluster import can_lose_executors, is_sail, runs_on_this_machine
-from physical.file_systems import local_paths
-from physical.keeping import checkpointed
-from physical.versions import SPARK_ERRORS, checkpoint_on_disk
+from physical.backends.cluster import can_lose_executors, is_sail, runs_on_this_machine
+from physical.backends.versions import SPARK_ERRORS, checkpoint_on_disk
+from physical.dataflow.checkpoints import checkpointed
+from physical.scan.file_systems import local_paths
 from tga.errors import ArgumentError, LimitError, ReadError
-from tga.spark.errors import condition_of, root_cause, translate_task_errors
-from tga.spark.executors import check_executors
-from tga.spark.paths import escaped_glob, path_on_driver
-from tga.spark.sail import refuse_on_sail
-from tga.storage.folders.base import is_visible
-from tga.storage.folders.local import LocalFolder
+from tga.errors.spark import condition_of, root_cause, translate_task_errors
+from tga.sessions.executors import check_executors
+from tga.sessions.sail import refuse_on_sail
+from tga.store.folders.base import is_visible
+from tga.store.folders.local import LocalFolder
+from tga.store.folders.paths import escaped_glob, path_on_driver
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 

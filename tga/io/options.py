@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from datetime import tzinfo
 
 from tga.errors import ArgumentError, check_choice, check_flag
-from tga.inputs.keys import Key, names_a_column
-from tga.inputs.periods import Closed, check_closed
-from tga.inputs.validation import OnInvalid, check_mode
 from tga.io.values.durations import DURATION_UNITS
 from tga.io.values.time_formats import check_time_format
+from tga.tables.closed_periods import Closed, check_closed
+from tga.tables.keys import Key, names_a_column
+from tga.tables.validation import OnInvalid, check_mode
 
 ColumnRef = str | int | None
 """A column's name or position. None leaves the choice to tga."""

@@ -11,19 +11,19 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 from pyspark.sql.pandas.types import from_arrow_schema
 
-from physical.arrow_scan import scanned_by_arrow
-from physical.cluster import is_connect, is_sail, runs_on_this_machine
+from physical.backends.cluster import is_connect, is_sail, runs_on_this_machine
+from physical.backends.versions import SPARK_ERRORS, nullable
 from physical.columns import Types, column, columns_named, select, types_of
-from physical.file_systems import reached
-from physical.parquet import checking_reader
-from physical.row_groups import int96_columns
-from physical.unions import united
-from physical.versions import SPARK_ERRORS, nullable
+from physical.dataflow.unions import united
+from physical.scan.arrow_scan import scanned_by_arrow
+from physical.scan.file_systems import reached
+from physical.scan.parquet import checking_reader
+from physical.scan.row_groups import int96_columns
 from tga.errors import ReadError
+from tga.errors.spark import condition_of
 from tga.io.files import Files
 from tga.plan.schema import common_type
-from tga.spark.errors import condition_of
-from tga.storage.folders.base import is_visible
+from tga.store.folders.base import is_visible
 from tga.time.domain import TimeDomain
 
 _LONGEST_FOOTER, _LARGEST_CELL = 16 << 20, 1 << 30

@@ -6,8 +6,8 @@ from typing import Literal
 
 from pyspark.sql.types import StringType
 
-from physical.flow import Flow
-from physical.keeping import cached
+from physical.dataflow.checkpoints import cached
+from physical.dataflow.flow import Flow
 from physical.primitives.events import EVENT
 from tga.catalog.grains import grains_of
 from tga.errors import check_choice, check_count

@@ -6,19 +6,19 @@ from typing import Any
 
 from pyspark.sql.types import LongType
 
-from physical.flow import Flow
-from physical.kernels.arrays import START
+from physical.dataflow.flow import Flow
+from physical.kernels.arrays.tables import START
 from physical.primitives.events import EVENT, identified, per_value
 from tga.catalog.grains import grains_of
 from tga.errors import ArgumentError, listed
-from tga.plan.checker import Scope
-from tga.plan.expressions import Expression, ExpressionLike, analyze, of_each_value
+from tga.expressions.analysis import Expression, ExpressionLike, analyze, of_each_value
+from tga.expressions.checker import Scope
+from tga.expressions.weights import as_weight
 from tga.plan.grains import Grains
 from tga.plan.meanings import Meaning, Origin
 from tga.plan.operator import Binary, Context, Names, Operator, Traits, Unary
 from tga.plan.schema import EDGES, VERTICES, Schema, Side
 from tga.plan.steps import COALESCED, DISJOINT, OVERLAPPING, Primitive, Step
-from tga.plan.weights import as_weight
 
 
 @dataclass(frozen=True, eq=False)

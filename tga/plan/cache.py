@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 from pyspark.sql import DataFrame
 
-from physical.finalizers import free_with
-from physical.keeping import release
+from physical.dataflow.checkpoints import release
+from physical.dataflow.finalizers import free_with
 
 Result = TypeVar("Result")
 

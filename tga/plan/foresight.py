@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from physical.kernels.arrays import Ints
+from physical.kernels.arrays.tables import Ints
 from tga.time.grain import Grain
 
 

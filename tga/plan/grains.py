@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 from physical.columns import RESERVED_PREFIX
-from physical.kernels.arrays import MIN_TICK, OPEN
+from physical.kernels.arrays.tables import MIN_TICK, OPEN
 from tga.plan.foresight import Foresight
 from tga.plan.schema import Relation, Side
 from tga.time.domain import Ticks

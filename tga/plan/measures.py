@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pyspark.sql import types as T
 
 from physical.columns import Types
-from physical.kernels.measures import Measure
+from physical.kernels.temporal.measures import Measure
 from physical.primitives.resolve import measured_type
 from tga.errors import ArgumentError, check_choice
 from tga.plan.meanings import Meaning

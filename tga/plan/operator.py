@@ -12,11 +12,11 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self
 from pyspark.sql import SparkSession
 
 from physical.columns import PERIOD
-from physical.file_stamps import FileStamp
-from physical.kernels.arrays import END, START, Ints
+from physical.kernels.arrays.tables import END, START, Ints
 from physical.primitives.constrain import constrain
 from physical.primitives.events import EVENT
 from physical.representations.layout import Layout
+from physical.scan.file_stamps import FileStamp
 from tga.plan.cache import Cache
 from tga.plan.grains import Grains
 from tga.plan.placement import IN_VE, Placement, Representation

@@ -5,10 +5,10 @@ from functools import reduce
 
 import numpy as np
 
-from physical.kernels.arrays import OPEN, Ints
-from physical.kernels.calendar import Grid
-from physical.kernels.period_sets import PeriodSet
-from physical.kernels.windows import Windows
+from physical.kernels.arrays.tables import OPEN, Ints
+from physical.kernels.temporal.calendar import Grid
+from physical.kernels.temporal.period_sets import PeriodSet
+from physical.kernels.temporal.windows import Windows
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 
-from physical.kernels.arrays import END, OPEN, START, Floats, Ints, periods
-from physical.kernels.balance import Sample, rows_between
-from physical.versions import to_arrow
+from physical.backends.versions import to_arrow
+from physical.kernels.arrays.tables import END, OPEN, START, Floats, Ints, periods
+from physical.kernels.temporal.block_cuts import Sample, rows_between
 from tga.plan.schema import Side
 from tga.time.domain import Ticks
 

@@ -8,8 +8,8 @@ from typing import Literal
 from pyspark.sql import types as T
 
 from physical.columns import PERIOD, RESERVED_PREFIX, Types
-from physical.flow import arrow_schema
-from physical.kernels.arrays import START
+from physical.dataflow.flow import arrow_schema
+from physical.kernels.arrays.tables import START
 from physical.primitives.events import EVENT
 from tga.errors import ArgumentError
 from tga.plan.meanings import STATE, Meaning, Origin

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from pyspark.sql import SparkSession
 
-from physical.cluster import parallelism, setting
-from physical.keeping import SCRATCH
+from physical.backends.cluster import parallelism, setting
+from physical.dataflow.checkpoints import SCRATCH
 from physical.kernels.journeys.network import HUB_DEGREE
 from tga.errors import ArgumentError
 

@@ -6,9 +6,9 @@ from enum import Enum, IntEnum
 from functools import cached_property, partial
 from typing import Any, Self
 
-from physical.flow import Flow
+from physical.dataflow.flow import Flow
+from physical.partitioning.time_index import TimeIndex
 from physical.primitives.coalesce import coalesce, coalesce_across_blocks
-from physical.time_index import TimeIndex
 from tga.plan.cache import Cache
 from tga.plan.placement import IN_VE, Placement
 from tga.plan.schema import Side

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 from pyspark.sql import DataFrame
 
-from physical.parquet import ParquetFiles
+from physical.scan.parquet import ParquetFiles
 from tga.time.domain import Ticks
 
 

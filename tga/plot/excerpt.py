@@ -7,9 +7,9 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from physical.keeping import checkpointed
-from physical.kernels.arrays import START
-from physical.versions import to_arrow
+from physical.backends.versions import to_arrow
+from physical.dataflow.checkpoints import checkpointed
+from physical.kernels.arrays.tables import START
 from tga.plot.steps import TimeSteps
 
 _PAIRS_PER_VERTEX = 15

@@ -7,12 +7,12 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
+from physical.dataflow.checkpoints import checkpointed
+from physical.dataflow.flow import Flow
 from physical.distributed.timeline import timeline
-from physical.flow import Flow
-from physical.keeping import checkpointed
+from tga.api.graph import TGraph
 from tga.errors import check_count, optional_import
-from tga.files import check_writable, whole_file
-from tga.graph import TGraph
+from tga.io.output_files import check_writable, whole_file
 from tga.plot import style, tables
 from tga.plot.excerpt import excerpt_of
 from tga.plot.network import CANVAS, Drawing, colored

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from tga.api.graph import TGraph
 from tga.errors import ArgumentError, check_count
-from tga.graph import TGraph
 from tga.plot import style, tables
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import NumericType
 
+from tga.api.graph import TGraph
 from tga.errors import check_count, optional_import
-from tga.graph import TGraph
 from tga.plot import style, tables
 from tga.plot.excerpt import Excerpt, excerpt_of
 from tga.plot.steps import TimeSteps

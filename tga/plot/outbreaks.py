@@ -6,12 +6,12 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from physical.backends.versions import to_arrow
 from physical.columns import types_of
-from physical.keeping import checkpointed
-from physical.versions import to_arrow
+from physical.dataflow.checkpoints import checkpointed
 from tga.errors import ArgumentError
-from tga.inputs import tables
 from tga.plot import style
+from tga.tables import dataframes
 from tga.time.domain import TimeDomain, zone_of
 
 if TYPE_CHECKING:
@@ -35,9 +35,9 @@ def outbreak(cases: DataFrame, *, timezone: str | None = None) -> "Figure":
     >>> tga.plot.outbreak(cases).write_html("outbreak.html")
     """
     style.check_installed()
-    spark = tables.session_of(cases)
+    spark = dataframes.session_of(cases)
     zone = zone_of(spark, timezone)
-    frame = tables.as_frame(spark, cases, "The result of spread", zone, ["run", "time"])
+    frame = dataframes.as_frame(spark, cases, "The result of spread", zone, ["run", "time"])
     time = TimeDomain.of(types_of(frame)["time"], zone, "time")
     rows = checkpointed(frame.select("run", time.ticks(F.col("time")).alias("tick")))
     first, last = rows.agg(F.min("tick"), F.max("tick")).collect()[0]

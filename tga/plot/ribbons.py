@@ -12,12 +12,12 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 from pyspark.sql.types import LongType
 
-from physical.keeping import checkpointed
+from physical.dataflow.checkpoints import checkpointed
+from tga.api.graph import TGraph
 from tga.errors import ArgumentError, check_count
-from tga.graph import TGraph
-from tga.inputs.tables import as_frame
 from tga.plot import style, tables
 from tga.plot.steps import TimeSteps, steps_of
+from tga.tables.dataframes import as_frame
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure

@@ -8,10 +8,10 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import NumericType
 
-from physical.kernels.arrays import END, START
-from physical.versions import to_arrow
+from physical.backends.versions import to_arrow
+from physical.kernels.arrays.tables import END, START
+from tga.api.graph import TGraph
 from tga.errors import ArgumentError, check_count
-from tga.graph import TGraph
 from tga.plot import style, tables
 from tga.plot.tables import MaterializedRows
 from tga.time.domain import TimeDomain

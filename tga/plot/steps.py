@@ -8,7 +8,7 @@ import numpy as np
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
-from physical.kernels.arrays import END, START
+from physical.kernels.arrays.tables import END, START
 from tga.plot.tables import MaterializedRows
 from tga.time.domain import TimeDomain
 from tga.time.spans import calendar_grid

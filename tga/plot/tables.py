@@ -7,11 +7,11 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import DataType
 
 from physical.columns import column
-from physical.keeping import checkpointed
-from physical.kernels.arrays import END, OPEN, START
+from physical.dataflow.checkpoints import checkpointed
+from physical.kernels.arrays.tables import END, OPEN, START
+from tga.api.graph import TGraph
 from tga.catalog.changes import last_change_in
 from tga.errors import ArgumentError, listed, nearest
-from tga.graph import TGraph
 from tga.plot.style import check_installed
 from tga.time.domain import TimeDomain
 from tga.time.frames import in_ticks

@@ -14,8 +14,8 @@ from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.kernels.arrays import MIN_TICK, OPEN
-from physical.kernels.calendar import DAY, Clock
+from physical.kernels.arrays.tables import MIN_TICK, OPEN
+from physical.kernels.temporal.calendar import DAY, Clock
 from tga.errors import ArgumentError
 
 Time = int | date | datetime

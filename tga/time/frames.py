@@ -8,8 +8,8 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from physical.columns import PERIOD, columns_named, select
-from physical.flow import Flow, arrow_schema
-from physical.kernels.arrays import END, OPEN, START, Ints, periods, with_columns
+from physical.dataflow.flow import Flow, arrow_schema
+from physical.kernels.arrays.tables import END, OPEN, START, Ints, periods, with_columns
 from tga.time.domain import TimeDomain, is_timestamp
 from tga.time.wall_clock import off_wall_clock, on_wall_clock
 

@@ -6,8 +6,8 @@ from numbers import Integral
 
 import numpy as np
 
-from physical.kernels.calendar import DAY, RegularGrid, Span
-from physical.kernels.events import EventPeriods
+from physical.kernels.temporal.calendar import DAY, RegularGrid, Span
+from physical.kernels.temporal.events import EventPeriods
 from tga.errors import ArgumentError
 from tga.time.domain import TimeDomain, TimeLike
 

@@ -13,7 +13,7 @@ from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.kernels.calendar import DAY, Clock
+from physical.kernels.temporal.calendar import DAY, Clock
 from tga.errors import ArgumentError
 from tga.time.domain import TimeDomain, has_clock_changes, zone_of
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from physical.kernels.arrays import END, MIN_TICK, OPEN, START, Ints, periods, with_columns
+from physical.kernels.arrays.tables import END, MIN_TICK, OPEN, START, Ints, periods, with_columns
 from physical.kernels.errors import KernelLimitError
 
 FIRST, LAST, DELAY = "first", "last", "delay"

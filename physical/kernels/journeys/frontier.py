@@ -10,15 +10,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from physical.kernels.arrays import END, OPEN, START, Ints, changes, periods, with_columns
-from physical.kernels.codes import row_codes
-from physical.kernels.compiled import kernel
+from physical.kernels.arrays.codes import row_codes
+from physical.kernels.arrays.lists import appended
+from physical.kernels.arrays.sorting import dense_rank, order_by
+from physical.kernels.arrays.tables import END, OPEN, START, Ints, changes, periods, with_columns
+from physical.kernels.compilation.decorators import kernel
 from physical.kernels.journeys import labels as L
 from physical.kernels.journeys import legs
 from physical.kernels.journeys.arcs import DELAY, FAR, FIRST, LAST
 from physical.kernels.journeys.labels import LABEL, QUEUED, Pool, Rules
-from physical.kernels.lists import appended
-from physical.kernels.sorting import dense_rank, order_by
 
 ROOT = {START: -FAR, END: FAR + 1, "cost": 0, "latest": FAR, "behind": -FAR, "value": OPEN}
 """A source's label. The column `latest` is what `labels` calls `departure`."""

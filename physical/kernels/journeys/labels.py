@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from physical.kernels import heap
-from physical.kernels.arrays import Ints
-from physical.kernels.compiled import inlined
+from physical.kernels.arrays import heap
+from physical.kernels.arrays.tables import Ints
+from physical.kernels.compilation.decorators import inlined
 from physical.kernels.journeys.arcs import FAR
 
 ARRIVAL, DURATION, TRAVEL, HOPS = range(4)

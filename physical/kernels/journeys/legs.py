@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import Ints, combined, expand, with_columns
-from physical.kernels.compiled import kernel
+from physical.kernels.arrays.tables import Ints, combined, expand, with_columns
+from physical.kernels.compilation.decorators import kernel
 from physical.kernels.journeys.arcs import DELAY, FIRST, LAST, Traversal, reversed_arcs
 from physical.kernels.journeys.labels import NONE, Rules
 from physical.kernels.journeys.network import Network

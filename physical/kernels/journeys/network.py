@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from physical.kernels.arrays import Ints
-from physical.kernels.compiled import inlined, kernel
+from physical.kernels.arrays.numbering import numbered_by_first_seen
+from physical.kernels.arrays.tables import Ints
+from physical.kernels.compilation.decorators import inlined, kernel
 from physical.kernels.journeys.arcs import DELAY, FIRST, LAST
-from physical.kernels.numbering import numbered_by_first_seen
 
 Numbers = NDArray[np.int32]
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import Ints
-from physical.kernels.compiled import inlined, kernel
+from physical.kernels.arrays.tables import Ints
+from physical.kernels.compilation.decorators import inlined, kernel
 from physical.kernels.journeys import labels as L
 from physical.kernels.journeys.labels import QUEUED, Pool
 from physical.kernels.journeys.network import Network, open_arcs

@@ -8,16 +8,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from physical.kernels.arrays import END, MIN_TICK, START, Ints, combined, with_columns
-from physical.kernels.grouping import group_rows
+from physical.kernels.arrays.counting_sort import group_rows
+from physical.kernels.arrays.lists import concatenated_lists
+from physical.kernels.arrays.tables import END, MIN_TICK, START, Ints, combined, with_columns
 from physical.kernels.journeys import legs, reach
 from physical.kernels.journeys.arcs import DELAY, FIRST, LAST
 from physical.kernels.journeys.labels import LABEL, NONE
 from physical.kernels.journeys.legs import LEGS
 from physical.kernels.journeys.network import Network, network_of
+from physical.kernels.journeys.single_task import JourneyQuery
 from physical.kernels.journeys.sweep import Search
-from physical.kernels.journeys.whole import JourneyQuery
-from physical.kernels.lists import concatenated_lists
 
 NO_BLOCK = -1
 _FIELDS = "ready", "until", "cost", "departure", "behind"

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from physical.kernels.arrays import OPEN, Floats, Ints
-from physical.kernels.compiled import inlined, kernel
+from physical.kernels.arrays.tables import OPEN, Floats, Ints
+from physical.kernels.compilation.decorators import inlined, kernel
 from physical.kernels.errors import KernelLimitError
 from physical.kernels.journeys import labels as L
 from physical.kernels.journeys.arcs import FAR

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from physical.kernels.arrays import MIN_TICK, OPEN, Ints
-from physical.kernels.compiled import inner
-from physical.kernels.grouping import group_rows
+from physical.kernels.arrays.counting_sort import group_rows
+from physical.kernels.arrays.tables import MIN_TICK, OPEN, Ints
+from physical.kernels.compilation.decorators import inner
 
 LEAVING, BY_PAIR, ENTERING, BY_TIME = range(4)
 """The orders: by near end, by both ends, by far end, and by none. Within each, by start."""

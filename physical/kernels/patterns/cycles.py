@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import END, START, Ints
+from physical.kernels.arrays.tables import END, START, Ints
 from physical.kernels.journeys.legs import as_lists
 from physical.kernels.patterns.shapes import Arcs, Comparison, Shape, ShapeEdge
 

@@ -18,14 +18,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from physical.kernels.arrays import END, START, Ints, changes, offsets_of
-from physical.kernels.calendar import Grid
-from physical.kernels.compiled import inlined, inner, kernel
+from physical.kernels.arrays.counting_sort import group_rows
+from physical.kernels.arrays.numbering import ranked
+from physical.kernels.arrays.sorting import first_after, first_from, stable_order
+from physical.kernels.arrays.tables import END, START, Ints, changes, offsets_of
+from physical.kernels.compilation.decorators import inlined, inner, kernel
 from physical.kernels.errors import KernelLimitError
-from physical.kernels.grouping import group_rows
-from physical.kernels.numbering import ranked
 from physical.kernels.patterns.adjacency import Adjacency, later
-from physical.kernels.sorting import first_after, first_from, stable_order
+from physical.kernels.temporal.calendar import Grid
 
 _BETWEEN, _LAST = 1, 2
 _CASES = 24

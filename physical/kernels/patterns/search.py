@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from physical.kernels.arrays import MIN_TICK, OPEN, Floats, Ints
-from physical.kernels.compiled import inlined, kernel
+from physical.kernels.arrays.sorting import first_after, first_from
+from physical.kernels.arrays.tables import MIN_TICK, OPEN, Floats, Ints
+from physical.kernels.compilation.decorators import inlined, kernel
 from physical.kernels.patterns.adjacency import BY_PAIR, BY_TIME, ENTERING, Adjacency, later
 from physical.kernels.patterns.shapes import EQUAL, GREATER, LESS, Arcs, Rules, Shape
-from physical.kernels.sorting import first_after, first_from
 
 _MOST_ARCS_AT_ONCE = 1_000_000
 _PROBES = 20_000

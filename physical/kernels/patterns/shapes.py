@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import START, Flags, Ints, combined
-from physical.kernels.codes import is_present, shared_codes, value_codes
-from physical.kernels.numbering import ranked
+from physical.kernels.arrays.codes import is_present, shared_codes, value_codes
+from physical.kernels.arrays.numbering import ranked
+from physical.kernels.arrays.sorting import stable_order
+from physical.kernels.arrays.tables import START, Flags, Ints, combined
 from physical.kernels.patterns.adjacency import Adjacency
-from physical.kernels.sorting import stable_order
 
 ROLES = "__tga_roles"
 """An optional column in which bit i says whether a row may be the shape's edge i."""

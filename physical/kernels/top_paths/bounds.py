@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from physical.kernels.arrays import MIN_TICK, OPEN, Flags, Floats, Ints
-from physical.kernels.compiled import inner, kernel
+from physical.kernels.arrays.tables import MIN_TICK, OPEN, Flags, Floats, Ints
+from physical.kernels.compilation.decorators import inner, kernel
 from physical.kernels.top_paths.prefixes import CONSECUTIVE, CONTINUOUS
 
 SUFFIX = np.dtype([("weight", np.float64), ("start", np.int64), ("end", np.int64)])

@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from physical.kernels.arrays import END, START, Ints, changes, combined, with_columns
-from physical.kernels.codes import row_codes, value_codes
-from physical.kernels.compiled import inner, kernel
-from physical.kernels.lists import appended
-from physical.kernels.sorting import dense_rank, order_by
+from physical.kernels.arrays.codes import row_codes, value_codes
+from physical.kernels.arrays.lists import appended
+from physical.kernels.arrays.sorting import dense_rank, order_by
+from physical.kernels.arrays.tables import END, START, Ints, changes, combined, with_columns
+from physical.kernels.compilation.decorators import inner, kernel
 
 WEIGHT_UNIT = 1 / 1024
 CONTINUOUS, PAIRWISE, CONSECUTIVE = range(3)

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from physical.kernels import heap
-from physical.kernels.arrays import MIN_TICK, OPEN, Ints
-from physical.kernels.compiled import helper, inner, kernel
+from physical.kernels.arrays import heap
+from physical.kernels.arrays.tables import MIN_TICK, OPEN, Ints
+from physical.kernels.compilation.decorators import helper, inner, kernel
 from physical.kernels.errors import KernelLimitError
 from physical.kernels.top_paths.bounds import Arcs, least_weight, may_finish
 from physical.kernels.top_paths.prefixes import (

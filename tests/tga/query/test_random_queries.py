@@ -9,7 +9,8 @@ from tests.support.matcher import labelled_graph, random_query
 from tests.support.plans import candidate_plans
 from tests.support.statements import random_path_query, random_statement
 from tests.support.values import rank
-from tga.query import hop_by_hop, planner
+from tga.query.joins import hop_by_hop
+from tga.query.planning import join_order
 
 FIRST = int(os.environ.get("TGA_FIRST_QUERY", 0))
 SEEDS = range(FIRST, FIRST + int(os.environ.get("TGA_QUERIES", 8)))
@@ -42,7 +43,7 @@ def _static_plans(setting):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_plan_agrees_with_brute_force(graphs, seed, monkeypatch):
-    monkeypatch.setattr(planner, "_LEAST_SHRINKAGE", 0)  # Folds wherever it may.
+    monkeypatch.setattr(join_order, "_LEAST_SHRINKAGE", 0)  # Folds wherever it may.
     graph, model = graphs[[0, 1, 0, 1, 2][seed % 5]]
     query, rows = random_query(seed, model)
     for plan in candidate_plans(graph, query):

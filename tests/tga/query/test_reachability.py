@@ -8,7 +8,7 @@ import pytest
 
 import tga
 from tests.support.compare import tuples
-from tga.query import hop_by_hop
+from tga.query.joins import hop_by_hop
 
 pytestmark = pytest.mark.stress
 

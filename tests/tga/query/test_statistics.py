@@ -4,10 +4,10 @@ from collections import Counter
 
 import pytest
 
-from physical.routers import ByKey
+from physical.partitioning.routers import ByKey
 from tests.support.compare import tuples
 from tests.support.matcher import labelled_graph
-from tga.query.tables import statistics_of
+from tga.query.joins.scans import statistics_of
 
 
 def lives(periods):

@@ -9,14 +9,14 @@ import pandas as pd
 import pytest
 
 import tga
-from physical.versions import to_arrow
+from physical.backends.versions import to_arrow
 from tests.support import rings
 from tests.support.compare import tuples
 from tests.support.plans import candidate_plans
-from tga.query.choosing import analyze
-from tga.query.matching import bound_statement, matchings_in
+from tga.query.execution.plan_selection import analyze
+from tga.query.match import bound_statement, matchings_in
 from tga.query.parsing.parser import parse
-from tga.query.syntax import Attribute
+from tga.query.syntax.expressions import Attribute
 
 EVENTS = [(f"u{src}", f"u{dst}", *rest) for src, dst, *rest in rings.random_events(2, 45, times=40)]
 E, F = Attribute("e", "start"), Attribute("f", "start")

@@ -1,7 +1,7 @@
 import pytest
 
 import tga
-from tga.storage import clustering
+from tga.store.format import file_layout
 
 
 @pytest.fixture
@@ -12,4 +12,4 @@ def store(tmp_path):
 @pytest.fixture
 def small_files(monkeypatch):
     """Gives even a tiny graph many files."""
-    monkeypatch.setattr(clustering, "_FILE_ROWS", (12, 12))
+    monkeypatch.setattr(file_layout, "_FILE_ROWS", (12, 12))

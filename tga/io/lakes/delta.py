@@ -12,14 +12,14 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.arrow_scan import scanned_by_arrow
-from physical.cluster import is_sail
+from physical.backends.cluster import is_sail
+from physical.backends.versions import from_arrow, nullable
 from physical.columns import RESERVED_PREFIX, column, columns_named, select
-from physical.parquet import checking_reader
-from physical.versions import from_arrow, nullable
+from physical.scan.arrow_scan import scanned_by_arrow
+from physical.scan.parquet import checking_reader
 from tga.errors import ReadError, listed, optional_import
-from tga.spark.paths import escaped_glob
-from tga.storage.folders import Folder
+from tga.store.folders import Folder
+from tga.store.folders.paths import escaped_glob
 
 _FILE, _ROW, _IS_LOGGED = (RESERVED_PREFIX + name for name in ("path", "row", "is_logged"))
 _AUTHORITY = r"^\w+:(//[^/]*)?"

@@ -10,12 +10,12 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import from_arrow_schema
 
-from physical.cluster import tasks_for
+from physical.backends.cluster import tasks_for
+from physical.backends.versions import nullable
 from physical.columns import struct_of
-from physical.flow import arrow_schema
-from physical.versions import nullable
+from physical.dataflow.flow import arrow_schema
 from tga.errors import ReadError, listed, optional_import
-from tga.storage.folders import Folder
+from tga.store.folders import Folder
 
 METADATA_ENDINGS = ".metadata.json", ".metadata.json.gz"
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 from pyspark.sql import types as T
 
-from tga.io.raw_table import RawTable
 from tga.io.roles.names import words_of
+from tga.io.rows.raw_table import RawTable
 from tga.io.values.shapes import shape_of
 from tga.io.values.time_formats import CLOCK, time_shape_of
 

@@ -6,8 +6,8 @@ from itertools import combinations
 
 from tga.errors import ReadError, listed
 from tga.io import konect
-from tga.io.raw_table import RawTable
 from tga.io.roles.contents import NUMBER, change_column, holds_dates, holds_epoch_times, mostly
+from tga.io.rows.raw_table import RawTable
 
 _CONTACT_SECONDS = 20
 """SocioPatterns' badges report at this interval."""

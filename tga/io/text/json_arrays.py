@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from physical.kernels.arrays import Ints
+from physical.kernels.arrays.tables import Ints
 
 ARRAY = re.compile(rb"(\xef\xbb\xbf)?\s*\[\s*[{\]]")
 """How an array of records begins."""

@@ -14,9 +14,9 @@ import pyarrow.json
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from physical.columns import Types
-from physical.kernels.arrays import Ints
-from tga.io.rows import LONGEST_SHOWN_ROW, BadRow, Batch, Split
-from tga.io.text.decoding import UNDECODABLE, cleaned, has_bad_bytes
+from physical.kernels.arrays.tables import Ints
+from tga.io.rows.batches import LONGEST_SHOWN_ROW, BadRow, Batch, Split
+from tga.io.text.encodings import UNDECODABLE, cleaned, has_bad_bytes
 from tga.io.text.json_arrays import as_lines, begins_an_array, is_too_deep
 from tga.io.text.limits import whole_lines
 from tga.io.text.splits import NeedsWholeFile, TextFormat

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from physical.kernels.arrays import Ints, combined
-from physical.kernels.texts import text_buffers
+from physical.kernels.arrays.tables import Ints, combined
+from physical.kernels.arrays.texts import text_buffers
 from tga.io.text.quotes import with_quotes_as_text, with_standard_quotes
 
 SPACES = " "

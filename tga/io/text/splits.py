@@ -16,9 +16,9 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from physical.columns import Types
-from physical.kernels.arrays import changes
+from physical.kernels.arrays.tables import changes
 from tga.io.files import CODECS, Files
-from tga.io.rows import Batch, Split
+from tga.io.rows.batches import Batch, Split
 from tga.io.text import limits, workbooks
 from tga.io.text.json_arrays import as_lines, begins_an_array
 

@@ -12,13 +12,13 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 
-from physical.cluster import parallelism, setting, tasks_for
+from physical.backends.cluster import parallelism, setting, tasks_for
 from physical.columns import Types
-from physical.workers import start_task
+from physical.dataflow.workers import start_task
 from tga.io.files import Files
-from tga.io.rows import Batch, Rows, Share, Split, Task
+from tga.io.rows.batches import Batch, Rows, Share, Split, Task
 from tga.io.text import splits, workbooks
-from tga.io.text.decoding import can_be_split, encoding_of, in_utf8
+from tga.io.text.encodings import can_be_split, encoding_of, in_utf8
 from tga.io.text.splits import ByteRange, NeedsWholeFile, SplitBytes, TextFormat
 
 _DRIVER_BYTES = 4 << 20

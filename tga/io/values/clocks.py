@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from physical.columns import Types
-from physical.kernels.arrays import combined
-from tga.io.rows import Batch, Reshaping
+from physical.kernels.arrays.tables import combined
+from tga.io.rows.batches import Batch, Reshaping
 
 
 @dataclass(frozen=True)

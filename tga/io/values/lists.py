@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 from pyspark.sql import types as T
 
 from physical.columns import Types
-from physical.kernels.arrays import combined
-from tga.io.rows import Batch, Reshaping
+from physical.kernels.arrays.tables import combined
+from tga.io.rows.batches import Batch, Reshaping
 
 _ADDRESS = r"""[^\s,;:<>()\[\]{}"'@][^\s,;:<>()\[\]{}"@]*+@[^\s,;:<>()\[\]{}"'@]++"""
 _IN_BRACKETS = re.compile(rf"<\s*({_ADDRESS})\s*>")

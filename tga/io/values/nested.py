@@ -7,8 +7,8 @@ import pyarrow.compute as pc
 from pyspark.sql import types as T
 
 from physical.columns import Types, struct_of
-from physical.kernels.arrays import combined
-from tga.io.rows import Batch, Reshaping
+from physical.kernels.arrays.tables import combined
+from tga.io.rows.batches import Batch, Reshaping
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from physical.kernels.texts import text_buffers
+from physical.kernels.arrays.texts import text_buffers
 from tga.io.values.notations import (
     MARKS,
     NOT_FINITE,

@@ -13,8 +13,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from physical.kernels.arrays import Flags, Ints
-from physical.kernels.texts import text_buffers
+from physical.kernels.arrays.tables import Flags, Ints
+from physical.kernels.arrays.texts import text_buffers
 
 LONGEST_SHAPE = 120
 """In characters. A longer cell is no number and no time."""

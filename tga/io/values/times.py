@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays import Flags, Ints
-from physical.kernels.calendar import DAY
-from tga.inputs.local_tables import as_instants
+from physical.kernels.arrays.tables import Flags, Ints
+from physical.kernels.temporal.calendar import DAY
 from tga.io.values.notations import ROUNDED
 from tga.io.values.shapes import LONGEST_SHAPE, MISSING, Shape, Shapes, digits_in, flags_of
 from tga.io.values.time_formats import (
@@ -26,6 +25,7 @@ from tga.io.values.time_formats import (
     TimeShape,
     time_shape_of,
 )
+from tga.tables.local_tables import as_instants
 
 DATES, FLOORED = "dates", "ticks with fractions"
 NANOS = 10**9

@@ -11,11 +11,11 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from physical.columns import RESERVED_PREFIX, Types, types_of
-from physical.kernels.arrays import END, START
+from physical.kernels.arrays.tables import END, START
 from tga.errors import listed, warn
-from tga.inputs.periods import next_tick
-from tga.io.raw_table import RawTable
-from tga.io.rows import BadRow, Batch, Reshaping
+from tga.io.rows.batches import BadRow, Batch, Reshaping
+from tga.io.rows.raw_table import RawTable
+from tga.tables.closed_periods import next_tick
 from tga.time.domain import TimeDomain
 
 HAS_END = f"{RESERVED_PREFIX}has end"

@@ -7,13 +7,21 @@ value is refused, and so is adding up a balance over time.
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from tga.expressions.reads import one_value_advice
 from tga.plan.meanings import STATE, Meaning
 from tga.plan.measures import BALANCE
-from tga.plan.reads import one_value_advice
 from tga.query.binding.names import Names
-from tga.query.bound import owner_of
-from tga.query.steps import Applying, Grouping, Matching, Ordering, Step, Unwinding, expressions_of
-from tga.query.syntax import (
+from tga.query.patterns.bound_match import owner_of
+from tga.query.patterns.steps import (
+    Applying,
+    Grouping,
+    Matching,
+    Ordering,
+    Step,
+    Unwinding,
+    expressions_of,
+)
+from tga.query.syntax.expressions import (
     COMPARISONS,
     LOOPS,
     Attribute,

@@ -4,17 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from physical.columns import PERIOD
-from physical.kernels.arrays import MIN_TICK, OPEN, START
+from physical.kernels.arrays.tables import MIN_TICK, OPEN, START
 from tga.errors import nearest
 from tga.plan.meanings import Origin
 from tga.plan.schema import EDGES, ENDS, VERTICES, Side, given_id_of, labels_with_ids
 from tga.query.binding.names import Entity, Keys, NamedPath, Names, Scope
 from tga.query.binding.times import as_ticks, as_time, compared
-from tga.query.bound import LENGTH
-from tga.query.clauses import Subquery
-from tga.query.given_ids import GIVEN_ID, check_one_kind
-from tga.query.periods import RELATIONS, Span, allen
-from tga.query.syntax import (
+from tga.query.patterns.bound_match import LENGTH
+from tga.query.syntax.clauses import Subquery
+from tga.query.syntax.expressions import (
     COMPARISONS,
     LOOPS,
     Attribute,
@@ -32,6 +30,8 @@ from tga.query.syntax import (
     struct,
     with_arguments,
 )
+from tga.query.syntax.given_ids import GIVEN_ID, check_one_kind
+from tga.query.syntax.periods import RELATIONS, Span, allen
 
 _SIDES = {"nodes": VERTICES, "relationships": EDGES}
 _ENDS = dict(zip(("startnode", "endnode"), ENDS, strict=True))

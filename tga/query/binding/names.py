@@ -11,9 +11,19 @@ from pyspark.sql.types import StructType
 from physical.columns import PERIOD, struct_of
 from tga.errors import listed, nearest
 from tga.plan.schema import EDGES, VERTICES, Schema, Side, labels_with_ids
-from tga.query.bound import LENGTH, SEPARATOR, Variable, inner_of, owner_of
-from tga.query.given_ids import given_id
-from tga.query.syntax import Attribute, Expr, Name, Op, Place, Value, op, struct, unless_null
+from tga.query.patterns.bound_match import LENGTH, SEPARATOR, Variable, inner_of, owner_of
+from tga.query.syntax.expressions import (
+    Attribute,
+    Expr,
+    Name,
+    Op,
+    Place,
+    Value,
+    op,
+    struct,
+    unless_null,
+)
+from tga.query.syntax.given_ids import given_id
 
 Keys = Collection[str] | None
 """The only fields that will be read of a struct, if that is known."""

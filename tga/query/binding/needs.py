@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from physical.kernels.arrays import START
+from physical.kernels.arrays.tables import START
 from physical.primitives.events import EVENT
 from tga.catalog.labels import Statistics
 from tga.plan.schema import EDGE_QUALIFIERS, VERTICES, Schema
-from tga.query.bound import LENGTH, BoundMatch, Duplicates, Variable
-from tga.query.leaves import has_one_binding, may_change
-from tga.query.steps import (
+from tga.query.patterns.bound_match import LENGTH, BoundMatch, Duplicates, Variable
+from tga.query.patterns.leaves import has_one_binding, may_change
+from tga.query.patterns.steps import (
     ROW,
     Applying,
     BoundStatement,
@@ -27,7 +27,7 @@ from tga.query.steps import (
     each_step,
     expressions_of,
 )
-from tga.query.syntax import Attribute, Call, Expr, Op, Value, attributes_in, op
+from tga.query.syntax.expressions import Attribute, Call, Expr, Op, Value, attributes_in, op
 
 
 class _Needs(NamedTuple):

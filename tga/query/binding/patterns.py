@@ -3,17 +3,24 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from physical.kernels.arrays import START
+from physical.kernels.arrays.tables import START
 from tga.errors import ArgumentError
 from tga.plan.meanings import Origin
 from tga.plan.schema import EDGES, VERTICES
 from tga.query.binding.expressions import ExpressionBinder
 from tga.query.binding.names import Entity, Meaning, NamedPath, Names, Scope
 from tga.query.binding.times import compared
-from tga.query.bound import BoundMatch, Shortest, Variable, inner_of, owner_of, previous_of
-from tga.query.clauses import Element, Match, Path, has_subquery
-from tga.query.steps import Matching
-from tga.query.syntax import (
+from tga.query.patterns.bound_match import (
+    BoundMatch,
+    Shortest,
+    Variable,
+    inner_of,
+    owner_of,
+    previous_of,
+)
+from tga.query.patterns.steps import Matching
+from tga.query.syntax.clauses import Element, Match, Path, has_subquery
+from tga.query.syntax.expressions import (
     Attribute,
     Expr,
     Name,

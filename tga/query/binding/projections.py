@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from physical.columns import PERIOD
-from physical.kernels.arrays import START
+from physical.kernels.arrays.tables import START
 from tga.query.binding.expressions import ExpressionBinder
 from tga.query.binding.names import Entity, Meaning, NamedPath, Scope
-from tga.query.bound import inner_of
-from tga.query.clauses import Item, Projection, SortKey, has_subquery
-from tga.query.steps import ROW, Computing, Filtering, Grouping, Ordering, Returning, Step
-from tga.query.syntax import (
+from tga.query.patterns.bound_match import inner_of
+from tga.query.patterns.steps import ROW, Computing, Filtering, Grouping, Ordering, Returning, Step
+from tga.query.syntax.clauses import Item, Projection, SortKey, has_subquery
+from tga.query.syntax.expressions import (
     Attribute,
     Call,
     Expr,

@@ -9,9 +9,8 @@ from tga.query.binding.expressions import ExpressionBinder
 from tga.query.binding.names import Meaning, Names, Scope
 from tga.query.binding.patterns import SHORTEST_CONDITIONS, bind_match, declared_in
 from tga.query.binding.projections import ProjectionBinder
-from tga.query.bound import owner_of
-from tga.query.clauses import Clause, Match, Projection, Statement, Subquery, Unwind
-from tga.query.steps import (
+from tga.query.patterns.bound_match import owner_of
+from tga.query.patterns.steps import (
     Applying,
     BoundStatement,
     Filtering,
@@ -22,7 +21,17 @@ from tga.query.steps import (
     each_step,
     expressions_of,
 )
-from tga.query.syntax import Call, Expr, Local, Value, attributes_in, op, refuse_aggregates, struct
+from tga.query.syntax.clauses import Clause, Match, Projection, Statement, Subquery, Unwind
+from tga.query.syntax.expressions import (
+    Call,
+    Expr,
+    Local,
+    Value,
+    attributes_in,
+    op,
+    refuse_aggregates,
+    struct,
+)
 
 
 def bind(statement: Statement, schema: Schema, is_log: bool = False) -> BoundStatement:

@@ -4,9 +4,9 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from physical.kernels.arrays import END, OPEN
+from physical.kernels.arrays.tables import END, OPEN
 from tga.errors import ArgumentError
-from tga.query.syntax import Expr, Op, Place, Value, attributes_in, is_time, op
+from tga.query.syntax.expressions import Expr, Op, Place, Value, attributes_in, is_time, op
 from tga.time.domain import TimeDomain
 
 

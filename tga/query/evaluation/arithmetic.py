@@ -7,9 +7,9 @@ from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.cluster import is_sail, setting
-from physical.on_sail import try_divide
-from physical.versions import try_cast, try_mod
+from physical.backends.cluster import is_sail, setting
+from physical.backends.on_sail import try_divide
+from physical.backends.versions import try_cast, try_mod
 
 _BITS = {"tinyint": 8, "smallint": 16, "int": 32, "bigint": 64}
 _OR_NULL: dict[str, Callable[..., Column]] = {

@@ -11,12 +11,22 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.kernels.arrays import MIN_TICK, OPEN
-from physical.on_sail import try_divide
-from physical.versions import try_cast, try_mod
+from physical.backends.on_sail import try_divide
+from physical.backends.versions import try_cast, try_mod
+from physical.kernels.arrays.tables import MIN_TICK, OPEN
 from tga.errors import ArgumentError, QueryError
 from tga.query.evaluation import arithmetic, lists
-from tga.query.syntax import COMPARISONS, LOOPS, Attribute, Call, Expr, Local, Op, Value, is_time
+from tga.query.syntax.expressions import (
+    COMPARISONS,
+    LOOPS,
+    Attribute,
+    Call,
+    Expr,
+    Local,
+    Op,
+    Value,
+    is_time,
+)
 from tga.time.domain import TimeDomain
 from tga.time.spans import interval_of
 from tga.time.wall_clock import off_wall_clock, on_wall_clock

@@ -10,7 +10,7 @@ from tga.plan.meanings import Origin
 from tga.plan.schema import EDGES
 from tga.query.evaluation.functions import field, identity, side_of
 from tga.query.evaluation.types import FLOATS, Types
-from tga.query.syntax import Expr, Op, Value, call, op, unless_null
+from tga.query.syntax.expressions import Expr, Op, Value, call, op, unless_null
 
 _NULL = T.NullType()
 _NESTED = T.ArrayType, T.StructType

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from pyspark.sql import types as T
 
 from physical.columns import PERIOD
-from physical.kernels.arrays import START
+from physical.kernels.arrays.tables import START
 from tga.plan.schema import EDGES, VERTICES, Side
 from tga.query.evaluation.scalars import WHITESPACE, shared_function
 from tga.query.evaluation.types import Types
-from tga.query.syntax import Call, Expr, Local, Value, call, op, struct, unless_null
+from tga.query.syntax.expressions import Call, Expr, Local, Value, call, op, struct, unless_null
 
 _SYNONYMS = {
     "tolower": "lower",

@@ -6,7 +6,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from tga.query.syntax import Expr, Op, Value, attributes_in, op, with_arguments
+from tga.query.syntax.expressions import Expr, Op, Value, attributes_in, op, with_arguments
 
 
 def guarded(conditions: Sequence[Expr], joined_by: str = "and") -> list[Expr]:

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from pyspark.sql import types as T
 
-from physical.versions import nullable
+from physical.backends.versions import nullable
 from tga.errors import nearest
 from tga.plan.schema import labels_with_ids
 from tga.query.evaluation.arithmetic import lets_integers_wrap
@@ -15,8 +15,7 @@ from tga.query.evaluation.comparisons import check_one_type, comparison, is_fini
 from tga.query.evaluation.functions import cypher_function, field, label_of, side_of
 from tga.query.evaluation.guards import guarded
 from tga.query.evaluation.types import FLOATS, Types
-from tga.query.given_ids import GIVEN_ID, given_id
-from tga.query.syntax import (
+from tga.query.syntax.expressions import (
     COMPARISONS,
     LOOPS,
     Call,
@@ -28,6 +27,7 @@ from tga.query.syntax import (
     op,
     unless_null,
 )
+from tga.query.syntax.given_ids import GIVEN_ID, given_id
 
 _NULL, _TEXT = T.NullType(), T.StringType()
 _ON_INTEGERS = {"+": operator.add, "-": operator.sub, "*": operator.mul}

@@ -8,7 +8,7 @@ from pyspark.sql import types as T
 
 from tga.query.evaluation.arithmetic import lets_integers_wrap
 from tga.query.evaluation.types import Types
-from tga.query.syntax import Call, Expr, Op, Value, call, op, unless_null
+from tga.query.syntax.expressions import Call, Expr, Op, Value, call, op, unless_null
 
 WHITESPACE = Value(
     "".join(filter(str.isspace, map(chr, range(0x3001)))).translate(

@@ -10,14 +10,15 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from physical.backends.versions import SPARK_ERRORS
 from physical.columns import column
-from physical.versions import SPARK_ERRORS
 from tga.errors import ArgumentError, nearest
-from tga.plan.checker import NOT_ONE_VALUE, Fault, Path, checked_type, fault_of
+from tga.errors.spark import root_cause, without_spark_logging
+from tga.expressions.checker import NOT_ONE_VALUE, Fault, Path, checked_type, fault_of
 from tga.plan.operator import Operator
-from tga.query.bound import LENGTH, BoundMatch, owner_of, previous_of
 from tga.query.evaluation.columns import Translator
-from tga.query.syntax import (
+from tga.query.patterns.bound_match import LENGTH, BoundMatch, owner_of, previous_of
+from tga.query.syntax.expressions import (
     COMPARISONS,
     LOOPS,
     Attribute,
@@ -29,7 +30,6 @@ from tga.query.syntax import (
     is_aggregate,
     with_arguments,
 )
-from tga.spark.errors import root_cause, without_spark_logging
 
 FLOATS = T.FloatType, T.DoubleType
 _WIDENING = [T.IntegerType(), T.LongType(), T.DoubleType()]

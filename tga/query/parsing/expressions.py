@@ -10,9 +10,9 @@ from lark import Token, Transformer, v_args
 from lark.tree import Meta
 
 from tga.errors import ArgumentError, LimitError, nearest
-from tga.query.clauses import Subquery
 from tga.query.parsing.parameters import without_numpy
-from tga.query.syntax import COMPARISONS, Call, Expr, Name, Op, Place, Value
+from tga.query.syntax.clauses import Subquery
+from tga.query.syntax.expressions import COMPARISONS, Call, Expr, Name, Op, Place, Value
 
 DEEPEST_NESTING = 50
 _MOST_OPERATORS = 50_000

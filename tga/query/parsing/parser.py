@@ -10,11 +10,11 @@ from lark import Lark, Token, Tree, UnexpectedInput
 from lark.exceptions import UnexpectedToken, VisitError
 
 from tga.errors import ArgumentError, LimitError
-from tga.query.clauses import Statement
 from tga.query.parsing.expressions import DEEPEST_NESTING, check_unicode
 from tga.query.parsing.statements import StatementBuilder
 from tga.query.parsing.unsupported import advice_for
-from tga.query.syntax import Place
+from tga.query.syntax.clauses import Statement
+from tga.query.syntax.expressions import Place
 
 MOST_CHARACTERS, MOST_CLAUSES = 20_000, 100
 

@@ -6,7 +6,8 @@ from typing import Any
 from lark import v_args
 from lark.tree import Meta
 
-from tga.query.clauses import (
+from tga.query.parsing.expressions import ExpressionBuilder, whole_number
+from tga.query.syntax.clauses import (
     Clause,
     Element,
     Hops,
@@ -19,8 +20,7 @@ from tga.query.clauses import (
     Subquery,
     Unwind,
 )
-from tga.query.parsing.expressions import ExpressionBuilder, whole_number
-from tga.query.syntax import Expr, Name, Place
+from tga.query.syntax.expressions import Expr, Name, Place
 
 
 @v_args(inline=True, meta=True)

@@ -7,15 +7,15 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from physical.columns import PERIOD, columns_named, select
-from tga.plan.expressions import CLOCK
-from tga.query.bound import BoundMatch, Duplicates, previous_of
-from tga.query.clauses import Element, Statement
+from tga.expressions.analysis import CLOCK
 from tga.query.evaluation.columns import Translator
-from tga.query.joins import WEIGHT, repeated
-from tga.query.plans import Planning
-from tga.query.rewriting.views import ARROWS, Matches, View
-from tga.query.sources import PATHS
-from tga.query.syntax import Attribute, Call, Expr, attributes_in, renamed
+from tga.query.joins.join_tree import WEIGHT, repeated
+from tga.query.joins.sources import PATHS
+from tga.query.patterns.bound_match import BoundMatch, Duplicates, previous_of
+from tga.query.planning.plans import Planning
+from tga.query.rewriting.definitions import ARROWS, Matches, View
+from tga.query.syntax.clauses import Element, Statement
+from tga.query.syntax.expressions import Attribute, Call, Expr, attributes_in, renamed
 
 
 def matches_for(planning: Planning, written: Statement | None = None) -> Matches:

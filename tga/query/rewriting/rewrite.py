@@ -6,11 +6,11 @@ from dataclasses import replace
 from tga.catalog.labels import Degrees, Label, LabelStatistics, Statistics
 from tga.plan.operator import Operator
 from tga.plan.schema import ENDS, VERTICES
-from tga.query.bound import Duplicates
-from tga.query.patterns import FixedPattern, Leaf
-from tga.query.plans import Planning
+from tga.query.patterns.bound_match import Duplicates
+from tga.query.patterns.fixed_pattern import FixedPattern, Leaf
+from tga.query.planning.plans import Planning
+from tga.query.rewriting.definitions import Connector, Summarizer, View
 from tga.query.rewriting.segments import Segment, Use, ViewMatcher, view_label
-from tga.query.rewriting.views import Connector, Summarizer, View
 
 
 def with_views(planning: Planning, views: Sequence[View]) -> Planning:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from physical.columns import PERIOD
 from tga.plan.schema import EDGES, ENDS
-from tga.query.labels import Labels
-from tga.query.patterns import FixedPattern, Leaf, Step, life_of
-from tga.query.repeats import labels_between
-from tga.query.rewriting.views import Connector, Hop, View, period_column
-from tga.query.syntax import Attribute, Expr, attributes_in, replaced
+from tga.query.patterns.fixed_pattern import FixedPattern, Leaf, Step, life_of
+from tga.query.patterns.labels import Labels
+from tga.query.patterns.repeated_edges import labels_between
+from tga.query.rewriting.definitions import Connector, Hop, View, period_column
+from tga.query.syntax.expressions import Attribute, Expr, attributes_in, replaced
 
 Segment = tuple[Step, ...]
 

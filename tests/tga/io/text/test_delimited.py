@@ -12,11 +12,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from physical.kernels.errors import KernelLimitError
-from tga.io.roles.finding import layout_hints
-from tga.io.rows import Split
+from tga.io.roles.detection import layout_hints
+from tga.io.rows.batches import Split
 from tga.io.text import limits, workbooks
-from tga.io.text.decoding import UNDECODABLE, cleaned, in_utf8
 from tga.io.text.delimited import Delimited
+from tga.io.text.encodings import UNDECODABLE, cleaned, in_utf8
 from tga.io.text.layout import find_layout
 from tga.io.text.splits import NeedsWholeFile, unpacked
 

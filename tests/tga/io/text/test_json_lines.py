@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tga.io.rows import Split
+from tga.io.rows.batches import Split
 from tga.io.text import json_arrays
 from tga.io.text.json_lines import JsonLines
 

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import pyarrow as pa
 import pytest
 
-from tga.io.time_choice import TimeQuestion, TimeWishes, choose_time
+from tga.io.values.time_choice import TimeQuestion, TimeWishes, choose_time
 from tga.io.values.time_formats import format_like
 from tga.io.values.times import Times
 

@@ -1,0 +1,1 @@
+"""`Flow`, which fuses kernels into Spark jobs, with its shuffles and checkpoints."""

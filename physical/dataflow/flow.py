@@ -1,0 +1,272 @@
+"""A temporal relation as a DataFrame plus the kernels that are still to run on it."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from itertools import chain
+from typing import Any, TypeVar
+
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql.types import DataType
+
+from physical.backends.versions import arrow_schema_of
+from physical.columns import PERIOD, Types, column, quoted, select, struct_of, types_of
+from physical.dataflow.row_order import in_fixed_order
+from physical.dataflow.workers import start_task
+from physical.kernels.arrays.portions import map_nonempty, portions
+from physical.kernels.arrays.tables import START, Ints, with_columns
+from physical.partitioning.time_index import TimeIndex
+from physical.representations.hybrid_graph import HybridGraph
+from physical.representations.layout import Layout
+from physical.representations.ve import VE
+
+T = TypeVar("T")
+Stage = Callable[[Iterator[pa.RecordBatch]], Iterator[pa.Table]]
+
+_TABLE_ROWS, _TABLE_BYTES = 1_000_000, 128 << 20
+_BATCH_ROWS = 65_536
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """Rows that hold at certain times, either as a DataFrame or as Arrow tables in Python tasks.
+
+    Moving rows between the JVM and Python costs more than most kernels do. A flow therefore fuses
+    kernels into one `stage` over its `source`, and goes back to Spark rows only for `frame`.
+    """
+
+    source: DataFrame
+    types: Types
+    stage: Stage | None = None
+    """Makes the tables from one partition of the source; None if the source holds the rows."""
+    grouped_by: frozenset[str] | None = None
+    """Rows that agree in these columns, and in their layout's period or block, share a table."""
+    stages: int = 0
+    """The shuffles in the source's plan, counting a shared one each time that it is used."""
+    layout: Layout = field(default_factory=VE)
+    """How time is held. Operations on a flow take `start` and `end` to mean its time columns."""
+    is_repeatable: bool = False
+    """Reading it again takes no shuffle, and gives the same tables in the same order."""
+    is_ordered: bool = True
+    """A retried task sees the source's rows in the same order. That must hold under a stage."""
+    time_index: TimeIndex | None = None
+    """If there is one, the source has the numbers of splits, and the stage can read any of them."""
+    in_spark: Callable[[], DataFrame] | None = None
+    """Makes the same rows without Python, for a reader that is no kernel."""
+
+    @classmethod
+    def of(cls, frame: DataFrame, stages: int = 0, is_ordered: bool = False) -> "Flow":
+        """The rows of a DataFrame."""
+        return cls(frame, types_of(frame), stages=stages, is_ordered=is_ordered)
+
+    @classmethod
+    def constant(cls, spark: SparkSession, table: pa.Table, types: Types) -> "Flow":
+        """A small table, which is sent in the task's closure."""
+        return cls(spark.range(0, 1, 1, 1), types, lambda batches: (table for _ in batches))
+
+    @cached_property
+    def arrow_schema(self) -> pa.Schema:
+        """The schema of every table."""
+        return arrow_schema(self.types)
+
+    @property
+    def is_in_blocks(self) -> bool:
+        """Whether each table has all rows of one of HG's blocks."""
+        return isinstance(self.layout, HybridGraph) and self.grouped_by == frozenset()
+
+    @property
+    def can_be_read_anywhere(self) -> bool:
+        """Whether any task can get all rows by itself, with no more work than to read them."""
+        return self.time_index is not None and not self.stages
+
+    @cached_property
+    def frame(self) -> DataFrame:
+        """The rows as a DataFrame."""
+        if self.stage is None:
+            return self.source
+        if self.in_spark is not None:
+            return self.in_spark()
+        return self.source.mapInArrow(partial(_batches, self.stage), struct_of(self.types))
+
+    def in_python(self) -> tuple[DataFrame, Stage]:
+        """The source, and a stage even where the source holds the rows."""
+        if self.stage is not None:
+            return self.source, self.stage
+        plain = self.source.toDF(*(f"c{i}" for i in range(len(self.types))))
+        plain = plain if self.is_ordered else in_fixed_order(plain)
+        return plain, partial(_tables, self.arrow_schema)
+
+    def map(
+        self,
+        kernel: Callable[[pa.Table], pa.Table],
+        types: Types | None = None,
+        rewrites: Iterable[str] = (),
+        keeps_periods: bool = False,
+    ) -> "Flow":
+        """Run a kernel on each table. `rewrites` names the columns whose values it may change.
+
+        If it `keeps_periods`, no result holds at a time at which no input does. No kernel leaves
+        one of HG's blocks.
+        """
+        (source, stage), types = self.in_python(), types or self.types
+        grouped_by = self.grouped_by
+        if grouped_by is not None and not grouped_by <= set(types) - set(rewrites):
+            grouped_by = None
+        stage = partial(_mapped, stage, kernel, arrow_schema(types))
+        index = self.time_index if keeps_periods or self.is_in_blocks else None
+        flow = self._with(source, stage)
+        return replace(flow, types=types, grouped_by=grouped_by, time_index=index)
+
+    def flat_map(self, kernel: Callable[[pa.Table], Iterable[pa.Table]], types: Types) -> "Flow":
+        """Run a kernel on each table, and pass on its results one by one: they may be many."""
+        source, stage = self.in_python()
+        stage = partial(_flat_mapped, stage, kernel, arrow_schema(types))
+        return replace(self._with(source, stage), types=types, grouped_by=None)
+
+    def map_partitions(self, kernel: Callable[[Iterator[pa.Table]], Iterator[pa.Table]]) -> "Flow":
+        """Run a kernel on the tables of each partition, in their order. The columns stay."""
+        source, stage = self.in_python()
+        return replace(self._with(source, lambda batches: kernel(stage(batches))), grouped_by=None)
+
+    def in_portions(self, keys: Sequence[str], growth: Callable[[pa.Table], Ints]) -> "Flow":
+        """Split the tables so that they fit in memory after each row has become `growth` rows.
+
+        Rows with the same `keys`, if there are any, stay together.
+        """
+        grouped_by = frozenset(keys) if keys and self.grouped_by is not None else None
+        flow = self.flat_map(
+            lambda table: portions(table, keys, growth(table), _TABLE_ROWS), self.types
+        )
+        return replace(flow, grouped_by=grouped_by)
+
+    def with_column(self, name: str, kind: DataType, values: Callable[[pa.Table], Any]) -> "Flow":
+        """Add or replace a column, computed from each table."""
+        types = {**self.types, name: kind}
+        return self.map(
+            lambda table: with_columns(table, {name: values(table)}),
+            types,
+            [name],
+            name not in PERIOD,
+        )
+
+    def keep_rows(self, mask: Callable[[pa.Table], Any]) -> "Flow":
+        """The rows that a kernel marks."""
+        return self.map(lambda table: table.filter(mask(table)), keeps_periods=True)
+
+    def to(self, layout: Layout) -> "Flow":
+        """The same facts in another layout. Any two convert by way of ticks, without a shuffle."""
+        old = self.layout
+        if layout == old:
+            return self
+        grouped_by = self.grouped_by if old.routes_by_key and layout.routes_by_key else None
+        if old.holds_ticks and layout.holds_ticks:
+            return replace(self, grouped_by=grouped_by, layout=layout)
+        types = {name: kind for name, kind in self.types.items() if name not in old.time}
+        types |= layout.time
+        flow = self.flat_map(lambda table: layout.from_ticks(old.to_ticks(table)), types)
+        return replace(flow, grouped_by=grouped_by, layout=layout)
+
+    def select(self, names: Mapping[str, str] | Sequence[str]) -> "Flow":
+        """These columns alone; a mapping gives each new name its old one."""
+        old = dict(names) if isinstance(names, Mapping) else {name: name for name in names}
+        old = self._with_time(old, str)
+        if list(old) == list(old.values()) == list(self.types):
+            return self
+        if self.stage is None and list(old) == list(old.values()):  # An alias takes three calls.
+            return self._row_by_row(self.source.select(*map(quoted, old)))
+        if self.stage is None:
+            return self.compute({new: column(name) for new, name in old.items()})
+        types = {new: self.types[name] for new, name in old.items()}
+        keeps_periods = all(old.get(bound) == bound for bound in PERIOD)
+        flow = self.map(partial(_selected, old), types, keeps_periods=keeps_periods)
+        if self.in_spark is not None:
+            flow = replace(flow, in_spark=lambda: Flow.of(self.frame).select(old).frame)
+        new_name = {name: new for new, name in reversed(old.items())}
+        if self.grouped_by is None or not self.grouped_by <= set(new_name):
+            return replace(flow, grouped_by=None)
+        return replace(flow, grouped_by=frozenset(new_name[name] for name in self.grouped_by))
+
+    def transform(self, change: Callable[[DataFrame], DataFrame]) -> "Flow":
+        """Apply DataFrame operations."""
+        return replace(Flow.of(change(self.frame), self.stages), layout=self.layout)
+
+    def compute(self, columns: Mapping[str, Column]) -> "Flow":
+        """These Spark expressions as the only columns."""
+        return self._row_by_row(select(self.frame, self._with_time(columns, column)))
+
+    def where(self, condition: Column) -> "Flow":
+        """The rows for which a Spark expression holds."""
+        return self._row_by_row(self.frame.where(condition))
+
+    def _row_by_row(self, frame: DataFrame) -> "Flow":
+        return replace(Flow.of(frame, self.stages, self.is_ordered), layout=self.layout)
+
+    def _with(self, source: DataFrame, stage: Stage) -> "Flow":
+        return replace(
+            self, source=source, stage=stage, is_ordered=True, time_index=None, in_spark=None
+        )
+
+    def _with_time(self, columns: Mapping[str, T], named: Callable[[str], T]) -> dict[str, T]:
+        if START not in columns or START in self.layout.time:
+            return dict(columns)
+        timeless = {name: value for name, value in columns.items() if name not in PERIOD}
+        return timeless | {name: named(name) for name in self.layout.time}
+
+
+def arrow_schema(types: Types) -> pa.Schema:
+    """The Arrow schema for Spark columns."""
+    return arrow_schema_of(struct_of(types))
+
+
+def conform(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """The table with exactly the schema's columns and types."""
+    table = table.select(schema.names)
+    return table if table.schema.equals(schema) else table.cast(schema)
+
+
+def _tables(schema: pa.Schema, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
+    def table_of(pending: list[pa.RecordBatch]) -> pa.Table:
+        table = pa.Table.from_batches(pending).rename_columns(schema.names)
+        for number, own in enumerate(schema):  # Sail may compute `null + 1` in another type.
+            if pa.types.is_null(own.type) and table[number].null_count == len(table):
+                table = table.set_column(number, own, pa.nulls(len(table)))
+        return conform(table.combine_chunks(), schema)
+
+    pending, rows, size = [], 0, 0
+    for batch in batches:
+        pending.append(batch)
+        rows, size = rows + batch.num_rows, size + batch.get_total_buffer_size()
+        if rows >= _TABLE_ROWS or size >= _TABLE_BYTES:
+            yield table_of(pending)
+            pending, rows, size = [], 0, 0
+    if rows:
+        yield table_of(pending)
+
+
+def _mapped(
+    stage: Stage,
+    kernel: Callable[[pa.Table], pa.Table],
+    schema: pa.Schema,
+    batches: Iterator[pa.RecordBatch],
+) -> Iterator[pa.Table]:
+    return map_nonempty(lambda table: conform(kernel(table), schema), stage(batches))
+
+
+def _flat_mapped(
+    stage: Stage,
+    kernel: Callable[[pa.Table], Iterable[pa.Table]],
+    schema: pa.Schema,
+    batches: Iterator[pa.RecordBatch],
+) -> Iterator[pa.Table]:
+    parts = chain.from_iterable(map_nonempty(kernel, stage(batches)))
+    return map_nonempty(lambda table: conform(table, schema), parts)
+
+
+def _selected(names: Mapping[str, str], table: pa.Table) -> pa.Table:
+    return pa.table({new: table[old] for new, old in names.items()})
+
+
+def _batches(stage: Stage, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    start_task()
+    return chain.from_iterable(map_nonempty(lambda t: t.to_batches(_BATCH_ROWS), stage(batches)))

@@ -1,0 +1,86 @@
+"""A fixed order of rows, so that a task which Spark runs again gives the same bytes.
+
+What a kernel makes of a partition depends on the order of its rows, and a shuffle delivers them in
+any order. Spark compares the checksums of a retried task's output, and fails the job if they differ
+after some of its results have been handed out.
+"""
+
+import re
+from typing import Any
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import DataType
+
+from physical.backends.cluster import can_lose_executors, is_connect, is_sail, runs_on_this_machine
+from physical.columns import column, types_of
+from physical.kernels.errors import RefusedError
+
+# Spark's names for the nodes of a logical plan.
+_KEEP_ORDER = {"Project", "Filter", "Generate", "Union", "SubqueryAlias", "View", "MapInArrow"}
+_HAVE_ORDER = {"HadoopFsRelation", "LocalRelation", "Range"}
+_SHUFFLE = {"Repartition", "RepartitionByExpression", "Join", "Aggregate", "Deduplicate"}
+
+_UNHASHABLE = re.compile(r"map<|\bvariant($|[>,])")
+"""The type variant, and not a field of that name: `key=True` stores these hashes."""
+
+
+def in_fixed_order(frame: DataFrame) -> DataFrame:
+    """The frame, sorted within its partitions if a retry could see its rows in another order."""
+    if not can_lose_executors(frame.sparkSession) or _origins(frame) <= _HAVE_ORDER:
+        return frame
+    return frame.sortWithinPartitions(row_hash(frame))  # One long, so Spark uses a radix sort.
+
+
+def with_positions(frame: DataFrame, name: str) -> DataFrame:
+    """Add a column that grows with a row's place. A shuffle leaves no places, so fix some first."""
+    if is_sail(frame.sparkSession) and not runs_on_this_machine(frame.sparkSession):
+        raise RefusedError(
+            "This needs the order of the rows, which a Sail server does not keep. Use "
+            "tga.session(engine='sail'), or Spark."
+        )
+    if _origins(frame) & _SHUFFLE:
+        frame = frame.sortWithinPartitions(row_hash(frame))
+    return frame.withColumn(name, F.monotonically_increasing_id())
+
+
+def row_hash(frame: DataFrame) -> Column:
+    """A hash of all of a row's values."""
+    values = comparable_values(frame)
+    # Spark's hash passes over nulls, so (1, null) and (null, 1) need a mark to differ.
+    return F.xxhash64(*values, *(value.isNull() for value in values))
+
+
+def rows_digest(frame: DataFrame) -> tuple[int, int]:
+    """How many rows there are, and a hash of them all that does not depend on their order."""
+    total = F.sum(row_hash(frame).cast("decimal(38, 0)"))
+    rows, digest = frame.agg(F.count("*"), total).collect()[0]
+    return rows, int(digest or 0)
+
+
+def comparable_values(frame: DataFrame) -> list[Column]:
+    """The columns, in forms that Spark can hash and sort."""
+
+    def comparable(value: Column, kind: DataType) -> Column:
+        if not _UNHASHABLE.search(kind.simpleString()):
+            return value
+        return F.to_json(F.struct(value), {"timeZone": "UTC"})
+
+    return [comparable(column(name), kind) for name, kind in types_of(frame).items()]
+
+
+def _origins(frame: DataFrame) -> set[str]:
+    """The names of the plan's nodes that decide the order of the frame's rows."""
+
+    def below(node: Any) -> set[str]:
+        name = node.nodeName()
+        if name == "LogicalRelation":
+            return {node.relation().getClass().getSimpleName()}
+        if name not in _KEEP_ORDER:
+            return {name}
+        children = node.children()
+        return {each for i in range(children.size()) for each in below(children.apply(i))}
+
+    if is_connect(frame.sparkSession):
+        return {"unknown"}
+    return below(frame._jdf.queryExecution().analyzed())

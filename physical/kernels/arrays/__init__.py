@@ -1,0 +1,1 @@
+"""Sorting, hashing, numbering and packing of arrays. Nothing here knows about time."""

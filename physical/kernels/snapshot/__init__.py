@@ -1,0 +1,1 @@
+"""Graph algorithms that give a value for each vertex in each snapshot of a block."""

@@ -1,0 +1,1 @@
+"""Kernels on rows with periods: coalescing, joins, aggregates and windows."""

@@ -1,0 +1,130 @@
+"""How often a value that was measured per grain counts in a window.
+
+A row that lasts three grains stands for three measurements. They are counted from the grid, and
+never listed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from physical.kernels.arrays.codes import is_present
+from physical.kernels.arrays.sorting import order_by
+from physical.kernels.arrays.tables import MIN_TICK, OPEN, Flags, Ints, changes, combined
+from physical.kernels.errors import KernelLimitError
+from physical.kernels.temporal.calendar import DAY, Clock, Grid, ListedGrid, RegularGrid
+
+_MAX_UNEVEN_WINDOWS = 20_000_000
+_SAMPLED_BOUNDS = 400
+_CENTURY = 36_525 * DAY
+
+
+class Counting(NamedTuple):
+    """A grain counts for a key once, in the window in which it starts."""
+
+    grain: Grid
+    counts_late: bool = True
+    """Whether a key that has no value at the start of a grain counts the grain once it gets one."""
+    since: int = MIN_TICK
+    """Grains that start earlier belong to a window that is not asked for."""
+
+    def owned(self, since: Ints, until: Ints, seen: Ints) -> Ints:
+        """How many grains count for each period. Its key last had a value until `seen`."""
+        touched, opening = _touched(self.grain, since, until)
+        is_late = self.counts_late & (seen <= opening) & (opening >= self.since)
+        return touched - ((opening < since) & ~is_late)
+
+    def touched(self, since: Ints, until: Ints, seen: Ints, window_start: Ints) -> Ints:
+        """How many grains each period overlaps that no earlier one of its key and window does."""
+        touched, opening = _touched(self.grain, since, until)
+        return touched - (seen > np.maximum(opening, window_start))
+
+
+def previous_ends(key: Ints, start: Ints, end: Ints, has_value: Flags) -> Ints:
+    """For each row with a value, the end of its key's last such row before it, or MIN_TICK."""
+    rows = np.flatnonzero(has_value)
+    rows = rows[order_by(key[rows], start[rows])]
+    ends = np.full(len(key), MIN_TICK)
+    ends[rows] = np.where(changes(key[rows]), MIN_TICK, np.roll(end[rows], 1))
+    return ends
+
+
+def affects_totals(values: pa.ChunkedArray, function: str) -> Flags:
+    """Whether it matters how often each value counts, as it does not for null or a sum of 0."""
+    array = combined(values)
+    if function != "sum":
+        return is_present(array)
+    return array.cast(pa.float64(), safe=False).fill_null(0).to_numpy() != 0
+
+
+def are_bounds(grid: Grid, ticks: Ints) -> Flags:
+    """Whether a period of the grid starts at each of these."""
+    return grid.bound(grid.number(ticks)) == ticks
+
+
+def are_off_grid(grid: Grid, start: Ints, end: Ints) -> Flags:
+    """Whether each period starts or ends inside one of the grid's. An open end does not."""
+    return ~are_bounds(grid, start) | ~are_bounds(grid, np.where(end == OPEN, start, end))
+
+
+def refines(fine: Grid, coarse: Grid) -> bool:
+    """Whether each bound of `coarse` is one of `fine`. Calendars are compared on a sample."""
+    if isinstance(coarse, ListedGrid):
+        finite = coarse.bounds[(coarse.bounds != MIN_TICK) & (coarse.bounds != OPEN)]
+        return bool(are_bounds(fine, finite).all())
+    if isinstance(fine, ListedGrid):
+        return False
+    assert isinstance(fine, RegularGrid)
+    assert isinstance(coarse, RegularGrid)
+    if (clock := coarse.span.clock or fine.span.clock) is None:
+        step = fine.span.amount
+        return coarse.span.amount % step == (coarse.origin - fine.origin) % step == 0
+    return bool(are_bounds(fine, coarse.bound(sampled_numbers(coarse, clock))).all())
+
+
+def sampled_numbers(grid: RegularGrid, clock: Clock) -> Ints:
+    """Consecutive ones reveal lengths that do not divide; scattered ones, changes of the clock."""
+    reach = max(1, _CENTURY // clock.tick // grid.span.longest)
+    scattered = np.linspace(0, reach, _SAMPLED_BOUNDS).astype(np.int64)
+    return np.union1d(np.arange(min(reach, _SAMPLED_BOUNDS) + 1), scattered)
+
+
+def are_even(windows: Grid, grain: Grid) -> bool:
+    """Whether all windows hold the same number of grains, as years do months."""
+    if not (isinstance(windows, RegularGrid) and isinstance(grain, RegularGrid)):
+        return False
+    ours, theirs = windows.span, grain.span
+    is_one_unit = (ours.clock, ours.in_months) == (theirs.clock, theirs.in_months)
+    is_multiple = is_one_unit and ours.amount % theirs.amount == 0
+    return is_multiple and (ours.clock is None or refines(grain, windows))
+
+
+def uneven_windows(windows: Grid, grain: Grid, first: int, stop: int) -> Ints:
+    """The windows between `first` and `stop` whose grain counts differ from the previous one's."""
+    lower, upper = windows.bound(np.array([first, stop]))
+    least, greatest = grain.number(np.array([lower, upper - 1]))
+    if (count := min(stop - first, greatest - least)) > _MAX_UNEVEN_WINDOWS:
+        raise KernelLimitError(
+            f"tga: a row lasts {count:,} windows that hold different numbers of grains, and would "
+            "be cut at each. Use a size that is a multiple of the graph's grain."
+        )
+    if stop - first == count:
+        numbers = np.arange(first, stop)
+    else:  # Most windows lie inside one grain, and are alike.
+        holding = windows.number(grain.bound(np.arange(least + 1, greatest + 1)))
+        numbers = np.union1d(holding, np.append(holding, first) + 1)
+    numbers = numbers[(numbers > first) & (numbers < stop)]
+
+    def counts(own: Ints) -> Ints:
+        since = windows.bound(own)
+        touched, opening = _touched(grain, since, windows.bound(own + 1))
+        return 2 * touched + (opening < since)
+
+    return numbers[counts(numbers) != counts(numbers - 1)]
+
+
+def _touched(grain: Grid, since: Ints, until: Ints) -> tuple[Ints, Ints]:
+    """How many grains each period reaches into, and the start of the first."""
+    first = grain.number(since)
+    return grain.number(until - 1) - first + 1, grain.bound(first)

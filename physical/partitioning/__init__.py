@@ -1,0 +1,1 @@
+"""Which task gets a row: by its key, or by its time."""

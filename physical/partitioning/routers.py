@@ -1,0 +1,109 @@
+"""Routers: how a shuffle assigns rows to buckets, and buckets to partitions."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import count
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from physical.backends.cluster import is_sail, parallelism
+from physical.kernels.arrays.hashing import buckets_of
+from physical.kernels.arrays.tables import Ints
+
+MIN_BUCKETS = 256
+
+
+class Router(ABC):
+    """Decides which rows go to the same call of a kernel."""
+
+    least_rows: int = 0
+    """Buckets are joined until a call has this many rows."""
+    most_rows: float = math.inf
+    """A bucket with more rows is divided among calls. Only for kernels that need no groups."""
+
+    @abstractmethod
+    def route(self, side: int, table: pa.Table) -> tuple[pa.Table, Ints]:
+        """The rows to send for a table of the given input, and the bucket of each."""
+
+    @abstractmethod
+    def distribute(self, packed: DataFrame) -> DataFrame:
+        """Bring each bucket's packed batches into one partition."""
+
+    @property
+    @abstractmethod
+    def groups(self) -> int:
+        """How many groups of buckets there are that must each reach one task whole."""
+
+    def group_of(self, bucket: int) -> int | None:
+        """A bucket's group, if it is in one. That is also the number of the group's first."""
+        return bucket if bucket < self.groups else None
+
+
+@dataclass(frozen=True)
+class ByKey(Router):
+    """Hash partitioning by key. Each input has its own names for the keys."""
+
+    keys: Sequence[Sequence[str]]
+    buckets: int
+    least_rows: int = 150_000
+
+    def route(self, side: int, table: pa.Table) -> tuple[pa.Table, Ints]:
+        """The table itself, with the hash of each row's key."""
+        return table, buckets_of(table, self.keys[side], self.buckets)
+
+    def distribute(self, packed: DataFrame) -> DataFrame:
+        """Leaves the number of tasks to Spark's adaptive execution."""
+        if is_sail(spark := packed.sparkSession):  # It has none.
+            return packed.repartition(parallelism(spark), "bucket")
+        return packed.repartition("bucket")
+
+    @property
+    def groups(self) -> int:
+        """Each bucket is one."""
+        return self.buckets
+
+
+def round_robin(packed: DataFrame, tasks: int) -> DataFrame:
+    """Repartition so that buckets are assigned to `tasks` partitions round-robin."""
+    if tasks == 1:
+        return packed.repartition(1)
+    return packed.repartition(tasks, partition_key(F.col("bucket") % tasks, tasks, tasks))
+
+
+def partition_key(bucket: Column, buckets: int, tasks: int) -> Column:
+    """A key for each bucket, chosen so that Spark's hash partitioning assigns them round-robin."""
+    return F.get(F.lit(np.array(_partition_keys(buckets, tasks), np.int32)), bucket.cast("int"))
+
+
+@cache
+def _partition_keys(buckets: int, tasks: int) -> list[int]:
+    keys: dict[int, int] = {}
+    next_bucket, candidates = list(range(tasks)), count()
+    while len(keys) < buckets:
+        key = next(candidates)
+        task = _spark_hash(key) % tasks
+        if next_bucket[task] < buckets:
+            keys[next_bucket[task]] = key
+            next_bucket[task] += tasks
+    return [keys[bucket] for bucket in range(buckets)]
+
+
+def _spark_hash(value: int) -> int:
+    """Murmur3 of a 32-bit integer, with Spark's seed."""
+    mask = 0xFFFFFFFF
+
+    def rotate(bits: int, by: int) -> int:
+        return ((bits << by) | (bits >> (32 - by))) & mask
+
+    state = 42 ^ (rotate(value * 0xCC9E2D51 & mask, 15) * 0x1B873593 & mask)
+    state = (rotate(state, 13) * 5 + 0xE6546B64 & mask) ^ 4
+    for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35)):
+        state = (state ^ (state >> shift)) * factor & mask
+    state ^= state >> 16
+    return state - (state >> 31 << 32)

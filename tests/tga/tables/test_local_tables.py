@@ -1,0 +1,19 @@
+import gc
+from datetime import date
+from decimal import Decimal
+
+import pyarrow as pa
+
+from tga.tables import local_tables
+
+
+def test_a_large_table_reaches_the_tasks_whole_and_in_order(spark, monkeypatch):
+    monkeypatch.setattr(local_tables, "MANY_ROWS", 2)
+    rows = [
+        {"n": n, "a b": str(n), "day": date(2024, 1, n), "tags": ["x"] * n, "sum": Decimal(n)}
+        for n in range(1, 8)
+    ]
+    frame = local_tables.in_spark(spark, pa.Table.from_pylist(rows), "edges")
+    gc.collect()
+    local_tables.in_spark(spark, pa.Table.from_pylist(rows), "edges")  # It frees unused folders.
+    assert [row.asDict() for row in frame.collect()] == rows

@@ -1,0 +1,1 @@
+"""Graph algorithms: their public methods, and how each is planned."""

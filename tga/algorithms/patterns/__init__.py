@@ -1,0 +1,1 @@
+"""Cycles and motifs whose edges all start within a bound of time."""

@@ -1,1 +1,0 @@
-"""From a user's tables to the checked sources of a plan."""

@@ -1,0 +1,342 @@
+"""Users' expressions: checked early, and with the columns that they read."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+from pyspark.errors import AnalysisException, PySparkException
+from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from physical.backends.cluster import is_sail
+from physical.backends.versions import text_of
+from physical.columns import PERIOD, quoted, types_of
+from physical.columns import column as column_named
+from physical.dataflow.flow import Flow
+from tga.errors import ArgumentError, SetupError
+from tga.errors.spark import without_spark_logging
+from tga.expressions import zones
+from tga.expressions.checker import (
+    NOT_ONE_VALUE,
+    Fault,
+    Path,
+    Scope,
+    checked_type,
+    fault_of,
+    no_rows,
+)
+from tga.expressions.overflow import without_wrapping
+from tga.expressions.reads import one_value_advice, reads_in
+from tga.expressions.sql import without_variables
+from tga.plan.schema import Schema, Side
+from tga.time.wall_clock import has_instants, session_zone, skips_times
+
+ExpressionLike = Column | str | bool | int | float
+PeriodLike = tuple[ExpressionLike, ExpressionLike | None]
+
+CLOCK = re.compile(r"current_\w+|curdate|now|localtime(stamp)?|unix_timestamp")
+"""The functions that may give another value in the next query."""
+_TESTS_NULL = re.compile(r"\bis\s*(not\s*)?null\b", re.IGNORECASE)
+_STAR = re.compile(r"[(,]\s*\*\s*([,)]|except\b)")
+
+
+class Graph(Protocol):
+    """What an expression is checked against."""
+
+    @property
+    def spark(self) -> SparkSession:
+        """The session that holds the data."""
+
+    @property
+    def schema(self) -> Schema:
+        """Its zone is the one that functions of time read."""
+
+
+@dataclass(frozen=True, eq=False)
+class Expression:
+    """A valid expression. It needs no column but those in `reads`."""
+
+    column: Column
+    type: T.DataType
+    reads: frozenset[Path]
+    text: str
+    zoned: zones.Zoned | None = None
+    """If there is one, `column` reads its result, and so needs a `prepared` frame."""
+
+    @property
+    def reads_time(self) -> bool:
+        """Whether it depends on where periods are cut."""
+        return any(path[-1] in PERIOD for path in self.reads)
+
+    @property
+    def names(self) -> frozenset[str]:
+        """The top-level columns that it reads."""
+        return frozenset(path[0] for path in self.reads)
+
+
+def row_scope(schema: Schema, side: Side) -> Scope:
+    """What an expression on a vertex or an edge sees."""
+    relation = schema[side]
+    types = {**relation.types, **dict.fromkeys(PERIOD, schema.time.type)}
+    return {(name,): types[name] for name in relation.columns(relation.properties)}
+
+
+def triplet_scope(schema: Schema, near: str, far: str) -> Scope:
+    """What an expression on an edge and its two ends, under these names, sees."""
+    parts = {near: Side.VERTICES, "edge": Side.EDGES, far: Side.VERTICES}
+    return {
+        (part, *path): kind
+        for part, side in parts.items()
+        for path, kind in row_scope(schema, side).items()
+    } | {(name,): schema.time.type for name in PERIOD}
+
+
+def update_scope(schema: Schema, message: str, gathered: T.DataType) -> Scope:
+    """What Pregel's update sees: the vertex's columns, plainly and as `vertex.*`, and a message."""
+    plain = row_scope(schema, Side.VERTICES)
+    inside = {("vertex", *path): kind for path, kind in plain.items() if path[0] not in PERIOD}
+    is_taken = "vertex" in map(str.lower, schema.vertices.properties)
+    return {**plain, **({} if is_taken else inside), (message,): gathered}
+
+
+def prepared(frame: DataFrame, *expressions: Expression) -> DataFrame:
+    """The frame with the working columns that these expressions read."""
+    for expression in expressions:
+        if expression.zoned is not None:
+            frame = expression.zoned.added_to(frame)
+    return frame
+
+
+def where(frame: DataFrame, conditions: Iterable[Expression]) -> DataFrame:
+    """The rows that meet all conditions, each of which is tried only on what the last has left."""
+    for each in conditions:
+        frame = prepared(frame, each).where(each.column)
+        frame = frame.drop(column_named(each.zoned.name)) if each.zoned else frame
+    return frame
+
+
+def prepared_flow(flow: Flow, *expressions: Expression) -> Flow:
+    """`prepared`, for a flow."""
+    if not any(expression.zoned for expression in expressions):
+        return flow
+    return flow.transform(lambda frame: prepared(frame, *expressions))
+
+
+def analyze(graph: Graph, given: Any, scope: Scope, role: str) -> Expression:
+    """Check a Column, SQL string or constant. `role` names it in errors."""
+    spark, zone = graph.spark, graph.schema.time.zone
+    each = of_each_value(graph, given, scope, role)
+    try:
+        expression = _analyzed(spark, given, scope, role)
+    except ArgumentError:
+        if each is None:
+            raise
+    else:
+        # Some functions take a list for its text. The result then has the type of one value's.
+        if each is None or each[0].type != expression.type or _TESTS_NULL.search(expression.text):
+            return _for_graph(spark, zone, expression, given, scope, role)
+    side = Side.VERTICES if ("id",) in scope and ("src",) not in scope else Side.EDGES
+    raise ArgumentError(f"{role} {each[0].text!r} {one_value_advice(each[1], side)}")
+
+
+def of_each_value(
+    graph: Graph, given: Any, scope: Scope, role: str
+) -> tuple[Expression, list[str]] | None:
+    """The expression on single values of the events' lists that it reads, and their names.
+
+    None if it reads no such list, or takes it as a list.
+    """
+    side = Side.EDGES if ("src",) in scope else Side.VERTICES
+    lists = [path for path, read in reads_in(graph.schema, scope, side) if read.meaning.is_list]
+    lists = [path for path in lists if isinstance(scope[path], T.ArrayType)]
+    if not lists:
+        return None
+    single = {**scope, **{path: scope[path].elementType for path in lists}}  # type: ignore[attr-defined]
+    try:
+        expression = _analyzed(graph.spark, given, single, role)
+    except ArgumentError:
+        return None
+    if not (names := sorted({path[-1] for path in lists if path in expression.reads})):
+        return None
+    return _for_graph(graph.spark, graph.schema.time.zone, expression, given, single, role), names
+
+
+def _for_graph(
+    spark: SparkSession, zone: str, expression: Expression, given: Any, scope: Scope, role: str
+) -> Expression:
+    read = {path: kind for path, kind in scope.items() if path in expression.reads}
+    with without_spark_logging():
+        expression = _in_zone(spark, expression, isinstance(given, str), read, zone, role)
+        return _checking_overflow(spark, expression, read, role)
+
+
+def _in_zone(
+    spark: SparkSession, expression: Expression, is_sql: bool, scope: Scope, zone: str, role: str
+) -> Expression:
+    """The expression as it reads the graph's zone. `scope` has only the columns that it reads."""
+    text, kinds = expression.text, list(scope.values())
+    reads_calendar = zones.reads_calendar(text, kinds, expression.type)
+    if not (reads_calendar or any(map(has_instants, kinds))):
+        return expression
+    if (theirs := session_zone(spark)) == zone:
+        return expression
+    rows = no_rows(spark, scope)
+    may_read_zone = reads_calendar or T.StringType() in kinds
+    sql = zones.rewritten(text, rows, zone, theirs) if is_sql and may_read_zone else None
+    if sql and _type_on(rows, F.expr(sql)) == expression.type:
+        return replace(expression, column=F.expr(sql))
+    if (rest := zones.without_named_zones(text)) is not None:
+        others = [scope[path] for path in _named_in(rest.lower(), scope)]
+        if not zones.reads_calendar(rest, others, T.NullType()):
+            return expression
+        obstacle: str | None = "it names a zone for only some of its times"
+    elif not (reads_calendar or zones.meets_text(text, scope)):
+        return expression
+    else:
+        text = zones.with_own_instants(text, scope) if is_sql else text
+        obstacle = zones.obstacle(text, scope, zone, theirs)
+    if obstacle is None:
+        value = F.expr(text) if is_sql else expression.column
+        zoned = zones.Zoned(value, expression.type, expression.names, zone)
+        with suppress(AnalysisException):
+            types_of(zoned.added_to(rows))
+            return replace(expression, column=column_named(zoned.name), zoned=zoned)
+    if skips_times(theirs):
+        advice = f"Set spark.sql.session.timeZone to {zone!r}."
+    elif is_sql:
+        advice = "Compute each time in a map of its own first, outside any lambda or CASE."
+    else:
+        advice = "Write it as a SQL string."
+    raise ArgumentError(
+        f"{role} {expression.text!r} cannot read the graph's time zone, {zone}, in a session in "
+        f"{theirs}: {obstacle or 'one of its functions takes only instants'}. {advice}"
+    )
+
+
+def _checking_overflow(
+    spark: SparkSession, expression: Expression, scope: Scope, role: str
+) -> Expression:
+    """The expression with the checks that ANSI mode asks for, and that Sail leaves out."""
+    if not (is_sail(spark) and re.search("[-+*]", expression.text)):
+        return expression
+    if str(spark.conf.get("spark.sql.ansi.enabled")).lower() != "true":
+        return expression
+    rows, zoned = no_rows(spark, scope), expression.zoned
+    for through_text in (False, True):
+        if zoned is None:
+            checked = replace(expression, column=without_wrapping(expression.column, through_text))
+        else:
+            value = without_wrapping(zoned.value, through_text)
+            checked = replace(expression, zoned=replace(zoned, value=value))
+        with suppress(PySparkException):
+            values = prepared(rows, checked).select(checked.column.alias("value"))
+            if types_of(values)["value"] == expression.type:
+                return checked
+    raise SetupError(
+        f"{role} {expression.text!r} cannot be checked for overflow on Sail. Compute its sums and "
+        "products in a map of their own, or use Spark."
+    )
+
+
+def _type_on(rows: DataFrame, value: Column) -> T.DataType | None:
+    try:
+        return types_of(rows.select(value.alias("value")))["value"]
+    except PySparkException:
+        return None
+
+
+def _analyzed(spark: SparkSession, given: Any, scope: Scope, role: str) -> Expression:
+    text = without_variables(given) if isinstance(given, str) else text_of(given)
+    with without_spark_logging():
+        try:
+            column = F.expr(text) if isinstance(given, str) else F.lit(given)
+            # Spark has no public way to list what a Column reads, so guess, and let it confirm.
+            named = _named_in(text.lower(), scope)
+            timeless = [path for path in named if path[-1] not in PERIOD]
+            for guess in [timeless, named] if _names_its_fields(text.lower(), scope) else []:
+                try:
+                    kind = checked_type(spark, column, {path: scope[path] for path in guess})
+                    return Expression(column, kind, frozenset(guess), text)
+                except AnalysisException:
+                    continue
+            return Expression(column, checked_type(spark, column, scope), frozenset(scope), text)
+        except Exception as error:  # F.lit reports a wrong type through Py4J.
+            raise ArgumentError(f"{role} {text!r} {_complaint(error, scope)}") from None
+
+
+def condition(graph: Graph, given: Any, scope: Scope, role: str) -> Expression:
+    """Check an expression that must be true or false."""
+    expression = analyze(graph, given, scope, role)
+    if expression.type != T.BooleanType():
+        raise ArgumentError(
+            f"{role} {expression.text!r} must be true or false, but is "
+            f"{expression.type.simpleString()}."
+        )
+    return expression
+
+
+def period_of(graph: Graph, given: Any, scope: Scope, role: str) -> tuple[Expression, Expression]:
+    """Check a pair of expressions for a start and an end; an end of None is open."""
+    if not isinstance(given, tuple | list) or len(given) != 2 or given[0] is None:
+        raise ArgumentError(f"{role} must be a pair of a start and an end, not {given!r}.")
+    start, end = (analyze(graph, each, scope, role) for each in given)
+    time = graph.schema.time
+    for bound in (start, end):
+        if not time.accepts(bound.type):
+            raise ArgumentError(
+                f"Time here is {time.type.simpleString()}, but {bound.text!r} in {role} is "
+                f"{bound.type.simpleString()}."
+            )
+    return start, end
+
+
+def reads_of(expressions: Iterable[Expression]) -> frozenset[Path]:
+    """What any of them reads."""
+    return frozenset().union(*(expression.reads for expression in expressions))
+
+
+def _named_in(text: str, scope: Scope) -> list[Path]:
+    def is_named(name: str) -> bool:
+        spellings = {name.lower(), name.lower().replace("`", "``")}
+        return any(re.search(rf"(?<!\w){re.escape(s)}(?!\w)", text) for s in spellings)
+
+    def is_read(path: Path) -> bool:
+        if len(path) == 1:
+            return is_named(path[0])
+        field = "|".join(
+            re.escape(s) for s in (path[1].lower(), path[1].lower().replace("`", "``"))
+        )
+        return bool(re.search(rf"(?<!\w){path[0]}`?\s*\.\s*`?({field})(?!\w)", text))
+
+    return [path for path in scope if is_read(path)]
+
+
+def _names_its_fields(text: str, scope: Scope) -> bool:
+    """Whether a missing column would be an error, as it is not for `*` or a whole struct."""
+    text = re.sub(r"'[^']*'|\"[^\"]*\"", "''", text)
+    structs = "|".join({path[0] for path in scope if len(path) > 1})
+    whole = structs and re.search(rf"(?<![\w.])({structs})\b(?!`?\s*\.\s*[`\w])", text)
+    return not whole and not _STAR.search(text)
+
+
+def _as_written(path: tuple[str, ...]) -> str:
+    return ".".join(name if name.isidentifier() else quoted(name) for name in path)
+
+
+def _complaint(error: Exception, scope: Scope) -> str:
+    fault = fault_of(error)
+    if fault is Fault.FOREIGN_COLUMN:
+        return f"{fault.value}. Write F.col('name') instead of frame['name']."
+    if fault is Fault.UNKNOWN_COLUMN:
+        assert isinstance(error, PySparkException)
+        details = error.getMessageParameters() or {}
+        on_sail = ".".join(f"`{part}`" for part in re.findall(r'Identifier\("(.*?)"\)', str(error)))
+        name = details.get("objectName") or details.get("fieldName") or on_sail or "a name"
+        return f"reads {name}, which is not among: {', '.join(map(_as_written, scope))}."
+    if fault in NOT_ONE_VALUE:
+        return f"{fault.value}; it must give one fixed value for each row."
+    first_line = re.split(r"\s*SQLSTATE|\n", str(error).strip())[0]
+    return f"is not valid: {first_line}"

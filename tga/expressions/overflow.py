@@ -1,0 +1,74 @@
+"""Make an integer that overflows an error on Sail, whose `+`, `-` and `*` wrap around.
+
+Each is computed again in doubles. A result that has wrapped is far from that one.
+"""
+
+import re
+from collections.abc import Callable
+from functools import partial, reduce
+from operator import add, mul, or_, sub
+
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+
+from physical.backends.on_sail import Operation, with_chains_replaced
+from physical.backends.versions import try_cast
+from tga.expressions.sql import Node, tree_of
+
+_OPERATORS: dict[str, Callable[[Column, Column], Column]] = {
+    "+": add,
+    "-": sub,
+    "*": mul,
+}
+_ROUNDING = {"tinyint": 0.0, "smallint": 0.0, "int": 0.0, "bigint": 1e9}
+"""More than doubles lose of each type of integer, and less than one changes by wrapping."""
+_MESSAGE = "tga: An integer overflows its type. Cast it to bigint, decimal(38, 0) or double."
+_SMALL_CONSTANT = re.compile(r"\d{1,4}|\d*\.\d*\w*")
+
+
+def without_wrapping(value: Column, through_text: bool) -> Column:
+    """The same value, or an error. `through_text` is slower, but lets operands be of any type."""
+    in_sql = partial(_checked_sql, through_text=through_text)
+    in_column = partial(_checked_column, through_text=through_text)
+    return with_chains_replaced(value, _OPERATORS, in_column, lambda sql: in_sql(tree_of(sql)))
+
+
+def _checked_sql(node: Node, through_text: bool) -> str:
+    tests: list[str] = []
+
+    def chain(part: Node) -> str:
+        """Operators in a row share one CASE, as Sail is slow to plan nested ones."""
+        if part.name not in _OPERATORS:
+            is_bracket = part.parts[0] == "(" and len(part.parts) == 3
+            inner = chain if is_bracket else partial(_checked_sql, through_text=through_text)
+            return part.with_operands(inner)
+        has_interval = any(each.name == "interval" for each in part.operands)
+        if not (has_interval or all(_SMALL_CONSTANT.fullmatch(x.sql) for x in part.operands)):
+            tests.append(_wraps(part, through_text))
+        return part.with_operands(chain)
+
+    value = chain(node)
+    if not tests:
+        return value
+    return f"CASE WHEN {' OR '.join(tests)} THEN raise_error('{_MESSAGE}') ELSE {value} END"
+
+
+def _wraps(node: Node, through_text: bool) -> str:
+    double = "try_cast(CAST({} AS string) AS double)" if through_text else "try_cast({} AS double)"
+    left, right, result = (double.format(each.sql) for each in (*node.operands, node))
+    limits = " ".join(f"WHEN '{kind}' THEN {limit}D" for kind, limit in _ROUNDING.items())
+    return f"abs({left} {node.name} {right} - {result}) > CASE typeof({node.sql}) {limits} END"
+
+
+def _checked_column(chain: Column, operations: list[Operation], through_text: bool) -> Column:
+    def double(value: Column) -> Column:
+        return try_cast(value.cast("string") if through_text else value, "double")
+
+    def wraps(operator: str, left: Column, right: Column) -> Column:
+        result = _OPERATORS[operator](left, right)
+        error = F.abs(_OPERATORS[operator](double(left), double(right)) - double(result))
+        kind = F.typeof(result)
+        return error > F.when(kind == "bigint", _ROUNDING["bigint"]).when(kind.isin(*_ROUNDING), 0)
+
+    any_wraps = reduce(or_, (wraps(*each) for each in operations))
+    return F.when(any_wraps, F.raise_error(_MESSAGE)).otherwise(chain)

@@ -1,1 +1,0 @@
-"""Convert and validate users' tables."""

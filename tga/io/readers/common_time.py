@@ -1,0 +1,82 @@
+"""Bring the times of several tables to one zone and one type."""
+
+from collections.abc import Iterable, Sequence
+from datetime import tzinfo
+
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from physical.columns import PERIOD, column, columns_named, select, types_of
+from physical.kernels.arrays.tables import END, START
+from physical.kernels.temporal.calendar import DAY
+from tga.errors import ReadError
+from tga.io.roles.mapped_table import MappedTable
+from tga.tables.dataframes import in_zone
+from tga.time.domain import TimeDomain, is_timestamp, zone_of
+from tga.time.wall_clock import off_wall_clock, on_wall_clock
+
+
+def zone_for_tables(
+    spark: SparkSession, timezone: str | tzinfo | None, tables: Iterable[MappedTable]
+) -> str:
+    """The given zone, else the first that a table declares for its times, else the session's."""
+    stamped = (
+        (t.raw, n) for t in tables for n in t.times[:1] if t.raw.types[n] == T.TimestampType()
+    )
+    declared = filter(None, (raw.zone_of(name) for raw, name in stamped))
+    return zone_of(spark, timezone or next(declared, None))
+
+
+def with_timestamps(
+    frame: DataFrame, names: Sequence[str], kind: T.DataType, zone: str
+) -> DataFrame:
+    """The frame with these columns in a type of timestamp. A date becomes its midnight."""
+    types, changed = types_of(frame), {}
+    for name in (name for name in names if name in types and types[name] != kind):
+        if kind == T.TimestampType() and types[name] in (T.DateType(), T.TimestampNTZType()):
+            changed[name] = off_wall_clock(column(name), kind, zone)
+        elif types[name] == T.DateType():
+            changed[name] = column(name).cast(kind)
+    return select(frame, columns_named(frame.columns) | changed) if changed else frame
+
+
+def finest_timestamp(kinds: Iterable[T.DataType]) -> T.DataType | None:
+    """The type for times of all these types, if one of them is a timestamp."""
+    stamps = set(filter(is_timestamp, kinds))
+    return T.TimestampType() if T.TimestampType() in stamps else next(iter(stamps), None)
+
+
+def with_dates_like(vertices: DataFrame, kind: T.DataType, zone: str) -> DataFrame:
+    """Vertices whose times suit edges with times of this type. One joins on its day, if need be."""
+    own = types_of(vertices).get(START, kind)
+    if is_timestamp(kind):
+        dates = [name for name in PERIOD if types_of(vertices).get(name) == T.DateType()]
+        return with_timestamps(vertices, dates, kind, zone)
+    if kind == T.DateType() and is_timestamp(own) and END not in vertices.columns:
+        return vertices.withColumn(START, on_wall_clock(F.col(START), own, zone).cast(kind))
+    return vertices
+
+
+def with_end_of_duration(frame: DataFrame, table: MappedTable, zone: str) -> DataFrame:
+    """Replace the column `duration`, which has microseconds or ticks, with an end."""
+    frame, length = in_zone(frame, [START], zone), F.col("duration")
+    time, name = TimeDomain.of(types_of(frame)[START], zone, START), table.roles["duration"]
+    if time.is_integer:
+        if table.has_timed_durations and not table.duration_unit:
+            raise ReadError(
+                f"{name!r} of {table.raw.source} has lengths of time, but the starts are numbers "
+                "whose unit is unknown. Name it with time_format=, such as 'epoch_s'."
+            )
+        time = TimeDomain(T.LongType(), zone)
+    elif not table.has_timed_durations:
+        raise ReadError(
+            f"The unit of {name!r} in {table.raw.source} is unknown. Name it with duration_unit=, "
+            "such as 'seconds', 'minutes' or 'days'."
+        )
+    elif time.is_date and table.duration_unit in ("days", "weeks"):
+        length = F.ceil(length / DAY)
+    elif time.is_date:
+        time = TimeDomain(T.TimestampType(), zone)
+        frame = with_timestamps(frame, [START], time.type, zone)
+    return frame.withColumn(END, time.times(time.ticks(F.col(START)) + length)).drop("duration")

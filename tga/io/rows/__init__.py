@@ -1,0 +1,1 @@
+"""The rows of any input as batches of Arrow cells."""

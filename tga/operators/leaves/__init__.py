@@ -1,0 +1,1 @@
+"""The operators without an input, which read tables, events or a stored graph."""

@@ -1,0 +1,121 @@
+"""Refusing work that would explode, before it is begun."""
+
+import numpy as np
+import pyarrow as pa
+
+from physical.backends.versions import to_arrow
+from physical.kernels.arrays.tables import OPEN
+from physical.kernels.temporal.block_cuts import Sample
+from physical.kernels.temporal.windows import Windows
+from tga.catalog.changes import timeline_of
+from tga.catalog.samples import measured_rows, sampled_rows
+from tga.errors import LimitError, SlowQueryWarning, warn
+from tga.plan.operator import Context, Operator
+from tga.plan.sampled import SampledRows
+from tga.plan.schema import EDGES, VERTICES, Side
+from tga.plan.settings import (
+    MAX_DRIVER_ROWS,
+    MAX_MATCH_ROWS,
+    MAX_SNAPSHOT_EDGES,
+    MAX_WINDOW_ROWS,
+    Settings,
+)
+
+_USUAL_SNAPSHOTS = 500
+"""An edge that is in fewer makes a graph large, but does not make it explode."""
+_ONE_ROWS_SHARE = 1 / 50
+"""Of all pieces: those of one row must fit in one task."""
+_QUICKLY_MEASURED_ROWS = 20_000_000
+"""An estimate knows nothing of filters or repeated events, so up to here the real rows decide."""
+_MINUTES_OF_ROWS = 1e9
+"""So many candidates keep a core busy for minutes."""
+
+
+def check_snapshot_work(context: Context, graph: Operator, operator: str) -> None:
+    """Raise if an analytic that starts afresh in each snapshot would have too many."""
+    most = context.settings.max_snapshot_edges
+
+    def is_too_much(rows: SampledRows, edges: SampledRows) -> bool:
+        span = edges.span_of(rows.sample)
+        return span > _USUAL_SNAPSHOTS and rows.rows * span > most
+
+    # Each vertex of each snapshot may be a row of the result.
+    for side, cost in (
+        (EDGES, "on {:,.0f} edges in all"),
+        (VERTICES, "for {:,.0f} vertices in all"),
+    ):
+        rows, edges = (sampled_rows(context, graph, each) for each in (side, EDGES))
+        if is_too_much(rows, edges) and max(rows.rows, edges.rows) <= _QUICKLY_MEASURED_ROWS:
+            rows, edges = (measured_rows(context, graph, each) for each in (side, EDGES))
+        if is_too_much(rows, edges):
+            raise LimitError(
+                f"{operator} would be computed for each of about {edges.periods:,.0f} periods, "
+                f"{cost.format(rows.rows * edges.span_of(rows.sample))}; the limit is {most:,}. "
+                "Make the periods fewer first, with a coarser resolution=, window() or slice(), "
+                f"or raise the Spark setting {MAX_SNAPSHOT_EDGES}."
+            )
+
+
+def check_split(context: Context, graph: Operator, side: Side, windows: Windows, what: str) -> None:
+    """Raise if one side of a graph, cut at every window, would have too many rows."""
+    most = context.settings.max_window_rows
+
+    sampled = sampled_rows(context, graph, side)
+    if _excess(sampled.sample, windows, most) and sampled.rows <= _QUICKLY_MEASURED_ROWS:
+        sampled = measured_rows(context, graph, side)
+    check_pieces(sampled.sample, windows, most, what)
+
+
+def check_pieces(sample: Sample, windows: Windows, most: int, what: str) -> None:
+    """Raise if such rows, cut at every window, would be too many."""
+    if excess := _excess(sample, windows, most):
+        raise LimitError(
+            f"{what} would {excess}. Use longer windows or a slice of time, or raise the Spark "
+            f"setting {MAX_WINDOW_ROWS}."
+        )
+
+
+def check_match_work(settings: Settings, rows: float, call: str, advice: str) -> None:
+    """Raise if a join or a search would try too many combinations of edges; warn if very many."""
+    work = f"{call} would make about {rows:,.0f} rows in one join or search"
+    if rows > settings.max_match_rows:
+        raise LimitError(
+            f"{work}; the limit is {settings.max_match_rows:,}. {advice}, or raise the Spark "
+            f"setting {MAX_MATCH_ROWS}."
+        )
+    if rows > _MINUTES_OF_ROWS * settings.cores:
+        warn(f"{work}, which takes minutes or hours. {advice}.", SlowQueryWarning)
+
+
+def few_periods(context: Context, node: Operator, most: int, what: str) -> pa.Table:
+    """The timeline in ticks, unless more than `most` of its periods have vertices."""
+    timeline = timeline_of(context, node).flow.frame
+    table = to_arrow(timeline.limit(min(2 * most + 2, 2**31 - 1)))
+    if np.count_nonzero(table["vertices"].to_numpy()) > most:
+        raise LimitError(
+            f"{what} for each of {timeline.where('vertices > 0').count():,} periods. Use fewer, "
+            "with window(), slice() or a coarser resolution, or raise max_snapshots."
+        )
+    return table
+
+
+def check_driver_rows(rows: int, most: int, side: Side, call: str) -> None:
+    """Raise if the driver would have to hold too many."""
+    if rows > most:
+        raise LimitError(
+            f"{call} would hold at least {rows:,} {side} on the driver; the limit is "
+            f"{most:,}. Filter or slice the graph first, or raise the Spark setting "
+            f"{MAX_DRIVER_ROWS}."
+        )
+
+
+def _excess(sample: Sample, windows: Windows, most: int) -> str:
+    inside = (sample.end > windows.earliest) & (sample.start < windows.horizon)
+    start = np.maximum(sample.start[inside], windows.earliest)
+    first, stop = windows.cover(start, sample.end[inside])
+    pieces = np.where(stop == OPEN, 1, stop.astype(float) - first)
+    if (total := pieces @ sample.weight[inside]) > most:
+        return f"make about {total:,.0f} rows; the limit is {most:,}"
+    if (longest := pieces.max(initial=0)) > most * _ONE_ROWS_SHARE:
+        return f"cut one row into {longest:,.0f}; the limit is {most * _ONE_ROWS_SHARE:,.0f}"
+    return ""

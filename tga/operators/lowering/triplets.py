@@ -1,0 +1,113 @@
+"""Edges together with their two ends, for the operators whose expressions see all three."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+from pyspark.sql import Column
+
+from physical.columns import PERIOD, column, columns_named
+from physical.dataflow.flow import Flow
+from physical.kernels.arrays.tables import END, START
+from physical.primitives.edges import in_both_directions
+from physical.primitives.events import EVENT
+from physical.primitives.join import salted_join
+from tga.expressions.analysis import Expression, prepared_flow, triplet_scope
+from tga.expressions.checker import Path, nested
+from tga.plan.operator import Context, Operator
+from tga.plan.schema import EDGES, VERTICES, Direction, Schema, Side
+from tga.plan.steps import DISJOINT, OVERLAPPING, Form, Primitive, Step
+from tga.time.frames import in_ticks
+
+
+@dataclass(frozen=True)
+class Triplets:
+    """Edges joined with their ends, as far as the `paths` that are read require.
+
+    The end called `near` is an edge's `dst` for direction "in", its `src` for "out", and each in
+    turn for "both". Rows have one flat column, such as "edge.weight", for each path.
+    """
+
+    schema: Schema
+    near: str
+    far: str
+    paths: frozenset[Path]
+    direction: Direction = "out"
+
+    def of(self, context: Context, node: Operator, operator: str, form: Form = OVERLAPPING) -> Step:
+        """A graph's joined rows; `form` is the least that their edges need."""
+        edges = self._rows(context, node, "edge", EDGES, form)
+        rows = edges.then(operator, None, self.oriented, min(edges.form, DISJOINT))
+        for part in self.ends:
+            vertices = self._rows(context, node, part, VERTICES, DISJOINT)
+            run = partial(self.joined, part=part)
+            rows = Step(operator, Primitive.JOIN, [rows, vertices], run, rows.form, detail=part)
+        return rows
+
+    @property
+    def ends(self) -> list[str]:
+        """The ends of which more than the id is read."""
+        return [p for p in (self.far, self.near) if self._reads_period or self.fields(p) - {"id"}]
+
+    def fields(self, part: str) -> set[str]:
+        """What is read of the edge or of one end."""
+        return {path[1] for path in self.paths if len(path) == 2 and path[0] == part}
+
+    def oriented(self, edges: Flow) -> Flow:
+        """Edges with the flat names, and with the ids of the near and the far end."""
+        near, far = f"{self.near}.id", f"{self.far}.id"
+        ends = ("dst", "src") if self.direction == "in" else ("src", "dst")
+        rows = edges.select(self._flat("edge", EDGES) | dict(zip((near, far), ends, strict=True)))
+        return in_both_directions(rows, near, far) if self.direction == "both" else rows
+
+    def joined(self, rows: Flow, vertices: Flow, part: str) -> Flow:
+        """Oriented rows with what is read of one end."""
+        own, other = (f"{p}.id" for p in (part, self.near if part == self.far else self.far))
+        return salted_join(
+            rows, vertices.select(self._flat(part, VERTICES)), {own: own}, "inner", other
+        )
+
+    def view(self, rows: Flow) -> Flow:
+        """The joined rows as expressions see them; time that none reads stays as it is."""
+        columns = {}
+        for path in (*triplet_scope(self.schema, self.near, self.far), ("edge", EVENT)):
+            if path in self.paths or len(path) == 1:
+                value = column(".".join(path))
+                is_read = path[-1] in PERIOD and (len(path) > 1 or self._reads_period)
+                columns[path] = self.schema.time.times(value) if is_read else value
+        return rows.compute(nested(columns))
+
+    def evaluated(
+        self,
+        rows: Flow,
+        where: Expression | None,
+        columns: Mapping[str, Column | Expression],
+        period: tuple[Expression, Expression] | None = None,
+    ) -> Flow:
+        """These expressions for the joined rows that meet a condition, for their period or this."""
+        seen, time = self.view(rows), self.schema.time
+        if where is not None:
+            seen = prepared_flow(seen, where).where(where.column)
+        own = [value for value in columns.values() if isinstance(value, Expression)]
+        seen = prepared_flow(seen, *own, *(period or ()))
+        values = {k: v.column if isinstance(v, Expression) else v for k, v in columns.items()}
+        if period is not None:
+            start, end = (bound.column for bound in period)
+            ticks = {START: time.end_ticks(start), END: time.end_ticks(end)}
+            return seen.compute({**values, **ticks}).where(column(START) < column(END))
+        result = seen.compute({**values, **columns_named(PERIOD)})
+        return result.transform(partial(in_ticks, time=time)) if self._reads_period else result
+
+    @property
+    def _reads_period(self) -> bool:
+        return any((name,) in self.paths for name in PERIOD)
+
+    def _flat(self, part: str, side: Side) -> dict[str, str]:
+        names = {f"{part}.{name}": name for name in sorted(self.fields(part).union(side.ids))}
+        return names | {name: name for name in PERIOD}
+
+    def _rows(self, context: Context, node: Operator, part: str, side: Side, form: Form) -> Step:
+        shared = {name for name in PERIOD if (name,) in self.paths}
+        if bounds := shared | self.fields(part).intersection(PERIOD):
+            return context.with_periods(node, side, bounds, self.fields(part) & {EVENT})
+        return context.rows(node, side, self.fields(part), form)

@@ -1,0 +1,1 @@
+"""The operators that merge vertices and edges, by attribute or by window of time."""

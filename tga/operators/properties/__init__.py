@@ -1,0 +1,1 @@
+"""The operators that compute properties, from a row or from its neighbours."""

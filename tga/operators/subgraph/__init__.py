@@ -1,0 +1,1 @@
+"""The operators that keep a part of a graph: slices and filters."""

@@ -1,0 +1,165 @@
+"""The rows that a variable can be bound to."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql.types import BooleanType
+
+from physical.backends.cluster import can_lose_executors, parallelism
+from physical.columns import RESERVED_PREFIX
+from physical.dataflow.checkpoints import cached, checkpointed
+from physical.dataflow.exchange import broadcast_to_tasks, by_key
+from physical.dataflow.flow import Flow
+from physical.kernels.snapshot.acyclicity import has_cycle
+from physical.kernels.temporal.coalesce import across_gaps
+from physical.primitives.coalesce import coalesce
+from physical.primitives.events import EVENT
+from tga.catalog.capacity import task_edges
+from tga.catalog.label_counts import (
+    has_label,
+    known_statistics,
+    label_of,
+    label_statistics,
+    state_flow,
+)
+from tga.catalog.labels import Label, Statistics
+from tga.compiler.core import planning
+from tga.compiler.totals import totals_apart, with_whole_vertex_totals
+from tga.operators.occurrences import occurrences
+from tga.plan.meanings import Origin
+from tga.plan.operator import KernelTraits, Operator
+from tga.plan.schema import EDGES, ENDS, VERTICES, Schema, Side
+
+_TURNED = f"{RESERVED_PREFIX}turned"
+_CYCLE_CHECK = KernelTraits(130, 130)
+_LEAST_TASK_ROWS = 100_000
+
+
+class Table(NamedTuple):
+    """Which rows a variable can be bound to."""
+
+    side: Side
+    labels: frozenset[Label]
+    mentions: frozenset[str]
+    spans_gaps: bool = False
+
+
+def statistics_of(node: Operator) -> Statistics:
+    """The catalog's statistics of the graph's labels."""
+    if (known := known_statistics(node)) is not None:
+        return known
+    with planning(node) as (context, _):
+        return label_statistics(context, node)
+
+
+def labelled_states(
+    node: Operator,
+    statistics: Statistics,
+    side: Side,
+    labels: frozenset[Label],
+    rows: Flow | None = None,
+) -> Flow:
+    """The states that have one of the labels, from `rows` if given and else from the graph."""
+    if rows is None:
+        with planning(node) as (context, _):
+            rows = state_flow(context, node, side)
+    if len(labels) == len(statistics.of(side)):
+        return rows
+    return rows.where(has_label(label_of(node.schema, side), labels))
+
+
+def bindings(
+    node: Operator, statistics: Statistics, table: Table, subgraph: DataFrame | None = None
+) -> Flow:
+    """The maximal periods in which an element has one of the labels, and constant mentions.
+
+    Columns are named by `plain_name`. A cached graph keeps each such table. A `subgraph` is read in
+    place of the graph, and must hold all states with these labels.
+    """
+    side, labels, mentions, spans_gaps = table
+    relation, counts = node.schema[side], statistics.of(side, labels)
+
+    def compute() -> Flow:
+        # A time with another label is no gap, so gaps are closed before labels are chosen.
+        is_chosen_last = spans_gaps and "label" in mentions
+        given = None if subgraph is None or is_chosen_last else Flow.of(subgraph)
+        if EVENT in mentions and relation.origin is Origin.EVENTS:
+            given = _identified_events(node)
+        first = frozenset(statistics.vertices) if is_chosen_last else labels
+        read = mentions | {EVENT} if relation.origin is Origin.MIXED else mentions
+        flow = labelled_states(node, statistics, side, first, given).select(relation.columns(read))
+        has_changes = any(each.states > each.lives for each in counts)
+        has_changes |= side is VERTICES and not statistics.labels_are_fixed
+        has_changes &= not relation.origin.is_counted and not mentions >= set(relation.properties)
+        if spans_gaps and mentions.isdisjoint(relation.totals):
+            flow = by_key([flow], [relation.keys], across_gaps, flow.types)
+        elif has_changes:
+            flow = _with_totals_apart(node, side, coalesce(flow, relation.occurrence_keys))
+        if side is VERTICES and not mentions.isdisjoint(relation.totals):
+            with planning(node) as (context, plan):
+                flow = with_whole_vertex_totals(context, plan, flow)
+        flow = labelled_states(node, statistics, side, labels, flow) if is_chosen_last else flow
+        return flow.select({plain_name(node.schema, side, name): name for name in flow.types})
+
+    def store(rows: DataFrame) -> DataFrame:
+        if can_lose_executors(node.spark):
+            return cached(rows)
+        # A checkpoint cuts the lineage, so Spark plans each query in a fraction of the time.
+        size = sum(each.states for each in counts)
+        rows = repartitioned(rows, size) if known_statistics(node) else rows
+        return checkpointed(rows)
+
+    if not node.cache.keeps_rows:
+        return compute()
+    return Flow.of(node.cache.rows(table, lambda: compute().frame, store))
+
+
+def _identified_events(node: Operator) -> Flow:
+    with planning(occurrences(node)) as (context, plan):
+        return context.states(plan, EDGES).flow
+
+
+def _with_totals_apart(node: Operator, side: Side, rows: Flow) -> Flow:
+    with planning(node) as (context, plan):
+        return totals_apart(context, plan, side, rows)
+
+
+def in_both_directions(edges: DataFrame) -> tuple[DataFrame, tuple[str, str]]:
+    """Each edge twice from one scan, but a self-loop once; and SQL for its near and far end."""
+    directions = "explode(if(src = dst, array(false), array(false, true)))"
+    ends = f"if({_TURNED}, dst, src)", f"if({_TURNED}, src, dst)"
+    return edges.selectExpr("*", f"{directions} AS {_TURNED}"), ends
+
+
+def is_acyclic(node: Operator, labels: frozenset[Label]) -> bool:
+    """Whether the edges with these labels form no cycle. False if one task cannot hold them."""
+    statistics = statistics_of(node)
+    edges = statistics.of(EDGES, labels)
+    with planning(node) as (context, plan):
+        fits = sum(each.states for each in edges) <= task_edges(context, plan, _CYCLE_CHECK)
+
+    def check(_: slice, rows: pa.Table) -> list[pa.Table]:
+        return [pa.table({"cycle": np.array([has_cycle(rows)])})]
+
+    def has_none() -> bool:
+        ends = labelled_states(node, statistics, EDGES, labels).select(ENDS)
+        found = broadcast_to_tasks([ends], 1, check, {"cycle": BooleanType()}).frame.collect()
+        return not any(row.cycle for row in found)
+
+    if not fits or any(each.loops for each in edges):
+        return False
+    return node.without_hints.cache.get(("is acyclic", labels), has_none)
+
+
+def repartitioned(rows: DataFrame, size: int) -> DataFrame:
+    """Repartition about `size` rows into tasks of a useful size, at most one for each core."""
+    tasks = min(parallelism(rows.sparkSession), 1 + size // _LEAST_TASK_ROWS)
+    return rows.coalesce(1) if tasks == 1 else rows.repartition(tasks)
+
+
+def plain_name(schema: Schema, side: Side, name: str) -> str:
+    """A column name that is safe in SQL text. Spark substitutes `${...}` even inside backticks."""
+    properties = list(schema[side].properties)
+    return f"p{properties.index(name)}" if name in properties else name

@@ -1,0 +1,1 @@
+"""Estimates of cardinality, and the candidate join orders for a pattern."""

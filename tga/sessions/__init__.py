@@ -1,0 +1,1 @@
+"""Starting a session on Spark or Sail, and configuring it."""

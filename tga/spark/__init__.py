@@ -1,1 +1,0 @@
-"""Starting Spark, and handling its errors and paths."""

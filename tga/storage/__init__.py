@@ -1,1 +1,0 @@
-"""Stored graphs: Parquet files, and a manifest whose appearance commits them."""

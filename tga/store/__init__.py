@@ -1,0 +1,1 @@
+"""Stored graphs: Parquet files, and a manifest for each version."""

@@ -1,0 +1,165 @@
+"""`Store.derive`: the plan tells which times a commit reaches, and which times those read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, reduce
+
+from physical.kernels.arrays.tables import MIN_TICK, OPEN
+from physical.kernels.temporal.period_sets import PeriodSet
+from tga.compiler.core import planning
+from tga.errors import StorageError
+from tga.operators.subgraph.during import during
+from tga.plan.operator import Context, Operator
+from tga.plan.reach import Reach
+from tga.query.rewriting.definitions import View
+from tga.store.commits.changes import Change, touched
+from tga.store.commits.fingerprints import OpaqueError, fingerprint
+from tga.store.commits.incoming import MOST_PERIODS, Incoming
+from tga.store.commits.replace import in_place_of
+from tga.store.folders import Folder
+from tga.store.format.commit_log import Derivation
+from tga.store.format.manifest import Manifest
+from tga.store.format.reader import node_of
+from tga.store.format.writer import manifest_without_files
+from tga.time.domain import TimeDomain
+
+_ALWAYS = PeriodSet.of([(MIN_TICK, OPEN)])
+_SHOWN_PERIODS = 4
+
+
+@dataclass(frozen=True)
+class Deriving:
+    """A function's `result` on one version of a store, whose plan is `source`."""
+
+    folder: Folder
+    manifest: Manifest
+    source: Operator
+    result: Operator
+    views: Sequence[View]
+
+    def change(self, target: Folder, old: Manifest | None) -> Change | None:
+        """What brings the graph in the target up to date, unless it is."""
+        if old is not None and old.own_log.derivation is None:
+            raise StorageError(
+                f"There is a graph in {target} that derive() has not made. Choose another folder."
+            )
+        base = manifest_without_files(self.result)
+        before = old.own_log.derivation if old else None
+        if reason := self._reason_for_everything(before):
+            times, graph, note = _ALWAYS, self.result, f"everything, as {reason}"
+        else:
+            assert old is not None
+            assert before is not None
+            times = self._changed(self.manifest.own_log.changed_since(before.version))
+            if not times:
+                return None
+            base, graph = replace(base, sides=old.sides), self._result_during(times)
+            note = _described(times, self.result.schema.time)
+        log, name = self.manifest.own_log, self.manifest.saves[-1]
+        derivation = Derivation(log.origin, name, log.version, self._fingerprint[0])
+        return Change(
+            "derive",
+            base,
+            in_place_of(base, times, Incoming(graph)),
+            times,
+            note,
+            recorded=lambda own: replace(own, derivation=derivation),
+            views=self.views,
+            keeps_views=not reason,
+        )
+
+    def _reason_for_everything(self, before: Derivation | None) -> str:
+        if before is None:
+            return "it is the first time"
+        if not self._follows(before):
+            return "it came from another store, or from a version that was undone"
+        own, obstacle = self._fingerprint
+        if own is None:
+            return obstacle
+        if own != before.fingerprint:
+            return "the function, or what else it reads, or the store's columns have changed"
+        unbounded = [node for node, reach in self._reaches.items() if reach is None]
+        if unbounded and self.manifest.own_log.changed_since(before.version):
+            return f"a change may reach any time in its step {type(unbounded[0]).__name__}"
+        return ""
+
+    def _follows(self, before: Derivation) -> bool:
+        """Whether this version comes after that one. A store may be put back from a copy."""
+        number = before.save.partition("-")[0]
+        namesakes = {name for name in self.manifest.saves if name.partition("-")[0] == number}
+        log = self.manifest.own_log
+        is_same_store = log.origin == before.origin and namesakes <= {before.save}
+        return is_same_store and log.restored <= before.version <= log.version
+
+    @cached_property
+    def _plan(self) -> Operator:
+        """The result, from operators that do not need all of the source to be set up."""
+
+        @cache
+        def pinned(node: Operator) -> Operator:
+            # Pinning asks about the whole input, which the user's own plan may know by now.
+            own = node.pinned(context)
+            return pinned(own) if own in node.inputs else own.with_inputs(pinned)
+
+        with planning(self.result) as (context, _):
+            return pinned(self.result)
+
+    @cached_property
+    def _fingerprint(self) -> tuple[str | None, str]:
+        """The plan's, or else why it has none."""
+        with planning(self._plan) as (context, _):
+            try:
+                return fingerprint(context, self._plan, self.source), ""
+            except OpaqueError as error:
+                return None, str(error)
+
+    @cached_property
+    def _reaches(self) -> dict[Operator, Reach | None]:
+        """For each operator that reads the source, after those that it reads."""
+        found: dict[Operator, Reach | None] = {}
+
+        @cache
+        def reads_source(context: Context, node: Operator) -> bool:
+            if node is self.source:
+                return True
+            if any([reads_source(context, each) for each in node.inputs]):  # noqa: C419
+                found[node] = node.reach(context)
+            return node in found
+
+        with planning(self._plan) as (context, _):
+            reads_source(context, self._plan)
+        return found
+
+    def _changed(self, in_source: PeriodSet) -> PeriodSet:
+        """The times at which the result may differ, if the source does at these."""
+        changed = {self.source: in_source}
+        for node, reach in self._reaches.items() if in_source else ():
+            assert reach is not None
+            inputs = (changed[each] for each in node.inputs if each in changed)
+            changed[node] = reach.changed(reduce(PeriodSet.__or__, inputs))
+        return changed.get(self._plan, PeriodSet.of()).at_most(MOST_PERIODS)
+
+    def _result_during(self, times: PeriodSet) -> Operator:
+        """The result at these times, from no more files than they depend on."""
+        needed = {self._plan: times}
+        for node, reach in reversed(self._reaches.items()):
+            assert reach is not None
+            for each in node.inputs:
+                needed[each] = needed.get(each, PeriodSet.of()) | reach.needed(needed[node])
+        read = needed[self.source]
+        parts = [part for own in self.manifest.sides.values() for part in touched(own, read)]
+        narrowed = {self.source: during(node_of(self.folder, self.manifest.only(parts)), read)}
+        for node in self._reaches:
+            narrowed[node] = node.with_inputs(lambda each: narrowed.get(each, each))
+        return during(narrowed[self._plan], times)
+
+
+def _described(times: PeriodSet, time: TimeDomain) -> str:
+    def text(start: int, end: int) -> str:
+        first = time.time_of(start)
+        return f"from {first} on" if end == OPEN else f"[{first}, {time.time_of(end)})"
+
+    periods = [text(*period) for period in times]
+    if len(periods) > _SHOWN_PERIODS:
+        periods[_SHOWN_PERIODS - 1 : -1] = [f"{len(periods) - _SHOWN_PERIODS} more periods"]
+    return ", ".join(periods)

@@ -1,0 +1,27 @@
+"""A stored graph's folder: on a disk, on one of Hadoop's file systems, or behind Spark Connect."""
+
+import os
+
+from pyspark.sql import SparkSession
+
+from physical.backends.cluster import is_connect
+from tga.errors import ArgumentError
+from tga.sessions.sail import refuse_on_sail
+from tga.store.folders.base import Folder
+from tga.store.folders.connect import ConnectFolder
+from tga.store.folders.hadoop import HadoopFolder
+from tga.store.folders.local import LocalFolder
+from tga.store.folders.paths import path_on_driver
+
+__all__ = ["Folder", "LocalFolder", "folder_at"]
+
+
+def folder_at(spark: SparkSession, path: str | os.PathLike[str]) -> Folder:
+    """The folder that Spark means by this path."""
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise ArgumentError(f"The path must name a folder, and cannot be {path!r:.60}.")
+    given = os.path.expanduser(os.fspath(path))
+    if (here := path_on_driver(spark, given)) is not None:
+        return LocalFolder(spark, here, given)
+    refuse_on_sail(spark, f"use {given}, as it is not on this machine")
+    return (ConnectFolder if is_connect(spark) else HadoopFolder)(spark, given.rstrip("/"), given)

@@ -1,0 +1,83 @@
+"""A folder that only a Spark Connect server reaches, so through the DataFrame API alone."""
+
+import os
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+from urllib.parse import unquote
+
+from pyspark.errors import PySparkException
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from physical.backends.versions import SPARK_ERRORS
+from physical.dataflow.scratch_folders import emptied
+from tga.errors.spark import condition_of
+from tga.store.folders.base import Folder
+
+T = TypeVar("T")
+
+
+class ConnectFolder(Folder):
+    """Most operations are Spark jobs."""
+
+    def files(self, below: str = "") -> Iterator[tuple[str, int]]:
+        """Spark leaves out empty files."""
+        rows = self._listed(below, lambda files: files.select("path", "length").collect())
+        return iter(sorted((self._name(uri, below), size) for uri, size in rows if size))
+
+    def names(self, below: str) -> list[str]:
+        """Without their sizes, that takes no job."""
+        uris = self._listed(below, lambda files: files.inputFiles())
+        return sorted(self._name(uri, below) for uri in uris)
+
+    def subfolders(self, below: str) -> set[str]:
+        """Spark shows only those that hold a file."""
+        return {"/".join(name.split("/")[:2]) for name in self.names(below)}
+
+    def has(self, glob: str) -> bool:
+        """False as well if the folder may not be listed."""
+        try:
+            return bool(self.spark.read.load(self.pattern("") + glob, "binaryFile").inputFiles())
+        except SPARK_ERRORS:
+            return False
+
+    def read(self, name: str) -> str:
+        """Read the file with a Spark job."""
+        reader = self.spark.read.options(ignoreMissingFiles=True)
+        if rows := _unless_absent(
+            lambda: reader.text(self.pattern(name), wholetext=True).collect()
+        ):
+            return rows[0][0]
+        raise FileNotFoundError(self.uri(name))
+
+    def put(self, name: str, text: str) -> None:
+        """Write the text as a job's only file, which Spark names and moves into place."""
+        row = self.spark.range(0, 1, 1, 1).select(F.lit(text))
+        row.write.mode("append").text(self.uri(name.rpartition("/")[0]), compression="none")
+
+    def remove(self, name: str) -> None:
+        """Overwrite it with a folder, as the DataFrame API cannot delete.
+
+        Spark would read an empty folder in the place of a Parquet file as a file without rows. So
+        that one gets a line of text, on which the graphs that still need the file fail.
+        """
+        emptied(self.spark, self.uri(name))
+        if name.endswith(".parquet"):
+            self.put(f"{name}/deleted.txt", "deleted")
+
+    def _listed(self, below: str, rows_of: Callable[[DataFrame], list[T]]) -> list[T]:
+        # Without the second option, the listing fails when a subfolder disappears.
+        reader = self.spark.read.options(recursiveFileLookup=True, ignoreMissingFiles=True)
+        return _unless_absent(lambda: rows_of(reader.load(self.pattern(below), "binaryFile")))
+
+    def _name(self, uri: str, below: str) -> str:
+        return below + unquote(uri).rpartition(f"/{os.path.basename(self.path)}/{below}")[2]
+
+
+def _unless_absent(fetch: Callable[[], list[T]]) -> list[T]:
+    try:
+        return fetch()
+    except PySparkException as error:
+        if condition_of(error) != "PATH_NOT_FOUND":
+            raise
+        return []

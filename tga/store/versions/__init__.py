@@ -1,0 +1,1 @@
+"""Publishing, listing, verifying and deleting versions while other processes do the same."""

@@ -1,0 +1,157 @@
+"""Which manifests a folder has, while other processes commit and vacuum.
+
+`vacuum` first marks the oldest number that stays. Whatever lies below that mark does not count: it
+is being deleted, or a writer that was stalled has put it there since.
+"""
+
+import re
+from collections.abc import Container, Iterable
+from contextlib import suppress
+from typing import NamedTuple
+
+from tga.errors import StorageError
+from tga.errors.spark import FAILURES
+from tga.store.folders import Folder
+from tga.store.format.manifest import (
+    MANIFESTS,
+    Manifest,
+    NewerFormatError,
+    number_of,
+    parsed_manifest,
+)
+from tga.store.versions.ballots import Poll
+
+RESTORE = (
+    "Store.verify() lists all damage. Put the files back from a copy, or call Store.restore(n) "
+    "with a version whose files of data are intact."
+)
+ATTEMPTS = 20
+"""How often a reader starts again because other processes have changed the folder."""
+_ENTRY = re.compile(rf"{MANIFESTS}/(\d+)(-oldest)?")
+
+
+class Numbers(NamedTuple):
+    """The numbers of a folder's manifests. Both are 0 in a new folder."""
+
+    oldest: int
+    """The mark of the last vacuum."""
+    newest: int
+    """The last that has been published, even if it has been lost since."""
+
+    @classmethod
+    def of(cls, folder: Folder) -> "Numbers":
+        """What the folder says now."""
+        for _ in range(ATTEMPTS):
+            newest = _newest(folder)
+            if (oldest := _listed(folder)[0]) <= newest:
+                return cls(oldest, newest)
+        raise changing_error(folder)
+
+
+def mark_oldest(folder: Folder, number: int) -> None:
+    """Say that no manifest below this number counts any more."""
+    if folder.names(mark := f"{MANIFESTS}/{number}-oldest"):
+        return
+    try:
+        folder.put(f"{mark}/mark.json", "{}")
+    except FAILURES:
+        if _listed(folder)[0] <= number:  # Or else a later vacuum has deleted the draft.
+            raise
+
+
+def current_manifest(folder: Folder) -> Manifest | None:
+    """The manifest of the graph in a folder, if there is one. A lost or damaged one raises."""
+    for _ in range(ATTEMPTS):
+        number = _newest(folder)
+        found = _read(folder, number, folder.names(f"{MANIFESTS}/{number}")) if number else None
+        if _listed(folder)[0] > number:
+            continue
+        if isinstance(found, Manifest):
+            return found
+        if not number:
+            return None
+        lost = f"The manifest of the graph in {folder}/{MANIFESTS}/{number} is missing."
+        raise StorageError(f"{found or lost} {RESTORE}")
+    raise changing_error(folder)
+
+
+def manifests_in(
+    folder: Folder, numbers: Container[int] | None = None
+) -> dict[int, Manifest | StorageError]:
+    """Those of these numbers that have a file and still count, in order; each, or its damage."""
+    names: dict[int, list[str]] = {}
+    for name in folder.names(MANIFESTS):
+        if (entry := _ENTRY.fullmatch(name.rpartition("/")[0])) and not entry[2]:
+            names.setdefault(number_of(name) or 0, []).append(name)
+    wanted = sorted(number for number in names if numbers is None or number in numbers)
+    found = {number: _read(folder, number, names[number]) for number in wanted}
+    oldest, _ = _listed(folder)  # Only now, as a vacuum may have come in between.
+    return {number: each for number, each in found.items() if each and number >= oldest}
+
+
+def readable_manifests(folder: Folder, numbers: Container[int] | None = None) -> list[Manifest]:
+    """The undamaged ones of `manifests_in`. An overwritten graph's are left out."""
+    found = [each for each in manifests_in(folder, numbers).values() if isinstance(each, Manifest)]
+    return [each for each in found if each.own_log.origin == found[-1].own_log.origin]
+
+
+def last_readable_manifest(folder: Folder) -> Manifest | None:
+    """The current manifest or, if that is lost or damaged, the last before it that is not.
+
+    It is None only where there is no manifest's file at all.
+    """
+    try:
+        return current_manifest(folder)
+    except NewerFormatError:
+        raise
+    except StorageError:
+        if readable := readable_manifests(folder):
+            return readable[-1]
+        if manifests_in(folder):
+            raise
+        return None
+
+
+def number_of_version(known: Manifest, version: int) -> int:
+    """The manifest of a version. Saves before the first version have used up some numbers."""
+    return known.number - known.own_log.version + version
+
+
+def changing_error(folder: Folder) -> StorageError:
+    """For a reader that has used up its `ATTEMPTS`."""
+    return StorageError(f"{folder} is vacuumed faster than it can be read. Keep more versions.")
+
+
+def _newest(folder: Folder) -> int:
+    """It holds only if no vacuum's mark has passed it by the time that it is used."""
+    oldest, newest = _listed(folder)
+    is_there = newest in (0, oldest) or folder.names(f"{MANIFESTS}/{newest}")
+    if not is_there and Poll.of(folder, newest).is_open:
+        return newest - 1
+    while Poll.of(folder, newest + 1).is_published:
+        newest += 1
+    return newest
+
+
+def _listed(folder: Folder) -> tuple[int, int]:
+    """The highest mark, and the highest number of a mark or a manifest's subfolder."""
+    entries = list(filter(None, map(_ENTRY.fullmatch, folder.subfolders(MANIFESTS))))
+    oldest = max((int(entry[1]) for entry in entries if entry[2]), default=0)
+    return oldest, max((int(entry[1]) for entry in entries), default=0)
+
+
+def _read(folder: Folder, number: int, names: Iterable[str]) -> Manifest | StorageError | None:
+    """Writers that finish one commit together may each leave a file, with the same text.
+
+    An empty file is none: through Spark Connect, earlier releases left those for deleted manifests.
+    """
+    for name in names:
+        try:
+            with suppress(FileNotFoundError):
+                if text := folder.read(name):
+                    return parsed_manifest(text, number, f"{folder}/{name}")
+        except NewerFormatError:
+            raise
+        except StorageError as error:
+            return error
+    return None
