@@ -1,12 +1,14 @@
 """Column names and schemas. A name may hold any character."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
+import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql import types as T
 from pyspark.sql.types import DataType, LongType, StructField, StructType
 
-from physical.backends.versions import nullable
 from physical.kernels.arrays.tables import END, START
 
 Types = Mapping[str, DataType]
@@ -45,3 +47,33 @@ def types_of(frame: DataFrame) -> dict[str, DataType]:
 def struct_of(types: Types) -> StructType:
     """The schema with these columns."""
     return StructType([StructField(name, kind) for name, kind in types.items()])
+
+
+def nullable(kind: Any) -> Any:
+    """The same type, in which every field, element and value may be null."""
+    match kind:
+        case T.StructType():
+            fields = (T.StructField(f.name, nullable(f.dataType), True, f.metadata) for f in kind)
+            return T.StructType(list(fields))
+        case T.ArrayType():
+            return T.ArrayType(nullable(kind.elementType))
+        case T.MapType():
+            return T.MapType(nullable(kind.keyType), nullable(kind.valueType))
+    return kind
+
+
+def records_of(data: pa.Table | pa.ChunkedArray) -> list[Any]:
+    """The rows as Python values, with maps as dicts. PyArrow has that option only from 20 on."""
+
+    def plain(value: Any, kind: pa.DataType) -> Any:
+        if value is None or "map<" not in str(kind):
+            return value
+        if pa.types.is_map(kind):
+            return {key: plain(item, kind.item_type) for key, item in value}
+        if pa.types.is_struct(kind):
+            return {field.name: plain(value[field.name], field.type) for field in kind}
+        return [plain(item, kind.value_type) for item in value]
+
+    kind = pa.struct(data.schema) if isinstance(data, pa.Table) else data.type
+    values = data.to_pylist()
+    return [plain(value, kind) for value in values] if "map<" in str(kind) else values

@@ -1,8 +1,6 @@
 """Keeping rows: in Spark's cache and checkpoints, or in files where a server refuses those."""
 
 import secrets
-from pathlib import Path
-from typing import Any, cast
 
 from pyspark import StorageLevel
 from pyspark.errors import PySparkException
@@ -10,16 +8,9 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import NullType
 
-from physical.backends.cluster import (
-    can_lose_executors,
-    facts_of,
-    has_checkpoint_folder,
-    is_connect,
-    is_sail,
-    setting,
-)
-from physical.backends.on_sail import opaque
-from physical.backends.versions import writing_as_spark_4
+from physical.backends.cluster import can_lose_executors, setting
+from physical.backends.detection import backend_of
+from physical.backends.functions import opaque
 from physical.columns import struct_of, types_of
 from physical.dataflow.scratch_folders import empty_with
 from physical.kernels.errors import RefusedError
@@ -37,7 +28,7 @@ def checkpointed(frame: DataFrame) -> DataFrame:
     spark = frame.sparkSession
     if uses_scratch_folder(spark):
         return _in_files(frame)
-    if not is_connect(spark):
+    if backend_of(spark).has_jvm:
         return _checkpoint(frame)
     _check_allows_checkpoints(spark)
     # The client cannot put a deep plan into this request, but into that for a view it can.
@@ -49,27 +40,26 @@ def checkpointed(frame: DataFrame) -> DataFrame:
 
 
 def _checkpoint(frame: DataFrame) -> DataFrame:
-    spark = frame.sparkSession
-    if own_folder := facts_of(spark).own_folder:  # Sail keeps its checkpoints for ever.
-        kept: Any = frame.checkpoint(eager=True)
-        for path in Path(own_folder).glob(f"*/{kept._plan._relation_id}"):
-            empty_with(kept._plan, spark, str(path))
-        return kept
-    if is_sail(spark) or (can_lose_executors(spark) and has_checkpoint_folder(spark)):
-        return frame.checkpoint(eager=True)  # Spark would compute a lazy one twice.
-    return frame.localCheckpoint(eager=False)
+    spark, backend = frame.sparkSession, backend_of(frame.sparkSession)
+    must_be_reliable = can_lose_executors(spark) and backend.checkpoint_folder()
+    if backend.has_local_checkpoints and not must_be_reliable:
+        return frame.localCheckpoint(eager=False)
+    kept = frame.checkpoint(eager=True)  # Spark would compute a lazy one twice.
+    for path in backend.checkpoint_files(kept):
+        empty_with(backend.plan_owner(kept), spark, path)
+    return kept
 
 
 def cached(frame: DataFrame, level: StorageLevel | None = None) -> DataFrame:
     """The frame in Spark's cache; if that is refused, in the scratch folder, or else not kept."""
-    if is_sail(frame.sparkSession):  # Its `persist` keeps nothing.
+    if not backend_of(frame.sparkSession).has_cache:
         return checkpointed(frame)
     # Spark has one entry for equal plans, which the first of their owners would free.
     own = frame.where(F.lit(secrets.token_hex(8)).isNotNull())
     try:
         return own.persist() if level is None else own.persist(level)
     except PySparkException:
-        if not is_connect(frame.sparkSession):
+        if backend_of(frame.sparkSession).has_jvm:
             raise
     return _in_files(frame) if uses_scratch_folder(frame.sparkSession) else frame
 
@@ -79,13 +69,13 @@ def release(frame: DataFrame) -> None:
     try:
         frame.unpersist()
     except PySparkException:
-        if not is_connect(frame.sparkSession):
+        if backend_of(frame.sparkSession).has_jvm:
             raise
 
 
 def _check_allows_checkpoints(spark: SparkSession) -> None:
     """Ask once, on no rows, so that the failure of a real query is not taken for a refusal."""
-    if facts_of(spark).allows_checkpoints:
+    if backend_of(spark).allows_checkpoints:
         return
     try:
         _checkpoint(spark.range(0))
@@ -94,7 +84,7 @@ def _check_allows_checkpoints(spark: SparkSession) -> None:
             "This work needs checkpoints, which the server refuses. Name a folder that Spark can "
             f"write to in their place: tga.configure({{{SCRATCH!r}: 'FOLDER'}})."
         ) from error
-    facts_of(spark).allows_checkpoints = True
+    backend_of(spark).allows_checkpoints = True
 
 
 def _in_files(frame: DataFrame) -> DataFrame:
@@ -105,11 +95,10 @@ def _in_files(frame: DataFrame) -> DataFrame:
     written = {name: kind for name, kind in types.items() if kind != NullType()}
     rows = frame.toDF(*types).select(*written, F.lit(True).alias("row"))
     options = {"datetimeRebaseMode": "CORRECTED", "int96RebaseMode": "CORRECTED"}
-    with writing_as_spark_4(spark):
+    with backend_of(spark).writing_any_date():
         rows.write.parquet(path)
     # With a glob, a plan that outlives the files fails, and does not give an empty table.
     stored = spark.read.options(**options).schema(struct_of(written)).parquet(f"{path}/*.parquet")
-    # Every plan of a client holds those below it. A JVM's plans are out of sight.
-    empty_with(cast(Any, stored)._plan if is_connect(spark) else spark, spark, path)
+    empty_with(backend_of(spark).plan_owner(stored), spark, path)
     columns = (F.col(name) if name in written else F.lit(None) for name in types)
     return stored.select(*columns).toDF(*frame.columns)

@@ -11,8 +11,9 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from physical.backends.cluster import is_sail, shuffle_partitions
-from physical.backends.versions import to_arrow
+from physical.backends.cluster import shuffle_partitions
+from physical.backends.detection import backend_of
+from physical.backends.functions import to_arrow
 from physical.columns import Types
 from physical.dataflow.block_reader import (
     as_one_table,
@@ -33,10 +34,6 @@ Kernel = Callable[[pa.Table], pa.Table]
 
 SENT_ROWS = 1_000_000
 """The most rows in one packed value, of which the JVM makes several copies."""
-_MOST_STAGES = 48
-"""Beyond this many shuffles, checkpoint: a plan that uses its inputs twice doubles per operator."""
-_MOST_STAGES_ON_SAIL = 8
-"""Sail analyses the whole plan for each step that is added, in time that grows with its square."""
 
 
 def by_key(
@@ -84,7 +81,7 @@ def shuffled(
         for side, (source, stage) in enumerate(flow.in_python() for flow in flows)
     ]
     union, stages = reduce(DataFrame.union, packed), 1 + sum(flow.stages for flow in flows)
-    most_stages = _MOST_STAGES_ON_SAIL if is_sail(union.sparkSession) else _MOST_STAGES
+    most_stages = backend_of(union.sparkSession).most_stages
     if stages > most_stages and uses_scratch_folder(union.sparkSession):
         union, stages = checkpointed(union), 1  # Files would not keep the shuffle's partitions.
     source, parcels = delivered(union, router.distribute, router.groups, router.group_of)
@@ -163,7 +160,7 @@ def in_one_task(flows: Sequence[Flow], kernel: Callable[..., pa.Table], types: T
 
 def collected(flow: Flow) -> Iterator[pa.Table]:
     """The rows in their order, on the driver, which holds one partition at a time."""
-    if is_sail(flow.source.sparkSession):  # It would drop a sort below mapInArrow.
+    if not backend_of(flow.source.sparkSession).keeps_sorts_below_python:
         source, stage = flow.in_python()
         return stage(iter(to_arrow(source).to_batches()))
     return (unpack([pa.py_buffer(row.data)]) for row in _packed(flow).toLocalIterator())
@@ -194,7 +191,7 @@ def _load(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
 
 def _united(flows: Sequence[Flow]) -> tuple[DataFrame, Sequence[Stage]]:
     """The sources, each in a column of its own, so that their stages' results stay in Python."""
-    if is_sail(flows[0].source.sparkSession):  # It deals batches out anew, and interleaves them.
+    if not backend_of(flows[0].source.sparkSession).keeps_partitions_in_unions:
         flows = [loaded(_packed(flow), flow.types) for flow in flows]
     sources, stages = zip(*(flow.in_python() for flow in flows), strict=True)
     parts = [source.selectExpr(f"struct(*) AS part{n}") for n, source in enumerate(sources)]

@@ -10,7 +10,7 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql.types import DataType
 
-from physical.backends.versions import arrow_schema_of
+from physical.backends.installed import arrow_schema_of
 from physical.columns import PERIOD, Types, column, quoted, select, struct_of, types_of
 from physical.dataflow.row_order import in_fixed_order
 from physical.dataflow.workers import start_task

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
-from physical.backends.cluster import is_connect, is_sail
+from physical.backends.detection import backend_of
 
 PARCEL_COLUMNS = "bucket long, side int, rows long, data binary"
 _TOKEN = -1
@@ -39,13 +39,13 @@ def delivered(
     which sorts first: if the engine divides a group among calls, one of those lacks the token.
     """
     spark = parcels.sparkSession
-    if has_tokens := groups > 0 and is_connect(spark):
+    if has_tokens := groups > 0 and not backend_of(spark).has_jvm:
         values = {"bucket": "id", "side": str(_TOKEN), "rows": "0L", "data": "X''"}
         tokens = spark.range(0, groups, 1, 1)
         columns = (f"{values[name]} AS {name}" for name in parcels.columns)
         parcels = parcels.union(tokens.selectExpr(*columns))
     read = partial(_checked, group_of if has_tokens else None)
-    if is_sail(spark):  # Its optimizer drops a sort below mapInArrow.
+    if not backend_of(spark).keeps_sorts_below_python:
         return distribute(parcels), partial(read, _sorted)
     return distribute(parcels).sortWithinPartitions("bucket", "data"), partial(read, _as_they_come)
 

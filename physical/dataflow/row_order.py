@@ -6,18 +6,17 @@ after some of its results have been handed out.
 """
 
 import re
-from typing import Any
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import DataType
 
-from physical.backends.cluster import can_lose_executors, is_connect, is_sail, runs_on_this_machine
+from physical.backends.cluster import can_lose_executors, runs_on_this_machine
+from physical.backends.detection import backend_of
 from physical.columns import column, types_of
 from physical.kernels.errors import RefusedError
 
 # Spark's names for the nodes of a logical plan.
-_KEEP_ORDER = {"Project", "Filter", "Generate", "Union", "SubqueryAlias", "View", "MapInArrow"}
 _HAVE_ORDER = {"HadoopFsRelation", "LocalRelation", "Range"}
 _SHUFFLE = {"Repartition", "RepartitionByExpression", "Join", "Aggregate", "Deduplicate"}
 
@@ -27,19 +26,21 @@ _UNHASHABLE = re.compile(r"map<|\bvariant($|[>,])")
 
 def in_fixed_order(frame: DataFrame) -> DataFrame:
     """The frame, sorted within its partitions if a retry could see its rows in another order."""
-    if not can_lose_executors(frame.sparkSession) or _origins(frame) <= _HAVE_ORDER:
+    spark = frame.sparkSession
+    if not can_lose_executors(spark) or backend_of(spark).order_origins(frame) <= _HAVE_ORDER:
         return frame
     return frame.sortWithinPartitions(row_hash(frame))  # One long, so Spark uses a radix sort.
 
 
 def with_positions(frame: DataFrame, name: str) -> DataFrame:
     """Add a column that grows with a row's place. A shuffle leaves no places, so fix some first."""
-    if is_sail(frame.sparkSession) and not runs_on_this_machine(frame.sparkSession):
+    backend = backend_of(frame.sparkSession)
+    if not (backend.keeps_row_order or runs_on_this_machine(frame.sparkSession)):
         raise RefusedError(
-            "This needs the order of the rows, which a Sail server does not keep. Use "
+            f"This needs the order of the rows, which a {backend.name} server does not keep. Use "
             "tga.session(engine='sail'), or Spark."
         )
-    if _origins(frame) & _SHUFFLE:
+    if backend.order_origins(frame) & _SHUFFLE:
         frame = frame.sortWithinPartitions(row_hash(frame))
     return frame.withColumn(name, F.monotonically_increasing_id())
 
@@ -67,20 +68,3 @@ def comparable_values(frame: DataFrame) -> list[Column]:
         return F.to_json(F.struct(value), {"timeZone": "UTC"})
 
     return [comparable(column(name), kind) for name, kind in types_of(frame).items()]
-
-
-def _origins(frame: DataFrame) -> set[str]:
-    """The names of the plan's nodes that decide the order of the frame's rows."""
-
-    def below(node: Any) -> set[str]:
-        name = node.nodeName()
-        if name == "LogicalRelation":
-            return {node.relation().getClass().getSimpleName()}
-        if name not in _KEEP_ORDER:
-            return {name}
-        children = node.children()
-        return {each for i in range(children.size()) for each in below(children.apply(i))}
-
-    if is_connect(frame.sparkSession):
-        return {"unknown"}
-    return below(frame._jdf.queryExecution().analyzed())

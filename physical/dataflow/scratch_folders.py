@@ -5,25 +5,21 @@ import os
 import shutil
 import tempfile
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any, Self, cast
+from typing import Self
 
 from pyspark.sql import SparkSession
 
-from physical.backends.cluster import (
-    can_lose_executors,
-    facts_of,
-    is_connect,
-    is_sail,
-    runs_on_this_machine,
-)
+from physical.backends.cluster import can_lose_executors, runs_on_this_machine
+from physical.backends.detection import backend_of, jvm_backend_of
 from physical.dataflow.finalizers import free_with
 
 _lock = threading.Lock()
-_folders: dict[str, Any] = {}
-"""Each folder with a weak reference, in the JVM, to its `owner`."""
+_folders: dict[str, Callable[[], bool]] = {}
+"""Each folder, with a test of whether a plan in the JVM still holds its `owner`."""
 _in_use: dict[str, SparkSession] = {}
 """The folders of `empty_with` that still have their files."""
 _unowned: set[str] = set()
@@ -39,7 +35,7 @@ class Scratch:
 
     Spark keeps a broadcast variable while any plan has it in a closure. So code that reads the
     folder must hold the `owner`, and a folder whose owner is gone is deleted when the next is made.
-    On Sail, the client's plans hold their closures, and so the owner.
+    With Spark Connect, the client's plans hold their closures, and so the owner.
     """
 
     path: str
@@ -50,19 +46,19 @@ class Scratch:
         """A new folder, if the session `has_scratch`."""
         if not has_scratch(spark):
             return None
-        if is_connect(spark):
-            scratch = cls(tempfile.mkdtemp(prefix="tga-", dir=facts_of(spark).own_folder), _Owner())
-            empty_with(scratch.owner, spark, scratch.path)
-            return scratch
-        context: Any = spark.sparkContext
-        path, owner = tempfile.mkdtemp(prefix="tga-", dir=context._temp_dir), context.broadcast(0)
+        backend = backend_of(spark)
+        path = tempfile.mkdtemp(prefix="tga-", dir=backend.temporary_folder)
+        if not backend.has_jvm:
+            empty_with(owner := _Owner(), spark, path)
+            return cls(path, owner)
+        token, is_in_use = jvm_backend_of(spark).closure_token()
         with _lock:
-            for old, reference in list(_folders.items()):
-                if not os.path.isdir(old) or reference.get() is None:
+            for old, is_old_in_use in list(_folders.items()):
+                if not os.path.isdir(old) or not is_old_in_use():
                     shutil.rmtree(old, ignore_errors=True)
                     del _folders[old]
-            _folders[path] = context._jvm.java.lang.ref.WeakReference(owner._jbroadcast)
-        return cls(path, owner)
+            _folders[path] = is_in_use
+        return cls(path, token)
 
     def remove(self) -> None:
         """Delete the folder now."""
@@ -73,7 +69,7 @@ def has_scratch(spark: SparkSession) -> bool:
     """Whether all tasks run on this machine, and Spark's own temporary files are not encrypted."""
     if not runs_on_this_machine(spark) or can_lose_executors(spark):
         return False
-    return is_connect(spark) or not cast(Any, spark.sparkContext)._encryption_enabled
+    return backend_of(spark).temporary_folder is not None
 
 
 def empty_with(owner: object, spark: SparkSession, path: str) -> None:
@@ -93,7 +89,10 @@ def _disown(spark: SparkSession, path: str) -> None:
 
 def _empty(path: str) -> None:
     spark = _in_use.pop(path)
-    shutil.rmtree(path, ignore_errors=True) if is_sail(spark) else emptied(spark, path)
+    if backend_of(spark).reads_remote_files:
+        emptied(spark, path)
+    else:
+        shutil.rmtree(path, ignore_errors=True)
 
 
 @cache

@@ -7,19 +7,19 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import DataType
 
-from physical.backends.cluster import is_sail
+from physical.backends.detection import backend_of
 
 
 def united(parts: Iterable[DataFrame], *, fills: bool = False) -> DataFrame:
     """All rows, with the columns matched by name. With `fills`, one that a part lacks is null."""
     frames = list(parts)
-    if len(frames) > 1 and is_sail(frames[0].sparkSession):
+    if len(frames) > 1 and not backend_of(frames[0].sparkSession).widens_types_in_unions:
         frames = _in_common_types(frames, fills)
     return reduce(partial(DataFrame.unionByName, allowMissingColumns=fills), frames)
 
 
 def _in_common_types(frames: Sequence[DataFrame], fills: bool) -> list[DataFrame]:
-    """Sail takes a union's types from the first part alone."""
+    """The frames, each with its columns cast to the types that suit all of them."""
     kinds: dict[str, list[DataType]] = {}
     for field in (field for frame in frames for field in frame.schema):
         kinds.setdefault(field.name, []).append(field.dataType)

@@ -17,8 +17,8 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from physical.backends.cluster import parallelism, tasks_for
-from physical.backends.on_sail import opaque
-from physical.backends.versions import apply_in_arrow
+from physical.backends.detection import backend_of
+from physical.backends.functions import opaque
 from physical.columns import Types
 from physical.dataflow.checkpoints import cached, checkpointed, release
 from physical.dataflow.exchange import loaded, materialize
@@ -151,7 +151,8 @@ class PackedMessages:
             own = pinned.frame.select(*(F.col(name).alias(name) for name in pinned.frame.columns))
             groups = groups.cogroup(own.groupBy("label"))
         sides = 1 if pinned is None else 2
-        frame = apply_in_arrow(groups, partial(_run, phase, inputs), _SCHEMA, sides)
+        backend = backend_of(self.frame.sparkSession)
+        frame = backend.apply_in_arrow(groups, partial(_run, phase, inputs), _SCHEMA, sides)
         return type(self)(frame, schemas)
 
     def materialized(self) -> Self:

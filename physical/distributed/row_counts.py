@@ -11,7 +11,7 @@ from pyspark import TaskContext
 from pyspark.sql import functions as F
 from pyspark.sql.types import LongType
 
-from physical.backends.versions import to_arrow
+from physical.backends.functions import to_arrow
 from physical.columns import PERIOD
 from physical.dataflow.flow import Flow, Stage
 from physical.dataflow.workers import start_task

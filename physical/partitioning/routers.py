@@ -12,7 +12,8 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from physical.backends.cluster import is_sail, parallelism
+from physical.backends.cluster import parallelism
+from physical.backends.detection import backend_of
 from physical.kernels.arrays.hashing import buckets_of
 from physical.kernels.arrays.tables import Ints
 
@@ -59,7 +60,7 @@ class ByKey(Router):
 
     def distribute(self, packed: DataFrame) -> DataFrame:
         """Leaves the number of tasks to Spark's adaptive execution."""
-        if is_sail(spark := packed.sparkSession):  # It has none.
+        if not backend_of(spark := packed.sparkSession).has_adaptive_execution:
             return packed.repartition(parallelism(spark), "bucket")
         return packed.repartition("bucket")
 

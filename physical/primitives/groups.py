@@ -10,7 +10,7 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.backends.on_sail import json_array
+from physical.backends.functions import json_array
 from physical.columns import column, columns_named
 from physical.dataflow.flow import Flow
 

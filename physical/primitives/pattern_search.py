@@ -8,7 +8,7 @@ import pyarrow as pa
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.backends.versions import with_any_columns
+from physical.backends.functions import with_any_columns
 from physical.columns import Types, column
 from physical.dataflow.exchange import materialize
 from physical.dataflow.flow import Flow

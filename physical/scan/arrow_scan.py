@@ -1,4 +1,4 @@
-"""Local Parquet files as a DataFrame that PyArrow reads, for Sail.
+"""Local Parquet files as a DataFrame that PyArrow reads, for a backend without exact readers.
 
 Its own reader verifies no checksums, refuses nanoseconds and dictionaries, takes some names for
 globs, and does not tell where a row is from.
@@ -6,6 +6,7 @@ globs, and does not tell where a row is from.
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,12 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pyspark.sql import DataFrame, SparkSession
 
+from physical.backends.base import ParquetScan
 from physical.backends.cluster import tasks_for
+from physical.backends.detection import backend_of
 from physical.columns import Types, struct_of
 from physical.dataflow.flow import arrow_schema
-from physical.scan.file_scans import Scan, declare_scan
 from physical.scan.file_stamps import FileStamp
-from physical.scan.file_systems import ReachedFiles
 from physical.scan.row_groups import has_old_calendar, int96_columns, opened, spark_version
 
 _BATCH_ROWS = 65_536
@@ -47,7 +48,9 @@ def scanned_by_arrow(
     frame = spark.range(0, len(groups), 1, tasks).mapInArrow(read, struct_of(types))
     added = {row_number, *(name for own in constants or () for name in own)}
     stored = {name: name for name in types if name not in added}
-    return declare_scan(frame, Scan(ReachedFiles(list(paths)), stored))
+    uris = [Path(path).absolute().as_uri() for path in paths]
+    backend_of(spark).note_scan(frame, ParquetScan(uris, stored))
+    return frame
 
 
 def _rows(

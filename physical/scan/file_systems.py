@@ -8,6 +8,8 @@ from urllib.parse import unquote, urlparse
 from pyarrow import fs
 from pyspark.sql import SparkSession
 
+from physical.backends.detection import backend_of, jvm_backend_of
+
 _OUT_OF_REACH = (
     "fs.s3a.proxy.host",
     "fs.s3a.assumed.role.arn",
@@ -39,9 +41,13 @@ def reached(spark: SparkSession, uris: Sequence[str]) -> ReachedFiles | None:
     if paths := local_paths(uris):
         return ReachedFiles(paths)
     urls = [urlparse(uri) for uri in uris]
-    if len({url[:2] for url in urls}) != 1 or urls[0].scheme != "s3a":
+    if (
+        len({url[:2] for url in urls}) != 1
+        or urls[0].scheme != "s3a"
+        or not backend_of(spark).has_jvm
+    ):
         return None
-    if (bucket := _like_s3a(file_system_of(spark, uris[0]).getConf())) is None:
+    if (bucket := _like_s3a(jvm_backend_of(spark).file_system(uris[0]).getConf())) is None:
         return None
     return ReachedFiles([url.netloc + unquote(url.path) for url in urls], bucket)
 
@@ -51,13 +57,6 @@ def local_paths(uris: Sequence[str]) -> list[str] | None:
     urls = [urlparse(uri) for uri in uris]
     paths = [unquote(url.path) for url in urls if url.scheme == "file"]
     return paths if 0 < len(urls) == len(paths) and all(map(os.path.isfile, paths)) else None
-
-
-def file_system_of(spark: SparkSession, path: str) -> Any:
-    """Hadoop's `FileSystem` for a path."""
-    session: Any = spark
-    settings = session._jsparkSession.sessionState().newHadoopConf()
-    return session._jvm.org.apache.hadoop.fs.Path(path).getFileSystem(settings)
 
 
 def _like_s3a(settings: Any) -> fs.FileSystem | None:

@@ -20,12 +20,14 @@ from pyspark.sql import DataFrame, DataFrameReader, SparkSession
 from pyspark.sql import types as T
 
 from physical.backends.cluster import parallelism
+from physical.backends.detection import backend_of
 from physical.columns import Types, types_of
 from physical.dataflow.flow import Flow, arrow_schema
 from physical.kernels.arrays.tables import OPEN, Ints, changes, with_columns
 from physical.partitioning.time_index import TimeIndex
-from physical.scan.file_scans import MOST_FILES, scan_behind
+from physical.scan.file_scans import MOST_FILES
 from physical.scan.file_stamps import FileStamp
+from physical.scan.file_systems import reached
 from physical.scan.row_groups import (
     RowGroup,
     has_old_calendar,
@@ -74,10 +76,12 @@ class ParquetFiles:
     @classmethod
     def behind(cls, frame: DataFrame) -> "ParquetFiles | None":
         """For a frame that only selects columns of Parquet files."""
-        if (scan := scan_behind(frame)) is None:
+        spark = frame.sparkSession
+        scan = backend_of(spark).parquet_scan(frame, MOST_FILES)
+        if scan is None or (found := reached(spark, scan.uris)) is None:
             return None
-        paths, file_system = scan.files
-        files = cls.at(frame.sparkSession, paths, scan.names, types_of(frame), None, file_system)
+        paths, file_system = found
+        files = cls.at(spark, paths, scan.names, types_of(frame), None, file_system)
         if files is None or scan.sizes is None:
             return files
         # Spark goes by the sizes that the files had when the frame was made.

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import pyarrow as pa
 
-from physical.backends.versions import to_arrow
+from physical.backends.functions import to_arrow
 from tests.support.model import Model, identity_of, present
 from tests.support.values import NAN, rank
 from tga.plan.schema import Side

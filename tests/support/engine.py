@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql.pandas.types import from_arrow_type
 
+from physical.backends.installed import from_arrow_type
 from physical.dataflow.flow import Flow, arrow_schema, conform
 from physical.distributed.engine import Engine
 from physical.distributed.phases import inbox_of

@@ -7,7 +7,7 @@ from datetime import date
 import pandas as pd
 
 import tga
-from physical.backends.versions import to_arrow
+from physical.backends.functions import to_arrow
 from tga import TGraph
 
 TOTAL = {"amount": "sum"}

@@ -12,7 +12,7 @@ import pandas as pd
 import psutil
 
 import tga
-from physical.backends.cluster import is_sail
+from physical.backends.detection import backend_of
 
 
 def wait_to_be_looked_at():
@@ -21,7 +21,9 @@ def wait_to_be_looked_at():
     graph.degree().vertices.collect()
     sockets = psutil.Process().net_connections()
     listening = [each.laddr.port for each in sockets if each.status == psutil.CONN_LISTEN]
-    server = tga.session().client._builder.endpoint if is_sail(tga.session()) else ""
+    server = (
+        tga.session().client._builder.endpoint if backend_of(tga.session()).name == "Sail" else ""
+    )
     print(json.dumps([listening, server.rpartition(":")[2]]), flush=True)
     input()
     print(graph.degree().vertices.count())

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from physical.backends.versions import HAS_JVM, IS_SPARK_3
+from physical.backends.installed import HAS_JVM, IS_SPARK_3
 
 if os.environ.get("TGA_ENGINE") == "sail":
     PLATFORM = "sail"
@@ -31,6 +31,8 @@ ON_SAIL_ALONE = [
 SHORT_SET = [
     *ON_SAIL_ALONE,
     "sessions/test_sail.py",
+    "backends/test_private_names.py",
+    "compilation/test_private_names.py",
     *(f"test_privacy.py::test_{name}" for name in ("sail", "a_client", "variables")),
     "test_odd_parquet.py::test_sail_refuses",
     "test_batches.py::test_digests_stay",

@@ -10,7 +10,7 @@ import pyspark
 from pyspark.sql import SparkSession
 
 from jobs.benchmark.servers import free_ports, is_listening, started, wait_until
-from physical.backends.versions import HAS_JVM
+from physical.backends.installed import HAS_JVM
 from tga.sessions.start import ENGINE_SETTINGS, LOCAL_SETTINGS
 
 ROOT = Path(__file__).parents[2]

@@ -9,7 +9,7 @@ from pyspark.sql import Window as SqlWindow
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.backends.on_sail import json_object
+from physical.backends.functions import json_object
 from physical.columns import PERIOD, RESERVED_PREFIX, columns_named, select, struct_of
 from physical.dataflow.flow import Flow
 from physical.dataflow.row_order import comparable_values

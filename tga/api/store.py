@@ -7,17 +7,17 @@ from datetime import date
 
 from pyspark.sql import DataFrame
 
+from physical.backends.detection import backend_of
 from physical.dataflow.checkpoints import cached, release
 from tga.api.graph import TGraph, graph_of
 from tga.errors import ArgumentError, check_count, check_flag
-from tga.errors.spark import translate_task_errors
+from tga.errors.spark import translate_task_errors, unsupported
 from tga.plan.base_graph import plan_of
 from tga.plan.measures import Aggregations
 from tga.plan.schema import EDGES, VERTICES, Side
 from tga.query.rewriting.definitions import View
 from tga.query.views.advice import Advice, Candidate
 from tga.query.views.advisor import views_in
-from tga.sessions.sail import refuse_on_sail
 from tga.sessions.start import session
 from tga.store.commits.batches import MicroBatch, UserBatch
 from tga.store.commits.changes import Change, check_not_derived, committed
@@ -314,7 +314,8 @@ class Store:
         >>> [row.batch for row in store.history().collect()]
         ['clicks/0']
         """
-        refuse_on_sail(self._folder.spark, "run a stream's foreachBatch")
+        if not backend_of(self._folder.spark).has_streams:
+            raise unsupported(self._folder.spark, "run a stream's foreachBatch")
         rules = _rules(vertex_agg, edge_agg)
         if not callable(to_graph):
             raise ArgumentError(f"to_graph must be one from a table to a graph, not {to_graph!r}.")

@@ -8,7 +8,7 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from physical.backends.versions import to_arrow
+from physical.backends.functions import to_arrow
 from physical.columns import PERIOD
 from physical.dataflow.flow import Flow
 from physical.distributed.timeline import timeline, timeline_in_ranges

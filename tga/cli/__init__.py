@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 from pyspark.errors import PySparkException
 
-from physical.backends.versions import Py4JError
+from physical.backends.errors import Py4JError
 from tga.cli.commands import app
 from tga.cli.progress import showing_progress
 from tga.cli.source import Source

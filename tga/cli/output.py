@@ -15,7 +15,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from physical.backends.versions import to_arrow
+from physical.backends.functions import to_arrow
 from physical.dataflow.exchange import collected
 from physical.dataflow.flow import Flow
 from tga.api.by_period import ByPeriod

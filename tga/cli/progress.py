@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-import pyspark
 from rich.console import Console, RenderableType
 from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.spinner import Spinner
 from rich.table import Table
 
-from physical.backends.versions import HAS_JVM, Py4JError
+from physical.backends.errors import Py4JError
+from physical.backends.installed import running_context
 
 _QUIET_SECONDS = 1.5
 """A command that ends sooner, such as `--help`, shows nothing."""
@@ -47,8 +47,7 @@ def showing_progress() -> Iterator[None]:
 
 
 def _activity() -> list[RenderableType]:
-    context = pyspark.SparkContext._active_spark_context if HAS_JVM else None
-    if context is None or getattr(context, "_jsc", None) is None:
+    if (context := running_context()) is None:
         return ["waiting for Spark"]  # It is starting, or it is a Spark Connect server.
     with suppress(Py4JError):
         tracker = context.statusTracker()

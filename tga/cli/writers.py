@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 
-from physical.backends.versions import records_of
+from physical.columns import records_of
 
 _FORMULA = r"^([=@\t\r]|[+-].*[^\d .])"
 

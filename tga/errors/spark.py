@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from pyspark.errors import PySparkException
+from pyspark.sql import SparkSession
 
-from physical.backends.versions import (
+from physical.backends.detection import backend_of
+from physical.backends.errors import (
     SPARK_ERRORS,
     Py4JError,
     Py4JJavaError,
@@ -34,6 +36,12 @@ def without_spark_logging() -> Iterator[None]:
     finally:
         for logger, disabled in zip(loggers, before, strict=True):
             logger.disabled = disabled
+
+
+def unsupported(spark: SparkSession, work: str) -> SetupError:
+    """The error for work that the session's backend cannot do."""
+    name = backend_of(spark).name
+    return SetupError(f"{name} cannot {work}. Use Spark for that, which needs Java.")
 
 
 def root_cause(error: Exception) -> str:

@@ -11,8 +11,8 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.backends.cluster import is_sail
-from physical.backends.versions import text_of
+from physical.backends.detection import backend_of
+from physical.backends.errors import unresolved_name
 from physical.columns import PERIOD, quoted, types_of
 from physical.columns import column as column_named
 from physical.dataflow.flow import Flow
@@ -219,8 +219,8 @@ def _in_zone(
 def _checking_overflow(
     spark: SparkSession, expression: Expression, scope: Scope, role: str
 ) -> Expression:
-    """The expression with the checks that ANSI mode asks for, and that Sail leaves out."""
-    if not (is_sail(spark) and re.search("[-+*]", expression.text)):
+    """The expression with the checks that ANSI mode asks for, if the engine leaves them out."""
+    if backend_of(spark).checks_overflow or not re.search("[-+*]", expression.text):
         return expression
     if str(spark.conf.get("spark.sql.ansi.enabled")).lower() != "true":
         return expression
@@ -236,8 +236,8 @@ def _checking_overflow(
             if types_of(values)["value"] == expression.type:
                 return checked
     raise SetupError(
-        f"{role} {expression.text!r} cannot be checked for overflow on Sail. Compute its sums and "
-        "products in a map of their own, or use Spark."
+        f"{role} {expression.text!r} cannot be checked for overflow on {backend_of(spark).name}. "
+        "Compute its sums and products in a map of their own, or use Spark."
     )
 
 
@@ -249,7 +249,8 @@ def _type_on(rows: DataFrame, value: Column) -> T.DataType | None:
 
 
 def _analyzed(spark: SparkSession, given: Any, scope: Scope, role: str) -> Expression:
-    text = without_variables(given) if isinstance(given, str) else text_of(given)
+    text = backend_of(spark).text_of(given) if isinstance(given, Column) else str(given)
+    text = without_variables(text) if isinstance(given, str) else text
     with without_spark_logging():
         try:
             column = F.expr(text) if isinstance(given, str) else F.lit(given)
@@ -332,9 +333,7 @@ def _complaint(error: Exception, scope: Scope) -> str:
         return f"{fault.value}. Write F.col('name') instead of frame['name']."
     if fault is Fault.UNKNOWN_COLUMN:
         assert isinstance(error, PySparkException)
-        details = error.getMessageParameters() or {}
-        on_sail = ".".join(f"`{part}`" for part in re.findall(r'Identifier\("(.*?)"\)', str(error)))
-        name = details.get("objectName") or details.get("fieldName") or on_sail or "a name"
+        name = unresolved_name(error) or "a name"
         return f"reads {name}, which is not among: {', '.join(map(_as_written, scope))}."
     if fault in NOT_ONE_VALUE:
         return f"{fault.value}; it must give one fixed value for each row."

@@ -8,8 +8,7 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.backends.cluster import is_sail
-from physical.backends.on_sail import check_one_value
+from physical.backends.detection import backend_of
 from physical.columns import RESERVED_PREFIX, select, types_of
 from tga.errors.spark import condition_of, without_spark_logging
 
@@ -52,8 +51,7 @@ def checked_type(spark: SparkSession, value: Column, scope: Scope) -> T.DataType
         # An aggregate accepts only what is deterministic and has one value per row.
         rows = no_rows(spark, scope)
         (kind,) = types_of(rows.select(F.first(value.alias("value")))).values()
-        if is_sail(spark):
-            check_one_value(rows.select(value.alias("value")))
+        backend_of(spark).check_one_value(rows, value)
     return kind
 
 

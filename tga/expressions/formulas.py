@@ -13,7 +13,9 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.backends.versions import SPARK_ERRORS, nullable, to_arrow
+from physical.backends.errors import SPARK_ERRORS
+from physical.backends.functions import to_arrow
+from physical.columns import nullable
 from physical.dataflow.flow import arrow_schema
 from physical.kernels.formulas import ARITHMETIC, COMPARISONS, DIVISIONS, Formula
 from tga.errors.spark import without_spark_logging

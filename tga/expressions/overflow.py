@@ -11,8 +11,9 @@ from operator import add, mul, or_, sub
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
-from physical.backends.on_sail import Operation, with_chains_replaced
-from physical.backends.versions import try_cast
+from physical.backends.base import Operation
+from physical.backends.detection import active_backend
+from physical.backends.functions import try_cast
 from tga.expressions.sql import Node, tree_of
 
 _OPERATORS: dict[str, Callable[[Column, Column], Column]] = {
@@ -30,7 +31,9 @@ def without_wrapping(value: Column, through_text: bool) -> Column:
     """The same value, or an error. `through_text` is slower, but lets operands be of any type."""
     in_sql = partial(_checked_sql, through_text=through_text)
     in_column = partial(_checked_column, through_text=through_text)
-    return with_chains_replaced(value, _OPERATORS, in_column, lambda sql: in_sql(tree_of(sql)))
+    return active_backend().with_chains_replaced(
+        value, _OPERATORS, in_column, lambda sql: in_sql(tree_of(sql))
+    )
 
 
 def _checked_sql(node: Node, through_text: bool) -> str:

@@ -13,14 +13,14 @@ from urllib.parse import quote
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from physical.backends.cluster import can_lose_executors, is_sail, runs_on_this_machine
-from physical.backends.versions import SPARK_ERRORS, checkpoint_on_disk
+from physical.backends.cluster import can_lose_executors, runs_on_this_machine
+from physical.backends.detection import backend_of
+from physical.backends.errors import SPARK_ERRORS
 from physical.dataflow.checkpoints import checkpointed
 from physical.scan.file_systems import local_paths
 from tga.errors import ArgumentError, LimitError, ReadError
-from tga.errors.spark import condition_of, root_cause, translate_task_errors
+from tga.errors.spark import condition_of, root_cause, translate_task_errors, unsupported
 from tga.sessions.executors import check_executors
-from tga.sessions.sail import refuse_on_sail
 from tga.store.folders.base import is_visible
 from tga.store.folders.local import LocalFolder
 from tga.store.folders.paths import escaped_glob, path_on_driver
@@ -69,9 +69,10 @@ class Files:
         """The files that are not empty, if the driver and the tasks can open them by themselves."""
         here = [path_on_driver(self.spark, given) or "" for given in self.given]
         if not all(here) or not runs_on_this_machine(self.spark):
-            refuse_on_sail(self.spark, f"read {self}, as it is not on this machine")
+            if not backend_of(self.spark).reads_remote_files:
+                raise unsupported(self.spark, f"read {self}, as it is not on this machine")
             return None
-        if not (is_sail(self.spark) or all(map(os.path.exists, here))):
+        if backend_of(self.spark).has_exact_readers and not all(map(os.path.exists, here)):
             return local_paths(sorted(self.lines.inputFiles())) or []  # Spark expands its globs.
         found: list[str] = []
         for given, path in zip(self.given, here, strict=True):
@@ -180,4 +181,7 @@ def parsed_once(frame: DataFrame) -> DataFrame:
     spark = frame.sparkSession
     if can_lose_executors(spark):
         return frame
-    return checkpointed(frame) if is_sail(spark) else checkpoint_on_disk(frame)
+    backend = backend_of(spark)
+    return (
+        backend.checkpoint_on_disk(frame) if backend.has_local_checkpoints else checkpointed(frame)
+    )

@@ -11,7 +11,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from physical.backends.cluster import parallelism
-from physical.backends.versions import try_cast
+from physical.backends.functions import try_cast
 from physical.columns import RESERVED_PREFIX, column, select
 from physical.dataflow.unions import united
 from physical.kernels.arrays.tables import END, START

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from physical.backends.versions import records_of, to_arrow
-from physical.columns import PERIOD
+from physical.backends.functions import to_arrow
+from physical.columns import PERIOD, records_of
 from physical.kernels.arrays.tables import END, OPEN, START, Flags, Ints, periods
 from tga.compiler.core import planning
 from tga.errors import ArgumentError, check_count, listed, optional_import

@@ -9,11 +9,12 @@ import pyarrow.parquet as pq
 from pyspark.sql import DataFrame, DataFrameReader
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
-from pyspark.sql.pandas.types import from_arrow_schema
 
-from physical.backends.cluster import is_connect, is_sail, runs_on_this_machine
-from physical.backends.versions import SPARK_ERRORS, nullable
-from physical.columns import Types, column, columns_named, select, types_of
+from physical.backends.cluster import runs_on_this_machine
+from physical.backends.detection import backend_of
+from physical.backends.errors import SPARK_ERRORS
+from physical.backends.installed import from_arrow_schema
+from physical.columns import Types, column, columns_named, nullable, select, types_of
 from physical.dataflow.unions import united
 from physical.scan.arrow_scan import scanned_by_arrow
 from physical.scan.file_systems import reached
@@ -37,7 +38,7 @@ _PANDAS_INDEX = "__index_level_0__"
 
 def parquet_frame(files: Files) -> DataFrame:
     """The rows of Parquet files, with their times in microseconds."""
-    frame = _on_sail(files) if is_sail(files.spark) else _on_spark(files)
+    frame = _by_spark(files) if backend_of(files.spark).has_exact_readers else _by_arrow(files)
     return frame.drop(_PANDAS_INDEX) if _PANDAS_INDEX in frame.columns else frame
 
 
@@ -54,14 +55,14 @@ def _first_footer(files: Files) -> pq.FileMetaData | None:
     if files.local_paths:
         return pq.read_metadata(files.local_paths[0])
     first = [uri for uri in files.uris if is_visible(uri.rpartition("/")[2])][:1]
-    if not is_connect(files.spark) and (found := reached(files.spark, first)):
+    if backend_of(files.spark).has_jvm and (found := reached(files.spark, first)):
         (path,), file_system = found
         return pq.read_metadata(path, filesystem=file_system)
     one = files.contents.where(F.col("length").between(1, _LARGEST_CELL)).limit(1)
     return next(iter(_footers_through_spark(one).values()), None)
 
 
-def _on_spark(files: Files) -> DataFrame:
+def _by_spark(files: Files) -> DataFrame:
     try:
         frame = _reader(files).parquet(*files.paths, mergeSchema=True)
         _ = frame.columns  # Spark Connect infers the schema lazily.
@@ -72,8 +73,8 @@ def _on_spark(files: Files) -> DataFrame:
     return frame
 
 
-def _on_sail(files: Files) -> DataFrame:
-    import pyarrow.dataset as ds  # It takes a tenth of a second, which only Sail should pay.
+def _by_arrow(files: Files) -> DataFrame:
+    import pyarrow.dataset as ds  # This import takes a tenth of a second.
 
     paths, by_path = files.local_paths or [], {}
     try:

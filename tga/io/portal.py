@@ -7,7 +7,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.backends.versions import with_any_columns
+from physical.backends.functions import with_any_columns
 from physical.columns import PERIOD, types_of
 from tga.errors import ReadError, listed
 from tga.io.files import Files, translate_read_errors

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 
-from physical.backends.versions import to_arrow
+from physical.backends.functions import to_arrow
 from physical.kernels.arrays.tables import END, OPEN, START, Floats, Ints, periods
 from physical.kernels.temporal.block_cuts import Sample, rows_between
 from tga.plan.schema import Side

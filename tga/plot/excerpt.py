@@ -7,7 +7,7 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from physical.backends.versions import to_arrow
+from physical.backends.functions import to_arrow
 from physical.dataflow.checkpoints import checkpointed
 from physical.kernels.arrays.tables import START
 from tga.plot.steps import TimeSteps

@@ -6,7 +6,7 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from physical.backends.versions import to_arrow
+from physical.backends.functions import to_arrow
 from physical.columns import types_of
 from physical.dataflow.checkpoints import checkpointed
 from tga.errors import ArgumentError

@@ -8,7 +8,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import NumericType
 
-from physical.backends.versions import to_arrow
+from physical.backends.functions import to_arrow
 from physical.kernels.arrays.tables import END, START
 from tga.api.graph import TGraph
 from tga.errors import ArgumentError, check_count

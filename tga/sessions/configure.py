@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from physical.backends.cluster import GIVEN_SETTINGS
+from physical.backends.base import GIVEN_SETTINGS
 from tga.errors import ArgumentError, check_choice
 from tga.plan.settings import NAMES
 

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import pyarrow as pa
 from pyspark.sql import SparkSession
 
-from physical.backends.cluster import can_lose_executors, facts_of
-from physical.backends.versions import SPARK_ERRORS
+from physical.backends.cluster import can_lose_executors
+from physical.backends.detection import backend_of
+from physical.backends.errors import SPARK_ERRORS
 from physical.kernels.compilation.cache import source_digest
 from tga.errors import SetupError
 from tga.errors.spark import root_cause, without_spark_logging
@@ -19,11 +20,11 @@ _REMEDY = (
 
 def check_executors(spark: SparkSession) -> None:
     """Raise unless a task finds the driver's kernels. That takes one small job in a session."""
-    if facts_of(spark).has_checked_executors:
+    if backend_of(spark).has_checked_executors:
         return
     if can_lose_executors(spark) and (problem := _problem(spark, source_digest())):
         raise SetupError(f"The executors' Python {problem}. {_REMEDY}")
-    facts_of(spark).has_checked_executors = True
+    backend_of(spark).has_checked_executors = True
 
 
 def _problem(spark: SparkSession, digest: str) -> str:

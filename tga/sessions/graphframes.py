@@ -5,12 +5,11 @@ from functools import partial
 from typing import Any
 
 from pyspark.sql import SparkSession
-from pyspark.sql.utils import is_remote
 
-from physical.backends.cluster import has_checkpoint_folder
-from physical.backends.versions import GRAPHFRAMES_BUILD
+from physical.backends.detection import backend_of, jvm_backend_of
+from physical.backends.installed import GRAPHFRAMES_BUILD
 from tga.errors import SetupError, optional_import
-from tga.sessions.sail import refuse_on_sail
+from tga.errors.spark import unsupported
 
 _ARTIFACT = f"io.graphframes:graphframes-{GRAPHFRAMES_BUILD}"
 
@@ -22,9 +21,10 @@ def package() -> str:
 
 def graphframe_class(spark: SparkSession) -> Any:
     """`GraphFrame`, if this session has the matching JAR."""
-    refuse_on_sail(spark, "run GraphFrames")
+    if not backend_of(spark).has_graphframes:
+        raise unsupported(spark, "run GraphFrames")
     module = _module()
-    if is_remote():  # The server has the JAR, and reports for itself.
+    if not backend_of(spark).has_jvm:  # The server has the JAR, and reports for itself.
         return module.GraphFrame
     found = _jar_version(spark)
     if found != module.__version__:
@@ -38,7 +38,7 @@ def graphframe_class(spark: SparkSession) -> Any:
 
 def spare_checkpoint_folder(graph: Any, spark: SparkSession) -> Any:
     """Make a GraphFrame's algorithms use local checkpoints if there is no checkpoint folder."""
-    if not has_checkpoint_folder(spark):
+    if not backend_of(spark).checkpoint_folder():
         for name, function in inspect.getmembers(type(graph), inspect.isfunction):
             if "use_local_checkpoints" in inspect.signature(function).parameters:
                 setattr(graph, name, partial(function, graph, use_local_checkpoints=True))
@@ -55,7 +55,7 @@ def _module() -> Any:
 
 
 def _jar_version(spark: SparkSession) -> str | None:
-    jvm: Any = spark._jvm  # The only way to see a JAR; GraphFrames uses it too.
+    jvm = jvm_backend_of(spark).jvm  # The only way to see a JAR; GraphFrames uses it too.
     loader = jvm.Thread.currentThread().getContextClassLoader()
     if loader.getResource("org/graphframes/GraphFrame.class") is None:
         return None

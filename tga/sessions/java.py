@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from physical.backends.versions import JAVA_VERSIONS
+from physical.backends.installed import JAVA_VERSIONS
 
 _OLDEST, _NEWEST = JAVA_VERSIONS
 _NOISE = b"WARNING: Using incubator modules", b"Setting default log level", b"To adjust logging"

@@ -14,7 +14,7 @@ from typing import Any
 import pyspark
 from pyspark.sql import SparkSession
 
-from physical.backends.cluster import facts_of, is_sail
+from physical.backends.detection import set_backend
 from physical.kernels.compilation.interrupts import interrupt_tasks
 from tga.errors import SetupError
 from tga.sessions.environment import environment
@@ -47,7 +47,9 @@ def start(conf: Mapping[str, str], cores: int) -> SparkSession:
     from pysail.spark import SparkConnectServer
     from pyspark.sql.connect.session import SparkSession as ConnectSession
 
-    from tga.sessions.sail_channel import OnlyChannel  # It needs gRPC, which Spark alone does not.
+    # These need gRPC, which Spark alone does not.
+    from physical.backends.sail import Sail
+    from tga.sessions.sail_channel import OnlyChannel
 
     folder = private_folder()
     own = {
@@ -68,8 +70,7 @@ def start(conf: Mapping[str, str], cores: int) -> SparkSession:
     os.environ["SPARK_CONNECT_MODE_ENABLED"] = "1"  # As PySpark does for a remote session.
     spark: Any = ConnectSession.builder.channelBuilder(channel).getOrCreate()
     spark.client.set_retry_policies([])  # A lost connection cannot come back.
-    facts = facts_of(spark)
-    facts.is_sail, facts.own_folder = True, folder
+    set_backend(spark, Sail(spark, folder))
     atexit.register(_stop, server, spark)
     defaults = {
         "spark.master": f"local[{cores}]",
@@ -79,12 +80,6 @@ def start(conf: Mapping[str, str], cores: int) -> SparkSession:
     for name, value in (defaults | dict(conf)).items():
         spark.conf.set(name, value)
     return spark
-
-
-def refuse_on_sail(spark: SparkSession, what: str) -> None:
-    """Raise on Sail, for work that it cannot do."""
-    if is_sail(spark):
-        raise SetupError(f"Sail cannot {what}. Use Spark for that, which needs Java.")
 
 
 def _stop(server: Any, spark: SparkSession) -> None:

@@ -9,8 +9,8 @@ import pyspark
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
-from physical.backends.cluster import is_sail
-from physical.backends.versions import HAS_JVM, use_checkpoint_folder
+from physical.backends.detection import backend_of
+from physical.backends.installed import HAS_JVM
 from tga.errors import SetupError, check_choice
 from tga.sessions import sail
 from tga.sessions.environment import environment
@@ -80,7 +80,7 @@ def session(
         active = SparkSession.active()
     except PySparkException:
         return _new(dict(conf or {}), graphframes, engine)
-    if engine and is_sail(active) != (engine == "sail"):
+    if engine and backend_of(active).name.lower() != engine:
         raise SetupError(f"The active session does not run on {engine.title()}. Stop it first.")
     return active
 
@@ -141,7 +141,9 @@ def _defaults(given: Mapping[str, str]) -> dict[str, str]:
 
 
 def _in_jvm(settings: Mapping[str, str]) -> SparkSession:
-    from tga.sessions.gateway import cache_lookups  # It needs Py4J, which pyspark-client lacks.
+    from physical.backends.gateway import (
+        cache_lookups,
+    )  # It needs Py4J, which pyspark-client lacks.
 
     variables = {}
     if settings.get("spark.master", "local").startswith("local"):
@@ -152,7 +154,7 @@ def _in_jvm(settings: Mapping[str, str]) -> SparkSession:
         settings = {**settings, "spark.local.dir": variables["SPARK_LOCAL_DIRS"]}
     with environment(variables):
         spark = cache_lookups(_started(settings))
-    use_checkpoint_folder(spark)
+    backend_of(spark).use_checkpoint_setting()
     return spark
 
 

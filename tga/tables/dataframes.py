@@ -11,7 +11,7 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.backends.versions import try_cast
+from physical.backends.functions import try_cast
 from physical.columns import PERIOD, column, columns_named, select, types_of
 from physical.kernels.arrays.tables import END, START
 from tga.errors import ArgumentError, listed, warn

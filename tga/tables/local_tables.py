@@ -12,11 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql.pandas.types import from_arrow_schema
 
 from physical.backends.cluster import parallelism
-from physical.backends.versions import from_arrow, nullable
-from physical.columns import Types, struct_of
+from physical.backends.functions import from_arrow
+from physical.backends.installed import from_arrow_schema
+from physical.columns import Types, nullable, struct_of
 from physical.dataflow.flow import arrow_schema
 from physical.dataflow.scratch_folders import Scratch
 from physical.kernels.arrays.tables import END

@@ -7,15 +7,14 @@ of offsets and terms.
 """
 
 import math
-from typing import Any
 
-import numba
 import numpy as np
 
 from physical.kernels.arrays.buffers import ensure_capacity
 from physical.kernels.arrays.counting_sort import rows_by
 from physical.kernels.arrays.tables import Floats, Ints
 from physical.kernels.compilation.decorators import inner, kernel
+from physical.kernels.compilation.intrinsics import fused_multiply_add
 
 _MAX_TERMS = 2100  # One for each bit position that a float can occupy.
 
@@ -61,7 +60,7 @@ def scaled(offsets: Ints, terms: Floats, factors: Floats) -> tuple[Ints, Floats]
     for row, factor in enumerate(factors):
         for i in range(offsets[row], offsets[row + 1]):
             product = terms[i] * factor
-            for part in (_fma(terms[i], factor, -product), product):
+            for part in (fused_multiply_add(terms[i], factor, -product), product):
                 if part != 0 and (math.isfinite(product) or part == product or product != product):
                     products[used] = part
                     used += 1
@@ -118,13 +117,6 @@ def deviations(
     return results
 
 
-@numba.extending.intrinsic
-def _fma(context: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c with a single rounding."""
-    signature = numba.float64(numba.float64, numba.float64, numba.float64)
-    return signature, lambda _, builder, __, arguments: builder.fma(*arguments)
-
-
 @inner
 def _add(total: Floats, size: int, value: float) -> int:
     kept = 0
@@ -143,7 +135,7 @@ def _add(total: Floats, size: int, value: float) -> int:
 def _add_times(total: Floats, size: int, terms: Floats, factor: float) -> int:
     for term in terms:
         product = term * factor
-        size = _add(total, _add(total, size, _fma(term, factor, -product)), product)
+        size = _add(total, _add(total, size, fused_multiply_add(term, factor, -product)), product)
     return size
 
 

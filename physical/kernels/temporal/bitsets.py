@@ -1,9 +1,8 @@
 """Tables whose rows hold during the periods that a bitset marks. No row has an empty bitset."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
-import numba
 import numpy as np
 import pyarrow as pa
 
@@ -12,6 +11,7 @@ from physical.kernels.arrays.codes import row_codes, shared_codes
 from physical.kernels.arrays.sorting import dense_rank, stable_order
 from physical.kernels.arrays.tables import END, START, Ints, combined, expand, offsets_of, periods
 from physical.kernels.compilation.decorators import kernel
+from physical.kernels.compilation.intrinsics import lowest_bit
 from physical.kernels.temporal.joins import How
 from physical.kernels.temporal.windows import Quantifier, Windows
 
@@ -122,16 +122,6 @@ def _table(values: pa.Table, rows: Ints | None, matrix: Ints) -> pa.Table:
     return pa.table(columns | {BITS: bits})
 
 
-@numba.extending.intrinsic
-def _lowest_bit(context: Any, word: Any) -> Any:
-    """The number of the lowest bit that is set."""
-
-    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], numba.core.cgutils.false_bit)
-
-    return numba.int64(numba.int64), generate
-
-
 @kernel
 def _any(matrix: Ints) -> np.ndarray:
     is_set = np.zeros(len(matrix), np.bool_)
@@ -165,7 +155,7 @@ def _runs(matrix: Ints) -> Ints:
                 if count % 3 == 0:
                     found[count] = row
                     count += 1
-                found[count] = 64 * word + _lowest_bit(flips)
+                found[count] = 64 * word + lowest_bit(flips)
                 count, flips = count + 1, flips & (flips - 1)
     return found[:count]
 
@@ -211,7 +201,7 @@ def _windowed(
         for word in range(matrix.shape[1]):
             bits = matrix[row, word]
             while bits:
-                period, bits = 64 * word + _lowest_bit(bits), bits & (bits - 1)
+                period, bits = 64 * word + lowest_bit(bits), bits & (bits - 1)
                 for i in range(offsets[period], offsets[period + 1]):
                     covered, current = ticks[i] + covered * (target[i] == current), target[i]
                     if covered >= needed[current]:

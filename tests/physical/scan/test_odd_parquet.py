@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import DateType, LongType, TimestampNTZType, TimestampType
 
 import tga
-from physical.backends.versions import SPARK_ERRORS
+from physical.backends.errors import SPARK_ERRORS
 from physical.columns import select, types_of
 from physical.scan.parquet import ParquetFiles
 from tests.support.compare import tuples

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 from pyspark.sql import functions as F
 
-from physical.backends.versions import from_arrow, to_arrow
+from physical.backends.functions import from_arrow, to_arrow
 from physical.columns import types_of
 from tga.expressions.analysis import _analyzed
 from tga.expressions.formulas import formula_of

@@ -7,9 +7,9 @@ import pytest
 from pyspark.sql import functions as F
 
 import tga
-from physical.backends.cluster import is_sail
 from tests.support.compare import tuples
 from tests.support.logs import no_warning
+from tests.support.platforms import PLATFORM
 from tga import TGraph
 
 BERLIN = "Europe/Berlin"
@@ -149,7 +149,7 @@ def test_text_epoch_times_and_the_calendar_mix(spark, g, setting):
     texts = g.map_edges(text="'2024-02-01 00:15:00'", n="unix_timestamp(paid)")
     named = {f"x{i}": text for i, text in enumerate(MIXED)}
     found = tuples(texts.map_edges(**named).edges.select("src", *named))
-    if is_sail(spark):
+    if PLATFORM == "sail":
         pytest.skip("Sail's own functions follow a session's zone only in part.")
     setting("spark.sql.session.timeZone", BERLIN)
     assert found == in_spark(texts, named)

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import tga
-from physical.backends.versions import to_arrow
+from physical.backends.functions import to_arrow
 from tests.support.compare import tuples
 from tga.cli import main
 

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from physical.dataflow import exchange
+from physical.backends.base import Backend
 from tests.support.chains import (
     OPERATORS,
     Pair,
@@ -47,10 +47,10 @@ def test_a_chain_through_random_representations_agrees_with_the_model(seed):
 
 @pytest.mark.parametrize(
     ("cycles", "most_stages", "most_lines"),
-    [(1, 8, 300), pytest.param(5, exchange._MOST_STAGES, 2000, marks=pytest.mark.stress)],
+    [(1, 8, 300), pytest.param(5, Backend.most_stages, 2000, marks=pytest.mark.stress)],
 )
 def test_a_long_chain_keeps_a_small_plan(cycles, most_stages, most_lines, monkeypatch):
-    monkeypatch.setattr(exchange, "_MOST_STAGES", most_stages)
+    monkeypatch.setattr(Backend, "most_stages", most_stages)
     pair, rng = Pair(*random_graph(3), INTEGERS), random.Random(0)
     cycle = [
         degree,

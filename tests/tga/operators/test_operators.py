@@ -6,7 +6,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from physical.backends.versions import to_arrow
+from physical.backends.functions import to_arrow
 from tests.support import chains, model_time
 from tests.support.compare import assert_same, frozen, table, tuples
 from tests.support.graphs import (

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import tga
-from physical.backends.versions import to_arrow
+from physical.backends.functions import to_arrow
 from tests.support.compare import frozen, tuples
 from tests.support.values import rank
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import tga
-from physical.backends.versions import to_arrow
+from physical.backends.functions import to_arrow
 from tests.support import rings
 from tests.support.compare import tuples
 from tests.support.plans import candidate_plans

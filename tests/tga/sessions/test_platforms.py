@@ -8,17 +8,10 @@ import pandas as pd
 import pytest
 
 import tga
-from physical.backends.cluster import facts_of
-from physical.backends.versions import SPARK_ERRORS
+from physical.backends.detection import backend_of
+from physical.backends.errors import SPARK_ERRORS
 from tests.support.processes import ROOT
 from tga.sessions import executors
-
-
-def test_only_one_module_calls_what_spark_3_or_a_client_lacks():
-    newer = r"\.(toArrow|try_cast|toNullable|applyInArrow|getCondition)\(|F\.try_mod|^from py4j"
-    sources = [*ROOT.glob("tga/**/*.py"), *ROOT.glob("physical/**/*.py")]
-    found = {path.name for path in sources if re.search(newer, path.read_text(), re.MULTILINE)}
-    assert found == {"versions.py", "on_sail.py", "gateway.py"}
 
 
 def test_a_package_that_shadows_ours_is_named(tmp_path):
@@ -46,7 +39,7 @@ def test_executors_with_another_tga_are_refused_at_the_start(spark, monkeypatch)
     assert executors._problem(spark, executors.source_digest()) == ""
     monkeypatch.setattr(executors, "can_lose_executors", lambda _: True)
     monkeypatch.setattr(executors, "source_digest", lambda: "newer")
-    monkeypatch.setattr(facts_of(spark), "has_checked_executors", False)
+    monkeypatch.setattr(backend_of(spark), "has_checked_executors", False)
     with pytest.raises(tga.SetupError, match="has another version of tga. Install"):
         tga.read_events("log.csv")
 

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import tga
-from physical.backends.cluster import facts_of
+from physical.backends.detection import backend_of
 from tests.support.compare import tuples
 from tests.support.platforms import PLATFORM
 from tests.support.processes import ENVIRONMENT, ROOT
@@ -114,7 +114,9 @@ def test_a_cached_graph_is_freed_with_its_last_user(nothing_is_cached):
 @on_sail
 def test_sails_files_go_with_their_last_plan(spark, tmp_path):
     def files():
-        return {path for path in Path(facts_of(spark).own_folder).rglob("*") if path.is_file()}
+        return {
+            path for path in Path(backend_of(spark).temporary_folder).rglob("*") if path.is_file()
+        }
 
     (file := tmp_path / "log.csv").write_text("src,dst,time\n1,2,3\n")
     before = files()

@@ -9,8 +9,7 @@ import pytest
 from pyspark.sql import functions as F
 
 import tga
-from physical.backends.cluster import is_sail
-from physical.backends.versions import IS_SPARK_3
+from physical.backends.installed import IS_SPARK_3
 from tests.support.compare import tuples
 from tests.support.platforms import PLATFORM
 from tga import TGraph
@@ -119,7 +118,7 @@ def chain(length, **properties):
 
 
 def test_pregel_runs_until_it_is_finished(spark):
-    if is_sail(spark):
+    if PLATFORM == "sail":
         pytest.skip("Each superstep is a job on Sail.")
     least = chain(150).pregel("least", "id", "neighbor.least", "min", "least(least, msg)")
     assert tuples(least.vertices.select("least").distinct()) == [(0,)]

@@ -9,7 +9,7 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from physical.backends.versions import try_cast
+from physical.backends.functions import try_cast
 from physical.columns import PERIOD, RESERVED_PREFIX, column, types_of
 from physical.dataflow.exchange import by_key
 from physical.kernels.arrays.tables import END, START, with_columns

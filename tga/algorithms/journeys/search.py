@@ -10,7 +10,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType
 
-from physical.backends.on_sail import field_of_each
+from physical.backends.functions import field_of_each
 from physical.columns import PERIOD, Types, select
 from physical.dataflow.exchange import SENT_ROWS, broadcast_to_tasks, materialize
 from physical.dataflow.flow import Flow

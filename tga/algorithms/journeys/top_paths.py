@@ -13,8 +13,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.backends.on_sail import field_of_each
-from physical.backends.versions import from_arrow, to_arrow, with_any_columns
+from physical.backends.functions import field_of_each, from_arrow, to_arrow, with_any_columns
 from physical.columns import PERIOD, Types, column, struct_of
 from physical.dataflow.exchange import (
     SENT_ROWS,

@@ -16,13 +16,15 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.backends.versions import to_arrow
+from physical.backends.detection import backend_of
+from physical.backends.functions import to_arrow
 from physical.columns import PERIOD, column, columns_named, select
 from physical.kernels.arrays.tables import END, OPEN, START
 from physical.kernels.temporal.calendar import RegularGrid
 from tga.catalog.grains import grains_of
 from tga.compiler.core import planning
 from tga.errors import ArgumentError
+from tga.errors.spark import unsupported
 from tga.io.gexf.parser import GRAIN_NOTE, RULES_NOTE
 from tga.io.gexf.states import merged
 from tga.io.output_files import check_writable, whole_file
@@ -31,7 +33,6 @@ from tga.operators.occurrences import occurrences
 from tga.plan.meanings import Origin
 from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, VERTICES, Schema, Side
-from tga.sessions.sail import refuse_on_sail
 from tga.tables.keys import KEY, unused_name
 from tga.time.domain import Ticks, TimeDomain
 
@@ -64,8 +65,11 @@ def _collected(node: Operator, side: Side) -> list[list[Row]]:
         node = occurrences(node)
     relation = node.schema[side]
     for name, kind in relation.types.items():
-        if "decimal(" in kind.simpleString() and not isinstance(kind, T.DecimalType):
-            refuse_on_sail(node.spark, f"write the decimals inside {name!r} without rounding them")
+        is_inside = "decimal(" in kind.simpleString() and not isinstance(kind, T.DecimalType)
+        if is_inside and not backend_of(node.spark).keeps_decimals_in_json:
+            raise unsupported(
+                node.spark, f"write the decimals inside {name!r} without rounding them"
+            )
     with planning(node) as (context, plan):
         states = context.occurrences(plan) if side is EDGES else context.states(plan, side)
         frame, most = states.flow.frame, context.settings.max_driver_rows

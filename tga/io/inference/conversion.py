@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import types as T
-from pyspark.sql.pandas.types import from_arrow_type
 
+from physical.backends.installed import from_arrow_type
 from physical.columns import RESERVED_PREFIX, Types
 from physical.dataflow.flow import arrow_schema
 from physical.kernels.arrays.tables import Flags, combined

@@ -11,7 +11,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import types as T
 
-from physical.backends.versions import from_arrow
+from physical.backends.functions import from_arrow
 from physical.columns import struct_of
 from physical.dataflow.scratch_folders import Scratch
 from physical.partitioning.time_index import MOST_READS

@@ -12,9 +12,9 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.backends.cluster import is_sail
-from physical.backends.versions import from_arrow, nullable
-from physical.columns import RESERVED_PREFIX, column, columns_named, select
+from physical.backends.detection import backend_of
+from physical.backends.functions import from_arrow
+from physical.columns import RESERVED_PREFIX, column, columns_named, nullable, select
 from physical.scan.arrow_scan import scanned_by_arrow
 from physical.scan.parquet import checking_reader
 from tga.errors import ReadError, listed, optional_import
@@ -69,7 +69,7 @@ def _stored_rows(
         field.name: column(own.name).cast(field.dataType)
         for field, own in zip(nullable(schema), physical, strict=True)
     }
-    if is_sail(spark):
+    if not backend_of(spark).has_exact_readers:
         files = [{_FILE: _without_authority(path)} for path in paths]
         types = {field.name: field.dataType for field in nullable(physical)}
         types |= {_FILE: T.StringType(), _ROW: T.LongType()}

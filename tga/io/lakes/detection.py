@@ -8,8 +8,8 @@ from urllib.parse import unquote
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
-from physical.backends.cluster import is_sail
-from physical.backends.versions import SPARK_ERRORS
+from physical.backends.detection import backend_of
+from physical.backends.errors import SPARK_ERRORS
 from physical.scan.parquet import checking_reader
 from tga.errors import Error, ReadError
 from tga.errors.spark import condition_of, root_cause
@@ -48,8 +48,8 @@ def lake_table(files: Files) -> RawTable | None:
 
 def _current_rows(folder: Folder, lake: Lake) -> DataFrame:
     location = iceberg.current_metadata(folder) if lake is Lake.ICEBERG else folder.location
-    # Sail's own connectors misread paths with some characters in them.
-    if not is_sail(folder.spark) and (frame := _by_connector(folder, lake, location)) is not None:
+    has_connectors = backend_of(folder.spark).has_exact_readers
+    if has_connectors and (frame := _by_connector(folder, lake, location)) is not None:
         return frame
     if lake is Lake.HUDI:
         raise ReadError(f"{folder} is a Hudi table, and the session lacks Hudi's connector.")

@@ -8,11 +8,10 @@ from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
-from pyspark.sql.pandas.types import from_arrow_schema
 
 from physical.backends.cluster import tasks_for
-from physical.backends.versions import nullable
-from physical.columns import struct_of
+from physical.backends.installed import from_arrow_schema
+from physical.columns import nullable, struct_of
 from physical.dataflow.flow import arrow_schema
 from tga.errors import ReadError, listed, optional_import
 from tga.store.folders import Folder

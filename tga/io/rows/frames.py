@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from physical.backends.cluster import parallelism
-from physical.backends.versions import to_arrow
+from physical.backends.functions import to_arrow
 from physical.columns import Types, column, types_of
 from physical.dataflow.scratch_folders import has_scratch
 from physical.dataflow.workers import start_task

@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json
-from pyspark.sql.pandas.types import from_arrow_schema
 
+from physical.backends.installed import from_arrow_schema
 from physical.columns import Types
 from physical.kernels.arrays.tables import Ints
 from tga.io.rows.batches import LONGEST_SHOWN_ROW, BadRow, Batch, Split

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from physical.backends.versions import to_arrow
+from physical.backends.functions import to_arrow
 from physical.columns import RESERVED_PREFIX
 from physical.dataflow.flow import Flow
 from physical.kernels.arrays.codes import shared_codes

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from physical.backends.versions import to_arrow
+from physical.backends.functions import to_arrow
 from physical.kernels.arrays.tables import OPEN
 from physical.kernels.temporal.block_cuts import Sample
 from physical.kernels.temporal.windows import Windows

@@ -7,7 +7,7 @@ from typing import Self
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from physical.backends.versions import try_cast
+from physical.backends.functions import try_cast
 from physical.columns import PERIOD, column, columns_named, select, types_of
 from physical.dataflow.flow import Flow
 from physical.distributed.row_counts import distinct_times

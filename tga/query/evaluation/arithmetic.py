@@ -7,9 +7,9 @@ from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.backends.cluster import is_sail, setting
-from physical.backends.on_sail import try_divide
-from physical.backends.versions import try_cast, try_mod
+from physical.backends.cluster import setting
+from physical.backends.detection import backend_of
+from physical.backends.functions import try_cast, try_divide, try_mod
 
 _BITS = {"tinyint": 8, "smallint": 16, "int": 32, "bigint": 64}
 _OR_NULL: dict[str, Callable[..., Column]] = {
@@ -26,7 +26,8 @@ _ONLY_WHOLE_NUMBERS = 2.0**52
 
 def lets_integers_wrap(spark: SparkSession) -> bool:
     """Whether the engine would let an integer overflow without an error."""
-    return is_sail(spark) or setting(spark, "spark.sql.ansi.enabled").lower() != "true"
+    is_ansi = setting(spark, "spark.sql.ansi.enabled").lower() == "true"
+    return not (is_ansi and backend_of(spark).checks_overflow)
 
 
 def null_on_overflow(name: str, operands: Sequence[Column]) -> Column:

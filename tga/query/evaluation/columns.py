@@ -11,8 +11,7 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.backends.on_sail import try_divide
-from physical.backends.versions import try_cast, try_mod
+from physical.backends.functions import try_cast, try_divide, try_mod
 from physical.kernels.arrays.tables import MIN_TICK, OPEN
 from tga.errors import ArgumentError, QueryError
 from tga.query.evaluation import arithmetic, lists

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from pyspark.sql import types as T
 
-from physical.backends.versions import nullable
+from physical.columns import nullable
 from tga.errors import nearest
 from tga.plan.schema import labels_with_ids
 from tga.query.evaluation.arithmetic import lets_integers_wrap

@@ -10,7 +10,7 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.backends.versions import SPARK_ERRORS
+from physical.backends.errors import SPARK_ERRORS
 from physical.columns import column
 from tga.errors import ArgumentError, nearest
 from tga.errors.spark import root_cause, without_spark_logging

@@ -7,9 +7,8 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.backends.cluster import is_sail
-from physical.backends.on_sail import field_of_each, try_divide
-from physical.backends.versions import with_any_columns
+from physical.backends.detection import backend_of
+from physical.backends.functions import field_of_each, try_divide, with_any_columns
 from physical.columns import PERIOD, columns_named, select, types_of
 from physical.dataflow.flow import Flow
 from physical.kernels.temporal.measures import Measure
@@ -75,8 +74,11 @@ def _aggregated(rows: Rows, call: Call) -> Column:
             is_whole = isinstance(kind, T.IntegralType)  # Its total need not fit in 64 bits.
             total = F.sum_distinct(value.cast("decimal(38,0)") if is_whole else value)
             return try_divide(total.cast("double") if is_whole else total, F.count_distinct(value))
-        case "min" | "max", _ if isinstance(kind, T.ArrayType) and not is_sail(rows.node.spark):
-            # Sail's own min and max take a null in a list for the greatest, and Spark's do not.
+        case "min" | "max", _ if (
+            isinstance(kind, T.ArrayType)
+            and not backend_of(rows.node.spark).sorts_nulls_in_lists_last
+        ):
+            # Cypher takes a null in a list for the greatest value.
             return (F.min_by if call.name == "min" else F.max_by)(value, sort_key(value, kind))
         case "collect", distinct if rows.has_order:
             placed = F.when(value.isNotNull(), F.struct(F.col(ORDER), value.alias("value")))

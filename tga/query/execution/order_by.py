@@ -7,7 +7,7 @@ from pyspark.sql import Column, Window
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.backends.on_sail import opaque
+from physical.backends.functions import opaque
 from tga.query.evaluation.lists import sort_key
 from tga.query.execution.rows import ORDER, Rows
 from tga.query.patterns.steps import Ordering

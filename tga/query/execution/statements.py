@@ -8,9 +8,8 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.backends.cluster import is_sail
-from physical.backends.on_sail import opaque
-from physical.backends.versions import with_any_columns
+from physical.backends.detection import backend_of
+from physical.backends.functions import opaque, with_any_columns
 from physical.columns import PERIOD, select, types_of
 from physical.dataflow.flow import Flow
 from physical.dataflow.unions import united
@@ -195,9 +194,9 @@ class _Runner:
 
 
 def _before_division(rows: Rows, expressions: Iterable[Expr]) -> Rows:
-    """Sail would merge a filter on a quotient with an earlier one that rules out a zero."""
+    """Keep the engine from merging a filter on a quotient with one that rules out a zero."""
     divides = any(may_divide_by_zero(e) and not is_aggregate(e) for e in expressions)
-    if not (divides and rows.columns and is_sail(rows.node.spark)):
+    if not (divides and rows.columns and not backend_of(rows.node.spark).keeps_filters_in_order):
         return rows
     return replace(rows.with_frame(opaque(rows.frame)), is_shuffled=True)
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from physical.backends.versions import with_any_columns
+from physical.backends.functions import with_any_columns
 from physical.columns import PERIOD, RESERVED_PREFIX
 from physical.dataflow.flow import Flow
 from physical.dataflow.unions import united

@@ -10,7 +10,7 @@ from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import DecimalType, IntegralType, NumericType
 
-from physical.backends.cluster import is_connect
+from physical.backends.detection import backend_of
 from physical.columns import column, select, types_of
 from physical.dataflow.row_order import rows_digest
 from tga.compiler import results
@@ -75,7 +75,7 @@ class MicroBatch(NamedTuple):
     @classmethod
     def of(cls, spark: SparkSession, name: str | None, number: int) -> "MicroBatch":
         """With the id of the query that called."""
-        query = None if is_connect(spark) else spark.sparkContext.getLocalProperty(_QUERY_ID)
+        query = backend_of(spark).local_property(_QUERY_ID)
         return cls(name or UNNAMED_STREAM, query, int(number))
 
     def is_in(self, log: Log, digest: str, refusal: str) -> bool:

@@ -6,7 +6,7 @@ from datetime import datetime
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
-from physical.backends.versions import from_arrow
+from physical.backends.functions import from_arrow
 from physical.kernels.arrays.tables import END, START
 from tga.store.format.manifest import Manifest
 from tga.time.domain import TimeDomain

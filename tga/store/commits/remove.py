@@ -10,7 +10,7 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql.types import IntegralType, StringType
 
-from physical.backends.versions import with_any_columns
+from physical.backends.functions import with_any_columns
 from physical.columns import PERIOD, column, types_of
 from physical.dataflow.exchange import materialize
 from physical.dataflow.flow import Flow

@@ -6,7 +6,7 @@ from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from physical.backends.versions import try_cast
+from physical.backends.functions import try_cast
 from physical.columns import column, types_of
 from tga.compiler import results
 from tga.errors import StorageError

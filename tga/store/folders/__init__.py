@@ -4,9 +4,9 @@ import os
 
 from pyspark.sql import SparkSession
 
-from physical.backends.cluster import is_connect
+from physical.backends.detection import backend_of
 from tga.errors import ArgumentError
-from tga.sessions.sail import refuse_on_sail
+from tga.errors.spark import unsupported
 from tga.store.folders.base import Folder
 from tga.store.folders.connect import ConnectFolder
 from tga.store.folders.hadoop import HadoopFolder
@@ -23,5 +23,7 @@ def folder_at(spark: SparkSession, path: str | os.PathLike[str]) -> Folder:
     given = os.path.expanduser(os.fspath(path))
     if (here := path_on_driver(spark, given)) is not None:
         return LocalFolder(spark, here, given)
-    refuse_on_sail(spark, f"use {given}, as it is not on this machine")
-    return (ConnectFolder if is_connect(spark) else HadoopFolder)(spark, given.rstrip("/"), given)
+    if not backend_of(spark).reads_remote_files:
+        raise unsupported(spark, f"use {given}, as it is not on this machine")
+    kind = HadoopFolder if backend_of(spark).has_jvm else ConnectFolder
+    return kind(spark, given.rstrip("/"), given)

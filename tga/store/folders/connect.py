@@ -9,7 +9,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from physical.backends.versions import SPARK_ERRORS
+from physical.backends.errors import SPARK_ERRORS
 from physical.dataflow.scratch_folders import emptied
 from tga.errors.spark import condition_of
 from tga.store.folders.base import Folder

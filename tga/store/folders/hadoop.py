@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from physical.backends.versions import Py4JJavaError
-from physical.scan.file_systems import file_system_of
+from physical.backends.detection import jvm_backend_of
+from physical.backends.errors import Py4JJavaError
 from tga.store.folders.base import Folder, is_visible
 
 
@@ -87,11 +87,11 @@ class HadoopFolder(Folder):
 
     @property
     def _jvm(self) -> Any:
-        return self.spark._jvm
+        return jvm_backend_of(self.spark).jvm
 
     @cached_property
     def _file_system(self) -> Any:
-        return file_system_of(self.spark, self.uri(""))
+        return jvm_backend_of(self.spark).file_system(self.uri(""))
 
 
 def _raise_unless_absent(error: Any) -> None:

@@ -2,12 +2,12 @@
 
 import os
 import re
-from typing import Any
 from urllib.parse import unquote
 
 from pyspark.sql import SparkSession
 
-from physical.backends.cluster import is_connect, runs_on_this_machine
+from physical.backends.cluster import runs_on_this_machine
+from physical.backends.detection import backend_of
 from tga.errors import ArgumentError
 
 _SCHEME = re.compile(r"([a-zA-Z][a-zA-Z0-9+.-]+):/")
@@ -19,10 +19,11 @@ def path_on_driver(spark: SparkSession, path: str) -> str | None:
 
     As in Hadoop, a scheme needs only one slash, and a path without one is on `fs.defaultFS`.
     """
-    is_here = runs_on_this_machine(spark)
+    backend, is_here = backend_of(spark), runs_on_this_machine(spark)
     if not (scheme := _SCHEME.match(path)):
-        return os.path.abspath(path) if is_here and _default_is_local(spark) else None
-    if scheme[1] != "file" or (is_connect(spark) and not is_here):
+        is_local = is_here and backend.default_file_system().startswith("file:")
+        return os.path.abspath(path) if is_local else None
+    if scheme[1] != "file" or not (is_here or backend.has_jvm):
         return None
     host, rest = re.findall(r"(?s)^file:(?://([^/]*))?(.*)", path)[0]
     if host not in ("", "localhost"):
@@ -33,12 +34,3 @@ def path_on_driver(spark: SparkSession, path: str) -> str | None:
 def escaped_glob(path: str) -> str:
     """The pattern that matches this path alone."""
     return re.sub(r"([][{}*?\\])", r"\\\1", path) if os.sep == "/" else path
-
-
-def _default_is_local(spark: SparkSession) -> bool:
-    if is_connect(spark):  # Sail has no other.
-        return True
-    session: Any = spark
-    # Spark lets a setting of the session overrule Hadoop's own.
-    default = spark.conf.get("fs.defaultFS", None)
-    return (default or session._jsc.hadoopConfiguration().get("fs.defaultFS")).startswith("file:")

@@ -7,8 +7,7 @@ import pyarrow.parquet as pq
 from pyspark.sql import DataFrame
 from pyspark.sql import types as T
 
-from physical.backends.cluster import is_sail
-from physical.backends.versions import writing_as_spark_4
+from physical.backends.detection import backend_of
 from physical.columns import Types, column, struct_of, types_of
 from physical.scan.arrow_scan import scanned_by_arrow
 from physical.scan.parquet import checking_reader
@@ -26,13 +25,13 @@ def write_parquet(frame: DataFrame, uri: str, **options: Any) -> None:
     options |= {"spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS"}
     options |= {"parquet.page.write-checksum.enabled": True}
     written = frame.select(*map(column, storable(types_of(frame))))
-    with writing_as_spark_4(frame.sparkSession):
+    with backend_of(frame.sparkSession).writing_any_date():
         written.write.options(compression="zstd", **options).parquet(uri)
 
 
 def read_parquet(folder: Folder, names: Iterable[str], types: Types) -> DataFrame:
     """These columns of some of a folder's files."""
-    if is_sail(folder.spark):
+    if not backend_of(folder.spark).has_exact_readers:
         paths = [f"{folder.path}/{name}" for name in names]
         for path in paths:  # The scan would give nulls for a column whose name is corrupt.
             if missing := types.keys() - pq.read_schema(path).names:

@@ -13,7 +13,8 @@ import pyarrow.parquet as pq
 from pyspark import TaskContext
 from pyspark.sql import functions as F
 
-from physical.backends.cluster import can_lose_executors, is_sail
+from physical.backends.cluster import can_lose_executors
+from physical.backends.detection import backend_of
 from physical.columns import PERIOD, Types, struct_of
 from physical.dataflow.flow import Flow, Stage
 from physical.dataflow.workers import start_task
@@ -75,7 +76,7 @@ def write_rows(
     written, subfolder = storable(types), f"{side.value}/{save}"
     is_here = isinstance(folder, LocalFolder) and not can_lose_executors(folder.spark)
     is_plain = all(isinstance(kind, PLAIN_TYPES) for kind in written.values())
-    if is_here and (is_plain or is_sail(folder.spark)):
+    if is_here and (is_plain or not backend_of(folder.spark).has_exact_readers):
         source, stage = rows.select(list(written)).in_python()
         write = partial(_written_by_arrow, stage, clustering, time, folder.path, subfolder)
         parts = [Part(*row) for row in source.mapInArrow(write, _PART).collect()]

@@ -7,7 +7,7 @@ import pytest
 from pyspark.sql import functions as F
 
 import tga
-from physical.backends.versions import to_arrow
+from physical.backends.functions import to_arrow
 from tests.support import rings
 from tests.support.compare import tuples
 

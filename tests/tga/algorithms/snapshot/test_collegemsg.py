@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import tga
-from physical.backends.versions import to_arrow
+from physical.backends.functions import to_arrow
 from tests.support.compare import tuples
 
 # month, vertices, edges, top in-degree, centrality, components, of size > 2, largest, top rank

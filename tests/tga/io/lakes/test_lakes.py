@@ -11,10 +11,10 @@ import pyarrow.parquet as pq
 import pytest
 from deltalake import DeltaTable, write_deltalake
 from pyiceberg.catalog.sql import SqlCatalog
-from pyspark.sql.pandas.types import from_arrow_schema
 
 import tga
-from physical.backends.versions import from_arrow
+from physical.backends.functions import from_arrow
+from physical.backends.installed import from_arrow_schema
 from physical.kernels.arrays.tables import renamed
 from tests.support.compare import tuples
 from tests.support.logs import no_warning

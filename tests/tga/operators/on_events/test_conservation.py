@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import tga
-from physical.backends.versions import to_arrow
+from physical.backends.functions import to_arrow
 from tests.support.logs import TOTAL
 from tga import TGraph
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import tga
-from physical.backends.versions import to_arrow
+from physical.backends.functions import to_arrow
 from tests.support.compare import tuples
 from tests.support.doomed_commit import paid
 from tests.support.logs import no_warning

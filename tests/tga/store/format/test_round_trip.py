@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 import tga
-from physical.backends.versions import from_arrow
+from physical.backends.functions import from_arrow
 from tests.support.compare import assert_same, tuples
 from tests.support.graphs import WORLDS, random_graph
 from tests.support.plans import steps

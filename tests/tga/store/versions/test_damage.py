@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import tga
-from physical.backends.versions import SPARK_ERRORS
+from physical.backends.errors import SPARK_ERRORS
 from tests.support.compare import tuples
 from tests.support.doomed_commit import paid, strength
 from tga.cli import main
