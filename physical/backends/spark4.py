@@ -1,12 +1,18 @@
 """Spark 4, with its driver's JVM beside this process."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 
 from physical.backends import jvm_plans
-from physical.backends.base import Backend, ParquetScan
+from physical.backends.base import OWN_FUNCTION, Backend, ParquetScan
+
+_UDF_ARGUMENT = re.compile(
+    r"columnnodeexpression\(UnresolvedAttribute\(\w+\(([^()]*)\),(?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)\)"
+)
+"""Spark prints a column that a UDF takes as the Scala object that stands for it."""
 
 
 class Spark4(Backend):
@@ -37,6 +43,11 @@ class Spark4(Backend):
 
     def order_origins(self, frame: DataFrame) -> set[str]:
         return jvm_plans.order_origins(frame)
+
+    def text_of(self, value: Column) -> str:
+        return _UDF_ARGUMENT.sub(
+            lambda found: f"{OWN_FUNCTION}({found[1].replace(', ', '.')})", super().text_of(value)
+        )
 
     @property
     def jvm(self) -> Any:

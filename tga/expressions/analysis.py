@@ -18,7 +18,7 @@ from physical.columns import column as column_named
 from physical.dataflow.flow import Flow
 from tga.errors import ArgumentError, SetupError
 from tga.errors.spark import without_spark_logging
-from tga.expressions import zones
+from tga.expressions import trees
 from tga.expressions.checker import (
     NOT_ONE_VALUE,
     Fault,
@@ -28,19 +28,17 @@ from tga.expressions.checker import (
     fault_of,
     no_rows,
 )
-from tga.expressions.overflow import without_wrapping
+from tga.expressions.overflow import UncheckableError, may_overflow, without_wrapping
 from tga.expressions.reads import one_value_advice, reads_in
-from tga.expressions.sql import without_variables
+from tga.expressions.trees import Node
+from tga.expressions.zones import sql, whole_expression
+from tga.expressions.zones.whole_expression import Zoned
 from tga.plan.schema import Schema, Side
 from tga.time.wall_clock import has_instants, session_zone, skips_times
 
 ExpressionLike = Column | str | bool | int | float
+_NULL_TESTS = "isnull", "isnotnull"
 PeriodLike = tuple[ExpressionLike, ExpressionLike | None]
-
-CLOCK = re.compile(r"current_\w+|curdate|now|localtime(stamp)?|unix_timestamp")
-"""The functions that may give another value in the next query."""
-_TESTS_NULL = re.compile(r"\bis\s*(not\s*)?null\b", re.IGNORECASE)
-_STAR = re.compile(r"[(,]\s*\*\s*([,)]|except\b)")
 
 
 class Graph(Protocol):
@@ -63,7 +61,9 @@ class Expression:
     type: T.DataType
     reads: frozenset[Path]
     text: str
-    zoned: zones.Zoned | None = None
+    tree: Node
+    """For a Column, this tells what it does, but its SQL is not to be run."""
+    zoned: Zoned | None = None
     """If there is one, `column` reads its result, and so needs a `prepared` frame."""
 
     @property
@@ -136,7 +136,7 @@ def analyze(graph: Graph, given: Any, scope: Scope, role: str) -> Expression:
             raise
     else:
         # Some functions take a list for its text. The result then has the type of one value's.
-        if each is None or each[0].type != expression.type or _TESTS_NULL.search(expression.text):
+        if each is None or each[0].type != expression.type or expression.tree.has(*_NULL_TESTS):
             return _for_graph(spark, zone, expression, given, scope, role)
     side = Side.VERTICES if ("id",) in scope and ("src",) not in scope else Side.EDGES
     raise ArgumentError(f"{role} {each[0].text!r} {one_value_advice(each[1], side)}")
@@ -177,35 +177,37 @@ def _in_zone(
     spark: SparkSession, expression: Expression, is_sql: bool, scope: Scope, zone: str, role: str
 ) -> Expression:
     """The expression as it reads the graph's zone. `scope` has only the columns that it reads."""
-    text, kinds = expression.text, list(scope.values())
-    reads_calendar = zones.reads_calendar(text, kinds, expression.type)
+    tree, kinds = expression.tree, list(scope.values())
+    reads_calendar = whole_expression.reads_calendar(tree, kinds, expression.type)
     if not (reads_calendar or any(map(has_instants, kinds))):
         return expression
     if (theirs := session_zone(spark)) == zone:
         return expression
     rows = no_rows(spark, scope)
     may_read_zone = reads_calendar or T.StringType() in kinds
-    sql = zones.rewritten(text, rows, zone, theirs) if is_sql and may_read_zone else None
-    if sql and _type_on(rows, F.expr(sql)) == expression.type:
-        return replace(expression, column=F.expr(sql))
-    if (rest := zones.without_named_zones(text)) is not None:
-        others = [scope[path] for path in _named_in(rest.lower(), scope)]
-        if not zones.reads_calendar(rest, others, T.NullType()):
+    text = sql.rewritten(tree, rows, zone, theirs) if is_sql and may_read_zone else None
+    if text and _type_on(rows, F.expr(text)) == expression.type:
+        return replace(expression, column=F.expr(text))
+    if (rest := whole_expression.without_named_zones(tree)) != tree:
+        others = [scope[path] for path in _named_in(rest, scope)]
+        if not whole_expression.reads_calendar(rest, others, T.NullType()):
             return expression
         obstacle: str | None = "it names a zone for only some of its times"
-    elif not (reads_calendar or zones.meets_text(text, scope)):
+    elif not (reads_calendar or whole_expression.meets_text(tree, scope)):
         return expression
     else:
-        text = zones.with_own_instants(text, scope) if is_sql else text
-        obstacle = zones.obstacle(text, scope, zone, theirs)
+        tree = whole_expression.with_own_instants(tree, scope) if is_sql else tree
+        obstacle = whole_expression.obstacle(tree, scope, zone, theirs)
     if obstacle is None:
-        value = F.expr(text) if is_sql else expression.column
-        zoned = zones.Zoned(value, expression.type, expression.names, zone)
+        value = F.expr(tree.sql) if is_sql else expression.column
+        zoned = Zoned(value, expression.type, expression.names, zone)
         with suppress(AnalysisException):
             types_of(zoned.added_to(rows))
             return replace(expression, column=column_named(zoned.name), zoned=zoned)
     if skips_times(theirs):
         advice = f"Set spark.sql.session.timeZone to {zone!r}."
+    elif is_sql and tree.name == trees.UNPARSED:
+        advice = "Put names that are keywords in backticks, and write it without a subquery."
     elif is_sql:
         advice = "Compute each time in a map of its own first, outside any lambda or CASE."
     else:
@@ -220,18 +222,20 @@ def _checking_overflow(
     spark: SparkSession, expression: Expression, scope: Scope, role: str
 ) -> Expression:
     """The expression with the checks that ANSI mode asks for, if the engine leaves them out."""
-    if backend_of(spark).checks_overflow or not re.search("[-+*]", expression.text):
+    if backend_of(spark).checks_overflow or not may_overflow(expression.tree):
         return expression
     if str(spark.conf.get("spark.sql.ansi.enabled")).lower() != "true":
         return expression
     rows, zoned = no_rows(spark, scope), expression.zoned
     for through_text in (False, True):
-        if zoned is None:
-            checked = replace(expression, column=without_wrapping(expression.column, through_text))
-        else:
-            value = without_wrapping(zoned.value, through_text)
-            checked = replace(expression, zoned=replace(zoned, value=value))
-        with suppress(PySparkException):
+        with suppress(PySparkException, UncheckableError):
+            if zoned is None:
+                checked = replace(
+                    expression, column=without_wrapping(expression.column, through_text)
+                )
+            else:
+                value = without_wrapping(zoned.value, through_text)
+                checked = replace(expression, zoned=replace(zoned, value=value))
             values = prepared(rows, checked).select(checked.column.alias("value"))
             if types_of(values)["value"] == expression.type:
                 return checked
@@ -249,21 +253,25 @@ def _type_on(rows: DataFrame, value: Column) -> T.DataType | None:
 
 
 def _analyzed(spark: SparkSession, given: Any, scope: Scope, role: str) -> Expression:
-    text = backend_of(spark).text_of(given) if isinstance(given, Column) else str(given)
-    text = without_variables(text) if isinstance(given, str) else text
+    from tga.expressions import parser  # sqlglot takes a tenth of a second to import.
+
+    if isinstance(given, str):
+        tree = parser.tree_of(text := parser.without_variables(given))
+    elif isinstance(given, Column):
+        text = backend_of(spark).text_of(given)
+        tree = parser.tree_of_column(text, {name for path in scope for name in path})
+    else:
+        tree = trees.literal(text := str(given))
     with without_spark_logging():
         try:
             column = F.expr(text) if isinstance(given, str) else F.lit(given)
-            # Spark has no public way to list what a Column reads, so guess, and let it confirm.
-            named = _named_in(text.lower(), scope)
-            timeless = [path for path in named if path[-1] not in PERIOD]
-            for guess in [timeless, named] if _names_its_fields(text.lower(), scope) else []:
-                try:
-                    kind = checked_type(spark, column, {path: scope[path] for path in guess})
-                    return Expression(column, kind, frozenset(guess), text)
-                except AnalysisException:
-                    continue
-            return Expression(column, checked_type(spark, column, scope), frozenset(scope), text)
+            # Spark confirms that the expression needs no other columns than its tree names.
+            if (named := _named_in(tree, scope)) != list(scope):
+                with suppress(AnalysisException):
+                    kind = checked_type(spark, column, {path: scope[path] for path in named})
+                    return Expression(column, kind, frozenset(named), text, tree)
+            kind = checked_type(spark, column, scope)
+            return Expression(column, kind, frozenset(scope), text, tree)
         except Exception as error:  # F.lit reports a wrong type through Py4J.
             raise ArgumentError(f"{role} {text!r} {_complaint(error, scope)}") from None
 
@@ -299,28 +307,17 @@ def reads_of(expressions: Iterable[Expression]) -> frozenset[Path]:
     return frozenset().union(*(expression.reads for expression in expressions))
 
 
-def _named_in(text: str, scope: Scope) -> list[Path]:
-    def is_named(name: str) -> bool:
-        spellings = {name.lower(), name.lower().replace("`", "``")}
-        return any(re.search(rf"(?<!\w){re.escape(s)}(?!\w)", text) for s in spellings)
-
-    def is_read(path: Path) -> bool:
-        if len(path) == 1:
-            return is_named(path[0])
-        field = "|".join(
-            re.escape(s) for s in (path[1].lower(), path[1].lower().replace("`", "``"))
-        )
-        return bool(re.search(rf"(?<!\w){path[0]}`?\s*\.\s*`?({field})(?!\w)", text))
-
-    return [path for path in scope if is_read(path)]
-
-
-def _names_its_fields(text: str, scope: Scope) -> bool:
-    """Whether a missing column would be an error, as it is not for `*` or a whole struct."""
-    text = re.sub(r"'[^']*'|\"[^\"]*\"", "''", text)
-    structs = "|".join({path[0] for path in scope if len(path) > 1})
-    whole = structs and re.search(rf"(?<![\w.])({structs})\b(?!`?\s*\.\s*[`\w])", text)
-    return not whole and not _STAR.search(text)
+def _named_in(tree: Node, scope: Scope) -> list[Path]:
+    """The columns that the tree may read. A missing one would be no error in a `*` or a struct."""
+    if tree.name == trees.UNPARSED:
+        text = tree.sql.lower().replace("``", "`")
+        return [path for path in scope if "*" in text or path[0].lower() in text]
+    named = {node.path for node in tree.walk() if node.path}
+    structs = {(path[0].lower(),) for path in scope if len(path) > 1}
+    if tree.has(trees.STAR) or named & structs:
+        return list(scope)
+    prefixes = {path[:length] for path in named for length in (1, 2)}
+    return [path for path in scope if tuple(name.lower() for name in path) in prefixes]
 
 
 def _as_written(path: tuple[str, ...]) -> str:

@@ -3,10 +3,10 @@
 from pyspark.sql import types as T
 
 from physical.kernels.arrays.tables import END
+from tga.expressions import trees
 from tga.expressions.analysis import Expression, Graph
-from tga.expressions.checker import Scope, no_rows
 from tga.expressions.reads import reads_in
-from tga.expressions.terms import Term, parsed
+from tga.expressions.trees import Node
 from tga.plan.meanings import Meaning, Origin
 from tga.plan.schema import EDGES, Schema, Side
 
@@ -25,44 +25,43 @@ def meaning_of(schema: Schema, value: Expression, side: Side) -> Meaning:
     return Meaning(Origin.EVENTS) if is_of_event else meaning
 
 
-def kept_meaning(graph: Graph, value: Expression, scope: Scope, side: Side) -> Meaning | None:
+def kept_meaning(graph: Graph, value: Expression, side: Side) -> Meaning | None:
     """The meaning of a property that the expression only copies, or of totals that it scales."""
     read = {own.name.lower(): own.meaning for _, own in reads_in(graph.schema, value.reads, side)}
     ruled = [each for each in read.values() if each.rule and each.origin is not Origin.STATES]
     if not ruled or value.zoned:
         return None
-    shown = no_rows(graph.spark, scope).select(value.column).columns[0]
-    if (term := parsed(value.text, False) or parsed(shown, False)) is None:
-        return None
-    if term.operator == "column":
-        return read.get(term.path[-1].lower())
-    rule = _scaled_rule(term, read) if isinstance(value.type, T.NumericType) else None
+    if (node := value.tree).name == trees.COLUMN:
+        return read.get(node.path[-1])
+    rule = _scaled_rule(node, read) if isinstance(value.type, T.NumericType) else None
     return Meaning(Meaning.computed_from(ruled).origin, rule) if rule else None
 
 
-def _scaled_rule(term: Term, read: dict[str, Meaning]) -> str | None:
-    """The rule of the totals that the term scales or adds; "" if it reads none; else None."""
-    if term.operator == "column":
-        meaning = read.get(term.path[-1].lower(), Meaning())
+def _scaled_rule(node: Node, read: dict[str, Meaning]) -> str | None:
+    """The rule of the totals that the node scales or adds; "" if it reads none; else None."""
+    if node.name in (trees.UNPARSED, trees.STAR):
+        return None
+    if node.name == trees.COLUMN:
+        meaning = read.get(node.path[-1], Meaning())
         if meaning.is_total or meaning.is_balance or meaning.rule in ("min", "max"):
             return meaning.rule if meaning.rule in ("sum", "min", "max") else None
         return ""
-    rules = [_scaled_rule(operand, read) for operand in term.operands]
+    rules = [_scaled_rule(operand, read) for operand in node.operands]
     if None in rules or not any(rules):
         return None if None in rules else ""
-    is_zero = [operand.sql.rstrip("dDlL").strip("0.") == "" for operand in term.operands]
+    is_zero = [operand.sql.rstrip("dDlL").strip("0.") == "" for operand in node.operands]
     is_positive = all(
-        r or o.operator == "literal" for r, o in zip(rules, term.operands, strict=True)
+        r or o.name == trees.LITERAL for r, o in zip(rules, node.operands, strict=True)
     )
-    match term.operator, rules:
+    match node.name, rules:
         case ("*", ["sum", ""] | ["", "sum"]) | ("/", ["sum", ""]) | ("negative", ["sum"]):
             return "sum"
         case ("+" | "-", ["sum", "sum"]):
             return "sum"
         case ("*", [rule, ""] | ["", rule]) | ("/", [rule, ""]) if is_positive:
             return rule
-        case "cast" | "round", [rule, *others] if not any(others):
+        case "cast" | "double" | "bigint" | "int" | "round", [rule, *others] if not any(others):
             return rule
-        case "coalesce", ["sum", ""] if is_zero[1]:
+        case "coalesce" | "nvl" | "ifnull", ["sum", ""] if is_zero[1]:
             return "sum"
     return None

@@ -1,6 +1,6 @@
-"""Make an integer that overflows an error on Sail, whose `+`, `-` and `*` wrap around.
+"""Make an integer that overflows an error on a backend whose `+`, `-` and `*` wrap around.
 
-Each is computed again in doubles. A result that has wrapped is far from that one.
+Each operation is computed again in doubles. A result that has wrapped is far from that one.
 """
 
 import re
@@ -14,7 +14,8 @@ from pyspark.sql import functions as F
 from physical.backends.base import Operation
 from physical.backends.detection import active_backend
 from physical.backends.functions import try_cast
-from tga.expressions.sql import Node, tree_of
+from tga.expressions import trees
+from tga.expressions.trees import Node, composed
 
 _OPERATORS: dict[str, Callable[[Column, Column], Column]] = {
     "+": add,
@@ -27,25 +28,39 @@ _MESSAGE = "tga: An integer overflows its type. Cast it to bigint, decimal(38, 0
 _SMALL_CONSTANT = re.compile(r"\d{1,4}|\d*\.\d*\w*")
 
 
+class UncheckableError(Exception):
+    """The expression has SQL that cannot be parsed, and that may hold arithmetic."""
+
+
+def may_overflow(tree: Node) -> bool:
+    """Whether the expression may add, subtract or multiply."""
+    is_unknown = tree.name == trees.UNPARSED and any(sign in tree.sql for sign in _OPERATORS)
+    return is_unknown or tree.has(*_OPERATORS)
+
+
 def without_wrapping(value: Column, through_text: bool) -> Column:
     """The same value, or an error. `through_text` is slower, but lets operands be of any type."""
-    in_sql = partial(_checked_sql, through_text=through_text)
+    from tga.expressions.parser import tree_of  # sqlglot takes a tenth of a second to import.
+
+    def in_sql(sql: str) -> str:
+        if not may_overflow(tree := tree_of(sql)):
+            return sql
+        if tree.name == trees.UNPARSED:
+            raise UncheckableError
+        return _checked_sql(tree, through_text).sql
+
     in_column = partial(_checked_column, through_text=through_text)
-    return active_backend().with_chains_replaced(
-        value, _OPERATORS, in_column, lambda sql: in_sql(tree_of(sql))
-    )
+    return active_backend().with_chains_replaced(value, _OPERATORS, in_column, in_sql)
 
 
-def _checked_sql(node: Node, through_text: bool) -> str:
+def _checked_sql(node: Node, through_text: bool) -> Node:
     tests: list[str] = []
 
-    def chain(part: Node) -> str:
-        """Operators in a row share one CASE, as Sail is slow to plan nested ones."""
+    def chain(part: Node) -> Node:
+        """Operators in a row share one CASE, as nested ones are slow to plan."""
         if part.name not in _OPERATORS:
-            is_bracket = part.parts[0] == "(" and len(part.parts) == 3
-            inner = chain if is_bracket else partial(_checked_sql, through_text=through_text)
-            return part.with_operands(inner)
-        has_interval = any(each.name == "interval" for each in part.operands)
+            return part.with_operands(partial(_checked_sql, through_text=through_text))
+        has_interval = any(each.name == trees.INTERVAL for each in part.operands)
         if not (has_interval or all(_SMALL_CONSTANT.fullmatch(x.sql) for x in part.operands)):
             tests.append(_wraps(part, through_text))
         return part.with_operands(chain)
@@ -53,7 +68,8 @@ def _checked_sql(node: Node, through_text: bool) -> str:
     value = chain(node)
     if not tests:
         return value
-    return f"CASE WHEN {' OR '.join(tests)} THEN raise_error('{_MESSAGE}') ELSE {value} END"
+    template = f"CASE WHEN {{}} THEN raise_error('{_MESSAGE}') ELSE {{}} END"
+    return composed("case", template, trees.literal(" OR ".join(tests)), value)
 
 
 def _wraps(node: Node, through_text: bool) -> str:

@@ -31,8 +31,8 @@ PARSING_FUNCTIONS = frozenset(["timestamp", "to_timestamp", "to_timestamp_ltz", 
 """Functions that read text and dates in the session's zone, but a number as an epoch time."""
 CLOCK_FUNCTIONS = frozenset([*_ON_THE_CALENDAR.split(), *_ON_TEXT.split()])
 """Functions whose result depends on the session's zone, if only by casting a timestamp to text."""
-OFFSET = r"\d\d:\d\d(:[\d.]+)? ?(Z|UTC|GMT|[+-]\d\d(:?\d\d)?|\w+/\w+)"
-"""Matches the end of a time in text that has its own zone or offset."""
+OFFSET = "[0-9]{2}:[0-9]{2}(:[0-9.]+)? ?(Z|UTC|GMT|[+-][0-9]{2}(:?[0-9]{2})?|[A-Za-z_]+/[A-Za-z_]+)"
+"""Matches the end of a time that has its own zone. It has no backslash, as it goes into SQL."""
 ZONE_FUNCTIONS = frozenset(["from_utc_timestamp", "to_utc_timestamp", "convert_timezone"])
 """Functions with an explicit zone. What they give keeps Spark's own behaviour."""
 

@@ -54,6 +54,9 @@ def test_types_and_tables_between_spark_and_arrow(backend):
 def test_the_text_of_a_column(backend):
     text = backend.text_of(F.concat(F.col("a"), F.lit("b c")))
     assert text == "concat(a, 'b c')"
+    text = backend.text_of(F.udf(lambda value: value)("edge.start"))
+    assert "python_function(" in text
+    assert "(edge.start)" in text
 
 
 def test_a_cast_that_may_fail(spark, backend):

@@ -187,3 +187,12 @@ def test_an_as_of_join_on_the_graphs_wall_clock(spark):
     events = log[["src"]].assign(start=late, end=late + pd.Timedelta("1us"))
     found = tga.primitives.temporal_join(events, g.edges, "src", "left", timezone=g.timezone)
     assert [row.amount for row in found.collect()] == [[7]]
+
+
+def test_a_query_follows_the_same_rules_as_sql(g):
+    shared = ["date_trunc('hour', {paid})", "coalesce({due}, {paid})"][
+        : 1 if PLATFORM == "sail" else 2
+    ]
+    mapped = g.map_edges(**format_length(shared)).edges.select("src", *format_length(shared))
+    assert in_match(g, format_length(shared, "e.")) == tuples(mapped)
+    assert len({row[1] for row in tuples(mapped)}) == len(TIMES)

@@ -4,6 +4,7 @@ from decimal import Decimal
 
 import pyarrow as pa
 
+from physical.dataflow.row_order import with_positions
 from tga.tables import local_tables
 
 
@@ -16,4 +17,5 @@ def test_a_large_table_reaches_the_tasks_whole_and_in_order(spark, monkeypatch):
     frame = local_tables.in_spark(spark, pa.Table.from_pylist(rows), "edges")
     gc.collect()
     local_tables.in_spark(spark, pa.Table.from_pylist(rows), "edges")  # It frees unused folders.
-    assert [row.asDict() for row in frame.collect()] == rows
+    in_order = with_positions(frame, "place").orderBy("place").drop("place")
+    assert [row.asDict() for row in in_order.collect()] == rows

@@ -1,6 +1,5 @@
 """`TGraph.cycles`."""
 
-import re
 from collections.abc import Iterator
 from functools import partial
 
@@ -16,10 +15,10 @@ from physical.kernels.patterns.cycles import cycle_rows, cycle_shape
 from physical.kernels.patterns.shapes import Arcs
 from tga.compiler.core import planning
 from tga.errors import ArgumentError, check_count
-from tga.expressions import analysis
+from tga.expressions import analysis, trees
 from tga.expressions.analysis import Expression, ExpressionLike
 from tga.expressions.checker import Scope
-from tga.expressions.terms import Term, conjuncts_of, parsed
+from tga.expressions.trees import Node
 from tga.operators.lowering.time_bounds import pattern_search
 from tga.plan.base_graph import BaseGraph
 from tga.plan.operator import Operator
@@ -31,7 +30,7 @@ from tga.time.spans import Length, ticks_of
 _LONGEST = 32
 _EDGE, _PREVIOUS = "edge", "previous"
 _MIRRORED = {"<": ">", "<=": ">=", "=": "=", "<>": "<>", ">=": "<=", ">": "<"}
-_ARITHMETIC = "+", "-", "*", "negative", "column", "literal"
+_ARITHMETIC = "+", "-", "*", "negative", trees.COLUMN, trees.LITERAL
 _ADVICE = "Shorten within, lower max_length, add a condition, or filter out the hubs"
 
 
@@ -100,15 +99,16 @@ def _conditions(
     whole = None if where is None else analysis.condition(node, where, scope, "where")
     if whole is None or _PREVIOUS not in whole.names:
         return whole, None
+    conjuncts = trees.conjuncts_of(whole.tree)
+    if whole.tree.name == trees.UNPARSED or (conjuncts[1:] and not isinstance(where, str)):
+        raise ArgumentError(
+            "Write where as SQL text without a subquery, so that its parts on the edge alone can "
+            "be told from those that read previous."
+        )
     if not isinstance(where, str):
-        if re.search(r"\band\b", whole.text, re.IGNORECASE):
-            raise ArgumentError(
-                "Write where as SQL text, so that its parts on the edge alone can be told from "
-                "those that read previous."
-            )
         return None, whole
     parts: dict[bool, list[str]] = {False: [], True: []}
-    for part in conjuncts_of(where.strip()):
+    for part in (each.sql for each in conjuncts):
         parts[_PREVIOUS in analysis.condition(node, part, scope, "where").names].append(part)
     if not parts[False]:
         return None, whole
@@ -131,8 +131,9 @@ def _prepared(
     """The edges that meet `on_each`, with what of `on_pairs` the search can use to prune early."""
     operands: dict[str, Column] = {}
     with_previous = []
-    term = parsed(on_pairs.text, False) if on_pairs and is_sql and not on_pairs.zoned else None
-    for number, (own, sign, previous) in enumerate(_comparisons(term) if term else ()):
+    can_prune = on_pairs is not None and is_sql and not on_pairs.zoned
+    comparisons = _comparisons(on_pairs.tree) if on_pairs and can_prune else ()
+    for number, (own, sign, previous) in enumerate(comparisons):
         names = [f"{RESERVED_PREFIX}{part}{number}" for part in (_EDGE, _PREVIOUS)]
         operands |= dict(zip(names, (F.expr(own.sql), F.expr(previous.sql)), strict=True))
         with_previous.append((names[0], sign, names[1]))
@@ -145,26 +146,23 @@ def _prepared(
     return Flow.of(in_ticks(frame, schema.time), edges.stages), with_previous
 
 
-def _comparisons(term: Term) -> Iterator[tuple[Term, str, Term]]:
+def _comparisons(condition: Node) -> Iterator[tuple[Node, str, Node]]:
     """The parts of a condition that compare a value of the edge with one of the previous edge."""
-    sign = "<>" if term.operator == "!=" else term.operator
-    if sign == "and":
-        for operand in term.operands:
-            yield from _comparisons(operand)
-    elif sign in _MIRRORED:
-        left, right = term.operands
-        if (_reads(left), _reads(right)) == ({_EDGE}, {_PREVIOUS}):
-            yield left, sign, right
-        elif (_reads(left), _reads(right)) == ({_PREVIOUS}, {_EDGE}):
-            yield right, _MIRRORED[sign], left
+    for part in trees.conjuncts_of(trees.without_between(condition)):
+        if (sign := "<>" if part.name == "!=" else part.name) in _MIRRORED:
+            left, right = part.operands
+            if (_reads(left), _reads(right)) == ({_EDGE}, {_PREVIOUS}):
+                yield left, sign, right
+            elif (_reads(left), _reads(right)) == ({_PREVIOUS}, {_EDGE}):
+                yield right, _MIRRORED[sign], left
 
 
-def _reads(term: Term) -> set[str | None]:
-    """The edges that it reads; also None if it could fail on a row that another part rules out."""
-    own: set[str | None] = {name.lower() for name in term.path[:1]}
-    if term.operator not in _ARITHMETIC:
+def _reads(value: Node) -> set[str | None]:
+    """The edges that it reads, and None if it could fail on a row that another part rules out."""
+    own: set[str | None] = set(value.path[:1])
+    if value.name not in _ARITHMETIC:
         own.add(None)
-    return own.union(*map(_reads, term.operands))
+    return own.union(*map(_reads, value.operands))
 
 
 def _with_each_pair(rows: DataFrame, condition: Expression, longest: int) -> DataFrame:

@@ -96,7 +96,7 @@ class Map(Unary):
                 raise ArgumentError(
                     f"Cannot drop {name!r}; the properties of the {side} are {listed(known)}."
                 )
-        kept = {name: kept_meaning(node, value, scope, side) for name, value in assignments.items()}
+        kept = {name: kept_meaning(node, value, side) for name, value in assignments.items()}
         meanings = {name: meaning for name, meaning in kept.items() if meaning}
         mapped = cls(node, side, assignments, exprs.keys() - assignments.keys(), meanings)
         check_properties(mapped.schema[side].properties, side.fixed_names, node.schema[side].keys)

@@ -7,7 +7,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from physical.columns import PERIOD, columns_named, select
-from tga.expressions.analysis import CLOCK
+from tga.expressions.trees import is_clock_function
 from tga.query.evaluation.columns import Translator
 from tga.query.joins.join_tree import WEIGHT, repeated
 from tga.query.joins.sources import PATHS
@@ -55,7 +55,7 @@ def goes_stale(bound: BoundMatch) -> bool:
     """Whether a view would keep the outcome of a condition that reads the clock."""
     kept = [*_split(bound)[1], *(c for own in bound.variables.values() for c in own.conditions)]
     parts = (part for condition in kept for part in condition.parts())
-    return any(isinstance(part, Call) and CLOCK.fullmatch(part.name) for part in parts)
+    return any(isinstance(part, Call) and is_clock_function(part.name) for part in parts)
 
 
 def defining_query(bound: BoundMatch, view: Matches) -> BoundMatch:

@@ -4,7 +4,6 @@ It errs on one side only: whatever it cannot see into is an `OpaqueError`.
 """
 
 import hashlib
-import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
@@ -25,19 +24,19 @@ from pyspark.sql.types import DataType
 from physical.columns import column
 from physical.dataflow.row_order import rows_digest
 from tga.catalog.grains import grains_of
-from tga.expressions.analysis import CLOCK, Expression
+from tga.expressions import trees
+from tga.expressions.analysis import Expression
 from tga.expressions.checker import checked_type
 from tga.plan.grains import Cuts, PropertyGrain
 from tga.plan.operator import Context, Operator
 from tga.store.format.reader import StoredSide
 
 _PLAIN = bool, int, float, str, bytes, Decimal, date, timedelta, tzinfo, Enum, np.generic
-_NOT_CALLS = "and or not in is case when then else between like rlike cast try_cast if decimal "
-_NOT_CALLS += "varchar char from as distinct div interval int long bigint double float string "
-_NOT_CALLS += "boolean date timestamp mod all any"
-_BUILT_IN = {name.lower() for name in (*dir(F), *dir(Column), *_NOT_CALLS.split())}
+_SYNTAX = "and or not in is case between escape div cast try_cast if decimal int bigint double "
+_SYNTAX += "float string boolean date timestamp mod all any"
+_SYNTAX += " alias tuple strposition bitwisenot update_field"
+_BUILT_IN = {name.lower() for name in (*dir(F), *dir(Column), *_SYNTAX.split())}
 _OURS = "tga.", "physical."
-_TEXTS = re.compile(r"'(?:[^'\\]|\\.)*'")
 
 
 class OpaqueError(Exception):
@@ -99,17 +98,16 @@ def fingerprint(context: Context, plan: Operator, source: Operator) -> str:
 
 
 def _check_visible(expression: Expression, spark: SparkSession) -> None:
-    text = _TEXTS.sub("''", expression.text.lower())
-    text = re.sub(r"unix_timestamp\s*\((?!\s*\))", "(", text)  # With an argument, it is no clock.
-    words = set(re.findall(r"\w+", text)) - {path[-1].lower() for path in expression.reads}
-    if "select" in words:
-        raise OpaqueError("an expression has a subquery")
-    if any(map(CLOCK.fullmatch, words)):
+    read = {path[0].lower() for path in expression.reads}
+    nodes = [node for node in expression.tree.walk() if not read.intersection(node.path[:1])]
+    if expression.tree.name == trees.UNPARSED:
+        raise OpaqueError("an expression has a subquery, or other SQL that tga cannot look into")
+    if any(node.reads_clock for node in nodes):
         raise OpaqueError("an expression reads the clock")
-    for name in re.findall(r"(\w+)`?\s*\(", text):
-        if name not in _BUILT_IN:
-            raise OpaqueError("an expression may call a function of your own, which may change")
-    for name in words.intersection(re.findall(r"\b[^\W\d]\w*\b(?!\s*\()", text)):
+    calls = {node.name for node in nodes if node.name.isidentifier() or "`" in node.name}
+    if calls - _BUILT_IN:
+        raise OpaqueError("an expression may call a function of your own, which may change")
+    for name in {name for node in nodes for name in node.path}:
         with suppress(AnalysisException):  # Only a variable has a value where there are no columns.
             checked_type(spark, column(name), {})
             raise OpaqueError(f"an expression reads the session's variable {name!r}")

@@ -43,5 +43,6 @@ def test_an_inner_helper_counts_no_references():
     def allocate():
         return np.zeros(1)
 
-    with pytest.raises(Exception, match="NRT"):
+    assert helper(allocate)().shape == (1,)
+    with pytest.raises(Exception, match="No implementation of function"):
         inner(allocate)()

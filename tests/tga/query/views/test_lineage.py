@@ -119,11 +119,10 @@ def test_views_are_stored_and_follow_an_append(graph, tmp_path, capsys):
     read = {"src": [48], "dst": 10**6, "label": "IS_READ_BY", "start": 10**7, "end": 10**8}
     more = TGraph(ends, pd.DataFrame(read), on_invalid="trust")
     file = next((path / "views").rglob("*.parquet"))
-    data = file.read_bytes()
-    file.unlink()
+    moved = file.rename(tmp_path / "moved")
     with pytest.warns(tga.DataWarning, match="has lost a file"):
         assert len(tga.load(path).views) == len(stored.views) - 1
-    file.write_bytes(data)
+    moved.rename(file)
     more.save(path, "append")
     assert uses_a_view(tga.load(path), query)
     assert tga.load(path).match(query).count() == len(expected) + 1
