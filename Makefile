@@ -6,18 +6,26 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo quick test examples stress platforms sail spark3 client cluster docs notebooks lint format bench clean
 
-demo: $(VENV)/.examples
-	@file=$$($(BIN)/python -c "import tga; print(tga.examples.collegemsg())") && \
-	for analysis in influence centrality communities; do \
+# The demo runs on Sail, as any command on a small file does where that is installed.
+demo: $(VENV)/demo/.ready
+	@file=$$(find $(VENV)/demo -name collegemsg.csv.gz) && \
+	for analysis in communities centrality influence; do \
 		printf '\n$$ tga %s collegemsg.csv.gz --resolution "1 month"\n' $$analysis; \
-		$(BIN)/tga $$analysis "$$file" --resolution "1 month" || exit 1; \
+		$(VENV)/demo/bin/tga $$analysis "$$file" --resolution "1 month" || exit 1; \
 	done
 
 quick: $(VENV)/.dev
 	TGA_JOURNEYS=40 $(BIN)/pytest -q --numprocesses 2 --hypothesis-profile quick -m "not spark and not stress"
 
+# Spark needs Java 17 or later. Without it, the same tests run on Sail.
+JAVA := $(if $(JAVA_HOME),$(JAVA_HOME)/bin/java,java)
+ifeq ($(shell "$(JAVA)" -version 2>&1 | grep -cE 'version "(1[7-9]|[2-9][0-9])'),1)
 test: $(VENV)/.dev $(VENV)/.jars
 	$(BIN)/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder -m "not stress and not examples"
+else
+test:
+	@$(MAKE) --no-print-directory sail TESTS=all
+endif
 
 examples: $(VENV)/.dev $(VENV)/.jars
 	$(BIN)/pytest -q --numprocesses 2 --dist loadfile -m examples
@@ -76,7 +84,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 # One marker for each extra of setup.cfg that is installed.
-$(VENV)/.examples $(VENV)/.docs $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: setup.cfg | $(BIN)/python
+$(VENV)/.docs $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: setup.cfg | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	touch $@
 
@@ -111,6 +119,15 @@ $(VENV)/client/.ready: setup.cfg | $(BIN)/python
 	set -f; $(@D)/bin/pip install --quiet --disable-pip-version-check --no-compile 'pyspark-client<4.3' \
 		$(foreach list,install_requires sail examples plot delta iceberg test,$(call requirements_in,$(list)))
 	$(@D)/bin/pip install --quiet --disable-pip-version-check --no-deps --editable .
+	touch $@
+
+# The demo needs no JARs, and so takes pyspark-client too.
+$(VENV)/demo/.ready: setup.cfg
+	$(PYTHON) -m venv $(@D)
+	set -f; $(@D)/bin/pip install --quiet --disable-pip-version-check 'pyspark-client<4.3' \
+		$(foreach list,install_requires sail examples,$(call requirements_in,$(list)))
+	$(@D)/bin/pip install --quiet --disable-pip-version-check --no-deps --editable .
+	$(@D)/bin/python -m compileall -q tga physical
 	touch $@
 
 # An S3 server, and S3A's JARs for the Hadoop that Spark has.

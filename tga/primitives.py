@@ -15,10 +15,10 @@ from physical.columns import PERIOD, RESERVED_PREFIX, column, columns_named, typ
 from physical.dataflow.flow import Flow
 from physical.kernels.arrays.tables import START
 from physical.kernels.temporal.calendar import RegularGrid
-from physical.primitives import coalesce as coalescing
-from physical.primitives import join as joining
-from physical.primitives import resolve as resolving
-from physical.primitives import split as splitting
+from physical.primitives import coalesce as coalesce_primitives
+from physical.primitives import join as join_primitives
+from physical.primitives import resolve as resolve_primitives
+from physical.primitives import split as split_primitives
 from physical.primitives.groups import drop_nulls
 from tga.catalog.changes import last_change_in
 from tga.errors import ArgumentError, check_choice
@@ -61,7 +61,7 @@ def coalesce(frame: Table) -> DataFrame:
     +---+-----+---+
     """
     flow, time = _flow_of(dataframes.session_of(frame), frame, "the table")
-    return _result(coalescing.coalesce(flow, _values(flow)), time, list(flow.types))
+    return _result(coalesce_primitives.coalesce(flow, _values(flow)), time, list(flow.types))
 
 
 def resolve(
@@ -100,8 +100,8 @@ def resolve(
     others = [name for name in types if name not in names]
     measures = AggregationRules("agg", types, others).measures(agg, default)
     check_properties(output_types(measures, types, time.type), [*names, *PERIOD], names)
-    resolved = resolving.resolve(flow, names, measures, order=[START], has_hubs=not names)
-    return _result(coalescing.coalesce(resolved, names), time, list(resolved.types))
+    resolved = resolve_primitives.resolve(flow, names, measures, order=[START], has_hubs=not names)
+    return _result(coalesce_primitives.coalesce(resolved, names), time, list(resolved.types))
 
 
 def constrain(frame: Table, other: Table, on: On) -> DataFrame:
@@ -162,7 +162,7 @@ def split(
     windows = up_to_last_change(grid, last_change_in(flow.frame).time)
     most = Settings.of(flow.frame.sparkSession).max_window_rows
     check_pieces(SampledRows.of_frame(flow.frame).sample, windows, most, "split")
-    return _result(splitting.split(flow, windows), time, list(flow.types))
+    return _result(split_primitives.split(flow, windows), time, list(flow.types))
 
 
 def normalize(frame: Table, other: Table | None = None, on: On = ()) -> DataFrame:
@@ -188,7 +188,7 @@ def normalize(frame: Table, other: Table | None = None, on: On = ()) -> DataFram
     +---+---+-----+---+------+
     """
     left, right, keys, time = _operands(frame, frame if other is None else other, on)
-    return _result(joining.normalize(left, right, keys), time, list(left.types))
+    return _result(join_primitives.normalize(left, right, keys), time, list(left.types))
 
 
 def temporal_join(
@@ -237,7 +237,7 @@ def temporal_join(
             names[new] = name
             taken.add(new.lower())
     theirs = theirs.select(names | {name: name for name in keys.values()})
-    joined = joining.temporal_join(ours, theirs, keys, how)
+    joined = join_primitives.temporal_join(ours, theirs, keys, how)
     return _result(joined, time, list(joined.types))
 
 

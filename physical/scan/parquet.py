@@ -193,7 +193,7 @@ class ParquetFiles:
         with ThreadPoolExecutor(_DRIVER_THREADS) as pool:
             return pa.concat_tables(chain(*pool.map(sample, range(len(self.groups)))))
 
-    def beside(self, sample: pa.Table, others: Sequence[str]) -> pa.Table:
+    def with_other_columns(self, sample: pa.Table, others: Sequence[str]) -> pa.Table:
         """The sample, with other columns from some rows in the middle of the files."""
         middle, stored = self.groups[len(self.groups) // 2], [self.names[name] for name in others]
         with opened(self.file_system, middle.file) as file:

@@ -23,7 +23,7 @@ def edges_in_memory(context: Context, node: Operator, kernel: KernelTraits) -> i
     """How many of the node's edges a worker has the memory to run the kernel on."""
     edges = sampled_rows(context, node.sized_by, EDGES)
     are_periods_apart = edges.span <= 1 and context.may_skip_vertices(node)
-    each = kernel.bytes_in_one_period if are_periods_apart else kernel.bytes_over_time
+    each = kernel.edge_bytes_in_one_period if are_periods_apart else kernel.edge_bytes_over_time
     return min(_MOST_EDGES, int(_ROOM_BYTES / (each + _COPIES_OF_AN_ID * edges.id_bytes)))
 
 

@@ -12,13 +12,16 @@ import typer
 from tga.api.by_period import windowed_by_grain
 from tga.api.graph import graph_of
 from tga.cli.detection import Kind, Opened, Request, open_graph
+from tga.cli.engine import Engine, chosen_engine
 from tga.errors import ArgumentError
 from tga.io.options import ReadOptions
 from tga.plan.schema import EDGES, VERTICES
-from tga.sessions.start import session
 from tga.sources.events import EventOptions
 from tga.tables.closed_periods import Closed
 from tga.time.grain import Grain
+
+_PATH_ARGUMENTS = "target", "save"
+"""The arguments of commands that name a stored graph."""
 
 
 def _option(text: str, metavar: str | None = None) -> Any:
@@ -97,7 +100,7 @@ class Source:
     table: Annotated[
         bool, typer.Option("--table", help="FILE is the name of a table in Spark's catalog.")
     ] = False
-    engine: Annotated[str | None, _option("spark, or sail, which needs no Java.")] = None
+    engine: Engine = None
 
     def measures(self) -> dict[str, tuple[str, str]] | None:
         """The `edge_agg` that the options stand for."""
@@ -162,9 +165,9 @@ def with_source(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**given: Any) -> None:
         source = Source(**{each.name: given.pop(each.name) for each in fields(Source)})
-        if source.engine is not None:
-            session(engine=source.engine)
-        command(source, **given)
+        paths = [source.file, source.vertices, *map(given.get, _PATH_ARGUMENTS)]
+        with chosen_engine(source.engine, None if source.table else map(str, filter(None, paths))):
+            command(source, **given)
 
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

@@ -8,6 +8,7 @@ from pyspark.sql import functions as F
 
 from tga.api.store import Store
 from tga.cli import output as out
+from tga.cli.engine import Engine, chosen_engine
 from tga.cli.output import ByPeriodFlag, Limit, Output
 from tga.cli.source import Source, with_source
 from tga.cli.terminal import print_note, print_result
@@ -61,16 +62,22 @@ def history(
     store: Annotated[str, typer.Argument(help="The folder of a stored graph.")],
     output: Output = None,
     limit: Limit = 20,
+    engine: Engine = None,
 ) -> None:
     """The commits of a stored graph, the newest first."""
     out.check_destination(output, store)
-    commits, zone = Store(store).history(), open_any_manifest(folder_at(session(), store)).zone
+    with chosen_engine(engine, [store]):
+        commits, zone = Store(store).history(), open_any_manifest(folder_at(session(), store)).zone
     out.show_or_write(commits, [F.desc("version")], output, limit, zone)
 
 
-def verify(store: Annotated[str, typer.Argument(help="The folder of a stored graph.")]) -> None:
+def verify(
+    store: Annotated[str, typer.Argument(help="The folder of a stored graph.")],
+    engine: Engine = None,
+) -> None:
     """Read every file of every version of a stored graph, and name the damaged ones."""
-    damage = Store(store).verify()
+    with chosen_engine(engine, [store]):
+        damage = Store(store).verify()
     for path, problem, versions in damage:
         span = f"s {versions[0]} to {versions[-1]}" if len(versions) > 1 else f" {versions[0]}"
         print_result(f"{path} (version{span}) {problem}")

@@ -57,7 +57,7 @@ class Foresight:
         ways = frozenset((*way, Regridding(grain, looks_back)) for way in self.ways)
         return replace(self, ways=ways)
 
-    def beside(self, other: "Foresight") -> "Foresight":
+    def combined_with(self, other: "Foresight") -> "Foresight":
         """That of a graph which is made from two."""
         return Foresight(self.ways | other.ways, self.sees_ends or other.sees_ends)
 

@@ -84,9 +84,12 @@ class Grains:
         after = replace(self, sliced_at=bounds)
         return after.cut_by(Cuts.SLICES) if self.grain and self.grain.is_cut_by(period) else after
 
-    def beside(self, other: "Grains") -> "Grains":
+    def combined_with(self, other: "Grains") -> "Grains":
         """The grain and the cuts of a graph that is made from two; its properties have none yet."""
-        foresight, bounds = self.foresight.beside(other.foresight), self.sliced_at | other.sliced_at
+        foresight, bounds = (
+            self.foresight.combined_with(other.foresight),
+            self.sliced_at | other.sliced_at,
+        )
         if self.grain == other.grain:
             return Grains(self.grain, {}, max(self.cuts, other.cuts), foresight, bounds)
         only = None if self.grain and other.grain else self.grain or other.grain
@@ -99,5 +102,5 @@ class Grains:
 
     def cut_by_table(self) -> "Grains":
         """The grains after an operator that also reads a table with periods."""
-        both = self.foresight.beside(Foresight())
+        both = self.foresight.combined_with(Foresight())
         return replace(self, foresight=both).cut_by(Cuts.PERIODS)

@@ -36,7 +36,7 @@ class Origin(StrEnum):
         """Whether each row or value belongs to one moment or grain, and so adds up over time."""
         return self in (Origin.EVENTS, Origin.GRAINS)
 
-    def beside(self, other: "Origin") -> "Origin":
+    def combined_with(self, other: "Origin") -> "Origin":
         """That of rows which come from either."""
         if self is other:
             return self

@@ -45,8 +45,8 @@ class NewTimes(NamedTuple):
 class KernelTraits(NamedTuple):
     """A graph kernel's peak memory for each edge, with integer ids and a vertex for each edge."""
 
-    bytes_in_one_period: int = 500
-    bytes_over_time: int = 500
+    edge_bytes_in_one_period: int = 500
+    edge_bytes_over_time: int = 500
     per_snapshot: bool = False
     """Its work follows the size of every snapshot, not the changes between them."""
 

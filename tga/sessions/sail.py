@@ -38,6 +38,11 @@ def is_installed() -> bool:
     return find_spec("pysail") is not None
 
 
+def can_start() -> bool:
+    """Whether Sail is installed with a PySpark that suits it, on a system that it is safe on."""
+    return is_installed() and pyspark.__version__.startswith(_PYSPARKS) and os.name == "posix"
+
+
 def start(conf: Mapping[str, str], cores: int) -> SparkSession:
     """Start a server on 127.0.0.1 that takes this client alone. It stops with the process."""
     if not is_installed() or not pyspark.__version__.startswith(_PYSPARKS):

@@ -221,3 +221,15 @@ def test_which_column_has_the_ids_of_vertices(file):
         tga.read_events(log, vertices=file("badge,team", "a,red"))
     people = pd.DataFrame({"id": [1, 2], "team": "red"}).set_index("id")
     assert tuples(TGraph.from_events(log, vertices=people).vertices)[0] == (1, 5, 6, "red")
+
+
+def test_times_beside_a_column_of_zones(file):
+    path = file("src,dst,time,TimeZone", "a,b,2024-06-01 14:05,Europe/Oslo")
+    with pytest.raises(
+        tga.ReadError, match="'TimeZone' has zones such as 'Europe/Oslo'.*timezone="
+    ):
+        tga.read_events(path)
+    noon = pd.Timestamp("2024-06-01 12:05Z")
+    assert tuples(tga.read_events(path, timezone="Europe/Oslo").edges)[0][2] == noon
+    for row in ("2024-06-01 12:05,UTC", "2024-06-01 14:05+02:00,Europe/Oslo"):
+        assert tuples(tga.read_events(file("src,dst,time,tz", f"a,b,{row}")).edges)[0][2] == noon

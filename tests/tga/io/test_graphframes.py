@@ -6,7 +6,7 @@ from pyspark.sql import functions as F
 import tga
 from tests.support.compare import assert_same, tuples
 from tests.support.graphs import DATES, random_graph
-from tga.sessions import graphframes as finding
+from tga.sessions import graphframes as installation
 
 graphframes = pytest.importorskip("graphframes", reason="GraphFrames needs a JVM in the driver")
 
@@ -65,7 +65,7 @@ def test_a_mismatched_jar_gets_one_line(jar, monkeypatch):
 
 
 def test_a_missing_jar_gets_one_line(monkeypatch):
-    monkeypatch.setattr(finding, "_jar_version", lambda _: None)
+    monkeypatch.setattr(installation, "_jar_version", lambda _: None)
     with pytest.raises(
         tga.Error, match=r"^This Spark session lacks .* tga.session\(graphframes=True\).*$"
     ):
@@ -73,6 +73,6 @@ def test_a_missing_jar_gets_one_line(monkeypatch):
 
 
 def test_a_session_without_a_checkpoint_folder_needs_none(jar, monkeypatch):
-    monkeypatch.setattr(finding, "has_checkpoint_folder", lambda _: False)
+    monkeypatch.setattr(installation, "has_checkpoint_folder", lambda _: False)
     graph = random_graph(4)[0].snapshot(0).to_graphframe()
     assert graph.connectedComponents.keywords == {"use_local_checkpoints": True}

@@ -1,14 +1,18 @@
+import os
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
 import pytest
+from pyspark.errors import PySparkException
 
 import tga
 from tests.support.compare import tuples
 from tests.support.platforms import PLATFORM
 from tests.support.processes import ENVIRONMENT
+from tga.cli import engine
 
 on_sail = pytest.mark.skipif(PLATFORM != "sail", reason="it is about Sail")
 
@@ -26,6 +30,27 @@ def test_without_java_a_command_runs_on_sail(tmp_path):
     result = run()
     assert (result.stdout.split()[-4:], result.stderr) == (["1", "2", "a", "3"], "")
     assert run("--engine", "spark").returncode == 1
+
+
+@on_sail
+def test_a_command_on_small_local_files_chooses_sail(tmp_path, monkeypatch):
+    def chosen(*paths, **variables):
+        monkeypatch.setattr(os, "environ", variables)
+        with engine.chosen_engine(None, paths or None):
+            return variables.get("TGA_ENGINE")
+
+    (tmp_path / "a.csv").write_text("x" * 60)
+    (tmp_path / "b.csv").write_text("x" * 60)
+    small = str(tmp_path / "a.csv")
+    monkeypatch.setattr(engine, "_MODEST_BYTES", 100)
+    assert chosen(small) is None, "a session is active"
+    monkeypatch.setattr(engine.SparkSession, "active", Mock(side_effect=PySparkException("none")))
+    assert chosen(small, str(tmp_path / "new")) == "sail"
+    assert chosen(small, TGA_ENGINE="spark") == "spark"
+    large = [chosen(str(tmp_path)), chosen(str(tmp_path / "*.csv"))]
+    remote = [chosen(), chosen(small, "s3a://bucket/g"), chosen(small, MASTER="yarn")]
+    (tmp_path / "spark-defaults.conf").touch()
+    assert {*large, *remote, chosen(small, SPARK_CONF_DIR=str(tmp_path))} == {None}
 
 
 @on_sail

@@ -12,7 +12,7 @@ from tga.compiler.core import planning
 from tga.plan.operator import KernelTraits, Operator
 from tga.plan.schema import EDGES
 
-_SEARCH = KernelTraits(130, 130)
+_SEARCH = KernelTraits(edge_bytes_in_one_period=130, edge_bytes_over_time=130)
 
 
 def fits_a_task(

@@ -18,7 +18,10 @@ from tga.plan.schema import ENDS
 from tga.time.frames import in_time
 from tga.time.spans import Length, calendar_grid, ticks_of
 
-_IN_ALL, _PER_VERTEX = KernelTraits(400, 400), KernelTraits(750, 750)
+_IN_ALL, _PER_VERTEX = (
+    KernelTraits(edge_bytes_in_one_period=400, edge_bytes_over_time=400),
+    KernelTraits(edge_bytes_in_one_period=750, edge_bytes_over_time=750),
+)
 
 
 def motifs(

@@ -34,4 +34,10 @@ def connected_components(self: TGraphT, name: str = "component") -> TGraphT:
 def weak_components(schema: Schema) -> Algorithm:
     """The algorithm, for a graph with this schema."""
     forms = kernels.components, distributed.components
-    return Algorithm("connected_components", *forms, {}, schema.id_type, KernelTraits(125, 330))
+    return Algorithm(
+        "connected_components",
+        *forms,
+        {},
+        schema.id_type,
+        KernelTraits(edge_bytes_in_one_period=125, edge_bytes_over_time=330),
+    )

@@ -32,5 +32,11 @@ def core_number(self: TGraphT, name: str = "core") -> TGraphT:
     +---+----+
     """
     forms = kernels.core_numbers, distributed.core_numbers
-    algorithm = Algorithm("core_number", *forms, {}, LongType(), KernelTraits(490, 600))
+    algorithm = Algorithm(
+        "core_number",
+        *forms,
+        {},
+        LongType(),
+        KernelTraits(edge_bytes_in_one_period=490, edge_bytes_over_time=600),
+    )
     return self._of(Analytic(self._node, name, algorithm))

@@ -76,6 +76,9 @@ def with_degree(node: Operator, direction: Direction, name: str) -> Operator:
     direction = direction if node.schema.directed else "both"
     options = {"count_in": direction != "out", "count_out": direction != "in"}
     parallel = tuple(node.schema.edges.qualifiers)
-    forms, traits = (kernels.degree, distributed.degree), KernelTraits(280, 450)
+    forms, traits = (
+        (kernels.degree, distributed.degree),
+        KernelTraits(edge_bytes_in_one_period=280, edge_bytes_over_time=450),
+    )
     algorithm = Algorithm("degree", *forms, options, LongType(), traits, parallel, rounds=1)
     return Analytic(node, name, algorithm)

@@ -33,7 +33,10 @@ def label_propagation(self: TGraphT, iterations: int, name: str = "community") -
     +---+---------+
     """
     schema, count = self._node.schema, check_count("iterations", iterations, 0)
-    options, traits = {"directed": schema.directed, "iterations": count}, KernelTraits(520, 800)
+    options, traits = (
+        {"directed": schema.directed, "iterations": count},
+        KernelTraits(edge_bytes_in_one_period=520, edge_bytes_over_time=800),
+    )
     forms = kernels.label_propagation, distributed.label_propagation
     algorithm = Algorithm("label_propagation", *forms, options, schema.id_type, traits)
     return self._of(Analytic(self._node, name, algorithm))

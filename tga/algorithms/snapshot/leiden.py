@@ -57,7 +57,10 @@ def leiden(
         )
     options = {"is_weighted": weight is not None, "resolution": float(resolution)}
     options["seed"] = check_seed(seed)
-    node, traits = self._node, KernelTraits(450, 520, True)
+    node, traits = (
+        self._node,
+        KernelTraits(edge_bytes_in_one_period=450, edge_bytes_over_time=520, per_snapshot=True),
+    )
     algorithm = Algorithm("leiden", kernels.leiden, _refuse, options, node.schema.id_type, traits)
     return self._of(with_weights(node, name, algorithm, weight))
 

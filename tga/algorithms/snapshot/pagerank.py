@@ -76,7 +76,10 @@ def pagerank(
     }
     options |= {"directed": self._node.schema.directed, "is_weighted": weight is not None}
     options["jumps"] = None if sources is None else _jumps(sources, self._node.schema)
-    forms, traits = (kernels.pagerank, distributed.pagerank), KernelTraits(380, 600, True)
+    forms, traits = (
+        (kernels.pagerank, distributed.pagerank),
+        KernelTraits(edge_bytes_in_one_period=380, edge_bytes_over_time=600, per_snapshot=True),
+    )
     algorithm = Algorithm("pagerank", *forms, options, DoubleType(), traits, rounds=iterations)
     return self._of(with_weights(self._node, name, algorithm, weight))
 

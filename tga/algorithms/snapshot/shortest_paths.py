@@ -48,6 +48,9 @@ def shortest_paths(
     node, schema = self._node, self._node.schema
     options = {"directed": schema.directed, "sources": id_array(sources, schema, "sources")}
     kind = MapType(schema.id_type, LongType() if weight is None else DoubleType())
-    forms, traits = (kernels.shortest_paths, distributed.shortest_paths), KernelTraits(650, 820)
+    forms, traits = (
+        (kernels.shortest_paths, distributed.shortest_paths),
+        KernelTraits(edge_bytes_in_one_period=650, edge_bytes_over_time=820),
+    )
     algorithm = Algorithm("shortest_paths", *forms, options, kind, traits, form=DISJOINT)
     return self._of(with_weights(node, name, algorithm, weight, adds=False))

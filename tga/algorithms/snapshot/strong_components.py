@@ -30,7 +30,9 @@ def strongly_connected_components(self: TGraphT, name: str = "component") -> TGr
     +---+---------+
     """
     schema = self._node.schema
-    traits = KernelTraits(280, 400, per_snapshot=schema.directed)
+    traits = KernelTraits(
+        edge_bytes_in_one_period=280, edge_bytes_over_time=400, per_snapshot=schema.directed
+    )
     algorithm = weak_components(schema)._replace(
         operator="strongly_connected_components", traits=traits
     )

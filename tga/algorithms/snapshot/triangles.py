@@ -64,4 +64,14 @@ def _analytic(
 ) -> Analytic:
     options = {"directed": node.schema.directed, "as_clustering": as_clustering}
     forms = kernels.triangles, distributed.triangles
-    return Analytic(node, name, Algorithm(operator, *forms, options, kind, KernelTraits(480, 620)))
+    return Analytic(
+        node,
+        name,
+        Algorithm(
+            operator,
+            *forms,
+            options,
+            kind,
+            KernelTraits(edge_bytes_in_one_period=480, edge_bytes_over_time=620),
+        ),
+    )

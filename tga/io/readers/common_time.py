@@ -1,5 +1,6 @@
 """Bring the times of several tables to one zone and one type."""
 
+import re
 from collections.abc import Iterable, Sequence
 from datetime import tzinfo
 
@@ -12,20 +13,46 @@ from physical.kernels.arrays.tables import END, START
 from physical.kernels.temporal.calendar import DAY
 from tga.errors import ReadError
 from tga.io.roles.mapped_table import MappedTable
+from tga.io.roles.names import words_of
 from tga.tables.dataframes import in_zone
 from tga.time.domain import TimeDomain, is_timestamp, zone_of
-from tga.time.wall_clock import off_wall_clock, on_wall_clock
+from tga.time.wall_clock import OFFSET, off_wall_clock, on_wall_clock
+
+_ZONE_NAME = re.compile(r"(time ?zone|tz|(utc|gmt|tz|time ?zone) offset)( name| id)?")
+_UTC = re.compile(r"(?i)\s*((etc/)?(utc|gmt)|z)?[+-]?[0:]*\s*")
+_HAS_OFFSET = re.compile(OFFSET)
 
 
 def zone_for_tables(
     spark: SparkSession, timezone: str | tzinfo | None, tables: Iterable[MappedTable]
 ) -> str:
     """The given zone, else the first that a table declares for its times, else the session's."""
+    tables = list(tables)
+    for table in tables if timezone is None else ():
+        _check_has_no_zones(table)
     stamped = (
         (t.raw, n) for t in tables for n in t.times[:1] if t.raw.types[n] == T.TimestampType()
     )
     declared = filter(None, (raw.zone_of(name) for raw, name in stamped))
     return zone_of(spark, timezone or next(declared, None))
+
+
+def _check_has_no_zones(table: MappedTable) -> None:
+    """Times without a zone may be local to a column of zones, or that may mean something else."""
+    sample = table.raw.sample
+    clocks = [cell for name in table.times for cell in sample[name] if ":" in cell]
+    is_instant = any(table.raw.types[name] == T.TimestampType() for name in table.times)
+    if is_instant or not clocks or any(_HAS_OFFSET.search(cell) for cell in clocks):
+        return
+    for name in (
+        name for name in table.raw.names if _ZONE_NAME.fullmatch(" ".join(words_of(name)))
+    ):
+        if zones := [cell for cell in sample[name] if not _UTC.fullmatch(cell)]:
+            raise ReadError(
+                f"The times in {table.raw.source} have no zone, and its column {name!r} has zones "
+                f"such as {zones[0]!r}. If all times are in one zone, name it with timezone=. If "
+                "each is in that of its row, write it with its offset, as in 14:05+02:00."
+            )
 
 
 def with_timestamps(

@@ -14,7 +14,8 @@ EPOCH_UNITS = {"epoch_s": 1, "epoch_ms": 10**3, "epoch_us": 10**6, "epoch_ns": 1
 """The number of each unit in a second."""
 SPREADSHEET, TICKS = "excel", "ticks"
 NUMERIC_FORMATS = (*EPOCH_UNITS, SPREADSHEET, TICKS)
-MONTH_FIRST, DAY_FIRST, YEAR_FIRST = ORDERS = "month first", "day first", "year first"
+MONTH_FIRST, DAY_FIRST = "month first", "day first"
+ORDERS = MONTH_FIRST, DAY_FIRST, "year first"
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"

@@ -127,7 +127,9 @@ class CreateEdges(Unary):
     def schema(self) -> Schema:
         old, origin, meanings = self.child.schema.edges, Origin.STATES, {}
         if self.is_derived:
-            origin = Origin.GRAINS if old.origin.is_counted else old.origin.beside(Origin.STATES)
+            origin = (
+                Origin.GRAINS if old.origin.is_counted else old.origin.combined_with(Origin.STATES)
+            )
             origin = Origin.LASTING if origin is Origin.MIXED else origin
             meanings = meanings_of(self.measures, old)
         schema = self.child.schema.with_relation(EDGES, replace(self.columns, origin=origin))

@@ -72,7 +72,7 @@ class Difference(Binary):
 
     def grains(self, context: Context) -> Grains:
         left, right = (grains_of(context, graph) for graph in self.inputs)
-        both = left.beside(right)
+        both = left.combined_with(right)
         return replace(left, foresight=both.foresight).cut_by(both.cuts)
 
     def has_input_rows(self, side: Side, needed: Names) -> bool:

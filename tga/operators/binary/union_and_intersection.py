@@ -193,7 +193,7 @@ class Merge(Binary):
         ours, theirs = (graph.schema.edges.origin for graph in self.inputs)
         if self.in_both and Origin.EVENTS in (ours, theirs):
             return Origin.EVENTS
-        return ours.beside(theirs)
+        return ours.combined_with(theirs)
 
     def _meaning(self, side: Side, measure: Measure) -> Meaning:
         if side is EDGES and self._origin is Origin.EVENTS:
@@ -218,7 +218,7 @@ class Merge(Binary):
         )
 
     def grains(self, context: Context) -> Grains:
-        after = grains_of(context, self.left).beside(grains_of(context, self.right))
+        after = grains_of(context, self.left).combined_with(grains_of(context, self.right))
         for side in Side:
             ours, theirs = (property_grain(context, graph, side, None) for graph in self.inputs)
             existence = (

@@ -112,11 +112,13 @@ class Events(Source):
 
         if (files := self._files_with([TIME, *ENDS])) is not None:
             if (drawn := files.drawn_ticks(TIME, SAMPLE_ROWS)) is not None:
-                sampled = of_sample(files.beside(pa.table({TIME: drawn}), ENDS), files.rows)
+                sampled = of_sample(
+                    files.with_other_columns(pa.table({TIME: drawn}), ENDS), files.rows
+                )
                 # A stretch of time may be wrong by a row group at either end.
                 return replace(sampled, misplaced=2 * max(group.rows for group in files.groups))
             if (table := files.sampled_ticks([TIME], SAMPLE_ROWS)) is not None:
-                return of_sample(files.beside(table, ENDS), files.rows)
+                return of_sample(files.with_other_columns(table, ENDS), files.rows)
         frame = self._frame_in_period()
         rows = self.profile().rows if self.period == ALWAYS else frame.count()
         ticks = self.schema.time.ticks(F.col(TIME)).alias(TIME)

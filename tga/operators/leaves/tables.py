@@ -149,7 +149,7 @@ class VertexTable(Unary):
     def grains(self, context: Context) -> Grains:
         own = {name: self.own_grains.of(VERTICES, name) for name in (EXISTENCE, *self.properties)}
         after = grains_of(context, self.child).with_properties(VERTICES, own)
-        after = replace(after, foresight=after.foresight.beside(self.own_grains.foresight))
+        after = replace(after, foresight=after.foresight.combined_with(self.own_grains.foresight))
         return after.cut_by(self.own_grains.cuts).sliced(self.period)
 
     def sampled(self, context: Context, side: Side) -> SampledRows | None:
@@ -173,7 +173,9 @@ def _sampled(node: EdgeTable | VertexTable, side: Side) -> SampledRows:
     if files is None or table is None or not set(side.ids) <= set(files.names):
         return SampledRows.of_frame(_rows_in_period(node), side)
     bounds = table[START].to_numpy(), table[END].fill_null(OPEN).to_numpy()
-    return SampledRows.of_sample(files.beside(table, side.ids), bounds, files.rows, side.ids)
+    return SampledRows.of_sample(
+        files.with_other_columns(table, side.ids), bounds, files.rows, side.ids
+    )
 
 
 def _scan(node: EdgeTable | VertexTable, side: Side, needed: Names) -> Step:

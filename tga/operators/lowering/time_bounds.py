@@ -18,7 +18,10 @@ from tga.plan.sampled import SampledRows
 from tga.plan.schema import EDGES
 from tga.plan.settings import MAX_TASK_EDGES
 
-_SEARCH, _SEARCH_BOTH_WAYS = KernelTraits(220, 220), KernelTraits(380, 380)
+_SEARCH, _SEARCH_BOTH_WAYS = (
+    KernelTraits(edge_bytes_in_one_period=220, edge_bytes_over_time=220),
+    KernelTraits(edge_bytes_in_one_period=380, edge_bytes_over_time=380),
+)
 _BLOCKS_PER_TASK = 16
 _LONGEST_OVERLAP = 2**63 - 1
 

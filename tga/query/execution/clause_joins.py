@@ -17,7 +17,7 @@ from tga.query.planning.band_joins import BUCKET, Band, bands_in, with_buckets
 from tga.query.syntax.expressions import Attribute, Call, Expr, Op
 
 
-def beside(left: Rows, right: Rows) -> Rows:
+def with_distinct_names(left: Rows, right: Rows) -> Rows:
     """The right rows, with names for their columns that the left ones do not use."""
     columns = dict(zip(right.columns, left.unused_names(), strict=False))
     renamed = (f"{right.columns[attribute]} AS {name}" for attribute, name in columns.items())
@@ -74,7 +74,7 @@ def left_joined(left: Rows, right: Rows, on: Sequence[Attribute]) -> Rows:
 
     Nulls agree. If rows have periods, that holds at each time.
     """
-    right = beside(left, right)
+    right = with_distinct_names(left, right)
     keys = {left.columns[each]: right.columns[each] for each in on}
     added = {each: name for each, name in right.columns.items() if each not in on}
     if left.has_period:

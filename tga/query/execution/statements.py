@@ -21,7 +21,7 @@ from tga.query.evaluation.guards import guarded, may_divide_by_zero
 from tga.query.evaluation.passes import prepared, prepared_conditions
 from tga.query.evaluation.types import Types, report_errors_at
 from tga.query.execution.aggregation import grouped, of_no_rows
-from tga.query.execution.clause_joins import beside, joined, left_joined
+from tga.query.execution.clause_joins import joined, left_joined, with_distinct_names
 from tga.query.execution.order_by import in_order, ordered, unwound
 from tga.query.execution.plan_selection import Matcher
 from tga.query.execution.rows import Rows
@@ -178,7 +178,12 @@ class _Runner:
         if rows is None:
             return found
         with report_errors_at(lambda: _suspects(conditions, types, True)):
-            rows = joined(rows, beside(rows, found), conditions, "left" if is_optional else "inner")
+            rows = joined(
+                rows,
+                with_distinct_names(rows, found),
+                conditions,
+                "left" if is_optional else "inner",
+            )
             _ = rows.frame.schema
         return rows
 

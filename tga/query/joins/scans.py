@@ -33,7 +33,7 @@ from tga.plan.operator import KernelTraits, Operator
 from tga.plan.schema import EDGES, ENDS, VERTICES, Schema, Side
 
 _TURNED = f"{RESERVED_PREFIX}turned"
-_CYCLE_CHECK = KernelTraits(130, 130)
+_CYCLE_CHECK = KernelTraits(edge_bytes_in_one_period=130, edge_bytes_over_time=130)
 _LEAST_TASK_ROWS = 100_000
 
 

@@ -57,7 +57,7 @@ class Incoming:
         """Whether it has no vertex at any time."""
         return not self.times[VERTICES]
 
-    def beside(self, folder: Folder, old: Manifest | None, refusal: str) -> Manifest:
+    def widened_manifest(self, folder: Folder, old: Manifest | None, refusal: str) -> Manifest:
         """The store's files, with the types and facts of both. An empty graph has none to go by."""
         if old is None or not old.parts:
             return self.manifest

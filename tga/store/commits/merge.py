@@ -106,7 +106,7 @@ def _merged(
     rules: Mapping[Side, Rules],
     refusal: str,
 ) -> Change:
-    base = incoming.beside(folder, old, refusal)
+    base = incoming.widened_manifest(folder, old, refusal)
     has_rows = old is not None and bool(old.parts)
     if not has_rows:  # All is new, so it is not worth a job to ask when.
         times = dict.fromkeys(Side, PeriodSet.of([(MIN_TICK, OPEN)]))

@@ -25,7 +25,7 @@ def replaced(folder: Folder, old: Manifest | None, graph: Operator, period: Tick
         warn("The graph has nothing in the period that is replaced, which is left empty.")
     if old and old.lifetime and old.lifetime.within(period) == old.lifetime and not sliced.is_empty:
         old = None  # Nothing is left, not even of its types and grains.
-    base = sliced.beside(folder, old, f"Cannot replace a period of {folder}")
+    base = sliced.widened_manifest(folder, old, f"Cannot replace a period of {folder}")
     for grain in grains_of_totals(base):
         if grain.is_cut_by(period):
             raise cut_grain_error("replaced", grain)

@@ -34,3 +34,8 @@ def path_on_driver(spark: SparkSession, path: str) -> str | None:
 def escaped_glob(path: str) -> str:
     """The pattern that matches this path alone."""
     return re.sub(r"([][{}*?\\])", r"\\\1", path) if os.sep == "/" else path
+
+
+def has_scheme(path: str) -> bool:
+    """Whether the path is a URI."""
+    return bool(_SCHEME.match(path))

@@ -55,7 +55,7 @@ def _with_common_origin(edges: Contents, old: Manifest, new: Manifest, refusal: 
     """The stored edges, as what they and the new ones together stand for."""
     ours, theirs = edges.origin, new.sides[EDGES].origin
     if ours is theirs or not (ours.has_events or theirs.has_events):
-        return replace(edges, origin=ours.beside(theirs))
+        return replace(edges, origin=ours.combined_with(theirs))
 
     def is_by_tick(manifest: Manifest) -> bool:
         own, grain = manifest.sides[EDGES], manifest.grains.of(EDGES, EXISTENCE).grain

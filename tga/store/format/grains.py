@@ -23,7 +23,7 @@ def appended_grains(old: Grains, new: Grains) -> Grains:
     properties = {**old.properties, **new.properties} | {
         k: old.properties[k].either(new.properties[k]) for k in shared
     }
-    return replace(old.beside(new), properties=properties)
+    return replace(old.combined_with(new), properties=properties)
 
 
 def grains_to_json(grains: Grains) -> dict[str, Any]:

@@ -1,0 +1,74 @@
+"""Which engine a command runs on."""
+
+import glob
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from pyspark.errors import PySparkException
+from pyspark.sql import SparkSession
+
+from tga.sessions import sail
+from tga.sessions.environment import environment
+from tga.sessions.start import session
+from tga.store.folders.paths import has_scheme
+
+Engine = Annotated[
+    str | None, typer.Option(help="spark, or sail [sail for local files of up to 1 GB].")
+]
+
+_MODEST_BYTES = 10**9
+_CHOOSING_VARIABLES = (
+    "TGA_ENGINE",
+    "SPARK_REMOTE",
+    "PYSPARK_GATEWAY_PORT",  # spark-submit sets it.
+    "PYSPARK_SUBMIT_ARGS",
+    "MASTER",
+    "HADOOP_CONF_DIR",
+    "YARN_CONF_DIR",
+)
+
+
+def chosen_engine(asked: str | None, paths: Iterable[str] | None) -> AbstractContextManager[None]:
+    """Within this block, a new session runs on Sail if that suits the command's paths.
+
+    The paths are None for a table in Spark's catalog. No engine is started here unless one is
+    `asked` for, so that a mistake in the other arguments is reported at once.
+    """
+    if asked is not None:
+        session(engine=asked)
+    elif paths is not None and sail.can_start() and _is_free() and _are_modest(list(paths)):
+        return environment({"TGA_ENGINE": "sail"})
+    return nullcontext()
+
+
+def _is_free() -> bool:
+    """Whether the user has neither started Spark nor configured it."""
+    home = os.environ.get("SPARK_HOME")
+    folder = os.environ.get("SPARK_CONF_DIR") or (home and Path(home, "conf"))
+    has_defaults = folder and Path(folder, "spark-defaults.conf").exists()
+    if has_defaults or any(map(os.environ.get, _CHOOSING_VARIABLES)):
+        return False
+    try:
+        SparkSession.active()
+    except PySparkException:
+        return True
+    return False
+
+
+def _are_modest(paths: list[str]) -> bool:
+    if any(map(has_scheme, paths)):
+        return False
+    total = 0
+    for file in (file for path in paths for file in _files_at(os.path.expanduser(path))):
+        if (total := total + file.stat().st_size) > _MODEST_BYTES:
+            return False
+    return True
+
+
+def _files_at(path: str) -> Iterator[Path]:
+    for found in map(Path, [path] if os.path.exists(path) else glob.iglob(path)):
+        yield from filter(Path.is_file, found.rglob("*") if found.is_dir() else [found])
