@@ -1,7 +1,7 @@
-"""What the edges of a vertex add up to in each of its windows of time.
+"""Counts and aggregates of a vertex's edges in each of the vertex's time windows.
 
-A vertex's windows are put in order, and each edge is in a range of them. With those ranges for
-periods, this is temporal aggregation, whose cost is that of sorting.
+A vertex's windows are sorted, so each edge overlaps a consecutive range of them. Treating those
+ranges as periods turns the work into temporal aggregation, which costs as much as a sort.
 """
 
 from collections.abc import Iterator
@@ -44,7 +44,7 @@ _MOST_GRAINS = 50_000_000
 
 @dataclass(frozen=True)
 class Ranges:
-    """Edge rows, each with the range of windows that it reaches into."""
+    """Edge rows, each with the range of windows that it overlaps: from `first` up to `stop`."""
 
     rows: pa.Table
     first: Ints
@@ -53,17 +53,20 @@ class Ranges:
 
 
 class Lookback:
-    """Windows of vertices, in the order of vertex and time. None begins before an earlier one."""
+    """Time windows of vertices, sorted by vertex and end.
+
+    Within a vertex, the starts must be sorted too, so that both bounds can be binary-searched.
+    """
 
     def __init__(self, ids: pa.ChunkedArray, lower: Ints, upper: Ints) -> None:
         self.ids, self.lower, self.upper = pa.table({"id": ids}), lower, upper
 
     @classmethod
     def lanes(cls, windows: pa.Table) -> Iterator[tuple[Ints, "Lookback"]]:
-        """The rows of `id` and period in a few such orders, each with its row numbers.
+        """Split windows (`id` and period) into `Lookback`s, each with its row numbers.
 
-        One will not always do: a month before 31 March 10:00 is earlier than one before 30 March
-        11:00.
+        Several may be needed, as a window that ends later can start earlier: a month before 31
+        March 10:00 is earlier than a month before 30 March 11:00.
         """
         (lower, upper), vertex = periods(windows), row_codes(windows, ["id"])
         left, beginning = order_by(vertex, upper), pair_codes(vertex, lower)
@@ -75,7 +78,7 @@ class Lookback:
                 return
 
     def ranges(self, edges: pa.Table, end: str) -> Ranges:
-        """The edges that reach into some window of the vertex at this end."""
+        """The edges that overlap a window of their `end` vertex, which is "src" or "dst"."""
         ours, theirs = shared_codes(self.ids, ["id"], edges, [end])
         number, distinct = dense_rank(np.concatenate([ours, theirs]))
         offsets = offsets_of(np.bincount(number[: len(ours)], minlength=len(distinct)))
@@ -84,7 +87,7 @@ class Lookback:
         return Ranges(edges.filter(is_seen), first[is_seen], stop[is_seen], len(ours))
 
     def ranges_by_grain(self, edges: pa.Table, end: str, grain: Grid | None) -> Ranges:
-        """The same, with a row for each grain that an edge lasts."""
+        """Like `ranges`, but first split each edge into one row per grain that it overlaps."""
         if grain is not None and edges.num_rows:
             edges, grid = clip(edges, self.lower.min(), self.upper.max()), Windows(grain)
             if (count := grid.touched(edges).sum(dtype=np.float64)) > _MOST_GRAINS:
@@ -97,14 +100,17 @@ class Lookback:
 
 
 def edge_counts(ranges: Ranges, identity: list[str], grain: Grid | None) -> Ints:
-    """For each window, its edges: one for each of an edge's grains, or else of its lives.
+    """The number of edges in each window.
 
-    With a grain, each row must lie in one. Rows of an edge may overlap.
+    With a grain, an edge counts once per grain. Without one, it counts once per unbroken period of
+    existence.
+
+    With a grain, each row must lie within a single grain. Rows of an edge may overlap.
     """
     key, (start, end) = row_codes(ranges.rows, identity), periods(ranges.rows)
     if grain is not None:
         key = pair_codes(key, grain.number(start))
-    else:  # The rows of one life get its number.
+    else:  # Rows in the same unbroken period of an edge get the same key.
         rows, since, _ = merge_periods(key, start, end)
         lives, own = np.split(
             pair_codes(np.append(key[rows], key), np.append(since, start)), [len(rows)]
@@ -114,14 +120,14 @@ def edge_counts(ranges: Ranges, identity: list[str], grain: Grid | None) -> Ints
 
 
 def neighbor_counts(ranges: Ranges) -> Ints:
-    """For each window, the distinct vertices at the other end of its edges."""
+    """For each window, the number of distinct vertices at the other end of its edges."""
     return _distinct(ranges, row_codes(ranges.rows, ["src", "dst"]))
 
 
 def aggregated(
     ranges: Ranges, measure: Measure, identity: list[str], grain: Grid | None
 ) -> pa.Array:
-    """For each window, a measure of its rows. With a grain, only an edge's first value in each."""
+    """Aggregate the rows of each window. With a grain, only an edge's first value in it counts."""
     rows, (start, end) = ranges.rows, periods(ranges.rows)
     values = combined(rows[measure.input or START])
     is_kept = is_present(values)

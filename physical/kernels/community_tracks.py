@@ -1,4 +1,4 @@
-"""Follows groups of vertices through time, by the members that they share with earlier ones."""
+"""Tracking groups of vertices through time, by the members that they share with earlier groups."""
 
 from typing import NamedTuple
 
@@ -18,7 +18,8 @@ _NONE = -1
 def moves(members: pa.Table) -> pa.Table:
     """How many vertices went `from` one group `to` another at each time; null is no group.
 
-    The rows are `id`, period and `group`: all of each vertex, without overlaps or nulls.
+    `members` has `id`, a period and `group`. It must hold all rows of each of its vertices, without
+    overlaps or nulls.
     """
     vertex, (start, end) = value_codes(members["id"]), periods(members)
     order = order_by(vertex, start)
@@ -41,16 +42,19 @@ def moves(members: pa.Table) -> pa.Table:
 
 
 class Tracks(NamedTuple):
-    """What `followed` finds."""
+    """The tracks that `followed` finds. A track is one community's identity over time."""
 
     periods: pa.Table
-    """`group`, the period, and its `track` then."""
+    """Each `group` with a period, and the `track` that the group belongs to in that period."""
     events: pa.Table
     """`time`, `event`, `track`, the `other` track of a merge or a split, and `size`."""
 
 
 def followed(all_moves: pa.Table, threshold: float) -> Tracks:
-    """Number the tracks from 0, in order of their first time and then of their group's value."""
+    """Link the groups into tracks, given all `moves` and the least Jaccard similarity for a link.
+
+    Tracks are numbered from 0, in order of their first time and then of their group's value.
+    """
     values = pa.concat_arrays([*all_moves["from"].chunks, *all_moves["to"].chunks] or [pa.nulls(0)])
     present = np.flatnonzero(is_present(values))
     numbers, examples = dense_rank(value_codes(values.take(present)))
@@ -76,14 +80,14 @@ class _Change(NamedTuple):
     before: Ints
     after: Ints
     shared: Ints
-    """With the two above: how many members each earlier group shares with each later one."""
+    """The earlier group `before[i]` shares `shared[i]` members with the later group `after[i]`."""
 
 
 @kernel
 def _sweep(
     time: Ints, before: Ints, after: Ints, count: Ints, groups: int, threshold: float
 ) -> tuple[Ints, Ints]:
-    """From the distinct moves in order: rows of `Tracks.periods` and of `Tracks.events`."""
+    """Compute the rows of `Tracks.periods` and `Tracks.events` from distinct, sorted moves."""
     size, track, since = (
         np.zeros(groups, np.int64),
         np.full(groups, _NONE),
@@ -156,9 +160,10 @@ def _change_of(size: Ints, before: Ints, after: Ints, count: Ints) -> _Change:
 
 @helper
 def _continued(change: _Change, old: Ints, threshold: float) -> tuple[Ints, Flags]:
-    """The track that each later group takes over, and whether each earlier one's goes on.
+    """The track that each later group takes over, and whether each earlier group's continues.
 
-    The most alike are paired first; of equally alike ones, the oldest track and the least group.
+    Pairs with the highest Jaccard similarity are matched first. Ties go to the oldest track, and
+    then to the least group.
     """
     together = change.old_size[change.before] + change.new_size[change.after] - change.shared
     likeness: Floats = change.shared / together
@@ -173,7 +178,10 @@ def _continued(change: _Change, old: Ints, threshold: float) -> tuple[Ints, Flag
 
 @helper
 def _largest(ours: Ints, theirs: Ints, shared: Ints, size: Ints, threshold: float) -> Ints:
-    """For each group, the least one that shares most with it, if that is enough of its members."""
+    """For each group in `ours`, the group in `theirs` that shares the most members with it.
+
+    Ties go to the least group. The result is `_NONE` if the shared fraction is below `threshold`.
+    """
     partner, most = np.full(len(size), _NONE), np.zeros(len(size), np.int64)
     for pair, own in enumerate(ours):
         is_more = (shared[pair], -theirs[pair]) > (most[own], -partner[own])

@@ -1,9 +1,9 @@
-"""What a kernel raises for the user to read."""
+"""Exceptions whose messages are meant for the user."""
 
 
 class KernelLimitError(Exception):
-    """A search that cannot finish. The message begins with "tga: "."""
+    """A computation exceeds a kernel's limits. The message begins with "tga: "."""
 
 
 class RefusedError(RuntimeError):
-    """The server refuses what the work needs. The message has the remedy."""
+    """The Spark server refuses an operation that is needed. The message gives the remedy."""

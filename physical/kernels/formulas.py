@@ -30,7 +30,7 @@ DIVISIONS = "/", "%", "div"
 
 @dataclass(frozen=True)
 class Formula:
-    """An operator on operands that already have the types that it takes."""
+    """A node of an expression tree. Its operands already have the types that its operator takes."""
 
     operator: str
     type: pa.DataType
@@ -40,10 +40,10 @@ class Formula:
     is_ansi: bool = True
     """Whether an overflow or a division by zero is an error, as `spark.sql.ansi.enabled` says."""
     text: str = ""
-    """As the user wrote it, for errors."""
+    """The expression as the user wrote it, for error messages."""
 
     def __call__(self, rows: pa.Table) -> pa.Array:
-        """The value for each row."""
+        """Evaluate the expression for each row."""
         try:
             return _evaluated(self, rows, None)
         except pa.ArrowInvalid:
@@ -122,7 +122,7 @@ def _divided(formula: Formula, dividend: pa.Array, divisor: pa.Array) -> pa.Arra
 
 
 def _case(formula: Formula, rows: pa.Table, live: Live) -> pa.Array:
-    """The operands are a condition, its value, and the value otherwise."""
+    """Evaluate a CASE whose operands are a condition, the THEN value and the ELSE value."""
     condition, value, otherwise = formula.operands
     holds = _evaluated(condition, rows, live).fill_null(False)
     taken = _evaluated(value, rows, _both(live, holds))

@@ -1,4 +1,4 @@
-"""What the statistics of labels need to know of a table that has all rows of its entities."""
+"""Per-label statistics of a table that holds every row of each of its vertices or edges."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -20,7 +20,7 @@ MOST_HUBS, _LEAST_HUB_EDGES = 64, 100
 
 
 class Counts(NamedTuple):
-    """The figures of one table. Those of all tables add up."""
+    """The statistics of one table. Summing them over all tables gives the graph's statistics."""
 
     labels: pa.Table
     """The `states`, `lives`, `entities` and `loops` of each `label`."""
@@ -28,13 +28,21 @@ class Counts(NamedTuple):
     ids: int = 0
     """How many vertices there are, whatever their labels."""
     degrees: pa.Table | None = None
-    """`edges`, `vertices` and `squares`, by an edge's `label`, an `end` and its `own` label."""
+    """Degree statistics by edge `label`, `end` (0 or 1) and the vertex's `own` label.
+
+    `edges` is the sum of the degrees, `squares` the sum of their squares, and `vertices` their
+    count.
+    """
     hubs: pa.Table | None = None
-    """By the same three, the `id` and `edges` of the busiest vertices."""
+    """The `id` and degree (`edges`) of the busiest vertices, by `label`, `end` and `own`."""
 
 
 def counts_of(states: pa.Table, keys: Sequence[str], buckets: int) -> Counts:
-    """Count coalesced rows, which are those of some of so many buckets of their keys."""
+    """Count and sample coalesced rows by label.
+
+    The rows make up some of the `buckets` hash buckets of `keys`, and the sample is scaled to
+    match.
+    """
     label, examples = dense_rank(value_codes(states[LABEL]))
     entity = pair_codes(row_codes(states, keys), label)
     lives = merge_periods(entity, *periods(states))[0]
@@ -54,7 +62,7 @@ def counts_of(states: pa.Table, keys: Sequence[str], buckets: int) -> Counts:
 
 
 def edges_at_ends(states: pa.Table) -> pa.Table:
-    """How many `edges` of each `label` have each `id` at each `end`, which is 0 or 1."""
+    """Count the `edges` by `label`, vertex `id` and `end`, which is 0 for src and 1 for dst."""
     parts = []
     for end, name in enumerate(("src", "dst")):
         group, rows = dense_rank(row_codes(states, [name, LABEL]))
@@ -64,7 +72,10 @@ def edges_at_ends(states: pa.Table) -> pa.Table:
 
 
 def degrees_of(vertices: pa.Table, ends: pa.Table) -> tuple[pa.Table, pa.Table]:
-    """`Counts.degrees` and `hubs`, from some vertices and all that `edges_at_ends` has of them."""
+    """Compute `Counts.degrees` and `Counts.hubs` for some vertices.
+
+    `ends` must hold all rows of `edges_at_ends` for these vertices.
+    """
     vertex, at = shared_codes(vertices, ["id"], ends, ["id"])
     own_label = value_codes(vertices[LABEL])
     labelled = dense_rank(pair_codes(vertex, own_label))[1]

@@ -23,7 +23,7 @@ _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Disease(NamedTuple):
-    """Lengths are ticks."""
+    """The parameters of an outbreak. Times and durations are in ticks."""
 
     start: int
     incubation: int
@@ -40,7 +40,7 @@ class _Contacts(NamedTuple):
     start: Ints
     end: Ints
     latest_end: Ints
-    """Of this arc and the vertex's earlier ones."""
+    """The greatest `end` among this arc and the same vertex's earlier arcs."""
     chance: Floats
     name: Ints
     """A hash of the edge and its start, so that its draws depend on no other edge."""
@@ -53,7 +53,7 @@ def outbreaks(
     arcs: pa.Table,
     sources: pa.Table,
 ) -> Iterator[pa.Table]:
-    """`run`, `id`, `time` and `by` of everyone who is infected in these runs."""
+    """Simulate these runs, and yield `run`, `id`, `time` and the infector `by` for each case."""
     ids, (src, dst, first_cases) = ranked(arcs["src"], arcs["dst"], sources["id"])
     leaving = Lookup.of(with_columns(arcs.select([START, END]), {"src": src}), "src", len(ids))
     order = leaving.order
@@ -62,7 +62,8 @@ def outbreaks(
     else:
         chance = np.full(len(order), disease.probability)
     name = row_hashes(arcs, [*identity, START])
-    name = (name + tie_ranks(arcs, name, arcs.column_names))[order]  # Tied events draw apart.
+    # Adding the tie rank gives simultaneous events on one edge independent random draws.
+    name = (name + tie_ranks(arcs, name, arcs.column_names))[order]
     contacts = _Contacts(
         leaving.offsets, dst[order], leaving.start, leaving.end, leaving.latest_end, chance, name
     )
@@ -80,7 +81,7 @@ def outbreaks(
 def _some_runs(
     contacts: _Contacts, disease: Disease, sources: Ints, runs: Ints, state: tuple[Ints, Ints]
 ) -> tuple[Ints, int]:
-    """A row for each case in the first few runs, and how many runs those are."""
+    """Simulate runs until the buffer is full. Returns a row per case, and the number of runs."""
     time, by = state
     cases, used, done = np.empty((_ROWS_AT_ONCE + len(time), 4), np.int64), 0, 0
     while done < len(runs) and used < _ROWS_AT_ONCE:
@@ -96,7 +97,10 @@ def _some_runs(
 def _run(
     contacts: _Contacts, disease: Disease, sources: Ints, run: int, time: Ints, by: Ints
 ) -> list[int]:
-    """Dijkstra's search by time of infection. Of infectors at one time, the least counts."""
+    """Simulate one run, by Dijkstra's algorithm on infection times.
+
+    If several vertices infect another at the same time, the least of them counts as the infector.
+    """
     salt = _mixed(_mixed(np.uint64(disease.seed)) + np.uint64(run))
     time[sources] = disease.start
     pending, infected = [(disease.start, vertex) for vertex in sources], []

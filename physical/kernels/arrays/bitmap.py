@@ -1,6 +1,6 @@
-"""Ranks without sorting: with a bit for each integer of a range, a rank is a popcount.
+"""Dense ranks without sorting: each integer of a range has a bit, and a rank is a popcount.
 
-The large arrays come from NumPy, which asks for huge pages where Numba does not.
+The large arrays are allocated by NumPy, because it asks for huge pages and Numba does not.
 """
 
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from physical.kernels.arrays.tables import Ints
 from physical.kernels.compilation.decorators import inner, kernel
 
 MANY_VALUES = 4096
-"""For fewer, NumPy's sort is as quick as anything."""
+"""For fewer values than this, NumPy's sort is as quick as any specialised method."""
 _MAX_BITS_PER_VALUE = 64
 
 
@@ -20,7 +20,8 @@ class Bitmap:
     """The distinct values of some arrays, which lie in `span` integers from `least` on."""
 
     def __init__(self, arrays: Sequence[Ints], least: int, span: int) -> None:
-        # The lower half of a word has 32 bits, and the upper half the number of ones before them.
+        # The lower half of a word holds 32 bits of the bitmap. The upper half holds the number of
+        # set bits in all earlier words.
         self._words, self._least = np.zeros(span // 32 + 1, np.int64), least
         for values in arrays:
             _set_bits(values, least, (self._words,))

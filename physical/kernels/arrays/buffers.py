@@ -7,7 +7,7 @@ from physical.kernels.compilation.decorators import helper
 
 @helper
 def ensure_capacity(buffer: np.ndarray, needed: int) -> np.ndarray:
-    """The one-dimensional buffer, or a longer copy if it is shorter than needed."""
+    """Return the one-dimensional buffer, or a longer copy if it has fewer than `needed` cells."""
     if needed <= len(buffer):
         return buffer
     longer = np.empty(2 * needed, buffer.dtype)

@@ -75,7 +75,10 @@ def is_fixed_width(kind: pa.DataType) -> bool:
 
 
 def sortable_bits(array: pa.Array) -> Ints:
-    """Numbers, booleans or times without nulls as int64s that depend on the value alone."""
+    """Order-preserving int64 codes for numbers, booleans or times without nulls.
+
+    A code depends only on its value, so codes from different calls can be compared.
+    """
     if pa.types.is_floating(array.type):
         numbers = array.to_numpy().astype(np.float64) + 0.0  # Turns -0.0 into 0.0.
         bits = np.where(np.isnan(numbers), np.nan, numbers).view(np.int64)

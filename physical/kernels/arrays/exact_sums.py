@@ -54,7 +54,7 @@ def segment_sums(
 
 @kernel
 def scaled(offsets: Ints, terms: Floats, factors: Floats) -> tuple[Ints, Floats]:
-    """Each row's terms times its factor, exactly."""
+    """Multiply each row's terms by the row's factor, without rounding."""
     new_offsets, products = np.zeros(len(offsets), np.int64), np.empty(2 * len(terms))
     used = 0
     for row, factor in enumerate(factors):

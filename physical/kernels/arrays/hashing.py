@@ -1,4 +1,4 @@
-"""Buckets for rows, the same in every process."""
+"""Row hashes and hash buckets that are the same in every process."""
 
 from collections.abc import Sequence
 
@@ -28,7 +28,7 @@ def row_hashes(table: pa.Table, keys: Sequence[str]) -> Ints:
 
 
 def scrambled(numbers: Ints) -> Ints:
-    """The numbers in an order that looks random. Different ones stay different."""
+    """Hash each number one-to-one, so that different numbers never collide."""
     return _mix(np.zeros(len(numbers), np.int64), numbers)
 
 
@@ -42,7 +42,8 @@ def _fingerprints(array: pa.Array) -> Ints:
         return prints
     if is_fixed_width(array.type):
         return sortable_bits(array)
-    if pa.types.is_nested(array.type):  # Rare in keys, and ignoring them is correct.
+    # Nested keys are rare, and a constant hash is still correct.
+    if pa.types.is_nested(array.type):
         return np.zeros(len(array), np.int64)
     if pa.types.is_decimal(array.type):
         array = array.cast(pa.string())

@@ -9,7 +9,7 @@ from physical.kernels.compilation.decorators import template
 
 @template
 def push(heap: Ints, size: int, number: int, comes_first: Callable, context: Any) -> None:
-    """Add a number to a heap that has `size` so far."""
+    """Add a number to a heap that holds `size` numbers before the call."""
     index = size
     while index > 0 and comes_first(context, number, heap[(index - 1) // 2]):
         heap[index] = heap[(index - 1) // 2]
@@ -19,7 +19,7 @@ def push(heap: Ints, size: int, number: int, comes_first: Callable, context: Any
 
 @template
 def pop(heap: Ints, size: int, comes_first: Callable, context: Any) -> int:
-    """Take the first number, which leaves `size`."""
+    """Remove and return the first number. `size` is the heap's size after the removal."""
     first, moved, index = heap[0], heap[size], 0
     while 2 * index + 1 < size:
         child = 2 * index + 1

@@ -18,6 +18,6 @@ def concatenated_lists(first: pa.Array | pa.ChunkedArray, second: pa.Array) -> p
 
 
 def appended(lists: pa.ChunkedArray, values: pa.Array | pa.ChunkedArray) -> pa.ListArray:
-    """Each list with one more value."""
+    """Append each row's value to that row's list."""
     offsets = np.arange(len(values) + 1, dtype=np.int32)
     return concatenated_lists(lists, pa.ListArray.from_arrays(offsets, combined(values)))

@@ -1,4 +1,4 @@
-"""Vertices numbered from 0."""
+"""Mapping vertex ids to consecutive integers from 0."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ from physical.kernels.compilation.decorators import kernel
 def ranked(*columns: pa.ChunkedArray) -> tuple[pa.Array, list[Ints]]:
     """The distinct ids in order, and each column as indices into them."""
     if columns[0].type == pa.int64() and not any(column.null_count for column in columns):
-        # This path never copies all columns into one, which is the peak memory of most kernels.
+        # This path avoids concatenating the columns, which would set most kernels' peak memory.
         arrays = [column.to_numpy() for column in columns]
         least, span = extent(*arrays)
         if Bitmap.suits(sum(map(len, arrays)), span):

@@ -1,7 +1,8 @@
-"""Tables as packed batches: one binary value for each bucket.
+"""Serialising tables for a shuffle, as one binary value (a packed batch) per bucket.
 
 A packed batch is an Arrow IPC stream. Its int64 columns are narrowed where their values allow it,
-which for ids and the bounds of periods cuts a shuffle to a third. Texts that recur are sent once.
+which for ids and the bounds of periods cuts a shuffle to a third. Strings that repeat are
+dictionary-encoded.
 """
 
 from collections.abc import Sequence
@@ -16,7 +17,7 @@ from physical.kernels.arrays.texts import first_seen_codes, is_text
 
 _WAS_INT64 = {b"int64": b""}
 _MIN_ENCODED_VALUES = 4096
-"""For fewer values, loading the compiled loop would take longer than it saves."""
+"""Smaller batches get no dictionary encoding: loading its kernel would cost more than it saves."""
 
 
 def pack(table: pa.Table, buckets: Ints) -> tuple[Ints, Ints, pa.Array]:
@@ -50,7 +51,7 @@ def unpack(packed: Sequence[pa.Buffer]) -> pa.Table:
 
 
 def _joined(tables: list[pa.Table], index: int) -> pa.ChunkedArray:
-    """One column of all tables, concatenated. All columns at once would be in memory twice."""
+    """Concatenate one column of all tables. Doing all columns at once would double the memory."""
     parts = [table.select([index]) for table in tables]
     return pa.concat_tables(map(_widened, parts)).combine_chunks().column(0)
 

@@ -1,4 +1,4 @@
-"""Tables of bounded size."""
+"""Splitting and regrouping tables to limit their size."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -27,7 +27,7 @@ def map_nonempty(function: Callable[[pa.Table], T], tables: Iterable[pa.Table]) 
 
 
 def in_batches(tables: Iterable[pa.Table], max_rows: int) -> Iterator[pa.Table]:
-    """The same rows, joined and cut into tables of `max_rows` rows, or fewer if they are wide."""
+    """Regroup the tables' rows into tables of `max_rows` rows, or fewer if the rows are wide."""
     pending: list[pa.Table] = []
     rows = size = 0
     for table in tables:
@@ -44,7 +44,7 @@ def in_batches(tables: Iterable[pa.Table], max_rows: int) -> Iterator[pa.Table]:
 
 
 def in_slices(tables: Iterable[pa.Table], max_rows: int) -> Iterator[pa.Table]:
-    """The same rows, with larger tables cut into equal parts of at most `max_rows`."""
+    """Cut each table into about equal slices of at most `max_rows` rows."""
 
     def slices(table: pa.Table) -> list[pa.Table]:
         size = math.ceil(len(table) / math.ceil(len(table) / max_rows))
@@ -56,7 +56,10 @@ def in_slices(tables: Iterable[pa.Table], max_rows: int) -> Iterator[pa.Table]:
 def portions(
     table: pa.Table, keys: Sequence[str], sizes: Ints, max_rows: int
 ) -> Iterator[pa.Table]:
-    """Split a table between keys. A part's `sizes` exceed `max_rows` by less than one key's."""
+    """Split a table into parts of about `max_rows`, keeping the rows of each key together.
+
+    Row i counts as `sizes[i]` rows. A part exceeds `max_rows` by less than the size of one key.
+    """
     if sizes.sum() <= max_rows:
         yield table
         return

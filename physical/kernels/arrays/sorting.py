@@ -71,7 +71,8 @@ def pair_codes(major: Ints, minor: Ints) -> Ints:
     parts = [major, minor]
     extents = [extent(major), extent(minor)]
     if len(minor) >= MANY_VALUES and extents[1][1] > _WIDE_SPAN and (few := _few_ranks(minor)):
-        parts[1], extents[1] = few[0], (0, len(few[1]))  # Such as the months of a log.
+        # Few values in a wide range, such as the months of a log, shrink to their ranks.
+        parts[1], extents[1] = few[0], (0, len(few[1]))
     while extents[0][1] * extents[1][1] >= 2**63:
         wider = int(extents[1][1] > extents[0][1])
         parts[wider], distinct = dense_rank(parts[wider])
@@ -111,7 +112,7 @@ def _few_ranks(values: Ints) -> tuple[Ints, Ints] | None:
 
 @kernel
 def _byte_codes(values: Ints) -> tuple[NDArray[np.uint8], Ints]:
-    """Stops at the first value for which there is no code left."""
+    """A byte code for each value, and a row for each code. Stops at the 257th distinct value."""
     codes, rows, used = np.empty(len(values), np.uint8), np.empty(256, np.int64), 0
     known, code_at = np.empty(2048, np.int64), np.full(2048, -1, np.int64)
     for row, value in enumerate(values):

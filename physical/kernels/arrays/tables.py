@@ -12,7 +12,7 @@ Flags = NDArray[np.bool_]
 
 START, END = "start", "end"
 OPEN = 2**63 - 1
-"""The end of a period that has none."""
+"""The `end` value of a period that never ends."""
 MIN_TICK = -(2**63)
 """A start before every time."""
 _FEW_TIMES = 12
@@ -44,14 +44,17 @@ def pieces(table: pa.Table, rows: Ints, start: Ints, end: Ints) -> pa.Table:
 
 
 def clip(table: pa.Table, lower: int, upper: int) -> pa.Table:
-    """What the table holds during [lower, upper)."""
+    """The rows that overlap [lower, upper), with their periods cut to that range."""
     start, end = periods(table)
     start, end = np.maximum(start, lower), np.minimum(end, upper)
     return with_columns(table, {START: start, END: end}).filter(start < end)
 
 
 def insertion_points(ticks: Ints, times: Ints, side: Literal["left", "right"] = "left") -> Ints:
-    """`np.searchsorted`, with a fast path for few different results, as in time-sorted logs."""
+    """`np.searchsorted(times, ticks)`, with a fast path for ticks that span few of the times.
+
+    That case is common in logs that are sorted by time.
+    """
     if len(ticks):
         first, last = times.searchsorted([ticks.min(), ticks.max()], side)
         if last - first <= _FEW_TIMES:
@@ -83,7 +86,7 @@ def covering_counts(first: Ints, stop: Ints, size: int, weights: NDArray | None 
 
 
 def is_among(numbers: NDArray, chosen: NDArray) -> Flags:
-    """Whether each number is one of the chosen. All are small and not negative."""
+    """Whether each number is in `chosen`. Both arrays must hold small, non-negative integers."""
     flags = np.zeros(max(numbers.max(initial=0), chosen.max(initial=0)) + 1, bool)
     flags[chosen] = True
     return flags[numbers]

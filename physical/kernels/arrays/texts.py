@@ -1,4 +1,4 @@
-"""Numbers for strings. Hashes only find candidates, and the bytes decide, so all is exact."""
+"""Hashes, codes and ranks for strings. Codes and ranks compare bytes, so collisions do no harm."""
 
 from typing import Any
 
@@ -16,19 +16,19 @@ Bytes = NDArray[np.uint8]
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 _ROW = 0x7FFFFFFF
-"""A slot of the hash table has a row in these bits, and part of its hash above them."""
+"""The bits of a hash-table slot that hold a row number. Higher bits hold part of the row's hash."""
 _AHEAD = 16
-"""How many rows before its turn a row's slot is fetched into the processor's cache."""
+"""How many rows ahead a hash-table slot is prefetched into the processor's cache."""
 _FEW_TIES, _MOST_KEY_BYTES = 24, 12
 
 
 def is_text(kind: pa.DataType) -> bool:
-    """Whether this module takes arrays of the type. It takes a null for an empty text."""
+    """Whether the type is string or binary. This module treats their nulls as empty texts."""
     return pa.types.is_string(kind) or pa.types.is_binary(kind)
 
 
 def text_buffers(array: pa.Array) -> tuple[Offsets, Bytes]:
-    """Text i is `data[offsets[i] : offsets[i + 1]]`."""
+    """The array's offsets and bytes: text i is `data[offsets[i] : offsets[i + 1]]`."""
     _, offsets, data = array.buffers()
     own = np.frombuffer(offsets or bytes(4), np.int32)[array.offset : array.offset + len(array) + 1]
     return own, np.frombuffer(data or b"", np.uint8)
@@ -60,7 +60,7 @@ def text_ranks(array: pa.Array) -> tuple[Ints, Ints]:
 
 
 def _order(array: pa.Array, rows: Ints) -> Ints:
-    """Sort distinct texts: as integers by the first bytes in which any differ, then the ties."""
+    """The indices that sort the distinct texts at `rows`: by integer key, then ties by bytes."""
     if not len(rows):
         return rows
     index_bits = len(rows).bit_length()
@@ -109,7 +109,10 @@ def _number(offsets: Offsets, data: Bytes, hashes: Ints, output: tuple[Ints, Int
 
 @kernel
 def _merge_runs(offsets: Offsets, data: Bytes, output: tuple[Ints, Ints]) -> int:
-    """Rank texts that are one or two sorted runs, as the keys of a join often are. Else -1."""
+    """Rank texts that form one or two sorted runs, as the keys of a join often do.
+
+    Returns the number of distinct texts, or -1 if there are more than two runs.
+    """
     ranks, rows = output
     middle = length = len(ranks)
     for row in range(1, length):
@@ -132,10 +135,10 @@ def _merge_runs(offsets: Offsets, data: Bytes, output: tuple[Ints, Ints]) -> int
 
 @kernel
 def _sort_keys(offsets: Offsets, data: Bytes, rows: Ints, index_bits: int) -> Any:
-    """The bytes after the prefix that all share, with the text's index in the lowest bits.
+    """A sort key for each text: its first bytes after the common prefix, then its index.
 
-    The bytes are digits in the base of how many different ones occur, so that more of them fit:
-    twelve of an account number, and not five.
+    The bytes are written as digits, in a base just large enough for the byte values that occur.
+    More of them then fit in a key: twelve characters of an account number instead of five.
     """
     model = offsets[rows[0]]
     shared = offsets[rows[0] + 1] - model
@@ -165,7 +168,10 @@ def _sort_keys(offsets: Offsets, data: Bytes, rows: Ints, index_bits: int) -> An
 def _settle_few_ties(
     offsets: Offsets, data: Bytes, rows: Ints, keys: Any, index_bits: int
 ) -> tuple[Ints, Flags]:
-    """The order of the sorted keys, and the places where too many tie for an insertion sort."""
+    """Order the texts by their sorted keys, breaking ties with an insertion sort.
+
+    Returns the order, and a mask of the positions left unsorted because too many keys tie there.
+    """
     shift, first = np.uint64(index_bits), 0
     order, is_tied = np.empty(len(keys), np.int64), np.zeros(len(keys), np.bool_)
     while first < len(keys):
@@ -211,7 +217,7 @@ def _is_less(offsets: Offsets, data: Bytes, a: int, b: int) -> bool:
 
 @inlined
 def _word(data: Bytes, at: int, stop: int) -> Any:
-    """Up to eight bytes from `at` on. Those from `stop` on belong to another text, and are left."""
+    """Up to eight bytes from `at` on, as one number. Bytes from `stop` on are left out."""
     if at + 8 <= len(data):
         return word_at(data, at) << np.uint64(8 * max(0, at + 8 - stop))
     bits = np.uint64(0)

@@ -26,14 +26,16 @@ _BESIDE_SOURCE = Path(__file__).with_name("__pycache__")
 
 @cache
 def cache_folder() -> Path | None:
-    """The first place that this process can write to; None if there is none."""
+    """The cache folder, in the first location that this process can write to, or else None."""
     for parent in _places():
         folder = parent / f"{_PREFIX}{_digest()}"
         with suppress(OSError):
             is_new = not folder.exists()
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
-            if is_new and parent == _BESIDE_SOURCE:  # Elsewhere, they may be another install's.
+            # Stale caches are deleted only beside the source. Elsewhere, they may belong to another
+            # installation.
+            if is_new and parent == _BESIDE_SOURCE:
                 for stale in set(parent.glob(f"{_PREFIX}*")) - {folder}:
                     shutil.rmtree(stale, ignore_errors=True)
             return folder

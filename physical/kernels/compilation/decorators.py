@@ -17,25 +17,26 @@ def helper(function: F, **options: Any) -> F:
     """Compile a function that other compiled functions can call."""
     compiled = numba.njit(error_model="numpy", **options)(function)
     if cache_folder() is not None:
-        compiled._cache = KernelCache(function)  # What `cache=True` does, with Numba's own kind.
+        # This is what `cache=True` does, but with our cache class in place of Numba's.
+        compiled._cache = KernelCache(function)
     return compiled
 
 
 def inner(function: F) -> F:
     """Compile a helper for inner loops. It cannot make or return arrays.
 
-    Otherwise each call counts references to its arguments, which takes longer than a short body.
+    Reference counting is switched off, as counting the arguments takes longer than a short body.
     """
     return helper(function, _nrt=False)
 
 
 def inlined(function: F) -> F:
-    """Compile an inner helper that takes tuples of many arrays, which a call would copy."""
+    """Like `inner`, but always inlined, as a call would copy arguments that hold many arrays."""
     return helper(function, _nrt=False, forceinline=True)
 
 
 def template(function: F) -> F:
-    """Compile a helper into its callers. They can then pass it functions, and still be cached."""
+    """Inline a helper in Numba's IR, so that callers can pass it functions and still be cached."""
     return numba.njit(inline="always")(function)
 
 
@@ -45,7 +46,8 @@ def kernel(function: F) -> F:
     Numba compiles once per mix of writable and read-only arguments, and Arrow's arrays are
     read-only, so all are passed as read-only.
     """
-    compiled = helper(function, nogil=True)  # On Sail, tasks are threads of one process.
+    # The GIL is released because Sail runs its tasks as threads of one process.
+    compiled = helper(function, nogil=True)
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Ending Sail's tasks. They are threads of the user's process, so nothing can kill them."""
+"""Cancelling Sail's tasks, which are threads of the user's process and so cannot be killed."""
 
 import threading
 

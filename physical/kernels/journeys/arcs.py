@@ -1,4 +1,7 @@
-"""Edges as arcs: each can be entered from its `first` to its `last` instant, and takes `delay`."""
+"""Turning edges into arcs, the directed steps of a journey.
+
+An arc can be entered at any instant from `first` to `last`, and takes `delay` to traverse.
+"""
 
 from dataclasses import dataclass
 
@@ -11,9 +14,9 @@ from physical.kernels.errors import KernelLimitError
 
 FIRST, LAST, DELAY = "first", "last", "delay"
 LATEST_TIME = 2**61
-"""Times are no further from 0, so that their sums and differences fit in 64 bits."""
+"""The greatest absolute time allowed, so that sums and differences of times fit in 64 bits."""
 FAR = 3 * 2**60
-"""Stands for an open end."""
+"""A time beyond `LATEST_TIME` that stands for an open end."""
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class Traversal:
     """How edges are traversed, and between which two times."""
 
     delay: int | None
-    """None for a trip, which leaves at its start and arrives at its end."""
+    """The ticks that an edge takes. With None, it leaves at its start and arrives at its end."""
     directed: bool
     start: int = MIN_TICK
     end: int = OPEN
@@ -55,12 +58,12 @@ class Traversal:
 
 
 def reversed_arcs(arcs: pa.Table) -> pa.Table:
-    """The arcs from `dst` to `src`."""
+    """The arcs with `src` and `dst` swapped."""
     return with_columns(arcs, {"src": arcs["dst"], "dst": arcs["src"]})
 
 
 def both_ways(arcs: pa.Table, directed: bool) -> pa.Table:
-    """Unless `directed`, each arc also the other way; a self-loop has only one."""
+    """Add the reverse of each arc, unless `directed`. Self-loops are not doubled."""
     if directed:
         return arcs
     back = reversed_arcs(arcs).filter(pc.not_equal(arcs["src"], arcs["dst"]))

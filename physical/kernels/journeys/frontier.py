@@ -1,6 +1,6 @@
 """The two steps of a distributed search's superstep: extend the labels, then prune them.
 
-A label is a row whose period runs from its `ready` to its `until`.
+Here a label (see `labels.py`) is a row whose period runs from its `ready` to its `until`.
 """
 
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ from physical.kernels.journeys.arcs import DELAY, FAR, FIRST, LAST
 from physical.kernels.journeys.labels import LABEL, QUEUED, Pool, Rules
 
 ROOT = {START: -FAR, END: FAR + 1, "cost": 0, "latest": FAR, "behind": -FAR, "value": OPEN}
-"""A source's label. The column `latest` is what `labels` calls `departure`."""
+"""The label that a source starts with. The column `latest` is `departure` in `labels.py`."""
 _FIELDS = {"cost": "cost", "latest": "departure", "behind": "behind"}
 
 
@@ -36,7 +36,10 @@ def entry_periods(arcs: pa.Table) -> pa.Table:
 
 
 def followed(rows: pa.Table, rules: Rules, arc_names: Sequence[str] = ()) -> pa.Table:
-    """The label at each `dst`, for labels joined with arcs. Its period may be empty."""
+    """Extend labels along the arcs they are joined with, giving a label at each `dst`.
+
+    The period of a new label may be empty.
+    """
     rows = rows.filter(pc.greater(pc.add(rows[START], rows[DELAY]), rows["behind"]))
     before = _labels(rows)
     after = np.empty_like(before)

@@ -1,8 +1,9 @@
 """Labels: what a search knows about the journeys to a vertex.
 
 A label says that a journey can leave its vertex at any time t from `ready` to `until`, and has then
-cost `max(cost, t - departure)`. Only a fastest journey has a `departure`: the latest with which it
-gets there. Whole ranges of instants travel in one label, so the length of a period does not matter.
+cost `max(cost, t - departure)`. Only a search for fastest journeys uses `departure`: the latest
+time to leave the source and still get there. One label covers a whole range of instants, so the
+length of a period does not affect the work.
 """
 
 from typing import Any, NamedTuple
@@ -24,9 +25,9 @@ LABEL = np.dtype(
         ("cost", np.int64),
         ("departure", np.int64),
         ("behind", np.int64),  # The next arc must arrive after this.
-        ("evicted", np.int64),  # From when another label dominates it.
+        ("evicted", np.int64),  # The time from which another label dominates this one.
         ("vertex", np.int32),
-        ("rank", np.int32),  # Of labels that are ready at once, the lowest is taken first.
+        ("rank", np.int32),  # Breaks ties in `ready`: the lowest rank is dequeued first.
         ("parent", np.int32),
         ("arc", np.int32),
         ("next", np.int32),
@@ -41,13 +42,13 @@ class Rules(NamedTuple):
 
     objective: int
     gap: int = 0
-    """The least wait."""
+    """The minimum wait between two arcs, in ticks."""
     max_wait: int = UNLIMITED
     overlaps: bool = False
     counts: bool = False
     """Whether equally good journeys are all kept, so that they can be counted."""
     horizon: int = FAR
-    """No arc begins later, so a label that is valid until then can be treated as never expiring."""
+    """The time at which the last arc begins. A label valid until then counts as never expiring."""
 
 
 class Pool(NamedTuple):
@@ -70,7 +71,10 @@ class Pool(NamedTuple):
 
 @inlined
 def follow(rules: Rules, label: Any, entry: int, latest: int, delay: int, result: Any) -> int:
-    """Fill in the label for an arc that is entered from `entry` to `latest`; return its value."""
+    """Extend `label` along an arc entered from `entry` to `latest`, and write it to `result`.
+
+    Returns the value of the objective for the extended journey.
+    """
     arrival = entry + delay
     result.behind, result.departure, result.rank = -FAR, FAR, 0
     if rules.overlaps:

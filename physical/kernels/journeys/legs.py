@@ -1,4 +1,4 @@
-"""The journeys themselves, as lists of legs.
+"""Reconstructing journeys as lists of legs. A leg is one arc with its departure time.
 
 While a search runs, a leg's `departure` is the latest at which its arc may be entered.
 """
@@ -18,9 +18,10 @@ LEGS, DEPARTURE = "legs", "departure"
 
 
 def traced(network: Network, labels: Any, best: Any) -> tuple[Ints, Ints, Ints, Ints]:
-    """The journeys that end with each `arc` and `parent` of `best`.
+    """Follow the parent labels back from each `arc` and `parent` of `best`, to list its legs.
 
-    Returns their offsets, each leg's arc and departure, and the label with which each begins.
+    Returns the journeys' offsets, each leg's arc and latest departure, and each journey's first
+    label.
     """
     return _traced(network, (labels, best))
 
@@ -44,7 +45,7 @@ def legs_of(arcs: pa.Table, departure: Ints) -> pa.Table:
 
 
 def finished(rows: pa.Table, rules: Rules, traversal: Traversal) -> pa.Table:
-    """The best journeys with the departures of their `legs`, if any, set by `timed`."""
+    """Set the final departures of each journey's `legs` with `timed`, if the rows have legs."""
     if LEGS not in rows.column_names:
         return rows
     entry = rows["entry"].to_numpy()
@@ -56,7 +57,7 @@ def finished(rows: pa.Table, rules: Rules, traversal: Traversal) -> pa.Table:
 def timed(
     offsets: Ints, legs: pa.Table, entry: Ints, rules: Rules, backwards: bool
 ) -> pa.ListArray:
-    """The journeys in the order travelled, given when each one's last arc is entered.
+    """Each journey's legs in travel order, with departures worked back from the last arc's `entry`.
 
     Each earlier leg leaves as late as it can, which keeps both the waits and the duration least.
     """

@@ -30,14 +30,17 @@ class Network(NamedTuple):
     """The most by which `last` exceeds `first`."""
     offsets: Ints
     leaving: Numbers
-    """From `offsets[v]` on, the arcs that leave v, in order."""
+    """The arcs that leave vertex v are `leaving[offsets[v] : offsets[v + 1]]`, in time order."""
     leaving_last: Ints
     block_last: Ints
-    """The time index: the greatest `leaving_last` in each block, and in each block of those."""
+    """The time index: the greatest `leaving_last` in each block of `_BLOCK` arcs.
+
+    `section_last` is its second level: the greatest `block_last` in each `_BLOCK` blocks.
+    """
     section_last: Ints
     hub_degree: int
     found: Numbers
-    """Where `open_arcs` puts its answer."""
+    """The buffer to which `open_arcs` writes the arcs that it finds."""
 
 
 class Indexed(NamedTuple):
@@ -49,7 +52,7 @@ class Indexed(NamedTuple):
 
 
 def indexed(arcs: pa.Table, hub_degree: int = HUB_DEGREE) -> Indexed:
-    """The network of some arcs. Vertices with at least `hub_degree` of them use the time index."""
+    """Build the network of the arcs. Vertices of out-degree `hub_degree` or more use the index."""
     rows = np.argsort(arcs[FIRST].to_numpy(), kind="stable")  # Quick on a log's sorted runs.
     ids, src, dst = numbered_by_first_seen(arcs["src"], arcs["dst"], rows)
     first, last, delay = (arcs[name].to_numpy()[rows] for name in (FIRST, LAST, DELAY))
@@ -58,7 +61,7 @@ def indexed(arcs: pa.Table, hub_degree: int = HUB_DEGREE) -> Indexed:
 
 
 def network_of(*arcs: NDArray, vertices: int, hub_degree: int) -> Network:
-    """The network of `src`, `dst`, `first`, `last` and `delay`, which are in order of `first`."""
+    """Build a network from the arrays `src`, `dst`, `first`, `last`, `delay`, sorted by `first`."""
     src, dst, first, last, delay = arcs
     offsets, leaving = _by_vertex(src, vertices)
     leaving_last = last[leaving]
@@ -82,7 +85,10 @@ def network_of(*arcs: NDArray, vertices: int, hub_degree: int) -> Network:
 
 @inlined
 def open_arcs(network: Network, vertex: int, begun: int, time: int) -> int:
-    """How many of the first `begun` arcs leave the vertex and can still be entered at this time."""
+    """Find the vertex's out-arcs, among the first `begun` arcs, that are still open at `time`.
+
+    Writes them to `network.found`, and returns how many there are.
+    """
     if begun == 0 or network.first[begun - 1] + network.longest < time:
         return 0
     index, stop, count = network.offsets[vertex], network.offsets[vertex + 1], 0

@@ -17,7 +17,7 @@ _NONE = np.empty(0, np.int64)
 
 
 def bits_at(sources: Ints, vertices: int) -> Ints:
-    """For each vertex its own bit, if it is one of the sources."""
+    """A bit mask for each vertex: bit i for source i, and 0 for every other vertex."""
     bits = np.zeros(vertices, np.int64)
     bits[sources] = np.int64(1) << np.arange(len(sources))
     return bits
@@ -28,8 +28,8 @@ def arrivals(
 ) -> Iterator[Ints]:
     """Batches of arrivals, each as three arrays: the sources' bits, the vertex and the time.
 
-    `reached` has the bits that are at each vertex from the start, and is overwritten. `coming` has
-    arrivals that are still under way: their bits, vertices and ready times.
+    `reached` marks the sources that have already reached each vertex, and is overwritten. `coming`
+    has the arrivals that are still under way: their bits, vertices and ready times.
     """
     pool = Pool.of(2 * len(network.found) + 1 + len(coming[0]), 0, False)
     bits, begun = np.empty(len(pool.labels), np.int64), np.zeros(1, np.int64)
@@ -46,7 +46,7 @@ def arrivals(
 
 
 def named(bits: Ints, names: pa.Array) -> pa.ListArray:
-    """For each word, the list of the names at its set bits."""
+    """For each bit mask, the list of the `names` at its set bits."""
     is_integer = pa.types.is_integer(names.type)
     offsets, chosen = _members(bits, names.to_numpy() if is_integer else np.arange(len(names)))
     values = chosen if is_integer else names.take(chosen)
@@ -61,7 +61,7 @@ def _enqueue_coming(pool: Pool, state: tuple[Ints], bits: Ints, vertex: Ints, re
 
 @kernel
 def _members(bits: Ints, values: Ints) -> tuple[Ints, Ints]:
-    """For each word, the values at its set bits: the offsets of these lists, and the lists."""
+    """For each bit mask, the `values` at its set bits, as list offsets and flat elements."""
     offsets = np.zeros(len(bits) + 1, np.int64)
     chosen = np.empty(len(bits) * len(values) + 1, np.int64)
     count = 0
@@ -82,7 +82,7 @@ def _advance(network: Network, pool: Pool, gap: int, state: tuple[Ints, ...]) ->
 def _run(
     network: Network, pool: Pool, gap: int, reached: Ints, bits: Ints, cursor: Ints, rows: Ints
 ) -> int:
-    """Go on until the arcs end, or the rows or the pool might overflow."""
+    """Search until the arcs end, or `rows` or the pool might overflow. Returns the row count."""
     begun, count = cursor[0], 0
     while count < ROWS and len(bits) - pool.sizes[QUEUED] > len(network.found):
         if L.is_due(pool, network.first, begun):

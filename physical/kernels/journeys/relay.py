@@ -1,4 +1,4 @@
-"""Searches in one block of time, which take labels from earlier blocks and leave some for later."""
+"""Journey searches in one block of time, which take labels from earlier blocks and pass some on."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -55,13 +55,16 @@ def as_lists(arrivals: pa.Table, sources: pa.Table) -> Iterator[pa.Table]:
 
 @dataclass(frozen=True)
 class TimeBlock:
-    """One block's arcs, ready to search. A search yields at least one outcome, even if empty."""
+    """One block's arcs, indexed for searching.
+
+    Every search yields at least one outcome, which may be empty.
+    """
 
     question: JourneyQuery
     arcs: pa.Table
     ids: pa.Array
     following: Ints
-    """The next block that has each vertex."""
+    """For each vertex, the next block that contains it, or `NO_BLOCK`."""
     stop: int
     """No arc of a later block can be entered before this time."""
     network: Network
@@ -70,14 +73,20 @@ class TimeBlock:
     def of(
         cls, question: JourneyQuery, arcs: pa.Table, ids: pa.Array, following: Ints, stop: int
     ) -> Self:
-        """The arcs must be sorted by time, and their ends must be indices into `ids`."""
+        """Index a block's arcs.
+
+        The arcs must be sorted by time, and their ends must be indices into `ids`.
+        """
         columns = (arcs[name].to_numpy().copy() for name in ("src", "dst", FIRST, LAST, DELAY))
         # One more vertex stands for a source that the block does not have.
         network = network_of(*columns, vertices=len(ids) + 1, hub_degree=question.hub_degree)
         return cls(question, arcs, ids, following, stop, network)
 
     def arrivals(self, sources: pa.Array, labels: pa.Table) -> Iterator[Outcome]:
-        """Earliest arrivals: `id`, `value`, and the `bits` of the sources, one `word` at a time."""
+        """Find the earliest arrivals in this block, for one `word` of 64 sources at a time.
+
+        Each row found has `id`, the arrival time as `value`, and the `bits` of its sources.
+        """
         vertex, gap = self._numbers(labels["id"]), self.question.rules.gap
         word, bits, ready = (labels[name].to_numpy() for name in ("word", "bits", "ready"))
         for number, first in enumerate(range(0, max(len(sources), 1), reach.WIDTH)):
@@ -106,7 +115,10 @@ class TimeBlock:
             yield Outcome(names, pa.table(rows), pa.table(passed), self.following[onward])
 
     def best_journeys(self, sources: pa.Array, labels: pa.Table) -> Iterator[Outcome]:
-        """The best journeys ending in this block: `source`, `id`, `value`, `entry`, any `legs`."""
+        """Find the best journeys that end in this block, for one source at a time.
+
+        Each row found has `source`, `id`, `value`, `entry` and, if asked for, `legs`.
+        """
         search = Search(self.network, self.question.rules, self.question.with_legs)
         seeds = np.zeros(labels.num_rows, LABEL)
         seeds["vertex"] = self._numbers(labels["id"])
@@ -139,12 +151,17 @@ class TimeBlock:
         return Outcome(source, pa.table(found), pa.table(passed), blocks)
 
     def _legs(self, search: Search, seeds: pa.Table, ends: np.ndarray, own: Ints) -> pa.Array:
-        """The legs of journeys that end with an `arc` from a `parent`, or at their `own` seed."""
+        """The legs of the journeys in `ends`, including the legs from earlier blocks.
+
+        A journey ends with an `arc` taken from a `parent` label. If it has no parent, it is the
+        seed label whose number is in `own`.
+        """
         offsets, taken, latest, origin = legs.traced(self.network, search.pool.labels, ends)
         arcs = self.arcs.take(taken)
         arcs = with_columns(arcs, {end: self.ids.take(arcs[end]) for end in ("src", "dst")})
         earlier = combined(seeds[LEGS])
-        earlier = pa.concat_arrays([pa.array([[]], earlier.type), earlier])  # The source's own.
+        # Label 0 is the source's own label, which has no earlier legs.
+        earlier = pa.concat_arrays([pa.array([[]], earlier.type), earlier])
         origin = np.where(ends["parent"] == NONE, own, origin)
         return concatenated_lists(
             earlier.take(origin), legs.as_lists(offsets, legs.legs_of(arcs, latest))

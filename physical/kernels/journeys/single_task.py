@@ -19,7 +19,7 @@ _JOURNEYS_AT_ONCE = 100_000
 
 @dataclass(frozen=True)
 class JourneyQuery:
-    """What is asked about the journeys from each source."""
+    """The parameters of a journey search, which are the same for every source."""
 
     traversal: Traversal
     rules: Rules
@@ -36,7 +36,7 @@ class JourneyQuery:
 def best_journeys(
     question: JourneyQuery, share: slice, edges: pa.Table, sources: pa.Table
 ) -> Iterator[pa.Table]:
-    """`source`, `id` and the best `value`; if asked for, its `legs`."""
+    """Yield `source`, `id`, the best `value` and, if asked for, `legs` for each vertex reached."""
     rules, arcs = question.rules, question.traversal.arcs(edges)
     graph = indexed(arcs, question.hub_degree)
     numbers = _numbers(graph, sources, share)
@@ -65,7 +65,7 @@ def best_journeys(
 def shares(
     question: JourneyQuery, share: slice, edges: pa.Table, sources: pa.Table
 ) -> Iterator[pa.Table]:
-    """Each `id` that lies on best journeys from these sources, with its share as the `value`."""
+    """Yield each `id` on best journeys from these sources, with its betweenness as `value`."""
     graph = indexed(question.traversal.arcs(edges), question.hub_degree)
     search, total = _search(graph, question.rules, True), np.zeros(len(graph.ids))
     for source in _numbers(graph, sources, share):

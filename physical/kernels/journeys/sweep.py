@@ -44,9 +44,11 @@ class Search:
         self.found = Found(best, np.empty(vertices, np.int64), np.zeros(1, np.int64))
 
     def run(self, source: int, seeds: Any = _NO_SEEDS, stop: int = OPEN) -> Ints:
-        """The vertices that the source reaches. `found` and `pool` tell how, until the next run.
+        """Search from a source, and return the vertices that it reaches.
 
-        `seeds` are labels from before these arcs, and get the numbers from 1. Labels that are not
+        `found` and `pool` describe the journeys until the next run.
+
+        `seeds` are labels from earlier blocks of time, and are numbered from 1. Labels that are not
         ready before `stop` stay in the queue.
         """
         self.pool.active[self._seeds["vertex"]], self._seeds = NONE, seeds
@@ -71,7 +73,7 @@ class Search:
         return np.concatenate([_active_labels(self.pool, vertices, stop), queued])
 
     def add_shares(self, betweenness: Floats) -> None:
-        """Add each vertex's share of the last run's journeys, if that run counted them."""
+        """Add the last run's contribution to each vertex's betweenness. Needs `rules.counts`."""
         _add_shares(self.pool, self.found, (betweenness,))
 
 
@@ -184,7 +186,9 @@ def _take(network: Network, rules: Rules, pool: Pool, found: Found, parent: int,
     elif not rules.counts:
         L.release(pool, number)
     elif value > best.value:
-        pool.sizes[USED] -= 1  # Counting relies on the labels' order, and releases none.
+        # Counting relies on the order of the labels, so they never go on the free list. This label
+        # is the newest, and is simply taken back.
+        pool.sizes[USED] -= 1
     return True
 
 
@@ -202,7 +206,10 @@ def _dequeue_merged(pool: Pool) -> int:
 
 @inlined
 def _merge_active(pool: Pool, number: int) -> bool:
-    """Merge a vertex's newest label with an equal active one, so that later arcs extend one."""
+    """Merge a vertex's newest label with an equal active one, so that arcs extend only one.
+
+    Returns False if the pool is full.
+    """
     label, before = pool.labels[number], number
     while pool.labels[before].next != NONE:
         other = pool.labels[before].next
@@ -234,7 +241,10 @@ def _merged(pool: Pool, one: int, other: int) -> int:
 
 @kernel
 def _add_shares(pool: Pool, found: Found, result: tuple[Floats]) -> None:
-    """Brandes's two passes, over labels: each comes after its parent and what was merged in it."""
+    """Accumulate betweenness by Brandes's forward and backward passes, over labels.
+
+    Label numbers are a topological order: a label follows its parent and the labels merged into it.
+    """
     labels, used = pool.labels, pool.sizes[USED]
     ways, onward, total = np.zeros(used), np.zeros(used), np.zeros(len(pool.active))
     ways[0] = 1

@@ -1,1 +1,1 @@
-"""Patterns whose edges all start within a bound of time: listing them, and counting motifs."""
+"""Listing temporal patterns and counting motifs, whose edges all start within a time limit."""

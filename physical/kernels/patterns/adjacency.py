@@ -9,7 +9,7 @@ from physical.kernels.arrays.tables import MIN_TICK, OPEN, Ints
 from physical.kernels.compilation.decorators import inner
 
 LEAVING, BY_PAIR, ENTERING, BY_TIME = range(4)
-"""The orders: by near end, by both ends, by far end, and by none. Within each, by start."""
+"""The four sort orders: by source, by both ends, by target, and by time alone. Ties go by start."""
 
 
 class Adjacency(NamedTuple):
@@ -19,12 +19,12 @@ class Adjacency(NamedTuple):
     start: Ints
     far: Ints
     leaving: Ints
-    """Where each vertex's arcs begin in `LEAVING` and `BY_PAIR`, counted from their first."""
+    """Where each vertex's arcs begin, relative to the start of the `LEAVING` or `BY_PAIR` order."""
     entering: Ints
 
     @classmethod
     def of(cls, near: Ints, far: Ints, start: Ints, vertices: int) -> "Adjacency":
-        """For arcs that are sorted by start, between vertices that are numbered from 0."""
+        """Index arcs that are sorted by start, and whose vertices are numbered from 0."""
         leaving, by_near = group_rows(near, vertices)
         entering, by_far = group_rows(far, vertices)
         by_pair = by_far[group_rows(near[by_far], vertices)[1]]
@@ -34,7 +34,7 @@ class Adjacency(NamedTuple):
 
 @inner
 def later(tick: int, length: int) -> int:
-    """The sum, or the least or greatest tick if that overflows."""
+    """`tick + length`, clamped to the least or greatest tick if that overflows."""
     if length > 0:
         return OPEN if tick > OPEN - length else tick + length
     return MIN_TICK if tick < MIN_TICK - length else tick + length

@@ -1,4 +1,4 @@
-"""Temporal cycles: their shapes, and their rows."""
+"""Temporal cycles: the shape to search for, and the conversion of matches to result rows."""
 
 from collections.abc import Callable, Sequence
 from itertools import combinations
@@ -14,13 +14,15 @@ from physical.kernels.patterns.shapes import Arcs, Comparison, Shape, ShapeEdge
 def cycle_shape(
     length: int, within: int, is_undirected: bool, with_previous: Sequence[tuple[str, str, str]]
 ) -> Shape:
-    """Distinct vertices, and edges at rising times.
+    """The shape of a cycle of `length` distinct vertices, whose edges start at increasing times.
 
-    Each of `with_previous` has a column of an edge, a sign, and a column of the edge before it.
+    Each entry of `with_previous` is a condition: a column of an edge, a comparison operator, and a
+    column of the edge before it.
     """
     edges = [ShapeEdge(i, (i + 1) % length, is_undirected) for i in range(length)]
     steps = np.arange(length) - np.arange(length)[:, None]
-    # Each edge outside of the two takes at least a tick of the bound.
+    # Starts strictly increase, so each step before edge i or after edge j uses up at least one tick
+    # of `within`.
     longest_gap = np.where(steps > 0, within - (length - 1) + steps, steps)
     comparisons = [
         Comparison(i, own, sign, i - 1, previous)
@@ -32,7 +34,8 @@ def cycle_shape(
 
 def cycle_rows(shown: Callable[[pa.Table], pa.Table], arcs: Arcs, found: Ints) -> pa.Table:
     """`path`, `edges`, `start` and `end` of each cycle. `shown` gives edges as users see them."""
-    if found.shape[1] == 2:  # Undirected, it has been found from both of its vertices.
+    # An undirected cycle of two edges is found from both of its vertices, so keep one copy.
+    if found.shape[1] == 2:
         found = found[~arcs.is_turned[found[:, 0]]]
     count, length = found.shape
     edges, numbers = shown(arcs.table.take(arcs.rows[found.ravel()])), np.arange(count + 1)

@@ -29,11 +29,17 @@ from physical.kernels.temporal.calendar import Grid
 
 _BETWEEN, _LAST = 1, 2
 _CASES = 24
-"""The place of c, and whether each of p, q and c leaves the vertex whose list it is in."""
+"""The number of cases: 3 places for c, times 2 directions for each of p, q and c.
+
+An edge's direction is whether it leaves the vertex in whose list it is.
+"""
 
 
 def _names(p: str, q: str, c: str) -> list[str]:
-    """The motif of each case, for edges between these vertices, each with its list's first."""
+    """The name of the motif for each of the `_CASES`.
+
+    Each argument names the two vertices of an edge, starting with the one in whose list it is.
+    """
     names = []
     for place, *leaves in product(range(3), *[(False, True)] * 3):
         *edges, third = (
@@ -51,7 +57,7 @@ _STAR, _PAIR, _TRIANGLE = (np.array(list(map(MOTIFS.index, names))) for names in
 
 
 class _Lists(NamedTuple):
-    """Each edge at both of its ends: first by vertex, and then again by pair of vertices."""
+    """Adjacency lists with each edge at both of its ends: by vertex, and again by vertex pair."""
 
     start: Ints
     far: Ints
@@ -59,7 +65,7 @@ class _Lists(NamedTuple):
     """How many edges before each position leave the vertex that they are listed at."""
     of_vertex: Ints
     of_pair: Ints
-    """Where the list of each vertex, and of each ordered pair, begins."""
+    """Where each ordered pair's list begins. `of_vertex` says where each vertex's list begins."""
     pairs_of_vertex: Ints
     reverse_pair: Ints
     upward: Ints
@@ -78,9 +84,9 @@ class _Tally(NamedTuple):
 def motif_counts(
     within: int, per_vertex: bool, grid: Grid | None, table: pa.Table, lower: int, upper: int
 ) -> Iterator[pa.Table]:
-    """`motif` (an index into `MOTIFS`) and `count`, of those that begin in [lower, upper).
+    """Count the motifs that begin in [lower, upper): `motif`, an index into `MOTIFS`, and `count`.
 
-    With a grid, each window that they begin in gets its own rows.
+    With a grid, the counts are given separately for each window in which motifs begin.
     """
     table = table.filter(pc.not_equal(table["src"], table["dst"]))
     table = table.take(stable_order(table[START].to_numpy()))
@@ -96,7 +102,7 @@ def motif_counts(
         ends = (pa.chunked_array([each[own:reach]]) for each in (src, dst))
         present, (near, far) = ranked(*ends)
         counts = np.zeros((len(present) if per_vertex else 1, len(MOTIFS)), np.int64)
-        # Those that begin in the window are all, less those that lie wholly after it.
+        # Count all motifs, then subtract the motifs that lie wholly after the window.
         for skipped, sign in ((0, 1), (stop - own, -1)):
             if reach - own - skipped >= 3:
                 edges = near[skipped:], far[skipped:], start[own + skipped : reach]
@@ -168,7 +174,8 @@ def _count_stars(
             tally.cases[: _LAST * 8] = 0
             _credit(tally, _PAIR, 1, centre, neighbour, -1)
         tally.cases[:] = 0
-    if tally.per_vertex:  # A step at some position holds for every c before it.
+    # `steps` is a difference array: an entry applies to every c before its position.
+    if tally.per_vertex:
         for position in range(every[1] - 1, every[0] - 1, -1):
             row = position - every[0]
             leaves = lists.leaving_before[position + 1] - lists.leaving_before[position]
@@ -183,7 +190,10 @@ def _count_stars(
 def _count_triangles(
     lists: _Lists, within: int, u: int, tally: _Tally, pair_to: Ints, no_steps: Ints
 ) -> None:
-    """Count the triangles in which `u` has the fewest neighbours. `pair_to` is -1 throughout."""
+    """Count the triangles in which `u` has the fewest neighbours.
+
+    `pair_to` is scratch space, filled with -1 before and after the call.
+    """
     upward = lists.upward[lists.upward_of_vertex[u] : lists.upward_of_vertex[u + 1]]
     for pair in upward:
         pair_to[lists.far[lists.of_pair[pair]]] = pair
@@ -223,7 +233,10 @@ def _count_triples(
     cases: Ints,
     steps: Ints,
 ) -> None:
-    """Add the triples from three lists to `cases`, and unless it has no columns, to `steps`."""
+    """Count the triples of edges from the lists p, q and c, and add them to `cases`.
+
+    They are added to `steps` too, unless that array has no columns.
+    """
     start, before = lists.start, lists.leaving_before
     for is_p in (True, False):
         own, others = (p, q) if is_p else (q, p)
@@ -250,7 +263,8 @@ def _count_triples(
             for other_leaves, partners in enumerate((stop - first - leaving, leaving)):
                 both = 2 * leaves + other_leaves if is_p else 2 * other_leaves + leaves
                 for place in range(3):
-                    # p bounds the c between from below, and the others from above.
+                    # p is the lower bound for a c between p and q, and the upper bound for any
+                    # other c.
                     weight = partners if is_p != (place == _BETWEEN) else -partners
                     case, prefix = 4 * place + both, prefixes[place]
                     c_leaving = before[prefix] - before[c[0]]
@@ -262,7 +276,7 @@ def _count_triples(
 
 @inlined
 def _credit(tally: _Tally, motifs: Ints, sign: int, u: int, v: int, w: int) -> None:
-    """Add the cases to the total, or to each of these vertices but -1."""
+    """Add `tally.cases` to the total or, if counting per vertex, to u, v and w. -1 is skipped."""
     for vertex in (u, v, w) if tally.per_vertex else (0, -1, -1):
         if vertex >= 0:
             for case in range(_CASES):

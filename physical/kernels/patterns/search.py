@@ -18,7 +18,7 @@ from physical.kernels.patterns.shapes import EQUAL, GREATER, LESS, Arcs, Rules, 
 _MOST_ARCS_AT_ONCE = 1_000_000
 _PROBES = 20_000
 _STEPS_FOR_A_RESULT = 10
-"""Handing one edge of a match to Spark takes as long as so many candidates."""
+"""Returning one edge of a match to Spark takes as long as trying this many candidates."""
 
 
 class _Stack(NamedTuple):
@@ -27,7 +27,7 @@ class _Stack(NamedTuple):
     edge: Ints
     position: Ints
     stop: Ints
-    """With the two above, for each depth: its edge, and the candidates that are left for that."""
+    """Depth d matches `edge[d]`, whose untried candidates are `position[d]` up to `stop[d]`."""
     arc: Ints
     edge_depth: Ints
     vertex: Ints
@@ -35,7 +35,7 @@ class _Stack(NamedTuple):
 
 
 def matches(arcs: Arcs, shape: Shape, lower: int, upper: int) -> Iterator[Ints]:
-    """The matches whose edge 0 starts in [lower, upper), in parts: a row of arcs for each."""
+    """Yield batches of the matches whose edge 0 starts in [lower, upper), one row of arcs each."""
     rules, edges = arcs.rules(shape), len(shape.edges)
     stack, depth = _started(arcs, rules, lower, upper), 0
     while depth >= 0:
@@ -67,7 +67,7 @@ def _started(arcs: Arcs, rules: Rules, lower: int, upper: int) -> _Stack:
 def _resume(
     lists: Adjacency, rules: Rules, stack: _Stack, output: tuple[Ints], depth: int
 ) -> tuple[int, int]:
-    """Search until the output is full. Returns its rows, and the depth to go on at, or -1."""
+    """Search until the output is full. Returns the row count, and the depth to resume at or -1."""
     found, count, edges = output[0], 0, len(rules.ends)
     while depth >= 0 and count < len(found):
         position = stack.position[depth]
@@ -108,7 +108,7 @@ def _probe(lists: Adjacency, rules: Rules, stack: _Stack, draws: Floats) -> floa
 
 @inlined
 def _bind(rules: Rules, stack: _Stack, depth: int, arc: int) -> bool:
-    """Take the arc for this depth's edge, and tell whether it agrees with all that is bound."""
+    """Bind the arc to this depth's edge. Returns whether it agrees with the partial match."""
     edge = stack.edge[depth]
     near, far = rules.ends[edge, 0], rules.ends[edge, 1]
     if not rules.roles[arc] >> edge & 1 or (near == far and rules.near[arc] != rules.far[arc]):
@@ -133,7 +133,7 @@ def _bind(rules: Rules, stack: _Stack, depth: int, arc: int) -> bool:
 
 @inlined
 def _choose_edge(lists: Adjacency, rules: Rules, stack: _Stack, depth: int) -> None:
-    """Of the unbound edges at a bound vertex, put that with the fewest candidates on the stack."""
+    """Among the unbound edges at a bound vertex, push the one with the fewest candidates."""
     edges = len(rules.ends)
     for vertex in range(len(stack.vertex)):
         if stack.vertex_depth[vertex] >= depth:

@@ -1,4 +1,4 @@
-"""What a search looks for, and a block of edges made ready for it."""
+"""Shapes, the patterns that a search looks for, and the indexed edges that it searches."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ class ShapeEdge(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    """A column of one edge against a column of another, of the same type. A null fails."""
+    """A comparison of same-typed columns of two of a shape's edges. Nulls never satisfy it."""
 
     edge: int
     column: str
@@ -67,7 +67,7 @@ class Rules(NamedTuple):
     longest_gap: Ints
     must_differ: Flags
     comparisons: Ints
-    """A row for each: edge, its row in `codes`, the other edge, its row, and allowed outcomes."""
+    """One row per comparison: edge, row in `codes`, other edge, its row, and allowed outcomes."""
     codes: Ints
     roles: Ints
     near: Ints
@@ -76,7 +76,7 @@ class Rules(NamedTuple):
 
 
 class Arcs:
-    """The rows of a block in order of start; each twice if some edge matches in both directions."""
+    """A block's edges sorted by start. With `in_both_directions`, each is also listed reversed."""
 
     def __init__(self, table: pa.Table, in_both_directions: bool) -> None:
         self.table = table
@@ -94,7 +94,7 @@ class Arcs:
         self._codes: dict[tuple, tuple[Ints, Ints]] = {}
 
     def rules(self, shape: Shape) -> Rules:
-        """What the search needs to find this shape here."""
+        """Compile a shape into the arrays that the search needs to match it against these arcs."""
         has_roles = ROLES in self.table.column_names
         roles = (
             self.table[ROLES].to_numpy()[self.rows] if has_roles else np.full_like(self.rows, -1)

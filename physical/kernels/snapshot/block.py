@@ -22,7 +22,9 @@ _EDGE_FIELDS = "first", "stop", "src", "dst", "parallel", "weight"
 
 @dataclass(frozen=True)
 class Block:
-    """Vertices numbered in id order, and periods of no change numbered in time order.
+    """A graph's vertices and edges during one block of time, as arrays.
+
+    Vertices are numbered in id order, and the periods between changes in time order.
 
     Edge e exists from period first[e] up to stop[e], and may be listed more than once. A vertex
     exists while it has an edge, and from vertex_first up to vertex_stop of its entries in `vertex`.
@@ -35,16 +37,19 @@ class Block:
     first: Ints
     stop: Ints
     parallel: Ints
-    """Tells parallel edges apart."""
+    """A code for each edge that tells it apart from parallel edges."""
     weight: Floats
-    """From the column `WEIGHT`, where null is NaN; without that column, 1."""
+    """Each edge's weight from the column `WEIGHT`, with NaN for null, or 1 without that column."""
     vertex: Ints
     vertex_first: Ints
     vertex_stop: Ints
 
     @classmethod
     def of(cls, edges: pa.Table, vertices: pa.Table | None = None) -> Self:
-        """The block of edges that have only identity, period and maybe weight, and of vertices."""
+        """Build a block from edges and, optionally, vertices.
+
+        `edges` may have only identity columns, a period and optionally `WEIGHT`.
+        """
         count = edges.num_rows
         listed = renamed(edges.select(["src", START, END]).slice(0, 0), {"src": "id"})
         listed = listed if vertices is None else vertices
@@ -81,20 +86,20 @@ class Block:
         )
 
     def without_loops(self) -> Self:
-        """The block without self-loops. Vertices that had nothing else are lost with them."""
+        """The block without self-loops. A vertex that exists only through a loop disappears too."""
         return self.take(np.flatnonzero(self.src != self.dst))
 
     def distinct(self) -> Self:
-        """The block with each edge listed once at a time, ordered by `dst` and `src`."""
+        """The block with each edge's periods coalesced, ordered by `dst` and `src`."""
         return self._merged(pair_codes(pair_codes(self.dst, self.src), self.parallel))
 
     def simple(self, symmetric: bool) -> Self:
-        """`distinct` without parallel edges; if `symmetric`, with each in both directions."""
+        """Like `distinct`, but with parallel edges merged. `symmetric` adds the reverse edges."""
         block = self.with_reverse() if symmetric else self
         return block._merged(pair_codes(block.dst, block.src))
 
     def undirected(self) -> Self:
-        """`simple` with one edge for each pair of neighbours."""
+        """Like `simple`, but with a single edge for each pair of neighbours."""
         lesser, greater = np.minimum(self.src, self.dst), np.maximum(self.src, self.dst)
         return replace(self, src=lesser, dst=greater).simple(symmetric=False)
 

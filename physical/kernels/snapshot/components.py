@@ -1,4 +1,4 @@
-"""Connected components over time, at a cost that follows the changes in edges and in results.
+"""Connected components over time, at a cost proportional to the changes in edges and results.
 
 Every edge's end is known when it starts. That allows a forest in which each vertex points to a
 lesser vertex that it stays connected to until a known period, and in which two vertices are
@@ -18,7 +18,7 @@ from physical.kernels.arrays.tables import END, START, Ints
 from physical.kernels.compilation.decorators import inner, kernel
 from physical.kernels.snapshot.block import ABSENT, Block, new_log, record
 
-# The columns of the forest. A link bears the number and the expiry of the edge that it stems from.
+# The columns of the forest. A link stores the number and expiry of the edge that it came from.
 _PARENT, _EXPIRY, _EDGE, _CHILD, _NEXT, _PREVIOUS, _ATTACHED, _MARKED = range(8)
 _NONE = -1
 _SHORT_LIFE = 3
@@ -44,10 +44,10 @@ def components(block: Block, name: str) -> pa.Table:
 
 
 def roots(block: Block, name: str) -> pa.Table:
-    """For each vertex a lesser or equal one, such that these links connect each component.
+    """Link each vertex to a lesser or equal vertex, so that the links connect each component.
 
-    These are the `components`, unless all edges end together. Then a vertex keeps its first root,
-    and only a root gets a further row, when it is merged into another.
+    The result equals `components`, unless all edges end at the same time. In that case a vertex
+    keeps its first root, and only a root gets a further row, when it is merged into another.
     """
     if len(block.times) > 2 and block.stop.min() == block.stop.max():
         states = _first_roots(block.src, block.dst, block.first, len(block.ids), block.stop[0])
@@ -62,7 +62,8 @@ def _in_one_period(src: Ints, dst: Ints, forest: tuple[Links]) -> Links:
         a, b = _root(parent, src[edge]), _root(parent, dst[edge])
         parent[max(a, b)] = min(a, b)
     for vertex in range(len(parent)):
-        parent[vertex] = parent[parent[vertex]]  # A parent is lesser, so it is done already.
+        # A parent has a lower number, so it already points to its root.
+        parent[vertex] = parent[parent[vertex]]
     return parent
 
 
@@ -114,7 +115,8 @@ def _union_find_per_period(
             if stop[edge] > period + 1:
                 alive[staying] = edge
                 staying += 1
-        if 4 * present > vertices:  # Sort them, so that the passes below read sequentially.
+        # Sort the present vertices, so that the passes below read memory sequentially.
+        if 4 * present > vertices:
             present = 0
             for vertex in range(vertices):
                 now[present] = vertex

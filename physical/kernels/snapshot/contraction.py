@@ -8,10 +8,11 @@ from physical.kernels.compilation.decorators import kernel
 
 
 def contracted(vertex: Ints, root: Ints, start: Ints, end: Ints) -> tuple[Ints, Ints]:
-    """The roots to keep, and links that connect every other root of a vertex with them.
+    """Keep one root per vertex and time, and link the vertex's other roots to the kept one.
 
-    Returns the `row`, `start` and `end` of each kept piece; and for each link the rows of its
-    greater and its lesser root, and its period. A row gives at most one of each.
+    Returns two matrices. The first has the `row`, `start` and `end` of each kept piece. The second
+    has, for each link, the rows of its greater and its lesser root, and its period. An input row
+    gives at most one piece and one link.
     """
     order = order_by(vertex, start)
     return _contracted(order, changes(vertex[order]), root[order], start[order], end[order])

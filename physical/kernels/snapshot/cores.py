@@ -42,7 +42,7 @@ def _cores(log: Log, edges: Schedule, arcs: Arcs) -> Ints:
                 live_graph.mark(dirty, arcs.src[arc])
         _lower(arcs, core, dirty, changed, tally)
         alive += (last - entering) - (entering - leaving)
-        budget = vertices + 2 * alive  # Beyond this, starting afresh is cheaper.
+        budget = vertices + 2 * alive  # Beyond this much work, recomputing from scratch is cheaper.
         for edge in edges.rows[entering:last]:
             live_graph.toggle_arc(arcs, edge, True)
             live_graph.toggle_arc(arcs, edge + pairs, True)
@@ -63,7 +63,8 @@ def _cores(log: Log, edges: Schedule, arcs: Arcs) -> Ints:
 def _raise(arcs: Arcs, core: Ints, edge: int, dirty: Marks, changed: Marks) -> int:
     """Raise by one the bounds that a new edge may lift, and return the work done.
 
-    Those are vertices at the lower core number of its ends, with enough neighbours at or above it.
+    A vertex may rise if its core number is the lower of the core numbers of the edge's ends, and it
+    has enough neighbours at or above that number.
     """
     level = min(core[arcs.src[edge]], core[arcs.dst[edge]])
     for vertex in (arcs.src[edge], arcs.dst[edge]):

@@ -1,4 +1,4 @@
-"""Degrees over time, at a cost that follows the changes."""
+"""Degrees over time, at a cost proportional to the number of edge changes."""
 
 import numpy as np
 import pyarrow as pa

@@ -63,7 +63,7 @@ def shortest_paths(block: Block, name: str, directed: bool, sources: pa.Array) -
 
 
 def with_distance_maps(vertices: pa.Table, reached: pa.Table, key: str) -> pa.Table:
-    """The vertices, each with a `map` from `source` to `distance` of its rows in `reached`."""
+    """Add to each vertex a `map` from `source` to `distance`, built from its rows in `reached`."""
     lists = Resolver(reached.schema, (key,), _LISTS, ("source",))(reached)
     rows = join(vertices, lists, {key: key}, "left")
     sources, distances = combined(rows["sources"]), combined(rows["distances"])

@@ -13,13 +13,13 @@ from physical.kernels.snapshot.block import Block
 from physical.kernels.snapshot.snapshots import Snapshot, states_of
 
 _PASSES = 2
-"""The second starts from the first one's communities. Further ones gain little."""
+"""The number of passes. The second starts from the first's communities, and more gain little."""
 _ROUNDING = 1e-12
-"""A gain below this share of a node's strength may be rounding, and could go on for ever."""
+"""Gains below this fraction of a node's strength are ignored, as rounding could loop for ever."""
 
 
 class _Level(NamedTuple):
-    """An undirected graph without loops. A node's `strength` has the edges inside it too."""
+    """An undirected graph without loops. A node's `strength` includes the edges merged into it."""
 
     offsets: Ints
     neighbors: Ints
@@ -28,14 +28,14 @@ class _Level(NamedTuple):
 
 
 class _Tally(NamedTuple):
-    """The weight from one node to each group; those that it reaches are `reached[:count]`."""
+    """The edge weight from one node to each group. `reached[:count]` lists the adjacent groups."""
 
     weight: Floats
     reached: Ints
 
 
 def leiden(block: Block, name: str, is_weighted: bool, resolution: float, seed: int) -> pa.Table:
-    """Each vertex's community, as its least id. A snapshot's result depends on no other."""
+    """Each vertex's community, named by its least id. Every snapshot is computed independently."""
 
     def least_members(graph: Snapshot) -> Ints:
         arguments = graph.src, graph.dst, graph.weight, len(graph.vertices), resolution, seed
@@ -53,7 +53,7 @@ def leiden(block: Block, name: str, is_weighted: bool, resolution: float, seed: 
 def _communities(
     src: Ints, dst: Ints, weight: Floats, vertices: int, resolution: float, seed: int
 ) -> Ints:
-    """For each vertex, the least one of its community."""
+    """For each vertex, the least vertex of its community."""
     graph, community = _level_of(src, dst, weight, vertices), np.arange(vertices)
     random, total = np.full(1, seed, np.uint64), graph.strength.sum()
     for _ in range(_PASSES if total > 0 else 0):
@@ -83,10 +83,10 @@ def _level_of(src: Ints, dst: Ints, weight: Floats, vertices: int) -> _Level:
 
 @helper
 def _improved(graph: _Level, first: Ints, penalty: float, random: np.ndarray) -> Ints:
-    """One pass: move nodes, refine, and go on with the refined groups for nodes.
+    """Run one Leiden pass: move nodes, refine, and repeat with the refined groups as nodes.
 
-    The result is the nodes of the last level. Refinement joins only neighbours, so each of them is
-    connected.
+    Returns each vertex's node in the last level, which is its community. Refinement joins only
+    neighbours, so every community is connected.
     """
     community, node_of = first.copy(), np.arange(len(first))
     tally = _Tally(np.zeros(len(first)), np.empty(len(first), np.int64))
@@ -105,7 +105,7 @@ def _improved(graph: _Level, first: Ints, penalty: float, random: np.ndarray) ->
 
 @helper
 def _move_nodes(graph: _Level, community: Ints, queue: Ints, penalty: float, tally: _Tally) -> None:
-    """Move each node to its best community, and visit those again that a neighbour has left."""
+    """Move each node to its best community, and requeue its neighbours in other communities."""
     nodes = len(community)
     total, size = np.zeros(nodes), np.zeros(nodes, np.int64)
     for node in range(nodes):
@@ -145,9 +145,9 @@ def _move_nodes(graph: _Level, community: Ints, queue: Ints, penalty: float, tal
 
 @helper
 def _refined(graph: _Level, community: Ints, order: Ints, penalty: float, tally: _Tally) -> Ints:
-    """Groups inside the communities: each node that is still alone joins its best neighbour's.
+    """Split the communities into groups: each node still alone joins its best neighbouring group.
 
-    Both must be well connected to the rest of their community.
+    Both the node and the group must be well connected to the rest of their community.
     """
     nodes = len(community)
     group, total, is_alone = np.arange(nodes), graph.strength.copy(), np.ones(nodes, np.bool_)
@@ -215,7 +215,7 @@ def _add_weights(graph: _Level, node: int, group: Ints, tally: _Tally, count: in
 
 @helper
 def _renumbered(labels: Ints) -> tuple[Ints, int]:
-    """Numbers from 0 for the labels, and how many there are."""
+    """Renumber the labels from 0. Returns the new labels, and the number of distinct ones."""
     number, numbers, count = np.full(labels.max() + 1, -1), np.empty_like(labels), 0
     for index, label in enumerate(labels):
         if number[label] < 0:

@@ -13,7 +13,7 @@ from physical.kernels.snapshot.block import ABSENT, Block, record
 class Schedule(NamedTuple):
     """The rows that leave and enter in period p: rows[offsets[2p] : offsets[2p + 2]].
 
-    Those that leave come first, up to offsets[2p + 1].
+    The rows that leave come first, up to offsets[2p + 1].
     """
 
     offsets: Ints
@@ -38,7 +38,7 @@ class Arcs(NamedTuple):
 
 
 def empty_adjacency(src: Ints, dst: Ints, vertices: int) -> Arcs:
-    """Room for these arcs, none of which exists yet."""
+    """An adjacency structure with room for these arcs, none of which exists yet."""
     first = offsets_of(np.bincount(src, minlength=vertices))
     return Arcs(
         src.copy(),
@@ -109,7 +109,7 @@ class Log(NamedTuple):
 
 
 def log_of(block: Block) -> Log:
-    """A log before the block's first period."""
+    """The state of the log before the block's first period."""
     src, dst, first, stop = block.with_vertices_as_loops()
     attached, visible, since = np.zeros((3, len(block.ids)), np.int64)
     shown = np.full(len(block.ids), ABSENT)

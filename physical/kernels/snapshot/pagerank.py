@@ -14,7 +14,7 @@ from physical.kernels.snapshot.block import Block
 from physical.kernels.snapshot.snapshots import Snapshot, states_of
 
 _FEW_CHANGES = 0.02
-"""If a smaller share of the edges has changed, a snapshot starts from the ranks before."""
+"""A snapshot starts from the previous ranks if less than this fraction of its edges changed."""
 
 
 class Jumps(NamedTuple):
@@ -25,7 +25,7 @@ class Jumps(NamedTuple):
 
 
 def jump_weights(jumps: Jumps | None, ids: pa.Array | pa.ChunkedArray) -> Floats:
-    """For each of these vertices."""
+    """The jump weight of each id: 1 without `jumps`, and 0 for an id that `jumps` does not list."""
     if jumps is None:
         return np.ones(len(ids))
     position = pc.index_in(ids, jumps.ids.cast(ids.type)).fill_null(-1)
@@ -42,9 +42,10 @@ def pagerank(
     is_weighted: bool = False,
     jumps: Jumps | None = None,
 ) -> pa.Table:
-    """Ranks after that many iterations, or after the first that moves less than `tolerance`.
+    """Each vertex's rank after `iterations`, or once an iteration moves less than `tolerance`.
 
-    Sums are in id order, so a snapshot that starts afresh gets the same bits in any block.
+    Sums are taken in id order, so a snapshot that is computed from scratch gets bit-identical ranks
+    in any block.
     """
     jump, latest = jump_weights(jumps, block.ids), np.zeros(len(block.ids))
 
@@ -54,13 +55,15 @@ def pagerank(
         nonlocal before, edges_before
         has_same_edges = not graph.changed and len(graph.src) == edges_before
         if has_same_edges and np.array_equal(graph.vertices, before):
-            return latest[before].view(np.int64)  # Further iterations would make new states.
+            # Reuse the ranks: more iterations would alter them slightly, and prevent coalescing.
+            return latest[before].view(np.int64)
         before, edges_before = graph.vertices, len(graph.src)
         if not (own := jump[graph.vertices]).any():
             latest[before] = 0
             return np.zeros(len(own), np.int64)
         first = own = own / own.sum()
-        # Rank that a source has left behind would only fade, where a fresh start gives exactly 0.
+        # Personalized ranks never start from the previous ones: a vertex that has become
+        # unreachable would only decay towards 0, whereas a fresh start gives exactly 0.
         if tolerance and jumps is None and 0 < graph.changed < _FEW_CHANGES * len(graph.src):
             first = np.maximum(latest[graph.vertices], (1 - damping) * own)
             first /= first.sum()
@@ -89,7 +92,7 @@ def _weighted_arcs(block: Block, directed: bool) -> Block:
 def summed_shares(
     src: NDArray[np.int32], dst: NDArray[np.int32], weight: Floats, share: Floats
 ) -> Floats:
-    """For each vertex, the sum of the shares of those that have an arc to it. Weights may lack."""
+    """For each vertex, the weighted sum of its in-neighbours' `share`. `weight` may be empty."""
     received = np.zeros(len(share))
     for arc in range(len(src)):
         received[dst[arc]] += share[src[arc]] * weight[arc] if len(weight) else share[src[arc]]
@@ -107,7 +110,7 @@ def _iterate(
     iterations: int,
     tolerance: float,
 ) -> Floats:
-    """`weight` and `jump` are empty where they would all be equal."""
+    """Run the power iteration from the ranks `first`. An empty `weight` or `jump` means uniform."""
     vertices = len(first)
     leaving = np.zeros(vertices)
     for edge, vertex in enumerate(src):

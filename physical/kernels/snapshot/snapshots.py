@@ -1,4 +1,4 @@
-"""The plain graphs of a block, one after another, each made from the one before."""
+"""The snapshots of a block as static graphs, each built from the previous one."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from physical.kernels.snapshot.block import ABSENT, Block, new_log, record
 
 @dataclass(frozen=True)
 class Snapshot:
-    """A plain graph whose vertices are numbered from 0, in id order."""
+    """A static graph whose vertices are numbered from 0, in id order."""
 
     vertices: Ints
     """Each vertex's number in the block."""
@@ -49,7 +49,7 @@ def snapshots(block: Block) -> Iterator[Snapshot]:
 
 
 def states_of(block: Block, values_of: Callable[[Snapshot], Ints]) -> Ints:
-    """The recorded states of a value that is computed anew for every snapshot."""
+    """Call `values_of` on every snapshot, and return the states as `record` writes them."""
     shown, since, states = new_log(len(block.ids))
     value, before, used = shown.copy(), np.empty(0, np.int64), 0
     for period, snapshot in enumerate(snapshots(block)):

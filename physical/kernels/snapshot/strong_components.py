@@ -10,7 +10,7 @@ from physical.kernels.snapshot.snapshots import Snapshot, states_of
 
 
 def strong_components(block: Block, name: str) -> pa.Table:
-    """The least id among the vertices that each reaches and is reached by."""
+    """The least id in each vertex's strongly connected component."""
 
     def least_members(graph: Snapshot) -> Ints:
         _, part = strong_parts(graph.src, graph.dst, len(graph.vertices))
@@ -21,7 +21,7 @@ def strong_components(block: Block, name: str) -> pa.Table:
 
 
 def strong_parts(src: NDArray, dst: NDArray, vertices: int) -> tuple[int, NDArray]:
-    """How many strong components a plain graph has, and the number of each vertex's."""
+    """The number of strong components of a static graph, and each vertex's component number."""
     # Imported here, as every command would otherwise wait for SciPy.
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components

@@ -1,4 +1,4 @@
-"""Triangles and clustering over time. A change costs the lesser degree of its two ends."""
+"""Triangles and clustering over time. An edge change costs the lesser degree of its two ends."""
 
 import numpy as np
 import pyarrow as pa
@@ -50,7 +50,10 @@ def _states(block: Block, directed: bool, measure: int, marks: Ints, is_counted:
 
 
 def clustering(links: Ints, neighbours: Ints) -> Floats:
-    """`links` counts the edges among a vertex's neighbours, once for each direction."""
+    """The local clustering coefficient of each vertex.
+
+    `links` counts the edges among a vertex's neighbours, once for each direction.
+    """
     return links / np.maximum(neighbours * (neighbours - 1), 1)
 
 
@@ -66,7 +69,8 @@ def _triangles(
     is_counted: Flags,
 ) -> Ints:
     vertices = len(log.shown)
-    directions = np.zeros(len(arcs.src), np.int64)  # How many of the two join a pair now.
+    # For each pair of vertices, how many of its two directions currently have an edge.
+    directions = np.zeros(len(arcs.src), np.int64)
     counts, links = np.zeros(vertices, np.int64), np.zeros(vertices, np.int64)
     shares = np.zeros(vertices)
     value = (counts, links, shares.view(np.int64))[measure]
@@ -112,7 +116,7 @@ def _count(
     marks: Ints,
     is_counted: Flags,
 ) -> None:
-    """Account for one direction of a pair at each neighbour that its ends share."""
+    """Update the counts at each common neighbour when an edge is added or removed."""
     near, far = arcs.src[arc], arcs.dst[arc]
     if arcs.degree[near] > arcs.degree[far]:
         near, far = far, near

@@ -23,13 +23,13 @@ from physical.kernels.compilation.decorators import inner, kernel
 
 
 def most_common(votes: pa.Table, key: str) -> pa.Table:
-    """The `value` with the most `votes`, or the least of those."""
+    """For each vertex and time, the `value` with the most `votes`. Ties go to the least value."""
     rows, start, end, count = _swept(votes, key, value_codes(votes["value"]), False)
     return with_columns(pieces(votes, rows, start, end), {"votes": count})
 
 
 def h_index(votes: pa.Table, key: str) -> pa.Table:
-    """As `value`, the greatest h such that h votes are for h or more."""
+    """For each vertex and time, the greatest h such that h votes are for h or more, as `value`."""
     rows, start, end, index = _swept(votes, key, votes["value"].to_numpy(), True)
     return pa.table({key: votes[key].take(rows), START: start, END: end, "value": index})
 
@@ -110,13 +110,13 @@ def _recount(tree: Ints, node: int, is_h: bool) -> None:
 
 @inner
 def _answer(tree: Ints, leaves: int, leaf_value: Ints, is_h: bool) -> tuple[int, int]:
-    """The winning leaf and its count; or leaf 0 and the h-index."""
+    """The winning leaf and its count or, if `is_h`, leaf 0 and the h-index."""
     node = 1
     if not is_h:
         while node < leaves:
             node = 2 * node + (tree[2 * node + 1] > tree[2 * node])
         return node - leaves, tree[node]
-    # Find the last leaf whose value is at most the number of votes from it on.
+    # Find the last leaf whose value is at most the number of votes in it and all later leaves.
     leaf, width, beyond = 0, leaves, 0
     while node < leaves:
         width //= 2

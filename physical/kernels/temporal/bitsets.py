@@ -20,7 +20,7 @@ BITS = "__tga_bits"
 
 
 def from_ranges(table: pa.Table, words: int) -> pa.Table:
-    """Each row with bits in place of the numbers `start` and `end`."""
+    """Replace each row's range of period numbers, `start` up to `end`, with a bitset."""
     return _table(table.drop_columns([START, END]), None, _set_ranges(*periods(table), words))
 
 
@@ -32,13 +32,13 @@ def to_ranges(table: pa.Table, words: int) -> pa.Table:
 
 
 def union(table: pa.Table, words: int) -> pa.Table:
-    """Rows that are equal but for their bits, as one."""
+    """Merge rows that differ only in their bitsets, by ORing the bitsets."""
     group, rows = dense_rank(row_codes(table, _values(table)))
     return _table(table, rows, _or_by(group, len(rows), _matrix(table, words)))
 
 
 def join(left: pa.Table, right: pa.Table, on: Mapping[str, str], how: How, words: int) -> pa.Table:
-    """A temporal join like `overlap.join`, on bitsets instead of periods."""
+    """A temporal join like `joins.join`, on bitsets instead of periods."""
     key, examples = dense_rank(
         np.concatenate(shared_codes(left, list(on), right, list(on.values())))
     )
@@ -60,9 +60,10 @@ def join(left: pa.Table, right: pa.Table, on: Mapping[str, str], how: How, words
 
 
 class Overlaps(NamedTuple):
-    """For each old period, the new ones whose first window it overlaps, and for how many ticks.
+    """How the periods before windowing (old) overlap the periods after windowing (new).
 
-    The windows within a new period are all alike, so the first can stand for the others.
+    For each old period, this lists the new periods whose first window it overlaps, and for how many
+    ticks. The windows within a new period are all alike, so the first can stand for the others.
     """
 
     offsets: Ints
@@ -71,11 +72,14 @@ class Overlaps(NamedTuple):
     needed: Ints
     """For each new period, the least number of ticks that satisfies the quantifier."""
     open_tail: bool
-    """A last new period lies beyond the windows, and holds what is open in the last of them."""
+    """Whether a final new period lies beyond the windows.
+
+    It holds the rows that are kept in the last window and last to the end of the old periods.
+    """
 
     @classmethod
     def of(cls, old: Ints, new: Ints, windows: Windows, quantifier: Quantifier) -> Self:
-        """From the bounds of the old periods and of the new ones."""
+        """Compute the overlaps from the bounds of the old periods and of the new periods."""
         lower = new[new < windows.horizon]
         upper = windows.grid.bound(windows.grid.number(lower) + 1)
         first = np.maximum(np.searchsorted(old, lower, "right") - 1, 0)

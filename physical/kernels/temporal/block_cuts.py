@@ -23,12 +23,12 @@ _BLOCK_ROWS = 120_000
 """The working arrays of a block of this many rows stay in the processor's cache."""
 _LARGE_PERIOD_ROWS = 2_000_000
 _LEAST_WORK = 50_000
-"""Less than this is not worth a task."""
+"""The least work, in rows, that is worth a task of its own."""
 _TASK_ROWS = 3_000_000
 
 
 class Sample(NamedTuple):
-    """The periods of some rows, each standing for `weight` rows."""
+    """The periods of a sample of rows. Each sampled row stands for `weight` rows."""
 
     start: Ints
     end: Ints
@@ -71,9 +71,10 @@ def balanced_cuts(sample: Sample, tasks: int, per_snapshot: bool) -> Ints:
 
 
 def task_seams(cuts: Ints, rows: Floats, cores: int, work: Floats | None = None) -> Ints:
-    """The cuts that divide the blocks among tasks of about equal work, in whole waves.
+    """Choose the cuts that divide the blocks among tasks of about equal work.
 
-    A block's `work` is by default its `rows`.
+    The number of tasks aimed at is a multiple of `cores`. A block's `work` is by default its
+    `rows`.
     """
     work = rows if work is None else work
     tasks = cores * max(1, math.ceil(rows.sum() / cores / _TASK_ROWS))
@@ -82,14 +83,14 @@ def task_seams(cuts: Ints, rows: Floats, cores: int, work: Floats | None = None)
 
 
 def rows_between(sample: Sample, cuts: Ints) -> Floats:
-    """The rows in each of the blocks of time that these cuts make."""
+    """The estimated number of rows in each of the blocks of time that these cuts make."""
     start, end, weight = sample
     first, stop = np.searchsorted(cuts, start, "right"), np.searchsorted(cuts, end) + 1
     return covering_counts(first, stop, len(cuts) + 1, weight)
 
 
 def snapshot_rows_between(sample: Sample, cuts: Ints) -> Floats:
-    """For each block, the rows in all of its snapshots together."""
+    """For each block, the estimated number of rows summed over all of its snapshots."""
     times = np.union1d(sample.start, sample.end)
     block = np.searchsorted(cuts, times, "right")
     return np.bincount(block, rows_between(sample, times)[1:], len(cuts) + 1).astype(float)
@@ -108,7 +109,7 @@ class BoundedBlocks(NamedTuple):
     cuts: Ints
     is_large: Flags
     large_rows: float
-    """How many rows the large ones hold together."""
+    """The total number of rows in the large blocks."""
 
     @classmethod
     def of(
@@ -151,13 +152,13 @@ def shifted(ticks: Ints, length: int) -> Ints:
 
 
 def most_starts_within(sample: Sample, length: int) -> float:
-    """The most rows whose starts are at most this far apart."""
+    """The estimated greatest number of rows whose starts lie within `length` of each other."""
     _, before, reach = _starts(sample, length)
     return float((before[reach] - before[:-1]).max(initial=0))
 
 
 def overlapping_cuts(sample: Sample, overlap: int, tasks: int, max_rows: int) -> Ints:
-    """Cuts for blocks of rows by start, where each block also gets those within `overlap` of it.
+    """Cut times for blocks of rows by start. A block also gets copies of the rows within `overlap`.
 
     A block has several times as many rows of its own as copies, unless that would leave tasks
     idle, or take it over `max_rows`.
@@ -178,7 +179,11 @@ def overlapping_cuts(sample: Sample, overlap: int, tasks: int, max_rows: int) ->
 
 
 def _starts(sample: Sample, length: int) -> tuple[Ints, Floats, Ints]:
-    """The distinct starts, the rows before each, and the first start over `length` after each."""
+    """The distinct starts, and two arrays for counting the rows that start within `length` of each.
+
+    These are the number of rows before each start, and the index of the first start that is more
+    than `length` later.
+    """
     times, point = np.unique(sample.start, return_inverse=True)
     before = np.concatenate([[0.0], np.cumsum(np.bincount(point, sample.weight, len(times)))])
     return times, before, times.searchsorted(shifted(times, length), "right")

@@ -16,11 +16,11 @@ from physical.kernels.compilation.decorators import kernel
 def stitched(
     blocks: Iterable[pa.Table], keys: Sequence[str], cuts: Ints, seams: Ints
 ) -> Iterator[pa.Table]:
-    """Join the equal rows that meet at a cut.
+    """Merge equal rows that meet at a cut between two blocks.
 
-    Each table has the coalesced rows of a block, and they come in time order. At the `seams`,
-    another task's blocks adjoin. The rows that touch one may go on there, and come last, in a table
-    of their own.
+    Each table has the coalesced rows of one block, and the tables come in time order. The `seams`
+    are the cuts at which another task's blocks adjoin. A row that touches a seam may continue in
+    that task, so such rows are yielded last, in a table of their own.
     """
     at_seams: list[pa.Table] = []
     for table, is_left in _joined_at_cuts(blocks, keys, cuts):
@@ -46,7 +46,7 @@ def touches(table: pa.Table, times: Ints) -> Flags:
 def _joined_at_cuts(
     blocks: Iterable[pa.Table], keys: Sequence[str], cuts: Ints
 ) -> Iterator[tuple[pa.Table, Flags]]:
-    """Each table, and which of its rows have not become part of a row in the next."""
+    """Yield each table, with a mask of the rows that were not merged into the next table."""
     before, block_before, hashes_before = None, -1, np.empty(0, np.int64)
     for table in blocks:
         if not table.num_rows:
@@ -68,10 +68,11 @@ def _joined_at_cuts(
 def _meeting(
     left: pa.Table, right: pa.Table, hashes: tuple[Ints, Ints], keys: Sequence[str], time: int
 ) -> tuple[Ints, Ints]:
-    """The pairs of equal rows of which the left ends at this time, and the right starts."""
+    """The pairs of equal rows where the left row ends and the right row starts at `time`."""
     ends, starts = left[END].to_numpy() == time, right[START].to_numpy() == time
     ours, theirs, is_clear = _equal_hashes(hashes[0], ends, hashes[1], starts)
-    if not is_clear:  # Two keys have one hash. Their exact codes differ, and so do those scrambled.
+    # Two keys share a hash, so join on exact codes, which stay distinct when scrambled.
+    if not is_clear:
         our_codes, their_codes = map(scrambled, shared_codes(left, keys, right, keys))
         ours, theirs, _ = _equal_hashes(our_codes, ends, their_codes, starts)
     values = [name for name in left.column_names if name not in (*keys, START, END)]
@@ -92,7 +93,11 @@ def _are_equal(left: pa.Table, right: pa.Table) -> Flags:
 def _equal_hashes(
     ours: Ints, is_ours: Flags, theirs: Ints, is_theirs: Flags
 ) -> tuple[Ints, Ints, bool]:
-    """A hash join of the marked rows; and False if it gave up, as two of ours have one hash."""
+    """Hash-join the marked rows on their hashes.
+
+    Returns the matching rows of each side, and a flag that is False if the join gave up because two
+    marked rows of `ours` share a hash.
+    """
     size, marked = 16, is_ours.sum()
     while size < 3 * marked:
         size *= 2

@@ -39,14 +39,14 @@ class Clock:
 
 @dataclass(frozen=True)
 class Span:
-    """A length of time: elapsed ticks if there is no clock, else months or microseconds on it."""
+    """A length of time: elapsed ticks without a clock, else wall-clock months or microseconds."""
 
     amount: int
     clock: Clock | None = None
     in_months: bool = False
 
     def after(self, ticks: Ints, times: Ints | int = 1) -> Ints:
-        """The instants this many spans later. A day that a month lacks becomes its last."""
+        """Add `times` spans to each instant. A day that a month lacks becomes its last day."""
         if self.clock is None:
             return ticks + self.amount * times
         wall = self.clock.wall(ticks)
@@ -109,13 +109,15 @@ class RegularGrid(Grid):
         if self.span.in_months:
             wall, origin = _month_number(wall), _month_number(origin)
         estimate = (wall - origin) // self.span.amount
-        # One off where a window starts in mid-month, or where the clock was set back.
+        # The estimate is off by one where a window starts in mid-month or the clock was set back.
         estimate = estimate - (self.bound(estimate) > ticks)
         return estimate + (self.bound(estimate + 1) <= ticks)
 
     def _calendar_bound(self, numbers: Ints) -> Ints:
         bounds = self.span.after(np.array([self.origin]), numbers)
-        return np.where(numbers == 0, self.origin, bounds)  # It may lie in a repeated hour.
+        # Window 0 starts exactly at the origin, which the wall clock cannot identify if it lies in
+        # an hour that is repeated when DST ends.
+        return np.where(numbers == 0, self.origin, bounds)
 
 
 @dataclass(frozen=True, eq=False)

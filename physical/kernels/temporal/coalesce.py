@@ -46,7 +46,10 @@ def across_gaps(table: pa.Table) -> pa.Table:
 def merge_periods(
     key: Ints, start: Ints, end: Ints, values: Sequence[Ints] = ()
 ) -> tuple[Ints, Ints, Ints]:
-    """Maximal periods ordered by key and start: a row of each, its start and its end."""
+    """Merge each key's periods that meet or overlap, unless their `values` differ.
+
+    Returns one input row, the start and the end of each merged period, ordered by key and start.
+    """
     order = order_by(key, start)
     differs = changes(key[order])
     for codes in values:

@@ -22,7 +22,7 @@ def conflicting_rows(table: pa.Table, keys: Sequence[str]) -> pa.Table:
 
 
 def latest_rows(table: pa.Table, keys: Sequence[str], position: str) -> pa.Table:
-    """At each time, a key's row that started last, or else has the greatest `position`."""
+    """For each key and time, the row that started last. Ties go to the greatest `position`."""
     start, end = periods(table)
     segments = Segments.of(row_codes(table, keys), start, end)
     winner = segments.first_of(order_by(start, table[position].to_numpy())[::-1])

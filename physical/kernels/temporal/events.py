@@ -1,4 +1,4 @@
-"""The periods for which events hold, and what tells events apart."""
+"""Turning event times into periods, and numbering events that share a key."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -40,13 +40,17 @@ class EventPeriods:
 
     @property
     def reach(self) -> int:
-        """No finite start or end lies further than this from its event."""
+        """An upper bound, in ticks, on the distance from an event to its start or finite end."""
         spans = [self.duration, self.windows.span if self.windows else None]
         return 1 + sum(span.longest for span in spans if span is not None)
 
     @property
     def keeps_order(self) -> bool:
-        """Whether a later event never ends earlier. It can with "a month after 31 January"."""
+        """Whether a later event is sure never to end earlier.
+
+        A calendar duration can break the order: a month after 31 January 10:00 is earlier than a
+        month after 30 January 11:00.
+        """
         return self.duration is None or self.duration.clock is None
 
 

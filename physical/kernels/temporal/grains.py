@@ -1,7 +1,8 @@
 """How often a value that was measured per grain counts in a window.
 
-A row that lasts three grains stands for three measurements. They are counted from the grid, and
-never listed.
+A grain is the unit of time at which values were recorded, such as a day. A row that lasts three
+grains stands for three measurements. Their number is computed from the grid, without making a row
+for each.
 """
 
 from typing import NamedTuple
@@ -21,28 +22,31 @@ _CENTURY = 36_525 * DAY
 
 
 class Counting(NamedTuple):
-    """A grain counts for a key once, in the window in which it starts."""
+    """The rules for counting grains. A grain counts once per key, in the window where it starts."""
 
     grain: Grid
     counts_late: bool = True
     """Whether a key that has no value at the start of a grain counts the grain once it gets one."""
     since: int = MIN_TICK
-    """Grains that start earlier belong to a window that is not asked for."""
+    """Grains that start before this time belong to a window that was not asked for."""
 
     def owned(self, since: Ints, until: Ints, seen: Ints) -> Ints:
-        """How many grains count for each period. Its key last had a value until `seen`."""
+        """The number of grains that count for each period from `since` to `until`.
+
+        `seen` is the time until which the period's key last had a value.
+        """
         touched, opening = _touched(self.grain, since, until)
         is_late = self.counts_late & (seen <= opening) & (opening >= self.since)
         return touched - ((opening < since) & ~is_late)
 
     def touched(self, since: Ints, until: Ints, seen: Ints, window_start: Ints) -> Ints:
-        """How many grains each period overlaps that no earlier one of its key and window does."""
+        """The number of grains that each period is the first of its key and window to overlap."""
         touched, opening = _touched(self.grain, since, until)
         return touched - (seen > np.maximum(opening, window_start))
 
 
 def previous_ends(key: Ints, start: Ints, end: Ints, has_value: Flags) -> Ints:
-    """For each row with a value, the end of its key's last such row before it, or MIN_TICK."""
+    """For each row with a value, the end of its key's previous row with a value, or MIN_TICK."""
     rows = np.flatnonzero(has_value)
     rows = rows[order_by(key[rows], start[rows])]
     ends = np.full(len(key), MIN_TICK)
@@ -51,7 +55,7 @@ def previous_ends(key: Ints, start: Ints, end: Ints, has_value: Flags) -> Ints:
 
 
 def affects_totals(values: pa.ChunkedArray, function: str) -> Flags:
-    """Whether it matters how often each value counts, as it does not for null or a sum of 0."""
+    """Whether repeating each value changes the total. A null never does, nor does 0 in a sum."""
     array = combined(values)
     if function != "sum":
         return is_present(array)
@@ -59,12 +63,12 @@ def affects_totals(values: pa.ChunkedArray, function: str) -> Flags:
 
 
 def are_bounds(grid: Grid, ticks: Ints) -> Flags:
-    """Whether a period of the grid starts at each of these."""
+    """Whether each tick is the start of one of the grid's windows."""
     return grid.bound(grid.number(ticks)) == ticks
 
 
 def are_off_grid(grid: Grid, start: Ints, end: Ints) -> Flags:
-    """Whether each period starts or ends inside one of the grid's. An open end does not."""
+    """Whether each period starts or ends strictly inside a window of the grid. Open ends do not."""
     return ~are_bounds(grid, start) | ~are_bounds(grid, np.where(end == OPEN, start, end))
 
 
@@ -84,7 +88,11 @@ def refines(fine: Grid, coarse: Grid) -> bool:
 
 
 def sampled_numbers(grid: RegularGrid, clock: Clock) -> Ints:
-    """Consecutive ones reveal lengths that do not divide; scattered ones, changes of the clock."""
+    """A sample of window numbers on which to compare two calendar grids.
+
+    Consecutive numbers reveal lengths that do not divide each other. Numbers scattered over a
+    century reveal changes of the clock.
+    """
     reach = max(1, _CENTURY // clock.tick // grid.span.longest)
     scattered = np.linspace(0, reach, _SAMPLED_BOUNDS).astype(np.int64)
     return np.union1d(np.arange(min(reach, _SAMPLED_BOUNDS) + 1), scattered)

@@ -88,7 +88,11 @@ def _pairs(
     other_start: Ints,
     other_end: Ints,
 ) -> tuple[Ints, Ints, Ints, Ints]:
-    """A forward scan: the row that starts first meets all that start before its end."""
+    """The overlapping pairs of rows from two sides that are sorted by key and start.
+
+    This is a forward scan: the row that starts first pairs with every row of the other side that
+    starts before it ends.
+    """
     found, count = np.empty(4 * len(rows), np.int64), 0
     i = j = 0
     while i < len(rows) and j < len(other_rows):

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 TOTALS = "sum", "count", "list"
-"""The functions whose results for two windows add up, so that no value may be in both."""
+"""The additive functions: results for two windows add up, so a value may count in only one."""
 
 
 class Measure(NamedTuple):
@@ -13,4 +13,4 @@ class Measure(NamedTuple):
     input: str | None
     function: str
     takes_each: bool = False
-    """The input holds lists, and the function takes each of their values."""
+    """Whether the input holds lists, whose elements the function takes one by one."""

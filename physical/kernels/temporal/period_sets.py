@@ -19,7 +19,7 @@ class PeriodSet:
 
     @classmethod
     def covering(cls, start: Ints, end: Ints) -> "PeriodSet":
-        """The times of any of these periods."""
+        """The union of the periods with these starts and ends."""
         order = np.flatnonzero(start < end)
         order = order[np.argsort(start[order], kind="stable")]
         start, reached = start[order], np.maximum.accumulate(end[order])
@@ -27,7 +27,7 @@ class PeriodSet:
 
     @classmethod
     def of(cls, periods: Iterable[Iterable[int]] = ()) -> "PeriodSet":
-        """The times of any of these pairs of a start and an end."""
+        """The union of these (start, end) pairs."""
         return cls.covering(*np.array(list(map(list, periods)), np.int64).reshape(-1, 2).T)
 
     def __len__(self) -> int:
@@ -40,33 +40,36 @@ class PeriodSet:
         return PeriodSet.of([*self, *other])
 
     def overlaps(self, start: int, end: int) -> bool:
-        """Whether one of its times lies in [start, end)."""
+        """Whether any time of the set lies in [start, end)."""
         return bool(((self.start < end) & (self.end > start)).any())
 
     def within(self, start: int, end: int) -> "PeriodSet":
-        """Its times in [start, end)."""
+        """The part of the set that lies in [start, end)."""
         return PeriodSet.covering(np.maximum(self.start, start), np.minimum(self.end, end))
 
     def at_most(self, count: int) -> "PeriodSet":
-        """With the shortest gaps closed, so that no more than this many periods are left."""
+        """The set with its shortest gaps closed, so that at most `count` periods are left."""
         gaps = self.start[1:].astype(float) - self.end[:-1]
         is_closed = np.ones(len(gaps), bool)
         is_closed[np.argsort(-gaps, kind="stable")[: count - 1]] = False
         return self._closing(is_closed)
 
     def moved(self, move: Callable[[Ints, Ints], tuple[Ints, Ints]]) -> "PeriodSet":
-        """The times that a function gives for each period. It never sees a missing start."""
+        """The union of the periods that `move` maps this set's periods to.
+
+        An unbounded start stays unbounded, and `move` is given a finite time in its place.
+        """
         has_start = self.start != MIN_TICK
         start, end = move(np.where(has_start, self.start, np.minimum(self.end - 1, 0)), self.end)
         return PeriodSet.covering(np.where(has_start, start, MIN_TICK), end)
 
     def inside(self, table: pa.Table) -> pa.Table:
-        """What the rows hold at these times."""
+        """The parts of the table's rows that lie inside the set."""
         pieces, bounds_before = cut_at(table, self._bounds)
         return pieces.filter(bounds_before % 2 == 1)
 
     def outside(self, table: pa.Table) -> pa.Table:
-        """What the rows hold at other times."""
+        """The parts of the table's rows that lie outside the set."""
         pieces, bounds_before = cut_at(table, self._bounds)
         return pieces.filter(bounds_before % 2 == 0)
 
@@ -75,7 +78,7 @@ class PeriodSet:
         return np.column_stack([self.start, self.end]).ravel()
 
     def _closing(self, is_closed: np.ndarray) -> "PeriodSet":
-        """Without the marked gaps."""
+        """The set with the marked gaps between its periods closed."""
         if not len(self):
             return self
         return PeriodSet(

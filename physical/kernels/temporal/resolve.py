@@ -43,11 +43,11 @@ class Resolver:
     """For some outputs, the column that says how many times each row counts."""
 
     def __call__(self, table: pa.Table) -> pa.Table:
-        """All three phases, for a table that holds every row of its keys."""
+        """Run `prepare`, `fold` and `finish` on a table that holds every row of its keys."""
         return self.finish(self.fold(self.prepare(table)))
 
     def prepare(self, table: pa.Table) -> pa.Table:
-        """The keys and periods, with a column for each state of each measure."""
+        """The keys and periods, with a column for each state (partial aggregate) of a measure."""
         order = [combined(table[name]) for name in self.order]
         weights = np.ones(table.num_rows)
         if self.weight is not None:
@@ -67,7 +67,7 @@ class Resolver:
         return with_columns(table.select([*self.keys, START, END]), states)
 
     def fold(self, prepared: pa.Table) -> pa.Table:
-        """The states of each segment, ordered by key and time."""
+        """Merge the states of the rows that cover each segment, in order of key and time."""
         segments = Segments.of(row_codes(prepared, self.keys), *periods(prepared))
         folds: dict[str, Fold] = {
             self._column(measure, state.name): state.fold
@@ -81,7 +81,7 @@ class Resolver:
         )
 
     def finish(self, folded: pa.Table) -> pa.Table:
-        """The measures' results in place of their states."""
+        """Replace the folded states with the measures' final results."""
         results = {}
         for measure in self.measures:
             function = self._function(measure)
@@ -111,7 +111,7 @@ def summed_counts(table: pa.Table, keys: Sequence[str], counts: Sequence[str]) -
 
 
 def least_rows(table: pa.Table, keys: Sequence[str], order: Ints) -> pa.Table:
-    """For each key and time, the row with the least `order`, or the first of those."""
+    """For each key and time, the row with the least `order`. Ties go to the first row."""
     segments = Segments.of(row_codes(table, keys), *periods(table))
     winner = segments.first_of(stable_order(order))
     is_first = changes(winner)

@@ -1,4 +1,4 @@
-"""The resolve functions. Each turns values into states, and folded states into its result."""
+"""The aggregate functions of `Resolver`. Each turns values into states, and those into a result."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ class Inputs:
 
 @dataclass(frozen=True)
 class State:
-    """A column that is folded. Functions of one input share states of the same name."""
+    """A partial aggregate. Functions of the same input share the states that have the same name."""
 
     name: str
     prepare: Callable[[Inputs], pa.Array]
@@ -83,7 +83,7 @@ def _singletons(values: pa.Array) -> pa.Array:
 
 
 def _repeated(inputs: Inputs) -> pa.Array:
-    """For each row, a list that has its value, in order, as often as it counts."""
+    """For each row, a list that repeats its value, with its sort keys, as often as it counts."""
     ordered = _ordered(inputs)
     if inputs.repeats is None:
         return _singletons(ordered)
@@ -99,7 +99,7 @@ def _times(inputs: Inputs) -> Ints:
 
 
 def _multiples(values: pa.Array, repeats: Ints) -> pa.Array:
-    """Integers or decimals, each times its repeats, exactly."""
+    """Multiply integers or decimals by their `repeats`, without rounding."""
     try:
         if not pa.types.is_decimal(values.type):
             return pc.multiply_checked(values.cast(pa.int64()), repeats)
@@ -132,7 +132,7 @@ def _as_history(ordered: pa.Array) -> pa.Array:
 
 
 def _limb(inputs: Inputs, index: int) -> pa.Array:
-    """32 bits of each integer or decimal: sums of these cannot overflow."""
+    """The 32-bit limb at `index` of each integer or decimal. Sums of limbs cannot overflow."""
     values = inputs.values if inputs.repeats is None else _multiples(inputs.values, inputs.repeats)
     if pa.types.is_decimal(values.type):
         words = np.frombuffer(values.buffers()[1] or b"", np.int64)[2 * values.offset :]
@@ -196,7 +196,7 @@ def _deviation(weighted: bool, correction: float) -> Function:
 
 
 def _common(least: pa.Array, greatest: pa.Array) -> pa.Array:
-    """The value where all are equal, and else null."""
+    """The common value where the least equals the greatest, and null elsewhere."""
     ours, theirs = shared_codes(pa.table({"x": least}), ["x"], pa.table({"x": greatest}), ["x"])
     return least.take(pa.array(np.arange(len(least)), mask=ours != theirs))
 

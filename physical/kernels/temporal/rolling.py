@@ -17,14 +17,15 @@ READ_LENGTHS = "weighted_mean", "weighted_stddev", "history"
 """The functions for which it matters how much of a row lies in a window."""
 _MOST_RUNS = 20_000_000
 _SPARE_STEPS = 5
-"""A month before 31 March is the same day as a month before 28 March."""
+"""Extra windows to search on each side, as a month before 28 to 31 March can be the same day."""
 
 
 @dataclass(frozen=True)
 class RollingWindows(Windows):
-    """Window n reads the `size` before the grid's period n, and its result holds in that period.
+    """Window n reads the `size` of time before the grid's period n. Its result holds in period n.
 
-    The size must be such that a later window never begins earlier. None is all of the past.
+    The size must be such that a later window never begins earlier. A size of None reads all of the
+    past.
     """
 
     size: Span | None = None
@@ -47,7 +48,7 @@ class RollingWindows(Windows):
         return self.grid.number(start) + 1, self._first_from(end)
 
     def rolled(self, table: pa.Table) -> pa.Table:
-        """Each row that a window reads, for the steps of all that do."""
+        """The rows that some window reads, each lasting while those windows' results hold."""
         table = widen(table, self)
         is_read = np.less(*periods(table))
         return table if is_read.all() else table.filter(is_read)
@@ -55,9 +56,10 @@ class RollingWindows(Windows):
     def runs(
         self, table: pa.Table, measures: tuple[Measure, ...], counted: Mapping[Measure, Counting]
     ) -> Runs:
-        """A row is one run, unless it matters how much of it a window reads.
+        """For each row, the runs of windows to which it contributes the same.
 
-        Then each window that it enters or leaves is a run of its own.
+        A row has a single run, unless it matters how much of the row a window reads. In that case,
+        each window that the row is entering or leaving is a run of its own.
         """
         start, end = periods(table)
         (first, stop), rows = self.cover(start, end), np.arange(len(start))
@@ -66,7 +68,7 @@ class RollingWindows(Windows):
             return rows, first, stop
         entered, leaving = self._entered_and_leaving(start, end)
         lower, upper = np.minimum(entered, leaving), np.maximum(entered, leaving)
-        # Between those two, either the window holds the whole row, or the row the whole window.
+        # From `lower` to `upper`, either the window contains the row, or the row the window.
         is_alike = (entered <= leaving) | ("history" not in functions and self._are_even(counted))
         lower = np.where(is_alike, lower, upper)
         if ((lower == OPEN) & (entered == OPEN)).any():
@@ -100,7 +102,7 @@ class RollingWindows(Windows):
         return bool(grids) or any(measure.function in READ_LENGTHS for measure in measures)
 
     def _entered_and_leaving(self, start: Ints, end: Ints) -> tuple[Ints, Ints]:
-        """The first window that reaches each row's end, and the first that lacks its start."""
+        """The first window to reach each row's end, and the first to begin after its start."""
         entered = np.where(end == OPEN, OPEN, self._first_until(np.where(end == OPEN, start, end)))
         return entered, self._first_from(start + 1)
 

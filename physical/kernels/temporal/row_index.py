@@ -17,7 +17,10 @@ _PORTION_ROWS = 500_000
 
 @dataclass(frozen=True)
 class Lookup:
-    """The rows of key k are `order[offsets[k] : offsets[k + 1]]`, by start. They may overlap."""
+    """An index of rows by key and start. The periods of a key may overlap.
+
+    The rows of key k are `order[offsets[k] : offsets[k + 1]]`.
+    """
 
     rows: pa.Table
     order: Ints
@@ -29,7 +32,7 @@ class Lookup:
 
     @classmethod
     def of(cls, rows: pa.Table, key: str, keys: int) -> Self:
-        """The index by a column whose values are below `keys`."""
+        """Index the rows by the column `key`, whose values are integers below `keys`."""
         rows = rows.combine_chunks()
         numbers, (start, end) = rows[key].to_numpy().astype(np.int64, copy=False), periods(rows)
         order, offsets = order_by(numbers, start), offsets_of(np.bincount(numbers, None, keys))
@@ -45,7 +48,7 @@ class Lookup:
         return with_columns(pieces(table, rows, start, end), added)
 
     def portions(self, table: pa.Table, key: str, whole: str | None = None) -> Iterator[pa.Table]:
-        """At least one slice of the table, each so small that its join fits in memory.
+        """Split the table into one or more slices, each small enough for its join to fit in memory.
 
         Runs of equal values in the column `whole` are not cut.
         """
@@ -68,7 +71,7 @@ class Lookup:
 
 @kernel
 def _running_maxima(offsets: Ints, values: Ints) -> Ints:
-    """For each value, the greatest of its key up to it."""
+    """The running maximum of the values within each key."""
     maxima = values.copy()
     for key in range(len(offsets) - 1):
         for index in range(offsets[key] + 1, offsets[key + 1]):

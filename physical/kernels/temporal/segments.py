@@ -10,7 +10,7 @@ from physical.kernels.arrays.tables import Ints, expand, offsets_of
 from physical.kernels.compilation.decorators import kernel
 
 _MAX_MEMBERS = 200_000_000
-"""This many values take about 6 GB."""
+"""The most values that one task's sets or lists may hold, which take about 6 GB."""
 
 
 @dataclass(frozen=True)

@@ -29,14 +29,17 @@ def merged_changes(vertices: pa.Table, edges: pa.Table) -> pa.Table:
 
 
 def summary(changes: pa.Table) -> pa.Table:
-    """One row for merged changes, if there are any: the first `time`, their `size` and sums."""
+    """Summarise `merged_changes` in one row, or in no row if there are no changes.
+
+    The row has the first `time`, the number of changes as `size`, and the sums of both `COUNTS`.
+    """
     sums = {name: [changes[name].to_numpy().sum()] for name in COUNTS}
     first = changes["time"].to_numpy()[:1]
     return pa.table({"time": np.resize(first, 1), "size": [len(changes)]} | sums)[: len(first)]
 
 
 def timeline(changes: pa.Table, summaries: pa.Table | None = None) -> pa.Table:
-    """The periods that begin at merged changes, with their `number` and the count of each side.
+    """The periods between `merged_changes`, each with its `number` and vertex and edge counts.
 
     If `changes` is only one time range of all changes, `summaries` has the summary of every range.
     """

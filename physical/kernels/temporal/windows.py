@@ -32,7 +32,7 @@ _REPEATS = "__tga_repeats"
 
 
 Runs = tuple[Ints, Ints, Ints]
-"""Runs of windows that one piece can stand for: its row, the first window, and the stop."""
+"""Runs of consecutive windows to which a row contributes the same: row, first window and stop."""
 
 
 class Quantifier(NamedTuple):
@@ -53,7 +53,7 @@ EXISTS = Quantifier(0.0, True)
 
 @dataclass(frozen=True)
 class Windows:
-    """A grid, and the bound that stands in for open ends where they cannot stay as they are."""
+    """A grid of windows, with a `horizon` that replaces open ends where a finite end is needed."""
 
     grid: Grid
     horizon: int = OPEN
@@ -108,7 +108,7 @@ class Pieces(NamedTuple):
     """The window after the last, or OPEN."""
     since: Ints
     until: Ints
-    """With `since`, the row's period within the first window."""
+    """`since` and `until` bound the part of the row's period that lies in the first window."""
 
 
 def widen(table: pa.Table, windows: Windows) -> pa.Table:
@@ -180,7 +180,10 @@ def _each_window(table: pa.Table, windows: Windows) -> Runs:
 
 
 def _alike_windows(table: pa.Table, windows: Windows, counted: Mapping[Measure, Counting]) -> Runs:
-    """All windows between a row's first and last are alike, unless they differ in their grains."""
+    """Split each row's windows into runs: its first window, its last, and the windows between.
+
+    The windows between are split further where they hold different numbers of grains.
+    """
     first, stop = windows.cover(*periods(table))
     last = np.where(stop == OPEN, OPEN, stop - 1)
     middle = np.flatnonzero(last > first + 1)

@@ -12,7 +12,7 @@ SUFFIX = np.dtype([("weight", np.float64), ("start", np.int64), ("end", np.int64
 
 
 class Arcs(NamedTuple):
-    """In the order that breaks ties, which begins with `src` and `dst`."""
+    """The arcs in CSR form, sorted in tie-breaking order: by `src`, `dst` and the other columns."""
 
     offsets: Ints
     src: Any
@@ -21,7 +21,7 @@ class Arcs(NamedTuple):
     end: Ints
     weight: Floats
     is_last: Flags
-    """Whether a path may end with it."""
+    """Whether a path may end with each arc."""
 
 
 @inner
@@ -34,7 +34,7 @@ def may_finish(kind: int, start: int, end: int, suffix: Any) -> bool:
 
 @inner
 def least_weight(kind: int, arcs: Arcs, suffixes: Any, arc: int, remaining: int) -> float:
-    """A lower bound for the arc and `remaining` more arcs; infinite if they reach no target."""
+    """A lower bound on the weight of the arc plus `remaining` more; inf if they reach no target."""
     if remaining == 0:
         return arcs.weight[arc] if arcs.is_last[arc] else np.inf
     suffix = suffixes[remaining - 1, arcs.dst[arc]]
@@ -45,9 +45,9 @@ def least_weight(kind: int, arcs: Arcs, suffixes: Any, arc: int, remaining: int)
 
 @kernel
 def suffix_bounds(kind: int, arcs: Arcs, longest: int) -> Any:
-    """Row n - 1 has, per vertex, bounds on suffixes of n edges: least weight, and time span.
+    """Bounds on the suffixes from each vertex: their least weight, and the time that they span.
 
-    It takes one pass over the arcs for each length.
+    Row n - 1 is for suffixes of n edges. Each row takes one pass over the arcs.
     """
     suffixes = np.empty((longest, len(arcs.offsets) - 1), SUFFIX)
     for remaining in range(longest):

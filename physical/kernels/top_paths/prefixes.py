@@ -22,8 +22,8 @@ PREFIX = np.dtype(
         ("weight", np.float64),
         ("start", np.int64),  # The period that the next edge is compared with.
         ("end", np.int64),
-        ("choice", np.int64),  # Its index among the edges that can follow its parent,
-        ("stop", np.int64),  # and where those end.
+        ("choice", np.int64),  # The last edge's index among the choices after the parent.
+        ("stop", np.int64),  # The index at which those choices end.
         ("length", np.int32),
         ("parent", np.int32),
         ("next", np.int32),
@@ -45,14 +45,21 @@ class Goal(NamedTuple):
     """Two weights that differ by at most this may still become equal through rounding."""
 
     def with_slack(self, heaviest: float, are_round: bool) -> "Goal":
-        """For weights up to `heaviest`. Round ones, multiples of WEIGHT_UNIT, add exactly."""
+        """The goal with its `slack` set for edge weights up to `heaviest`.
+
+        `are_round` says that all weights are multiples of WEIGHT_UNIT. Unless they are very large,
+        such weights add exactly and need no slack.
+        """
         total = heaviest * self.max_length
         is_exact = are_round and total < 2**42
         return self._replace(slack=0.0 if is_exact else total * self.max_length * 2.0**-50)
 
 
 class Prefixes(NamedTuple):
-    """Each has a row of vertices and a row of edges, numbered in the order that breaks ties."""
+    """A pool of path prefixes, each with a row in `rows`, `vertices` and `edges`.
+
+    Vertices and edges are numbered in the order that breaks ties.
+    """
 
     rows: Any
     vertices: Any
@@ -63,7 +70,7 @@ class Prefixes(NamedTuple):
 
 @inner
 def precedes(prefixes: Prefixes, x: int, y: int) -> bool:
-    """The order among equal weights. A prefix comes before all that begins with it."""
+    """Whether prefix x precedes prefix y when weights tie. A prefix precedes its extensions."""
     a, b = prefixes.rows[x], prefixes.rows[y]
     for index in range(min(a.length, b.length) + 1):
         if prefixes.vertices[x, index] != prefixes.vertices[y, index]:
@@ -112,9 +119,9 @@ def is_dominated(goal: Goal, prefixes: Prefixes, number: int, rival: int, remain
 
 
 def extended(steps: pa.Table, goal: Goal, keeps_period: bool) -> pa.Table:
-    """The longer prefixes, from rows of a prefix's `ids`, `edges` and `weight` and the next `arc`.
+    """Extend prefixes by one arc. A row has a prefix's `ids`, `edges`, `weight` and next `arc`.
 
-    Each gets its arc's period, unless it is continuous or `keeps_period`.
+    A new prefix gets its arc's period, unless paths are continuous or `keeps_period` is set.
     """
     if goal.simple:
         ids = combined(steps["ids"])
@@ -155,7 +162,7 @@ def pruned(table: pa.Table, goal: Goal, length: int, keys: list[str]) -> pa.Tabl
 
 @inner
 def _covers(goal: Goal, prefix: Any, other: Any) -> bool:
-    """Whether every edge that can follow the other can follow the prefix."""
+    """Whether every edge that can follow `other` can also follow `prefix`."""
     if goal.kind == CONSECUTIVE:
         return prefix.end <= other.end
     return prefix.start <= other.start and prefix.end >= other.end

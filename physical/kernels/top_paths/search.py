@@ -52,7 +52,7 @@ class _Work(NamedTuple):
     queue: Ints
     sizes: Ints
     choices: Any
-    """Runs of arcs, each in order of their bounds; the first run has rows of `firsts` instead."""
+    """Runs of candidate arcs, each sorted by lower bound. The first run holds rows of `firsts`."""
     runs: Any
     """Where the choices after a prefix begin and end, by its length and last vertex."""
     rivals: Any
@@ -134,10 +134,11 @@ def _sort_choices(
 
 @inner
 def _is_promising(goal: Goal, work: _Work, number: int) -> bool:
-    """Whether the prefix is not dominated. If so, it is listed as a rival of later prefixes."""
+    """Whether the prefix is undominated. An undominated prefix becomes a rival of later ones."""
     prefix = work.prefixes.rows[number]
     vertex = work.prefixes.vertices[number, prefix.length]
-    rival = work.rivals[prefix.length, vertex] - 1  # Zeros mean none, and cost no memory.
+    # Rivals are stored plus one, so that 0 means none and untouched pages use no memory.
+    rival = work.rivals[prefix.length, vertex] - 1
     remaining = work.prefixes.edges.shape[1] - prefix.length
     if is_dominated(goal, work.prefixes, number, rival, remaining):
         return False
@@ -147,7 +148,7 @@ def _is_promising(goal: Goal, work: _Work, number: int) -> bool:
 
 @inner
 def _offer(goal: Goal, problem: Problem, work: _Work, parent: int, first: int, stop: int) -> None:
-    """Queue the parent with the first of these choices that can follow it."""
+    """Extend the parent by the first of these choices that can follow it, and queue the result."""
     arcs, prefixes = problem.arcs, work.prefixes
     length, weight, since, until = 0, 0.0, MIN_TICK, OPEN
     if parent != NONE:
@@ -191,7 +192,10 @@ def _offer(goal: Goal, problem: Problem, work: _Work, parent: int, first: int, s
 
 @inner
 def _finish(goal: Goal, problem: Problem, work: _Work, number: int) -> None:
-    """Queue the complete path: if continuous, for each period of its target that it overlaps."""
+    """Queue the prefix as a complete path, if it overlaps a period of its target.
+
+    A continuous path is queued once for each such period.
+    """
     prefix, targets = work.prefixes.rows[number], problem.targets
     vertex = work.prefixes.vertices[number, prefix.length]
     for row in range(np.searchsorted(targets.owner, vertex), len(targets.owner)):

@@ -26,11 +26,11 @@ from physical.kernels.top_paths.prefixes import CONTINUOUS, WEIGHT_UNIT, Goal
 from physical.kernels.top_paths.search import Periods, Problem, lightest
 
 STATE = "state"
-"""If edges have this column, those that differ in it are not coalesced."""
+"""An optional edge column. Rows that differ in it are not coalesced."""
 
 
 def arcs_of(edges: pa.Table, directed: bool) -> pa.Table:
-    """Maximal periods of one weight, each in the directions that it can be taken."""
+    """Coalesce equal edge rows into arcs, and add their reverses unless `directed`."""
     shares_ends = _has_parallels(row_codes(edges, ["src", "dst"]))
     keys = [name for name in edges.column_names if name not in (START, END)]
     merged = pa.concat_tables(
@@ -40,7 +40,7 @@ def arcs_of(edges: pa.Table, directed: bool) -> pa.Table:
 
 
 def in_search_order(arcs: pa.Table) -> pa.Table:
-    """The arcs as `top_paths` takes them. The order depends on no query, and so can be kept."""
+    """Sort the arcs for `top_paths`. Every query uses this order, so the result can be cached."""
     return arcs.take(_tie_order(arcs))
 
 
@@ -105,7 +105,10 @@ def _problem(goal: Goal, arcs: pa.Table, sources: pa.Table, targets: pa.Table) -
 
 
 def _while_chosen(ends: pa.Table, chosen: pa.Table) -> Periods:
-    """The arcs, by number, cut to the periods in which their given end is in `chosen`."""
+    """The arcs' numbers, with their periods cut to the times when their `id` is in `chosen`.
+
+    `ends` has a row for each arc: its period, and its source or its target as `id`.
+    """
     rows = indices_in(combined(ends["id"]), chosen["id"])
     pieces = joins.join(with_columns(ends.take(rows), {"arc": rows}), chosen, {"id": "id"}, "semi")
     pieces = pieces.sort_by([("arc", "ascending"), (START, "ascending")])
