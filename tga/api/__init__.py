@@ -1,1 +1,1 @@
-"""The public classes and readers. They check their arguments, and leave the work to others."""
+"""The public classes and readers. They check their arguments, and delegate the work."""

@@ -24,7 +24,7 @@ from tga.time.spans import Length
 
 
 class ByPeriod:
-    """The tables that `TGraph.by_period` gives, which is the only way to make them.
+    """The vertex and edge tables that `TGraph.by_period` returns. Do not construct it directly.
 
     >>> tga.examples.tiny().by_period(5).edges.count()
     6
@@ -55,7 +55,7 @@ class ByPeriod:
 
     @property
     def vertices(self) -> DataFrame:
-        """`id, start, end`, then the properties, for each period in which a vertex exists.
+        """A DataFrame with a row for each vertex and period: `id, start, end`, then the properties.
 
         >>> tga.examples.tiny().by_period(5).vertices.where("id = 'd'").sort("start").show()
         +---+-----+---+----+
@@ -69,7 +69,7 @@ class ByPeriod:
 
     @property
     def edges(self) -> DataFrame:
-        """`src, dst, start, end`, then the properties, for each period in which an edge exists.
+        """A DataFrame with a row for each edge and period: `src, dst, start, end`, then properties.
 
         >>> tga.examples.tiny().by_period(5).edges.where("src = 'a'").sort("start").show()
         +---+---+-----+---+------+
@@ -99,7 +99,7 @@ class ByPeriod:
 def windowed_by_grain(
     node: Operator, grain: Grain, named: Mapping[Side, Aggregations | None], default: str | None
 ) -> Window:
-    """Whatever exists at some time in each period of another grain."""
+    """A `Window` operator that keeps whatever exists at some time in each period of `grain`."""
     assert isinstance(grain.grid, RegularGrid)
     measures = window_measures(node.schema, named, default, by_period=True)
     return Window(

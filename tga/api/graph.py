@@ -1,4 +1,7 @@
-"""`TGraph`: making a graph and reading its results. Each operator's method is in its own file."""
+"""The class `TGraph`, with its constructors and the methods that read its results.
+
+Each operator's method is defined in that operator's module, and only attached here.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import tzinfo
@@ -85,20 +88,21 @@ if TYPE_CHECKING:
 class TGraph(BaseGraph):
     """A graph that changes over time. An operator returns a new graph, which is not yet computed.
 
-    Tables may be paths, or those of Spark, pandas, Polars, DuckDB or Arrow. Their columns are found
-    and understood as by `tga.read_edges`, and `tga.table` names them. Time is integers, dates or
-    timestamps. A row holds from `start` up to but not including `end`, and a null `end` means that
-    it is still there.
+    A table may be a path, or a table of Spark, pandas, Polars, DuckDB or Arrow. Its columns are
+    detected and parsed as in `tga.read_edges`; wrap it in `tga.table` to name them yourself. Times
+    are integers, dates or timestamps. A row holds from `start` up to but not including `end`, and a
+    null `end` means that the row has not ended.
 
     Args:
         vertices: A table of `id`, perhaps `start` and `end`, and properties. With None, a vertex
             exists while it has an edge.
         edges: A table of `src, dst, start, end`, perhaps a `label`, and properties.
-        directed: Whether edges have a direction. By default, unless the table says otherwise.
+        directed: Whether edges have a direction. By default they do, unless the table declares
+            itself undirected.
         on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
             warning, or "trust" the input and skip the checks.
-        timezone: The zone of the calendar, and of times without one. By default, that of the time
-            column, or else Spark's.
+        timezone: The time zone for calendar windows, and for times that have no zone. By default,
+            the time column's zone, or else the Spark session's.
         key: The column, by name or position, that tells parallel edges apart; or True to make
             every row an edge of its own.
         grain: The period for which each value was measured, such as "1 month". Sums over time then
@@ -135,7 +139,7 @@ class TGraph(BaseGraph):
     rolling = tga.algorithms.features.rolling.rolling
     create_edges = tga.operators.binary.create_edges.create_edges
 
-    # How a graph is kept and run.
+    # Caching, partitioning and the choice of representation.
     cache = tga.operators.hints.cache
     unpersist = tga.operators.hints.unpersist
     repartition = tga.operators.hints.repartition
@@ -227,31 +231,32 @@ class TGraph(BaseGraph):
         """Make a graph from a table of timestamped edges, such as messages or payments.
 
         Args:
-            events: A table, which is understood as a file is by `tga.read_events`. That function
-                takes tables too, and has more arguments. Other columns become edge properties.
-            src: The column of the sender. By default, one with a usual name.
+            events: The table of events, which is read as in `tga.read_events`. That function takes
+                tables too, and has more arguments. Other columns become edge properties.
+            src: The column of the sender. By default, it is detected by its name.
             dst: The column of the receiver.
             time: The column of the time.
             resolution: An event holds for its calendar window of this length, such as "1 month".
-            duration: It holds for this long, or "forever", from its time or its window's start.
-                With neither of the two, it holds for one tick.
-            vertices: A vertex exists while it is "active", or "since_first" it appeared. Or a table
-                of `id` and properties.
-            edge_agg: What becomes of the values that meet on one edge, by name of the result:
-                `{"amount": "sum"}` or `{"messages": ("*", "count")}`.
-            default: The function for the columns that are not named, or "drop". By default, such a
-                column lists the values of all events that meet.
-            directed: Whether edges have a direction. By default, unless the table says otherwise.
+            duration: How long an event holds, or "forever", counted from its time or its window's
+                start. With neither `resolution` nor `duration`, an event holds for one tick.
+            vertices: With "active", a vertex exists while it has an edge; with "since_first", from
+                its first edge on. The argument may also be a table of `id` and properties.
+            edge_agg: How to aggregate the events that fall on one edge at the same time, keyed by
+                the result's name: `{"amount": "sum"}` or `{"messages": ("*", "count")}`.
+            default: The aggregate function for the columns that `edge_agg` does not name, or
+                "drop". By default, such a column lists the values of all the merged events.
+            directed: Whether edges have a direction. By default they do, unless the table declares
+                itself undirected.
             on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
                 warning, or "trust" the input and skip the checks.
-            timezone: The zone of the calendar, and of times without one. By default, that of the
-                time column, or else Spark's.
+            timezone: The time zone for calendar windows, and for times that have no zone. By
+                default, the time column's zone, or else the Spark session's.
             key: The column, by name or position, that tells parallel edges apart; or True to make
                 every row an edge of its own.
 
         Returns:
             The graph. Each row is an edge, unless a `resolution`, a `duration` or an aggregate
-            merges the events that meet between two vertices.
+            merges the events that hold at the same time between the same two vertices.
 
         >>> import pandas as pd
         >>> log = pd.DataFrame({"src": "a", "dst": "b", "time": [1, 2, 12], "amount": [5, 7, 1]})
@@ -285,14 +290,16 @@ class TGraph(BaseGraph):
         events, periods, rows that hold until they are replaced, or no time at all.
 
         Args:
-            vertices: The table for each label of vertices, or None for one that has no properties.
-            edges: For each label of edges, its table and the labels of its sources and targets; or
-                a list of those.
+            vertices: For each vertex label, its table, or None if those vertices have no
+                properties.
+            edges: For each edge label, a tuple of its table, the label of its sources and the label
+                of its targets; or a list of such tuples.
             directed: Whether edges have a direction.
             on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
                 warning, or "trust" the input and skip the checks.
-            timezone: The zone of the calendar, and of times without one. By default, that of the
-                first time column that has one, or else Spark's.
+            timezone: The time zone for calendar windows, and for times that have no zone. By
+                default, the zone of the first time column that has one, or else the Spark
+                session's.
 
         Returns:
             The graph. Person 1 has the id "Person:1", and keeps the 1 in the property `Person:id`,
@@ -323,10 +330,12 @@ class TGraph(BaseGraph):
 
         Args:
             graphs: A list of graphs, or a dict of them by time.
-            times: When each begins. By default the keys of the dict; or else the attributes `start`
-                and `end` that `to_networkx` sets; or else 0, 1, 2 and so on, for one tick each.
-            end: When the last one ends. By default, never.
-            timezone: The zone of the calendar, and of times without one. By default, Spark's.
+            times: When each snapshot begins. By default the keys of the dict; or else the
+                attributes `start` and `end` that `to_networkx` sets; or else 0, 1, 2 and so on, for
+                one tick each.
+            end: When the last snapshot ends. By default, never.
+            timezone: The time zone for calendar windows, and for times that have no zone. By
+                default, the Spark session's.
 
         Returns:
             The graph, with the attributes as properties.
@@ -367,8 +376,9 @@ class TGraph(BaseGraph):
     def edges(self) -> DataFrame:
         """The edges as a Spark DataFrame: `src, dst, start, end`, then the properties.
 
-        An event is a row, and so is each grain of a total. Other rows are coalesced: each is a
-        longest period in which an edge does not change.
+        Each event has its own row, and a total such as a monthly sum has a row for each period of
+        its grain. Other rows are coalesced: each is a longest period in which an edge does not
+        change.
 
         >>> g = tga.examples.tiny()
         >>> g.edges.sort("start").show()
@@ -413,7 +423,7 @@ class TGraph(BaseGraph):
 
     @property
     def timezone(self) -> str:
-        """The name of the zone of the calendar, and of times that are given without one.
+        """The name of the time zone for calendar windows, and for times given without a zone.
 
         >>> g = tga.examples.tiny()
         >>> g.timezone
@@ -423,9 +433,10 @@ class TGraph(BaseGraph):
 
     @property
     def grain(self) -> str | int | None:
-        """The periods for which values were measured, such as "1 month"; None if there are none.
+        """The period for which values were measured, such as "1 month"; None if there is none.
 
-        Windows that do not follow the calendar are like "1 month from 2024-01-20".
+        If the windows are not aligned to the calendar, the name includes their origin, as in
+        "1 month from 2024-01-20".
 
         >>> g = tga.examples.tiny()
         >>> g.window(4, origin=0).grain
@@ -437,7 +448,9 @@ class TGraph(BaseGraph):
 
     @property
     def lifetime(self) -> Period | None:
-        """The first start and the last end, which is None if open. None for an empty graph.
+        """The period from the graph's first start to its last end; None for an empty graph.
+
+        The period's `end` is None if some vertex never ends.
 
         >>> g = tga.examples.tiny()
         >>> g.lifetime
@@ -528,10 +541,11 @@ class TGraph(BaseGraph):
 
         Args:
             size: The length of the periods, which follow the calendar. By default, the `grain`.
-            vertex_agg: What becomes of a vertex's values in one period, as in `window`.
-            edge_agg: The same for edges.
-            default: The function for the other properties. By default a total keeps its rule, the
-                values of events are listed, and a state has its last value.
+            vertex_agg: How to aggregate a vertex's values within one period, as in `window`.
+            edge_agg: How to aggregate an edge's values within one period, as in `window`.
+            default: The aggregate function for the other properties. By default a total, such as a
+                sum, keeps the function that made it, the values of events are listed, and any other
+                property takes its last value.
 
         Returns:
             A `ByPeriod`, whose `vertices` and `edges` are not coalesced.
@@ -555,10 +569,12 @@ class TGraph(BaseGraph):
 
         Args:
             times: The times to take. By default, one in each period of no change.
-            max_snapshots: Without `times`, more periods than this are a `LimitError`.
+            max_snapshots: Without `times`, a graph with more periods than this raises a
+                `LimitError`.
 
         Returns:
-            A list of graphs. That of a period has its `start` and `end` as graph attributes.
+            A list of graphs. Without `times`, each graph has the `start` and `end` of its period as
+            graph attributes.
 
         >>> g = tga.examples.tiny()
         >>> [len(each.edges) for each in g.to_networkx([1, 4])]
@@ -569,10 +585,11 @@ class TGraph(BaseGraph):
     def to_gexf(self, path: str | PathLike[str]) -> None:
         """Write the graph as dynamic GEXF, which plays on Gephi's timeline.
 
-        The rows pass through the driver, which takes `spark.tga.maxDriverRows` of each side.
+        The rows pass through the driver, which accepts at most `spark.tga.maxDriverRows` rows of
+        vertices, and as many of edges.
 
         Args:
-            path: A file on this machine. It appears whole or not at all.
+            path: The file to write, on this machine. It is written atomically.
 
         >>> tga.examples.tiny().to_gexf("tiny.gexf")
         >>> tga.read_gexf("tiny.gexf").edges.count()
@@ -622,8 +639,9 @@ class TGraph(BaseGraph):
         It needs a session with the GraphFrames JAR: `tga.session(graphframes=True)`.
 
         Args:
-            algorithm: A function from a `GraphFrame` to one, or to a DataFrame with an `id`.
-            max_snapshots: More periods than this are a `LimitError`.
+            algorithm: A function that takes a `GraphFrame`, and returns a `GraphFrame` or a
+                DataFrame with an `id` column.
+            max_snapshots: A graph with more periods than this raises a `LimitError`.
 
         Returns:
             The graph, with the new columns of the results as vertex properties.
@@ -654,5 +672,5 @@ class TGraph(BaseGraph):
 
 
 def graph_of(node: Operator) -> TGraph:
-    """The graph that a plan stands for."""
+    """Wrap a plan in a `TGraph`."""
     return TGraph._of(node)

@@ -12,7 +12,7 @@ _CELL = 'style="text-align:left;vertical-align:top"'
 
 
 def summary_html(node: Operator, views: Iterable[str]) -> str:
-    """The schema, and those figures that are stored or that an earlier query has found."""
+    """An HTML table of the schema, and of the statistics that are stored or already computed."""
     schema, statistics = node.schema, known_statistics(node)
     zone = f" in {schema.time.zone}" if schema.time.type.simpleString() == "timestamp" else ""
     rows = {"time": escape(schema.time.type.simpleString() + zone + _stored_lifetime(node))}

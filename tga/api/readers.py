@@ -19,7 +19,10 @@ _Arguments = ParamSpec("_Arguments")
 
 
 def _returning_a_graph(read_plan: Callable[_Arguments, Operator]) -> Callable[_Arguments, TGraph]:
-    """A reader gives a plan, because `TGraph` imports `tga.io` and so cannot be imported there."""
+    """Wrap a reader that returns a plan, so that it returns a `TGraph`.
+
+    The readers cannot do so themselves: `TGraph` imports `tga.io`, so the import would be circular.
+    """
 
     @functools.wraps(read_plan)
     def read(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> TGraph:
@@ -42,7 +45,7 @@ read_portal = _returning_a_graph(portal.read_portal)
 def load(path: str | os.PathLike[str]) -> TGraph:
     """Open a graph that `TGraph.save` has stored, or the newest version of a `Store`.
 
-    A slice of it reads only the files that it needs.
+    A slice of the loaded graph reads only the files that it needs.
 
     Args:
         path: The graph's folder or URI.

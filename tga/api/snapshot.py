@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class Snapshot:
-    """The static graph that `TGraph.snapshot` gives, which is the only way to make one.
+    """The static graph that `TGraph.snapshot` returns. Do not construct it directly.
 
     >>> tga.examples.tiny().snapshot(3).vertices.count()
     3
@@ -60,7 +60,7 @@ class Snapshot:
         return results.states(self._node, EDGES).drop(*PERIOD)
 
     def to_graphframe(self) -> "GraphFrame":
-        """Hand the snapshot to GraphFrames, whose JAR the session needs.
+        """Convert the snapshot to a `GraphFrame`. The session needs the GraphFrames JAR.
 
         Returns:
             A `GraphFrame`, in which an undirected edge has both directions.

@@ -1,4 +1,4 @@
-"""`Store`: its arguments and their checks. What each commit changes is in a file of its own."""
+"""The class `Store`, which checks arguments. Its commits are in `tga.store.commits`."""
 
 import os
 import sys
@@ -75,22 +75,23 @@ class Store:
         vertex_agg: Aggregations | None = None,
         edge_agg: Aggregations | None = None,
     ) -> int | None:
-        """Add a graph of any time. The first merge makes the store.
+        """Add a graph, which may cover any time, to the store. The first merge creates the store.
 
-        Events are added to the stored ones. Where other values meet, a rule resolves them, and a
-        total has its own. Different values without a rule are an `IntegrityError`.
+        Events are added to the stored events. Where any other property has a stored and a new value
+        at the same time, a rule combines the two; a total, such as a sum, uses the function that
+        made it. Different values without a rule raise an `IntegrityError`.
 
         Args:
-            graph: What to add. If it has views, the store keeps them for all that it holds.
-            batch: A name, such as that of the day's file. If it has been merged, nothing is done,
-                and other rows under that name are an error. Without a name, rows that equal an
-                earlier batch are an error.
+            graph: The graph to add. If it has views, they are built and kept for the whole store.
+            batch: A name for this batch, such as the name of the day's file. Merging the same rows
+                under the same name again does nothing, and other rows under that name are an error.
+                Without a name, rows that equal an earlier batch are an error.
             vertex_agg: The rule for some properties of the vertices: "sum", "min", "max", "any",
                 "set" for arrays, "first" to keep the stored value, or "last" to take the new one.
-            edge_agg: The same for edges.
+            edge_agg: The rule for some properties of the edges, with the choices of `vertex_agg`.
 
         Returns:
-            The new version, or None if the batch had been merged.
+            The new version, or None if the batch had already been merged.
 
         >>> import pandas as pd
         >>> def paid(time, amount):
@@ -110,7 +111,7 @@ class Store:
         return _version_of(new) if new else None
 
     def replace(self, graph: TGraph, start: TimeLike | None, end: TimeLike | None) -> int:
-        """Put what a graph holds during `[start, end)` in place of all that the store has then.
+        """Replace all that the store holds during `[start, end)` with a graph's rows for that time.
 
         Args:
             graph: The corrected graph. What it holds at other times is left out.
@@ -136,15 +137,18 @@ class Store:
         return self._commit(lambda old: replaced(self._folder, old, node, period))
 
     def remove(self, *, vertices: Table | None = None, edges: Table | None = None) -> int:
-        """Say that some vertices or edges do not exist for some time. That closes an open edge.
+        """Remove some vertices or edges for a period of time. This can also end an open edge.
 
-        Edges go with their vertices, and vertices that came from edges go with those. A later merge
-        may bring them back. Older versions have them until `vacuum`.
+        Removing a vertex removes its edges. Vertices that were derived from edges are removed with
+        their last edge. A later merge may bring the rows back, and older versions keep them until
+        `vacuum`.
 
         Args:
-            vertices: A table of `id`, `start`, and perhaps `end`. Without an end, it is for ever.
-            edges: The same with `src` and `dst`. Unless it has the graph's `label` or `key`, all
-                edges between the two go; of single events, those that have the table's values.
+            vertices: A table of `id`, `start`, and perhaps `end`. Without an end, the vertex is
+                removed for ever.
+            edges: A table of `src`, `dst`, `start`, and perhaps `end`. Unless it has the graph's
+                `label` or `key`, all edges between the two vertices are removed. Single events
+                without a key must also match the table's values in any property columns.
 
         Returns:
             The new version.
@@ -188,9 +192,9 @@ class Store:
         """List the commits whose versions have not been vacuumed.
 
         Returns:
-            A row for each, in order: its `version`, `time`, `operation` and `batch`; the `start`
-            and `end` of the graph's time that it changed; its `rows_written`; how many `files` the
-            version has; and a `note` on what `derive` computed.
+            A row for each commit, in order: its `version`, `time`, `operation` and `batch`; the
+            `start` and `end` of the graph's time that it changed; its `rows_written`; how many
+            `files` the version has; and a `note` on what `derive` computed.
 
         >>> store = tga.Store("listed.tga")
         >>> _ = store.merge(tga.examples.tiny().slice(3, 5), batch="monday")
@@ -227,7 +231,7 @@ class Store:
             version: The version, as `history` lists it.
 
         Returns:
-            The new version, which holds a copy of that one's rows.
+            The new version, which holds a copy of the restored version's rows.
 
         >>> g, store = tga.examples.tiny(), tga.Store("restored.tga")
         >>> _ = store.merge(g.slice(1, 4)), store.merge(g.slice(4, 9))
@@ -246,16 +250,18 @@ class Store:
         *,
         quiet: bool = False,
     ) -> TGraph:
-        """Keep a function of the newest version stored, and compute only what may have changed.
+        """Store `function` of the newest version, and recompute only the times that may differ.
 
-        That is the times of the commits since the last call for an analytic, whole windows for
-        `window`, and the steps that look back on them for `rolling`. It is everything if the plan
-        cannot tell, or is not the same as last time.
+        For an analytic, those are the times that commits have changed since the last call. For
+        `window` they are the whole windows around those times, and for `rolling` the steps that
+        look back on them. Everything is recomputed if the plan does not limit how far a change
+        reaches, or differs from the plan of the last call.
 
         Args:
             path: The result's own folder, which is a store as well.
-            function: From a graph to a graph.
-            quiet: Do not say on standard error what was computed. The result's `history` says it.
+            function: A function that takes the stored graph and returns a graph.
+            quiet: Do not report on standard error what was computed. The result's `history` records
+                it anyway.
 
         Returns:
             The stored result.
@@ -294,14 +300,14 @@ class Store:
     ) -> Callable[[DataFrame, int], None]:
         """Make a function for Structured Streaming's `foreachBatch`, which merges exactly once.
 
-        The query needs a `checkpointLocation`. With a new one Spark may read the same rows again,
-        so that is an error unless the sink has a new name as well.
+        The query needs a `checkpointLocation`. With a new checkpoint Spark may read the same rows
+        again, so changing it is an error unless the sink has a new `name` as well.
 
         Args:
-            to_graph: From the rows of a micro-batch to their graph.
+            to_graph: A function that takes the DataFrame of a micro-batch and returns its graph.
             vertex_agg: The rules for the vertices, as in `merge`.
-            edge_agg: The same for edges.
-            name: It tells this stream from the others that the store takes.
+            edge_agg: The rules for the edges, as in `merge`.
+            name: A name that tells this stream from other streams into the same store.
 
         Returns:
             A function of a micro-batch and its number.
@@ -338,7 +344,7 @@ class Store:
         return merge_once
 
     def set_views(self, advice: Advice | Iterable[Candidate]) -> int:
-        """Give the store these materialized views in place of its own. Commits keep them current.
+        """Replace the store's materialized views. Later commits keep the new ones up to date.
 
         Args:
             advice: What `tga.advise_views` returned, or some of its candidates; [] for no views.
@@ -375,10 +381,11 @@ class Store:
         return _version_of(new) if new else None
 
     def vacuum(self, keep: int = 1) -> None:
-        """Delete old versions for good, with all that only they hold, and what crashes have left.
+        """Permanently delete old versions, the files that only they use, and leftovers of crashes.
 
-        Graphs that were opened from those versions can no longer be read. Names of batches stay.
-        Nothing is deleted unless one of the versions that stay can be read.
+        Graphs that were opened from the deleted versions become unreadable. The store still
+        remembers the names of merged batches. Nothing is deleted unless one of the kept versions
+        can be read.
 
         Args:
             keep: How many of the newest versions stay.

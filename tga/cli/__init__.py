@@ -58,7 +58,7 @@ def _as_option(found: re.Match[str]) -> str:
 
 
 def _in_terms_of_options(message: str) -> str:
-    """`time_format=` becomes `--time-format`, and several lines become one."""
+    """Reword an error for the command line, on one line: `time_format=` becomes `--time-format`."""
     first, *samples = message.splitlines()
     first = re.sub(r"\bedge_agg=\{'(.*?)': '(\w+)'\}", r"edge_agg='\1=\2'", first)
     first = re.sub(rf"(?<![\w-])({_OPTIONS})=(?:'([^']*)'|(\d+|True|False))?", _as_option, first)

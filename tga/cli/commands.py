@@ -35,7 +35,7 @@ app = typer.Typer(
 
 @dataclass(frozen=True)
 class Report:
-    """An analysis as a table, with the order of its rows."""
+    """A command that runs an analysis: its help, the columns to show and the order of the rows."""
 
     help: str
     analysis: Callable[[TGraph], TGraph]
@@ -75,7 +75,7 @@ _COLORINGS: dict[str, Callable[[TGraph], TGraph]] = {
 @app.command()
 @with_source
 def info(source: Source, output: Output = None) -> None:
-    """What was detected in a file, and its graph's lifetime and counts."""
+    """Show what was detected in a file, and its graph's lifetime and counts."""
     out.check_destination(output, source.file)
     facts = summary(source.open())
     if output is None:

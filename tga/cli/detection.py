@@ -1,4 +1,4 @@
-"""Detect what kind of input a path holds, and read it. The commands use this."""
+"""Detect what kind of input a command's path holds, and read it as a graph."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -49,13 +49,13 @@ class Opened:
 
 @dataclass(frozen=True)
 class Request:
-    """What the user has said about the input, whatever its kind."""
+    """A command's input path, and the options for reading it, before its kind is known."""
 
     path: str
     is_table: bool
-    """The path is a name in Spark's catalog."""
+    """Whether `path` is the name of a table in Spark's catalog."""
     columns: Mapping[str, ColumnRef]
-    """An entry for every role of every kind of table, and for the vertices' `id`."""
+    """The column that the user named for each role (`src`, `time`, `id` and so on), or None."""
     vertices: str | None
     events: EventOptions
     options: ReadOptions
@@ -99,7 +99,7 @@ def _open_table(spark: SparkSession, request: Request, kind: Kind | None) -> Ope
 
 
 def _open_whole(request: Request, kind: Kind, folder: Folder) -> Opened:
-    """Read a format that leaves no columns to choose."""
+    """Read a format with a fixed layout, such as GEXF, and reject options that do not apply."""
     path, options = request.path, request.options
     _reject_options(kind, duration=request.events.duration, vertices=request.vertices)
     _reject_options(kind, grain=None if kind == "gexf" else request.grain)

@@ -33,10 +33,11 @@ _CHOOSING_VARIABLES = (
 
 
 def chosen_engine(asked: str | None, paths: Iterable[str] | None) -> AbstractContextManager[None]:
-    """Within this block, a new session runs on Sail if that suits the command's paths.
+    """Return a context in which a new session runs on Sail, if the inputs are small local files.
 
-    The paths are None for a table in Spark's catalog. No engine is started here unless one is
-    `asked` for, so that a mistake in the other arguments is reported at once.
+    An engine that the user `asked` for is started at once. Otherwise none is started here, so that
+    a mistake in the other arguments is reported without delay. `paths` is None for a table in
+    Spark's catalog.
     """
     if asked is not None:
         session(engine=asked)

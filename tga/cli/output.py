@@ -1,4 +1,4 @@
-"""A result on the terminal, or in one file."""
+"""Printing a command's result on the terminal, or writing it to one file."""
 
 import sys
 from collections.abc import Iterable, Mapping, Sequence
@@ -49,7 +49,7 @@ def check_destination(path: Path | None, source: str, endings: Sequence[str] = F
 
 
 def grain_of(graph: TGraph) -> str | int:
-    """The grain that --by-period goes by."""
+    """The graph's grain, which sets the periods of --by-period. Raises if there is none."""
     if (grain := graph.grain) is None:
         raise ArgumentError("--by-period needs a grain: give resolution= or grain=.")
     return grain
@@ -64,7 +64,7 @@ def by_period(graph: TGraph) -> ByPeriod:
 def show_or_write(
     rows: DataFrame, order: Sequence[Column | str], path: Path | None, limit: int, zone: str
 ) -> None:
-    """Write the rows in order, or without a path print the first."""
+    """Write the sorted rows to `path`, or print the first `limit` rows if there is no path."""
     if path is None:
         show(rows.orderBy(*order) if order else rows, limit, zone)
     else:
@@ -84,7 +84,8 @@ def show(rows: DataFrame, limit: int, zone: str) -> None:
     ):
         table.add_row(*(Text(printable(cell)) for cell in cells))
     console = Console(width=None if sys.stdout.isatty() else 1000)
-    with console.capture() as drawn:  # Only `print` does not garble the progress line.
+    # Capture the table and `print` it, as this console would garble the progress line.
+    with console.capture() as drawn:
         console.print(table)
     print(drawn.get(), end="")
     if result.num_rows > limit:

@@ -49,7 +49,7 @@ def journeys(
     output: Output = None,
     limit: Limit = 20,
 ) -> None:
-    """The best journeys from some vertices, or for latest-departure to some."""
+    """Find the best journeys from some vertices (for latest-departure, to them)."""
     ends = [("from", from_ids, from_where), ("to", to_ids, to_where)]
     is_backwards = best == "latest-departure"
     own, other = reversed(ends) if is_backwards else ends
@@ -110,9 +110,9 @@ def paths(
 
 
 def _graph_in(source: Source) -> TGraph:
-    """Open the graph. An error gets a hint if --start or --end may have been meant as bounds.
+    """Open the graph. An error gets a hint if --start or --end may have been meant as time bounds.
 
-    In Python, `start` and `end` do bound journeys.
+    The mistake is likely, because in the Python API `start` and `end` do bound journeys.
     """
     try:
         return source.open().graph

@@ -17,7 +17,7 @@ from physical.backends.errors import Py4JError
 from physical.backends.installed import running_context
 
 _QUIET_SECONDS = 1.5
-"""A command that ends sooner, such as `--help`, shows nothing."""
+"""Progress appears only after this long, so that a quick command such as `--help` shows none."""
 
 
 @contextmanager
@@ -40,7 +40,8 @@ def showing_progress() -> Iterator[None]:
         os.dup(sys.stderr.fileno()), "w", encoding=sys.stderr.encoding, errors="replace"
     ) as terminal:
         console = Console(file=terminal, soft_wrap=True)
-        # What is printed to the same terminal must go above the line; a pipe is left alone.
+        # Redirect standard output only if it is a terminal, so that it prints above the progress
+        # line.
         options: dict[str, Any] = {"redirect_stdout": sys.stdout.isatty(), "transient": True}
         with Live(console=console, get_renderable=line, refresh_per_second=4, **options):
             yield
@@ -48,7 +49,7 @@ def showing_progress() -> Iterator[None]:
 
 def _activity() -> list[RenderableType]:
     if (context := running_context()) is None:
-        return ["waiting for Spark"]  # It is starting, or it is a Spark Connect server.
+        return ["waiting for Spark"]  # Spark is starting, or is reached through Connect.
     with suppress(Py4JError):
         tracker = context.statusTracker()
         jobs = tracker.getActiveJobsIds()

@@ -23,7 +23,7 @@ Parameters = Annotated[
 
 
 def parameters_of(given: list[str] | None) -> dict[str, object]:
-    """The values of `--param`."""
+    """Parse the `--param` options into the query's parameters."""
     return dict(map(_parameter, given or []))
 
 

@@ -34,7 +34,7 @@ def _column(what: str) -> Any:
 
 @dataclass(frozen=True)
 class Source:
-    """Each field becomes an argument or option."""
+    """A command's input and how to read it. Each field becomes an argument or option."""
 
     file: Annotated[str, typer.Argument(help="A file, folder, glob or stored graph.")]
     resolution: Annotated[
@@ -103,13 +103,14 @@ class Source:
     engine: Engine = None
 
     def measures(self) -> dict[str, tuple[str, str]] | None:
-        """The `edge_agg` that the options stand for."""
+        """Parse the `--edge-agg` options into an `edge_agg` dict; None if there are none."""
         return dict(map(_measure, self.edge_agg)) if self.edge_agg else None
 
     def open(self, default: str | None = None, merges: bool = False) -> Opened:
         """Read the graph. `default` is the aggregate for properties if --default is not given.
 
-        If the command `merges`, it has a use for the aggregates even where reading has none.
+        `merges` says that the command merges into a store. It then uses the aggregates as merge
+        rules, so they are allowed even where reading does not need them.
         """
         default, edge_agg = self.default or default, self.measures()
         if self.directed and self.undirected:

@@ -87,7 +87,10 @@ def verify(
 
 
 def _merge(source: Source, target: str, batch: str | None) -> None:
-    """Values meet those in the store as they meet within the file, and counts add up."""
+    """Merge the input into a store, with --edge-agg and --default as the merge rules.
+
+    A "count" becomes a "sum", since stored and new counts add up.
+    """
     graph = source.open(merges=True).graph
     named = {name: function for name, (_, function) in (source.measures() or {}).items()}
 

@@ -19,7 +19,7 @@ _KINDS = {
 
 
 def summary(opened: Opened) -> dict[str, str]:
-    """What was detected, then the lifetime, and the count and properties of each side."""
+    """The facts to print: what was detected, the lifetime, and the counts and properties."""
     graph = opened.graph
     facts = {"holds": _KINDS[opened.kind], **opened.facts}
     facts["direction"] = "directed" if graph.directed else "undirected"

@@ -1,14 +1,14 @@
-"""Printing text that may hold a file's ids or names, which must not act on the terminal."""
+"""Printing text with control characters escaped, so that data cannot control the terminal."""
 
 import re
 import sys
 
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
-"""These move the cursor, begin an escape sequence, or turn the direction of writing."""
+"""Characters that move the cursor, begin an escape sequence, or change the writing direction."""
 
 
 def printable(text: str) -> str:
-    """One line, with control characters spelled as Python spells them."""
+    """The text on one line, with control characters replaced by their Python escapes."""
     return _CONTROLS.sub(lambda found: repr(found[0])[1:-1], text)
 
 

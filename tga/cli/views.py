@@ -46,7 +46,7 @@ def advise(
         print_result(advice)
         if save is not None:
             if mode == "overwrite" and _is_own_store(source, save):
-                Store(save).set_views(advice)  # Overwriting would end its history.
+                Store(save).set_views(advice)  # Overwriting would erase the store's history.
             else:
                 graph.with_views(advice).save(save, mode)
             print_note(f"Saved the graph with its views to {save}.")

@@ -1,4 +1,4 @@
-"""Tables as CSV, JSON Lines or Parquet."""
+"""Writing Arrow tables as CSV, JSON Lines or Parquet."""
 
 import json
 import math
@@ -20,7 +20,7 @@ _FORMULA = r"^([=@\t\r]|[+-].*[^\d .])"
 
 
 def write_file(tables: Iterable[pa.Table], path: Path) -> int:
-    """Write one table or more in the format that the name says. Gives the number of rows."""
+    """Write one or more tables in the format of the path's suffix. Returns the number of rows."""
     suffix, rows = path.suffix.lower(), 0
     parts = map(_for_csv, tables) if suffix == ".csv" else iter(tables)
     first = next(parts)
@@ -40,7 +40,10 @@ def write_file(tables: Iterable[pa.Table], path: Path) -> int:
 
 
 def _for_csv(table: pa.Table) -> pa.Table:
-    """Nested values become JSON. Text that a spreadsheet would run gets a leading apostrophe."""
+    """Prepare a table for CSV, in which nested values become JSON.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
 
     def escape_formulas(values: pa.Array) -> pa.Array:
         return pc.replace_substring_regex(values, _FORMULA, r"'\1")
@@ -61,9 +64,9 @@ def _json(value: Any) -> str:
 
 
 def _plain(value: Any) -> Any:
-    """JSON has no times, decimals, bytes, NaN or infinity, so those become strings.
+    """Convert a value to one that JSON can hold.
 
-    A length of time becomes its seconds.
+    Times, decimals, bytes, NaN and infinity become strings, and a duration becomes its seconds.
     """
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}

@@ -1,6 +1,6 @@
 """Pictures of a graph, as Plotly figures. They need `pip install 'tga-spark[plot]'`.
 
-Spark reduces a large graph first, and the picture says how.
+Spark reduces a large graph before it is drawn, and a note on the picture says how.
 """
 
 from tga.plot.explorer import explore

@@ -18,16 +18,19 @@ _EACH_STEP = "explode(sequence(first, last)) AS step"
 
 @dataclass(frozen=True)
 class Excerpt:
-    """`vertices` has `id, step, value`, and `pairs` has `src, dst, step`."""
+    """The rows to draw: `vertices` has `id, step, value`, and `pairs` has `src, dst, step`."""
 
     vertices: pd.DataFrame
     pairs: pd.DataFrame
     note: str
-    """What was left out."""
+    """A caption that says which vertices and edges were left out."""
 
 
 def excerpt_of(vertices: DataFrame, edges: DataFrame, steps: TimeSteps, most: int) -> Excerpt:
-    """Select up to `most` vertices from rows in ticks. Each has its last `value` in a step."""
+    """Collect the `most` busiest vertices and the edges among them, for each time step.
+
+    The input's times are ticks. A vertex whose `value` changes within a step gets the last one.
+    """
     states = vertices.select("id", START, "value", *steps.overlapped())
     spans = checkpointed(edges.select("src", "dst", *steps.overlapped()).distinct())
     ids, total = _busiest(states, spans, len(steps), most)

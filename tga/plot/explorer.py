@@ -38,7 +38,8 @@ def explore(
         graph: The graph to draw.
         path: The HTML file to write.
         color: A vertex property to colour by.
-        max_vertices: Show only so many, with the largest share of the edges.
+        max_vertices: The most vertices to show. The ones with the largest share of the edges are
+            kept.
         max_times: The most steps of the slider. More periods are merged into windows.
         title: The page's heading.
 
@@ -87,7 +88,7 @@ def _step(
         "label": f"from {start} on" if has_no_end else f"{start} to {end}",
         "shown": shown,
         "period": style.on_axis(time, bounds),
-        "traces": style.figure(traces, "").to_dict()["data"],  # Packs the arrays.
+        "traces": style.figure(traces, "").to_dict()["data"],  # Plotly packs the arrays here.
     }
 
 

@@ -1,4 +1,4 @@
-"""Journeys as a timetable draws them: time across, and the vertices down."""
+"""Drawing journeys as in a graphical timetable, with time across and the vertices down."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -17,9 +17,9 @@ def journey(graph: TGraph, journeys: DataFrame, k: int = 5) -> "Figure":
     """Draw journeys over time. Waits are dotted.
 
     Args:
-        graph: The graph in which they were found.
+        graph: The graph in which the journeys were found.
         journeys: The result of a search such as `fastest`, with `paths=True`.
-        k: How many of its first rows to draw.
+        k: How many journeys to draw, taken from the first rows of `journeys`.
 
     Returns:
         A Plotly figure.

@@ -35,7 +35,7 @@ def snapshot(
         graph: The graph to draw.
         t: The time.
         color: A vertex property to colour by.
-        max_vertices: Show only so many, with the most neighbours.
+        max_vertices: The most vertices to show. The ones with the most neighbours are kept.
 
     Returns:
         A Plotly figure.

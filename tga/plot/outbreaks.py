@@ -22,11 +22,11 @@ _BAND = 5, 95
 
 
 def outbreak(cases: DataFrame, *, timezone: str | None = None) -> "Figure":
-    """Draw how many have been infected by each time: the median of the runs, in a band of 90%.
+    """Draw the number infected by each time: the median of the runs, and a band with 90% of them.
 
     Args:
         cases: The result of `spread`.
-        timezone: That of the axis. By default, the session's.
+        timezone: The time zone of the time axis. By default, the session's.
 
     Returns:
         A Plotly figure.

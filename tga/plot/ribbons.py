@@ -24,14 +24,17 @@ if TYPE_CHECKING:
 
 _HALF_WIDTH = 0.13
 _GAP = 0.015
-"""Between two bars, as a share of the highest stack."""
+"""The gap between two bars, as a share of the highest stack."""
 _CURVE = np.linspace(0, 1, 13)
 _SYMBOLS = {"birth": "star", "split": "triangle-left", "merge": "triangle-right", "death": "x"}
 _ENDINGS = "merge", "death"
 
 
 class Bar(NamedTuple):
-    """One community at one time. All but the k largest share one bar: last `rank`, no name."""
+    """One community at one time step.
+
+    All communities but the k largest share one bar, which has the last `rank` and no name.
+    """
 
     step: int
     rank: int
@@ -44,7 +47,7 @@ Key = tuple[int, int]
 
 
 class Mark(NamedTuple):
-    """An event of a track, beside one of its bars."""
+    """A marker beside a bar, for the birth, split, merge or death of a tracked community."""
 
     bar: Key
     event: str
@@ -66,8 +69,9 @@ def communities(
         name: The vertex property that a group shares. By default, groups are connected components.
         k: How many groups to show at each time.
         max_times: The most times to show.
-        events: The result of `track_events`, if `name` is that of the tracks and both have the same
-            threshold. Each track then keeps its colour, and marks show where it begins and ends.
+        events: The result of `track_events`. `name` must then be the property that `track` added,
+            with the same threshold. Each track keeps its colour, and marks show where it begins and
+            ends.
 
     Returns:
         A Plotly figure.
@@ -103,7 +107,7 @@ def communities(
 def _marks(
     events: DataFrame, graph: TGraph, name: str, bars: list[Bar], ticks: list[int]
 ) -> list[Mark]:
-    """The events of the tracks that have a bar just after they begin, or just before they end."""
+    """Make a mark for each event whose track has a bar just after it begins or before it ends."""
     if not isinstance(tables.property_type(graph, name), LongType):
         raise ArgumentError(f"With events, name must be the property from track(), not {name!r}.")
     time, columns = tables.time_of(graph), ["time", "event", "track", "other"]
@@ -124,7 +128,10 @@ def _marks(
 def _bars_and_moves(
     states: DataFrame, steps: TimeSteps, k: int
 ) -> tuple[list[Bar], list[tuple[int, int, int, int]]]:
-    """The sorted bars at the start of each step, and moves as `step, rank, next rank, size`."""
+    """The sorted bars at the start of each step, and the moves of vertices between bars.
+
+    A move is `step, rank, next rank, size`: `size` vertices go to a bar of the next step.
+    """
     members = (
         states.select("id", "start", F.col("value").cast("string"), *steps.overlapped())
         .selectExpr("*", "explode(sequence(first, last)) AS step")
@@ -201,7 +208,10 @@ def _mark_traces(marks: list[Mark], middles: dict[Key, float]) -> Iterator[dict[
 
 
 def _colors(bars: list[Bar], moves: list[tuple[int, int, int, int]]) -> dict[Key, str]:
-    """Colour the bars. A community's name may change, so its colour follows its largest move."""
+    """Colour the bars. A bar inherits the colour of the earlier bar that sends it most members.
+
+    Names cannot decide the colour, because a community's name may change between steps.
+    """
     named = {(bar.step, bar.rank) for bar in bars if bar.name is not None}
     predecessors: dict[Key, Key] = {}
     for step, rank, next_rank, _ in sorted(moves, key=lambda move: -move[3]):

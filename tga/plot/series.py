@@ -1,4 +1,4 @@
-"""Numbers over time, as steps."""
+"""Drawing numbers over time as step charts."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 _MOST_STEPS = 1000
-"""About the pixels across a picture."""
+"""The most steps in a line, which is about the width of a picture in pixels."""
 
 
 def timeline(graph: TGraph) -> "Figure":
@@ -49,7 +49,7 @@ def timeline_of(periods: MaterializedRows, time: TimeDomain) -> "Figure":
 
 
 def top_vertices(graph: TGraph, name: str, k: int = 5) -> "Figure":
-    """Draw a vertex property over time, for the vertices with the most area under it.
+    """Draw a vertex property over time, for the vertices with the largest area under the curve.
 
     Args:
         graph: The graph to draw.
@@ -79,7 +79,7 @@ def top_vertices(graph: TGraph, name: str, k: int = 5) -> "Figure":
 def _lines(
     series: MaterializedRows, ids: list[Any], time: TimeDomain
 ) -> tuple[list[dict[str, Any]], str]:
-    """A line for each id in rows of `id, start, end, value`, and what to say about them."""
+    """A line for each id, from rows of `id, start, end, value`, and a note for the subtitle."""
     most = _MOST_STEPS * len(ids)
     steps = to_arrow(series.rows.limit(most + 1)).to_pandas()
     notes = ["The last values still hold."] if series.is_open else []
@@ -100,7 +100,7 @@ def _lines(
 
 
 def _in_slices(series: MaterializedRows) -> DataFrame:
-    """The mean by duration, and the `low` and `high`, of each id in each slice of time."""
+    """Cut time into slices, and give each id's time-weighted mean, `low` and `high` in each."""
     origin, width = series.start, -((series.start - series.end) // _MOST_STEPS)
     first, last = (f"({tick} - ({origin})) div {width}" for tick in (START, f"{END} - 1"))
     pieces = series.rows.selectExpr("*", f"explode(sequence({first}, {last})) AS slice").selectExpr(
@@ -120,7 +120,10 @@ def _in_slices(series: MaterializedRows) -> DataFrame:
 
 
 def _outline(steps: pd.DataFrame, time: TimeDomain, forth: str, back: str = "") -> dict[str, list]:
-    """A line along one column and back along another, which breaks where there is no value."""
+    """The points of a step line along column `forth`, broken where there is no value.
+
+    With `back`, the line returns along that column, and so encloses a band.
+    """
     start, end = steps[START].to_numpy(), steps[END].to_numpy()
     x: list[Any] = []
     y: list[Any] = []

@@ -25,7 +25,7 @@ def check_installed() -> None:
 
 
 def figure(traces: Iterable[dict[str, Any]], title: str, note: str = "", **layout: Any) -> "Figure":
-    """A figure with the note, which says what was left out, under its title."""
+    """A Plotly figure in the shared style. The `note` is its subtitle."""
     result = optional_import("plotly.graph_objects", extra="plot").Figure(list(traces))
     subtitle = {"text": text(note), "font": {"size": 12, "color": "#667"}}
     return result.update_layout(
@@ -53,13 +53,13 @@ def text(value: object) -> str:
 
 
 def on_axis(time: TimeDomain, ticks: Iterable[int]) -> list[Time]:
-    """Times on the graph's wall clock: Plotly knows no zones."""
+    """Convert ticks to axis values in the graph's local time, as Plotly has no time zones."""
     moments = (time.time_of(int(tick)) for tick in ticks)
     return [each.replace(tzinfo=None) if isinstance(each, datetime) else each for each in moments]
 
 
 def label(time: TimeDomain, tick: int) -> str:
-    """A time, without an hour of midnight or seconds of zero."""
+    """Format a tick as text, leaving out a time of 00:00:00 and seconds of zero."""
     moment = str(on_axis(time, [tick])[0])
     if moment.endswith(" 00:00:00"):
         return moment.removesuffix(" 00:00:00")

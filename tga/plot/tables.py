@@ -17,11 +17,14 @@ from tga.time.domain import TimeDomain
 from tga.time.frames import in_ticks
 
 _OPEN_SHARE = 20
-"""An open period is drawn past the last change, by the lifetime divided by this."""
+"""An open period is drawn past the last change by the lifetime divided by this number."""
 
 
 class MaterializedRows(NamedTuple):
-    """Rows in ticks, and their extent. If `is_open`, open ends were replaced by `end`."""
+    """Checkpointed rows with times in ticks, and their first `start` and last `end`.
+
+    `is_open` says that some rows had no end, and were given `end` so that they can be drawn.
+    """
 
     rows: DataFrame
     start: int
@@ -47,7 +50,7 @@ def property_type(graph: TGraph, name: str) -> DataType:
 
 
 def vertex_values(graph: TGraph, name: str | None) -> DataFrame:
-    """`id, start, end`, and the property, if any, as `value`."""
+    """The vertices as `id, start, end, value`. The value is the property `name`, or null."""
     value = F.lit(None).cast("string") if name is None else column(name)
     return graph.vertices.select("id", START, END, value.alias("value"))
 

@@ -8,13 +8,14 @@ from tga.plan.settings import NAMES
 
 
 def configure(settings: Mapping[str, object]) -> None:
-    """Give tga settings without `spark.conf`, which a hosted Spark may refuse to set or to tell.
+    """Set tga's settings without `spark.conf`, which a hosted Spark may refuse to set or read.
 
-    They hold for every session of this process, and before Spark's own.
+    The settings apply to every session of this process, and take precedence over `spark.conf`.
 
     Args:
-        settings: Any of `spark.tga.*`, such as `spark.tga.scratch`, the folder that stands in for
-            checkpoints; and `spark.default.parallelism`, the cores to plan for. None unsets one.
+        settings: A dict of any `spark.tga.*` setting, such as `spark.tga.scratch`, the folder that
+            stands in for checkpoints; and of `spark.default.parallelism`, the number of cores to
+            plan for. A value of None unsets a setting.
 
     >>> tga.configure({"spark.tga.maxDriverRows": 50_000_000})
     >>> tga.configure({"spark.tga.maxDriverRows": None})

@@ -1,4 +1,4 @@
-"""Checks that the executors' Python has this tga, before a task fails for want of it."""
+"""Checking that the executors have the driver's version of tga, before a real task fails."""
 
 from collections.abc import Iterator
 
@@ -19,7 +19,7 @@ _REMEDY = (
 
 
 def check_executors(spark: SparkSession) -> None:
-    """Raise unless a task finds the driver's kernels. That takes one small job in a session."""
+    """Raise unless the executors have the driver's tga. This runs one small job per session."""
     if backend_of(spark).has_checked_executors:
         return
     if can_lose_executors(spark) and (problem := _problem(spark, source_digest())):
@@ -28,7 +28,8 @@ def check_executors(spark: SparkSession) -> None:
 
 
 def _problem(spark: SparkSession, digest: str) -> str:
-    # It is pickled by value, and must name nothing of this module, which may be what is missing.
+    # `look` is pickled by value. It must use nothing from this module, which the executors may
+    # lack.
     def look(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         import importlib.util
 

@@ -20,11 +20,11 @@ def package() -> str:
 
 
 def graphframe_class(spark: SparkSession) -> Any:
-    """`GraphFrame`, if this session has the matching JAR."""
+    """The class `GraphFrame`. Raises if the session lacks the matching JAR."""
     if not backend_of(spark).has_graphframes:
         raise unsupported(spark, "run GraphFrames")
     module = _module()
-    if not backend_of(spark).has_jvm:  # The server has the JAR, and reports for itself.
+    if not backend_of(spark).has_jvm:  # A Connect server reports a missing JAR itself.
         return module.GraphFrame
     found = _jar_version(spark)
     if found != module.__version__:

@@ -17,7 +17,7 @@ _NOISE = b"WARNING: Using incubator modules", b"Setting default log level", b"To
 
 
 def java_problem() -> str | None:
-    """Why Spark will find no Java that it runs on, and what to do; None if it will."""
+    """A message on why no suitable Java is found, and what to do; None if Java is fine."""
     home = os.environ.get("JAVA_HOME")
     java = shutil.which("java", path=str(Path(home, "bin")) if home else None)
     advice = f"Spark needs Java {_OLDEST} {f'to {_NEWEST}' if _NEWEST else 'or later'}"
@@ -34,7 +34,10 @@ def java_problem() -> str | None:
 
 @contextmanager
 def without_startup_noise() -> Iterator[None]:
-    """Filter the standard error of a JVM started in this block: no flag turns `_NOISE` off."""
+    """Drop the `_NOISE` lines from the standard error of a JVM that starts in this block.
+
+    No JVM or Spark flag turns those lines off.
+    """
     sys.stderr.flush()
     real, (reading, writing) = os.dup(2), os.pipe()
 

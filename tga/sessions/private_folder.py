@@ -12,9 +12,10 @@ _REMOVER = "import shutil, sys; sys.stdin.read(1); shutil.rmtree(sys.argv[1], ig
 
 @cache
 def private_folder(parent: str | None = None) -> str:
-    """A folder that only this user can enter. It goes when this process ends, even by a kill.
+    """Create a temporary folder that only this user can enter.
 
-    Its `parent` is by default the system's folder for temporary files.
+    The folder is deleted when this process ends, even if it is killed. `parent` is by default the
+    system's folder for temporary files.
     """
     if parent:
         os.makedirs(parent, exist_ok=True)

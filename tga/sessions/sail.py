@@ -24,27 +24,33 @@ HOW_TO_INSTALL = "install tga with the extra 'sail', as in pip install '.[sail]'
 _PYSPARKS = "4.0.", "4.1.", "4.2."
 _SERVER_SETTINGS = {
     "RUST_LOG": "off",  # Errors reach the caller anyway.
-    # Or it would deal rows out among threads by itself, and so lose their order. tga asks for its
-    # own partitions, which still run at once.
+    # With more parallelism, Sail would spread rows over threads by itself and lose their order. The
+    # partitions that tga asks for still run in parallel.
     "SAIL_EXECUTION__DEFAULT_PARALLELISM": "1",
     "SAIL_EXECUTION__BATCH_SIZE": "65536",
-    "SAIL_PARQUET__SCHEMA_FORCE_VIEW_TYPES": "false",  # PySpark cannot take those nested.
+    "SAIL_PARQUET__SCHEMA_FORCE_VIEW_TYPES": "false",  # PySpark cannot read nested view types.
     "SAIL_SPARK__SESSION_TIMEOUT_SECS": str(365 * 86400),  # A notebook may idle for days.
 }
 
 
 def is_installed() -> bool:
-    """Whether the extra is."""
+    """Whether the package `pysail`, from the extra "sail", is installed."""
     return find_spec("pysail") is not None
 
 
 def can_start() -> bool:
-    """Whether Sail is installed with a PySpark that suits it, on a system that it is safe on."""
+    """Whether Sail is installed, PySpark's version suits it, and the system is POSIX.
+
+    On other systems, Sail's port cannot be closed to other users.
+    """
     return is_installed() and pyspark.__version__.startswith(_PYSPARKS) and os.name == "posix"
 
 
 def start(conf: Mapping[str, str], cores: int) -> SparkSession:
-    """Start a server on 127.0.0.1 that takes this client alone. It stops with the process."""
+    """Start a Sail server on 127.0.0.1, and return the only session that it accepts.
+
+    The server stops when this process ends.
+    """
     if not is_installed() or not pyspark.__version__.startswith(_PYSPARKS):
         raise SetupError(f"Sail needs pysail and PySpark 4.0 to 4.2: {HOW_TO_INSTALL}.")
     if os.name != "posix":
@@ -52,7 +58,7 @@ def start(conf: Mapping[str, str], cores: int) -> SparkSession:
     from pysail.spark import SparkConnectServer
     from pyspark.sql.connect.session import SparkSession as ConnectSession
 
-    # These need gRPC, which Spark alone does not.
+    # These modules are imported late because they need gRPC, which classic Spark does not.
     from physical.backends.sail import Sail
     from tga.sessions.sail_channel import OnlyChannel
 
@@ -95,8 +101,11 @@ def _stop(server: Any, spark: SparkSession) -> None:
 
 @contextmanager
 def _keeping_sigint_handler() -> Iterator[None]:
-    """Sail installs a handler of its own, with which any Ctrl-C would stop the server for good."""
-    # Unlike the module `signal`, these work in any thread.
+    """Restore the SIGINT handler after the block.
+
+    Sail installs its own handler, with which any Ctrl-C would stop the server for good.
+    """
+    # Unlike the module `signal`, these C functions work in any thread.
     get, put = ctypes.pythonapi["PyOS_getsig"], ctypes.pythonapi["PyOS_setsig"]
     get.restype = put.restype = ctypes.c_void_p
     handler = ctypes.c_void_p(get(int(signal.SIGINT)))

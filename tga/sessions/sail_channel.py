@@ -1,6 +1,6 @@
-"""The one connection to Sail's server, after which its port takes no other.
+"""The only connection to Sail's server. Once it is made, the port is closed to other clients.
 
-Sail has neither a token nor a Unix socket, and runs any client's Python in this process.
+Sail has neither authentication nor a Unix socket, and runs any client's Python in this process.
 """
 
 import _thread
@@ -26,11 +26,11 @@ _CONNECT_SECONDS = 30
 
 
 class OnlyChannel(DefaultChannelBuilder):
-    """Connects at once, and closes the port."""
+    """A channel builder that connects to Sail at once, and then closes the port to others."""
 
     def __init__(self, port: int) -> None:
         super().__init__(f"sc://127.0.0.1:{port}")
-        # An idle channel could not connect again, and no proxy may stand in between.
+        # A channel that went idle could not reconnect to the closed port. Proxies are bypassed too.
         self.setChannelOption("grpc.client_idle_timeout_ms", _NEVER)
         self.setChannelOption("grpc.enable_http_proxy", 0)
         self.add_interceptor(_Interruptible())
@@ -41,7 +41,7 @@ class OnlyChannel(DefaultChannelBuilder):
             self._reservation = close_port(port)
 
     def toChannel(self) -> grpc.Channel:
-        """The channel."""
+        """The gRPC channel that was opened before the port was closed."""
         return self._only
 
 
@@ -54,9 +54,10 @@ def close_port(port: int) -> socket.socket:
     listeners = [each for each, own, peer in _sockets() if own == address and peer is None]
     if len(listeners) != 1:
         raise SetupError("Sail's port cannot be closed to other users here. Use Spark instead.")
-    # The server goes on waiting at its descriptor, so that must stay a listener which nobody calls.
+    # The server keeps accepting on its file descriptor, so replace that with a listening socket
+    # which nobody can reach.
     with socket.socket(socket.AF_UNIX) as unused:
-        with tempfile.TemporaryDirectory(dir="/tmp") as folder:  # Its path must be short.
+        with tempfile.TemporaryDirectory(dir="/tmp") as folder:  # A socket's path must be short.
             unused.bind(os.path.join(folder, "unused"))
         unused.listen()
         unused.setblocking(False)
@@ -94,7 +95,7 @@ def _sockets() -> Iterator[tuple[int, Any, Any]]:
 
 
 def _as_ipv4(address: tuple) -> tuple[str, int]:
-    """gRPC connects to an IPv4 address through an IPv6 socket."""
+    """The host and port in IPv4 form. gRPC reaches an IPv4 address through an IPv6 socket."""
     return address[0].removeprefix("::ffff:"), address[1]
 
 
@@ -110,7 +111,11 @@ class _Interruptible(grpc.UnaryUnaryClientInterceptor, grpc.UnaryStreamClientInt
 
 
 def _off_the_main_thread(call: Callable[[], Any]) -> Any:
-    """Only the main thread gets signals. It is no longer alive while Python exits."""
+    """Run `call` in another thread, where Ctrl-C cannot interrupt it, and wait for the result.
+
+    Only the main thread gets signals. So `call` runs directly on any other thread, and while Python
+    exits.
+    """
     main = threading.main_thread()
     if threading.current_thread() is not main or not main.is_alive():
         return call()
@@ -123,7 +128,7 @@ def _off_the_main_thread(call: Callable[[], Any]) -> Any:
             outcome.put((None, error))
 
     try:
-        _thread.start_new_thread(run, ())  # Unlike a `Thread`, it takes no lock.
+        _thread.start_new_thread(run, ())  # Unlike `threading.Thread`, this takes no lock.
         result, error = outcome.get()
     except KeyboardInterrupt:
         interrupt_tasks()  # Sail answers nothing until the query's tasks have ended.

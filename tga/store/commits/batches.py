@@ -1,4 +1,4 @@
-"""How a store knows a batch when it comes again: by its name, and by a digest of its rows."""
+"""How a store recognises a batch that is sent again: by its name and a digest of its rows."""
 
 import hashlib
 from dataclasses import replace
@@ -21,18 +21,18 @@ from tga.store.format.commit_log import UNNAMED_STREAM, Log, Stream
 
 _QUERY_ID = "sql.streaming.queryId"
 _ROUNDING_RULES = "sum", "mean", "stddev", "map"
-"""The last digits of their floats depend on the order in which the events were added up."""
+"""The aggregates whose float results depend, in the last digits, on the order of the events."""
 _NO_ROWS = "empty"
 
 
 class UserBatch(NamedTuple):
-    """One that `merge` was given, perhaps with a name."""
+    """A batch that was passed to `Store.merge`, with its name if it has one."""
 
     name: str | None = None
 
     @classmethod
     def of(cls, given: object) -> "UserBatch":
-        """From the argument `batch`."""
+        """Check the `batch` argument of `Store.merge`, and make a `UserBatch` from it."""
         if given is None:
             return cls()
         if isinstance(given, bool) or not isinstance(given, str | Integral | date) or given == "":
@@ -40,7 +40,10 @@ class UserBatch(NamedTuple):
         return cls(str(given))
 
     def is_in(self, log: Log, digest: str, refusal: str) -> bool:
-        """Whether it has been merged. Raises if that cannot be told."""
+        """Whether the commit log shows that this batch has been merged.
+
+        Raises if the name was used for other rows, or if an unnamed batch equals an earlier one.
+        """
         if self.name is None:
             if digest != _NO_ROWS and digest in (*log.unnamed, *log.batches.values()):
                 raise StorageError(
@@ -58,7 +61,7 @@ class UserBatch(NamedTuple):
         return self.name in log.batches
 
     def added_to(self, log: Log, digest: str) -> Log:
-        """The log of the commit that merges it."""
+        """The commit log, with this batch recorded as merged."""
         if self.name is None:
             return replace(log, unnamed=[*log.unnamed, digest])
         commit = log.commit._replace(batch=self.name)
@@ -66,7 +69,7 @@ class UserBatch(NamedTuple):
 
 
 class MicroBatch(NamedTuple):
-    """One of a stream. Spark repeats only the last, so the log keeps no other."""
+    """A micro-batch of a stream. Spark retries only the last, so the commit log keeps no other."""
 
     name: str
     query: str | None
@@ -74,12 +77,12 @@ class MicroBatch(NamedTuple):
 
     @classmethod
     def of(cls, spark: SparkSession, name: str | None, number: int) -> "MicroBatch":
-        """With the id of the query that called."""
+        """Make a micro-batch with the id of the running streaming query, if Spark gives it."""
         query = backend_of(spark).local_property(_QUERY_ID)
         return cls(name or UNNAMED_STREAM, query, int(number))
 
     def is_in(self, log: Log, digest: str, refusal: str) -> bool:
-        """Whether it has been merged. Raises if it belongs to another run of its stream."""
+        """Whether this micro-batch was merged. Raises if it is from another run of its stream."""
         own = self._stream_in(log)
         last_batches = {(each.query, each.number, each.digest) for each in log.streams}
         if self.query and (self.query, self.number, digest) in last_batches:
@@ -97,7 +100,7 @@ class MicroBatch(NamedTuple):
         )
 
     def added_to(self, log: Log, digest: str) -> Log:
-        """The log of the commit that merges it."""
+        """The commit log, with this micro-batch recorded as the last of its stream."""
         own = self._stream_in(log)
         others = [each for each in log.streams if each is not own]
         query = self.query or (own.query if own else None)
@@ -109,7 +112,11 @@ class MicroBatch(NamedTuple):
         return replace(log, commit=commit, streams=streams)
 
     def _stream_in(self, log: Log) -> Stream | None:
-        """Where an id is not known, only the numbers and the digest tell two queries apart."""
+        """The commit log's entry for this stream, if there is one.
+
+        If either query id is unknown, the entry is matched by name. Only the micro-batch numbers
+        and the digest can then tell two queries apart.
+        """
         named = [each for each in log.streams if each.name == self.name]
         same = (each for each in named if each.query == self.query)
         possible = (each for each in named if None in (each.query, self.query))
@@ -117,7 +124,10 @@ class MicroBatch(NamedTuple):
 
 
 def digest_of(node: Operator) -> str:
-    """A hash of a graph's rows, in any order of rows and columns. Stores keep it for ever."""
+    """A hash of a graph's rows that ignores the order of rows and columns.
+
+    Stores keep these digests for ever, so the way they are computed must not change.
+    """
     is_implied = node.edges_imply_vertices and not node.schema.vertices.properties
     sides = [_side_digest(node, side) for side in ([EDGES] if is_implied else [EDGES, VERTICES])]
     if not any(rows for rows, *_ in sides):
@@ -138,20 +148,23 @@ def _side_digest(node: Operator, side: Side) -> tuple[int, int, list[str]]:
 
 
 def _in_any_type(number: Column, kind: NumericType, rule: str) -> list[Column]:
-    """Columns that are the same for 5, 5.0 and 5.00: a double, and the digits that it may lose."""
+    """Columns to hash that are equal for 5, 5.0 and 5.00.
+
+    The first is the number as a double. The second is its text, where a double may lose digits.
+    """
     exact = F.lit(None).cast("string")
     if isinstance(kind, IntegralType | DecimalType):
         is_plain = number.between(-(10**10), 10**10)
         if isinstance(kind, DecimalType):
             is_plain &= F.round(number, 2) == number
         exact = F.when(~is_plain, number.cast("string"))
-    # By way of text, as Sail's own cast of a decimal is not exact.
+    # A decimal is cast through a string, because Sail's direct cast to a double is not exact.
     double = (number.cast("string") if isinstance(kind, DecimalType) else number).cast("double")
     return [_twelve_digits(double) if rule in _ROUNDING_RULES else double, exact]
 
 
 def _twelve_digits(number: Column) -> Column:
-    """One double that stands for the first twelve digits and the exponent."""
+    """Encode a number's first twelve digits and its exponent in one double, to ignore rounding."""
     # The factor gives 99.99999999999999 the exponent of 100.
     exponent = F.floor(F.log10(F.abs(number) * (1 + 1e-12)))
     digits = F.floor(number / F.pow(10.0, exponent) * 1e11 + 0.5)

@@ -1,4 +1,4 @@
-"""What all commits share: some files give way to new ones, and the rest is brought up to date."""
+"""The steps that all commits share: rewrite some files, then update statistics, views and log."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -32,16 +32,16 @@ from tga.store.versions.damage import check_contents
 from tga.time.domain import TimeDomain
 
 _MOST_SMALL_FILES = 100
-"""With more on one side, a commit merges them as well."""
+"""If the vertices or the edges have more small files than this, a commit also compacts them."""
 
 
 class Rewrite(NamedTuple):
-    """What becomes of one side."""
+    """How a commit rewrites the files of one side: the vertices or the edges."""
 
     parts: Sequence[Part]
-    """The files that go. More may go with them."""
+    """The files to replace. The commit may replace others too, such as small files."""
     rows: Callable[[Flow | None], Flow]
-    """The coalesced rows that take their place, from theirs if there are any."""
+    """A function from the replaced files' rows, or None, to the coalesced rows to write instead."""
     added: SampledRows | None = None
 
 
@@ -51,17 +51,17 @@ class Change:
 
     operation: str
     base: Manifest
-    """The files before it, with the types and facts that hold after it."""
+    """A manifest with the files from before the commit, and the types and metadata for after it."""
     rewrites: Mapping[Side, Rewrite] = field(default_factory=dict)
     times: PeriodSet = field(default_factory=PeriodSet.of)
-    """When the graph may differ afterwards."""
+    """The times at which the commit may change the graph."""
     note: str | None = None
     log: Log | None = None
-    """What it goes on from. By default, `log_of` the newest version."""
+    """The commit log to continue. By default, `log_of` the newest version."""
     recorded: Callable[[Log], Log] = lambda log: log
-    """Adds to the log what this kind of commit must remember."""
+    """A function that adds this commit's own records, such as a batch's name, to the log."""
     views: Sequence[View] = ()
-    """Those to make as well."""
+    """The views to build, in addition to any that are kept."""
     keeps_views: bool = True
     counts_labels: bool = False
     """Whether a graph with labels gets statistics, as it does in `save`."""
@@ -70,7 +70,10 @@ class Change:
 def committed(
     folder: Folder, prepare: Callable[[Manifest | None], Change | None], repairs: bool = False
 ) -> Manifest | None:
-    """Commit the change that `prepare` gives for the newest version, if it gives one."""
+    """Commit the change that `prepare` makes from the newest manifest, retrying on conflict.
+
+    Returns the new manifest, or None if `prepare` returns None.
+    """
 
     def writer(old: Manifest | None) -> Write | None:
         change = prepare(old)
@@ -86,13 +89,13 @@ def touched(contents: Contents, times: PeriodSet) -> list[Part]:
 
 
 def small_files(contents: Contents) -> list[Part]:
-    """Those with under half of the rows that a file should have."""
+    """The files with under half of the rows that a file should have."""
     file_rows = store_file_rows(sum(part.rows for part in contents.parts))
     return [part for part in contents.parts if part.rows < file_rows // 2]
 
 
 def check_not_derived(folder: Folder, old: Manifest | None) -> None:
-    """Raise if `derive` keeps this graph, as it would not know of another change."""
+    """Raise if `derive` maintains this graph, since `derive` would not notice any other change."""
     if old and old.own_log.derivation:
         raise StorageError(
             f"The graph in {folder} is kept by derive(). Change the store that it comes from."
@@ -100,7 +103,7 @@ def check_not_derived(folder: Folder, old: Manifest | None) -> None:
 
 
 def log_of(folder: Folder, manifest: Manifest) -> Log:
-    """The log that a commit goes on from. A graph that `save` has written is its first batch."""
+    """The commit log to continue. A graph that `save` wrote counts as its first, unnamed batch."""
     if manifest.log is not None:
         return manifest.log
     return replace(manifest.own_log, unnamed=[digest_of(node_of(folder, manifest))])
@@ -129,7 +132,9 @@ def _written(
 
 
 def _parts_to_read(contents: Contents, rewrite: Rewrite) -> set[Part]:
-    if contents.has_conflicts:  # Which row wins depends on its start, which a rewrite may move.
+    # Of conflicting rows the later start wins, and a rewrite may move starts. So all files are
+    # rewritten together.
+    if contents.has_conflicts:
         return set(contents.parts)
     small = small_files(contents)
     return {*rewrite.parts, *(small if len(small) > _MOST_SMALL_FILES else ())}
@@ -174,6 +179,6 @@ def _rewritten(
 
 
 def _while_alive(times: PeriodSet, old: Manifest | None, new: Manifest) -> PeriodSet:
-    """Nothing changes at a time at which neither version has anything."""
+    """Clip `times` to the lifetimes of the old and new versions, outside which nothing changes."""
     lives = [each.lifetime for each in (old, new) if each and each.lifetime]
     return PeriodSet.of(period for life in lives for period in times.within(*life))

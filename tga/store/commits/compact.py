@@ -14,7 +14,7 @@ from tga.store.format.parquet import storable
 
 
 def compacted(old: Manifest) -> Change | None:
-    """The same graph in fewer files, unless it is as tidy as it gets."""
+    """The change that rewrites small and outdated files; None if there is nothing to compact."""
     rewrites = {
         side: Rewrite(parts, partial(_coalesced, contents, side))
         for side, contents in old.sides.items()
@@ -24,7 +24,10 @@ def compacted(old: Manifest) -> Change | None:
 
 
 def restored(version: Manifest) -> Change:
-    """An old version as the newest. Its rows are copied, as a vacuum may be deleting its files."""
+    """The change that makes an old version the newest again.
+
+    The version's rows are copied, because a vacuum may be deleting its files.
+    """
     rewrites = {
         side: Rewrite(contents.parts, partial(_coalesced, contents, side))
         for side, contents in version.sides.items()
@@ -44,7 +47,7 @@ def restored(version: Manifest) -> Change:
 
 
 def _untidy_files(contents: Contents) -> list[Part]:
-    """Small files of several commits, and those with other types than the graph has by now."""
+    """The files to compact: small ones from several commits, and any with outdated column types."""
     if contents.has_conflicts:
         return contents.parts
     types, small = storable(contents.types), small_files(contents)

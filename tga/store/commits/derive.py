@@ -1,4 +1,7 @@
-"""`Store.derive`: the plan tells which times a commit reaches, and which times those read."""
+"""`Store.derive`, which updates a stored result incrementally.
+
+The plan tells which times of the result a commit affects, and which source times those need.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -29,7 +32,7 @@ _SHOWN_PERIODS = 4
 
 @dataclass(frozen=True)
 class Deriving:
-    """A function's `result` on one version of a store, whose plan is `source`."""
+    """One call of `derive`. `source` is the plan of a store's version, `result` the function's."""
 
     folder: Folder
     manifest: Manifest
@@ -38,7 +41,7 @@ class Deriving:
     views: Sequence[View]
 
     def change(self, target: Folder, old: Manifest | None) -> Change | None:
-        """What brings the graph in the target up to date, unless it is."""
+        """The change that brings the graph in `target` up to date; None if it already is."""
         if old is not None and old.own_log.derivation is None:
             raise StorageError(
                 f"There is a graph in {target} that derive() has not made. Choose another folder."
@@ -84,7 +87,10 @@ class Deriving:
         return ""
 
     def _follows(self, before: Derivation) -> bool:
-        """Whether this version comes after that one. A store may be put back from a copy."""
+        """Whether the source's current version descends from the version recorded in `before`.
+
+        Version numbers alone cannot tell, because the store may have been put back from a backup.
+        """
         number = before.save.partition("-")[0]
         namesakes = {name for name in self.manifest.saves if name.partition("-")[0] == number}
         log = self.manifest.own_log
@@ -93,11 +99,11 @@ class Deriving:
 
     @cached_property
     def _plan(self) -> Operator:
-        """The result, from operators that do not need all of the source to be set up."""
+        """The result's plan, with each operator pinned so that it can run on part of its input."""
 
         @cache
         def pinned(node: Operator) -> Operator:
-            # Pinning asks about the whole input, which the user's own plan may know by now.
+            # `pinned` needs facts about the whole input, which the original plan may have cached.
             own = node.pinned(context)
             return pinned(own) if own in node.inputs else own.with_inputs(pinned)
 
@@ -106,7 +112,7 @@ class Deriving:
 
     @cached_property
     def _fingerprint(self) -> tuple[str | None, str]:
-        """The plan's, or else why it has none."""
+        """The plan's fingerprint and "", or None and the reason why the plan has no fingerprint."""
         with planning(self._plan) as (context, _):
             try:
                 return fingerprint(context, self._plan, self.source), ""
@@ -115,7 +121,7 @@ class Deriving:
 
     @cached_property
     def _reaches(self) -> dict[Operator, Reach | None]:
-        """For each operator that reads the source, after those that it reads."""
+        """The `Reach` of each operator that depends on the source, with inputs before consumers."""
         found: dict[Operator, Reach | None] = {}
 
         @cache
@@ -131,7 +137,7 @@ class Deriving:
         return found
 
     def _changed(self, in_source: PeriodSet) -> PeriodSet:
-        """The times at which the result may differ, if the source does at these."""
+        """The times at which the result may differ, if the source differs during `in_source`."""
         changed = {self.source: in_source}
         for node, reach in self._reaches.items() if in_source else ():
             assert reach is not None
@@ -140,7 +146,7 @@ class Deriving:
         return changed.get(self._plan, PeriodSet.of()).at_most(MOST_PERIODS)
 
     def _result_during(self, times: PeriodSet) -> Operator:
-        """The result at these times, from no more files than they depend on."""
+        """A plan for the result at these times, which reads only the files that they depend on."""
         needed = {self._plan: times}
         for node, reach in reversed(self._reaches.items()):
             assert reach is not None

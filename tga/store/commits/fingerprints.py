@@ -1,6 +1,6 @@
 """A hash of what a plan computes, which is the same in any process.
 
-It errs on one side only: whatever it cannot see into is an `OpaqueError`.
+It is conservative: a plan with any part that cannot be inspected raises `OpaqueError`.
 """
 
 import hashlib
@@ -40,11 +40,11 @@ _OURS = "tga.", "physical."
 
 
 class OpaqueError(Exception):
-    """The plan may give another result next time, and look the same. The message says why."""
+    """The plan's result could change while its fingerprint stays the same. The message says why."""
 
 
 def fingerprint(context: Context, plan: Operator, source: Operator) -> str:
-    """The hash of a plan, but for the rows of this source. Each table in it takes a job."""
+    """Hash a plan, ignoring the rows of `source`. Each DataFrame in the plan takes a Spark job."""
     known: dict[Operator, str] = {}
 
     def described(value: Any) -> Any:
@@ -108,6 +108,7 @@ def _check_visible(expression: Expression, spark: SparkSession) -> None:
     if calls - _BUILT_IN:
         raise OpaqueError("an expression may call a function of your own, which may change")
     for name in {name for node in nodes for name in node.path}:
-        with suppress(AnalysisException):  # Only a variable has a value where there are no columns.
+        # A name that resolves without any columns is a session variable.
+        with suppress(AnalysisException):
             checked_type(spark, column(name), {})
             raise OpaqueError(f"an expression reads the session's variable {name!r}")

@@ -1,4 +1,4 @@
-"""A graph on its way into a store."""
+"""The graph that a commit adds to a store."""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -24,23 +24,26 @@ from tga.store.format.manifest import Manifest
 from tga.store.format.writer import manifest_without_files
 
 MOST_PERIODS = 32
-"""A commit tells so many stretches of time apart, so that a late event costs only its own."""
+"""The most separate periods that a commit tracks.
+
+Tracking several means that a late event rewrites only the files of its own time.
+"""
 
 
 @dataclass(frozen=True)
 class Incoming:
-    """What a commit needs to know of the graph, each computed once for all of its attempts."""
+    """The graph that a commit adds. Facts about it are cached, so that retries reuse them."""
 
     node: Operator
 
     @cached_property
     def manifest(self) -> Manifest:
-        """Its types and facts."""
+        """A manifest with the graph's column types and metadata, and no files."""
         return manifest_without_files(self.node)
 
     @cached_property
     def times(self) -> dict[Side, PeriodSet]:
-        """When each side has rows. This takes a job."""
+        """The times at which the vertices and the edges have rows. This runs a Spark job."""
         with planning(self.node) as (context, plan):
             of_edges = times_of(context.rows(plan, EDGES).flow)
             if context.may_skip_vertices(plan):
@@ -49,16 +52,19 @@ class Incoming:
 
     @cached_property
     def digest(self) -> str:
-        """A hash of its rows. This takes a job."""
+        """A hash of the graph's rows. This runs a Spark job."""
         return digest_of(self.node)
 
     @property
     def is_empty(self) -> bool:
-        """Whether it has no vertex at any time."""
+        """Whether the graph has no vertex at any time."""
         return not self.times[VERTICES]
 
     def widened_manifest(self, folder: Folder, old: Manifest | None, refusal: str) -> Manifest:
-        """The store's files, with the types and facts of both. An empty graph has none to go by."""
+        """The store's manifest, with types and metadata that fit both the stored and the new graph.
+
+        If either graph is empty, the other's manifest is used as it is. `refusal` begins any error.
+        """
         if old is None or not old.parts:
             return self.manifest
         if self.is_empty:
@@ -70,7 +76,7 @@ class Incoming:
         return both
 
     def rows(self, side: Side, types: Types, coalesced: bool = False) -> Flow:
-        """One side in ticks, with the columns of the store."""
+        """The vertex or edge rows, with times in ticks, cast to the store's `types`."""
         with planning(self.node) as (context, plan):
             form = COALESCED if coalesced else OVERLAPPING
             flow = context.rows(plan, side, types, form).flow
@@ -82,11 +88,15 @@ class Incoming:
         return (flow.compute(columns_named(types) | changed) if changed else flow).select([*types])
 
     def rows_at_known_times(self, side: Side, types: Types) -> Flow:
-        """`rows`, which fail outside `times`: they would miss the stored rows that they meet."""
+        """Like `rows`, but the job fails on a row outside `times`.
+
+        The files to rewrite were chosen by `times`, so such a row would miss stored rows it
+        overlaps.
+        """
         return self.rows(side, types).map(partial(_checked, self.times[side]))
 
     def sampled(self, side: Side) -> SampledRows:
-        """An estimate of one side."""
+        """A sample of the rows of the vertices or the edges."""
         with planning(self.node) as (context, plan):
             return sampled_rows(context, plan, side)
 

@@ -42,7 +42,7 @@ from tga.store.format.manifest import Contents, Manifest, Part
 from tga.tables.keys import KEY
 
 FUNCTIONS = "sum", "min", "max", "any", "first", "last", "set"
-"""Those whose result for all values follows from their results for each batch."""
+"""The merge rules: aggregates whose overall result can be computed from per-batch results."""
 _INSTEAD = {
     "count": "Count in the graph that is merged, and add the counts up with 'sum'.",
     "mean": "Store a sum and a count, and divide them when you read.",
@@ -50,11 +50,11 @@ _INSTEAD = {
 }
 
 Rules = Mapping[str, str]
-"""The function for each property that has one."""
+"""The name of the merge function for each property that has one."""
 
 
 def rules_of(given: Aggregations | None, side: Side) -> Rules:
-    """A user's `vertex_agg` or `edge_agg`, as far as it can be checked without a graph."""
+    """Turn `vertex_agg` or `edge_agg` into rules, with the checks that need no graph."""
     argument, rules = AGG_ARGUMENTS[side], {}
     if not isinstance(given, Mapping | None):
         raise ArgumentError(f"{argument} must be a dict such as {{'n': 'sum'}}, not {given!r}.")
@@ -83,7 +83,7 @@ def merge_batch(
     batch: UserBatch | MicroBatch,
     rules: Mapping[Side, Rules],
 ) -> Manifest | None:
-    """Commit the union of the store and a graph, unless it has that batch."""
+    """Commit the union of the store and a graph. Returns None if the batch was already merged."""
     incoming, refusal = Incoming(node), f"Cannot merge into {folder}"
 
     def change(old: Manifest | None) -> Change | None:
@@ -108,7 +108,7 @@ def _merged(
 ) -> Change:
     base = incoming.widened_manifest(folder, old, refusal)
     has_rows = old is not None and bool(old.parts)
-    if not has_rows:  # All is new, so it is not worth a job to ask when.
+    if not has_rows:  # Everything is new, so skip the job that finds the graph's times.
         times = dict.fromkeys(Side, PeriodSet.of([(MIN_TICK, OPEN)]))
     elif incoming.is_empty:
         return Change("merge", base)
@@ -117,7 +117,7 @@ def _merged(
     sides, rewrites = {}, {}
     for side, contents in base.sides.items():
         properties = {n: kind for n, kind in contents.types.items() if n not in side.fixed_names}
-        # With keys, a rule would double what was only sent again.
+        # Keyed edges do not use their totals' rules, which would count a resent row twice.
         kept = {} if KEY in contents.types else _kept_rules(contents, properties)
         given = _by_spelling(rules[side], properties, side)
         own = {**kept, **given}
@@ -142,7 +142,7 @@ def _merged(
 
 
 class _Merging(NamedTuple):
-    """The merge of one side."""
+    """The merge of one side: the vertices or the edges."""
 
     incoming: Incoming
     side: Side
@@ -151,17 +151,17 @@ class _Merging(NamedTuple):
     unruled: list[str]
     """The properties that both graphs have, and that must agree for want of a rule."""
     amounts: list[str]
-    """Those of them that are numbers, and were measured per grain."""
+    """The `unruled` properties that are numbers measured per grain."""
     refusal: str
     number: int
-    """That of the manifest which the merge follows."""
+    """The number of the manifest that the merge follows."""
 
     @property
     def types(self) -> Types:
         return self.contents.types
 
     def rows(self, stored: Flow | None) -> Flow:
-        """The coalesced union."""
+        """The coalesced union of the stored rows and the incoming rows."""
         keys, contents = self.side.keys_among(self.types), self.contents
         added = self.incoming.rows_at_known_times(self.side, self.types)
         if stored is None:
@@ -171,7 +171,7 @@ class _Merging(NamedTuple):
         if contents.origin is Origin.EVENTS:
             if KEY not in keys:
                 return concatenated([stored, added])
-            # An event of one batch is that of the other with the same key and time.
+            # A stored and a new event are the same event if they have the same key and time.
             stored, added = (numbered_ties(each, keys) for each in (stored, added))
             keys = [*keys, EVENT]
         functions = {n: "merged_set" if own == "set" else own for n, own in self.rules.items()}
@@ -214,7 +214,10 @@ class _Merging(NamedTuple):
 
 
 def _with_unused_keys(added: Flow, stored: Flow, keys: list[str], salt: int) -> Flow:
-    """`key=True` gives equal events of two batches one key, but they are two events."""
+    """Give a new key to each added event that collides with a stored one.
+
+    `key=True` gives equal events of two batches the same key, but they are distinct events.
+    """
 
     def other_keys(table: pa.Table) -> Ints:
         return scrambled(table[KEY].to_numpy() ^ salt) & (2**63 - 1)
@@ -225,13 +228,16 @@ def _with_unused_keys(added: Flow, stored: Flow, keys: list[str], salt: int) -> 
 
 
 def _kept_rules(contents: Contents, properties: Types) -> dict[str, str]:
-    """The rules of the totals."""
+    """The merge rule of each property that is a total: the function that made it, such as "sum"."""
     meanings = {name: contents.meaning(name) for name in properties}
     return {name: own.rule for name, own in meanings.items() if own.rule == own.rule_at_one_time}
 
 
 def _check_only_sums(rules: Rules, refusal: str) -> None:
-    """Single events add up as they are, but no other rule would ever be applied to them."""
+    """Raise for any rule but "sum" on single events, which are never combined.
+
+    "sum" is allowed, because the events add up to the same amount when they are kept apart.
+    """
     for name, function in rules.items():
         if function != "sum":
             raise ArgumentError(
@@ -246,7 +252,11 @@ def _first_rows(incoming: Incoming, side: Side, types: Types, _: Flow | None) ->
 
 
 def _parts_to_rewrite(contents: Contents, times: PeriodSet, has_properties: bool) -> list[Part]:
-    """Events, and rows without values, may overlap. So large files of them stay as they are."""
+    """The files that a merge at these times rewrites.
+
+    Events without a key, and rows without properties, may overlap across files. So for them only
+    small files are rewritten.
+    """
     parts = touched(contents, times)
     meet = KEY in contents.types if contents.origin is Origin.EVENTS else has_properties
     return parts if meet else sorted(set(parts).intersection(small_files(contents)))

@@ -40,7 +40,10 @@ from tga.time.frames import in_ticks
 
 
 class _Absence(NamedTuple):
-    """Rows go while a table has one that matches them. `on` maps their columns to the table's."""
+    """Rows to remove: a stored row is removed for as long as a row of `table` matches it.
+
+    `on` maps the stored columns to the table's columns.
+    """
 
     table: Flow
     on: Mapping[str, str]
@@ -48,7 +51,7 @@ class _Absence(NamedTuple):
 
 
 def removed(folder: Folder, old: Manifest, tables: Mapping[Side, Table]) -> Change:
-    """The store without what the tables list, and without the edges of the listed vertices."""
+    """The change that removes the rows in `tables`, and the edges of the removed vertices."""
     graph = node_of(folder, old)
     absences: dict[Side, list[_Absence]] = {VERTICES: [], EDGES: []}
     for side, table in tables.items():
@@ -63,7 +66,7 @@ def removed(folder: Folder, old: Manifest, tables: Mapping[Side, Table]) -> Chan
     }
     if not times[EDGES]:
         return Change("remove", old)
-    # Vertices that came from edges go with them. The others stay when their edges go.
+    # Vertices that were derived from edges are removed with their edges. Other vertices stay.
     if old.all_vertices_follow_edges:
         times[VERTICES] = times[EDGES]
         if parts := touched(old.sides[EDGES], times[EDGES]):
@@ -81,7 +84,7 @@ def removed(folder: Folder, old: Manifest, tables: Mapping[Side, Table]) -> Chan
 
 
 def _orphans(graph: Operator, absences: list[_Absence]) -> Flow:
-    """The vertices while they had an edge, and will have none."""
+    """The vertices that lose all their edges to the removal, with the periods in which they do."""
     with planning(graph) as (context, plan):
         edges = context.rows(plan, EDGES, {name for each in absences for name in each.on}).flow
     before, after = (endpoints(own, forever=False) for own in (edges, _without(edges, absences)))
@@ -115,7 +118,10 @@ def _absence(graph: Operator, side: Side, table: Table) -> _Absence:
 def _warn_of_unknown(
     folder: Folder, old: Manifest, graph: Operator, side: Side, absence: _Absence
 ) -> None:
-    """A mistyped id would leave in place what the user believes to be erased."""
+    """Warn if a row of the table matches nothing stored.
+
+    A mistyped id would otherwise leave in place what the user believes to be erased.
+    """
     keys, contents = list(absence.on), old.sides[side]
     stored = StoredSide(folder, contents.only(touched(contents, absence.times))).frame(ALWAYS)
     ours, theirs = absence.table.frame.alias("l"), in_ticks(stored, graph.schema.time).alias("r")

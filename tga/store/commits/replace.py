@@ -19,12 +19,12 @@ from tga.time.domain import Ticks
 
 
 def replaced(folder: Folder, old: Manifest | None, graph: Operator, period: Ticks) -> Change:
-    """The store with what a graph has in a period, in place of all that it has then."""
+    """The change that replaces all that the store holds in `period` with the graph's rows."""
     sliced, times = Incoming(within(graph, period)), PeriodSet.of([period])
     if sliced.is_empty and not Incoming(graph).is_empty:
         warn("The graph has nothing in the period that is replaced, which is left empty.")
     if old and old.lifetime and old.lifetime.within(period) == old.lifetime and not sliced.is_empty:
-        old = None  # Nothing is left, not even of its types and grains.
+        old = None  # All is replaced, so the old types and grains are dropped too.
     base = sliced.widened_manifest(folder, old, f"Cannot replace a period of {folder}")
     for grain in grains_of_totals(base):
         if grain.is_cut_by(period):
@@ -35,7 +35,10 @@ def replaced(folder: Folder, old: Manifest | None, graph: Operator, period: Tick
 
 
 def in_place_of(base: Manifest, times: PeriodSet, graph: Incoming | None) -> dict[Side, Rewrite]:
-    """Put a graph that has nothing at other times in the place of what the files have at these."""
+    """The rewrites that replace the stored rows at `times` with those of `graph`.
+
+    The graph must have no rows at other times. With None, the stored rows are only removed.
+    """
     return {
         side: Rewrite(
             touched(contents, times),

@@ -1,4 +1,4 @@
-"""What would spoil the amounts in a store, and so is refused."""
+"""Checks that refuse a commit which would corrupt a store's totals or round its numbers."""
 
 from functools import partial
 
@@ -33,7 +33,7 @@ def grains_of_totals(manifest: Manifest) -> set[Grain]:
 
 
 def check_keyed_alike(old: Manifest, new: Manifest, refusal: str) -> None:
-    """Edges without a key would not meet the stored ones that have one."""
+    """Raise if only one of the graphs has edge keys, as new edges would not match stored ones."""
     has_key = KEY in old.sides[EDGES].types
     if has_key != (KEY in new.sides[EDGES].types):
         raise StorageError(
@@ -45,7 +45,7 @@ def check_keyed_alike(old: Manifest, new: Manifest, refusal: str) -> None:
 def check_nothing_is_rounded(
     folder: Folder, old: Manifest, added: Operator, both: Manifest, refusal: str
 ) -> None:
-    """Raise if a stored or a new number would change in the type that both get."""
+    """Raise if casting to the common column types would change a stored or a new number."""
     for side, contents in both.sides.items():
         stored = old.sides[side]
         sources = [
@@ -82,7 +82,7 @@ def _rounded(rows: DataFrame, name: str, common: T.DataType, is_sum: bool) -> li
         values = values.select(F.explode(value).alias("value"))
     if own == T.LongType() and common == T.DoubleType():
         return values.where(~value.between(-(2**53), 2**53)).take(1)
-    # By way of text, as Sail's own casts between doubles and decimals are not exact.
+    # Cast through a string, because Sail's direct casts between doubles and decimals are not exact.
     back = try_cast(try_cast(value, common).cast("string"), own)
     is_kept = back.eqNullSafe(value)
     if is_sum and own == T.DoubleType():  # The floats 0.1 and 0.2 do not quite add up to 0.3.
@@ -91,7 +91,7 @@ def _rounded(rows: DataFrame, name: str, common: T.DataType, is_sum: bool) -> li
 
 
 def cut_grain_error(what: str, grain: Grain) -> StorageError:
-    """For a period that has been found to cut a grain of totals."""
+    """The error for a period that begins or ends inside a grain for which totals are stored."""
     return StorageError(
         f"A period that is {what} begins or ends inside a grain ({grain.name}), whose totals "
         "cannot be divided. Choose whole grains, and correct a total with replace()."

@@ -17,7 +17,10 @@ from tga.store.format.views import write_views
 
 
 def with_statistics(folder: Folder, manifest: Manifest, node: Operator | None = None) -> Manifest:
-    """Add statistics if the node has them, or if the graph has labels and so is likely matched."""
+    """Add statistics to the manifest, if `node` already has them or the graph has a few labels.
+
+    A graph with labels is likely to get pattern queries, whose planner uses the statistics.
+    """
     statistics = known_statistics(node) if node else None
     if statistics is None and any("label" in each.types for each in manifest.sides.values()):
         with planning(written := node_of(folder, manifest)) as (context, _):
@@ -35,10 +38,10 @@ def with_statistics_and_views(
     more_views: Sequence[View],
     keeps_views: bool,
 ) -> Manifest:
-    """The new manifest, with what the old one had, and with more views.
+    """The new manifest, with the old one's statistics and views updated, and `more_views` added.
 
-    A change at any time may change a count of distinct vertices, or a path through other times, so
-    both are computed from the whole graph.
+    A change at any time may alter a count of distinct vertices, or a path through other times, so
+    statistics and views are recomputed from the whole graph.
     """
     entries = old.views if old and keeps_views else ()
     if old and old.version == VERSION and not has_changed and not more_views:
@@ -55,7 +58,10 @@ def with_statistics_and_views(
 def built_again(
     node: Operator, views: Sequence[View], kept: Sequence[View] = (), are_outdated: bool = False
 ) -> list[View]:
-    """The kept views and these. One that cannot be made is left out, as the data matters more."""
+    """Build `views` on the graph, and return them after the `kept` views.
+
+    A view that cannot be built is left out with a warning, so that the data is still usable.
+    """
     made = list(kept)
     for view in sorted(views, key=lambda each: isinstance(each.definition, Matches)):
         try:

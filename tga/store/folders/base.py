@@ -23,7 +23,7 @@ class Folder(ABC):
         return self.given
 
     def uri(self, name: str) -> str:
-        """The path with which Spark writes this name."""
+        """The path or URI that Spark uses to write the file `name`."""
         return f"{self.path}/{name}"
 
     @property
@@ -32,7 +32,7 @@ class Folder(ABC):
         return self.uri("").removesuffix("/")
 
     def is_same(self, other: "Folder") -> bool:
-        """Whether both name one folder."""
+        """Whether this object and `other` refer to the same folder."""
         return self._identity == other._identity
 
     @property
@@ -40,7 +40,7 @@ class Folder(ABC):
         return self.path
 
     def pattern(self, name: str) -> str:
-        """The escaped glob with which Spark reads this name."""
+        """The escaped glob that Spark uses to read the file `name`."""
         return escaped_glob(self.uri(name))
 
     @abstractmethod
@@ -51,7 +51,7 @@ class Folder(ABC):
         """
 
     def names(self, below: str) -> list[str]:
-        """The sorted names of those files."""
+        """The sorted names of the files that `files` lists."""
         return sorted(name for name, _ in self.files(below))
 
     @abstractmethod
@@ -60,7 +60,7 @@ class Folder(ABC):
 
     @abstractmethod
     def has(self, glob: str) -> bool:
-        """Whether a file matches, be it in a hidden folder."""
+        """Whether any file matches the glob, including files in hidden folders."""
 
     @abstractmethod
     def read(self, name: str) -> str:
@@ -68,14 +68,14 @@ class Folder(ABC):
 
     @abstractmethod
     def put(self, name: str, text: str) -> None:
-        """Create a file in a subfolder of its own. It appears whole or not at all.
+        """Atomically create a file, in a subfolder of its own.
 
-        If the subfolder has a file already, that may stay or be replaced.
+        If the subfolder already has a file, that file may stay or be replaced.
         """
 
     @abstractmethod
     def remove(self, name: str) -> None:
-        """Delete a file, or those in a subfolder, as far as that is possible."""
+        """Delete a file or a subfolder's files, as far as the file system allows."""
 
     def checksums(self, names: Sequence[str]) -> dict[str, int]:
         """The CRC-32 of each of these files. This takes a job."""
@@ -86,7 +86,10 @@ class Folder(ABC):
         }
 
     def make_durable(self, names: Iterable[str]) -> None:  # noqa: B027
-        """Wait until these files would survive a power cut. Most file systems have, on closing."""
+        """Wait until these files would survive a power cut.
+
+        The default does nothing, as most remote file systems make a file durable when it is closed.
+        """
 
     def is_gone(self, name: str) -> bool:
         """Whether a file is known to be missing, without running a Spark job."""

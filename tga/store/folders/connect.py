@@ -1,4 +1,4 @@
-"""A folder that only a Spark Connect server reaches, so through the DataFrame API alone."""
+"""A folder that only a Spark Connect server can reach, accessed through the DataFrame API."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -18,24 +18,24 @@ T = TypeVar("T")
 
 
 class ConnectFolder(Folder):
-    """Most operations are Spark jobs."""
+    """A folder behind Spark Connect. Most of its operations run a Spark job."""
 
     def files(self, below: str = "") -> Iterator[tuple[str, int]]:
-        """Spark leaves out empty files."""
+        """The name and size of each file. Empty files are left out, as Spark skips them."""
         rows = self._listed(below, lambda files: files.select("path", "length").collect())
         return iter(sorted((self._name(uri, below), size) for uri, size in rows if size))
 
     def names(self, below: str) -> list[str]:
-        """Without their sizes, that takes no job."""
+        """The sorted names of the files. Unlike `files`, this needs no sizes and so runs no job."""
         uris = self._listed(below, lambda files: files.inputFiles())
         return sorted(self._name(uri, below) for uri in uris)
 
     def subfolders(self, below: str) -> set[str]:
-        """Spark shows only those that hold a file."""
+        """The subfolders that hold a file. Spark cannot list empty ones."""
         return {"/".join(name.split("/")[:2]) for name in self.names(below)}
 
     def has(self, glob: str) -> bool:
-        """False as well if the folder may not be listed."""
+        """Whether any file matches the glob. False if the folder cannot be listed."""
         try:
             return bool(self.spark.read.load(self.pattern("") + glob, "binaryFile").inputFiles())
         except SPARK_ERRORS:
@@ -56,17 +56,17 @@ class ConnectFolder(Folder):
         row.write.mode("append").text(self.uri(name.rpartition("/")[0]), compression="none")
 
     def remove(self, name: str) -> None:
-        """Overwrite it with a folder, as the DataFrame API cannot delete.
+        """Overwrite the file or subfolder with an empty folder, as the DataFrame API cannot delete.
 
-        Spark would read an empty folder in the place of a Parquet file as a file without rows. So
-        that one gets a line of text, on which the graphs that still need the file fail.
+        Spark would read an empty folder in the place of a Parquet file as a file without rows. So a
+        text file is put in that folder, which makes any graph that still needs the file fail.
         """
         emptied(self.spark, self.uri(name))
         if name.endswith(".parquet"):
             self.put(f"{name}/deleted.txt", "deleted")
 
     def _listed(self, below: str, rows_of: Callable[[DataFrame], list[T]]) -> list[T]:
-        # Without the second option, the listing fails when a subfolder disappears.
+        # Without `ignoreMissingFiles`, the listing fails when a subfolder disappears.
         reader = self.spark.read.options(recursiveFileLookup=True, ignoreMissingFiles=True)
         return _unless_absent(lambda: rows_of(reader.load(self.pattern(below), "binaryFile")))
 

@@ -11,10 +11,10 @@ from tga.store.folders.base import Folder, is_visible
 
 
 class HadoopFolder(Folder):
-    """Through Hadoop's `FileSystem`, with the session's settings and credentials."""
+    """A folder behind Hadoop's `FileSystem`, with the session's settings and credentials."""
 
     def files(self, below: str = "") -> Iterator[tuple[str, int]]:
-        """List all at once, which on S3 takes one request for a thousand files."""
+        """List the files in one call, which on S3 takes one request per thousand files."""
         root, found = self._path("").toUri().getPath().rstrip("/"), []
         try:
             listing = self._file_system.listFiles(self._path(below), True)
@@ -40,7 +40,7 @@ class HadoopFolder(Folder):
         return {f"{below}/{status.getPath().getName()}".lstrip("/") for status in listing}
 
     def has(self, glob: str) -> bool:
-        """False as well if the folder may not be listed."""
+        """Whether any file matches the glob. False if the folder cannot be listed."""
         try:
             pattern = self._jvm.org.apache.hadoop.fs.Path(self.pattern("") + glob)
             return bool(self._file_system.globStatus(pattern))
@@ -95,6 +95,6 @@ class HadoopFolder(Folder):
 
 
 def _raise_unless_absent(error: Any) -> None:
-    """A folder that cannot be listed must not pass for an empty one."""
+    """Re-raise any error but "not found", so that an unreadable folder is not taken as empty."""
     if error.java_exception.getClass().getName() != "java.io.FileNotFoundException":
         raise error

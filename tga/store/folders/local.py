@@ -1,4 +1,4 @@
-"""A folder that this process reaches by itself."""
+"""A folder that this process accesses directly, without Spark."""
 
 import os
 import secrets
@@ -11,7 +11,7 @@ from tga.store.folders.base import Folder, is_visible
 
 
 class LocalFolder(Folder):
-    """On a disk or a mount."""
+    """A folder on a local disk or a mounted file system."""
 
     def uri(self, name: str) -> str:
         """A `file:` URI, as Spark's default file system may be another."""
@@ -41,7 +41,7 @@ class LocalFolder(Folder):
             return set()
 
     def has(self, glob: str) -> bool:
-        """Look in the folder."""
+        """Whether any file in the folder matches the glob."""
         return next(Path(self.path).glob(glob), None) is not None
 
     def read(self, name: str) -> str:
@@ -64,14 +64,15 @@ class LocalFolder(Folder):
             except OSError:
                 if not target.exists():
                     raise
-                if not any(map(is_visible, os.listdir(target))):  # A killed Spark job has made it.
+                # A killed Spark job left the folder.
+                if not any(map(is_visible, os.listdir(target))):
                     os.rename(draft / file, target / file)
             _fsync(target.parent)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
 
     def checksums(self, names: Sequence[str]) -> dict[str, int]:
-        """Read them in this process."""
+        """The CRC-32 of each of these files, computed in this process without a Spark job."""
         return {name: zlib.crc32(Path(self.path, name).read_bytes()) for name in names}
 
     def make_durable(self, names: Iterable[str]) -> None:
@@ -98,7 +99,7 @@ class LocalFolder(Folder):
 
 
 def _raise_unless_absent(error: OSError) -> None:
-    """A folder that cannot be listed must not pass for an empty one."""
+    """Re-raise any error but "not found", so that an unreadable folder is not taken as empty."""
     if not isinstance(error, FileNotFoundError | NotADirectoryError):
         raise error
 

@@ -11,13 +11,13 @@ from physical.backends.detection import backend_of
 from tga.errors import ArgumentError
 
 _SCHEME = re.compile(r"([a-zA-Z][a-zA-Z0-9+.-]+):/")
-"""One letter would be a drive of Windows."""
+"""Matches a URI's scheme. It needs two characters or more, as one letter is a Windows drive."""
 
 
 def path_on_driver(spark: SparkSession, path: str) -> str | None:
-    """Where this process finds what Spark means by a path; None if only Spark can reach it.
+    """The local path for what Spark means by `path`; None if only Spark can reach it.
 
-    As in Hadoop, a scheme needs only one slash, and a path without one is on `fs.defaultFS`.
+    As in Hadoop, a scheme needs only one slash, and a path without a scheme is on `fs.defaultFS`.
     """
     backend, is_here = backend_of(spark), runs_on_this_machine(spark)
     if not (scheme := _SCHEME.match(path)):

@@ -1,4 +1,4 @@
-"""What a store's manifest remembers of its commits."""
+"""The commit log, which is the part of a store's manifest that records its commits."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -25,7 +25,7 @@ class Commit(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    """Some time, in which no commit after this version has changed anything."""
+    """A period of the graph's time that no commit after `version` has changed."""
 
     start: int
     end: int
@@ -37,7 +37,7 @@ class Stream(NamedTuple):
 
     name: str
     query: str | None
-    """The id that its checkpoint holds. Spark Connect does not tell it."""
+    """The query's id, from its checkpoint. None on Spark Connect, which does not reveal it."""
     number: int
     digest: str | None
 
@@ -49,22 +49,25 @@ class Derivation(NamedTuple):
     save: str
     version: int
     fingerprint: str | None
-    """That of the function's plan, if it has one."""
+    """The fingerprint of the function's plan; None if the plan cannot be fingerprinted."""
 
 
 @dataclass(frozen=True)
 class Log:
-    """Each manifest has all that a later commit needs, so that the older ones can be deleted."""
+    """A store's commit log.
+
+    Each manifest holds all that a later commit needs, so that older manifests can be deleted.
+    """
 
     origin: str
     """The name of the first save, which tells this store from another at the same path."""
     commit: Commit
     stretches: Sequence[Stretch] = ()
-    """In order. They cover every time at which a commit has changed something."""
+    """Sorted periods that cover every time at which a commit has changed something."""
     batches: Mapping[str, str | None] = field(default_factory=dict)
-    """The digest of each named batch's rows. Format version 2 has none."""
+    """The digest of each named batch's rows. It is None for batches from format version 2."""
     unnamed: Sequence[str] = ()
-    """The digests of the other batches."""
+    """The digests of the batches that were merged without a name."""
     streams: Sequence[Stream] = ()
     derivation: Derivation | None = None
     restored: int = 0
@@ -92,7 +95,7 @@ class Log:
         return replace(self, commit=commit, stretches=_fewer(sorted(stretches), version))
 
     def changed_since(self, version: int) -> PeriodSet:
-        """The times that later commits may have changed."""
+        """The times that the commits after `version` may have changed."""
         return PeriodSet.of(each[:2] for each in self.stretches if each.version > version)
 
     def to_json(self) -> dict[str, Any]:
@@ -120,14 +123,20 @@ class Log:
 
 
 def _stream_of_version_2(key: str, ranges: Sequence[Sequence[int]]) -> Stream:
-    """The key is "name@query", or one of the two, or else "stream"."""
+    """Read a stream's entry in format version 2.
+
+    The key is "name@query", or only the name, or only the query's id, or else "stream".
+    """
     query = re.search(r"(?:^|@)([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})$", key)
     name = key[: query.start()] if query else key
     return Stream(name or UNNAMED_STREAM, query and query[1], ranges[-1][1] - 1, None)
 
 
 def _fewer(stretches: list[Stretch], version: int) -> list[Stretch]:
-    """Join neighbours that are short or old. That can only make `derive` compute more."""
+    """Join short or old neighbours until there are at most `_MOST_STRETCHES` stretches.
+
+    This is safe: it can only make `derive` recompute more.
+    """
     while len(stretches) > _MOST_STRETCHES:
         joined = [
             Stretch(a.start, b.end, max(a.version, b.version)) for a, b in pairwise(stretches)

@@ -1,4 +1,4 @@
-"""What a stored graph and one that is added to it have in common."""
+"""Reconciling the types and metadata of a stored graph with those of a graph added to it."""
 
 from dataclasses import replace
 
@@ -19,7 +19,10 @@ _AS_TEXT = "A reader takes a column of digits for numbers, unless as_text= names
 
 
 def widened(old: Manifest, new: Manifest, refusal: str) -> Manifest:
-    """The old files, with the types and facts of both graphs. `refusal` begins an error."""
+    """The old manifest, with types and metadata that fit both graphs. Raises if none do.
+
+    `refusal` is the beginning of the error message.
+    """
     if old.directed != new.directed:
         kind = "directed" if old.directed else "undirected"
         raise StorageError(f"{refusal}: the graph there is {kind}, unlike this.")
@@ -27,7 +30,7 @@ def widened(old: Manifest, new: Manifest, refusal: str) -> Manifest:
         side: replace(own, types=_common_types(old, new, side, refusal))
         for side, own in old.sides.items()
     }
-    if not old.parts:  # An empty graph has no meanings to go by.
+    if not old.parts:  # An empty stored graph takes the new graph's origins and meanings.
         sides = {
             side: replace(new.sides[side], types=own.types, batches=[])
             for side, own in sides.items()
@@ -52,7 +55,7 @@ def widened(old: Manifest, new: Manifest, refusal: str) -> Manifest:
 
 
 def _with_common_origin(edges: Contents, old: Manifest, new: Manifest, refusal: str) -> Contents:
-    """The stored edges, as what they and the new ones together stand for."""
+    """The stored edges, with an `Origin` that covers the new edges too. Raises if none does."""
     ours, theirs = edges.origin, new.sides[EDGES].origin
     if ours is theirs or not (ours.has_events or theirs.has_events):
         return replace(edges, origin=ours.combined_with(theirs))
@@ -80,7 +83,11 @@ def _with_common_origin(edges: Contents, old: Manifest, new: Manifest, refusal: 
 def _common_meanings(
     both: Contents, old: Manifest, new: Manifest, side: Side, refusal: str
 ) -> dict[str, Meaning]:
-    """One batch that was read in another way would change what all stored amounts mean."""
+    """The `Meaning` of each property once the two graphs are merged.
+
+    Raises if they measured a property per different grains, or made it with different aggregates:
+    one such batch would change what all stored amounts mean.
+    """
     if both.origin is Origin.EVENTS:
         return {}
     ours, theirs, amounts = old.sides[side], new.sides[side], new.amounts(side)
@@ -106,7 +113,10 @@ def _common_meanings(
 
 
 def warn_of_ids_made_text(old: Manifest, new: Manifest) -> None:
-    """An id that a file spells 7.0 is "7.0" in a batch of text ids, and "7" in one of numbers."""
+    """Warn if integer ids are added to a store whose ids are text.
+
+    An id that a file spells 7.0 is "7.0" in a batch of text ids, but "7" in a batch of numbers.
+    """
     stored, added = (each.sides[VERTICES].types["id"] for each in (old, new))
     if stored == T.StringType() and added != stored:
         warn(
@@ -135,7 +145,8 @@ def _common_types(old: Manifest, new: Manifest, side: Side, refusal: str) -> Typ
         is_text = stored.get(name) == T.StringType() and isinstance(kind, T.IntegralType)
         if is_text and (name in EDGE_QUALIFIERS or (name in side.ids and old.directed)):
             continue
-        # In UTC the wall clock shows the instants, and files of one log may have either type.
+        # In UTC, timestamps with and without a zone agree, and one log's files may have either
+        # type.
         are_times = name in PERIOD and is_timestamp(kind) and is_timestamp(stored[name])
         if are_times and old.zone == new.zone == "UTC":
             continue

@@ -1,4 +1,4 @@
-"""Which rows share a file: those with a like length of life that start at about the same time."""
+"""Which rows share a file: rows of similar duration that start at about the same time."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -33,7 +33,10 @@ _REWRITTEN_ROWS, _MOST_STORE_FILES = 125_000, 1000
 
 
 def store_file_rows(rows: float) -> int:
-    """For a side of a store: few, as commits rewrite files, until the files would be too many."""
+    """The target number of rows in each file, for a store's vertices or edges with `rows` rows.
+
+    Files are kept small, because commits rewrite them, unless there would be too many.
+    """
     few = min(rows / _FILES, _REWRITTEN_ROWS)
     return int(np.clip(max(few, rows / _MOST_STORE_FILES), *_FILE_ROWS))
 
@@ -47,7 +50,10 @@ class Clustering(Router):
     """
 
     cuts: Ints
-    """The starts at which the second and later ranges begin. A busy one is listed several times."""
+    """The starts at which the second and later ranges begin.
+
+    A start with more rows than fit in one range is listed several times.
+    """
     task_of: Ints
     lifespans: Floats
     file_rows: int
@@ -56,7 +62,7 @@ class Clustering(Router):
 
     @classmethod
     def of(cls, sample: Sample, cores: int, file_rows: int | None = None) -> Self:
-        """For rows like these."""
+        """Choose the ranges from a sample of the rows to write."""
         rows = sample.weight.sum()
         file_rows = file_rows or int(np.clip(rows / _FILES, *_FILE_ROWS))
         if not len(sample.start):
@@ -69,7 +75,8 @@ class Clustering(Router):
         )
         ranges = np.arange(len(firsts) + 1)
         seams = task_seams(ranges[1:], np.full(len(ranges), float(file_rows)), cores)
-        # The bounds exceed the shortest duration, which among few periods is much of the lifetime.
+        # Each bound must exceed the shortest duration. In a graph with few periods, even that
+        # duration is a large part of the lifetime.
         extent = float(sample.start.max()) - float(sample.start.min())
         shortest = float((sample.end.astype(float) - sample.start).min())
         lifespans = np.maximum(extent * np.array(_LIFESPANS), 1.5 * shortest)
@@ -77,7 +84,7 @@ class Clustering(Router):
         return cls(sample.start[order][firsts], task_of, lifespans, file_rows, file_rows // 2)
 
     def clustered(self, rows: Flow, ids: Sequence[str]) -> Flow:
-        """The rows in tables that are sorted by length of life, start and ids."""
+        """Shuffle the rows into tables that are sorted by duration class, start and ids."""
 
         def ordered(table: pa.Table) -> pa.Table:
             when = pair_codes(self._class(table), table[START].to_numpy())
@@ -86,17 +93,21 @@ class Clustering(Router):
         return shuffled([rows], self, ordered, rows.types)
 
     def files(self, table: pa.Table) -> Iterator[pa.Table]:
-        """The rows of one of those tables, for each file. A small graph gets only one."""
+        """Split a table from `clustered` into a table per file. A small graph has only one."""
         firsts = np.flatnonzero(changes(self._class(table))) if len(self.cuts) else [0]
         parts = (table[first:stop] for first, stop in zip(firsts, [*firsts[1:], None], strict=True))
         return in_slices(parts, 2 * self.file_rows)
 
     def route(self, side: int, table: pa.Table) -> tuple[pa.Table, Ints]:
-        """A bucket's number grows with class and start, and its remainder is its task's."""
+        """Assign each row a bucket.
+
+        Bucket numbers grow with duration class and start. A bucket's number modulo the number of
+        tasks is the task that writes it.
+        """
         start = table[START].to_numpy()
         number = insertion_points(start, self.cuts, "right")
         repeats = np.append(1, np.arange(1, len(self.cuts) + 1) - self.cuts.searchsorted(self.cuts))
-        if repeats.max() > 1:  # The rows of a busy start take turns among its ranges.
+        if repeats.max() > 1:  # Spread the rows of a repeated start evenly over its ranges.
             number = number - np.arange(len(start)) % repeats[number]
         place = self._class(table) * len(self.task_of) + number
         return table, place * self._tasks + self.task_of[number]
@@ -107,7 +118,7 @@ class Clustering(Router):
 
     @property
     def groups(self) -> int:
-        """None: rows that reach another task only make other files."""
+        """Zero, as no rows have to stay together: in another task they only land in other files."""
         return 0
 
     @property

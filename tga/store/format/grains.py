@@ -1,4 +1,4 @@
-"""A graph's grains in its manifest."""
+"""Storing a graph's grains in its manifest, and reading them back."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -83,7 +83,10 @@ def grains_from_json(found: Mapping[str, Any]) -> Grains:
 def meanings_in_version_2(
     found: Mapping[str, Any],
 ) -> dict[Side, tuple[Origin, dict[str, Meaning]]]:
-    """Each side's origin and meanings, from "grains" that say only what was a sum or a count."""
+    """Infer each side's origin and meanings from the "grains" of a manifest in format version 2.
+
+    That format records only which properties were a sum or a count.
+    """
     looks_back = any(back for way in found.get("regriddings", ()) for _, back in way)
     counted = Origin.LASTING if looks_back else Origin.GRAINS
     sides = {}

@@ -1,4 +1,4 @@
-"""What a stored graph consists of. docs/storage.md describes the format."""
+"""The manifest, which lists a stored graph's files and metadata. See docs/storage.md."""
 
 import json
 import re
@@ -37,7 +37,7 @@ _OWN_SUBFOLDER = re.compile(
 
 
 class NewerFormatError(StorageError):
-    """A later release has written the manifest, so it is not damaged."""
+    """The manifest is in a newer format than this release reads. It is not damaged."""
 
 
 class Part(NamedTuple):
@@ -50,10 +50,10 @@ class Part(NamedTuple):
     last_start: int
     last_end: int
     checksum: int | None = None
-    """The file's CRC-32, as Parquet's own leave out the footer. Format version 2 has none."""
+    """The file's CRC-32, as Parquet's own checksums omit the footer. None in format version 2."""
 
     def overlaps(self, period: Ticks) -> bool:
-        """Whether it may hold something during the period."""
+        """Whether the file may hold a row during the period."""
         return self.first_start < period.end and self.last_end > period.start
 
 
@@ -77,16 +77,16 @@ class Contents:
     origin: Origin = Origin.STATES
     meanings: Mapping[str, Meaning] = field(default_factory=dict)
     has_runs: bool = False
-    """Whether a row of these events may last several ticks, and stand for one at each."""
+    """Whether a row of events may last several ticks, and stand for one event at each tick."""
 
     def meaning(self, name: str) -> Meaning:
-        """That of a property."""
+        """The `Meaning` of the property `name`."""
         return self.meanings.get(
             name, Meaning(self.origin) if self.origin is Origin.EVENTS else STATE
         )
 
     def coalesced(self, rows: Flow, side: Side) -> Flow:
-        """Rows for these files, in which events stay apart."""
+        """Coalesce rows that are to be stored in these files. Events are left as they are."""
         return rows if self.origin is Origin.EVENTS else coalesce(rows, side.keys_among(rows.types))
 
     @property
@@ -96,13 +96,13 @@ class Contents:
 
     @property
     def lifetime(self) -> Ticks | None:
-        """From the first start to the last end."""
+        """The period from the first start to the last end; None if there are no files."""
         if not (parts := self.parts):
             return None
         return Ticks(min(p.first_start for p in parts), max(p.last_end for p in parts))
 
     def only(self, parts: Collection[Part]) -> "Contents":
-        """With these of its files."""
+        """A copy that lists only the given files."""
         kept = set(parts)
         batches = (Batch(types, [p for p in own if p in kept]) for types, own in self.batches)
         return replace(self, batches=[batch for batch in batches if batch.parts])
@@ -110,11 +110,14 @@ class Contents:
 
 @dataclass(frozen=True)
 class Manifest:
-    """A whole graph. The one with the greatest `number` in a folder is the current one."""
+    """One version of a stored graph. The manifest with the greatest `number` is the current one."""
 
     number: int
     saves: list[str]
-    """The name of each save that is part of the graph, even an empty one. Each names subfolders."""
+    """The names of the saves and commits that make up the graph, including empty ones.
+
+    Each name is also that of the subfolders which the save wrote.
+    """
     directed: bool
     zone: str
     edges_imply_vertices: bool
@@ -123,57 +126,60 @@ class Manifest:
     grains: Grains
     version: int = VERSION
     statistics: dict[str, Any] | None = None
-    """For pattern queries."""
+    """The statistics with which pattern queries are planned, as JSON."""
     views: Sequence[dict[str, Any]] = ()
     log: Log | None = None
-    """None unless a `Store` has committed here."""
+    """The commit log. It is None unless a `Store` has committed to this folder."""
     all_vertices_follow_edges: bool = False
 
     @property
     def parts(self) -> list[Part]:
-        """All files."""
+        """The files of the vertices and the edges."""
         return [part for contents in self.sides.values() for part in contents.parts]
 
     @property
     def paths(self) -> list[str]:
-        """Those of all files, and of the views' files."""
+        """The paths of all files: the vertices', the edges' and the views'."""
         of_views = (path for entry in self.views for path in files_of(entry))
         return [*(part.path for part in self.parts), *of_views]
 
     @property
     def lifetime(self) -> Ticks | None:
-        """From the first start to the last end."""
+        """The period from the first start to the last end; None for an empty graph."""
         return self.sides[Side.VERTICES].lifetime
 
     @property
     def own_log(self) -> Log:
-        """To a `Store`, a graph that `save` has written is its first version."""
+        """The commit log, or for a graph that `save` wrote, a log with that save as version 1."""
         periods = [self.lifetime] if self.lifetime else []
         return self.log or Log(self.saves[-1], Commit(1, "save", periods=periods))
 
     def amounts(self, side: Side) -> dict[str, Grain]:
-        """The numbers that were measured per grain, with that grain."""
+        """The grain of each numeric property that was measured per grain, by property name."""
         types = self.sides[side].types
         numbers = (name for name, kind in types.items() if isinstance(kind, NumericType))
         return {name: grain for name in numbers if (grain := self.grains.of(side, name).grain)}
 
     def saves_after(self, old: "Manifest | None", name: str) -> list[str]:
-        """A commit's `saves`: those whose files it uses, the last ones, and its own."""
+        """The `saves` list for the commit `name`.
+
+        It has the earlier saves that are recent or whose files are in use, and then `name`.
+        """
         earlier, used = old.saves if old else [], {path.split("/")[1] for path in self.paths}
         recent = {*earlier[-RECENT_SAVES:], *used}
         return [*(each for each in earlier if each in recent), name]
 
     def without_extras(self) -> "Manifest":
-        """In today's format, and without what holds only for exactly these rows."""
+        """A copy in the current format version, without statistics, views or commit log."""
         return replace(self, version=VERSION, statistics=None, views=(), log=None)
 
     def only(self, parts: Collection[Part]) -> "Manifest":
-        """The graph of these of its files."""
+        """A copy that lists only the given files, without statistics, views or commit log."""
         sides = {side: contents.only(parts) for side, contents in self.sides.items()}
         return replace(self.without_extras(), sides=sides)
 
     def to_json(self) -> str:
-        """The text of the file."""
+        """The JSON text of the manifest's file, which ends with a checksum."""
         time = {"type": self.sides[Side.EDGES].types[START].simpleString(), "zone": self.zone}
         head = {"format": "tga", "version": VERSION, "saves": self.saves}
         graph = {"directed": self.directed, "edges_imply_vertices": self.edges_imply_vertices}
@@ -191,18 +197,21 @@ class Manifest:
 
 
 def files_of(view: Mapping[str, Any]) -> dict[str, int]:
-    """The size of each file of a manifest's entry for a view."""
+    """The size of each of a view's files by path, from the view's entry in a manifest."""
     return {path: size for own in view["tables"].values() for path, size in own["files"].items()}
 
 
 def number_of(name: str) -> int | None:
-    """The number of the commit that made a file or subfolder. Nothing else is ever deleted."""
+    """The number of the commit that made a file or subfolder.
+
+    It is None for a name that tga did not make, and such a file is never deleted.
+    """
     found = _OWN_SUBFOLDER.fullmatch(subfolder_of(name))
     return None if found is None else int(found[1] or found[2])
 
 
 def subfolder_of(name: str) -> str:
-    """The first two parts of a file's name."""
+    """The first two components of a file's relative path, such as "manifest/3"."""
     return "/".join(name.split("/")[:2])
 
 
@@ -228,7 +237,7 @@ def parsed_manifest(text: str, number: int, where: str) -> Manifest:
                 types = sides[side].types
                 known = {name: _as_typed(meanings[name], types[name]) for name in meanings}
                 sides[side] = replace(sides[side], origin=origin, meanings=known)
-            # They count an edge that lasts several grains once.
+            # Version 2's statistics count an edge only once, even if it lasts several grains.
             statistics = None if sides[Side.EDGES].origin is Origin.GRAINS else statistics
         return Manifest(
             number,
@@ -254,7 +263,10 @@ def _checksum(text: str) -> int:
 
 
 def _as_typed(meaning: Meaning, kind: DataType) -> Meaning:
-    """Only a number is taken for a measurement. Any other value had its last, by default."""
+    """Adjust a meaning from format version 2 to its property's type.
+
+    Only a number counts as a measurement. Any other property gets the default rule, "last".
+    """
     return meaning if isinstance(kind, NumericType) else meaning._replace(rule="last")
 
 

@@ -1,4 +1,4 @@
-"""Tables as the format stores them."""
+"""Reading and writing the Parquet files of a stored graph."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -30,7 +30,7 @@ def write_parquet(frame: DataFrame, uri: str, **options: Any) -> None:
 
 
 def read_parquet(folder: Folder, names: Iterable[str], types: Types) -> DataFrame:
-    """These columns of some of a folder's files."""
+    """Read the columns `types` from the named files of a folder."""
     if not backend_of(folder.spark).has_exact_readers:
         paths = [f"{folder.path}/{name}" for name in names]
         for path in paths:  # The scan would give nulls for a column whose name is corrupt.

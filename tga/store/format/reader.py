@@ -1,4 +1,4 @@
-"""From a manifest to the source of a plan."""
+"""Turning a manifest into the leaf operators of a plan, which read its files."""
 
 import hashlib
 import os
@@ -44,14 +44,14 @@ class StoredSide:
     all_follow_edges: bool = False
     statistics: Mapping[str, Any] | None = None
     is_as_saved: bool = False
-    """Whether today's `save` wrote it, and so with a row for each grain of a total."""
+    """Whether `save` wrote the files in the current format, with a row per grain of a total."""
     log: int = 0
-    """A number that tells its events from equal ones in another log."""
+    """An id of the stored graph, which tells its events from equal events of another source."""
     _cache: Cache = field(default_factory=Cache)
 
     @property
     def has_states(self) -> bool:
-        """Whether its rows are exactly those that users see."""
+        """Whether the stored rows are exactly the rows that `TGraph.vertices` or `.edges` shows."""
         return self.is_as_saved and self.is_coalesced
 
     @property
@@ -61,13 +61,16 @@ class StoredSide:
 
     @property
     def is_coalesced(self) -> bool:
-        """Whether one save wrote all rows, in their final types. Else rows may meet or overlap."""
+        """Whether one save wrote all rows, in their final types.
+
+        Otherwise rows may be adjacent or overlap.
+        """
         batches = self.contents.batches
         return len(batches) <= 1 and all(self._has_final_types(batch) for batch in batches)
 
     @property
     def lifetime(self) -> Ticks | None:
-        """From the first start to the last end, as the manifest has them."""
+        """The period from the first start to the last end, according to the manifest."""
         return self.contents.lifetime
 
     def frame(self, period: Ticks) -> DataFrame:
@@ -134,7 +137,7 @@ def conformed(frame: DataFrame, types: Types) -> DataFrame:
 def node_of(folder: Folder, manifest: Manifest) -> Operator:
     """The plan that reads a manifest's files."""
     is_as_saved = manifest.version == VERSION and manifest.log is None
-    # Whenever it is loaded, and in all of its versions, a stored log is the same one.
+    # The id comes from the store's first save, so that it is the same for every load and version.
     origin = manifest.own_log.origin if manifest.saves else ""
     log = int.from_bytes(hashlib.sha256(origin.encode()).digest()[:7])
     vertices, edges = (
@@ -150,7 +153,8 @@ def node_of(folder: Folder, manifest: Manifest) -> Operator:
         )
         for side in Side
     )
-    # Spark lists files with a job, so it gets them only where PyArrow cannot read them.
+    # Start from empty DataFrames. Spark runs a job to list files, so it is given the files only
+    # where PyArrow cannot read them.
     no_vertices, no_edges = (side.frame(_NEVER) for side in (vertices, edges))
     schema = Schema(
         _relation(no_vertices, VERTICES, vertices.contents),

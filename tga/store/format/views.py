@@ -1,4 +1,4 @@
-"""Views as files beside their graph."""
+"""Writing and reading materialized views, which are stored in their graph's folder."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -49,7 +49,11 @@ def stored_views(folder: Folder, manifest: Manifest) -> list[View]:
 
 
 def is_outdated(manifest: Manifest, entry: Mapping[str, Any]) -> bool:
-    """Before format version 3, queries had other results on logs, and where they computed."""
+    """Whether a stored view must be rebuilt, because queries give other results than it holds.
+
+    This applies to views from before format version 3: views of event logs, views that store a
+    query's matches, and views of graphs whose labels may change.
+    """
     is_log = (
         manifest.vertices_follow_edges or manifest.sides[Side.EDGES].origin is not Origin.STATES
     )

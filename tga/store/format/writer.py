@@ -1,4 +1,4 @@
-"""One side of a graph as Parquet files, laid out so that a slice skips most of them."""
+"""Writing vertices or edges as Parquet files, laid out so that a slice skips most of them."""
 
 import os
 import secrets
@@ -57,7 +57,7 @@ def manifest_without_files(node: Operator) -> Manifest:
 
 
 def write_side(node: Operator, side: Side, folder: Folder, save: str) -> Contents:
-    """Write the rows that users see."""
+    """Write a graph's vertices or edges, with the same rows that `TGraph` shows to users."""
     relation = node.schema[side]
     read = [*relation.properties, *[EVENT] * (relation.origin is Origin.MIXED)]
     with planning(node) as (context, plan):
@@ -70,7 +70,10 @@ def write_side(node: Operator, side: Side, folder: Folder, save: str) -> Content
 def write_rows(
     rows: Flow, side: Side, time: TimeDomain, clustering: Clustering, folder: Folder, save: str
 ) -> Contents:
-    """Write rows in ticks. On one machine PyArrow does, which spares them the JVM."""
+    """Write rows whose times are ticks, and return the files written.
+
+    On a single machine PyArrow writes them where it can, so that the rows need not enter the JVM.
+    """
     rows = clustering.clustered(rows, side.ids)
     types = {**rows.types, **dict.fromkeys(PERIOD, time.type)}
     written, subfolder = storable(types), f"{side.value}/{save}"

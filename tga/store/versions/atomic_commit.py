@@ -26,7 +26,7 @@ from tga.store.versions.manifests import (
 )
 
 Write = Callable[[int, str], Manifest]
-"""Writes a commit's files, given its number and the name for its subfolders."""
+"""A function that writes a commit's files, given its number and its subfolders' name."""
 _WRITE_ATTEMPTS = 10
 
 
@@ -51,10 +51,10 @@ def translate_write_errors(folder: Folder) -> Iterator[None]:
 def commit_with_retries(
     folder: Folder, prepare: Callable[[Manifest | None], Write | None], repairs: bool = False
 ) -> Manifest | None:
-    """Commit what `prepare` gives for the newest version, if it gives something.
+    """Commit the write that `prepare` returns for the newest manifest. None commits nothing.
 
-    If another writer finishes first, that starts again. A commit that `repairs` may follow a
-    damaged version.
+    If another writer commits first, `prepare` is called again. With `repairs`, the commit may
+    follow a damaged version.
     """
     for attempt in count(1):
         number, old = next_turn(folder, repairs)
@@ -75,7 +75,7 @@ def commit_with_retries(
                     f"Other writers to {folder} finished first {attempt} times in a row, so this "
                     "commit was not made. Try it again."
                 ) from error
-        time.sleep(random.uniform(0, attempt / 5))  # Or a slow writer would always lose.
+        time.sleep(random.uniform(0, attempt / 5))  # Back off, or a slow writer would always lose.
     return None
 
 
@@ -85,7 +85,7 @@ def next_turn(folder: Folder, repairs: bool = False) -> tuple[int, Manifest | No
         last = Numbers.of(folder).newest if repairs else 0
         old = last_readable_manifest(folder) if repairs else current_manifest(folder)
         number = max(last, old.number if old else 0) + 1
-        if Poll.of(folder, number).accepted_file:  # Its writer may have died since.
+        if Poll.of(folder, number).accepted_file:  # Finish a commit whose writer may have died.
             _finish(folder, number)
         elif old or not (used := _last_number_in_use(folder)):
             return number, old
@@ -102,11 +102,12 @@ def next_turn(folder: Folder, repairs: bool = False) -> tuple[int, Manifest | No
 
 
 def commit(folder: Folder, number: int, write: Write) -> Manifest:
-    """Publish what `write` makes as the manifest of this number."""
+    """Call `write`, and publish the manifest that it returns under this number."""
     name = f"{number}-{secrets.token_hex(8)}"
     lost = OvertakenError(f"Another save to {folder} finished first, so this one was not made.")
     try:
-        if number == 1:  # That tells the files of a first save from those of a lost manifest.
+        # The open poll tells an unfinished first save from a graph whose manifest is lost.
+        if number == 1:
             open_poll(folder, number)
         manifest = write(number, name)
         folder.make_durable(path for path in manifest.paths if path.split("/")[1] == name)
@@ -140,7 +141,7 @@ def commit(folder: Folder, number: int, write: Write) -> Manifest:
 
 
 def _has_landed(folder: Folder, number: int, name: str) -> bool | None:
-    """Whether a commit is among those that led to the current manifest; None if that is open."""
+    """Whether a commit is among those that led to the current manifest; None if undecided."""
     if (current := current_manifest(folder)) is None or current.number < number:
         return None
     if name in current.saves or current.number < number + RECENT_SAVES:
@@ -154,7 +155,8 @@ def _finish(folder: Folder, number: int) -> None:
     try:
         publish(folder, number, None)
     except FAILURES:
-        if Numbers.of(folder).newest < number:  # Or else a vacuum has deleted the ballots.
+        # Otherwise the commit is complete, and a vacuum has deleted its ballots.
+        if Numbers.of(folder).newest < number:
             raise
 
 
@@ -165,7 +167,10 @@ def _roll_back(folder: Folder, name: str) -> None:
 
 
 def _last_number_in_use(folder: Folder) -> int:
-    """For a folder without a manifest. It is 0 if that holds only an unfinished first save."""
+    """The highest commit number among the files of a folder that has no manifest.
+
+    It is 0 if the folder is empty or holds only an unfinished first save.
+    """
     last = 0
     for name, _ in folder.files():
         if (number := number_of(name)) is None:

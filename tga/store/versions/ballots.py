@@ -29,17 +29,17 @@ class Ballot(NamedTuple):
 
 
 class Poll(NamedTuple):
-    """What the writers of one number have left in the folder."""
+    """The state of the ballots that writers have recorded for one manifest number."""
 
     highest: Ballot | None
     accepted_file: str | None
-    """It has the text of the highest ballot that has accepted one."""
+    """The file with the manifest text of the highest accepted ballot, if there is one."""
     is_published: bool
-    """Whether the manifest has been in place. That shows when it has been lost."""
+    """Whether the manifest was ever published, which tells a lost manifest from a pending one."""
 
     @classmethod
     def of(cls, folder: Folder, number: int) -> "Poll":
-        """From one listing."""
+        """Read the state of the ballots from one listing of the folder."""
         found = filter(None, map(_ENTRY.fullmatch, folder.names(f"{COMMITS}/{number}")))
         entries = sorted((Ballot(int(each[2]), each[3]), each[1], each[0]) for each in found)
         accepted = [name for _, step, name in entries if step == "accepted"]
@@ -81,7 +81,7 @@ def publish(folder: Folder, number: int, proposal: str | None) -> None:
                 folder.put(f"{MANIFESTS}/{number}/manifest.json", text)
                 _record(folder, number, "published", own)
                 return
-        if poll.highest is None or poll.is_published:  # Without ballots, it has been vacuumed.
+        if poll.highest is None or poll.is_published:  # No ballots means that a vacuum ran.
             return
         last_round = poll.highest.round
         # The wait only keeps two writers from outbidding each other for ever.

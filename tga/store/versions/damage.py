@@ -42,7 +42,7 @@ class Damage(NamedTuple):
 
 
 class StoredFile(NamedTuple):
-    """What a manifest says of one Parquet file. It has less on a view's."""
+    """What a manifest records of a Parquet file. A view's file has no row count or checksum."""
 
     path: str
     bytes: int
@@ -92,7 +92,7 @@ def open_version(folder: Folder, version: int) -> Manifest:
 
 
 def no_graph_error(folder: Folder) -> StorageError:
-    """For a folder without a manifest."""
+    """The error for a folder without a manifest."""
     if next(folder.files(), None) is None:
         return StorageError(f"There is no stored graph at {folder}.")
     return StorageError(
@@ -108,14 +108,17 @@ def check_files(folder: Folder, manifest: Manifest) -> None:
 
 
 def check_contents(folder: Folder, manifest: Manifest) -> None:
-    """Raise if a file has another checksum than the manifest's. A copy would hide that for good."""
+    """Raise if a file's checksum differs from the manifest's.
+
+    Rewriting a corrupt file would give its rows a valid checksum, and hide the damage for good.
+    """
     checked = (each for each in data_files(manifest) if each.checksum is not None)
     for path, problem in unreadable(folder, checked).items():
         raise StorageError(f"The file {path} of the graph in {folder} {problem}. {RESTORE}")
 
 
 def put_back_newest_manifest(folder: Folder) -> None:
-    """If it is lost or damaged, replace it with the copy among its ballots, if there is one."""
+    """Replace the newest manifest, if it is lost or damaged, with the copy among its ballots."""
     number = Numbers.of(folder).newest
     if not readable_manifests(folder, [number]) and (copy := Poll.of(folder, number).accepted_file):
         with suppress(StorageError):  # The copy is damaged as well.
@@ -125,7 +128,7 @@ def put_back_newest_manifest(folder: Folder) -> None:
 
 
 def damage_in(folder: Folder) -> list[Damage]:
-    """Read every file of every version."""
+    """Read every file of every version, and return the damage found."""
     numbers, found = Numbers.of(folder), manifests_in(folder)
     if not numbers.newest:
         raise no_graph_error(folder)
@@ -161,7 +164,7 @@ def data_files(manifest: Manifest) -> list[StoredFile]:
 
 
 def unreadable(folder: Folder, files: Iterable[StoredFile]) -> dict[str, str]:
-    """The problem of each file that has changed. One without a checksum is read row by row."""
+    """The problem of each damaged file, by path. A file without a checksum is read row by row."""
     alike: dict[tuple | None, list[StoredFile]] = {}
     for each in files:
         alike.setdefault(each.columns if each.checksum is None else None, []).append(each)
@@ -169,7 +172,7 @@ def unreadable(folder: Folder, files: Iterable[StoredFile]) -> dict[str, str]:
 
 
 def _culprits(folder: Folder, files: Sequence[StoredFile]) -> Iterator[tuple[str, str]]:
-    """Intact files take one job together. Where that fails, each half is tried."""
+    """Find the damaged files by bisection: check all together, and each half if that fails."""
     if not (problem := _reading_problem(folder, files)):
         return
     if len(files) == 1:

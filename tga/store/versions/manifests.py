@@ -26,21 +26,21 @@ RESTORE = (
     "with a version whose files of data are intact."
 )
 ATTEMPTS = 20
-"""How often a reader starts again because other processes have changed the folder."""
+"""How many times a reader retries when other processes change the folder under it."""
 _ENTRY = re.compile(rf"{MANIFESTS}/(\d+)(-oldest)?")
 
 
 class Numbers(NamedTuple):
-    """The numbers of a folder's manifests. Both are 0 in a new folder."""
+    """The oldest and newest manifest numbers of a folder. Both are 0 in a new folder."""
 
     oldest: int
-    """The mark of the last vacuum."""
+    """The oldest number that the last vacuum kept; 0 if there has been no vacuum."""
     newest: int
-    """The last that has been published, even if it has been lost since."""
+    """The number of the last manifest that was published, even if it has been lost since."""
 
     @classmethod
     def of(cls, folder: Folder) -> "Numbers":
-        """What the folder says now."""
+        """Read the numbers from the folder, retrying if a vacuum interferes."""
         for _ in range(ATTEMPTS):
             newest = _newest(folder)
             if (oldest := _listed(folder)[0]) <= newest:
@@ -49,13 +49,13 @@ class Numbers(NamedTuple):
 
 
 def mark_oldest(folder: Folder, number: int) -> None:
-    """Say that no manifest below this number counts any more."""
+    """Write a vacuum's mark, after which readers ignore the manifests below this number."""
     if folder.names(mark := f"{MANIFESTS}/{number}-oldest"):
         return
     try:
         folder.put(f"{mark}/mark.json", "{}")
     except FAILURES:
-        if _listed(folder)[0] <= number:  # Or else a later vacuum has deleted the draft.
+        if _listed(folder)[0] <= number:  # Otherwise a later vacuum deleted the draft.
             raise
 
 
@@ -78,7 +78,10 @@ def current_manifest(folder: Folder) -> Manifest | None:
 def manifests_in(
     folder: Folder, numbers: Container[int] | None = None
 ) -> dict[int, Manifest | StorageError]:
-    """Those of these numbers that have a file and still count, in order; each, or its damage."""
+    """Read the manifests with these numbers, or all, in order. A damaged one gives its error.
+
+    Manifests that are missing, or below the last vacuum's mark, are left out.
+    """
     names: dict[int, list[str]] = {}
     for name in folder.names(MANIFESTS):
         if (entry := _ENTRY.fullmatch(name.rpartition("/")[0])) and not entry[2]:
@@ -90,15 +93,15 @@ def manifests_in(
 
 
 def readable_manifests(folder: Folder, numbers: Container[int] | None = None) -> list[Manifest]:
-    """The undamaged ones of `manifests_in`. An overwritten graph's are left out."""
+    """The undamaged manifests in order, without those of a graph that has been overwritten."""
     found = [each for each in manifests_in(folder, numbers).values() if isinstance(each, Manifest)]
     return [each for each in found if each.own_log.origin == found[-1].own_log.origin]
 
 
 def last_readable_manifest(folder: Folder) -> Manifest | None:
-    """The current manifest or, if that is lost or damaged, the last before it that is not.
+    """The current manifest or, if that is lost or damaged, the newest undamaged one before it.
 
-    It is None only where there is no manifest's file at all.
+    Returns None only if the folder has no manifest file at all.
     """
     try:
         return current_manifest(folder)
@@ -113,17 +116,20 @@ def last_readable_manifest(folder: Folder) -> Manifest | None:
 
 
 def number_of_version(known: Manifest, version: int) -> int:
-    """The manifest of a version. Saves before the first version have used up some numbers."""
+    """The manifest number of a version. Saves before the first version use up some numbers."""
     return known.number - known.own_log.version + version
 
 
 def changing_error(folder: Folder) -> StorageError:
-    """For a reader that has used up its `ATTEMPTS`."""
+    """The error for a reader that has used up its `ATTEMPTS`."""
     return StorageError(f"{folder} is vacuumed faster than it can be read. Keep more versions.")
 
 
 def _newest(folder: Folder) -> int:
-    """It holds only if no vacuum's mark has passed it by the time that it is used."""
+    """The number of the newest published manifest.
+
+    The caller must check afterwards that no vacuum's mark has passed this number.
+    """
     oldest, newest = _listed(folder)
     is_there = newest in (0, oldest) or folder.names(f"{MANIFESTS}/{newest}")
     if not is_there and Poll.of(folder, newest).is_open:
@@ -134,16 +140,17 @@ def _newest(folder: Folder) -> int:
 
 
 def _listed(folder: Folder) -> tuple[int, int]:
-    """The highest mark, and the highest number of a mark or a manifest's subfolder."""
+    """The number of the highest vacuum mark, and the highest number of any mark or manifest."""
     entries = list(filter(None, map(_ENTRY.fullmatch, folder.subfolders(MANIFESTS))))
     oldest = max((int(entry[1]) for entry in entries if entry[2]), default=0)
     return oldest, max((int(entry[1]) for entry in entries), default=0)
 
 
 def _read(folder: Folder, number: int, names: Iterable[str]) -> Manifest | StorageError | None:
-    """Writers that finish one commit together may each leave a file, with the same text.
+    """Parse the manifest from the first of its files that has text; None if none has.
 
-    An empty file is none: through Spark Connect, earlier releases left those for deleted manifests.
+    Writers that finish one commit together may each leave a file, with the same text. Empty files
+    are skipped: through Spark Connect, earlier releases left them in place of deleted manifests.
     """
     for name in names:
         try:

@@ -1,4 +1,4 @@
-"""Deleting old versions, with all that only they hold, and what crashes have left."""
+"""Deleting old versions, the files that only they use, and leftovers of crashes."""
 
 from collections.abc import Sequence
 
@@ -17,7 +17,7 @@ from tga.store.versions.manifests import (
 
 
 def vacuum(folder: Folder, keep: int) -> None:
-    """Delete all but the last versions, if one of those can be read."""
+    """Delete all but the newest `keep` versions. Raises if no kept version can be read."""
     for _ in range(ATTEMPTS):
         newest = open_manifest(folder)
         first = newest.number - min(keep, newest.own_log.version) + 1
@@ -25,7 +25,7 @@ def vacuum(folder: Folder, keep: int) -> None:
         if not (problem := _problem_of_all(folder, kept, first)):
             delete_all_but(folder, kept, first)
             return
-        if Numbers.of(folder).oldest <= first:  # Or else another vacuum has deleted the file.
+        if Numbers.of(folder).oldest <= first:  # Otherwise another vacuum deleted the file.
             raise StorageError(f"Cannot vacuum {folder}, as {problem}. {RESTORE}")
     raise changing_error(folder)
 
@@ -33,8 +33,8 @@ def vacuum(folder: Folder, keep: int) -> None:
 def delete_all_but(folder: Folder, kept: Sequence[Manifest], first: int) -> None:
     """Delete the manifests below the number `first`, and the files that the kept ones do not list.
 
-    What has a greater number than those stays: it belongs to a commit that began later. So do the
-    files of a version in between whose manifest is lost, since that may be put back.
+    Files numbered above the kept manifests stay, as they belong to a commit that began later. So do
+    the files of a version in between whose manifest is lost, since the manifest may be put back.
     """
     last, last_mark = kept[-1].number, Numbers.of(folder).oldest
     if first > 1:
@@ -63,15 +63,16 @@ def delete_all_but(folder: Folder, kept: Sequence[Manifest], first: int) -> None
         whole = set(filter(is_ours, folder.subfolders(parent))) - in_use
         for name in sorted(whole | {name for name in doomed if subfolder_of(name) not in whole}):
             folder.remove(name)
-        # A user may count on this to erase someone's data.
+        # Check that the files are gone, as a user may rely on a vacuum to erase someone's data.
         if doomed and (left := doomed & unused(parent)):
             raise StorageError(f"Cannot vacuum {folder}: {min(left)} cannot be deleted.")
 
 
 def _problem_of_all(folder: Folder, kept: Sequence[Manifest], first: int) -> str:
-    """Why no kept version can be read, if one of those that go may still be readable.
+    """Describe the damage if every kept version is damaged and an older one is to be deleted.
 
-    A file that is as old as the oldest version is in all of them, and so need not be read.
+    Returns "" otherwise. Files as old as the oldest version are not read: if a kept version uses
+    one, so does every version before it.
     """
     numbers = filter(None, map(number_of, folder.subfolders(MANIFESTS)))
     oldest = max(Numbers.of(folder).oldest, min(numbers, default=first))
