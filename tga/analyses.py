@@ -7,7 +7,7 @@ __all__ = ["centrality", "communities", "influence"]
 
 
 def influence(graph: TGraph) -> TGraph:
-    """Measure each vertex's in-degree over its life.
+    """Measure the mean and the variation of each vertex's in-degree over its lifetime.
 
     Args:
         graph: Any graph.

@@ -72,8 +72,8 @@ def resolve(
     Args:
         frame: A table with `start` and `end`.
         keys: The columns to group by.
-        agg: The results by name, as in `{"amount": "sum"}` or `{"n": ("*", "count")}`. "first" and
-            "last" go by start, and then by value.
+        agg: The aggregates, keyed by the name of each result, as in `{"amount": "sum"}` or `{"n":
+            ("*", "count")}`. "first" and "last" order the rows by start, and then by value.
         default: The function for the other columns, or "drop".
 
     Returns:
@@ -143,8 +143,8 @@ def split(
         timezone: The zone of the calendar, and of times without one. By default, Spark's.
 
     Returns:
-        One row for each window that a row touches. An open row is cut until nothing changes any
-        more, and its last piece stays open.
+        One row for each window that a row overlaps. An open-ended row is cut only until the table
+        stops changing, and its last piece stays open.
 
     >>> g = tga.examples.tiny()
     >>> tga.primitives.split(g.edges.where("src = 'a'"), 3).sort("start").show()
@@ -209,8 +209,8 @@ def temporal_join(
         on: The columns to match: a name, a list of names, or a dict from left to right names. A
             null matches nothing.
         how: "inner", "left", "semi" or "anti".
-        timezone: The zone of pandas' or Arrow's times without one. By default, Spark's; beside
-            the rows of a graph, pass its `timezone`.
+        timezone: The time zone for pandas or Arrow timestamps that have none. By default, the Spark
+            session's. To join with the rows of a graph, pass the graph's `timezone`.
 
     Returns:
         The joined rows. A right column whose name is taken gets the suffix `_right`.
@@ -254,7 +254,7 @@ def _flow_of(
 def _operands(
     left: Table, right: Table, on: On, timezone: str | tzinfo | None = None
 ) -> tuple[Flow, Flow, dict[str, str], TimeDomain]:
-    """Both tables with keys of equal types, the right ones under working names."""
+    """Prepare two tables for a join: cast the keys to common types, and rename the right keys."""
     spark = dataframes.session_of(left, right)
     ours, time = _flow_of(spark, left, "the left table", timezone)
     theirs, their_time = _flow_of(spark, right, "the right table", timezone)

@@ -1,4 +1,4 @@
-"""Imported first: tga's second package has a name that others may own."""
+"""Raises on import if another package named `physical` hides tga's own. tga imports this first."""
 
 from importlib.util import find_spec
 from pathlib import Path

@@ -1,1 +1,1 @@
-"""Graph algorithms: their public methods, and how each is planned."""
+"""Graph algorithms: their public methods, and how each algorithm is planned."""

@@ -1,4 +1,4 @@
-"""`TGraph.track` and `TGraph.track_events`: communities that keep their ids."""
+"""`TGraph.track` and `TGraph.track_events`, which follow communities over time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -31,14 +31,15 @@ def track(
 ) -> TGraphT:
     """Give each community a number that it keeps for as long as it lives.
 
-    At each change, a community takes over the track of the one before with which it shares the
-    greatest part of their joint members. The most alike are paired first, and a track goes on in
-    one community only. Any other starts a new track. Later data never changes an earlier track.
+    That number is the community's track. Whenever the communities change, each one takes over the
+    track of the earlier community that is most like it, by the Jaccard index of their members. The
+    most similar pairs are matched first, and a track continues in one community only. A community
+    without a match starts a new track. Later data never changes an earlier track.
 
     Args:
-        property: The vertex property that the members share, such as "component".
+        property: The vertex property that names each vertex's community, such as "component".
         name: The name of the new property. It is null where `property` is.
-        threshold: The least share of joint members (Jaccard's index) at which a track goes on.
+        threshold: The lowest Jaccard index at which a community continues an earlier track.
 
     Returns:
         The graph with the new vertex property. Tracks are numbered from 0, in order of birth.
@@ -61,18 +62,19 @@ def track(
 def track_events(
     self: BaseGraph, property: str = "community", *, threshold: float = 0.3
 ) -> DataFrame:
-    """List how the tracks that `track` finds with the same arguments begin and end.
+    """List the births, splits, merges and deaths of the tracks that `track` finds.
 
-    A track begins with a "split" if a `threshold` of its members come from one `other` track, and
-    else with a "birth". It ends with a "merge" if so many go to one, and else with a "death". The
-    end of the whole graph is no event.
+    A track begins with a "split" if at least the fraction `threshold` of its members come from one
+    other track, and otherwise with a "birth". It ends with a "merge" if at least that fraction go
+    to one other track, and otherwise with a "death". The end of the whole graph is not an event.
 
     Args:
-        property: The vertex property that the members share.
-        threshold: As in `track`.
+        property: The vertex property that names each vertex's community.
+        threshold: The lowest Jaccard index at which a track continues, as in `track`.
 
     Returns:
-        `time`, `event`, `track`, `other`, and the track's first or last `size`.
+        A row for each event: its `time`, the kind of `event`, the `track`, the `other` track of a
+        split or a merge, and the track's first or last `size`.
 
     >>> g = tga.examples.tiny().connected_components()
     >>> g.track_events("component").where("event = 'merge'").show()
@@ -94,7 +96,7 @@ def track_events(
 
 @dataclass(frozen=True, eq=False)
 class Track(Unary):
-    """The child, with the track of each value of `group` as the vertex property `name`."""
+    """Adds the vertex property `name`: the track of the community that `group` names."""
 
     group: str
     name: str
@@ -127,7 +129,8 @@ class Track(Unary):
         others = needed - {self.name}
 
         def run(rows: Flow) -> Flow:
-            rows = materialize(rows)[0]  # Both the tracks and their members come from them.
+            # The rows are read twice: to find the tracks, and to join them to the members.
+            rows = materialize(rows)[0]
             types = {"group": rows.types[self.group], **PERIOD, "track": LongType()}
             found = _followed(rows, self.group, self.threshold, "periods", types)
             period = {bound: bound for bound in PERIOD}
@@ -142,7 +145,10 @@ class Track(Unary):
 
 
 def _followed(members: Flow, group: str, threshold: float, part: str, types: Types) -> Flow:
-    """One part of `Tracks`. One task gets the counts of all moves between groups."""
+    """Compute the tracks, and return their "periods" or their "events", as `part` says.
+
+    The moves of vertices between groups are counted in parallel, and one task gets all the counts.
+    """
     rows = members.select({"id": "id", **{bound: bound for bound in PERIOD}, "group": group})
     kind = rows.types["group"]
     moves = {"time": LongType(), "from": kind, "to": kind, "count": LongType()}

@@ -48,23 +48,27 @@ def spread(
 ) -> DataFrame:
     """Simulate outbreaks, in which a vertex is infected once and is infectious for a while.
 
-    One that is infected at t is infectious from t + incubation, but never at t itself, up to and
-    including t + incubation + infectious_for. Each edge that it has then gets one chance to pass
-    the infection on, at the first time at which both hold. Each event or grain is an edge.
+    A vertex that is infected at t is infectious from t + incubation, but never at t itself, up to
+    and including t + incubation + infectious_for. Each of its edges gets one chance to pass the
+    infection on, at the first time at which the edge exists and the vertex is infectious. In an
+    event log, each event counts as an edge, or each grain if the log has a `resolution`.
 
     Args:
-        sources: Those who are infected at `start`: ids, a table with an `id`, or a condition on
-            the vertices at that time.
+        sources: The vertices that are infected at `start`: ids, a table with an `id`, or a
+            condition on the vertices at that time.
         start: When the outbreak begins.
-        infectious_for: A length of time, as in "5 days". By default, for ever.
+        infectious_for: How long a vertex stays infectious, such as "5 days". By default, for ever.
         incubation: How long after its infection a vertex becomes infectious. By default, at once.
-        probability: A number from 0 to 1, or an edge property or expression. A null counts as 0.
+        probability: The chance that an edge passes the infection on: a number from 0 to 1, or an
+            edge property or expression. A null counts as 0.
         runs: How many outbreaks to simulate.
-        seed: The same one gives the same rows, on any cluster and with any later edges.
+        seed: The random seed. The same seed gives the same rows on any cluster, and adding later
+            edges does not change earlier infections.
 
     Returns:
         A row for each run and infected vertex: `run` from 0, `id`, the `time` of its infection, and
-        the vertex `by` which it was infected. That is the least of several, and null for a source.
+        the vertex `by` which it was infected. If several vertices infected it at once, `by` is the
+        least of their ids. It is null for a source.
 
     >>> tga.examples.tiny().spread(["a"], start=1, infectious_for=1).sort("time").show()
     +---+---+----+----+
@@ -105,9 +109,13 @@ def spread(
 
 
 def _period_of_sources(node: Operator, sources: Selection, first: int) -> Ticks:
-    """The time at which a condition chooses. A log's vertex has its id also between its edges."""
+    """The period in which the sources are selected, which is normally the first tick.
+
+    A vertex of an event log exists only while it has an edge, so a condition that reads only `id`
+    is evaluated over all of time.
+    """
     if node.vertices_follow_edges and isinstance(sources, str | Column):
-        with suppress(ArgumentError):  # `selected` says what is wrong with it.
+        with suppress(ArgumentError):  # `selected` reports an invalid condition.
             if analyze(node, sources, row_scope(node.schema, VERTICES), "sources").names <= {"id"}:
                 return ALWAYS
     return Ticks(first, first + 1)
@@ -126,7 +134,7 @@ def _later_edges(node: Operator, edges: Flow, first: int, copies: int) -> Flow:
 
 
 def _with_chances(node: Operator, probability: float | ExpressionLike) -> Operator:
-    """The graph whose edges have no property but `CHANCE`, if that is not one number for all."""
+    """The graph with `CHANCE` as its only edge property, or with none if the chance is constant."""
     if isinstance(probability, Real):
         return Map.without_properties(node, EDGES)
     view, given = weighted(node, probability)

@@ -61,15 +61,18 @@ def flatten(
 ) -> TGraphT:
     """Collapse a stretch of time into a static graph, with all that exists at some time in it.
 
-    For a missing bound, the call finds the graph's lifetime at once.
+    If `start` or `end` is missing, the call computes the graph's lifetime at once, which may run a
+    Spark job.
 
     Args:
         start: The first time. By default, the graph's start.
         end: The first time to leave out. By default, the graph's end.
-        vertex_agg: What becomes of the values that meet in one vertex, by name of the result:
-            `{"amount": "sum"}`, `{"top": ("amount", "max")}` or `{"n": ("*", "count")}`.
-        edge_agg: The same for edges.
-        default: The function for the properties that are not named, or "drop", as in `window`.
+        vertex_agg: How to aggregate the property values that are merged into one vertex. Each key
+            names a result: `{"amount": "sum"}`, `{"top": ("amount", "max")}` or `{"n": ("*",
+            "count")}`.
+        edge_agg: How to aggregate edge properties, in the form of `vertex_agg`.
+        default: The aggregate function for the properties that `vertex_agg` and `edge_agg` do not
+            name, or "drop" to leave them out, as in `window`.
 
     Returns:
         A graph with the one period `[start, end)`.
@@ -97,9 +100,11 @@ def decay(
 
     Args:
         half_life: The time in which a weight halves.
-        at: The present. All that has existed up to this time is kept.
-        weight: What an event, a grain of events, or each tick of a state adds before it decays: a
-            property or an expression. The age of a grain is counted in whole grains.
+        at: The time from which ages are measured. Everything that has existed up to this time is
+            kept.
+        weight: An edge property or expression for the weight before decay. It is added once for
+            each event, each grain of events, or each tick of a state. The age of a grain is counted
+            in whole grains.
         name: The edge property for the sum.
 
     Returns:
@@ -129,7 +134,8 @@ def decay(
     states = Map(view, EDGES, {"state": value}, node.schema.edges.properties, {"state": STATE})
     named: dict[Side, Aggregations | None] = {VERTICES: None, EDGES: {"state": "list"}}
     flat = _one_window(states, _with_default_bounds(node, Ticks(end=now + 1)), named, "last")
-    flat = replace(flat, counts_grains=False)  # A state's weight holds all of its ticks already.
+    # Each state counts once, as its weight already sums all of its ticks.
+    flat = replace(flat, counts_grains=False)
     terms = F.array_compact(F.col("state.weight"))
     total = F.aggregate(terms, F.lit(0.0), lambda a, b: a + b)
     summed = Map.of(flat, EDGES, {"state": None} | {name: total})
@@ -137,7 +143,7 @@ def decay(
 
 
 def _faded(node: Operator, weight: Expression, now: int, rate: float) -> Expression:
-    """What is left of each edge's weight. An event, or a grain of them, counts once."""
+    """Each edge's weight after decay until `now`. An event, or a grain of events, counts once."""
     time, number = node.schema.time, checked_number(weight)
     start, end = (time.ticks(F.col(bound)) for bound in PERIOD)
     with planning(node) as (context, plan):
@@ -168,19 +174,22 @@ def event_graph(
     """Turn edges into vertices, and link two where a journey can take one after the other.
 
     Args:
-        start: Leave no earlier than this.
-        end: Arrive no later than this.
-        traversal: With "presence", an edge can be entered whenever it exists, and takes `delay`.
-            With "trip", it leaves at its start and arrives at its end. By default it is
-            "trip" on a timetable from `read_gtfs`, and "presence" on any other graph.
-        delay: The time that an edge takes under "presence". By default, one tick.
-        order: An edge is entered once the one before has been left ("succeeds"), or later than
-            that ("strictly_succeeds"); or the periods of two trips share a time ("overlaps").
+        start: The earliest time at which a journey may leave.
+        end: The latest time at which a journey may arrive.
+        traversal: How a journey uses an edge. With "presence", it can enter the edge whenever the
+            edge exists, and crossing takes `delay`. With "trip", it leaves at the edge's start and
+            arrives at the edge's end. The default is "trip" on a timetable from `read_gtfs`, and
+            "presence" on any other graph.
+        delay: The time that crossing an edge takes under "presence". By default, one tick.
+        order: When a journey may take its next edge: at or after its arrival by the previous edge
+            ("succeeds"), strictly after that arrival ("strictly_succeeds"), or if the periods of
+            the two trips overlap ("overlaps").
         max_wait: The longest stay at a vertex on the way. By default there is no limit.
 
     Returns:
-        A graph of one period. A vertex has its edge's columns, with its period as `since` and
-        `until`. An edge has the least `wait` between the two.
+        A graph of one period. Each vertex has the columns of the edge that it stands for, with that
+        edge's period as `since` and `until`. Each edge has `wait`, the shortest wait between the
+        two original edges.
 
     >>> g = tga.examples.tiny()
     >>> g.event_graph(max_wait=1).edges.count()
@@ -231,7 +240,7 @@ def _event_graph(node: Operator, options: JourneyOptions) -> Operator:
 
 
 def _with_names(edges: DataFrame, relation: Relation) -> DataFrame:
-    """Give each edge its id as a vertex. Of tied events, the second and later ones are numbered."""
+    """Add the id that each edge will have as a vertex. Tied events get a number as a suffix."""
     names = [*relation.keys, START]
     if not relation.origin.has_events:
         return edges.withColumn(_EVENT, json_object(edges, names))

@@ -1,4 +1,4 @@
-"""Users' expressions: checked early, and with the columns that they read."""
+"""Checking a user's expression when it is given, and finding the columns that it reads."""
 
 import re
 from collections.abc import Iterable
@@ -42,7 +42,7 @@ PeriodLike = tuple[ExpressionLike, ExpressionLike | None]
 
 
 class Graph(Protocol):
-    """What an expression is checked against."""
+    """The parts of a graph that are needed to check an expression."""
 
     @property
     def spark(self) -> SparkSession:
@@ -50,7 +50,7 @@ class Graph(Protocol):
 
     @property
     def schema(self) -> Schema:
-        """Its zone is the one that functions of time read."""
+        """The graph's schema, which has the time zone that date and time functions must use."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,30 +62,33 @@ class Expression:
     reads: frozenset[Path]
     text: str
     tree: Node
-    """For a Column, this tells what it does, but its SQL is not to be run."""
+    """The parse tree. A tree made from a Column is only for analysis: its SQL must not be run."""
     zoned: Zoned | None = None
-    """If there is one, `column` reads its result, and so needs a `prepared` frame."""
+    """A helper column that evaluates the expression in the graph's time zone, if one is needed.
+
+    `column` then reads that helper, so the frame must go through `prepared` first.
+    """
 
     @property
     def reads_time(self) -> bool:
-        """Whether it depends on where periods are cut."""
+        """Whether the expression reads `start` or `end`, and so depends on where rows are cut."""
         return any(path[-1] in PERIOD for path in self.reads)
 
     @property
     def names(self) -> frozenset[str]:
-        """The top-level columns that it reads."""
+        """The top-level columns that the expression reads."""
         return frozenset(path[0] for path in self.reads)
 
 
 def row_scope(schema: Schema, side: Side) -> Scope:
-    """What an expression on a vertex or an edge sees."""
+    """The columns, with their types, that an expression on a vertex or an edge can read."""
     relation = schema[side]
     types = {**relation.types, **dict.fromkeys(PERIOD, schema.time.type)}
     return {(name,): types[name] for name in relation.columns(relation.properties)}
 
 
 def triplet_scope(schema: Schema, near: str, far: str) -> Scope:
-    """What an expression on an edge and its two ends, under these names, sees."""
+    """The columns that an expression can read on an edge and its ends, named `near` and `far`."""
     parts = {near: Side.VERTICES, "edge": Side.EDGES, far: Side.VERTICES}
     return {
         (part, *path): kind
@@ -95,7 +98,10 @@ def triplet_scope(schema: Schema, near: str, far: str) -> Scope:
 
 
 def update_scope(schema: Schema, message: str, gathered: T.DataType) -> Scope:
-    """What Pregel's update sees: the vertex's columns, plainly and as `vertex.*`, and a message."""
+    """The columns that Pregel's update can read: the message, and the vertex's own columns.
+
+    The vertex's id and properties are also available as `vertex.*`.
+    """
     plain = row_scope(schema, Side.VERTICES)
     inside = {("vertex", *path): kind for path, kind in plain.items() if path[0] not in PERIOD}
     is_taken = "vertex" in map(str.lower, schema.vertices.properties)
@@ -103,7 +109,7 @@ def update_scope(schema: Schema, message: str, gathered: T.DataType) -> Scope:
 
 
 def prepared(frame: DataFrame, *expressions: Expression) -> DataFrame:
-    """The frame with the working columns that these expressions read."""
+    """Add the time-zone helper columns that these expressions read."""
     for expression in expressions:
         if expression.zoned is not None:
             frame = expression.zoned.added_to(frame)
@@ -111,7 +117,7 @@ def prepared(frame: DataFrame, *expressions: Expression) -> DataFrame:
 
 
 def where(frame: DataFrame, conditions: Iterable[Expression]) -> DataFrame:
-    """The rows that meet all conditions, each of which is tried only on what the last has left."""
+    """Filter by the conditions in order, so that each sees only rows that passed those before."""
     for each in conditions:
         frame = prepared(frame, each).where(each.column)
         frame = frame.drop(column_named(each.zoned.name)) if each.zoned else frame
@@ -119,7 +125,7 @@ def where(frame: DataFrame, conditions: Iterable[Expression]) -> DataFrame:
 
 
 def prepared_flow(flow: Flow, *expressions: Expression) -> Flow:
-    """`prepared`, for a flow."""
+    """Add to a flow the time-zone helper columns that these expressions read."""
     if not any(expression.zoned for expression in expressions):
         return flow
     return flow.transform(lambda frame: prepared(frame, *expressions))
@@ -135,7 +141,8 @@ def analyze(graph: Graph, given: Any, scope: Scope, role: str) -> Expression:
         if each is None:
             raise
     else:
-        # Some functions take a list for its text. The result then has the type of one value's.
+        # Some functions accept a list by casting it to text, which is a mistake here. It shows in a
+        # result of the same type as for a single value.
         if each is None or each[0].type != expression.type or expression.tree.has(*_NULL_TESTS):
             return _for_graph(spark, zone, expression, given, scope, role)
     side = Side.VERTICES if ("id",) in scope and ("src",) not in scope else Side.EDGES
@@ -145,9 +152,10 @@ def analyze(graph: Graph, given: Any, scope: Scope, role: str) -> Expression:
 def of_each_value(
     graph: Graph, given: Any, scope: Scope, role: str
 ) -> tuple[Expression, list[str]] | None:
-    """The expression on single values of the events' lists that it reads, and their names.
+    """Analyse an expression as if each list of event values that it reads were a single value.
 
-    None if it reads no such list, or takes it as a list.
+    Returns that expression and the names of the lists. Returns None if the expression reads no such
+    list, or is not valid on single values.
     """
     side = Side.EDGES if ("src",) in scope else Side.VERTICES
     lists = [path for path, read in reads_in(graph.schema, scope, side) if read.meaning.is_list]
@@ -176,7 +184,7 @@ def _for_graph(
 def _in_zone(
     spark: SparkSession, expression: Expression, is_sql: bool, scope: Scope, zone: str, role: str
 ) -> Expression:
-    """The expression as it reads the graph's zone. `scope` has only the columns that it reads."""
+    """Make the expression use the graph's time zone. `scope` has only the columns that it reads."""
     tree, kinds = expression.tree, list(scope.values())
     reads_calendar = whole_expression.reads_calendar(tree, kinds, expression.type)
     if not (reads_calendar or any(map(has_instants, kinds))):
@@ -221,7 +229,7 @@ def _in_zone(
 def _checking_overflow(
     spark: SparkSession, expression: Expression, scope: Scope, role: str
 ) -> Expression:
-    """The expression with the checks that ANSI mode asks for, if the engine leaves them out."""
+    """Add ANSI mode's overflow checks to the expression, on a backend that leaves them out."""
     if backend_of(spark).checks_overflow or not may_overflow(expression.tree):
         return expression
     if str(spark.conf.get("spark.sql.ansi.enabled")).lower() != "true":
@@ -303,12 +311,15 @@ def period_of(graph: Graph, given: Any, scope: Scope, role: str) -> tuple[Expres
 
 
 def reads_of(expressions: Iterable[Expression]) -> frozenset[Path]:
-    """What any of them reads."""
+    """All the columns that any of the expressions reads."""
     return frozenset().union(*(expression.reads for expression in expressions))
 
 
 def _named_in(tree: Node, scope: Scope) -> list[Path]:
-    """The columns that the tree may read. A missing one would be no error in a `*` or a struct."""
+    """The columns of the scope that the tree may read.
+
+    A `*` or a whole struct counts as reading all columns, as Spark would not notice a missing one.
+    """
     if tree.name == trees.UNPARSED:
         text = tree.sql.lower().replace("``", "`")
         return [path for path in scope if "*" in text or path[0].lower() in text]

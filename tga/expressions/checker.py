@@ -1,4 +1,4 @@
-"""The one checker of expressions, for operators and for pattern queries. Spark does the work."""
+"""Type-checking expressions with Spark's analyser, for operators and for pattern queries."""
 
 from collections.abc import Mapping
 from enum import Enum
@@ -18,7 +18,7 @@ Scope = Mapping[Path, T.DataType]
 
 
 class Fault(Enum):
-    """Why Spark refuses an expression. A value is how a message says it."""
+    """Why Spark refuses an expression. Each value is the wording for an error message."""
 
     UNKNOWN_COLUMN = "reads an unknown column"
     UNKNOWN_FUNCTION = "calls an unknown function"
@@ -41,12 +41,12 @@ _FAULTS = {
     "NESTED_AGGREGATE_FUNCTION": Fault.AGGREGATE,
     "UNSUPPORTED_GENERATOR": Fault.GENERATOR,
     "WINDOW_FUNCTION_WITHOUT_OVER_CLAUSE": Fault.WINDOW,
-    "_LEGACY_ERROR_TEMP_1031": Fault.WINDOW,  # One inside an aggregate.
+    "_LEGACY_ERROR_TEMP_1031": Fault.WINDOW,  # A window function inside an aggregate.
 }
 
 
 def checked_type(spark: SparkSession, value: Column, scope: Scope) -> T.DataType:
-    """The type of an expression that gives one fixed value for each row. Otherwise Spark raises."""
+    """The expression's type. Spark raises unless it is deterministic and has one value per row."""
     with without_spark_logging():
         # An aggregate accepts only what is deterministic and has one value per row.
         rows = no_rows(spark, scope)

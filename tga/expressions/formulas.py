@@ -1,7 +1,8 @@
-"""Users' expressions as formulas for kernels, where those are certain to agree with Spark.
+"""Translating users' expressions into formulas that kernels evaluate without Spark.
 
-Spark confirms that the parsed tree means the expression, and tells the type of each part and the
-value of each constant.
+An expression is translated only if the formula is certain to agree with Spark. Spark confirms that
+the parse tree is equivalent to the expression, and supplies the type of each part and the value of
+each constant.
 """
 
 import re
@@ -44,7 +45,7 @@ def formula_of(
     column_of: Callable[[Path], str],
     kind: T.DataType | None = None,
 ) -> Formula | None:
-    """The expression, cast to `kind`, on tables with these columns; None if it needs Spark."""
+    """Translate the expression, cast to `kind`, into a formula; None if only Spark can run it."""
     if expression.zoned is not None:
         return None
     try:
@@ -58,7 +59,7 @@ def formula_of(
 
 
 def _confirmed(rows: DataFrame, expression: Expression) -> Node:
-    """A tree of which Spark says that it means the same as the expression."""
+    """A parse tree that Spark confirms to be equivalent to the expression. Raises if none is."""
     from tga.expressions.parser import tree_of  # sqlglot takes a tenth of a second to import.
 
     meant = rows.select(expression.column.alias("value"))
@@ -75,7 +76,7 @@ def _confirmed(rows: DataFrame, expression: Expression) -> Node:
 
 
 def _with_doubles(node: Node) -> Node:
-    """The tree with 0.5 as a double, as Python means it, and not as a decimal."""
+    """The tree with literals such as 0.5 read as doubles, as in Python, and not as decimals."""
     is_decimal = node.name == trees.LITERAL and re.fullmatch(r"\d*\.\d*", node.detail)
     return trees.literal(f"{node.detail}D") if is_decimal else node.with_operands(_with_doubles)
 

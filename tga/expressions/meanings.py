@@ -1,4 +1,4 @@
-"""What the values of an expression stand for, given what it reads."""
+"""Deriving the `Meaning` of an expression (events, totals or states) from what it reads."""
 
 from pyspark.sql import types as T
 
@@ -12,21 +12,24 @@ from tga.plan.schema import EDGES, Schema, Side
 
 
 def reads_ends(schema: Schema, *expressions: Expression, side: Side = EDGES) -> bool:
-    """Whether one of them sees when a row will end. That of an event tells nothing new."""
+    """Whether any of the expressions reads `end`, and so looks into the future.
+
+    The `end` of an event does not count, as it follows from the event's start.
+    """
     is_known = side is EDGES and schema.edges.origin is Origin.EVENTS
     known = {(END,), ("edge", END)} if is_known else set()
     return any(path[-1] == END and path not in known for e in expressions for path in e.reads)
 
 
 def meaning_of(schema: Schema, value: Expression, side: Side) -> Meaning:
-    """The meaning of an expression's values, as far as what it reads tells."""
+    """The meaning of an expression's values, derived from the properties that it reads."""
     meaning = Meaning.computed_from(own.meaning for _, own in reads_in(schema, value.reads, side))
     is_of_event = schema[side].origin is Origin.EVENTS and not meaning.is_balance
     return Meaning(Origin.EVENTS) if is_of_event else meaning
 
 
 def kept_meaning(graph: Graph, value: Expression, side: Side) -> Meaning | None:
-    """The meaning of a property that the expression only copies, or of totals that it scales."""
+    """The meaning that an expression keeps by copying a property or scaling totals, or None."""
     read = {own.name.lower(): own.meaning for _, own in reads_in(graph.schema, value.reads, side)}
     ruled = [each for each in read.values() if each.rule and each.origin is not Origin.STATES]
     if not ruled or value.zoned:
@@ -38,7 +41,10 @@ def kept_meaning(graph: Graph, value: Expression, side: Side) -> Meaning | None:
 
 
 def _scaled_rule(node: Node, read: dict[str, Meaning]) -> str | None:
-    """The rule of the totals that the node scales or adds; "" if it reads none; else None."""
+    """The aggregation rule, such as "sum", that still holds after the node scales or adds totals.
+
+    Returns "" if the node reads no totals, and None if no rule holds for its result.
+    """
     if node.name in (trees.UNPARSED, trees.STAR):
         return None
     if node.name == trees.COLUMN:

@@ -1,6 +1,7 @@
-"""Make an integer that overflows an error on a backend whose `+`, `-` and `*` wrap around.
+"""Raising an error on integer overflow, for a backend whose `+`, `-` and `*` wrap around.
 
-Each operation is computed again in doubles. A result that has wrapped is far from that one.
+Each operation is computed a second time in doubles. A result that has wrapped around is far from
+the result in doubles.
 """
 
 import re
@@ -23,7 +24,7 @@ _OPERATORS: dict[str, Callable[[Column, Column], Column]] = {
     "*": mul,
 }
 _ROUNDING = {"tinyint": 0.0, "smallint": 0.0, "int": 0.0, "bigint": 1e9}
-"""More than doubles lose of each type of integer, and less than one changes by wrapping."""
+"""The tolerance for each integer type: above the rounding of doubles, but below a wrap-around."""
 _MESSAGE = "tga: An integer overflows its type. Cast it to bigint, decimal(38, 0) or double."
 _SMALL_CONSTANT = re.compile(r"\d{1,4}|\d*\.\d*\w*")
 
@@ -39,7 +40,11 @@ def may_overflow(tree: Node) -> bool:
 
 
 def without_wrapping(value: Column, through_text: bool) -> Column:
-    """The same value, or an error. `through_text` is slower, but lets operands be of any type."""
+    """The Column with checks added, so that an integer overflow raises an error.
+
+    With `through_text`, the checks cast operands to doubles by way of strings. That is slower, but
+    works for operands of any type.
+    """
     from tga.expressions.parser import tree_of  # sqlglot takes a tenth of a second to import.
 
     def in_sql(sql: str) -> str:
@@ -57,7 +62,7 @@ def _checked_sql(node: Node, through_text: bool) -> Node:
     tests: list[str] = []
 
     def chain(part: Node) -> Node:
-        """Operators in a row share one CASE, as nested ones are slow to plan."""
+        """Collect the checks of chained operators in one CASE, as nested CASEs plan slowly."""
         if part.name not in _OPERATORS:
             return part.with_operands(partial(_checked_sql, through_text=through_text))
         has_interval = any(each.name == trees.INTERVAL for each in part.operands)

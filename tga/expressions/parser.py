@@ -64,7 +64,7 @@ _PYTHON_VALUES = {
     r"\d{4}-\d\d-\d\d": lambda text: f"DATE '{text}'",
     r"-?P(-?\d+D)?T[-\d.HMS]+": lambda _: "INTERVAL 1 SECOND",
 }
-"""How Spark prints a datetime, a date and a timedelta in a Column, and SQL of the same kind."""
+"""Patterns for how Spark prints a datetime, a date and a timedelta, with SQL of the same type."""
 
 
 class _UnknownSyntaxError(Exception):
@@ -99,7 +99,7 @@ def tree_of_column(text: str, names: Iterable[str]) -> Node:
 
 
 def without_variables(sql: str) -> str:
-    """The expression, written so that Spark replaces no `${env:HOME}` or its like in it."""
+    """Escape the SQL so that Spark does not substitute variables such as `${env:HOME}` in it."""
     if not _VARIABLE.search(safe := sql):
         return sql
     with suppress(SqlglotError):
@@ -205,7 +205,10 @@ def _case(e: exp.Case) -> Node:
 
 
 def _as_sqlglot_writes_it(e: exp.Expr) -> Node:
-    """A rare form, such as `trim(LEADING 'x' FROM name)`. Its operands are still our own nodes."""
+    """The node for a rare form, such as `trim(LEADING 'x' FROM name)`, in sqlglot's own wording.
+
+    Its operands are still converted to `Node`s.
+    """
     shell = e.copy()
     operands: list[Node] = []
     for child in list(shell.iter_expressions()):

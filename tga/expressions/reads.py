@@ -22,7 +22,7 @@ class Read(NamedTuple):
 def reads_in(
     schema: Schema, paths: frozenset[Path] | Scope, side: Side
 ) -> Iterator[tuple[Path, Read]]:
-    """The properties among these columns. A plain name is one of this side's."""
+    """Yield the paths that name properties. An unqualified name is a property of `side`."""
     for path in paths:
         own = side if len(path) == 1 else EDGES if path[0] in _EDGE_PARTS else VERTICES
         if path[-1] in schema[own].properties:
@@ -30,7 +30,7 @@ def reads_in(
 
 
 def one_value_advice(names: list[str], side: Side) -> str:
-    """The end of a sentence about an expression that takes these lists for single values."""
+    """The end of the error message for an expression that treats these lists as single values."""
     return (
         f"takes {listed(names)} for one value, but that lists the values of all events that met "
         "there. To ask about single events, read the log without a resolution, and call window() "

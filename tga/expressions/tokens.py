@@ -12,9 +12,9 @@ from sqlglot.tokens import Token
 from sqlglot.tokens import TokenType as Type
 
 CALL_MARK = "call of "
-"""Stands before a function's name, so that the parser does not know the function."""
+"""A prefix for function names, so that sqlglot does not recognise and rewrite the functions."""
 WRITTEN = "written"
-"""The comment on a bracket that the user wrote. The parser adds brackets of its own."""
+"""The token comment that tells a bracket which the user wrote from one that sqlglot adds."""
 
 _SPARK = Dialect.get_or_raise("spark")
 _TYPES = set(_SPARK.parser_class.TYPE_TOKENS)
@@ -31,7 +31,7 @@ _UNIT = re.compile(r"(?i)(year|month|week|day|hour|minute|(milli|micro)?second)s
 
 
 def tokens_of(sql: str) -> list[Token]:
-    """Each literal and interval is one token with its own text, and each call is marked."""
+    """Tokenize SQL, keeping each literal and interval as one token, and marking function calls."""
     found = _SPARK.tokenize(sql)
     # A number's suffix comes as more tokens at the same place.
     distinct = [t for n, t in enumerate(found) if not n or t.start != found[n - 1].start]
@@ -61,7 +61,7 @@ def _prepared(tokens: list[Token], sql: str) -> Iterator[Token]:
 
 
 def _constant_length(tokens: list[Token], at: int, sql: str) -> int:
-    """How many tokens make the literal, the interval or the end of IS that begins here, or 0."""
+    """The number of tokens in the literal, interval or operand of IS that begins at `at`, or 0."""
     kinds = [token.token_type for token in tokens[at : at + 3]]
     if kinds[0] in _LITERALS:
         return 1

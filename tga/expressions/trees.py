@@ -42,7 +42,7 @@ class Node:
 
     @property
     def reads_clock(self) -> bool:
-        """Whether this call may give another value in the next query."""
+        """Whether the node reads the current time or the session, and so may vary by query."""
         name = self.path[0] if self.name == COLUMN else self.name
         return is_clock_function(name) and not (name == "unix_timestamp" and self.operands)
 

@@ -16,7 +16,7 @@ from tga.plan.schema import EDGES, Schema
 def as_weight(
     schema: Schema, given: ExpressionLike, on_triplets: bool = False
 ) -> tuple[ExpressionLike, Scope]:
-    """A weight and what it sees. It is the bare name of an edge property, or an expression."""
+    """The weight as an expression, and its scope. `given` may be an edge property's bare name."""
     if isinstance(given, str) and given in schema.edges.properties:
         given = column("edge", given) if on_triplets else column(given)
     return given, triplet_scope(schema, "src", "dst") if on_triplets else row_scope(schema, EDGES)
@@ -34,11 +34,12 @@ def checked_number(weight: Expression) -> Column:
 
 
 def checked_weight(weight: Expression, operator: str, finite: bool) -> Column:
-    """A weight as a double, which fails on a row for which it is negative."""
+    """The weight as a double that raises if it is negative, NaN or (with `finite`) infinite."""
     number = checked_number(weight)
     weights = "finite weights" if finite else "weights"
     needed = f"tga: {operator} needs {weights} of 0 or more, but found "
-    is_wrong = (number < 0) | (number >= (math.inf if finite else math.nan))  # NaN is greatest.
+    # Spark orders NaN above infinity.
+    is_wrong = (number < 0) | (number >= (math.inf if finite else math.nan))
     return F.when(
         is_wrong, F.raise_error(F.concat(F.lit(needed), number.cast("string")))
     ).otherwise(number)

@@ -23,7 +23,7 @@ from tga.plan.steps import COALESCED, Primitive, Step
 
 
 def cache(self: TGraphT) -> TGraphT:
-    """Have Spark keep each side once it is computed, as `DataFrame.cache` does.
+    """Cache the vertices and the edges once they are computed, as `DataFrame.cache` does.
 
     Returns:
         This graph.
@@ -32,7 +32,8 @@ def cache(self: TGraphT) -> TGraphT:
     >>> g.cache().edges.count()
     4
     """
-    if isinstance(self._node, Cached) and self._node.is_released:  # By a copy that has views.
+    # A copy of this graph, made to hold views, shares the node and may have released it.
+    if isinstance(self._node, Cached) and self._node.is_released:
         self._node = self._node.child
     if not isinstance(self._node, Cached):
         self._node = Cached(self._node)
@@ -59,7 +60,7 @@ def repartition(self: TGraphT, n: int) -> TGraphT:
     """Spread the vertices, and the edges, over a number of Spark partitions by their ids.
 
     Args:
-        n: How many partitions each side gets.
+        n: The number of partitions for the vertices, and for the edges.
 
     Returns:
         The same graph.
@@ -100,7 +101,7 @@ class _Hint(Unary):
 
     @property
     def traits(self) -> Traits:
-        # A slice that came first would change what is kept, or how it is run.
+        # Pushing a slice below a hint would change what is cached, or how it is run.
         return replace(Traits.of_new_properties(), commutes_with_slice=False)
 
     @property
@@ -116,7 +117,7 @@ class _Hint(Unary):
 
 @dataclass(frozen=True, eq=False)
 class Cached(_Hint):
-    """The child, kept by Spark once a side has been asked for. No rule moves or copies it."""
+    """Caches the child's vertices or edges on first use. The optimizer never moves or copies it."""
 
     runs_only_in_ve = True
 
@@ -139,17 +140,19 @@ class Cached(_Hint):
         return True
 
     def pinned(self, context: Context) -> Operator:
-        return self.child  # Nobody could release a copy.
+        return self.child  # The user could never unpersist a copy of this node.
 
     def lower(self, context: Context, side: Side, needed: Names) -> Step:
         relation = self.schema[side]
-        if EVENT in needed and relation.origin is Origin.EVENTS:  # Only the source can tell.
+        # The cache has no event ids, so they must come from the source.
+        if EVENT in needed and relation.origin is Origin.EVENTS:
             return context.rows(context.optimized(self.child), side, needed)
         everything = relation.readable - ({EVENT} if relation.origin is Origin.EVENTS else set())
         is_labelled = self.schema[side].types.get("label") == StringType()
 
         def persisted(flow: Flow) -> Flow:
-            # In order of label, so that making a pattern's table skips the batches of all others.
+            # Sorted by label, so that a pattern query on one label can skip the cached batches of
+            # all other labels.
             frame = flow.frame.sortWithinPartitions("label") if is_labelled else flow.frame
             kept = self.cache.rows(side, lambda: frame, cached)
             return Flow.of(kept, flow.stages, flow.is_ordered)
@@ -163,7 +166,7 @@ class Cached(_Hint):
 
 @dataclass(frozen=True, eq=False)
 class Repartition(_Hint):
-    """The child, coalesced and spread over this many partitions."""
+    """Coalesces the child's periods, and repartitions its rows by id."""
 
     partitions: int
     runs_only_in_ve = True
@@ -179,7 +182,7 @@ class Repartition(_Hint):
 
 @dataclass(frozen=True, eq=False)
 class Using(_Hint):
-    """The child. Later operators run in this representation; None lets the planner choose."""
+    """Makes later operators run in this representation. None lets the planner choose."""
 
     representation: Representation | None
 

@@ -1,4 +1,4 @@
-"""Views of a graph's edges for the work that takes them one by one."""
+"""Views of a graph with a separate edge for each event, grain or listed value."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,7 +23,7 @@ from tga.plan.steps import COALESCED, DISJOINT, OVERLAPPING, Primitive, Step
 
 @dataclass(frozen=True, eq=False)
 class _OtherEdges(Unary):
-    """The child's vertices, and edges that exist whenever the child's do."""
+    """The base of the views that keep the child's vertices, and present its edges differently."""
 
     runs_only_in_ve = True
 
@@ -73,7 +73,7 @@ class Occurrences(_OtherEdges):
 
 @dataclass(frozen=True, eq=False)
 class Presence(_OtherEdges):
-    """The child with an edge of no properties for as long as any event joins its ends."""
+    """Reduces the child's edges to when they exist: no properties, and no separate events."""
 
     @cached_property
     def schema(self) -> Schema:
@@ -86,15 +86,16 @@ class Presence(_OtherEdges):
 def by_value(
     node: Operator, given: Any, scope: Scope, role: str
 ) -> tuple[Operator, Expression | None]:
-    """The graph with an edge for each value of the list that an expression takes, if it takes one.
+    """Expand the edges if an expression treats a list of event values as a single value.
 
-    The expression then comes with it, as it is on that graph.
+    Returns the graph with an edge for each value of that list, and the expression analysed on that
+    graph. If the expression uses no list in that way, returns the node itself and None.
     """
     if (found := of_each_value(node, given, scope, role)) is None:
         return node, None
     expression, names = found
     own = [path[-1] for path in expression.reads if len(path) == 1 or path[0] == "edge"]
-    if not set(names) <= set(own):  # The list of a vertex is one value.
+    if not set(names) <= set(own):  # Only the lists of edges are expanded, not those of vertices.
         return node, None
     if len(names) > 1:
         raise ArgumentError(
@@ -108,7 +109,7 @@ def by_value(
 def weighted(
     node: Operator, weight: ExpressionLike, on_triplets: bool = False
 ) -> tuple[Operator, Expression]:
-    """A weight, and the graph on whose edges it is one number each."""
+    """Analyse a weight. Return a view of the graph with one weight per edge, and the weight."""
     given, scope = as_weight(node.schema, weight, on_triplets)
     view, expression = by_value(node, given, scope, "The weight")
     return view, expression or analyze(node, given, scope, "The weight")
@@ -146,13 +147,13 @@ class EachValue(_OtherEdges):
 
 
 def with_edges_of(result: Operator, view: Operator, node: Operator) -> Operator:
-    """The vertices of a result on a view of the node, with the node's own edges."""
+    """Combine the vertices of `result`, which was computed on `view`, with the edges of `node`."""
     return result if view is node else WithEdgesOf(node, result)
 
 
 @dataclass(frozen=True, eq=False)
 class WithEdgesOf(Binary):
-    """The left graph, with the properties that the right one has given the same vertices."""
+    """Combines the left graph's edges with the right graph's vertices and their properties."""
 
     @cached_property
     def schema(self) -> Schema:

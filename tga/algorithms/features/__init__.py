@@ -1,1 +1,1 @@
-"""Features without a look at the future: rolling windows, and what was known at a time."""
+"""Features that use only past data: rolling windows, recent activity and as-of lookups."""

@@ -62,24 +62,28 @@ def activity(
     time: str = "time",
     prefix: str = "",
 ) -> DataFrame:
-    """Give each row of a table what its vertex did in exactly the `size` before its time.
+    """Add to each row of a table the edge counts of its vertex in a window before its time.
 
-    The window is [time - size, time). In a log, an edge counts once for each event, or with a
-    `resolution`, for each of those periods; they must then not be cut by a window. An edge that
-    came with periods counts once each time that it appears. A self-loop goes both in and out.
+    The window is [time - size, time). In a graph read from an event log, each event counts as one
+    edge. If the log was read with a `resolution`, an edge counts once for each period of that
+    resolution, and a window must not begin or end inside such a period. An edge that was read with
+    a start and an end counts once each time that it appears. A self-loop counts both in and out.
 
     Args:
         table: A Spark DataFrame, a pandas DataFrame or an Arrow table.
         size: How far to look back, as in "30 days". None is all of the past.
-        edge_agg: Aggregates of those edges, by name: `{"amount": "sum"}` gives `in_amount` and
-            `out_amount`. Without edges a count is 0, and any other is null.
+        edge_agg: Aggregates of the edges in the window, by name: `{"amount": "sum"}` gives
+            `in_amount` and `out_amount`. In a window without edges, a count is 0 and any other
+            aggregate is null.
         id: The table's column of vertex ids.
-        time: Its column of times. Beside timestamps, a date is its midnight in the graph's zone.
-        prefix: Put this before the name of each new column, such as `"week_"`.
+        time: The table's column of times. If the graph's times are timestamps, a date means
+            midnight in the graph's time zone.
+        prefix: A prefix for the name of each new column, such as `"week_"`.
 
     Returns:
         All rows and columns of the table, in any order, with `in_edges`, `out_edges`,
-        `in_neighbors`, `out_neighbors` and the aggregates. They are null for a null id or time.
+        `in_neighbors`, `out_neighbors` and the aggregates. The new columns are null in a row whose
+        id or time is null.
 
     >>> import pandas as pd
     >>> labels = pd.DataFrame({"id": ["c", "c"], "time": [3, 4]})
@@ -138,7 +142,7 @@ def _edges(
 
 
 def _check_bounds(rows: Flow, span: Span | None, grains: Grains) -> None:
-    """Raise if a window cuts a grain. Unless the graph has none, this takes a job."""
+    """Raise if a window begins or ends inside a grain. With coarse grains, this runs a job."""
     if grains.foresight.looks_back:
         raise ArgumentError(
             "This graph comes from rolling(), whose windows overlap, so activity would count each "
@@ -169,7 +173,10 @@ def _bounds(rows: pa.Table, span: Span | None) -> tuple[Ints, Ints]:
 
 @dataclass(frozen=True)
 class _Activity:
-    """The kernel. It gets each edge twice, with the vertex as `src`; reversed if `_WAY` is 1."""
+    """The kernel that computes the activity columns for the rows of some vertices.
+
+    It receives each edge twice, once with each end as `src`. `_WAY` is 1 in the reversed copy.
+    """
 
     span: Span | None
     identity: list[str]
@@ -177,7 +184,7 @@ class _Activity:
     grain: Grid | None
     measures: Measures
     grain_of: Mapping[str, Grid]
-    """For the measures that count a value once for each grain."""
+    """The grain of each measure that counts a value once per grain, by output name."""
 
     def __call__(self, rows: pa.Table, edges: pa.Table) -> pa.Table:
         if EVENT in self.identity and EVENT not in edges.column_names:  # Each row is an event.

@@ -40,21 +40,24 @@ def as_of(
 ) -> DataFrame:
     """Give each row of a table the properties that its vertex was known to have at its time.
 
-    By default nothing from that time or later can reach a row. On a graph by month, it gets the
-    last month that had ended; after `rolling`, the step that it lies in.
+    By default a row sees no data from its own time or later. On a monthly graph, a row gets the
+    values of the last month that had ended. After `rolling`, it gets the values of the step that
+    contains its time.
 
     Args:
         table: A Spark DataFrame, a pandas DataFrame or an Arrow table.
-        id: Its column of vertex ids, or a pair of columns for the properties of edges. A table
-            with `src` and `dst` but no `id` needs neither. Where the graph's edges have a `label`
-            or a `key`, a column of that name chooses among them.
-        time: Its column of times. Beside timestamps, a date is its midnight in the graph's zone.
-        inclusive: Take the state that holds at that time, although it may hold later events.
-        prefix: Put this before the name of each property.
+        id: The table's column of vertex ids, or a pair of columns to look up edges instead. A table
+            with `src` and `dst` but no `id` looks up edges by default. If the graph's edges have a
+            `label` or a `key`, a table column of that name chooses among parallel edges.
+        time: The table's column of times. If the graph's times are timestamps, a date means
+            midnight in the graph's time zone.
+        inclusive: Whether to take the state that holds at the row's time, even though that state
+            may include later events.
+        prefix: A prefix for the name of each new column.
 
     Returns:
-        All rows and columns of the table, in any order, with a column for each property. Those
-        are null where the vertex or the edge did not exist.
+        All rows and columns of the table, in any order, with a column for each property. The new
+        columns are null where the vertex or the edge did not exist.
 
     >>> import pandas as pd
     >>> labels = pd.DataFrame({"id": ["c", "c"], "time": [3, 4], "fraud": [False, True]})
@@ -98,14 +101,17 @@ def as_of(
 
 
 def _with_lasting_vertices(node: Operator) -> Operator:
-    """A table of vertices without periods ends with the last edge, which later data would move."""
+    """The plan, with open-ended periods for any vertex table that was given without periods.
+
+    Such vertices otherwise end with the graph's last edge, so later data would change a lookup.
+    """
 
     def changed() -> Operator:
         if isinstance(node, VertexTable) and node.is_timeless:
             for_ever = F.lit(None).cast(node.schema.time.type)
             return replace(node, frame=node.frame.withColumn(END, for_ever))
         inputs = node.with_inputs(_with_lasting_vertices)
-        # Nobody could release a copy of a cache.
+        # A copy of a `Cached` node is left out, as the user could never unpersist it.
         return inputs.inputs[0] if inputs is not node and isinstance(node, Cached) else inputs
 
     return node.cache.get("lasting vertices", changed)
@@ -126,7 +132,7 @@ def _id_columns(given: object, table: Table) -> Sequence[str]:
 
 
 def _qualifiers(lookups: Lookups) -> dict[str, Column]:
-    """For edges: the table's `label` and `key`, as far as the graph has them too."""
+    """The table's `label` and `key` columns, if edges are looked up and have those keys too."""
     theirs = {name.lower(): (name, kind) for name, kind in types_of(lookups.frame).items()}
     found = {}
     for key, kind in lookups.node.schema.edges.identity.items():

@@ -1,4 +1,4 @@
-"""A user's table whose rows each name a time, on its way through the kernels."""
+"""The table given to `as_of` or `activity`: checking it, and passing it through kernels."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ NOW = f"{RESERVED_PREFIX}now"
 
 @dataclass(frozen=True)
 class Lookups:
-    """The table, and the names of its columns of ids and of time."""
+    """A user's table of rows to look up in a graph, with the names of its id and time columns."""
 
     node: Operator
     frame: DataFrame
@@ -57,7 +57,7 @@ class Lookups:
         return lookups
 
     def flow(self, keys: Sequence[str], more: Mapping[str, Column] | None = None) -> Flow:
-        """The ids under these names, `NOW`, and the table's columns under names of our own.
+        """The table as a flow: its ids named `keys`, `NOW`, and its columns under internal names.
 
         A row without a time gets null ids, so that it matches nothing.
         """
@@ -75,7 +75,7 @@ class Lookups:
         return flow.with_column(NOW, T.LongType(), partial(_converted, self._domain, schema.time))
 
     def result(self, flow: Flow, added: Mapping[str, str]) -> DataFrame:
-        """The table's own columns, followed by these new ones, each given with its old name."""
+        """The table's own columns, then `added`, which maps new names to columns of the flow."""
         return flow.select({**self._carried, **added}).frame
 
     def check_unused(self, names: Sequence[str], call: str) -> None:
@@ -98,12 +98,12 @@ class Lookups:
 
 
 def checked_prefix(prefix: object) -> str:
-    """The argument `prefix`."""
+    """Return the user's `prefix`, or raise if it is not a string."""
     if not isinstance(prefix, str):
         raise ArgumentError(f"prefix must be a string, not {prefix!r}.")
     return prefix
 
 
 def _converted(theirs: TimeDomain, ours: TimeDomain, table: pa.Table) -> Ints:
-    """By the graph's wall clock: a date is its midnight, and a timestamp its day."""
+    """Convert `NOW` to the graph's ticks: a date becomes its midnight, and a timestamp its day."""
     return np.asarray(ours.clock.ticks(theirs.clock.wall(table[NOW].to_numpy())))

@@ -1,4 +1,4 @@
-"""Rolling windows: at each step, the graph of the time before it."""
+"""Rolling windows: at each step, the graph summarises a window of the time before that step."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -47,18 +47,21 @@ def rolling(
     edge_agg: Aggregations | None = None,
     default: str | None = None,
 ) -> TGraphT:
-    """Look back: from each calendar step t to the next, hold all that existed in [t - size, t).
+    """Summarise the recent past at regular calendar steps.
 
-    The result holds only the past, so the steps must not cut a grain: weekly steps need a
-    `resolution` of a week, a day or none. It lasts until the last window that has something in it.
+    From a step t until the next step, the result has every vertex and edge that existed in [t -
+    size, t). It must contain only the past, so a step must not fall inside a grain: weekly steps
+    need a `resolution` of a week, a day or none. The result lasts until the last window that is not
+    empty.
 
     Args:
         size: How far to look back, as in "30 days". None is all of the past.
         step: How often the graph changes, as in "1 week". Weeks start on Monday. With steps that
             are not whole days, a day of `size` is 24 hours, and months are refused.
-        vertex_agg: What becomes of the values that meet in one vertex, as in `window`.
-        edge_agg: The same for edges, such as `{"amount": "sum"}`.
-        default: The function for the properties that are not named, or "drop", as in `window`.
+        vertex_agg: How to aggregate the values that a vertex has within one window, as in `window`.
+        edge_agg: How to aggregate the values of an edge, such as `{"amount": "sum"}`.
+        default: The aggregate function for the properties that `vertex_agg` and `edge_agg` do not
+            name, or "drop" to leave them out, as in `window`.
 
     Returns:
         A graph that changes only at the steps.
@@ -83,7 +86,7 @@ def rolling(
 
 @dataclass(frozen=True, eq=False)
 class Rolling(Unary):
-    """One state for each entity and step, from the window before that step."""
+    """Gives each vertex and edge one state per step, summarising the window before that step."""
 
     windows: RollingWindows
     step: Grain
@@ -129,7 +132,11 @@ class Rolling(Unary):
         )
 
     def _steps(self, context: Context) -> Ints:
-        """Those at which a change enters or leaves the window; all between, if lengths count."""
+        """The steps at which the result may change.
+
+        These are the steps at which a change of the input enters or leaves the window. If a measure
+        depends on how long values hold, all steps between them are included.
+        """
         times = change_times(context, self.child)
         times = times[times != OPEN]
         numbers = np.union1d(*self.windows.cover(times, times))
@@ -152,11 +159,15 @@ class Rolling(Unary):
 
 
 def _span(size: Length, step: Length, time: TimeDomain) -> Span:
-    """On the wall clock, a later time of day may have an earlier time a month or a day before."""
+    """The size of the window: a calendar length, or a fixed one if steps are not whole days.
+
+    Going back a day or a month on the wall clock can reverse the order of two times, so the windows
+    of such steps would not be in order.
+    """
     own = span_of(step, time, "step")
     if own.clock is not None or time.is_integer or own.amount * time.clock.tick % DAY == 0:
         return span_of(size, time, "size")
-    span_of(size, time, "size")  # It must be positive.
+    span_of(size, time, "size")  # This call raises unless the size is positive.
     return Span(ticks_of(size, time, "size"))
 
 

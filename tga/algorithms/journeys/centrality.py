@@ -41,20 +41,23 @@ def temporal_closeness(
     order: Order = "succeeds",
     max_wait: Length | None = None,
 ) -> DataFrame:
-    """Compute harmonic closeness over journeys: the sum of 1 / distance to all that are reached.
+    """Compute harmonic closeness: the sum of 1 / distance to each vertex that a source reaches.
 
     Args:
-        sources: A list of ids, a condition on vertices, a table with an `id`, or None for all.
+        sources: The vertices to start from: a list of ids, a condition on vertices, a table with an
+            `id` column, or None for all.
         by: The kind of distance. A duration counts in seconds if time is timestamps, and otherwise
             in ticks.
-        start: Leave no earlier than this.
-        end: Arrive no later than this.
-        traversal: With "presence", an edge can be entered whenever it exists, and takes `delay`.
-            With "trip", it leaves at its start and arrives at its end. By default it is
-            "trip" on a timetable from `read_gtfs`, and "presence" on any other graph.
-        delay: The time that an edge takes under "presence". By default, one tick.
-        order: An edge is entered once the one before has been left ("succeeds"), or later than
-            that ("strictly_succeeds"); or the periods of two trips share a time ("overlaps").
+        start: The earliest time at which a journey may leave.
+        end: The latest time at which a journey may arrive.
+        traversal: How a journey uses an edge. With "presence", it can enter the edge whenever the
+            edge exists, and crossing takes `delay`. With "trip", it leaves at the edge's start and
+            arrives at the edge's end. The default is "trip" on a timetable from `read_gtfs`, and
+            "presence" on any other graph.
+        delay: The time that crossing an edge takes under "presence". By default, one tick.
+        order: When a journey may take its next edge: at or after its arrival by the previous edge
+            ("succeeds"), strictly after that arrival ("strictly_succeeds"), or if the periods of
+            the two trips overlap ("overlaps").
         max_wait: The longest stay at a vertex on the way. By default there is no limit.
 
     Returns:
@@ -104,19 +107,22 @@ def temporal_betweenness(
 ) -> DataFrame:
     """Compute betweenness over the journeys with the fewest hops.
 
-    For each pair of a source and another vertex, a vertex gets the share of their journeys that
+    For each pair of a source and a destination, a vertex scores the fraction of their journeys that
     pass through it.
 
     Args:
-        sources: A list of ids, a condition on vertices, a table with an `id`, or None for all.
-        start: Leave no earlier than this.
-        end: Arrive no later than this.
-        traversal: With "presence", an edge can be entered whenever it exists, and takes `delay`.
-            With "trip", it leaves at its start and arrives at its end. By default it is
-            "trip" on a timetable from `read_gtfs`, and "presence" on any other graph.
-        delay: The time that an edge takes under "presence". By default, one tick.
-        order: An edge is entered once the one before has been left ("succeeds"), or later than
-            that ("strictly_succeeds"); or the periods of two trips share a time ("overlaps").
+        sources: The vertices to start from: a list of ids, a condition on vertices, a table with an
+            `id` column, or None for all.
+        start: The earliest time at which a journey may leave.
+        end: The latest time at which a journey may arrive.
+        traversal: How a journey uses an edge. With "presence", it can enter the edge whenever the
+            edge exists, and crossing takes `delay`. With "trip", it leaves at the edge's start and
+            arrives at the edge's end. The default is "trip" on a timetable from `read_gtfs`, and
+            "presence" on any other graph.
+        delay: The time that crossing an edge takes under "presence". By default, one tick.
+        order: When a journey may take its next edge: at or after its arrival by the previous edge
+            ("succeeds"), strictly after that arrival ("strictly_succeeds"), or if the periods of
+            the two trips overlap ("overlaps").
         max_wait: The longest stay at a vertex on the way. By default there is no limit.
 
     Returns:

@@ -28,7 +28,7 @@ from tga.tables.dataframes import Table
 from tga.time.domain import ALWAYS, Ticks
 
 Selection: TypeAlias = Iterable[int] | Iterable[str] | int | str | Column | Table | None
-"""Ids, a condition, a table with an `id`, or None for all."""
+"""A choice of vertices: ids, a condition, a table with an `id` column, or None for all."""
 
 
 def selected(node: Operator, given: Selection, argument: str, period: Ticks = ALWAYS) -> Flow:

@@ -31,16 +31,19 @@ def earliest_arrival(
     """Find how early each vertex can be reached by a time-respecting path.
 
     Args:
-        sources: A list of ids, a condition on vertices, a table with an `id`, or None for all.
-        paths: Add one best journey, as the columns `path` and `edges`.
-        start: Leave no earlier than this.
-        end: Arrive no later than this.
-        traversal: With "presence", an edge can be entered whenever it exists, and takes `delay`.
-            With "trip", it leaves at its start and arrives at its end. By default it is
-            "trip" on a timetable from `read_gtfs`, and "presence" on any other graph.
-        delay: The time that an edge takes under "presence". By default, one tick.
-        order: An edge is entered once the one before has been left ("succeeds"), or later than
-            that ("strictly_succeeds"); or the periods of two trips share a time ("overlaps").
+        sources: The vertices to start from: a list of ids, a condition on vertices, a table with an
+            `id` column, or None for all.
+        paths: Whether to add one best journey to each row, as the columns `path` and `edges`.
+        start: The earliest time at which a journey may leave.
+        end: The latest time at which a journey may arrive.
+        traversal: How a journey uses an edge. With "presence", it can enter the edge whenever the
+            edge exists, and crossing takes `delay`. With "trip", it leaves at the edge's start and
+            arrives at the edge's end. The default is "trip" on a timetable from `read_gtfs`, and
+            "presence" on any other graph.
+        delay: The time that crossing an edge takes under "presence". By default, one tick.
+        order: When a journey may take its next edge: at or after its arrival by the previous edge
+            ("succeeds"), strictly after that arrival ("strictly_succeeds"), or if the periods of
+            the two trips overlap ("overlaps").
         max_wait: The longest stay at a vertex on the way. By default there is no limit.
 
     Returns:
@@ -76,16 +79,19 @@ def latest_departure(
     """Find how late one can leave each vertex and still reach a target.
 
     Args:
-        targets: A list of ids, a condition on vertices, a table with an `id`, or None for all.
-        paths: Add one best journey, as the columns `path` and `edges`.
-        start: Leave no earlier than this.
-        end: Arrive no later than this.
-        traversal: With "presence", an edge can be entered whenever it exists, and takes `delay`.
-            With "trip", it leaves at its start and arrives at its end. By default it is
-            "trip" on a timetable from `read_gtfs`, and "presence" on any other graph.
-        delay: The time that an edge takes under "presence". By default, one tick.
-        order: An edge is entered once the one before has been left ("succeeds"), or later than
-            that ("strictly_succeeds"); or the periods of two trips share a time ("overlaps").
+        targets: The vertices to reach: a list of ids, a condition on vertices, a table with an `id`
+            column, or None for all.
+        paths: Whether to add one best journey to each row, as the columns `path` and `edges`.
+        start: The earliest time at which a journey may leave.
+        end: The latest time at which a journey may arrive.
+        traversal: How a journey uses an edge. With "presence", it can enter the edge whenever the
+            edge exists, and crossing takes `delay`. With "trip", it leaves at the edge's start and
+            arrives at the edge's end. The default is "trip" on a timetable from `read_gtfs`, and
+            "presence" on any other graph.
+        delay: The time that crossing an edge takes under "presence". By default, one tick.
+        order: When a journey may take its next edge: at or after its arrival by the previous edge
+            ("succeeds"), strictly after that arrival ("strictly_succeeds"), or if the periods of
+            the two trips overlap ("overlaps").
         max_wait: The longest stay at a vertex on the way. By default there is no limit.
 
     Returns:
@@ -122,16 +128,19 @@ def fastest(
     """Find the least time from leaving a source to arriving at each vertex.
 
     Args:
-        sources: A list of ids, a condition on vertices, a table with an `id`, or None for all.
-        paths: Add one best journey, as the columns `path` and `edges`.
-        start: Leave no earlier than this.
-        end: Arrive no later than this.
-        traversal: With "presence", an edge can be entered whenever it exists, and takes `delay`.
-            With "trip", it leaves at its start and arrives at its end. By default it is
-            "trip" on a timetable from `read_gtfs`, and "presence" on any other graph.
-        delay: The time that an edge takes under "presence". By default, one tick.
-        order: An edge is entered once the one before has been left ("succeeds"), or later than
-            that ("strictly_succeeds"); or the periods of two trips share a time ("overlaps").
+        sources: The vertices to start from: a list of ids, a condition on vertices, a table with an
+            `id` column, or None for all.
+        paths: Whether to add one best journey to each row, as the columns `path` and `edges`.
+        start: The earliest time at which a journey may leave.
+        end: The latest time at which a journey may arrive.
+        traversal: How a journey uses an edge. With "presence", it can enter the edge whenever the
+            edge exists, and crossing takes `delay`. With "trip", it leaves at the edge's start and
+            arrives at the edge's end. The default is "trip" on a timetable from `read_gtfs`, and
+            "presence" on any other graph.
+        delay: The time that crossing an edge takes under "presence". By default, one tick.
+        order: When a journey may take its next edge: at or after its arrival by the previous edge
+            ("succeeds"), strictly after that arrival ("strictly_succeeds"), or if the periods of
+            the two trips overlap ("overlaps").
         max_wait: The longest stay at a vertex on the way. By default there is no limit.
 
     Returns:
@@ -167,16 +176,19 @@ def shortest_travel(
     """Find the least time spent on edges, without the waits, from a source to each vertex.
 
     Args:
-        sources: A list of ids, a condition on vertices, a table with an `id`, or None for all.
-        paths: Add one best journey, as the columns `path` and `edges`.
-        start: Leave no earlier than this.
-        end: Arrive no later than this.
-        traversal: With "presence", an edge can be entered whenever it exists, and takes `delay`.
-            With "trip", it leaves at its start and arrives at its end. By default it is
-            "trip" on a timetable from `read_gtfs`, and "presence" on any other graph.
-        delay: The time that an edge takes under "presence". By default, one tick.
-        order: An edge is entered once the one before has been left ("succeeds"), or later than
-            that ("strictly_succeeds"); or the periods of two trips share a time ("overlaps").
+        sources: The vertices to start from: a list of ids, a condition on vertices, a table with an
+            `id` column, or None for all.
+        paths: Whether to add one best journey to each row, as the columns `path` and `edges`.
+        start: The earliest time at which a journey may leave.
+        end: The latest time at which a journey may arrive.
+        traversal: How a journey uses an edge. With "presence", it can enter the edge whenever the
+            edge exists, and crossing takes `delay`. With "trip", it leaves at the edge's start and
+            arrives at the edge's end. The default is "trip" on a timetable from `read_gtfs`, and
+            "presence" on any other graph.
+        delay: The time that crossing an edge takes under "presence". By default, one tick.
+        order: When a journey may take its next edge: at or after its arrival by the previous edge
+            ("succeeds"), strictly after that arrival ("strictly_succeeds"), or if the periods of
+            the two trips overlap ("overlaps").
         max_wait: The longest stay at a vertex on the way. By default there is no limit.
 
     Returns:
@@ -212,16 +224,19 @@ def fewest_hops(
     """Find the fewest edges in a time-respecting path from a source to each vertex.
 
     Args:
-        sources: A list of ids, a condition on vertices, a table with an `id`, or None for all.
-        paths: Add one best journey, as the columns `path` and `edges`.
-        start: Leave no earlier than this.
-        end: Arrive no later than this.
-        traversal: With "presence", an edge can be entered whenever it exists, and takes `delay`.
-            With "trip", it leaves at its start and arrives at its end. By default it is
-            "trip" on a timetable from `read_gtfs`, and "presence" on any other graph.
-        delay: The time that an edge takes under "presence". By default, one tick.
-        order: An edge is entered once the one before has been left ("succeeds"), or later than
-            that ("strictly_succeeds"); or the periods of two trips share a time ("overlaps").
+        sources: The vertices to start from: a list of ids, a condition on vertices, a table with an
+            `id` column, or None for all.
+        paths: Whether to add one best journey to each row, as the columns `path` and `edges`.
+        start: The earliest time at which a journey may leave.
+        end: The latest time at which a journey may arrive.
+        traversal: How a journey uses an edge. With "presence", it can enter the edge whenever the
+            edge exists, and crossing takes `delay`. With "trip", it leaves at the edge's start and
+            arrives at the edge's end. The default is "trip" on a timetable from `read_gtfs`, and
+            "presence" on any other graph.
+        delay: The time that crossing an edge takes under "presence". By default, one tick.
+        order: When a journey may take its next edge: at or after its arrival by the previous edge
+            ("succeeds"), strictly after that arrival ("strictly_succeeds"), or if the periods of
+            the two trips overlap ("overlaps").
         max_wait: The longest stay at a vertex on the way. By default there is no limit.
 
     Returns:

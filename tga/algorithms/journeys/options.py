@@ -32,7 +32,7 @@ class JourneyOptions(NamedTuple):
     max_wait: Length | None
 
     def checked(self, schema: Schema, objective: int) -> tuple[Traversal, Rules]:
-        """The options as the kernels take them."""
+        """Validate the options, and convert them to the kernels' `Traversal` and `Rules`."""
         start, end, traversal, given, order, wait = self
         if traversal is None:
             traversal = "trip" if is_timetable(schema) else "presence"
@@ -62,7 +62,7 @@ class JourneyOptions(NamedTuple):
 
 
 def takes_journey_options(method: _Method) -> _Method:
-    """Answer a misspelt option with the nearest real one, instead of Python's `TypeError`."""
+    """Decorate a method so that a misspelt option raises an error with the nearest valid name."""
     known = inspect.signature(method).parameters
 
     @wraps(method)

@@ -18,10 +18,11 @@ _SEARCH = KernelTraits(edge_bytes_in_one_period=130, edge_bytes_over_time=130)
 def fits_a_task(
     node: Operator, edges: Flow, copies: float = 1, is_larger: bool = False
 ) -> tuple[Flow, bool]:
-    """The `edges`, which derive from the node's, and whether a task can hold `copies` of them.
+    """Return the `edges`, and whether one task can hold `copies` copies of them.
 
-    The estimate ignores filters, so the edges are counted if it says that they do not fit. They
-    are also counted if their table `is_larger` than the node's.
+    The `edges` must be derived from the node's edges. The node's estimate ignores filters, so the
+    edges are counted if it says that they do not fit. They are also counted if `is_larger` says
+    that they may outnumber the node's edges.
     """
     if not is_larger and surely_fits_a_task(node, copies):
         return edges, True
@@ -43,7 +44,7 @@ def engine_for(node: Operator) -> Engine:
 
 
 def sampled_times(node: Operator) -> Ints:
-    """Times at which some of the node's edges start or end."""
+    """The start and end times in a sample of the node's edges."""
     with planning(node) as (context, plan):
         start, end, _ = sampled_rows(context, plan, EDGES).sample
     return np.union1d(start, end)

@@ -83,14 +83,18 @@ class Journeys:
 
     @property
     def heeds_transfers(self) -> bool:
-        """Whether the search runs between the places of `timetables`, and not between vertices."""
+        """Whether the search obeys transfer rules, and so runs on the `timetables` places."""
         return self.question.traversal.delay is None and timetables.has_transfers(self.node.schema)
 
     def best(self) -> Flow:
-        """`source`, `id`, the best `value` in ticks or hops, and `legs` if paths are asked for."""
+        """Run the search, giving `source`, `id` and the best `value` in ticks or hops.
+
+        The rows also have `legs` if paths were asked for.
+        """
         edges = self.edges()
         types = distributed.result_types(edges, self.question.with_legs)
-        if self.question.groups_sources:  # Arrays cut the bytes sent from Python to a third.
+        # Grouping the sources into arrays cuts the bytes sent from Python to a third.
+        if self.question.groups_sources:
             types = {**types, "source": ArrayType(types["source"])}
 
         def on_engine(engine: Engine, question: JourneyQuery, edges: Flow, sources: Flow) -> Flow:
@@ -132,7 +136,7 @@ class Journeys:
             return self.node.cache.rows("journeys' edges", edges, self._in_time_order, version)
 
     def _in_time_order(self, edges: Flow) -> Flow:
-        """What a cached graph keeps for its next search: the edges packed, and sorted if few."""
+        """Materialise the edges for a cached graph's next search, sorted if they fit one task."""
 
         def by_start(_: slice, rows: pa.Table) -> Iterator[pa.Table]:
             return in_slices([rows.take(stable_order(rows[START].to_numpy()))], SENT_ROWS)
@@ -165,7 +169,10 @@ class Journeys:
         return self._within_bounds(self.node)
 
     def _within_bounds(self, graph: Operator) -> Operator:
-        """The graph sliced one tick wider than the bounds, so a clipped trip still exceeds them."""
+        """Slice the graph to the search's time bounds, plus one tick on each side.
+
+        With the extra tick, a trip that the slice clips still exceeds the bounds, and is not taken.
+        """
         start, end = self.question.traversal.start, self.question.traversal.end
         return within(graph, Ticks(max(start - 1, MIN_TICK), min(end + 1, OPEN)))
 
@@ -195,7 +202,7 @@ def best_journeys(
 
 
 def vertices_of(edges: Column) -> Column:
-    """The ids along a list of edges."""
+    """The ids of the vertices along an array of edges, in order."""
     return F.concat(F.slice(field_of_each(edges, "src"), 1, 1), field_of_each(edges, "dst"))
 
 

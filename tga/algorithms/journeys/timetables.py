@@ -1,8 +1,9 @@
-"""Journeys on a timetable whose changes take time, or lead to other stops.
+"""Journeys on a timetable in which a transfer takes time, or leads to another stop.
 
-The search knows only edges. So each ride becomes several, between places of four kinds: the stop at
-which a journey begins, the stop at which it ends, a boarding point at which a passenger is ready,
-and a vehicle in which one stays. A ride that ends in a change lasts until the change is made.
+The search knows only edges, so each ride is expanded into several edges between artificial
+vertices, called places. There are four kinds of place: the stop at which a journey begins, the stop
+at which it ends, a boarding point at which a passenger is ready, and a vehicle in which a passenger
+stays. The edge for a ride that ends in a transfer lasts until the transfer is complete.
 """
 
 from collections.abc import Collection
@@ -21,7 +22,7 @@ from tga.plan.schema import VERTICES, Schema
 from tga.tables.keys import KEY
 
 ALIGHTING, BOARDING, TRANSFERS = "alighting_point", "boarding_point", "transfers"
-"""Two properties of a ride, and the stop's list of the changes between such points."""
+"""Property names: where a ride is left and boarded, and a stop's list of transfers."""
 POINT_MARK = "\t"
 CHANGE = (
     T.StructType()
@@ -45,12 +46,12 @@ def is_timetable(schema: Schema) -> bool:
 
 
 def has_transfers(schema: Schema) -> bool:
-    """Whether trips must heed the rules for changing."""
+    """Whether the rides have alighting and boarding points, so that transfer rules apply."""
     return schema.edges.properties.keys() >= {ALIGHTING, BOARDING}
 
 
 def refuse_transfers(schema: Schema, what: str) -> None:
-    """Raise if the graph has rules for changing, which this call cannot heed."""
+    """Raise if the graph has transfer rules, which the call named `what` cannot obey."""
     if has_transfers(schema):
         raise ArgumentError(
             f"{what} cannot heed the times and walks of changes. Read the feed with "
@@ -59,7 +60,7 @@ def refuse_transfers(schema: Schema, what: str) -> None:
 
 
 def check_no_stations(node: Operator, ids: Collection[object], argument: str) -> None:
-    """Raise for the id of a station whose platforms are the vertices, as it would reach nothing."""
+    """Raise if an id names a station whose platforms are the vertices, as it reaches nothing."""
     if node.schema.vertices.properties.get(_PARENT) != T.StringType():
         return
 
@@ -77,7 +78,7 @@ def check_no_stations(node: Operator, ids: Collection[object], argument: str) ->
 
 
 def with_changes(node: Operator, rides: Flow, with_legs: bool) -> Flow:
-    """The edges between places, for the rides of this graph with their keys and points."""
+    """Expand the `rides` into edges between places, following the graph's transfer rules."""
     changes = _changes(node)
     vehicle = F.regexp_extract(KEY, r"(?s)^(.*#)\d+-\d+$", 1)
     here, there = (F.regexp_extract(KEY, r"#(\d+)-(\d+)$", group) for group in (1, 2))
@@ -94,7 +95,8 @@ def with_changes(node: Operator, rides: Flow, with_legs: bool) -> Flow:
         F.when(F.col(BOARDING) != F.col("stop"), _place(_READY, F.col(BOARDING))),
         F.when(F.isnull("is_free_before"), _place(_ABOARD, F.concat(vehicle, here))),
     )
-    # A ride that takes no time has been given some microseconds, which a change must not inherit.
+    # A ride of zero length was extended by some microseconds. They are dropped here, so that they
+    # do not delay a transfer.
     due = F.col(END) - F.pmod(END, F.lit(_SECOND))
     ends = F.concat(
         F.array(
@@ -134,7 +136,7 @@ def as_targets(stops: Flow) -> Flow:
 
 
 def between_stops(journeys: Flow, backwards: bool) -> Flow:
-    """Of the best journeys between places, those from one stop to another."""
+    """Keep only the journeys from one stop to a different stop, with the stops' plain ids."""
     begins, ends = ("id", "source") if backwards else ("source", "id")
     frame = journeys.frame.where(F.col(ends).startswith(_ARRIVED) & ~F.col(begins).startswith("\t"))
     frame = frame.withColumn(ends, F.expr(f"substring({ends}, {len(_ARRIVED) + 1})"))
@@ -142,7 +144,7 @@ def between_stops(journeys: Flow, backwards: bool) -> Flow:
 
 
 def stops_along(rides: Column) -> Column:
-    """The ids along a list of rides. After a walk, both of its stops are among them."""
+    """The stop ids along an array of rides. A walk between rides adds both of its stops."""
 
     def stops_of(ride: Column, position: Column) -> Column:
         is_new = (position == 0) | (F.get(rides, position - 1)["dst"] != ride["src"])
@@ -152,7 +154,7 @@ def stops_along(rides: Column) -> Column:
 
 
 def _changes(node: Operator) -> DataFrame:
-    """For each alighting point its `TRANSFERS`, and whether a change there takes no time."""
+    """Each alighting point, with its `TRANSFERS` and whether changing there takes no time."""
     kinds = [node.schema.edges.properties[name] for name in (ALIGHTING, BOARDING)]
     is_whole = node.schema.vertices.properties.get(TRANSFERS) == T.ArrayType(CHANGE)
     if not is_whole or kinds != [T.StringType()] * 2 or _is_reversed(node):

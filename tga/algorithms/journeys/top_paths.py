@@ -66,20 +66,22 @@ def top_paths(
     k: int = 10,
     simple: bool = False,
 ) -> DataFrame:
-    """Find the k lightest paths between two sets of vertices. The call computes them.
+    """Find the k paths of least weight between two sets of vertices. The search runs at once.
 
     Args:
         source: Where paths begin: a list of ids, a condition, a table with an `id`, or None.
-        target: Where they end, in the same forms.
+        target: Where paths end, in the same forms as `source`.
         via: A condition on `src.*`, `edge.*` and `dst.*` that every edge must meet.
-        kind: All edges of a "continuous" path hold at one time, neighbouring edges of a
-            "pairwise" path do, and each edge of a "consecutive" path has ended when the next
-            starts. Or your own pair of a condition on `path.*` and `edge.*`, and the next period.
+        kind: How the periods of a path's edges must relate. In a "continuous" path, all edges hold
+            at one common time. In a "pairwise" path, each edge overlaps the next. In a
+            "consecutive" path, each edge has ended when the next starts. For a rule of your own,
+            pass a pair: a condition on `path.*` and `edge.*`, and the path's period once the edge
+            is added.
         weight: What an edge weighs, from the same columns as `via`. It cannot be negative.
-        min_length: The fewest edges.
-        max_length: The most edges.
+        min_length: The fewest edges that a path may have.
+        max_length: The most edges that a path may have.
         k: How many paths to return. Ties go to the shorter path, and then by ids.
-        simple: Allow no vertex twice.
+        simple: Whether to exclude the paths that visit a vertex twice.
 
     Returns:
         `weight, source, target, start, end, path, edges`, the lightest first.
@@ -138,7 +140,7 @@ def top_paths(
 class _WeightedEdges(NamedTuple):
     edges: Flow
     is_oriented: bool
-    """Each usable direction has its own row."""
+    """Whether each direction in which an edge can be taken has its own row."""
     is_integral: bool
 
     @property
@@ -148,7 +150,8 @@ class _WeightedEdges(NamedTuple):
 
 def _with_roles(ends: Sequence[Flow]) -> Flow:
     parts = (each.frame.selectExpr("id", *PERIOD, f"{n} AS role") for n, each in enumerate(ends))
-    return Flow.of(reduce(DataFrame.union, parts), is_ordered=True)  # Their order has no effect.
+    # The order of these rows does not affect the search.
+    return Flow.of(reduce(DataFrame.union, parts), is_ordered=True)
 
 
 def _edges_for(node: Operator, via: Any, weight: Any) -> _WeightedEdges:
@@ -183,7 +186,10 @@ def _kept(
     compute: Callable[[], _Rows],
     store: Callable[[_Rows], _Rows],
 ) -> _Rows:
-    """A cached graph keeps these rows for its last query, unless an argument is a Column."""
+    """Compute some rows, or reuse them if a cached graph's last query had the same arguments.
+
+    Nothing is reused if an argument is a Column.
+    """
     if any(isinstance(each, Column) for each in arguments):
         return compute()
     return node.cache.rows(name, compute, store, version=repr(arguments))
@@ -203,7 +209,7 @@ def _weight(node: Operator, given: Any) -> tuple[Operator, Expression]:
 def _weighted_edges(
     node: Operator, via: Expression | None, weight: Expression
 ) -> tuple[Flow, bool]:
-    """The edges' keys, period and `weight`; and whether each usable direction has its own row."""
+    """The edges with their keys, period and `weight`, and whether each direction has a row."""
     relation, reads = node.schema.edges, X.reads_of(filter(None, [via, weight]))
     tells_ends_apart = any(path[0] in ENDS or path[-1] in ENDS for path in reads)
     reads_time = any(path[-1] in PERIOD for path in reads)

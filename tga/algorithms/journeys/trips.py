@@ -13,7 +13,7 @@ from tga.tables.keys import KEY
 
 
 def as_trips(node: Operator) -> Operator:
-    """The graph in which no two trips have been coalesced into one."""
+    """The graph with each trip as its own edge, so that adjacent trips are not coalesced."""
     edges = node.schema.edges
     if edges.origin.is_counted or KEY in edges.identity:
         return node

@@ -42,17 +42,19 @@ def cycles(
     *,
     where: ExpressionLike | None = None,
 ) -> DataFrame:
-    """Find what comes back: cycles of distinct vertices, along edges that start one after another.
+    """Find cycles of distinct vertices whose edges start one after another.
 
     Each edge starts strictly later than the one before it. Each event is an edge, and so is
     each grain of a log with a `resolution`.
 
     Args:
-        within: The last edge starts at most this long after the first, as in "7 days".
-        min_length: The fewest edges. With 1, self-loops count.
-        max_length: The most edges, up to 32.
-        where: A condition on an `edge` and the `previous` one, which every edge must meet. The
-            first is free of the parts, joined by AND, that read `previous`.
+        within: The longest time from the start of the first edge to the start of the last, such as
+            "7 days".
+        min_length: The fewest edges that a cycle may have. With 1, self-loops count.
+        max_length: The most edges that a cycle may have, up to 32.
+        where: A condition on `edge.*` and `previous.*`, the edge before it, which every edge must
+            meet. The first edge has no previous one, so it skips those AND-ed parts of the
+            condition that read `previous`.
 
     Returns:
         A row for each cycle: `path`, its ids with the first again at the end; `edges`, with all
@@ -128,7 +130,11 @@ def _prepared(
     on_pairs: Expression | None,
     is_sql: bool,
 ) -> tuple[Flow, list[tuple[str, str, str]]]:
-    """The edges that meet `on_each`, with what of `on_pairs` the search can use to prune early."""
+    """Filter the edges by `on_each`, and find the comparisons in `on_pairs` that can prune.
+
+    Returns the edges with a column for each operand, and the comparisons as (the edge's column, the
+    sign, the previous edge's column).
+    """
     operands: dict[str, Column] = {}
     with_previous = []
     can_prune = on_pairs is not None and is_sql and not on_pairs.zoned
@@ -158,7 +164,11 @@ def _comparisons(condition: Node) -> Iterator[tuple[Node, str, Node]]:
 
 
 def _reads(value: Node) -> set[str | None]:
-    """The edges that it reads, and None if it could fail on a row that another part rules out."""
+    """Which of "edge" and "previous" a value reads.
+
+    The set also has None if the value is more than plain arithmetic, as it could then fail on a row
+    that another part of the condition rules out.
+    """
     own: set[str | None] = set(value.path[:1])
     if value.name not in _ARITHMETIC:
         own.add(None)

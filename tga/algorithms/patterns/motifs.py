@@ -34,13 +34,14 @@ def motifs(
     of a log with a `resolution`.
 
     Args:
-        within: The last edge starts at most this long after the first, as in "7 days".
-        per_vertex: Count for each vertex the motifs that it is part of, in any role.
-        every: Count for each calendar window of this length, such as "1 month", the motifs whose
-            first edge starts in it.
+        within: The longest time from the start of the first edge to the start of the last, such as
+            "7 days".
+        per_vertex: Whether to count, for each vertex, the motifs that it is part of in any role.
+        every: The length of calendar windows to count by, such as "1 month". A motif counts in the
+            window in which its first edge starts.
 
     Returns:
-        `motif` and `count`, after `id` if `per_vertex`, and before `start` and `end` with `every`.
+        The columns `motif` and `count`. `per_vertex` adds `id`, and `every` adds `start` and `end`.
         A motif is named by its edges in order of time, with vertices lettered as they first appear.
         All 36 have a row, except that `per_vertex` and `every` leave out counts of 0.
 

@@ -9,10 +9,10 @@ from tga.plan.schema import Schema
 
 
 def connected_components(self: TGraphT, name: str = "component") -> TGraphT:
-    """Add the least id in each vertex's weakly connected component.
+    """Label each vertex with the least id in its weakly connected component.
 
     Args:
-        name: The name of the property.
+        name: The name of the new vertex property.
 
     Returns:
         The graph with the new vertex property.
@@ -32,7 +32,7 @@ def connected_components(self: TGraphT, name: str = "component") -> TGraphT:
 
 
 def weak_components(schema: Schema) -> Algorithm:
-    """The algorithm, for a graph with this schema."""
+    """The `Algorithm` for weakly connected components, on a graph with this schema."""
     forms = kernels.components, distributed.components
     return Algorithm(
         "connected_components",

@@ -10,12 +10,13 @@ from tga.plan.operator import KernelTraits
 
 
 def core_number(self: TGraphT, name: str = "core") -> TGraphT:
-    """Add the greatest k for which a vertex is in a subgraph where all have k neighbours.
+    """Add each vertex's core number: the greatest k for which it is in the k-core.
 
-    Directions and self-loops are ignored.
+    The k-core is the largest subgraph in which every vertex has at least k neighbours. Directions
+    and self-loops are ignored.
 
     Args:
-        name: The name of the property.
+        name: The name of the new vertex property.
 
     Returns:
         The graph with the new vertex property.

@@ -31,7 +31,7 @@ def degree(
     Args:
         direction: Count the edges that come "in", go "out", or "both". A self-loop counts once in
             each direction. In an undirected graph every direction means both.
-        name: The name of the property.
+        name: The name of the new vertex property.
         weight: An edge property or expression to add up, in place of counting. A null adds nothing.
 
     Returns:
@@ -56,7 +56,7 @@ def degree(
 def _with_strength(
     node: Operator, direction: Direction, name: str, weight: ExpressionLike
 ) -> Operator:
-    """An `aggregate`, whose sums are exact and keep the weight's kind of number."""
+    """The weighted degree, as an `Aggregate`, so that sums are exact and integers stay integers."""
     view, given = weighted(node, weight)
     if not isinstance(given.type, NumericType):
         given = replace(given, column=checked_number(given), type=DoubleType())

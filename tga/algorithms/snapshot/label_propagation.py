@@ -11,12 +11,13 @@ from tga.plan.operator import KernelTraits
 def label_propagation(self: TGraphT, iterations: int, name: str = "community") -> TGraphT:
     """Add each vertex's community, as LDBC Graphalytics defines label propagation.
 
-    Labels start as the ids. In each iteration all vertices take the commonest label among their
-    neighbours, or the least of those. A mutual neighbour counts twice; self-loops are ignored.
+    Labels start as the ids. In each iteration every vertex takes the commonest label among its
+    neighbours, and the least label wins a tie. A neighbour that is linked in both directions counts
+    twice. Self-loops are ignored.
 
     Args:
-        iterations: How many to run.
-        name: The name of the property.
+        iterations: The number of iterations to run.
+        name: The name of the new vertex property.
 
     Returns:
         The graph with the new vertex property.

@@ -30,9 +30,10 @@ def leiden(
     Args:
         weight: An edge property or expression, which is added up over the edges between two
             vertices. A null counts as 0. By default, each pair of neighbours has weight 1.
-        resolution: That of modularity. A higher one gives smaller communities.
-        seed: For the order in which vertices are visited.
-        name: The name of the property.
+        resolution: The resolution parameter of modularity. A higher value gives smaller
+            communities.
+        seed: The random seed for the order in which vertices are visited.
+        name: The name of the new vertex property.
 
     Returns:
         The graph with the new vertex property.

@@ -30,18 +30,19 @@ def pagerank(
 ) -> TGraphT:
     """Add PageRank as LDBC Graphalytics defines it. The ranks sum to 1 at each time.
 
-    Parallel edges count once, and a vertex without outgoing edges gives its rank to all. Where few
-    edges have changed, the ranks converge from those before, so their last digits may vary.
+    Parallel edges count once, and a vertex without outgoing edges shares its rank among all
+    vertices. Where few edges have changed, the iteration starts from the ranks of the previous
+    snapshot, so the last digits may vary.
 
     Args:
         damping: The chance of following an edge rather than jumping to any vertex.
-        iterations: Run exactly so many. By default, run until the ranks converge.
-        tol: They have converged once an iteration moves them by less than this in all.
-        name: The name of the property.
+        iterations: The exact number of iterations to run. By default, run until the ranks converge.
+        tol: The ranks have converged once their total change in an iteration is less than this.
+        name: The name of the new vertex property.
         weight: An edge property or expression, by which a vertex divides its rank among its edges.
-            Those of parallel edges add up, and a null counts as 0.
-        sources: Personalize the ranks: jump only to these ids, or by these weights of ids. While
-            none of them exists, all ranks are 0.
+            The weights of parallel edges add up, and a null counts as 0.
+        sources: For personalized PageRank, the ids that a random jump may land on, or a dict from
+            such ids to their weights. While none of these vertices exists, all ranks are 0.
 
     Returns:
         The graph with the new vertex property.
@@ -67,7 +68,8 @@ def pagerank(
     elif damping == 1:
         raise ArgumentError("With damping=1 the ranks need not converge: give iterations.")
     else:
-        # Each iteration shrinks the change by the damping factor. Only rounding gets this far.
+        # Each iteration shrinks the change by the damping factor, so this limit is reached only if
+        # rounding errors keep the change above `tol`.
         iterations = 2 + max(0, math.ceil(math.log(min(tol, 2) / 2, damping))) if damping else 1
     options: dict[str, Any] = {
         "damping": float(damping),

@@ -28,7 +28,7 @@ def shortest_paths(
         sources: The ids to start from.
         weight: An edge property or expression to add up. By default, edges are counted. An edge
             with a null weight is not taken, and a negative weight fails the query.
-        name: The name of the property.
+        name: The name of the new vertex property.
 
     Returns:
         The graph with the new vertex property.

@@ -9,10 +9,10 @@ from tga.plan.operator import KernelTraits
 
 
 def strongly_connected_components(self: TGraphT, name: str = "component") -> TGraphT:
-    """Add the least id among the vertices that each vertex reaches and is reached by.
+    """Label each vertex with the least id in its strongly connected component.
 
     Args:
-        name: The name of the property.
+        name: The name of the new vertex property.
 
     Returns:
         The graph with the new vertex property.

@@ -15,7 +15,7 @@ def triangle_count(self: TGraphT, name: str = "triangles") -> TGraphT:
     Self-loops are ignored, and parallel edges count once.
 
     Args:
-        name: The name of the property.
+        name: The name of the new vertex property.
 
     Returns:
         The graph with the new vertex property.
@@ -35,12 +35,12 @@ def triangle_count(self: TGraphT, name: str = "triangles") -> TGraphT:
 
 
 def clustering_coefficient(self: TGraphT, name: str = "clustering") -> TGraphT:
-    """Add the share of the possible edges among each vertex's neighbours that exist.
+    """Add the local clustering coefficient: the fraction of possible edges among the neighbours.
 
     In a directed graph each pair of neighbours has two possible edges, as in LDBC Graphalytics.
 
     Args:
-        name: The name of the property.
+        name: The name of the new vertex property.
 
     Returns:
         The graph with the new vertex property.

@@ -1,7 +1,8 @@
-"""The rules that rewrite an expression for a graph's zone, in SQL and in pattern queries alike.
+"""The rules that rewrite an expression for a graph's time zone, in SQL and in pattern queries.
 
-A function of the calendar gets the graph's wall clock in place of an instant. A date or a text that
-meets an instant is read on that clock. Instants stay instants everywhere else.
+An instant is a timestamp with a zone. A calendar function, such as `hour`, is given the wall-clock
+time in the graph's zone in place of an instant. A date or a string that is combined with an instant
+is read as a time in that zone. Everywhere else, instants are left as they are.
 """
 
 import re
@@ -29,7 +30,7 @@ _SHORT_UNIT = re.compile(wall_clock.SHORT_UNITS, re.IGNORECASE)
 
 
 def names_a_zone(name: str, texts: Sequence[str | None]) -> bool:
-    """Whether a call says which zone it means. `texts` has its arguments that are constant."""
+    """Whether a call names its own time zone. `texts` has each string literal argument, or None."""
     if name in ("make_timestamp", "try_make_timestamp"):
         return len(texts) == 7
     patterns = filter(None, texts[1:] if name in _WITH_A_PATTERN else ())
@@ -38,7 +39,7 @@ def names_a_zone(name: str, texts: Sequence[str | None]) -> bool:
 
 
 class ZoneRewriter(ABC, Generic[E]):
-    """Rewrites expressions of one language, whose trees a subclass knows."""
+    """Rewrites an expression for the graph's zone. A subclass adapts it to one kind of tree."""
 
     @abstractmethod
     def name(self, e: E) -> str:
@@ -46,7 +47,7 @@ class ZoneRewriter(ABC, Generic[E]):
 
     @abstractmethod
     def operands(self, e: E) -> Sequence[E]:
-        """The expressions directly below it."""
+        """The direct operands of the expression."""
 
     @abstractmethod
     def type(self, e: E) -> T.DataType | None:
@@ -54,7 +55,7 @@ class ZoneRewriter(ABC, Generic[E]):
 
     @abstractmethod
     def word(self, e: E) -> str | None:
-        """The value of a constant text, or a bare unit such as HOUR."""
+        """The value of a string literal, or the name of a bare unit such as HOUR; else None."""
 
     @abstractmethod
     def with_operands(self, e: E, change: Callable[[E], E]) -> E:
@@ -62,11 +63,11 @@ class ZoneRewriter(ABC, Generic[E]):
 
     @abstractmethod
     def call(self, name: str, *arguments: E | str) -> E:
-        """A call of one of Spark's functions. A `str` is a constant text."""
+        """Build a call of one of Spark's functions. A `str` argument becomes a string literal."""
 
     @abstractmethod
     def shown(self, instant: E) -> E:
-        """A timestamp for which Spark's functions see what the graph's clock shows."""
+        """Shift an instant so that Spark's functions see the graph's wall-clock time."""
 
     @abstractmethod
     def meant(self, wall: E) -> E:
@@ -74,10 +75,10 @@ class ZoneRewriter(ABC, Generic[E]):
 
     @abstractmethod
     def by_own_rule(self, e: E) -> E | None:
-        """The rewritten form of what only this language has, such as its intervals."""
+        """Rewrite a construct that only this language has, such as its intervals; else None."""
 
     def __call__(self, e: E) -> E:
-        """The expression, with each part reading the graph's zone."""
+        """Rewrite the expression so that every part of it uses the graph's time zone."""
         if (own := self.by_own_rule(e)) is not None:
             return own
         name, operands = self.name(e), self.operands(e)
@@ -114,15 +115,15 @@ class ZoneRewriter(ABC, Generic[E]):
         ) and self.is_instant(e)
 
     def on_the_clock(self, e: E) -> E:
-        """The rewritten expression, and as the graph's wall clock if it is an instant."""
+        """Rewrite the expression and, if it is an instant, shift it to the graph's wall clock."""
         return self.shown(self(e)) if self.is_instant(e) else self(e)
 
     def as_instant(self, e: E) -> E:
-        """The rewritten expression, and as an instant if it is a date or a text."""
+        """Rewrite the expression and, if it is a date or a string, convert it to an instant."""
         return self._read(self(e), e) if isinstance(self.type(e), WALL_TIMES) else self(e)
 
     def computed_on_the_clock(self, e: E) -> E:
-        """The result of an operation that sees the graph's wall clock in place of each instant."""
+        """Run an operation on the graph's wall clock, and shift its result back if an instant."""
         result = self.with_operands(e, self.on_the_clock)
         return self.meant(result) if self.is_instant(e) else result
 
@@ -134,7 +135,8 @@ class ZoneRewriter(ABC, Generic[E]):
             return self.with_operands(e, self.as_instant)
         if name != "date_trunc" or not self.is_instant(others[0]):
             return self.computed_on_the_clock(e)
-        # The hour that the clock repeats is two hours, so the instant loses what the clock loses.
+        # When the clocks go back, an hour repeats, so the truncated wall time is ambiguous.
+        # Instead, subtract from the instant the amount that truncation takes off the wall time.
         instant, cut = self(others[0]), self.with_operands(e, self.on_the_clock)
         wall = self.call("timestamp", self.shown(instant))
         ticks = [self.call("unix_micros", each) for each in (instant, wall, cut)]

@@ -1,7 +1,7 @@
-"""The rules for zones, applied to SQL.
+"""The time-zone rules of `rules.py`, applied to SQL.
 
-Spark's functions get the instant at which the session's clock shows what the graph's clock does.
-There always is one if the session's clocks never change.
+Each instant is shifted until the session's zone shows the wall-clock time that the graph's zone
+showed before. That is always possible if the session's zone never changes its clocks.
 """
 
 import re
@@ -27,7 +27,7 @@ class _NotRewritableError(Exception):
 
 
 def rewritten(tree: Node, rows: DataFrame, zone: str, session: str) -> str | None:
-    """SQL on these rows in which each part reads `zone`, or None if that cannot be written."""
+    """Rewrite SQL on `rows` to use `zone` in place of the `session` zone; None if impossible."""
     if wall_clock.skips_times(session) or tree.has(trees.LAMBDA, trees.UNPARSED):
         return None
     types = _types_on(rows, list(dict.fromkeys(node.sql for node in tree.walk())))
@@ -43,7 +43,7 @@ def adds_days(tree: Node) -> bool:
 
 
 def _types_on(rows: DataFrame, texts: list[str]) -> dict[str, T.DataType]:
-    """The types of those texts that are values. The unit in `timestampadd(DAY, …)` is none."""
+    """The type of each SQL text. One that is not a value, such as the unit DAY, is left out."""
     try:
         values = rows.selectExpr(*(f"{text} AS c{n}" for n, text in enumerate(texts)))
         return dict(zip(texts, types_of(values).values(), strict=True))
@@ -121,6 +121,6 @@ class _SqlRewriter(ZoneRewriter[Node]):
         return is_made or any(map(_LONG_UNIT.search, intervals))
 
     def _moved(self, instant: Node, old: str, new: str) -> Node:
-        """The instant at which the clock of `new` shows what that of `old` does at this one."""
+        """Shift an instant so that zone `new` shows the wall-clock time that zone `old` showed."""
         wall = instant if old == "UTC" else self.call("from_utc_timestamp", instant, old)
         return wall if new == "UTC" else self.call("to_utc_timestamp", wall, new)

@@ -1,7 +1,9 @@
 """Evaluating a whole expression on the graph's wall clock, where it cannot be rewritten.
 
-That is so for a Column, for SQL with a lambda, and in a session whose clocks change. It is right
-only if the expression does not need instants as well, which the functions here find out.
+Rewriting is impossible for a Column, for SQL with a lambda, and in a session whose zone changes its
+clocks. The timestamp columns are then shifted to the graph's wall clock for the whole expression.
+That is correct only if the expression does not also need the true instants, which this module
+checks.
 """
 
 import re
@@ -37,7 +39,7 @@ _LONG_UNIT, _SHORT_UNIT = (
 
 @dataclass(frozen=True, eq=False)
 class Zoned:
-    """An expression that is evaluated while the columns that it `reads` show a wall clock."""
+    """An expression to evaluate with the timestamps in `reads` shifted to `zone`'s wall clock."""
 
     value: Column
     type: T.DataType
@@ -68,7 +70,7 @@ def reads_calendar(tree: Node, kinds: Collection[T.DataType], result: T.DataType
 
 
 def without_named_zones(node: Node) -> Node:
-    """The expression with a null in the place of each call that says which zone it means."""
+    """The expression with a null in place of each call that names its own time zone."""
     if names_a_zone(node.name, [each.text for each in node.operands]):
         return trees.literal("null")
     return node.with_operands(without_named_zones)
@@ -80,7 +82,7 @@ def meets_text(tree: Node, scope: Scope) -> bool:
 
 
 def obstacle(tree: Node, scope: Scope, zone: str, session: str) -> str | None:
-    """Why an expression that reads these columns would be wrong on the graph's wall clock."""
+    """Why evaluating the expression on the graph's wall clock would be wrong, or None."""
     if tree.name == trees.UNPARSED:
         return "tga cannot tell what it does with its times"
     if _needs_instants(tree, list(scope.values())) or meets_text(tree, scope):
@@ -97,7 +99,7 @@ def obstacle(tree: Node, scope: Scope, zone: str, session: str) -> str | None:
 
 
 def with_own_instants(tree: Node, scope: Scope) -> Node:
-    """The expression, in which a column stays an instant where its epoch time or order matters."""
+    """Make the tree read a timestamp's unshifted copy where its epoch time or order matters."""
     instants = {_lower(path): path for path, kind in scope.items() if kind == INSTANT}
     # A length in days follows the wall clock, and so must the times that it is compared with.
     between_instants = () if adds_days(tree) else (*trees.COMPARISONS, "-")
@@ -126,7 +128,7 @@ def _meetings(tree: Node, scope: Scope) -> Iterator[set[T.DataType | None]]:
 
 
 def _needs_instants(tree: Node, kinds: Collection[T.DataType]) -> bool:
-    """Whether it may also deal in epoch times or instants, which a wall clock would falsify."""
+    """Whether the expression may use epoch times or instants, which shifting would falsify."""
     nodes = [node for node in tree.walk() if not _reads_own_instant(node)]
     reads_numbers = any(isinstance(kind, T.NumericType) for kind in kinds)
     from_epoch = reads_numbers and any(map(_makes_timestamp, nodes))
@@ -135,7 +137,7 @@ def _needs_instants(tree: Node, kinds: Collection[T.DataType]) -> bool:
 
 
 def _converts_text(tree: Node, kinds: Collection[T.DataType]) -> bool:
-    """Whether it makes text from epoch times, or times from text that may have offsets."""
+    """Whether the expression formats epoch times, or parses text that may have zone offsets."""
     parses = tree.has(*TO_EPOCH) or any(map(_makes_timestamp, tree.walk()))
     return tree.has("from_unixtime") or (parses and T.StringType() in kinds)
 
@@ -159,7 +161,7 @@ def _converts_to_timestamp(node: Node) -> bool:
 
 
 def _makes_timestamp(node: Node) -> bool:
-    """Whether it converts something other than a constant to a timestamp."""
+    """Whether the node converts something other than a constant to a timestamp."""
     return _converts_to_timestamp(node) and node.operands[0].name != trees.LITERAL
 
 

@@ -30,7 +30,7 @@ from tga.tables import dataframes
 
 @dataclass(frozen=True, eq=False)
 class Align(Unary):
-    """The child, with the wider types of another schema."""
+    """Casts the child's columns to the types of the schema `wider`."""
 
     wider: Schema
 
@@ -38,7 +38,7 @@ class Align(Unary):
 
     @classmethod
     def of(cls, node: Operator, shared: Schema, widened: Mapping[Side, Types]) -> Operator:
-        """The graph with the `shared` identity and time, and with these types of properties."""
+        """Cast a graph to the `shared` identity and time types, and to the `widened` types."""
         schema = shared
         for side in Side:
             types, own = widened.get(side, {}), node.schema[side]
@@ -80,7 +80,7 @@ class Align(Unary):
 
 
 def shared_schema(ours: Schema, theirs: Schema) -> Schema:
-    """The identity and time that both graphs fit into, without properties."""
+    """A schema without properties, whose identity and time types can hold those of both graphs."""
     if ours.directed != theirs.directed:
         raise ArgumentError("One graph is directed and the other is not.")
     id_type = dataframes.id_type_of([("one graph", ours.id_type), ("the other", theirs.id_type)])
@@ -101,7 +101,7 @@ def shared_schema(ours: Schema, theirs: Schema) -> Schema:
 
 
 def shared_type(name: str, a: T.DataType | None, b: T.DataType | None) -> T.DataType:
-    """The type that holds a column of both graphs. One that a graph lacks is None."""
+    """The common type of a column in two graphs. Pass None for a graph that lacks the column."""
     a, b = (T.NullType() if kind is None else kind for kind in (a, b))
     if (kind := common_type(a, b)) is None:
         raise ArgumentError(

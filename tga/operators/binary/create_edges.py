@@ -53,10 +53,13 @@ def create_edges(
     Args:
         edges: A table of `src, dst, start, end`, and properties.
         other: A second graph, whose vertices are added.
-        edge_agg: What becomes of the values of rows that meet in one edge, by name of the result:
-            `{"amount": "sum"}`, `{"top": ("amount", "max")}` or `{"n": ("*", "count")}`.
-        vertex_agg: The same for the properties that the vertices of both graphs have.
-        default: The function for the properties that are not named, or "drop". By default "set".
+        edge_agg: How to aggregate the values of rows that describe the same edge at the same time.
+            Each key names a result: `{"amount": "sum"}`, `{"top": ("amount", "max")}` or `{"n":
+            ("*", "count")}`.
+        vertex_agg: How to aggregate the vertex properties that both graphs have, in the form of
+            `edge_agg`.
+        default: The aggregate function for the properties that `edge_agg` and `vertex_agg` do not
+            name, or "drop" to leave them out. By default "set".
 
     Returns:
         A graph with these edges in place of the old ones.
@@ -85,13 +88,13 @@ def create_edges(
 
 @dataclass(frozen=True, eq=False)
 class CreateEdges(Unary):
-    """The child's vertices, with edges resolved from a table whose periods are ticks."""
+    """Replaces the child's edges with the rows of `frame`, whose periods are in ticks."""
 
     frame: DataFrame
     columns: Relation
     measures: Measures
     is_derived: bool
-    """The table was made from the child's edges, at each time by itself, and so has their grain."""
+    """Whether the table was derived from each snapshot's edges, and so has their grain."""
 
     @classmethod
     def of(
@@ -102,7 +105,7 @@ class CreateEdges(Unary):
         default: str | None,
         is_derived: bool = False,
     ) -> Self:
-        """From a user's arguments."""
+        """Check a user's arguments, and build the operator."""
         schema, role = node.schema, "the table given to create_edges"
         frame = dataframes.as_frame(node.spark, edges, role, schema.time.zone, [*ENDS, *PERIOD])
         dataframes.check_times(frame, schema.time, role)

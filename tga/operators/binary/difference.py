@@ -21,8 +21,8 @@ def difference(self: TGraphT, other: TGraphT, edges_only: bool = False) -> TGrap
 
     Args:
         other: The graph to take away.
-        edges_only: Keep all vertices instead, and the edges that `other` lacks. Between two parts
-            of one log, that is decided for each event.
+        edges_only: If true, keep all vertices, and remove only the edges that `other` has. If both
+            graphs come from the same event log, edges are compared event by event.
 
     Returns:
         What is left of this graph, with its own properties.
@@ -80,7 +80,8 @@ class Difference(Binary):
 
     def lower(self, context: Context, side: Side, needed: Names) -> Step:
         if side is EDGES and not self.edges_only:
-            # An edge of the right graph has its ends there too, so this removes it as well.
+            # Both ends of an edge of the right graph are in that graph too, so removing its
+            # vertices also removes its edges.
             return context.constrained("difference", context.rows(self.left, side, needed), self)
         same = [EVENT] * (side is EDGES and share_events(self.left, self.right))
         left = context.rows(self.left, side, needed.union(same))

@@ -40,7 +40,7 @@ from tga.plan.schema import EDGES, VERTICES, Relation, Schema, Side, common_type
 from tga.plan.steps import COALESCED, DISJOINT, OVERLAPPING, Primitive, Step
 
 _SAME = "any"
-"""The function for a value that meets no other, or only itself."""
+"""The aggregate function for a value that is never merged with a different value."""
 
 _TWO_WAYS = (
     "The graphs make {name!r} in different ways, or an event may be in both values. Say what "
@@ -61,16 +61,19 @@ def union(
 ) -> TGraphT:
     """Keep, at each time, the vertices and edges that either graph has.
 
-    A property that only one graph has stays as it is. One that both have is resolved. The events
-    of two logs all stay; one that is in two parts of the same log is there once.
+    A property that only one graph has stays as it is. A property that both have is aggregated. All
+    events of two different logs are kept. If both graphs come from the same log, an event that is
+    in both appears once.
 
     Args:
         other: The second graph.
-        vertex_agg: What becomes of the values that meet in one vertex, by name of the result:
-            `{"amount": "sum"}`, `{"top": ("amount", "max")}` or `{"n": ("*", "count")}`.
-        edge_agg: The same for edges.
-        default: The function for the properties that are not named, or "drop". By default a total
-            keeps its rule, and the values of states become a "set".
+        vertex_agg: How to aggregate the property values that are merged into one vertex. Each key
+            names a result: `{"amount": "sum"}`, `{"top": ("amount", "max")}` or `{"n": ("*",
+            "count")}`.
+        edge_agg: How to aggregate edge properties, in the form of `vertex_agg`.
+        default: The aggregate function for the properties that `vertex_agg` and `edge_agg` do not
+            name, or "drop" to leave them out. By default, a total of events is combined by the
+            function that made it, such as "sum", and the values of states become a "set".
 
     Returns:
         The union of the two graphs.
@@ -98,15 +101,17 @@ def intersection(
 ) -> TGraphT:
     """Keep, at each time, the vertices and edges that both graphs have.
 
-    A property that only one graph has stays as it is. One that both have is resolved.
+    A property that only one graph has stays as it is. A property that both have is aggregated.
 
     Args:
         other: The second graph.
-        vertex_agg: What becomes of the values that meet in one vertex, by name of the result:
-            `{"amount": "sum"}`, `{"top": ("amount", "max")}` or `{"n": ("*", "count")}`.
-        edge_agg: The same for edges.
-        default: The function for the properties that are not named, or "drop". By default a total
-            keeps its rule, and the values of states become a "set".
+        vertex_agg: How to aggregate the property values that are merged into one vertex. Each key
+            names a result: `{"amount": "sum"}`, `{"top": ("amount", "max")}` or `{"n": ("*",
+            "count")}`.
+        edge_agg: How to aggregate edge properties, in the form of `vertex_agg`.
+        default: The aggregate function for the properties that `vertex_agg` and `edge_agg` do not
+            name, or "drop" to leave them out. By default, a total of events is combined by the
+            function that made it, such as "sum", and the values of states become a "set".
 
     Returns:
         The intersection of the two graphs.
@@ -126,12 +131,12 @@ def intersection(
 
 @dataclass(frozen=True, eq=False)
 class Merge(Binary):
-    """The union or, if `in_both`, the intersection of two graphs that are aligned."""
+    """The union or, if `in_both`, the intersection of two graphs that have the same types."""
 
     in_both: bool
     measures: Mapping[Side, Measures]
     undecided: Mapping[tuple[Side, str], str]
-    """The values that the graphs make in different ways, and why reading them is refused."""
+    """For each property that the graphs compute differently, the error that reading it raises."""
 
     cuts_edges = True
 
@@ -144,7 +149,7 @@ class Merge(Binary):
         named: Mapping[Side, Aggregations | None],
         default: str | None,
     ) -> Self:
-        """From a user's arguments."""
+        """Check a user's arguments, and build the operator."""
         shared, measures, inputs = shared_schema(left.schema, right.schema), {}, {}
         undecided: dict[tuple[Side, str], str] = {}
         origins = {graph.schema.edges.origin for graph in (left, right)}
@@ -167,7 +172,7 @@ class Merge(Binary):
             if left.logs & right.logs or has_two_rules:
                 undecided[side, name] = _TWO_WAYS
             if side is EDGES and Origin.EVENTS in origins:
-                return _SAME  # An event meets no other.
+                return _SAME  # Events are never merged with each other.
             return ours.rule_at_one_time if ours == theirs else None
 
         for side in Side:
@@ -278,7 +283,7 @@ class Merge(Binary):
         return rows.then(self._name, None, as_no_events)
 
     def _of_other_logs(self, context: Context, measures: Measures, needed: Names) -> Step:
-        """The events of each operand that is a log, none of which the other has too."""
+        """The step for the edges when they are events, and the two graphs share no log."""
         relation, parts = self.schema.edges, []
         types = {name: relation.types_in_ticks[name] for name in relation.columns(needed)}
         on = {key: key for key in relation.keys}
@@ -287,7 +292,8 @@ class Merge(Binary):
                 continue
             rows = context.rows(graph, EDGES, inputs_of(measures) | needed & {EVENT})
             if self.in_both:
-                # An event takes on what a state holds at its time, but nothing from another event.
+                # An event gets the other graph's properties if that graph holds states, but not if
+                # it holds events.
                 theirs = inputs_of(measures).difference(graph.schema.edges.types)
                 is_state = not other.schema.edges.origin.has_events
                 beside = context.rows(other, EDGES, theirs if is_state else (), DISJOINT)
@@ -338,7 +344,7 @@ def _measures(
     ours, theirs = left.properties, right.properties
     names = list({**ours, **theirs})
     shared = [name for name in names if name in ours and name in theirs]
-    # A set from an earlier union takes in a plain value, so that unions can be chained.
+    # A plain value is added to the set from an earlier union, so that unions can be chained.
     growing = {
         name: kind for name in shared if (kind := _set_and_element(ours[name], theirs[name]))
     }

@@ -47,16 +47,18 @@ class Profile(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Events(Source):
-    """Rows with one time each. `conditions` on an edge's identity do not affect the vertices.
+    """The source operator for an event log, in which each row has a single time.
 
-    Unless the schema says that each is an edge, the `measures` merge those that meet.
+    Unless the schema keeps each event as its own edge, the `measures` aggregate the events of an
+    edge that hold at the same time. `conditions` filter the edges by identity, and do not affect
+    the vertices.
     """
 
     event_periods: EventPeriods
     measures: Measures
     profile: Callable[[], Profile] = field(compare=False)
     files: ParquetFiles | None = field(compare=False)
-    """The same events, but with the ends of undirected edges in any order."""
+    """The Parquet files of the events, if any. Undirected edges have their ends in any order."""
     resolution: Grain
     log: int = field(compare=False)
     """A random number, which tells these events from equal ones in another log."""
@@ -68,7 +70,7 @@ class Events(Source):
 
     @property
     def grain(self) -> Grain | None:
-        """An event that lasts is not measured for its resolution."""
+        """The grain of the edges: the resolution, or None if events have a duration."""
         lasts = self.event_periods.duration is not None or self.event_periods.forever
         return None if lasts else self.resolution
 
@@ -115,7 +117,7 @@ class Events(Source):
                 sampled = of_sample(
                     files.with_other_columns(pa.table({TIME: drawn}), ENDS), files.rows
                 )
-                # A stretch of time may be wrong by a row group at either end.
+                # The estimated rows in a period may be off by one row group at either end.
                 return replace(sampled, misplaced=2 * max(group.rows for group in files.groups))
             if (table := files.sampled_ticks([TIME], SAMPLE_ROWS)) is not None:
                 return of_sample(files.with_other_columns(table, ENDS), files.rows)
@@ -153,7 +155,7 @@ class Events(Source):
         return self.schema.edges.origin is Origin.EVENTS
 
     def _each_event(self, needed: Names) -> Step:
-        """A row for each event. A query in Spark gets those from Spark's own scan."""
+        """The step that gives a row per event. A consumer in Spark gets them from Spark's scan."""
         relation, time = self.schema.edges, self.schema.time
         read = frozenset(relation.properties) if EVENT in needed else needed
         inputs = {each.output: str(each.input) for each in wanted(self.measures, read)}
@@ -199,7 +201,7 @@ class Events(Source):
         return Step.scan("from_events", detail, scan, (self, EDGES), index)
 
     def _files_with(self, names: list[str]) -> ParquetFiles | None:
-        """The row groups that reach into the period, if PyArrow can read these columns."""
+        """The row groups that overlap the period, or None if PyArrow cannot read these columns."""
         if self.files is None or not set(names) <= set(self.files.names):
             return None
         return self.files.overlapping(TIME, *self._times_that_matter())
@@ -214,13 +216,13 @@ class Events(Source):
         return flow if self.schema.directed else lesser_end_first(flow)
 
     def _frame_in_period(self) -> DataFrame:
-        """Spark pushes these filters into its scan."""
+        """The events that can affect the period, selected by filters that Spark pushes down."""
         frame, time, (start, end) = self.frame, self.schema.time, self._times_that_matter()
         frame = frame if start == MIN_TICK else frame.where(F.col(TIME) >= time.literal(start))
         return frame if end == OPEN else frame.where(F.col(TIME) < time.literal(end))
 
     def _times_that_matter(self) -> Ticks:
-        """Events outside this period cannot hold during the operator's."""
+        """The range of times in which an event must lie to hold during the operator's period."""
         (start, end), reach = self.period, self.event_periods.reach
         # A bound far beyond all times skips nothing, and would overflow as a literal.
         farthest = 2**30 if self.schema.time.is_date else 2**61

@@ -15,7 +15,7 @@ from tga.plan.steps import Step
 
 @dataclass(frozen=True, eq=False)
 class SinceFirst(Unary):
-    """The child's edges, with their ends as vertices that never go."""
+    """Keeps the child's edges, and makes each vertex exist for ever from its first edge on."""
 
     runs_only_in_ve = True
 

@@ -66,7 +66,7 @@ class Source(Operator):
 
 
 def ends_of(operator: str, node: Operator, edges: Step, forever: bool = False) -> Step:
-    """The node's vertices, as the ends of these edges."""
+    """The step that derives the node's vertices from the ends of these edges."""
     run = partial(endpoints, forever=forever)
     return Step(operator, Primitive.ENDS, [edges], run, OVERLAPPING, size_of=(node, VERTICES))
 

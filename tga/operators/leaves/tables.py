@@ -35,7 +35,7 @@ from tga.time.frames import in_ticks
 
 @dataclass(frozen=True, eq=False)
 class EdgeTable(Source):
-    """Edges with periods. If `has_conflicts`, the later of two rows wins."""
+    """Reads a table of edges with periods. If `has_conflicts`, the later of two rows wins."""
 
     has_conflicts: bool = False
     stored: Stored | None = None
@@ -82,7 +82,10 @@ class EdgeTable(Source):
 
 @dataclass(frozen=True, eq=False)
 class VertexTable(Unary):
-    """The child's edges with these vertices. It `has_loose_edges` if some lack an end."""
+    """Adds a table of vertices to the child's edges.
+
+    `has_loose_edges` says that an edge may exist while one of its ends does not, and must be cut.
+    """
 
     properties: Types
     frame: DataFrame
@@ -93,7 +96,7 @@ class VertexTable(Unary):
     own_grains: Grains = field(default_factory=Grains)
     meanings: Mapping[str, Meaning] = field(default_factory=dict)
     is_timeless: bool = False
-    """The table came without periods, and was given the lifetime of the edges."""
+    """Whether the table came without periods, and was given the lifetime of the edges."""
     stamps: frozenset[FileStamp] = field(default=frozenset(), compare=False)
 
     runs_only_in_ve = keeps_values = cuts_edges = True
@@ -229,7 +232,8 @@ def _rows_in_period(node: EdgeTable | VertexTable) -> DataFrame:
         frame = frame.where(F.col(END).isNull() | (F.col(END) > time.literal(node.period.start)))
     if node.period.end != OPEN:
         frame = frame.where(F.col(START) < time.literal(node.period.end))
-    if node.stored is not None and not time.is_integer:  # Older formats may have ends in 9999.
+    # Older store formats may write an open end as a time in the year 9999.
+    if node.stored is not None and not time.is_integer:
         frame = frame.withColumn(
             END, F.when(time.ticks(F.col(END)) < time.first_open_end, F.col(END))
         )

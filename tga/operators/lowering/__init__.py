@@ -1,1 +1,1 @@
-"""What several operators need in order to compile to steps."""
+"""Helpers that several operators share to compile themselves to physical steps."""

@@ -1,4 +1,4 @@
-"""The step for a graph algorithm: kernels for what a task can hold, and the engine for the rest."""
+"""The step for a graph algorithm: local kernels where a task fits, else the distributed engine."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -26,10 +26,11 @@ def algorithm_step(
     rounds: int,
     form_in_blocks: Form = DISJOINT,
 ) -> Step:
-    """The vertices' new rows, from the edges and perhaps the vertices.
+    """The step that runs an algorithm on `inputs`: the edges, and optionally the vertices.
 
-    In VE and OG, all of time goes to the engine if there is no way to work `in_blocks`, or if
-    `using` asks for one of these two representations.
+    `in_blocks` runs it with a kernel for each block of time, and `on_engine` runs it on the
+    distributed engine. In VE and OG, the engine gets the whole graph if `in_blocks` is None, or if
+    `using` forces one of these two representations.
     """
     step = partial(Step, operator, inputs=inputs, form=DISJOINT, size_of=(node, VERTICES))
     if in_blocks is not None and not context.placement.spans_time:

@@ -1,4 +1,4 @@
-"""Finding out what the default function loses where several values meet."""
+"""Finding where several values are aggregated into one, so that the default function loses data."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from tga.plan.schema import Side
 
 
 class Collision(NamedTuple):
-    """What one column held wherever several of its values met."""
+    """Whether several values of a column were aggregated into one, and an example that differs."""
 
     has_repeats: bool
     example: str
@@ -25,7 +25,7 @@ class Collision(NamedTuple):
 
 
 def probes_of(inputs: dict[str, str]) -> Measures:
-    """The measures that show a collision, for each output and the column that it comes from."""
+    """The count, min and max measures that reveal collisions. `inputs` maps outputs to columns."""
     functions = "count", "min", "max"
     return tuple(
         Measure(probe_name(f, name), inputs[name], f) for name in inputs for f in functions
@@ -33,7 +33,7 @@ def probes_of(inputs: dict[str, str]) -> Measures:
 
 
 def probe_name(function: str, name: str) -> str:
-    """The column of one of those measures."""
+    """The name of the column that `probes_of` makes for this function and output."""
     return f"{RESERVED_PREFIX}{function} {name}"
 
 

@@ -1,4 +1,4 @@
-"""Where the windows of a `window` lie."""
+"""Computing the bounds of the windows for the `window` operator."""
 
 from typing import Literal, NamedTuple
 
@@ -14,7 +14,7 @@ from tga.time.domain import Ticks
 
 
 class Changes(NamedTuple):
-    """A window of this many periods of no change."""
+    """A window size given as a number of periods, in each of which the graph does not change."""
 
     periods: int
 
@@ -36,7 +36,11 @@ WindowSize = Span | Changes | SingleWindow | Literal["lifetime"]
 def windows_of(
     context: Context, graph: Operator, size: WindowSize, origin: int | None, must_end: bool
 ) -> Windows:
-    """The windows over a graph. They `must_end` somewhere for a result that may differ in each."""
+    """The windows of this size over a graph.
+
+    With `must_end`, their number is finite even if the graph is open-ended. That is needed when the
+    result may differ in every window.
+    """
     if isinstance(size, SingleWindow):
         return _between([size.period.start, max(size.period.end, size.period.start + 1)])
     if isinstance(size, Span) and origin is not None and not must_end:
@@ -55,7 +59,7 @@ def windows_of(
 
 
 def finite_windows(context: Context, graph: Operator, grid: RegularGrid) -> Windows:
-    """The grid's windows, of which even a graph that stays open touches only so many."""
+    """The grid's windows, limited to a finite number if the graph is open-ended."""
     life = lifetime(context, graph)
     if life is None or life.end != OPEN:
         return Windows(grid)
@@ -63,7 +67,10 @@ def finite_windows(context: Context, graph: Operator, grid: RegularGrid) -> Wind
 
 
 def up_to_last_change(grid: RegularGrid, time: int) -> Windows:
-    """The first window that begins at or after the last change stands for all later ones."""
+    """The grid's windows, up to the first that begins at or after the last change, at `time`.
+
+    That window stands for all later ones.
+    """
     return Windows(grid, int(grid.bound(grid.number(np.array([time - 1])) + 2)[0]))
 
 

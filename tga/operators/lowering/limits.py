@@ -1,4 +1,4 @@
-"""Refusing work that would explode, before it is begun."""
+"""Size limits, which refuse work that would be far too large before it begins."""
 
 import numpy as np
 import pyarrow as pa
@@ -22,17 +22,20 @@ from tga.plan.settings import (
 )
 
 _USUAL_SNAPSHOTS = 500
-"""An edge that is in fewer makes a graph large, but does not make it explode."""
+"""The snapshot limit applies only if a typical row is in more snapshots than this."""
 _ONE_ROWS_SHARE = 1 / 50
-"""Of all pieces: those of one row must fit in one task."""
+"""The fraction of the row limit that one row's pieces may take, as they must fit in one task."""
 _QUICKLY_MEASURED_ROWS = 20_000_000
-"""An estimate knows nothing of filters or repeated events, so up to here the real rows decide."""
+"""Up to this many rows, an estimate that exceeds a limit is checked against the real rows.
+
+Estimates ignore filters and repeated events, so they can be far too high.
+"""
 _MINUTES_OF_ROWS = 1e9
-"""So many candidates keep a core busy for minutes."""
+"""The number of candidate matches that keeps one core busy for minutes."""
 
 
 def check_snapshot_work(context: Context, graph: Operator, operator: str) -> None:
-    """Raise if an analytic that starts afresh in each snapshot would have too many."""
+    """Raise if an algorithm that starts afresh in each snapshot would process too many rows."""
     most = context.settings.max_snapshot_edges
 
     def is_too_much(rows: SampledRows, edges: SampledRows) -> bool:
@@ -67,7 +70,7 @@ def check_split(context: Context, graph: Operator, side: Side, windows: Windows,
 
 
 def check_pieces(sample: Sample, windows: Windows, most: int, what: str) -> None:
-    """Raise if such rows, cut at every window, would be too many."""
+    """Raise if the sampled rows, cut at every window, would make more than `most` pieces."""
     if excess := _excess(sample, windows, most):
         raise LimitError(
             f"{what} would {excess}. Use longer windows or a slice of time, or raise the Spark "
@@ -88,7 +91,7 @@ def check_match_work(settings: Settings, rows: float, call: str, advice: str) ->
 
 
 def few_periods(context: Context, node: Operator, most: int, what: str) -> pa.Table:
-    """The timeline in ticks, unless more than `most` of its periods have vertices."""
+    """Collect the timeline in ticks. Raise if more than `most` of its periods have vertices."""
     timeline = timeline_of(context, node).flow.frame
     table = to_arrow(timeline.limit(min(2 * most + 2, 2**31 - 1)))
     if np.count_nonzero(table["vertices"].to_numpy()) > most:
@@ -100,7 +103,7 @@ def few_periods(context: Context, node: Operator, most: int, what: str) -> pa.Ta
 
 
 def check_driver_rows(rows: int, most: int, side: Side, call: str) -> None:
-    """Raise if the driver would have to hold too many."""
+    """Raise if the driver would have to hold more than `most` rows."""
     if rows > most:
         raise LimitError(
             f"{call} would hold at least {rows:,} {side} on the driver; the limit is "

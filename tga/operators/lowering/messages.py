@@ -33,14 +33,14 @@ _MESSAGE = f"{RESERVED_PREFIX}message"
 
 
 class Messaging(NamedTuple):
-    """One message along each edge that meets a condition, resolved at each vertex."""
+    """What each edge sends, in which direction, and how a vertex aggregates its messages."""
 
     message: Expression
     function: str
     direction: Direction
     where: Expression | None
     period: tuple[Expression, Expression] | None = None
-    """For how long a message holds, if not for as long as its triplet."""
+    """The start and end of a message. By default it holds while the edge and its ends do."""
 
     @classmethod
     def of(
@@ -51,7 +51,7 @@ class Messaging(NamedTuple):
         direction: Direction,
         where: ExpressionLike | None,
     ) -> Self:
-        """From a user's arguments."""
+        """Check a user's arguments, and analyse the expressions among them."""
         check_choice("agg", agg, FUNCTIONS)
         check_choice("direction", direction, DIRECTIONS)
         scope = triplet_scope(graph.schema, "vertex", "neighbor")
@@ -86,17 +86,18 @@ class Messenger:
         self.triplets = Triplets(schema, "vertex", "neighbor", paths, messaging.direction)
 
     def messages(self, rows: Flow) -> Flow:
-        """The `message` for each `id`, with what tells its sender from others."""
+        """Compute each `message` with its receiver's `id`, and any columns that name its sender."""
         message, _, _, where, period = self.messaging
         columns: dict[str, Column | Expression] = {"id": column("vertex", "id"), "message": message}
         columns |= {".".join(path): column(*path) for path in self._senders}
         sent = self.triplets.evaluated(rows, where, columns, period)
         sent = sent.where(F.col("message").isNotNull())
-        # The pieces of one edge may now hold at once. Those that say the same are one message.
+        # With `message_period`, the messages from the pieces of one edge may overlap. Equal ones
+        # are coalesced, so that they count once.
         return coalesce(sent, list(columns)) if period else sent
 
     def formulas(self, spark: SparkSession) -> list[Formula] | None:
-        """The message and any condition as kernels compute them, if they are simple enough."""
+        """The message and any condition as kernel formulas, or None if they need Spark."""
         expressions = self.messaging.expressions
         if self.messaging.period or any(each.reads_time for each in expressions):
             return None
@@ -105,7 +106,7 @@ class Messenger:
         return None if None in formulas else list(filter(None, formulas))
 
     def messages_in_arrow(self, rows: Flow, formulas: list[Formula]) -> Flow:
-        """The same `messages`, without a trip through the JVM."""
+        """Compute the rows of `messages` from formulas in Arrow, without a trip through the JVM."""
         message, *conditions = formulas
         for keeps in conditions:
             rows = rows.keep_rows(keeps)

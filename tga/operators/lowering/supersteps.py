@@ -35,13 +35,13 @@ _MOST_SUPERSTEPS = 1000
 
 @dataclass(frozen=True)
 class Supersteps:
-    """The two ways to run a program that updates the property `name`."""
+    """Runs a Pregel program for the property `name`, in local kernels or distributed."""
 
     messenger: Messenger
     name: str
     update: Expression
     max_iterations: int | None
-    """Without it, a program that does not converge is an error."""
+    """The limit on supersteps. If it is None, a program that does not converge raises an error."""
     formulas: Formulas | None
     names: list[str]
     """The columns of the vertices."""
@@ -53,7 +53,7 @@ class Supersteps:
         return self.messenger.triplets.oriented(edges).select(ends | read | {b: b for b in PERIOD})
 
     def in_blocks(self, *flows: Flow) -> Flow:
-        """All supersteps inside one task for each block of time."""
+        """Run all supersteps inside one task for each block of time."""
         program, most = self._program, self.max_iterations or _MOST_SUPERSTEPS
 
         def in_block(arcs: pa.Table, vertices: pa.Table | None = None) -> pa.Table:
@@ -69,7 +69,7 @@ class Supersteps:
         return rows.select(self.names)
 
     def on_engine(self, engine: Engine, graph: Graph) -> Flow:
-        """One round of the distributed engine for each superstep."""
+        """Run the program on the distributed engine, with one round for each superstep."""
         most = self.max_iterations or _MOST_SUPERSTEPS
         if self.formulas is None:
             last = run_through_spark(engine, graph, self._program, self._in_spark(graph), most)

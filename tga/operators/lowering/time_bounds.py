@@ -29,13 +29,15 @@ _LONGEST_OVERLAP = 2**63 - 1
 def overlapping_blocks(
     context: Context, graph: Operator, reach: tuple[int, int], kernel: KernelTraits, call: str
 ) -> OverlappingBlocks:
-    """Blocks that hold the edges from so long before them to so long after them."""
+    """Split time into blocks, each with the edges that start up to `reach` before and after it."""
     overlap = min(sum(reach), _LONGEST_OVERLAP)
     wanted = task_edges(context, graph, kernel)
-    # A low setting makes the blocks small. Only the memory of a task is a reason to refuse.
+    # A low limit on edges per task only makes the blocks smaller. The call is refused only if a
+    # block would not fit in a task's memory.
     most = max(wanted, edges_in_memory(context, graph, kernel))
     sample = sampled_rows(context, graph, EDGES).sample
-    if most_starts_within(sample, overlap) > most:  # That sample knows nothing of filters.
+    # The estimate ignores filters, so measure the real rows before refusing.
+    if most_starts_within(sample, overlap) > most:
         sample = measured_rows(context, graph, EDGES).sample
     if (rows := most_starts_within(sample, overlap)) > most:
         raise LimitError(
@@ -57,9 +59,10 @@ def fits_blocks(context: Context, graph: Operator, shape: Shape) -> bool:
 def pattern_search(
     context: Context, graph: Operator, edges: Flow, shapes: Sequence[Shape], call: str, advice: str
 ) -> PatternSearch:
-    """A search in edges that derive from the graph's. Raises with the advice if it would explode.
+    """Plan a search for the shapes in `edges`, which are derived from the graph's edges.
 
-    It is probed only if the busiest vertices could make it do so.
+    Raises an error with the `advice` if the search would be too large. Its size is probed on the
+    real data only if a pessimistic estimate exceeds the limit.
     """
     before, after = map(max, zip(*(shape.reach for shape in shapes), strict=True))
     blocks = overlapping_blocks(context, graph, (before, after), _traits(shapes), call)
@@ -73,7 +76,10 @@ def pattern_search(
 
 
 def _feared_steps(sampled: SampledRows, at_once: float, shape: Shape) -> float:
-    """If every vertex were the busiest, when so many edges start within the bound."""
+    """A pessimistic estimate of the search's steps, which treats every vertex as the busiest.
+
+    `at_once` is the greatest number of edges that start within the time bound.
+    """
     edges = len(shape.edges)
     # Each edge after the first leads to a new vertex, or joins two that are known.
     onward = max(len({end for edge in shape.edges for end in edge[:2]}) - 2, 0)

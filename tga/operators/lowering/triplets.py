@@ -35,7 +35,7 @@ class Triplets:
     direction: Direction = "out"
 
     def of(self, context: Context, node: Operator, operator: str, form: Form = OVERLAPPING) -> Step:
-        """A graph's joined rows; `form` is the least that their edges need."""
+        """The step that joins the node's edges with their ends. The edges have at least `form`."""
         edges = self._rows(context, node, "edge", EDGES, form)
         rows = edges.then(operator, None, self.oriented, min(edges.form, DISJOINT))
         for part in self.ends:
@@ -46,11 +46,11 @@ class Triplets:
 
     @property
     def ends(self) -> list[str]:
-        """The ends of which more than the id is read."""
+        """The ends that must be joined, as more than their id is read."""
         return [p for p in (self.far, self.near) if self._reads_period or self.fields(p) - {"id"}]
 
     def fields(self, part: str) -> set[str]:
-        """What is read of the edge or of one end."""
+        """The names of the fields that are read from `part`, which is the edge or one end."""
         return {path[1] for path in self.paths if len(path) == 2 and path[0] == part}
 
     def oriented(self, edges: Flow) -> Flow:
@@ -61,14 +61,14 @@ class Triplets:
         return in_both_directions(rows, near, far) if self.direction == "both" else rows
 
     def joined(self, rows: Flow, vertices: Flow, part: str) -> Flow:
-        """Oriented rows with what is read of one end."""
+        """Join the oriented edges with the fields that are read from the end named `part`."""
         own, other = (f"{p}.id" for p in (part, self.near if part == self.far else self.far))
         return salted_join(
             rows, vertices.select(self._flat(part, VERTICES)), {own: own}, "inner", other
         )
 
     def view(self, rows: Flow) -> Flow:
-        """The joined rows as expressions see them; time that none reads stays as it is."""
+        """Nest the flat columns into structs for expressions. Unread times stay in ticks."""
         columns = {}
         for path in (*triplet_scope(self.schema, self.near, self.far), ("edge", EVENT)):
             if path in self.paths or len(path) == 1:
@@ -84,7 +84,10 @@ class Triplets:
         columns: Mapping[str, Column | Expression],
         period: tuple[Expression, Expression] | None = None,
     ) -> Flow:
-        """These expressions for the joined rows that meet a condition, for their period or this."""
+        """Evaluate `columns` on the joined rows that meet `where`.
+
+        Each result keeps the period of its row, unless `period` gives a new start and end.
+        """
         seen, time = self.view(rows), self.schema.time
         if where is not None:
             seen = prepared_flow(seen, where).where(where.column)

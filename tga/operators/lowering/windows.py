@@ -1,4 +1,4 @@
-"""What `window` and `rolling` share: the values that meet in a window, resolved."""
+"""What `window` and `rolling` share: aggregating the values that fall in each window."""
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
@@ -33,8 +33,9 @@ from tga.time.grain import Grain
 def countings_of(
     context: Context, graph: Operator, side: Side, measures: Measures, since: int = MIN_TICK
 ) -> dict[str, Counting]:
-    """For each measure that counts a value once for each grain from `since` on: how it does."""
-    if graph.schema[side].origin.has_events:  # Each is a row, and so counts once anyway.
+    """The `Counting` of each measure that counts a value once per grain, from `since` on."""
+    # Each event is its own row, and so already counts once.
+    if graph.schema[side].origin.has_events:
         return {}
     countings = {}
     for output, name, function, _ in measures:
@@ -54,7 +55,7 @@ def check_whole_grains(
     keeps_whole: Callable[[Grain], bool] = lambda _: True,
     harmless_cuts: Collection[int] = (),
 ) -> None:
-    """Raise unless the measures get each value that they count whole, and for one known grain."""
+    """Raise if a measure counts values of mixed grains, or values whose grain has been cut."""
     relation = graph.schema[side]
     cuts = np.array(list(grains_of(context, graph).sliced_at.difference(harmless_cuts)), np.int64)
     for _, name, function, _ in measures:
@@ -107,7 +108,7 @@ def window_grains(
 def window_reach(
     context: Context, graph: Operator, windows: Windows, measures: Mapping[Side, Measures]
 ) -> Reach:
-    """How far a change to the graph reaches through these windows."""
+    """Which times of the windowed result can be affected by a change to the graph."""
     countings = (countings_of(context, graph, side, own) for side, own in measures.items())
     return Reach(windows, tuple(each.grain for own in countings for each in own.values()))
 
@@ -122,7 +123,10 @@ def summary_step(
     windows: Callable[[], Windows],
     quantifier: Quantifier = EXISTS,
 ) -> Step:
-    """Each entity's measures in each window. `windows` is called only if the rows are asked for."""
+    """The step that computes the measures of each vertex or edge in each window.
+
+    `windows` is called only when the step runs.
+    """
     relation, time = graph.schema[side], graph.schema.time.type
 
     def run(flow: Flow) -> Flow:
@@ -140,7 +144,7 @@ def rows_to_measure(
     measures: Measures,
     countings: Mapping[str, Counting],
 ) -> Step:
-    """Rows that do not overlap; the graph's own states, if a measure counts each of those once."""
+    """The non-overlapping rows to aggregate: coalesced states, if a measure counts each state."""
     properties = frozenset(graph.schema[side].properties)
     inputs = inputs_of(measures) & properties
     relation, by_state = graph.schema[side], tuple(m for m in measures if m.output not in countings)
@@ -149,5 +153,6 @@ def rows_to_measure(
     states = context.states(graph, side)
     is_of_totals = all(each.input in relation.totals for each in by_state)
     if relation.totals and not is_of_totals and not relation.origin.has_events:
-        states = states.coalesced(relation.keys)  # A state is one, however many totals it holds.
+        # A state counts once, even if it spans the totals of several grains.
+        states = states.coalesced(relation.keys)
     return graph.narrowed(states, side, properties, inputs)

@@ -47,15 +47,19 @@ def group_by(
 
     Args:
         *properties: The vertex properties to group by. Without any, all vertices become one.
-        vertex_agg: What becomes of the values that meet in one vertex, by name of the result:
-            `{"amount": "sum"}`, `{"top": ("amount", "max")}` or `{"n": ("*", "count")}`.
-        edge_agg: The same for edges. Events stay apart, unless this or a `default` merges them.
-        default: The function for the properties that are not named, or "drop". By default a total
-            keeps its rule, and the values of states become a "set".
+        vertex_agg: How to aggregate the property values that are merged into one vertex. Each key
+            names a result: `{"amount": "sum"}`, `{"top": ("amount", "max")}` or `{"n": ("*",
+            "count")}`.
+        edge_agg: How to aggregate edge properties, in the form of `vertex_agg`. Events stay
+            separate edges, unless `edge_agg` or `default` merges them.
+        default: The aggregate function for the properties that `vertex_agg` and `edge_agg` do not
+            name, or "drop" to leave them out. By default, a total of events is combined by the
+            function that made it, such as "sum", and the values of states become a "set".
 
     Returns:
-        A graph of the groups. An id is 0, the value of the one property, or a JSON array of the
-        values of several. Edges inside a group become a self-loop.
+        A graph with a vertex for each group. Its id is the value of the grouping property, a JSON
+        array of the values if there are several properties, or 0 if there are none. Edges inside a
+        group become a self-loop.
 
     >>> g = tga.examples.tiny()
     >>> teams = g.group_by("team", vertex_agg={"size": ("*", "count")})
@@ -76,7 +80,7 @@ def group_by(
 
 @dataclass(frozen=True, eq=False)
 class GroupBy(Unary):
-    """One vertex for each combination of values."""
+    """Merges the child's vertices into one for each combination of values of `properties`."""
 
     properties: tuple[str, ...]
     measures: Mapping[Side, Measures]
@@ -94,7 +98,7 @@ class GroupBy(Unary):
         default: str | None,
         merges_labels: bool = False,
     ) -> Self:
-        """From a user's arguments."""
+        """Check a user's arguments, and build the operator."""
         old = node.schema
         for name in properties:
             check_choice("A property to group by", name, old.vertices.properties)
@@ -180,7 +184,8 @@ class GroupBy(Unary):
         keys = list(self.properties)
         members = self._members(context, VERTICES, measures, keys)
         members = members.then("group_by", None, lambda flow: drop_nulls(flow, keys))
-        # Coalescing now needs no shuffle; and ids are made for groups instead of their members.
+        # The rows are coalesced straight after the merge, where that needs no shuffle. Ids are made
+        # last, so once for each group and not for each member.
         groups = _merged(members, keys, measures, ["id"])
         groups = groups.coalesced(keys) if measures else groups
         return groups.then("group_by", None, lambda flow: with_group_id(flow, keys, "id"))

@@ -70,20 +70,25 @@ def window(
 ) -> TGraphT:
     """Change the resolution of time: give each vertex and edge one state for each window.
 
-    The events of a pair merge, unless their keys differ, and `("*", "count")` counts them. After a
-    `resolution` it counts grains. A value that was measured per `grain` counts once for each.
+    The events between two vertices in a window merge into one edge, unless their keys differ, and
+    `("*", "count")` counts them. If the log was read with a `resolution`, it counts the periods of
+    that resolution (grains) instead. A value that was measured per `grain` counts once for each
+    grain.
 
     Args:
         size: The length of a window: "3 months", a number of ticks, "3 changes" or "lifetime".
-        keep_vertices: Keep a vertex that "exists" in a window, or does so for "most" of it, for
-            "all" of it, or for at least this fraction.
-        keep_edges: The same for edges.
-        vertex_agg: What becomes of the values that meet in one vertex, by name of the result:
-            `{"amount": "sum"}`, `{"top": ("amount", "max")}` or `{"n": ("*", "count")}`.
-        edge_agg: The same for edges.
-        default: The function for the properties that are not named, or "drop". By default a total
-            keeps its rule, the values of events are listed, and those of states become a "set".
-            Windows also have "weighted_mean", "weighted_stddev" and "history".
+        keep_vertices: How much of a window a vertex must exist for to be kept: any of it
+            ("exists"), "most" of it, "all" of it, or at least a given fraction.
+        keep_edges: How much of a window an edge must exist for, in the form of `keep_vertices`.
+        vertex_agg: How to aggregate the property values that are merged into one vertex. Each key
+            names a result: `{"amount": "sum"}`, `{"top": ("amount", "max")}` or `{"n": ("*",
+            "count")}`.
+        edge_agg: How to aggregate edge properties, in the form of `vertex_agg`.
+        default: The aggregate function for the properties that `vertex_agg` and `edge_agg` do not
+            name, or "drop" to leave them out. By default, a total of events is combined by the
+            function that made it, the values of events are listed, and the values of states become
+            a "set". Windows also have the functions "weighted_mean", "weighted_stddev" and
+            "history".
         origin: A time at which a window begins, "start" for the graph's start, or "calendar". By
             default, windows of dates and timestamps are the calendar's, and others begin at the
             graph's start.
@@ -143,7 +148,7 @@ def window_measures(
 
 @dataclass(frozen=True, eq=False)
 class Window(Unary):
-    """One state for each entity and window."""
+    """Gives each vertex and edge one state for each window."""
 
     size: WindowSize
     name: str | int
@@ -154,7 +159,7 @@ class Window(Unary):
         default_factory=lambda: dict.fromkeys(Side, EXISTS)
     )
     counts_grains: bool = True
-    """If not, every state counts once, even one that was measured per grain."""
+    """Whether a value measured per grain counts once for each grain, rather than each state."""
 
     @cached_property
     def schema(self) -> Schema:
@@ -222,7 +227,10 @@ class Window(Unary):
         return ""
 
     def aligned_cuts(self, context: Context, cuts: Ints) -> Ints:
-        """A window must lie in one block, and so must the last one with all that stays open."""
+        """Move the bounds of blocks to bounds of windows, so that no window spans two blocks.
+
+        The last window also stays in one block with the open-ended time after it.
+        """
         windows = self._windows(context, self._differs_by_window(context))
         cuts = cuts[(cuts >= windows.earliest) & (cuts < windows.horizon)]
         return np.unique(windows.grid.bound(windows.grid.number(cuts)))
@@ -239,7 +247,7 @@ class Window(Unary):
         return context.constrained("window", step, self, ends_may_fail)
 
     def _in_bits(self, context: Context, side: Side) -> Step:
-        """The rows come with a bit for each of the child's periods, and leave with its own."""
+        """Run in OG: turn each row's bitset over the child's periods into one over the result's."""
         quantifier = self.quantifiers[side]
         before = context.at(self.child.placement_in(Representation.OG))
         rows = before.rows(self.child, side, (), OVERLAPPING if quantifier == EXISTS else COALESCED)
@@ -275,7 +283,8 @@ class Window(Unary):
                 context, "window", self.child, side, measures, countings, windows, quantifier
             )
             return replace(step, form=COALESCED) if self.size == "lifetime" else step
-        # Tied events cover their tick only once, so how long an edge exists is measured apart.
+        # Events at the same tick cover it only once, so the time for which an edge exists is
+        # measured separately from its properties.
         bare = replace(self, child=Presence(self.child), measures=dict.fromkeys(Side, ()))
         step = summary_step(context, "window", self.child, side, measures, countings, windows)
         run = partial(constrain, on={key: key for key in self.schema[side].keys})
@@ -295,7 +304,7 @@ class Window(Unary):
         return windows_of(context, self.child, self.size, self.origin, must_end)
 
     def _countings(self, context: Context, side: Side, measures: Measures) -> dict[str, Counting]:
-        """For each measure that counts a value once for each grain: how it does."""
+        """The `Counting` of each measure that counts a value once per grain."""
         since = self.size.counts_from if isinstance(self.size, SingleWindow) else MIN_TICK
         counted = measures if self.counts_grains else ()
         return countings_of(context, self.child, side, counted, since)
@@ -309,7 +318,11 @@ class Window(Unary):
         return not all(are_even(self._windows(context).grid, grain) for grain in grains)
 
     def _bounds(self, context: Context) -> Ints:
-        """Most results change only at the bounds of a window in which the input does."""
+        """The times at which the result may change.
+
+        These are the bounds of the windows in which the input changes. If `_differs_by_window`, the
+        bounds of all windows between them are included.
+        """
         differs = self._differs_by_window(context)
         windows, times = self._windows(context, differs), change_times(context, self.child)
         times = times[(times >= windows.earliest) & (times < windows.horizon)]
@@ -331,7 +344,7 @@ def _has_history(measures: Measures) -> bool:
 
 
 def _width(size: Length, time: TimeDomain) -> tuple[WindowSize, str | int]:
-    """The size, and its name."""
+    """Parse the user's `size` into a `WindowSize`, and the name to show for it."""
     match amount_and_unit(size):
         case (1, "lifetime"):
             return "lifetime", "lifetime"

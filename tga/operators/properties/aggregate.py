@@ -43,7 +43,7 @@ def aggregate(
     """Add a vertex property that aggregates one message from each edge, at each time.
 
     Args:
-        name: The name of the property.
+        name: The name of the new vertex property.
         message: SQL or a Column on `vertex.*`, `neighbor.*` and `edge.*`. A null is not sent. An
             edge that lists the values of its events sends one message for each.
         agg: One of "count", "sum", "min", "max", "mean", "stddev", "any", "first", "last", "set"
@@ -81,14 +81,15 @@ def aggregate(
             )
     meaning = gathered_meaning(senders.schema, messaging)
     if fallback is not None and not (isinstance(default, Number) and default == 0):
-        # It would count for every grain in which a vertex receives nothing.
+        # With a default other than 0 the result is not a total, as the default would be added for
+        # every grain in which a vertex receives nothing.
         meaning = meaning._replace(origin=Origin.STATES) if meaning.is_total else meaning
     gathered = Aggregate(senders, name, messaging, fallback, meaning)
     return self._of(with_edges_of(gathered, senders, self._node))
 
 
 def gathered_meaning(schema: Schema, messaging: Messaging) -> Meaning:
-    """What is gathered from events, or from their totals, is a total too."""
+    """The meaning of the aggregated messages. An aggregate of events or of totals is a total."""
     read = reads_in(schema, messaging.message.reads, EDGES)
     of_edges = [own.meaning for _, own in read if own.side is EDGES]
     if schema.edges.origin is Origin.EVENTS and messaging.function in ("sum", "count"):

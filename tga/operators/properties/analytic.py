@@ -31,22 +31,25 @@ from tga.plan.steps import COALESCED, DISJOINT, OVERLAPPING, Form, Primitive, St
 
 
 class Algorithm(NamedTuple):
-    """An analytic in two forms. Both give `id`, the period, and the value under a name."""
+    """A snapshot algorithm, implemented both as a local kernel and as a distributed program.
+
+    Both return `id`, the period, and the value in a column of the given name.
+    """
 
     operator: str
     kernel: Callable[..., pa.Table]
-    """It takes a `Block`, the name and the options."""
+    """The local implementation. It takes a `Block`, the property's name and the options."""
     distributed: Callable[..., PackedMessages]
-    """It takes an `Engine`, a `Graph`, the name and the options."""
+    """The distributed implementation. It takes an `Engine`, a `Graph`, the name and the options."""
     options: Mapping[str, Any]
     type: DataType
     traits: KernelTraits
     edge_columns: tuple[str, ...] = ()
-    """What it reads beside an edge's ends."""
+    """The edge columns that the algorithm reads, besides the ends and the period."""
     rounds: int = 10
-    """About how many rounds it takes on the engine."""
+    """About how many rounds the algorithm takes on the distributed engine."""
     form: Form = COALESCED
-    """That of the kernel's rows."""
+    """How far the rows that the kernel returns are already coalesced."""
 
 
 def with_weights(
@@ -56,7 +59,10 @@ def with_weights(
     weight: ExpressionLike | None,
     adds: bool = True,
 ) -> Operator:
-    """The analytic, with weights if there are any. It `adds` up those of parallel edges, or not."""
+    """The operator that runs the algorithm, with edge weights if `weight` is given.
+
+    `adds` says whether the algorithm adds up the weights of parallel edges.
+    """
     if weight is None:
         return Analytic(node, name, algorithm)
     view, given = weighted(node, weight)

@@ -72,17 +72,17 @@ def map_edges(self: TGraphT, /, **exprs: ExpressionLike | None) -> TGraphT:
 
 @dataclass(frozen=True, eq=False)
 class Map(Unary):
-    """Computed and dropped properties on one side."""
+    """Computes and drops properties of either the vertices or the edges."""
 
     side: Side
     assignments: Mapping[str, Expression]
     dropped: Collection[str] = ()
     meanings: Mapping[str, Meaning] = field(default_factory=dict)
-    """Those of the results that are copies, or scaled totals."""
+    """The meanings of the new properties that copy a property or scale a total."""
 
     @classmethod
     def of(cls, node: Operator, side: Side, exprs: Mapping[str, ExpressionLike | None]) -> Self:
-        """From a user's expressions."""
+        """Check a user's expressions, and build the operator."""
         scope, known = row_scope(node.schema, side), node.schema[side].properties
         assignments = {}
         for name, given in exprs.items():
@@ -104,7 +104,7 @@ class Map(Unary):
 
     @classmethod
     def without_properties(cls, node: Operator, side: Side) -> Self:
-        """The graph with only the identity of one side."""
+        """The graph with all properties of one side dropped."""
         return cls(node, side, {}, node.schema[side].properties)
 
     @cached_property
@@ -130,7 +130,8 @@ class Map(Unary):
             read = value.names.intersection(self.child.schema[self.side].properties)
             is_per_grain = self.schema[self.side].origin.is_counted and END not in value.names
             if not read and not value.names.isdisjoint(PERIOD) and not is_per_grain:
-                return PropertyGrain()  # It describes a whole coalesced row, as `end - start` does.
+                # A value such as `end - start` describes a whole coalesced row, so it has no grain.
+                return PropertyGrain()
             return PropertyGrain.computed_from(
                 before.of(self.side, name) for name in read or [EXISTENCE]
             )

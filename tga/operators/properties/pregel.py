@@ -49,19 +49,20 @@ def pregel(
     max_iterations: int | None = None,
     message_period: PeriodLike | None = None,
 ) -> TGraphT:
-    """Add a vertex property by updating it from messages, superstep by superstep, until it stays.
+    """Add a vertex property that is updated from messages in supersteps, until it converges.
 
     Args:
-        name: The name of the property. It takes the type that holds `initial` and every update;
-            a decimal that would need more places in every superstep becomes a double.
-        initial: Its first value: SQL or a Column on the vertex.
+        name: The name of the new vertex property. Its type is wide enough for `initial` and every
+            update. A decimal that would need more places in every superstep becomes a double.
+        initial: The property's first value: SQL or a Column on the vertex.
         message: What each edge sends, from `vertex.*`, `neighbor.*` and `edge.*`.
         agg: How a vertex's messages become one, as in `aggregate`.
-        update: The next value, from the vertex's columns and `msg`, null without messages.
+        update: The property's next value, from the vertex's columns and `msg`, the aggregated
+            messages. `msg` is null for a vertex that receives none.
         direction: A vertex receives along the edges that come "in", go "out", or "both".
-        where: A condition on the columns of `message`. Only edges that meet it send one.
-        max_iterations: Stop after so many supersteps, even if values still change. By default,
-            values that still change after 1,000 are a `LimitError`.
+        where: A condition on the same columns as `message`. Only edges that meet it send a message.
+        max_iterations: Stop after this many supersteps, even if values still change. By default, a
+            `LimitError` is raised if values still change after 1,000.
         message_period: Expressions for when a message starts and ends, such as
             `("edge.end", None)`. By default it holds while the edge and its ends do.
 
@@ -127,7 +128,7 @@ def pregel(
 
 @dataclass(frozen=True, eq=False)
 class Pregel(Unary):
-    """The child's vertex property `name`, updated from messages until it stays."""
+    """Updates the child's vertex property `name` from messages, until it converges."""
 
     name: str
     messaging: Messaging
@@ -168,7 +169,8 @@ class Pregel(Unary):
             given = carried - {self.name} | graph.assignments[self.name].names - {"id"}
             graph, carried = graph.child, carried | given
         inputs = [context.rows(graph, EDGES, fields("edge"), DISJOINT)]
-        if self.messaging.period:  # Expressions then see periods, which must be the coalesced ones.
+        # The expressions can then read `start` and `end`, which must be those of coalesced rows.
+        if self.messaging.period:
             carried = frozenset(self.schema.vertices.properties)
             inputs = [context.states(graph, each) for each in (EDGES, VERTICES)]
         elif given or not context.may_skip_vertices(graph):
@@ -209,7 +211,11 @@ def _last_name(path: Path) -> str:
 
 
 def _narrowest(kind: DataType) -> DataType:
-    """Spark drops decimal places only from wide decimals, so a narrow one shows those needed."""
+    """A decimal type with the same scale and the least precision. Other types are unchanged.
+
+    Spark drops decimal places only from wide results, so narrow operands show the scale that an
+    update really needs.
+    """
     return DecimalType(max(kind.scale, 1), kind.scale) if isinstance(kind, DecimalType) else kind
 
 

@@ -7,7 +7,10 @@ from tga.plan.schema import Side
 
 
 def makers_of(node: Operator, side: Side, name: str) -> frozenset[object]:
-    """Two graphs with the same makers have the same value wherever both have one."""
+    """The operators or logs that produced the values of a property.
+
+    Two graphs with the same makers have the same value wherever both have one.
+    """
     return node.cache.get(("makers", side, name), lambda: _makers(node, side, name))
 
 

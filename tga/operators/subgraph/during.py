@@ -17,7 +17,7 @@ from tga.time.domain import Ticks
 
 
 def during(node: Operator, times: PeriodSet) -> Operator:
-    """What a graph holds at these times."""
+    """The operator that slices a graph to a set of periods."""
     periods = list(times) or [(0, 0)]
     sliced = within(node, Ticks(periods[0][0], periods[-1][1]))
     return During(sliced, times) if len(periods) > 1 else sliced
@@ -25,7 +25,7 @@ def during(node: Operator, times: PeriodSet) -> Operator:
 
 @dataclass(frozen=True, eq=False)
 class During(Unary):
-    """What the child holds at some times."""
+    """Clips the child to a set of periods."""
 
     times: PeriodSet
     runs_only_in_ve = True

@@ -28,7 +28,7 @@ from tga.time.frames import in_ticks
 
 @dataclass(frozen=True, eq=False)
 class FilterByTable(Unary):
-    """One side, while a table has a row with the same `keys`. The table's periods are ticks."""
+    """Keeps a vertex or an edge while `frame` has a row with its `keys`. Periods are in ticks."""
 
     side: Side
     frame: DataFrame
@@ -41,9 +41,10 @@ class FilterByTable(Unary):
     def of(
         cls, node: Operator, side: Side, table: Table, role: str, by_values: bool = False
     ) -> Self:
-        """From a user's table, which `role` names in errors. Without periods, it always holds.
+        """Check a user's table, which `role` names in errors, and build the operator.
 
-        With `by_values`, the table's columns of properties are among the keys.
+        The rows of a table without periods hold for all time. With `by_values`, the table's
+        property columns must match too.
         """
         schema = node.schema
         frame = dataframes.with_period(node.spark, table, role, schema.time.zone, side.ids)

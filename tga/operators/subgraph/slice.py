@@ -22,7 +22,8 @@ from tga.time.domain import ALWAYS, Ticks, TimeLike
 def slice(self: TGraphT, start: TimeLike | None = None, end: TimeLike | None = None) -> TGraphT:
     """Clip the graph to the period `[start, end)`.
 
-    A total cannot be cut, so reading one is refused if a bound lies inside its grain.
+    A total of events, such as a monthly sum, cannot be divided. Reading one raises an error if
+    `start` or `end` lies inside the grain that it covers.
 
     Args:
         start: The first time to keep, such as 3 or "2015-02". By default, the graph's start.
@@ -83,19 +84,22 @@ class Slice(Unary):
 
 
 def within(node: Operator, period: Ticks) -> Operator:
-    """The slice, if it cuts anything off."""
+    """Slice the node to the period, or return the node itself if the period is all of time."""
     return node if period == ALWAYS else Slice(node, period)
 
 
 def with_whole_totals(sliced: Operator, period: Ticks) -> Operator:
-    """A graph that a user has sliced. tga's own slices need no guard, as nobody adds them up."""
+    """Guard a user's slice, so that reading a total whose grain it cuts raises an error.
+
+    Internal slices need no guard, as their totals are never added up.
+    """
     has_totals = any(sliced.schema[side].totals for side in Side)
     return WholeTotals(sliced, period) if has_totals and period != ALWAYS else sliced
 
 
 @dataclass(frozen=True, eq=False)
 class WholeTotals(Unary):
-    """The child, of which no total can be read whose grain the period has cut."""
+    """Passes the child through, but raises on reading a total whose grain `period` cuts."""
 
     period: Ticks
 
