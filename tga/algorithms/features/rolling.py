@@ -49,10 +49,9 @@ def rolling(
 ) -> TGraphT:
     """Summarise the recent past at regular calendar steps.
 
-    From a step t until the next step, the result has every vertex and edge that existed in [t -
-    size, t). It must contain only the past, so a step must not fall inside a grain: weekly steps
-    need a `resolution` of a week, a day or none. The result lasts until the last window that is not
-    empty.
+    From a step t until the next, the result has all that existed in [t - size, t). The result must
+    contain only the past, so a step must not fall inside a grain: weekly steps need a `resolution`
+    of a week, a day or none. The result lasts until the last window that is not empty.
 
     Args:
         size: How far to look back, as in "30 days". None is all of the past.
