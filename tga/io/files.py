@@ -31,7 +31,7 @@ CODECS = {".gz": "gzip", ".bz2": "bz2", ".zst": "zstd"}
 
 _HEAD_LINES, _HEAD_BYTES = 1300, 1 << 20
 _LARGEST_CELL = 1 << 30
-"""A file that only Spark can reach comes to the driver as one value."""
+"""The largest file, in bytes, that can be fetched through Spark, which returns it as one value."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class Files:
 
     @staticmethod
     def at(spark: SparkSession, path: Paths) -> "Files":
-        """From one path or several."""
+        """The files at one path, or at a list of paths."""
         if not is_path(path):
             raise ArgumentError(
                 f"Give a path or a list of paths, not {type(path).__name__} {path!r:.60}."
@@ -66,7 +66,7 @@ class Files:
 
     @cached_property
     def local_paths(self) -> list[str] | None:
-        """The files that are not empty, if the driver and the tasks can open them by themselves."""
+        """The paths of the non-empty files, or None if only Spark can reach them."""
         here = [path_on_driver(self.spark, given) or "" for given in self.given]
         if not all(here) or not runs_on_this_machine(self.spark):
             if not backend_of(self.spark).reads_remote_files:
@@ -86,7 +86,7 @@ class Files:
 
     @cached_property
     def uris(self) -> list[str]:
-        """All the files, also those in subfolders."""
+        """The URIs of all the files, including those in subfolders."""
         if self.local_paths is None:
             return sorted(self.lines.inputFiles())
         return [f"file://{quote(path, safe='/=')}" for path in self.local_paths]
@@ -98,7 +98,7 @@ class Files:
 
     @cached_property
     def lines(self) -> DataFrame:
-        """`value` holds the bytes between two line feeds, whatever the encoding."""
+        """A row for each line, whose `value` holds the line's raw bytes, whatever the encoding."""
         return self.spark.read.text(self.paths, lineSep="\n", recursiveFileLookup=True)
 
     @cached_property
@@ -108,7 +108,7 @@ class Files:
 
     @cached_property
     def head(self) -> bytes:
-        """The first bytes of one of the files. Those that Spark reads are unpacked."""
+        """The first bytes of one file. They are decompressed only if Spark has to read the file."""
         if self.local_paths:
             with open(self.local_paths[0], "rb") as file:
                 return file.read(100)
@@ -129,7 +129,10 @@ class Files:
         return bytes(self.contents.select("content").limit(1).collect()[0][0])
 
     def whole(self, most_bytes: int) -> BinaryIO:
-        """The one file that this is, for the driver to read."""
+        """Open the only file on the driver.
+
+        Raises if there are several, or it is over `most_bytes`.
+        """
         here = path_on_driver(self.spark, self.given[0]) or ""
         if not os.path.isfile(here) and self.local_paths:
             here = self.local_paths[0] if len(self.local_paths) == 1 else ""

@@ -1,4 +1,4 @@
-"""Handing snapshots to GraphFrames, and taking its results back. Nothing else needs its JAR."""
+"""Run GraphFrames on snapshots and take its results back. No other module needs its JAR."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -35,7 +35,7 @@ Algorithm = Callable[["GraphFrame"], "DataFrame | GraphFrame"]
 
 
 def graphframe(vertices: DataFrame, edges: DataFrame, directed: bool) -> "GraphFrame":
-    """A GraphFrame, whose edges are always directed."""
+    """Build a GraphFrame. Its edges are always directed, so undirected ones go in both ways."""
     if not directed:
         reverse = columns_named(edges.columns) | {"src": F.col("dst"), "dst": F.col("src")}
         edges = edges.union(select(edges.where("src <> dst"), reverse))
@@ -58,14 +58,17 @@ def run_per_snapshot(node: Operator, algorithm: Algorithm, max_snapshots: int) -
 
 @contextmanager
 def _snapshots(node: Operator, limit: int) -> Iterator[Iterator[tuple[int, int, "GraphFrame"]]]:
-    """The representative graphs. An empty graph has one, so that the result has its columns."""
+    """Give the start, end and GraphFrame of each period in which the graph does not change.
+
+    An empty graph gives one empty snapshot, so that the result still gets its columns.
+    """
     with planning(node) as (context, plan):
         timeline = few_periods(context, plan, limit, "GraphFrames would run once")
         flows = [context.states(plan, side).flow for side in Side]
     periods = [(row[START], row[END]) for row in timeline.to_pylist() if row["vertices"]]
     layout = RepresentativeGraph(np.union1d(np.array(periods, np.int64), [OPEN]))
     with ExitStack() as cleanup:
-        # Sorted, so that the cache skips to a period's rows.
+        # The rows are sorted so that Spark can skip the cached batches of other periods.
         frames = [cached(flow.to(layout).frame.sortWithinPartitions(START)) for flow in flows]
         for frame in frames:
             cleanup.callback(release, frame)
@@ -93,7 +96,7 @@ def _new_columns(result: object, node: Operator) -> DataFrame:
 
 
 def _union(frames: list[DataFrame]) -> DataFrame:
-    """In a tree, as a chain of a thousand unions takes Spark minutes to analyse."""
+    """Union the frames as a balanced tree, as Spark takes minutes to analyse a chain of 1,000."""
     if len(frames) <= 2:
         return reduce(DataFrame.unionByName, frames)
     return _union(frames[::2]).unionByName(_union(frames[1::2]))
@@ -106,7 +109,7 @@ def _with_properties(node: Operator, values: DataFrame) -> Operator:
     no_edges = values.select(*(F.col("id").alias(end) for end in ENDS), *PERIOD).limit(0)
     with planning(node) as (context, plan):
         own = grains_of(context, plan)
-    # As with an analytic, the results are measured as the edges were.
+    # The new properties get the grain of the edges, as those of built-in analytics do.
     topology = PropertyGrain.computed_from([own.of(EDGES, EXISTENCE)])
     grains = own.with_properties(VERTICES, dict.fromkeys(added, topology))
     table = VertexTable(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 _FIRST_LINE = re.compile(r"\s*%[ \t]*(sym|asym|bip)(?:[ \t]+(\w+))?[ \t]*[\r\n]")
 POSITIONS = {"src": 0, "dst": 1, "op": 2, "time": 3}
-"""The third column has weights, or in a dynamic network +1 and -1."""
+"""The column position of each role. The third holds weights, or +1 and -1 in a dynamic network."""
 
 
 class Konect(NamedTuple):
@@ -16,17 +16,17 @@ class Konect(NamedTuple):
 
     @property
     def is_directed(self) -> bool:
-        """KONECT's bipartite networks are undirected too."""
+        """Whether edges have a direction. KONECT's bipartite networks are undirected."""
         return self.format == "asym"
 
     @property
     def is_bipartite(self) -> bool:
-        """Each side numbers its vertices from 1."""
+        """Whether sources and targets are separate sets of vertices, each numbered from 1."""
         return self.format == "bip"
 
     @property
     def is_dynamic(self) -> bool:
-        """A row adds or removes an edge."""
+        """Whether each row adds or removes an edge."""
         return self.weights == "dynamic"
 
 

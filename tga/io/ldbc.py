@@ -84,8 +84,9 @@ def read_ldbc(
             own.
 
     Returns:
-        A graph with ids like "Person:14", and labels like `Person` and `knows`. What has no date
-        of creation is there from the first one on, and an edge exists only while its ends do.
+        A graph with ids like "Person:14", and labels like `Person` and `knows`. Anything without
+        a creation date exists from the earliest creation date of a vertex on, and an edge exists
+        only while both its vertices do.
 
     >>> from pathlib import Path
     >>> import pandas as pd

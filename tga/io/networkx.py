@@ -1,4 +1,4 @@
-"""Sequences of NetworkX graphs, to and from."""
+"""Convert between a temporal graph and a sequence of NetworkX graphs."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import tzinfo
@@ -29,7 +29,10 @@ if TYPE_CHECKING:
 def to_snapshots(
     node: Operator, times: Iterable[TimeLike] | None, max_snapshots: int
 ) -> "list[networkx.Graph]":
-    """The graph of each period, or at each time. Each side is collected once."""
+    """A NetworkX graph for each period without change, or for each of `times`.
+
+    The vertices and the edges are each collected only once.
+    """
     nx = optional_import("networkx", extra="plot")
     schema, time = node.schema, node.schema.time
     is_multigraph = bool(schema.edges.qualifiers) or schema.edges.origin.has_events
@@ -167,7 +170,8 @@ def _array(values: list[Any], name: str, kind: pa.DataType | None = None) -> pa.
     try:
         dicts = [value for value in values if isinstance(value, dict)]
         keys = [key for each in dicts for key in each]
-        if not all(isinstance(key, str) for key in keys):  # No struct, then.
+        # A struct needs text keys, so these dicts become a map.
+        if not all(isinstance(key, str) for key in keys):
             items = pa.array([item for each in dicts for item in each.values()])
             kind = pa.map_(pa.array(keys).type, items.type)
         return pa.array(values, kind)

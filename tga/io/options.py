@@ -18,7 +18,10 @@ ColumnRef = str | int | None
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The docstrings of `read_events` and `read_edges` explain each. None means "not given"."""
+    """The readers' options, as `read_events` and `read_edges` document them.
+
+    None is "not given".
+    """
 
     encoding: str | None = None
     delimiter: str | None = None
@@ -80,5 +83,5 @@ class ReadOptions:
 
 
 def as_list(columns: str | int | Sequence[str | int]) -> list[str | int]:
-    """An argument that names one column or several."""
+    """An argument that names one column or several, as a list."""
     return [columns] if isinstance(columns, str | int) else list(columns)

@@ -1,4 +1,4 @@
-"""Single files on the machine that runs the program."""
+"""Write single output files on the machine that runs the program."""
 
 import os
 import tempfile
@@ -19,7 +19,7 @@ def check_writable(path: Path) -> None:
 
 @contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
-    """A draft to write to, which then becomes the file: that appears whole or not at all."""
+    """Write a file atomically: give a temporary path, and on success rename it to `path`."""
     try:
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".tga-") as folder:
             draft = Path(folder, path.name)

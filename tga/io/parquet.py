@@ -97,7 +97,10 @@ def _by_arrow(files: Files) -> DataFrame:
 
 
 def _reader(files: Files) -> DataFrameReader:
-    """Spark takes columns from folders such as `day=1`, or else passes over subfolders."""
+    """A reader that takes columns from folders such as `day=1`, or else searches subfolders.
+
+    Spark cannot do both at once, and by default it skips other subfolders.
+    """
     return checking_reader(files.spark).option("recursiveFileLookup", not _is_partitioned(files))
 
 
@@ -116,7 +119,10 @@ def _is_partitioned(files: Files) -> bool:
 
 
 def _by_schema(files: Files) -> DataFrame:
-    """Read the files of each schema apart, as one schema would misread the units of the others."""
+    """Read each group of files that share a schema separately, and union the results.
+
+    With a single schema, Spark would misread the time units of the other files.
+    """
     groups: dict[pa.Schema, list[str]] = {}
     for path, footer in _footers(files).items():
         groups.setdefault(_schema_in(footer), []).append(path)
@@ -131,7 +137,7 @@ def _by_schema(files: Files) -> DataFrame:
 
 
 def _footers(files: Files) -> dict[str, pq.FileMetaData]:
-    """By path, as Spark spells it."""
+    """The footer of each file, by its path as Spark spells it."""
     path = F.col("_metadata.file_path")
     paths = sorted(row[0] for row in files.contents.select(path).collect())
     if all(each.startswith("file:") for each in paths) and runs_on_this_machine(files.spark):
@@ -150,7 +156,10 @@ def _footers_through_spark(contents: DataFrame) -> dict[str, pq.FileMetaData]:
 
 
 def _schema_in(footer: pq.FileMetaData) -> pa.Schema:
-    """Arrow calls Spark's INT96 times nanoseconds, but Spark reads them as they are."""
+    """A file's Arrow schema, with INT96 columns as microsecond timestamps.
+
+    Arrow reports them as nanoseconds, but Spark reads them without the conversion that those need.
+    """
     int96 = int96_columns(footer)
     fields = footer.schema.to_arrow_schema()
     return pa.schema(
@@ -195,7 +204,11 @@ def _is_nanoseconds(kind: pa.DataType) -> bool:
 
 
 def _common_types(by_path: Mapping[str, Types]) -> dict[str, T.DataType]:
-    """Raise where a union would cast, as from times without a zone to the session's zone."""
+    """The type of each column across the files.
+
+    Raises if two files have incompatible types. A union would cast silently, for example from times
+    without a zone to the session's zone.
+    """
     seen: dict[str, tuple[str, str, T.DataType]] = {}
     for path, types in by_path.items():
         for name, kind in types.items():

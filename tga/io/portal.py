@@ -40,8 +40,8 @@ def read_portal(
         directed: Whether edges have a direction.
         on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
             warning, or "trust" the input and skip the checks.
-        timezone: The zone of the calendar, and of times without one. By default, that of the
-            edges' starts, or else Spark's.
+        timezone: The zone of the calendar, and of times without one. By default, the zone of the
+            edges' column `estart`, or else Spark's.
         key: The column that tells parallel edges apart, by default `eid`; or True to make every
             row an edge of its own.
 

@@ -41,13 +41,13 @@ class TableSpec:
 
     source: Paths | Table | CatalogName
     columns: Mapping[str, str | int] = field(default_factory=dict)
-    """By role. The role "time" is False for a table without time."""
+    """The column named for each role. The role "time" is False for a table without time."""
     options: Mapping[str, Any] = field(default_factory=dict)
     per: Sequence[str | int] | None = None
 
     @classmethod
     def of(cls, source: "Source | CatalogName", **columns: ColumnRef) -> "TableSpec":
-        """The same, with these columns named unless they are None."""
+        """A spec for `source`, which may be one already, with these columns named unless None."""
         spec = source if isinstance(source, TableSpec) else cls(source)
         return replace(spec, columns={**spec.columns, **_given(columns)})
 
@@ -62,7 +62,10 @@ class TableSpec:
     def opened(
         self, spark: SparkSession, options: ReadOptions, role: str, hints: LayoutHints
     ) -> RawTable:
-        """The table, with the options of its call. Messages call a DataFrame by its `role`."""
+        """Open the table, with its own options on top of `options`.
+
+        `role` is what messages call the table if it is a DataFrame, such as "edges".
+        """
         source = self.source
         if isinstance(source, CatalogName):
             return _catalog_table(spark, source.name)
@@ -107,23 +110,25 @@ def table(
     exact: str | Sequence[str] | None = None,
     as_text: str | Sequence[str] | None = None,
 ) -> TableSpec:
-    """Name the columns of one table, and say how to read it. Whatever takes a table takes this.
+    """Name the columns of one table, and say how to read it.
 
-    Columns are given by name or by position from 0. One that is not given is found by its name.
+    The result can be passed wherever a table is expected. Columns are given by name or by position
+    from 0. A column that is not given is detected by its name.
 
     Args:
         source: A path, a list of paths, or a DataFrame.
         id: The column of a vertex's id.
         src: The column of an edge's source.
-        dst: The column of its target.
+        dst: The column of an edge's target.
         time: The column of an event's time, or of the time at which a vertex joins. False says that
             the table has no time, whatever its columns are called.
         start: The column of a row's start. Without an end, a row holds until it is replaced.
-        end: The column of its end.
+        end: The column of a row's end.
         duration: The column that says how long a row lasts, in place of an end.
-        duration_unit: The unit of its numbers, such as "minutes", unless its name has that.
-        per: For edges with only a start, the columns whose next row replaces a row. With
-            `per="account"`, an account has one such edge at a time.
+        duration_unit: The unit of the durations, such as "minutes", unless the column's name
+            states it.
+        per: For edges with only a start, a row ends at the next row that has the same values in
+            these columns. With `per="account"`, an account has one such edge at a time.
         key: The column that tells parallel edges apart, or True to make every row an edge.
         closed: "both" if an end is the last time at which its row holds.
         time_format: How the times are written, as in `read_events`.
@@ -157,7 +162,10 @@ def table(
 
 
 def path_or_catalog(path: Source | None, name: object) -> Source | CatalogName:
-    """What a reader's arguments `path` and `table` stand for."""
+    """The table to read: `path`, or else the catalog name given as `table=`.
+
+    Only one may be set.
+    """
     if (path is None) == (name is None):
         raise ArgumentError("Give either a path, or the name of a catalog's table as table=.")
     if path is None and not isinstance(name, str):
@@ -170,9 +178,10 @@ def path_or_catalog(path: Source | None, name: object) -> Source | CatalogName:
 
 @contextmanager
 def reading(*specs: TableSpec | None) -> Iterator[SparkSession]:
-    """Give the session of these tables, and translate the errors of reading them.
+    """Give the Spark session for these tables, and translate the errors of reading them.
 
-    What is wrong with a DataFrame is the fault of an argument, and not of a file.
+    If no table has a path or a catalog name, a `ReadError` becomes an `ArgumentError`, because the
+    fault is in a DataFrame that was passed.
     """
     sources = [spec.source for spec in specs if spec is not None]
     names = [each.name if isinstance(each, CatalogName) else each for each in sources]
@@ -182,7 +191,8 @@ def reading(*specs: TableSpec | None) -> Iterator[SparkSession]:
     except ReadError as error:
         if any(map(is_path, names)):
             raise
-        # A constructor lacks most of the arguments that a message may name.
+        # The message may suggest an argument that `TGraph`'s constructors lack, and `tga.table`
+        # has.
         has_option = re.search(
             r"\b(time_format|decimal|as_text|split|id|start|end|duration_unit)=", str(error)
         )
@@ -203,7 +213,7 @@ def _given(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _files(files: Files, options: ReadOptions, hints: LayoutHints) -> RawTable:
-    """The content decides the format, and not the name."""
+    """Open files as a lake table, Parquet, text or xlsx, judging mainly by their content."""
     if found := lake_table(files):
         return found
     check_small_archives(files)

@@ -1,1 +1,1 @@
-"""From checked tables to the leaves of a plan."""
+"""Build the source operators of a plan from tables of events, edges and vertices."""

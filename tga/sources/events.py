@@ -46,7 +46,7 @@ class EventOptions:
     edge_agg: Aggregations | None
     default: str | None
     vertices: str | DataFrame = "active"
-    """A table, or "active" or "since_first"."""
+    """A table of vertices, or the rule for when a vertex exists: "active" or "since_first"."""
     directed: bool = True
     on_invalid: OnInvalid = "raise"
     timezone: str | tzinfo | None = None
@@ -67,7 +67,7 @@ class EventOptions:
         return Origin.GRAINS if merges else Origin.EVENTS
 
     def summed_among(self, names: Iterable[str], named_only: bool = False) -> list[str]:
-        """Those of these columns of which an aggregate needs numbers."""
+        """The columns among `names` that an aggregate such as "sum" needs to be numeric."""
         named = self.edge_agg.items() if isinstance(self.edge_agg, Mapping) else ()
         pairs = [h if isinstance(h, tuple | list) and len(h) == 2 else (o, h) for o, h in named]
         summed = {str(name).lower() for name, function in pairs if str(function) in NEED_NUMBERS}
@@ -87,8 +87,9 @@ def from_events(
 ) -> Operator:
     """The plan for `TGraph.from_events`.
 
-    `source` names the table in messages, and `files` hold exactly its rows, if it is no plain scan.
-    The column `fraction` orders the events of one tick.
+    `source` names the table in messages. `files` are Parquet files that hold exactly the table's
+    rows, and need not be given if it is a plain scan of them. The column `fraction` orders the
+    events within one tick.
     """
     spark = dataframes.session_of(events, options.vertices)
     zone = dataframes.zone_for(spark, options.timezone, events, time)
@@ -105,7 +106,8 @@ def from_events(
     given = dataframes.with_ids(frame, [src, dst], id_type, options.directed)
 
     frame, key = key_column(given, options.key, [src, dst, time], source or "events")
-    # A column without any value has no type, as in an empty file, but may have to be numbers.
+    # A column without any value, as in an empty file, has the null type. An aggregate such as "sum"
+    # needs it to be numeric.
     if blank := options.summed_among(n for n, t in types_of(frame).items() if t == NullType()):
         frame = frame.withColumns({name: column(name).cast("long") for name in blank})
     types = types_of(frame)
@@ -118,7 +120,10 @@ def from_events(
     origin = options.origin
 
     def rule_of(name: str) -> str:
-        """An event's value needs no list if the event is an edge, or has a key to itself."""
+        """The default aggregation of a column.
+
+        Values are gathered in a list, unless each event is an edge of its own or has a key.
+        """
         is_single = origin is Origin.EVENTS or key is not None or types[name] == NullType()
         return "single" if is_single else "list"
 

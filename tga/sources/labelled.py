@@ -30,7 +30,11 @@ _LABEL, _TIME = "label", "time"
 
 
 class LabelledVertices(NamedTuple):
-    """A frame of `id` and properties, with a period, only a `start`, or neither; or no frame."""
+    """The vertices of one label.
+
+    The frame has `id` and properties, with a period, only a `start`, or no time. It is None if the
+    label has no table.
+    """
 
     label: str
     frame: DataFrame | None
@@ -45,7 +49,7 @@ class LabelledEdges(NamedTuple):
     """The labels of its sources and targets."""
     is_log: bool
     is_checked: bool
-    """The table has given its ends in time, so an edge outside the life of a vertex is a fault."""
+    """Whether the table states when its edges end, so one that outlives a vertex is an error."""
 
 
 def from_labelled_tables(
@@ -55,7 +59,10 @@ def from_labelled_tables(
     directed: bool,
     on_invalid: OnInvalid,
 ) -> Operator:
-    """The plan. A vertex's id begins with its label, and a property keeps the id that it had."""
+    """Build the plan of one graph from the tables of all labels.
+
+    A vertex's id is prefixed with its label, and a property keeps the original id.
+    """
     first = time.times(F.lit(_first_tick(vertices, edges, time)))
     always = {START: first, END: F.lit(None).cast(time.type)}
     id_types = {each.label: _id_type(each, edges) for each in vertices}
@@ -84,9 +91,10 @@ def _perhaps_outside_their_ends(
     always: Mapping[str, Column],
     time: TimeDomain,
 ) -> list[LabelledEdges]:
-    """The tables with an end that is missing at some time between its first edge and its last.
+    """The edge tables in which some edge may exist while one of its vertices does not.
 
-    This takes a row for each vertex, where the exact check takes two joins of all edges.
+    A table is returned if a vertex is missing at some time between its first and last edge there.
+    This needs only a row for each vertex, whereas the exact check needs two joins of all edges.
     """
     timed = {label for label, frame in vertices if frame is not None and START in frame.columns}
     spans = []
@@ -108,7 +116,7 @@ def _perhaps_outside_their_ends(
 def _first_tick(
     vertices: Sequence[LabelledVertices], edges: Sequence[LabelledEdges], time: TimeDomain
 ) -> int:
-    """The earliest time in any table, from which on that holds which has no time."""
+    """The earliest time in any table. Rows without a time hold from this tick on."""
     frames = [(each.frame, _TIME if each.is_log else START) for each in edges]
     frames += [(each.frame, START) for each in vertices if each.frame is not None]
     ticks = [
@@ -137,7 +145,7 @@ def _vertex_rows(
     always: Mapping[str, Column],
     time: TimeDomain,
 ) -> DataFrame:
-    """The rows of one label, with those of the ends that its table lacks."""
+    """The vertex rows of one label, including vertices that only the edges name."""
     label, frame = vertices
     spark, is_timed = edges[0].frame.sparkSession, frame is not None and START in frame.columns
     frame = spark.createDataFrame([], T.StructType().add("id", id_type)) if frame is None else frame
@@ -181,7 +189,10 @@ def _with_label_free(frame: DataFrame) -> DataFrame:
 
 
 def _united(parts: Sequence[tuple[str, DataFrame]]) -> DataFrame:
-    """The rows of all labels. A name is one column, in the spelling and a type that suits all."""
+    """Union the frames of all labels.
+
+    Columns whose names differ only in case become one, with the first spelling and a common type.
+    """
     known: dict[str, tuple[str, str, T.DataType]] = {}
     for label, frame in parts:
         for name, kind in types_of(frame).items():

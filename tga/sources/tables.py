@@ -51,9 +51,10 @@ def from_tables(
     closed: Closed = "left",
     rules: Mapping[Side, Mapping[str, str]] | None = None,
 ) -> Operator:
-    """The plan for `TGraph(vertices, edges)`. `source` names the tables in messages.
+    """The plan for `TGraph(vertices, edges)`.
 
-    `rules` name the functions that made the totals among the properties, if there is a `grain`.
+    `source` names the tables in messages. With a `grain`, `rules` give the aggregate function, such
+    as "sum", that produced each property that is a total.
     """
     validation.check_mode(on_invalid)
     check_flag("directed", directed)
@@ -120,10 +121,12 @@ def with_vertices(
 ) -> tuple[VertexTable, dict[Fault, int]]:
     """Add a table of vertices to the edges, and report its faults together with `faults`.
 
-    Its ids must have been among those that decided the edges' type of ids.
-    Returns the plan and the faults that occur. `grain` applies only if the vertices have periods.
-    A vertex that joins within one of the `windows` of events is there for all of it. With
-    `checks_only`, other edges than those may outlast their ends.
+    Returns the plan, and the number of rows for each fault that occurs. The caller must have chosen
+    the id type of `edges` with the ids of `vertices` in mind.
+
+    `grain` applies only if the vertices have periods. `windows` are the windows into which events
+    are grouped: a vertex that joins within one exists for all of it. If `checks_only` is given,
+    only the edges that meet this condition are checked against the lives of their vertices.
     """
     time, context = edges.schema.time, Compiler(Settings.of(edges.spark))
     vertices = dataframes.with_ids(vertices, ["id"], edges.schema.id_type, directed=True)
@@ -158,7 +161,10 @@ def with_vertices(
 
 
 def missing_ends(ends: DataFrame, vertices: DataFrame, source: str) -> DataFrame | None:
-    """The `id` and first `start` of each of these ends that the vertices lack; None if none is."""
+    """The ids in `ends` that `vertices` lacks, each with its first `start`, or None if none.
+
+    Raises if `vertices` has rows but none of the ids, which suggests a wrong id column.
+    """
     firsts = ends.where("id IS NOT NULL").groupBy("id").agg(F.min(START).alias(START))
     known = vertices.select("id", F.lit(True).alias("is_known")).distinct()
     ends = checkpointed(firsts.join(known, "id", "left"))
@@ -173,7 +179,10 @@ def missing_ends(ends: DataFrame, vertices: DataFrame, source: str) -> DataFrame
 
 
 def _with_other_vertices(vertices: DataFrame, others: DataFrame, time: TimeDomain) -> DataFrame:
-    """Add the result of `missing_ends`, or such vertices with periods. They have no properties."""
+    """Add the vertices that `missing_ends` found, with null properties.
+
+    Unless `others` already has periods, each exists from its `start` on.
+    """
     if END not in others.columns:
         others = others.withColumns(
             {START: time.times(F.col(START)), END: F.lit(None).cast(time.type)}
@@ -193,7 +202,11 @@ def until_replaced(frame: DataFrame, keys: Sequence[str]) -> DataFrame:
 def _from_joining_on(
     vertices: DataFrame, time: TimeDomain, life: Ticks | None, windows: Grid | None
 ) -> DataFrame:
-    """A vertex whose time of joining is missing is there from the first edge on."""
+    """Give periods to vertices that have only a start: a row holds until the vertex's next row.
+
+    A null start becomes the start of the first edge. With `windows`, a vertex's first start moves
+    back to the start of its window.
+    """
     start = F.coalesce(time.ticks(F.col(START).cast(time.type)), F.lit(life.start if life else 0))
     vertices = until_replaced(vertices.withColumn(START, start), ["id"])
     if windows is not None:
@@ -226,7 +239,10 @@ def bare_schema(id_type: DataType, edges: Relation, time: TimeDomain, directed: 
 
 
 def _per_grain(relation: Relation, rules: Mapping[str, str]) -> dict[str, Meaning]:
-    """The meanings in a table with `grain=`. Only numbers are taken for measurements."""
+    """The `Meaning` of each property in a table with `grain=`.
+
+    Unless `rules` says otherwise, only numbers are measurements, and other types use "last".
+    """
     return {
         name: Meaning(
             Origin.GRAINS, rules.get(name, "" if isinstance(kind, NumericType) else "last")
@@ -243,7 +259,10 @@ def _checked(
     on_invalid: OnInvalid,
     faults: list[Fault],
 ) -> tuple[DataFrame, Fault | None]:
-    """The well-formed rows, and the fault of conflicts among them. Adds to `faults`."""
+    """Drop the malformed rows, and append the faults to check for to `faults`.
+
+    Returns the remaining rows, and the fault for conflicting rows if that is checked.
+    """
     if on_invalid == "trust":
         return frame, None
     noun = "vertex row(s)" if side is VERTICES else "edge row(s)"

@@ -1,4 +1,4 @@
-"""`closed=`: periods whose end is included, as the half-open ones that a graph has."""
+"""`closed=`: convert periods that include their end to the half-open periods of a graph."""
 
 from datetime import date
 from typing import Literal
@@ -26,7 +26,7 @@ def check_closed(closed: object) -> None:
 
 
 def with_ends_included(frame: DataFrame, time: TimeDomain, source: str) -> DataFrame:
-    """Move each end one tick on."""
+    """Add one tick to each end, so that the half-open period includes the given end."""
     if types_of(frame).get(END, T.NullType()) == T.NullType():
         return frame
     if not (time.is_integer or time.is_date) and _mostly_ends_at_midnight(frame, time):
@@ -39,11 +39,12 @@ def with_ends_included(frame: DataFrame, time: TimeDomain, source: str) -> DataF
 
 
 def next_tick(times: Column, time: TimeDomain) -> Column:
-    """The following times. After the type's last one, such as 9999-12-31, the end is open."""
+    """Each time plus one tick. The type's last time, such as 9999-12-31, gives an open end."""
     if time.is_integer:
         last = OPEN - 1 if time.type == T.LongType() else 2**31 - 1
     else:
-        last = _LAST_DAY if time.is_date else (_LAST_DAY - 1) * DAY  # In any zone.
+        # For timestamps the limit is a day earlier, so that it holds in every zone.
+        last = _LAST_DAY if time.is_date else (_LAST_DAY - 1) * DAY
     ticks = time.ticks(times)
     return time.times(F.when(ticks < last, ticks + 1))
 

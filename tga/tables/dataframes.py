@@ -25,7 +25,7 @@ from tga.time.wall_clock import off_wall_clock
 Table: TypeAlias = DataFrame | pd.DataFrame | pa.Table | ArrowStream
 
 _TOO_WIDE = T.DecimalType(38, 0)
-"""Stands for a column of ids of which some do not fit in a long."""
+"""The type that `id_columns` reports for a column with ids that do not fit in a long."""
 
 
 def is_table(value: object) -> bool:
@@ -57,10 +57,10 @@ def zone_for(spark: SparkSession, timezone: str | tzinfo | None, table: Table, t
 def as_frame(
     spark: SparkSession, table: Table, role: str, zone: str, required: Sequence[str]
 ) -> DataFrame:
-    """The table in Spark, with the required columns under exactly these names.
+    """The table as a Spark DataFrame, with the `required` columns spelled exactly as given.
 
-    Timestamps without a zone in pandas and Arrow are read on the wall clock of `zone`. So are
-    Spark's if a period is required, and an end in the year 9999 is then open.
+    Timestamps without a zone in pandas and Arrow are read as local times in `zone`. If `start` and
+    `end` are required, so are those of a Spark table, and an end in the year 9999 is open.
     """
     frame = _in_spark(spark, table, role, zone, required)
     if START in required and END in required:
@@ -69,9 +69,10 @@ def as_frame(
 
 
 def in_zone(frame: DataFrame, times: Sequence[str], zone: str) -> DataFrame:
-    """If one of the columns `times` has no zone, read every such column on this zone's wall clock.
+    """If a column in `times` has no zone, convert all zoneless timestamps to instants in `zone`.
 
-    Where the clocks never change, the wall clock measures elapsed time, and so the columns stay.
+    Nothing is converted if the zone's clocks never change, as local times then measure elapsed time
+    correctly.
     """
     naive = [name for name, kind in types_of(frame).items() if kind == T.TimestampNTZType()]
     if not (set(times) & set(naive) and has_clock_changes(zone)):
@@ -106,7 +107,7 @@ def _in_spark(
 
 
 def with_start(spark: SparkSession, table: Table, zone: str) -> DataFrame:
-    """`as_frame` for a table of vertices. It has a period, only a start, or neither."""
+    """A table of vertices as a DataFrame. It may have a period, only a start, or neither."""
     frame = as_frame(spark, table, "vertices", zone, ["id"])
     if START in frame.columns and END not in frame.columns:
         return in_zone(frame, [START], zone)
@@ -116,7 +117,7 @@ def with_start(spark: SparkSession, table: Table, zone: str) -> DataFrame:
 def with_period(
     spark: SparkSession, table: Table, role: str, zone: str, ids: Sequence[str]
 ) -> DataFrame:
-    """`as_frame` for a table that may have a period; it has both of its columns or neither."""
+    """The table as a DataFrame, which must have both `start` and `end` or neither of them."""
     frame = as_frame(spark, table, role, zone, ids)
     if any(name.lower() in (START, END) for name in frame.columns):
         return as_frame(spark, frame, role, zone, [START, END])
@@ -147,7 +148,8 @@ def check_times(frame: DataFrame, time: TimeDomain, role: str) -> None:
 def id_type_of(columns: Iterable[tuple[str, T.DataType]]) -> T.DataType:
     """The common id type, long or string, of columns given as (description, type).
 
-    Whole decimals, as which Spark reads uint64, go with either. `_TOO_WIDE` ones need strings.
+    Decimals without a fraction, which is how Spark reads uint64, fit either type. A column marked
+    `_TOO_WIDE` makes all ids strings.
     """
     kinds: dict[T.DataType, str] = {}
     for name, kind in columns:
@@ -176,7 +178,7 @@ def id_type_of(columns: Iterable[tuple[str, T.DataType]]) -> T.DataType:
 
 
 def check_ids(frame: DataFrame, names: Iterable[str], role: str, id_type: T.DataType) -> None:
-    """Raise unless these columns can hold ids of a graph that has this type of them."""
+    """Raise unless these columns can hold the ids of a graph whose ids have the type `id_type`."""
     if id_type_of([("the graph", id_type), *id_columns(frame, names, role)]) != id_type:
         raise ArgumentError(f"The graph's ids are 64-bit integers, and some in {role} are larger.")
 
@@ -187,7 +189,7 @@ def is_whole_decimal(kind: T.DataType) -> bool:
 
 
 def id_array(given: object, schema: Schema, argument: str) -> pa.Array:
-    """One id or several, checked against the graph's type."""
+    """One id or a list of ids as an Arrow array, checked against the graph's id type."""
     if isinstance(given, str | Column) or is_table(given):
         hint = f" For one id, write [{given!r}]." if isinstance(given, str) else ""
         raise ArgumentError(f"{argument} must be a list of ids, not a condition or a table.{hint}")
@@ -207,7 +209,10 @@ def id_array(given: object, schema: Schema, argument: str) -> pa.Array:
 
 
 def id_columns(frame: DataFrame, names: Iterable[str], role: str) -> list[tuple[str, T.DataType]]:
-    """These columns as `id_type_of` takes them. For a column of decimals, that takes a job."""
+    """The (description, type) pairs of these columns, for `id_type_of`.
+
+    A column of whole decimals needs a Spark job, to check whether its values fit in a long.
+    """
 
     def judged(name: str, kind: T.DataType) -> T.DataType:
         if not is_whole_decimal(kind):

@@ -74,10 +74,11 @@ def unused_name(name: str, names: Collection[str]) -> str:
 
 
 def _with_row_keys(frame: DataFrame) -> DataFrame:
-    """A hash of each row's values; rows with one hash are numbered, and the number is hashed in.
+    """Add a key column that differs for every row, from a hash of the row's values.
 
-    A row's place in the table would not do: it depends on how Spark reads the table, and a batch
-    that is appended later would use the same keys again.
+    Rows with the same hash are numbered, and the number is hashed in. A row's position would not do
+    as a key: it depends on how Spark reads the table, and a batch that is appended later would use
+    the same keys again.
     """
     number = F.row_number().over(Window.partitionBy(_ROW_KEY).orderBy(*comparable_values(frame)))
     key = F.shiftrightunsigned(F.xxhash64(_ROW_KEY, number), 1)

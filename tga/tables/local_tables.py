@@ -26,7 +26,7 @@ MANY_ROWS = 50_000
 """From this many rows on, tasks read a local table from a file, where they can."""
 
 _CHUNK_ROWS = 1 << 20
-"""So many texts fit Arrow's plain strings, which have 2 GB in a chunk."""
+"""The most rows in one chunk, so that its strings stay within Arrow's limit of 2 GB a chunk."""
 
 
 @runtime_checkable
@@ -74,7 +74,10 @@ def with_instants(table: pa.Table, zone: str) -> pa.Table:
 
 
 def as_instants(wall: pa.Array | pa.ChunkedArray, zone: str) -> pa.Array | pa.ChunkedArray:
-    """As Spark reads text: a time that the clock skips has the offset from before the skip."""
+    """Convert local times in `zone` to UTC, as Spark does when it parses text.
+
+    A time that a clock change skips gets the offset from before the change.
+    """
     if zone != "UTC":
         before = pc.assume_timezone(wall, zone, ambiguous="earliest", nonexistent="earliest")
         wall = pc.add(before, pc.subtract(wall, pc.local_timestamp(before)))
@@ -97,7 +100,10 @@ def in_spark(spark: SparkSession, table: pa.Table, role: str) -> DataFrame:
 
 
 def _in_a_file(spark: SparkSession, table: pa.Table, role: str, scratch: Scratch) -> DataFrame:
-    """Spark would hold the rows in its plan, and go through them each time that it optimizes."""
+    """Write the table to a scratch file, and return a DataFrame whose tasks read that file.
+
+    Otherwise Spark would hold the rows in its plan, and go through them each time it optimizes.
+    """
     types, path = spark_types(table, role), os.path.join(scratch.path, "table.arrow")
     batches = table.cast(arrow_schema(types)).to_batches(MANY_ROWS)
     with pa.ipc.new_file(path, batches[0].schema) as writer:
@@ -110,7 +116,10 @@ def _in_a_file(spark: SparkSession, table: pa.Table, role: str, scratch: Scratch
 def _batches_in(
     path: str, owner: object, numbers: Iterator[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
-    """The `owner` keeps the file from being deleted."""
+    """Yield the file's batches that have these numbers.
+
+    `owner` is not used: holding a reference to it keeps the file from being deleted.
+    """
     with pa.ipc.open_file(path) as file:
         for batch in numbers:
             yield from map(file.get_batch, batch[0].to_pylist())

@@ -91,7 +91,7 @@ def overlaps(edges: DataFrame, keys: Sequence[str], time: TimeDomain) -> Fault:
 
 
 def repeats(edges: DataFrame, relation: Relation, time: TimeDomain) -> Fault:
-    """Equal rows for one edge and grain, which would be two measurements and count as one."""
+    """The fault of equal rows for one edge at one time: two measurements would count as one."""
     rows = overlaps(edges, [*relation.keys, *relation.properties], time).rows
     advice = f"With grain=, add such rows up first. {ADVICE}"
     return Fault(rows, "period(s) in which an edge has equal rows", "counted once", advice)

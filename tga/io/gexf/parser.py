@@ -1,4 +1,4 @@
-"""From XML to nodes and edges whose times and values are still text."""
+"""Parse GEXF's XML into nodes and edges, whose times and values are still text."""
 
 import re
 from dataclasses import dataclass, field
@@ -8,18 +8,21 @@ from xml.parsers import expat
 from tga.errors import LimitError, ReadError
 
 LARGEST_FILE = 512 << 20
-"""In bytes, after unpacking."""
+"""The largest GEXF file that is read, in bytes after decompression."""
 LONGEST_TAG, DEEPEST_ELEMENT, MOST_ATTRIBUTES = 16 << 20, 100, 1000
 
 GRAIN_NOTE, RULES_NOTE = "Values were measured per ", ". These are totals: "
-"""GEXF has no place for a grain, or for the rules of totals, so the description says them."""
+"""The phrases that introduce the grain and the aggregation rules in a file's description.
+
+GEXF has no field for either, so `to_gexf` writes them there.
+"""
 
 _CHUNK_BYTES = 1 << 20
 _BRACKET = re.compile(r"([\[(])([^\[\]()]*)([\])])")
 
 
 class Spell(NamedTuple):
-    """A period as it is written. A bound that is None is infinite."""
+    """GEXF's term for a period of time. Its bounds are still text, and None is infinite."""
 
     start: str | None
     end: str | None
@@ -29,7 +32,7 @@ class Spell(NamedTuple):
 
 
 class Value(NamedTuple):
-    """What an attribute is during some spells."""
+    """The value that an attribute has during some spells, or always if there are none."""
 
     attribute: str
     text: str
@@ -47,7 +50,7 @@ class Attribute(NamedTuple):
 
 @dataclass(slots=True)
 class Element:
-    """A node or an edge. Without spells, it is always there."""
+    """A node or an edge. One without spells exists at all times."""
 
     fields: dict[str, str]
     line: int
@@ -57,7 +60,11 @@ class Element:
 
 @dataclass
 class Document:
-    """The fields of `<graph>`, and by "node" and "edge" its attributes and elements."""
+    """A parsed GEXF file.
+
+    `fields` holds the XML attributes of `<graph>`. `attributes` and `elements` each have the keys
+    "node" and "edge".
+    """
 
     source: str
     description: str = ""
@@ -76,7 +83,7 @@ def parse(file: IO[bytes], source: str) -> Document:
     """Read a document. One with a DOCTYPE is refused, so no entity is expanded or fetched."""
     builder, size, fed = _Builder(Document(source)), 0, 0
     try:
-        # Expat scans an unfinished tag again for each chunk, so those must not go on for long.
+        # Expat rescans an unfinished tag with every chunk, so the length of a tag is limited.
         while chunk := file.read(_CHUNK_BYTES):
             size, tags = size + len(chunk), builder.tags
             builder.parser.Parse(chunk)
@@ -87,7 +94,8 @@ def parse(file: IO[bytes], source: str) -> Document:
                 )
                 raise LimitError(f"{source} exceeds the limit of {limit:,} bytes for {what}.")
         builder.parser.Parse(b"", True)
-    except (expat.ExpatError, ValueError, LookupError) as error:  # The last two: its encoding.
+    except (expat.ExpatError, ValueError, LookupError) as error:
+        # Expat raises ValueError or LookupError for an encoding that it cannot read.
         raise ReadError(f"{source} is not whole XML: {error}.") from None
     if builder.document.fields is None:
         raise ReadError(f"{source} is not GEXF, as it has no <graph> in a <gexf>.")
@@ -121,7 +129,8 @@ class _Builder:
                 if self.document.fields is not None:
                     raise self._error("begins a second graph")
                 self.document.fields = fields
-                if fields.get("mode") == "slice":  # All of it holds at one time or interval.
+                # The whole graph holds at one time or in one interval.
+                if fields.get("mode") == "slice":
                     self._slice = self._spells(fields)
             case [*_, "graph", "attributes"]:
                 self._declared = self.document.attributes.get(fields.get("class", "node"), {})
@@ -161,7 +170,10 @@ class _Builder:
             self._declared[id] = attribute._replace(default=(attribute.default or "") + text)
 
     def _spells(self, fields: dict[str, str]) -> list[Spell]:
-        """From bounds, which `startopen` and `endopen` exclude, or from lists in brackets."""
+        """The spells that a tag gives as start and end, as timestamps, or as intervals.
+
+        A bound that is given as `startopen` or `endopen` is not part of its period.
+        """
         line, spells = self.parser.CurrentLineNumber, []
         start, end = (fields.get(name) or fields.get(f"{name}open") for name in ("start", "end"))
         if start or end:

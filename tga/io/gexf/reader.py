@@ -35,16 +35,16 @@ def read_gexf(
 ) -> Operator:
     """Read GEXF, with its spells and the attributes that change, an edge's `weight` among them.
 
-    The ends of its periods are included, so each moves on by a tick.
+    GEXF's periods include their end and tga's do not, so each end is moved one tick later.
 
     Args:
         path: A file of up to 512 MB, which may be gzipped. The driver reads it.
         directed: Whether edges have a direction. By default, what the file declares.
         timezone: The zone of the calendar, and of times without one. By default the file's, or
             else Spark's.
-        tick: If times are numbers, how much of them is one tick: 0.001 makes 1.5 the time 1500.
+        tick: For numeric times, the length of one tick: with 0.001, the time 1.5 becomes 1500.
         grain: The period for which each value was measured, such as "1 month". Sums over time then
-            count a value once for each such period. By default, what `to_gexf` has noted.
+            count a value once for each such period. By default, the grain that `to_gexf` recorded.
 
     Returns:
         The graph. An edge's `label` is its label, and its `id` is its key if edges are parallel.
@@ -83,7 +83,7 @@ def read_gexf(
 def _grain_and_rules(
     description: str, source: str
 ) -> tuple[str | None, dict[Side, dict[str, str]]]:
-    """What `to_gexf` has noted in the description."""
+    """The grain and the aggregation rules that `to_gexf` wrote into the description, if any."""
     name, _, totals = description.removeprefix(GRAIN_NOTE).partition(RULES_NOTE)
     if not description.startswith(GRAIN_NOTE) or re.search("lifetime|change", name):
         return None, {}

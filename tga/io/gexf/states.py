@@ -1,4 +1,4 @@
-"""The states of a node or an edge: when it is there, and what its attributes are then."""
+"""The states of a node or an edge: when it exists, and what its attributes are then."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -23,7 +23,10 @@ _TYPES: dict[str, tuple[Callable[[str], Any], pa.DataType | None]] = {
     "boolean": (lambda text: _BOOLEANS[text.strip().lower()], pa.bool_()),
 }
 _FIELDS = {"node": {"label": "string"}, "edge": {"weight": "double"}}
-"""What an element may say in its tag, and an attribute with this id overrules."""
+"""The properties that may be XML attributes of the tag itself, with their types.
+
+An `<attvalue>` with the same id overrides the value in the tag.
+"""
 
 
 class Property(NamedTuple):
@@ -57,7 +60,10 @@ class States:
                 self.properties[id] = Property(name, type.lower(), default)
 
     def of(self, element: Element, life: Sequence[Ticks]) -> Iterator[tuple[Ticks, dict[str, Any]]]:
-        """The element's values in each stretch of its life. Of two, the later to start holds."""
+        """Yield each period of the element's `life` with the property values that hold in it.
+
+        Where two values of one attribute overlap, the one that starts later wins.
+        """
         always, timed = self._values(element)
         starting = defaultdict(list)
         for number, (period, name, value) in enumerate(timed):
@@ -81,7 +87,7 @@ class States:
                 )
 
     def columns(self, rows: Sequence[Mapping[str, Any]]) -> dict[str, pa.Array]:
-        """The properties in rows that `of` has given."""
+        """An Arrow column for each property, from rows of the values that `States.of` yields."""
         columns = {}
         for name, type, _ in self.properties.values():
             try:
@@ -122,7 +128,7 @@ class States:
 
 
 def merged(periods: Iterable[Ticks]) -> list[Ticks]:
-    """The same times, in order and in the fewest periods."""
+    """Sort the periods, drop empty ones, and merge those that overlap or touch."""
     found: list[Ticks] = []
     for start, end in sorted(period for period in periods if period.start < period.end):
         if found and start <= found[-1].end:

@@ -19,14 +19,14 @@ from tga.tables.keys import KEY
 from tga.time.domain import Ticks
 
 MOST_CELLS = 200_000_000
-"""Rows times columns, in either table."""
+"""The limit on rows times columns, for the table of vertices and for the table of edges."""
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 Row = dict[str, Any]
 
 
 class Tables(NamedTuple):
-    """What `TGraph` takes."""
+    """The tables and the direction from which a `TGraph` is built."""
 
     vertices: pa.Table
     edges: pa.Table
@@ -34,7 +34,7 @@ class Tables(NamedTuple):
 
 
 def tables_of(document: Document, timeline: Timeline, directed: bool | None) -> Tables:
-    """`directed` overrules what the document declares."""
+    """The document's vertex and edge tables. Unless None, `directed` overrides the document."""
     nodes, edges = _nodes(document), document.elements["edge"]
     lives = {id: merged(timeline.periods(node.spells)) for id, node in nodes.items()}
     # The standard's default is "undirected".
@@ -55,7 +55,7 @@ def tables_of(document: Document, timeline: Timeline, directed: bool | None) -> 
             arcs += back
 
     if all(node.fields.get("label", id) == id for id, node in nodes.items()):
-        for node in nodes.values():  # Programs write the id where they have no label.
+        for node in nodes.values():  # Programs write the id as the label of a node that has none.
             node.fields.pop("label", None)
     states = States(document, "node", timeline, ["id", START, END])
     rows: Iterator[Row] = (
@@ -74,7 +74,7 @@ def tables_of(document: Document, timeline: Timeline, directed: bool | None) -> 
 
 
 def _nodes(document: Document) -> dict[str, Element]:
-    """By id. As in Gephi, an edge's end that is not declared is always there."""
+    """The nodes by id. As in Gephi, a node that only an edge names is added, and always exists."""
     nodes: dict[str, Element] = {}
     for node in document.elements["node"]:
         if nodes.setdefault(node.fields["id"], node) is not node:
@@ -91,7 +91,11 @@ def _nodes(document: Document) -> dict[str, Element]:
 def _qualifiers(
     document: Document, arcs: Sequence[tuple[Element, str, str]], is_directed: bool
 ) -> dict[str, list[Any]]:
-    """Each arc's `label`, or else its `kind`; and a key if some are parallel even so."""
+    """The `label` and `key` columns that tell the edges apart, each only if it is needed.
+
+    The label is the edge's `label`, or else its `kind`. A key is added if some edges have the same
+    ends and the same label.
+    """
     labels = [edge.fields.get("label") or edge.fields.get("kind") for edge, _, _ in arcs]
     found: dict[str, list[Any]] = {"label": labels} if any(labels) else {}
     pairs = [(src, dst) if is_directed else (min(src, dst), max(src, dst)) for _, src, dst in arcs]
@@ -110,7 +114,7 @@ def _edge_rows(
     states: States,
     timeline: Timeline,
 ) -> Iterator[Row]:
-    """An edge is there only while both of its ends are."""
+    """Yield the rows of the edges, each clipped to the times at which both its nodes exist."""
     cut = 0
     for number, (edge, src, dst) in enumerate(arcs):
         own = merged(timeline.periods(edge.spells))

@@ -1,4 +1,4 @@
-"""A document's times as ticks. Its ends are included, and a graph's are not."""
+"""Convert a document's times to ticks. GEXF's periods include their end, and tga's do not."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -17,7 +17,7 @@ _NUMBER = re.compile(r"\s*[+-]?(\d{1,30}(\.\d{0,30})?|\.\d{1,30})([eE][+-]?\d\d?
 
 
 class Timeline:
-    """The kind of time that a document has, and its spells in that."""
+    """Detects whether a document has numbers, dates or timestamps, and converts spells to ticks."""
 
     def __init__(self, document: Document, zone: str, tick: Decimal) -> None:
         self._document, self._tick = document, tick
@@ -34,10 +34,10 @@ class Timeline:
         self.domain = TimeDomain(kind, zone)
         self._ticks = {text: self._parsed(text, line) for text, line in lines.items()}
         self.first = min(self._ticks.values(), default=0)
-        """What has no start begins here."""
+        """The document's earliest time, at which an element without a start begins."""
 
     def periods(self, spells: Iterable[Spell]) -> list[Ticks]:
-        """In order of their starts; all of time if there is no spell."""
+        """The spells as half-open periods, sorted by start. Without any spell, all of time."""
         return sorted(map(self._period, spells)) or [ALWAYS]
 
     def _period(self, spell: Spell) -> Ticks:

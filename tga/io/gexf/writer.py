@@ -60,7 +60,7 @@ def write_gexf(node: Operator, path: str | os.PathLike[str]) -> None:
 
 
 def _collected(node: Operator, side: Side) -> list[list[Row]]:
-    """The states of each vertex or edge, in order."""
+    """Collect the graph's vertices or edges: for each of them, its rows in order of time."""
     if node.schema[side].origin.has_events:
         node = occurrences(node)
     relation = node.schema[side]
@@ -87,7 +87,10 @@ def _collected(node: Operator, side: Side) -> list[list[Row]]:
 
 
 def _description(node: Operator) -> str:
-    """What `read_gexf` needs to count the numbers as they count here, if they have a grain."""
+    """The file's description, from which `read_gexf` restores the grain and aggregation rules.
+
+    It is empty unless the edges' values were measured for each period of a regular grain.
+    """
     schema = node.schema
     with planning(node) as (context, plan):
         grain = grains_of(context, plan).grain
@@ -107,7 +110,7 @@ def _description(node: Operator) -> str:
 
 
 def _plain(value: Column, kind: T.DataType, zone: str) -> Column:
-    """A value that `_text` can write. Nested ones become JSON."""
+    """Convert a column to a type that `_text` can write. Nested values become JSON."""
     if isinstance(kind, T.NumericType | T.BooleanType | T.StringType | T.TimestampType):
         return value
     if isinstance(kind, T.ArrayType | T.MapType | T.StructType):
@@ -138,7 +141,10 @@ def _lines(schema: Schema, sides: Sequence["_SideWriter"], description: str) -> 
 
 
 class _SideWriter:
-    """A property that changes for no vertex or edge is static, which Gephi can do more with."""
+    """Writes the XML for the nodes, or for the edges.
+
+    A property that never changes is declared static, because Gephi can do more with those.
+    """
 
     def __init__(self, schema: Schema, side: Side, entities: list[list[Row]]) -> None:
         self._side, self._entities, self._bounds = side, entities, cache(_bounds_in(schema.time))
@@ -155,7 +161,7 @@ class _SideWriter:
                 for state in states[1:]
             )
         }
-        # Gephi has columns of its own for these two.
+        # Gephi has built-in columns for a node's label and an edge's weight.
         self._ids = {name: str(number) for number, name in enumerate(types)}
         own = "label" if side is VERTICES else "weight"
         self._in_tag = None
@@ -185,7 +191,8 @@ class _SideWriter:
         for number, states in enumerate(self._entities):
             first = states[0]
             if self._side is VERTICES:
-                fields = dict.fromkeys(("id", "label"), first["id"])  # Or Gephi shows no text.
+                # The id is also the label, as Gephi shows no text for a node without one.
+                fields = dict.fromkeys(("id", "label"), first["id"])
             else:  # Gephi merges parallel edges unless their kinds differ.
                 fields = {"id": number, "source": first["src"], "target": first["dst"]}
                 fields |= dict.fromkeys(("label", "kind"), first.get("label"))
@@ -215,7 +222,7 @@ class _SideWriter:
 
 def _bounds_in(time: TimeDomain) -> Callable[[Ticks], str]:
     def bounds(period: Ticks) -> str:
-        """GEXF includes an end, so it is the last tick."""
+        """The period as XML attributes. GEXF includes the end, so the last tick is written."""
         last = None if period.end == OPEN else time.time_of(period.end - 1)
         return _fields({"start": time.time_of(period.start), "end": last})
 

@@ -14,7 +14,7 @@ _WEEKDAYS = "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", 
 
 
 def services_on(feed: Feed, day: date) -> set[str]:
-    """Those of calendar.txt, after the exceptions in calendar_dates.txt."""
+    """The ids of the services that run on a day, by calendar.txt and calendar_dates.txt."""
     weekday, today = _WEEKDAYS[day.weekday()], f"{day:%Y%m%d}"
     weeks = feed.table("calendar.txt", ["service_id", weekday, "start_date", "end_date"])
     exceptions = feed.table("calendar_dates.txt", ["service_id", "date", "exception_type"])
@@ -49,7 +49,7 @@ def nothing_runs(feed: Feed, day: date) -> ReadError:
 
 
 def agency_zone(feed: Feed) -> str:
-    """All times of a feed are in this zone, even at a stop that has another."""
+    """The agency's time zone. All times of a feed are in it, even at a stop in another zone."""
     zones = sorted(set(feed.table("agency.txt", ["agency_timezone"]).agency_timezone) - {""})
     if len(zones) != 1:
         raise feed.error("agency.txt", f"must give one agency_timezone, and gives {listed(zones)}")
@@ -57,6 +57,9 @@ def agency_zone(feed: Feed) -> str:
 
 
 def origin_of(day: date, zone: str) -> int:
-    """The tick of 00:00:00, twelve hours before noon: not midnight, on a day when clocks change."""
+    """The tick from which a service day's times count, which GTFS defines as noon minus 12 hours.
+
+    This is midnight, except on a day when the clocks change.
+    """
     noon = TimeDomain(T.TimestampType(), zone).tick_of(datetime.combine(day, time(12)), "date")
     return noon - 12 * 3600 * SECOND

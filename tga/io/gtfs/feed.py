@@ -23,11 +23,11 @@ from tga.io.text.layout import LayoutHints, find_layout
 from tga.io.text.limits import HIGHEST_ZIP_RATIO, chunks_of, whole_lines
 
 LARGEST_FILE = 16 << 30
-"""In bytes, after unpacking."""
+"""The largest file of a feed that is read, in bytes after decompression."""
 ANY_RATIO_BELOW = 256 << 20
-"""In bytes. A file of this size may have been packed however well."""
+"""Up to this many bytes after decompression, a zipped file may have any compression ratio."""
 MOST_ROWS = 50_000_000
-"""What may be kept of one file, and how many stops all trips of the day may make."""
+"""The limit on the rows kept from one file, and on the calls, rides and transfers made of them."""
 
 _LINE = f"{RESERVED_PREFIX}line"
 _HINTS = LayoutHints(lambda _: 0, least_columns=1, delimiter=",", header=True)
@@ -42,7 +42,7 @@ class Feed:
 
     @classmethod
     def in_zip(cls, file: IO[bytes], source: str) -> "Feed":
-        """The files beside stop_times.txt, which many feeds have in a subfolder."""
+        """The feed in a zip: the files beside stop_times.txt, which may be in a subfolder."""
         try:
             archive = zipfile.ZipFile(file)
         except (zipfile.BadZipFile, NotImplementedError):
@@ -52,7 +52,7 @@ class Feed:
 
     @classmethod
     def of(cls, source: str, files: Mapping[str, Callable[[], IO[bytes]]]) -> "Feed":
-        """From files under their relative paths."""
+        """The feed among these files, given as a function to open each by its relative path."""
         paths = {PurePosixPath(name.replace("\\", "/")): opener for name, opener in files.items()}
         folders = [path.parent for path in paths if path.name == "stop_times.txt"]
         if len(folders) != 1:
@@ -66,9 +66,10 @@ class Feed:
         optional: Sequence[str] = (),
         among: tuple[str, Collection[str]] | None = None,
     ) -> pd.DataFrame:
-        """These columns, by line. What is missing, even the file, is empty text.
+        """Read these columns of one file as text, indexed by line number.
 
-        With `among`, only the rows are kept that have one of these values in this column.
+        An empty cell or a missing optional column gives empty text, and a missing file gives no
+        rows. `among` is a column and a set of values: only rows with one of them are kept.
         """
         columns, parts, rows = [*required, *optional], [], 0
         for chunk in self._chunks(name):
@@ -97,7 +98,7 @@ class Feed:
         return ReadError(f"{name} of {self.source} {what}.")
 
     def check(self, name: str, cells: pd.Series, is_valid: pd.Series, expected: str) -> None:
-        """Raise for the first cell that is not valid. The index has the lines."""
+        """Raise for the first cell that is not valid. The index of `cells` holds line numbers."""
         if not is_valid.all():
             line, cell = next(iter(cells[~is_valid].items()))
             what = f"has {cell!r:.60} for {cells.name} in line {line:,}, where {expected} belongs"
@@ -126,7 +127,10 @@ class Feed:
 
 
 def _opened(archive: zipfile.ZipFile, member: zipfile.ZipInfo, source: str) -> IO[bytes]:
-    """`zipfile` stops at the size that a member declares, so checking that is enough."""
+    """Open a file in the zip, unless it would decompress to too many bytes.
+
+    `zipfile` stops reading at the size that a member declares, so it is enough to check that size.
+    """
     most = min(LARGEST_FILE, max(ANY_RATIO_BELOW, HIGHEST_ZIP_RATIO * member.compress_size))
     if member.file_size > most:
         raise LimitError(
@@ -134,7 +138,7 @@ def _opened(archive: zipfile.ZipFile, member: zipfile.ZipInfo, source: str) -> I
             f"{member.file_size:,} bytes, and the limit for it is {most:,}."
         )
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        # Python unpacks a block of the other methods whole, however large it turns out.
+        # With other methods, Python decompresses a whole block at once, however large it gets.
         raise ReadError(
             f"{member.filename} in {source} is not packed with deflate. Unpack the zip."
         )

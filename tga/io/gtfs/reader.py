@@ -33,17 +33,17 @@ def read_gtfs(
     stations: bool = False,
     transfers: bool = True,
 ) -> Operator:
-    """Read the trips of a day from a GTFS feed. Journeys on the graph ride them, and change.
+    """Read the trips of a day from a GTFS feed. Journeys can ride them and change vehicles.
 
     Args:
         path: The feed, as a zip or a folder. The driver reads it.
-        date: The service day, or a list of them. What the day before still runs after midnight is
-            included.
+        date: The service day, or a list of them. Trips of the day before are included as far as
+            they run after midnight.
         on_invalid: For a trip with an unknown stop or with times that go back, "raise" an
             `IntegrityError`, or "repair" the feed by leaving the trip out, with a warning.
         stations: Make one vertex of the stops that have the same `parent_station`, under its id.
-        transfers: Whether journeys heed transfers.txt. Without it, one can change within a stop or
-            a station, and that takes no time.
+        transfers: Whether journeys follow the rules in transfers.txt. Without those, one can change
+            vehicles within a stop or a station, and that takes no time.
 
     Returns:
         A graph in the agency's zone. Its vertices are the stops, by `stop_id`, and an edge is a

@@ -1,4 +1,4 @@
-"""From calls to rides: the edges, each from one stop to the next at which one may get off."""
+"""Turn calls (a vehicle's halts at stops) into rides, which are the edges of the graph."""
 
 from collections.abc import Mapping
 
@@ -13,13 +13,13 @@ from tga.io.gtfs.calendar import SECOND
 from tga.io.gtfs.feed import MOST_ROWS
 
 LONGEST_CHAIN = 1000
-"""Of rides that take no time, one after another."""
+"""The most rides of zero duration that may follow one another."""
 
 
 def rides_of(calls: pd.DataFrame, groups: Mapping[str, str] | None = None) -> pd.DataFrame:
-    """`src`, `dst`, their ticks, a `key` that names the vehicle and its stop, and the trip.
+    """A row for each ride: its stops, its period, its trip, and a `key` that is unique to it.
 
-    `groups` has one name for all stops between which a change takes no time.
+    `groups` maps stops to a shared name if a passenger can change between them in no time.
     """
     on, off = _boardings(calls)
     departure, arrival = calls.departure.to_numpy()[on], calls.arrival.to_numpy()[off]
@@ -47,10 +47,10 @@ def rides_of(calls: pd.DataFrame, groups: Mapping[str, str] | None = None) -> pd
 
 
 def _boardings(calls: pd.DataFrame) -> tuple[Ints, Ints]:
-    """The calls at which each ride begins and ends.
+    """The positions in `calls` at which each ride begins, and at which it ends.
 
-    A journey may change vehicles wherever an edge ends. So rides pass the stops at which one may
-    not both get off and on, and those get rides of their own.
+    A journey may change vehicles wherever an edge ends. So a ride passes through a stop at which
+    one may only get on or only get off, and separate rides begin or end at that stop.
     """
     boards, alights = calls.boards.to_numpy(), calls.alights.to_numpy()
     is_last = np.roll(changes(calls.run.to_numpy()), -1)
@@ -64,10 +64,12 @@ def _boardings(calls: pd.DataFrame) -> tuple[Ints, Ints]:
 
 
 def _microseconds_late(calls: pd.DataFrame, on: Ints, off: Ints, is_instant: np.ndarray) -> Ints:
-    """How much later each ride leaves, so that those which take no time can take a microsecond.
+    """The microseconds by which to delay each ride, so that none has a duration of zero.
 
-    Timetables in whole minutes have many, and a period cannot be empty. A ride waits for all that
-    reach its stop at that instant. In a circle of such rides, it waits only for its own vehicle.
+    Timetables in whole minutes have many such rides, and a period cannot be empty, so each is given
+    one microsecond. A ride then waits for all such rides that reach its stop at the instant it
+    leaves. In a cycle of such rides, it waits for its own vehicle but not for the rest of the
+    cycle.
     """
     if not is_instant.any():
         return np.zeros(len(on), np.int64)

@@ -1,4 +1,7 @@
-"""When each vehicle calls at each stop on one day, in seconds from that day's origin."""
+"""Read the calls of a feed: when each vehicle arrives at and leaves each of its stops.
+
+Times are in seconds from the 00:00:00 of the service day.
+"""
 
 from collections.abc import Collection
 
@@ -13,7 +16,7 @@ _NAME = "stop_times.txt"
 _TIME = r"^([0-9]{1,3}):([0-5][0-9]):([0-5][0-9])$"
 _SHORTEST_DAY = 23 * 3600
 _NOT_AVAILABLE = "1"
-"""As a pickup_type or a drop_off_type."""
+"""The pickup_type or drop_off_type which says that one cannot get on, or off, at a stop."""
 
 
 def calls_of(
@@ -23,9 +26,10 @@ def calls_of(
     repair: bool,
     night_trips: Collection[str] = (),
 ) -> pd.DataFrame:
-    """The calls of these trips, in order. `run` numbers the vehicles, and `run_id` names them.
+    """A row for each call of these trips, in order of vehicle and stop.
 
-    Of the `night_trips`, only those count that may still run on the next day.
+    The column `run` numbers the vehicles, and `run_id` names them. A trip that is only in
+    `night_trips` is included if it may still be running on the next day.
     """
     optional = ["stop_id", "arrival_time", "departure_time", "shape_dist_traveled"]
     optional += ["pickup_type", "drop_off_type", "start_pickup_drop_off_window"]
@@ -85,7 +89,7 @@ def _valid(calls: pd.DataFrame, stops: Collection[str], source: str, repair: boo
 
 
 def _interpolated(calls: pd.DataFrame) -> pd.DataFrame:
-    """Time the stops that have none by their distances, or evenly if one of those is missing."""
+    """Interpolate missing times by distance travelled, or evenly where distances are unusable."""
     here = np.arange(len(calls))
     timed = np.flatnonzero(calls.arrival.notna())
     before, after = (
@@ -107,7 +111,11 @@ def _interpolated(calls: pd.DataFrame) -> pd.DataFrame:
 
 
 def _runs(feed: Feed, calls: pd.DataFrame) -> pd.DataFrame:
-    """A trip runs once, unless frequencies.txt has it: then its times give only its pace."""
+    """Repeat the calls of each trip for every vehicle that runs it.
+
+    A trip runs once, unless frequencies.txt lists it. Then it runs at each departure given there,
+    and its own times say only how long it takes from stop to stop.
+    """
     bounds = np.append(np.flatnonzero(changes(calls.trip_id.to_numpy())), len(calls))
     trips = pd.DataFrame({"first": bounds[:-1], "stop": bounds[1:]}, calls.trip_id[bounds[:-1]])
     trips["leaves"] = calls.departure.to_numpy()[trips["first"]]
@@ -126,7 +134,7 @@ def _runs(feed: Feed, calls: pd.DataFrame) -> pd.DataFrame:
 
 
 def _departures(feed: Feed, lengths: pd.Series) -> pd.Series:
-    """By trip, the times at which frequencies.txt has it leave its first stop."""
+    """The times at which trips in frequencies.txt leave their first stop, indexed by trip."""
     name, columns = "frequencies.txt", ["trip_id", "start_time", "end_time", "headway_secs"]
     rows = feed.table(name, columns, among=("trip_id", lengths.index))
     start, end = (_seconds(feed, name, rows[each]) for each in ("start_time", "end_time"))
@@ -146,7 +154,7 @@ def _departures(feed: Feed, lengths: pd.Series) -> pd.Series:
 
 
 def _seconds(feed: Feed, name: str, cells: pd.Series) -> pd.Series:
-    """NaN for an empty cell. The hours go past 24."""
+    """Parse HH:MM:SS, whose hours may exceed 24, as seconds. An empty cell gives NaN."""
     codes, texts = pd.factorize(cells)
     parts = pd.Series(texts, dtype=object).str.extract(_TIME).astype(float).to_numpy()
     seconds = pd.Series((parts @ [3600, 60, 1])[codes], cells.index)

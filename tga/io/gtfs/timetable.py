@@ -44,10 +44,10 @@ def timetable_of(
     rides = rides_of(calls, transfers.instant_groups(rules)).join(trips, on="trip_id")
     if rides.empty:
         raise ReadError(f"No trip of {feed.source} goes from one stop to another on {days[0]}.")
-    # A station may be named only as a parent.
+    # A station may have no row in stops.txt, and appear only as a parent_station.
     ids = pd.DataFrame({"id": list(dict.fromkeys(vertex_of.values()))})
     stops = ids.merge(stops.drop(columns="location_type"), "left", "id")
-    # A stop is there from the first day's beginning until after the last arrival.
+    # Every stop exists from the beginning of the first day until just after the last arrival.
     start, last = min(_midnight(days[0], zone), rides[START].min()), rides[END].max()
     vertices = _in_time(stops.assign(start=start, end=last // SECOND * SECOND + SECOND))
     if not transfers.are_plain(rules, vertex_of):
@@ -62,9 +62,10 @@ def timetable_of(
 def _calls(
     feed: Feed, days: Sequence[dt.date], zone: str, stops: pd.Series, repair: bool
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The trips' properties, and the calls of these days and of the nights before them.
+    """The trips' properties, and the calls of these days.
 
-    Times are epoch seconds. A trip has another vehicle on each day.
+    The calls that the day before makes after midnight are included. Times are epoch seconds. A trip
+    counts as a different vehicle on each day.
     """
     eves = sorted({day - _ONE_DAY for day in days}.difference(days))
     services = {day: services_on(feed, day) for day in (*days, *eves)}
@@ -93,7 +94,7 @@ def _calls(
 def _with_points(
     rides: pd.DataFrame, rules: Rules, vertex_of: Mapping[str, str]
 ) -> tuple[pd.DataFrame, dict[str, list[tuple[str, str, int]]]]:
-    """The rides with the points at which they begin and end, and the changes from each vertex."""
+    """The rides with their boarding and alighting points, and the transfers from each vertex."""
     vehicles = list(map(Vehicle, rides.trip_id, rides.route_id))
     boarding = transfers.points_of(rides.src, vehicles, rules, are_boarding=True)
     alighting = transfers.points_of(rides.dst, vehicles, rules, are_boarding=False)
@@ -138,7 +139,7 @@ def _stops(feed: Feed) -> pd.DataFrame:
 
 
 def _in_time(rows: pd.DataFrame) -> pa.Table:
-    """With timestamps for ticks, and nulls for empty text."""
+    """The rows as an Arrow table, with ticks turned into timestamps and empty text into nulls."""
 
     def array(name: str) -> pa.Array:
         if name in (START, END):

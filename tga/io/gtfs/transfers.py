@@ -32,30 +32,30 @@ class Vehicle(NamedTuple):
 
 
 class Point(NamedTuple):
-    """Where some vehicles stop."""
+    """A stop, for all vehicles or only for those of one trip or route."""
 
     stop: str
     vehicle: Vehicle | None = None
-    """None stands for all of them."""
+    """The trip or route that the point is for, or None for all vehicles at the stop."""
 
     @property
     def name(self) -> str:
-        """As the graph has it."""
+        """The text that stands for this point in the graph's properties."""
         return POINT_MARK.join([self.stop, *(self.vehicle or ())])
 
 
 class Rule(NamedTuple):
-    """One row of transfers.txt, for one pair of stops. Of those that hold, the greatest counts."""
+    """One row of transfers.txt, for one pair of stops. If several apply, the highest rank wins."""
 
     rank: tuple[int, int, int]
-    """How many trips it names, how many routes, and how many stops rather than stations."""
+    """How specific the rule is: the number of trips, routes and stops (not stations) it names."""
     seconds: float
     left: Vehicle = Vehicle()
     boarded: Vehicle = Vehicle()
 
 
 Rules = Mapping[tuple[str, str], list[Rule]]
-"""By the stop at which one gets off, and that at which one gets on."""
+"""The rules for each pair of the stop where one gets off and the stop where one gets on."""
 
 _DEFAULT = Rule((-1, 0, 0), 0)
 """Unless the feed says otherwise, a change within a stop or a station takes no time."""
@@ -64,7 +64,7 @@ _DEFAULT = Rule((-1, 0, 0), 0)
 def rules_of(
     feed: Feed, calls: pd.DataFrame, station_of: Mapping[str, str], is_read: bool
 ) -> Rules:
-    """The rules between the stops in `calls`. Those of transfers.txt count if it `is_read`."""
+    """The rules between the stops in `calls`. transfers.txt is used only if `is_read` is true."""
     stops_of = defaultdict(list)
     for stop in calls.stop_id.unique():
         stops_of[station_of.get(stop) or stop].append(stop)
@@ -93,7 +93,7 @@ def are_plain(rules: Rules, vertex_of: Mapping[str, str]) -> bool:
 
 
 def instant_groups(rules: Rules) -> dict[str, str]:
-    """For each stop, one that stands for all between which some change takes no time."""
+    """Group the stops that a transfer of zero seconds links, and map each to its group's leader."""
     leader: dict[str, str] = {}
 
     def found(stop: str) -> str:
@@ -112,7 +112,10 @@ def instant_groups(rules: Rules) -> dict[str, str]:
 def points_of(
     stops: Iterable[str], vehicles: Iterable[Vehicle], rules: Rules, are_boarding: bool
 ) -> list[Point]:
-    """The point of each ride, which has only those of its names that some rule there has."""
+    """The boarding or alighting point of each ride.
+
+    A point includes the ride's trip or route only if some rule at that stop names it.
+    """
     named: dict[str, set[Vehicle]] = defaultdict(set)
     for pair, own in rules.items():
         each = (rule.boarded if are_boarding else rule.left for rule in own)
@@ -148,7 +151,8 @@ def changes_of(
                 start: _seconds(own, start.vehicle or Vehicle())
                 for start in sorted(starts[boarded], key=str)
             }
-            # One change to the whole stop is enough for all vehicles that need no longer.
+            # If no vehicle needs more than the usual time, one transfer to the whole stop covers
+            # them, and only the quicker ones are listed separately.
             if times and max(times.values()) <= usual:
                 times = {start: time for start, time in times.items() if time < usual}
                 times[Point(boarded)] = usual

@@ -1,1 +1,1 @@
-"""One pass over all rows, which settles each column's type and converts the cells."""
+"""Schema inference: a pass over all rows settles each column's type and converts the cells."""

@@ -1,4 +1,4 @@
-"""Convert one batch of cells to typed rows, and survey it. Tasks run this."""
+"""Convert one batch of cells to typed rows, and record what it holds. This runs in tasks."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ _TOTAL = r"(?i)^((grand |sub)?totals?|sum|summe|gesamt|totaal|totale|totalt|ит
 
 
 class Readings(NamedTuple):
-    """What the cells of a table are taken for. Columns that it does not name stay as they are."""
+    """How each column of a table is to be parsed. Columns that are not named stay as they are."""
 
     time: TimeReading | None
     columns: Mapping[str, NumberReading]
@@ -53,14 +53,14 @@ class Conversion:
     inferred: list[str]
     exact: list[str]
     markers_of_no_id: Mapping[str, tuple[str, ...]]
-    """For each column of ids."""
+    """For each column of ids, the texts that stand for a missing id."""
     optional_roles: tuple[str, ...]
     repairs: bool
     includes_ends: bool
 
     @classmethod
     def of(cls, table: MappedTable, readings: Readings, zone: str) -> "Conversion":
-        """For this table, whose times without a zone are on the wall clock of `zone`."""
+        """The conversion of this table. Times without a zone are read as local times in `zone`."""
         return cls(
             readings,
             zone,
@@ -93,7 +93,7 @@ class Conversion:
 
     @cached_property
     def schema(self) -> pa.Schema:
-        """The same, under names that need no quoting."""
+        """`types` as an Arrow schema, with the names c0, c1 and so on, which need no quoting."""
         return arrow_schema({f"c{number}": kind for number, kind in enumerate(self.types.values())})
 
     @property
@@ -102,13 +102,16 @@ class Conversion:
         return [name for role, name in self.roles.items() if role not in self.optional_roles]
 
     def applied(self, batch: Batch) -> tuple[pa.Table | None, Survey]:
-        """The good rows, unless the readings do not hold for them; and what the batch shows."""
+        """Convert a batch, and return its good rows and its survey.
+
+        The rows are None if some cells do not fit the readings, or the input must be read again.
+        """
         work = self._worked(batch)
         is_done = not (work.survey.has_misfits or work.survey.findings)
         return work.rows() if is_done else None, work.survey
 
     def surveyed(self, batch: Batch) -> Survey:
-        """What a sample shows."""
+        """The survey of a batch, without its converted rows. It is used for samples."""
         return self._worked(batch).survey
 
     def _worked(self, batch: Batch) -> "_Work":
@@ -118,7 +121,8 @@ class Conversion:
         for row in batch.bad:
             survey.add_bad_rows(batch.split, [row], 1)
         work = _Work(self, without_blank_rows(batch), survey)
-        # A row that is dropped in one step, such as one of totals, decides no type in the next.
+        # The order matters: a row that one step drops, such as a row of totals, must not affect the
+        # types that later steps infer.
         work.drop_rows_without_ids()
         work.convert_times()
         work.convert_ids()
@@ -127,7 +131,7 @@ class Conversion:
 
 
 class _Work:
-    """One batch on its way. `columns` has those that are converted."""
+    """The state of one batch during its conversion. `columns` holds those converted so far."""
 
     def __init__(self, conversion: Conversion, batch: Batch, survey: Survey) -> None:
         self.conversion, self.batch, self.survey = conversion, batch, survey
@@ -214,7 +218,8 @@ class _Work:
         return pa.table(typed, schema=schema)
 
     def _cells(self, name: str) -> pa.Array:
-        if name not in self.batch.cells.column_names:  # A sample lacks those of unusual types.
+        # A sample omits the columns of unusual types, such as structs.
+        if name not in self.batch.cells.column_names:
             return pa.nulls(len(self.batch.lines))
         return combined(self.batch.cells[name])
 
@@ -258,7 +263,7 @@ class _Work:
 
 
 def _whole(cells: pa.Array, name: str) -> pa.Array:
-    """pandas turns integers into floats when one is missing."""
+    """Convert float ids back to integers: pandas makes them floats when one is missing."""
     if not pa.types.is_floating(cells.type):
         return cells
     numbers = cells.to_numpy(zero_copy_only=False)
@@ -281,7 +286,10 @@ def _shown(texts: Mapping[str, pa.ChunkedArray], row: int) -> str:
 
 
 def _are_totals(texts: Mapping[str, pa.ChunkedArray], roles: Mapping[str, str]) -> Flags:
-    """Rows whose ids and times are blank, and which say "Total" or have no digit at all."""
+    """Flag a report's rows of totals or units.
+
+    Such a row has no ids or times, and either says "Total" or has no digit at all.
+    """
 
     def having(pattern: str) -> dict[str, Flags]:
         return {n: pc.match_substring_regex(c, pattern).to_numpy() for n, c in texts.items()}

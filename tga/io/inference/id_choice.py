@@ -40,7 +40,10 @@ class _IdColumn(NamedTuple):
 def choose_ids(
     tables: Sequence[MappedTable], surveys: Sequence[Survey]
 ) -> list[dict[str, NumberChoice]]:
-    """For each table, the readings of its ids. They are integers if all of their kind are."""
+    """How to parse each table's id columns.
+
+    The ids of one kind of vertex become integers only if they are integers in every table.
+    """
     kinds: dict[str, list[_IdColumn]] = {}
     for table, survey in zip(tables, surveys, strict=True):
         for name in table.ids:
@@ -73,7 +76,8 @@ def _among_texts(column: _IdColumn, texts: list[_IdColumn]) -> NumberChoice | No
     if not isinstance(column.type, T.IntegralType | T.FloatType | T.DoubleType):
         return None
     for other in texts:
-        # JSON may have 7 beside "007". Between two tables, the zeros have likelier been lost.
+        # JSON may really have both 7 and "007" as ids. If they are in two tables, it is more likely
+        # that the integers have lost their leading zeros.
         has_zeros = any(re.fullmatch(r"0\d+", cell) for cell in other.table.raw.sample[other.name])
         is_apart = not (column.table.raw.is_text or other.table.raw.is_text)
         if not is_told and (is_apart or (has_zeros and other.table is not column.table)):
@@ -86,7 +90,10 @@ def _among_texts(column: _IdColumn, texts: list[_IdColumn]) -> NumberChoice | No
 
 
 def _have_thousands(profile: NumberProfile) -> bool:
-    """Four groups with points between them may be an IP address."""
+    """Whether the ids are numbers with thousands separators, such as 1,000 or 1.000.
+
+    Four groups with points between them do not count, as they may be an IP address.
+    """
     with_commas, with_points = profile.digits["."], profile.digits[","]
     if Fit.POINT in profile.fits and with_commas.is_grouped:
         return True

@@ -27,14 +27,14 @@ _REPORT = T.StructType([T.StructField("report", T.BinaryType())])
 
 
 class TypedRows(NamedTuple):
-    """The converted rows, and perhaps files that hold just those."""
+    """The converted rows and, if there are any, the Parquet files that hold exactly those rows."""
 
     frame: DataFrame
     files: ParquetFiles | None = None
 
 
 class _Report(NamedTuple):
-    """What a task has done."""
+    """One task's result: its survey, and its converted rows as a file or as Arrow tables."""
 
     survey: Survey
     path: str | None = None
@@ -43,7 +43,10 @@ class _Report(NamedTuple):
 
 @dataclass(frozen=True)
 class Pass:
-    """A finished pass. Its rows hold if the survey leads to the readings that it has assumed."""
+    """A finished pass over all rows.
+
+    Its rows are valid only if its survey confirms the readings with which they were converted.
+    """
 
     rows: Rows
     conversion: Conversion
@@ -53,9 +56,12 @@ class Pass:
 
     @classmethod
     def run(cls, rows: Rows, conversion: Conversion, order_by: str | None = None) -> "Pass":
-        """Read all rows. If their order means nothing, `order_by` names their column of times."""
+        """Convert and survey all rows.
+
+        `order_by` names the time column if the rows may be reordered, as those of a log may.
+        """
         scratch, shares = Scratch.of(rows.spark), rows.on_driver()
-        # For a few tasks, it is cheaper that each later reads all files than that they sort now.
+        # With few tasks, sorting now costs more than having each later task read all the files.
         sort_by = order_by if rows.task_count > MOST_READS else None
         work = partial(_report, conversion, scratch.path if scratch else None, sort_by)
         if shares is None:
@@ -72,7 +78,7 @@ class Pass:
         return cls(rows, conversion, survey, scratch, reports)
 
     def discard(self) -> None:
-        """Delete the rows."""
+        """Delete the scratch files that hold the converted rows."""
         if self.scratch is not None:
             self.scratch.remove()
 
@@ -113,7 +119,7 @@ def _report_with_tables(conversion: Conversion, batches: Iterator[Batch]) -> _Re
 
 
 def _tables(conversion: Conversion, batches: Iterator[Batch], survey: Survey) -> Iterator[pa.Table]:
-    """Add each batch to the survey, and give its rows for as long as the readings hold."""
+    """Survey each batch, and yield its converted rows until one does not fit the readings."""
     for batch in batches:
         table, own = conversion.applied(batch)
         survey.add(own)

@@ -1,4 +1,4 @@
-"""Tell the user what a survey has found: raise for doubt and bad rows, and warn of what is lost."""
+"""Report a survey's results: raise for ambiguous or bad rows, and warn of lost values."""
 
 import re
 from collections.abc import Mapping
@@ -86,7 +86,7 @@ def _report_bad_rows(table: MappedTable, survey: Survey) -> None:
 
 
 def _place(table: MappedTable, survey: Survey, placed: PlacedRow, with_path: bool = False) -> str:
-    """Such as "line 7 of b.csv". It is empty for a Spark DataFrame, whose rows have no place."""
+    """A row's position for messages, such as "line 7 of b.csv". Empty for a Spark DataFrame."""
     if not (unit := table.raw.rows.line_name):
         return ""
     file = placed.split.file if with_path else re.split(r"[/\\]", placed.split.file)[-1]
@@ -94,7 +94,7 @@ def _place(table: MappedTable, survey: Survey, placed: PlacedRow, with_path: boo
 
 
 def _filled(message: str, name: str, table: MappedTable, survey: Survey) -> str:
-    """The message of a `NumberChoice`, with its column and the first text in that."""
+    """Fill in the "{column}" and "{text}" placeholders in the message of a `NumberChoice`."""
     parts = {"column": f"column {name!r} of {table.raw.source}"}
     if first := survey.first_texts.get(name):
         place = _place(table, survey, first)

@@ -48,7 +48,8 @@ class ScratchFile(AbstractContextManager["ScratchFile"]):
         if self._writer is None:
             # Spark may run a task twice, so the name is random.
             self.path = os.path.join(self._folder, f"{secrets.token_hex(8)}.parquet")
-            # The file is short-lived, so nothing is packed. The planner needs only the times.
+            # The file is short-lived, so it is not compressed. The planner needs statistics only
+            # for the times.
             self._writer = pq.ParquetWriter(
                 self.path,
                 self._schema,

@@ -11,11 +11,11 @@ from tga.io.values.times import TimeProfile
 
 SHOWN_ROWS = 5
 TOTALS = "totals or units"
-"""The problem of a row that is part of a report's furniture, and no mistake."""
+"""The problem recorded for a report's row of totals or units, which is skipped with a warning."""
 
 
 class PlacedRow(NamedTuple):
-    """A row that a message shows."""
+    """A bad row for a message, with the split that it is in."""
 
     split: Split
     row: BadRow
@@ -23,23 +23,23 @@ class PlacedRow(NamedTuple):
 
 @dataclass
 class Survey:
-    """The survey of some batches. Those of all tasks add up to the table's."""
+    """What some batches hold. The surveys of all tasks add up to the survey of the table."""
 
     times: TimeProfile = field(default_factory=TimeProfile)
     numbers: dict[str, NumberProfile] = field(default_factory=dict)
     problems: Counter[str] = field(default_factory=Counter)
-    """How many rows have each."""
+    """The number of rows that have each problem."""
     bad_rows: dict[str, list[PlacedRow]] = field(default_factory=dict)
-    """The first with each problem."""
+    """The first few rows that have each problem."""
     first_texts: dict[str, PlacedRow] = field(default_factory=dict)
-    """For each column of numbers, the first cell that is none."""
+    """For each column that may hold numbers, the first cell that is not a number."""
     line_counts: dict[Split, int] = field(default_factory=dict)
     findings: set[Hashable] = field(default_factory=set)
     has_misfits: bool = False
-    """Some cells did not have the type that was assumed, so rows are missing from the output."""
+    """Whether some cells did not fit the assumed type, so that the output lacks rows."""
 
     def add(self, other: "Survey") -> None:
-        """Take in the survey of further rows."""
+        """Merge the survey of further rows into this one."""
         self.times |= other.times
         for name, profile in other.numbers.items():
             self.numbers[name] = self.profile_of(name) | profile
@@ -53,13 +53,13 @@ class Survey:
         self.has_misfits |= other.has_misfits
 
     def add_bad_rows(self, split: Split, first: list[BadRow], count: int) -> None:
-        """Count rows that have one problem, of which these are the first."""
+        """Record `count` rows that have the same problem. `first` holds the first few of them."""
         self.problems[problem := first[0].problem] += count
         shown = self.bad_rows.setdefault(problem, [])
         shown += [PlacedRow(split, row) for row in first[: SHOWN_ROWS - len(shown)]]
 
     def profile_of(self, name: str) -> NumberProfile:
-        """That of a column which may hold numbers."""
+        """The profile of the numbers in a column, which is empty if the column was not surveyed."""
         return self.numbers.get(name, NumberProfile())
 
     def line_of(self, placed: PlacedRow) -> int:

@@ -1,7 +1,8 @@
-"""Give the tables of one call their types.
+"""Infer the column types of all tables in one call to a reader, and convert their rows.
 
-The first rows suggest a reading of each column. A pass converts all rows in that reading, and
-surveys them. If the survey leads to other readings, which is rare, there is another pass.
+The first rows suggest a reading of each column: its type and how to parse it. A pass converts all
+rows with those readings, and surveys them. If the survey leads to other readings, which is rare,
+there is another pass.
 """
 
 from collections.abc import Sequence
@@ -28,11 +29,14 @@ from tga.io.values.time_formats import TICKS
 from tga.plan.schema import EDGE_QUALIFIERS
 
 _MOST_PASSES = 12
-"""Each pass settles the files, the times, the ids or the properties, so a few are enough."""
+"""The limit on passes.
+
+Each settles the file format, times, ids or properties, so few are needed.
+"""
 
 
 class Choices(NamedTuple):
-    """The readings of one table, with the reasons to refuse them."""
+    """How to parse the columns of one table, each with any error or warning for the user."""
 
     time: TimeChoice | None
     columns: dict[str, NumberChoice]
@@ -40,7 +44,7 @@ class Choices(NamedTuple):
 
     @property
     def readings(self) -> Readings:
-        """Without the reasons."""
+        """The chosen readings alone, without their errors and warnings."""
         columns = {name: choice.reading for name, choice in self.columns.items()}
         return Readings(self.time and self.time.reading, columns, self.duration_unit)
 
@@ -86,7 +90,10 @@ def typed_tables(tables: Sequence[MappedTable], wishes: TimeWishes, zone: str) -
 
 
 def _sampled_surveys(tables: Sequence[MappedTable], wishes: TimeWishes, zone: str) -> list[Survey]:
-    """Survey a few rows twice: first for their times, and then, without bad rows, for the rest."""
+    """Survey a sample of each table twice.
+
+    The first round settles the times, so that the second can leave out the rows with bad times.
+    """
     samples = [_sample(t.raw.rows) if t.unparsed_times or t.inferred else None for t in tables]
     surveys = [Survey() for _ in tables]
     for _ in range(2):
@@ -124,7 +131,7 @@ def _choices(
     for table, survey, time, ids in zip(
         tables, surveys, times, choose_ids(tables, surveys), strict=True
     ):
-        # Durations without a unit are refused later, whatever is taken here.
+        # A duration without a unit is refused later, so the default of seconds does no harm.
         unit = (table.duration_unit or "seconds") if _is_on_the_calendar(table, time) else None
         if keeps_integers and _are_ticks_already(table, time):
             time = None
@@ -139,7 +146,7 @@ def _time(
         return None
     where, others = f"column {names[0]!r} of {table.raw.source}", [each.times for each in surveys]
     counts = survey.times.counts
-    # A file may have been through a spreadsheet, whatever its columns are called.
+    # A text file may have been exported by a spreadsheet, which writes dates as day numbers.
     is_exported = table.raw.is_text and counts["days of this century"] == counts["numbers"]
     suggests_dates = is_calendar_name(names[0]) or is_exported
     question = TimeQuestion(survey.times, where, table.options.time_format, suggests_dates)

@@ -1,1 +1,1 @@
-"""Tables whose log says which of their Parquet files, and which rows, are current."""
+"""Delta, Iceberg and Hudi tables, whose log says which Parquet files and rows are current."""

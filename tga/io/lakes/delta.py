@@ -63,7 +63,7 @@ def current_rows(folder: Folder) -> DataFrame:
 def _stored_rows(
     spark: SparkSession, paths: list[str], schema: T.StructType, is_mapped: bool
 ) -> DataFrame:
-    """All rows of the files, each with its file and its number there."""
+    """All rows of the files, each with the path of its file and its row number in that file."""
     physical = _with_physical_names(schema) if is_mapped else schema
     values = {
         field.name: column(own.name).cast(field.dataType)
@@ -84,7 +84,7 @@ def _stored_rows(
 def _with_partition_values(
     frame: DataFrame, files: pa.Table, paths: list[str], names: list[str]
 ) -> DataFrame:
-    """Add the values that the log gives each file. The names of the folders need not have them."""
+    """Join each file's partition values from the log, as folder names need not contain them."""
     logged = {name: pc.struct_field(files["partition"], [name]) for name in names}
     logged |= {_FILE: list(map(_without_authority, paths)), _IS_LOGGED: [True] * len(paths)}
     joined = frame.join(

@@ -1,4 +1,4 @@
-"""Recognize a table of a lake. Read as plain Parquet, it would bring its deleted rows back."""
+"""Recognize Delta, Iceberg and Hudi tables. Read as plain Parquet, they would show deleted rows."""
 
 from collections.abc import Iterator
 from enum import StrEnum
@@ -32,7 +32,7 @@ class Lake(StrEnum):
 
 
 def lake_table(files: Files) -> RawTable | None:
-    """The current rows, if the path is such a table. Raises if it is a part of one."""
+    """The current rows if the path is a lake table, else None. Raises for files inside one."""
     spark, path = files.spark, files.given[0]
     if len(files.given) == 1 and (lake := _lake_at(spark, path)):
         rows = FrameRows(spark, _current_rows(folder_at(spark, path), lake))

@@ -33,8 +33,8 @@ def current_metadata(folder: Folder) -> str:
         if name.endswith(METADATA_ENDINGS) and (found := re.match(r"metadata/v?(\d+)[.-]", name))
     }
     latest = [name for name in versions if versions[name] == max(versions.values())]
-    # A table with a hint commits by creating the next version. Others commit in their catalog, and
-    # their highest version may be that of a commit that failed.
+    # A table with a version hint commits by creating the next metadata file. Other tables commit in
+    # their catalog, so their highest version may belong to a commit that failed.
     if len(latest) != 1 or _HINT not in names:
         raise ReadError(
             f"Only the catalog of the Iceberg table {folder} knows its current version, which may "

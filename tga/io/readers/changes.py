@@ -74,7 +74,7 @@ def read_changes(
         vertices: A file or table of ids and properties, with or without periods. By default, a
             vertex exists while it has an edge.
         src: The column of an edge's source, by name or position. By default, one with a usual name.
-        dst: The column of its target.
+        dst: The column of an edge's target.
         time: The column of the time.
         op: The column that says "add" or "+", and "delete" or "-".
         id: The column of the ids in a file of vertices.
@@ -82,24 +82,26 @@ def read_changes(
             "epoch_ns", "excel" or "ticks". By default it is detected.
         on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
             warning, or "trust" the input and skip the checks.
-        directed: Whether edges have a direction. By default, unless the file says otherwise.
-        timezone: The zone of the calendar, and of times without one. By default, that of the time
-            column in a Parquet file, else the session's.
+        directed: Whether edges have a direction. By default they do, unless the file says
+            otherwise.
+        timezone: The zone of the calendar, and of times without one. By default, the zone of the
+            time column in a Parquet file, else the session's.
         encoding: The encoding of a text file, such as "cp1252". By default it is UTF-8, or what a
             byte-order mark says.
-        delimiter: The text between two cells. By default, the first lines show it.
+        delimiter: The text between two cells. By default, it is detected from the first lines.
         decimal: The decimal mark, "." or ",". It is needed only if all numbers are like 1.250.
-        sheet: The sheet of a workbook. It is needed only if several have such a table.
-        header: Whether the first row names the columns. By default, the first lines show it.
+        sheet: The sheet of a workbook. It is needed only if several sheets could be meant.
+        header: Whether the first row names the columns. By default, this is detected.
         key: The column that tells parallel edges apart. With True, every addition is an edge of
             its own, and a deletion ends all edges between its two vertices.
         table: The name of a table in Spark's catalog, in place of `path`.
-        split: Give each id in a cell of several an edge: True, or their separator, or False for
-            never. By default, lists of mail addresses and arrays are split.
-        bipartite: Sources and targets are numbered apart; their ids become "left:1" and "right:1".
-            By default, if the file declares it or the columns are named like users and items.
+        split: Whether a cell that lists several ids gives an edge for each: True, False, or the
+            separator between the ids. By default, lists of mail addresses and arrays are split.
+        bipartite: Whether sources and targets are separate sets of vertices, whose ids then become
+            like "left:1" and "right:1". By default they are if the file declares it or the columns
+            are named like users and items.
         label: The column of the labels, which are part of an edge's identity. By default "label";
-            False makes that the property `label_`.
+            False turns a column of that name into the property `label_`.
         exact: Columns to read as decimals, whose sums are not rounded and hold 38 digits.
         as_text: Columns to keep as they are written, even if they look like numbers. Naming one
             column of ids makes all ids text.
@@ -154,7 +156,11 @@ def changes_in(
     shared: ReadOptions,
     length: Length | None = None,
 ) -> Operator:
-    """The same, for a log that is open. The graph will be cut into periods of this `length`."""
+    """Build the graph of a log of changes that is already open as `raw`.
+
+    `length` is the length of the periods into which the caller will cut the graph. It helps to
+    decide whether numbers are ticks or epoch times.
+    """
     wishes, options = TimeWishes.of(None, length), spec.options_within(shared)
     table = mapped_edges(raw, spec.given(*CHANGE_ROLES), options, wishes)
     frame, _, vertices, directed, zone = typed_edges(table, vertex_table, shared, wishes)

@@ -38,7 +38,10 @@ def zone_for_tables(
 
 
 def _check_has_no_zones(table: MappedTable) -> None:
-    """Times without a zone may be local to a column of zones, or that may mean something else."""
+    """Raise if the times have no zone and another column holds zones other than UTC.
+
+    Each time may be local to the zone in its row, or the column may mean something else.
+    """
     sample = table.raw.sample
     clocks = [cell for name in table.times for cell in sample[name] if ":" in cell]
     is_instant = any(table.raw.types[name] == T.TimestampType() for name in table.times)
@@ -58,7 +61,10 @@ def _check_has_no_zones(table: MappedTable) -> None:
 def with_timestamps(
     frame: DataFrame, names: Sequence[str], kind: T.DataType, zone: str
 ) -> DataFrame:
-    """The frame with these columns in a type of timestamp. A date becomes its midnight."""
+    """The frame with these columns converted to the timestamp type `kind`.
+
+    A date becomes its midnight.
+    """
     types, changed = types_of(frame), {}
     for name in (name for name in names if name in types and types[name] != kind):
         if kind == T.TimestampType() and types[name] in (T.DateType(), T.TimestampNTZType()):
@@ -69,13 +75,17 @@ def with_timestamps(
 
 
 def finest_timestamp(kinds: Iterable[T.DataType]) -> T.DataType | None:
-    """The type for times of all these types, if one of them is a timestamp."""
+    """The timestamp type that can hold all these types, or None if none of them is a timestamp."""
     stamps = set(filter(is_timestamp, kinds))
     return T.TimestampType() if T.TimestampType() in stamps else next(iter(stamps), None)
 
 
 def with_dates_like(vertices: DataFrame, kind: T.DataType, zone: str) -> DataFrame:
-    """Vertices whose times suit edges with times of this type. One joins on its day, if need be."""
+    """Convert the times of the vertices to suit edges whose times have the type `kind`.
+
+    If the edges have timestamps, a date becomes its midnight. If the edges have dates and the
+    vertices only a start, that start becomes its date.
+    """
     own = types_of(vertices).get(START, kind)
     if is_timestamp(kind):
         dates = [name for name in PERIOD if types_of(vertices).get(name) == T.DateType()]

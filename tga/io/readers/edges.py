@@ -65,41 +65,44 @@ def read_edges(
         vertices: A file or table of ids and properties, with or without periods. By default, a
             vertex exists while it has an edge.
         src: The column of an edge's source, by name or position. By default, one with a usual name.
-        dst: The column of its target.
-        start: The column of its start.
-        end: The column of its end. An empty cell means that it is still there.
+        dst: The column of an edge's target.
+        start: The column of the time at which an edge starts.
+        end: The column of the time at which an edge ends. An empty cell means that it has no end.
         id: The column of the ids in a file of vertices.
         time_format: A `strftime` format, a Spark pattern, "epoch_s", "epoch_ms", "epoch_us",
             "epoch_ns", "excel" or "ticks". By default it is detected.
         on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
             warning, or "trust" the input and skip the checks.
-        directed: Whether edges have a direction. By default, unless the file says otherwise.
-        timezone: The zone of the calendar, and of times without one. By default, that of the time
-            column in a Parquet file, else the session's.
+        directed: Whether edges have a direction. By default they do, unless the file says
+            otherwise.
+        timezone: The zone of the calendar, and of times without one. By default, the zone of the
+            time column in a Parquet file, else the session's.
         encoding: The encoding of a text file, such as "cp1252". By default it is UTF-8, or what a
             byte-order mark says.
-        delimiter: The text between two cells. By default, the first lines show it.
+        delimiter: The text between two cells. By default, it is detected from the first lines.
         decimal: The decimal mark, "." or ",". It is needed only if all numbers are like 1.250.
-        sheet: The sheet of a workbook. It is needed only if several have such a table.
-        header: Whether the first row names the columns. By default, the first lines show it.
+        sheet: The sheet of a workbook. It is needed only if several sheets could be meant.
+        header: Whether the first row names the columns. By default, this is detected.
         key: The column, by name or position, that tells parallel edges apart; or True to make
             every row an edge of its own.
         grain: The period for which each value was measured, such as "1 month". Sums over time then
             count a value once for each such period.
         table: The name of a table in Spark's catalog, in place of `path`.
-        split: Give each id in a cell of several an edge: True, or their separator, or False for
-            never. By default, lists of mail addresses and arrays are split.
-        bipartite: Sources and targets are numbered apart; their ids become "left:1" and "right:1".
-            By default, if the file declares it or the columns are named like users and items.
+        split: Whether a cell that lists several ids gives an edge for each: True, False, or the
+            separator between the ids. By default, lists of mail addresses and arrays are split.
+        bipartite: Whether sources and targets are separate sets of vertices, whose ids then become
+            like "left:1" and "right:1". By default they are if the file declares it or the columns
+            are named like users and items.
         label: The column of the labels, which are part of an edge's identity. By default "label";
-            False makes that the property `label_`.
+            False turns a column of that name into the property `label_`.
         exact: Columns to read as decimals, whose sums are not rounded and hold 38 digits.
         closed: "left" if an end is the first time at which a row no longer holds, or "both" if it
             is the last time at which it does.
         as_text: Columns to keep as they are written, even if they look like numbers. Naming one
             column of ids makes all ids text.
         duration: The column that says how long an edge lasts, in a table without ends.
-        duration_unit: The unit of its numbers, such as "minutes", unless its name has that.
+        duration_unit: The unit of the durations, such as "minutes", unless the column's name
+            states it.
 
     Returns:
         The graph. Other columns become edge properties.
@@ -156,7 +159,11 @@ def periods_in(
     grain: Length | None,
     length: Length | None,
 ) -> Operator:
-    """The same, for a table that is open. The graph will be cut into periods of this `length`."""
+    """Build the graph of a table of edges with periods that is already open as `raw`.
+
+    `length` is the length of the periods into which the graph will be cut. It helps to decide
+    whether numbers are ticks or epoch times.
+    """
     wishes, own = TimeWishes.of(None, length), edges.options_within(options)
     raw, given = period_roles(raw, edges)
     if timesets.HAS_END in raw.names or "duration" in given:

@@ -63,40 +63,42 @@ def read_events(
         path: A file, a folder, a glob, a list of those, or any URI that Spark reads. The folder may
             be a Delta or Iceberg table. A DataFrame is read in the same way.
         src: The column of an edge's source, by name or position. By default, one with a usual name.
-        dst: The column of its target.
+        dst: The column of an edge's target.
         time: The column of the time.
         time_format: A `strftime` format, a Spark pattern, "epoch_s", "epoch_ms", "epoch_us",
             "epoch_ns", "excel" or "ticks". By default it is detected.
         on_invalid: For invalid rows, "raise" an `IntegrityError`, "repair" them with a
             warning, or "trust" the input and skip the checks.
         resolution: An event holds for its calendar window of this length, such as "1 month".
-        duration: It holds for this long, or "forever", from its time or its window's start.
-            With neither of the two, it holds for one tick.
-        vertices: A vertex exists while it is "active", or "since_first" it appeared. Or a file or
-            table of ids and properties.
+        duration: An event holds for this long, or "forever", from its time or its window's start.
+            Without `resolution` or `duration`, an event holds for one tick.
+        vertices: When a vertex exists: "active" means while it has an edge, and "since_first" from
+            its first edge on. It may also be a file or table of ids and properties.
         id: The column of the ids in a file of vertices.
-        edge_agg: What becomes of the values that meet on one edge, by name of the result:
+        edge_agg: How to aggregate the events that fall on one edge, by name of the result:
             `{"amount": "sum"}` or `{"messages": ("*", "count")}`.
-        default: The function for the columns that are not named, or "drop". By default, such a
-            column lists the values of all events that meet.
-        directed: Whether edges have a direction. By default, unless the file says otherwise.
-        timezone: The zone of the calendar, and of times without one. By default, that of the time
-            column in a Parquet file, else the session's.
+        default: The aggregate function for the columns that `edge_agg` does not name, or "drop".
+            By default, such a column lists the values of all the events that are merged.
+        directed: Whether edges have a direction. By default they do, unless the file says
+            otherwise.
+        timezone: The zone of the calendar, and of times without one. By default, the zone of the
+            time column in a Parquet file, else the session's.
         encoding: The encoding of a text file, such as "cp1252". By default it is UTF-8, or what a
             byte-order mark says.
-        delimiter: The text between two cells. By default, the first lines show it.
+        delimiter: The text between two cells. By default, it is detected from the first lines.
         decimal: The decimal mark, "." or ",". It is needed only if all numbers are like 1.250.
-        sheet: The sheet of a workbook. It is needed only if several have such a table.
-        header: Whether the first row names the columns. By default, the first lines show it.
+        sheet: The sheet of a workbook. It is needed only if several sheets could be meant.
+        header: Whether the first row names the columns. By default, this is detected.
         key: The column, by name or position, that tells parallel edges apart; or True to make
             every row an edge of its own.
         table: The name of a table in Spark's catalog, in place of `path`.
-        split: Give each id in a cell of several an edge: True, or their separator, or False for
-            never. By default, lists of mail addresses and arrays are split.
-        bipartite: Sources and targets are numbered apart; their ids become "left:1" and "right:1".
-            By default, if the file declares it or the columns are named like users and items.
+        split: Whether a cell that lists several ids gives an edge for each: True, False, or the
+            separator between the ids. By default, lists of mail addresses and arrays are split.
+        bipartite: Whether sources and targets are separate sets of vertices, whose ids then become
+            like "left:1" and "right:1". By default they are if the file declares it or the columns
+            are named like users and items.
         label: The column of the labels, which are part of an edge's identity. By default "label";
-            False makes that the property `label_`.
+            False turns a column of that name into the property `label_`.
         exact: Columns to read as decimals, whose sums are not rounded and hold 38 digits.
         as_text: Columns to keep as they are written, even if they look like numbers. Naming one
             column of ids makes all ids text.
@@ -153,10 +155,11 @@ def events_in(
     events: EventOptions,
     options: ReadOptions,
 ) -> Operator:
-    """The same, for a log that is open."""
+    """Build the graph of a log of events that is already open as `raw`."""
     wishes, own = TimeWishes.of(events.resolution, events.duration), log.options_within(options)
     given = log.given(*EVENT_ROLES)
-    if not raw.is_named:  # In a DataFrame, the model's own names are deliberate.
+    # In a DataFrame, a column named exactly "src", "dst" or "time" is meant to have that role.
+    if not raw.is_named:
         given = {r: r if ref is None and r in raw.names else ref for r, ref in given.items()}
     table = mapped_edges(raw, given, own, wishes)
     summed = events.summed_among(table.raw.names, named_only=True)
@@ -189,7 +192,7 @@ def vertex_source(vertices: Source | None, id: str | int | None = None) -> Table
 
 
 def vertex_rule(vertices: Source, id: str | int | None = None) -> TableSpec | str:
-    """The same for events, whose argument may also be one of `VERTEX_RULES`."""
+    """Interpret `vertices=` for a log of events: a table of vertices, or one of `VERTEX_RULES`."""
     is_rule = isinstance(vertices, str) and vertices in VERTEX_RULES
     if isinstance(vertices, str) and vertices.isidentifier() and not os.path.exists(vertices):
         check_choice("Unless it is a table or a path, vertices", vertices, VERTEX_RULES)
@@ -197,7 +200,10 @@ def vertex_rule(vertices: Source, id: str | int | None = None) -> TableSpec | st
 
 
 def _check_has_no_removals(raw: RawTable, events: EventOptions) -> None:
-    """Unless the user aggregates the signs, and so knows of them."""
+    """Raise for a dynamic KONECT file, whose rows remove edges as well as add them.
+
+    It is allowed if `edge_agg` names the column of +1 and -1, as the user then knows about it.
+    """
     if raw.konect is None or not raw.konect.is_dynamic:
         return
     signs = raw.names[konect.POSITIONS["op"] :][:1]

@@ -126,7 +126,7 @@ def _mapped(
 
 
 def _in_model(frame: DataFrame, table: MappedTable, zone: str) -> DataFrame:
-    """The frame under the model's names, with half-open periods."""
+    """The frame with its columns renamed to `src`, `start` and so on, and half-open periods."""
     frame, source = under_model_names(frame, table, zone), table.raw.source
     if "id" not in table.roles:
         frame = with_key(frame, table.options.key is True, [*ENDS, *PERIOD, _TIME], source)
@@ -145,14 +145,14 @@ def _in_model(frame: DataFrame, table: MappedTable, zone: str) -> DataFrame:
 
 
 def _times_of(table: MappedTable) -> list[str]:
-    """The names of a table's times in the model."""
+    """The names of a table's time columns after renaming: `time`, `start` and `end`, or none."""
     return [_TIME] if _TIME in table.roles else [*PERIOD] if table.times else []
 
 
 def _in_one_time(
     frames: Sequence[DataFrame], mapped: Sequence[MappedTable], zone: str
 ) -> tuple[list[DataFrame], TimeDomain]:
-    """The frames with one type of time. Beside timestamps, a date is its midnight."""
+    """Cast the frames' times to one type. If any has timestamps, a date becomes its midnight."""
     pairs = list(zip(frames, mapped, strict=True))
     kinds = {
         (table.raw.source, name): kind
@@ -192,7 +192,7 @@ def _labelled(frame: DataFrame, table: MappedTable, edges: _EdgeSpec) -> Labelle
 
 
 def _replaced_per(frame: DataFrame, table: MappedTable, spec: TableSpec) -> list[str]:
-    """The columns in which the row that replaces another equals it."""
+    """The key columns of a table with only starts: a row ends at the next row with its key."""
     role_of = {name: role for role, name in table.roles.items()} | {table.key: KEY}
     if spec.per:
         names = [x if x in ENDS else table.raw.column(x, "per") for x in spec.per]

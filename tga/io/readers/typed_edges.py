@@ -1,4 +1,4 @@
-"""From mapped tables to frames: what the readers of events, periods and changes share."""
+"""The steps that the readers of events, periods and changes share, from roles to DataFrames."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -29,11 +29,11 @@ _GEPHI_TYPES = {"directed", "undirected", "mutual"}
 
 
 class TypedEdges(NamedTuple):
-    """The edges under their own column names, and the vertices under those of the model."""
+    """Typed edges with their original column names, and vertices with the names `id` and so on."""
 
     frame: DataFrame
     files: ParquetFiles | None
-    """Files that hold just the rows of `frame`, if there are such."""
+    """The Parquet files that hold exactly the rows of `frame`, if there are any."""
     vertices: DataFrame | None
     directed: bool
     zone: str
@@ -46,7 +46,11 @@ def typed_edges(
     wishes: TimeWishes,
     merges: bool = True,
 ) -> TypedEdges:
-    """Infer the types, and heed what the table declares. Rows of one edge meet if it `merges`."""
+    """Infer the column types, and settle the direction, the label and bipartite ids.
+
+    `merges` says whether several rows of one edge will be merged. A numeric column "label" in a
+    text file is then refused as ambiguous, unless `label=` is given.
+    """
     spark = table.raw.rows.spark
     tables = (
         [table] if vertices is None else [table, mapped_vertices(spark, vertices, options, table)]
@@ -122,7 +126,10 @@ def _with_sides(frame: DataFrame, table: MappedTable) -> DataFrame:
 
 
 def _with_direction(frame: DataFrame, table: MappedTable) -> tuple[DataFrame, bool]:
-    """Whether the graph is directed. If only some edges are, the others get both directions."""
+    """The edges, and whether the graph is directed.
+
+    If Gephi's column "type" marks only some edges as directed, the others get both directions.
+    """
     raw, given = table.raw, table.options.directed
     if given is not None:
         return frame, given
@@ -151,7 +158,7 @@ def _with_direction(frame: DataFrame, table: MappedTable) -> tuple[DataFrame, bo
 
 
 def _with_label(frame: DataFrame, table: MappedTable, merges: bool) -> DataFrame:
-    """Call the chosen column "label". Another one of that name gets an underscore."""
+    """Rename the column chosen with `label=` to "label". Any other "label" gets an underscore."""
     label, taken = table.options.label, {*table.roles.values(), table.key}
     own = next((n for n in frame.columns if n.lower() == LABEL and n not in taken), None)
     chosen = table.raw.column(label, LABEL) if label is not None and names_a_column(label) else None

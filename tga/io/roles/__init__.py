@@ -1,1 +1,1 @@
-"""Which columns of a table hold the ends, the ids and the times."""
+"""Detect each column's role: source, target, id, time, start, end, duration or operation."""

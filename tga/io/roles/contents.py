@@ -39,7 +39,7 @@ def holds_times(raw: RawTable, name: str) -> bool:
 
 
 def date_and_clock(raw: RawTable, name: str) -> tuple[str, str] | None:
-    """The columns of a date and of its time of day, if this is one of such two."""
+    """The date column and the time-of-day column that form a pair, if `name` is one of them."""
     strings = [each for each in raw.names if raw.types[each] == T.StringType()]
     for other in raw.names:
         date, clock = (other, name) if _is_about(name, "time") else (name, other)
@@ -56,7 +56,7 @@ def date_and_clock(raw: RawTable, name: str) -> tuple[str, str] | None:
 
 
 def half_of_day(raw: RawTable, clock: str) -> str | None:
-    """The column after a time of day, if it says AM or PM and the hours need that."""
+    """The AM/PM column that follows a time-of-day column of 12-hour times, if there is one."""
     name = next(iter(raw.names[raw.names.index(clock) + 1 :]), clock)
     says_half = raw.sample[name] and {cell.lower() for cell in raw.sample[name]} <= {"am", "pm"}
     needs_it = all(re.fullmatch(r"(0?\d|1[0-2]):[\d:]+", cell) for cell in raw.sample[clock])
@@ -64,7 +64,10 @@ def half_of_day(raw: RawTable, clock: str) -> str | None:
 
 
 def change_column(raw: RawTable, names: Sequence[str]) -> str | None:
-    """The one of these columns whose cells, not all digits, say "add" and "delete"."""
+    """The only one of these columns with words such as "add" and "delete", or else None.
+
+    A column that has only numbers, such as 1 and 0, does not count.
+    """
     words = set(f"{ADDITIONS} {DELETIONS}".split())
     fitting = [n for n in names if {cell.lower() for cell in raw.sample[n]} <= words]
     fitting = [name for name in fitting if not all(map(NUMBER.fullmatch, raw.sample[name]))]

@@ -28,7 +28,10 @@ ID_ROLES, TIME_ROLES = ("src", "dst", "id"), ("time", "start", "end")
 def layout_hints(
     given: Mapping[str, ColumnRef], least_columns: int, things: Collection[str] = ()
 ) -> LayoutHints:
-    """The hints for finding the header of a table with these roles, and ids of these things."""
+    """The hints for finding the header of a table that has the roles in `given`.
+
+    `things` are kinds of vertex, such as "Account", after which id columns may be named.
+    """
     return LayoutHints(partial(_roles_in, dict(given), tuple(things)), least_columns)
 
 
@@ -38,7 +41,7 @@ def has_column(raw: RawTable, role: str, clearly: bool = False) -> bool:
 
 
 def has_trips(raw: RawTable) -> bool:
-    """Whether two columns are named as a start and an end, and hold real times."""
+    """Whether two columns are named as a start and an end, and hold dates or epoch times."""
     named = (likeliest(raw, role, raw.names) for role in ("start", "end"))
     return all(names and holds_times(raw, names[0]) for names in named)
 
@@ -70,7 +73,7 @@ def find_columns(
 
 
 def likeliest(raw: RawTable, role: str, free: Collection[str]) -> list[str]:
-    """Those of the free columns whose names are the most usual ones for the role."""
+    """The columns among `free` whose names fit the role best. There are several if they tie."""
     if role in free:
         return [role]
     ranks = _candidates(raw, role, free)
@@ -82,7 +85,7 @@ def likeliest(raw: RawTable, role: str, free: Collection[str]) -> list[str]:
 
 
 def only(raw: RawTable, role: str, fitting: Sequence[str]) -> str:
-    """The one column that fits a role."""
+    """The only column in `fitting`. Raises if no column fits the role, or several do."""
     if len(fitting) != 1:
         doubt = f"Either of {listed(fitting)} could be" if fitting else "No column looks like"
         raise ReadError(
@@ -108,11 +111,14 @@ def _roles_in(given: Mapping[str, ColumnRef], things: Collection[str], cells: Se
 
 
 def _ends_by_name(raw: RawTable, found: Mapping[str, str], needs_start: bool) -> dict[str, str]:
-    """The ends that are named as a pair, unless each has a usual name of its own."""
+    """The `src` and `dst` columns, if their names form a pair such as "buyer" and "seller".
+
+    The result is empty if there is no pair, or if each end has a usual name by itself.
+    """
     free = [name for name in raw.names if name not in found.values()]
     own = [likeliest(raw, role, free) for role in ENDS if role not in found]
     if all(len(names) == 1 for names in own):
-        # Beside another pair, "from" and "to" may be the period.
+        # Columns named "from" and "to" may hold the period, with the ends in another pair.
         is_only_start = needs_start and likeliest(raw, "start", free) in own
         is_period = (n[0].lower() in ("from", "to") and holds_dates(raw, n[0]) for n in own)
         if not (is_only_start or any(is_period)):
@@ -126,7 +132,10 @@ def _ends_by_name(raw: RawTable, found: Mapping[str, str], needs_start: bool) ->
 
 
 def _check_no_rival(raw: RawTable, ends: list[str], free: list[str]) -> None:
-    """Beside "sender_account", a column "origin" may be a country."""
+    """Raise if another pair of columns is also named like the ends of an edge.
+
+    For example, "origin" may be a country in a table that also has "sender_account".
+    """
     if len(ends) < 2 or tuple(map(plain, ends)) in (ENDS, ("source", "target")):
         return
     words = {word for name in ends for word in words_of(name)} - {"id"}
@@ -149,7 +158,10 @@ def _candidates(raw: RawTable, role: str, free: Collection[str]) -> dict[str, Li
 
 
 def _times_by_name(raw: RawTable, free: list[str], wishes: TimeWishes, role: str) -> list[str]:
-    """The likeliest names, unless such a column is a counter and another holds real times."""
+    """The candidates for the time column, usually those with the likeliest names.
+
+    If those hold only counters, columns with dates or epoch times replace or join them.
+    """
     starts = likeliest(raw, "start", free)
     named = likeliest(raw, "time", free)
     is_weak = not any(is_named(name, "time") for name in named)
@@ -161,7 +173,8 @@ def _times_by_name(raw: RawTable, free: list[str], wishes: TimeWishes, role: str
         return named
     ranks = _candidates(raw, "time", [name for name in free if name not in named])
     real = [n for n, rank in ranks.items() if rank < Likeness.IF_NO_OTHER and holds_times(raw, n)]
-    if not real and plain(named[0]) in ("year", "day"):  # It may be a part of another column.
+    # A year or a day may be just a part of the time in another column.
+    if not real and plain(named[0]) in ("year", "day"):
         return named + list(ranks)
     if not real and wishes.wants_calendar:
         return named + [name for name in free if name not in named and holds_dates(raw, name)]
@@ -170,6 +183,6 @@ def _times_by_name(raw: RawTable, free: list[str], wishes: TimeWishes, role: str
 
 
 def _without_halves(raw: RawTable, names: list[str]) -> list[str]:
-    """A date and its time of day count as one column."""
+    """The names, with only one column kept of each pair of a date and its time of day."""
     pairs = {name: date_and_clock(raw, name) or name for name in names}
     return list({pair: name for name, pair in pairs.items()}.values())

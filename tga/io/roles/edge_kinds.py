@@ -21,7 +21,7 @@ _TIME = "time"
 def ends_by_label(
     raw: RawTable, spec: TableSpec, labels: tuple[str, str], vertices: Mapping[str, MappedTable]
 ) -> dict[str, str]:
-    """The ends that are named after their labels, or as the ids of those are."""
+    """The `src` and `dst` columns that are named after a vertex label or its id column."""
     if labels[0] == labels[1] or not raw.has_header or set(ENDS) <= set(raw.names):
         return {}
     found = {}
@@ -32,7 +32,7 @@ def ends_by_label(
             found[role] = names[0]
     if len(set(found.values())) < len(found):
         return {}
-    # The other end may be named for its part, as an owner is.
+    # The remaining end may be named for the part that it plays, such as "owner".
     missing = [role for role in ENDS if role not in {**spec.columns, **found}]
     taken = {*found.values(), *spec.columns.values()}
     parties = [name for name in raw.names if name not in taken and names_a_party(name)]
@@ -40,7 +40,10 @@ def ends_by_label(
 
 
 def edge_roles(raw: RawTable, spec: TableSpec) -> tuple[RawTable, dict[str, ColumnRef]]:
-    """Whether the table has events, periods, only starts or no time, by the roles that it has."""
+    """The table and the roles to find in it.
+
+    The roles depend on whether its rows are events, have periods, have only starts or have no time.
+    """
     named, ends = spec.columns, spec.given(*ENDS)
     if named.get(_TIME) is False:
         return raw, ends

@@ -12,13 +12,13 @@ from tga.io.rows.raw_table import RawTable
 _CONTACT_SECONDS = 20
 """SocioPatterns' badges report at this interval."""
 _TELLING_ROWS = 20
-"""Fewer rows may be in order by chance."""
+"""The fewest rows from which a column counts as sorted, as fewer may be in order by chance."""
 
 
 def columns_by_content(
     raw: RawTable, wanted: list[str], found: Mapping[str, str]
 ) -> dict[str, str]:
-    """A column for each wanted role, beside those that the user has given."""
+    """A column for each role in `wanted`, apart from the columns that are already `found`."""
     is_in_place = all(raw.names.index(found[role]) == konect.POSITIONS.get(role) for role in found)
     if raw.konect and raw.konect.weights and is_in_place and set(wanted) <= konect.POSITIONS.keys():
         return _as_in_konect(raw, wanted)
@@ -60,7 +60,11 @@ def _as_in_konect(raw: RawTable, wanted: list[str]) -> dict[str, str]:
 
 
 def _time_columns(raw: RawTable, free: list[str], count: int, ids: int) -> list[str]:
-    """Columns with dates, else epoch times, else where SocioPatterns, SNAP or KONECT has time."""
+    """Guess the `count` time columns among `free`.
+
+    The result is empty if that is ambiguous. Dates are preferred, then epoch times, then the
+    positions that SocioPatterns, SNAP and KONECT use.
+    """
     numbers = [name for name in free if mostly(raw.sample[name], NUMBER.fullmatch)]
     dates = [name for name in free if holds_dates(raw, name)]
     epochs = [name for name in free if holds_epoch_times(raw, name)]
@@ -73,7 +77,8 @@ def _time_columns(raw: RawTable, free: list[str], count: int, ids: int) -> list[
         return free[:1]
     if len(free) != ids + count and not _is_like_konect(raw):
         return []
-    # A log in order of its first column, whose last two share their values, begins with its time.
+    # If the first of three columns is sorted and the other two share values, the time may come
+    # first and not last, so the user must say.
     may_begin = (count, len(free)) == (1, 3) and _is_sorted(raw, free[0]) > _is_sorted(raw, free[2])
     if may_begin and _shared(raw, *free[1:]) > _shared(raw, *free[:2]):
         return []
@@ -95,7 +100,10 @@ def _are_first(raw: RawTable, names: list[str], found: Mapping[str, str], count:
 
 
 def _kind(raw: RawTable, name: str) -> str | None:
-    """The kind of id that a column may hold. Fractions and negative numbers are none."""
+    """Whether a column's ids would be "text" or "number", or None if it cannot hold ids.
+
+    Dates, fractions and negative numbers are not ids.
+    """
     cells = raw.sample[name]
     if not mostly(cells, NUMBER.fullmatch):
         return "text" if cells and not holds_dates(raw, name) else None

@@ -1,4 +1,4 @@
-"""A table whose columns have their roles, and what follows from those and from its first rows."""
+"""A table whose columns have been given roles such as source, target and time."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -25,11 +25,11 @@ class MappedTable:
     roles: Mapping[str, str]
     options: ReadOptions
     key: str | None = None
-    """The column that the user has named with `key=`. Unlike a role's, its cells may be empty."""
+    """The column named with `key=`. Unlike the columns in `roles`, it may have empty cells."""
     exact: Collection[str] = ()
     as_text: Collection[str] = ()
     summed: Collection[str] = ()
-    """The columns of which an aggregate needs numbers."""
+    """The columns that an aggregate such as "sum" needs to be numeric."""
     labels: Mapping[str, str] = field(default_factory=dict)
     """For each column of ids, the kind of vertex that it names. Each kind has one type of id."""
     may_lack_starts: bool = False
@@ -56,12 +56,12 @@ class MappedTable:
 
     @property
     def duration_unit(self) -> str | None:
-        """That of the numbers in the column of durations, if it is known."""
+        """The unit of the duration column, from `duration_unit=` or the column's name, if known."""
         return self.options.duration_unit or unit_in(self.roles.get("duration", ""))
 
     @property
     def has_timed_durations(self) -> bool:
-        """Whether the table has durations that are known in seconds."""
+        """Whether the table has a duration column whose unit is known."""
         if (name := self.roles.get("duration")) is None:
             return False
         is_interval = isinstance(self.raw.types[name], T.DayTimeIntervalType)
@@ -69,7 +69,7 @@ class MappedTable:
 
     @cached_property
     def inferred(self) -> list[str]:
-        """The columns that may hold numbers, and whose type all of their cells decide."""
+        """The columns that may hold numbers, and whose type is inferred from all their cells."""
         raw, written = self.raw, self.raw.rows.written
 
         def is_inferred(name: str) -> bool:
@@ -78,7 +78,9 @@ class MappedTable:
                 return True
             if not is_identity and (name in self.as_text or name in self.roles.values()):
                 return False
-            if name in written:  # Ids are looked at even as text, as they may have been rounded.
+            # Ids are inspected even if they stay text, to catch those that a spreadsheet has
+            # rounded.
+            if name in written:
                 return may_be_typed(raw.sample[name])
             if is_identity or raw.types[name] != T.StringType() or name.lower() == "label":
                 return False

@@ -36,7 +36,7 @@ from tga.tables.keys import KEY, names_a_column
 def mapped_edges(
     raw: RawTable, given: Mapping[str, ColumnRef], options: ReadOptions, wishes: TimeWishes
 ) -> MappedTable:
-    """A table of edges, with a column for each role in `given` and one id in each cell."""
+    """Find the column for each role in `given`, and split cells that hold several ids."""
     for ref in given.values():
         if isinstance(ref, str) and ref not in raw.names and type_of_field(raw.types, ref):
             raw = raw.reshaped(NestedField(ref))
@@ -79,7 +79,11 @@ def mapped_vertices(
     edges: MappedTable | None,
     label: str = "",
 ) -> MappedTable:
-    """Open the vertices of these edges, or of one label. They have periods, starts or no time."""
+    """Open a table of vertices and find its roles.
+
+    It has periods, only starts or no time. The names of the id columns in `edges`, or else the
+    `label`, help to find its id column.
+    """
     things = [word for name in edges.ids for word in words_of(name)] if edges else [label]
     things = [thing for thing in things if not any(is_named(thing, role) for role in ENDS)]
     options, given = spec.options_within(shared), spec.given("id")
@@ -97,7 +101,10 @@ def mapped_vertices(
 
 
 def with_named_columns(tables: Sequence[MappedTable]) -> list[MappedTable]:
-    """Heed `exact=` and `as_text=`. A name counts in each table that shares the option."""
+    """Resolve `exact=` and `as_text=` to columns.
+
+    A name applies to every table that shares the option and has such a column.
+    """
     marked = []
     for table in tables:
         exact, as_text = (_named(table, tables, option) for option in ("exact", "as_text"))
@@ -129,13 +136,14 @@ def _named(table: MappedTable, tables: Sequence[MappedTable], option: str) -> li
         wanted = str(ref).strip().lower()
         names += [name for name in table.raw.names if name.lower() == wanted]
         is_known = any(wanted in map(str.lower, other.raw.names) for other in sharing)
-        if not is_known and table is sharing[0]:  # A position is one among the first's columns.
+        # A position refers to the first of the tables that share the option.
+        if not is_known and table is sharing[0]:
             names.append(table.raw.column(ref, option))
     return names
 
 
 def _id_columns(raw: RawTable, things: Collection[str]) -> list[str]:
-    """The likeliest columns for the ids of vertices, which are called one of these things."""
+    """The likeliest columns for vertex ids. `things` are words for a vertex, such as "account"."""
     usual = likeliest(raw, "id", raw.names)
     if usual and is_named(usual[0], "id", clearly=True):
         return usual
@@ -175,7 +183,7 @@ def _life_roles(raw: RawTable, spec: TableSpec, edges: MappedTable | None) -> di
 def _is_like_times(raw: RawTable, name: str, edges: MappedTable | None) -> bool:
     """Whether a column holds times of the kind that the edges have, and is not just named so."""
     cells = [cell for cell in raw.sample[name] if re.search(r"\d", cell)]
-    if not cells:  # All its ends may be open.
+    if not cells:  # A column without any digit may hold ends that are all open.
         return is_named(name, "end", clearly=True) or not raw.sample[name]
     are_real, are_numbers = (
         holds_times(raw, name) or mostly(cells, is_date),
@@ -227,7 +235,11 @@ def _with_single_ids(raw: RawTable, ends: list[str], split: bool | str | None) -
 
 
 def _check_has_no_lists(raw: RawTable, names: list[str], ends: list[str]) -> None:
-    """In a typed table, whose ids are deliberate, a part must also be an id by itself."""
+    """Raise if some ids contain semicolons, and so may be lists of ids.
+
+    A typed table's ids are more likely meant as they are. There, a cell counts as a list only if
+    one of its parts also occurs as an id by itself.
+    """
     for name in names:
         for cell in (cell for cell in raw.sample[name] if ";" in cell):
             parts = set(lists.parts_of(cell, ";"))

@@ -14,9 +14,9 @@ class Likeness(IntEnum):
     CLEAR = 1
     AMBIGUOUS = 2
     IF_A_TIME = 3
-    """It counts only if the column holds dates or epoch times."""
+    """The name is a usual one, but counts only if the column holds dates or epoch times."""
     IF_NO_OTHER = 4
-    """The same, for a name that merely has one of the role's words."""
+    """The name only contains a word of the role. Like `IF_A_TIME`, it needs times in the column."""
 
 
 # For each role, its names in the order of `Likeness`.
@@ -126,7 +126,7 @@ def is_named_for_joining(name: str) -> bool:
 
 
 def is_cumulative(name: str) -> bool:
-    """Whether a start is like "since", so that a later row does not end an earlier one."""
+    """Whether a start column is named like "since", so that a later row ends no earlier one."""
     return bool(_CUMULATIVE.search(plain(name)))
 
 
@@ -166,7 +166,7 @@ def pairs_of_ends(names: Sequence[str]) -> list[tuple[str, str]]:
 
 
 def usual_pairs_among(names: Sequence[str]) -> list[tuple[str, str]]:
-    """Those pairs that are surely named as ends, such as "from_account" and "to_account"."""
+    """The pairs of columns that are clearly named as ends, like "from_account" and "to_account"."""
     columns = {plain(name): name for name in names}
     return [(columns[a], columns[b]) for a, b in _usual_pairs() if a in columns and b in columns]
 
@@ -188,7 +188,7 @@ def names_ids_of(name: str, thing: str) -> bool:
 
 
 def plain(name: str) -> str:
-    """Without case, punctuation and remarks, as in "Time (UTC)"."""
+    """The name in lower case, without punctuation or remarks: "Time (UTC)" becomes "time"."""
     return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.lower())
 
 
@@ -202,7 +202,10 @@ def _thing(name: str) -> str:
 
 
 def _with_ids_first(names: list[str]) -> list[str]:
-    """Beside "movie_id", a column "artist" is a property."""
+    """The names with a suffix such as "id", or all names if none has one.
+
+    For example, in a table with "movie_id", a column "artist" is a property and not an end.
+    """
     return [name for name in names if _thing(name) != plain(name)] or names
 
 

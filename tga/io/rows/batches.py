@@ -45,7 +45,7 @@ class Batch:
     bad: tuple[BadRow, ...] = ()
     """The rows that have been left out of `cells`."""
     findings: frozenset[Hashable] = frozenset()
-    """What shows that the input must be read again in another way. See `Rows.revised`."""
+    """Signs that the input must be read again with other settings. See `Rows.revised`."""
 
     def taken(self, rows: Ints | Flags) -> Self:
         """The batch with only the rows at these positions, or with those that are flagged."""
@@ -64,18 +64,18 @@ class Batch:
 
 Task = Callable[[Iterator[Batch]], Iterator[pa.RecordBatch]]
 Share = Callable[[], Iterator[Batch]]
-"""Reads the batches that one thread of the driver is to work on."""
+"""A function that reads the batches for one thread of the driver."""
 
 
 class Rows(ABC):
-    """Where the batches come from."""
+    """A source of batches: text files, a Spark DataFrame or a table on the driver."""
 
     spark: SparkSession
 
     @property
     @abstractmethod
     def types(self) -> Types:
-        """The columns."""
+        """The name and the Spark type of each column."""
 
     @property
     def written(self) -> Collection[str]:
@@ -84,20 +84,26 @@ class Rows(ABC):
 
     @property
     def line_name(self) -> str:
-        """What `Batch.lines` counts, such as "line". It is empty if rows have no place."""
+        """The word for a row's position in messages, such as "line". Empty if rows have none."""
         return ""
 
     @abstractmethod
     def first_batch(self) -> Batch:
-        """The first rows. It may lack the columns of unusual types."""
+        """The first rows, as a sample.
+
+        Columns of unusual types, such as structs, may be missing.
+        """
 
     def probes(self) -> list[Batch]:
-        """A few rows from further on, if they are cheap to get. They may be misread."""
+        """Small samples from further on in the input, if they are cheap to get.
+
+        They may be misread, as a sample may begin inside a quoted cell.
+        """
         return []
 
     @abstractmethod
     def in_tasks(self, task: Task, schema: T.StructType) -> DataFrame:
-        """What the task makes of the batches of each partition."""
+        """Run `task` on the batches of each partition, and return its output as a DataFrame."""
 
     @property
     def task_count(self) -> int:
@@ -105,24 +111,27 @@ class Rows(ABC):
         return 0
 
     def on_driver(self) -> list[Share] | None:
-        """The batches, if the driver reads them sooner than a Spark job would."""
+        """Functions that read the batches on the driver, or None if a Spark job is needed.
+
+        The driver reads small inputs, for which it is faster than a job.
+        """
         return None
 
     def unchanged(self) -> DataFrame | None:
-        """The rows as they are, if Spark has them or takes them quickly."""
+        """The rows as a DataFrame without any conversion, or None if that is not cheap to get."""
         return None
 
     @property
     def may_have_blank_rows(self) -> bool:
-        """Whether a local table has a null in each column, as one read from a spreadsheet may."""
+        """Whether this is a local table with a null in every column, so a row may be blank."""
         return False
 
     def in_zone(self, zone: str) -> "Rows":
-        """The rows, with the times of a local table read on this zone's wall clock."""
+        """These rows, with a local table's zoneless timestamps read as local times in `zone`."""
         return self
 
     def revised(self, findings: Collection[Hashable]) -> "Rows":
-        """The rows, read so as to heed these findings. It is `self` if nothing changes."""
+        """These rows with settings corrected for the findings, or `self` if nothing changes."""
         return self
 
 
@@ -139,21 +148,21 @@ class Reshaping(ABC):
 
     @property
     def written(self) -> Collection[str]:
-        """The columns in which it writes text that may hold numbers."""
+        """The columns that this change fills with text that may hold numbers."""
         return ()
 
     def in_zone(self, zone: str) -> "Reshaping":
-        """The change for a graph whose calendar has this zone."""
+        """This change, set up for a graph in the time zone `zone`."""
         return self
 
     def revised(self, findings: Collection[Hashable]) -> "Reshaping":
-        """The change that heeds these findings. It is `self` if nothing changes."""
+        """This change corrected for the findings, or `self` if nothing changes."""
         return self
 
 
 @dataclass(frozen=True, eq=False)
 class Reshaped(Rows):
-    """Other rows after a change."""
+    """The batches of `rows`, with `change` applied to each."""
 
     rows: Rows
     change: Reshaping
@@ -200,14 +209,14 @@ class Reshaped(Rows):
 
 
 def settled(rows: Rows) -> Rows:
-    """The rows, read so as to heed what their first batch shows."""
+    """Revise the settings for reading the rows until their first batch calls for no more change."""
     while (better := rows.revised(rows.first_batch().findings)) is not rows:
         rows = better
     return rows
 
 
 def _applied(change: Reshaping, batch: Batch) -> Batch:
-    """A batch with findings may lack the columns that the change needs."""
+    """Apply the change, unless the batch has findings: it may then lack the needed columns."""
     return batch if batch.findings else change.applied(batch)
 
 

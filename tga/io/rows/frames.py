@@ -20,7 +20,6 @@ from physical.scan.parquet import PLAIN_TYPES, ParquetFiles
 from tga.io.rows.batches import SAMPLE_ROWS, Batch, Rows, Share, Split, Task
 from tga.tables import local_tables
 
-"""From here on, tasks read a local table sooner from files than Spark would hand it to them."""
 _BATCH_ROWS = 125_000
 
 

@@ -14,7 +14,7 @@ from tga.io.rows.batches import SAMPLE_ROWS, Reshaped, Reshaping, Rows, settled
 
 @dataclass(frozen=True, eq=False)
 class RawTable:
-    """The rows of some files or of a DataFrame, and what the input says of itself."""
+    """The rows of some files or of a DataFrame, with what is known about their format."""
 
     source: str
     """The table's name in messages."""
@@ -23,7 +23,7 @@ class RawTable:
     """What `tga info` shows. Each later step of reading adds what it has found."""
     has_header: bool = True
     is_text: bool = False
-    """It comes from text files or workbooks, in which a marker such as "NULL" is no id."""
+    """Whether the table comes from text files or workbooks, where "NULL" marks a missing id."""
     delimiter: str = ""
     comment_mark: str = ""
     konect: Konect | None = None
@@ -32,7 +32,7 @@ class RawTable:
 
     @property
     def is_named(self) -> bool:
-        """Whether it was given by a path or a name, and not as a DataFrame."""
+        """Whether the table was given by a path or a catalog name, and not as a DataFrame."""
         return "format" in self.facts
 
     @cached_property

@@ -60,14 +60,15 @@ class Delimited(TextFormat):
             line_count, skip = batch.line_count, max(0, skip - len(records.columns[0]))
 
     def _layout_of(self, head: bytes) -> Layout:
-        """The layout of a file that begins like this."""
+        """The layout of the file whose first lines are `head`."""
         if self.layout.has_header and head.startswith(self.layout.beginning):
             return self.layout
         if (own := find_layout(head, self.hints)) is None:
             return replace(self.layout, skip=0)
         if own.has_header and self.layout.has_header:
             return own
-        # Above a header there may be titles. Without one, such lines are bad rows.
+        # Lines above a header may be titles, and are skipped. In a file without a header, they are
+        # bad rows unless the first file has the same titles.
         may_skip = own.has_header or not own.titles or own.titles == self.layout.titles
         return replace(self.layout, skip=own.skip if may_skip else 0, delimiter=own.delimiter)
 
@@ -91,7 +92,7 @@ class Delimited(TextFormat):
     def _problems(
         self, records: Records, text: bytes, layout: Layout
     ) -> Iterator[tuple[str, Flags]]:
-        """Each kind of malformed row, with the rows that are of it."""
+        """Yield each kind of malformed row, with flags for the rows that have that problem."""
         count = len(records.columns[0])
         if has_bad_bytes(text):
             marked = [flags_of(pc.match_substring(cells, BAD_BYTE)) for cells in records.columns]
@@ -115,7 +116,7 @@ def _are_data(records: Records, text: bytes, layout: Layout) -> Flags:
         is_data = np.any([flags_of(cells.is_valid()) for cells in records.columns], axis=0)
         is_data |= _too_wide(records)
     is_data[: layout.skip] = False
-    if layout.has_header:  # Files that were joined end to end repeat it.
+    if layout.has_header:  # Files that were concatenated repeat the header.
         is_header = np.ones(len(first), bool)
         for name, cells in zip(layout.header, records.columns, strict=False):
             if name and is_header.any():
@@ -127,7 +128,10 @@ def _are_data(records: Records, text: bytes, layout: Layout) -> Flags:
 
 
 def _are_comments(records: Records, layout: Layout) -> Flags:
-    """A row that has all its cells may be data, such as one that begins with "#tag" or "% off"."""
+    """Flag the records that are comments.
+
+    A leading "#" or "%" is not enough: a full row that begins with "#tag" or "% off" may be data.
+    """
     is_spaced, marks = layout.delimiter == SPACES, tuple(COMMENT_MARKS)
     prose = rf"^[{COMMENT_MARKS}]+{'[0-9]*' if is_spaced else ''}(\s|$)"
     is_comment = np.zeros(len(records.columns[0]), bool)

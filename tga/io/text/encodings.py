@@ -1,4 +1,7 @@
-"""Bytes as UTF-8. Their encoding is that of a byte-order mark, the given one, or else UTF-8."""
+"""Transcode bytes to UTF-8.
+
+The encoding is taken from a byte-order mark, else from `encoding=`, and is otherwise UTF-8.
+"""
 
 import codecs
 import unicodedata
@@ -6,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 BAD_BYTE = "\uffff"
-"""One of Unicode's non-characters. It stands for bytes that the encoding lacks."""
+"""The Unicode non-character that replaces bytes which cannot be decoded."""
 UNDECODABLE = "bytes that its encoding lacks"
 
 _MARK_BAD_BYTES = "tga"
@@ -29,7 +32,7 @@ def encoding_of(head: bytes, given: str | None) -> str:
 
 
 def can_be_split(encoding: str) -> bool:
-    """Whether a reader can begin after any line feed."""
+    """Whether a file in this encoding can be split at any line feed byte, unlike UTF-16."""
     return "a\n".encode(encoding).endswith(b"a\n")
 
 
@@ -42,12 +45,17 @@ def in_utf8(chunks: Iterable[bytes], given: str | None) -> Iterator[bytes]:
     for chunk in chain([first], chunks):
         is_ready = encoding == "utf-8" and chunk.isascii() and not decoder.getstate()[0]
         yield chunk if is_ready else decoder.decode(chunk).encode()
-    if can_be_split(encoding):  # Spark may add a line feed of one byte to wider text.
+    # Spark may append a one-byte line feed to UTF-16 or UTF-32 text, so for those an incomplete
+    # last character is ignored.
+    if can_be_split(encoding):
         yield decoder.decode(b"", final=True).encode()
 
 
 def cleaned(lines: bytes) -> bytes:
-    """Whole lines of UTF-8, without the invisible differences that would make two ids of one."""
+    """Normalize whole lines of UTF-8, so that ids which look the same are equal.
+
+    NULs and byte-order marks are removed, no-break spaces become spaces, and the text becomes NFC.
+    """
     if b"\0" in lines:
         lines = lines.replace(b"\0", b"")
     if lines.isascii():

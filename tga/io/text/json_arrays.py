@@ -9,7 +9,7 @@ import numpy as np
 from physical.kernels.arrays.tables import Ints
 
 ARRAY = re.compile(rb"(\xef\xbb\xbf)?\s*\[\s*[{\]]")
-"""How an array of records begins."""
+"""Matches the beginning of a JSON array of records."""
 DEEPEST_RECORD = 100
 
 _STEPS = np.zeros(256, np.int8)
@@ -19,7 +19,7 @@ _IS_MARK[ord(",")] = True
 
 
 def begins_an_array(chunks: Iterable[bytes]) -> tuple[bool, Iterator[bytes]]:
-    """Whether a file is an array of records, and all its chunks."""
+    """Whether a file is a JSON array of records, and its chunks again from the beginning."""
     chunks, head = iter(chunks), b""
     while len(head) < 1000 and (chunk := next(chunks, None)) is not None:
         head += chunk
@@ -40,7 +40,8 @@ def as_lines(chunks: Iterable[bytes]) -> Iterator[bytes]:
         data[marks[(depths == 0) | ((depths == 1) & (signs == ord(",")))]] = ord("\n")
         depth = depths[-1] if len(depths) else depth
         yield data.tobytes()
-    if depth == 1:  # Deeper, the last record is a bad one by itself.
+    # At a greater depth, the unfinished last record is already reported as a bad row.
+    if depth == 1:
         yield b"\nThe array has no end.\n"
 
 

@@ -30,7 +30,7 @@ _LONG_LINE = 2000
 
 @dataclass(frozen=True)
 class Fields:
-    """What some records have."""
+    """The fields that some JSON records have, and their types. `|` merges two sets of fields."""
 
     record: pa.StructType = field(default_factory=lambda: pa.struct([]))
     written: frozenset[str] = frozenset()
@@ -84,7 +84,7 @@ class _Parser:
         self.fields = fields
 
     def batch(self, text: bytes, split: Split, lines_before: int) -> Batch:
-        """The records in whole lines."""
+        """Parse `text`, which consists of whole lines, into a batch."""
         ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")) + 1
         bounds = np.concatenate([[0], ends])
         tables, lines, bad = [], [np.zeros(0, np.int64)], []
@@ -96,7 +96,8 @@ class _Parser:
                 shown = text[bounds[first] : bounds[first + 1]].decode().strip()
                 bad.append(BadRow(lines_before + first + 1, result, shown[:LONGEST_SHOWN_ROW]))
         schema = self.fields.schema
-        # A table with narrower types comes with a finding, and the split is read again.
+        # A table that was read before the fields widened is dropped. The batch then carries a
+        # finding, and the split is read again.
         kept = [table.schema == schema for table in tables]
         tables = [table for table, is_kept in zip(tables, kept, strict=True) if is_kept]
         lines = [own for own, is_kept in zip(lines, [True, *kept], strict=True) if is_kept]
@@ -118,7 +119,10 @@ class _Parser:
     def _halved(
         self, text: bytes, bounds: Ints, first: int, stop: int
     ) -> Iterator[tuple[int, pa.Table | str]]:
-        """PyArrow fails on all lines for one that is bad, so the search halves them."""
+        """Parse the lines from `first` to `stop`, and find the bad ones by bisection.
+
+        PyArrow rejects all the lines if one of them is bad.
+        """
         if first == stop or (lines := text[bounds[first] : bounds[stop]]).isspace():
             return
         try:
@@ -190,7 +194,7 @@ def _common(known: pa.DataType, found: pa.DataType, name: str, written: set[str]
     if pa.types.is_list(known):
         inner = found.value_type if pa.types.is_list(found) else pa.null()
         return pa.list_(_common(known.value_type, inner, "", written))
-    # PyArrow takes some text for times, which is not for it to decide.
+    # PyArrow infers timestamps from some text. Those stay text, as tga parses times itself.
     plain = (each for each in (known, found) if not pa.types.is_nested(each))
     kinds = {pa.string() if pa.types.is_timestamp(each) else each for each in plain} - {pa.null()}
     if kinds == {pa.int64(), pa.float64()}:
@@ -202,7 +206,10 @@ def _common(known: pa.DataType, found: pa.DataType, name: str, written: set[str]
 
 
 def _readable(kind: pa.DataType) -> pa.DataType:
-    """Spark and Parquet need a type for what is always null, and a field in each struct."""
+    """The type with strings in place of null types, and a dummy field in each empty struct.
+
+    Spark and Parquet need a type for a field that is always null, and a field in every struct.
+    """
     if pa.types.is_struct(kind):
         return pa.struct({each.name: _readable(each.type) for each in kind} or {"_": pa.string()})
     if pa.types.is_list(kind):
@@ -226,7 +233,7 @@ def _with_long_numbers(text: bytes, schema: pa.Schema) -> frozenset[str]:
 
 
 def _with_quoted(text: bytes, names: Collection[str]) -> bytes:
-    """PyArrow cannot be told to read a number as text."""
+    """Quote the numbers and booleans of these fields, as PyArrow cannot read them as text."""
     if not names:
         return text
     return _replaced(
@@ -235,7 +242,7 @@ def _with_quoted(text: bytes, names: Collection[str]) -> bytes:
 
 
 def _without_nan(text: bytes) -> bytes:
-    """Python writes NaN for a missing number, which JSON does not allow."""
+    """Replace NaN with null. Python writes NaN for a missing number, which JSON does not allow."""
     return _replaced(text, r'([^\\]"[ \t]*:[ \t]*)NaN\b', r"\1null") if b"NaN" in text else text
 
 

@@ -37,7 +37,7 @@ class LayoutHints(NamedTuple):
     delimiter: str | None = None
     header: bool | None = None
     is_quoted: bool = True
-    """Quotes enclose cells, and are not just text."""
+    """Whether quotes enclose cells. Otherwise they are ordinary characters."""
 
 
 @dataclass(frozen=True)
@@ -46,10 +46,10 @@ class Layout:
 
     delimiter: str
     header: tuple[str, ...]
-    """The cell above each column, which is empty if there is none."""
+    """The header's cell for each column, or empty text for a column that has none."""
     has_header: bool
     width: int
-    """The usual number of cells in a row. Those beyond the header's are empty."""
+    """The usual number of cells in a row. Cells beyond the header's columns must be empty."""
     skip: int
     """The number of records before the first row of data."""
     beginning: bytes
@@ -57,9 +57,9 @@ class Layout:
     titles: tuple[str, ...]
     """The skipped records that are not blank, comments or the header."""
     may_skip_data: bool
-    """One of the titles looks like a row."""
+    """Whether one of the skipped titles looks like a row of data."""
     may_have_header: bool
-    """None was found, but the first row has only words, as the rows after it do."""
+    """Whether no header was found, but the first row has no numbers and so could be one."""
     comment_mark: str
     """The character that starts the comments above the table; empty if there are none."""
 
@@ -85,7 +85,7 @@ def find_layout(text: bytes, hints: LayoutHints) -> Layout | None:
     if len(delimiters) == 1 and hints.least_columns == 1 and not hints.delimiter:
         delimiters = ["\t", *delimiters]  # A list of ids has one column, whatever its cells hold.
     if "\t" in delimiters and SPACES not in delimiters and not hints.delimiter:
-        delimiters.append(SPACES)  # It also takes runs of tabs.
+        delimiters.append(SPACES)  # `SPACES` also matches runs of tabs.
     readings = {delimiter: ragged_rows(head, delimiter) for delimiter in delimiters}
     if SPACES in readings and any(_has_words_in_cells(readings, each, hints) for each in readings):
         del readings[SPACES]
@@ -94,7 +94,11 @@ def find_layout(text: bytes, hints: LayoutHints) -> Layout | None:
 
 
 def _has_words_in_cells(readings: dict[str, list[Row]], delimiter: str, hints: LayoutHints) -> bool:
-    """Whether this delimiter divides nearly all rows alike, and what spaces take for a header."""
+    """Whether this delimiter fits so well that spaces must be part of the cells.
+
+    It must give nearly all rows the same width, including any row that is a header when split at
+    spaces.
+    """
     rows, least = readings[delimiter], max(2, hints.least_columns)
     widths = [len(row) for row in rows if any(row) and not _is_comment(row)]
     width, count = (Counter(widths).most_common(1) or [(0, 0)])[0]
@@ -116,7 +120,8 @@ def _fit(rows: list[Row], delimiter: str, hints: LayoutHints) -> tuple[float, ..
     width, count = max(widths.items(), key=lambda item: item[::-1], default=(0, 0))
     has_names = any(
         hints.roles_in(row) >= hints.least_columns
-        and (delimiter != SPACES or len(row) == width)  # Else it is a sentence.
+        # A row of another width, split at spaces, is a sentence and not a header.
+        and (delimiter != SPACES or len(row) == width)
         for row in body
     )
     is_wide = width >= max(2, hints.least_columns)
@@ -198,13 +203,17 @@ def _header(rows: list[Row], body: list[int], hints: LayoutHints) -> tuple[int, 
 def _commented_header(
     rows: list[Row], body: list[int], hints: LayoutHints
 ) -> tuple[int, Row] | None:
-    """A comment above the data, such as "# FromNodeId ToNodeId" or "#fields ts uid"."""
+    """The position and cells of a header written as a comment, if there is one.
+
+    Examples are "# FromNodeId ToNodeId" and "#fields ts uid".
+    """
     for i in reversed(range(body[0] if body else len(rows))):
         if not _is_comment(rows[i]):
             continue
         first, tags = _HEADER_TAG.subn("", rows[i][0].lstrip(COMMENT_MARKS).strip())
         words = re.split(r"[\s,;|]+", " ".join([first, *rows[i][1:]]).strip())
-        # A lone mark may head the row numbers, and a comment may have a delimiter of its own.
+        # A lone "#" may be the heading of a column of row numbers, and the comment may use another
+        # delimiter than the data.
         for cells in ([first, *rows[i][1:]], rows[i][1:] if not first else [], words):
             fits = len(cells) == len(rows[body[0]]) if body else cells[:1] != [""]
             if fits and (tags or hints.roles_in(cells) >= min(hints.least_columns, 2)):
@@ -228,7 +237,7 @@ def _is_like_data(row: Row) -> bool:
 
 
 def _is_comment(row: Row) -> bool:
-    """A row that begins with a hashtag and goes on with a number is data."""
+    """Whether a row is a comment. One that begins with a hashtag and has a number is data."""
     if not row or not row[0].startswith(tuple(COMMENT_MARKS)):
         return False
     return not (re.fullmatch(r"#[\w/-]+", row[0]) and len(row) >= 3 and _has_numbers(row))

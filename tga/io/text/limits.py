@@ -8,20 +8,20 @@ from physical.kernels.errors import KernelLimitError
 
 CHUNK_BYTES = 8 << 20
 LONGEST_LINE = 64 << 20
-"""In bytes. It is also the limit for the XML of one row or one text of a workbook."""
+"""The longest line, in bytes. It also limits the XML of one row or string of a workbook."""
 HIGHEST_ZIP_RATIO = 100
-"""Real tables pack to between a third and a thirtieth of their size."""
+"""The highest compression ratio allowed in a zip. Real tables compress by a factor of 3 to 30."""
 
 
 def chunks_of(file: IO[bytes]) -> Iterator[bytes]:
-    """The rest of a file, cut anywhere."""
+    """The rest of a file in chunks of `CHUNK_BYTES`, which may end in the middle of a line."""
     return iter(partial(file.read, CHUNK_BYTES), b"")
 
 
 def whole_lines(
     chunks: Iterable[bytes], ending: bytes = b"\n", what: str = "line"
 ) -> Iterator[bytes]:
-    """The same bytes in chunks that end as a line does. The last one gets an ending if need be."""
+    """Regroup chunks so that each ends with `ending`, which is added to the last if it lacks it."""
     rest = bytearray()
     for chunk in filter(None, chunks):
         if not rest and chunk.endswith(ending) and len(chunk) <= LONGEST_LINE:

@@ -1,4 +1,4 @@
-"""Bring quotes into the form of RFC 4180, as PyArrow lets a stray one swallow the rows after it."""
+"""Normalize quotes to RFC 4180, as PyArrow lets a stray quote swallow the rows after it."""
 
 import re
 from functools import cache
@@ -6,15 +6,16 @@ from functools import cache
 import numpy as np
 
 LONGEST_QUOTED_CELL = 16 << 20
-"""In bytes. A quote that is not closed within them is plain text."""
+"""The longest quoted cell, in bytes. A quote that is not closed by then is plain text."""
 
 _QUOTE, _LINE_FEED, _TAB = b'"\n\t'
 
 
 def with_standard_quotes(text: bytes, delimiter: int, may_go_on: bool) -> tuple[bytes, bytes]:
-    """Split whole lines into whole records, and a last record whose quoted cell is still open.
+    """Normalize the quotes in whole lines, and return the complete records and the remainder.
 
-    Such a rest is left only if the file `may_go_on`. Lines must end in a line feed alone.
+    The remainder is a last record whose quoted cell is still open. There is one only if `may_go_on`
+    says that more of the file follows. Lines must end in a line feed alone.
     """
     data = np.frombuffer(text, np.uint8)
     quotes, ends = np.flatnonzero(data == _QUOTE), np.flatnonzero(data == _LINE_FEED)
@@ -75,7 +76,10 @@ def _patterns(delimiter: int) -> tuple[re.Pattern[bytes], re.Pattern[bytes]]:
 
 
 def _encloses_rows(text: bytes, start: int, stop: int) -> bool:
-    """Files with tabs often quote nothing, so that two stray quotes may have rows between them."""
+    """Whether the text between two quotes looks like several rows of a tab-separated file.
+
+    Such files often quote nothing, so two stray quotes may have whole rows between them.
+    """
     if text.find(b"\n", start, stop) < 0:
         return False
     lines = text[text.rfind(b"\n", 0, start) + 1 : text.find(b"\n", stop)].split(b"\n")

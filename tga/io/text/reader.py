@@ -29,7 +29,11 @@ _UNSUPPORTED_FORMATS = {
     rb"(?i)\s*<(\?xml|!doctype|html)": "XML or a web page, and not a table",
 }
 _JSON_LINES = re.compile(rb"\{|(?:(?://|```).*\n\s*)+[{[]")
-"""A remark above the records is a bad row of JSON, and no title of a table."""
+"""Matches the beginning of JSON Lines.
+
+A comment or code fence above the records is allowed. It then becomes a bad row, instead of making
+the file look like delimited text with a title.
+"""
 
 
 def open_text(files: Files, options: ReadOptions, hints: LayoutHints) -> RawTable:
@@ -80,7 +84,7 @@ def _check_is_text(first: bytes, encoding: str, files: Files) -> None:
 
 
 def _head(chunks: Iterator[bytes]) -> bytes:
-    """Enough lines for the sample."""
+    """The first lines of the text, cleaned: enough for the sample and the lines above it."""
     head = b""
     for lines in limits.whole_lines(chunks):
         head += lines[: lines.find(b"\n", 1 << 20) + 1 or None]
@@ -179,7 +183,7 @@ def _workbook(files: Files, options: ReadOptions, hints: LayoutHints) -> RawTabl
 
 
 def _only_table(heads: dict[str, bytes], hints: LayoutHints, files: Files) -> str:
-    """The sheet to read, unless several could be meant."""
+    """The name of the only sheet that looks like the wanted table. Raises if several do."""
     if not heads:
         raise ReadError(f"{files} is empty.")
     layouts = {name: own for name, head in heads.items() if (own := find_layout(head, hints))}

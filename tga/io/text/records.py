@@ -14,10 +14,10 @@ from physical.kernels.arrays.texts import text_buffers
 from tga.io.text.quotes import with_quotes_as_text, with_standard_quotes
 
 SPACES = " "
-"""As a delimiter, any run of spaces and tabs."""
+"""The delimiter that stands for any run of spaces and tabs."""
 
 _STAND_IN = "\x1f"
-"""Takes the place of a delimiter of several bytes, as PyArrow takes only one."""
+"""The byte that replaces a delimiter of several bytes, as PyArrow's delimiter is a single byte."""
 
 
 class OddRecord(NamedTuple):
@@ -26,23 +26,26 @@ class OddRecord(NamedTuple):
     text: str
     width: int
     is_too_wide: bool
-    """Some of its further cells are not empty."""
+    """Whether the record has a non-empty cell beyond the table's last column."""
 
 
 class Records(NamedTuple):
-    """A row for each record. An empty cell is null, and so is all of a record that is too wide."""
+    """Parsed records, as columns. Empty cells are null, as are all cells of a too wide record."""
 
     columns: list[pa.Array]
     lines: Ints
     """The line on which each record begins, from 1, and then the line after the last."""
     odd: dict[int, OddRecord]
-    """By position."""
+    """The records with an unusual number of cells, by their row position."""
 
 
 def standardized(
     text: bytes, delimiter: str, may_go_on: bool, is_quoted: bool = True
 ) -> tuple[bytes, bytes]:
-    """The whole records in a form that PyArrow reads, and a rest that needs the next lines."""
+    """Normalize delimiters and quotes for PyArrow, and return complete records and a remainder.
+
+    The remainder is an unfinished record, which the caller puts before the next lines.
+    """
     has_quotes = b'"' in text
     if b"\r" in text and (has_quotes or delimiter == SPACES):
         text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -85,7 +88,7 @@ def records_in(text: bytes, delimiter: str, width: int) -> Records:
 
 
 def ragged_rows(text: bytes, delimiter: str) -> list[list[str]]:
-    """Each record with as many cells as it has. This is for a few lines."""
+    """Parse each record into as many cells as it has. This is slow, and meant for a few lines."""
     text, _ = standardized(text, delimiter, may_go_on=False)
     single, others = _parsed(text, _byte_of(delimiter), 1)
     by_width = defaultdict(list)
@@ -107,7 +110,7 @@ def trimmed(cells: pa.Array) -> pa.Array:
     if not len(data):
         return cells
     firsts, lasts = data.take(offsets[:-1], mode="clip"), data.take(offsets[1:] - 1, mode="clip")
-    # As a signed byte, each that is not ASCII is below the space.
+    # Read as signed, non-ASCII bytes are below the space, so they also lead to trimming.
     if min(ends.view(np.int8).min(initial=127) for ends in (firsts, lasts)) > ord(" "):
         return cells
     cells = pc.utf8_trim_whitespace(cells)
@@ -123,7 +126,7 @@ def _joined(records: list[str]) -> bytes:
 
 
 def _parsed(text: bytes, mark: str, width: int) -> tuple[pa.Table, list[pyarrow.csv.InvalidRow]]:
-    """The records of this width, and the others."""
+    """Parse the text into a table of the records with `width` cells, and a list of the others."""
     types, others = {str(number): pa.string() for number in range(width)}, []
 
     def keep_apart(row: pyarrow.csv.InvalidRow) -> str:

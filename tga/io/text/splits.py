@@ -26,7 +26,7 @@ GZIP = b"\x1f\x8b"
 
 
 class NeedsWholeFile(NamedTuple):
-    """The finding that one task must read all of this file."""
+    """A finding which says that this file cannot be split, so one task must read all of it."""
 
     file: str
 
@@ -37,7 +37,7 @@ class TextFormat(ABC):
     @property
     @abstractmethod
     def types(self) -> Types:
-        """The columns."""
+        """The name and the Spark type of each column."""
 
     @property
     @abstractmethod
@@ -46,10 +46,10 @@ class TextFormat(ABC):
 
     @abstractmethod
     def batches(self, chunks: Iterable[bytes], split: Split, is_last: bool) -> Iterator[Batch]:
-        """The rows in the UTF-8 of a split, which may be the last of its file."""
+        """Parse the UTF-8 chunks of one split. `is_last` says whether the split ends its file."""
 
     def revised(self, findings: Collection[Hashable]) -> "TextFormat":
-        """The format that heeds these findings. It is `self` if nothing changes."""
+        """This format corrected for the findings, or `self` if nothing changes."""
         return self
 
 
@@ -69,7 +69,10 @@ class ByteRange(NamedTuple):
     stop: int
 
     def read(self, sheet: str | None) -> SplitBytes:
-        """The lines that begin in it. The first range of a packed file gives all of its lines."""
+        """The lines that begin in this range.
+
+        A compressed file or workbook cannot be split, so its first range gives all of its lines.
+        """
         is_last = self.stop >= os.path.getsize(self.path)
         if is_packed(self.path):
             chunks = unpacked(self.path, self.path, sheet) if self.start == 0 else iter(())
@@ -122,7 +125,8 @@ def shares_of(
     shares: list[list[ByteRange]] = [[] for _ in range(tasks)]
     for path, size in sizes.items():
         cuts = [] if path in whole_files else list(range(share - before % share, size, share))
-        # A first split must have the titles and the header, and a last one should be worth a task.
+        # A file's first split must hold its titles and header, and its last should not be too small
+        # to be worth a task.
         cuts = [cut for cut in cuts if min(cut, size - cut) > min(share // 2, limits.CHUNK_BYTES)]
         for start, stop in pairwise([0, *cuts, size]):
             task = (before + (start + stop) // 2) // share
@@ -134,7 +138,9 @@ def shares_of(
 def lines_through_spark(files: Files, are_packed: bool, are_whole: bool) -> DataFrame:
     """The input of `splits_in`, for files that only Spark can reach.
 
-    A row has a line, or all of a packed file. Its `split` is the path, the start and a last flag.
+    A row holds one line, or a whole file if the files `are_packed`. The column `split` holds the
+    split's start, whether it is the last of its file, and the path. With `are_whole`, each file is
+    one split.
     """
     path, start = F.col("_metadata.file_path"), F.col("_metadata.file_block_start")
     is_last = start + F.col("_metadata.file_block_length") >= F.col("_metadata.file_size")
@@ -150,7 +156,10 @@ def lines_through_spark(files: Files, are_packed: bool, are_whole: bool) -> Data
 
 
 def check_small_archives(files: Files) -> None:
-    """Spark holds a line of any length in memory, so small archives are unpacked before it."""
+    """Decompress small remote archives in a job of their own, to raise if a line is too long.
+
+    Spark's text reader would hold a line of any length in memory.
+    """
     if files.local_paths is None and any(uri.endswith(tuple(CODECS)) for uri in files.uris):
         has_codec = F.substring_index("path", ".", -1).isin([suffix[1:] for suffix in CODECS])
         small = files.contents.where(has_codec & (F.col("length") <= limits.LONGEST_LINE))

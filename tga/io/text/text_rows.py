@@ -22,7 +22,7 @@ from tga.io.text.encodings import can_be_split, encoding_of, in_utf8
 from tga.io.text.splits import ByteRange, NeedsWholeFile, SplitBytes, TextFormat
 
 _DRIVER_BYTES = 4 << 20
-"""The driver reads so much in about the time that Spark takes to start a job."""
+"""The most bytes that the driver reads itself. That takes about as long as starting a Spark job."""
 _TASK_BYTES = 128 << 20
 _PROBES, _PROBE_BYTES = 7, 8 << 10
 
@@ -51,7 +51,7 @@ class Parser:
 
 @dataclass(frozen=True, eq=False)
 class TextRows(Rows):
-    """Files of one format."""
+    """The rows of text files or workbooks that all have the same format."""
 
     spark: SparkSession
     files: Files
@@ -81,7 +81,11 @@ class TextRows(Rows):
         return next(self.parser.format.batches([self.head], Split(), is_last=True))
 
     def probes(self) -> list[Batch]:
-        """A log in order of time may not show in its first rows whether days or months lead."""
+        """Sample a few places further on in local files.
+
+        In a log sorted by time, the first rows may not show whether the day or the month comes
+        first.
+        """
         if (
             self.files.local_paths is None
             or self.whole_files
@@ -114,7 +118,8 @@ class TextRows(Rows):
 
     def revised(self, findings: Collection[Hashable]) -> Rows:
         whole = self.whole_files | {f.file for f in findings if isinstance(f, NeedsWholeFile)}
-        if whole != self.whole_files:  # Other findings may come from splits that were misread.
+        # The other findings are ignored for now, as they may come from splits that were misread.
+        if whole != self.whole_files:
             return replace(self, whole_files=whole)
         if (better := self.parser.format.revised(findings)) is self.parser.format:
             return self

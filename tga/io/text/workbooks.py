@@ -16,7 +16,7 @@ from tga.io.text.limits import CHUNK_BYTES, HIGHEST_ZIP_RATIO, LONGEST_LINE, che
 
 ZIP = b"PK\x03\x04"
 LONGEST_WORKBOOK_CELL = 1 << 20
-"""In characters. Excel's own limit is 32,767."""
+"""The most characters in one cell of a workbook. Excel's own limit is 32,767."""
 
 _CHUNK_ROWS = 2000
 _READ_IN_PIECES = zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED
@@ -28,7 +28,7 @@ def as_csv(content: bytes, sheet: str | None) -> Iterator[bytes]:
     width = 0
     for chunk in _chunks_of_rows(_sheet(_workbook(content), sheet)):
         width = max(width, *map(len, chunk))  # A row ends at its last filled cell.
-        # The mark makes it UTF-8 whatever encoding= says of the other files.
+        # A byte-order mark makes this count as UTF-8, whatever encoding= says.
         (text := io.StringIO()).write("\ufeff")
         csv.writer(text).writerows(row + [""] * (width - len(row)) for row in chunk)
         yield text.getvalue().encode()
@@ -49,7 +49,10 @@ def has_uncomputed_formulas(content: bytes, sheet: str | None) -> bool:
 
 
 def _check_parts(content: bytes) -> None:
-    """openpyxl holds a row of a sheet in memory, and all of every other part that it reads."""
+    """Raise if a part of the workbook would decompress to too many bytes, or has a huge row.
+
+    openpyxl holds one row of a sheet in memory, and the whole of every other part that it reads.
+    """
     archive = zipfile.ZipFile(io.BytesIO(content))
     for part in (each for each in archive.infolist() if each.file_size > LONGEST_LINE):
         most = max(LONGEST_LINE, HIGHEST_ZIP_RATIO * part.compress_size)
@@ -65,7 +68,10 @@ def _check_parts(content: bytes) -> None:
 
 
 def _chunks_of_rows(sheet: Any) -> Iterator[list[list[str]]]:
-    """Many cells may share one long text, so a chunk is limited by its size as well."""
+    """Yield the sheet's rows as text, in chunks that are limited in both rows and size.
+
+    The size matters because many cells may share one long string.
+    """
     chunk, size = [], 0
     for row in sheet.iter_rows():
         chunk.append(cells := list(map(_text_of, row)))

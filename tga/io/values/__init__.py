@@ -1,1 +1,1 @@
-"""What the cells of an Arrow column mean: numbers, times, lengths and lists."""
+"""Parsing the cells of an Arrow column as numbers, times, durations and lists."""

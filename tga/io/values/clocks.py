@@ -13,7 +13,7 @@ from tga.io.rows.batches import Batch, Reshaping
 
 @dataclass(frozen=True)
 class DatesAndClocks(Reshaping):
-    """Puts each date before its time of day, and drops the dates' columns."""
+    """Joins each date column to its time-of-day column, and drops the date column."""
 
     pairs: tuple[tuple[str, str], ...]
     """The columns of a date and of a time of day. A start and an end may share their date."""
@@ -34,7 +34,7 @@ class DatesAndClocks(Reshaping):
             if pa.types.is_timestamp(dates.type):
                 local = dates.cast(pa.timestamp("us", dates.type.tz and self.zone))
                 dates = pc.local_timestamp(local).cast(pa.date32())
-            # A spreadsheet may give each date its midnight.
+            # A spreadsheet may append the time 00:00 to each date.
             dates = pc.replace_substring_regex(dates.cast(pa.string()), "[ T]0?0:00(:00)?$", "")
             parts = (
                 combined(batch.cells[name]) for name in (clock, self.halves.get(clock)) if name

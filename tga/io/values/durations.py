@@ -17,7 +17,7 @@ DURATION_UNITS = {
     "days": 86_400 * 10**6,
     "weeks": 7 * 86_400 * 10**6,
 }
-"""The microseconds in each."""
+"""The number of microseconds in each unit."""
 
 _ABBREVIATIONS = ("us micros", "ms msec millis", "s sec secs", "min mins", "h hr hrs", "d", "")
 _UNIT_OF_WORD = {
@@ -44,7 +44,7 @@ def is_clock(cell: str) -> bool:
 
 
 def lengths_of(cells: pa.Array, unit: str | None) -> Values:
-    """The lengths in microseconds. Without a unit, numbers must be whole and stay as they are."""
+    """Parse durations into microseconds. Without a unit, numbers must be whole, and are kept."""
     if pa.types.is_duration(cells.type):
         micros = cells.cast(pa.duration("us")).view(pa.int64()).fill_null(0).to_numpy()
         return Values(micros, flags_of(cells.is_valid()))

@@ -63,9 +63,11 @@ class SplitText(Reshaping):
 
 @dataclass(frozen=True)
 class SplitAddresses(Reshaping):
-    """A row for each mail address, if some cell of the whole table has several, or it `is_sure`.
+    """Gives each mail address in a cell a row of its own, and drops the names beside addresses.
 
-    All columns lose the names beside their addresses, or one vertex would send and another receive.
+    This happens only if `is_sure`, which is set once some cell is found to have several addresses.
+    The names are dropped in all these columns, or one person would have different ids as a sender
+    and as a recipient.
     """
 
     names: tuple[str, ...]
@@ -77,7 +79,7 @@ class SplitAddresses(Reshaping):
             if self.is_sure:
                 batch = _exploded(batch, name, _lists(cells, _addresses))
                 continue
-            # Two signs of @ need not be two ids, as a name may repeat its address.
+            # A cell with two @ may still hold one id, as a display name may repeat the address.
             doubtful = cells.filter(pc.greater(pc.count_substring(cells, "@"), 1)).unique()
             if any(sum("@" in each for each in _addresses(c)) > 1 for c in doubtful.to_pylist()):
                 return batch.found(_HAS_LISTS)
@@ -93,7 +95,10 @@ def has_addresses(sample: list[str]) -> bool:
 
 
 def parts_of(cell: str, separator: str | None) -> list[str]:
-    """A separator of punctuation alone, such as ",;", stands for each of its characters."""
+    """Split a cell at the separator, or at commas and semicolons if that is None.
+
+    A separator of punctuation alone, such as ",;", stands for each of its characters.
+    """
     marks = (separator or ",;").strip() or str(separator)
     pattern = re.escape(str(separator)) if re.search(r"\w", marks) else f"[{re.escape(marks)}]"
     return [part for each in re.split(pattern, cell) if (part := each.strip())]
@@ -119,7 +124,10 @@ def _lists(cells: pa.ChunkedArray, ids_in: Callable[[str], list[str]]) -> pa.Lis
 
 
 def _exploded(batch: Batch, name: str, lists: pa.ListArray) -> Batch:
-    """An id counts once in a list. An empty list gives a row without one, which is reported."""
+    """Give each distinct id in a row's list a row of its own.
+
+    An empty list gives one row with a null id, which is later reported as a bad row.
+    """
     ids, lengths = lists.flatten(), pc.list_value_length(lists).fill_null(0).to_numpy()
     rows = np.repeat(np.arange(len(lists)), lengths)
     codes = ids.dictionary_encode(null_encoding="encode").indices.to_numpy()

@@ -22,7 +22,8 @@ class NestedField(Reshaping):
 
     def applied(self, batch: Batch) -> Batch:
         column, *fields = self.path.split(".")
-        if column not in batch.cells.column_names:  # A sample lacks it.
+        # A sample omits the columns of unusual types, such as structs.
+        if column not in batch.cells.column_names:
             return batch.with_column(self.path, pa.nulls(len(batch.lines)))
         return batch.with_column(self.path, pc.struct_field(combined(batch.cells[column]), fields))
 

@@ -23,7 +23,7 @@ _DIGITS = {
     ".": rf"(?P<whole>0*|0{{1,3}}([,{_GAPS}]000)+|00?(,00)+,000)(\.(?P<fraction>0*))?",
     ",": rf"(?P<whole>0+|0{{1,3}}([.{_GAPS}]000)+)(,(?P<fraction>0+))?",
 }
-"""By decimal mark. Groups have three digits, or in India two."""
+"""The pattern of a number's digits, by decimal mark. Groups have three digits, or in India two."""
 _PATTERNS = {
     mark: re.compile(
         rf"(?P<before>{_SIGNS}((?P<prefix>{_CURRENCY}){_SIGNS})?){digits}"
@@ -35,7 +35,7 @@ _SHORTEST_PHONE_NUMBER = 7
 
 
 class Notation(NamedTuple):
-    """Where the digits of a number are."""
+    """How cells of one shape write a number: the positions of its digits, its sign and currency."""
 
     whole: Positions
     fraction: Positions
@@ -44,12 +44,15 @@ class Notation(NamedTuple):
     is_exponent_negative: bool
     is_grouped: bool
     is_plain: bool
-    """Arrow can cast it as it is."""
+    """Whether Arrow can cast the text to a number without rewriting it."""
     currency: str
     is_money: bool
 
     def template(self, fraction_digits: int | None = None) -> list[int | str]:
-        """For `Shape.rewritten`: the plain number, with at most so many digits after its point."""
+        """The template with which `Shape.rewritten` turns the cells into plain numbers.
+
+        At most `fraction_digits` digits are kept after the point.
+        """
         fraction, sign = self.fraction[:fraction_digits], "-" * self.is_exponent_negative
         template: list[int | str] = [*"-" * self.is_negative, *self.whole, *"0" * (not self.whole)]
         template += [".", *fraction] if fraction else []
@@ -63,12 +66,12 @@ def is_missing(text: str) -> bool:
 
 
 def notation_of(shape: str, mark: str) -> Notation | None:
-    """How this shape is a number with this decimal mark; None if it is none."""
+    """The notation of a shape with this decimal mark, or None if the shape is not a number."""
     return _notation_of(shape, mark) if len(shape) <= LONGEST_SHAPE else None
 
 
 def may_be_typed(sample: list[str]) -> bool:
-    """Whether at least half of these cells are numbers or booleans, so that all are looked at."""
+    """Whether to infer a column's type: at least half of its sample is numbers or booleans."""
     shapes = [shape_of(cell) for cell in sample if not is_missing(cell)]
     typed = {
         shape
@@ -81,7 +84,7 @@ def may_be_typed(sample: list[str]) -> bool:
 
 
 def are_formatted_amounts(sample: list[str]) -> bool:
-    """Whether all are numbers, and some like "$5" or "12,50", which pandas leaves as text."""
+    """Whether all cells are numbers, some like "$5" or "12,50", which pandas leaves as text."""
     shapes = {shape_of(cell) for cell in sample if not is_missing(cell)}
     for mark in MARKS:
         notations = [notation_of(shape, mark) for shape in shapes]

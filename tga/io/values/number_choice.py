@@ -24,7 +24,10 @@ _WITH_THOUSANDS_COMMAS = {"$", "US$", "USD", "£", "GBP", "¥", "JPY", "₹", "I
 
 
 class NumberChoice(NamedTuple):
-    """A reading, and what the user must be told. "{text}" stands for the first cell of text."""
+    """How to parse a column, with the error (`refusal`) or warning (`notice`) for the user.
+
+    In those messages, "{column}" stands for the column and "{text}" for its first cell of text.
+    """
 
     reading: NumberReading
     refusal: str = ""
@@ -32,14 +35,14 @@ class NumberChoice(NamedTuple):
 
 
 class NumberQuestion(NamedTuple):
-    """What is known of one column."""
+    """All that is known of one column when its type is chosen."""
 
     profile: NumberProfile
     is_exact: bool
     decimal: str | None
     """The decimal mark that the user has given, or that the table's other columns show."""
     may_group_with_points: bool
-    """The delimiter is one that spreadsheets use where 1.250 is a whole number."""
+    """Whether the delimiter is ";" or a tab, which are usual where 1.250 is a whole number."""
 
 
 def decimal_mark(profiles: Iterable[NumberProfile]) -> str | None:
@@ -50,7 +53,7 @@ def decimal_mark(profiles: Iterable[NumberProfile]) -> str | None:
 
 
 def choose_number(question: NumberQuestion) -> NumberChoice:
-    """The type that holds all cells as they are meant. "{column}" stands for the column."""
+    """Choose the type that holds all of a column's cells as they are meant."""
     profile = question.profile
     if Seen.VALUE not in profile.seen:
         if question.is_exact:
@@ -75,7 +78,7 @@ def choose_number(question: NumberQuestion) -> NumberChoice:
 
 
 def _likely_mark(question: NumberQuestion) -> str | None:
-    """For a column that fits both marks."""
+    """The likelier decimal mark of a column that fits both, or None if it cannot be told."""
     profile = question.profile
     has_points, has_commas = (bool(profile.digits[mark].fraction) for mark in ".,")
     if profile.digits["."] == profile.digits[","]:
@@ -128,7 +131,11 @@ def _exact(profile: NumberProfile, mark: str) -> NumberChoice:
 
 
 def _inexact(profile: NumberProfile, mark: str) -> NumberChoice:
-    """A decimal for money, and for what a double would round."""
+    """Choose the type of a numeric column that is not named in `exact=`.
+
+    Money and numbers that a double would round become decimals where possible, and other numbers
+    longs or doubles.
+    """
     digits, fit, is_plain = profile.digits[mark], FIT_OF_MARK[mark], not profile.seen & _NO_DECIMAL
     kind = _decimal(digits) if is_plain else None
     if kind is not None and (Seen.MONEY in profile.seen or digits.would_be_rounded):

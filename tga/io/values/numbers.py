@@ -1,4 +1,4 @@
-"""Which types of number fit a column of text, and its values in one of them."""
+"""Find which numeric types fit a column of text, and convert the column to one of them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -34,13 +34,13 @@ class Fit(Flag):
     """A way to read cells. A column fits those that all of its cells fit."""
 
     LONG = auto()
-    """As in -1234, within 64 bits."""
+    """An integer such as -1234 that fits in 64 bits."""
     ID = auto()
-    """A long, even if pandas has written it as 7.0, or R as 1e+05."""
+    """An integer id, even if pandas has written it as 7.0, or R as 1e+05."""
     POINT = auto()
-    """As in 1234.5 or $1,234.50."""
+    """A number with a decimal point, such as 1234.5 or $1,234.50."""
     COMMA = auto()
-    """As in 1234,5 or 1.234,50 €."""
+    """A number with a decimal comma, such as 1234,5 or 1.234,50 €."""
     BOOLEAN = auto()
 
 
@@ -48,13 +48,13 @@ FIT_OF_MARK = {".": Fit.POINT, ",": Fit.COMMA}
 
 
 class Seen(Flag):
-    """What some cell of a column has."""
+    """The kinds of content that occur in at least one cell of a column."""
 
     VALUE = auto()
     MARKER = auto()
-    """It stands for a missing value."""
+    """A marker for a missing value, such as "NA"."""
     CODE = auto()
-    """It is digits with a leading zero, such as 007."""
+    """Digits with a leading zero, such as 007."""
     MONEY = auto()
     NEGATIVE_EXPONENT = auto()
     POSITIVE_EXPONENT = auto()
@@ -62,14 +62,14 @@ class Seen(Flag):
 
 
 class Digits(NamedTuple):
-    """The most digits before and after one of the decimal marks."""
+    """The most digits that any cell has before and after the decimal mark."""
 
     whole: int = 0
     fraction: int = 0
-    """Zeros at the end count only up to two digits."""
+    """The digits after the mark. Trailing zeros count only in the first two places."""
     is_grouped: bool = False
     would_be_rounded: bool = False
-    """A double would change some cell."""
+    """Whether a double would round the value of some cell."""
 
     def __or__(self, other: "Digits") -> "Digits":
         return Digits._make(map(max, self, other))
@@ -82,12 +82,12 @@ class NumberProfile:
     fits: Fit = field(default_factory=lambda: ~Fit(0))
     seen: Seen = field(default_factory=lambda: Seen(0))
     digits: Mapping[str, Digits] = field(default_factory=lambda: dict.fromkeys(MARKS, Digits()))
-    """By decimal mark."""
+    """The numbers of digits, for each decimal mark with which the cells could be read."""
     currencies: frozenset[str] = frozenset()
     examples: Mapping[str, str] = field(default_factory=dict)
-    """One cell each that is "text", "rounded", an "error" and a "number", if there is one."""
+    """An example cell under each of "text", "rounded", "error" and "number", if there is one."""
     forgiven: int = 0
-    """How many cells are no number, and are read as null."""
+    """The number of cells that are not numbers, and are read as null."""
 
     def __or__(self, other: "NumberProfile") -> "NumberProfile":
         return NumberProfile(
@@ -115,9 +115,10 @@ class MisfitError(Exception):
 
 
 class Numbers:
-    """One batch of a column of strings.
+    """Profiles and converts one batch of a column of strings that may hold numbers.
 
-    Among `amounts`, leading zeros mean nothing. If it `forgives`, what is no number becomes null.
+    With `are_amounts`, 007 is the number 7 and not a code. With `forgives`, a cell that is not a
+    number becomes null.
     """
 
     def __init__(self, cells: pa.Array, are_amounts: bool = False, forgives: bool = False) -> None:
@@ -125,7 +126,7 @@ class Numbers:
 
     @cached_property
     def profile(self) -> NumberProfile:
-        """What the cells fit."""
+        """The profile of these cells, which says what types they fit."""
         if self._most_plain_digits:
             digits = dict.fromkeys(MARKS, Digits(self._most_plain_digits))
             return NumberProfile(~Fit.BOOLEAN, Seen.VALUE, digits, examples={"number": "0"})
@@ -135,7 +136,7 @@ class Numbers:
         return profile
 
     def first_text_row(self) -> int:
-        """The position of the profile's example of text."""
+        """The row of the cell that the profile gives as its example of text."""
         return int(pc.index(self.cells, self.profile.examples["text"]).as_py())
 
     def converted(self, reading: NumberReading) -> pa.Array:
@@ -166,7 +167,10 @@ class Numbers:
 
     @cached_property
     def _most_plain_digits(self) -> int:
-        """0, unless all cells are short and plain integers. Those need no grouping by shape."""
+        """The length of the longest cell if all are short, plain integers, and otherwise 0.
+
+        Such a column is cast directly, without grouping its cells by shape.
+        """
         offsets, data = text_buffers(self.cells)
         own, lengths = data[offsets[0] : offsets[-1]], np.diff(offsets)
         if not len(own) or own.min() < _ZERO or own.max() > ord("9"):
@@ -197,7 +201,8 @@ def _profile(shape: Shape, are_amounts: bool) -> NumberProfile:
         errors = {"error": example} if example.lower() in SPREADSHEET_ERRORS else {}
         return NumberProfile(seen=Seen.MARKER, examples=errors)
     if NOT_FINITE.fullmatch(text):
-        is_nan = text.lower().endswith("nan")  # Among ids, it is pandas' mark for a missing one.
+        # In a column of ids, NaN is how pandas marks a missing one.
+        is_nan = text.lower().endswith("nan")
         fits = Fit.POINT | Fit.COMMA | (Fit.ID if is_nan else Fit(0))
         return NumberProfile(fits, Seen.VALUE | Seen.NOT_FINITE | Seen.MARKER)
     if text.lower() in ("true", "false") and not are_amounts:
@@ -266,7 +271,10 @@ def _digits(shape: Shape, notation: Notation) -> Digits:
 
 
 def _would_be_rounded(shape: Shape, notation: Notation) -> bool:
-    """With a long fraction, 16 or 17 digits are what programs write for a double."""
+    """Whether a double would round one of these numbers, which have over 15 digits.
+
+    Numbers of 16 or 17 digits with a long fraction do not count, as programs print doubles so.
+    """
     if not notation.fraction:
         return True
     is_significant = shape.bytes.take([*notation.whole, *notation.fraction], axis=1) != _ZERO

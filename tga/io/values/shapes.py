@@ -17,7 +17,7 @@ from physical.kernels.arrays.tables import Flags, Ints
 from physical.kernels.arrays.texts import text_buffers
 
 LONGEST_SHAPE = 120
-"""In characters. A longer cell is no number and no time."""
+"""The longest cell, in characters, that can be a number or a time."""
 
 MISSING = frozenset(
     [
@@ -30,7 +30,7 @@ MISSING = frozenset(
 _TO_ZEROS = str.maketrans("123456789", "0" * 9)
 
 Positions = tuple[int, ...]
-"""Of bytes within a cell."""
+"""Byte offsets within a cell."""
 
 
 @dataclass(frozen=True)
@@ -42,12 +42,12 @@ class Shape:
 
     @cached_property
     def bytes(self) -> NDArray[np.uint8]:
-        """A row for each cell."""
+        """The cells' bytes as a matrix, with a row for each cell."""
         offsets, data = text_buffers(self.cells)
         return data[offsets[0] : offsets[-1]].reshape(len(self.cells), -1)
 
     def number(self, positions: Positions) -> Ints:
-        """The value of the digits at these positions, of which there may be 18."""
+        """For each cell, the number that its digits at these positions form (at most 18)."""
         kind = np.int32 if len(positions) < 9 else np.int64
         value: NDArray = np.zeros(len(self.cells), kind)
         for position in positions:
@@ -57,7 +57,7 @@ class Shape:
         return value.astype(np.int64, copy=False)
 
     def rewritten(self, template: Sequence[int | str]) -> pa.Array:
-        """New texts, each made of the cell's bytes at these positions and of these characters."""
+        """A new text for each cell, made by a template of byte positions and literal characters."""
         taken = self.bytes.take([each if isinstance(each, int) else 0 for each in template], axis=1)
         for place, each in enumerate(template):
             if isinstance(each, str):
@@ -68,7 +68,7 @@ class Shape:
 
 
 class Shapes(list[Shape]):
-    """The shapes in a column of strings. Nulls have none."""
+    """The cells of a column of strings, grouped by shape. Null cells are in no group."""
 
     def __init__(self, cells: pa.Array) -> None:
         self.length = len(cells)
@@ -86,7 +86,7 @@ class Shapes(list[Shape]):
             self.append(Shape(text, ordered.slice(start, count)))
 
     def spread(self, pieces: Sequence[NDArray], fill: object, kind: type) -> NDArray:
-        """One array for each shape as one column, with `fill` for the null cells."""
+        """Combine one array for each shape into a column in row order, with `fill` for nulls."""
         if self.order is None:
             return pieces[0].astype(kind, copy=False)
         column: NDArray = np.full(self.length, fill, kind)
@@ -97,7 +97,7 @@ class Shapes(list[Shape]):
         return column
 
     def assembled(self, pieces: Sequence[pa.Array], kind: pa.DataType) -> pa.Array:
-        """The same for Arrow arrays, with null for the null cells."""
+        """Combine one Arrow array for each shape into a column in row order, keeping the nulls."""
         if self.order is None:
             return pieces[0]
         nulls = pa.nulls(self.length - sum(map(len, pieces)), kind)
@@ -112,7 +112,7 @@ def shape_of(cell: str) -> str:
 
 
 def digits_in(match: re.Match[str], group: str) -> Positions:
-    """Where the digits are that a group has matched. A group that is missing has none."""
+    """The byte positions of the digits that a regex group has matched; none if it did not match."""
     if match.groupdict().get(group) is None:
         return ()
     first = len(match.string[: match.start(group)].encode())

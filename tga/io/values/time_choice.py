@@ -15,7 +15,8 @@ from tga.io.values.time_formats import (
 from tga.io.values.times import DATES, FLOORED, TimeProfile, TimeReading
 from tga.time.spans import Length, is_calendar_length
 
-# What numbers may be instead of ticks or epoch times, and the format that says so.
+# The kinds of date that numbers may be, instead of ticks or epoch times. Each has its description
+# for messages, and the time_format that selects it.
 _LOOKALIKES = {
     "years": ("years", "%Y"),
     SPREADSHEET: ("a spreadsheet's day numbers", SPREADSHEET),
@@ -29,22 +30,25 @@ class TimeWishes(NamedTuple):
     """What the user's other arguments say about the time."""
 
     wants_calendar: bool = False
-    """A length has a unit, so numbers are epoch times."""
+    """Whether a length was given with a unit, such as "1 day", so numbers must be epoch times."""
     wants_ticks: bool = False
-    """A length was given as a number."""
+    """Whether the lengths were given as plain numbers, so numeric times are ticks."""
     has_windows: bool = False
-    """An event holds for its whole window, so the fraction of a tick changes no period."""
+    """Whether events hold for whole windows, so that dropping a tick's fraction is harmless."""
 
     @classmethod
     def of(cls, resolution: Length | None, duration: Length | None = None) -> "TimeWishes":
-        """For a graph with these lengths."""
+        """What the arguments `resolution` and `duration` imply about the times."""
         given = [length for length in (resolution, duration) if length not in (None, "forever")]
         wants_calendar = any(map(is_calendar_length, given))
         return cls(wants_calendar, bool(given) and not wants_calendar, resolution is not None)
 
 
 class TimeChoice(NamedTuple):
-    """The likeliest reading. If there is a refusal, the reading serves only to look at all rows."""
+    """The likeliest reading of the times, and the error to raise if it is not certain.
+
+    With such a `refusal`, the reading is used only to survey all rows before the error is raised.
+    """
 
     reading: TimeReading
     refusal: str = ""
@@ -57,13 +61,17 @@ class TimeQuestion(NamedTuple):
     where: str
     time_format: str | None
     suggests_dates: bool
-    """Its name or its origin does, so that numbers which look like dates are not just ticks."""
+    """Whether the column's name or file suggests dates, so date-like numbers may not be ticks."""
 
 
 def choose_time(
     question: TimeQuestion, wishes: TimeWishes, others: Sequence[TimeProfile]
 ) -> TimeChoice:
-    """The only plausible reading. The `others` of the same call may settle the order of dates."""
+    """Choose how to parse a table's times, with a refusal if no single reading is plausible.
+
+    `others` are the profiles of all tables that are read together. They may settle whether the day
+    or the month comes first.
+    """
     counts, examples = question.profile.counts, question.profile.examples
     dates, numbers, given = max(counts[o] for o in ORDERS), counts["numbers"], question.time_format
     example = f", such as {examples['cell']!r}," if "cell" in examples else ""

@@ -31,7 +31,7 @@ _DAY = r"(?P<day>00?)(?:st|nd|rd|th|\.)?"
 _YEAR = r"(?P<year>0000)"
 _HALF = r"(?P<half>[ap]\.?m\.?)"
 _OFFSET = r"(?P<sign>[+-])(?P<offset_hours>00?)(?::?(?P<offset_minutes>00))?"
-# There is no other abbreviation, as BST is in Britain and in Bangladesh.
+# No other zone abbreviation is accepted, as they are ambiguous: BST is British or Bangladeshi.
 _ZONE = rf"(?P<zone>Z|\+?(?:UTC?|GMT)|(?:UTC|GMT)?{_OFFSET}|[a-z]+/[a-z_/-]+)"
 _CLOCK = (
     r"(?P<hour>00?)[:.](?P<minute>00)(?:[:.](?P<second>00)(?:[.,](?P<fraction>0+))?)?"
@@ -86,18 +86,18 @@ _DIGIT_FIELDS = (
 
 
 class TimeShape(NamedTuple):
-    """Where a shape has the digits of each part of a time, and what its words say."""
+    """For cells of one shape, the positions of each part of the time, and what its words say."""
 
     digits: Mapping[str, Positions]
     month: int
-    """0, unless the month has a name."""
+    """The number of the month if it is written as a name, and otherwise 0."""
     half: str
-    """"a" or "p" on a clock of twelve hours."""
+    """The letter "a" for AM or "p" for PM. It is empty for a 24-hour clock."""
     zone: str | None
-    """"UTC" if there is an offset."""
+    """The zone that the cells name: "UTC" if they have an offset, and None if they have neither."""
     is_west: bool
     orders: tuple[str, ...]
-    """The orders in which its date can be read. It is empty if there is no doubt."""
+    """The orders, such as day first, in which the date can be read. Empty if it is unambiguous."""
 
 
 def check_time_format(time_format: str) -> None:
@@ -107,7 +107,7 @@ def check_time_format(time_format: str) -> None:
 
 
 def time_shape_of(shape: str, time_format: str | None = None) -> TimeShape | None:
-    """How a shape is a time in this format, or in a usual one; None if it is none."""
+    """Match a shape against this format, or else the usual ones. None if it is not a time."""
     return _time_shape_of(shape, time_format) if len(shape) <= LONGEST_SHAPE else None
 
 
@@ -134,7 +134,8 @@ def format_like(cell: str, order: str) -> str:
 @lru_cache(10_000)
 def _time_shape_of(shape: str, time_format: str | None) -> TimeShape | None:
     patterns = _USUAL if time_format is None else [_given_pattern(time_format)]
-    spaced = shape.replace("\u202f", "   ").replace("\u00a0", "  ")  # As many bytes.
+    # Each special space becomes as many plain spaces as it has bytes, so byte positions stay valid.
+    spaced = shape.replace("\u202f", "   ").replace("\u00a0", "  ")
     match = next(filter(None, (pattern.fullmatch(spaced) for pattern in patterns)), None)
     if match is None:
         return None

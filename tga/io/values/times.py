@@ -1,4 +1,4 @@
-"""Which readings fit a column of times in text or numbers, and its ticks in one of them."""
+"""Find how a column of text or numbers can be read as times, and convert it to ticks."""
 
 import re
 from collections import Counter
@@ -29,7 +29,7 @@ from tga.tables.local_tables import as_instants
 
 DATES, FLOORED = "dates", "ticks with fractions"
 NANOS = 10**9
-"""A fraction is a number of these parts of one."""
+"""Fractions are stored as whole numbers of billionths, so this value stands for 1."""
 FIRST_LIKELY_SECOND, LAST_LIKELY_SECOND = 315_532_800, 4_102_444_800
 """A number is taken for an epoch time only between 1980 and 2100."""
 
@@ -55,10 +55,13 @@ class TimeProfile:
     """How many cells fit each reading. `|` gives the profile of two sets of cells."""
 
     counts: Counter[str] = field(default_factory=Counter)
-    """Of "starts", "numbers", "fractions", "clocks" and "doubtful" dates; of the dates that each of
-    `ORDERS` reads; and of the numbers that are in each of `_RANGES` and `_PACKED`."""
+    """The number of cells of each kind.
+
+    The keys are "starts", "numbers", "fractions", "clocks" and "doubtful" (ambiguous dates); each
+    of `ORDERS`, for the dates that are valid in it; and the names in `_RANGES` and `_PACKED`.
+    """
     examples: Mapping[str, str] = field(default_factory=dict)
-    """Any "cell", a "doubtful" date and a "rounded" number, if there are such."""
+    """An example under each of "cell", "doubtful" (a date) and "rounded", if there is one."""
 
     def __or__(self, other: "TimeProfile") -> "TimeProfile":
         return TimeProfile(self.counts + other.counts, {**other.examples, **self.examples})
@@ -74,7 +77,7 @@ class TimeReading(NamedTuple):
 
     @property
     def type(self) -> pa.DataType:
-        """That of the converted column."""
+        """The Arrow type of the converted column."""
         if self.kind in (TICKS, FLOORED):
             return pa.int64()
         is_date = self.kind == DATES and not self.has_clock
@@ -82,7 +85,7 @@ class TimeReading(NamedTuple):
 
 
 class Values(NamedTuple):
-    """A number for each cell, which means nothing unless it is valid."""
+    """A number for each cell, and whether it is valid. An invalid cell's number is arbitrary."""
 
     numbers: Ints
     are_valid: Flags
@@ -97,7 +100,10 @@ class Quantities(NamedTuple):
 
 
 class Times:
-    """One batch of a column of times, in text or numbers. An end may be open."""
+    """Profiles and converts one batch of a column of times, given as text or numbers.
+
+    With `is_end`, cells such as "present" and infinity stand for an open end.
+    """
 
     def __init__(self, cells: pa.Array, time_format: str | None, is_end: bool = False) -> None:
         self.pattern = None if time_format in NUMERIC_FORMATS else time_format
@@ -117,7 +123,10 @@ class Times:
 
     @cached_property
     def profile(self) -> TimeProfile:
-        """What the cells fit. The sizes of ends say nothing, as one may stand for "never"."""
+        """The profile of these cells, which counts how many fit each reading.
+
+        The sizes of numeric ends are not counted, as a huge end may stand for "never".
+        """
         filled = int(np.count_nonzero(~self.are_empty))
         counts = Counter({"starts": 0 if self.is_end else filled})
         examples = {"cell": str(self.cells[self.are_empty.argmin()].as_py())} if filled else {}
@@ -162,7 +171,7 @@ class Times:
 
     @cached_property
     def quantities(self) -> Quantities | None:
-        """The cells as numbers, unless none is one."""
+        """The cells parsed as numbers, or None for a text column without any number."""
         if self._shapes is None:
             return _quantities(self.cells)
         pieces = [None if self.pattern else _written_quantities(shape) for shape in self._shapes]
@@ -181,7 +190,7 @@ class Times:
 
     @cached_property
     def _written(self) -> list["_WrittenTimes | None"]:
-        """For each shape, its cells as dates."""
+        """For each shape, its cells parsed as dates, or None if the shape is not a date."""
         found = []
         for shape in self._shapes or ():
             parts = time_shape_of(shape.text.rstrip(), self.pattern) if self.may_be_dates else None
@@ -216,7 +225,7 @@ class Times:
 
 
 class _WrittenTimes:
-    """The cells of one shape that is a date."""
+    """Parses the cells of one shape as dates, with or without a time of day."""
 
     def __init__(self, shape: Shape, parts: TimeShape) -> None:
         self.shape, self.parts = shape, parts
@@ -226,14 +235,14 @@ class _WrittenTimes:
             self.days = dict.fromkeys(ORDERS, self._days(None))
 
     def counts(self) -> dict[str, int]:
-        """For the profile."""
+        """These cells' part of `TimeProfile.counts`."""
         counts = {order: int(np.count_nonzero(self._valid(order))) for order in ORDERS}
         most = max(counts.values())
         has_clock, is_doubtful = bool(self.parts.digits["hour"]), bool(self.parts.orders)
         return counts | {"clocks": most * has_clock, "doubtful": most * is_doubtful}
 
     def instants(self, order: str, zone: str) -> Values:
-        """The microseconds since 1970."""
+        """Each cell as microseconds since 1970, with its date read in this order."""
         are_valid = self._valid(order)
         if not are_valid.any():
             return _nothing(len(are_valid))
@@ -263,7 +272,7 @@ class _WrittenTimes:
         return Values(days, is_year & (new_year <= days) & (days <= last))
 
     def _clock(self) -> Values:
-        """The microseconds since midnight, less the offset."""
+        """Each cell's time of day in microseconds, minus its UTC offset."""
         hour, minute, second = map(self._number, ("hour", "minute", "second"))
         are_valid = np.ones(len(self.shape.cells), bool) & (minute < 60) & (second < 60)
         if self.parts.half:
@@ -295,7 +304,7 @@ def _month_starts() -> Ints:
 
 
 def _day_numbers(year: Ints, month: Ints | int, day: Ints | int) -> Values:
-    """The days since 1970."""
+    """Each date as a number of days since 1970, and whether the date exists."""
     months = year * 12 + month - 1
     first, following = (_month_starts().take(months + step, mode="clip") for step in (0, 1))
     days = first + day - 1
@@ -343,7 +352,7 @@ def _quantities(numbers: pa.Array) -> Quantities:
     are_valid = are_valid & (np.abs(values) < 2.0**63)
     values = np.where(are_valid, values, 0)
     floor = np.floor(values)
-    # A double holds the microseconds of an epoch time, and noise after them.
+    # A double is precise only to the microseconds of an epoch time, so the rest is rounded off.
     micros = np.clip(np.round((values - floor) * _SECOND), values > floor, _SECOND - 1)
     return Quantities(floor.astype(np.int64), micros.astype(np.int64) * 1000, are_valid)
 

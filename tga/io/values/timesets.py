@@ -19,7 +19,10 @@ from tga.tables.closed_periods import next_tick
 from tga.time.domain import TimeDomain
 
 HAS_END = f"{RESERVED_PREFIX}has end"
-"""The column that says whether a period includes its end. A table that has it may lack starts."""
+"""The column that says whether a period includes its end.
+
+It also marks a table that came from a timeset, whose rows may have no start.
+"""
 
 _SKIPS_START = f"{RESERVED_PREFIX}skips start"
 _PERIOD = pa.schema(
@@ -38,7 +41,11 @@ class Timesets(Reshaping):
 
     name: str
     are_instants: bool = False
-    """Gephi writes a set of two instants as it writes an interval, so only other sizes tell."""
+    """Whether the brackets list instants, and not intervals.
+
+    Gephi writes two instants just as it writes an interval, so this is set only once a bracket with
+    another number of times is found.
+    """
 
     def types_after(self, types: Types) -> Types:
         bounds = {START: T.StringType(), END: T.StringType()}
@@ -75,7 +82,10 @@ class Timesets(Reshaping):
 
 
 def timeset_column(raw: RawTable) -> str | None:
-    """The column with Gephi's name and notation, unless the table has bounds of its own."""
+    """The name of the column that holds Gephi's timesets, if there is one.
+
+    A table with its own column `start` or `end` is taken to have none.
+    """
     names = [n for n in raw.names if re.fullmatch(r"(?i)time[ _]?set|(time[ _]?)?interval", n)]
     if not names or {START, END} & {name.lower() for name in raw.names}:
         return None
@@ -94,7 +104,10 @@ def with_a_row_for_each_period(raw: RawTable) -> RawTable:
 
 
 def with_exact_bounds(frames: list[DataFrame], zone: str, source: str) -> list[DataFrame]:
-    """Make the periods half-open. What has no start begins with the first time in any table."""
+    """Make the periods from timesets half-open.
+
+    A period without a start begins at the earliest time in any of the timesets.
+    """
     timed = [frame for frame in frames if HAS_END in frame.columns]
     if not timed:
         return frames
