@@ -62,8 +62,8 @@ def explain_match(
         **parameters: The value of each `$name` in the query.
 
     Returns:
-        The candidate plans with their estimates, and the joins of the chosen one; that for each
-        `MATCH` if there are several.
+        The candidate plans with their estimates, and the joins of the chosen one. A query with
+        several `MATCH` clauses gets a section for each.
 
     >>> g = tga.examples.tiny()
     >>> "Chosen: y" in g.explain_match("MATCH (x)-->(y)-->(z) RETURN z.id", plan="y")
@@ -99,7 +99,7 @@ def query_rows(
 
 
 def bound_statement(node: Operator, statement: Statement) -> BoundStatement:
-    """The steps of a query on this graph."""
+    """Bind a parsed query to this graph, and work out what each of its steps must output."""
     bound = bind(statement, node.schema, node.vertices_follow_edges)
     return with_needs(bound, node.schema, lambda: statistics_of(node))
 

@@ -1,7 +1,7 @@
-"""What a query may do with values that stand for several events.
+"""Rules for properties that hold a list of the values of several events.
 
-An aggregate takes each value of a list that events have made. Any other use of such a list as one
-value is refused, and so is adding up a balance over time.
+An aggregate over such a property aggregates every value in the list. Any other use of the list as a
+single value is refused, and so is adding up a balance over time.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -41,7 +41,10 @@ _PASS_ON = "case", "coalesce", "if", "nvl", "ifnull"
 
 
 def with_each_value(steps: Sequence[Step], names: Names, over_time: bool) -> tuple[Step, ...]:
-    """The steps, in which aggregates take each value of a list. Raises for the other uses."""
+    """Rewrite the steps so that aggregates take every value in a list of events' values.
+
+    Raises if such a list is used as a single value anywhere else.
+    """
     return tuple(_Lists(names, over_time).steps(steps))
 
 
@@ -77,7 +80,8 @@ class _Lists:
         if not (lists := sorted(set().union(*taken.values()), key=repr)):
             yield step
             return
-        # A row for each place in the longest list. The other aggregates take only the first.
+        # Unwind to one row for each index of the longest list. An aggregate that reads no list
+        # takes only the row of index 0, so that it counts each input row once.
         place = self.names.slot(lists[0].at)
         longest = call("greatest", Value(1), *(call("size", each) for each in lists))
         yield Unwinding(call("range", Value(0), op("-", longest, Value(1))), place)
@@ -85,7 +89,7 @@ class _Lists:
         yield replace(step, aggregates=aggregates)
 
     def _at(self, place: Attribute, aggregate: Call, lists: set[Attribute]) -> Call:
-        """The aggregate of the values at one place in these lists."""
+        """Rewrite the aggregate to read the item at index `place` in place of the whole list."""
         if len(lists) > 1:
             raise aggregate.at.error(
                 "These lists do not say which of their values belong to one event. Compute it in a "
@@ -124,7 +128,7 @@ class _Lists:
     def _single_uses(
         self, e: Expr, is_one_value: bool, on_each_hop: bool = False
     ) -> Iterator[Attribute]:
-        """The lists that stand where one value is meant."""
+        """The list-valued attributes that `e` uses where a single value is expected."""
         if isinstance(e, Attribute) and is_one_value and self._meaning(e).is_list:
             is_of_path = self.names.variables[owner_of(e.variable)].hops and not on_each_hop
             yield from () if is_of_path else (e,)
@@ -139,7 +143,10 @@ class _Lists:
 
 
 def _uses_of_arguments(e: Expr, is_one_value: bool) -> list[bool]:
-    """For each argument, whether one value is meant there. `is_one_value` says that of `e`."""
+    """For each argument of `e`, whether a single value is expected there rather than a list.
+
+    `is_one_value` says whether a single value is expected of `e` itself.
+    """
     if not isinstance(e, Op | Call):
         return []
     count = len(e.arguments)

@@ -44,15 +44,15 @@ class ExpressionBinder:
     names: Names
     scope: Scope
     on_subquery: Callable[[Subquery, Scope], Expr] | None = None
-    """Adds the steps of a subquery, and gives its value. None where there can be no subquery."""
+    """Adds a subquery's steps and returns its value. None where subqueries are not allowed."""
     hands_on: bool = False
-    """Whether the expressions are those of WITH."""
+    """Whether the expressions are items of WITH, which later clauses can read."""
     shadowed: Scope = field(default_factory=dict)
-    """After RETURN: the variables that `x.p` reads although an item has the name `x`."""
+    """In an ORDER BY after RETURN: the variables that `x.p` reads even if an item is named `x`."""
     depth: int = 0
 
     def __call__(self, e: Expr) -> Expr:
-        """The expression in terms of attributes."""
+        """Bind the expression: replace its names with the attributes that they stand for."""
         if whole := self.element(e):
             if self.hands_on and isinstance(whole, Entity):
                 self.names.hand_on(whole)
@@ -74,12 +74,13 @@ class ExpressionBinder:
                 return self._operation(e)
             case Call():
                 return self._call(e)
-            case Value(int(number)) if number == 2**63:  # The parser allows it, for a minus.
+            # The parser allows 2**63 only so that it can be negated.
+            case Value(int(number)) if number == 2**63:
                 raise e.at.error("This number does not fit in 64 bits.")
         return e
 
     def element(self, e: Expr) -> Entity | NamedPath | None:
-        """The vertex, edge or path of a pattern that the expression is, if it is one."""
+        """The pattern's vertex, edge or path that the expression refers to, or else None."""
         match e:
             case Name(name) if isinstance(known := self.scope.get(name), Entity | NamedPath):
                 return known
@@ -89,7 +90,7 @@ class ExpressionBinder:
         return None
 
     def members(self, items: Expr) -> list[Entity]:
-        """The variables whose edges or vertices make up this list; none if it is another list."""
+        """The variables whose edges or vertices make up a path's list; empty for other lists."""
         match items:
             case Call(name, (path,)) if name in _SIDES:
                 if isinstance(own := self.element(path), NamedPath):
@@ -183,7 +184,7 @@ class ExpressionBinder:
             case "count", _, Entity() if e.distinct:
                 return replace(e, arguments=(names.identity(whole, e.at),))
             case "collect", (owner,), Entity() if e.distinct and self._is_event(owner):
-                # Equal events are told apart by what their value does not show.
+                # Two events may have equal values, so DISTINCT must also see their identities.
                 both = {"identity": names.identity(whole, e.at), "value": self(owner)}
                 pairs = replace(e, arguments=(names.unless_null(whole, struct(both, e.at)),))
                 pair = Local(self.depth, at=e.at)
@@ -226,7 +227,7 @@ class ExpressionBinder:
             case Call("min" | "max", (Op("time", (Attribute(name=name) as ticks,)),)) if (
                 name == START
             ):
-                return op("time", replace(bound, arguments=(ticks,)))  # It stays a time.
+                return op("time", replace(bound, arguments=(ticks,)))  # Keep the type of time.
         return bound
 
     def _percentile(self, e: Call) -> Expr:
@@ -274,7 +275,11 @@ class ExpressionBinder:
         return replace(e, arguments=(self._items(items, keys), *local, *map(self, rest[1:]), bound))
 
     def _items(self, items: Expr, keys: Keys) -> Expr:
-        """A list. A path's elements get only these fields, so that no others are mentioned."""
+        """Bind the list that a loop runs over.
+
+        The vertices or edges of a path get only the fields `keys`, so that their other properties
+        do not count as mentioned.
+        """
         match items:
             case Call(name, (path,)) if name in _SIDES:
                 if isinstance(own := self.element(path), NamedPath):

@@ -26,7 +26,7 @@ from tga.query.syntax.expressions import (
 from tga.query.syntax.given_ids import given_id
 
 Keys = Collection[str] | None
-"""The only fields that will be read of a struct, if that is known."""
+"""The fields of a struct that the query reads, or None if it may read any."""
 
 _FEW_NAMES = 12
 
@@ -36,11 +36,11 @@ class Entity(NamedTuple):
 
     variable: str
     is_one_hop: bool = False
-    """In a condition that each item of such a list must meet: the item."""
+    """Whether the entity is one item of such a list, as it is in a condition on each hop."""
 
 
 class NamedPath(NamedTuple):
-    """The variables of a path: vertices and edges in turns."""
+    """The variables of a named path, alternating between vertices and edges."""
 
     elements: tuple[str, ...]
 
@@ -56,16 +56,16 @@ class Names:
         self.schema, self.has_gaps = schema, has_gaps
         self.variables: dict[str, Variable] = {}
         self.declared: set[str] = set()
-        """The variables, and the owners of computed values."""
+        """All names in use: the variables, and the generated names of computed values."""
         self.optional: set[str] = set()
         self.hidden: set[str] = set()
-        """What rows no longer have since they were grouped."""
+        """The names that a grouping has dropped from the rows."""
         self.ends: dict[str, tuple[str, str, bool]] = {}
-        """For an edge: its source, its target, and whether they may be the other way round."""
+        """For each edge: its source and target variables, and whether it matches either way."""
         self.tested_labels: list[tuple[tuple[Side, ...], Name]] = []
 
     def declare(self, name: str | None, variable: Variable, avoid: Collection[str] = ()) -> str:
-        """The name under which the variable is known: the user's, unless that is taken."""
+        """Register a variable, and return its unique name: the user's, unless that is taken."""
         if name is None or name in self.declared:
             spare = (f"{name or ''}_{number}" for number in count(1))
             name = next(each for each in spare if each not in self.declared and each not in avoid)
@@ -74,25 +74,29 @@ class Names:
         return name
 
     def slot(self, at: Place, name: str = "value") -> Attribute:
-        """A column for a computed value."""
+        """Declare a new attribute to hold a computed value."""
         self.declared.add(owner := f"{SEPARATOR}{len(self.declared)}")
         return Attribute(owner, name, at=at)
 
     def of(self, entity: Entity) -> Variable:
-        """The variable that it is, or is a hop of."""
+        """The variable of an entity; for one hop of a path, the variable of the path."""
         return self.variables.get(entity.variable) or self.variables[owner_of(entity.variable)]
 
     def is_list(self, entity: Entity) -> bool:
-        """Whether it is several edges or vertices."""
+        """Whether the entity is a list of edges or vertices."""
         return self.of(entity).hops is not None and not entity.is_one_hop
 
     def hand_on(self, entity: Entity) -> None:
-        """Note that later clauses take it up. On a log, they mean a vertex at all of its times."""
+        """Record that later clauses use the entity.
+
+        In a graph of events they mean a vertex at all of its times, so its binding must span the
+        gaps between its edges.
+        """
         own = self.of(entity)
         own.spans_gaps |= self.has_gaps and own.side is VERTICES and not own.hops
 
     def attribute(self, entity: Entity, key: str, at: Place) -> Attribute:
-        """One of its columns, which counts as mentioned from now on."""
+        """The entity's column `key`. A property is recorded as mentioned by the query."""
         own = self.of(entity)
         relation = self.schema[own.side]
         names = [*relation.types, *PERIOD]
@@ -106,7 +110,7 @@ class Names:
         return Attribute(entity.variable, name, at=at)
 
     def value(self, entity: Entity, key: str, at: Place) -> Expr:
-        """One of its columns, as users see it."""
+        """The entity's column `key` as users see it, with `start` and `end` as times, not ticks."""
         attribute = self.attribute(entity, key, at)
         if attribute.name not in PERIOD:
             return attribute
@@ -122,7 +126,7 @@ class Names:
         return replace(given_id(possible, types, lambda name: self.value(entity, name, at)), at=at)
 
     def struct(self, entity: Entity, at: Place, keys: Keys = None) -> Expr:
-        """A struct of its columns; for a variable-length path, an array of them."""
+        """A struct of the entity's columns; for a variable-length path, an array of structs."""
         relation = self.schema[self.of(entity).side]
         fields: list[Expr] = []
         for key in keys or relation.columns(relation.properties):
@@ -132,7 +136,7 @@ class Names:
         return self.unless_null(entity, Op("struct", tuple(fields), at=at))
 
     def identity(self, entity: Entity, at: Place) -> Expr:
-        """What tells it from other vertices or edges, whatever its period."""
+        """An expression that identifies the vertex or edge, whatever its period."""
         keys = self.schema[self.of(entity).side].occurrence_keys
         parts = [Attribute(entity.variable, key, at=at) for key in keys]
         if len(parts) == 1:
@@ -140,7 +144,7 @@ class Names:
         return self.unless_null(entity, struct({part.name: part for part in parts}, at))
 
     def first_id(self, whole: Entity | NamedPath, at: Place) -> Attribute:
-        """A column that is null only if OPTIONAL MATCH has found nothing."""
+        """The first id column of an entity or path, null only if OPTIONAL MATCH found nothing."""
         entity = whole if isinstance(whole, Entity) else Entity(whole.elements[0])
         return Attribute(entity.variable, self.of(entity).side.ids[0], at=at)
 

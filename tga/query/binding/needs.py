@@ -1,6 +1,6 @@
-"""Works out, from the last step back, what each step must give to those after it.
+"""Works out, from the last step backwards, what each step must output for the later steps.
 
-This follows the binding of all clauses, as any of them may mention a property, and so change the
+This runs after all clauses are bound, as any clause may mention a property, and so change the
 periods that a variable is bound to.
 """
 
@@ -40,14 +40,17 @@ class _Needs(NamedTuple):
     stops_early: bool = False
 
     def before(self, defined: Iterable[Attribute], read: Iterable[Expr]) -> "_Needs":
-        """The needs ahead of a step that defines and reads these."""
+        """The needs before a step that defines the attributes `defined` and evaluates `read`."""
         gone, added = set(defined), attributes_in(*read)
         own = dict.fromkeys([*(each for each in self.attributes if each not in gone), *added])
         return self._replace(attributes=tuple(own), minimized=self.minimized.difference(added))
 
     @property
     def without_weights(self) -> "_Needs":
-        """Only the last pattern ahead of a count can give it weighted rows."""
+        """These needs, asking for duplicate rows to be listed rather than counted in a weight.
+
+        Only the last pattern before a count may output weighted rows.
+        """
         is_counted = self.duplicates is Duplicates.COUNTED
         return self._replace(duplicates=Duplicates.LISTED) if is_counted else self
 
@@ -55,9 +58,9 @@ class _Needs(NamedTuple):
 def with_needs(
     statement: BoundStatement, schema: Schema, statistics: Callable[[], Statistics]
 ) -> BoundStatement:
-    """The statement with the keys of its joins and groups, and the outputs of its patterns.
+    """Fill in the keys of the statement's joins and groups, and the outputs of its patterns.
 
-    It asks for the graph's `statistics` only if they could spare some work.
+    `statistics` is called only if the graph's statistics could save some work.
     """
     analysis = _Analysis(statement.variables, schema, statistics, statement.over_time)
     return statement._replace(parts=tuple(analysis.steps(p, _Needs())[0] for p in statement.parts))
@@ -96,9 +99,11 @@ class _Analysis:
         return step, needs.before([], expressions_of(step))
 
     def _key(self, name: str, with_state: bool = False) -> list[Attribute]:
-        """What tells the bindings of a variable apart. At one time, an element has only one.
+        """The attributes that identify a binding of a variable.
 
-        A vertex that is read at an edge is one thing whatever its state, unless that is asked for.
+        `start` is left out under OVER TIME, as an element has only one binding at a time. It is
+        also left out for a vertex that has only one binding, and, unless `with_state` is set, for a
+        vertex that is read at an edge.
         """
         own = self.variables[name]
         if own.is_inner:
@@ -115,7 +120,10 @@ class _Analysis:
         return is_whole or has_one_binding(vertex, self.statistics())
 
     def _identity(self, match: BoundMatch) -> list[Attribute]:
-        """What tells matches apart, if several states of one vertex may pass their conditions."""
+        """The key to deduplicate matches by; empty if no match can come out more than once.
+
+        A match repeats if several states of one vertex pass its conditions.
+        """
         if self.over_time or match.shortest:
             return []
         repeating = {
@@ -128,7 +136,7 @@ class _Analysis:
         }
         keys = []
         for name, own in match.variables.items() if repeating else ():
-            # In a single path, the edges tell a vertex's lives apart.
+            # In a single path, the edges determine which life of a vertex is matched.
             is_plain = own.side is VERTICES and not own.mentions and len(match.paths) == 1
             is_id_enough = (name in repeating or is_plain) and not own.hops
             keys += [Attribute(name, "id")] if is_id_enough else self._key(name)
@@ -162,7 +170,8 @@ class _Analysis:
         return step, needs.before(outputs, []).without_weights._replace(stops_early=False)
 
     def _grouping(self, step: Grouping, needs: _Needs) -> tuple[Grouping, _Needs]:
-        # The other attributes that are read later follow from the keys, and so can be keys too.
+        # The keys determine the other attributes that later steps read, so grouping by those too
+        # changes nothing.
         passing = needs.before([*step.keys, *step.aggregates], []).attributes
         carried = [*(key for name in step.entities for key in self._key(name)), *passing]
         keys = {**step.keys, **{each: each for each in carried if each.variable != ROW}}
@@ -186,7 +195,7 @@ class _Analysis:
 
 
 def _defined_by(steps: Sequence[Step]) -> set[str]:
-    """The variables and the owners of computed values that these steps add."""
+    """The names of the variables and computed values that these steps define."""
     names: set[str] = set()
     for step in each_step(steps):
         match step:
@@ -203,7 +212,7 @@ def _defined_by(steps: Sequence[Step]) -> set[str]:
 
 
 def _rises(e: Expr) -> bool:
-    """Whether it is a sum of attributes and constants."""
+    """Whether `e` is a sum of attributes and constants, and so is least where they are least."""
     if isinstance(e, Op) and e.name == "+":
         return all(map(_rises, e.arguments))
     return isinstance(e, Attribute | Value)

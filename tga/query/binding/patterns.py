@@ -42,9 +42,10 @@ SHORTEST_CONDITIONS = (
 def bind_match(
     clause: Match, names: Names, scope: Scope, over_time: bool, is_required: bool
 ) -> tuple[list[Matching], Scope, list[Expr]]:
-    """Its steps, the scope after them, and the unbound conditions that have subqueries.
+    """Bind a MATCH clause.
 
-    Each shortest path is a step of its own, after that of the other paths.
+    Returns its steps, the scope after them, and the conditions that are left unbound because they
+    contain subqueries. Each shortest path is a step of its own, after the step for the other paths.
     """
     if over_time and clause.mode not in ("", "CONTINUOUS"):
         raise clause.at.error(f"OVER TIME is CONTINUOUS, so it cannot be {clause.mode}.")
@@ -66,13 +67,13 @@ def bind_match(
 
 
 def declared_in(paths: Sequence[Path]) -> dict[str, Element | Name]:
-    """The names of these paths, vertices and edges."""
+    """The names that these paths declare, each with its vertex, edge or path name."""
     named = (each for path in paths for each in (*path.elements, path.name) if each)
     return {each.name: each for each in named if each.name}
 
 
 class _PatternBinder:
-    """Each variable that the pattern shares with earlier clauses gets a copy, to be joined on."""
+    """Binds one pattern. A variable shared with earlier clauses gets a copy, to be joined on."""
 
     def __init__(self, names: Names, outer: Scope, is_required: bool) -> None:
         self.names, self.outer, self.is_required = names, outer, is_required
@@ -109,7 +110,7 @@ class _PatternBinder:
         return Matching(clause.at, match, joining, tuple(self.shared))
 
     def _place_vertices(self, paths: Sequence[Sequence[Element]], is_continuous: bool) -> None:
-        """Say at which times the pattern reads its vertices."""
+        """Record on each variable at which times the pattern reads it."""
         origin = self.names.schema.edges.origin
         beside_edges = {
             path[place + step].name
@@ -161,7 +162,7 @@ class _PatternBinder:
     def _share(self, earlier: Meaning, copy: Entity, element: Element) -> None:
         names, at, own = self.names, element.at, self.names.of(copy)
         names.hand_on(copy)
-        if isinstance(earlier, Expr):  # Such as an item of a list: it has all of its columns.
+        if isinstance(earlier, Expr):  # The earlier value, such as a list item, is a whole struct.
             whole = names.struct(copy, at)
             if own.hops:
                 self.conditions.append(op("=", whole, earlier))
@@ -176,11 +177,14 @@ class _PatternBinder:
             raise at.error(f"{element.name!r} is already another kind of thing. Use a new name.")
         assert isinstance(earlier, Entity)
         names.hand_on(earlier)
-        own.mentions = other.mentions  # The same set, so that both are cut into the same periods.
+        own.mentions = other.mentions  # Sharing one set cuts both into the same periods.
         self.shared.append((earlier.variable, copy.variable))
 
     def _add_own_conditions(self, element: Element, written_name: str | None) -> None:
-        """Those inside the brackets. In a variable-length path they hold for each hop."""
+        """Add the conditions that are written inside an element's brackets.
+
+        In a variable-length path, they must hold for each hop.
+        """
         names, name = self.names, str(element.name)
         entity, binder = Entity(name, is_one_hop=True), ExpressionBinder(names, self.scope)
         conditions = [
@@ -219,7 +223,10 @@ class _PatternBinder:
             self.scope[path.name.name] = NamedPath(tuple(names))
 
     def _add_to_each_hop(self, condition: Expr) -> bool:
-        """Have the joins check `all(x IN path WHERE ...)` as they go, if it reads only `x`."""
+        """Turn `all(x IN path WHERE ...)` into a condition on each hop, if it reads only `x`.
+
+        The joins can then check it as they go. Returns whether the condition was turned.
+        """
         if not (isinstance(condition, Op) and condition.name == "all"):
             return False
         items, item, test = condition.arguments
@@ -265,7 +272,10 @@ class _PatternBinder:
 
 
 def _without_default(condition: Expr) -> Expr:
-    """A label test as the planner knows it. For a whole condition, null is as good as false."""
+    """Strip `coalesce(..., false)` from a label test, so that the planner recognizes the test.
+
+    This is safe for a whole condition, where null rejects a row just as false does.
+    """
     match condition:
         case Op("coalesce", (Op("in", (Attribute(), _)) as test, Value(False))):
             return test

@@ -29,13 +29,13 @@ from tga.query.syntax.expressions import (
 
 @dataclass(frozen=True)
 class _Groups:
-    """What a row still has after a `Grouping`."""
+    """The columns that rows have after a `Grouping`, and the variables that it dropped."""
 
     columns: dict[Expr, Attribute]
     hidden: frozenset[str]
 
     def __call__(self, e: Expr, advice: str) -> Expr:
-        """The expression in terms of that."""
+        """Rewrite the expression to read the grouped columns. Raise with `advice` if it cannot."""
         if e in self.columns and (attributes_in(e) or aggregates_in(e)):
             return replace(self.columns[e], at=e.at)
         if is_aggregate(e) or (isinstance(e, Attribute) and e.variable in self.hidden):
@@ -58,7 +58,7 @@ class ProjectionBinder:
         self.outer, self.context = outer, context
 
     def bind(self, clause: Projection, over_time: bool) -> dict[str, Meaning]:
-        """Returns the names that it defines."""
+        """Append the clause's steps, and return the names that the clause defines."""
         is_result = clause.is_return and self.outer is None
         items = self._items(clause, is_result)
         binder = replace(self.binder, hands_on=not clause.is_return)
@@ -154,7 +154,8 @@ class ProjectionBinder:
         keys = {column: value for value, column in columns.items()}
         calls: dict[Attribute, Call] = {}
         for call in aggregates_in(*values, *(key.expression for key in order)):
-            # Ticks keep their name, by which bounds on time are recognized.
+            # The min or max of `start` keeps the name `start`, by which bounds on time are
+            # recognized.
             is_start = (
                 call.name in ("min", "max") and getattr(call.arguments[0], "name", "") == START
             )
@@ -175,7 +176,7 @@ class ProjectionBinder:
             self.steps.append(Ordering(tuple(order), clause.skip, clause.limit))
 
     def _computed(self, meanings: Sequence[Meaning]) -> list[Meaning]:
-        """The same, with a column for each that would take work to evaluate again."""
+        """The meanings, with each expression that takes work replaced by a computed column."""
         values: dict[Attribute, Expr] = {}
 
         def stored(meaning: Meaning) -> Meaning:
@@ -189,7 +190,10 @@ class ProjectionBinder:
         return result
 
     def _add_condition(self, where: Expr, defined: Scope, groups: _Groups | None) -> None:
-        """It also sees the names from before the clause, as far as the rows still have them."""
+        """Append the filter for the WHERE of a WITH.
+
+        The condition can also read the names from before the clause, if the rows still have them.
+        """
         before = (self.outer or {}) if groups and has_subquery(where) else self.binder.scope
         condition = replace(self.binder, scope={**before, **defined})(where)
         refuse_aggregates(condition)
@@ -200,7 +204,7 @@ class ProjectionBinder:
 
 
 def _column_of(e: Expr) -> Attribute | None:
-    """The attribute that the expression only reads, or shows as a time."""
+    """The attribute, if the expression is only an attribute or its conversion to a time."""
     match e:
         case (Attribute() as column) | Op("time", (Attribute() as column,)):
             return column

@@ -37,7 +37,7 @@ from tga.query.syntax.expressions import (
 def bind(statement: Statement, schema: Schema, is_log: bool = False) -> BoundStatement:
     """Resolve the query's names, and raise if it is not valid for the schema.
 
-    In a log, a vertex exists only while it has an edge.
+    `is_log` says that a vertex of the graph exists only while it has an edge.
     """
     over_time = statement.result.over_time is not None
     names = Names(schema, is_log and not over_time)
@@ -70,7 +70,7 @@ def _check_time(clauses: Sequence[Clause], over_time: bool) -> None:
 
 
 class _ClauseBinder:
-    """The clauses of a query, or with an `outer` scope, those of a subquery."""
+    """Binds the clauses of a query, or of a subquery if there is an `outer` scope."""
 
     def __init__(
         self, names: Names, outer: Scope | None, over_time: bool, is_required: bool
@@ -125,7 +125,7 @@ class _ClauseBinder:
         self.scope = {**self.scope, clause.name.name: item}
 
     def _subquery(self, e: Subquery, scope: Scope) -> Expr:
-        """Append the steps that give each row the subquery's value, and return that."""
+        """Append the steps that compute a subquery for each row, and return its value."""
         if e.is_pattern and isinstance(match := e.clauses[0], Match):
             for name, element in declared_in(match.paths).items():
                 if name not in scope:
@@ -143,7 +143,7 @@ class _ClauseBinder:
                 Grouping({}, {slot: Call("count", (), at=e.at)}),
                 op("coalesce", slot, Value(0)),
             )
-        else:  # In a struct, since collect drops nulls.
+        else:  # Each item is wrapped in a struct, since collect drops nulls.
             (meaning,) = inner.returned.values()
             item = struct({"item": self.names.whole(meaning, e.at)}, e.at)
             last = Grouping({}, {slot: Call("collect", (item,), at=e.at)})

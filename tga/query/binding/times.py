@@ -11,7 +11,7 @@ from tga.time.domain import TimeDomain
 
 
 def as_time(e: Expr, time: TimeDomain) -> Expr:
-    """Read constants in the graph's time zone. Spark's casts would use the session's."""
+    """Turn a constant into a time in the graph's zone. Spark's casts would use the session's."""
     kinds = int if time.is_integer else str | date
     match e:
         case Value(value) if isinstance(value, kinds):
@@ -26,7 +26,7 @@ def as_time(e: Expr, time: TimeDomain) -> Expr:
 
 
 def as_ticks(e: Expr, if_null: int, time: TimeDomain) -> Expr:
-    """A bound of a period."""
+    """Convert the start or end of a period to ticks, with `if_null` in place of null."""
     match moment := as_time(e, time):
         case Value(None):
             return Value(if_null, at=e.at)
@@ -41,7 +41,7 @@ def as_ticks(e: Expr, if_null: int, time: TimeDomain) -> Expr:
 
 
 def compared(sign: str, left: Expr, right: Expr, time: TimeDomain) -> Expr:
-    """A comparison. A constant compared with a time is read as a time of the graph.
+    """Build a comparison, reading a constant that is compared with a time as a time of the graph.
 
     Two times compare as ticks, unless one is an end, which is null when it is open.
     """

@@ -1,4 +1,4 @@
-"""Cypher's arithmetic, as Spark Columns. No integer wraps, and NaN is no number's equal."""
+"""Cypher's arithmetic, as Spark Columns. Integers never wrap around, and NaN equals nothing."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -21,7 +21,7 @@ _OR_NULL: dict[str, Callable[..., Column]] = {
 }
 _BY_ZERO = "tga: Division by zero. For null in its place, write x / nullIf(y, 0)."
 _ONLY_WHOLE_NUMBERS = 2.0**52
-"""From here on, a double has no fraction."""
+"""Doubles of at least this magnitude have no fractional part."""
 
 
 def lets_integers_wrap(spark: SparkSession) -> bool:
@@ -31,12 +31,12 @@ def lets_integers_wrap(spark: SparkSession) -> bool:
 
 
 def null_on_overflow(name: str, operands: Sequence[Column]) -> Column:
-    """The result of an operator on 64-bit integers."""
+    """Apply an operator to 64-bit integers, with null as the result if it overflows."""
     return _OR_NULL[name](*operands)
 
 
 def without_overflow(result: Column, has_operands: Column, kind: T.DataType) -> Column:
-    """What `null_on_overflow` gave, in this type. It fails if that has no room for it."""
+    """Cast a result of `null_on_overflow` to `kind`, failing the query if it does not fit."""
     bits = _BITS[kind.simpleString()]
     advice = "toFloat" if bits == 64 else "toInteger"
     failure = F.raise_error(
@@ -55,7 +55,7 @@ def integer_sum(total_of: Callable[[Column], Column], value: Column) -> Column:
 
 
 def divisor_of(dividend: Column, divisor: Column) -> Column:
-    """The divisor of an integer or a decimal. It fails on 0."""
+    """The divisor of an integer or decimal division, which fails the query if it is 0."""
     return F.when((divisor == 0) & dividend.isNotNull(), F.raise_error(_BY_ZERO)).otherwise(divisor)
 
 
@@ -72,25 +72,28 @@ def float_remainder(dividend: Column, divisor: Column) -> Column:
 
 
 def is_nan(number: Column) -> Column:
-    """Whether it is NaN; null for null, where Spark says false."""
+    """Whether the number is NaN. The result is null for null, where Spark's `isnan` is false."""
     return F.when(number.isNotNull(), F.isnan(number))
 
 
 def logarithm(function: Callable[[Column], Column], number: Column) -> Column:
-    """Spark's logarithms are null for 0 and below."""
+    """A logarithm that is minus infinity at 0 and NaN below 0, where Spark's is null."""
     return (
         F.when(F.abs(number) == 0, -math.inf).when(number < 0, math.nan).otherwise(function(number))
     )
 
 
 def whole(function: Callable[[Column], Column], number: Column) -> Column:
-    """The floor or ceiling of a double, as a double. Spark's are cut to 64 bits."""
+    """The floor or ceiling of a double, as a double. Spark's own return a 64-bit integer."""
     has_fraction = F.abs(number) < _ONLY_WHOLE_NUMBERS
     return F.when(has_fraction, function(number).cast("double")).otherwise(number)
 
 
 def rounded(number: Column, digits: int) -> Column:
-    """A double, rounded as it prints. Ties go up with no digits, and otherwise away from zero."""
+    """Round a double by its printed decimal value.
+
+    Ties go up if `digits` is 0, and otherwise away from zero.
+    """
     power = float(10 ** abs(digits))
 
     def unscaled(units: Column) -> Column:

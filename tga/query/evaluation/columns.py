@@ -54,7 +54,7 @@ _OPERATORS: dict[str, Callable[..., Column]] = {
     "isnan": arithmetic.is_nan,
     "^": F.pow,
     "||": F.concat,
-    "xor": lambda a, b: ~a != ~b,  # NOT refuses what is no condition.
+    "xor": lambda a, b: ~a != ~b,  # The NOTs make Spark reject non-boolean operands.
     "=~": lambda text, pattern: F.rlike(text, F.concat(F.lit(r"\A(?:"), pattern, F.lit(r")\z"))),
     "coalesce": F.coalesce,
     "overlap": F.arrays_overlap,
@@ -90,7 +90,7 @@ class Translator:
 
     @classmethod
     def of_names(cls, time: TimeDomain, name_of: Callable[[Attribute], str]) -> "Translator":
-        """For rows that have each attribute in a column, whose name needs no quotes."""
+        """A translator for rows with each attribute in a column whose name needs no quotes."""
         return cls(time, lambda e: F.col(name_of(e)) if isinstance(e, Attribute) else None)
 
     def __call__(self, e: Expr) -> Column:
@@ -100,7 +100,7 @@ class Translator:
         match e:
             case Value(value):
                 return self._constant(value)
-            case Call("size", (items,)):  # Without ANSI, Spark's is -1 for null.
+            case Call("size", (items,)):  # Without ANSI, Spark's `size` is -1 for null.
                 return F.array_size(self(items))
             case Op(sign, sides) if e.computed_as and sign in COMPARISONS:
                 return self._float_comparison(sign, sides)
@@ -183,9 +183,9 @@ class Translator:
         return _OPERATORS[e.name](*map(self, e.arguments))
 
     def _float_comparison(self, sign: str, operands: Sequence[Expr]) -> Column:
-        """Spark takes NaN for equal to itself, and for greater than all numbers."""
+        """Compare floats as IEEE 754 does. In Spark, NaN equals itself and exceeds all numbers."""
         left, right = (self(each).cast("double") for each in operands)
-        has_nan = F.isnan(F.signum(left) + F.signum(right))  # It is not true if either is null.
+        has_nan = F.isnan(F.signum(left) + F.signum(right))  # Not true if either is null.
         outcome = _OPERATORS[sign](left, right)
         return outcome | has_nan if sign == "<>" else outcome & ~has_nan
 
@@ -246,7 +246,7 @@ def shifted(ticks: Column, length: int) -> Column:
 
 
 def _is_instant(e: Expr) -> bool:
-    """Whether `zoning` marked it as a timestamp that is not one of the graph's own times."""
+    """Whether `zones.py` marked `e` as a timestamp that is not one of the graph's own times."""
     return isinstance(e, Op) and e.name == "zoned"
 
 
@@ -263,7 +263,7 @@ def _interval(length: Any) -> Column:
         return F.lit(amount).cast("interval month")
     if amount % _DAY:
         return F.lit(amount)
-    return F.lit(amount.days).cast("interval day")  # Only this keeps a date a date.
+    return F.lit(amount.days).cast("interval day")  # Other intervals make a date a timestamp.
 
 
 def _balanced(join: Callable[[Column, Column], Column], columns: list[Column]) -> Column:

@@ -26,7 +26,7 @@ _CONVERSIONS = {
 
 
 def comparison(e: Op, types: Types) -> Expr:
-    """`=`, `<` and their kin."""
+    """Rewrite a comparison, such as `=` or `<`, to have Cypher's meaning for its operand types."""
     left, right = e.arguments
     ours, theirs = kinds = types.of(left), types.of(right)
     _check_comparable(left, ours, theirs)
@@ -61,7 +61,7 @@ def comparison(e: Op, types: Types) -> Expr:
 
 
 def membership(e: Op, types: Types) -> Expr:
-    """`item IN items`."""
+    """Rewrite `item IN items` to have Cypher's meaning for its operands' types."""
     item, items = e.arguments
     own = types.of(item)
     if isinstance(items, Op) and items.name == "list":
@@ -93,7 +93,10 @@ def check_one_type(values: Sequence[Expr], what: str, types: Types) -> None:
 
 
 def clash(ours: T.DataType, theirs: T.DataType) -> tuple[str, str] | None:
-    """Two of text, numbers and booleans, if the types have them in the same place."""
+    """The names of two clashing kinds (text, number, boolean) in these types, or else None.
+
+    Lists are compared by their items, and structs by the fields that they share.
+    """
     if isinstance(ours, T.ArrayType) and isinstance(theirs, T.ArrayType):
         return clash(ours.elementType, theirs.elementType)
     if isinstance(ours, T.StructType) and isinstance(theirs, T.StructType):
@@ -106,7 +109,7 @@ def clash(ours: T.DataType, theirs: T.DataType) -> tuple[str, str] | None:
 
 
 def check_has_identity(value: Expr, types: Types) -> None:
-    """Raise if it is an event or a path of events, which as a value looks like any equal one."""
+    """Raise if the value is an event or a path of events that cannot be told from an equal one."""
     edges = types.node.schema.edges
     if not edges.origin.has_events or "key" in edges.types:
         return
@@ -120,7 +123,7 @@ def check_has_identity(value: Expr, types: Types) -> None:
 
 
 def is_finite(e: Expr) -> bool:
-    """Whether it is a constant number other than NaN and the infinities."""
+    """Whether the expression is a constant number other than NaN and the infinities."""
     return isinstance(e, Value) and isinstance(e.value, int | float) and e.value - e.value == 0
 
 
@@ -140,7 +143,7 @@ def _check_comparable(e: Expr, ours: T.DataType, theirs: T.DataType) -> None:
 
 
 def _one_of_each_shape(values: Sequence[Expr]) -> list[Expr]:
-    """A parameter may have thousands of items, and Spark is asked for the type of each."""
+    """One value of each shape, so that Spark is not asked for the types of thousands of items."""
 
     def shape(e: Expr) -> object:
         match e:
@@ -154,14 +157,17 @@ def _one_of_each_shape(values: Sequence[Expr]) -> list[Expr]:
 
 
 def _is_written_map(e: Expr) -> bool:
-    """In other maps, such as those of `properties`, a null stands for a key that they lack."""
+    """Whether `e` is a map literal.
+
+    In other maps, such as the result of `properties`, a null stands for a missing key.
+    """
     return isinstance(e, Op) and e.name == "struct"
 
 
 def _same_maps(
     left: Expr, ours: T.StructType, right: Expr, theirs: T.StructType, types: Types
 ) -> Expr:
-    """Spark compares structs by position, whatever their names."""
+    """The condition that two maps are equal key by key. Spark compares structs by position."""
     is_written = _is_written_map(left) or _is_written_map(right)
     tests: list[Expr] = [Value(True)]
     for name in dict.fromkeys([*ours.names, *theirs.names]):
@@ -188,14 +194,17 @@ def _at(sign: str, left: Expr, right: Expr, position: Expr, types: Types) -> Exp
 
 
 def _same_lists(left: Expr, right: Expr, types: Types) -> Expr:
-    """Spark takes two nulls in lists for equal, where Cypher cannot tell."""
+    """The condition that two lists are equal.
+
+    Two null items make the result null, as in Cypher. Spark would take them to be equal.
+    """
     position, inside = types.with_new_local(T.LongType())
     same_items = op("all", _positions(left), position, _at("=", left, right, position, inside))
     return op("and", op("=", call("size", left), call("size", right)), same_items)
 
 
 def _list_order(e: Op, types: Types) -> Expr:
-    """The first items that are not known to be equal decide, or else the sizes do."""
+    """Order two lists by their first items that are not known to be equal, or else by size."""
     left, right = e.arguments
     position, inside = types.with_new_local(T.LongType())
     are_equal = op("coalesce", _at("=", left, right, position, inside), Value(False))

@@ -21,7 +21,7 @@ _ITEM = Local(-1)
 
 
 def cypher_function(e: Call, types: Types) -> Expr:
-    """The call in Spark's terms; itself if Spark has the function for these types."""
+    """Rewrite a call with Spark's functions. It is unchanged if Spark's already means the same."""
     if e.name == "range":
         return _range(e, types)
     if (shared := shared_function(e, types)) is not None:
@@ -57,7 +57,10 @@ def field(owner: Expr, name: str) -> Expr:
 
 
 def identity(element: Expr, kind: T.DataType, per_grain: bool = False) -> Expr | None:
-    """A vertex's id, or a struct of what tells an edge from others, or from its other grains."""
+    """The identity of a vertex (its id) or an edge (a struct of its keys); None for other values.
+
+    With `per_grain`, an edge's identity includes its start, so that its grains differ.
+    """
     if _has(kind, "id"):
         return field(element, "id")
     if not _has(kind, "src", "dst"):
@@ -143,7 +146,7 @@ def _properties(value: Expr, kind: T.DataType) -> Expr | None:
 
 
 def _end(name: str) -> Callable[[Expr, T.DataType], Expr | None]:
-    """An edge from a list knows only the id of its end."""
+    """Implement `startNode` or `endNode` for an edge from a list, which has only its ends' ids."""
 
     def end(edge: Expr, kind: T.DataType) -> Expr | None:
         own = struct({VERTICES.ids[0]: field(edge, name)}, edge.at)
@@ -153,7 +156,8 @@ def _end(name: str) -> Callable[[Expr, T.DataType], Expr | None]:
 
 
 def _to_integer(value: Expr, kind: T.DataType) -> Expr | None:
-    if isinstance(kind, T.StringType):  # The second reads "1.7", and would round a long number.
+    # The cast through a double reads "1.7", but comes second as it would round a long integer.
+    if isinstance(kind, T.StringType):
         as_double = _cast(value, T.DoubleType())
         return op("coalesce", _cast(value, T.LongType()), _cast(as_double, T.LongType()))
     return _cast(value, T.LongType()) if isinstance(kind, T.NumericType | T.BooleanType) else None

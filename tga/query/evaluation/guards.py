@@ -1,6 +1,7 @@
 """Keeps a division from failing on rows that another condition rules out.
 
-`n <> 0 AND x / n > 1` needs that: plans reorder conditions, and Sail evaluates both sides of AND.
+`n <> 0 AND x / n > 1` needs such a guard, as plans reorder conditions, and Sail evaluates both
+sides of AND.
 """
 
 from collections.abc import Sequence
@@ -10,7 +11,7 @@ from tga.query.syntax.expressions import Expr, Op, Value, attributes_in, op, wit
 
 
 def guarded(conditions: Sequence[Expr], joined_by: str = "and") -> list[Expr]:
-    """The resolved conditions, with each divisor null where another condition settles the whole."""
+    """The conditions, with each divisor made null where another condition decides the result."""
     guards = [each for each in conditions if not may_divide_by_zero(each)]
     if len(guards) == len(conditions):
         return list(conditions)

@@ -23,7 +23,7 @@ def has_item(item: Column, items: Column) -> Column:
 
 
 def sort_key(value: Column, kind: T.DataType) -> Column:
-    """What sorts as Cypher sorts the value: within a list, too, null comes last."""
+    """A sort key that orders values as Cypher does, with nulls last inside lists too."""
     if not isinstance(kind, T.ArrayType):
         return value
 
@@ -49,14 +49,14 @@ def sliced(items: Column, first: Column, stop: Column) -> Column:
 
 
 def numbers(first: Column, last: Column, step: Column) -> Column:
-    """From the first to the last, inclusive; none if the step leads away from the last."""
+    """The integers from `first` to `last` inclusive; empty if `step` leads away from `last`."""
     first, last, step = (each.cast("long") for each in (first, last, step))
     is_empty = ((step > 0) & (first > last)) | ((step < 0) & (first < last))
     return F.when(is_empty, F.array().cast("array<long>")).otherwise(F.sequence(first, last, step))
 
 
 def is_one_true(outcomes: Column) -> Column:
-    """Whether exactly one is true; null if that depends on those that are null."""
+    """Whether exactly one of the outcomes is true; null if that depends on a null outcome."""
     count = F.array_size(F.filter(outcomes, lambda outcome: outcome))
     return F.when(count > 1, False).when(~F.exists(outcomes, F.isnull), count == 1)
 
@@ -68,7 +68,7 @@ def nearest_percentile(ordered: Column, share: Column) -> Column:
 
 
 def interpolated_percentile(ordered: Column, share: Column) -> Column:
-    """The value at this share of the way from the first to the last, between its neighbours."""
+    """The percentile `share` of a sorted list, interpolated between the two nearest values."""
     position = share * (F.array_size(ordered) - 1)
     below, above = (
         F.get(ordered, f(position).cast("int")).cast("double") for f in (F.floor, F.ceil)

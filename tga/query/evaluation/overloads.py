@@ -36,7 +36,7 @@ _ON_NUMBERS = "sum", "avg", "stdev", "stdevp", "collect sorted"
 
 
 def resolved(e: Expr, types: Types) -> Expr:
-    """The expression with only operators that the translator knows, and functions of Spark's."""
+    """Rewrite an expression to use only the translator's operators and Spark's functions."""
     match e:
         case Op("in", (item, Op("list") as listed)):  # Its items are compared, not converted.
             e = replace(
@@ -52,7 +52,8 @@ def resolved(e: Expr, types: Types) -> Expr:
         _check_operands(e, types)
     if isinstance(e, Call) and not is_aggregate(e):
         e = replace(cypher_function(e, types), at=e.at)
-        types.of(e)  # Spark's aggregates and generators would change the rows.
+        # This raises for Spark's aggregates and generators, which would change the number of rows.
+        types.of(e)
     elif isinstance(e, Op):
         e = replace(_operation(_with_exact_constants(e, types), types), at=e.at)
     return e
@@ -82,7 +83,7 @@ def _check_operands(e: Op | Call, types: Types) -> None:
 
 
 def _with_exact_constants(e: Op, types: Types) -> Op:
-    """Beside a decimal, 0.30 is one too: as a double, it would make money inexact."""
+    """Make a literal such as 0.30 a decimal if the other operand is, to keep money exact."""
     if e.name not in ("+", "-", "*", "%") or len(e.arguments) != 2:
         return e
     for place, (own, other) in enumerate([e.arguments, e.arguments[::-1]]):
@@ -120,7 +121,7 @@ def _operation(e: Op, types: Types) -> Expr:
 
 
 def _item_type(items: Expr, types: Types) -> T.DataType | None:
-    """None if the list is always null."""
+    """The type of a list's items, or None if the list is always null. Raises if it is no list."""
     if (kind := types.of(items)) == _NULL:
         return None
     if not isinstance(kind, T.ArrayType):
@@ -177,7 +178,7 @@ def _has_interval(e: Op) -> bool:
 
 
 def _joined(left: Expr, right: Expr, types: Types) -> Expr | None:
-    """`+` on lists or text; None if it is on neither."""
+    """Rewrite `+` on lists or text as concatenation; None for other operands."""
     ours, theirs = kinds = types.of(left), types.of(right)
     if isinstance(ours, T.ArrayType) or isinstance(theirs, T.ArrayType):
         if _NULL in kinds:
@@ -226,7 +227,7 @@ def _division(e: Op, has_float: bool) -> Expr:
 
 
 def _reduction(e: Op, types: Types) -> Expr:
-    """Spark wants the first value to have the type that each step gives."""
+    """Resolve `reduce`, casting its initial value and its step to one type, as Spark requires."""
     items, item, total, first, written = e.arguments
     items, first = resolved(items, types), resolved(first, types)
     if (member := _item_type(items, types)) is None:

@@ -14,7 +14,7 @@ from tga.time.wall_clock import session_zone
 
 
 def prepared(e: Expr, types: Types) -> Expr:
-    """The expression checked, in Spark's terms, and in the graph's time zone."""
+    """Check an expression, and rewrite it with Spark's functions and in the graph's time zone."""
     e = resolved(e, types)
     is_plain = (isinstance(e, Op) and e.name == "time") or not hasattr(e, "arguments")
     if is_plain or types.node.schema.time.zone == session_zone(types.node.spark):
@@ -23,7 +23,7 @@ def prepared(e: Expr, types: Types) -> Expr:
 
 
 def prepared_conditions(conditions: Iterable[Expr], types: Types) -> list[Expr]:
-    """The same for conditions that must all hold."""
+    """Prepare conditions that must all hold, and guard their divisions against zero."""
     return guarded([prepared(each, types) for each in conditions])
 
 

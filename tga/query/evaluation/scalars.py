@@ -15,14 +15,14 @@ WHITESPACE = Value(
         dict.fromkeys([0x85, 0xA0, 0x2007, 0x202F])
     )
 )
-"""Java's, which leaves out the spaces that do not break."""
+"""The characters that Java counts as whitespace, which exclude the non-breaking spaces."""
 _SPECIAL_IN_PATTERNS = "\\.+*?()|[]{}^$"
 _MOST_DIGITS = 22
-"""A double holds the powers of ten up to this one exactly."""
+"""The greatest exponent for which a double holds a power of ten exactly."""
 
 
 def shared_function(e: Call, types: Types) -> Expr | None:
-    """The call with Cypher's meaning; None unless it is one of these functions."""
+    """Rewrite a call to have Cypher's meaning; None if this module does not have the function."""
     if e.name not in _FUNCTIONS:
         return None
     function, counts, takes = _FUNCTIONS[e.name]
@@ -39,7 +39,10 @@ def _cast(value: Expr, kind: T.DataType) -> Expr:
 
 
 def _count(number: Expr, e: Call, plus: int = 0) -> Expr:
-    """A position or a length in text. Spark would count a negative one from the end."""
+    """A position or length in a text, checked not to be negative.
+
+    Spark would count a negative position from the end.
+    """
     message = f"{e.name} takes no negative number. For the end of a text, write right(text, n)."
     most = 2**30  # Spark adds a position and a length in 32 bits.
     if isinstance(number, Value) and isinstance(number.value, int):
@@ -108,7 +111,7 @@ def _split(e: Call, types: Types) -> Expr | None:
 
 
 def _replaced(e: Call, _: Types) -> Expr:
-    """Empty text is found before and after each character."""
+    """Implement `replace`. As in Cypher, an empty `old` matches before and after each character."""
     text, old, new = e.arguments
     if _is_some_text(old):
         return e

@@ -72,7 +72,7 @@ class Types:
 
     @classmethod
     def of_match(cls, node: Operator, match: BoundMatch, one_hop: str | None = None) -> "Types":
-        """On the matches of a pattern, in which the variable `one_hop` is no list."""
+        """The types on the matches of a pattern. The variable `one_hop` is one hop, not a list."""
 
         def of_attribute(attribute: Attribute) -> T.DataType:
             name = attribute.variable
@@ -108,7 +108,10 @@ class Types:
         return None
 
     def of(self, e: Expr) -> T.DataType:
-        """The type of an expression that gives one fixed value for each row. Otherwise raise."""
+        """The type of an expression.
+
+        Raises unless it gives one deterministic value for each row.
+        """
         if (kind := self.evident(e)) is not None:
             return kind
         if e not in self._asked:
@@ -132,7 +135,7 @@ class Types:
             raise self._located(e, error) from None
 
     def with_arguments(self, e: Expr, change: Callable[[Expr, "Types"], Expr]) -> Expr:
-        """The expression with `change` applied to each argument, and the types that hold there."""
+        """The expression with `change(argument, types in scope there)` applied to each argument."""
         if not (isinstance(e, Op) and e.name in LOOPS):
             return with_arguments(e, lambda argument: change(argument, self))
         items, item, *rest, body = e.arguments
@@ -163,7 +166,7 @@ class Types:
             types.of(argument)
             return argument
 
-        self.with_arguments(e, checked)  # One of them may be at fault.
+        self.with_arguments(e, checked)  # An argument may be at fault.
         if fault_of(error) is Fault.UNKNOWN_FUNCTION and isinstance(e, Call):
             instead = (f" {way}" for way, names in _INSTEAD.items() if e.name in names.split())
             hint = next(instead, "") or nearest(e.name, (n for n in dir(F) if n.islower()))

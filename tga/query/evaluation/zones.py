@@ -1,4 +1,4 @@
-"""The rules for zones, applied to the expressions of a query."""
+"""Applies the rules of `tga.expressions.zones` for time zones to the expressions of a query."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -31,7 +31,7 @@ def in_graphs_zone(e: Expr, types: Types) -> Expr:
 
 @dataclass(frozen=True)
 class _QueryRewriter(ZoneRewriter[Expr]):
-    """It gives Spark's functions timestamps without a zone, which suit a session in any zone."""
+    """Gives Spark's functions timestamps without a zone, so the session's zone has no effect."""
 
     types: Types
 
@@ -63,7 +63,7 @@ class _QueryRewriter(ZoneRewriter[Expr]):
 
     def by_own_rule(self, e: Expr) -> Expr | None:
         match e:
-            case Op(name) if name in LOOPS:  # Their variables have types of their own.
+            case Op(name) if name in LOOPS:  # A loop's body needs the types of its variables.
                 return self.types.with_arguments(e, in_graphs_zone)
             case Op("+" | "-", (moment, Op("interval"))) | Op("+", (Op("interval"), moment)):
                 if (
@@ -72,7 +72,8 @@ class _QueryRewriter(ZoneRewriter[Expr]):
                     or not self.is_instant(moment)
                 ):
                     return None
-                # The mark makes any other timestamp move in the graph's zone too.
+                # Marked "zoned", a timestamp that is not one of the graph's times is also shifted
+                # in the graph's zone.
                 return with_arguments(e, lambda x: op("zoned", self(x)) if x is moment else x)
             case Op("in", (item, Op("list", members) as listed)):
                 if not any(map(self.is_instant, (item, *members))) or self.is_in_a_named_zone(item):

@@ -41,7 +41,7 @@ def grouped(
     elif calls:
         by_group = rows.frame.groupBy(*(value.alias(name) for name, value in groups.items()))
         frame = by_group.agg(*(_aggregated(rows, call).alias(name) for name, call in calls.items()))
-    elif rows.has_order and groups:  # Distinct rows keep the place of the first of their kind.
+    elif rows.has_order and groups:  # Each distinct row keeps the position of its first copy.
         by_group = rows.frame.groupBy(*(value.alias(name) for name, value in groups.items()))
         frame = by_group.agg(F.min(ORDER).alias(ORDER))
         return Rows(rows.node, frame, names, False, False, True, rows.is_sorted, is_shuffled=True)
@@ -51,7 +51,7 @@ def grouped(
 
 
 def of_no_rows(call: Call, kind: T.DataType) -> Column | None:
-    """An aggregate of no values, in this type, unless that is null."""
+    """The value of an aggregate over no rows, in the type `kind`; None if that value is null."""
     if call.name.startswith("collect"):
         return F.array().cast(kind)
     return _zero(kind) if call.name in ("count", "sum", "stdev", "stdevp") else None
@@ -106,7 +106,7 @@ def _total(
 ) -> Column:
     may_wrap = isinstance(kind, T.IntegralType) and lets_integers_wrap(rows.frame.sparkSession)
     total = integer_sum(total_of, value) if may_wrap else total_of(value)
-    if isinstance(kind, T.DecimalType):  # Without ANSI, one that overflows is null.
+    if isinstance(kind, T.DecimalType):  # Without ANSI, a decimal sum that overflows is null.
         overflow = F.raise_error("tga: A sum does not fit in its decimal type.")
         return F.coalesce(total, F.when(F.count(value) > 0, overflow).otherwise(_zero(kind)))
     return F.coalesce(total, _zero(kind))
@@ -126,7 +126,8 @@ def _aggregate_over_time(
     """
     values = {name: rows.translate(_argument(rows, call)) for name, call in calls.items()}
     for name, call in calls.items():
-        if call.name == "sum":  # Filled in afterwards, a 0 would not coalesce with the next.
+        # Replace nulls now: a 0 filled in later would not be coalesced with an adjacent 0.
+        if call.name == "sum":
             values[name] = F.coalesce(values[name], _zero(rows.types.of(_argument(rows, call))))
     frame = select(rows.frame, groups | values | columns_named(PERIOD))
     types, measures = types_of(frame), []

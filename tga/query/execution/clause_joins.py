@@ -18,7 +18,7 @@ from tga.query.syntax.expressions import Attribute, Call, Expr, Op
 
 
 def with_distinct_names(left: Rows, right: Rows) -> Rows:
-    """The right rows, with names for their columns that the left ones do not use."""
+    """The right rows, with their columns renamed so that none clashes with the left rows'."""
     columns = dict(zip(right.columns, left.unused_names(), strict=False))
     renamed = (f"{right.columns[attribute]} AS {name}" for attribute, name in columns.items())
     kept = map(quoted, [*right.period, *[WEIGHT] * right.is_weighted])
@@ -34,9 +34,9 @@ def with_distinct_names(left: Rows, right: Rows) -> Rows:
 def joined(
     left: Rows, right: Rows, conditions: Sequence[Expr], how: Literal["inner", "left"]
 ) -> Rows:
-    """The pairs that meet the prepared conditions, and share some time if rows have periods.
+    """Join on the prepared conditions, and on overlapping periods if the rows have periods.
 
-    `right` must be `beside` the left rows.
+    `right` must come from `with_distinct_names`.
     """
     both = replace(left.with_frame(left.frame, right.columns), is_shuffled=True)
     frame, condition = right.frame, both.translate.all_of(conditions) if conditions else F.lit(True)
@@ -56,10 +56,14 @@ def joined(
 
 
 def _bands(left: Rows, right: Rows, conditions: Sequence[Expr]) -> list[Band]:
-    """From a time of the right rows to one of the left."""
+    """The bands that the conditions put between a time of the right rows and one of the left."""
 
     def is_usable(e: Expr) -> bool:
-        """An equality is a key already, and `least` and `greatest` skip the nulls of OPTIONAL."""
+        """Whether a band may be derived from this condition.
+
+        An equality is a join key already. `least` and `greatest` skip the nulls of OPTIONAL MATCH,
+        so they may accept rows that a band would drop.
+        """
         skips_nulls = any(
             isinstance(p, Call) and p.name in ("least", "greatest") for p in e.parts()
         )
@@ -70,9 +74,9 @@ def _bands(left: Rows, right: Rows, conditions: Sequence[Expr]) -> list[Band]:
 
 
 def left_joined(left: Rows, right: Rows, on: Sequence[Attribute]) -> Rows:
-    """Each left row with the right rows that agree in these columns, or with nulls if none does.
+    """Left join on the columns `on`, with null equal to null.
 
-    Nulls agree. If rows have periods, that holds at each time.
+    If the rows have periods, the join is made at each point in time.
     """
     right = with_distinct_names(left, right)
     keys = {left.columns[each]: right.columns[each] for each in on}

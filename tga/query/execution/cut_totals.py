@@ -28,7 +28,7 @@ from tga.query.syntax.expressions import Attribute, attributes_in
 
 
 def check_totals_whole(node: Operator, match: BoundMatch) -> None:
-    """Raise if what the query sees of a vertex changes inside a total that it reads."""
+    """Raise if the query reads an edge's total and a vertex property that changes in its grain."""
     edges = (own.mentions for own in match.variables.values() if own.side is EDGES)
     totals = set().union(*edges).intersection(node.schema.edges.totals)
     if match.over_time or not totals:
@@ -51,7 +51,10 @@ def check_totals_whole(node: Operator, match: BoundMatch) -> None:
 
 
 def _as_seen(node: Operator, match: BoundMatch, name: str, read: frozenset[str]) -> Flow:
-    """The states that a variable tells apart. Of a tested property, it sees only the outcome."""
+    """The periods in which a vertex looks unchanged to the query's variable `name`.
+
+    For a property that is only tested, only a change in the test's outcome counts.
+    """
     columns = {Attribute(name, each): f"p{number}" for number, each in enumerate(["id", *read])}
     tests = [e for e in match.conditions if set(attributes_in(e)) <= set(columns)]
     others = [e for e in match.conditions if e not in tests]

@@ -17,7 +17,7 @@ _NUMBER = "number"
 
 
 def ordered(rows: Rows, step: Ordering, within: Sequence[Attribute], is_last: bool) -> Rows:
-    """Sort and cut the rows; in a subquery, those that agree in the columns `within`."""
+    """Apply ORDER BY, SKIP and LIMIT; in a subquery, to each group of the columns `within`."""
     keys = [_in_direction(rows, key.expression, key.descending) for key in step.keys]
     keys += [F.col(ORDER)] * (rows.has_order and bool(keys or within or rows.is_shuffled))
     skip, is_sorted = step.skip or 0, rows.is_sorted or bool(step.keys)
@@ -38,7 +38,7 @@ def ordered(rows: Rows, step: Ordering, within: Sequence[Attribute], is_last: bo
 
 
 def _in_direction(rows: Rows, e: Expr, is_descending: bool) -> Column:
-    """Null counts as the greatest value."""
+    """The sort column for an expression, in which null counts as the greatest value."""
     # Spark would take a bare number, such as a returned constant, for a position.
     value = F.coalesce(sort_key(rows.translate(e), rows.types.of(e)))
     return value.desc_nulls_first() if is_descending else value.asc_nulls_last()

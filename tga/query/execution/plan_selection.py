@@ -1,4 +1,4 @@
-"""From one MATCH to its rows: analysis, the choice of a plan, the limits, the sum of its terms."""
+"""Runs one MATCH: analyses it, chooses a plan, checks the limits, and adds up the plan's terms."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -44,7 +44,7 @@ AnalyzedQuery = tuple[Planning, list[FixedPattern]]
 
 @dataclass(frozen=True)
 class PlannedQuery:
-    """The candidates for a MATCH, and the one to run."""
+    """The candidate plans for a MATCH, and the plan chosen to run."""
 
     sources: Sources
     plans: list[Plan]
@@ -58,11 +58,11 @@ class PlannedQuery:
 
     @property
     def largest(self) -> float:
-        """The most rows that one join makes, by estimate; none if the plan finds out as it runs."""
+        """The estimated rows of the largest join; 0 if the plan checks its size as it runs."""
         return 0 if self.chosen.checks_itself else self.chosen.largest
 
     def explained(self) -> str:
-        """For `explain_match`."""
+        """The text that `explain_match` shows for these plans."""
         return explain(self.plans, self.chosen)
 
     def rows(self, with_period: bool) -> DataFrame:
@@ -111,7 +111,7 @@ class Matcher:
             return rows
 
     def explained(self, seeds: Mapping[Attribute, int]) -> str:
-        """Its plans, if earlier clauses allow so many values."""
+        """The MATCH's plans as text, given how many values earlier clauses allow per attribute."""
         return self._ready(seeds)[1].explained()
 
     def _ready(
@@ -165,7 +165,8 @@ def planned(
         patterns = rewrite.rewritten(planning, patterns, views, node)
     plans = candidates(planning, patterns, partial(_searched_edges, node))
     by_name = {each.name: each for each in plans}
-    if plan is not None and plan not in by_name and views:  # A view may hide its vertex.
+    # A view may have replaced the vertex that the plan is named after.
+    if plan is not None and plan not in by_name and views:
         return planned(node, analyzed, (), plan)
     if plan is not None:
         check_choice("plan", plan, by_name)
@@ -185,7 +186,7 @@ def _unroller(node: Operator, planning: Planning) -> Unroller:
 
 
 def _searched_edges(node: Operator, join_graph: JoinGraph) -> frozenset[int] | None:
-    """The edges, if a kernel can search for them."""
+    """The leaf indexes of the edges, if a kernel can search for them; otherwise None."""
     if (search := Search.of(join_graph)) is None:
         return None
     with planning_of(node) as (context, plan):
@@ -193,7 +194,10 @@ def _searched_edges(node: Operator, join_graph: JoinGraph) -> frozenset[int] | N
 
 
 def _as_one_scan(node: Operator, bound: BoundMatch) -> AnalyzedQuery | None:
-    """A pattern of one edge that reads nothing of its ends leaves the planner nothing to choose."""
+    """Analyse a MATCH without computing statistics if it is a single scan; otherwise None.
+
+    A pattern of one edge that reads nothing of its ends leaves the planner nothing to choose.
+    """
     variables = bound.variables.values()
     is_plain = not any(own.labels or own.hops for own in variables)
     if not is_plain or node.cache.keeps_rows or known_statistics(node) is not None:
@@ -205,7 +209,11 @@ def _as_one_scan(node: Operator, bound: BoundMatch) -> AnalyzedQuery | None:
 
 
 def _without_statistics(node: Operator, bound: BoundMatch) -> AnalyzedQuery | None:
-    """For a time-bounded cycle of plain edges, counting the graph takes longer than the search."""
+    """Analyse a MATCH without computing statistics if a kernel can match it all; otherwise None.
+
+    This applies to a time-bounded cycle of unlabelled edges, for which computing the statistics
+    takes longer than the search.
+    """
     edges = [own for own in bound.variables.values() if own.side is EDGES]
     has_labels = any("label" in node.schema[side].types for side in Side)
     if has_labels or bound.seeds or not edges or known_statistics(node) is not None:
@@ -239,7 +247,11 @@ def _is_large(ready: PlannedQuery) -> bool:
 def _for_reachability(
     node: Operator, planning: Planning, views: Sequence[View], plan: str | None
 ) -> PlannedQuery:
-    """Plan again, knowing which edges form no cycle, and with the ways that count as they go."""
+    """Plan again for a query that would list many paths but needs no row for each.
+
+    This checks which edges form no cycle, and prefers breadth-first search or hop-by-hop joins,
+    which drop duplicates as they go.
+    """
     unroller = replace(_unroller(node, planning), is_acyclic=partial(is_acyclic, node))
     patterns = unroller.patterns()
     if plan is None and any(each.distinct_edges for each in patterns):
@@ -249,6 +261,6 @@ def _for_reachability(
             patterns = searches
     ready = planned(node, (planning, patterns), views, plan)
     counting = [each for each in ready.plans if each.name == HOP_BY_HOP]
-    # Rows that must carry their edges, to be told apart, have no repeats to drop.
+    # Rows that carry their edges for the check of distinct edges have no duplicates to drop.
     shrinks = counting and not any(term.join_graph.tells_edges_apart for term in counting[0].terms)
     return replace(ready, chosen=counting[0]) if shrinks and _is_large(ready) else ready

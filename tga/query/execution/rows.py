@@ -16,7 +16,7 @@ from tga.query.patterns.steps import ROW
 from tga.query.syntax.expressions import Attribute
 
 ORDER = "position"
-"""An array of numbers by which rows stand in the order of an earlier ORDER BY or UNWIND."""
+"""The column, an array of numbers, that records the order from an earlier ORDER BY or UNWIND."""
 
 
 @dataclass(frozen=True)
@@ -31,48 +31,48 @@ class Rows:
     is_weighted: bool = False
     has_order: bool = False
     is_sorted: bool = False
-    """Whether the order is that of an ORDER BY, which the result must then have."""
+    """Whether the `ORDER` column comes from an ORDER BY, so that the result must follow it."""
     is_shuffled: bool = False
-    """Whether the frame's own order may no longer be that order."""
+    """Whether the frame's physical order may differ from that of the `ORDER` column."""
     is_stored: bool = False
 
     @cached_property
     def column_types(self) -> Types:
-        """Those of the frame."""
+        """The types of the frame's columns."""
         return types_of(self.frame)
 
     @property
     def types(self) -> types.Types:
-        """Those of expressions on the rows."""
+        """The types of expressions on the rows."""
         return types.Types(self.node, lambda attribute: self.column_types[self.name_of(attribute)])
 
     @property
     def translate(self) -> Translator:
-        """For prepared expressions on the rows."""
+        """The translator for prepared expressions on the rows."""
         return Translator.of_names(self.node.schema.time, self.name_of)
 
     @property
     def period(self) -> list[str]:
-        """The names of the period's columns, if it has one."""
+        """The names of the period's columns; empty if the rows have no period."""
         return [*PERIOD] if self.has_period else []
 
     def name_of(self, attribute: Attribute) -> str:
-        """The name of its column."""
+        """The name of the attribute's column."""
         return attribute.name if attribute.variable == ROW else self.columns[attribute]
 
     def unused_names(self) -> Iterator[str]:
-        """Names for more columns."""
+        """An endless supply of column names that the rows do not use yet."""
         taken = set(self.columns.values())
         return (name for number in count() if (name := f"s{number}") not in taken)
 
     def with_frame(self, frame: DataFrame, added: Mapping[Attribute, str] | None = None) -> "Rows":
-        """A later state of the rows, perhaps with more columns."""
+        """A copy with a new frame, and with the `added` attributes' columns."""
         return replace(
             self, frame=frame, columns={**self.columns, **(added or {})}, is_stored=False
         )
 
     def stored(self) -> "Rows":
-        """The same rows, computed only once however often they are read."""
+        """The rows checkpointed, so that they are computed once however often they are read."""
         if self.is_stored:
             return self
         return replace(self, frame=checkpointed(self.frame), is_stored=True, is_shuffled=True)

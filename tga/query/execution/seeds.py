@@ -11,7 +11,7 @@ from tga.query.patterns.bound_match import BoundMatch
 from tga.query.syntax.expressions import Attribute, Expr, Op, attributes_in
 
 _MOST_VALUES = 1_000_000
-"""They are broadcast."""
+"""The most distinct values in a seed. The limit is needed because seeds are broadcast."""
 
 
 def seeded_attributes(match: BoundMatch, conditions: Sequence[Expr]) -> dict[Attribute, Expr]:
@@ -28,7 +28,10 @@ def seeded_attributes(match: BoundMatch, conditions: Sequence[Expr]) -> dict[Att
 
 
 def seeds_of(rows: Rows, values: Mapping[Attribute, Expr]) -> dict[Attribute, Seed]:
-    """Those of the values that are few. This takes a job, so the rows should be stored."""
+    """A seed for each attribute whose expression has few enough distinct values in `rows`.
+
+    Counting them runs a job, so `rows` should be checkpointed.
+    """
     columns = {attribute: rows.translate(value) for attribute, value in values.items()}
     counts = rows.frame.agg(*map(F.approx_count_distinct, columns.values())).collect()[0]
     return {

@@ -71,7 +71,10 @@ def result_of(
 
 
 def _check_union(frames: Sequence[DataFrame], lasts: Sequence[Step]) -> None:
-    """Spark would read text as numbers, and fail on it only once it has run."""
+    """Raise if a column's types clash between the parts of a UNION.
+
+    Spark would cast text to numbers, and fail only at run time.
+    """
     known: dict[str, T.DataType] = {}
     for frame, last in zip(frames, lasts, strict=True):
         assert isinstance(last, Returning)
@@ -94,7 +97,7 @@ class _Runner:
     first_matching: Matching | None
     plan: str | None
     outside: Rows | None = None
-    """In a subquery: the distinct values of what it reads of the rows around it."""
+    """In a subquery, the distinct values of the outer columns that the subquery reads."""
 
     def run(self, steps: Sequence[Step], rows: Rows | None) -> Rows:
         for step, following in zip(steps, [*steps[1:], None], strict=True):
@@ -220,7 +223,10 @@ def _types_of_both(rows: Rows, pattern: Types) -> Types:
 
 
 def _shortest(rows: Rows, step: Matching) -> Rows:
-    """For each pair of ends, the matches with the fewest edges; or of those, the least."""
+    """Keep the matches with the fewest edges for each pair of ends.
+
+    Unless ties are kept, only the first of them in the order of the columns remains.
+    """
     assert step.match.shortest is not None
     variable, keeps_ties = step.match.shortest
     order = [rows.columns[Attribute(variable, LENGTH)]]

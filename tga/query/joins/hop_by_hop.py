@@ -1,7 +1,7 @@
-"""Joins that drop repeats after each hop, in an order that is chosen from counted sizes.
+"""Joins that drop duplicates after each hop, in an order that is chosen from actual row counts.
 
-No estimate can tell how far repeats shrink a join: the 8 billion paths between some jobs may have
-200,000 pairs of ends. So each join is run and counted before the next is chosen.
+No estimate can tell how far deduplication shrinks a join: 8 billion paths may have only 200,000
+pairs of ends. So each join is run and counted before the next is chosen.
 """
 
 import math
@@ -21,7 +21,7 @@ from tga.query.planning.join_order import MOST_BROADCAST_ROWS, JoinTree
 from tga.query.syntax.expressions import Attribute, replaced
 
 MANY_ROWS = 30_000_000
-"""A join of more is worth the jobs that it takes to look for a way around it."""
+"""Above this many rows, a join is worth the extra jobs that it takes to try to shrink it."""
 _SAMPLED_PAIRS = 3_000_000
 
 
@@ -79,7 +79,10 @@ def _joined(joiner: Joiner, large: _Counted, small: _Counted) -> PartRows:
 
 
 def _without_repeats(joiner: Joiner, large: _Counted, small: _Counted, pairs: float) -> _Counted:
-    """The join, folded and stored. A great one with few repeats is left to flow into the next."""
+    """Join two inputs, then deduplicate, checkpoint and count the result.
+
+    A large join with few duplicates skips those steps, and is pipelined into the next join.
+    """
     rows = _joined(joiner, large, small)
     if pairs > MANY_ROWS and not _has_many_repeats(rows, large.rows, pairs):
         return _Counted(rows, pairs)
@@ -89,7 +92,10 @@ def _without_repeats(joiner: Joiner, large: _Counted, small: _Counted, pairs: fl
 
 
 def _has_many_repeats(rows: PartRows, large: PartRows, pairs: float) -> bool:
-    """By a sample of the values that the join keeps of one input, so that repeats stay together."""
+    """Whether at least half of the join's rows are duplicates, judged by a sample.
+
+    Rows are sampled by a hash of their columns, so that all copies of a row are drawn together.
+    """
     if not (kept := sorted(rows.names & large.names or rows.names)):
         return True
     is_drawn = F.pmod(F.xxhash64(*kept), F.lit(math.ceil(pairs / _SAMPLED_PAIRS))) == 0
@@ -100,7 +106,10 @@ def _has_many_repeats(rows: PartRows, large: PartRows, pairs: float) -> bool:
 
 
 def _description(join_graph: JoinGraph, part: LeafSet) -> tuple[Hashable, list[str]]:
-    """What the join of these leaves computes, with numbers for its columns; and their names."""
+    """A key for what the join of these leaves computes, and the names of the join's columns.
+
+    The key numbers the columns, so that equal joins under other names have the same key.
+    """
     numbers: dict[str, int] = {}
 
     def numbered(attribute: Attribute) -> Attribute:

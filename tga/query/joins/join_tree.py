@@ -41,7 +41,7 @@ class PartRows:
     frame: DataFrame
     names: frozenset[str]
     extras: frozenset[str]
-    """Which of `start`, `end` and the weight it has."""
+    """Which of the columns `start`, `end` and `WEIGHT` the frame has."""
 
 
 @dataclass(frozen=True)
@@ -55,11 +55,11 @@ class Joiner:
 
     @cached_property
     def translate(self) -> Translator:
-        """For expressions on the leaves' attributes."""
+        """The translator for expressions on the leaves' attributes."""
         return Translator.of_names(self.sources.node.schema.time, self.join_graph.column)
 
     def rows(self, tree: JoinTree) -> PartRows:
-        """The rows of a tree. Those of an expansion are computed now, and so only once."""
+        """The rows of a tree. They are memoized, as an expansion runs its jobs in this call."""
         if tree not in self._known:
             if tree.inputs:
                 is_estimated = not self.join_graph.pattern.expansions
@@ -72,7 +72,7 @@ class Joiner:
         return self._known[tree]
 
     def folded(self, rows: PartRows) -> PartRows:
-        """One row for those that agree in all columns."""
+        """Merge the rows that agree in all columns, adding up their weights if the plan has any."""
         keys = sorted(rows.names | rows.extras - {WEIGHT})
         if not self.is_weighted:
             return replace(rows, frame=rows.frame.distinct() if keys else rows.frame.limit(1))

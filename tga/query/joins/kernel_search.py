@@ -1,6 +1,7 @@
-"""Runs the edges of a time-bounded pattern in a kernel, over blocks of time that overlap.
+"""Matches the edges of a time-bounded pattern in a kernel, over overlapping blocks of time.
 
-The kernel uses the conditions that it can. Spark then checks all of them on what it has found.
+The kernel applies the conditions that it supports. Spark then checks all conditions on the kernel's
+output.
 """
 
 from collections.abc import Mapping, Sequence
@@ -35,15 +36,18 @@ _ADVICE = "Shorten the bound of time, add conditions, or filter out the hubs"
 
 @dataclass(frozen=True)
 class Search:
-    """The edges of a join graph, as a shape."""
+    """A kernel's search for all edges of a join graph at once."""
 
     join_graph: JoinGraph
     edges: Sequence[int]
-    """Their leaves, the most selective first: the search tries each row for that one."""
+    """The edges' leaf indexes, the most selective first. The search starts from that one's rows."""
 
     @classmethod
     def of(cls, join_graph: JoinGraph) -> "Search | None":
-        """None unless the edges are connected, and all start within a bound of each other."""
+        """The search for a join graph's edges, or None if a kernel cannot do it.
+
+        The edges must be connected, and must all start within a bounded time of each other.
+        """
         edges = [i for i, leaf in enumerate(join_graph.leaves) if leaf.side is EDGES]
         leaves = [join_graph.leaves[i] for i in edges]
         if len(edges) < 2 or any(leaf.connectors or leaf.expansion for leaf in leaves):
@@ -62,11 +66,11 @@ class Search:
 
     @property
     def is_cyclic(self) -> bool:
-        """Whether some vertices are joined in two ways. Joins then list far more than they keep."""
+        """Whether the edges form a cycle, for which joins would list far more than they keep."""
         return len(self.edges) >= len(self._vertices)
 
     def shape(self, comparisons: Sequence[Comparison] = ()) -> Shape:
-        """What the kernel looks for."""
+        """The pattern in the form that the kernel takes."""
         starts, gaps = (
             [Attribute(x.name, START) for x in self._leaves],
             self.join_graph.pattern.gaps,
@@ -105,7 +109,7 @@ class Search:
 
     @cached_property
     def _vertices(self) -> list[str]:
-        """The columns of their ids."""
+        """The id columns of the vertices at the ends of the edges."""
         return list(dict.fromkeys(self.join_graph.column(a) for x in self._leaves for a in x.ids))
 
     @cached_property
@@ -125,7 +129,7 @@ class Search:
         return len(reached) == len(self._vertices)
 
     def _differing(self, condition: Expr) -> tuple[int, int] | None:
-        """The two vertices that the condition tells apart, if that is what it does."""
+        """The indexes of two vertices, if the condition says that they differ; otherwise None."""
         match condition:
             case Op("not", (Op("<=>" | "=", (a, b)),)) | Op("<>", (a, b)):
                 names = [self.join_graph.column(x) for x in (a, b) if isinstance(x, Attribute)]
@@ -147,7 +151,7 @@ class Search:
         return Translator.of_names(time, lambda a: names[self.join_graph.column(a)])(e)
 
     def _owner(self, sources: Sources, e: Expr) -> int | None:
-        """An edge whose table has all that the expression reads."""
+        """The index of an edge whose table has every column that `e` reads, or else None."""
         reads = self.join_graph.columns_of(attributes_in(e))
         owners = (
             n for n in range(len(self.edges)) if reads <= self._own_columns(sources, n).keys()
@@ -180,7 +184,7 @@ class Search:
         return comparisons, operands
 
     def _edge_rows(self, sources: Sources, operands: Mapping[str, tuple[int, Expr]]) -> Flow:
-        """The rows of all the edges' tables, each with the `ROLES` that it can have."""
+        """The rows of the edges' tables, with a `ROLES` bit for each edge that a row can match."""
         filters, tables = [], dict[Flow, list[int]]()
         for number, leaf in enumerate(self.edges):
             own = self._own_columns(sources, number).keys()
@@ -194,7 +198,7 @@ class Search:
             )
             tables.setdefault(sources.flow_of(self._leaves[number]), []).append(number)
         if len(tables) == 1 and not operands and not any(filters):
-            return next(iter(tables))  # It need not pass through the JVM.
+            return next(iter(tables))  # Unchanged, the table need not pass through the JVM.
         frames = []
         for flow, numbers in tables.items():
             tests = {
@@ -213,7 +217,7 @@ class Search:
 
 
 def _cannot_fail(e: Expr) -> bool:
-    """Whether it may be computed for rows that another condition would have ruled out."""
+    """Whether `e` is safe to evaluate on rows that another condition would have ruled out."""
     return all(
         isinstance(p, Attribute | Value) or getattr(p, "name", "") in _ARITHMETIC for p in e.parts()
     )

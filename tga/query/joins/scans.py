@@ -38,7 +38,7 @@ _LEAST_TASK_ROWS = 100_000
 
 
 class Table(NamedTuple):
-    """Which rows a variable can be bound to."""
+    """Describes a table of bindings: the rows that a variable can be bound to."""
 
     side: Side
     labels: frozenset[Label]
@@ -73,7 +73,7 @@ def labelled_states(
 def bindings(
     node: Operator, statistics: Statistics, table: Table, subgraph: DataFrame | None = None
 ) -> Flow:
-    """The maximal periods in which an element has one of the labels, and constant mentions.
+    """The maximal periods with one of the table's labels and no change in a mentioned property.
 
     Columns are named by `plain_name`. A cached graph keeps each such table. A `subgraph` is read in
     place of the graph, and must hold all states with these labels.
@@ -82,7 +82,8 @@ def bindings(
     relation, counts = node.schema[side], statistics.of(side, labels)
 
     def compute() -> Flow:
-        # A time with another label is no gap, so gaps are closed before labels are chosen.
+        # A time at which a vertex has another label is not a gap, so gaps are closed before the
+        # filter on labels.
         is_chosen_last = spans_gaps and "label" in mentions
         given = None if subgraph is None or is_chosen_last else Flow.of(subgraph)
         if EVENT in mentions and relation.origin is Origin.EVENTS:
@@ -127,7 +128,10 @@ def _with_totals_apart(node: Operator, side: Side, rows: Flow) -> Flow:
 
 
 def in_both_directions(edges: DataFrame) -> tuple[DataFrame, tuple[str, str]]:
-    """Each edge twice from one scan, but a self-loop once; and SQL for its near and far end."""
+    """Each edge once in each direction, from one scan, and SQL for its near and far end.
+
+    A self-loop comes only once.
+    """
     directions = "explode(if(src = dst, array(false), array(false, true)))"
     ends = f"if({_TURNED}, dst, src)", f"if({_TURNED}, src, dst)"
     return edges.selectExpr("*", f"{directions} AS {_TURNED}"), ends

@@ -22,7 +22,10 @@ PATHS = "paths"
 
 
 class Seed(NamedTuple):
-    """The only values that an attribute may have, in a column `seed`, and about how many."""
+    """The values that earlier clauses allow for an attribute, and their approximate number.
+
+    The values are in a column named `seed`.
+    """
 
     values: DataFrame
     size: int
@@ -30,7 +33,10 @@ class Seed(NamedTuple):
 
 @dataclass(frozen=True)
 class Sources:
-    """Leaves that read the same table get the same plan for it, so that Spark can share work."""
+    """The tables that a pattern's leaves read.
+
+    Leaves that read the same table get the same plan for it, so that Spark can share the work.
+    """
 
     node: Operator
     statistics: Statistics
@@ -52,7 +58,7 @@ class Sources:
         return paths.coalesce(parallelism(self.node.spark))
 
     def flow_of(self, leaf: Leaf) -> Flow:
-        """The same, for a leaf that reads no connector."""
+        """The rows that a leaf can be bound to, as a `Flow`. The leaf must read no connector."""
         is_identified = self.tells_events_apart and leaf.side is EDGES
         mentions = leaf.mentions | {EVENT} if is_identified else leaf.mentions
         key = Table(leaf.side, leaf.labels, mentions, leaf.spans_gaps), leaf.summarizer

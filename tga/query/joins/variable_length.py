@@ -44,7 +44,9 @@ from tga.query.syntax.periods import NEIGHBOURS, RELATIONS, Span, holds_at_start
 
 MOST_ROUNDS = 1000
 _UNITED_AT_ONCE = 16
-# A path is `_HELD`: its latest edge, and its sums. It goes on along a `_NEW` edge.
+# Prefixes of column names. `_HELD` is for a path's latest edge and its running values, `_NEW` for
+# the edge that extends the path, `_INNER` for the vertex between the two, and `_ROOT` for the edge
+# that the path grew from.
 _HELD, _NEW, _INNER, _ROOT = "held", "new", "inner", "root"
 _ORIGIN, _VERTEX, _NEAR, _FAR, _IS_NEW = "origin", "vertex", "near", "far", "is_new"
 _ROOT_EDGE = "root_edge"
@@ -68,7 +70,10 @@ class Expander:
     def paths(
         self, from_seeds: Callable[[DataFrame, str], DataFrame]
     ) -> tuple[DataFrame, dict[str, str]]:
-        """The paths, and each attribute's column. `from_seeds` filters rows by a column of ids."""
+        """The paths, and the name of each wanted attribute's column.
+
+        `from_seeds(frame, column)` keeps the rows whose id in that column may start a path.
+        """
         names = self._output_names
         outputs = sorted({*names.values(), *(PERIOD if self._is_continuous else ())} - {"length"})
         frames: list[DataFrame] = []
@@ -81,7 +86,7 @@ class Expander:
         return united(frames), names
 
     def _rounds(self, first_arcs: DataFrame) -> Iterator[DataFrame]:
-        """The paths of each length from 1."""
+        """Yield the paths of length 1, then those of length 2, and so on."""
         keeping, settings = self._own.keeping, Settings.of(self.sources.node.spark)
         paths, seen, total = (
             select(first_arcs, {n: first for n, (first, _) in self._columns.items()}),
@@ -114,7 +119,8 @@ class Expander:
         room = min(max(settings.max_listed_paths - total, 0), 2**31 - 2)
         if count * self._arc_count <= room:
             return
-        if self._own.keeping is Keeping.TIES:  # Most of these lead to vertices that were seen.
+        # Most next paths will reach vertices already seen, and be dropped.
+        if self._own.keeping is Keeping.TIES:
             check_match_work(settings, total, "The query", _ADVICE)
         elif following.select().limit(room + 1).count() > room:
             raise LimitError(
@@ -139,7 +145,10 @@ class Expander:
 
     @property
     def _remembers_root(self) -> bool:
-        """Without a direction, a search could else return to its origin by its first edge."""
+        """Whether each path carries the identity of its first edge.
+
+        An undirected search could otherwise return to its origin along that same edge.
+        """
         return self.leaf.is_undirected and self._own.keeping is not Keeping.TRAILS
 
     def _name(self, owner: str, name: str) -> str:
@@ -176,7 +185,7 @@ class Expander:
 
     @cached_property
     def _step_conditions(self) -> list[Expr]:
-        """What a new edge must meet, together with the path."""
+        """The conditions between a path and the edge that extends it."""
         own, name = self._own, self.leaf.name
         left, right = (_HELD, _NEW) if self._is_forward else (_NEW, _HELD)
         conditions = [
@@ -201,7 +210,7 @@ class Expander:
         return meets(Span.of(_INNER), Span.of(edge))
 
     def _inner_overlaps(self, edge: str) -> bool:
-        """Whether an inner vertex must overlap the edge that leads to it, or the new one."""
+        """Whether an inner vertex must overlap `edge`, which is `_HELD` (in) or `_NEW` (out)."""
         own = self._own
         if own.inner is None or not own.inner.is_timed or self._is_continuous:
             return False
@@ -235,7 +244,7 @@ class Expander:
 
     @cached_property
     def _columns(self) -> dict[str, tuple[Column, Column]]:
-        """Those of a path: each with its value for the first edge, and with one more edge."""
+        """Each column of a path, with its value for the first edge and after one more edge."""
         schema, wanted = self.sources.node.schema, set(self._output_names.values())
 
         def new(name: str) -> Column:
@@ -276,7 +285,7 @@ class Expander:
         return F.concat(*(parts if self._is_forward else parts[::-1]))
 
     def _step(self, paths: DataFrame, count: int) -> DataFrame:
-        """Each path with each edge that can follow it."""
+        """Extend each path by each edge that can follow it."""
         condition = F.col(_VERTEX) == F.col(_NEAR)
         if self._remembers_root:
             paths = paths.where(F.col(_VERTEX) != F.col(_ORIGIN))
@@ -299,7 +308,7 @@ class Expander:
         return select(joined, {name: following for name, (_, following) in self._columns.items()})
 
     def _through_inner(self, paths: DataFrame) -> DataFrame:
-        """The paths with a binding of the vertex that they have come to."""
+        """Join each path with the bindings of the vertex that it has reached."""
         assert self._own.inner is not None
         condition, changed = F.col(_VERTEX) == F.col(self._name(_INNER, "id")), {}
         if self._inner_overlaps(_HELD):
@@ -319,12 +328,17 @@ class Expander:
         paths = select(self._inner_vertices.join(paths, condition), columns_named(kept) | changed)
         if self._own.keeping not in (Keeping.FIRST, Keeping.EACH_LENGTH):
             return paths
-        # Many edges lead into one life of a hub, and the paths that came by them are now alike.
+        # Many edges lead into one life of a hub. The paths that came along them are equivalent from
+        # here on, so one is enough.
         return _first_rows(paths, [name for name in kept if not _is_list(name)], [], 1)
 
     @cached_property
     def _rank_columns(self) -> list[str]:
-        """In a journey, the path that arrives first can go on in every way that a later one can."""
+        """The column by which to choose the best of equivalent paths, if there is one.
+
+        In a CONSECUTIVE pattern, the path that arrives first can continue in every way that a later
+        one can.
+        """
         own, wanted = self._own, self._output_names.values()
         bound = self._name(_HELD, END if self._is_forward else START)
         is_compared = any(a.variable != self.leaf.name for a in attributes_in(*own.conditions))
@@ -336,7 +350,7 @@ class Expander:
 
     @cached_property
     def _state(self) -> list[str]:
-        """The columns in which paths that are alike agree."""
+        """The columns that make up the search state. Paths that agree in them are equivalent."""
         names = [name for name in self._columns if not _is_list(name)]
         if self._rank_columns:
             passed = self._name(_HELD, LATEST if self._is_forward else EARLIEST)
@@ -345,7 +359,7 @@ class Expander:
         return names
 
     def _survivors(self, paths: DataFrame, seen: DataFrame | None) -> DataFrame:
-        """Of these paths and those of earlier rounds, the ones that no other makes needless."""
+        """The paths of this round and of earlier rounds that no other path makes redundant."""
         rows = paths.withColumn(_IS_NEW, F.lit(True))
         if seen is not None:
             rows = united([rows, seen.withColumn(_IS_NEW, F.lit(False))], fills=True)
@@ -356,7 +370,8 @@ class Expander:
         order.append(F.asc(_IS_NEW))
         if not self._remembers_root:
             return _first_rows(rows, self._state, order, 1)
-        # To return to its origin, a path needs a first edge other than its last. Two will do.
+        # To return to its origin, a path needs a first edge other than its last. Keeping two paths
+        # with different first edges is enough for that.
         state = [name for name in self._state if name != _ROOT_EDGE]
         return _first_rows(
             _first_rows(rows.repartition(*state), self._state, order, 1), state, order, 2
@@ -368,7 +383,10 @@ def _is_list(name: str) -> bool:
 
 
 def _first_rows(rows: DataFrame, keys: list[str], order: list[Column], count: int) -> DataFrame:
-    """The first few rows of each key. Ties go by the other columns, so a retry picks the same."""
+    """The first `count` rows of each key.
+
+    Other columns break ties, so a retry picks the same rows.
+    """
     others = [
         n
         for n, kind in types_of(rows).items()

@@ -1,4 +1,4 @@
-"""Builds the expressions of the syntax tree, with a method for each of their rules."""
+"""Builds the expressions of the syntax tree, with a method for each rule of the grammar."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -19,7 +19,7 @@ _MOST_OPERATORS = 50_000
 _REPEATING = "slice range tointeger toboolean last tail labels keys properties isempty single in"
 _REPEATING += " allen period percentilecont percentiledisc element round floor ceil ceiling"
 _REPEATING += " log ln log10 isnan"
-"""What Spark gets for these has their operands several times, so nesting them multiplies."""
+"""The operations whose Spark form repeats their operands, so nesting them multiplies the size."""
 _ARITHMETIC = "+", "-", "*", "minus", "abs"
 _ESCAPES = dict(zip("ntrbf\\'\"", "\n\t\r\b\f\\'\"", strict=True))
 _QUANTIFIERS = "any", "all", "none", "single"
@@ -28,14 +28,14 @@ _Node = TypeVar("_Node", Op, Call)
 
 
 def check_unicode(text: str, what: str) -> None:
-    """Raise if the text holds the traces of a failed decoding."""
+    """Raise if the text has surrogate code points, which a failed decoding leaves behind."""
     if re.search("[\ud800-\udfff]", text):
         raise ArgumentError(f"{what} is not valid Unicode; it was decoded with the wrong encoding.")
 
 
 @v_args(inline=True, meta=True)
 class ExpressionBuilder(Transformer):
-    """A rule without a method gives the tuple of its parts."""
+    """Turns Lark's parse tree into expressions. A rule without a method gives its children."""
 
     def __init__(self, text: str, parameters: Mapping[str, Any]) -> None:
         super().__init__(visit_tokens=False)
@@ -49,7 +49,10 @@ class ExpressionBuilder(Transformer):
         return self._measured(Op(name, arguments, at=self._at(meta)))
 
     def _measured(self, e: _Node) -> _Node:
-        """Limit the size of the expression with all that it repeats written out."""
+        """Record the size of `e` with its repeated operands written out.
+
+        Raise if it is too large.
+        """
         sizes = (self._sizes.get(id(each), (each, 1))[1] for each in e.arguments)
         size = sum(own * _copies(e, place) for place, own in enumerate(sizes))
         is_literal = e.name in ("in", "element") and isinstance(e.arguments[-1], Value | Op)
@@ -278,7 +281,7 @@ class ExpressionBuilder(Transformer):
 
 
 def _copies(e: Op | Call, place: int) -> int:
-    """How often Spark may get an operand, for the checks of overflow, division by zero and NaN."""
+    """How often the checks for overflow, division by zero and NaN may repeat an operand."""
     operand = e.arguments[place]
     match e.name, e.arguments:
         case "/" | "%", (_, Value()):
@@ -293,7 +296,7 @@ def _copies(e: Op | Call, place: int) -> int:
 
 
 def whole_number(digits: str) -> int:
-    """The number, or some huge one if it has over 30 digits."""
+    """Parse digits as an integer. Only the first 30 count, which is still too large for any use."""
     return int(digits.lstrip("0")[:30] or 0)
 
 

@@ -1,4 +1,4 @@
-"""A query's parameters as JSON, for a view that must be made again."""
+"""Converts a query's parameters to and from JSON, so that a stored view can be rebuilt."""
 
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime, timedelta
@@ -20,14 +20,17 @@ _FROM_JSON: dict[str, Any] = {
 
 
 def without_numpy(value: Any) -> Any:
-    """A NumPy scalar as a value of Python's; any other value as it is."""
+    """Convert a NumPy scalar to a Python value, and return any other value unchanged."""
     if isinstance(value, np.datetime64 | np.timedelta64):
         value = value.astype(f"{value.dtype.kind}8[us]")
     return value.item() if isinstance(value, np.generic) else value
 
 
 def to_json(value: Any) -> Any:
-    """What JSON has no form for becomes an object with one key, which names its kind."""
+    """A parameter as JSON.
+
+    A type that JSON lacks becomes an object whose one key names the type.
+    """
     match without_numpy(value):
         case None | int() | str() as plain:
             return plain

@@ -90,7 +90,8 @@ def _syntax_error(error: UnexpectedInput, text: str) -> Exception:
 def _describe_expected(terminals: set[str]) -> str:
     """The expected terminals in words, for a syntax error."""
     groups = []
-    if "LBRACE" in terminals:  # Inside a vertex or an edge, where a WHERE is seldom meant.
+    # The error is inside a vertex or an edge, where WHERE is seldom what the user meant.
+    if "LBRACE" in terminals:
         terminals = terminals - {"_WHERE"}
     for sign, group, members in (
         ("TRUTH", "an expression", "NAME QUOTED_NAME INTEGER FRACTION STRING PARAMETER TRUTH "
@@ -119,7 +120,7 @@ def _check_size(tree: Tree, text: str) -> None:
     while pending:
         node, depth = pending.pop()
         clauses += node.data in _CLAUSES
-        if depth > DEEPEST_NESTING + 1:  # A name or a constant is at the bottom.
+        if depth > DEEPEST_NESTING + 1:  # The innermost name or constant adds one level.
             place = Place(text, getattr(node.meta, "line", 1), getattr(node.meta, "column", 1))
             raise place.error(
                 f"Operators and functions are nested over {DEEPEST_NESTING} deep, where a subquery "

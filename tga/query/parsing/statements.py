@@ -1,4 +1,4 @@
-"""Builds the clauses and patterns of the syntax tree, with a method for each of their rules."""
+"""Builds the clauses and patterns of the syntax tree, with a method for each grammar rule."""
 
 from dataclasses import replace
 from typing import Any
@@ -25,10 +25,10 @@ from tga.query.syntax.expressions import Expr, Name, Place
 
 @v_args(inline=True, meta=True)
 class StatementBuilder(ExpressionBuilder):
-    """The whole tree."""
+    """Turns Lark's parse tree of a whole query into a `Statement`."""
 
     def statement(self, _: Meta, *parts: Any) -> Statement:
-        """Parts, with UNION or UNION ALL between them."""
+        """A whole query: its parts, with UNION or UNION ALL between them."""
         unions = parts[1::2]
         for at, keeps_duplicates in unions:
             if keeps_duplicates != unions[0][1]:
@@ -36,7 +36,7 @@ class StatementBuilder(ExpressionBuilder):
         return Statement(parts[::2], not unions or unions[0][1])
 
     def union(self, meta: Meta, word: str | None) -> tuple[Place, bool]:
-        """Its place, and whether it keeps duplicates."""
+        """`UNION` or `UNION ALL`: the keyword's position, and whether duplicates are kept."""
         return self._at(meta), word is not None
 
     def matching(self, meta: Meta, optional: str | None, *parts: Any) -> Match:
@@ -46,7 +46,7 @@ class StatementBuilder(ExpressionBuilder):
     def bare_matching(
         self, meta: Meta, mode: str | None, within: Expr | None, paths: tuple, where: Expr | None
     ) -> Match:
-        """What follows `MATCH`, which a subquery may leave out."""
+        """A `MATCH` clause without its keyword, which a subquery may leave out."""
         name: Any = (mode or "").upper()
         return Match(self._at(meta), paths, where, name, within)
 
@@ -78,7 +78,7 @@ class StatementBuilder(ExpressionBuilder):
         return self._at(meta)
 
     def written(self, meta: Meta, expression: Expr) -> Item:
-        """An item that is named by its text."""
+        """An item of `WITH` or `RETURN`, named after its text in the query."""
         text = " ".join(self._text[meta.start_pos : meta.end_pos].split())
         return Item(expression, text, has_alias=False)
 

@@ -27,7 +27,8 @@ _BY_WORD = {
     "BETWEEN": "{} is not supported. Write low <= x <= high.",
     **dict.fromkeys(["FILTER", "LET", "NEXT"], "{} is not supported. Write WITH ... WHERE."),
 }
-# What the text before the error ends with, what the rest begins with, and the advice.
+# Each entry has a regular expression for the end of the text before the error, one for the start of
+# the text after it, and the advice.
 _BY_CONTEXT = (
     (r"MATCH\s+(?!CON|PAIRWISE|WITHIN)\w+", r"", "A vertex stands in brackets, as in MATCH (a)."),
     (r"[(\[]\s*\w*\s*:\s*\w+", r"[:&]", ONE_LABEL),
@@ -66,7 +67,7 @@ _CONTEXT_CHARACTERS = 200
 
 
 def advice_for(before: str, rest: str) -> str | None:
-    """The message for a syntax error between these texts, if it is at something unsupported."""
+    """Advice for a syntax error between `before` and `rest`, if it is at an unsupported feature."""
     word = re.match(r"\w*", rest)
     if word and (advice := _BY_WORD.get(word[0].upper())):
         return advice.format(word[0].upper())

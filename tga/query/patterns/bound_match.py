@@ -11,7 +11,7 @@ from tga.query.syntax.clauses import Element, Hops, Mode
 from tga.query.syntax.expressions import Attribute, Call, Expr, Name, attributes_in
 
 SEPARATOR = "\0"
-"""The parser rejects this character, so generated names cannot collide with a user's."""
+"""The separator in generated names. The parser rejects it, so no user's name can collide."""
 LENGTH = f"{SEPARATOR}length"
 """The attribute of a variable-length path that is its number of edges."""
 
@@ -22,29 +22,35 @@ class Variable:
 
     side: Side
     labels: list[tuple[Name, ...]] = field(default_factory=list)
-    """Each tuple lists alternatives, and the element must have a label from every tuple."""
+    """The labels that the query asks for. The element must have one label from every tuple."""
     mentions: set[str] = field(default_factory=set)
     """The properties that the query mentions. They are constant in the period of a binding."""
     hops: Hops | None = None
     conditions: list[Expr] = field(default_factory=list)
-    """What each hop of a variable-length path must meet. Elsewhere its attributes are arrays."""
+    """The conditions on each hop of a variable-length path.
+
+    In these, an attribute of the path is the value of one hop. Everywhere else it is an array.
+    """
     spans_gaps: bool = False
-    """Whether this vertex of a log is one binding across the times at which it has no edge."""
+    """Whether one binding of this vertex spans the times at which the vertex has no edge.
+
+    This applies to graphs whose vertices exist only while they have an edge, such as event logs.
+    """
     is_at_one_time: bool = False
-    """Whether its pattern is CONTINUOUS."""
+    """Whether the variable's pattern is CONTINUOUS."""
     is_read_at_edge: bool = False
-    """Whether this vertex of a log is read as it was when the first edge beside it began."""
+    """Whether this vertex of an event log is read as it was when its first matched edge began."""
     may_lack_labels: bool = False
-    """Whether a label that the graph does not have is no error."""
+    """Whether the query may name a label that the graph lacks without raising an error."""
 
     @property
     def is_inner(self) -> bool:
-        """Whether it stands for the vertices inside a variable-length path."""
+        """Whether the variable stands for the vertices inside a variable-length path."""
         return self.side is VERTICES and self.hops is not None
 
 
 def inner_of(path: str) -> str:
-    """The variable for the vertices inside a variable-length path, which a named path has."""
+    """The name of the variable for a variable-length path's inner vertices, in a named path."""
     return f"{path}{SEPARATOR}"
 
 
@@ -59,7 +65,7 @@ def owner_of(name: str) -> str:
 
 
 class Duplicates(Enum):
-    """What the result needs of matches that agree in all the columns that it reads."""
+    """How to treat matches that agree in all columns read later: list, count or ignore them."""
 
     LISTED = auto()
     COUNTED = auto()
@@ -67,7 +73,7 @@ class Duplicates(Enum):
 
 
 class Shortest(NamedTuple):
-    """Only the shortest matches of this variable-length path count, for each pair of its ends."""
+    """Asks for only the shortest matches of a variable-length path between each pair of ends."""
 
     variable: str
     keeps_ties: bool
@@ -83,27 +89,30 @@ class BoundMatch:
     conditions: tuple[Expr, ...]
     over_time: bool = False
     within: int | None = None
-    """The most ticks between the starts of two edges."""
+    """The bound of WITHIN: the most ticks between the starts of any two edges."""
     shortest: Shortest | None = None
     outputs: tuple[Attribute, ...] = ()
-    """What later clauses read. The fields from here on say how they use the matches."""
+    """The attributes that later clauses read. The fields below say how the matches are used."""
     duplicates: Duplicates = Duplicates.LISTED
     aggregates: tuple[Call, ...] = ()
     minimized: frozenset[Attribute] = frozenset()
-    """The outputs of which only the least value counts."""
+    """The outputs that later clauses use only to take a minimum."""
     stops_early: bool = False
     """Whether a LIMIT takes the first matches that it gets."""
     seeds: Mapping[Attribute, int] = field(default_factory=dict)
-    """The attributes for which earlier clauses allow only some values, and how many those are."""
+    """For each attribute that earlier clauses restrict to a set of values, the size of that set."""
     may_repeat: bool = False
-    """Whether a match comes once for each state of a vertex that passes the conditions. The outputs
-    then tell all different matches apart."""
+    """Whether a match may come out once for each state of a vertex that passes the conditions.
+
+    If so, the outputs identify a match, so that the repeats can be dropped.
+    """
 
     def tested(self, name: str) -> frozenset[str]:
         """The properties of a variable that decide whether there is a match."""
         own = self.variables[name]
         per_hop = (each for variable in self.variables.values() for each in variable.conditions)
         read = {a.name for a in attributes_in(*self.conditions, *per_hop) if a.variable == name}
-        if not read.isdisjoint(PERIOD):  # Every mention may move its period.
+        # Any mentioned property may change where the period is cut.
+        if not read.isdisjoint(PERIOD):
             return frozenset(own.mentions)
         return frozenset(own.mentions.intersection([*read, *["label"] * bool(own.labels)]))

@@ -17,22 +17,26 @@ from tga.query.syntax.expressions import Attribute, Expr, Place, attributes_in, 
 from tga.query.syntax.periods import Span
 
 NEAR, FAR = "<near>", "<far>"
-"""The ends of an edge that matches in either direction, in the order of the pattern."""
+"""The attribute names for the two ends of an undirected edge, in the order of the pattern."""
 
 # The attributes of a path that is found by expansion, beside its ends and its length.
 FIRST, LAST, EDGE_LIST, INNER_LIST = (
     f"{SEPARATOR}{x} " for x in ("first", "last", "edge", "inner")
 )
-"""Before a column's name: that of its leftmost or rightmost edge, or an array along the path."""
+"""Prefixes that turn a column's name into an attribute of an expanded path.
+
+They select the value of its leftmost edge, the value of its rightmost edge, the array over its
+edges, and the array over its inner vertices.
+"""
 EARLIEST, LATEST = f"{SEPARATOR}earliest", f"{SEPARATOR}latest"
-"""Of the starts of its edges."""
+"""The attributes for the earliest and the latest start among an expanded path's edges."""
 TRAIL = f"{SEPARATOR}trail"
-"""The identities of its edges."""
+"""The attribute for the array of the identities of an expanded path's edges."""
 _TICKS = {*PERIOD, EARLIEST, LATEST, *(edge + bound for edge in (FIRST, LAST) for bound in PERIOD)}
 
 
 class Keeping(Enum):
-    """What an expansion keeps of the paths that are alike at both ends, as `explain` says it."""
+    """Which of the paths with the same ends an expansion keeps. `explain` prints the values."""
 
     TRAILS = "listing every path"
     FIRST = "breadth first"
@@ -46,9 +50,9 @@ class Expansion:
 
     hops: Hops
     conditions: tuple[Expr, ...]
-    """On each hop, which they may compare with the previous one."""
+    """The conditions on each hop. They may compare the hop with the previous one."""
     inner: "Leaf | None"
-    """The vertices inside it, if it needs their table."""
+    """The leaf for the path's inner vertices, or None if their table is not needed."""
     inner_conditions: tuple[Expr, ...]
     mode: Mode
     within: int | None
@@ -71,24 +75,24 @@ class Leaf:
     is_undirected: bool = False
     is_written_backwards: bool = False
     is_timed: bool = True
-    """Whether its period must be checked against those of the other leaves."""
+    """Whether the leaf's period must be checked against the periods of the other leaves."""
     connectors: tuple[str, ...] = ()
-    """The connector views that it reads in place of a chain of edges."""
+    """The connector views that the leaf reads in place of a chain of edges."""
     is_counted: bool = False
-    """Whether each row of those connectors is weighted by its number of paths."""
+    """Whether each row of the leaf's connectors is weighted by its number of paths."""
     summarizer: str = ""
-    """The summarizer view that it reads in place of the whole graph."""
+    """The summarizer view that the leaf reads in place of the whole graph."""
     spans_gaps: bool = False
     expansion: Expansion | None = field(default=None, compare=False)
 
     @property
     def variable(self) -> str:
-        """The query's variable that it comes from. All hops of a path have the same."""
+        """The query's variable that the leaf comes from. All hops of a path share one."""
         return owner_of(self.name)
 
     @property
     def display_name(self) -> str:
-        """Its name in `explain_match`: `e#2` for a hop, and `e#2'` for the vertex after it."""
+        """The leaf's name in `explain_match`: `e#2` for a hop, `e#2'` for the vertex after it."""
         return self.name.replace(SEPARATOR, "#", 1).replace(SEPARATOR, "'")
 
     @property
@@ -98,7 +102,7 @@ class Leaf:
         return tuple(Attribute(self.name, name) for name in names)
 
     def span_at(self, edge: str) -> Span:
-        """Its period; for an expansion, that of its `FIRST` or `LAST` edge."""
+        """The leaf's period; for an expansion, the period of its `FIRST` or `LAST` edge."""
         prefix = edge if self.expansion else ""
         return Span(Attribute(self.name, prefix + START), Attribute(self.name, prefix + END))
 
@@ -112,7 +116,7 @@ class Step(NamedTuple):
 
     @property
     def direction(self) -> Direction:
-        """Where its arrow points."""
+        """The direction of the edge's arrow, read from left to right."""
         if self.edge.is_undirected:
             return "both"
         return "in" if self.edge.is_written_backwards else "out"
@@ -130,7 +134,7 @@ class FixedPattern:
     explicit: tuple[Expr, ...]
     """The conditions that the query states."""
     implied: tuple[Expr, ...]
-    """The conditions that follow from the mode, and that each edge overlaps its vertices."""
+    """The conditions that the mode implies, and those that make each edge overlap its vertices."""
     distinct_edges: tuple[tuple[Leaf, Leaf], ...]
     """The pairs of leaves that could match the same edge, and must not."""
     repeats_edges: bool
@@ -139,17 +143,21 @@ class FixedPattern:
     """What the result reads, in terms of the leaves."""
     mode: Mode
     lengths: tuple[int | None, ...]
-    """None for an expansion."""
+    """The length of each variable-length path; None for a path that is found by expansion."""
     chains: tuple[tuple[Step, ...], ...]
     aliases: tuple[tuple[str, str], ...]
     """The pairs of variables that are the same vertex, because a path of length 0 joins them."""
     vertex_labels: Mapping[str, Labels | None]
-    """Each vertex's possible labels. If labels can change: those in the query, or else None."""
+    """Each vertex's possible labels.
+
+    If labels can change over time, these are the labels that the query names, or None if it names
+    none.
+    """
     has_fixed_labels: bool
     gaps: Mapping[tuple[Attribute, Attribute], int]
-    """The most by which the second of two times may be later than the first."""
+    """For each pair of times, the most ticks by which the second may be later than the first."""
     gap_conditions: frozenset[Expr]
-    """The conditions that those follow from."""
+    """The conditions that `gaps` is derived from."""
 
     @property
     def conditions(self) -> tuple[Expr, ...]:
@@ -179,7 +187,7 @@ class FixedPattern:
 
     @property
     def views(self) -> list[str]:
-        """The names of the views that it reads."""
+        """The names of the views that the pattern reads."""
         return sorted({n for x in self.leaves for n in (*x.connectors, x.summarizer)} - {""})
 
 
@@ -194,12 +202,12 @@ def vertex_after(hop: str) -> str:
 
 
 def life_of(vertex: str) -> str:
-    """The name of the leaf that shows that a vertex lasts from one of its edges to the next."""
+    """The name of the extra leaf that checks that a vertex exists from one edge to the next."""
     return f"{vertex}{SEPARATOR}life"
 
 
 def is_tick(attribute: Attribute) -> bool:
-    """Whether it is a time."""
+    """Whether the attribute is a time in ticks."""
     return attribute.name in _TICKS
 
 
@@ -207,7 +215,8 @@ def same_edge(a: Leaf, b: Leaf, schema: Schema) -> list[Expr]:
     """The conditions under which two leaves match the same edge, or have one in common."""
     keys = schema.edges.occurrence_keys
     if not (a.expansion or b.expansion):
-        # A label that both must have would only make the rows of every join wider.
+        # If both leaves have the same single label, comparing it would only widen every join's
+        # rows.
         told = (key for key in keys if key != "label" or len(a.labels | b.labels) != 1)
         return [op("<=>", Attribute(a.name, key), Attribute(b.name, key)) for key in told]
 

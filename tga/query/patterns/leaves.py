@@ -13,14 +13,14 @@ from tga.query.patterns.labels import Labels, PatternEdge, narrowed
 
 @dataclass(frozen=True)
 class LeafMaker:
-    """For the patterns of one MATCH."""
+    """Infers labels and makes the vertex leaves for the fixed patterns of one MATCH."""
 
     bound: BoundMatch
     statistics: Statistics
     allows_gaps: bool
 
     def labels(self, name: str) -> Labels:
-        """Those of the graph's labels that the query allows for a variable."""
+        """The graph's labels that the query allows for a variable."""
         own = self.bound.variables.get(name, Variable(VERTICES))
         known = [each.label for each in self.statistics.of(own.side)]
         labels = frozenset(known)
@@ -82,7 +82,7 @@ class LeafMaker:
         return Leaf(name, VERTICES, labels, mentions, is_timed=is_timed, spans_gaps=own.spans_gaps)
 
     def is_implied(self, vertex: Leaf, incident: Sequence[Leaf]) -> bool:
-        """Whether the vertex needs no join: each match of its edges has exactly one row of it."""
+        """Whether the vertex needs no join, as each match of its edges meets exactly one row."""
         if not incident or vertex.mentions - {"label"}:
             return False
         if vertex.mentions and not self.statistics.labels_are_fixed:
@@ -95,11 +95,11 @@ class LeafMaker:
 
     @property
     def must_last(self) -> bool:
-        """Whether it takes a vertex's table to see that it lasts from one edge to the next."""
+        """Whether a vertex's table must be joined to check that it exists between its edges."""
         return not (self.allows_gaps or self.bound.mode == "CONTINUOUS")
 
     def _labels_at(self, name: str | None, edge: Leaf) -> set[Label]:
-        """The labels that vertices at this end of such edges ever have; without one, at either."""
+        """The labels ever found at the end `name` of such edges; at either end if it is None."""
         ends = ENDS if edge.is_undirected or name is None else [ENDS[edge.ends.index(name)]]
         degrees = (d for each in self.statistics.of(EDGES, edge.labels) for d in each.degrees)
         return {each.label for each in degrees if each.end in ends}
@@ -116,7 +116,7 @@ def has_one_binding(vertex: Variable, statistics: Statistics, labels: Labels | N
 
 
 def may_change(vertex: Variable, properties: frozenset[str], statistics: Statistics) -> bool:
-    """Whether these properties may change during one life of what the variable is bound to."""
+    """Whether these properties may change within one life of a vertex bound to the variable."""
     if not statistics.labels_are_fixed:
         return True
     labels = [choice.name for choice in vertex.labels[0]] if vertex.labels else None

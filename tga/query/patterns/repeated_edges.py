@@ -1,7 +1,7 @@
-"""When a match need not be checked for an edge that it binds twice.
+"""Decides when the check that a match uses no edge twice can be skipped.
 
-Where only the ends of a path count, a walk that repeats an edge does no harm if cutting out the
-loop between the two leaves a match with the same ends. No row then has to carry its edges.
+If only the ends of a path matter, a walk that repeats an edge does no harm, provided that cutting
+out the loop leaves a match with the same ends. Rows then need not carry their edges.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -20,20 +20,20 @@ AcyclicTest = Callable[[Labels], bool]
 
 @dataclass(frozen=True)
 class Repeats:
-    """For one fixed pattern."""
+    """Decides which edges of one fixed pattern must be checked for being distinct."""
 
     bound: BoundMatch
     statistics: Statistics
     chains: Sequence[Sequence[Step]]
     vertices: Mapping[str, Leaf]
-    """Those that need a leaf."""
+    """The leaves of the vertices that need one, by name."""
     allows_gaps: bool
     is_acyclic: AcyclicTest | None
     happen_once: bool
     """Whether each edge is an event or a grain, and so has only one period."""
 
     def may_coincide(self, a: Leaf, b: Leaf) -> bool:
-        """Whether the two could match the same edge."""
+        """Whether the two leaves could match the same edge."""
         shared = self.statistics.of(EDGES, a.labels & b.labels)
         is_chained = a.ends[1] == b.ends[0] or b.ends[1] == a.ends[0]
         is_single = not (a.is_undirected or b.is_undirected or a.expansion or b.expansion)
@@ -46,7 +46,7 @@ class Repeats:
         return bool(shared) and not self._lie_on_an_acyclic_path(a, b)
 
     def may_repeat(self, a: Leaf, b: Leaf) -> bool:
-        """Whether both may match the same edge, as a shorter path then gives the same result."""
+        """Whether both leaves may match one edge, because a shorter path gives the same result."""
         if self.bound.duplicates is not Duplicates.IGNORED or a.is_undirected:
             return False
         if a.variable == b.variable:
@@ -54,7 +54,10 @@ class Repeats:
         return self._cuts_to_neighbour(a, b) or self._cuts_to_neighbour(b, a)
 
     def keeping(self, path: Leaf, inner: Leaf | None, is_apart: bool) -> Keeping:
-        """What the search for a path must keep. It `is_apart` if no other leaf needs its edges."""
+        """Which paths an expansion must keep.
+
+        `is_apart` says that its edges need not be checked as distinct from those of another leaf.
+        """
         shortest = self.bound.shortest
         if not is_apart or (self.bound.duplicates is not Duplicates.IGNORED and not shortest):
             return Keeping.TRAILS
@@ -66,12 +69,12 @@ class Repeats:
         return Keeping.EACH_LENGTH if is_unread and is_acyclic else Keeping.TRAILS
 
     def _may_shorten(self, hop: Leaf, least: int) -> bool:
-        """Whether the hop's path may have so few edges, and nothing is lost if it has fewer."""
+        """Whether the hop's path may have only `least` edges, and shortening it loses nothing."""
         hops = self.bound.variables[hop.variable].hops
         return hops is not None and hops.least <= least and not self._reads(hop.variable, True)
 
     def _reads(self, path: str, unless_shorter_serves: bool = False) -> set[str]:
-        """The names of what is read of a path, apart from the conditions on each of its hops."""
+        """The names of a path's attributes that are read outside the conditions on its hops."""
         bound = self.bound
         outputs = list(bound.outputs)
         if unless_shorter_serves:
@@ -89,7 +92,7 @@ class Repeats:
         return self.bound.mode == "CONTINUOUS" or all(x.states == x.entities for x in own)
 
     def _cuts_at_vertices(self, path: Leaf, inner: Leaf | None) -> bool:
-        """Whether any edge into a vertex may be followed by any later one of the walk out of it."""
+        """Whether a walk that visits a vertex twice is still a match with the loop cut out."""
         mode, conditions = self.bound.mode, self.bound.variables[path.variable].conditions
         if any(a.variable == previous_of(path.variable) for a in attributes_in(*conditions)):
             return False
@@ -99,7 +102,10 @@ class Repeats:
         return not has_timed_end and (inner is None or not inner.is_timed or self.allows_gaps)
 
     def _cuts_to_neighbour(self, single: Leaf, hop: Leaf) -> bool:
-        """Whether a path may shrink, to no edges at all, until it lacks the edge just beside it."""
+        """Whether `hop`'s path can be shortened until it does not use the adjacent edge `single`.
+
+        The path may have to shrink to no edges at all.
+        """
         if not (self._may_shorten(hop, 0) and self._has_one_state(hop)) or hop.is_undirected:
             return False
         if self.bound.variables[single.variable].hops or self.bound.shortest:

@@ -1,4 +1,4 @@
-"""A bound query, as steps that each make a table of rows from that of the step before."""
+"""A bound query, as a sequence of steps. Each step turns a table of rows into the next."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -20,11 +20,11 @@ class Matching:
     at: Place
     match: BoundMatch
     conditions: tuple[Expr, ...] = ()
-    """Those that read both the row and the match."""
+    """The join conditions, which read both the incoming row and the match."""
     shared: tuple[tuple[str, str], ...] = ()
     """Earlier variables, each with the pattern's variable that must have the same binding."""
     ends: tuple[Attribute, ...] = ()
-    """For a shortest path: what tells the pairs of its ends apart."""
+    """For a shortest path, the attributes that identify a pair of ends."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Grouping:
     entities: tuple[str, ...] = ()
     """Variables whose bindings are keys too."""
     has_empty_groups: bool = False
-    """In a subquery: whether it gives a row also for a row outside that has no rows here."""
+    """In a subquery, whether an outer row with no inner rows still gets a row of aggregates."""
 
 
 @dataclass(frozen=True)
@@ -72,11 +72,11 @@ class Ordering:
 
 @dataclass(frozen=True)
 class Applying:
-    """Run steps for each row, and join it with their rows, or with nulls if there are none."""
+    """A correlated left join: run `steps` for each row, and join the row with their result."""
 
     steps: tuple["Step", ...]
     correlated: tuple[Attribute, ...] = ()
-    """What the steps read of the row."""
+    """The attributes of the outer row that the steps read."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,10 @@ class BoundStatement(NamedTuple):
     over_time: bool
     variables: Mapping[str, Variable]
     tested_labels: Sequence[tuple[tuple[Side, ...], Name]]
-    """Labels that deserve a warning, but no error, if none of these sides has them."""
+    """Labels that the query tests, each with the sides (vertices, edges) to look for it on.
+
+    If the graph lacks such a label, the query gives a warning rather than an error.
+    """
 
 
 def each_step(steps: Sequence[Step]) -> Iterator[Step]:
@@ -109,7 +112,7 @@ def each_step(steps: Sequence[Step]) -> Iterator[Step]:
 
 
 def expressions_of(step: Step) -> list[Expr]:
-    """What the step itself evaluates on its rows."""
+    """The expressions that a step evaluates on its rows, not counting nested steps."""
     match step:
         case Matching(conditions=conditions) | Filtering(conditions):
             return list(conditions)

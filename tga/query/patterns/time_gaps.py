@@ -23,7 +23,7 @@ from tga.time.spans import interval_of
 from tga.time.wall_clock import session_zone
 
 Gaps = dict[tuple[Attribute, Attribute], int]
-"""For two times in ticks: the most by which the second is later than the first."""
+"""For each pair of times, the most ticks by which the second may be later than the first."""
 
 _NEGATED = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "<>": "="}
 _MICROSECONDS = {"unix_micros": 1, "unix_millis": 1000}
@@ -31,12 +31,12 @@ _MICROSECONDS |= dict.fromkeys(["unix_seconds", "unix_timestamp", "bigint", "dou
 _DAY_COUNTS = "datediff", "date_diff"
 _GREATEST_CLOCK_CHANGE = DAY * 25 // 24
 _ROUNDING = 1024
-"""What a 64-bit integer may lose as a double."""
+"""The most that a 64-bit integer can be off by after conversion to a double."""
 _LONGEST, _MOST_SUMS = 2**62, 64
 
 
 class _Sum(NamedTuple):
-    """Attributes with factors, plus a constant."""
+    """A linear expression: attributes times their factors, plus a constant."""
 
     factors: tuple[tuple[Attribute, Fraction], ...] = ()
     constant: Fraction = Fraction(0)
@@ -47,17 +47,17 @@ class _Sum(NamedTuple):
 
 @dataclass(frozen=True)
 class GapReader:
-    """Reads the prepared conditions of queries on one graph."""
+    """Derives bounds on the time between elements from prepared conditions on one graph."""
 
     has_timestamps: bool
     day: int
-    """In ticks, like the next."""
+    """The length of a day in ticks."""
     clock_change: int
-    """By how much the wall clock of the graph or the session may differ from elapsed time."""
+    """The most ticks by which the graph's or session's wall clock may differ from elapsed time."""
 
     @classmethod
     def of(cls, node: Operator) -> "GapReader":
-        """For the graph, in its session as that is now."""
+        """The reader for a graph, given the current time zone of its session."""
         time = node.schema.time
         if time.is_integer or time.is_date:
             return cls(False, 1, 0)
@@ -67,7 +67,7 @@ class GapReader:
         return cls(True, DAY, 0 if is_steady else _GREATEST_CLOCK_CHANGE)
 
     def gaps(self, conditions: Sequence[Expr]) -> Gaps | None:
-        """All that follow from the conditions together; None if they contradict each other."""
+        """All bounds that the conditions imply together; None if they contradict each other."""
         gaps: Gaps = {}
         for early, late, most in (gap for each in conditions for gap in self.stated(each)):
             gaps[early, late] = min(most, gaps.get((early, late), most))
@@ -79,7 +79,7 @@ class GapReader:
         return _closure(times, gaps)
 
     def stated(self, condition: Expr) -> Iterator[tuple[Attribute, Attribute, int]]:
-        """The gaps that one condition states."""
+        """The bounds that one condition states, each as `(early, late, most ticks between)`."""
         match condition:
             case Op("band", (Attribute() as early, Attribute() as late, Value(least), Value(most))):
                 yield from ((early, late, most), (late, early, -least))
@@ -93,7 +93,7 @@ class GapReader:
     def _sums(
         self, terms: Sequence[tuple[Expr, Fraction]], slack: Fraction = Fraction(0)
     ) -> list[_Sum]:
-        """Sums that are each at most that of the expressions times their factors, less `slack`."""
+        """Linear lower bounds on the sum of each expression times its factor, minus `slack`."""
         sums = [_Sum((), -abs(slack))]
         for e, factor in terms:
             sums = [a.plus(b) for a, b in product(sums, self._below(e, factor))][:_MOST_SUMS]
@@ -156,7 +156,10 @@ class GapReader:
         return [_Sum((), min(factor * each for each in ticks) - abs(factor) * slack)]
 
     def _are_alike(self, a: Expr, b: Expr) -> bool:
-        """A number beside a timestamp is no number of ticks."""
+        """Whether `a` and `b` have one unit.
+
+        A number beside a timestamp is not a count of ticks.
+        """
         return not self.has_timestamps or _is_number(a) == _is_number(b)
 
 
@@ -170,12 +173,12 @@ def _is_number(e: Expr) -> bool:
 
 
 def _is_never_null(e: Expr) -> bool:
-    """An open end is null, and so may be a value of an earlier clause."""
+    """Whether `e` reads only starts. An open end is null, and an earlier clause's value may be."""
     return all(each.name == START for each in attributes_in(e))
 
 
 def _gap(own: _Sum, is_strict: bool) -> Iterator[tuple[Attribute, Attribute, int]]:
-    """What follows if the sum is at most 0, or below it."""
+    """The bound between two times that follows from `own <= 0`, or `own < 0` if `is_strict`."""
     totals: dict[Attribute, Fraction] = defaultdict(Fraction)
     for attribute, factor in own.factors:
         totals[attribute] += factor
@@ -186,7 +189,7 @@ def _gap(own: _Sum, is_strict: bool) -> Iterator[tuple[Attribute, Attribute, int
 
 
 def _closure(times: Sequence[Attribute], gaps: Gaps) -> Gaps | None:
-    """Floyd and Warshall's shortest paths."""
+    """The transitive closure of the bounds, by Floyd-Warshall; None if they are contradictory."""
     most = [[gaps.get((a, b), 0 if a == b else math.inf) for b in times] for a in times]
     for through, onward in enumerate(most):
         for row in most:

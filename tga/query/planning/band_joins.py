@@ -18,7 +18,7 @@ BUCKET = "bucket"
 
 
 class Band(NamedTuple):
-    """The second time is at least and at most so many ticks after the first."""
+    """The condition that `second` is between `least` and `most` ticks after `first`."""
 
     first: Attribute
     second: Attribute
@@ -27,7 +27,7 @@ class Band(NamedTuple):
 
     @classmethod
     def of(cls, condition: Expr) -> "Band | None":
-        """The band that a condition is, if it is one."""
+        """The band that a "band" condition states; None for any other condition."""
         match condition:
             case Op(
                 "band", (Attribute() as first, Attribute() as second, Value(least), Value(most))
@@ -37,12 +37,12 @@ class Band(NamedTuple):
 
     @property
     def condition(self) -> Expr:
-        """Itself, as an expression."""
+        """The band as a condition."""
         return Op("band", (self.first, self.second, Value(self.least), Value(self.most)))
 
     @property
     def width(self) -> int:
-        """How many ticks it holds."""
+        """The number of ticks in the band."""
         return self.most - self.least + 1
 
     @property
@@ -61,9 +61,10 @@ def bands_in(gaps: Gaps, is_wanted: Callable[[Attribute, Attribute], bool]) -> l
 def with_buckets(
     frame: DataFrame, band: Band, name_of: Callable[[Attribute], str]
 ) -> tuple[DataFrame, Column]:
-    """The rows that have the band's first time, once for each `BUCKET` of the second that suits.
+    """Add a `BUCKET` column to `frame`, and return the frame and the join condition on it.
 
-    Also the condition to join them on.
+    `frame` has the band's first time. Each row is repeated once for each bucket in which the second
+    time may fall.
     """
     bits = min(max(band.width - 1, 1).bit_length(), 63)
     first = F.col(name_of(band.first))

@@ -21,7 +21,10 @@ def inferred_bounds(conditions: Sequence[Expr], elements: Iterable[str]) -> list
 
 
 def _inequalities(condition: Expr) -> list[tuple[Expr, str, Expr]]:
-    """A comparison of ticks as `(lesser, sign, greater)`. An equality gives two, others none."""
+    """A comparison of ticks as `(lesser, sign, greater)`.
+
+    An equality gives two such triples, and a condition that is no such comparison gives none.
+    """
     if not isinstance(condition, Op) or not all(map(_is_tick, condition.arguments)):
         return []
     match condition.name, condition.arguments:

@@ -22,7 +22,7 @@ EdgeGroups = Sequence[Sequence[Leaf]]
 _OVERLAP_SELECTIVITY = 0.8
 """The selectivity of each further period, when all periods must overlap."""
 _BUCKET_WIDTHS = 2.5
-"""The buckets that a row is joined with are on average so many times as wide as its band."""
+"""The average ratio of the width of the buckets that a row is joined with to its band's width."""
 _WIDEST_BAND, _FEWEST_ROWS = 0.25, 1e-30
 
 
@@ -127,7 +127,7 @@ class JoinGraph:
         return None
 
     def share_of_pairs(self, a: LeafSet, b: LeafSet) -> float:
-        """Of all pairs of their rows, those that a hash join brings together and tests."""
+        """The share of all pairs of rows from `a` and `b` that a hash join has to test."""
         share = self._key_matches(a | b) / self._key_matches(a) / self._key_matches(b)
         if band := self.band_between(a, b):
             share *= _BUCKET_WIDTHS * (self._bands.get(band) or self._bands[band.turned])
@@ -165,7 +165,7 @@ class JoinGraph:
         read = set(attributes_in(*self.pattern.explicit))
 
         def is_wanted(*times: Attribute) -> bool:
-            """Edges' starts, and other times only if the query compares them anyway."""
+            """Whether each time is an edge's start, or is read by the query's conditions anyway."""
             a, b = (leaves.get(each.variable) for each in times)
             if a is None or b is None or a.name >= b.name:
                 return False
@@ -181,7 +181,7 @@ class JoinGraph:
         return {band: share(band) for band in bands_in(dict(self.pattern.gaps), is_wanted)}
 
     def _counted(self, part: LeafSet) -> list[int]:
-        """The leaves, with only one of those that match the same edge."""
+        """The leaves of `part`, keeping one of each group that must match the same edge."""
         firsts = {self._group_leader.get(self.leaves[i].name, i): i for i in sorted(part)[::-1]}
         return sorted(firsts.values())
 
@@ -202,7 +202,7 @@ class JoinGraph:
     def _rows(self, part: LeafSet) -> float:
         """The estimated cardinality of the join of these leaves."""
         rows, own = self._key_matches(part), self.columns(part)
-        # Of the bands, only a spanning forest counts: the others mostly follow from those.
+        # Only a spanning forest of the bands counts, as it mostly implies the other bands.
         near: dict[str, str] = {}
         for band, share in self._bands.items():
             a, b = (near.setdefault(t.variable, t.variable) for t in (band.first, band.second))
@@ -258,7 +258,7 @@ class JoinGraph:
         return min(1.0, total / prod(repeats))
 
     def _share_at_hubs(self, leaves: tuple[int, ...], key: str) -> float:
-        """Of all combinations of the leaves' rows, those that meet at one of the hubs."""
+        """The share of all combinations of the leaves' rows that meet at a known hub."""
         edges = [self._degrees(i, key) for i in leaves if self.leaves[i].side is EDGES]
         vertices = sum(own.entities for own in self.statistics.of(VERTICES))
         share = selectivity.at_hubs(edges) if len(edges) > 1 else 0.0

@@ -30,13 +30,13 @@ class JoinTree:
     folds: bool = False
     """Whether a partial aggregation (a "fold") groups the output by the columns still needed."""
     pruned_by: "JoinTree | None" = None
-    """For a scan: the tree that it is semi-joined with, on the vertices that they share."""
+    """For a scan, the tree that the scan is semi-joined with, on the vertices that they share."""
     starts_at: int | None = None
-    """For an expansion: the index of the end that it grows from, which alone is `pruned_by`."""
+    """For an expansion, the index of the end that it grows from. `pruned_by` filters that end."""
 
     @property
     def is_search(self) -> bool:
-        """Whether a kernel matches all of its edges at once."""
+        """Whether a kernel matches all of the tree's edges at once, without joins."""
         return len(self.part) > 1 and not self.inputs
 
 
@@ -76,7 +76,7 @@ class Planner:
         return min(options, key=_seconds, default=None)
 
     def searching(self, edges: LeafSet) -> JoinTree:
-        """A kernel's search for the edges, to which the vertices are then joined."""
+        """The tree in which a kernel searches for the edges, and the vertices are joined after."""
         join_graph, rows = self._join_graph, self._join_graph.rows(edges)
         read = max(join_graph.rows(frozenset([leaf])) for leaf in edges)
         seconds = self._costs.scan(max(map(join_graph.scanned, edges))) + self._costs.search(
@@ -90,12 +90,15 @@ class Planner:
         )
 
     def counting(self) -> JoinTree:
-        """The cheapest tree, at the price of a job and a checkpoint for each of its joins."""
+        """The cheapest tree, costed as if run hop by hop, with a job and a checkpoint per join."""
         tree = self.best(self._join_graph.all_leaves)
         return replace(tree, seconds=2 * tree.seconds + len(tree.part) * self._costs.fold(0, 0))
 
     def expanding(self) -> JoinTree:
-        """Each expansion grows from the end at which the rest of the pattern has the fewest ids."""
+        """The tree for a pattern with expansions.
+
+        Each expansion grows from the end at which the rest of the pattern has the fewest ids.
+        """
         join_graph, trees = self._join_graph, []
         pending = {i for i, leaf in enumerate(join_graph.leaves) if leaf.expansion}
         rest = join_graph.all_leaves - pending

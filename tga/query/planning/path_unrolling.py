@@ -55,7 +55,7 @@ from tga.query.syntax.periods import NEIGHBOURS, RELATIONS, Span, holds_at_start
 MOST_PATTERNS, MOST_ELEMENTS, LONGEST_UNROLLED = 64, 40, 16
 
 Lengths = Mapping[str, int | None]
-"""That of each variable-length path; None for one that is found by expansion."""
+"""The length of each variable-length path; None for a path that is found by expansion."""
 
 
 @dataclass(frozen=True)
@@ -76,10 +76,10 @@ class Unroller:
         return self.allows_gaps and self.schema.edges.origin is not Origin.STATES
 
     def patterns(self, longest: int = LONGEST_UNROLLED) -> list[FixedPattern]:
-        """One for each combination of path lengths that the labels allow, and at least one.
+        """One fixed pattern for each combination of path lengths that the labels allow.
 
-        A path that may be over `longest` is an expansion. Where duplicates are ignored, a match
-        may be produced twice.
+        There is always at least one pattern. A path that may have more than `longest` edges becomes
+        an expansion. Where duplicates are ignored, a match may be produced twice.
         """
         choices: dict[str, Sequence[int | None]] = {}
         for name, own in self.bound.variables.items():
@@ -179,7 +179,7 @@ class _Builder:
 
     @cached_property
     def _explicit(self) -> list[Expr]:
-        """The query's conditions; for those on each hop of an unrolled path, a copy for each."""
+        """The query's conditions, with a per-hop condition copied for each unrolled hop."""
         conditions = list(self.bound.conditions)
         conditions += (op("among", own, Value(count)) for own, count in self.bound.seeds.items())
         for name, own in self.bound.variables.items():
@@ -196,7 +196,7 @@ class _Builder:
         aliases: Sequence[tuple[str, str]],
         canonical: dict[str, str],
     ) -> tuple[list[Leaf], list[tuple[Attribute, Attribute]], list[Expr]]:
-        """The vertices that need a leaf, further equal ids, and that they overlap their edges."""
+        """The vertex leaves, extra id equalities, and conditions that vertices overlap edges."""
         maker, is_continuous = self.maker, self.bound.mode == "CONTINUOUS"
         read = attributes_in(*self._explicit, *self._outputs.values())
         needed = {a.variable for a in read if a.name != "id"}.union(*aliases)
@@ -228,8 +228,9 @@ class _Builder:
                 )
             if not (must_last and (shows_more or leaf.spans_gaps)):
                 continue
-            # What the query only returns of a vertex must not decide which paths match. A second
-            # leaf, which knows only what is tested, must last from one edge to the next.
+            # A property that the query only returns must not decide which paths match. So a second
+            # leaf, which mentions only the tested properties, checks that the vertex lasts from one
+            # edge to the next.
             life = maker.between(life_of(name), incident, Variable(VERTICES, mentions=set(tested)))
             if life.is_timed:
                 leaves.append(life)

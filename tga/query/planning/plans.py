@@ -43,12 +43,12 @@ class Plan:
 
     @property
     def checks_itself(self) -> bool:
-        """Whether it measures its work as it runs, and so has no use for the estimate."""
+        """Whether the plan checks its work against the limit as it runs, not by estimate."""
         return self.name in (SEARCH, HOP_BY_HOP, EXPAND)
 
     @property
     def views(self) -> list[str]:
-        """The names of the views that it reads."""
+        """The names of the views that the plan reads."""
         return sorted({name for term in self.terms for name in term.join_graph.pattern.views})
 
     @property
@@ -108,9 +108,11 @@ def candidates(
     patterns: Sequence[FixedPattern],
     searched_edges: Callable[[JoinGraph], LeafSet | None],
 ) -> list[Plan]:
-    """For each vertex: the plain plan, and any with a semi-join or with partial aggregation.
+    """All candidate plans for the patterns of one MATCH.
 
-    Then those that name no vertex. `searched_edges` gives the leaves that a kernel can match.
+    Each vertex gives a plain plan, and perhaps one with a semi-join and one with partial
+    aggregation. The kernel search and the hop-by-hop plan follow where they apply. If a path needs
+    an expansion, there is only one plan. `searched_edges` gives the leaves that a kernel can match.
     """
     schema, statistics, costs = planning.schema, planning.statistics, planning.costs
     is_counted = planning.duplicates is Duplicates.COUNTED
@@ -150,7 +152,8 @@ def candidates(
         ]
         plans.append(Plan(SEARCH, tuple(map(Term, exact, trees)), has_counts))
     if folding and any(sum(x.side is EDGES for x in each.leaves) > 2 for each in patterns):
-        # Its order is not known yet. The estimate is that of the best fixed one, plus its jobs.
+        # This plan chooses its join order as it runs, so it is costed as the best fixed order plus
+        # its extra jobs.
         terms = tuple(Term(g, planner.counting(), factor) for g, planner, factor in folding)
         plans.append(Plan(HOP_BY_HOP, terms, is_counted or any(term.factor < 0 for term in terms)))
     return plans

@@ -71,7 +71,7 @@ def of_equi_join(name: str, labels: Sequence[LabelStatistics]) -> float:
 def of_band(
     first: Sequence[LabelStatistics], second: Sequence[LabelStatistics], least: int, most: int
 ) -> float:
-    """The chance that one of the second rows starts within these ticks after one of the first."""
+    """The chance that a row of `second` starts `least` to `most` ticks after a row of `first`."""
     ours, theirs = (max(own, key=lambda each: each.states, default=None) for own in (first, second))
     if not (ours and theirs and ours.starts and theirs.starts):
         return 0.5

@@ -17,7 +17,7 @@ from tga.query.syntax.clauses import Mode, Statement
 _REVERSED: dict[Direction, Direction] = {"out": "in", "in": "out", "both": "both"}
 ARROWS = {"out": "-[{}]->", "in": "<-[{}]-", "both": "-[{}]-"}
 _JSON_KEYS = {"vertex_labels": "stops", "kept_periods": "shows"}
-"""The fields that have another name in a manifest."""
+"""The fields of a definition that are stored under another name in a manifest."""
 _NOT_STORED = "names", "query", "helpers"
 
 
@@ -35,18 +35,18 @@ class Hop(NamedTuple):
 
 @dataclass(frozen=True)
 class Connector:
-    """The matches of a chain of edges, grouped by their end vertices and the kept periods."""
+    """A view of the matches of a chain of edges, grouped by end vertices and kept periods."""
 
     kind: ClassVar[str] = "connector"
     vertex_labels: tuple[Labels | None, ...]
     """The labels of each vertex; None where the pattern does not mention the label."""
     hops: tuple[Hop, ...]
     mode: Mode
-    """If it is CONTINUOUS, a row has the period that its paths share."""
+    """The mode of the pattern. If it is CONTINUOUS, a row has the period that its paths share."""
     kept_periods: frozenset[str] = frozenset()
-    """The edges whose periods it keeps: "first", "last" or both."""
+    """The edges whose periods the connector keeps: "first", "last" or both."""
     is_counted: bool = False
-    """Whether a row has the number of its paths."""
+    """Whether each row has the number of paths that it stands for."""
 
     @property
     def chain(self) -> "Connector":
@@ -60,18 +60,21 @@ class Connector:
 
     @property
     def name(self) -> str:
-        """Such as "2-hop Job to Job"."""
+        """The default name of the view, such as "2-hop Job to Job"."""
         ends = (_label_text(self.vertex_labels[end]) or "any" for end in (0, -1))
         return f"{len(self.hops)}-hop {' to '.join(ends)}"
 
     def reversed(self) -> "Connector":
-        """The same paths from their other end. Not valid for CONSECUTIVE paths."""
+        """The connector with its paths read from the other end. Not valid for CONSECUTIVE paths."""
         hops = tuple(Hop(labels, _REVERSED[direction]) for labels, direction in self.hops[::-1])
         kept = frozenset("first" if edge == "last" else "last" for edge in self.kept_periods)
         return replace(self, vertex_labels=self.vertex_labels[::-1], hops=hops, kept_periods=kept)
 
     def serves(self, wanted: "Connector") -> bool:
-        """Whether it has all rows and columns of `wanted`. Its ends may allow more labels."""
+        """Whether this connector has all rows and columns of `wanted`.
+
+        Its ends may allow more labels.
+        """
         ends = ((self.vertex_labels[end], wanted.vertex_labels[end]) for end in (0, -1))
         return (
             (self.hops, self.vertex_labels[1:-1], self.mode)
@@ -118,7 +121,7 @@ class Connector:
 
 @dataclass(frozen=True)
 class Summarizer:
-    """The vertices and edges with some labels. The ends of these edges are among these vertices."""
+    """A view of the vertices and edges with some labels, including both ends of each edge."""
 
     kind: ClassVar[str] = "summarizer"
     vertices: Labels
@@ -126,11 +129,11 @@ class Summarizer:
 
     @property
     def name(self) -> str:
-        """Such as "only File|Job"."""
+        """The default name of the view, such as "only File|Job"."""
         return f"only {_label_text(self.vertices if any(self.vertices) else self.edges)}"
 
     def labels(self, side: Side) -> Labels:
-        """The labels that it keeps of the vertices, or of the edges."""
+        """The vertex labels or the edge labels that the summarizer keeps."""
         return self.vertices if side is VERTICES else self.edges
 
     def fitted(self, statistics: Statistics) -> "Summarizer":
@@ -145,34 +148,40 @@ class Summarizer:
 
 @dataclass(frozen=True)
 class Matches:
-    """The matches of a whole pattern, at all of its lengths, grouped by some of their values."""
+    """A view of all matches of a whole pattern, grouped by some of their values."""
 
     kind: ClassVar[str] = "matches"
     key: str
-    """The pattern, with numbers for its variables and without filters. Equal keys match alike."""
+    """The pattern in canonical form, with numbered variables and without its filters.
+
+    Patterns with equal keys have the same matches.
+    """
     text: str = field(compare=False)
     columns: tuple[tuple[int, str], ...]
-    """The number of a variable, and the name of its attribute."""
+    """For each column of the view, the number of a variable and the name of its attribute."""
     is_counted: bool
     names: tuple[str, ...] = field(default=(), compare=False)
-    """Those of the variables in `text`."""
+    """The names of the variables, as `text` has them, in the order of their numbers."""
     query: Statement | None = field(default=None, compare=False)
-    """One that has the pattern, to make the view from."""
+    """A query that contains the pattern, from which the view is built."""
     helpers: tuple[Connector, ...] = field(default=(), compare=False)
-    """The connectors to make first, and to drop afterwards."""
+    """Temporary connectors that are built first, to speed up building this view."""
 
     @property
     def name(self) -> str:
-        """The same for all: the pattern may be long."""
+        """The default name of the view.
+
+        It is a constant, as the pattern may be too long for one.
+        """
         return "all matches"
 
     def serves(self, wanted: "Matches") -> bool:
-        """Whether it has all rows and columns of `wanted`."""
+        """Whether this view has all rows and columns of `wanted`."""
         has_counts = self.is_counted or not wanted.is_counted
         return self.key == wanted.key and set(wanted.columns) <= set(self.columns) and has_counts
 
     def fitted(self, statistics: Statistics) -> "Matches":
-        """Itself: its query is checked against a graph when the view is made."""
+        """The definition unchanged, as its query is checked against the graph when it is built."""
         return self
 
     def __str__(self) -> str:
@@ -187,19 +196,22 @@ Definition = Connector | Summarizer | Matches
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """A materialized view. Its sizes are estimates until it has `tables`, whose times are ticks."""
+    """A materialized view.
+
+    Its sizes are estimates until it is built and has `tables`. Times in the tables are in ticks.
+    """
 
     name: str
     definition: Definition
     rows: int
     paths: int = 0
-    """The number of paths behind its rows, if it counts them."""
+    """The number of paths that the view's rows stand for, if the view counts them."""
     is_acyclic: bool = False
     """Whether the edges with a connector's labels are known to form no cycle, ignoring time."""
     tables: Mapping[str, DataFrame] | None = None
 
     def to_json(self) -> dict[str, Any]:
-        """For a manifest."""
+        """The view's name, definition and sizes as JSON, for a store's manifest."""
         stored = ((k, v) for k, v in vars(self.definition).items() if k not in _NOT_STORED)
         fields = {_JSON_KEYS.get(name, name): _json_value(value) for name, value in stored}
         if isinstance(own := self.definition, Matches) and own.query and own.query.written:
@@ -211,7 +223,7 @@ class View:
 
     @classmethod
     def from_json(cls, found: Mapping[str, Any], tables: Mapping[str, DataFrame]) -> "View":
-        """From a manifest."""
+        """Rebuild a view from its entry in a store's manifest, and its tables."""
         definition: Definition
         if own := found.get("connector"):
             definition = Connector(

@@ -19,7 +19,7 @@ from tga.query.syntax.expressions import Attribute, Call, Expr, attributes_in, r
 
 
 def matches_for(planning: Planning, written: Statement | None = None) -> Matches:
-    """The least view that answers the query, whatever its filters compare with."""
+    """The smallest view that answers the MATCH, whatever values its filters compare with."""
     bound = planning.bound
     filters, joining = _split(bound)
     number = {name: index for index, name in enumerate(bound.variables)}
@@ -52,14 +52,14 @@ def matches_for(planning: Planning, written: Statement | None = None) -> Matches
 
 
 def goes_stale(bound: BoundMatch) -> bool:
-    """Whether a view would keep the outcome of a condition that reads the clock."""
+    """Whether a view would freeze the result of a condition that reads the current time."""
     kept = [*_split(bound)[1], *(c for own in bound.variables.values() for c in own.conditions)]
     parts = (part for condition in kept for part in condition.parts())
     return any(isinstance(part, Call) and is_clock_function(part.name) for part in parts)
 
 
 def defining_query(bound: BoundMatch, view: Matches) -> BoundMatch:
-    """The query that returns the view's columns, from one that has its pattern."""
+    """Turn a MATCH that has the view's pattern into the MATCH that computes the view."""
     counted = Duplicates.LISTED if bound.over_time else Duplicates.COUNTED
     return replace(
         bound,
@@ -85,7 +85,7 @@ class ViewedQuery:
 
     @classmethod
     def of(cls, planning: Planning, views: Sequence[View]) -> "ViewedQuery | None":
-        """With the smallest view that has the query's matches, if any has."""
+        """Pair the query with the smallest view that holds its matches; None if no view does."""
         whole = {view: view.definition for view in views if isinstance(view.definition, Matches)}
         wanted = matches_for(planning) if whole else None
         serving = [view for view, own in whole.items() if wanted and own.serves(wanted)]
@@ -93,12 +93,12 @@ class ViewedQuery:
 
     @property
     def largest(self) -> float:
-        """The most rows that it makes."""
+        """The number of rows that reading the view produces, before any filter."""
         is_listed = self.planning.duplicates is Duplicates.LISTED
         return self.view.paths if is_listed else self.view.rows
 
     def explained(self) -> str:
-        """For `explain_match`."""
+        """The text that `explain_match` shows for this query."""
         return (
             f"Uses the view {self.view.name!r}\nscan it, and join nothing: {self.view.rows:,} rows"
         )
@@ -126,7 +126,10 @@ class ViewedQuery:
 
 
 def _split(bound: BoundMatch) -> tuple[list[Expr], list[Expr]]:
-    """The filters on one vertex or edge, which run on the view; and the other conditions."""
+    """Split the conditions into filters on one vertex or edge, and all others.
+
+    The filters are applied when the view is read. The others are part of its definition.
+    """
 
     def is_filter(condition: Expr) -> bool:
         names = {attribute.variable for attribute in attributes_in(condition)}

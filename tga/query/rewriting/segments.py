@@ -53,7 +53,7 @@ class ViewMatcher:
         return [segment for segment in segments if len(segment) > 1]
 
     def connector(self, segment: Segment) -> Connector:
-        """The minimal connector that could replace this segment."""
+        """The smallest connector that could replace this segment."""
         names = [*(step.left for step in segment), segment[-1].right]
         vertex_labels = [self.pattern.vertex_labels[name] for name in names]
         if not self.pattern.has_fixed_labels:  # The ends then keep their own tables and conditions.
@@ -80,7 +80,10 @@ class ViewMatcher:
         )
 
     def contracted(self, uses: Sequence[Use]) -> FixedPattern:
-        """The pattern with one leaf for each use. `can_replace` must hold for their segments."""
+        """The pattern with each use's segment replaced by one leaf that reads its connector.
+
+        `can_replace` must hold for each segment.
+        """
         pattern, segments = self.pattern, [use.segment for use in uses]
         hidden = set().union(*map(self._inside, segments))
         leaves = [leaf for leaf in pattern.leaves if leaf.name not in hidden]
@@ -165,7 +168,7 @@ class ViewMatcher:
         )
 
     def _always_distinct(self, a: Leaf, b: Leaf, acyclic: Collection[Labels]) -> bool:
-        """Two edges on a directed path can be the same only if there is a cycle."""
+        """Whether two edges lie on one directed path with acyclic labels, and so must differ."""
         labels = labels_between(self.pattern.chains, a, b)
         return labels is not None and any(labels <= each for each in acyclic)
 

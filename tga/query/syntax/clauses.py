@@ -11,7 +11,7 @@ Mode = Literal["", "CONTINUOUS", "PAIRWISE", "CONSECUTIVE"]
 
 
 class Hops(NamedTuple):
-    """The least and the greatest length of a path. With None, it has no greatest."""
+    """The least and the greatest length of a path. `most` is None if there is no upper bound."""
 
     least: int
     most: int | None
@@ -26,13 +26,13 @@ class Element:
     labels: tuple[Name, ...]
     properties: tuple[tuple[Name, Expr], ...]
     direction: Direction | None = None
-    """None for a vertex."""
+    """The direction of an edge's arrow; None for a vertex."""
     hops: Hops | None = None
     where: Expr | None = None
 
 
 class Path(NamedTuple):
-    """Vertices and edges in turns, with a vertex at each end."""
+    """A path in a pattern: alternating vertices and edges, with a vertex at each end."""
 
     elements: tuple[Element, ...]
     name: Name | None = None
@@ -63,7 +63,7 @@ class Match:
     where: Expr | None = None
     mode: Mode = ""
     within: Expr | None = None
-    """An interval."""
+    """The interval after WITHIN, if the clause has one."""
     is_optional: bool = False
 
 
@@ -84,7 +84,7 @@ class Projection:
     items: tuple[Item, ...]
     distinct: bool = False
     everything: Place | None = None
-    """Where its `*` stands, if it has one."""
+    """The position of the `*` among the items, if the clause has one."""
     over_time: Place | None = None
     order: tuple[SortKey, ...] = ()
     skip: int | None = None
@@ -103,10 +103,10 @@ class Subquery(Expr):
     kind: Literal["exists", "count", "collect"]
     clauses: tuple[Clause, ...]
     is_pattern: bool = False
-    """Written as a bare pattern, which can have no variables of its own."""
+    """Whether the subquery is written as a bare pattern, which cannot introduce variables."""
 
     def comprehension(self, path: Name | None, where: Expr | None, value: Expr) -> "Subquery":
-        """The list of a value for each match of this bare pattern."""
+        """Turn this bare pattern into a subquery that collects `value` for each match."""
         (match,) = self.clauses
         assert isinstance(match, Match)
         named = replace(match, paths=(match.paths[0]._replace(name=path),), where=where)
@@ -114,7 +114,7 @@ class Subquery(Expr):
 
 
 def has_subquery(e: Expr) -> bool:
-    """Whether any part of the expression is one."""
+    """Whether the expression contains a subquery."""
     return any(isinstance(part, Subquery) for part in e.parts())
 
 
@@ -125,7 +125,7 @@ class Statement:
     parts: tuple[tuple[Clause, ...], ...]
     keeps_duplicates: bool = True
     written: tuple[str, Mapping[str, Any]] | None = field(default=None, compare=False, repr=False)
-    """The text and the parameters that it was parsed from."""
+    """The text and the parameters that the statement was parsed from."""
 
     @property
     def result(self) -> Projection:

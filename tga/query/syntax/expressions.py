@@ -9,9 +9,10 @@ from tga.errors import QueryError, warn
 AGGREGATES = "count", "sum", "min", "max", "avg", "collect", "stdev", "stdevp", "collect sorted"
 COMPARISONS = "=", "<>", "<", "<=", ">", ">="
 LOOPS = "filter", "transform", "any", "all", "reduce"
-"""Operators on a list, a variable for its items, and a body, which comes last.
+"""The operators that loop over a list.
 
-Between those, `reduce` has the variable of the result so far, and its first value.
+Their arguments are the list, the loop variable, and last the body. Before the body, `reduce` also
+has its accumulator variable and the accumulator's initial value.
 """
 
 
@@ -44,7 +45,7 @@ class Expr:
 
     at: Place = field(default=Place(), compare=False, kw_only=True, repr=False)
     computed_as: Any = field(default=None, compare=False, kw_only=True, repr=False)
-    """The Spark type of an operation that needs a check: for overflow, or for NaN."""
+    """The Spark type to compute in, set only if the operation needs a check for overflow or NaN."""
 
     def parts(self) -> Iterator["Expr"]:
         """This expression and all of its subexpressions."""
@@ -59,7 +60,7 @@ class Value(Expr):
 
     value: Any
 
-    def __eq__(self, other: object) -> bool:  # Python takes 1, 1.0 and True for equal.
+    def __eq__(self, other: object) -> bool:  # In Python, 1 == 1.0 == True.
         return isinstance(other, Value) and repr(self.value) == repr(other.value)
 
     def __hash__(self) -> int:
@@ -86,7 +87,7 @@ class Attribute(Expr):
 
 @dataclass(frozen=True)
 class Local(Expr):
-    """The variable of a loop, numbered by how many such variables are around it."""
+    """A loop variable, numbered by its depth of nesting."""
 
     number: int
 
@@ -101,7 +102,7 @@ class Op(Expr):
 
 @dataclass(frozen=True)
 class Call(Expr):
-    """A function. `count(*)` has no arguments."""
+    """A function call. `count(*)` has no arguments."""
 
     name: str
     arguments: tuple[Expr, ...]
@@ -125,7 +126,7 @@ def struct(fields: Mapping[str, Expr], at: Place) -> Op:
 
 
 def unless_null(owner: Expr, value: Expr) -> Expr:
-    """The value, or null where the owner is."""
+    """An expression that is null where `owner` is null, and otherwise `value`."""
     return op("case", op("is null", owner), Value(None), value)
 
 
@@ -142,12 +143,12 @@ def replaced(e: Expr, change: Callable[[Attribute], Expr]) -> Expr:
 
 
 def renamed(e: Expr, names: Mapping[str, str]) -> Expr:
-    """The expression with other variables in place of some."""
+    """The expression with its variables renamed as `names` says."""
     return replaced(e, lambda a: replace(a, variable=names.get(a.variable, a.variable)))
 
 
 def conjuncts(condition: Expr) -> list[Expr]:
-    """The conditions that must all hold."""
+    """Split a condition at each AND, into the conditions that must all hold."""
     if isinstance(condition, Op) and condition.name == "and":
         return [part for argument in condition.arguments for part in conjuncts(argument)]
     return [condition]
@@ -160,7 +161,7 @@ def attributes_in(*expressions: Expr) -> list[Attribute]:
 
 
 def is_aggregate(expression: Expr) -> bool:
-    """Whether it is a call of an aggregate function."""
+    """Whether the expression is a call of an aggregate function."""
     return isinstance(expression, Call) and expression.name in AGGREGATES
 
 
@@ -171,7 +172,7 @@ def aggregates_in(*expressions: Expr) -> list[Call]:
 
 
 def refuse_aggregates(*expressions: Expr) -> None:
-    """Raise if any of them has an aggregate."""
+    """Raise if any of the expressions contains an aggregate."""
     for found in aggregates_in(*expressions):
         raise found.at.error(
             "An aggregate can stand only after RETURN or WITH, and not in an aggregate. To filter "

@@ -1,4 +1,7 @@
-"""In a graph from several tables, `x.id` is the id from x's table, and `id(x)` the graph's."""
+"""The ids that vertices had in their own tables, in a graph that was read from several tables.
+
+In such a graph, `x.id` is the "given id" from x's table, and `id(x)` is the id in the graph.
+"""
 
 from collections.abc import Callable, Collection
 
@@ -9,11 +12,14 @@ from tga.plan.schema import given_id_of, labels_with_ids
 from tga.query.syntax.expressions import Attribute, Call, Expr, call
 
 GIVEN_ID = "given id"
-"""The operator for `x.id`, where only its type will tell whether x is a vertex."""
+"""The operator that stands for `x.id` until the type of x shows whether x is a vertex."""
 
 
 def given_id(labels: Collection[str], types: Types, value_of: Callable[[str], Expr]) -> Expr:
-    """The id of a vertex that has one of these labels. It is text unless all have integers."""
+    """An expression for the given id of a vertex with one of these labels.
+
+    The id is text unless all of the labels have integer ids.
+    """
     names = [given_id_of(label) for label in labels]
     if len(names) == 1:
         return value_of(names[0])
@@ -23,7 +29,7 @@ def given_id(labels: Collection[str], types: Types, value_of: Callable[[str], Ex
 
 
 def check_one_kind(*values: Expr) -> None:
-    """Raise for an id that is text only because its vertex may have any label."""
+    """Raise if a value is a given id that was cast to text because its label is not known."""
     for value in values:
         match value:
             case Call("coalesce", (Call("tostring", (Attribute(name=name),)), *_)) if (

@@ -7,7 +7,7 @@ from tga.query.syntax.expressions import Call, Expr, Op, Value, op, with_argumen
 
 
 def simplified(e: Expr) -> Expr:
-    """An expression with the same value."""
+    """The expression with sizes, items and fields of known lists replaced by their values."""
     e = with_arguments(e, simplified)
     match e:
         case Call("size", (items,)) if (members := _members(items)) is not None:
@@ -23,7 +23,10 @@ def simplified(e: Expr) -> Expr:
 
 
 def _members(items: Expr) -> list[Expr] | None:
-    """Only lists of a path's attributes: a list that the user wrote may convert its items."""
+    """The items of a list of an unrolled path's attributes; None for any other list.
+
+    A list that the user wrote is left alone, as Spark may cast its items to a common type.
+    """
     match items:
         case Op("hops", members):
             return list(members)

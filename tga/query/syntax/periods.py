@@ -33,12 +33,16 @@ RELATIONS: dict[str, Callable[[Span, Span], Expr]] = {
 
 
 def holds_at_start(vertex: Span, edge: Span) -> Expr:
-    """Whether a state of a vertex is the one that it has when an edge begins."""
+    """The condition that a vertex's state holds at the time when an edge starts."""
     return op("and", op("<=", vertex.start, edge.start), op("<", edge.start, vertex.end))
 
 
 def holds_beside(vertex: Span, edges: Sequence[Span]) -> Expr:
-    """Whether a state overlaps all edges; or if none does, is the one in which the first ends."""
+    """The condition that picks the state of a vertex to show beside its edges.
+
+    A state passes if it overlaps all of the edges. If no state does, the state in which the
+    earliest edge ends passes.
+    """
     has_begun = (op("<", vertex.start, edge.end) for edge in edges)
     reaches_all = op("and", *(op("<", edge.start, vertex.end) for edge in edges))
     outlasts_one = (op("<=", edge.end, vertex.end) for edge in edges)
@@ -46,7 +50,7 @@ def holds_beside(vertex: Span, edges: Sequence[Span]) -> Expr:
 
 
 NEIGHBOURS = {"PAIRWISE": RELATIONS["overlaps"], "CONSECUTIVE": RELATIONS["precedes"]}
-"""What these modes ask of each edge of a path and the next."""
+"""For each of these modes, the condition between one edge of a path and the next."""
 
 # For periods that overlap: how the starts compare, how the ends do, and Allen's name for that.
 _OVERLAPPING = (

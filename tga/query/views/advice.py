@@ -14,11 +14,11 @@ class Candidate:
     seconds_saved: float
     """The estimated saving on one run of all queries, if this were the only view."""
     verdict: str
-    """"advised", or why it is not."""
+    """Either "advised", or the reason why the view is not advised."""
 
     @property
     def name(self) -> str:
-        """As `explain_match` shows it."""
+        """The view's name, as `explain_match` shows it."""
         return self._view.name
 
     @property
@@ -28,7 +28,7 @@ class Candidate:
 
     @property
     def hops(self) -> int | None:
-        """The edges in each of a connector's paths."""
+        """The number of edges in each of a connector's paths; None for other kinds of view."""
         definition = self._view.definition
         return len(definition.hops) if isinstance(definition, Connector) else None
 

@@ -28,7 +28,10 @@ Workload = str | Iterable[str | tuple[str, Mapping[str, Any]]]
 
 _LEAST_SECONDS = 0.01
 _LEAST_JOINED_ROWS = 100_000
-"""A query that joins fewer is quick with connectors, which serve other patterns as well."""
+"""The fewest joined rows for which a view of all matches is proposed.
+
+A query that joins fewer is quick enough with connectors, which serve other patterns as well.
+"""
 
 
 class _Option(NamedTuple):
@@ -46,8 +49,8 @@ def advise_views(graph: BaseGraph, queries: Workload, budget_rows: int | None = 
 
     Args:
         graph: The graph that the queries will run on.
-        queries: Each query as its text, or as a pair of that and a dict of parameters. List a
-            query as often as it runs.
+        queries: Each query as its text, or as a pair of its text and a dict of parameters. List
+            a query as often as it runs.
         budget_rows: The most rows for all views together. By default, as many as the graph has.
 
     Returns:
@@ -117,7 +120,7 @@ def with_views(self: TGraphT, advice: Advice | Iterable[Candidate]) -> TGraphT:
 
 
 def views_in(advice: Advice | Iterable[Candidate], call: str) -> list[View]:
-    """The views that this argument of a call asks for."""
+    """The views that `advice` asks for. `call` names the calling method in the error."""
     wanted = advice.views if isinstance(advice, Advice) else advice
     candidates = list(wanted) if isinstance(wanted, Iterable) else [wanted]
     if not all(isinstance(each, Candidate) for each in candidates):
@@ -172,7 +175,7 @@ def _whole_patterns(
     analyzed: Sequence[AnalyzedQuery],
     small: Sequence[View],
 ) -> list[Matches]:
-    """For each pattern that other views leave much to join, the matches that its queries read."""
+    """Propose a view of all matches for each pattern whose joins are large despite other views."""
     found: dict[str, Matches] = {}
     for query, own in zip(parsed, analyzed, strict=True):
         planning, patterns = own

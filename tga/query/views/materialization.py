@@ -65,10 +65,10 @@ def built(
 
 
 class Estimator:
-    """Estimates views by their distinct rows, from the matches of a sample of vertices.
+    """Estimates the sizes of views from the matches of a sample of vertices.
 
-    Where even those would be too many, it first makes the shorter connectors that it has found to
-    be small, and follows their rows instead of the paths behind them.
+    If even the sample would have too many paths, the estimator first builds the shorter connectors
+    that it has found to be small, and joins their rows instead of the paths behind them.
     """
 
     def __init__(self, node: Operator, most_rows: int) -> None:
@@ -77,7 +77,7 @@ class Estimator:
         self._made: list[View] = []
 
     def estimated(self, name: str, definition: Definition) -> View:
-        """The view without its tables. Give the shorter connectors first."""
+        """The view with estimated sizes and no tables. Call this for shorter connectors first."""
         node = self._node
         if isinstance(definition, Summarizer):
             return View(name, definition, _summarizer_rows(definition, statistics_of(node)))
@@ -115,7 +115,7 @@ def _is_acyclic(node: Operator, view: Connector | Matches) -> bool:
 
 
 def unused_name(name: str, views: Sequence[View]) -> str:
-    """The name, with a number if one of the views has it."""
+    """The name, with a number appended if one of the views already has that name."""
     taken = {view.name for view in views}
     numbered = (f"{name} ({n})" for n in count(2))
     return name if name not in taken else next(each for each in numbered if each not in taken)
@@ -137,7 +137,8 @@ def _with_paths(
 ) -> View:
     table = checkpointed(_table(node, definition, views))
     rows, paths = _size(table)
-    # Fewer, larger partitions; `coalesce` on the plan itself would also narrow its joins.
+    # Merge partitions only after the checkpoint. Before it, `coalesce` would also cut the
+    # parallelism of the joins.
     table = table.coalesce(max(parallelism(node.spark), rows // 5_000_000))
     acyclic = _is_acyclic(node, definition)
     return replace(view, rows=rows, paths=paths, is_acyclic=acyclic, tables={PATHS: table})
@@ -202,7 +203,7 @@ def _analyzed(node: Operator, definition: Connector | Matches) -> plan_selection
 
 
 def as_asked_today(node: Operator, view: View) -> View:
-    """A view of all matches that an earlier release has stored, with today's key and columns."""
+    """Recompute the key and columns of a view of all matches that an earlier release stored."""
     old = view.definition
     if isinstance(old, Matches) and old.query is not None:
         for planning, _ in first_patterns(node, old.query):
@@ -212,7 +213,10 @@ def as_asked_today(node: Operator, view: View) -> View:
 
 
 def _sampled_variable(bound: BoundMatch) -> str | None:
-    """A vertex whose id is returned. Rows with different ids are distinct, so a sample scales."""
+    """A vertex variable to sample by, whose id is an output; None if there is none.
+
+    Rows with different ids are distinct, so the row count of a sample can be scaled up.
+    """
     ids = (each.variable for each in bound.outputs if each.name == "id")
     return next((name for name in ids if bound.variables[name].side is Side.VERTICES), None)
 
@@ -226,7 +230,11 @@ def _with_helpers(
 
 
 def _building_order(definition: Definition) -> float:
-    """Shorter connectors come first, as the longer ones and the matches are made from them."""
+    """The sort key for building views.
+
+    Shorter connectors come first, as longer connectors and views of all matches are built from
+    them.
+    """
     if isinstance(definition, Connector):
         return len(definition.hops)
     return math.inf if isinstance(definition, Matches) else 0

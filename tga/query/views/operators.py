@@ -53,7 +53,7 @@ def connector(
 
     Returns:
         A graph whose edges have the number of `paths`, and hold while both ends exist. A vertex
-        that came from edges exists for as long as these do.
+        that was derived from edges exists for as long as its edges do.
 
     >>> g = tga.examples.tiny()
     >>> g.connector(hops=2).edges.sort("src", "start").show()
@@ -97,7 +97,8 @@ def connector(
         edges = match.query_rows(node, query, None, parameters, ()).select(*ENDS, *PERIOD)
         count = "*", "count"
     targets = _with_labels(node, VERTICES, vertex_label, None)
-    if kind != "continuous" and node.vertices_follow_edges:  # They now follow the new edges too.
+    # The vertices must also exist during the new edges.
+    if kind != "continuous" and node.vertices_follow_edges:
         ends = from_tables(None, edges, node.schema.directed, "trust", node.schema.time.zone)
         targets = Merge.of(Presence(targets), ends, False, dict.fromkeys(Side), None)
     if source_to_sink:
@@ -131,7 +132,7 @@ def summarize(
         superedges: Merge all edges between two vertices, whatever their labels.
         vertex_agg: What becomes of the values that meet in one vertex, by name of the result:
             `{"amount": "sum"}`, `{"top": ("amount", "max")}` or `{"n": ("*", "count")}`.
-        edge_agg: The same for edges.
+        edge_agg: What becomes of the values that meet in one edge, in the form of `vertex_agg`.
         default: The function for the properties that are not named, or "drop", as in `group_by`.
 
     Returns:
