@@ -63,7 +63,7 @@ def nullable(kind: Any) -> Any:
 
 
 def records_of(data: pa.Table | pa.ChunkedArray) -> list[Any]:
-    """The rows as Python values, with maps as dicts. PyArrow has that option only from 20 on."""
+    """The rows as Python values, with maps as dicts, which PyArrow offers only from version 20."""
 
     def plain(value: Any, kind: pa.DataType) -> Any:
         if value is None or "map<" not in str(kind):

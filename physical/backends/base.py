@@ -24,7 +24,7 @@ Operation = tuple[str, Column, Column]
 
 
 class ParquetScan(NamedTuple):
-    """The files behind a DataFrame that has all of their rows and no others."""
+    """The Parquet files that a DataFrame reads in full, without adding or removing rows."""
 
     uris: list[str]
     names: dict[str, str]
@@ -34,7 +34,7 @@ class ParquetScan(NamedTuple):
 
 
 class Backend(ABC):
-    """One session's engine. It also remembers what tga has found out about that session."""
+    """The engine behind one session. It also caches what tga has found out about the session."""
 
     name = "Spark"
     has_jvm = True
@@ -45,7 +45,7 @@ class Backend(ABC):
     has_streams = True
     has_local_checkpoints = True
     has_exact_readers = True
-    """Whether its own readers and writers of Parquet and of lakes agree with Spark's."""
+    """Whether the engine reads and writes Parquet and lake tables exactly as Spark does."""
     reads_remote_files = True
     checks_overflow = True
     """Whether ANSI mode makes an integer that overflows an error."""
@@ -55,11 +55,14 @@ class Backend(ABC):
     """Whether a server that tga has not configured keeps the rows of a file in their order."""
     keeps_sorts_below_python = True
     keeps_filters_in_order = True
-    """Whether it tries a filter only on the rows that the filters before it have kept."""
+    """Whether the engine evaluates a filter only on the rows that earlier filters have kept."""
     sorts_nulls_in_lists_last = False
     widens_types_in_unions = True
     most_stages = 48
-    """After this many shuffles, tga checkpoints. A plan that reuses its inputs doubles in size."""
+    """The number of shuffles after which tga checkpoints, to truncate the lineage.
+
+    A plan doubles in size each time that it uses an input twice.
+    """
 
     def __init__(self, spark: Any) -> None:
         self.spark = spark
@@ -75,7 +78,7 @@ class Backend(ABC):
             return GIVEN_SETTINGS.get(name, "")
         try:
             return self.spark.conf.get(name, None) or ""
-        except AnalysisException:  # A hosted Spark tells only a few, and is not asked again.
+        except AnalysisException:  # A hosted Spark hides most settings. Do not ask again.
             self._refused_settings.add(name)
             return ""
 
@@ -113,7 +116,7 @@ class Backend(ABC):
         """Tell `parquet_scan` and `input_files` of files that a frame reads through Python."""
 
     def order_origins(self, frame: DataFrame) -> set[str]:
-        """Spark's names for the nodes of the plan that decide the order of the frame's rows."""
+        """Spark's names for the plan nodes that decide the order of the frame's rows."""
         return {"unknown"}
 
     def plan_owner(self, frame: DataFrame) -> object:
@@ -129,7 +132,7 @@ class Backend(ABC):
         return frame.localCheckpoint(eager=False, storageLevel=StorageLevel.DISK_ONLY)
 
     def opaque(self, frame: DataFrame) -> DataFrame:
-        """The same rows, hidden from an optimizer that would fail on what it knows of them."""
+        """The frame behind an optimizer barrier, if the engine's optimizer could otherwise fail."""
         return frame
 
     def writing_any_date(self) -> AbstractContextManager[None]:
@@ -139,7 +142,7 @@ class Backend(ABC):
     # Arrow.
 
     def to_arrow(self, frame: DataFrame) -> pa.Table:
-        """The rows, on the driver."""
+        """Collect the frame to the driver as an Arrow table."""
         return frame.toArrow()
 
     def from_arrow(self, table: pa.Table) -> DataFrame:
@@ -149,7 +152,10 @@ class Backend(ABC):
     def apply_in_arrow(
         self, groups: Any, function: Callable[..., pa.Table], schema: pa.Schema, sides: int
     ) -> DataFrame:
-        """Run a function on each group, or on each pair of cogroups. All have this flat schema."""
+        """Run a function on each group, or on each pair of cogroups if `sides` is 2.
+
+        The function's inputs and its result all have `schema`, which must have no nested types.
+        """
         return groups.applyInArrow(with_arity(function, sides), from_arrow_schema(schema))
 
     # Expressions.
@@ -159,7 +165,11 @@ class Backend(ABC):
         return str(value).removeprefix("Column<'").removesuffix("'>")
 
     def check_one_value(self, rows: DataFrame, value: Column) -> None:  # noqa: B027
-        """Raise for a window, a generator or a random value, if an aggregate does not do so."""
+        """Raise if `value` has a window function, a generator or a random function.
+
+        Spark rejects these inside an aggregate, which the caller tries first, so only other engines
+        need to override this.
+        """
 
     def with_chains_replaced(
         self,
@@ -168,15 +178,16 @@ class Backend(ABC):
         replaced: Callable[[Column, list[Operation]], Column],
         replaced_sql: Callable[[str], str],
     ) -> Column:
-        """The Column with a new one for each chain of these operators, and new SQL for its SQL.
+        """Rewrite each chain of these binary operators in a Column, such as `a + b * c`.
 
-        `replaced` gets the chain and each operation in it. An engine that `checks_overflow` does
-        not need this.
+        `replaced` gets the chain and the operations in it, and returns the Column to use instead.
+        `replaced_sql` rewrites the parts that are SQL text. An engine that `checks_overflow` does
+        not need this method.
         """
         raise NotImplementedError
 
     def try_cast(self, value: Column, kind: T.DataType | str) -> Column:
-        """The value in another type, or null where it has none."""
+        """The value cast to `kind`, or null where the cast fails."""
         return value.try_cast(kind)
 
     def try_divide(self, dividend: Column, divisor: Column) -> Column:
@@ -193,7 +204,10 @@ class Backend(ABC):
 
 
 def with_arity(function: Callable[..., Any], sides: int) -> Callable[..., Any]:
-    """Spark counts a function's arguments, to see whether it should also pass the group's key."""
+    """Wrap a function so that it declares exactly `sides` arguments, which is 1 or 2.
+
+    Spark counts a function's arguments to decide whether to pass the group's key as well.
+    """
     return (lambda a: function(a)) if sides == 1 else (lambda a, b: function(a, b))
 
 

@@ -30,7 +30,10 @@ def parallelism(spark: SparkSession) -> int:
 
 
 def tasks_for(spark: SparkSession, parts: int, per_task: int) -> int:
-    """How many tasks to run `parts` equal parts in: full waves, at most `per_task` parts each."""
+    """The number of tasks for `parts` equal pieces of work, with at most `per_task` in each.
+
+    The number is rounded up to a multiple of the cores, but never exceeds `parts`.
+    """
     cores = parallelism(spark)
     return min(parts, cores * math.ceil(parts / cores / per_task))
 

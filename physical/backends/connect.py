@@ -1,4 +1,4 @@
-"""A server behind Spark Connect. Only the client's own side of a plan can be seen."""
+"""The backend for Spark Connect, where tga can inspect only the client's copy of a plan."""
 
 import copy
 from typing import Any, cast
@@ -12,7 +12,7 @@ from physical.backends.base import OWN_FUNCTION, Backend, ParquetScan
 
 
 class Connect(Backend):
-    """The server may be on another machine, and need not see this one's files."""
+    """A Spark Connect server, which may run on another machine and not see the local files."""
 
     has_jvm = False
 
@@ -47,14 +47,14 @@ class Connect(Backend):
         cast(Any, frame)._plan.tga_scan = scan
 
     def plan_owner(self, frame: DataFrame) -> object:
-        return cast(Any, frame)._plan  # Every plan of a client holds those below it.
+        return cast(Any, frame)._plan  # A client-side plan keeps its input plans alive.
 
     def text_of(self, value: Column) -> str:
         return str(_with_quotes(cast(Any, value)._expr))
 
 
 def _noted_below(node: Any) -> ParquetScan | None:
-    """The scan below a client's plan, if that plan only selects and renames columns."""
+    """The scan that `note_scan` recorded below a plan, if the plan only selects and renames."""
     if hasattr(node, "tga_scan"):
         return node.tga_scan
     if type(node) is not Project or (below := _noted_below(node._child)) is None:

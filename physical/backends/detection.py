@@ -12,14 +12,14 @@ _ATTRIBUTE = "_tga_backend"
 
 
 def backend_of(spark: SparkSession) -> Backend:
-    """The session's one backend. A server is asked only once what it is."""
+    """The session's backend, which is detected on the first call and then cached on the session."""
     if _ATTRIBUTE not in vars(spark):
         set_backend(spark, _detected(spark))
     return vars(spark)[_ATTRIBUTE]
 
 
 def active_backend() -> Backend:
-    """The backend for the Columns that are being made."""
+    """The backend of the active session, for code that has Columns but no DataFrame."""
     return backend_of(SparkSession.active())
 
 
@@ -31,7 +31,7 @@ def jvm_backend_of(spark: SparkSession) -> Spark4:
 
 
 def set_backend(spark: SparkSession, backend: Backend) -> None:
-    """Give a session its backend, where the caller has started the engine and so knows it."""
+    """Set a session's backend without detection, for a caller that started the engine itself."""
     vars(spark)[_ATTRIBUTE] = backend
 
 
@@ -40,7 +40,7 @@ def _detected(spark: SparkSession) -> Backend:
         return Spark3(spark) if IS_SPARK_3 else Spark4(spark)
     if IS_SPARK_3:
         raise RefusedError("tga needs PySpark 4 or later for Spark Connect.")
-    # These need gRPC, which a PySpark without Connect lacks.
+    # These modules are imported late as they need gRPC, which a PySpark without Connect lacks.
     from physical.backends.connect import Connect
     from physical.backends.sail import Sail
 

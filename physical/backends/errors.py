@@ -16,7 +16,7 @@ except ImportError:  # The package pyspark-client has no Py4J.
 SPARK_ERRORS = PySparkException, Py4JJavaError
 """What a failed query raises. PySpark converts only some of the JVM's errors."""
 
-# Sail's errors have only a text.
+# Sail's errors have no error condition, so it is inferred from the message.
 _CONDITIONS_OF_SAIL = {
     r"cannot resolve attribute|missing or ambiguous field": "UNRESOLVED_COLUMN",
     r"^unknown function": "UNRESOLVED_ROUTINE",
@@ -29,7 +29,8 @@ def condition_name(error: Any) -> str | None:
     """Spark's name for the kind of an error, which may be PySpark's or the JVM's."""
     message = str(error)
     if IS_SPARK_3:
-        is_nanoseconds = "Illegal Parquet type" in message  # Spark 3.5 gives it only a number.
+        # Spark 3.5 has only a number for this error, and no name.
+        is_nanoseconds = "Illegal Parquet type" in message
         return "PARQUET_TYPE_ILLEGAL" if is_nanoseconds else error.getErrorClass()
     if name := error.getCondition():
         return name

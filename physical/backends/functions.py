@@ -13,7 +13,7 @@ from physical.kernels.errors import RefusedError
 
 
 def to_arrow(frame: DataFrame) -> pa.Table:
-    """The rows, on the driver."""
+    """Collect the frame to the driver as an Arrow table."""
     return backend_of(frame.sparkSession).to_arrow(frame)
 
 
@@ -25,17 +25,17 @@ def from_arrow(spark: SparkSession, table: pa.Table) -> DataFrame:
 
 
 def opaque(frame: DataFrame) -> DataFrame:
-    """The same rows, hidden from an optimizer that would fail on what it knows of them."""
+    """The frame behind an optimizer barrier, if the engine's optimizer could otherwise fail."""
     return backend_of(frame.sparkSession).opaque(frame)
 
 
 def with_any_columns(frame: DataFrame, columns: dict[str, Column]) -> DataFrame:
-    """Like `withColumns`, which on Spark Connect needs at least one column."""
+    """Like `withColumns`, but also accepts no columns, which Spark Connect would reject."""
     return frame.withColumns(columns) if columns else frame
 
 
 def try_cast(value: Column, kind: T.DataType | str) -> Column:
-    """The value in another type, or null where it has none."""
+    """The value cast to `kind`, or null where the cast fails."""
     return active_backend().try_cast(value, kind)
 
 

@@ -15,7 +15,7 @@ JAVA_VERSIONS = (8, 17) if IS_SPARK_3 else (17, None)
 """The oldest and the newest Java that Spark runs on. Spark 3.5's Arrow fails on later ones."""
 GRAPHFRAMES_BUILD = "spark3_2.12" if IS_SPARK_3 else "spark4_2.13"
 
-# Before 4.2, PySpark has no such argument, and always uses UTC.
+# Before PySpark 4.2, `to_arrow_schema` has no `timezone` argument, and always uses UTC.
 _HAS_ZONE = "timezone" in inspect.signature(conversions.to_arrow_schema).parameters
 
 
@@ -42,7 +42,10 @@ def running_context() -> Any:
 
 
 def plain_schema_of(table: pa.Table) -> T.StructType:
-    """The Spark schema for a table. Spark 3.5 knows neither large lists nor those of fixed size."""
+    """The Spark schema for an Arrow table.
+
+    Large lists and fixed-size lists are treated as plain lists, as Spark 3.5 supports neither.
+    """
 
     def plain(kind: pa.DataType) -> pa.DataType:
         if isinstance(kind, pa.ListType | pa.LargeListType | pa.FixedSizeListType):

@@ -7,7 +7,7 @@ from pyspark.sql import DataFrame, SparkSession
 from physical.backends.base import ParquetScan
 
 _PARQUET = "org.apache.spark.sql.execution.datasources.parquet.ParquetFileFormat"
-"""Exactly this class: Delta's extends it, and hides deleted rows."""
+"""The file format must be exactly this class: Delta's format extends it, and hides deleted rows."""
 _OTHER_WAYS_TO_READ = {
     "spark.sql.parquet.datetimeRebaseModeInRead": "legacy",
     "spark.sql.parquet.fieldId.read.enabled": "true",
@@ -15,10 +15,10 @@ _OTHER_WAYS_TO_READ = {
     "spark.sql.files.ignoreMissingFiles": "true",
 }
 _HARMLESS_OPTIONS = {
-    # These choose the files or the schema, and Spark tells both.
+    # These options only choose the files or the schema, both of which the plan reports.
     *("path", "paths", "basepath", "recursivefilelookup", "pathglobfilter", "mergeschema"),
     *("modifiedbefore", "modifiedafter", "timezone"),
-    # These change no row.
+    # These options do not change the rows that are read.
     *("compression", "serialization.format", "parquet.page.verify-checksum.enabled"),
 }
 _KEEP_ORDER = {"Project", "Filter", "Generate", "Union", "SubqueryAlias", "View", "MapInArrow"}
@@ -79,7 +79,10 @@ def _reads_in_another_way(spark: SparkSession) -> bool:
 
 
 def _files_read(relation: Any, most_files: int) -> list[tuple[str, int]] | None:
-    """The URI and size of each file that a scan reads. `inputFiles()` has others as well."""
+    """The URI and size of each file that a scan reads, or None if there are too many.
+
+    `inputFiles()` is not enough, as it also lists files that the scan does not read.
+    """
     index = relation.location()
     if len(index.inputFiles()) > most_files:
         return None
@@ -91,7 +94,7 @@ def _files_read(relation: Any, most_files: int) -> list[tuple[str, int]] | None:
 
 
 def _copied(expression: Any) -> int | None:
-    """The id of the column that an expression repeats under some name."""
+    """The id of the column that an expression refers to or aliases; None for other expressions."""
     while (kind := expression.nodeName()) == "Alias":
         expression = expression.child()
     return _id(expression) if kind == "AttributeReference" else None

@@ -14,7 +14,8 @@ from pyspark.sql.connect import expressions
 from physical.backends.base import Operation, unless_zero
 from physical.backends.connect import Connect
 
-# Only the text of a plan tells what an expression does.
+# Patterns in Sail's `explain` output that reveal a random, generator or window expression, each
+# with Spark's error condition for it. Sail has no other way to inspect an expression.
 _NOT_ONE_VALUE = {
     r"\b(random|randn|uuid|shuffle|uniform|randstr)\(|MonotonicIdExec|PartitionIdExec": (
         "AGGREGATE_FUNCTION_WITH_NONDETERMINISTIC_EXPRESSION"
@@ -25,29 +26,32 @@ _NOT_ONE_VALUE = {
 
 
 class Sail(Connect):
-    """Its tasks are threads of one process, and are neither numbered nor retried."""
+    """The backend for Sail, whose tasks are threads of one process, without ids or retries."""
 
     name = "Sail"
     has_adaptive_execution = False
-    has_cache = False  # Its `persist` keeps nothing.
+    has_cache = False  # Sail's `persist` does nothing.
     has_graphframes = False
-    has_streams = False  # It has no `foreachBatch`.
+    has_streams = False  # Sail has no `foreachBatch`.
     has_local_checkpoints = False
-    has_exact_readers = False  # They misread some types, and paths with some characters.
+    has_exact_readers = False  # Sail misreads some types, and paths with some characters.
     reads_remote_files = False
     checks_overflow = False
-    keeps_decimals_in_json = False  # Its `to_json` rounds them to doubles.
-    keeps_partitions_in_unions = False  # It deals the batches out anew, and interleaves them.
+    keeps_decimals_in_json = False  # Sail's `to_json` rounds decimals to doubles.
+    keeps_partitions_in_unions = False  # Sail redistributes and interleaves a union's batches.
     keeps_row_order = False
     keeps_sorts_below_python = False
     keeps_filters_in_order = False
     sorts_nulls_in_lists_last = True
-    widens_types_in_unions = False  # It takes the types of the first part.
-    most_stages = 8  # It analyses the whole plan for each new step, in quadratic time.
+    widens_types_in_unions = False  # Sail uses the column types of the first input.
+    most_stages = 8  # Sail analyses the whole plan for each new step, in quadratic time.
 
     @staticmethod
     def is_behind(spark: Any) -> bool:
-        """Whether a Connect session's server is Sail, which gives Spark's version as its own."""
+        """Whether a Connect session's server is Sail.
+
+        Sail reports a Spark version as its own, so it is recognised by the text of a plan.
+        """
         return "RangeExec" in spark.range(1)._explain_string()
 
     def checkpoint_files(self, frame: DataFrame) -> list[str]:
@@ -95,10 +99,11 @@ class Sail(Connect):
         return column_of(visit(cast(Any, value)._expr))
 
     def try_divide(self, dividend: Column, divisor: Column) -> Column:
-        return dividend / unless_zero(divisor)  # Its own takes only integers.
+        return dividend / unless_zero(divisor)  # Sail's `try_divide` takes only integers.
 
     def try_mod(self, dividend: Column, divisor: Column) -> Column:
-        return dividend % unless_zero(divisor)  # Its own takes no doubles.
+        return dividend % unless_zero(divisor)  # Sail's `try_mod` takes no doubles.
 
     def field_of_each(self, structs: Column, name: str) -> Column:
-        return F.transform(structs, lambda each: each[name])  # It takes the name for an index.
+        # Sail would take the name in `structs[name]` for an array index.
+        return F.transform(structs, lambda each: each[name])

@@ -15,7 +15,7 @@ from physical.backends.spark4 import Spark4
 
 
 class Spark3(Spark4):
-    """It gets from the JVM what Spark 4 offers in Python."""
+    """The backend for Spark 3.5. It calls the JVM for what only Spark 4 offers in Python."""
 
     def use_checkpoint_setting(self) -> None:
         folder = self.spark.conf.get("spark.checkpoint.dir", None)
@@ -23,11 +23,11 @@ class Spark3(Spark4):
             self.spark.sparkContext.setCheckpointDir(folder)
 
     def checkpoint_on_disk(self, frame: DataFrame) -> DataFrame:
-        return frame.localCheckpoint(eager=False)  # It cannot be kept out of memory.
+        return frame.localCheckpoint(eager=False)  # Spark 3.5 takes no storage level here.
 
     @contextmanager
     def writing_any_date(self) -> Iterator[None]:
-        # No option of the writer does this, so the session is changed for a moment.
+        # The writer has no option for the rebase mode, so the session's is changed temporarily.
         names = [f"spark.sql.parquet.{kind}RebaseModeInWrite" for kind in ("datetime", "int96")]
         before = {name: self.spark.conf.get(name) for name in names}
         for name in names:
@@ -49,7 +49,8 @@ class Spark3(Spark4):
         )
 
     def from_arrow(self, table: pa.Table) -> DataFrame:
-        # The public way takes only pandas, which would turn integers with nulls into floats.
+        # `createDataFrame` takes pandas but not Arrow, and pandas turns integers with nulls into
+        # floats.
         from pyspark.sql.pandas.serializers import ArrowStreamSerializer
 
         schema, utilities = plain_schema_of(table), self.jvm.PythonSQLUtils

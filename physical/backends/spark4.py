@@ -1,4 +1,4 @@
-"""Spark 4, with its driver's JVM beside this process."""
+"""The backend for classic Spark 4, whose driver JVM this process reaches through Py4J."""
 
 import re
 from collections.abc import Callable
@@ -12,11 +12,11 @@ from physical.backends.base import OWN_FUNCTION, Backend, ParquetScan
 _UDF_ARGUMENT = re.compile(
     r"columnnodeexpression\(UnresolvedAttribute\(\w+\(([^()]*)\),(?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)\)"
 )
-"""Spark prints a column that a UDF takes as the Scala object that stands for it."""
+"""Matches a column argument of a UDF, which Spark prints as a Scala object and not by name."""
 
 
 class Spark4(Backend):
-    """It can look into plans and reach Hadoop's file systems."""
+    """Classic Spark 4. Through the JVM, it can inspect plans and reach Hadoop's file systems."""
 
     @property
     def temporary_folder(self) -> str | None:
@@ -60,7 +60,7 @@ class Spark4(Backend):
         return self.jvm.org.apache.hadoop.fs.Path(path).getFileSystem(settings)
 
     def closure_token(self) -> tuple[object, Callable[[], bool]]:
-        """An object to put into closures, and a test of whether any plan still has one of them."""
+        """A token to capture in closures, and a test of whether any plan still holds the token."""
         token = self.spark.sparkContext.broadcast(0)
         reference = self.jvm.java.lang.ref.WeakReference(token._jbroadcast)
         return token, lambda: reference.get() is not None

@@ -1,4 +1,4 @@
-"""HG's blocks without a shuffle: each task reads the splits that reach into its stretch of time.
+"""Building HG's blocks without a shuffle: each task reads the splits that overlap its time range.
 
 Logs and stored graphs are mostly in time order, so few splits are read by more than one task.
 """
@@ -20,7 +20,11 @@ from physical.partitioning.time_index import TimeIndex
 from physical.representations.hybrid_graph import HybridGraph
 
 _MOST_STAGES = 6
-"""Beyond this, shuffle. An input that is used twice is read twice, where a shuffle is shared."""
+"""Inputs with more stages than this in total are shuffled rather than read by block.
+
+Reading by block recomputes an input each time that it is used, whereas a shuffle's output is
+reused.
+"""
 
 
 class _Input(NamedTuple):
@@ -39,7 +43,7 @@ def can_read_by_block(flows: Sequence[Flow]) -> bool:
 
 
 def read_by_block(flows: Sequence[Flow], kernel: Callable[..., pa.Table], types: Types) -> Flow:
-    """Run a kernel on each block, with a table of all its rows from each flow."""
+    """Run a kernel on each block. The kernel gets one table per flow, with the block's rows."""
     layout = flows[0].layout
     assert isinstance(layout, HybridGraph)
     inputs = []
@@ -87,7 +91,7 @@ def _results(
 
 
 def _blocks(source: _Input, lower: int, cuts: Ints, upper: int) -> Iterator[pa.Table]:
-    """A table for each block between two times, for which no more is read than is needed."""
+    """Yield a table for each block in [lower, upper), reading splits only as they are needed."""
     splits = source.splits.overlapping(lower, upper)
     starts = source.splits.first_start[splits]
     pending: dict[int, list[pa.Table]] = defaultdict(list)
@@ -103,7 +107,10 @@ def _blocks(source: _Input, lower: int, cuts: Ints, upper: int) -> Iterator[pa.T
 
 
 def _checked(source: _Input, splits: Ints) -> Iterator[pa.Table]:
-    """The rows of these splits. One that lay outside the index would be lost to another task."""
+    """Yield the rows of these splits, and raise if a period lies outside their time index.
+
+    The task that is responsible for that time would not read the split, and would miss the row.
+    """
     first, last = source.splits.first_start[splits].min(), source.splits.last_end[splits].max()
     for table in source.stage(iter([batch_of({"split": splits})])):
         start, end = periods(table)

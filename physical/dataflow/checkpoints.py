@@ -1,4 +1,4 @@
-"""Keeping rows: in Spark's cache and checkpoints, or in files where a server refuses those."""
+"""Caching and checkpointing DataFrames, with files as the fallback if a server refuses both."""
 
 import secrets
 
@@ -19,19 +19,25 @@ SCRATCH = "spark.tga.scratch"
 
 
 def uses_scratch_folder(spark: SparkSession) -> bool:
-    """Whether rows are kept in files, and so come back in other partitions."""
+    """Whether checkpoints are Parquet files in a scratch folder, which lose the partitioning."""
     return bool(setting(spark, SCRATCH))
 
 
 def checkpointed(frame: DataFrame) -> DataFrame:
-    """A reliable checkpoint if executors can be lost and a directory is set, else a local one."""
+    """Checkpoint a frame, to truncate its lineage.
+
+    The rows go to the scratch folder if one is set. Otherwise the checkpoint is reliable if
+    executors can be lost and a checkpoint directory is set, or if the engine has no local
+    checkpoints. In all other cases it is local.
+    """
     spark = frame.sparkSession
     if uses_scratch_folder(spark):
         return _in_files(frame)
     if backend_of(spark).has_jvm:
         return _checkpoint(frame)
     _check_allows_checkpoints(spark)
-    # The client cannot put a deep plan into this request, but into that for a view it can.
+    # The Connect client cannot send a deep plan in a checkpoint request, but it can in a request to
+    # create a view.
     opaque(frame).createTempView(view := f"tga_{secrets.token_hex(8)}")
     try:
         return _checkpoint(spark.table(view))
@@ -44,17 +50,22 @@ def _checkpoint(frame: DataFrame) -> DataFrame:
     must_be_reliable = can_lose_executors(spark) and backend.checkpoint_folder()
     if backend.has_local_checkpoints and not must_be_reliable:
         return frame.localCheckpoint(eager=False)
-    kept = frame.checkpoint(eager=True)  # Spark would compute a lazy one twice.
+    kept = frame.checkpoint(eager=True)  # Spark would compute a lazy checkpoint twice.
     for path in backend.checkpoint_files(kept):
         empty_with(backend.plan_owner(kept), spark, path)
     return kept
 
 
 def cached(frame: DataFrame, level: StorageLevel | None = None) -> DataFrame:
-    """The frame in Spark's cache; if that is refused, in the scratch folder, or else not kept."""
+    """Persist a frame in Spark's cache, or checkpoint it if the engine has no cache.
+
+    If a server refuses to persist, the rows go to the scratch folder. Without such a folder, the
+    frame is returned uncached.
+    """
     if not backend_of(frame.sparkSession).has_cache:
         return checkpointed(frame)
-    # Spark has one entry for equal plans, which the first of their owners would free.
+    # Equal plans share one cache entry, so unpersisting one would evict the others. A random filter
+    # that is always true makes this plan unique.
     own = frame.where(F.lit(secrets.token_hex(8)).isNotNull())
     try:
         return own.persist() if level is None else own.persist(level)
@@ -74,7 +85,11 @@ def release(frame: DataFrame) -> None:
 
 
 def _check_allows_checkpoints(spark: SparkSession) -> None:
-    """Ask once, on no rows, so that the failure of a real query is not taken for a refusal."""
+    """Raise if the server refuses checkpoints.
+
+    The test checkpoints an empty frame, so that the failure of a real query is not taken for a
+    refusal. Success is remembered for the session.
+    """
     if backend_of(spark).allows_checkpoints:
         return
     try:

@@ -33,7 +33,7 @@ from physical.partitioning.routers import MIN_BUCKETS, Router, round_robin
 Kernel = Callable[[pa.Table], pa.Table]
 
 SENT_ROWS = 1_000_000
-"""The most rows in one packed value, of which the JVM makes several copies."""
+"""The most rows in one packed value. It is limited, as the JVM copies each value several times."""
 
 
 def by_key(
@@ -46,9 +46,10 @@ def by_key(
 ) -> Flow:
     """Shuffle by key, and run a kernel on one table per flow, each with all rows of its keys.
 
-    "All" is within what the flows' layout keeps together: a period, a block or all of time. The
-    result keeps the first flow's keys. `combine` has a map-side combiner for each flow. Rows that
-    need no shuffle skip that, and go to `uncombined` if the kernel cannot take them as they are.
+    A key's rows are brought together only as far as the flows' layout does so: within a period,
+    within a block, or over all of time. The result keeps the first flow's keys. `combine` has a
+    map-side combiner for each flow. If no shuffle is needed, the combiners are skipped, and
+    `uncombined`, if given, runs in place of the kernel.
     """
     first, layout = flows[0], flows[0].layout
     assert all(flow.layout == layout for flow in flows), "convert the flows to one layout first"
@@ -74,7 +75,10 @@ def shuffled(
     types: Types,
     combine: Sequence[Kernel | None] | None = None,
 ) -> Flow:
-    """Run a kernel on one table per flow, each with all rows of some of the router's buckets."""
+    """Shuffle the flows with a router, and run a kernel on the buckets that each task receives.
+
+    Each call gets one table per flow, with all rows of one or more buckets.
+    """
     combine = combine or [None] * len(flows)
     packed = [
         source.mapInArrow(partial(_send, stage, combine[side], router, side), PARCEL_COLUMNS)
@@ -113,7 +117,7 @@ def broadcast_to_tasks(
 
 
 def materialize(flow: Flow, counting: Kernel | None = None) -> tuple[Flow, int]:
-    """The flow, computed now and checkpointed; and how many rows `counting` selects.
+    """Compute and checkpoint a flow. Return it with the number of rows that `counting` keeps.
 
     Spark frees the storage once nothing refers to the result.
     """
@@ -126,12 +130,12 @@ def materialize(flow: Flow, counting: Kernel | None = None) -> tuple[Flow, int]:
 
 
 def loaded(packed: DataFrame, types: Types) -> Flow:
-    """The rows that are packed in a column `data`."""
+    """A flow that unpacks the tables in the binary column `data` of a DataFrame."""
     return Flow(packed.select("data"), types, _load, stages=1)
 
 
 def concatenated(flows: Sequence[Flow]) -> Flow:
-    """The rows of flows in VE that have the same columns, without a shuffle."""
+    """The union of flows in VE that have the same columns. It takes no shuffle."""
     if len(flows) == 1:
         return flows[0]
     source, stages = _united(flows)
@@ -143,7 +147,7 @@ def concatenated(flows: Sequence[Flow]) -> Flow:
 
 
 def in_one_task(flows: Sequence[Flow], kernel: Callable[..., pa.Table], types: Types) -> Flow:
-    """Run a kernel on all rows of the flows, without a shuffle: the one task computes them."""
+    """Run a kernel on all rows of the flows in one task, which also computes them: no shuffle."""
     (source, stages), schemas = _united(flows), [flow.arrow_schema for flow in flows]
     output = arrow_schema(types)
 
@@ -159,7 +163,7 @@ def in_one_task(flows: Sequence[Flow], kernel: Callable[..., pa.Table], types: T
 
 
 def collected(flow: Flow) -> Iterator[pa.Table]:
-    """The rows in their order, on the driver, which holds one partition at a time."""
+    """Stream a flow's tables to the driver in order, one partition at a time if the engine can."""
     if not backend_of(flow.source.sparkSession).keeps_sorts_below_python:
         source, stage = flow.in_python()
         return stage(iter(to_arrow(source).to_batches()))
@@ -190,7 +194,10 @@ def _load(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
 
 
 def _united(flows: Sequence[Flow]) -> tuple[DataFrame, Sequence[Stage]]:
-    """The sources, each in a column of its own, so that their stages' results stay in Python."""
+    """The union of the flows' sources, each as its own struct column, and the flows' stages.
+
+    The stages can then run after the union, so that their results stay in Python.
+    """
     if not backend_of(flows[0].source.sparkSession).keeps_partitions_in_unions:
         flows = [loaded(_packed(flow), flow.types) for flow in flows]
     sources, stages = zip(*(flow.in_python() for flow in flows), strict=True)
@@ -240,7 +247,7 @@ def _receive(
         if not packed:
             return shrink(schema.empty_table()) if shrink else schema.empty_table()
         table = unpack(packed)
-        packed.clear()  # Before the kernel runs, which needs the memory.
+        packed.clear()  # Free the buffers before the kernel runs, as it needs the memory.
         return table
 
     pending: list[list[pa.Buffer]] = [[] for _ in inputs]
@@ -263,7 +270,7 @@ def _receive_all(
     output: pa.Schema,
     batches: Iterator[pa.RecordBatch],
 ) -> Iterator[pa.Table]:
-    # An engine with another hash than Spark's may give one call several tasks' copies.
+    # An engine that hashes differently from Spark may put several tasks' copies in one partition.
     for task, own in groupby(parcels(batches), itemgetter(0)):
         packed: list[list[pa.Buffer]] = [[] for _ in inputs]
         for _, side, _, data in own:

@@ -11,9 +11,10 @@ _due: SimpleQueue[Callable[[], object]] = SimpleQueue()
 
 
 def free_with(owner: object, free: Callable[[], object]) -> None:
-    """Call `free` after the owner is gone. It must not refer to the owner.
+    """Call `free` once the owner has been garbage-collected. `free` must not refer to the owner.
 
-    Another thread does that, as the garbage collector may run in the middle of a call to Spark.
+    A background thread makes the call, as the garbage collector may run in the middle of a call to
+    Spark.
     """
     _start_thread()
     weakref.finalize(owner, _due.put, free).atexit = False
@@ -23,7 +24,7 @@ def free_with(owner: object, free: Callable[[], object]) -> None:
 def _start_thread() -> None:
     def work() -> None:
         while True:
-            with suppress(Exception):  # The session may have stopped, and freed all by itself.
+            with suppress(Exception):  # The session may have stopped, which frees everything.
                 _due.get()()
 
     threading.Thread(target=work, name="tga-finalizers", daemon=True).start()

@@ -41,19 +41,25 @@ class Flow:
     stage: Stage | None = None
     """Makes the tables from one partition of the source; None if the source holds the rows."""
     grouped_by: frozenset[str] | None = None
-    """Rows that agree in these columns, and in their layout's period or block, share a table."""
+    """The columns by which the rows are grouped, or None if no grouping is known.
+
+    Rows that agree in these columns, and in their layout's period or block, are in one table.
+    """
     stages: int = 0
-    """The shuffles in the source's plan, counting a shared one each time that it is used."""
+    """The number of shuffles in the source's plan. A shared shuffle counts once for each use."""
     layout: Layout = field(default_factory=VE)
-    """How time is held. Operations on a flow take `start` and `end` to mean its time columns."""
+    """The representation of time. In a flow's methods, `start` and `end` mean its time columns."""
     is_repeatable: bool = False
-    """Reading it again takes no shuffle, and gives the same tables in the same order."""
+    """Whether the flow can be read again without a shuffle, giving the same tables in order."""
     is_ordered: bool = True
-    """A retried task sees the source's rows in the same order. That must hold under a stage."""
+    """Whether a retried task sees the source's rows in the same order, which a stage requires."""
     time_index: TimeIndex | None = None
-    """If there is one, the source has the numbers of splits, and the stage can read any of them."""
+    """The time range of each split, if the source's rows are split numbers.
+
+    The stage can then read any split in any task.
+    """
     in_spark: Callable[[], DataFrame] | None = None
-    """Makes the same rows without Python, for a reader that is no kernel."""
+    """Builds the same rows with Spark alone, so that `frame` need not go through Python."""
 
     @classmethod
     def of(cls, frame: DataFrame, stages: int = 0, is_ordered: bool = False) -> "Flow":
@@ -77,7 +83,7 @@ class Flow:
 
     @property
     def can_be_read_anywhere(self) -> bool:
-        """Whether any task can get all rows by itself, with no more work than to read them."""
+        """Whether any task can read all of the flow's rows directly from its splits."""
         return self.time_index is not None and not self.stages
 
     @cached_property
@@ -90,7 +96,10 @@ class Flow:
         return self.source.mapInArrow(partial(_batches, self.stage), struct_of(self.types))
 
     def in_python(self) -> tuple[DataFrame, Stage]:
-        """The source, and a stage even where the source holds the rows."""
+        """The source and the stage.
+
+        A flow without a stage gets one that converts rows to tables.
+        """
         if self.stage is not None:
             return self.source, self.stage
         plain = self.source.toDF(*(f"c{i}" for i in range(len(self.types))))
@@ -106,8 +115,8 @@ class Flow:
     ) -> "Flow":
         """Run a kernel on each table. `rewrites` names the columns whose values it may change.
 
-        If it `keeps_periods`, no result holds at a time at which no input does. No kernel leaves
-        one of HG's blocks.
+        `keeps_periods` promises that the output holds only at times at which the input does, so
+        that the time index stays valid. In HG, a kernel must keep its rows within their block.
         """
         (source, stage), types = self.in_python(), types or self.types
         grouped_by = self.grouped_by
@@ -119,7 +128,7 @@ class Flow:
         return replace(flow, types=types, grouped_by=grouped_by, time_index=index)
 
     def flat_map(self, kernel: Callable[[pa.Table], Iterable[pa.Table]], types: Types) -> "Flow":
-        """Run a kernel on each table, and pass on its results one by one: they may be many."""
+        """Run a kernel that yields any number of tables for each table, and stream its results."""
         source, stage = self.in_python()
         stage = partial(_flat_mapped, stage, kernel, arrow_schema(types))
         return replace(self._with(source, stage), types=types, grouped_by=None)
@@ -151,11 +160,11 @@ class Flow:
         )
 
     def keep_rows(self, mask: Callable[[pa.Table], Any]) -> "Flow":
-        """The rows that a kernel marks."""
+        """Keep the rows for which `mask`, which is called on each table, is true."""
         return self.map(lambda table: table.filter(mask(table)), keeps_periods=True)
 
     def to(self, layout: Layout) -> "Flow":
-        """The same facts in another layout. Any two convert by way of ticks, without a shuffle."""
+        """Convert the flow to another layout, by way of periods in ticks. This takes no shuffle."""
         old = self.layout
         if layout == old:
             return self
@@ -168,12 +177,13 @@ class Flow:
         return replace(flow, grouped_by=grouped_by, layout=layout)
 
     def select(self, names: Mapping[str, str] | Sequence[str]) -> "Flow":
-        """These columns alone; a mapping gives each new name its old one."""
+        """Select columns by name, or select and rename them with a mapping from new name to old."""
         old = dict(names) if isinstance(names, Mapping) else {name: name for name in names}
         old = self._with_time(old, str)
         if list(old) == list(old.values()) == list(self.types):
             return self
-        if self.stage is None and list(old) == list(old.values()):  # An alias takes three calls.
+        # Select by name, as each alias would take three calls to the JVM.
+        if self.stage is None and list(old) == list(old.values()):
             return self._row_by_row(self.source.select(*map(quoted, old)))
         if self.stage is None:
             return self.compute({new: column(name) for new, name in old.items()})
@@ -192,7 +202,7 @@ class Flow:
         return replace(Flow.of(change(self.frame), self.stages), layout=self.layout)
 
     def compute(self, columns: Mapping[str, Column]) -> "Flow":
-        """These Spark expressions as the only columns."""
+        """Replace all columns with these Spark expressions."""
         return self._row_by_row(select(self.frame, self._with_time(columns, column)))
 
     def where(self, condition: Column) -> "Flow":

@@ -19,14 +19,17 @@ from physical.kernels.temporal.block_cuts import shifted
 from physical.partitioning.routers import Router, round_robin
 
 BlockKernel = Callable[[pa.Table, int, int], Iterable[pa.Table]]
-"""It gets the rows of a block with those near it, and the block's own period."""
+"""A kernel that takes a block's rows, including the overlap, and the block's start and end."""
 
 _BLOCK = f"{RESERVED_PREFIX}block"
 
 
 @dataclass(frozen=True, eq=False)
 class OverlappingBlocks(Router):
-    """The blocks between these cuts, each with the rows that start so long before and after it."""
+    """Routes rows to the blocks of time between the `cuts`.
+
+    A block also gets the rows that start up to `before` ticks before it or `after` ticks after it.
+    """
 
     cuts: Ints
     before: int
@@ -42,16 +45,16 @@ class OverlappingBlocks(Router):
         return with_columns(table.take(rows), {_BLOCK: block}), block
 
     def distribute(self, packed: DataFrame) -> DataFrame:
-        """Round-robin, since neighbouring blocks take about equally long."""
+        """Assign blocks to tasks round-robin, as neighbouring blocks take about equally long."""
         return round_robin(packed, self.tasks)
 
     @property
     def groups(self) -> int:
-        """Each block is one."""
+        """The number of blocks, as each block is a group of its own."""
         return len(self.cuts) + 1
 
     def grouped(self, flow: Flow) -> Flow:
-        """The rows of a flow in VE, with a table for each block."""
+        """Shuffle a flow in VE so that each table holds one block."""
         return shuffled([flow], self, lambda table: table, {**flow.types, _BLOCK: LongType()})
 
     def run(self, grouped: Flow, kernel: BlockKernel, types: Types) -> Flow:

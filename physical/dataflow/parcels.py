@@ -1,4 +1,4 @@
-"""Parcels: the packed rows of one bucket from one table, and their way to the receiving task."""
+"""Shuffling parcels. A parcel is one Spark row that packs a table's rows for one bucket."""
 
 import zlib
 from collections.abc import Callable, Iterator
@@ -12,7 +12,7 @@ from physical.backends.detection import backend_of
 
 PARCEL_COLUMNS = "bucket long, side int, rows long, data binary"
 _TOKEN = -1
-"""In place of a side."""
+"""The value of `side` that marks a parcel as a token. See `delivered`."""
 
 
 class Parcel(NamedTuple):
@@ -31,9 +31,12 @@ GroupOf = Callable[[int], int | None]
 def delivered(
     parcels: DataFrame, distribute: Callable[[DataFrame], DataFrame], groups: int, group_of: GroupOf
 ) -> tuple[DataFrame, ParcelReader]:
-    """The parcels in their partitions, and what reads one of those, checking that it is whole.
+    """Shuffle the parcels. Return them with a function that reads and checks one partition.
 
-    They are read by bucket, and within one in an order that does not depend on arrival.
+    The function yields parcels bucket by bucket, in an order that does not depend on arrival. An
+    engine behind Spark Connect might split a partition among several calls. To detect that, each
+    group of buckets gets one empty parcel, its token, which sorts first. A call that sees a bucket
+    without its group's token raises.
 
     Any engine may stand behind Spark Connect. So there each group of buckets also gets one token,
     which sorts first: if the engine divides a group among calls, one of those lacks the token.
@@ -69,7 +72,10 @@ def _sorted(batches: Iterator[pa.RecordBatch]) -> Iterator[Parcel]:
 def _checked(
     group_of: GroupOf | None, read: ParcelReader, batches: Iterator[pa.RecordBatch]
 ) -> Iterator[Parcel]:
-    """`group_of` gives the token that a bucket needs, if there are tokens."""
+    """Yield a partition's parcels, and raise if the engine has split or interleaved a bucket.
+
+    `group_of` maps a bucket to the token that must precede it. It is None if there are no tokens.
+    """
     tokens: set[int | None] = {None}
     seen, last = set(), None
     for parcel in read(batches):

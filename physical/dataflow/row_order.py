@@ -21,7 +21,11 @@ _HAVE_ORDER = {"HadoopFsRelation", "LocalRelation", "Range"}
 _SHUFFLE = {"Repartition", "RepartitionByExpression", "Join", "Aggregate", "Deduplicate"}
 
 _UNHASHABLE = re.compile(r"map<|\bvariant($|[>,])")
-"""The type variant, and not a field of that name: `key=True` stores these hashes."""
+"""Matches the types that Spark cannot hash: maps and variants.
+
+It must not match a field that is named "variant", as `key=True` stores the row hashes, which
+therefore must not change.
+"""
 
 
 def in_fixed_order(frame: DataFrame) -> DataFrame:
@@ -29,11 +33,15 @@ def in_fixed_order(frame: DataFrame) -> DataFrame:
     spark = frame.sparkSession
     if not can_lose_executors(spark) or backend_of(spark).order_origins(frame) <= _HAVE_ORDER:
         return frame
-    return frame.sortWithinPartitions(row_hash(frame))  # One long, so Spark uses a radix sort.
+    # With one long as the key, Spark uses a radix sort.
+    return frame.sortWithinPartitions(row_hash(frame))
 
 
 def with_positions(frame: DataFrame, name: str) -> DataFrame:
-    """Add a column that grows with a row's place. A shuffle leaves no places, so fix some first."""
+    """Add a column whose values increase with a row's position in the frame.
+
+    The order after a shuffle is arbitrary, so shuffled rows are first sorted by their hash.
+    """
     backend = backend_of(frame.sparkSession)
     if not (backend.keeps_row_order or runs_on_this_machine(frame.sparkSession)):
         raise RefusedError(

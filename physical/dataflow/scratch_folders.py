@@ -21,21 +21,22 @@ _lock = threading.Lock()
 _folders: dict[str, Callable[[], bool]] = {}
 """Each folder, with a test of whether a plan in the JVM still holds its `owner`."""
 _in_use: dict[str, SparkSession] = {}
-"""The folders of `empty_with` that still have their files."""
+"""The folders that were passed to `empty_with` and are not yet emptied, with their sessions."""
 _unowned: set[str] = set()
 
 
 class _Owner:
-    """Stands for a folder in the closures that read it."""
+    """A token that closures hold to keep a folder from being deleted."""
 
 
 @dataclass(frozen=True)
 class Scratch:
     """A folder among Spark's own temporary files, which go when the session stops.
 
-    Spark keeps a broadcast variable while any plan has it in a closure. So code that reads the
-    folder must hold the `owner`, and a folder whose owner is gone is deleted when the next is made.
-    With Spark Connect, the client's plans hold their closures, and so the owner.
+    Code that reads the folder must capture `owner` in its closure. In classic Spark, the owner is a
+    broadcast variable, which lives for as long as a plan refers to it. Folders whose owners are
+    gone are deleted when the next folder is made. With Spark Connect, the owner is a Python object,
+    which the client's plans keep alive through their closures.
     """
 
     path: str
@@ -81,7 +82,7 @@ def empty_with(owner: object, spark: SparkSession, path: str) -> None:
 
 def _disown(spark: SparkSession, path: str) -> None:
     _unowned.add(path)
-    # A temporary view is a plan that only the server holds.
+    # A temporary view may still read the files, and only the server holds its plan.
     if not any(table.isTemporary for table in spark.catalog.listTables()):
         while _unowned:
             _empty(_unowned.pop())
@@ -99,15 +100,15 @@ def _empty(path: str) -> None:
 def _register_exit() -> None:
     def empty_all() -> None:
         for path in list(_in_use):
-            with suppress(Exception):  # Its session has been stopped.
+            with suppress(Exception):  # The folder's session may have been stopped.
                 _empty(path)
 
     atexit.register(empty_all)
 
 
 def emptied(spark: SparkSession, path: str) -> None:
-    """Put an empty folder in the place of a file or folder. The DataFrame API cannot delete."""
+    """Overwrite a file or folder with an empty folder, as the DataFrame API cannot delete."""
     nothing = spark.range(0, 0, 1, 1).selectExpr("id", "'' AS value")
-    # A job that writes partitions makes no file for no rows.
+    # A partitioned write of no rows creates no data file.
     writer = nothing.write.partitionBy("id").option("partitionOverwriteMode", "static")
     writer.mode("overwrite").text(path)

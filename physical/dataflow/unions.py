@@ -11,7 +11,7 @@ from physical.backends.detection import backend_of
 
 
 def united(parts: Iterable[DataFrame], *, fills: bool = False) -> DataFrame:
-    """All rows, with the columns matched by name. With `fills`, one that a part lacks is null."""
+    """The union of the frames, by column name. With `fills`, missing columns become null."""
     frames = list(parts)
     if len(frames) > 1 and not backend_of(frames[0].sparkSession).widens_types_in_unions:
         frames = _in_common_types(frames, fills)

@@ -19,7 +19,7 @@ def start_task() -> None:
     """Prepare this worker for many short tasks."""
     if threading.current_thread() is not threading.main_thread():
         begin_task()
-        return  # On Sail, this is the user's own process.
+        return  # Sail runs tasks as threads of the user's process, which must not be tuned.
     _reuse_freed_memory()
     _freeze_modules()
     _drop_zip_importers()
@@ -38,7 +38,8 @@ def _drop_zip_importers() -> None:
 def _freeze_modules() -> None:
     """Exclude loaded modules from the full garbage collection that PySpark runs after each task.
 
-    With Numba and pandas loaded it takes a tenth of a second, which is longer than most tasks.
+    With Numba and pandas loaded, that collection takes a tenth of a second, which is longer than
+    most tasks.
     """
     global _modules_when_frozen
     if len(sys.modules) != _modules_when_frozen:

@@ -30,7 +30,10 @@ class TimeSplit:
 
     @classmethod
     def counted(cls, engine: Engine, flows: list[Flow], sample: Sample, per_snapshot: bool) -> Self:
-        """The sample only suggests where to cut. A vertex counts as half an edge."""
+        """Count the flows' rows over time, and cut time into blocks by those counts.
+
+        The sample only supplies the candidate cuts. A vertex counts as half an edge.
+        """
         times = np.union1d(sample.start, sample.end)
         found = [count_rows(engine.repeatable(flow), partial(cell_counts, times)) for flow in flows]
         edges, *vertices = (each.totals for each in found)

@@ -32,10 +32,10 @@ from physical.kernels.arrays.tables import Ints
 from physical.partitioning.routers import partition_key
 
 MAX_PARTITIONS = 8192
-"""Each partition may send a batch to every other, so the number of batches is quadratic."""
+"""The limit on partitions. Each may send a batch to every other, so batches grow quadratically."""
 _PARTITION_ROWS = 3_000_000
 _FILL = 0.85
-"""Partitions are planned this full, as a hash does not spread rows quite evenly."""
+"""The fraction of a partition's capacity that is planned for, as hashing is not quite even."""
 _MIN_PARTITION_ROWS = 30_000
 """Fewer rows are not worth a partition of their own."""
 _PARTITIONS_PER_TASK = 4
@@ -60,7 +60,10 @@ class Engine:
 
     spark: SparkSession
     max_task_edges: int
-    """0 sends all work to the engine, and leaves the size of its partitions to it."""
+    """The most edges that a task may hold.
+
+    With 0, all work runs on the distributed engine, in partitions of the default size.
+    """
 
     @property
     def partition_rows(self) -> int:
@@ -84,7 +87,7 @@ class Engine:
         return flow if flow.is_repeatable else materialize(flow)[0]
 
     def totals(self, flow: Flow, counts: Callable[[pa.Table], Ints]) -> Ints:
-        """The sum over all tables of `counts`, which gives arrays of one length."""
+        """Apply `counts` to each table of the flow, and add up the equally long arrays."""
         return count_rows(flow, counts).totals
 
     def times(self, flow: Flow) -> Ints:
@@ -118,7 +121,7 @@ class PackedMessages:
         return type(self)(self.frame.union(other.frame), {**self.schemas, **other.schemas})
 
     def with_sizes(self, sizes: Mapping[str, int]) -> Self:
-        """The same messages, with the `sizes` of an earlier phase's."""
+        """A copy with these `sizes`, so that a result can report an earlier phase's row counts."""
         return replace(self, sizes=sizes)
 
     def only(self, *names: str) -> Self:
@@ -174,7 +177,8 @@ class PackedMessages:
 
     def flow(self, name: str, types: Types) -> Flow:
         """The rows under this name, whatever their partitions."""
-        return loaded(self.only(name).frame, types).map(lambda rows: rows)  # It conforms them.
+        # `map` selects and casts the columns to `types`, even though its kernel does nothing.
+        return loaded(self.only(name).frame, types).map(lambda rows: rows)
 
     def collected(self, name: str) -> pa.Table:
         """The rows under this name, on the driver."""

@@ -43,9 +43,9 @@ VERTEX = f"{RESERVED_PREFIX}vertex"
 SLOT = f"{RESERVED_PREFIX}slot"
 """The column with the slot that a replica of a value is for."""
 ARCS = "arcs"
-"""`src` and `dst` as slots, the period and any other columns, ordered by `dst`."""
+"""The table of arcs: `src` and `dst` as slots, the period and other columns, ordered by `dst`."""
 SLOTS = "slots"
-"""For each slot, its `vertex` if this partition owns it and has all its in-arcs, else -1."""
+"""The table with each slot's `vertex`, or -1 unless this partition owns it and all its in-arcs."""
 ROUTES = "routes"
 """The routing table, by `vertex`: `partition`, `slot` and the out-degree there (`leaving`)."""
 HUB_SLOTS = "hub slots"
@@ -67,9 +67,9 @@ class Graph(NamedTuple):
 
     edges: Flow
     vertices: Flow | None
-    """None if a vertex exists just while it has an edge."""
+    """The vertices, or None if a vertex exists exactly while it has an edge."""
     rows: float
-    """An estimate from above of the number of rows in the flows."""
+    """An upper estimate of the number of rows in the flows."""
 
     @classmethod
     def counted(cls, engine: Engine, edges: Flow, vertices: Flow | None = None) -> "Graph":
@@ -95,8 +95,10 @@ class ArcOptions:
     reads_dst: bool = False
     """Whether values are also replicated to the `dst` end of each arc."""
     by_snapshot: bool = False
-    """Each row holds in one snapshot, and a vertex gets a separate number in each snapshot. The
-    numbered arcs then need no periods, and out-degrees add up any `WEIGHT`."""
+    """Whether each row holds in one snapshot, and vertices are numbered per snapshot.
+
+    The numbered arcs then need no periods, and out-degrees add up any `WEIGHT`.
+    """
 
     @property
     def key(self) -> list[str]:
@@ -133,7 +135,7 @@ class Partitioning:
 
     @classmethod
     def single(cls, options: ArcOptions) -> Self:
-        """For a graph that one task holds."""
+        """The partitioning with one partition, for a graph that fits in one task."""
         return cls(options, 1, np.zeros(1, bool))
 
     @property
@@ -164,7 +166,8 @@ class Partitioning:
     ) -> PackedMessages:
         """Run one superstep: the first phase gathers along arcs, and the last updates vertices.
 
-        Without hubs those two are fused into one shuffle, and the phases between them are skipped.
+        Without hubs, the first and last phases are fused and take one shuffle, and the phases
+        between them are skipped.
         """
         gather, *for_hubs, update = phases
         if not self.has_hubs:
@@ -217,7 +220,8 @@ class Partitioning:
         weights = [WEIGHT] if options.by_snapshot and WEIGHT in arcs.column_names else []
         amounts = arcs[WEIGHT].to_numpy() if weights else None
         leaving = np.bincount(arcs["src"].to_numpy(), amounts, len(examples))
-        leaving = leaving.astype(np.float64) if weights else leaving  # Also if there are no arcs.
+        # `bincount` gives integers if there are no arcs, even with weights.
+        leaving = leaving.astype(np.float64) if weights else leaving
         entering = np.bincount(arcs["dst"].to_numpy(), minlength=len(examples))
         buckets = self._buckets(keys)
         owner = buckets % self.partitions

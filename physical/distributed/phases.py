@@ -19,15 +19,16 @@ class Message(NamedTuple):
     name: str
     rows: pa.Table
     to: int | Ints
-    """One partition for all rows, or one for each."""
+    """The receiving partition: one number for all rows, or an array with one for each row."""
 
 
 Inbox = Mapping[str, pa.Table]
 Phase = Callable[[int, Inbox], Iterable[Message]]
-"""Takes a partition's number and its tables, whose rows are ordered by sender.
+"""A function from a partition's number and its tables to the messages that it sends.
 
-It must be deterministic, as Spark may run it again. It also runs on the driver with empty tables,
-and must then yield a message under each of its names, so that their schemas are known.
+The rows of each table are ordered by sender. A phase must be deterministic, as Spark may run it
+again. It also runs on the driver with empty tables, and must then yield a message under each of its
+names, so that their schemas are known.
 """
 
 
@@ -50,7 +51,7 @@ def inbox_of(messages: Iterable[Message]) -> dict[str, pa.Table]:
 
 
 def fused(first: Phase, second: Phase) -> Phase:
-    """Both phases without a shuffle, where the first sends nothing to other partitions."""
+    """One phase that runs both without a shuffle. `first` must send only to its own partition."""
 
     def both(partition: int, inbox: Inbox) -> Iterable[Message]:
         return second(partition, {**inbox, **inbox_of(first(partition, inbox))})

@@ -122,7 +122,7 @@ class Pregel(VertexProgram):
         return self.resolver.fold(messages)
 
     def resolve(self, messages: pa.Table) -> pa.Table:
-        """The result of the program's function, as `msg`."""
+        """Each vertex's messages, aggregated by the program's function into the column `msg`."""
         return self.resolver.finish(self.resolver.fold(messages))
 
     def update(self, values: pa.Table, received: pa.Table) -> tuple[pa.Table, pa.Table]:
@@ -139,7 +139,7 @@ class Pregel(VertexProgram):
 
 @dataclass(frozen=True)
 class SparkExpressions:
-    """A program's expressions as operations on flows, with the columns that those take."""
+    """A program's expressions as functions on flows, each with the column types of its input."""
 
     send: Callable[[Flow], Flow]
     """Maps triplets to `id`, period, `message` and the columns that order the messages."""

@@ -82,7 +82,10 @@ class VertexProgram(ABC):
 
     @abstractmethod
     def update(self, values: pa.Table, received: pa.Table) -> tuple[pa.Table, pa.Table]:
-        """The new values, and the changed rows: if it `pulls`, all rows of a changed vertex."""
+        """Return the new values, and the rows that changed.
+
+        A program that `pulls` must return all rows of each changed vertex.
+        """
 
     def result(self, vertices: pa.Table, values: pa.Table) -> pa.Table:
         """The values, with each vertex's `id` in place of its number."""
@@ -92,7 +95,11 @@ class VertexProgram(ABC):
 def with_new_values(
     rows: pa.Table, name: str, new: pa.Array, whole_vertices: bool = True
 ) -> tuple[pa.Table, pa.Table]:
-    """The result of `update`, given each row's new value. Pulling needs `whole_vertices`."""
+    """The pair that `update` returns, given each row's `new` value for the column `name`.
+
+    With `whole_vertices`, which a program that `pulls` needs, the changed rows include all rows of
+    each changed vertex.
+    """
     values = with_columns(rows, {name: new})
     before, after = shared_codes(rows, [name], values, [name])
     updates, values = values.filter(before != after), coalesce(values, [VERTEX])
@@ -104,9 +111,9 @@ def with_new_values(
 def run(
     engine: Engine, graph: Graph, program: VertexProgram, max_rounds: float = math.inf
 ) -> PackedMessages:
-    """The `RESULT`, once no value changes or after `max_rounds` supersteps.
+    """Run a program until no value changes or for `max_rounds` supersteps; return its `RESULT`.
 
-    Its `sizes[CHANGED]` is the number of vertices that changed in the last superstep.
+    The result's `sizes[CHANGED]` is the number of vertices that changed in the last superstep.
     """
     partitioning, built = partitioned(engine, graph, program.options)
     supersteps = Supersteps(program, partitioning)
@@ -119,7 +126,7 @@ def run(
 def run_locally(
     arcs: pa.Table, vertices: pa.Table | None, program: VertexProgram, max_rounds: int
 ) -> tuple[pa.Table, bool]:
-    """Like `run`, within this task. Returns the result, and whether it was still changing."""
+    """Like `run`, within this task. Returns the result, and whether values were still changing."""
     times, (arcs, *listed) = _with_ranked_times([arcs] if vertices is None else [arcs, vertices])
     partitioning, vertices = Partitioning.single(program.options), listed[0] if listed else None
     supersteps = Supersteps(program, partitioning)

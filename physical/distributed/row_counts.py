@@ -40,7 +40,8 @@ class RowCounts:
 
     def near(self, cuts: Ints, is_chosen: Flags) -> Flow:
         """Partition pruning: the flow without partitions that miss the chosen blocks of time."""
-        if not self.flow.is_repeatable or not len(self.partition):  # Sail numbers no tasks.
+        # Sail gives tasks no partition id, so `partition` is empty there.
+        if not self.flow.is_repeatable or not len(self.partition):
             return self.flow
         first, last = np.searchsorted(cuts, self.start, "right"), np.searchsorted(cuts, self.end)
         before = offsets_of(is_chosen)
@@ -50,7 +51,10 @@ class RowCounts:
 
 
 def count_rows(flow: Flow, counts: Callable[[pa.Table], Ints]) -> RowCounts:
-    """The sum over all tables of `counts`, which gives arrays of one length."""
+    """Add up `counts` over all tables of a flow, and find each partition's time range.
+
+    `counts` must return arrays of one length.
+    """
     source, stage = flow.in_python()
     sums = source.mapInArrow(partial(_counted, stage, counts), "kind int, place long, value long")
     rows = to_arrow(sums.groupBy("kind", "place").agg(F.sum("value").alias("value")))

@@ -36,7 +36,7 @@ def timeline(vertices: Flow, edges: Flow) -> Flow:
 
 
 def timeline_in_ranges(engine: Engine, cuts: Ints, vertices: Flow, edges: Flow) -> Flow:
-    """The same periods in any order. A task holds only the changes between two cuts."""
+    """Like `timeline`, but unordered and distributed: a task holds the changes between two cuts."""
     ranges = len(cuts) + 1
 
     def send(name: str, rows: pa.Table) -> Iterator[Message]:

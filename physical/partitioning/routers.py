@@ -24,9 +24,12 @@ class Router(ABC):
     """Decides which rows go to the same call of a kernel."""
 
     least_rows: int = 0
-    """Buckets are joined until a call has this many rows."""
+    """Small buckets are passed to one call of the kernel together, until it has this many rows."""
     most_rows: float = math.inf
-    """A bucket with more rows is divided among calls. Only for kernels that need no groups."""
+    """A bucket with more rows than this is split among calls.
+
+    Set it only for kernels that do not need all rows of a key together.
+    """
 
     @abstractmethod
     def route(self, side: int, table: pa.Table) -> tuple[pa.Table, Ints]:
@@ -42,7 +45,7 @@ class Router(ABC):
         """How many groups of buckets there are that must each reach one task whole."""
 
     def group_of(self, bucket: int) -> int | None:
-        """A bucket's group, if it is in one. That is also the number of the group's first."""
+        """The group that a bucket is in, or None. A group has the number of its first bucket."""
         return bucket if bucket < self.groups else None
 
 
@@ -59,14 +62,14 @@ class ByKey(Router):
         return table, buckets_of(table, self.keys[side], self.buckets)
 
     def distribute(self, packed: DataFrame) -> DataFrame:
-        """Leaves the number of tasks to Spark's adaptive execution."""
+        """Repartition by bucket. Adaptive execution, if there is any, picks the number of tasks."""
         if not backend_of(spark := packed.sparkSession).has_adaptive_execution:
             return packed.repartition(parallelism(spark), "bucket")
         return packed.repartition("bucket")
 
     @property
     def groups(self) -> int:
-        """Each bucket is one."""
+        """The number of buckets, as each bucket is a group of its own."""
         return self.buckets
 
 

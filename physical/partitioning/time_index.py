@@ -7,11 +7,11 @@ import numpy as np
 from physical.kernels.arrays.tables import Ints
 
 MOST_READS = 2.5
-"""Up to this many times, reading a row costs less than shuffling it."""
+"""Reading each row up to this many times on average is cheaper than shuffling it once."""
 
 
 class TimeIndex(NamedTuple):
-    """For each split, two times between which all of its periods lie, and about how many it has."""
+    """For each split, the time range that covers all its rows, and about how many rows it has."""
 
     first_start: Ints
     last_end: Ints
@@ -23,7 +23,7 @@ class TimeIndex(NamedTuple):
         return found[np.argsort(self.first_start[found], kind="stable")]
 
     def suits(self, cuts: Ints) -> bool:
-        """Whether tasks that divide time at these cuts had better read than shuffle their rows."""
+        """Whether reading splits is cheaper than a shuffle, if tasks divide time at these cuts."""
         reads = 1 + cuts.searchsorted(self.last_end) - cuts.searchsorted(self.first_start, "right")
         return bool((reads * self.rows).sum() <= MOST_READS * self.rows.sum())
 

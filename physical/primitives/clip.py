@@ -12,7 +12,7 @@ from physical.kernels.arrays.tables import END, START
 
 
 def clip(flow: Flow, lower: int, upper: int) -> Flow:
-    """What the rows hold during [lower, upper)."""
+    """Cut each row's period to [lower, upper), and drop the rows that lie outside it."""
     if (lower, upper) == (tables.MIN_TICK, tables.OPEN):
         return flow
     if flow.stage is not None or not flow.layout.holds_ticks:

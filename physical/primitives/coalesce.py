@@ -21,19 +21,19 @@ _LEAST_ROWS = 30_000
 
 
 def coalesce(flow: Flow, keys: Sequence[str], has_hubs: bool = False) -> Flow:
-    """Maximal periods. Rows of one key that overlap must agree in their other columns.
+    """Merge equal rows into maximal periods. Overlapping rows of one key must be equal in value.
 
-    With `has_hubs`, each task merges its own rows before the shuffle, against skew.
+    With `has_hubs`, each task merges its own rows before the shuffle, to reduce skew.
     """
     merge = partial(flow.layout.coalesce, keys=keys)
     return by_key([flow], [keys], merge, flow.types, [merge if has_hubs else None])
 
 
 def coalesce_across_blocks(flow: Flow, keys: Sequence[str]) -> Flow:
-    """Maximal periods in VE, from rows that are coalesced within HG's blocks.
+    """Merge rows that are coalesced within HG's blocks into maximal periods in VE.
 
-    A task joins the rows that meet between its own blocks. Only those at its seams with other
-    tasks are then brought together by key.
+    Each task merges the rows that meet between its own blocks. Only the rows that touch a seam,
+    where another task's blocks begin or end, are then brought together by key.
     """
     layout = flow.layout
     if not isinstance(layout, HybridGraph) or not flow.is_in_blocks:
@@ -56,7 +56,10 @@ def coalesce_across_blocks(flow: Flow, keys: Sequence[str]) -> Flow:
 
 @dataclass(frozen=True)
 class _SeamsByKey(ByKey):
-    """A table whose rows are final stays whole, as Spark cannot let it pass the shuffle."""
+    """Routes the rows at seams by key, and sends every other table whole to an arbitrary bucket.
+
+    Those other rows are already final, but Spark has no way to let them bypass the shuffle.
+    """
 
     seams: Ints = field(kw_only=True)
 

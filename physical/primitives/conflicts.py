@@ -18,7 +18,7 @@ def conflicting_rows(flow: Flow, keys: Sequence[str]) -> Flow:
 
 
 def latest_rows(flow: Flow, keys: Sequence[str]) -> Flow:
-    """At each time, a key's row that started last, or else comes last in the table."""
+    """Keep one row per key at each time: the latest to start, or on a tie the last in the table."""
     numbered = flow.transform(lambda rows: with_positions(rows, _POSITION))
     kernel = partial(conflicts.latest_rows, keys=keys, position=_POSITION)
     return by_key([numbered], [keys], kernel, flow.types)

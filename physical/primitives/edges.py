@@ -25,7 +25,7 @@ def from_events(events: Flow, event_periods: EventPeriods) -> Flow:
 
 
 def periods_of_splits(times: TimeIndex, event_periods: EventPeriods) -> TimeIndex:
-    """The index of events' periods, from one with the first and last time in each split."""
+    """The time index of the events' periods, given the first and last event time in each split."""
     start, end = (
         event_periods.periods(times.first_start)[0],
         event_periods.periods(times.last_end)[1],

@@ -1,4 +1,4 @@
-"""Rows that stand for events: what tells them apart, and a row for each that has been merged."""
+"""Giving events an identity, and expanding merged events into a row per grain or per value."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -31,13 +31,13 @@ from physical.kernels.temporal.grains import affects_totals
 EVENT = f"{RESERVED_PREFIX}event"
 """The column that tells an event from the others between the same vertices."""
 _MOST_GRAINS = 10_000_000
-"""The pieces of one row must fit in one task."""
+"""The most grains into which one row may be split, as its pieces must fit in one task."""
 
 
 def identified(events: Flow, by: Sequence[str], salt: int = 0) -> Flow:
-    """The events with `EVENT`: a hash of these columns, in which equal rows are numbered.
+    """Add `EVENT`: a hash of the columns `by`, plus a rank among the rows with the same hash.
 
-    It depends on no order of the rows, so every scan of them agrees.
+    The value does not depend on the order of the rows, so every scan gives the same ids.
     """
 
     def numbered(table: pa.Table) -> pa.Table:
@@ -49,9 +49,10 @@ def identified(events: Flow, by: Sequence[str], salt: int = 0) -> Flow:
 
 
 def per_grain(rows: Flow, grid: Grid, totals: Sequence[str] | None = None) -> Flow:
-    """A row for each grain. With `totals`, only of the rows in which one of those counts.
+    """Split each row into one row per grain of the grid.
 
-    An open row stays as it is.
+    With `totals`, only the rows for which `has_total` holds are split. A row with an open end stays
+    as it is.
     """
     grains = windows.Windows(grid)
 
@@ -76,7 +77,7 @@ def per_grain(rows: Flow, grid: Grid, totals: Sequence[str] | None = None) -> Fl
 
 
 def has_total(table: pa.Table, totals: Sequence[str]) -> Flags:
-    """Whether each row has a value other than zero in one of these columns."""
+    """Whether each row has a finite end, and a non-null, non-zero value in one of these columns."""
     found = np.zeros(table.num_rows, bool)
     for name in totals:
         kind = table[name].type
@@ -102,7 +103,7 @@ def _per_value(name: str, table: pa.Table) -> pa.Table:
 
 
 def numbered_ties(events: Flow, keys: Sequence[str]) -> Flow:
-    """The events with an `EVENT` that follows from their time and their place among its ties."""
+    """Add `EVENT`: a hash of the start, plus a rank among the events with that key and start."""
 
     def numbered(table: pa.Table) -> pa.Table:
         ranks = tie_ranks(table, row_codes(table, [*keys, START]), table.column_names)

@@ -31,7 +31,7 @@ def group_id_type(types: Sequence[T.DataType]) -> T.DataType:
 
 
 def drop_nulls(flow: Flow, properties: Sequence[str]) -> Flow:
-    """The rows that have all these properties."""
+    """The rows in which none of these properties is null."""
     if not properties:
         return flow
     if flow.stage is None:

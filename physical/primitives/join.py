@@ -30,7 +30,7 @@ def temporal_join(left: Flow, right: Flow, on: Mapping[str, str], how: joins.How
 
 
 def salted_join(left: Flow, right: Flow, on: Mapping[str, str], how: joins.How, by: str) -> Flow:
-    """A temporal join against skew: the left rows of one key are salted by the column `by`.
+    """A temporal join for skewed keys: the left rows of one key are salted by the column `by`.
 
     For edges joined on one end and salted by the other, this is 2D partitioning: a hub's edges go
     to about sqrt(cores) tasks, and only that many replicas of a vertex are sent.

@@ -1,4 +1,4 @@
-"""Count a graph's labels and degrees in one job: the edges by key, and then all by vertex."""
+"""Count a graph's labels and degrees in one job, which shuffles by edge key and then by vertex."""
 
 import pickle
 from collections.abc import Sequence
@@ -17,9 +17,10 @@ from physical.kernels.temporal.coalesce import coalesce
 def count_labels(
     vertices: Flow, edges: Flow, keys: Sequence[str], are_apart: bool = False
 ) -> tuple[list[Counts], list[Counts]]:
-    """The counts of the vertices, and of the edges with these keys. No rows need be coalesced.
+    """The partial counts of the vertices, and of the edges, which `keys` identify.
 
-    The rows of edges that `are_apart` are counted as they are.
+    The inputs need not be coalesced. With `are_apart`, each edge row is a separate edge, and edge
+    rows are counted without coalescing.
     """
     buckets = bucket_count(edges)
     types = {"id": edges.types["src"], "label": StringType(), "end": LongType()}
@@ -27,7 +28,7 @@ def count_labels(
     schema = arrow_schema(types)
 
     def count_edges(rows: pa.Table) -> pa.Table:
-        """The counts go on to the driver as one more row."""
+        """The edges per end vertex, plus one row that carries the pickled counts to the driver."""
         states = _labelled(rows if are_apart else coalesce(rows, keys))
         counts = {
             "counts": [pickle.dumps(counts_of(states, keys, buckets))],
@@ -62,7 +63,7 @@ def count_labels(
 
 
 def _with_text_labels(flow: Flow) -> Flow:
-    """Queries compare labels as Spark writes them."""
+    """Add labels of other types as strings, cast by Spark, since queries compare them that way."""
     if flow.types.get("label", StringType()) == StringType():
         return flow
     return flow.compute(columns_named(flow.types) | {LABEL: column("label").cast("string")})

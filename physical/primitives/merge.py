@@ -20,9 +20,10 @@ _SIDE = f"{RESERVED_PREFIX}side"
 def merge(
     left: Flow, right: Flow, keys: Sequence[str], measures: Sequence[Measure], in_both: bool
 ) -> Flow:
-    """What either side has, or if `in_both` what both have, with their values resolved.
+    """The temporal union of two flows, or with `in_both` their intersection.
 
-    A column that both sides have must have one type. Each side may repeat its own rows.
+    The `measures` combine the two sides' values. A column that both sides have must have one type.
+    Neither side needs to be coalesced.
     """
     layout = left.layout
 

@@ -18,7 +18,10 @@ from physical.kernels.patterns import search
 from physical.kernels.patterns.shapes import Arcs, Shape
 
 _IN_DOUBLES = {"<": "<=", "<=": "<=", "=": "=", ">=": ">=", ">": ">="}
-"""Rounding keeps the order of numbers, but may make them equal."""
+"""The comparison to use once both numbers are cast to double.
+
+Rounding keeps the order of numbers but may make them equal, so strict comparisons are relaxed.
+"""
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,11 @@ class PatternSearch:
 
     @classmethod
     def of(cls, edges: Flow, shapes: Sequence[Shape], blocks: OverlappingBlocks) -> "PatternSearch":
-        """A comparison of columns of different types is weakened, or dropped: check it again."""
+        """Prepare the search for these shapes, by shuffling the edges into the blocks.
+
+        A comparison that the kernel cannot make exactly, as between columns of different types, is
+        relaxed or dropped. The caller must therefore check the comparisons again on the matches.
+        """
         doubles: dict[str, str] = {}
 
         def comparable(shape: Shape) -> Shape:
@@ -54,7 +61,10 @@ class PatternSearch:
         return cls(shapes, blocks, blocks.grouped(edges))
 
     def rows(self, rows_of: Callable[[Arcs, Ints], pa.Table], types: Types) -> Flow:
-        """What `rows_of` makes of the matches, which it gets as a row of arcs for each."""
+        """Find the matches, and convert them to tables with `rows_of`.
+
+        `rows_of` gets a block's arcs, and an array with one row of arc numbers for each match.
+        """
         return self.blocks.run(self.grouped, partial(_rows, self.shapes, rows_of), types)
 
     def materialized(self) -> "PatternSearch":
@@ -75,7 +85,10 @@ def _has_codes_in_order(kind: T.DataType) -> bool:
 
 
 def _rounds_to_double(kind: T.DataType) -> bool:
-    """Spark may compare a float with an integer as floats, so those are left out."""
+    """Whether values of this type may be compared as doubles.
+
+    `FloatType` is excluded, as Spark may compare a float with an integer in single precision.
+    """
     return isinstance(kind, T.NumericType) and not isinstance(kind, T.FloatType)
 
 

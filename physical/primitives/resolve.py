@@ -69,7 +69,7 @@ def resolve(
 ) -> Flow:
     """One row per key and interval between its change points; `order` says which row is first.
 
-    With `has_hubs`, each task pre-aggregates its own rows before the shuffle, against skew.
+    With `has_hubs`, each task pre-aggregates its own rows before the shuffle, to reduce skew.
     """
     if has_hubs:
         return resolve_together([flow], keys, measures, order)
@@ -99,7 +99,7 @@ def resolve_together(
 def resolve_onto(
     vertices: Flow, messages: Flow, measures: Sequence[Measure], order: Sequence[str] = ()
 ) -> Flow:
-    """The vertices, with the measures of the messages that have their `id`, in one shuffle."""
+    """Aggregate the messages by `id` and left-join the results to the vertices, in one shuffle."""
     before, after, both = _phases(messages, ["id"], measures, order)
     types = {**vertices.types, **resolved_types(messages, ["id"], measures)}
     layout = vertices.layout
@@ -132,7 +132,10 @@ def _phases(
 
 
 def of_single_values(flow: Flow, measures: Sequence[Measure], types: Types) -> Flow:
-    """Each row by itself, with these columns: its measures, and nulls for what it lacks."""
+    """Evaluate the measures on each row alone, as if it were a group of one.
+
+    The result has the columns `types`. Those that the flow cannot supply are null.
+    """
     schema = arrow_schema(types)
     own = tuple(each for each in measures if each.input is None or each.input in flow.types)
     picked = {m.output: m.input for m in own if m.function in _PICK_ONE and not m.takes_each}

@@ -1,7 +1,7 @@
 """Split: rows are cut at the bounds of windows.
 
-A row of ten years has 315 million pieces of one second. So where the pieces are only merged
-again, split is fused with the primitive that follows it, and never makes them.
+A row of ten years has 315 million pieces of one second. So where the pieces would only be merged
+again, split is fused with the next primitive, and the pieces are never built.
 """
 
 from collections.abc import Mapping, Sequence
@@ -38,7 +38,8 @@ def roll(flow: Flow, grid: RollingWindows) -> Flow:
     if before is None or not flow.can_be_read_anywhere:
         return rolled
     start, end = grid.widen(before.first_start, before.last_end)
-    # Rolling moves every time later, unless that of a row that was filtered out has overflowed.
+    # Rolling only moves times later. An earlier bound means that a time has overflowed, in a row
+    # that was filtered out, so the index is dropped.
     if (start < before.first_start).any() or (end < before.last_end).any():
         return rolled
     return replace(rolled, time_index=TimeIndex(start, end, before.rows))

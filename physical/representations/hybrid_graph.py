@@ -28,7 +28,10 @@ class ByTime(Router):
     seams: Ints
 
     def route(self, side: int, table: pa.Table) -> tuple[pa.Table, Ints]:
-        """The pieces. A bucket's number grows with time, and its remainder is its task's."""
+        """Cut the rows at the block bounds, and return the pieces with their buckets.
+
+        Bucket numbers grow with time, and a bucket's number modulo the number of tasks is its task.
+        """
         pieces, block = cut_at(table, self.cuts)
         task = np.append(0, self.seams.searchsorted(self.cuts, "right"))
         return pieces, (np.arange(len(task)) * (len(self.seams) + 1) + task)[block]
@@ -39,7 +42,7 @@ class ByTime(Router):
 
     @property
     def groups(self) -> int:
-        """Each task's blocks are one."""
+        """The number of tasks, as each task's blocks form one group."""
         return len(self.seams) + 1
 
     def group_of(self, bucket: int) -> int:
@@ -51,13 +54,13 @@ class ByTime(Router):
 class HybridGraph(Layout):
     """HG. Rows are cut and grouped by block at their first shuffle; later kernels need no shuffle.
 
-    Within a block, presence is ranges of periods. Bitsets would cost periods times edges, which
-    fine-grained time rules out.
+    Within a block, rows keep their `start` and `end`. Bitsets would take a bit for each period and
+    edge, which is too much for fine-grained time.
     """
 
     cuts: Ints
     seams: Ints
-    """Those of the cuts at which one task's blocks end, and the next task's begin."""
+    """The cuts at which one task's blocks end and the next task's begin."""
     routes_by_key = False
 
     @classmethod
@@ -69,14 +72,17 @@ class HybridGraph(Layout):
         per_snapshot: bool,
         is_used: Flags | bool = True,
     ) -> Self:
-        """With seams that share the work on the sampled rows evenly, among the blocks in use."""
+        """The layout with these cuts, and with seams that balance the tasks' work on the sample.
+
+        Only the blocks that `is_used` marks count as work.
+        """
         work = snapshot_rows_between(sample, cuts) * is_used if per_snapshot else None
         return cls(cuts, task_seams(cuts, rows_between(sample, cuts) * is_used, cores, work))
 
     def router(self, keys: Sequence[Sequence[str]], buckets: int) -> Router:
-        """By block, whatever the keys."""
+        """A router that sends rows to their block of time, whatever the keys."""
         return ByTime(self.cuts, self.seams)
 
     def grouped_by(self, keys: Sequence[str]) -> frozenset[str]:
-        """A table holds all rows of its block."""
+        """The empty set, as a table holds all rows of its block, whatever their keys."""
         return frozenset()

@@ -23,11 +23,11 @@ class Layout:
     """Whether a shuffle brings together a key's rows from all of time."""
 
     def from_ticks(self, table: pa.Table) -> Iterator[pa.Table]:
-        """Rows with periods in ticks, in this layout."""
+        """Convert rows whose periods are in ticks to this layout."""
         yield table
 
     def to_ticks(self, table: pa.Table) -> pa.Table:
-        """The rows with periods in ticks."""
+        """Convert rows in this layout to rows whose periods are in ticks."""
         return table
 
     def ranges(self, table: pa.Table) -> pa.Table:
@@ -39,15 +39,15 @@ class Layout:
         return table
 
     def router(self, keys: Sequence[Sequence[str]], buckets: int) -> Router:
-        """Brings together at least the rows that have equal keys and overlap."""
+        """A router that brings together at least the rows that have equal keys and overlap."""
         return ByKey(keys, buckets)
 
     def grouped_by(self, keys: Sequence[str]) -> frozenset[str]:
-        """The columns by which that router groups the rows."""
+        """The columns by which the rows are grouped after a shuffle with `router`."""
         return frozenset(keys)
 
     def coalesce(self, table: pa.Table, keys: Sequence[str]) -> pa.Table:
-        """As few rows as this layout allows."""
+        """Merge equal rows into as few as this layout allows."""
         return coalesce(table, keys)
 
     def join(
@@ -57,5 +57,5 @@ class Layout:
         return joins.join(left, right, on, how)
 
     def clip(self, table: pa.Table, lower: int, upper: int) -> pa.Table:
-        """What the rows hold between two ticks."""
+        """Cut the rows to the ticks in [lower, upper)."""
         return tables.clip(table, lower, upper)

@@ -16,7 +16,10 @@ from physical.representations.layout import Layout
 
 @dataclass(frozen=True, eq=False)
 class OneGraph(Layout):
-    """OG. Once coalesced, an entity has one row per distinct value: without properties, one."""
+    """OG.
+
+    A coalesced entity has one row for each distinct value, or just one without properties.
+    """
 
     times: Ints
     """Every bound of a period, in order."""
@@ -29,18 +32,18 @@ class OneGraph(Layout):
         return len(self.times) // 64 + 1
 
     def from_ticks(self, table: pa.Table) -> Iterator[pa.Table]:
-        """Each row with the bits of its period."""
+        """Replace each row's period with a bitset of the periods that it covers."""
         first, stop = (np.searchsorted(self.times, ticks) for ticks in periods(table))
         yield bitsets.from_ranges(with_columns(table, {START: first, END: stop}), self.words)
 
     def to_ticks(self, table: pa.Table) -> pa.Table:
-        """A row for each run of bits."""
+        """A row for each run of set bits, with the run's period in ticks."""
         runs = self.ranges(table)
         first, stop = periods(runs)
         return with_columns(runs, {START: self.times[first], END: self.times[stop]})
 
     def ranges(self, table: pa.Table) -> pa.Table:
-        """A row for each run of bits, with the numbers of its periods."""
+        """A row for each run of set bits, with period numbers as its `start` and `end`."""
         return bitsets.to_ranges(table, self.words)
 
     def from_ranges(self, table: pa.Table) -> pa.Table:
@@ -48,16 +51,16 @@ class OneGraph(Layout):
         return bitsets.union(bitsets.from_ranges(table, self.words), self.words)
 
     def coalesce(self, table: pa.Table, keys: Sequence[str]) -> pa.Table:
-        """The OR of equal rows."""
+        """Merge equal rows by taking the OR of their bitsets."""
         return bitsets.union(table, self.words)
 
     def join(
         self, left: pa.Table, right: pa.Table, on: Mapping[str, str], how: joins.How
     ) -> pa.Table:
-        """The AND, or AND NOT, of matching rows."""
+        """Join by taking the AND, or the AND NOT, of the bitsets of matching rows."""
         return bitsets.join(left, right, on, how, self.words)
 
     def clip(self, table: pa.Table, lower: int, upper: int) -> pa.Table:
-        """The AND with the bits between two bounds."""
+        """Clear the bits of the periods outside [lower, upper)."""
         mask = next(self.from_ticks(pa.table({START: [lower], END: [upper]})))
         return self.join(table, mask, {}, "semi")

@@ -28,8 +28,8 @@ _TABLE_ROWS = 1_000_000
 class RepresentativeGraph(Layout):
     """RG. A row belongs to one period p, and is combined only with rows of that period.
 
-    It is held as [2p, 2p + 1). Periods then never touch, so the temporal kernels work as a plain
-    join, distinct and aggregation on each snapshot.
+    The row's `start` and `end` are 2p and 2p + 1. Periods then never touch, so the temporal kernels
+    work as a plain join, distinct and aggregation on each snapshot.
     """
 
     times: Ints
@@ -53,9 +53,9 @@ class RepresentativeGraph(Layout):
         return with_columns(table, {START: self.times[period], END: self.times[period + 1]})
 
     def router(self, keys: Sequence[Sequence[str]], buckets: int) -> Router:
-        """By key and period, which spreads a hub over many tasks."""
+        """A router that hashes the key and the period, which spreads a hub over many tasks."""
         return ByKey([[*names, START] for names in keys], buckets)
 
     def clip(self, table: pa.Table, lower: int, upper: int) -> pa.Table:
-        """The snapshots between two bounds."""
+        """Keep the rows of the snapshots between the ticks `lower` and `upper`."""
         return tables.clip(table, *(2 * np.searchsorted(self.times, [lower, upper])))

@@ -1,7 +1,7 @@
 """Local Parquet files as a DataFrame that PyArrow reads, for a backend without exact readers.
 
-Its own reader verifies no checksums, refuses nanoseconds and dictionaries, takes some names for
-globs, and does not tell where a row is from.
+Sail's own reader verifies no checksums, refuses nanoseconds and dictionaries, takes some file names
+for globs, and does not report which file a row is from.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -35,7 +35,8 @@ def scanned_by_arrow(
 ) -> DataFrame:
     """The rows, in the order of the files. A column that a file lacks is null.
 
-    `constants` has more columns' values for each file, and `row_number` names one that counts rows.
+    `constants` gives, for each file, the values of extra columns. `row_number` names a column that
+    gets each row's position in its file.
     """
     groups = []
     for path, own in zip(paths, constants or [{}] * len(paths), strict=True):
@@ -83,7 +84,7 @@ def _julian_columns(file: pq.ParquetFile) -> set[str]:
 
 
 def _check_calendar(path: str, julian: set[str], batch: pa.RecordBatch) -> None:
-    """Only Spark can convert those, so they are refused."""
+    """Raise for old dates or times in the `julian` columns, which only Spark can convert."""
     for name in (name for name in batch.schema.names if name in julian):
         is_time = pa.types.is_timestamp(kind := batch[name].type)
         if is_time or pa.types.is_date(kind):
@@ -98,5 +99,5 @@ def _check_calendar(path: str, julian: set[str], batch: pa.RecordBatch) -> None:
 def _cast(values: pa.Array, kind: pa.DataType) -> pa.Array:
     if pa.types.is_null(values.type):
         return pa.nulls(len(values), kind)
-    # Only times may lose something: their nanoseconds.
+    # Only timestamps may be cast with a loss, which drops their nanoseconds.
     return values.cast(kind, safe=not pa.types.is_timestamp(values.type))

@@ -20,12 +20,12 @@ class FileStamp(NamedTuple):
 
     @classmethod
     def of(cls, path: str, file_system: fs.FileSystem | None = None) -> Self:
-        """As it is now."""
+        """The current stamp of the file at this path."""
         info = (file_system or _LOCAL).get_file_info(path)
         return cls(path, info.size, info.mtime_ns)
 
     def check(self, file_system: fs.FileSystem | None = None) -> None:
-        """Raise if it has changed. A file that is gone fails by itself, if it is still needed."""
+        """Raise if the file has changed. A missing file passes, as reading it would fail anyway."""
         if (now := self.of(self.path, file_system)).size is not None and now != self:
             raise ChangedFileError(
                 f"tga: {self.path} has changed since the graph was made from it. Read it again."

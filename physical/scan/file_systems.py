@@ -18,7 +18,7 @@ _OUT_OF_REACH = (
     "fs.s3a.encryption.key",
     "hadoop.security.credential.provider.path",
 )
-"""With one of these, PyArrow would not reach a bucket in the way that Spark has been told to."""
+"""Hadoop settings that PyArrow cannot reproduce. If one is set, Spark reads the bucket itself."""
 _PLAIN_PROVIDERS = {
     "TemporaryAWSCredentialsProvider",
     "SimpleAWSCredentialsProvider",
@@ -53,14 +53,17 @@ def reached(spark: SparkSession, uris: Sequence[str]) -> ReachedFiles | None:
 
 
 def local_paths(uris: Sequence[str]) -> list[str] | None:
-    """The paths, if there are some, and this process sees them all."""
+    """The local paths of the URIs, or None unless there are some and all are local files."""
     urls = [urlparse(uri) for uri in uris]
     paths = [unquote(url.path) for url in urls if url.scheme == "file"]
     return paths if 0 < len(urls) == len(paths) and all(map(os.path.isfile, paths)) else None
 
 
 def _like_s3a(settings: Any) -> fs.FileSystem | None:
-    """`settings` are those of one bucket, in which its own have replaced the general ones."""
+    """A PyArrow S3 file system that is configured like Hadoop's S3A, or None if none can be.
+
+    `settings` is the Hadoop configuration of one bucket, with its per-bucket overrides applied.
+    """
 
     def option(name: str) -> str | None:
         return settings.getTrimmed(f"fs.s3a.{name}") or None

@@ -70,12 +70,12 @@ class ParquetFiles:
     names: Mapping[str, str]
     """Each column's name in the files."""
     owner: object = None
-    """Whatever keeps the files from being deleted. Each plan that reads them holds it."""
+    """An object that keeps the files from being deleted. Each plan that reads them holds it."""
     file_system: FileSystem | None = None
 
     @classmethod
     def behind(cls, frame: DataFrame) -> "ParquetFiles | None":
-        """For a frame that only selects columns of Parquet files."""
+        """The files of a frame that only selects Parquet columns; None if Spark must read them."""
         spark = frame.sparkSession
         scan = backend_of(spark).parquet_scan(frame, MOST_FILES)
         if scan is None or (found := reached(spark, scan.uris)) is None:
@@ -98,7 +98,11 @@ class ParquetFiles:
         owner: object = None,
         file_system: FileSystem | None = None,
     ) -> "ParquetFiles | None":
-        """With those of the named columns that the files hold in these types."""
+        """Read the footers of these files, or return None if Spark must read the files.
+
+        The result has only those columns in `names` that PyArrow reads exactly as Spark does, in
+        the given `types`.
+        """
         if not 0 < len(paths) <= MOST_FILES:
             return None
 
@@ -114,7 +118,8 @@ class ParquetFiles:
         for stamp, footer in files:
             if has_old_calendar(footer):
                 return None
-            # Of any other writer's, Spark may shift the zone or the calendar.
+            # Spark may shift the zone or the calendar of INT96 times, unless Spark 3.1 or later
+            # wrote them.
             if spark_version(footer) < (3, 1) or not footer.created_by.startswith("parquet-mr"):
                 doubtful |= int96_columns(footer)
             schema = footer.schema.to_arrow_schema()
@@ -135,12 +140,12 @@ class ParquetFiles:
         return cls(spark, [group for group in groups if group.rows], plain, owner, file_system)
 
     def renamed(self, old_names: Mapping[str, str]) -> "ParquetFiles":
-        """With the columns renamed, new name to old. Old names that it lacks are skipped."""
+        """A copy with the columns in a mapping from new name to old. Unknown ones are skipped."""
         names = {new: self.names[old] for new, old in old_names.items() if old in self.names}
         return replace(self, names=names)
 
     def has_no_nulls(self, names: Sequence[str]) -> bool:
-        """Whether it has these columns, and the footers say that they have no nulls."""
+        """Whether all these columns can be read, and the footers say that they have no nulls."""
         stored = [self.names.get(name, "") for name in names]
         return all(stored) and all(g.nulls.get(name) == 0 for g in self.groups for name in stored)
 
@@ -153,7 +158,7 @@ class ParquetFiles:
         return min(least), max(greatest)
 
     def overlapping(self, name: str, lower: int, upper: int) -> "ParquetFiles":
-        """Without the row groups in which this column never lies in [lower, upper)."""
+        """A copy without the row groups whose statistics put this column outside [lower, upper)."""
 
         def may_overlap(group: RowGroup) -> bool:
             least, greatest = group.bounds.get(self.names[name], (lower, upper))
@@ -162,9 +167,11 @@ class ParquetFiles:
         return replace(self, groups=list(filter(may_overlap, self.groups)))
 
     def drawn_ticks(self, time: str, size: int) -> Ints | None:
-        """Ticks between the bounds of random row groups, for a log too long to be worth reading.
+        """Approximate a sample of a time column from the row groups' statistics, reading no rows.
 
-        They say little unless the groups are sorted by time, so it returns None if they are not.
+        Each tick is drawn uniformly between the bounds of a random row group. Returns None if the
+        files are small enough to sample properly, or if the row groups are not roughly sorted by
+        time, as their bounds then say little.
         """
         rows, extent = np.array([group.rows for group in self.groups]), self.bounds(time)
         if extent is None or rows.sum() <= _FEW_ROWS or len(rows) < 4:
@@ -177,7 +184,7 @@ class ParquetFiles:
         return rng.integers(least[chosen], greatest[chosen], endpoint=True)
 
     def sampled_ticks(self, times: Sequence[str], size: int) -> pa.Table | None:
-        """Some columns of times in about `size` random rows, if the driver can read them all."""
+        """Sample about `size` rows of these time columns; None if the driver cannot read them."""
         if not 0 < self.rows <= _DRIVER_ROWS or not set(times) <= set(self.names):
             return None
         columns = {name: self.names[name] for name in times}
@@ -213,7 +220,7 @@ class ParquetFiles:
         return sum(group.rows for group in self.groups)
 
     def flow(self, types: Types) -> Flow:
-        """These columns in these types; a time read as long gives its ticks.
+        """A flow of these columns in these types. A time that is read as a long gives its ticks.
 
         Each row group is a split.
         """
@@ -234,7 +241,7 @@ class ParquetFiles:
         return Flow(splits, types, stage, is_repeatable=True)
 
     def time_index(self, first: str, last: str) -> TimeIndex | None:
-        """Each row group's least `first` and greatest `last`, where null is open."""
+        """The time index from each row group's least `first` and greatest `last`; null is open."""
         first, last = self.names[first], self.names[last]
         if not self.groups or any(first not in group.bounds for group in self.groups):
             return None

@@ -18,18 +18,18 @@ _NANOS = {"milliseconds": 10**6, "nanoseconds": 1}
 
 @dataclass(frozen=True)
 class RowGroup:
-    """The part of a file that is read at once."""
+    """A row group of a Parquet file, with its statistics from the footer."""
 
     file: FileStamp
     number: int
     rows: int
     nulls: Mapping[str, int]
     bounds: Mapping[str, tuple[int, int]]
-    """Of the columns of integers and times, in ticks."""
+    """The least and greatest value of each integer or time column. Times are in ticks."""
 
 
 def row_group(file: FileStamp, footer: pq.FileMetaData, schema: pa.Schema, number: int) -> RowGroup:
-    """One of the file's, from its footer."""
+    """The row group with this number, as the file's footer describes it."""
     group, nulls, bounds = footer.row_group(number), {}, {}
     for chunk in map(group.column, range(group.num_columns)):
         name, statistics = chunk.path_in_schema, chunk.statistics
@@ -54,7 +54,10 @@ def tables_of(
     schema: pa.Schema,
     table_rows: int = _TABLE_ROWS,
 ) -> Iterator[pa.Table]:
-    """The rows of these files and group numbers. `columns` has each one's name in the files."""
+    """Read these row groups, each given as a file and a number, as tables with `schema`.
+
+    `columns` maps each column of the schema to its name in the files.
+    """
 
     def table_of(pending: list[pa.RecordBatch]) -> pa.Table:
         table = pa.Table.from_batches(pending).combine_chunks()
@@ -75,7 +78,10 @@ def tables_of(
 
 @contextmanager
 def opened(file_system: FileSystem | None, stamp: FileStamp) -> Iterator[pq.ParquetFile]:
-    """A file that has not changed, whose checksums are verified, and whose errors name it."""
+    """Open a Parquet file with checksum verification, and raise if it has changed.
+
+    An I/O error gets the file's path added to its message.
+    """
     options = {"coerce_int96_timestamp_unit": "us", "page_checksum_verification": True}
     path, is_remote = stamp.path, file_system is not None
     stamp.check(file_system)
@@ -87,7 +93,10 @@ def opened(file_system: FileSystem | None, stamp: FileStamp) -> Iterator[pq.Parq
 
 
 def has_old_calendar(footer: pq.FileMetaData) -> bool:
-    """Spark 2 wrote Julian dates before 1582, as later ones can be told to."""
+    """Whether the file's dates before 1582 are in the Julian calendar.
+
+    Spark 2 wrote them that way, and so do later versions in legacy rebase mode.
+    """
     version = spark_version(footer)
     is_legacy = any(b"spark.legacy" in key for key in footer.metadata or {})
     return is_legacy or bool(version and version < (3, 0))
@@ -100,7 +109,7 @@ def spark_version(footer: pq.FileMetaData) -> tuple[int, ...]:
 
 
 def int96_columns(footer: pq.FileMetaData) -> set[str]:
-    """The columns of times in the format that Impala, Hive and Spark began with."""
+    """The columns stored as INT96, the legacy timestamp format of Impala, Hive and Spark."""
     return {each.path for each in footer.schema if each.physical_type == "INT96"}
 
 

@@ -7,13 +7,13 @@ from tga.plan.schema import EDGES
 
 _MOST_EDGES = 12_000_000
 _ROOM_BYTES = 1.55e9
-"""What is left of 2 GB in a worker that has loaded its libraries."""
+"""The memory that is left of 2 GB once a worker has loaded its libraries."""
 _COPIES_OF_AN_ID = 8
-"""Of a text id, for each edge: both ends as they arrive, as they are numbered, and in results."""
+"""The copies of a text id per edge: both ends as they arrive, as numbered, and in the results."""
 
 
 def task_edges(context: Context, node: Operator, kernel: KernelTraits | None = None) -> int:
-    """The limit for the node's operator, or for another kernel that runs on its result."""
+    """The most edges that a task may hold, for the node's own kernel or for the given one."""
     if (given := context.settings.max_task_edges) is not None:
         return given
     return edges_in_memory(context, node, kernel or node.traits.kernel or KernelTraits())
@@ -28,5 +28,5 @@ def edges_in_memory(context: Context, node: Operator, kernel: KernelTraits) -> i
 
 
 def engine_of(context: Context, node: Operator, kernel: KernelTraits | None = None) -> Engine:
-    """The distributed engine, with that limit."""
+    """The distributed engine, with `task_edges` as its limit on the edges in a task."""
     return Engine(node.spark, task_edges(context, node, kernel))

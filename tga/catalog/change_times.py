@@ -12,7 +12,7 @@ from tga.plan.schema import EDGES
 
 @statistic
 def change_times(context: Context, node: Operator) -> Ints:
-    """At least the times at which a graph, or anything that it is made from, changes; then OPEN."""
+    """A sorted superset of the times at which a graph changes, with `OPEN` as the last."""
     own = node.traits.new_times
     times = np.union1d(own.listed(context) if own else np.empty(0, np.int64), [OPEN])
     for graph in [] if own and own.replace_old else node.inputs:
@@ -41,7 +41,10 @@ def listing_takes_a_job(context: Context, node: Operator) -> bool:
 
 @statistic
 def _counts_by_operator(context: Context, node: Operator) -> dict[Operator, float]:
-    """Kept apart, so that an operator that is used twice counts once."""
+    """The estimated number of new change times that each operator in the plan adds.
+
+    The counts are keyed by operator, so that an operator that is used twice counts once.
+    """
     own = node.traits.new_times
     counts = {node: own.estimated_count(context)} if own else {}
     for graph in [] if own and own.replace_old else node.inputs:

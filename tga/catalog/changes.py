@@ -30,12 +30,12 @@ class LastChange(NamedTuple):
 
     @property
     def horizon(self) -> int:
-        """The first time before which every state has had a tick."""
+        """The earliest time by which every state has held for at least one tick."""
         return self.time + self.starts_a_state
 
 
 class ChangePoints(NamedTuple):
-    """The first time at which a graph changes and every so many after it; and the last."""
+    """Every n-th time at which a graph changes, starting with the first, and its last change."""
 
     times: Ints
     latest: int
@@ -45,7 +45,7 @@ class ChangePoints(NamedTuple):
 
 @statistic
 def lifetime(context: Context, node: Operator) -> Ticks | None:
-    """From the first start to the last end; None for an empty graph."""
+    """The period from a graph's first start to its last end; None for an empty graph."""
     if context.settings.optimize:
         if node.traits.keeps_lifetime:
             return lifetime(context, node.inputs[0])
@@ -74,7 +74,10 @@ def last_change_in(frame: DataFrame) -> LastChange:
 
 
 def timeline_of(context: Context, node: Operator) -> Step:
-    """The periods of no change in order, as `physical.distributed.timeline` gives them."""
+    """The step that lists, in order, the periods in which a graph does not change.
+
+    `physical.distributed.timeline` describes the columns.
+    """
 
     def run(vertices: Flow, edges: Flow) -> Flow:
         engine, busier = engine_of(context, node), larger_side(context, node)
@@ -94,7 +97,7 @@ def timeline_of(context: Context, node: Operator) -> Step:
 
 @statistic
 def change_points(context: Context, node: Operator, every: int) -> ChangePoints:
-    """Some changes of a graph that is not empty. Only those reach the driver."""
+    """One in `every` change times of a non-empty graph. Only those are collected to the driver."""
     rows = timeline_of(context, node).flow.frame.where(f"number % {every} = 0 OR is_last")
     table = to_arrow(rows.select(START, END, "number"))
     (start, end), number = periods(table), table["number"].to_numpy()

@@ -1,4 +1,4 @@
-"""What the properties of a graph were measured for."""
+"""The grains of a graph's properties: the periods, such as months, that each was measured for."""
 
 from collections.abc import Container
 
@@ -17,7 +17,7 @@ def grains_of(context: Context, node: Operator) -> Grains:
 
 
 def property_grain(context: Context, node: Operator, side: Side, name: str | None) -> PropertyGrain:
-    """The grain of a property. An identity column, or None, gives that of the rows' existence."""
+    """The grain of a property. For an identity column or None, the grain of the rows themselves."""
     is_property = name in node.schema[side].properties
     return grains_of(context, node).of(side, str(name) if is_property else EXISTENCE)
 
@@ -37,7 +37,7 @@ def message_grain(context: Context, node: Operator, message: Expression) -> Prop
 def grains_of_totals(
     context: Context, node: Operator, side: Side, among: Container[str]
 ) -> dict[Grain, list[str]]:
-    """Those of these properties that are totals, by their grain."""
+    """The names of the properties in `among` that are totals, grouped by their grain."""
     found: dict[Grain, list[str]] = {}
     for name in node.schema[side].totals:
         if name in among and (grain := property_grain(context, node, side, name).grain):

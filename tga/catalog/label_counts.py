@@ -33,7 +33,7 @@ def label_statistics(context: Context, node: Operator) -> Statistics:
 
 
 def known_statistics(node: Operator) -> Statistics | None:
-    """The label statistics, if having them takes no job."""
+    """The label statistics if they are stored or cached, or else None. This runs no job."""
     owner = node.without_hints
     if (stored := owner.stored_side(VERTICES)) and (found := stored.statistics):
         return owner.cache.get(_KEY, lambda: Statistics.from_json(found))
@@ -41,7 +41,10 @@ def known_statistics(node: Operator) -> Statistics | None:
 
 
 def assumed_statistics() -> Statistics:
-    """For a graph without labels that has not been counted: nothing is known that saves a check."""
+    """Placeholder statistics for a graph without labels that has not been counted.
+
+    The figures are chosen so that the planner cannot use them to skip any check.
+    """
     degrees = [Degrees(end, None, 1, 1, 1.0) for end in ENDS]
     vertices = LabelStatistics(
         None, states=3, lives=2, entities=1, loops=1, starts=[], ends=[], histograms={}, degrees=[]
@@ -50,7 +53,7 @@ def assumed_statistics() -> Statistics:
 
 
 def has_few_labels(context: Context, node: Operator) -> bool:
-    """Whether there are labels, and they are kinds of things rather than their names."""
+    """Whether the graph has labels, and few enough that they are categories rather than names."""
     sides = [side for side in Side if "label" in node.schema[side].types]
     labels = (state_flow(context, node, s).frame.select(label_of(node.schema, s)) for s in sides)
     return bool(sides) and all(each.distinct().count() <= _FEW_LABELS for each in labels)
@@ -70,7 +73,7 @@ def label_of(schema: Schema, side: Side) -> Column:
 
 
 def has_label(label: Column, labels: Collection[Label]) -> Column:
-    """Whether it is one of these, of which None is one."""
+    """The condition that `label` is one of `labels`. None among them matches a null label."""
     is_named = label.isin(sorted(name for name in labels if name is not None))
     return is_named | label.isNull() if None in labels else is_named
 
@@ -94,7 +97,11 @@ def _counted(context: Context, node: Operator) -> Statistics:
 def _with_links(
     context: Context, node: Operator, known: dict[Label, LabelStatistics]
 ) -> dict[Label, LabelStatistics]:
-    """Where both ends have several labels, the degrees do not say which go together."""
+    """Add to each edge label's statistics the pairs of vertex labels that its edges connect.
+
+    This takes a join, so it is done only where both ends have several labels. Elsewhere the degrees
+    already tell the pairs.
+    """
 
     def is_open(own: LabelStatistics) -> bool:
         return min(sum(each.end == end for each in own.degrees) for end in ENDS) > 1
@@ -153,7 +160,7 @@ def _degrees(counts: list[Counts]) -> dict[Label, list[Degrees]]:
 
 
 def _added(tables: list[pa.Table], keys: int) -> list[tuple]:
-    """The rows, added up where their first columns agree."""
+    """Group the tables' rows by their first `keys` columns, and sum the other columns."""
     totals: dict[tuple, tuple] = {}
     for table in tables:
         for row in zip(*table.to_pydict().values(), strict=True):

@@ -12,20 +12,23 @@ Label = str | None
 
 @dataclass(frozen=True)
 class Histogram:
-    """One property, or the elements of an array. Shares are of all rows of the label."""
+    """The distribution of one property's values, or of its elements if it is an array.
+
+    Shares are fractions of all rows of the label.
+    """
 
     present: float
     common: dict[str, list[float]]
-    """The share of each frequent value, among the rows that start in each stretch of time."""
+    """The share of each frequent value, within each quartile of the rows' start times."""
     other: float
-    """The share of any one other value."""
+    """The average share of a value that is not in `common`."""
     quantiles: list[float]
-    """Empty unless the values are numbers."""
+    """The quantiles of the values. The list is empty unless they are numbers."""
 
 
 @dataclass(frozen=True)
 class Degrees:
-    """The edges of one label at one end, where that has one label."""
+    """The degrees of the vertices with one `label`, at one `end` of the edges with one label."""
 
     end: str
     label: Label
@@ -39,25 +42,25 @@ class Degrees:
 
 @dataclass(frozen=True)
 class LabelStatistics:
-    """The vertices, or edges, of one label."""
+    """The statistics of the vertices, or of the edges, that have one label."""
 
     label: Label
     states: int
     lives: int
-    """Maximal periods of existence."""
+    """The number of maximal periods in which an entity exists."""
     entities: int
     loops: int
     starts: list[float]
-    """Quantiles, in ticks. The stretches of a histogram lie between every fourth."""
+    """The quantiles of the start times, in ticks. Every fourth bounds a histogram's quartile."""
     ends: list[float]
     histograms: dict[str, Histogram]
     degrees: list[Degrees]
     links: list[list[Label]] | None = None
-    """The labels at `src` and `dst` of these edges, unless every pair from `degrees` may occur."""
+    """The pairs of labels at `src` and `dst`, or None if every pair from `degrees` may occur."""
 
     @property
     def joined(self) -> list[tuple[Label, Label]]:
-        """The labels that the two ends of such an edge have at some time."""
+        """The pairs of vertex labels that an edge with this label may connect."""
         ends = ([each.label for each in self.degrees if each.end == end] for end in ENDS)
         return [(src, dst) for src, dst in self.links or product(*ends)]
 
@@ -69,7 +72,7 @@ class Statistics:
     vertices: Mapping[Label, LabelStatistics]
     edges: Mapping[Label, LabelStatistics]
     labels_are_fixed: bool
-    """No vertex has two labels, or a label at one time and none at another."""
+    """Whether every vertex has the same label, or none, throughout its life."""
 
     def of(self, side: Side, labels: Collection[Label] | None = None) -> list[LabelStatistics]:
         """The statistics of some labels, or of all."""
@@ -77,13 +80,13 @@ class Statistics:
         return [each for label, each in known.items() if labels is None or label in labels]
 
     def to_json(self) -> dict[str, Any]:
-        """The form in which a manifest stores them."""
+        """The statistics as JSON, for a stored graph's manifest."""
         sides = {side.value: [asdict(each) for each in self.of(side)] for side in Side}
         return sides | {"labels_are_fixed": self.labels_are_fixed}
 
     @classmethod
     def from_json(cls, found: Mapping[str, Any]) -> "Statistics":
-        """From a manifest."""
+        """Read the statistics from the JSON that `to_json` gives."""
 
         def label_of(own: dict[str, Any]) -> LabelStatistics:
             nested: dict[str, Any] = {

@@ -1,4 +1,4 @@
-"""How a figure gets into the catalog."""
+"""The decorator that caches a statistic on its operator."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -14,7 +14,10 @@ _Figure = TypeVar("_Figure")
 def statistic(
     compute: Callable[Concatenate[Context, _Node, _Arguments], _Figure],
 ) -> Callable[Concatenate[Context, _Node, _Arguments], _Figure]:
-    """Compute a fact about a graph once, in VE. It must not depend on the session's settings."""
+    """Decorate a function so that it runs once for each operator and arguments, in VE.
+
+    The result is cached without regard to the session's settings, so it must not depend on them.
+    """
 
     @wraps(compute)
     def cached(

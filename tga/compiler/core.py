@@ -1,7 +1,7 @@
-"""The compiler asks each operator for one side with some properties, and does only what that takes.
+"""The compiler, which turns one side of an operator, with the requested properties, into steps.
 
-It lowers the operator in each representation that can do the work, and takes the cheapest way to
-the representation and form in which the rows were asked for.
+It lowers the operator in each representation that can do the work. It then picks the plan that is
+cheapest, including the conversion to the requested representation and form.
 """
 
 import sys
@@ -39,9 +39,10 @@ _DEEPEST_RECURSION = 12_000
 
 @contextmanager
 def planning(node: Operator) -> Iterator[tuple[Context, Operator]]:
-    """The compiler that the node's session asks for, and the plan to give it."""
+    """Check a node's sources, and yield a compiler for its session with the optimized plan."""
     limit = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(limit, _DEEPEST_RECURSION))  # An operator takes some twenty frames.
+    # Compiling one operator takes about twenty stack frames.
+    sys.setrecursionlimit(max(limit, _DEEPEST_RECURSION))
     try:
         check_executors(node.spark)
         for stored in node.stored_sources:
@@ -60,7 +61,10 @@ def planning(node: Operator) -> Iterator[tuple[Context, Operator]]:
 
 @dataclass
 class Compiler(Context):
-    """Makes steps in one placement, and keeps them with their operators, so graphs share them."""
+    """Compiles operators to steps in one placement.
+
+    Steps are cached on their operators, so graphs with a common subplan share them.
+    """
 
     settings: Settings
     placement: Placement = IN_VE
@@ -73,20 +77,23 @@ class Compiler(Context):
         return Compiler(self.settings, placement)
 
     def optimized(self, node: Operator) -> Operator:
-        """The plan after the rules, unless the session has turned them off."""
+        """The plan after the rewrite rules, unless the session has turned optimization off."""
         return rewritten(node) if self.settings.optimize else node
 
     def rows(
         self, node: Operator, side: Side, properties: Iterable[str] = (), form: Form = OVERLAPPING
     ) -> Step:
-        """One side with those of these properties that it has, in this form or a better one."""
+        """The step for one side with these properties, in at least this form.
+
+        See `Context.rows`.
+        """
         needed = node.schema[side].readable.intersection(properties)
         form = OVERLAPPING if node.schema[side].origin is Origin.EVENTS else form
         key = self, side, needed, form
         return node.cache.get(key, lambda: self._rows(node, side, needed, form))
 
     def states(self, node: Operator, side: Side, also: Iterable[str] = ()) -> Step:
-        """One side as users see it."""
+        """The step for one side with all its properties, coalesced. See `Context.states`."""
         needed = frozenset(also).union(node.schema[side].properties)
 
         def in_ve() -> Step:
@@ -99,7 +106,7 @@ class Compiler(Context):
         return self.converted(node.cache.get((self.settings, side, needed, "states"), in_ve))
 
     def occurrences(self, node: Operator, also: Iterable[str] = ()) -> Step:
-        """The edges, of which those that came from events have a row for each grain."""
+        """The step for the edges, with a row per grain if they were aggregated from events."""
         if node.schema.edges.origin is not Origin.GRAINS:
             return self.states(node, EDGES, also)
 
@@ -185,7 +192,7 @@ class Compiler(Context):
         return options[best].because(lambda: choice.reason(self, node, note, seconds))
 
     def _coalesced(self, node: Operator, keys: list[str], step: Step) -> Step:
-        """By key, or block by block if the rows can be read so and that is cheaper."""
+        """Coalesce a step's rows by key, or block by block if that is possible and cheaper."""
         ways = [step.coalesced(keys)]
         if self.placement == IN_VE and choice.may_coalesce_by_block(self, node, step):
             in_blocks = self.at(node.placement_in(Representation.HG)).converted(step)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from tga.plan.placement import Representation
 from tga.plan.steps import Primitive as P
 
-# For each row that a primitive takes in: in VE, RG, OG and HG, whose blocks fit the
-# processor's cache.
+# The nanoseconds per input row of each primitive in VE, RG, OG and HG. HG is often faster, as its
+# blocks fit the processor's cache.
 _PRIMITIVES = {
     **dict.fromkeys([P.SCAN, P.CACHE, P.REPARTITION], (60, 0, 0, 0)),
     **dict.fromkeys([P.CLIP, P.ENDS], (10, 10, 40, 10)),
@@ -30,7 +30,7 @@ _PACKED_SHUFFLE = 170, 190, 280, 140
 _ENGINE_ROUND, _ENGINE_STAGES = 100, 8
 _LISTING = 200
 
-# Spark's own operators, which run pattern queries.
+# The rates of Spark's own operators, which run pattern queries.
 _SCAN, _PROBE, _OUTPUT, _SHUFFLE, _BUILD, _FOLD = 25, 30, 25, 260, 200, 350
 _READ_STORED, _READ_COMPUTED = 40, 500
 _BROADCAST = 300
@@ -40,7 +40,7 @@ _PYTHON_STAGE_SECONDS, _JVM_STAGE_SECONDS, _CONVERSION_SECONDS = 0.15, 0.05, 0.0
 
 
 class CostModel(NamedTuple):
-    """Each method gives the seconds of one piece of work on so many cores."""
+    """Estimates the seconds that each kind of work takes on this many cores."""
 
     cores: int
 
@@ -53,7 +53,7 @@ class CostModel(NamedTuple):
         largest_share: float = 0.0,
         rounds: int = 0,
     ) -> float:
-        """One step. A single task has to do the `largest_share` of its work."""
+        """The seconds for one step, of whose work a single task must do `largest_share`."""
         place = list(Representation).index(representation)
         rate, stages = _PRIMITIVES[primitive][place], 0
         if shuffles:
@@ -64,41 +64,41 @@ class CostModel(NamedTuple):
         return rows * rate / 1e9 * share + stages * _PYTHON_STAGE_SECONDS
 
     def numbering_periods(self, rows_read: float | None) -> float:
-        """Setting up RG or OG, with a pass over so many rows or without any."""
+        """The seconds to list the periods for RG or OG. `rows_read` is None if no job is needed."""
         job = 0.0 if rows_read is None else _PYTHON_STAGE_SECONDS + rows_read * _LISTING / 1e9
         return _CONVERSION_SECONDS + job
 
     def read(self, rows: float, is_stored: bool) -> float:
-        """Getting a side's rows from files, or from the plan that computes them."""
+        """The seconds to read rows from stored files, or else to compute them from a plan."""
         return self._parallel(rows * (_READ_STORED if is_stored else _READ_COMPUTED))
 
     def scan(self, rows: float) -> float:
-        """Trying conditions on rows."""
+        """The seconds to evaluate filters on this many rows."""
         return self._parallel(rows * _SCAN)
 
     def hash_join(self, pairs: float, result: float) -> float:
-        """Looking at so many pairs, once the inputs are in place."""
+        """The seconds for a hash join to probe `pairs` pairs and output `result` rows."""
         return self._parallel(pairs * _PROBE + result * _OUTPUT)
 
     def shuffle(self, large: float, small: float) -> float:
-        """Bringing both inputs of a join together."""
+        """The seconds to shuffle both inputs of a join, and to build the smaller's hash table."""
         return self._parallel((large + small) * _SHUFFLE + small * _BUILD) + 2 * _JVM_STAGE_SECONDS
 
     def broadcast(self, rows: float) -> float:
-        """Sending one input of a join to all tasks, which the driver does alone."""
+        """The seconds to broadcast one input of a join, which the driver does on one core."""
         return rows * _BROADCAST / 1e9 + _JVM_STAGE_SECONDS
 
     def fold(self, rows: float, groups: float) -> float:
-        """Grouping rows, and counting those of each group."""
+        """The seconds to group rows and to count the rows of each group."""
         return self._parallel(rows * _PROBE * 2 + groups * _FOLD) + _JVM_STAGE_SECONDS
 
     def semi_join(self, rows: float, other: float, ids: float) -> float:
-        """Keeping the rows whose vertex is among the distinct ids of the other input."""
+        """The seconds for a semi-join that broadcasts the distinct `ids` of the `other` rows."""
         probing = self._parallel((rows + 2 * other) * _PROBE)
         return probing + self.broadcast(ids) + _JVM_STAGE_SECONDS
 
     def search(self, edges: float, matches: float) -> float:
-        """Matching a time-bounded pattern in a kernel, over blocks of so many edges in all."""
+        """The seconds for a kernel to match a time-bounded pattern in this many edges."""
         return self._parallel(edges * _SEARCH + matches * _OUTPUT * 4) + 2 * _PYTHON_STAGE_SECONDS
 
     def _parallel(self, nanoseconds: float) -> float:

@@ -31,7 +31,7 @@ class Estimate(NamedTuple):
     seconds: float
     rows: float
     time_index: TimeIndex | None
-    """That of the splits from which its rows can be had without a shuffle."""
+    """The time index of the splits, if any, that give the step's rows without a shuffle."""
 
 
 class _Overhead(NamedTuple):
@@ -51,7 +51,7 @@ def estimate(context: Context, step: Step) -> Estimate:
         inputs = [estimate(context, before) for before in step.inputs]
         rows = inputs[0].rows if step.size_of is None else sampled_rows(context, *step.size_of).rows
         taken = sum(each.rows for each in inputs) if inputs else rows
-        # What a cache took to fill is the same for every choice.
+        # Filling a cache costs the same whichever plan is chosen, so it is left out.
         before = 0.0 if step.primitive is P.CACHE else sum(each.seconds for each in inputs)
         own = _own_seconds(context, step, taken, _reads_by_block(context, step, inputs))
         return Estimate(before + own, rows, _time_index(context, step, inputs))
@@ -106,7 +106,7 @@ def _own_seconds(context: Context, step: Step, rows: float, reads_by_block: bool
 
 
 def _hub_share(context: Context, step: Step) -> float:
-    """A join on one end of the edges gives all of a hub's to one task."""
+    """The share of the edges at the busiest vertex, all of which a join sends to one task."""
     while step.size_of is None:
         step = step.inputs[0]
     return sampled_rows(context, *step.size_of).hub_share

@@ -16,14 +16,14 @@ _MOST_PERIODS = {Representation.OG: 4096, Representation.RG: 1_000_000}
 _MOST_SNAPSHOT_ROWS = 5_000_000_000
 _SNAPSHOTS_TOGETHER = 4
 _LEAST_SPLITS = 4
-"""With fewer, every task would read most of the rows."""
+"""The fewest splits for coalescing by block. With fewer, every task would read most of the rows."""
 _TOO_LARGE = "may not hold these snapshots in one task"
 
 
 def candidates(
     context: Context, node: Operator, side: Side, needed: Names
 ) -> tuple[list[Representation], str]:
-    """The representations to choose from, and a note on what `using` had to do with that."""
+    """The representations that may run a node, and a note for `explain` on what `using` did."""
     if node.runs_only_in_ve:
         return [Representation.VE], ""
     note = ""

@@ -10,7 +10,10 @@ from tga.time.frames import frame_in_time
 
 
 def states(node: Operator, side: Side, must_add_up: bool = False) -> DataFrame:
-    """The coalesced rows of one side. If they `must_add_up`, no total is in two of them."""
+    """The coalesced rows of one side, as a DataFrame.
+
+    With `must_add_up`, reading it fails if a vertex's total is repeated in several rows.
+    """
     relation = node.schema[side]
     with planning(node) as (context, plan):
         flow = context.states(plan, side).flow.select(relation.columns(relation.properties))

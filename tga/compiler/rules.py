@@ -1,8 +1,8 @@
 """Rewrites that give the same graph for less work.
 
-Pruning, lazy coalescing and the omission of needless constrains depend on what is asked of a
-node rather than on its shape, and are therefore the compiler's. No filter moves before an
-operator that removes rows, as its condition could fail on those.
+Column pruning, lazy coalescing and the omission of needless constrains are done by the compiler, as
+they depend on what is asked of a node rather than on the plan's shape. No filter is pushed below an
+operator that removes rows, as its condition could raise an error on the removed rows.
 """
 
 from dataclasses import replace
@@ -24,7 +24,7 @@ from tga.time.domain import ALWAYS, Ticks
 
 
 def merge_slices(node: Operator) -> Operator | None:
-    """Two slices are one."""
+    """Merge two nested slices into one, for the intersection of their periods."""
     match node:
         case Slice(child=Slice() as inner):
             return _sliced(inner.child, inner.period.within(node.period))
@@ -32,7 +32,7 @@ def merge_slices(node: Operator) -> Operator | None:
 
 
 def slice_before_operator(node: Operator) -> Operator | None:
-    """An operator that works per snapshot commutes with a slice."""
+    """Push a slice below an operator that works snapshot by snapshot."""
     match node:
         case Slice(child=child, period=period) if child.traits.commutes_with_slice:
             return child.with_inputs(lambda graph: _sliced(graph, period))
@@ -40,7 +40,7 @@ def slice_before_operator(node: Operator) -> Operator | None:
 
 
 def slice_into_source(node: Operator) -> Operator | None:
-    """A source skips the rows outside a slice."""
+    """Push a slice into a source, which then skips the rows outside the period."""
     match node:
         case Slice(child=Source() as source, period=period):
             return replace(source, period=source.period.within(period))
@@ -51,7 +51,11 @@ def slice_into_source(node: Operator) -> Operator | None:
 
 
 def slice_end_before_since_first(node: Operator) -> Operator | None:
-    """Vertices that stay depend on the edges before a slice, but not on those after it."""
+    """Push the end of a slice, but not its start, below `SinceFirst`.
+
+    A vertex that exists from its first edge on depends on the edges before the slice, but not on
+    those after it.
+    """
     match node:
         case Slice(child=SinceFirst(child=Source() as source) as staying, period=period):
             if period.end < source.period.end:
@@ -61,7 +65,7 @@ def slice_end_before_since_first(node: Operator) -> Operator | None:
 
 
 def merge_filters(node: Operator) -> Operator | None:
-    """Two filters on one side are one, and so constrain the edges once."""
+    """Merge two filters on the same side into one, so that the edges are constrained only once."""
     match node:
         case Filter(child=Filter() as inner) if inner.side is node.side:
             return _filtered(inner.child, node.side, inner.conditions + node.conditions)
@@ -69,7 +73,7 @@ def merge_filters(node: Operator) -> Operator | None:
 
 
 def filter_before_map(node: Operator) -> Operator | None:
-    """A filter that reads nothing that a map computes comes first."""
+    """Push a filter below a map, if it reads no property that the map computes."""
     match node:
         case Filter(child=Map() as mapping):
             if node.traits.reads_periods or mapping.traits.reads_periods:
@@ -81,7 +85,7 @@ def filter_before_map(node: Operator) -> Operator | None:
 
 
 def filter_before_union(node: Operator) -> Operator | None:
-    """A filter on identity holds alike in both operands."""
+    """Push a filter that reads only identity columns into both operands of a union."""
     match node:
         case Filter(child=Merge(in_both=False) as union) if _reads_identity_only(node):
             return union.with_inputs(lambda graph: _filtered(graph, node.side, node.conditions))
@@ -89,7 +93,7 @@ def filter_before_union(node: Operator) -> Operator | None:
 
 
 def filter_into_events(node: Operator) -> Operator | None:
-    """A filter on the identity of edges is one on their events."""
+    """Push a filter that reads only the edges' identity columns into the scan of their events."""
     match node:
         case Filter(child=Events() as events) if node.side is EDGES:
             if _reads_identity_only(node) and events.period == ALWAYS:

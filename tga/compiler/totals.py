@@ -1,4 +1,4 @@
-"""The steps that keep each total with its own grain."""
+"""Steps that keep each total, such as a monthly sum, in exactly one row for its grain."""
 
 from functools import partial
 
@@ -27,14 +27,17 @@ _VERTEX_IS_CUT = (
 
 
 def totals_apart(context: Context, node: Operator, side: Side, rows: Flow) -> Flow:
-    """The rows, of which those with a total last one grain each, so that they add up."""
+    """Split the rows that have a total into one row per grain, so that the totals add up."""
     for grain, names in grains_of_totals(context, node, side, rows.types).items():
         rows = per_grain(rows, grain.grid, names)
     return rows
 
 
 def may_cut_totals(context: Context, node: Operator, side: Side, needed: Names) -> bool:
-    """Whether only the data can show that the operator leaves these totals of edges whole."""
+    """Whether the operator may cut an edge inside the grain of a needed total.
+
+    If so, the rows must be checked at run time.
+    """
     if side is not EDGES or not node.cuts_edges or needed.isdisjoint(node.schema.edges.totals):
         return False
     coarse = [grain for grain in grains_of_totals(context, node, side, needed) if not grain.is_tick]
@@ -42,14 +45,14 @@ def may_cut_totals(context: Context, node: Operator, side: Side, needed: Names) 
 
 
 def with_whole_totals(context: Context, node: Operator, needed: Names, coalesced: Step) -> Step:
-    """The same edges, which fail if one with a total starts or ends inside its grain."""
+    """Add a check that raises if an edge with a total starts or ends inside its grain."""
     totals = grains_of_totals(context, node, EDGES, needed)
     check = partial(_checked, totals, [OPEN, *grains_of(context, node).sliced_at], _EDGE_IS_CUT)
     return coalesced.then(coalesced.operator, None, lambda flow: flow.map(check))
 
 
 def with_whole_vertex_totals(context: Context, node: Operator, states: Flow) -> Flow:
-    """The same vertices, which fail if another property has cut a total into several rows."""
+    """Add a check that raises if another property has cut a vertex's total into several rows."""
     found = grains_of_totals(context, node, VERTICES, states.types)
     totals = {grain: names for grain, names in found.items() if not grain.is_tick}
     others = set(node.schema.vertices.properties).difference(*found.values())

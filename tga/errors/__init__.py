@@ -69,7 +69,10 @@ def warn(message: str, category: type[Warning] = DataWarning) -> None:
 
 
 def optional_import(module: str, extra: str, why: str = "") -> Any:
-    """An optional module, which this extra of the package installs. `why` begins the error."""
+    """Import an optional module, or raise a `SetupError` that names the extra to install.
+
+    `why` is put at the start of the error's message.
+    """
     try:
         return importlib.import_module(module)
     except ImportError:
@@ -79,12 +82,12 @@ def optional_import(module: str, extra: str, why: str = "") -> Any:
 
 
 def listed(names: Iterable[object]) -> str:
-    """Names for a message."""
+    """The names, quoted and joined by commas for an error message, or "none" if there are none."""
     return ", ".join(map(repr, names)) or "none"
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.0) -> str:
-    """A sentence that suggests the likeliest of the known names, if one is as like as `cutoff`."""
+    """A "Did you mean" hint with the closest known name; empty if that scores below `cutoff`."""
     by_lowercase = {each.lower(): each for each in known}
     close = difflib.get_close_matches(name.lower(), by_lowercase, 1, cutoff)
     return f" Did you mean {by_lowercase[close[0]]!r}?" if close else ""

@@ -45,7 +45,7 @@ def unsupported(spark: SparkSession, work: str) -> SetupError:
 
 
 def root_cause(error: Exception) -> str:
-    """The line that matters in an error that came through the JVM."""
+    """The one-line message of the innermost cause of an error that came through the JVM."""
     text = str(error).strip()
     causes = re.findall(r"^(?:Caused by)?: (.*)$", text, re.MULTILINE)
     in_python = [message for _, message in _python_errors(error)]
@@ -65,7 +65,7 @@ def condition_of(error: Exception) -> str:
         with suppress(Py4JError):
             cause = error.java_exception
             name = condition_name(cause)
-            # Spark 3.5 may wrap a task's error in a nameless one for the job.
+            # Spark 3.5 may wrap a task's error in an error for the job, which has no condition.
             while not name and (cause := cause.getCause()):
                 name = condition_name(cause)
     return (name or "").partition(".")[0]

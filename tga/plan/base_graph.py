@@ -1,4 +1,4 @@
-"""What the methods of `TGraph`, which live in their operators' files, know of it."""
+"""The base class of `TGraph`, for its methods that are defined in their operators' files."""
 
 from collections.abc import Sequence
 from typing import Any, Self, TypeVar
@@ -8,11 +8,11 @@ from tga.plan.operator import Operator
 
 
 class BaseGraph:
-    """A graph, as its plan."""
+    """A graph, which is a wrapper around the root operator of its logical plan."""
 
     _node: Operator
     _views: Sequence[Any] = ()
-    """They belong to this object and not to its plan, so no graph made from it has them."""
+    """The graph's views. They are not part of its plan, so derived graphs do not inherit them."""
 
     @classmethod
     def _of(cls, node: Operator) -> Self:

@@ -1,4 +1,4 @@
-"""The one owner of what has been computed for an operator."""
+"""The cache that holds everything that has been computed for an operator."""
 
 from collections.abc import Callable, Hashable
 from functools import partial
@@ -15,8 +15,8 @@ Result = TypeVar("Result")
 class Cache:
     """Statistics and plans, which live on the driver for as long as their owner does.
 
-    That of a graph on which the user has called `cache()` also `keeps_rows` in Spark, for as long
-    as that graph or one that is made from it is in use.
+    If the user has called `cache()` on a graph, its cache has `keeps_rows` set. It then also keeps
+    rows in Spark, for as long as that graph or one that is derived from it is in use.
     """
 
     def __init__(self, keeps_rows: bool = False) -> None:
@@ -27,7 +27,10 @@ class Cache:
             free_with(self, partial(_release_all, self._rows))
 
     def get(self, key: Hashable, compute: Callable[[], Result]) -> Result:
-        """What `compute` gave when this key was first asked for."""
+        """The value under this key.
+
+        `compute` is called only the first time that it is asked for.
+        """
         if key not in self._values:
             self._values[key] = compute()
         return self._values[key]
@@ -43,7 +46,7 @@ class Cache:
         store: Callable[[Result], Result],
         version: Hashable = None,
     ) -> Result:
-        """Rows that `store` has put into Spark's storage, or else just the computed ones.
+        """The rows from `compute`. If `keeps_rows`, they are persisted by `store` and reused.
 
         Only the last `version` of a key is kept.
         """

@@ -18,21 +18,24 @@ class Regridding(NamedTuple):
 
     grain: Grain
     looks_back: bool = False
-    """It is made from the time before the period instead, as in `rolling`."""
+    """Whether the state is made from the time before its period instead, as in `rolling`."""
 
     def settled_until(self, input_until: Ints) -> Ints:
-        """If the input is settled before these times, before which is the result?"""
+        """Given times before which the input is final, the times before which the result is."""
         grid = self.grain.grid
         return grid.bound(grid.number(input_until) + int(self.looks_back))
 
 
 @dataclass(frozen=True)
 class Foresight:
-    """The regriddings on each way from a source to the graph."""
+    """How far a graph's states depend on later data.
+
+    `ways` has the sequence of regriddings on each path in the plan from a source to the graph.
+    """
 
     ways: frozenset[tuple[Regridding, ...]] = frozenset([()])
     sees_ends: bool = False
-    """An expression has read when a row ends, which any later data may change."""
+    """Whether an expression has read a row's end, which any later data may change."""
 
     @property
     def is_plain(self) -> bool:
@@ -51,18 +54,18 @@ class Foresight:
         return sorted({str(step.grain.name) for step in steps if not step.looks_back})
 
     def then(self, grain: Grain | None, looks_back: bool = False) -> "Foresight":
-        """After one more regridding, if there is a grain."""
+        """The foresight after a regridding to this grain. It is unchanged if `grain` is None."""
         if grain is None or (grain.is_tick and not looks_back):
             return self
         ways = frozenset((*way, Regridding(grain, looks_back)) for way in self.ways)
         return replace(self, ways=ways)
 
     def combined_with(self, other: "Foresight") -> "Foresight":
-        """That of a graph which is made from two."""
+        """The foresight of a graph that is made from this graph and the other."""
         return Foresight(self.ways | other.ways, self.sees_ends or other.sees_ends)
 
     def settled_until(self, now: Ints) -> Ints:
-        """For each time: the states before the result follow from the data before that time."""
+        """For each time in `now`, the time before which states depend only on data before it."""
 
         def along(way: tuple[Regridding, ...]) -> Ints:
             return reduce(lambda until, step: step.settled_until(until), way, now)

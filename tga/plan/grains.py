@@ -12,20 +12,20 @@ from tga.time.domain import Ticks
 from tga.time.grain import Grain
 
 EXISTENCE = f"{RESERVED_PREFIX}existence"
-"""Stands beside the properties for the fact that a vertex or an edge is there."""
+"""The name of a pseudo-property whose grain is the grain of a vertex's or edge's existence."""
 
 
 @dataclass(frozen=True)
 class PropertyGrain:
-    """What one property was measured for. Without a grain, it came with periods."""
+    """The grain that one property was measured for. It is None for values given with periods."""
 
     grain: Grain | None = None
     is_mixed: bool = False
-    """It comes from values of different grains, or from some with a grain and some without."""
+    """Whether the property mixes different grains, or values with a grain and values without."""
 
     @classmethod
     def computed_from(cls, inputs: Iterable["PropertyGrain"]) -> "PropertyGrain":
-        """The grain of a value computed from these. It has one if just one occurs among them."""
+        """The grain of a value computed from these inputs: their grain, if they have just one."""
         inputs = list(inputs)
         grains = {each.grain for each in inputs} - {None}
         is_mixed = len(grains) > 1 or any(each.is_mixed for each in inputs)
@@ -49,7 +49,7 @@ class Cuts(IntEnum):
 
 @dataclass(frozen=True)
 class Grains:
-    """A graph's own grain, and that of each property. One that is not listed has none."""
+    """The grain of a graph and of each of its properties. An unlisted property has no grain."""
 
     grain: Grain | None = None
     properties: Mapping[tuple[Side, str], PropertyGrain] = field(default_factory=dict)
@@ -85,7 +85,7 @@ class Grains:
         return after.cut_by(Cuts.SLICES) if self.grain and self.grain.is_cut_by(period) else after
 
     def combined_with(self, other: "Grains") -> "Grains":
-        """The grain and the cuts of a graph that is made from two; its properties have none yet."""
+        """The grains of a graph made from two. The caller must add the grains of its properties."""
         foresight, bounds = (
             self.foresight.combined_with(other.foresight),
             self.sliced_at | other.sliced_at,

@@ -9,7 +9,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 TOTAL_RULES = "sum", "min", "max", "list"
-"""The functions whose results for two sets of events give that for both."""
+"""The decomposable functions: their results for two sets of events combine into that for both."""
 
 
 class Origin(StrEnum):
@@ -18,7 +18,7 @@ class Origin(StrEnum):
     STATES = "states"
     """Facts that hold for a period. They are coalesced."""
     EVENTS = "events"
-    """Each row happened once. No two rows merge, be they tied, adjacent or equal."""
+    """Each row is one event. Rows never merge, even if they are simultaneous, adjacent or equal."""
     GRAINS = "grains"
     """The events of one pair in one grain are one edge."""
     LASTING = "lasting"
@@ -37,7 +37,7 @@ class Origin(StrEnum):
         return self in (Origin.EVENTS, Origin.GRAINS)
 
     def combined_with(self, other: "Origin") -> "Origin":
-        """That of rows which come from either."""
+        """The origin of a union of rows of this origin and rows of the other."""
         if self is other:
             return self
         return Origin.MIXED if self.has_events or other.has_events else Origin.LASTING
@@ -48,26 +48,29 @@ class Meaning(NamedTuple):
 
     origin: Origin = Origin.STATES
     rule: str = ""
-    """A function of `edge_agg`; "single", for the value of the one event that has an edge's key; or
-    "map", for what an expression has made of totals."""
+    """The function that made the values, or "" if none did.
+
+    It is a function of `edge_agg`; "single", for the value of the one event that has an edge's key;
+    or "map", for the result of an expression on totals.
+    """
 
     @property
     def is_list(self) -> bool:
-        """Whether it lists the values of events, of which aggregates and weights take each."""
+        """Whether the property lists events' values, which aggregates and weights take singly."""
         return self.rule == "list" and self.origin is not Origin.STATES
 
     @property
     def is_total(self) -> bool:
-        """Whether it sums up the events of one grain, and so can be neither cut nor merged."""
+        """Whether the property aggregates one grain's events, and so cannot be cut or merged."""
         return self.origin is Origin.GRAINS and self.rule in (*TOTAL_RULES, "single", "map")
 
     @property
     def is_balance(self) -> bool:
-        """Whether one event may be in its values at several times, so that they do not add up."""
+        """Whether one event may count in the property at several times, which rules out sums."""
         return self.origin is Origin.LASTING and self.rule in ("sum", "list", "map")
 
     def made_by(self, function: str) -> "Meaning":
-        """The meaning of an aggregate of such values."""
+        """The meaning of the result of aggregating this property with `function`."""
         origin = Origin.GRAINS if self.origin.is_counted else self.origin
         if origin is Origin.MIXED:
             origin = Origin.STATES
@@ -75,19 +78,19 @@ class Meaning(NamedTuple):
 
     @property
     def rule_at_one_time(self) -> str | None:
-        """The function that joins values which meet at one time, unless nothing says which."""
+        """The default function for combining values that hold at the same time, or None."""
         if self.origin.has_events or self.rule == "single":
             return "list"
         return self.rule if self.origin is not Origin.STATES and self.rule in TOTAL_RULES else None
 
     @property
     def rule_over_time(self) -> str | None:
-        """The function that joins the values of several times, unless nothing says which."""
+        """The default function for combining values from different times, or None."""
         return None if self.is_balance else self.rule_at_one_time
 
     @property
     def rule_by_period(self) -> str:
-        """The function for a table with one row for each period. A state has its last value."""
+        """The function that gives one value for each period of a table. For states it is "last"."""
         if self.rule_over_time and self.rule != "single":
             return self.rule_over_time
         if self.is_balance:
@@ -98,7 +101,7 @@ class Meaning(NamedTuple):
 
     @classmethod
     def computed_from(cls, inputs: Iterable["Meaning"]) -> "Meaning":
-        """The meaning of an expression that reads such values."""
+        """The meaning of an expression that reads values with these meanings."""
         inputs = [each for each in inputs if each.origin is not Origin.STATES]
         if any(each.is_balance for each in inputs):
             return cls(Origin.LASTING, "map")

@@ -43,14 +43,17 @@ class AggregationRules:
     single: frozenset[str] = field(default_factory=frozenset)
     """The properties that never receive several values, and so stay as they are."""
     rule_of: Callable[[str], str | None] = lambda _: None
-    """The function that a property has of its own, if the user gives no default."""
+    """Gives a property's own default function, which applies if the user gives no `default`."""
     lists: Iterable[str] = ()
-    """The inputs of whose values a function takes each."""
+    """The list-valued inputs whose elements are aggregated one by one, rather than as lists."""
     label_rule: str | None = None
     """The function for a vertex's label, where the default would make a list of it."""
 
     def measures(self, named: Aggregations | None, default: str | None) -> Measures:
-        """The properties in their old order, then the new ones."""
+        """Check the user's arguments, and return a measure for each output.
+
+        The existing properties come first, in their order, and then the new ones.
+        """
         if default is not None:
             check_choice("default", default, (*self.functions, "drop"))
         if not isinstance(named, Mapping | None):
@@ -132,7 +135,7 @@ def check_function(function: str, kind: T.DataType, subject: str) -> None:
 
 
 def output_types(measures: Measures, inputs: Types, time: T.DataType) -> Types:
-    """The property that each measure gives."""
+    """The name and type of the property that each measure gives."""
     return {measure.output: measured_type(measure, inputs, time) for measure in measures}
 
 

@@ -37,9 +37,9 @@ class NewTimes(NamedTuple):
     listed: Callable[["Context"], Ints]
     estimated_count: Callable[["Context"], float]
     takes_a_job: bool = True
-    """Listing them reads the data."""
+    """Whether listing the times has to read the data."""
     replace_old: bool = False
-    """The result changes at no other times."""
+    """Whether the result changes only at these times, and not also at its inputs' times."""
 
 
 class KernelTraits(NamedTuple):
@@ -48,7 +48,7 @@ class KernelTraits(NamedTuple):
     edge_bytes_in_one_period: int = 500
     edge_bytes_over_time: int = 500
     per_snapshot: bool = False
-    """Its work follows the size of every snapshot, not the changes between them."""
+    """Whether the kernel's work grows with the size of every snapshot, not with the changes."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,23 +56,26 @@ class Traits:
     """What the rules and the compiler may assume about an operator."""
 
     commutes_with_slice: bool
-    """The result at a time follows from the inputs at that time, so a slice may come first."""
+    """Whether the result at a time needs only the inputs at that time, so slices can go first."""
     reads_periods: bool
-    """An expression sees `start` or `end`, so the operator needs coalesced rows in VE."""
+    """Whether an expression reads `start` or `end`, so the operator needs coalesced rows in VE."""
     new_times: NewTimes | None
-    """RG and OG number the periods in advance, and would lose a time that is not declared."""
+    """The change times that the operator adds, if any.
+
+    RG and OG number the periods in advance, and would lose a time that is not declared here.
+    """
     keeps_lifetime: bool
-    """The result starts and ends with the first input."""
+    """Whether the result has the same lifetime as the first input."""
     keeps_implied_vertices: bool
-    """If the inputs' vertices exist exactly while they have an edge, so do the result's."""
+    """Whether the result's vertices exist exactly while they have an edge, if the inputs' do."""
     row_by_row: tuple[Side, ...] = ()
     """The sides that take no shuffle, and so are never worth a conversion of their own."""
     kernel: KernelTraits | None = None
-    """Set if a task must hold whole snapshots."""
+    """The traits of the operator's kernel, if it has one that needs whole snapshots in a task."""
 
     @classmethod
     def of_new_properties(cls, reads_periods: bool = False) -> Self:
-        """For an operator that leaves every vertex and edge in place."""
+        """The traits of an operator that changes properties, but keeps every vertex and edge."""
         return cls(
             commutes_with_slice=not reads_periods,
             reads_periods=reads_periods,
@@ -91,14 +94,14 @@ class Operator(ABC):
 
     runs_only_in_ve: ClassVar[bool] = False
     keeps_values: ClassVar[bool] = False
-    """Whether it only chooses among the rows of its first input."""
+    """Whether the operator only selects among the rows of its first input."""
     cuts_edges: ClassVar[bool] = False
-    """Whether it may start or end an edge wherever a vertex, a table or another graph changes."""
+    """Whether the operator may cut an edge wherever a vertex, a table or another graph changes."""
 
     def __post_init__(self) -> None:
-        _ = self.schema  # A mistake in it is raised by the user's own call.
+        _ = self.schema  # Build the schema at once, so that the user's own call raises any error.
 
-    # What every operator must answer.
+    # Methods that every operator must implement.
 
     @property
     @abstractmethod
@@ -112,23 +115,23 @@ class Operator(ABC):
 
     @abstractmethod
     def grains(self, context: "Context") -> Grains:
-        """What each property of the result was measured for, which says how it adds up."""
+        """The grain that each of the result's properties was measured for."""
 
     @abstractmethod
     def lower(self, context: "Context", side: Side, needed: Names) -> Step:
         """The steps for one side: identity, time and exactly the needed properties.
 
-        They run in the context's placement, in which it also gives them their inputs.
+        The steps run in the context's placement, and the context supplies their inputs in it.
         """
 
-    # What an operator may answer. The defaults give right results.
+    # Methods that an operator may override. The defaults give correct results.
 
     def has_input_rows(self, side: Side, needed: Names) -> bool:
-        """Whether this side is the first input's, as far as these properties go."""
+        """Whether this side, with the needed properties, is the same as in the first input."""
         return False
 
     def sampled(self, context: "Context", side: Side) -> SampledRows | None:
-        """An estimate of the rows, unless the first input's will do."""
+        """An estimate of this side's rows, or None to use the first input's estimate."""
         return None
 
     def obstacle(
@@ -142,7 +145,7 @@ class Operator(ABC):
         return cuts
 
     def known_lifetime(self) -> Ticks | None:
-        """From the first start to the last end, if finding that takes no pass over the data."""
+        """The graph's lifetime, or None if finding it would take a pass over the data."""
         return None
 
     def reach(self, context: "Context") -> Reach | None:
@@ -150,7 +153,10 @@ class Operator(ABC):
         return SAME_TIMES if self.traits.commutes_with_slice else None
 
     def pinned(self, context: "Context") -> "Operator":
-        """The same graph, from an operator that may be given only a part of its input."""
+        """An equivalent operator that stays correct when it is given only a part of its input.
+
+        For example, a window whose origin depends on the data gets that origin as a constant.
+        """
         return self
 
     def stored_side(self, side: Side) -> Stored | None:
@@ -159,7 +165,7 @@ class Operator(ABC):
 
     @property
     def keeps_states(self) -> bool:
-        """Whether its coalesced rows are already as users see them."""
+        """Whether the coalesced rows are already as users see them, so totals need no splitting."""
         return False
 
     @property
@@ -172,7 +178,7 @@ class Operator(ABC):
         """The same graph, without the operators that say only how to keep or run it."""
         return self
 
-    # What follows from the inputs, unless an operator knows better.
+    # Properties that are derived from the inputs, unless an operator overrides them.
 
     @cached_property
     def spark(self) -> SparkSession:
@@ -191,7 +197,7 @@ class Operator(ABC):
 
     @cached_property
     def forced_representation(self) -> Representation | None:
-        """What the last `using` on the way here, by first inputs, asked for."""
+        """The representation that the nearest `using` asks for, following each first input."""
         return self.inputs[0].forced_representation if self.inputs else None
 
     @cached_property
@@ -204,21 +210,21 @@ class Operator(ABC):
 
     @cached_property
     def all_vertices_follow_edges(self) -> bool:
-        """Whether that is true of every vertex, so that none came from a table of vertices."""
+        """Whether all vertices exist only because of edges, and none came from a vertex table."""
         inherited = (node.all_vertices_follow_edges for node in self.inputs)
         return self.vertices_follow_edges and all(inherited)
 
     @cached_property
     def has_row_keys(self) -> bool:
-        """Whether the keys of some events are from `key=True`, and so hold only in their log."""
+        """Whether some events have keys from `key=True`, which are valid only in their own log."""
         return any(node.has_row_keys for node in self.inputs)
 
     @cached_property
     def logs(self) -> frozenset[object]:
-        """Stands for each log of events that the graph comes from."""
+        """An identifying token for each log of events that the graph comes from."""
         return frozenset().union(*(node.logs for node in self.inputs))
 
-    # What no operator overrides.
+    # Methods that no operator overrides.
 
     @cached_property
     def cache(self) -> Cache:
@@ -233,7 +239,7 @@ class Operator(ABC):
 
     @cached_property
     def inputs(self) -> list["Operator"]:
-        """The graphs that it reads."""
+        """The operator's input graphs."""
         return list(self._input_fields().values())
 
     def with_inputs(self, change: Callable[["Operator"], "Operator"]) -> Self:
@@ -243,14 +249,14 @@ class Operator(ABC):
         return self if new == old else replace(self, **new)
 
     def placement_in(self, representation: Representation) -> Placement:
-        """Where this representation runs the operator."""
+        """The placement in which the operator runs in this representation."""
         if representation is Representation.VE:
             return IN_VE
         kernel = self.traits.kernel if representation is Representation.HG else None
         return Placement(representation, self._period_source, bool(kernel and kernel.per_snapshot))
 
     def narrowed(self, step: Step, side: Side, has: Names, needed: Names) -> Step:
-        """A step for this graph, without the properties that it `has` only for its own use."""
+        """Drop the properties that a step `has` for internal use, and keep the `needed` ones."""
         return step.select(self.schema[side].columns(needed), loses_values=has != needed)
 
     @cached_property
@@ -280,7 +286,7 @@ class Binary(Operator):
 
 
 class Context(Hashable, Protocol):
-    """The compiler, at work in one placement."""
+    """The interface through which operators call the compiler, for one placement."""
 
     settings: Settings
     placement: Placement
@@ -293,9 +299,10 @@ class Context(Hashable, Protocol):
     def rows(
         self, node: Operator, side: Side, properties: Iterable[str] = (), form: Form = OVERLAPPING
     ) -> Step:
-        """One side with those of these properties that it has, in this form or a better one.
+        """The step for one side with these properties, in at least this form.
 
-        Events come one to a row in any form, and with `EVENT` only if that is asked for.
+        Properties that the side lacks are ignored. Events have one row each in any form, and have
+        the column `EVENT` only if it is asked for.
         """
 
     @abstractmethod
@@ -308,7 +315,7 @@ class Context(Hashable, Protocol):
 
     @abstractmethod
     def optimized(self, node: Operator) -> Operator:
-        """The plan after the rules, unless the session has turned them off."""
+        """The plan after the rewrite rules, unless the session has turned optimization off."""
 
     @abstractmethod
     def states(self, node: Operator, side: Side, also: Iterable[str] = ()) -> Step:
@@ -319,12 +326,16 @@ class Context(Hashable, Protocol):
 
     @abstractmethod
     def occurrences(self, node: Operator, also: Iterable[str] = ()) -> Step:
-        """The `states` of the edges; but of those that came from events, one for each grain."""
+        """Like `states` for the edges, but edges aggregated from events have a row per grain."""
 
     def with_periods(
         self, node: Operator, side: Side, bounds: Collection[str], also: Iterable[str] = ()
     ) -> Step:
-        """The rows whose periods an expression sees that reads these bounds."""
+        """The rows for an expression that reads these `bounds`: `start`, `end` or both.
+
+        An expression that reads only the `start` of edges gets their `occurrences`. Any other gets
+        `states`.
+        """
         if side is Side.EDGES and START in bounds and END not in bounds:
             return self.occurrences(node, also)
         return self.states(node, side, also)
@@ -339,7 +350,8 @@ class Context(Hashable, Protocol):
             also = properties & {EVENT}
             return self.with_periods(node, side, bounds, also), also.union(relation.properties)
         step = self.rows(node, side, properties)
-        # The grouping is lost on the way to the JVM, and with it the chance to coalesce cheaply.
+        # Rows lose their grouping when they go to the JVM, so coalesce them while that needs no
+        # shuffle.
         form = COALESCED if step.is_grouped and self.placement.spans_time else OVERLAPPING
         return self.rows(node, side, properties, form), properties
 
@@ -348,7 +360,7 @@ class Context(Hashable, Protocol):
         return self.settings.optimize and node.edges_imply_vertices
 
     def constrained(self, operator: str, edges: Step, node: Operator, needed: bool = True) -> Step:
-        """The edges, while both ends are among the node's vertices."""
+        """Cut the edges to the times at which both their ends are among the node's vertices."""
         if self.settings.optimize and not needed:
             return edges
         vertices = self.rows(node, VERTICES)

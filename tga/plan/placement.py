@@ -20,7 +20,7 @@ class Placement(NamedTuple):
     periods_of: Any = None
     """The operator whose periods are numbered, or whose work the blocks balance."""
     per_snapshot: bool = False
-    """The blocks balance the sizes of snapshots, not the changes between them."""
+    """Whether HG's blocks balance the sizes of snapshots, rather than the changes between them."""
 
     @property
     def spans_time(self) -> bool:

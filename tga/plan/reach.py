@@ -13,23 +13,28 @@ from physical.kernels.temporal.windows import Windows
 
 @dataclass(frozen=True)
 class Reach:
-    """The result in each of the `windows` follows from what that window reads.
+    """Maps times between an operator's input and its result.
 
-    Without windows, the result at a time follows from the input at that time.
+    The result in each of the `windows` depends on the input times that the window reads. Without
+    windows, the result at a time depends only on the input at that time.
     """
 
     windows: Windows | None = None
     grains: tuple[Grid, ...] = ()
-    """Those of the values that it counts. Where a grain counts depends on all of that grain."""
+    """The grains of the values that the operator counts.
+
+    Times are widened to whole grains, as the window in which a grain counts depends on all of that
+    grain.
+    """
 
     def changed(self, in_input: PeriodSet) -> PeriodSet:
-        """The times at which the result may change with the input at these."""
+        """The times at which the result may change if the input changes at the times `in_input`."""
         if self.windows is None:
             return in_input
         return self._in_whole_grains(in_input).moved(self.windows.widen)
 
     def needed(self, in_result: PeriodSet) -> PeriodSet:
-        """The times of the input from which the result at these follows."""
+        """The times of the input that are needed to compute the result at the times `in_result`."""
         if (windows := self.windows) is None:
             return in_result
 

@@ -23,17 +23,17 @@ _TEXT_OVERHEAD = 8
 
 @dataclass(frozen=True, eq=False)
 class SampledRows:
-    """One side of a graph before coalescing. Filters are taken to keep everything."""
+    """Estimates for one side of a graph before coalescing. Filters are assumed to keep all rows."""
 
     sample: Sample
     hub_share: float = 0.0
-    """The part of all rows that the busiest vertex has at one end."""
+    """The fraction of all rows that have the busiest vertex at one end."""
     misplaced: float = 0.0
     """How many rows a stretch of time may have beyond what a fair sample would show."""
     id_bytes: float = 0.0
-    """The memory that a text id takes on average; none for integers."""
+    """The average bytes of memory that a text id takes; 0 for integer ids."""
     pair_share: float = 0.0
-    """The part of all edges that the busiest pair of vertices has."""
+    """The fraction of all edges that join the busiest pair of vertices."""
 
     @classmethod
     def of_frame(cls, frame: DataFrame, side: Side | None = None) -> Self:
@@ -47,7 +47,10 @@ class SampledRows:
     def of_sample(
         cls, table: pa.Table, bounds: tuple[Ints, Ints], rows: int, ids: Sequence[str]
     ) -> Self:
-        """From a sample of so many `rows`, whose periods have these `bounds`."""
+        """Build the estimates from a sample `table` of a relation that has `rows` rows in all.
+
+        `bounds` has the starts and the ends of the sampled rows.
+        """
         size = max(table.num_rows, 1)
         counts = (table[end].value_counts().field("counts").to_numpy() for end in ids)
         busiest = max((np.max(count, initial=0) for count in counts), default=0)
@@ -66,7 +69,11 @@ class SampledRows:
 
     @cached_property
     def periods(self) -> float:
-        """How many periods of no change there are: each time that was seen once hides others."""
+        """The estimated number of periods in which nothing changes.
+
+        The sample misses some times. Their number is extrapolated from the times that it has
+        exactly once.
+        """
         _, seen = self._times
         unseen = self.rows / max(len(self.sample.start), 1) - 1
         once = (seen == 1).sum()
@@ -78,7 +85,7 @@ class SampledRows:
         return self.span_of(self.sample)
 
     def span_of(self, rows: Sample) -> float:
-        """How many of this side's periods such rows last on average."""
+        """How many of this side's periods the rows of another sample last on average."""
         times, _ = self._times
         if not self.rows or not len(rows.start):
             return 1.0
@@ -88,17 +95,17 @@ class SampledRows:
 
     @cached_property
     def largest(self) -> float:
-        """The rows in the largest snapshot."""
+        """The estimated number of rows in the largest snapshot."""
         start, end, weight = self.sample
         order = np.argsort(np.concatenate([end, start]), kind="stable")
         return float(np.cumsum(np.concatenate([-weight, weight])[order]).max(initial=0))
 
     def rows_between(self, cuts: Ints) -> Floats:
-        """The rows in each of the blocks of time that these cuts make."""
+        """The estimated number of rows in each block of time between these cuts."""
         return rows_between(self.sample, cuts)
 
     def at_most(self, estimate: float) -> float:
-        """What a number of rows that was read off the sample is all but certain not to exceed."""
+        """An all but certain upper bound on a row count that was estimated from the sample."""
         unseen = max(0.0, self.sample.weight.max(initial=0) - 1)
         margin = 6 * math.sqrt(max(estimate, 0) * unseen) + 20 * unseen + self.misplaced
         return round(min(self.rows, estimate + margin))
@@ -121,7 +128,7 @@ class SampledRows:
         return self.with_periods(np.maximum(start, period.start), np.minimum(end, period.end))
 
     def union(self, other: Self) -> Self:
-        """The rows of both."""
+        """The estimates for the union of these rows and the other's."""
         start, end, weight = map(np.concatenate, zip(self.sample, other.sample, strict=True))
         step = 1 if len(start) <= 4 * SAMPLE_ROWS else 2
         return type(self)(
@@ -144,6 +151,6 @@ class SampledRows:
 
 
 def sample_of(frame: DataFrame, rows: int) -> pa.Table:
-    """A random sample of a frame that has so many rows."""
+    """A random sample of about `SAMPLE_ROWS` rows at most, from a frame that has `rows` rows."""
     fraction = min(1.0, SAMPLE_ROWS / max(rows, 1))
     return to_arrow(frame.sample(fraction=fraction, seed=0)).drop_null()

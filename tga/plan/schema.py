@@ -21,7 +21,7 @@ DIRECTIONS = ("in", "out", "both")
 EDGE_QUALIFIERS = ("label", "key")
 """The optional columns that tell parallel edges apart."""
 ID_MARK = ":"
-"""In a graph from several tables, it stands between a vertex's label and its given id."""
+"""The separator between a vertex's label and its given id, in a graph from several tables."""
 
 
 def given_id_of(label: str) -> str:
@@ -67,10 +67,13 @@ class Relation:
     properties: Types
     origin: Origin = Origin.STATES
     meanings: Mapping[str, Meaning] = field(default_factory=dict)
-    """Those of the properties that are no plain states, unless the rows are events."""
+    """The meanings of the properties that do not have the default meaning.
+
+    The default is a plain state, or an event's value if the rows are events.
+    """
 
     def meaning(self, name: str | None) -> Meaning:
-        """That of a property. An identity column, or None, gives that of the rows themselves."""
+        """The meaning of a property. For an identity column or None, the meaning of the rows."""
         if self.origin is Origin.EVENTS:
             return self.meanings.get(str(name), Meaning(Origin.EVENTS))
         if name in self.properties:
@@ -99,7 +102,7 @@ class Relation:
 
     @property
     def occurrence_keys(self) -> list[str]:
-        """What tells its vertices or edges apart, where each event and each grain is an edge."""
+        """The columns that tell entities apart, if each event and each grain counts as an edge."""
         if self.origin.has_events:
             return [*self.keys, EVENT]
         return [*self.keys, START] if self.origin is Origin.GRAINS else self.keys
@@ -130,7 +133,7 @@ class Relation:
     def with_properties(
         self, properties: Types, meanings: Mapping[str, Meaning] | None = None
     ) -> "Relation":
-        """With exactly these properties. Those that get no meaning keep the one they have."""
+        """A copy with exactly these properties. Any that is not in `meanings` keeps its meaning."""
         known = {**self.meanings, **(meanings or {})}
         plain = Meaning(Origin.EVENTS) if self.origin is Origin.EVENTS else STATE
         kept = {name: known[name] for name in properties if known.get(name, plain) != plain}
@@ -151,7 +154,7 @@ class Schema:
 
     @property
     def id_type(self) -> T.DataType:
-        """Long or string."""
+        """The type of the vertex ids, which is long or string."""
         return self.vertices.identity["id"]
 
     def with_relation(self, side: Side, relation: Relation) -> "Schema":

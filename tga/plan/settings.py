@@ -33,29 +33,32 @@ NAMES = (
     SCRATCH,
     "spark.default.parallelism",
 )
-"""All that `tga.configure` takes."""
+"""The names of all settings that `tga.configure` accepts."""
 
 
 class Settings(NamedTuple):
-    """Plans are kept for each value of these."""
+    """The session's planner settings. Compiled plans are cached separately for each combination."""
 
     optimize: bool
-    """Without it, every operator computes all properties, coalesces and constrains."""
+    """Whether to optimize.
+
+    If not, every operator computes all properties, coalesces and constrains.
+    """
     cores: int
     max_task_edges: int | None
-    """If it is not set, `capacity` derives it from the work."""
+    """The most edges that a task may hold. If None, `tga.catalog.capacity` derives a limit."""
     max_listed_paths: int
-    """By a path without an upper bound."""
+    """The most paths that a variable-length pattern without an upper bound may list."""
     max_snapshot_edges: int
     max_window_rows: int
     max_driver_rows: int
     max_match_rows: int
     indexed_degree: int
-    """Journeys use the time index at vertices with so many edges."""
+    """The degree from which a journey search uses a time index on a vertex's edges."""
 
     @classmethod
     def of(cls, spark: SparkSession) -> "Settings":
-        """What the session says now."""
+        """Read the session's current settings."""
         optimize = setting(spark, OPTIMIZE).lower() != "false"
         given = setting(spark, MAX_TASK_EDGES) or None
         task_edges = None if given is None else _number(MAX_TASK_EDGES, given)

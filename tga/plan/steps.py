@@ -45,12 +45,12 @@ class Primitive(Enum):
 
 
 class Form(IntEnum):
-    """How far the rows of one entity are from the fewest that their layout allows."""
+    """How far the rows of each entity are coalesced. A greater form implies the lesser ones."""
 
     OVERLAPPING = 0
-    """Rows may overlap, and then agree."""
+    """An entity's rows may overlap in time, but overlapping rows have equal values."""
     DISJOINT = 1
-    """Equal rows may meet."""
+    """An entity's rows do not overlap, but equal rows may be adjacent in time."""
     COALESCED = 2
 
 
@@ -63,12 +63,12 @@ class Step:
 
     operator: str
     primitive: Primitive | None
-    """None for work that costs next to nothing, which `explain` leaves out."""
+    """The primitive, or None for work that costs next to nothing, which `explain` leaves out."""
     inputs: Sequence["Step"]
     run: Callable[..., Flow]
     form: Form
     is_grouped: bool = False
-    """All rows of an entity are together, so coalescing them takes no shuffle."""
+    """Whether all rows of an entity are in one table, so that coalescing takes no shuffle."""
     detail: str = ""
     """What `explain` shows after the primitive."""
     moves_to: Placement | None = None
@@ -76,11 +76,11 @@ class Step:
     size_of: tuple[Any, Side] | None = None
     """The operator and side whose number of rows the result has, if not the first input's."""
     time_index: TimeIndex | None = None
-    """For a scan: that of its flow."""
+    """For a scan, the time index of the flow that it reads."""
     stays_in_arrow: bool = False
-    """For a projection: its rows need no trip through the JVM."""
+    """For a projection, whether it runs on Arrow tables, without a trip through the JVM."""
     rounds: int = 10
-    """About how many rounds it takes, if it runs on the distributed engine."""
+    """About how many supersteps the step takes, if it runs on the distributed engine."""
     reason: Callable[[], str] | None = None
     """Why the operator that ends here runs in this representation."""
     cache: Cache = field(default_factory=Cache, init=False)
@@ -113,7 +113,10 @@ class Step:
 
     @cached_property
     def flow(self) -> Flow:
-        """The rows. Making them may run jobs, for statistics and on the engine."""
+        """The step's rows.
+
+        Building the flow may run jobs, for statistics or distributed algorithms.
+        """
         return self.run(*[step.flow for step in self.inputs])
 
     def then(
@@ -124,24 +127,28 @@ class Step:
         form: Form | None = None,
         detail: str = "",
     ) -> "Step":
-        """A step on this one alone, by default with its form."""
+        """A step whose only input is this step. It has this step's form, unless `form` is given."""
         form = self.form if form is None else form
         return Step(operator, primitive, [self], run, form, detail=detail)
 
     def select(
         self, names: Mapping[str, str] | Sequence[str], loses_values: bool = False
     ) -> "Step":
-        """These columns. Rows that differed only in lost values are no longer coalesced."""
+        """A step that selects these columns.
+
+        With `loses_values`, the result does not count as coalesced, as rows that differed only in a
+        dropped column are then equal.
+        """
         form = min(self.form, DISJOINT) if loses_values else self.form
         return self._free(lambda flow: flow.select(names), form)
 
     def coalesced(self, keys: list[str], has_hubs: bool = False) -> "Step":
-        """The rows with maximal periods."""
+        """A step that coalesces the rows into maximal periods."""
         run = partial(coalesce, keys=keys, has_hubs=has_hubs)
         return Step(self.operator, Primitive.COALESCE, [self], run, COALESCED, is_grouped=True)
 
     def coalesced_across_blocks(self, keys: list[str]) -> "Step":
-        """The rows of HG's blocks in VE, with maximal periods."""
+        """A step that converts the rows from HG to VE, and coalesces them across the blocks."""
         within = self if self.form is COALESCED else self.coalesced(keys)
         run = partial(coalesce_across_blocks, keys=keys)
         return Step(self.operator, Primitive.STITCH, [within], run, COALESCED, moves_to=IN_VE)

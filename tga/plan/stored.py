@@ -14,11 +14,11 @@ class Stored(Protocol):
 
     @property
     def is_coalesced(self) -> bool:
-        """Whether it was written at once."""
+        """Whether one save wrote all rows in their final types, so that they are coalesced."""
 
     @property
     def has_states(self) -> bool:
-        """Whether its rows are exactly those that users see."""
+        """Whether the stored rows are exactly those that users see."""
 
     @property
     def has_runs(self) -> bool:
@@ -26,7 +26,7 @@ class Stored(Protocol):
 
     @property
     def log(self) -> int:
-        """A number that tells its events from equal ones in another log."""
+        """A number that tells the stored events from equal events in another log."""
 
     @property
     def is_implied(self) -> bool:
@@ -38,21 +38,21 @@ class Stored(Protocol):
 
     @property
     def all_follow_edges(self) -> bool:
-        """Whether that is true of every vertex."""
+        """Whether all vertices exist only because of edges, and none came from a vertex table."""
 
     @property
     def lifetime(self) -> Ticks | None:
-        """From the first start to the last end."""
+        """The period from the first start to the last end."""
 
     @property
     def statistics(self) -> Mapping[str, Any] | None:
-        """The whole graph's, for pattern queries, if they were stored."""
+        """The whole graph's label statistics for pattern queries, if they were stored."""
 
     def frame(self, period: Ticks) -> DataFrame:
-        """The rows in those files that reach into the period."""
+        """The rows of the stored files whose time range overlaps the period."""
 
     def files(self, period: Ticks) -> ParquetFiles | None:
-        """The same rows, if PyArrow can read them."""
+        """The files that `frame` would read, or None if PyArrow cannot read them."""
 
     def check_present(self) -> None:
         """Raise if the files have been replaced."""

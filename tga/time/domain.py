@@ -58,7 +58,10 @@ ALWAYS = Ticks()
 
 @dataclass(frozen=True)
 class TimeDomain:
-    """A Spark type, and the zone of its calendar. A tick is 1, a day or a microsecond."""
+    """The Spark type of a graph's times, and the time zone of its calendar.
+
+    A tick is 1 for integers, a day for dates, and a microsecond for timestamps.
+    """
 
     type: T.DataType
     zone: str = "UTC"
@@ -93,7 +96,7 @@ class TimeDomain:
 
     @property
     def first_open_end(self) -> int:
-        """The tick from which on an end means "never", as tables write it with the year 9999."""
+        """The least tick at which an end counts as open: tables write "never" as the year 9999."""
         if self.is_integer:
             return OPEN
         # East of Greenwich, the year begins on the day before.
@@ -123,7 +126,8 @@ class TimeDomain:
 
     def end_ticks(self, ends: Column) -> Column:
         """A column of ends as ticks; null is open."""
-        typed = ends if self.is_integer else ends.cast(self.type)  # They may all be null.
+        # A column of only nulls may have no time type, so it is cast.
+        typed = ends if self.is_integer else ends.cast(self.type)
         return F.coalesce(self.ticks(typed), F.lit(OPEN))
 
     def times(self, ticks: Column) -> Column:
@@ -162,7 +166,7 @@ class TimeDomain:
         return int(self.clock.ticks(np.array([(moment - _EPOCH) // _MICROSECOND]))[0])
 
     def period_of(self, start: TimeLike | None, end: TimeLike | None) -> Ticks:
-        """A user's bounds, either of which may be missing."""
+        """The period in ticks between a user's `start` and `end`. None means unbounded."""
         period = Ticks(
             MIN_TICK if start is None else self.tick_of(start, "start"),
             OPEN if end is None else self.tick_of(end, "end"),

@@ -1,4 +1,4 @@
-"""Whole tables between the user's time and ticks."""
+"""Converting the periods of whole tables between the user's type of time and ticks."""
 
 from functools import partial
 
@@ -28,14 +28,18 @@ def with_time_type(frame: DataFrame, time: TimeDomain) -> DataFrame:
 
 
 def in_ticks(frame: DataFrame, time: TimeDomain) -> DataFrame:
-    """The frame with its periods as the engine holds them."""
+    """The frame with `start` and `end` converted to ticks."""
     frame = with_time_type(frame, time)
     period = {START: time.ticks(F.col(START)), END: time.end_ticks(F.col(END))}
     return select(frame, columns_named(frame.columns) | period)
 
 
 def frame_in_time(flow: Flow, time: TimeDomain) -> DataFrame:
-    """`in_time` for a flow in VE. In Arrow it costs nothing, and in Spark a copy of each row."""
+    """Like `in_time`, for a flow in VE.
+
+    Rows that are already in Arrow are converted there, which is almost free. Spark would copy each
+    row.
+    """
     if flow.stage is None or flow.in_spark is not None:
         return in_time(flow.frame, time)
     types = {**flow.types, **dict.fromkeys(PERIOD, time.type)}

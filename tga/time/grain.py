@@ -17,7 +17,7 @@ _FROM = " from "
 
 
 def size_and_origin(name: Any) -> tuple[Any, str]:
-    """The parts of a grain's name, as `window` takes them."""
+    """Split a grain's name, such as "1 month from 2024-01-20", into `window`'s size and origin."""
     if isinstance(name, str) and _FROM in name:
         size, _, origin = name.partition(_FROM)
         return size, origin
@@ -45,7 +45,10 @@ class Grain:
 
     @classmethod
     def regular(cls, grid: RegularGrid, size: str | int, time: TimeDomain) -> "Grain":
-        """Windows of this size; the name has their origin, unless they are the calendar's."""
+        """The grain of a regular grid.
+
+        Its name includes the origin, unless that is the calendar's.
+        """
         grain = cls(grid, size)
         if grain == cls.of(size, time):
             return grain
@@ -58,7 +61,7 @@ class Grain:
 
     @property
     def is_tick(self) -> bool:
-        """Whether nothing can start or end inside a grain."""
+        """Whether the grain is one tick long, so that nothing can start or end inside it."""
         return isinstance(self.grid, RegularGrid) and self.grid.span == Span(1)
 
     def is_cut_by(self, period: Ticks) -> bool:

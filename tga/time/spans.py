@@ -112,7 +112,10 @@ def parsed_length(length: Length, argument: str) -> tuple[int, str]:
 
 
 def interval_of(length: Length) -> tuple[int | timedelta, bool]:
-    """A length of any sign, in months or as elapsed time; and whether it follows the wall clock."""
+    """Parse an INTERVAL of any sign into a number of months or a `timedelta`.
+
+    The second result says whether the length follows the wall clock.
+    """
     amount, unit = amount_and_unit(length) or (0, "")
     if not is_calendar_length(length):
         raise ArgumentError(
@@ -158,7 +161,8 @@ def calendar_grid(resolution: Length, time: TimeDomain, argument: str) -> Regula
 def grid_from(size: Length, origin: TimeLike | None, time: TimeDomain) -> RegularGrid | None:
     """Windows that begin at a time, or on the calendar; None if they begin with the data.
 
-    Without an origin, those of dates and timestamps are the calendar's.
+    Without an origin, windows of dates and timestamps follow the calendar, and windows of integers
+    begin with the data.
     """
     origin = ("start" if time.is_integer else CALENDAR) if origin is None else origin
     word = origin.strip().lower() if isinstance(origin, str) else None

@@ -1,7 +1,8 @@
 """Make Spark's date and time functions use a graph's time zone.
 
-They use the session's zone, which tga must not change. So they are given timestamps without a zone
-that show the graph's wall clock, and the timestamps that they return are read on that clock too.
+Those functions use the session's zone, which tga must not change. So they are given timestamps
+without a zone that show the graph's wall clock, and the timestamps that they return are read on
+that clock too.
 """
 
 import re
@@ -34,7 +35,7 @@ CLOCK_FUNCTIONS = frozenset([*_ON_THE_CALENDAR.split(), *_ON_TEXT.split()])
 OFFSET = "[0-9]{2}:[0-9]{2}(:[0-9.]+)? ?(Z|UTC|GMT|[+-][0-9]{2}(:?[0-9]{2})?|[A-Za-z_]+/[A-Za-z_]+)"
 """Matches the end of a time that has its own zone. It has no backslash, as it goes into SQL."""
 ZONE_FUNCTIONS = frozenset(["from_utc_timestamp", "to_utc_timestamp", "convert_timezone"])
-"""Functions with an explicit zone. What they give keeps Spark's own behaviour."""
+"""Functions that take an explicit zone. Their results are left as Spark gives them."""
 
 LONG_UNITS = r"(day|week|month|quarter|year)s?\b"
 """Matches the units that follow the wall clock."""
@@ -45,7 +46,7 @@ _NAIVE, _INSTANTS = TimeDomain(T.TimestampNTZType()), TimeDomain(T.TimestampType
 
 
 def session_zone(spark: SparkSession) -> str:
-    """The zone that Spark's functions read, under a name that may be one only Java knows."""
+    """The session's time zone, which Spark's functions use. Its name may be known only to Java."""
     try:
         return zone_of(spark, None)
     except ArgumentError:
@@ -53,7 +54,7 @@ def session_zone(spark: SparkSession) -> str:
 
 
 def skips_times(zone: str) -> bool:
-    """Whether a session's clock lacks some times. One that only Java knows may."""
+    """Whether the zone's clock may skip times, as for daylight saving. True for an unknown zone."""
     try:
         return has_clock_changes(zone)
     except (KeyError, ValueError, OSError):

@@ -38,15 +38,19 @@ _LABELS_PER_TASK = 4_000_000
 _SOURCES_PER_WORD = 48
 """With this many sources per group on average, a group rarely needs a second 64-bit word."""
 _FAN_OUT = 8
-"""Blocks are split recursively into this many ranges, so that no job scans all to find one."""
+"""The number of ranges into which the blocks are split at each level of the recursion.
+
+The recursion saves each job from scanning all blocks to find its own.
+"""
 
 
 def best_journeys(
     engine: Engine, question: JourneyQuery, arcs: Flow, cuts: Ints, sources: Flow, types: Types
 ) -> Flow:
-    """Like `whole.best_journeys`. An arc's period is the instants at which it can be entered.
+    """Like `single_task.best_journeys`, but searches one block of time after another.
 
-    The arcs between any two consecutive cuts must fit in a task.
+    An arc's period is the instants at which it can be entered. The arcs between any two consecutive
+    cuts must fit in a task.
     """
     blocks = len(cuts) + 1
     owners = min(blocks, MAX_PARTITIONS)

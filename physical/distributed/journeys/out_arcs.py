@@ -55,7 +55,7 @@ class LeavingArcs:
 
 @contextmanager
 def leaving_arcs(engine: Engine, arcs: Flow) -> Iterator[LeavingArcs]:
-    """Rows with `src`, `dst` and a period, pinned in their partitions."""
+    """Partition arcs by `src`, and cache them for the duration of the `with` block."""
     graph = Graph.counted(engine, arcs.map(reversed_arcs, rewrites=("src", "dst")))
     partitioning = Partitioning.of(engine, graph, ArcOptions(merges=False))
     placed = engine.scatter(graph.edges, partitioning.send_arcs)

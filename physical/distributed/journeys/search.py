@@ -40,7 +40,7 @@ def result_types(edges: Flow, with_legs: bool) -> Types:
 def best_journeys(
     engine: Engine, question: JourneyQuery, edges: Flow, sources: Flow, times: Ints
 ) -> Flow:
-    """Like `whole.best_journeys`. `times` are the approximate candidates for block bounds."""
+    """Like `single_task.best_journeys`, but distributed. `times` are candidate block bounds."""
     types = result_types(edges, question.with_legs)
     arcs, rules = arcs_and_rules(engine, question, edges)
     question = replace(question, rules=rules)

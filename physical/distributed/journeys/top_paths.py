@@ -50,7 +50,10 @@ _ALL_PAIRS = _JoinPeriods(("0L AS start", "1L AS end"), ("0L AS start", "1L AS e
 
 @dataclass(frozen=True)
 class Relation:
-    """The user's condition for the next edge, and the new period. Both read `path` and `edge`."""
+    """The user's condition for extending a path by an edge, and the extended path's period.
+
+    The expressions read the columns `path` and `edge`.
+    """
 
     holds: Column
     start: Column
@@ -67,7 +70,7 @@ def top_paths(
     targets: DataFrame,
     own: Relation | None,
 ) -> DataFrame:
-    """The k best, in order: `weight`, the `edges` and, if they are continuous, their period.
+    """The k best paths in order, each with its `weight`, `edges` and, if continuous, period.
 
     Under the user's `own` relation, only prefixes with the same period are compared.
     """
@@ -104,7 +107,8 @@ def top_paths(
                 if clips:
                     complete = _while_chosen(complete, "id", targets, True)
                 best = united([best, complete])
-                # Spark sets room aside for as many rows as a limit allows.
+                # Spark allocates memory for as many rows as a limit allows, so a large limit is
+                # skipped if it would remove nothing.
                 is_few = goal.k > _LARGE_LIMIT and best.count() <= goal.k
                 best = checkpointed(best if is_few else _in_order(best).limit(goal.k))
                 found, worst = best.agg(F.count("*"), F.max("weight")).collect()[0]

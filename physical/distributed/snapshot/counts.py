@@ -36,7 +36,8 @@ def degree(
     def spread(edges: pa.Table) -> Iterator[Message]:
         identity = [column for column in edges.column_names if column not in (START, END)]
         message = by_hash(_EDGES, edges, identity, partitions)
-        if np.bincount(message.to).max(initial=0) > 1.1 * edges.num_rows / partitions:  # Skew.
+        # If the partitions are skewed, merge each edge's rows before the shuffle.
+        if np.bincount(message.to).max(initial=0) > 1.1 * edges.num_rows / partitions:
             message = by_hash(_EDGES, coalesce(edges, identity), identity, partitions)
         yield message
 
@@ -104,7 +105,7 @@ class _Colouring:
         return _triples(self.colours)
 
     def send(self, edges: pa.Table) -> Iterator[Message]:
-        """Each edge to every partition that has the colours of both its ends."""
+        """Send each edge to every partition that has the colours of both its ends."""
         edges = coalesce(edges, ["src", "dst"])
         src, dst = (buckets_of(edges, [end], _BUCKETS) % self.colours for end in ("src", "dst"))
         pair = np.minimum(src, dst) * self.colours + np.maximum(src, dst)

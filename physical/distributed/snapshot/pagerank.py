@@ -1,7 +1,7 @@
 """PageRank. Each pair of vertex and snapshot gets a number, so a superstep is array arithmetic.
 
-Ranks are stored multiplied by the sum of the vertices' jump weights, which the first superstep
-does not know yet. Without personalization, each of those is 1.
+Ranks are stored multiplied by the sum of the vertices' jump weights, as the first superstep does
+not know that sum yet. Without personalization, every jump weight is 1.
 """
 
 from collections.abc import Iterator
@@ -38,8 +38,11 @@ from physical.representations.representative_graph import RepresentativeGraph
 _RANKS = "ranks"
 """The `rank` of each vertex that the partition owns, its `jump`, and the number of its `period`."""
 _TOTALS = "totals"
-"""Sums that every partition broadcasts, per `period`: that of the `jumps`, the rank `sunk` in
-dangling vertices, and the rank that `moved` in the last superstep."""
+"""The sums that every partition broadcasts for each `period`.
+
+They are the jump weights (`jumps`), the rank in dangling vertices (`sunk`), and the change of rank
+in the last superstep (`moved`).
+"""
 _SHARES, _RECEIVED, _PARTIAL, _MOVING = "shares", "received", "partial", "moving"
 
 
@@ -54,7 +57,11 @@ def pagerank(
     is_weighted: bool = False,
     jumps: Jumps | None = None,
 ) -> PackedMessages:
-    """Like the kernel: a snapshot is frozen once an iteration moves it less than `tolerance`."""
+    """The PageRank of each vertex in each snapshot.
+
+    As in the single-task kernel, a snapshot is frozen once an iteration changes its ranks by less
+    than `tolerance`.
+    """
     edges = engine.repeatable(graph.edges)
     listed = None if graph.vertices is None else engine.repeatable(graph.vertices)
     # There are few distinct times, because the total size of all snapshots is limited.

@@ -21,9 +21,9 @@ from physical.kernels.temporal.resolve import least_rows
 from physical.kernels.temporal.row_index import Lookup
 
 LABELS = "labels"
-"""`id`, period and `label`."""
+"""The table of labelled vertices: `id`, period and `label`."""
 _REQUESTS = "requests"
-"""`label`, period, and the `partition` that has the label during that period."""
+"""The table of requests: `label`, period, and the `partition` that has the label in that period."""
 _REPLIES = "replies"
 
 
@@ -63,7 +63,8 @@ def apply_replies(inbox: Inbox) -> pa.Table:
     wanted = pc.index_in(labels["label"], distinct)
     replaced = with_columns(labels, {"label": wanted}).filter(wanted.is_valid())
     replaced = lookup.join(replaced, "label", {"label": "new"})
-    if not wanted.null_count:  # Only then may the new labels be of another type.
+    # The new labels may have another type only if every label is replaced.
+    if not wanted.null_count:
         return replaced
     return pa.concat_tables([labels.filter(wanted.is_null()), replaced]).combine_chunks()
 

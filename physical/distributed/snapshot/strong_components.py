@@ -47,7 +47,7 @@ _FORWARD, _BACKWARD = range(2)
 
 
 def strong_components(engine: Engine, graph: Graph, name: str) -> PackedMessages:
-    """The least id among the vertices that each reaches and is reached by."""
+    """Label each vertex with the least id in its strongly connected component."""
     owners, types = engine.partitions_for(graph.rows), graph.edges.types
 
     def found_in(labels: pa.Table) -> list[Message]:
