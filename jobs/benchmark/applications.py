@@ -1,4 +1,11 @@
-"""Features, communities and outbreaks, each against what one would use instead."""
+"""Features, communities and outbreaks, each against what one would use instead.
+
+Rolling windows take the log at its own times, which gives about 680 windows, and PageRank makes
+10 iterations. `activity` gives four counts over 30 days for a tenth of the events, on a log
+without ties. Both sides of `leiden` make two passes, and igraph computes the modularity of both
+results. `spread` has ten busy sources, 30 infectious days and a probability of 0.1; tga reads
+the file, and the loop does not.
+"""
 
 import random
 import re

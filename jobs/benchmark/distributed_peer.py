@@ -1,4 +1,9 @@
-"""One snapshot beyond one task, against GraphFrames."""
+"""One snapshot beyond one task, against GraphFrames.
+
+Its fastest components here are `randomized_contraction`, with 8 GB of heap, 8 shuffle partitions
+and Kryo; `graphx` does not finish in that heap. `pageRank` gets 15 GB, as with 8 it evicts its
+edges and takes over half an hour.
+"""
 
 import re
 from collections.abc import Callable, Iterator, Sequence

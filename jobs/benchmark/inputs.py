@@ -1,4 +1,8 @@
-"""Monthly components and totals from the kinds of input that users have, against Parquet."""
+"""Monthly components and totals from the kinds of input that users have, against Parquet.
+
+The long ids are like a blockchain's addresses. One CSV ends with a comment, and one with a row
+whose time is a word.
+"""
 
 import re
 from collections.abc import Callable, Iterator, Sequence

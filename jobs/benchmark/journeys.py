@@ -1,4 +1,8 @@
-"""Journeys: against TGLib, and the time index against a scan."""
+"""Journeys: against TGLib, and the time index against a scan.
+
+Earliest arrivals include reading the log on both sides. The rows on the time index are fastest
+journeys over the latest edges of talk, each lasting a day, as the least of 3 runs.
+"""
 
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor

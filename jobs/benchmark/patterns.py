@@ -1,4 +1,8 @@
-"""Time-bounded patterns: triangles against DuckDB, and motifs against Raphtory."""
+"""Time-bounded patterns: triangles against DuckDB, and motifs against Raphtory.
+
+Both sides read the Parquet file. DuckDB gets joins with a bucket for each week, written by hand.
+Raphtory lets tied events follow each other, so the log for the motifs has no ties.
+"""
 
 import re
 from collections.abc import Callable, Iterator

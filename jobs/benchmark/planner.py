@@ -1,4 +1,9 @@
-"""Each operator in each representation, and the planner's choice beside the best."""
+"""Each operator in each representation, and the planner's choice beside the best.
+
+A time is the least of up to 4 runs. A forced run is stopped at 3 times the planner's first, and
+is not started if its estimate is 30 times the best. The cost model's rates were set on the rows
+of talk and growth.
+"""
 
 import math
 import re

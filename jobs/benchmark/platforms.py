@@ -1,4 +1,9 @@
-"""The same work on Sail, on Spark 3.5 and from S3, each in a process of its own."""
+"""The same work on Sail, on Spark 3.5 and from S3, each in a process of its own.
+
+The processes take turns, after two runs that warm them. Spark 3.5 has the oldest libraries that
+tga allows, and S3 is SeaweedFS on the same cores. The call with no kernel compiled has an empty
+`NUMBA_CACHE_DIR`.
+"""
 
 import json
 import os

@@ -1,4 +1,12 @@
-"""Pattern queries on the social graph: against GraphFrames and DuckDB, and plan against plan."""
+"""Pattern queries on the social graph: against GraphFrames and DuckDB, and plan against plan.
+
+Each template has three sets of random parameters, and a time is the geometric mean over those of
+the least of two runs. All engines hold their tables in memory. The peers get `knows` in both
+directions, and vertices that are already coalesced for the query.
+
+In the race of plans, one whose estimate is 8 times the best is not run. The planner's plan also
+makes the warm-up run, which favours it.
+"""
 
 import re
 import statistics

@@ -1,4 +1,8 @@
-"""A store that grows by a day: talk by month, with the number of messages on each edge."""
+"""A store that grows by a day: talk by month, with the number of messages on each edge.
+
+A merge starts from a Parquet file and goes into a fresh copy of the store. Ten times the history
+is the log after nine earlier copies of itself. The 365 merges are the days of the last year.
+"""
 
 import re
 import shutil

@@ -1,4 +1,7 @@
-"""The blast radius of jobs, with and without the advised views."""
+"""The blast radius of jobs, with and without the advised views.
+
+The blast radius counts, for each pipeline, the jobs up to ten edges downstream.
+"""
 
 from collections.abc import Iterator
 from functools import partial

@@ -9,7 +9,7 @@ import tga
 from tests.support import plans
 from tga.plan.steps import Primitive
 
-PAGE = Path(__file__).parents[2] / "docs" / "representations.md"
+PAGE = Path(__file__).parents[2] / "docs" / "architecture.md"
 ADDED_BY_THE_COMPILER = {"coalesce", "coalesce across blocks", "convert"}
 PROGRAM = "x", "id", "neighbor.x", "min", "least(x, msg)"
 

@@ -191,6 +191,9 @@ def event_graph(
         edge's period as `since` and `until`. Each edge has `wait`, the shortest wait between the
         two original edges.
 
+    Notes:
+        Without `max_wait`, a hub's edges are joined with all later ones.
+
     >>> g = tga.examples.tiny()
     >>> g.event_graph(max_wait=1).edges.count()
     3

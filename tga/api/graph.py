@@ -109,6 +109,27 @@ class TGraph(BaseGraph):
             count a value once for each such period.
         closed: "both" if an `end` in the tables is the last time at which its row holds.
 
+    Notes:
+        Properties may have any name, and any type that Arrow holds. Null means absent. Values are
+        compared by value, so NaN equals NaN and the order of a map's entries does not matter. An
+        edge is identified by `src`, `dst`, `label` and `key`, and an undirected one is stored with
+        `src <= dst`. Equal rows may overlap, and are then one. Vertices without periods last as
+        long as the edges do.
+
+        The keys of `key=True` are 63-bit hashes, which are the same in every run while the columns
+        and their types are. Computing them takes a shuffle in every query, so cache or store such a
+        graph. Without `key`, a column called "key" is taken.
+
+        A time without a zone is read on the graph's wall clock. In a repeated hour it is the first
+        of the two. In a skipped hour, a row's 02:30 is 03:30, and a bound's is 03:00. A
+        `timestamp_ntz` keeps its type only in a zone whose clocks have not changed since 1970.
+        PySpark turns a naive `datetime` in a Column into an instant in the machine's zone, so write
+        such a time as text.
+
+        In expressions, `end - start` is elapsed time, and text with an offset keeps it. What
+        `from_utc_timestamp`, `to_utc_timestamp` and `convert_timezone` give is left to Spark. Spark
+        replaces no `${…}` within quotes, and outside them it is refused.
+
     >>> import pandas as pd
     >>> edges = pd.DataFrame({"src": [1, 2], "dst": [2, 3], "start": [0, 3], "end": [5, 8]})
     >>> tga.TGraph(None, edges).vertices.sort("id").show()
@@ -258,6 +279,11 @@ class TGraph(BaseGraph):
             The graph. Each row is an edge, unless a `resolution`, a `duration` or an aggregate
             merges the events that hold at the same time between the same two vertices.
 
+        Notes:
+            Weeks start on Monday, and multiples of a unit count from 1970, or from 0. A month after
+            31 January is February's last day. With a `key`, an event's values are not listed, and
+            two events with one key that meet on an edge need an `edge_agg`.
+
         >>> import pandas as pd
         >>> log = pd.DataFrame({"src": "a", "dst": "b", "time": [1, 2, 12], "amount": [5, 7, 1]})
         >>> g = tga.TGraph.from_events(log, resolution=10, edge_agg={"amount": "sum"})
@@ -305,6 +331,16 @@ class TGraph(BaseGraph):
             The graph. Person 1 has the id "Person:1", and keeps the 1 in the property `Person:id`,
             which a query reads as `p.id`.
 
+        Notes:
+            Edges with only a start need `per=` if a vertex has different partners at different
+            times, unless the start is named like "since" or "joined". An edge without an end of its
+            own lasts while both its vertices do, and any other edge outside their lives is invalid.
+
+            If one table has timestamps, the dates of the others are their midnights. Columns of one
+            name are one property, and must have one type, though integers and doubles give doubles.
+            A table's own column `label` becomes `label_`. In a query, the `id` of a variable
+            without a label is text, unless all tables have integers.
+
         >>> import pandas as pd
         >>> people = pd.DataFrame({"id": [1], "name": ["Ada"]})
         >>> owners = pd.DataFrame({"person": [1], "account": [1], "start": [3], "end": [9]})
@@ -339,6 +375,10 @@ class TGraph(BaseGraph):
 
         Returns:
             The graph, with the attributes as properties.
+
+        Notes:
+            The keys of a multigraph become `key`, unless the attributes `label` and `key` tell its
+            edges apart.
 
         >>> import networkx as nx
         >>> snapshots = {2019: nx.path_graph(2), 2021: nx.path_graph(3)}
@@ -591,6 +631,11 @@ class TGraph(BaseGraph):
         Args:
             path: The file to write, on this machine. It is written atomically.
 
+        Notes:
+            A numeric `weight` is Gephi's weight. A property that never changes is static, so that
+            Gephi can colour by it, and nested values are JSON. The file's description notes the
+            grain and the rules of totals, which `read_gexf` restores.
+
         >>> tga.examples.tiny().to_gexf("tiny.gexf")
         >>> tga.read_gexf("tiny.gexf").edges.count()
         4
@@ -604,6 +649,11 @@ class TGraph(BaseGraph):
             path: A folder, or any URI that Spark can write to.
             mode: What to do about a graph that is there already: raise an "error", "overwrite"
                 it, or "append" this one, as `Store.merge` does.
+
+        Notes:
+            A path means what it means to Hadoop, so one without a scheme is on `fs.defaultFS`. A
+            graph may overwrite the one that it was made from. An overwrite deletes the old files at
+            once, and ends a store with its versions.
 
         >>> g = tga.examples.tiny()
         >>> g.save("tiny.tga", mode="overwrite")

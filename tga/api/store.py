@@ -93,6 +93,20 @@ class Store:
         Returns:
             The new version, or None if the batch had already been merged.
 
+        Notes:
+            "first" and "last" follow the order of the merges, and not of the events. For a mean,
+            store sums and counts. A null gives way to a value, and a list gets the new values at
+            its end. Sums of floats are rounded once for each merge.
+
+            The direction, the kinds of time and of id, the zone, the use of a key and the grain
+            must agree with the store's. Properties may be added, left out or widened, and no number
+            is rounded for that. A table of vertices without periods lasts only as long as its
+            batch.
+
+            A batch's digest does not depend on the order of rows and columns, or on the types of
+            numbers, and takes twelve digits of a float's sum. An event with the key and the time of
+            a stored one is that one.
+
         >>> import pandas as pd
         >>> def paid(time, amount):
         ...     log = pd.DataFrame({"src": ["a"], "dst": ["b"], "time": time, "amount": amount})
@@ -120,6 +134,11 @@ class Store:
 
         Returns:
             The new version.
+
+        Notes:
+            The graph needs the rows of every batch for that time. To correct one batch alone,
+            `restore` the version before it and merge from there. A period that cuts a total is
+            refused.
 
         >>> g, store = tga.examples.tiny(), tga.Store("corrected.tga")
         >>> _ = store.merge(g)
@@ -265,6 +284,12 @@ class Store:
 
         Returns:
             The stored result.
+
+        Notes:
+            Any commit recomputes everything after `track`, an expression that reads `start` or
+            `end`, or a window of "lifetime" or "changes". A Python UDF, a subquery, a SQL variable
+            or the current time does so on every call. Windows without an `origin` move when the
+            graph gets an earlier start. The result needs a `vacuum` of its own.
 
         >>> g, store = tga.examples.tiny(), tga.Store("source.tga")
         >>> for part in (g.slice(1, 7), g.slice(7, 9)):

@@ -144,6 +144,50 @@ def table(
     Returns:
         The table's description. Nothing is read yet.
 
+    Notes:
+        These rules hold for every reader.
+
+        **Formats.** The content decides, and not the file's name. Cells are separated by commas,
+        tabs, semicolons, bars, `::` or runs of spaces. Lines that begin with `#` or `%` are
+        comments, and the header may be one. Cells are trimmed, and their accents are composed. JSON
+        has one object on each line, or one array of objects. Folder names such as `day=1` become
+        columns for Parquet only. Many tasks share a file, unless it is compressed, UTF-16, a
+        workbook or a JSON array.
+
+        **Limits.** A line, a JSON record or a row of a workbook may have 64 MB, and a quoted cell
+        with line breaks 16 MB. A record may have 100 levels. A workbook's cell or a `timeset` may
+        have a million characters, and a large part of a workbook may unpack to 100 times its size.
+
+        **Ends.** They may be named as a pair, such as `buyer` and `seller`, and a pair of ids goes
+        before a pair of names. An edge leaves its `tail` if that column comes first or there is an
+        `onset`, and otherwise its `head`. Without a header, the columns are named `column_0` and so
+        on; the time is the column of dates or epoch times, and the first two others are the ends
+        unless another pair could be. Lists of mail addresses are split if the first 1,000 rows have
+        an address, and they lose the names beside them.
+
+        **Times.** An end that is empty, `NULL`, `inf` or `present` is open. Years 69 to 99 are in
+        the 1900s. A column whose name says UTC is in UTC. Numbers with fractions are epoch times,
+        unless the resolution is a number. A duration is like `0:10:30`, or a number with a unit. A
+        vertex that joins within a window of the resolution is there for all of it.
+
+        **Ids.** `7.0` and `1e+05` are integers, while a spreadsheet's rounding such as
+        `1.23457E+11` is an error. `NULL` and `#N/A` are no ids, and neither is `NA` unless all ids
+        are two capitals. Ids beyond a signed 64-bit integer are text. If a table of vertices has
+        none of the ends, that is an error.
+
+        **Numbers.** `1,234.5`, `1.234,5` and `1 234,5` are read, and `(20.25)` and `20.25-` are
+        negative. `NA`, `NULL`, `-`, `.` and `#DIV/0!` are null. One cell of text, leading zeros, or
+        several currencies keep a column as text. What a double would round is a decimal, up to 38
+        digits. In a typed table, text becomes numbers only if it is written as amounts are, or if
+        `exact` or a sum names it. With `exact`, a cell that is no number is an error. A row of
+        totals or units is skipped with a warning.
+
+        **Parquet.** Nanoseconds are cut to microseconds. Pages with a checksum are verified when
+        they are read; for a DataFrame of your own, that takes the option
+        `parquet.page.verify-checksum.enabled`. A path to some files of a Delta or Iceberg table is
+        refused, as deleted rows would come back. Without a connector, so are an Iceberg folder
+        without `version-hint.text`, equality deletes, and unknown features of Delta.
+
     >>> import pandas as pd
     >>> staff = pd.DataFrame({"badge": ["a", "b"], "hired": [1, 2]})
     >>> log = pd.DataFrame({"src": ["a"], "dst": ["b"], "time": [5]})

@@ -82,6 +82,15 @@ def using(self: TGraphT, representation: Literal["ve", "rg", "og", "hg", "auto"]
     Returns:
         The same graph.
 
+    Notes:
+        A representation changes the time that a query takes, and not its result, but for the last
+        digits of PageRank. VE runs everything. The others run the operators that do not read time,
+        and OG and HG also some windows. Analytics run in kernels in RG and HG, and on the
+        distributed engine in VE and OG.
+
+        RG is ruled out beyond 5 billion rows or a million periods, and OG beyond 4,096 periods. No
+        rule moves a slice or a filter to before a `using`.
+
     >>> g = tga.examples.tiny()
     >>> "kernel per snapshot" in g.using("rg").degree().explain()
     True

@@ -43,6 +43,11 @@ def explore(
         max_times: The most steps of the slider. More periods are merged into windows.
         title: The page's heading.
 
+    Notes:
+        The page shows at most 15 pairs for each of `max_vertices`: those that are joined in the
+        most steps. The timeline is always that of the whole graph. Of the values of `color`,
+        numbers get a scale, and otherwise the ten commonest get a colour.
+
     >>> g = tga.examples.tiny()
     >>> tga.plot.explore(g, "page.html", color="team")
     """

@@ -40,6 +40,10 @@ def snapshot(
     Returns:
         A Plotly figure.
 
+    Notes:
+        Parallel edges are one line, and self-loops none. Up to 150 lines have arrows, and up to 40
+        vertices show their ids.
+
     >>> g = tga.examples.tiny()
     >>> tga.plot.snapshot(g, 4, color="team").write_html("network.html")
     """

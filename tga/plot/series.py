@@ -32,6 +32,9 @@ def timeline(graph: TGraph) -> "Figure":
     Returns:
         A Plotly figure.
 
+    Notes:
+        Beyond 1,000 steps, a line shows the mean and the range in each of 1,000 slices of time.
+
     >>> g = tga.examples.tiny()
     >>> [line.name for line in tga.plot.timeline(g).data]
     ['vertices', 'edges']

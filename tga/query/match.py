@@ -38,6 +38,27 @@ def match(self: BaseGraph, query: str, /, plan: str | None = None, **parameters:
     Returns:
         The rows that the query returns.
 
+    Notes:
+        Besides Cypher's operators, there are `||`, `LIKE` and chained comparisons such as `1 < x <=
+        5`. The aggregates are `count`, `sum`, `min`, `max`, `avg`, `collect`, `percentileCont`,
+        `percentileDisc`, `stDev` and `stDevP`. `round` takes a constant number of digits. The end
+        of an edge from a list has only its `id`. A parameter is never read as part of the query. In
+        `WITHIN` a day is 24 hours, and months are refused.
+
+        `allen(x, y)` is before, meets, overlaps, starts, during, finishes, equals, after, met_by,
+        overlapped_by, started_by, contains or finished_by. In a graph of edges with periods and no
+        table of vertices, a path passes through a vertex's gaps with `CONSECUTIVE`, or with
+        `WITHIN` and no mode.
+
+        A bound on the time between two edges speeds up their join if it is `WITHIN`, or a
+        comparison of sums of times and lengths that is not inside an `OR`. Repeats along an
+        unbounded path are dropped only if the path may have length 1, or its edges form no cycle.
+
+        A query may have 20,000 characters, 100 clauses and subqueries, and 50 nested operators, of
+        which a subquery counts as 5. A pattern may have 40 vertices and edges, and 64 combinations
+        of lengths. A path without an upper bound may have 1,000 edges. Beyond 1e9 estimated rows
+        for each core there is a `SlowQueryWarning`. The join between two clauses is not estimated.
+
     >>> g = tga.examples.tiny()
     >>> query = "MATCH (x)-[e]->(y {team: $team}) RETURN x.id AS id, e.amount AS amount ORDER BY id"
     >>> g.match(query, team="red").show()
@@ -64,6 +85,19 @@ def explain_match(
     Returns:
         The candidate plans with their estimates, and the joins of the chosen one. A query with
         several `MATCH` clauses gets a section for each.
+
+    Notes:
+        A plan is named after the vertex at which its cheapest order of joins ends, and unnamed
+        vertices are `_1`, `_2` and so on. A suffix says what else it does:
+
+        - `+prune` thins one side with a semi-join before it expands.
+        - `+fold` merges the rows that nothing later tells apart, so that paths are not listed.
+        - `+hops` runs and counts each join before it chooses the next.
+        - `+search` searches in a kernel, if all edges start within a bound of each other.
+        - `+expand` takes a round of tasks for each hop, for `shortestPath` and for paths that may
+          have over 16 edges.
+
+        `+hops`, `+expand`, and a pattern after other clauses run jobs when `match` is called.
 
     >>> g = tga.examples.tiny()
     >>> "Chosen: y" in g.explain_match("MATCH (x)-->(y)-->(z) RETURN z.id", plan="y")

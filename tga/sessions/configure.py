@@ -17,6 +17,11 @@ def configure(settings: Mapping[str, object]) -> None:
             stands in for checkpoints; and of `spark.default.parallelism`, the number of cores to
             plan for. A value of None unsets a setting.
 
+    Notes:
+        `spark.tga.optimize=false` turns off the rewrite rules, pruning and lazy coalescing, and
+        changes no result. `spark.tga.maxTaskEdges` counts rows as they are read, and two listed
+        vertices as one edge; 0 sends all work to the distributed engine.
+
     >>> tga.configure({"spark.tga.maxDriverRows": 50_000_000})
     >>> tga.configure({"spark.tga.maxDriverRows": None})
     """

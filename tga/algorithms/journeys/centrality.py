@@ -128,6 +128,11 @@ def temporal_betweenness(
     Returns:
         `id, betweenness` for every vertex.
 
+    Notes:
+        The scores are summed over both orders of each pair, even in an undirected graph, and are
+        not scaled. Two journeys differ if their edges do, or those edges' periods, and not by the
+        instants at which they enter them.
+
     >>> g = tga.examples.tiny()
     >>> g.temporal_betweenness().sort("id").show()
     +---+-----------+

@@ -49,6 +49,20 @@ def earliest_arrival(
     Returns:
         `source, id, arrival` for each other vertex that a source reaches.
 
+    Notes:
+        These rules hold for all journeys. A string in `sources` is always a condition. A condition
+        or a table with periods chooses the vertices for which it holds at some time between `start`
+        and `end`. An id that the graph lacks reaches nothing.
+
+        A vertex need not exist during a stay, and a journey may pass the time by going round a
+        cycle; for an infectious period, use `spread`. In `delay` and `max_wait` a day is 24 hours,
+        and months are refused. A trip without an end never arrives. Give trips a `key` before you
+        store or merge them.
+
+        A `max_wait` that is far shorter than edges which form cycles ends in an error. Integer
+        times must lie within ±2⁶¹. A time index is used at vertices with at least
+        `spark.tga.indexedDegree` edges, by default 64.
+
     >>> g = tga.examples.tiny()
     >>> g.earliest_arrival(["a"]).sort("id").show()
     +------+---+-------+

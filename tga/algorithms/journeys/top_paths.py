@@ -86,6 +86,16 @@ def top_paths(
     Returns:
         `weight, source, target, start, end, path, edges`, the lightest first.
 
+    Notes:
+        The first edge must overlap a time at which `source` holds, and the last one a time at which
+        `target` does. An edge counts once for each maximal period in which `via` holds and its
+        weight is constant, so give trips a `key`. An edge with a null weight is not taken. Weights
+        are added as doubles, and an interval counts its seconds.
+
+        `start` and `end` are the common period of a continuous path, and the span of any other. In
+        a rule of your own, the path's period begins as the first edge's, and a null bound is open.
+        A search for `simple` paths where few exist may end in an error.
+
     >>> g = tga.examples.tiny()
     >>> g.top_paths(["a"], None, weight="edge.amount", k=2).drop("edges").show()
     +------+------+------+-----+---+---------+

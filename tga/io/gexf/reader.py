@@ -49,6 +49,16 @@ def read_gexf(
     Returns:
         The graph. An edge's `label` is its label, and its `id` is its key if edges are parallel.
 
+    Notes:
+        What has no start begins with the file's first time, or with the time of the `<graph>` in
+        slice mode. An edge is cut to the lives of its nodes. Where two values overlap, the later to
+        start holds, and lists stay text. An edge's `kind` stands in for a missing label. Among
+        directed edges, an undirected one becomes two. Hierarchy, colours and positions are not
+        read.
+
+        A file may have 100 levels, 16 MB in one tag and 1,000 attributes, and give 200 million
+        cells. One with a `DOCTYPE` is refused, so no entity is ever expanded or fetched.
+
     >>> from pathlib import Path
     >>> _ = Path("ferry.gexf").write_text('''<gexf><graph timeformat="date">
     ...     <nodes><node id="a"/><node id="b"/></nodes>

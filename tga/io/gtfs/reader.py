@@ -49,6 +49,23 @@ def read_gtfs(
         A graph in the agency's zone. Its vertices are the stops, by `stop_id`, and an edge is a
         vehicle's ride from one to the next, with its `trip_id` and route.
 
+    Notes:
+        Times count from twelve hours before noon, which is not midnight on a day when the clocks
+        change. A stop without times is timed by `shape_dist_traveled`, or else evenly.
+        `frequencies.txt` gives a vehicle for each headway. No edge starts where nobody may board,
+        or ends where nobody may get off. A ride that takes no time takes a microsecond. Trips on
+        demand are left out, with a warning.
+
+        In `transfers.txt`, the types 0 and 2 take `min_transfer_time`, 1 and 4 take no time, and 3
+        forbids the change. A station's rule holds for its platforms. Of several rules, the one that
+        names the most trips counts, then the most routes, then the most platforms. The time of a
+        change is part of `shortest_travel`, and `max_wait` counts from its end. The rules are kept
+        in the properties `boarding_point`, `alighting_point` and `transfers`. `block_id` and
+        `pathways.txt` are not read.
+
+        The driver keeps up to 50 million calls. A file may have 16 GB, and above 256 MB at most 100
+        times its packed size.
+
     >>> from pathlib import Path
     >>> Path("feed").mkdir(exist_ok=True)
     >>> files = {

@@ -109,6 +109,11 @@ def read_changes(
     Returns:
         The graph. Other columns become edge properties.
 
+    Notes:
+        An addition may also be written "insert", "create" or 1, and a deletion "remove", -1 or 0.
+        The order of the rows does not matter, except that the last of several additions at one
+        instant gives the properties.
+
     >>> import pandas as pd
     >>> rows = pd.DataFrame({"src": "a", "dst": "b", "time": [3, 8], "op": ["add", "delete"]})
     >>> rows.to_csv("follows.csv", index=False)

@@ -78,6 +78,10 @@ def union(
     Returns:
         The union of the two graphs.
 
+    Notes:
+        For "first", "last" and "list", this graph's value comes before the other's. A set meets a
+        plain value as one set, so that unions can be chained.
+
     >>> g = tga.examples.tiny()
     >>> g.slice(1, 4).union(g.slice(3, 5), default="max").edges.sort("src", "start").show()
     +---+---+-----+---+------+

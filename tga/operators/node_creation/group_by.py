@@ -61,6 +61,11 @@ def group_by(
         array of the values if there are several properties, or 0 if there are none. Edges inside a
         group become a self-loop.
 
+    Notes:
+        A vertex is left out while it lacks one of the properties. Edges merge for each `src`, `dst`
+        and `label`. The functions are those of `window` that do not weigh by time; "first", "last"
+        and "list" go by id. A group keeps the `label` that all its members share.
+
     >>> g = tga.examples.tiny()
     >>> teams = g.group_by("team", vertex_agg={"size": ("*", "count")})
     >>> teams.vertices.sort("id", "start").show()

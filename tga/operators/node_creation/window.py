@@ -96,6 +96,19 @@ def window(
     Returns:
         A graph that changes only at the bounds of the windows.
 
+    Notes:
+        The functions ignore nulls, and all but "count" are null without values. "sum", "mean" and
+        "stddev" (of a sample) come from exact sums, and an integer that overflows is an error.
+        "first", "last" and "list" go by time, and "set" is sorted. "weighted_mean" and
+        "weighted_stddev" (of the population) weigh by duration, and "history" gives an array of
+        `start, end, value`. A state that was computed for each grain counts once for each grain,
+        and any other once for each coalesced row. A vertex's `label` keeps its last value.
+
+        "most" is more than half. What is open stays open: "lifetime" and the last window of changes
+        measure durations up to the graph's last change, or one tick beyond it if a state starts
+        there. With "history", the first window that begins at or after the last change stands for
+        all later ones.
+
     >>> g = tga.examples.tiny()
     >>> g.window(4, keep_edges="most", edge_agg={"amount": "max"}).edges.sort("src", "start").show()
     +---+---+-----+---+------+

@@ -69,6 +69,18 @@ def pregel(
     Returns:
         The graph with the new property.
 
+    Notes:
+        Only `initial` may read `start` and `end`, unless there is a `message_period`. With one,
+        equal messages along one row of `edges` count once, and a message with a null start is
+        dropped.
+
+        A program runs inside the tasks if it has no `message_period`, and uses only arithmetic on
+        integers and doubles, `abs`, `sqrt`, casts from an integer, comparisons, `BETWEEN`, `IN`
+        (not of doubles), `least`, `greatest`, `IS NULL`, `AND`, `OR`, `NOT`, `if`, `CASE WHEN`,
+        `coalesce`, `nvl` and `nullif`. Decimals such as SQL's `1.0`, and text constants in a
+        Column, need Spark. A program that keeps the least or the greatest value is fastest if its
+        messages do not read `vertex`, as only the vertices that have changed then send any.
+
     >>> g = tga.examples.tiny()
     >>> roots = g.pregel("root", "id", "neighbor.root", "min", "least(root, msg)")
     >>> roots.vertices.where("id = 'c'").sort("start").show()

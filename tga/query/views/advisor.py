@@ -56,6 +56,11 @@ def advise_views(graph: BaseGraph, queries: Workload, budget_rows: int | None = 
     Returns:
         The candidates, with a verdict on each. It prints as a table.
 
+    Notes:
+        A view's size is estimated by following the paths from a sample of vertices, and one with
+        more rows than the graph is advised against. A view of all matches is considered where other
+        views leave 100,000 rows or more to join. A summarizer saves nothing on a cached graph.
+
     >>> g = tga.examples.tiny()
     >>> advice = tga.advise_views(g, ["MATCH (x)-[*2]->(y) RETURN DISTINCT x.id AS x, y.id AS y"])
     >>> [each.name for each in advice.candidates]
@@ -106,6 +111,16 @@ def with_views(self: TGraphT, advice: Advice | Iterable[Candidate]) -> TGraphT:
 
     Returns:
         The same graph, with the views.
+
+    Notes:
+        A view that turns out not to fit the budget is left out, with a warning. Advice may be
+        applied to another graph of the same kind, such as next month's.
+
+        A connector serves a query with the same labels and mode that reads no inner vertex, and of
+        the edges only the periods of the first and the last. The query must need no counts or
+        periods that the advised queries did not, and must not be able to bind one of the
+        connector's edges again. A view of matches serves a query with the same pattern, mode and
+        conditions between variables, if that mentions the same properties and forces no `plan`.
 
     >>> g = tga.examples.tiny()
     >>> advice = tga.advise_views(g, ["MATCH (x)-[*2]->(y) RETURN DISTINCT x.id AS x, y.id AS y"])

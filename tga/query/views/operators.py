@@ -55,6 +55,10 @@ def connector(
         A graph whose edges have the number of `paths`, and hold while both ends exist. A vertex
         that was derived from edges exists for as long as its edges do.
 
+    Notes:
+        In a continuous path, sources and sinks are those of the moment, and otherwise those of all
+        time. In an undirected graph, a cycle counts in each direction.
+
     >>> g = tga.examples.tiny()
     >>> g.connector(hops=2).edges.sort("src", "start").show()
     +---+---+-----+---+-----+
