@@ -31,7 +31,7 @@ from jobs.benchmark import (
     views,
 )
 from jobs.benchmark.peers import graphframes_jars
-from jobs.benchmark.targets import HEADER, Line, Outcome
+from jobs.benchmark.targets import HEADER, Line, Outcome, with_new_rows
 from jobs.benchmark.workloads import Options
 
 _PARTS: dict[str, Callable[[Options], Iterator[Line]]] = {
@@ -73,21 +73,27 @@ def main() -> None:
     parser.add_argument("--events", type=int, default=10_000_000)
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--folder", type=Path, default=Path(".benchmark"), help="for the inputs")
+    parser.add_argument("--write", type=Path, help="the page whose table gets the new rows")
     given = parser.parse_args()
+    if given.write and given.only:
+        parser.error("--write replaces whole parts, so it cannot be given with --only")
     given.folder.mkdir(parents=True, exist_ok=True)
     options = Options(given.folder, given.events, given.repeats, given.only)
     spark = tga.session({"spark.driver.memory": "8g"} | graphframes_jars(), graphframes=True)
-    usual, targets = spark.conf.get(_PARTITIONS) or "200", []
+    usual = spark.conf.get(_PARTITIONS) or "200"
+    rows: dict[str, list[str]] = {}
     for part in given.parts:
         spark.conf.set(_PARTITIONS, "4" if part in _WITH_JOINS else usual)
         print(f"\n## {part}\n")
         for line in _PARTS[part](options):
             if isinstance(line, Outcome):
-                targets.append(line.row(part))
-                print(targets[-1], file=sys.stderr, flush=True)
+                rows.setdefault(part, []).append(line.row(part))
+                print(rows[part][-1], file=sys.stderr, flush=True)
             else:
                 print(line, flush=True)
-    print("\n## Targets\n", HEADER, *targets, sep="\n")
+        if given.write:
+            given.write.write_text(with_new_rows(given.write.read_text("utf-8"), rows), "utf-8")
+    print("\n## Targets\n", HEADER, *(row for own in rows.values() for row in own), sep="\n")
 
 
 if __name__ == "__main__":

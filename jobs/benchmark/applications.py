@@ -154,7 +154,9 @@ def _leiden(options: Options, work: str) -> Iterator[Line]:
     yield Outcome(
         work, ours.with_memory, peer, f"{watch.seconds:.1f} s", watch.seconds / ours.seconds, 1
     )
-    yield Outcome("its modularity in the worst month", "", "igraph's", "", min(shares), 0.97)
+    yield Outcome(
+        "talk: modularity of `leiden` in the worst month", "", "igraph's", "", min(shares), 0.97
+    )
 
 
 def _spread(options: Options, work: str) -> Iterator[Line]:

@@ -39,7 +39,9 @@ def table(options: Options) -> Iterator[Line]:
     ratio, worker = after.seconds / before.seconds, after.memory.worker / 1e9
     yield Outcome(f"talk: components, {events / 1e9:g} billion", *figures, ratio, 13, at_most=True)
     figures = f"{worker:.1f} GB", "the limit", "2 GB"
-    yield Outcome("the largest Python worker in that", *figures, worker / 2, 1, at_most=True)
+    yield Outcome(
+        "the largest worker in components of 1 billion", *figures, worker / 2, 1, at_most=True
+    )
 
 
 def _components(log: Path) -> DataFrame:

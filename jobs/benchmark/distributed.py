@@ -73,7 +73,7 @@ def _within_a_quarter(
         beyond, found = timed()
     check_equal(found, expected)
     title = f"{work}, with the limit at {options.events / 4e6:g}M"
-    figures = beyond.with_memory, "the same inside one task", str(inside)
+    figures = beyond.with_memory, "inside one task", str(inside)
     yield Outcome(title, *figures, beyond.seconds / inside.seconds, target, at_most=True)
 
 
@@ -120,4 +120,6 @@ def _growth(options: Options) -> Iterator[Outcome]:
     figures = after.with_memory, "a tenth of the input", str(before)
     yield Outcome(title, *figures, after.seconds / before.seconds, 15, at_most=True)
     figures = f"{after.memory.worker / 1e9:.1f} GB", "the limit", "2 GB"
-    yield Outcome("the largest Python worker in that", *figures, after.memory.worker / 2e9, 1, True)
+    yield Outcome(
+        "the largest worker in growth of 100M", *figures, after.memory.worker / 2e9, 1, True
+    )

@@ -54,8 +54,8 @@ def _cold(repeats: int) -> Iterator[Line]:
         raise AssertionError("Sail and Spark print other communities.")
     sail, spark, first = in_turns([on_sail, on_spark, first_call], repeats)
     work = "`tga communities` on CollegeMsg in a new process, on Sail"
-    yield Outcome(work, str(sail), "the same on Spark", str(spark), spark.seconds / sail.seconds, 5)
-    work, ratio = "the same, with no kernel compiled yet", first.seconds / sail.seconds
+    yield Outcome(work, str(sail), "Spark", str(spark), spark.seconds / sail.seconds, 5)
+    work, ratio = "`tga communities` on Sail, with no kernel compiled", first.seconds / sail.seconds
     yield Outcome(work, str(first), "the next call", str(sail), ratio, 3, at_most=True)
 
 

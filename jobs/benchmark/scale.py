@@ -36,7 +36,9 @@ def table(options: Options) -> Iterator[Line]:
             yield Outcome(f"talk: {name}, {options.events / 1e5:g}M", *figures, ratio, 12, True)
     if workers:
         figures = f"{max(workers):.1f} GB", "the limit", "2 GB"
-        yield Outcome("the largest Python worker in those", *figures, max(workers) / 2, 1, True)
+        yield Outcome(
+            "the largest worker in the analyses of 100M", *figures, max(workers) / 2, 1, True
+        )
 
 
 def _result(analysis: Callable[[tga.TGraph], tga.TGraph], file: Path) -> DataFrame:

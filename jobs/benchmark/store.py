@@ -26,7 +26,7 @@ from tga.io.output_files import whole_file
 _DAY = 86_400_000_000
 _ROW_GROUP = 500_000
 _LAST_DAY = "talk: merging the last day, and deriving components"
-_LONG_HISTORY = "the same day on ten times the history"
+_LONG_HISTORY = "talk: merging a day into ten times the history"
 _DAILY = "talk: components after 365 daily merges"
 
 
@@ -68,7 +68,7 @@ def _last_day(options: Options, events: pa.Table, scratch: Path) -> Iterator[Lin
         ]
         long, short = (Timing(list(runs), Memory()) for runs in zip(*rounds, strict=True))
         ratio = long.seconds / short.seconds
-        yield Outcome(_LONG_HISTORY, str(long), "the above", str(short), ratio, 1.5, True)
+        yield Outcome(_LONG_HISTORY, str(long), "the usual history", str(short), ratio, 1.5, True)
 
 
 def _with_one_more_day(before: Path, day: Path, repeats: int) -> Timing:
@@ -98,7 +98,7 @@ def _daily(options: Options, events: pa.Table, scratch: Path) -> Iterator[Line]:
     def components(name: str, start: str | None) -> None:
         run(tga.load(scratch / name).slice(start).connected_components().vertices)
 
-    for work, start in ((_DAILY, None), ("the same, for that year alone", "2014")):
+    for work, start in ((_DAILY, None), ("talk: components of the year of daily merges", "2014")):
         works = [partial(components, name, start) for name in ("daily", "at once")]
         in_turns(works, 1)
         ours, theirs = in_turns(works, options.repeats)

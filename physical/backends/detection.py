@@ -44,4 +44,4 @@ def _detected(spark: SparkSession) -> Backend:
     from physical.backends.connect import Connect
     from physical.backends.sail import Sail
 
-    return Sail(spark) if Sail.is_behind(spark) else Connect(spark)
+    return Sail(spark) if Sail.is_server_of(spark) else Connect(spark)

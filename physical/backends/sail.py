@@ -47,7 +47,7 @@ class Sail(Connect):
     most_stages = 8  # Sail analyses the whole plan for each new step, in quadratic time.
 
     @staticmethod
-    def is_behind(spark: Any) -> bool:
+    def is_server_of(spark: Any) -> bool:
         """Whether a Connect session's server is Sail.
 
         Sail reports a Spark version as its own, so it is recognised by the text of a plan.

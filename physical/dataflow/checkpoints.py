@@ -12,7 +12,7 @@ from physical.backends.cluster import can_lose_executors, setting
 from physical.backends.detection import backend_of
 from physical.backends.functions import opaque
 from physical.columns import struct_of, types_of
-from physical.dataflow.scratch_folders import empty_with
+from physical.dataflow.scratch_folders import empty_when_collected
 from physical.kernels.errors import RefusedError
 
 SCRATCH = "spark.tga.scratch"
@@ -52,7 +52,7 @@ def _checkpoint(frame: DataFrame) -> DataFrame:
         return frame.localCheckpoint(eager=False)
     kept = frame.checkpoint(eager=True)  # Spark would compute a lazy checkpoint twice.
     for path in backend.checkpoint_files(kept):
-        empty_with(backend.plan_owner(kept), spark, path)
+        empty_when_collected(backend.plan_owner(kept), spark, path)
     return kept
 
 
@@ -114,6 +114,6 @@ def _in_files(frame: DataFrame) -> DataFrame:
         rows.write.parquet(path)
     # With a glob, a plan that outlives the files fails, and does not give an empty table.
     stored = spark.read.options(**options).schema(struct_of(written)).parquet(f"{path}/*.parquet")
-    empty_with(backend_of(spark).plan_owner(stored), spark, path)
+    empty_when_collected(backend_of(spark).plan_owner(stored), spark, path)
     columns = (F.col(name) if name in written else F.lit(None) for name in types)
     return stored.select(*columns).toDF(*frame.columns)

@@ -23,7 +23,7 @@ from physical.dataflow.block_reader import (
 )
 from physical.dataflow.checkpoints import checkpointed, uses_scratch_folder
 from physical.dataflow.flow import Flow, Stage, arrow_schema, conform
-from physical.dataflow.parcels import PARCEL_COLUMNS, ParcelReader, delivered
+from physical.dataflow.parcels import PARCEL_COLUMNS, ParcelReader, shuffle_parcels
 from physical.dataflow.workers import start_task
 from physical.kernels.arrays.packing import pack, unpack
 from physical.kernels.arrays.portions import in_slices, map_nonempty
@@ -88,7 +88,7 @@ def shuffled(
     most_stages = backend_of(union.sparkSession).most_stages
     if stages > most_stages and uses_scratch_folder(union.sparkSession):
         union, stages = checkpointed(union), 1  # Files would not keep the shuffle's partitions.
-    source, parcels = delivered(union, router.distribute, router.groups, router.group_of)
+    source, parcels = shuffle_parcels(union, router.distribute, router.groups, router.group_of)
     if stages > most_stages:
         source, stages = checkpointed(source), 1
     inputs = [flow.arrow_schema for flow in flows]
@@ -110,7 +110,7 @@ def broadcast_to_tasks(
     ]
     copies = f"explode(sequence(0, {tasks - 1})) AS bucket"
     union = reduce(DataFrame.union, packed).selectExpr("*", copies)
-    source, parcels = delivered(union, partial(round_robin, tasks=tasks), tasks, int)
+    source, parcels = shuffle_parcels(union, partial(round_robin, tasks=tasks), tasks, int)
     inputs = [flow.arrow_schema for flow in flows]
     stage = partial(_receive_all, inputs, tasks, parcels, kernel, arrow_schema(types))
     return Flow(source, types, stage, stages=1 + sum(flow.stages for flow in flows))

@@ -10,7 +10,7 @@ from queue import SimpleQueue
 _due: SimpleQueue[Callable[[], object]] = SimpleQueue()
 
 
-def free_with(owner: object, free: Callable[[], object]) -> None:
+def call_when_collected(owner: object, free: Callable[[], object]) -> None:
     """Call `free` once the owner has been garbage-collected. `free` must not refer to the owner.
 
     A background thread makes the call, as the garbage collector may run in the middle of a call to

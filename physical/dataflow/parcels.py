@@ -28,7 +28,7 @@ ParcelReader = Callable[[Iterator[pa.RecordBatch]], Iterator[Parcel]]
 GroupOf = Callable[[int], int | None]
 
 
-def delivered(
+def shuffle_parcels(
     parcels: DataFrame, distribute: Callable[[DataFrame], DataFrame], groups: int, group_of: GroupOf
 ) -> tuple[DataFrame, ParcelReader]:
     """Shuffle the parcels. Return them with a function that reads and checks one partition.

@@ -15,13 +15,13 @@ from pyspark.sql import SparkSession
 
 from physical.backends.cluster import can_lose_executors, runs_on_this_machine
 from physical.backends.detection import backend_of, jvm_backend_of
-from physical.dataflow.finalizers import free_with
+from physical.dataflow.finalizers import call_when_collected
 
 _lock = threading.Lock()
 _folders: dict[str, Callable[[], bool]] = {}
 """Each folder, with a test of whether a plan in the JVM still holds its `owner`."""
 _in_use: dict[str, SparkSession] = {}
-"""The folders that were passed to `empty_with` and are not yet emptied, with their sessions."""
+"""The folders of `empty_when_collected` that are not yet emptied, with their sessions."""
 _unowned: set[str] = set()
 
 
@@ -44,13 +44,13 @@ class Scratch:
 
     @classmethod
     def of(cls, spark: SparkSession) -> Self | None:
-        """A new folder, if the session `has_scratch`."""
-        if not has_scratch(spark):
+        """A new folder, if the session `has_local_temp_folder`."""
+        if not has_local_temp_folder(spark):
             return None
         backend = backend_of(spark)
         path = tempfile.mkdtemp(prefix="tga-", dir=backend.temporary_folder)
         if not backend.has_jvm:
-            empty_with(owner := _Owner(), spark, path)
+            empty_when_collected(owner := _Owner(), spark, path)
             return cls(path, owner)
         token, is_in_use = jvm_backend_of(spark).closure_token()
         with _lock:
@@ -66,18 +66,18 @@ class Scratch:
         shutil.rmtree(self.path, ignore_errors=True)
 
 
-def has_scratch(spark: SparkSession) -> bool:
+def has_local_temp_folder(spark: SparkSession) -> bool:
     """Whether all tasks run on this machine, and Spark's own temporary files are not encrypted."""
     if not runs_on_this_machine(spark) or can_lose_executors(spark):
         return False
     return backend_of(spark).temporary_folder is not None
 
 
-def empty_with(owner: object, spark: SparkSession, path: str) -> None:
+def empty_when_collected(owner: object, spark: SparkSession, path: str) -> None:
     """Delete a folder's files once its owner is gone, or else when the program ends."""
     _register_exit()
     _in_use[path] = spark
-    free_with(owner, partial(_disown, spark, path))
+    call_when_collected(owner, partial(_disown, spark, path))
 
 
 def _disown(spark: SparkSession, path: str) -> None:
@@ -91,7 +91,7 @@ def _disown(spark: SparkSession, path: str) -> None:
 def _empty(path: str) -> None:
     spark = _in_use.pop(path)
     if backend_of(spark).reads_remote_files:
-        emptied(spark, path)
+        overwrite_with_empty_folder(spark, path)
     else:
         shutil.rmtree(path, ignore_errors=True)
 
@@ -106,7 +106,7 @@ def _register_exit() -> None:
     atexit.register(empty_all)
 
 
-def emptied(spark: SparkSession, path: str) -> None:
+def overwrite_with_empty_folder(spark: SparkSession, path: str) -> None:
     """Overwrite a file or folder with an empty folder, as the DataFrame API cannot delete."""
     nothing = spark.range(0, 0, 1, 1).selectExpr("id", "'' AS value")
     # A partitioned write of no rows creates no data file.

@@ -13,10 +13,10 @@ import pyarrow as pa
 from physical.kernels.arrays.codes import is_present, row_codes, shared_codes
 from physical.kernels.arrays.sorting import (
     dense_rank,
-    first_after,
-    first_from,
+    lower_bound,
     order_by,
     pair_codes,
+    upper_bound,
 )
 from physical.kernels.arrays.tables import (
     END,
@@ -156,6 +156,6 @@ def _ranges(
     first, stop = np.empty((2, len(vertex)), np.int64)
     for row in range(len(vertex)):
         last = offsets[vertex[row] + 1]
-        first[row] = first_after(upper, offsets[vertex[row]], last, start[row])
-        stop[row] = first_from(lower, first[row], last, end[row])
+        first[row] = upper_bound(upper, offsets[vertex[row]], last, start[row])
+        stop[row] = lower_bound(lower, first[row], last, end[row])
     return first, stop

@@ -50,7 +50,7 @@ class Tracks(NamedTuple):
     """`time`, `event`, `track`, the `other` track of a merge or a split, and `size`."""
 
 
-def followed(all_moves: pa.Table, threshold: float) -> Tracks:
+def link_tracks(all_moves: pa.Table, threshold: float) -> Tracks:
     """Link the groups into tracks, given all `moves` and the least Jaccard similarity for a link.
 
     Tracks are numbered from 0, in order of their first time and then of their group's value.
@@ -103,8 +103,12 @@ def _sweep(
         is_born = (new == _NONE) & (change.new_size > 0)
         for own in np.flatnonzero(is_born):
             new[own], tracks = tracks, tracks + 1
-        source = _largest(change.after, change.before, change.shared, change.new_size, threshold)
-        target = _largest(change.before, change.after, change.shared, change.old_size, threshold)
+        source = _best_partner(
+            change.after, change.before, change.shared, change.new_size, threshold
+        )
+        target = _best_partner(
+            change.before, change.after, change.shared, change.old_size, threshold
+        )
         has_ended = (
             stop == len(time) and size.sum() + (change.new_size - change.old_size).sum() == 0
         )
@@ -177,7 +181,7 @@ def _continued(change: _Change, old: Ints, threshold: float) -> tuple[Ints, Flag
 
 
 @helper
-def _largest(ours: Ints, theirs: Ints, shared: Ints, size: Ints, threshold: float) -> Ints:
+def _best_partner(ours: Ints, theirs: Ints, shared: Ints, size: Ints, threshold: float) -> Ints:
     """For each group in `ours`, the group in `theirs` that shares the most members with it.
 
     Ties go to the least group. The result is `_NONE` if the shared fraction is below `threshold`.

@@ -9,10 +9,10 @@ import pyarrow as pa
 
 from physical.kernels.arrays.hashing import row_hashes
 from physical.kernels.arrays.numbering import ranked
-from physical.kernels.arrays.sorting import first_after
+from physical.kernels.arrays.sorting import upper_bound
 from physical.kernels.arrays.tables import END, OPEN, START, Floats, Ints, with_columns
 from physical.kernels.compilation.decorators import helper, inner, kernel
-from physical.kernels.patterns.adjacency import later
+from physical.kernels.patterns.adjacency import saturating_add
 from physical.kernels.temporal.events import tie_ranks
 from physical.kernels.temporal.row_index import Lookup
 
@@ -109,11 +109,11 @@ def _run(
         if since != time[vertex]:
             continue
         infected.append(vertex)
-        earliest = later(since, max(disease.incubation, 1))
-        latest = later(later(since, disease.incubation), disease.infectious_for)
+        earliest = saturating_add(since, max(disease.incubation, 1))
+        latest = saturating_add(saturating_add(since, disease.incubation), disease.infectious_for)
         stop = contacts.offsets[vertex + 1]
         for arc in range(
-            first_after(contacts.latest_end, contacts.offsets[vertex], stop, earliest), stop
+            upper_bound(contacts.latest_end, contacts.offsets[vertex], stop, earliest), stop
         ):
             met, other = max(contacts.start[arc], earliest), contacts.dst[arc]
             if met > latest:

@@ -11,7 +11,7 @@ from physical.dataflow.exchange import bucket_count, by_key, shuffled
 from physical.dataflow.flow import Flow
 from physical.kernels.arrays.hashing import buckets_of
 from physical.kernels.arrays.tables import Ints
-from physical.kernels.temporal.block_seams import stitched, touches
+from physical.kernels.temporal.block_seams import coalesce_at_seams, touches
 from physical.kernels.temporal.coalesce import coalesce as coalesce_table
 from physical.partitioning.routers import ByKey
 from physical.representations.hybrid_graph import HybridGraph
@@ -39,7 +39,9 @@ def coalesce_across_blocks(flow: Flow, keys: Sequence[str]) -> Flow:
     if not isinstance(layout, HybridGraph) or not flow.is_in_blocks:
         return coalesce(flow.to(VE()), keys)
     seams = layout.seams
-    flow = flow.to(VE()).map_partitions(partial(stitched, keys=keys, cuts=layout.cuts, seams=seams))
+    flow = flow.to(VE()).map_partitions(
+        partial(coalesce_at_seams, keys=keys, cuts=layout.cuts, seams=seams)
+    )
     if not len(seams):
         return flow
 

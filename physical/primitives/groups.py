@@ -38,8 +38,8 @@ def drop_nulls(flow: Flow, properties: Sequence[str]) -> Flow:
         return flow.where(reduce(Column.__and__, (column(p).isNotNull() for p in properties)))
 
     def complete(table: pa.Table) -> pa.Table:
-        lacking = [table[name].is_valid() for name in properties if table[name].null_count]
-        return table.filter(reduce(pc.and_, lacking)) if lacking else table
+        are_valid = [table[name].is_valid() for name in properties if table[name].null_count]
+        return table.filter(reduce(pc.and_, are_valid)) if are_valid else table
 
     return flow.map(complete, keeps_periods=True)
 

@@ -36,7 +36,7 @@ class ReachedFiles(NamedTuple):
     file_system: fs.FileSystem | None = None
 
 
-def reached(spark: SparkSession, uris: Sequence[str]) -> ReachedFiles | None:
+def arrow_paths(spark: SparkSession, uris: Sequence[str]) -> ReachedFiles | None:
     """The files, if they are all local, or all in one bucket that PyArrow can be set up for."""
     if paths := local_paths(uris):
         return ReachedFiles(paths)

@@ -27,7 +27,7 @@ from physical.kernels.arrays.tables import OPEN, Ints, changes, with_columns
 from physical.partitioning.time_index import TimeIndex
 from physical.scan.file_scans import MOST_FILES
 from physical.scan.file_stamps import FileStamp
-from physical.scan.file_systems import reached
+from physical.scan.file_systems import arrow_paths
 from physical.scan.row_groups import (
     RowGroup,
     has_old_calendar,
@@ -74,11 +74,11 @@ class ParquetFiles:
     file_system: FileSystem | None = None
 
     @classmethod
-    def behind(cls, frame: DataFrame) -> "ParquetFiles | None":
+    def from_frame(cls, frame: DataFrame) -> "ParquetFiles | None":
         """The files of a frame that only selects Parquet columns; None if Spark must read them."""
         spark = frame.sparkSession
         scan = backend_of(spark).parquet_scan(frame, MOST_FILES)
-        if scan is None or (found := reached(spark, scan.uris)) is None:
+        if scan is None or (found := arrow_paths(spark, scan.uris)) is None:
             return None
         paths, file_system = found
         files = cls.at(spark, paths, scan.names, types_of(frame), None, file_system)
@@ -166,7 +166,7 @@ class ParquetFiles:
 
         return replace(self, groups=list(filter(may_overlap, self.groups)))
 
-    def drawn_ticks(self, time: str, size: int) -> Ints | None:
+    def ticks_from_statistics(self, time: str, size: int) -> Ints | None:
         """Approximate a sample of a time column from the row groups' statistics, reading no rows.
 
         Each tick is drawn uniformly between the bounds of a random row group. Returns None if the

@@ -22,7 +22,7 @@ from tga.plan.grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.schema import EDGES, VERTICES
 from tga.store.format import manifest
 from tga.store.format.commit_log import Log
-from tga.store.format.manifest import Batch, Contents, Manifest, Part
+from tga.store.format.manifest import Contents, FileGroup, Manifest, Part
 from tga.store.versions import atomic_commit, ballots, damage, vacuum
 from tga.store.versions.manifests import readable_manifests
 
@@ -207,7 +207,7 @@ class Schedule:
             parts = [*(p for p in kept if p not in gone), Part(path, len(text), 1, 0, 0, 1)]
             log = (old.log if old else Log.before_first(name)).then("merge", PeriodSet.of())
             log = replace(log, batches={**log.batches, batch: None})
-            sides = {VERTICES: NOTHING, EDGES: Contents(TYPES, [Batch(TYPES, parts)])}
+            sides = {VERTICES: NOTHING, EDGES: Contents(TYPES, [FileGroup(TYPES, parts)])}
             new = Manifest(number, [], True, "UTC", True, True, sides, GRAINS, log=log)
             return replace(new, saves=new.saves_after(old, name))
 

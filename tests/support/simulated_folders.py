@@ -266,7 +266,7 @@ def patch_folders(monkeypatch, step):
     monkeypatch.setattr(hadoop, "Py4JJavaError", JavaError)
     monkeypatch.setattr(connect, "F", SimpleNamespace(lit=str))
     monkeypatch.setattr(connect, "condition_of", str)
-    monkeypatch.setattr(connect, "emptied", Server.empty)
+    monkeypatch.setattr(connect, "overwrite_with_empty_folder", Server.empty)
 
 
 def folders_of(kind, step, path):

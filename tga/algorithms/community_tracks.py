@@ -90,7 +90,7 @@ def track_events(
         members = context.rows(plan, VERTICES, [property], DISJOINT).flow
     types: Types = {"time": LongType(), "event": StringType()}
     types = {**types, **dict.fromkeys(["track", "other", "size"], LongType())}
-    events = _followed(members, property, float(threshold), "events", types).frame
+    events = _compute_tracks(members, property, float(threshold), "events", types).frame
     return events.withColumn("time", node.schema.time.times(F.col("time")))
 
 
@@ -132,7 +132,7 @@ class Track(Unary):
             # The rows are read twice: to find the tracks, and to join them to the members.
             rows = materialize(rows)[0]
             types = {"group": rows.types[self.group], **PERIOD, "track": LongType()}
-            found = _followed(rows, self.group, self.threshold, "periods", types)
+            found = _compute_tracks(rows, self.group, self.threshold, "periods", types)
             period = {bound: bound for bound in PERIOD}
             found = found.select({_GROUP: "group", **period, self.name: "track"})
             kept = {name: name for name in self.schema.vertices.columns(others)}
@@ -144,7 +144,7 @@ class Track(Unary):
         return Step("track", Primitive.JOIN, [rows], run, DISJOINT, detail="tracks from one task")
 
 
-def _followed(members: Flow, group: str, threshold: float, part: str, types: Types) -> Flow:
+def _compute_tracks(members: Flow, group: str, threshold: float, part: str, types: Types) -> Flow:
     """Compute the tracks, and return their "periods" or their "events", as `part` says.
 
     The moves of vertices between groups are counted in parallel, and one task gets all the counts.
@@ -158,7 +158,7 @@ def _followed(members: Flow, group: str, threshold: float, part: str, types: Typ
 
 
 def _part_of_tracks(threshold: float, part: str, _: slice, moves: pa.Table) -> Iterator[pa.Table]:
-    yield getattr(community_tracks.followed(moves, threshold), part)
+    yield getattr(community_tracks.link_tracks(moves, threshold), part)
 
 
 def _check(node: Operator, property: str, threshold: object) -> None:

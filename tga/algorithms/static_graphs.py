@@ -216,7 +216,7 @@ def _event_graph(node: Operator, options: JourneyOptions) -> Operator:
 
     def arrived(rows: pa.Table) -> pa.Table:
         bounds = {name: value for name, value in frontier.ROOT.items() if name not in PERIOD}
-        rows = frontier.followed(frontier.with_constants(rows, bounds), rules)
+        rows = frontier.extend_labels(frontier.with_constants(rows, bounds), rules)
         latest = rows[LAST].to_numpy() + rows[DELAY].to_numpy()
         rows = with_columns(rows, {"before": rows[_EVENT], "latest": latest})
         return rows.filter(rows[START].to_numpy() < rows[END].to_numpy())

@@ -20,14 +20,14 @@ from tga.query.views.advice import Advice, Candidate
 from tga.query.views.advisor import views_in
 from tga.sessions.start import session
 from tga.store.commits.batches import MicroBatch, UserBatch
-from tga.store.commits.changes import Change, check_not_derived, committed
-from tga.store.commits.compact import compacted, restored
+from tga.store.commits.changes import Change, check_not_derived, commit_change
+from tga.store.commits.compact import compact_change, restore_change
 from tga.store.commits.derive import Deriving
 from tga.store.commits.history import history_of
 from tga.store.commits.merge import Rules, merge_batch, rules_of
-from tga.store.commits.remove import removed
-from tga.store.commits.replace import replaced
-from tga.store.commits.upkeep import built_again
+from tga.store.commits.remove import remove_change
+from tga.store.commits.replace import replace_change
+from tga.store.commits.upkeep import rebuild_views
 from tga.store.folders import Folder, folder_at
 from tga.store.format.manifest import Manifest
 from tga.store.format.reader import node_of
@@ -153,7 +153,7 @@ class Store:
         """
         node = plan_of(graph, "graph")
         period = node.schema.time.period_of(start, end)
-        return self._commit(lambda old: replaced(self._folder, old, node, period))
+        return self._commit(lambda old: replace_change(self._folder, old, node, period))
 
     def remove(self, *, vertices: Table | None = None, edges: Table | None = None) -> int:
         """Remove some vertices or edges for a period of time. This can also end an open edge.
@@ -187,7 +187,7 @@ class Store:
         given = {VERTICES: vertices, EDGES: edges}
         if not (tables := {side: own for side, own in given.items() if own is not None}):
             raise ArgumentError("remove needs a table of vertices=, of edges=, or both.")
-        return self._commit(lambda old: removed(self._folder, old or self._newest(), tables))
+        return self._commit(lambda old: remove_change(self._folder, old or self._newest(), tables))
 
     def graph(self, version: int | None = None) -> TGraph:
         """Open the graph as of a commit: all that was known then, about any time.
@@ -259,7 +259,7 @@ class Store:
         """
         with translate_write_errors(self._folder):
             put_back_newest_manifest(self._folder)
-        new = committed(self._folder, lambda _: restored(self._at(version)), repairs=True)
+        new = commit_change(self._folder, lambda _: restore_change(self._at(version)), repairs=True)
         return _version_of(new)
 
     def derive(
@@ -309,9 +309,9 @@ class Store:
         source, result = graph._node, function(graph)
         node = plan_of(result, "What the function returns")
         deriving = Deriving(self._folder, manifest, source, node, result._views)
-        new = committed(target, lambda old: deriving.change(target, old))
+        new = commit_change(target, lambda old: deriving.change(target, old))
         if not quiet:
-            computed = new.own_log.commit.note if new else "nothing, as it is up to date"
+            computed = new.effective_log.commit.note if new else "nothing, as it is up to date"
             print(f"tga: For {target}, computed {computed}.", file=sys.stderr)
         return stored_graph(target, new or open_manifest(target))
 
@@ -389,7 +389,7 @@ class Store:
         def change(old: Manifest | None) -> Change:
             return Change("set_views", old or self._newest(), views=views, keeps_views=False)
 
-        return _version_of(committed(self._folder, change))
+        return _version_of(commit_change(self._folder, change))
 
     def compact(self) -> int | None:
         """Merge small files. Commits do so by themselves once there are over a hundred.
@@ -402,7 +402,7 @@ class Store:
         >>> [row.files for row in store.history().collect()]
         [2, 4, 2]
         """
-        new = committed(self._folder, lambda old: compacted(old or self._newest()))
+        new = commit_change(self._folder, lambda old: compact_change(old or self._newest()))
         return _version_of(new) if new else None
 
     def vacuum(self, keep: int = 1) -> None:
@@ -433,7 +433,7 @@ class Store:
             check_not_derived(self._folder, old)
             return prepare(old)
 
-        return _version_of(committed(self._folder, change))
+        return _version_of(commit_change(self._folder, change))
 
     def _newest(self) -> Manifest:
         return open_manifest(self._folder)
@@ -446,7 +446,7 @@ def stored_graph(folder: Folder, manifest: Manifest) -> TGraph:
     """The graph of a manifest, with its views."""
     graph = graph_of(node_of(folder, manifest))
     outdated = [View.from_json(each, {}) for each in manifest.views if is_outdated(manifest, each)]
-    graph._views = built_again(
+    graph._views = rebuild_views(
         graph._node, outdated, stored_views(folder, manifest), are_outdated=True
     )
     return graph
@@ -458,4 +458,4 @@ def _rules(vertex_agg: Aggregations | None, edge_agg: Aggregations | None) -> di
 
 def _version_of(manifest: Manifest | None) -> int:
     assert manifest is not None
-    return manifest.own_log.version
+    return manifest.effective_log.version

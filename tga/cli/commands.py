@@ -15,7 +15,7 @@ from tga.api.graph import TGraph
 from tga.cli import output as out
 from tga.cli import paths, patterns, store, views
 from tga.cli.output import ByPeriodFlag, Limit, Output
-from tga.cli.queries import Parameters, parameters_of, prepared
+from tga.cli.queries import Parameters, cached_graph, parameters_of
 from tga.cli.source import Source, with_source
 from tga.cli.summary import summary
 from tga.cli.terminal import print_note, print_result
@@ -108,7 +108,7 @@ def match(
     if by_period and (not parsed.over_time or parsed.order or parsed.limit is not None):
         raise ArgumentError("--by-period needs a query that ends in OVER TIME.")
     out.check_destination(output, source.file)
-    with prepared(source) as graph:
+    with cached_graph(source) as graph:
         if explain:
             print_result(graph.explain_match(text, plan, **parameters))
             return

@@ -13,11 +13,11 @@ from tga.errors import ArgumentError, ReadError
 from tga.io.files import translate_read_errors
 from tga.io.ldbc import tables_in
 from tga.io.options import ColumnRef, ReadOptions
-from tga.io.readers.changes import changes_in
-from tga.io.readers.edges import periods_in
-from tga.io.readers.events import events_in, vertex_rule, vertex_source
+from tga.io.readers.changes import graph_from_changes
+from tga.io.readers.edges import graph_from_periods
+from tga.io.readers.events import graph_from_events, vertex_rule, vertex_source
 from tga.io.roles.contents import DELETIONS, change_column
-from tga.io.roles.detection import has_column, has_trips, layout_hints, likeliest
+from tga.io.roles.detection import has_column, has_start_and_end_times, layout_hints, likeliest
 from tga.io.roles.headerless import dated_columns
 from tga.io.roles.names import is_named
 from tga.io.rows.raw_table import RawTable
@@ -71,7 +71,7 @@ def open_graph(request: Request, kind: Kind | None) -> Opened:
         kind = kind or (None if request.is_table else _kind_of_path(folder, request))
         if kind is None or kind in _ROLES:
             return _open_table(folder.spark, request, kind)
-    return _open_whole(request, kind, folder)
+    return _open_fixed_format(request, kind, folder)
 
 
 def _open_table(spark: SparkSession, request: Request, kind: Kind | None) -> Opened:
@@ -87,18 +87,20 @@ def _open_table(spark: SparkSession, request: Request, kind: Kind | None) -> Ope
         _reject_options(kind, duration_unit=options.duration_unit)
     if kind == "events":
         rule = vertex_rule(request.vertices or "active", columns["id"])
-        return Opened(graph_of(events_in(raw, spec, rule, events, options)), kind, raw.facts)
+        return Opened(
+            graph_of(graph_from_events(raw, spec, rule, events, options)), kind, raw.facts
+        )
     _reject_options(kind, duration=events.duration)
     vertices = vertex_source(request.vertices, columns["id"])
     length = events.resolution or size_and_origin(request.grain)[0]
     if kind == "changes":
-        plan = changes_in(raw, spec, vertices, options, length)
+        plan = graph_from_changes(raw, spec, vertices, options, length)
     else:
-        plan = periods_in(raw, spec, vertices, options, request.grain, length)
+        plan = graph_from_periods(raw, spec, vertices, options, request.grain, length)
     return Opened(graph_of(plan), kind, raw.facts)
 
 
-def _open_whole(request: Request, kind: Kind, folder: Folder) -> Opened:
+def _open_fixed_format(request: Request, kind: Kind, folder: Folder) -> Opened:
     """Read a format with a fixed layout, such as GEXF, and reject options that do not apply."""
     path, options = request.path, request.options
     _reject_options(kind, duration=request.events.duration, vertices=request.vertices)
@@ -174,7 +176,7 @@ def _kind_of_table(raw: RawTable, columns: Mapping[str, ColumnRef], options: Eve
             return "edges"
         if not raw.has_header and len(dated_columns(raw)) == 2:
             return "edges"
-        if not has_column(raw, "time") and (has_trips(raw) or timeset_column(raw)):
+        if not has_column(raw, "time") and (has_start_and_end_times(raw) or timeset_column(raw)):
             return "edges"
         if has_column(raw, "start", clearly=True) and likeliest(raw, "duration", raw.names):
             return "edges"

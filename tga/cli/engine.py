@@ -41,12 +41,17 @@ def chosen_engine(asked: str | None, paths: Iterable[str] | None) -> AbstractCon
     """
     if asked is not None:
         session(engine=asked)
-    elif paths is not None and sail.can_start() and _is_free() and _are_modest(list(paths)):
+    elif (
+        paths is not None
+        and sail.can_start()
+        and _spark_is_unconfigured()
+        and _are_small_local_files(list(paths))
+    ):
         return environment({"TGA_ENGINE": "sail"})
     return nullcontext()
 
 
-def _is_free() -> bool:
+def _spark_is_unconfigured() -> bool:
     """Whether the user has neither started Spark nor configured it."""
     home = os.environ.get("SPARK_HOME")
     folder = os.environ.get("SPARK_CONF_DIR") or (home and Path(home, "conf"))
@@ -60,7 +65,7 @@ def _is_free() -> bool:
     return False
 
 
-def _are_modest(paths: list[str]) -> bool:
+def _are_small_local_files(paths: list[str]) -> bool:
     if any(map(has_scheme, paths)):
         return False
     total = 0

@@ -28,7 +28,7 @@ def parameters_of(given: list[str] | None) -> dict[str, object]:
 
 
 @contextmanager
-def prepared(source: Source) -> Iterator[TGraph]:
+def cached_graph(source: Source) -> Iterator[TGraph]:
     """Open the graph, and cache it for the block unless it is read as it was stored."""
     opened = source.open()
     is_ready = opened.kind == "stored" and not source.resolution

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from tga.api.store import Store
-from tga.cli.queries import Parameters, parameters_of, prepared
+from tga.cli.queries import Parameters, cached_graph, parameters_of
 from tga.cli.source import Source, with_source
 from tga.cli.terminal import print_note, print_result
 from tga.errors import ArgumentError, ReadError
@@ -41,7 +41,7 @@ def advise(
     workload = [(_text_of(given), parameters_of(param)) for given in queries]
     for text, parameters in workload:
         parse(text, parameters)
-    with prepared(source) as graph:
+    with cached_graph(source) as graph:
         advice = advise_views(graph, workload, budget_rows)
         print_result(advice)
         if save is not None:

@@ -100,7 +100,7 @@ class Compiler(Context):
             step = self.at().rows(node, side, needed, COALESCED)
             if node.keeps_states or not node.schema[side].totals:
                 return step
-            split = partial(totals.totals_apart, self.at(), node, side)
+            split = partial(totals.split_totals_by_grain, self.at(), node, side)
             return step.then(step.operator, Primitive.SPLIT, split, detail="totals by grain")
 
         return self.converted(node.cache.get((self.settings, side, needed, "states"), in_ve))
@@ -168,7 +168,7 @@ class Compiler(Context):
         if not totals.may_cut_totals(self, node, side, needed):
             return self._cheapest(node, side, needed, form, keys)
         coalesced = self.at()._cheapest(node, side, needed, COALESCED, keys)
-        return self.converted(totals.with_whole_totals(self, node, needed, coalesced))
+        return self.converted(totals.with_totals_checked(self, node, needed, coalesced))
 
     def _cheapest(
         self, node: Operator, side: Side, needed: Names, form: Form, keys: list[str]

@@ -26,7 +26,7 @@ _VERTEX_IS_CUT = (
 )
 
 
-def totals_apart(context: Context, node: Operator, side: Side, rows: Flow) -> Flow:
+def split_totals_by_grain(context: Context, node: Operator, side: Side, rows: Flow) -> Flow:
     """Split the rows that have a total into one row per grain, so that the totals add up."""
     for grain, names in grains_of_totals(context, node, side, rows.types).items():
         rows = per_grain(rows, grain.grid, names)
@@ -44,7 +44,7 @@ def may_cut_totals(context: Context, node: Operator, side: Side, needed: Names) 
     return bool(coarse) and grains_of(context, node).cuts >= Cuts.PERIODS
 
 
-def with_whole_totals(context: Context, node: Operator, needed: Names, coalesced: Step) -> Step:
+def with_totals_checked(context: Context, node: Operator, needed: Names, coalesced: Step) -> Step:
     """Add a check that raises if an edge with a total starts or ends inside its grain."""
     totals = grains_of_totals(context, node, EDGES, needed)
     check = partial(_checked, totals, [OPEN, *grains_of(context, node).sliced_at], _EDGE_IS_CUT)

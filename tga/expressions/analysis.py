@@ -108,7 +108,7 @@ def update_scope(schema: Schema, message: str, gathered: T.DataType) -> Scope:
     return {**plain, **({} if is_taken else inside), (message,): gathered}
 
 
-def prepared(frame: DataFrame, *expressions: Expression) -> DataFrame:
+def with_zone_columns(frame: DataFrame, *expressions: Expression) -> DataFrame:
     """Add the time-zone helper columns that these expressions read."""
     for expression in expressions:
         if expression.zoned is not None:
@@ -119,22 +119,22 @@ def prepared(frame: DataFrame, *expressions: Expression) -> DataFrame:
 def where(frame: DataFrame, conditions: Iterable[Expression]) -> DataFrame:
     """Filter by the conditions in order, so that each sees only rows that passed those before."""
     for each in conditions:
-        frame = prepared(frame, each).where(each.column)
+        frame = with_zone_columns(frame, each).where(each.column)
         frame = frame.drop(column_named(each.zoned.name)) if each.zoned else frame
     return frame
 
 
-def prepared_flow(flow: Flow, *expressions: Expression) -> Flow:
+def flow_with_zone_columns(flow: Flow, *expressions: Expression) -> Flow:
     """Add to a flow the time-zone helper columns that these expressions read."""
     if not any(expression.zoned for expression in expressions):
         return flow
-    return flow.transform(lambda frame: prepared(frame, *expressions))
+    return flow.transform(lambda frame: with_zone_columns(frame, *expressions))
 
 
 def analyze(graph: Graph, given: Any, scope: Scope, role: str) -> Expression:
     """Check a Column, SQL string or constant. `role` names it in errors."""
     spark, zone = graph.spark, graph.schema.time.zone
-    each = of_each_value(graph, given, scope, role)
+    each = analyze_per_list_value(graph, given, scope, role)
     try:
         expression = _analyzed(spark, given, scope, role)
     except ArgumentError:
@@ -149,7 +149,7 @@ def analyze(graph: Graph, given: Any, scope: Scope, role: str) -> Expression:
     raise ArgumentError(f"{role} {each[0].text!r} {one_value_advice(each[1], side)}")
 
 
-def of_each_value(
+def analyze_per_list_value(
     graph: Graph, given: Any, scope: Scope, role: str
 ) -> tuple[Expression, list[str]] | None:
     """Analyse an expression as if each list of event values that it reads were a single value.
@@ -201,7 +201,7 @@ def _in_zone(
         if not whole_expression.reads_calendar(rest, others, T.NullType()):
             return expression
         obstacle: str | None = "it names a zone for only some of its times"
-    elif not (reads_calendar or whole_expression.meets_text(tree, scope)):
+    elif not (reads_calendar or whole_expression.compares_instant_with_text(tree, scope)):
         return expression
     else:
         tree = whole_expression.with_own_instants(tree, scope) if is_sql else tree
@@ -244,7 +244,7 @@ def _checking_overflow(
             else:
                 value = without_wrapping(zoned.value, through_text)
                 checked = replace(expression, zoned=replace(zoned, value=value))
-            values = prepared(rows, checked).select(checked.column.alias("value"))
+            values = with_zone_columns(rows, checked).select(checked.column.alias("value"))
             if types_of(values)["value"] == expression.type:
                 return checked
     raise SetupError(

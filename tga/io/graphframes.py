@@ -18,13 +18,13 @@ from tga.compiler.core import planning
 from tga.errors import ArgumentError, check_count
 from tga.operators.binary.union_and_intersection import Merge
 from tga.operators.leaves.tables import EdgeTable, VertexTable
-from tga.operators.lowering.limits import few_periods
+from tga.operators.lowering.limits import collect_timeline
 from tga.operators.occurrences import Presence, WithEdgesOf
 from tga.operators.properties.map import Map
 from tga.plan.grains import EXISTENCE, PropertyGrain
 from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, ENDS, VERTICES, Relation, Side
-from tga.sessions.graphframes import graphframe_class, spare_checkpoint_folder
+from tga.sessions.graphframes import graphframe_class, use_local_checkpoints
 from tga.time.domain import ALWAYS
 from tga.time.frames import in_time
 
@@ -40,7 +40,7 @@ def graphframe(vertices: DataFrame, edges: DataFrame, directed: bool) -> "GraphF
         reverse = columns_named(edges.columns) | {"src": F.col("dst"), "dst": F.col("src")}
         edges = edges.union(select(edges.where("src <> dst"), reverse))
     spark = vertices.sparkSession
-    return spare_checkpoint_folder(graphframe_class(spark)(vertices, edges), spark)
+    return use_local_checkpoints(graphframe_class(spark)(vertices, edges), spark)
 
 
 def run_per_snapshot(node: Operator, algorithm: Algorithm, max_snapshots: int) -> Operator:
@@ -63,7 +63,7 @@ def _snapshots(node: Operator, limit: int) -> Iterator[Iterator[tuple[int, int, 
     An empty graph gives one empty snapshot, so that the result still gets its columns.
     """
     with planning(node) as (context, plan):
-        timeline = few_periods(context, plan, limit, "GraphFrames would run once")
+        timeline = collect_timeline(context, plan, limit, "GraphFrames would run once")
         flows = [context.states(plan, side).flow for side in Side]
     periods = [(row[START], row[END]) for row in timeline.to_pylist() if row["vertices"]]
     layout = RepresentativeGraph(np.union1d(np.array(periods, np.int64), [OPEN]))

@@ -22,7 +22,7 @@ from tga.io.options import ReadOptions
 from tga.io.roles.mapped_table import MappedTable
 from tga.io.text.layout import LayoutHints
 from tga.io.text.reader import open_text
-from tga.io.values.time_choice import TimeWishes
+from tga.io.values.time_choice import TimeHints
 from tga.operators.leaves.tables import VertexTable
 from tga.plan.operator import Operator
 from tga.sessions.start import session
@@ -163,7 +163,7 @@ def _cells(root: Folder, paths: list[str], on_invalid: OnInvalid) -> tuple[DataF
     names = [name.removesuffix(".1") for name in raw.names]
     if not any(name.lower().endswith("id") for name in names):
         raise ReadError(f"{paths[0]} has no header with an id.")
-    (rows,) = typed_tables([MappedTable(raw, {}, options, as_text=raw.names)], TimeWishes(), "UTC")
+    (rows,) = typed_tables([MappedTable(raw, {}, options, as_text=raw.names)], TimeHints(), "UTC")
     return rows.frame.toDF(*(f"c{i}" for i in range(len(names)))), names
 
 

@@ -15,7 +15,7 @@ from physical.columns import PERIOD, records_of
 from physical.kernels.arrays.tables import END, OPEN, START, Flags, Ints, periods
 from tga.compiler.core import planning
 from tga.errors import ArgumentError, check_count, listed, optional_import
-from tga.operators.lowering.limits import check_driver_rows, few_periods
+from tga.operators.lowering.limits import check_driver_rows, collect_timeline
 from tga.operators.subgraph.slice import Slice
 from tga.plan.operator import Operator
 from tga.plan.schema import EDGE_QUALIFIERS, EDGES, VERTICES, Side
@@ -44,7 +44,7 @@ def to_snapshots(
     else:
         most = check_count("max_snapshots", max_snapshots, 1)
         with planning(node) as (context, plan):
-            timeline = few_periods(context, plan, most, "to_networkx would make a graph")
+            timeline = collect_timeline(context, plan, most, "to_networkx would make a graph")
         graphs = {
             start: new(start=time.time_of(start), end=None if end == OPEN else time.time_of(end))
             for start, end in zip(*(timeline[bound].to_pylist() for bound in PERIOD), strict=True)

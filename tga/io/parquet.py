@@ -17,7 +17,7 @@ from physical.backends.installed import from_arrow_schema
 from physical.columns import Types, column, columns_named, nullable, select, types_of
 from physical.dataflow.unions import united
 from physical.scan.arrow_scan import scanned_by_arrow
-from physical.scan.file_systems import reached
+from physical.scan.file_systems import arrow_paths
 from physical.scan.parquet import checking_reader
 from physical.scan.row_groups import int96_columns
 from tga.errors import ReadError
@@ -55,7 +55,7 @@ def _first_footer(files: Files) -> pq.FileMetaData | None:
     if files.local_paths:
         return pq.read_metadata(files.local_paths[0])
     first = [uri for uri in files.uris if is_visible(uri.rpartition("/")[2])][:1]
-    if backend_of(files.spark).has_jvm and (found := reached(files.spark, first)):
+    if backend_of(files.spark).has_jvm and (found := arrow_paths(files.spark, first)):
         (path,), file_system = found
         return pq.read_metadata(path, filesystem=file_system)
     one = files.contents.where(F.col("length").between(1, _LARGEST_CELL)).limit(1)

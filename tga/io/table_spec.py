@@ -221,7 +221,7 @@ def path_or_catalog(path: Source | None, name: object) -> Source | CatalogName:
 
 
 @contextmanager
-def reading(*specs: TableSpec | None) -> Iterator[SparkSession]:
+def read_session(*specs: TableSpec | None) -> Iterator[SparkSession]:
     """Give the Spark session for these tables, and translate the errors of reading them.
 
     If no table has a path or a catalog name, a `ReadError` becomes an `ArgumentError`, because the

@@ -11,7 +11,7 @@ from physical.kernels.arrays.tables import START
 from physical.primitives.events import EVENT, identified, per_value
 from tga.catalog.grains import grains_of
 from tga.errors import ArgumentError, listed
-from tga.expressions.analysis import Expression, ExpressionLike, analyze, of_each_value
+from tga.expressions.analysis import Expression, ExpressionLike, analyze, analyze_per_list_value
 from tga.expressions.checker import Scope
 from tga.expressions.weights import as_weight
 from tga.plan.grains import Grains
@@ -22,7 +22,7 @@ from tga.plan.steps import COALESCED, DISJOINT, OVERLAPPING, Primitive, Step
 
 
 @dataclass(frozen=True, eq=False)
-class _OtherEdges(Unary):
+class _EdgeView(Unary):
     """The base of the views that keep the child's vertices, and present its edges differently."""
 
     runs_only_in_ve = True
@@ -46,7 +46,7 @@ def occurrences(node: Operator) -> Operator:
 
 
 @dataclass(frozen=True, eq=False)
-class Occurrences(_OtherEdges):
+class Occurrences(_EdgeView):
     """The child, with `EVENT` as one more key of its edges."""
 
     @cached_property
@@ -72,7 +72,7 @@ class Occurrences(_OtherEdges):
 
 
 @dataclass(frozen=True, eq=False)
-class Presence(_OtherEdges):
+class Presence(_EdgeView):
     """Reduces the child's edges to when they exist: no properties, and no separate events."""
 
     @cached_property
@@ -83,7 +83,7 @@ class Presence(_OtherEdges):
         return replace(context.rows(self.child, EDGES), form=OVERLAPPING, is_grouped=False)
 
 
-def by_value(
+def explode_event_lists(
     node: Operator, given: Any, scope: Scope, role: str
 ) -> tuple[Operator, Expression | None]:
     """Expand the edges if an expression treats a list of event values as a single value.
@@ -91,7 +91,7 @@ def by_value(
     Returns the graph with an edge for each value of that list, and the expression analysed on that
     graph. If the expression uses no list in that way, returns the node itself and None.
     """
-    if (found := of_each_value(node, given, scope, role)) is None:
+    if (found := analyze_per_list_value(node, given, scope, role)) is None:
         return node, None
     expression, names = found
     own = [path[-1] for path in expression.reads if len(path) == 1 or path[0] == "edge"]
@@ -111,12 +111,12 @@ def weighted(
 ) -> tuple[Operator, Expression]:
     """Analyse a weight. Return a view of the graph with one weight per edge, and the weight."""
     given, scope = as_weight(node.schema, weight, on_triplets)
-    view, expression = by_value(node, given, scope, "The weight")
+    view, expression = explode_event_lists(node, given, scope, "The weight")
     return view, expression or analyze(node, given, scope, "The weight")
 
 
 @dataclass(frozen=True, eq=False)
-class EachValue(_OtherEdges):
+class EachValue(_EdgeView):
     """The child, with a parallel edge for each value of the list `name`."""
 
     name: str

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from pyspark.sql import DataFrame
 
 from physical.dataflow.checkpoints import release
-from physical.dataflow.finalizers import free_with
+from physical.dataflow.finalizers import call_when_collected
 
 Result = TypeVar("Result")
 
@@ -24,7 +24,7 @@ class Cache:
         self._values: dict[Hashable, Any] = {}
         self._rows: dict[Hashable, tuple[Hashable, Any]] = {}
         if keeps_rows:
-            free_with(self, partial(_release_all, self._rows))
+            call_when_collected(self, partial(_release_all, self._rows))
 
     def get(self, key: Hashable, compute: Callable[[], Result]) -> Result:
         """The value under this key.

@@ -51,7 +51,7 @@ def explore(
     >>> g = tga.examples.tiny()
     >>> tga.plot.explore(g, "page.html", color="team")
     """
-    time, most = tables.time_of(graph), check_count("max_vertices", max_vertices, 1)
+    time, most = tables.checked_time_domain(graph), check_count("max_vertices", max_vertices, 1)
     most_times = check_count("max_times", max_times, 2)
     check_writable(Path(path))
     vertices = checkpointed(in_ticks(colored(graph, color), time))

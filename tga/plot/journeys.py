@@ -27,7 +27,7 @@ def journey(graph: TGraph, journeys: DataFrame, k: int = 5) -> "Figure":
     >>> g = tga.examples.tiny()
     >>> tga.plot.journey(g, g.fastest(["a"], paths=True)).write_html("journeys.html")
     """
-    time, k = tables.time_of(graph), check_count("k", k, 1)
+    time, k = tables.checked_time_domain(graph), check_count("k", k, 1)
     if not _has_journeys(journeys):
         raise ArgumentError("A journey's picture takes rows such as g.fastest([1], paths=True).")
     ticks = F.transform("edges", lambda e: F.array(time.ticks(e.departure), time.ticks(e.arrival)))

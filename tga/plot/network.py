@@ -47,7 +47,7 @@ def snapshot(
     >>> g = tga.examples.tiny()
     >>> tga.plot.snapshot(g, 4, color="team").write_html("network.html")
     """
-    time, most = tables.time_of(graph), check_count("max_vertices", max_vertices, 1)
+    time, most = tables.checked_time_domain(graph), check_count("max_vertices", max_vertices, 1)
     tick = time.tick_of(t, "The time of a snapshot")
     then, when = TGraph._of(graph.snapshot(t)._node), style.label(time, tick)
     if_empty = f"The graph has no vertex at {when}"

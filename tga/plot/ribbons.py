@@ -79,7 +79,7 @@ def communities(
     >>> g = tga.examples.tiny()
     >>> tga.plot.communities(g, "team").write_html("teams.html")
     """
-    time, k = tables.time_of(graph), check_count("k", k, 1)
+    time, k = tables.checked_time_domain(graph), check_count("k", k, 1)
     most = check_count("max_times", max_times, 2)
     title = "Connected components" if name is None else f"Vertices by {name}"
     if name is None:
@@ -110,7 +110,7 @@ def _marks(
     """Make a mark for each event whose track has a bar just after it begins or before it ends."""
     if not isinstance(tables.property_type(graph, name), LongType):
         raise ArgumentError(f"With events, name must be the property from track(), not {name!r}.")
-    time, columns = tables.time_of(graph), ["time", "event", "track", "other"]
+    time, columns = tables.checked_time_domain(graph), ["time", "event", "track", "other"]
     events = as_frame(graph._node.spark, events, "events", time.zone, columns)
     ranks = {(bar.step, int(bar.name)): bar.rank for bar in bars if bar.name is not None}
     shown = events.where(F.col("track").isin(sorted({track for _, track in ranks})))

@@ -39,7 +39,7 @@ def timeline(graph: TGraph) -> "Figure":
     >>> [line.name for line in tga.plot.timeline(g).data]
     ['vertices', 'edges']
     """
-    time = tables.time_of(graph)
+    time = tables.checked_time_domain(graph)
     return timeline_of(tables.materialize(graph.timeline(), time), time)
 
 
@@ -65,7 +65,7 @@ def top_vertices(graph: TGraph, name: str, k: int = 5) -> "Figure":
     >>> g = tga.examples.tiny()
     >>> tga.plot.top_vertices(g.degree(), "degree", k=2).write_html("degrees.html")
     """
-    time, k = tables.time_of(graph), check_count("k", k, 1)
+    time, k = tables.checked_time_domain(graph), check_count("k", k, 1)
     if not isinstance(kind := tables.property_type(graph, name), NumericType):
         raise ArgumentError(f"{name!r} is {kind.simpleString()}, and a line needs numbers.")
     values = tables.vertex_values(graph, name).withColumn("value", F.col("value").cast("double"))

@@ -32,7 +32,7 @@ class MaterializedRows(NamedTuple):
     is_open: bool
 
 
-def time_of(graph: TGraph) -> TimeDomain:
+def checked_time_domain(graph: TGraph) -> TimeDomain:
     """Check the argument and the plotting packages, and return the graph's time domain."""
     if not isinstance(graph, TGraph):
         raise ArgumentError(f"A picture takes a TGraph, not {type(graph).__name__}.")

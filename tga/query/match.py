@@ -11,7 +11,7 @@ from tga.plan.base_graph import BaseGraph
 from tga.plan.operator import Operator
 from tga.query.binding.needs import with_needs
 from tga.query.binding.statements import bind
-from tga.query.execution.cut_totals import check_totals_whole
+from tga.query.execution.cut_totals import check_totals_not_split
 from tga.query.execution.plan_selection import Matcher
 from tga.query.execution.seeds import seeded_attributes
 from tga.query.execution.statements import result_of
@@ -128,7 +128,7 @@ def query_rows(
     statement = _checked(node, text, plan, parameters)
     rows = result_of(node, statement, views, plan)
     for step in matchings_in(statement):
-        check_totals_whole(node, step.match)
+        check_totals_not_split(node, step.match)
     return rows
 
 

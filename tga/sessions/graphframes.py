@@ -36,7 +36,7 @@ def graphframe_class(spark: SparkSession) -> Any:
     return module.GraphFrame
 
 
-def spare_checkpoint_folder(graph: Any, spark: SparkSession) -> Any:
+def use_local_checkpoints(graph: Any, spark: SparkSession) -> Any:
     """Make a GraphFrame's algorithms use local checkpoints if there is no checkpoint folder."""
     if not backend_of(spark).checkpoint_folder():
         for name, function in inspect.getmembers(type(graph), inspect.isfunction):

@@ -100,7 +100,7 @@ def from_events(
     event_periods = event_periods_of(options.resolution, options.duration, domain)
     ids, vertices = dataframes.id_columns(frame, [src, dst], source or "events"), None
     if not isinstance(options.vertices, str):
-        vertices = dataframes.with_start(spark, options.vertices, zone)
+        vertices = dataframes.as_vertex_frame(spark, options.vertices, zone)
         ids += dataframes.id_columns(vertices, ["id"], "vertices")
     id_type = dataframes.id_type_of(ids)
     given = dataframes.with_ids(frame, [src, dst], id_type, options.directed)
@@ -137,7 +137,7 @@ def from_events(
     schema = bare_schema(id_type, relation, domain, options.directed)
 
     is_incomplete = reduce(Column.__or__, (column(name).isNull() for name in (src, dst, time)))
-    files = None if blank else files or ParquetFiles.behind(original)
+    files = None if blank else files or ParquetFiles.from_frame(original)
     if files is not None and not files.has_no_nulls([src, dst, time]):
         files = None
     tally = cache(lambda: _count_and_profile(given, time, is_incomplete, domain, files))

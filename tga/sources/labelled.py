@@ -77,14 +77,14 @@ def from_labelled_tables(
         parts.append(from_tables(None, _united(states), directed, on_invalid, time.zone))
     graph = reduce(lambda a, b: Merge.of(a, b, False, dict.fromkeys(Side), None), parts)
     # An edge without an end of its own lasts while its vertices do.
-    doubtful = _perhaps_outside_their_ends(vertices, edges, vertex_frame, always, time)
+    doubtful = _tables_that_may_dangle(vertices, edges, vertex_frame, always, time)
     checked = [each.label for each in doubtful if each.is_checked]
     only = F.col(_LABEL).isin(checked) if checked else F.lit(False)
     table = with_vertices(graph, vertex_frame, on_invalid, [], checks_only=only)[0]
     return table if len(checked) == len(doubtful) else replace(table, has_loose_edges=True)
 
 
-def _perhaps_outside_their_ends(
+def _tables_that_may_dangle(
     vertices: Sequence[LabelledVertices],
     edges: Sequence[LabelledEdges],
     vertex_frame: DataFrame,

@@ -66,7 +66,7 @@ def from_tables(
     edges = with_time_type(edges, time)
     ids = dataframes.id_columns(edges, ENDS, "edges")
     if vertices is not None:
-        vertices = dataframes.with_start(spark, vertices, zone)
+        vertices = dataframes.as_vertex_frame(spark, vertices, zone)
         ids += dataframes.id_columns(vertices, ["id"], "vertices")
         if END in vertices.columns and time.is_integer:
             theirs = dataframes.time_domain_of(vertices, zone, "vertices")
@@ -136,7 +136,7 @@ def with_vertices(
         vertices = vertices.where(F.lit(life is not None)).withColumns(_period(life, time))
     elif END not in vertices.columns:
         dataframes.check_times(vertices.withColumn(END, F.lit(None)), time, "vertices")
-        vertices = _from_joining_on(vertices, time, lifetime(context, edges), windows)
+        vertices = _periods_from_starts(vertices, time, lifetime(context, edges), windows)
     dataframes.check_times(vertices, time, "vertices")
     vertices = with_time_type(vertices, time)
     relation = relation_of(vertices, VERTICES)
@@ -199,7 +199,7 @@ def until_replaced(frame: DataFrame, keys: Sequence[str]) -> DataFrame:
     return frame.withColumn(END, end).withColumn(END, F.max(END).over(together))
 
 
-def _from_joining_on(
+def _periods_from_starts(
     vertices: DataFrame, time: TimeDomain, life: Ticks | None, windows: Grid | None
 ) -> DataFrame:
     """Give periods to vertices that have only a start: a row holds until the vertex's next row.

@@ -106,7 +106,7 @@ def _in_spark(
     return table if spelled == names else table.toDF(*spelled)
 
 
-def with_start(spark: SparkSession, table: Table, zone: str) -> DataFrame:
+def as_vertex_frame(spark: SparkSession, table: Table, zone: str) -> DataFrame:
     """A table of vertices as a DataFrame. It may have a period, only a start, or neither."""
     frame = as_frame(spark, table, "vertices", zone, ["id"])
     if START in frame.columns and END not in frame.columns:

@@ -175,5 +175,7 @@ class _Relay:
         order = order_by(pair, row_codes(rows, ["value", "entry"]))
         rows = rows.take(order[changes(pair[order])])
         yield Message(
-            RESULT, legs.finished(rows, self.question.rules, self.question.traversal), partition
+            RESULT,
+            legs.with_final_departures(rows, self.question.rules, self.question.traversal),
+            partition,
         )

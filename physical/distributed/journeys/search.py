@@ -51,7 +51,7 @@ def best_journeys(
 
     def finished(rows: pa.Table) -> pa.Table:
         rows = rows.filter(pc.and_(rows["is_best"], pc.not_equal(rows["source"], rows["id"])))
-        return legs.finished(rows, rules, question.traversal)
+        return legs.with_final_departures(rows, rules, question.traversal)
 
     return labels.map(finished, types)
 
@@ -125,7 +125,7 @@ def roots(sources: Flow, result: Types) -> Flow:
 def followed(labels: Flow, arcs: LeavingArcs, rules: Rules) -> Flow:
     """Extend each label along every arc that it can take, giving a label at the arc's `dst`."""
     names = [name for name in arcs.types if name not in PERIOD]
-    follow = partial(frontier.followed, rules=rules, arc_names=names)
+    follow = partial(frontier.extend_labels, rules=rules, arc_names=names)
     return arcs.joined(labels).map(follow, labels.types)
 
 

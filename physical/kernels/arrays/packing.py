@@ -68,7 +68,7 @@ def _widened(column: pa.Table) -> pa.Table:
 def _with_texts_encoded(batch: pa.RecordBatch) -> pa.RecordBatch:
     columns, fields = batch.columns, list(batch.schema)
     for index, values in enumerate(batch.columns):
-        if is_text(values.type) and not values.null_count and _recur(values):
+        if is_text(values.type) and not values.null_count and _has_many_repeats(values):
             codes, rows = first_seen_codes(values)
             columns[index] = pa.DictionaryArray.from_arrays(
                 codes.astype(np.int32), values.take(rows), safe=False
@@ -77,7 +77,7 @@ def _with_texts_encoded(batch: pa.RecordBatch) -> pa.RecordBatch:
     return pa.record_batch(columns, pa.schema(fields))
 
 
-def _recur(texts: pa.Array) -> bool:
+def _has_many_repeats(texts: pa.Array) -> bool:
     """Whether the first texts repeat enough for a dictionary to save more than it costs."""
     sample = texts[:_MIN_ENCODED_VALUES]
     return len(first_seen_codes(sample)[1]) < 0.8 * len(sample)

@@ -84,7 +84,7 @@ def pair_codes(major: Ints, minor: Ints) -> Ints:
 
 
 @inner
-def first_from(values: Ints, first: int, stop: int, value: int) -> int:
+def lower_bound(values: Ints, first: int, stop: int, value: int) -> int:
     """The first position in a sorted range that holds at least this value, or else `stop`."""
     while first < stop:
         middle = (first + stop) >> 1
@@ -96,9 +96,9 @@ def first_from(values: Ints, first: int, stop: int, value: int) -> int:
 
 
 @inner
-def first_after(values: Ints, first: int, stop: int, value: int) -> int:
+def upper_bound(values: Ints, first: int, stop: int, value: int) -> int:
     """The first position in a sorted range that holds more than this value, or else `stop`."""
-    return stop if value == OPEN else first_from(values, first, stop, value + 1)
+    return stop if value == OPEN else lower_bound(values, first, stop, value + 1)
 
 
 def _few_ranks(values: Ints) -> tuple[Ints, Ints] | None:

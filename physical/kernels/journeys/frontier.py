@@ -35,7 +35,7 @@ def entry_periods(arcs: pa.Table) -> pa.Table:
     return with_columns(arcs, {START: arcs[FIRST], END: arcs[LAST].to_numpy() + 1})
 
 
-def followed(rows: pa.Table, rules: Rules, arc_names: Sequence[str] = ()) -> pa.Table:
+def extend_labels(rows: pa.Table, rules: Rules, arc_names: Sequence[str] = ()) -> pa.Table:
     """Extend labels along the arcs they are joined with, giving a label at each `dst`.
 
     The period of a new label may be empty.

@@ -44,17 +44,17 @@ def legs_of(arcs: pa.Table, departure: Ints) -> pa.Table:
     return with_columns(arcs.drop_columns([FIRST, LAST]), {DEPARTURE: departure})
 
 
-def finished(rows: pa.Table, rules: Rules, traversal: Traversal) -> pa.Table:
+def with_final_departures(rows: pa.Table, rules: Rules, traversal: Traversal) -> pa.Table:
     """Set the final departures of each journey's `legs` with `timed`, if the rows have legs."""
     if LEGS not in rows.column_names:
         return rows
     entry = rows["entry"].to_numpy()
     return with_columns(
-        rows, {LEGS: timed(*as_rows(rows[LEGS]), entry, rules, traversal.backwards)}
+        rows, {LEGS: schedule_legs(*as_rows(rows[LEGS]), entry, rules, traversal.backwards)}
     )
 
 
-def timed(
+def schedule_legs(
     offsets: Ints, legs: pa.Table, entry: Ints, rules: Rules, backwards: bool
 ) -> pa.ListArray:
     """Each journey's legs in travel order, with departures worked back from the last arc's `entry`.

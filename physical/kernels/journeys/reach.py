@@ -45,7 +45,7 @@ def arrivals(
         yield rows[:, :count]
 
 
-def named(bits: Ints, names: pa.Array) -> pa.ListArray:
+def names_at_bits(bits: Ints, names: pa.Array) -> pa.ListArray:
     """For each bit mask, the list of the `names` at its set bits."""
     is_integer = pa.types.is_integer(names.type)
     offsets, chosen = _members(bits, names.to_numpy() if is_integer else np.arange(len(names)))

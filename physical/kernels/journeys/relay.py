@@ -49,7 +49,7 @@ def no_labels(question: JourneyQuery, arcs: pa.Schema) -> pa.Table:
 def as_lists(arrivals: pa.Table, sources: pa.Table) -> Iterator[pa.Table]:
     """The `arrivals` of a `TimeBlock`, each with the list of its sources instead of their bits."""
     for part in arrivals.to_batches(reach.ROWS):
-        lists = reach.named(part["bits"].to_numpy(), combined(sources["id"]))
+        lists = reach.names_at_bits(part["bits"].to_numpy(), combined(sources["id"]))
         yield pa.table({"source": lists, "id": part["id"], "value": part["value"]})
 
 

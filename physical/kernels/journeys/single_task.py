@@ -58,7 +58,9 @@ def best_journeys(
                 offsets, taken, latest, _ = legs.traced(graph.network, search.pool.labels, best)
                 rows = legs.legs_of(arcs.take(graph.rows[taken]), latest)
                 backwards = question.traversal.backwards
-                columns[legs.LEGS] = legs.timed(offsets, rows, best["entry"], rules, backwards)
+                columns[legs.LEGS] = legs.schedule_legs(
+                    offsets, rows, best["entry"], rules, backwards
+                )
             yield pa.table(columns)
 
 
@@ -90,5 +92,5 @@ def _arrivals(graph: Indexed, sources: Ints, gap: int) -> Iterator[pa.Table]:
         names = graph.ids.take(batch)
         reached = reach.bits_at(batch, len(graph.ids))
         for bits, vertex, arrival in reach.arrivals(graph.network, reached, gap):
-            lists = reach.named(bits, names)
+            lists = reach.names_at_bits(bits, names)
             yield pa.table({"source": lists, "id": graph.ids.take(vertex), "value": arrival})

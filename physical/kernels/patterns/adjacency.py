@@ -33,7 +33,7 @@ class Adjacency(NamedTuple):
 
 
 @inner
-def later(tick: int, length: int) -> int:
+def saturating_add(tick: int, length: int) -> int:
     """`tick + length`, clamped to the least or greatest tick if that overflows."""
     if length > 0:
         return OPEN if tick > OPEN - length else tick + length

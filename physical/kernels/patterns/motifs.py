@@ -20,11 +20,11 @@ import pyarrow.compute as pc
 
 from physical.kernels.arrays.counting_sort import group_rows
 from physical.kernels.arrays.numbering import ranked
-from physical.kernels.arrays.sorting import first_after, first_from, stable_order
+from physical.kernels.arrays.sorting import lower_bound, stable_order, upper_bound
 from physical.kernels.arrays.tables import END, START, Ints, changes, offsets_of
 from physical.kernels.compilation.decorators import inlined, inner, kernel
 from physical.kernels.errors import KernelLimitError
-from physical.kernels.patterns.adjacency import Adjacency, later
+from physical.kernels.patterns.adjacency import Adjacency, saturating_add
 from physical.kernels.temporal.calendar import Grid
 
 _BETWEEN, _LAST = 1, 2
@@ -98,7 +98,7 @@ def motif_counts(
     for number, own, stop in zip(
         window[firsts], first + firsts, [*(first + firsts[1:]), last], strict=False
     ):
-        reach = start.searchsorted(later(start[stop - 1], within), "right")
+        reach = start.searchsorted(saturating_add(start[stop - 1], within), "right")
         ends = (pa.chunked_array([each[own:reach]]) for each in (src, dst))
         present, (near, far) = ranked(*ends)
         counts = np.zeros((len(present) if per_vertex else 1, len(MOTIFS)), np.int64)
@@ -243,21 +243,21 @@ def _count_triples(
         for position in range(own[0], own[1]):
             time = start[position]
             if is_p:
-                bound = later(time, within)
-                first = first_after(start, others[0], others[1], time)
-                stop = first_after(start, first, others[1], bound)
+                bound = saturating_add(time, within)
+                first = upper_bound(start, others[0], others[1], time)
+                stop = upper_bound(start, first, others[1], bound)
             else:
-                bound = later(time, -within)
-                first = first_from(start, others[0], others[1], bound)
-                stop = first_from(start, first, others[1], time)
+                bound = saturating_add(time, -within)
+                first = lower_bound(start, others[0], others[1], bound)
+                stop = lower_bound(start, first, others[1], time)
             if first == stop:
                 continue
-            earlier = first_from(start, c[0], c[1], time)
-            not_later = first_after(start, earlier, c[1], time)
+            earlier = lower_bound(start, c[0], c[1], time)
+            not_later = upper_bound(start, earlier, c[1], time)
             if is_p:
-                prefixes = earlier, not_later, first_after(start, not_later, c[1], bound)
+                prefixes = earlier, not_later, upper_bound(start, not_later, c[1], bound)
             else:
-                prefixes = first_from(start, c[0], earlier, bound), earlier, not_later
+                prefixes = lower_bound(start, c[0], earlier, bound), earlier, not_later
             leaves = before[position + 1] - before[position]
             leaving = before[stop] - before[first]
             for other_leaves, partners in enumerate((stop - first - leaving, leaving)):

@@ -9,10 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from physical.kernels.arrays.sorting import first_after, first_from
+from physical.kernels.arrays.sorting import lower_bound, upper_bound
 from physical.kernels.arrays.tables import MIN_TICK, OPEN, Floats, Ints
 from physical.kernels.compilation.decorators import inlined, kernel
-from physical.kernels.patterns.adjacency import BY_PAIR, BY_TIME, ENTERING, Adjacency, later
+from physical.kernels.patterns.adjacency import (
+    BY_PAIR,
+    BY_TIME,
+    ENTERING,
+    Adjacency,
+    saturating_add,
+)
 from physical.kernels.patterns.shapes import EQUAL, GREATER, LESS, Arcs, Rules, Shape
 
 _MOST_ARCS_AT_ONCE = 1_000_000
@@ -169,15 +175,15 @@ def _candidates(
         first, stop = lists.leaving[stack.vertex[near]], lists.leaving[stack.vertex[near] + 1]
         if stack.vertex_depth[far] < depth:
             first, stop = BY_PAIR * size + first, BY_PAIR * size + stop
-            first = first_from(lists.far, first, stop, stack.vertex[far])
-            stop = first_after(lists.far, first, stop, stack.vertex[far])
+            first = lower_bound(lists.far, first, stop, stack.vertex[far])
+            stop = upper_bound(lists.far, first, stop, stack.vertex[far])
     if first == stop:
         return first, stop
     earliest, latest = MIN_TICK, OPEN
     for level in range(depth):
         other = stack.edge[level]
         start = rules.start[stack.arc[other]]
-        earliest = max(earliest, later(start, -rules.longest_gap[edge, other]))
-        latest = min(latest, later(start, rules.longest_gap[other, edge]))
-    first = first_from(lists.start, first, stop, earliest)
-    return first, first_after(lists.start, first, stop, latest)
+        earliest = max(earliest, saturating_add(start, -rules.longest_gap[edge, other]))
+        latest = min(latest, saturating_add(start, rules.longest_gap[other, edge]))
+    first = lower_bound(lists.start, first, stop, earliest)
+    return first, upper_bound(lists.start, first, stop, latest)

@@ -13,7 +13,7 @@ from physical.kernels.arrays.texts import is_text
 from physical.kernels.compilation.decorators import kernel
 
 
-def stitched(
+def coalesce_at_seams(
     blocks: Iterable[pa.Table], keys: Sequence[str], cuts: Ints, seams: Ints
 ) -> Iterator[pa.Table]:
     """Merge equal rows that meet at a cut between two blocks.

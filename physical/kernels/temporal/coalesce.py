@@ -32,7 +32,7 @@ def coalesce(table: pa.Table, keys: Sequence[str]) -> pa.Table:
     return pieces(table, *merge_periods(row_codes(table, keys), *periods(table), codes))
 
 
-def across_gaps(table: pa.Table) -> pa.Table:
+def coalesce_across_gaps(table: pa.Table) -> pa.Table:
     """Merge each vertex's rows that follow each other with equal values, even after a gap."""
     start, end = periods(table)
     order = order_by(value_codes(table["id"]), start)

@@ -98,7 +98,7 @@ def sampled_numbers(grid: RegularGrid, clock: Clock) -> Ints:
     return np.union1d(np.arange(min(reach, _SAMPLED_BOUNDS) + 1), scattered)
 
 
-def are_even(windows: Grid, grain: Grid) -> bool:
+def have_equal_grain_counts(windows: Grid, grain: Grid) -> bool:
     """Whether all windows hold the same number of grains, as years do months."""
     if not (isinstance(windows, RegularGrid) and isinstance(grain, RegularGrid)):
         return False

@@ -9,7 +9,7 @@ import pyarrow as pa
 from physical.kernels.arrays.tables import MIN_TICK, OPEN, Ints, expand, periods
 from physical.kernels.errors import KernelLimitError
 from physical.kernels.temporal.calendar import Grid, RegularGrid, Span
-from physical.kernels.temporal.grains import Counting, are_even
+from physical.kernels.temporal.grains import Counting, have_equal_grain_counts
 from physical.kernels.temporal.measures import Measure
 from physical.kernels.temporal.windows import Runs, Windows, widen
 
@@ -111,7 +111,9 @@ class RollingWindows(Windows):
         if self.size is None:
             return True
         back_to_back = RegularGrid(self.size, self.grid.origin)
-        return all(are_even(back_to_back, counting.grain) for counting in counted.values())
+        return all(
+            have_equal_grain_counts(back_to_back, counting.grain) for counting in counted.values()
+        )
 
     def _first_until(self, ticks: Ints) -> Ints:
         """The first window that ends at each time or later."""

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
-from physical.kernels.arrays.sorting import first_after, order_by
+from physical.kernels.arrays.sorting import order_by, upper_bound
 from physical.kernels.arrays.tables import Ints, changes, offsets_of, periods, pieces, with_columns
 from physical.kernels.compilation.decorators import kernel
 
@@ -86,7 +86,7 @@ def _ranges(
     """For each row, the range of indices outside which nothing can match."""
     first, stop = np.empty(len(keys), np.int64), np.empty(len(keys), np.int64)
     for row, key in enumerate(keys):
-        lower = first_after(latest_end, offsets[key], offsets[key + 1], start[row])
+        lower = upper_bound(latest_end, offsets[key], offsets[key + 1], start[row])
         first[row] = lower
         while lower < offsets[key + 1] and own_start[lower] < end[row]:
             lower += 1

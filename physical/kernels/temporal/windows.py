@@ -73,7 +73,7 @@ class Windows:
 
     def may_cut_often(self, measures: tuple[Measure, ...], grids: Collection[Grid]) -> bool:
         """Whether a row may become many pieces, if values count for each grain of these grids."""
-        is_uneven = not all(grains.are_even(self.grid, grid) for grid in grids)
+        is_uneven = not all(grains.have_equal_grain_counts(self.grid, grid) for grid in grids)
         return is_uneven or any(measure.function == "history" for measure in measures)
 
     def cover(self, start: Ints, end: Ints) -> tuple[Ints, Ints]:
@@ -208,7 +208,7 @@ def _cut_where_uneven(
 ) -> tuple[Ints, Ints, Ints]:
     """These runs of windows, cut wherever the number of grains changes for a value that counts."""
     for measure, (grain, _, _) in counted.items():
-        if not len(rows) or grains.are_even(grid, grain):
+        if not len(rows) or grains.have_equal_grain_counts(grid, grain):
             continue
         matters = grains.affects_totals(table[measure.input or START], measure.function)[rows]
         matters &= stop != OPEN

@@ -109,7 +109,7 @@ def test_both_ways_give_equal_rows(spark, tmp_path, setting):
                 expected = in_ticks(frame).collect()
         except SPARK_ERRORS:
             continue
-        files = ParquetFiles.behind(frame)
+        files = ParquetFiles.from_frame(frame)
         ways["Spark" if files is None else "at" in files.names] += 1
         if files is not None:
             types = {name: types_of(in_ticks(frame))[name] for name in files.names}

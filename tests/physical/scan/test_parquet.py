@@ -49,7 +49,7 @@ def test_both_readers_agree(spark, tmp_path, time, options):
 
 def test_row_groups_outside_a_range_are_skipped(spark, tmp_path):
     pq.write_table(events(pa.array(range(60))), tmp_path / "log.parquet", row_group_size=10)
-    files = ParquetFiles.behind(spark.read.parquet(str(tmp_path)))
+    files = ParquetFiles.from_frame(spark.read.parquet(str(tmp_path)))
     assert [group.number for group in files.overlapping("time", 19, 40).groups] == [1, 2, 3]
 
 
@@ -67,13 +67,13 @@ def test_only_a_frame_that_hands_on_all_rows_is_read_directly(spark, tmp_path):
     pq.write_table(events(pa.array(range(60))), path)
     frame = spark.read.parquet(path)
     swapped = frame.selectExpr("dst AS src", "src AS dst", "time", "time + 1 AS later").alias("log")
-    assert ParquetFiles.behind(swapped).names == {"src": "dst", "dst": "src", "time": "time"}
+    assert ParquetFiles.from_frame(swapped).names == {"src": "dst", "dst": "src", "time": "time"}
     graph = tga.TGraph.from_events(swapped)
     assert "in Arrow" in graph.degree().explain()
     assert tuples(graph.edges) == tuples(tga.TGraph.from_events(swapped.where("true")).edges)
     twice = spark.read.parquet(path, path)
-    assert ParquetFiles.behind(twice).rows == twice.count()
-    assert "time" not in ParquetFiles.behind(spark.read.schema("time date").parquet(path)).names
+    assert ParquetFiles.from_frame(twice).rows == twice.count()
+    assert "time" not in ParquetFiles.from_frame(spark.read.schema("time date").parquet(path)).names
     for other in (frame.where("src > 1"), frame.limit(5), frame.union(frame), frame.cache()):
-        assert ParquetFiles.behind(other) is None
+        assert ParquetFiles.from_frame(other) is None
     frame.unpersist()

@@ -48,7 +48,7 @@ from tga.plan.schema import EDGES
 from tga.tables.dataframes import Table
 from tga.time.spans import Length, span_of
 
-_WAY = f"{RESERVED_PREFIX}way"
+_IS_REVERSED = f"{RESERVED_PREFIX}way"
 _COUNTS = "edges", "neighbors"
 
 
@@ -124,7 +124,7 @@ def activity(
         measures,
         counted,
     )
-    flows = [rows, with_reverses(edges, _WAY)]
+    flows = [rows, with_reverses(edges, _IS_REVERSED)]
     result = by_key(flows, [["id"], ["src"]], kernel, {**rows.types, **types})
     return lookups.result(result, {prefix + name: name for name in types})
 
@@ -175,7 +175,7 @@ def _bounds(rows: pa.Table, span: Span | None) -> tuple[Ints, Ints]:
 class _Activity:
     """The kernel that computes the activity columns for the rows of some vertices.
 
-    It receives each edge twice, once with each end as `src`. `_WAY` is 1 in the reversed copy.
+    It receives each edge twice, once with each end as `src`. `_IS_REVERSED` is 1 in one copy.
     """
 
     span: Span | None
@@ -196,14 +196,16 @@ class _Activity:
             own = rows.take(numbers)
             is_unknown = combined(own["id"]).is_null()
             added = self._in_both_directions(lookback, edges)
-            parts.append(with_columns(own, {n: _without(is_unknown, x) for n, x in added.items()}))
+            parts.append(
+                with_columns(own, {n: _null_where(is_unknown, x) for n, x in added.items()})
+            )
         return pa.concat_tables(parts)
 
     def _in_both_directions(
         self, lookback: kernels.Lookback, edges: pa.Table
     ) -> dict[str, pa.Array]:
         edges = lookback.ranges(edges, "src").rows
-        is_reversed = edges[_WAY].to_numpy() == 1
+        is_reversed = edges[_IS_REVERSED].to_numpy() == 1
         if self.directed:
             entering = renamed(edges.filter(is_reversed), {"src": "dst", "dst": "src"})
             ins = self._columns(lookback, entering, "dst")
@@ -232,7 +234,7 @@ class _Activity:
         return columns
 
 
-def _without(is_null: pa.Array, values: pa.Array) -> pa.Array:
+def _null_where(is_null: pa.Array, values: pa.Array) -> pa.Array:
     if not is_null.true_count:
         return values
     return values.take(pa.array(np.arange(len(values)), mask=is_null.to_numpy(False)))

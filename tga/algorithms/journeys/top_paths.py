@@ -124,7 +124,7 @@ def top_paths(
                 both = (chosen.filter(pc.equal(chosen["role"], role)) for role in range(2))
                 return single_task.top_paths(goal, arcs, *both)
 
-            arcs = _kept(
+            arcs = _cached_rows(
                 node, "ordered arcs", (via, weight), partial(_ordered, weighted, edges), _stored
             )
             types = {
@@ -175,7 +175,7 @@ def _edges_for(node: Operator, via: Any, weight: Any) -> _WeightedEdges:
     def store(found: _WeightedEdges) -> _WeightedEdges:
         return found._replace(edges=_stored(found.edges))
 
-    return _kept(node, "weighted edges", (via, weight), compute, store)
+    return _cached_rows(node, "weighted edges", (via, weight), compute, store)
 
 
 def _ordered(weighted: _WeightedEdges, edges: Flow) -> Flow:
@@ -189,7 +189,7 @@ def _ordered(weighted: _WeightedEdges, edges: Flow) -> Flow:
     return broadcast_to_tasks([edges], 1, ordered, weighted.arc_types)
 
 
-def _kept(
+def _cached_rows(
     node: Operator,
     name: str,
     arguments: tuple,
@@ -259,7 +259,7 @@ def _custom_relation(node: Operator, kind: Any) -> distributed.Relation:
     since = F.coalesce(time.ticks(start.column.cast(time.type)), F.lit(MIN_TICK))
 
     def view(rows: DataFrame) -> DataFrame:
-        return X.prepared(with_any_columns(rows, nested(seen)), holds, start, end)
+        return X.with_zone_columns(with_any_columns(rows, nested(seen)), holds, start, end)
 
     return distributed.Relation(holds.column, since, time.end_ticks(end.column), view)
 

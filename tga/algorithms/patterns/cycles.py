@@ -181,6 +181,6 @@ def _with_each_pair(rows: DataFrame, condition: Expression, longest: int) -> Dat
     for index in range(1, longest):
         last = F.least(F.lit(index), F.size(edges) - 1)
         rows = rows.withColumns({_EDGE: F.get(edges, last), _PREVIOUS: F.get(edges, last - 1)})
-        rows = analysis.prepared(rows, condition)
+        rows = analysis.with_zone_columns(rows, condition)
         rows = rows.where((F.size(edges) <= index) | condition.column).select(*names)
     return rows

@@ -66,11 +66,11 @@ class ZoneRewriter(ABC, Generic[E]):
         """Build a call of one of Spark's functions. A `str` argument becomes a string literal."""
 
     @abstractmethod
-    def shown(self, instant: E) -> E:
+    def to_wall_clock(self, instant: E) -> E:
         """Shift an instant so that Spark's functions see the graph's wall-clock time."""
 
     @abstractmethod
-    def meant(self, wall: E) -> E:
+    def from_wall_clock(self, wall: E) -> E:
         """The instant at which the graph's clock shows this date, text or timestamp."""
 
     @abstractmethod
@@ -85,9 +85,9 @@ class ZoneRewriter(ABC, Generic[E]):
         if names_a_zone(name, list(map(self.word, operands))):
             return e
         if name in ("current_date", "curdate"):
-            return self.call("to_date", self.shown(self.call("now")))
+            return self.call("to_date", self.to_wall_clock(self.call("now")))
         if name == "from_unixtime":
-            wall = self.shown(self.call("timestamp_seconds", self(operands[0])))
+            wall = self.to_wall_clock(self.call("timestamp_seconds", self(operands[0])))
             pattern = self(operands[1]) if operands[1:] else "yyyy-MM-dd HH:mm:ss"
             return self.call("date_format", wall, pattern)
         may_read_zone = name in _CONVERSIONS or name in _ON_THE_CLOCK or name in _TO_ONE_TYPE
@@ -116,7 +116,7 @@ class ZoneRewriter(ABC, Generic[E]):
 
     def on_the_clock(self, e: E) -> E:
         """Rewrite the expression and, if it is an instant, shift it to the graph's wall clock."""
-        return self.shown(self(e)) if self.is_instant(e) else self(e)
+        return self.to_wall_clock(self(e)) if self.is_instant(e) else self(e)
 
     def as_instant(self, e: E) -> E:
         """Rewrite the expression and, if it is a date or a string, convert it to an instant."""
@@ -125,7 +125,7 @@ class ZoneRewriter(ABC, Generic[E]):
     def computed_on_the_clock(self, e: E) -> E:
         """Run an operation on the graph's wall clock, and shift its result back if an instant."""
         result = self.with_operands(e, self.on_the_clock)
-        return self.meant(result) if self.is_instant(e) else result
+        return self.from_wall_clock(result) if self.is_instant(e) else result
 
     def _by_the_calendar(self, e: E) -> E:
         name, (first, *others) = self.name(e), self.operands(e)
@@ -138,7 +138,7 @@ class ZoneRewriter(ABC, Generic[E]):
         # When the clocks go back, an hour repeats, so the truncated wall time is ambiguous.
         # Instead, subtract from the instant the amount that truncation takes off the wall time.
         instant, cut = self(others[0]), self.with_operands(e, self.on_the_clock)
-        wall = self.call("timestamp", self.shown(instant))
+        wall = self.call("timestamp", self.to_wall_clock(instant))
         ticks = [self.call("unix_micros", each) for each in (instant, wall, cut)]
         lost = self.call("try_subtract", *ticks[1:])
         return self.call("timestamp_micros", self.call("try_subtract", ticks[0], lost))
@@ -160,6 +160,6 @@ class ZoneRewriter(ABC, Generic[E]):
     def _read(self, time: E, source: E) -> E:
         """The instant for a time that came from `source`, which may be a text with an offset."""
         if self.type(source) != T.StringType():
-            return self.meant(time)
+            return self.from_wall_clock(time)
         has_offset = self.call("rlike", self(source), f"{wall_clock.OFFSET} *$")
-        return self.call("if", has_offset, self.call("timestamp", time), self.meant(time))
+        return self.call("if", has_offset, self.call("timestamp", time), self.from_wall_clock(time))

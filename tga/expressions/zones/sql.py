@@ -83,10 +83,10 @@ class _SqlRewriter(ZoneRewriter[Node]):
             return trees.composed("cast", "CAST({} AS timestamp)", *nodes)
         return trees.call(name, *nodes)
 
-    def shown(self, instant: Node) -> Node:
+    def to_wall_clock(self, instant: Node) -> Node:
         return self._moved(instant, self.zone, self.session)
 
-    def meant(self, wall: Node) -> Node:
+    def from_wall_clock(self, wall: Node) -> Node:
         return self._moved(self.call("timestamp", wall), self.session, self.zone)
 
     def on_the_clock(self, e: Node) -> Node:

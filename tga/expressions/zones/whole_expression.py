@@ -76,19 +76,19 @@ def without_named_zones(node: Node) -> Node:
     return node.with_operands(without_named_zones)
 
 
-def meets_text(tree: Node, scope: Scope) -> bool:
+def compares_instant_with_text(tree: Node, scope: Scope) -> bool:
     """Whether an instant is compared with a column of text, which Spark then parses."""
-    return any(kinds == {INSTANT, T.StringType()} for kinds in _meetings(tree, scope))
+    return any(kinds == {INSTANT, T.StringType()} for kinds in _compared_types(tree, scope))
 
 
 def obstacle(tree: Node, scope: Scope, zone: str, session: str) -> str | None:
     """Why evaluating the expression on the graph's wall clock would be wrong, or None."""
     if tree.name == trees.UNPARSED:
         return "tga cannot tell what it does with its times"
-    if _needs_instants(tree, list(scope.values())) or meets_text(tree, scope):
+    if _needs_instants(tree, list(scope.values())) or compares_instant_with_text(tree, scope):
         return "it parses text, or mixes the calendar with epoch times or instants"
     counts_hours = any(map(_counts_hours, tree.walk()))
-    compares_instants = any(kinds == {INSTANT} for kinds in _meetings(tree, scope))
+    compares_instants = any(kinds == {INSTANT} for kinds in _compared_types(tree, scope))
     if has_clock_changes(zone) and (counts_hours or (compares_instants and not adds_days(tree))):
         return "it mixes the calendar with elapsed time, which differ when the clocks change"
     if wall_clock.skips_times(session):
@@ -118,7 +118,7 @@ def with_own_instants(tree: Node, scope: Scope) -> Node:
     return visited(tree)
 
 
-def _meetings(tree: Node, scope: Scope) -> Iterator[set[T.DataType | None]]:
+def _compared_types(tree: Node, scope: Scope) -> Iterator[set[T.DataType | None]]:
     """The types of the columns in each comparison or difference. Other operands count as None."""
     kinds = {_lower(path): kind for path, kind in scope.items()}
     for node in tree.walk():

@@ -24,7 +24,7 @@ def rides_of(calls: pd.DataFrame, groups: Mapping[str, str] | None = None) -> pd
     on, off = _boardings(calls)
     departure, arrival = calls.departure.to_numpy()[on], calls.arrival.to_numpy()[off]
     is_instant = departure == arrival
-    delay = _microseconds_late(
+    delay = _zero_duration_delays(
         calls.assign(stop_id=calls.stop_id.map(groups or str)), on, off, is_instant
     )
     sequence = calls.stop_sequence.to_numpy()
@@ -63,7 +63,7 @@ def _boardings(calls: pd.DataFrame) -> tuple[Ints, Ints]:
     return firsts[ride][alights[off]], off[alights[off]]
 
 
-def _microseconds_late(calls: pd.DataFrame, on: Ints, off: Ints, is_instant: np.ndarray) -> Ints:
+def _zero_duration_delays(calls: pd.DataFrame, on: Ints, off: Ints, is_instant: np.ndarray) -> Ints:
     """The microseconds by which to delay each ride, so that none has a duration of zero.
 
     Timetables in whole minutes have many such rides, and a period cannot be empty, so each is given

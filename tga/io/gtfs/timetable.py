@@ -49,12 +49,12 @@ def timetable_of(
     stops = ids.merge(stops.drop(columns="location_type"), "left", "id")
     # Every stop exists from the beginning of the first day until just after the last arrival.
     start, last = min(_midnight(days[0], zone), rides[START].min()), rides[END].max()
-    vertices = _in_time(stops.assign(start=start, end=last // SECOND * SECOND + SECOND))
+    vertices = _to_arrow(stops.assign(start=start, end=last // SECOND * SECOND + SECOND))
     if not transfers.are_plain(rules, vertex_of):
         rides, changes = _with_points(rides, rules, vertex_of)
         kind = arrow_schema({TRANSFERS: T.ArrayType(CHANGE)}).field(0).type
         vertices = vertices.append_column(TRANSFERS, pa.array(map(changes.get, stops.id), kind))
-    return vertices, _in_time(
+    return vertices, _to_arrow(
         rides.assign(src=rides.src.map(vertex_of), dst=rides.dst.map(vertex_of))
     )
 
@@ -138,7 +138,7 @@ def _stops(feed: Feed) -> pd.DataFrame:
     return stops.rename(columns={"stop_id": "id"})
 
 
-def _in_time(rows: pd.DataFrame) -> pa.Table:
+def _to_arrow(rows: pd.DataFrame) -> pa.Table:
     """The rows as an Arrow table, with ticks turned into timestamps and empty text into nulls."""
 
     def array(name: str) -> pa.Array:

@@ -24,7 +24,7 @@ from tga.io.roles.names import is_calendar_name
 from tga.io.rows.batches import Batch, Rows
 from tga.io.values.number_choice import NumberChoice, NumberQuestion, choose_number, decimal_mark
 from tga.io.values.numbers import TEXT, Fit, NumberReading, Seen
-from tga.io.values.time_choice import TimeChoice, TimeQuestion, TimeWishes, choose_time
+from tga.io.values.time_choice import TimeChoice, TimeHints, TimeQuestion, choose_time
 from tga.io.values.time_formats import TICKS
 from tga.plan.schema import EDGE_QUALIFIERS
 
@@ -49,7 +49,7 @@ class Choices(NamedTuple):
         return Readings(self.time and self.time.reading, columns, self.duration_unit)
 
 
-def typed_tables(tables: Sequence[MappedTable], wishes: TimeWishes, zone: str) -> list[TypedRows]:
+def typed_tables(tables: Sequence[MappedTable], wishes: TimeHints, zone: str) -> list[TypedRows]:
     """The good rows of each table, whose columns keep their names. Bad rows are reported."""
     tables = [replace(t, raw=replace(t.raw, rows=t.raw.rows.in_zone(zone))) for t in tables]
     surveys = _sampled_surveys(tables, wishes, zone)
@@ -89,7 +89,7 @@ def typed_tables(tables: Sequence[MappedTable], wishes: TimeWishes, zone: str) -
     ]
 
 
-def _sampled_surveys(tables: Sequence[MappedTable], wishes: TimeWishes, zone: str) -> list[Survey]:
+def _sampled_surveys(tables: Sequence[MappedTable], wishes: TimeHints, zone: str) -> list[Survey]:
     """Survey a sample of each table twice.
 
     The first round settles the times, so that the second can leave out the rows with bad times.
@@ -120,12 +120,12 @@ def _needs_no_change(table: MappedTable, choices: Choices) -> bool:
 def _choices(
     tables: Sequence[MappedTable],
     surveys: Sequence[Survey],
-    wishes: TimeWishes,
+    wishes: TimeHints,
     keeps_integers: bool = True,
 ) -> list[Choices]:
     times = [_time(t, s, surveys, wishes) for t, s in zip(tables, surveys, strict=True)]
     if any(map(_is_on_the_calendar, tables, times)):  # A graph has one kind of time.
-        wishes = TimeWishes(wants_calendar=True)
+        wishes = TimeHints(wants_calendar=True)
         times = [_time(t, s, surveys, wishes) for t, s in zip(tables, surveys, strict=True)]
     found = []
     for table, survey, time, ids in zip(
@@ -140,7 +140,7 @@ def _choices(
 
 
 def _time(
-    table: MappedTable, survey: Survey, surveys: Sequence[Survey], wishes: TimeWishes
+    table: MappedTable, survey: Survey, surveys: Sequence[Survey], wishes: TimeHints
 ) -> TimeChoice | None:
     if not (names := table.unparsed_times):
         return None
@@ -151,7 +151,7 @@ def _time(
     suggests_dates = is_calendar_name(names[0]) or is_exported
     question = TimeQuestion(survey.times, where, table.options.time_format, suggests_dates)
     if table.has_timed_durations and not wishes.wants_ticks:
-        choice = choose_time(question, TimeWishes(wants_calendar=True), others)
+        choice = choose_time(question, TimeHints(wants_calendar=True), others)
         if not choice.refusal:
             return choice
     return choose_time(question, wishes, others)

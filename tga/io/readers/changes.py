@@ -17,8 +17,8 @@ from tga.io.roles.contents import ADDITIONS, DELETIONS
 from tga.io.roles.detection import layout_hints
 from tga.io.roles.mapping import mapped_edges
 from tga.io.rows.raw_table import RawTable
-from tga.io.table_spec import Source, TableSpec, path_or_catalog, reading
-from tga.io.values.time_choice import TimeWishes
+from tga.io.table_spec import Source, TableSpec, path_or_catalog, read_session
+from tga.io.values.time_choice import TimeHints
 from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, ENDS
 from tga.sources.tables import from_tables
@@ -149,12 +149,12 @@ def read_change_table(
     spec: TableSpec, vertices: TableSpec | None, options: ReadOptions
 ) -> Operator:
     """Open a log and build its graph."""
-    with reading(spec, vertices) as spark:
+    with read_session(spec, vertices) as spark:
         raw = spec.opened(spark, options, "changes", layout_hints(spec.given(*CHANGE_ROLES), 3))
-        return changes_in(raw, spec, vertices, options)
+        return graph_from_changes(raw, spec, vertices, options)
 
 
-def changes_in(
+def graph_from_changes(
     raw: RawTable,
     spec: TableSpec,
     vertex_table: TableSpec | None,
@@ -166,7 +166,7 @@ def changes_in(
     `length` is the length of the periods into which the caller will cut the graph. It helps to
     decide whether numbers are ticks or epoch times.
     """
-    wishes, options = TimeWishes.of(None, length), spec.options_within(shared)
+    wishes, options = TimeHints.of(None, length), spec.options_within(shared)
     table = mapped_edges(raw, spec.given(*CHANGE_ROLES), options, wishes)
     frame, _, vertices, directed, zone = typed_edges(table, vertex_table, shared, wishes)
     log = under_model_names(frame, table, zone)

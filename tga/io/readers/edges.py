@@ -14,9 +14,9 @@ from tga.io.readers.typed_edges import typed_edges, under_model_names
 from tga.io.roles.detection import layout_hints
 from tga.io.roles.mapping import mapped_edges, period_roles
 from tga.io.rows.raw_table import RawTable
-from tga.io.table_spec import Source, TableSpec, path_or_catalog, reading
+from tga.io.table_spec import Source, TableSpec, path_or_catalog, read_session
 from tga.io.values import timesets
-from tga.io.values.time_choice import TimeWishes
+from tga.io.values.time_choice import TimeHints
 from tga.plan.operator import Operator
 from tga.plan.schema import ENDS
 from tga.sources.tables import from_tables
@@ -145,13 +145,13 @@ def read_period_table(
     edges: TableSpec, vertices: TableSpec | None, options: ReadOptions, grain: Length | None
 ) -> Operator:
     """Open a table of edges and build its graph."""
-    with reading(edges, vertices) as spark:
+    with read_session(edges, vertices) as spark:
         given = edges.given(*ENDS, *PERIOD, "duration")
         raw = edges.opened(spark, options, "edges", layout_hints(given, 3))
-        return periods_in(raw, edges, vertices, options, grain, size_and_origin(grain)[0])
+        return graph_from_periods(raw, edges, vertices, options, grain, size_and_origin(grain)[0])
 
 
-def periods_in(
+def graph_from_periods(
     raw: RawTable,
     edges: TableSpec,
     vertices: TableSpec | None,
@@ -164,7 +164,7 @@ def periods_in(
     `length` is the length of the periods into which the graph will be cut. It helps to decide
     whether numbers are ticks or epoch times.
     """
-    wishes, own = TimeWishes.of(None, length), edges.options_within(options)
+    wishes, own = TimeHints.of(None, length), edges.options_within(options)
     raw, given = period_roles(raw, edges)
     if timesets.HAS_END in raw.names or "duration" in given:
         own = replace(own, closed="left")

@@ -13,8 +13,8 @@ from tga.io.readers.typed_edges import typed_edges, with_lowercase_qualifiers
 from tga.io.roles.detection import layout_hints
 from tga.io.roles.mapping import mapped_edges
 from tga.io.rows.raw_table import RawTable
-from tga.io.table_spec import Source, TableSpec, path_or_catalog, reading
-from tga.io.values.time_choice import TimeWishes
+from tga.io.table_spec import Source, TableSpec, path_or_catalog, read_session
+from tga.io.values.time_choice import TimeHints
 from tga.plan.meanings import Origin
 from tga.plan.measures import Aggregations
 from tga.plan.operator import Operator
@@ -142,13 +142,13 @@ def read_event_table(
     log: TableSpec, vertices: TableSpec | str, events: EventOptions, options: ReadOptions
 ) -> Operator:
     """Open a log and build its graph. `vertices` is a table or one of `VERTEX_RULES`."""
-    with reading(log, None if isinstance(vertices, str) else vertices) as spark:
+    with read_session(log, None if isinstance(vertices, str) else vertices) as spark:
         raw = log.opened(spark, options, "events", layout_hints(log.given(*EVENT_ROLES), 3))
         _check_has_no_removals(raw, events)
-        return events_in(raw, log, vertices, events, options)
+        return graph_from_events(raw, log, vertices, events, options)
 
 
-def events_in(
+def graph_from_events(
     raw: RawTable,
     log: TableSpec,
     vertices: TableSpec | str,
@@ -156,7 +156,7 @@ def events_in(
     options: ReadOptions,
 ) -> Operator:
     """Build the graph of a log of events that is already open as `raw`."""
-    wishes, own = TimeWishes.of(events.resolution, events.duration), log.options_within(options)
+    wishes, own = TimeHints.of(events.resolution, events.duration), log.options_within(options)
     given = log.given(*EVENT_ROLES)
     # In a DataFrame, a column named exactly "src", "dst" or "time" is meant to have that role.
     if not raw.is_named:

@@ -20,9 +20,9 @@ from tga.io.roles.edge_kinds import edge_roles, ends_by_label
 from tga.io.roles.mapped_table import MappedTable
 from tga.io.roles.mapping import mapped_edges, mapped_vertices, with_named_columns
 from tga.io.roles.names import is_cumulative
-from tga.io.table_spec import Source, TableSpec, reading
+from tga.io.table_spec import Source, TableSpec, read_session
 from tga.io.values import timesets
-from tga.io.values.time_choice import TimeWishes
+from tga.io.values.time_choice import TimeHints
 from tga.plan.operator import Operator
 from tga.plan.schema import ENDS, ID_MARK
 from tga.sources.labelled import LabelledEdges, LabelledVertices, from_labelled_tables
@@ -53,7 +53,7 @@ def read_many_tables(
     _check_labels(vertices, edges)
     specs = {label: TableSpec.of(own) for label, own in vertices.items() if own is not None}
     edge_specs = list(_edge_specs(edges, vertices))
-    with reading(*specs.values(), *(each.spec for each in edge_specs)) as spark:
+    with read_session(*specs.values(), *(each.spec for each in edge_specs)) as spark:
         of_vertices = {
             label: _with_labels(mapped_vertices(spark, spec, options, None, label), [label])
             for label, spec in specs.items()
@@ -61,7 +61,7 @@ def read_many_tables(
         of_edges = [_mapped(spark, each, options, of_vertices) for each in edge_specs]
         mapped = with_named_columns([*of_edges, *of_vertices.values()])
         zone = zone_for_tables(spark, options.timezone, mapped)
-        typed = typed_tables(mapped, TimeWishes(), zone)
+        typed = typed_tables(mapped, TimeHints(), zone)
         frames = [
             _in_model(rows.frame, table, zone) for rows, table in zip(typed, mapped, strict=True)
         ]
@@ -121,7 +121,7 @@ def _mapped(
     raw = spec.opened(spark, shared, f"the table of {label}", hints)
     spec = TableSpec.of(spec, **ends_by_label(raw, spec, ends, vertices))
     raw, given = edge_roles(raw, spec)
-    table = mapped_edges(raw, given, spec.options_within(shared), TimeWishes())
+    table = mapped_edges(raw, given, spec.options_within(shared), TimeHints())
     return _with_labels(table, ends)
 
 

@@ -19,7 +19,7 @@ from tga.io.roles.mapped_table import MappedTable
 from tga.io.roles.mapping import mapped_vertices, with_named_columns
 from tga.io.roles.names import are_two_kinds, is_named
 from tga.io.table_spec import TableSpec
-from tga.io.values.time_choice import TimeWishes
+from tga.io.values.time_choice import TimeHints
 from tga.plan.schema import EDGE_QUALIFIERS
 from tga.tables.keys import KEY, names_a_column, unused_name
 
@@ -43,7 +43,7 @@ def typed_edges(
     table: MappedTable,
     vertices: TableSpec | None,
     options: ReadOptions,
-    wishes: TimeWishes,
+    wishes: TimeHints,
     merges: bool = True,
 ) -> TypedEdges:
     """Infer the column types, and settle the direction, the label and bipartite ids.

@@ -12,14 +12,14 @@ from tga.io.roles.names import (
     is_named,
     likeness,
     names_ids_of,
+    normalized_name,
     pairs_of_ends,
-    plain,
     usual_pairs_among,
     words_of,
 )
 from tga.io.rows.raw_table import RawTable
 from tga.io.text.layout import LayoutHints
-from tga.io.values.time_choice import TimeWishes
+from tga.io.values.time_choice import TimeHints
 from tga.plan.schema import ENDS
 
 ID_ROLES, TIME_ROLES = ("src", "dst", "id"), ("time", "start", "end")
@@ -40,14 +40,14 @@ def has_column(raw: RawTable, role: str, clearly: bool = False) -> bool:
     return any(is_named(name, role, clearly) for name in raw.names)
 
 
-def has_trips(raw: RawTable) -> bool:
+def has_start_and_end_times(raw: RawTable) -> bool:
     """Whether two columns are named as a start and an end, and hold dates or epoch times."""
     named = (likeliest(raw, role, raw.names) for role in ("start", "end"))
     return all(names and holds_times(raw, names[0]) for names in named)
 
 
 def find_columns(
-    raw: RawTable, given: Mapping[str, ColumnRef], wishes: TimeWishes
+    raw: RawTable, given: Mapping[str, ColumnRef], wishes: TimeHints
 ) -> dict[str, str]:
     """The column for each role. It is an error if none fits, or several do.
 
@@ -68,7 +68,7 @@ def find_columns(
             fitting = _times_by_name(raw, free, wishes, role)
         else:
             fitting = likeliest(raw, role, free)
-        found[role] = only(raw, role, fitting)
+        found[role] = single_column_or_raise(raw, role, fitting)
     return {role: found[role] for role in given}
 
 
@@ -80,11 +80,11 @@ def likeliest(raw: RawTable, role: str, free: Collection[str]) -> list[str]:
     fitting = [name for name, rank in ranks.items() if rank == min(ranks.values())]
     if role in TIME_ROLES and len(fitting) > 1:
         fitting = [name for name in fitting if holds_times(raw, name)] or fitting
-        return _without_halves(raw, fitting)
+        return _one_per_date_clock_pair(raw, fitting)
     return fitting
 
 
-def only(raw: RawTable, role: str, fitting: Sequence[str]) -> str:
+def single_column_or_raise(raw: RawTable, role: str, fitting: Sequence[str]) -> str:
     """The only column in `fitting`. Raises if no column fits the role, or several do."""
     if len(fitting) != 1:
         doubt = f"Either of {listed(fitting)} could be" if fitting else "No column looks like"
@@ -136,7 +136,7 @@ def _check_no_rival(raw: RawTable, ends: list[str], free: list[str]) -> None:
 
     For example, "origin" may be a country in a table that also has "sender_account".
     """
-    if len(ends) < 2 or tuple(map(plain, ends)) in (ENDS, ("source", "target")):
+    if len(ends) < 2 or tuple(map(normalized_name, ends)) in (ENDS, ("source", "target")):
         return
     words = {word for name in ends for word in words_of(name)} - {"id"}
     for rival in usual_pairs_among([name for name in free if name not in ends]):
@@ -157,7 +157,7 @@ def _candidates(raw: RawTable, role: str, free: Collection[str]) -> dict[str, Li
     return {name: rank for name, rank in ranks.items() if rank < Likeness.IF_A_TIME or fits(name)}
 
 
-def _times_by_name(raw: RawTable, free: list[str], wishes: TimeWishes, role: str) -> list[str]:
+def _times_by_name(raw: RawTable, free: list[str], wishes: TimeHints, role: str) -> list[str]:
     """The candidates for the time column, usually those with the likeliest names.
 
     If those hold only counters, columns with dates or epoch times replace or join them.
@@ -165,16 +165,16 @@ def _times_by_name(raw: RawTable, free: list[str], wishes: TimeWishes, role: str
     starts = likeliest(raw, "start", free)
     named = likeliest(raw, "time", free)
     is_weak = not any(is_named(name, "time") for name in named)
-    if starts and (role == "start" or (is_weak and has_trips(raw))):
+    if starts and (role == "start" or (is_weak and has_start_and_end_times(raw))):
         return starts
     if not named:
-        return _without_halves(raw, [name for name in free if holds_dates(raw, name)])
+        return _one_per_date_clock_pair(raw, [name for name in free if holds_dates(raw, name)])
     if wishes.wants_ticks or any(holds_times(raw, name) for name in named):
         return named
     ranks = _candidates(raw, "time", [name for name in free if name not in named])
     real = [n for n, rank in ranks.items() if rank < Likeness.IF_NO_OTHER and holds_times(raw, n)]
     # A year or a day may be just a part of the time in another column.
-    if not real and plain(named[0]) in ("year", "day"):
+    if not real and normalized_name(named[0]) in ("year", "day"):
         return named + list(ranks)
     if not real and wishes.wants_calendar:
         return named + [name for name in free if name not in named and holds_dates(raw, name)]
@@ -182,7 +182,7 @@ def _times_by_name(raw: RawTable, free: list[str], wishes: TimeWishes, role: str
     return real if real and is_counter_unlikely else named + real
 
 
-def _without_halves(raw: RawTable, names: list[str]) -> list[str]:
+def _one_per_date_clock_pair(raw: RawTable, names: list[str]) -> list[str]:
     """The names, with only one column kept of each pair of a date and its time of day."""
     pairs = {name: date_and_clock(raw, name) or name for name in names}
     return list({pair: name for name, pair in pairs.items()}.values())

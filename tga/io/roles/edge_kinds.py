@@ -6,10 +6,16 @@ from physical.columns import PERIOD
 from physical.kernels.arrays.tables import END, START
 from tga.io.options import ColumnRef
 from tga.io.roles.contents import holds_dates
-from tga.io.roles.detection import has_trips, likeliest
+from tga.io.roles.detection import has_start_and_end_times, likeliest
 from tga.io.roles.mapped_table import MappedTable
 from tga.io.roles.mapping import period_roles
-from tga.io.roles.names import is_named, is_named_for_joining, names_a_party, names_ids_of, plain
+from tga.io.roles.names import (
+    is_named,
+    is_named_for_joining,
+    names_a_party,
+    names_ids_of,
+    normalized_name,
+)
 from tga.io.rows.raw_table import RawTable
 from tga.io.table_spec import TableSpec
 from tga.io.values import timesets
@@ -26,8 +32,10 @@ def ends_by_label(
         return {}
     found = {}
     for role, label in zip(ENDS, labels, strict=True):
-        theirs = plain(vertices[label].roles["id"]) if label in vertices else "id"
-        names = [n for n in raw.names if names_ids_of(n, label) or plain(n) == theirs != "id"]
+        theirs = normalized_name(vertices[label].roles["id"]) if label in vertices else "id"
+        names = [
+            n for n in raw.names if names_ids_of(n, label) or normalized_name(n) == theirs != "id"
+        ]
         if len(names) == 1 and role not in spec.columns:
             found[role] = names[0]
     if len(set(found.values())) < len(found):
@@ -62,7 +70,7 @@ def edge_roles(raw: RawTable, spec: TableSpec) -> tuple[RawTable, dict[str, Colu
             "duration": named["duration"],
         }
     is_period = has(START) and (has(END) or likeliest(raw, "duration", raw.names))
-    if is_period or END in named or has_trips(raw) or timesets.timeset_column(raw):
+    if is_period or END in named or has_start_and_end_times(raw) or timesets.timeset_column(raw):
         return period_roles(raw, spec)
     times = likeliest(raw, _TIME, raw.names)
     if START in named or (has(START) and not any(is_named(name, _TIME) for name in times)):
@@ -70,6 +78,6 @@ def edge_roles(raw: RawTable, spec: TableSpec) -> tuple[RawTable, dict[str, Colu
     dated = times or [name for name in raw.names if holds_dates(raw, name)]
     # A row with "created_at" is an event, and one with "joined" or "as_of" begins a state.
     begins = len(dated) == 1 and is_named_for_joining(dated[0]) and not is_named(dated[0], _TIME)
-    if len(dated) == 1 and (spec.per or (begins and "creat" not in plain(dated[0]))):
+    if len(dated) == 1 and (spec.per or (begins and "creat" not in normalized_name(dated[0]))):
         return raw, ends | {START: dated[0]}
     return raw, ends | {_TIME: None} if dated else ends

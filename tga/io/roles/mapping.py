@@ -14,10 +14,10 @@ from tga.io.roles.contents import NUMBER, date_and_clock, half_of_day, holds_tim
 from tga.io.roles.detection import (
     TIME_ROLES,
     find_columns,
-    has_trips,
+    has_start_and_end_times,
     layout_hints,
     likeliest,
-    only,
+    single_column_or_raise,
 )
 from tga.io.roles.mapped_table import MappedTable
 from tga.io.roles.names import is_named, is_named_for_joining, names_ids_of, words_of
@@ -26,7 +26,7 @@ from tga.io.table_spec import TableSpec
 from tga.io.values import lists, timesets
 from tga.io.values.clocks import DatesAndClocks
 from tga.io.values.nested import NestedField, type_of_field
-from tga.io.values.time_choice import TimeWishes
+from tga.io.values.time_choice import TimeHints
 from tga.io.values.time_formats import is_date
 from tga.plan.schema import ENDS
 from tga.tables.dataframes import is_whole_decimal
@@ -34,7 +34,7 @@ from tga.tables.keys import KEY, names_a_column
 
 
 def mapped_edges(
-    raw: RawTable, given: Mapping[str, ColumnRef], options: ReadOptions, wishes: TimeWishes
+    raw: RawTable, given: Mapping[str, ColumnRef], options: ReadOptions, wishes: TimeHints
 ) -> MappedTable:
     """Find the column for each role in `given`, and split cells that hold several ids."""
     for ref in given.values():
@@ -63,10 +63,10 @@ def period_roles(raw: RawTable, spec: TableSpec) -> tuple[RawTable, dict[str, Co
         if given["end"] is not None:
             raise ArgumentError("Give end= or duration=, and not both.")
         return raw, spec.given(*ENDS, "start", "duration")
-    if given["end"] is None and timesets.timeset_column(raw) and not has_trips(raw):
+    if given["end"] is None and timesets.timeset_column(raw) and not has_start_and_end_times(raw):
         return (timesets.with_a_row_for_each_period(raw) if given["start"] is None else raw), given
     ends = [name for name in likeliest(raw, "end", raw.names) if not is_named(name, "dst")]
-    has_end = given["end"] is not None or ends or has_trips(raw)
+    has_end = given["end"] is not None or ends or has_start_and_end_times(raw)
     if not has_end and likeliest(raw, "duration", raw.names):
         return raw, spec.given(*ENDS, "start", "duration")
     return raw, given
@@ -92,10 +92,10 @@ def mapped_vertices(
     if edges and timesets.HAS_END in edges.raw.names and timesets.timeset_column(raw):
         raw = timesets.with_a_row_for_each_period(raw)
     if given["id"] is None and raw.has_header:
-        given["id"] = only(raw, "id", _id_columns(raw, things))
+        given["id"] = single_column_or_raise(raw, "id", _id_columns(raw, things))
     if spec.columns.get("time") is not False:
         given |= _life_roles(raw, spec, edges)
-    roles = find_columns(raw, given, TimeWishes())
+    roles = find_columns(raw, given, TimeHints())
     may_lack_starts = timesets.HAS_END in raw.names or set(roles) == {"id", "start"}
     return _with_clocks_joined(MappedTable(raw, roles, options, may_lack_starts=may_lack_starts))
 
@@ -173,10 +173,10 @@ def _life_roles(raw: RawTable, spec: TableSpec, edges: MappedTable | None) -> di
         name for name in fitting("start") or joining if name.lower() == "start" or raw.sample[name]
     ]
     if "start" not in given and (starts or "end" in given or "end" in map(str.lower, raw.names)):
-        given["start"] = only(raw, "start", starts)
+        given["start"] = single_column_or_raise(raw, "start", starts)
     ends = [name for name in fitting("end") if name != given.get("start")]
     if ends and "start" in given and not given.keys() & {"end", "duration"}:
-        given["end"] = only(raw, "end", ends)
+        given["end"] = single_column_or_raise(raw, "end", ends)
     return dict(given)
 
 

@@ -108,9 +108,13 @@ _OBJECTS = (
 def likeness(name: str, role: str) -> Likeness | None:
     """How surely a column of this name has the role; None if nothing suggests it."""
     tiers = enumerate((role, *_USUAL_NAMES[role]))
-    usual = (Likeness(rank) for rank, names in tiers if plain(name) in names.split())
+    usual = (Likeness(rank) for rank, names in tiers if normalized_name(name) in names.split())
     has_word = set(words_of(name)) & set(_WORDS.get(role, "").split())
-    has_word |= {role} if role == "time" and plain(name).endswith(("date", "timestamp")) else set()
+    has_word |= (
+        {role}
+        if role == "time" and normalized_name(name).endswith(("date", "timestamp"))
+        else set()
+    )
     return next(usual, Likeness.IF_NO_OTHER if has_word else None)
 
 
@@ -122,22 +126,24 @@ def is_named(name: str, role: str, clearly: bool = False) -> bool:
 
 def is_named_for_joining(name: str) -> bool:
     """Whether a column of a table of vertices is like "joined" or "created_at"."""
-    return plain(name) in ("time", "timestamp") or bool(re.fullmatch(_JOINING, plain(name)))
+    return normalized_name(name) in ("time", "timestamp") or bool(
+        re.fullmatch(_JOINING, normalized_name(name))
+    )
 
 
 def is_cumulative(name: str) -> bool:
     """Whether a start column is named like "since", so that a later row ends no earlier one."""
-    return bool(_CUMULATIVE.search(plain(name)))
+    return bool(_CUMULATIVE.search(normalized_name(name)))
 
 
 def is_calendar_name(name: str) -> bool:
     """Whether a column's name promises dates, and not just any time."""
-    return bool(re.search("date|datum|month|yyyy|valid|effective", plain(name)))
+    return bool(re.search("date|datum|month|yyyy|valid|effective", normalized_name(name)))
 
 
 def pairs_of_ends(names: Sequence[str]) -> list[tuple[str, str]]:
     """The pairs of columns that are named as a source and its target, the likeliest first."""
-    columns, pairs = {plain(name): name for name in names}, usual_pairs_among(names)
+    columns, pairs = {normalized_name(name): name for name in names}, usual_pairs_among(names)
     if {"head", "tail"} <= columns.keys():
         # In a knowledge graph an edge leaves its head, and in graph theory it leaves its tail.
         first, second = (name for name in columns if name in ("head", "tail"))
@@ -156,7 +162,7 @@ def pairs_of_ends(names: Sequence[str]) -> list[tuple[str, str]]:
         if own.startswith(src) and (other := dst + own.removeprefix(src)) in columns
         if own != src and not likeness(name, "time")
     ]
-    alike = [pair for pair in alike if plain(pair[0]).endswith("id")] or alike
+    alike = [pair for pair in alike if normalized_name(pair[0]).endswith("id")] or alike
     pairs += alike if len(alike) == 1 else []
     actors, objects = (
         [n for n in names if _thing(n) in own.split()] for own in (_ACTORS, _OBJECTS)
@@ -167,7 +173,7 @@ def pairs_of_ends(names: Sequence[str]) -> list[tuple[str, str]]:
 
 def usual_pairs_among(names: Sequence[str]) -> list[tuple[str, str]]:
     """The pairs of columns that are clearly named as ends, like "from_account" and "to_account"."""
-    columns = {plain(name): name for name in names}
+    columns = {normalized_name(name): name for name in names}
     return [(columns[a], columns[b]) for a, b in _usual_pairs() if a in columns and b in columns]
 
 
@@ -187,7 +193,7 @@ def names_ids_of(name: str, thing: str) -> bool:
     return _thing(name) in (_thing(thing), _thing(thing).removesuffix("s"))
 
 
-def plain(name: str) -> str:
+def normalized_name(name: str) -> str:
     """The name in lower case, without punctuation or remarks: "Time (UTC)" becomes "time"."""
     return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.lower())
 
@@ -198,7 +204,7 @@ def words_of(name: str) -> list[str]:
 
 
 def _thing(name: str) -> str:
-    return re.sub(r"(?<=..)(id|no|number|key)$", "", plain(name))
+    return re.sub(r"(?<=..)(id|no|number|key)$", "", normalized_name(name))
 
 
 def _with_ids_first(names: list[str]) -> list[str]:
@@ -206,7 +212,7 @@ def _with_ids_first(names: list[str]) -> list[str]:
 
     For example, in a table with "movie_id", a column "artist" is a property and not an end.
     """
-    return [name for name in names if _thing(name) != plain(name)] or names
+    return [name for name in names if _thing(name) != normalized_name(name)] or names
 
 
 @cache

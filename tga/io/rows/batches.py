@@ -208,7 +208,7 @@ class Reshaped(Rows):
         return self if rows is self.rows and change is self.change else Reshaped(rows, change)
 
 
-def settled(rows: Rows) -> Rows:
+def revise_until_stable(rows: Rows) -> Rows:
     """Revise the settings for reading the rows until their first batch calls for no more change."""
     while (better := rows.revised(rows.first_batch().findings)) is not rows:
         rows = better

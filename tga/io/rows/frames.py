@@ -14,7 +14,7 @@ from pyspark.sql import types as T
 from physical.backends.cluster import parallelism
 from physical.backends.functions import to_arrow
 from physical.columns import Types, column, types_of
-from physical.dataflow.scratch_folders import has_scratch
+from physical.dataflow.scratch_folders import has_local_temp_folder
 from physical.dataflow.workers import start_task
 from physical.scan.parquet import PLAIN_TYPES, ParquetFiles
 from tga.io.rows.batches import SAMPLE_ROWS, Batch, Rows, Share, Split, Task
@@ -40,7 +40,7 @@ class FrameRows(Rows):
     @cached_property
     def _first_batch(self) -> Batch:
         names = [name for name, kind in self.types.items() if _is_usual(kind)]
-        files = ParquetFiles.behind(self.frame)
+        files = ParquetFiles.from_frame(self.frame)
         if files is not None and files.groups and set(names) <= set(files.names):
             cells = files.head({name: self.types[name] for name in names}, SAMPLE_ROWS)
         else:
@@ -89,7 +89,7 @@ class LocalRows(Rows):
         return [partial(self._batches, share.tolist()) for share in shares]
 
     def unchanged(self) -> DataFrame | None:
-        if len(self.table) >= local_tables.MANY_ROWS and has_scratch(self.spark):
+        if len(self.table) >= local_tables.MANY_ROWS and has_local_temp_folder(self.spark):
             return None
         return local_tables.in_spark(self.spark, self.table, self.source)
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 from physical.columns import Types
 from tga.errors import ReadError, listed
 from tga.io.konect import Konect
-from tga.io.rows.batches import SAMPLE_ROWS, Reshaped, Reshaping, Rows, settled
+from tga.io.rows.batches import SAMPLE_ROWS, Reshaped, Reshaping, Rows, revise_until_stable
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class RawTable:
 
     def reshaped(self, change: Reshaping) -> "RawTable":
         """The table after a change to its rows."""
-        return replace(self, rows=settled(Reshaped(self.rows, change)))
+        return replace(self, rows=revise_until_stable(Reshaped(self.rows, change)))
 
     def column(self, ref: str | int, argument: str) -> str:
         """The column with this name, in any case, or at this position."""

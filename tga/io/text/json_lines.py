@@ -111,12 +111,12 @@ class _Parser:
         for line in np.flatnonzero(are_odd).tolist():
             own = text[bounds[line] : bounds[line + 1]]
             if not own.strip() or is_too_deep(own):  # Old PyArrows crash on a deep record.
-                yield from self._halved(text, bounds, done, line)
+                yield from self._parse_by_bisection(text, bounds, done, line)
                 yield from [(line, "nested too deeply")] if own.strip() else ()
                 done = line + 1
-        yield from self._halved(text, bounds, done, len(lengths))
+        yield from self._parse_by_bisection(text, bounds, done, len(lengths))
 
-    def _halved(
+    def _parse_by_bisection(
         self, text: bytes, bounds: Ints, first: int, stop: int
     ) -> Iterator[tuple[int, pa.Table | str]]:
         """Parse the lines from `first` to `stop`, and find the bad ones by bisection.
@@ -138,8 +138,8 @@ class _Parser:
         elif stop - first == 1:
             yield first, problem
         else:
-            yield from self._halved(text, bounds, first, (first + stop) // 2)
-            yield from self._halved(text, bounds, (first + stop) // 2, stop)
+            yield from self._parse_by_bisection(text, bounds, first, (first + stop) // 2)
+            yield from self._parse_by_bisection(text, bounds, (first + stop) // 2, stop)
 
     def _table(self, lines: bytes) -> pa.Table:
         while True:

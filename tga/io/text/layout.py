@@ -87,13 +87,13 @@ def find_layout(text: bytes, hints: LayoutHints) -> Layout | None:
     if "\t" in delimiters and SPACES not in delimiters and not hints.delimiter:
         delimiters.append(SPACES)  # `SPACES` also matches runs of tabs.
     readings = {delimiter: ragged_rows(head, delimiter) for delimiter in delimiters}
-    if SPACES in readings and any(_has_words_in_cells(readings, each, hints) for each in readings):
+    if SPACES in readings and any(_rules_out_spaces(readings, each, hints) for each in readings):
         del readings[SPACES]
     delimiter = max(readings, key=lambda each: _fit(readings[each], each, hints))
     return _layout(readings[delimiter], lines, delimiter, hints)
 
 
-def _has_words_in_cells(readings: dict[str, list[Row]], delimiter: str, hints: LayoutHints) -> bool:
+def _rules_out_spaces(readings: dict[str, list[Row]], delimiter: str, hints: LayoutHints) -> bool:
     """Whether this delimiter fits so well that spaces must be part of the cells.
 
     It must give nearly all rows the same width, including any row that is a header when split at

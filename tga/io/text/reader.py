@@ -10,7 +10,7 @@ from tga.errors import Error, ReadError, listed, warn
 from tga.io import konect
 from tga.io.files import Files
 from tga.io.options import ReadOptions
-from tga.io.rows.batches import SAMPLE_ROWS, settled
+from tga.io.rows.batches import SAMPLE_ROWS, revise_until_stable
 from tga.io.rows.raw_table import RawTable
 from tga.io.text import encodings, json_arrays, limits, splits, workbooks
 from tga.io.text.delimited import Delimited
@@ -105,7 +105,9 @@ def _json(
     files: Files, options: ReadOptions, head: bytes, hints: LayoutHints, is_array: bool
 ) -> RawTable:
     kind = "a JSON array" if is_array else "JSON Lines"
-    rows = settled(_rows(files, options, head, JsonLines(), "record" if is_array else "line"))
+    rows = revise_until_stable(
+        _rows(files, options, head, JsonLines(), "record" if is_array else "line")
+    )
     if not rows.types:
         raise ReadError(f"{files} begins like {kind}, but has no whole record.")
     lists = [

@@ -26,7 +26,7 @@ _LOOKALIKES = {
 }
 
 
-class TimeWishes(NamedTuple):
+class TimeHints(NamedTuple):
     """What the user's other arguments say about the time."""
 
     wants_calendar: bool = False
@@ -37,7 +37,7 @@ class TimeWishes(NamedTuple):
     """Whether events hold for whole windows, so that dropping a tick's fraction is harmless."""
 
     @classmethod
-    def of(cls, resolution: Length | None, duration: Length | None = None) -> "TimeWishes":
+    def of(cls, resolution: Length | None, duration: Length | None = None) -> "TimeHints":
         """What the arguments `resolution` and `duration` imply about the times."""
         given = [length for length in (resolution, duration) if length not in (None, "forever")]
         wants_calendar = any(map(is_calendar_length, given))
@@ -65,7 +65,7 @@ class TimeQuestion(NamedTuple):
 
 
 def choose_time(
-    question: TimeQuestion, wishes: TimeWishes, others: Sequence[TimeProfile]
+    question: TimeQuestion, wishes: TimeHints, others: Sequence[TimeProfile]
 ) -> TimeChoice:
     """Choose how to parse a table's times, with a refusal if no single reading is plausible.
 
@@ -118,7 +118,7 @@ def _best_orders(counts: Counter[str], orders: Sequence[str]) -> list[str]:
     return [order for order in orders if counts[order] == most]
 
 
-def _numbers(question: TimeQuestion, wishes: TimeWishes, subject: str) -> TimeChoice:
+def _numbers(question: TimeQuestion, wishes: TimeHints, subject: str) -> TimeChoice:
     counts = question.profile.counts
     numbers, has_fractions = counts["numbers"], bool(counts["fractions"])
     unit = max(EPOCH_UNITS, key=counts.__getitem__)

@@ -255,7 +255,7 @@ class Merge(Binary):
         relation, measures = self.schema[side], wanted(self.measures[side], needed)
         self._check_values(context, side, needed)
         if relation.origin is Origin.EVENTS and not share_events(self.left, self.right):
-            return self._of_other_logs(context, measures, needed)
+            return self._events_of_separate_logs(context, measures, needed)
         apart = [EVENT] * relation.origin.has_events
         inputs = [self._rows(context, graph, side, measures, apart) for graph in self.inputs]
         primitive, form = Primitive.APPEND, COALESCED
@@ -286,7 +286,7 @@ class Merge(Binary):
 
         return rows.then(self._name, None, as_no_events)
 
-    def _of_other_logs(self, context: Context, measures: Measures, needed: Names) -> Step:
+    def _events_of_separate_logs(self, context: Context, measures: Measures, needed: Names) -> Step:
         """The step for the edges when they are events, and the two graphs share no log."""
         relation, parts = self.schema.edges, []
         types = {name: relation.types_in_ticks[name] for name in relation.columns(needed)}

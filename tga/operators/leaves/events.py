@@ -113,7 +113,7 @@ class Events(Source):
             return SampledRows.of_sample(table, held, rows, ENDS)
 
         if (files := self._files_with([TIME, *ENDS])) is not None:
-            if (drawn := files.drawn_ticks(TIME, SAMPLE_ROWS)) is not None:
+            if (drawn := files.ticks_from_statistics(TIME, SAMPLE_ROWS)) is not None:
                 sampled = of_sample(
                     files.with_other_columns(pa.table({TIME: drawn}), ENDS), files.rows
                 )

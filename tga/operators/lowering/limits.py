@@ -30,7 +30,7 @@ _QUICKLY_MEASURED_ROWS = 20_000_000
 
 Estimates ignore filters and repeated events, so they can be far too high.
 """
-_MINUTES_OF_ROWS = 1e9
+_SLOW_ROWS_PER_CORE = 1e9
 """The number of candidate matches that keeps one core busy for minutes."""
 
 
@@ -86,11 +86,11 @@ def check_match_work(settings: Settings, rows: float, call: str, advice: str) ->
             f"{work}; the limit is {settings.max_match_rows:,}. {advice}, or raise the Spark "
             f"setting {MAX_MATCH_ROWS}."
         )
-    if rows > _MINUTES_OF_ROWS * settings.cores:
+    if rows > _SLOW_ROWS_PER_CORE * settings.cores:
         warn(f"{work}, which takes minutes or hours. {advice}.", SlowQueryWarning)
 
 
-def few_periods(context: Context, node: Operator, most: int, what: str) -> pa.Table:
+def collect_timeline(context: Context, node: Operator, most: int, what: str) -> pa.Table:
     """Collect the timeline in ticks. Raise if more than `most` of its periods have vertices."""
     timeline = timeline_of(context, node).flow.frame
     table = to_arrow(timeline.limit(min(2 * most + 2, 2**31 - 1)))

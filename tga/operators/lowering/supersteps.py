@@ -25,7 +25,7 @@ from physical.distributed.pregel import (
 from physical.kernels.arrays.tables import with_columns
 from tga.errors import LimitError
 from tga.errors.spark import translate_task_errors
-from tga.expressions.analysis import Expression, prepared_flow
+from tga.expressions.analysis import Expression, flow_with_zone_columns
 from tga.expressions.checker import nested
 from tga.operators.lowering.messages import Messenger
 
@@ -113,7 +113,7 @@ class Supersteps:
         def update(received: Flow) -> Flow:
             if "vertex" in self.update.names - set(names):
                 received = received.compute(columns_named([*names, MESSAGE]) | seen)
-            return prepared_flow(received, self.update).compute(
+            return flow_with_zone_columns(received, self.update).compute(
                 columns_named(names) | {NEW_VALUE: value}
             )
 

@@ -68,14 +68,17 @@ def pattern_search(
     blocks = overlapping_blocks(context, graph, (before, after), _traits(shapes), call)
     search, sampled = PatternSearch.of(edges, shapes, blocks), sampled_rows(context, graph, EDGES)
     at_once = most_starts_within(sampled.sample, min(before + after, _LONGEST_OVERLAP))
-    if max(_feared_steps(sampled, at_once, s) for s in shapes) > context.settings.max_match_rows:
+    if (
+        max(_pessimistic_steps(sampled, at_once, s) for s in shapes)
+        > context.settings.max_match_rows
+    ):
         with translate_task_errors():
             search = search.materialized()
             check_match_work(context.settings, search.estimated_steps(), call, advice)
     return search
 
 
-def _feared_steps(sampled: SampledRows, at_once: float, shape: Shape) -> float:
+def _pessimistic_steps(sampled: SampledRows, at_once: float, shape: Shape) -> float:
     """A pessimistic estimate of the search's steps, which treats every vertex as the busiest.
 
     `at_once` is the greatest number of edges that start within the time bound.

@@ -12,7 +12,7 @@ from physical.kernels.arrays.tables import END, START
 from physical.primitives.edges import in_both_directions
 from physical.primitives.events import EVENT
 from physical.primitives.join import salted_join
-from tga.expressions.analysis import Expression, prepared_flow, triplet_scope
+from tga.expressions.analysis import Expression, flow_with_zone_columns, triplet_scope
 from tga.expressions.checker import Path, nested
 from tga.plan.operator import Context, Operator
 from tga.plan.schema import EDGES, VERTICES, Direction, Schema, Side
@@ -90,9 +90,9 @@ class Triplets:
         """
         seen, time = self.view(rows), self.schema.time
         if where is not None:
-            seen = prepared_flow(seen, where).where(where.column)
+            seen = flow_with_zone_columns(seen, where).where(where.column)
         own = [value for value in columns.values() if isinstance(value, Expression)]
-        seen = prepared_flow(seen, *own, *(period or ()))
+        seen = flow_with_zone_columns(seen, *own, *(period or ()))
         values = {k: v.column if isinstance(v, Expression) else v for k, v in columns.items()}
         if period is not None:
             start, end = (bound.column for bound in period)

@@ -11,7 +11,7 @@ import numpy as np
 from physical.dataflow.flow import Flow
 from physical.kernels.arrays.tables import MIN_TICK, OPEN, Ints
 from physical.kernels.temporal.calendar import ListedGrid, RegularGrid, Span
-from physical.kernels.temporal.grains import Counting, are_even, refines
+from physical.kernels.temporal.grains import Counting, have_equal_grain_counts, refines
 from physical.kernels.temporal.windows import EXISTS, Quantifier, Windows
 from physical.primitives.constrain import constrain
 from physical.primitives.split import split_and_coalesce, split_bits
@@ -328,7 +328,9 @@ class Window(Unary):
             return True
         own = (self._countings(context, side, self.measures[side]).values() for side in Side)
         grains = [counting.grain for countings in own for counting in countings]
-        return not all(are_even(self._windows(context).grid, grain) for grain in grains)
+        return not all(
+            have_equal_grain_counts(self._windows(context).grid, grain) for grain in grains
+        )
 
     def _bounds(self, context: Context) -> Ints:
         """The times at which the result may change.

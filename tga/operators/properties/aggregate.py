@@ -16,13 +16,13 @@ from tga.expressions.analysis import (
     Expression,
     ExpressionLike,
     analyze,
-    prepared_flow,
+    flow_with_zone_columns,
     triplet_scope,
 )
 from tga.expressions.meanings import reads_ends
 from tga.expressions.reads import reads_in
 from tga.operators.lowering.messages import Messaging, Messenger
-from tga.operators.occurrences import by_value, with_edges_of
+from tga.operators.occurrences import explode_event_lists, with_edges_of
 from tga.plan.base_graph import TGraphT
 from tga.plan.grains import Grains
 from tga.plan.meanings import STATE, Meaning, Origin
@@ -67,7 +67,7 @@ def aggregate(
     +---+-----+---+----+--------+
     """
     scope = triplet_scope(self._node.schema, "vertex", "neighbor")
-    senders, _ = by_value(self._node, message, scope, "The message")
+    senders, _ = explode_event_lists(self._node, message, scope, "The message")
     messaging = Messaging.of(senders, message, agg, direction, where)
     fallback = None
     if default is not None:
@@ -149,6 +149,6 @@ class Aggregate(Unary):
             kind = self.schema.vertices.properties[self.name]
             value = F.coalesce(column(self.name).cast(kind), default.column.cast(kind))
             columns = columns_named(self.schema.vertices.columns(needed))
-            return prepared_flow(flow, default).compute(columns | {self.name: value})
+            return flow_with_zone_columns(flow, default).compute(columns | {self.name: value})
 
         return step.then("aggregate", Primitive.FILL, fill)

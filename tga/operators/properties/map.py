@@ -10,7 +10,13 @@ from physical.dataflow.flow import Flow
 from physical.kernels.arrays.tables import END
 from tga.catalog.grains import grains_of
 from tga.errors import ArgumentError, listed
-from tga.expressions.analysis import Expression, ExpressionLike, analyze, prepared_flow, row_scope
+from tga.expressions.analysis import (
+    Expression,
+    ExpressionLike,
+    analyze,
+    flow_with_zone_columns,
+    row_scope,
+)
 from tga.expressions.meanings import kept_meaning, meaning_of, reads_ends
 from tga.plan.base_graph import TGraphT
 from tga.plan.grains import EXISTENCE, Grains, PropertyGrain
@@ -154,7 +160,7 @@ class Map(Unary):
             columns = columns_named(self.schema[side].columns(needed))
             columns |= {name: value.column for name, value in computed.items()}
             seen = flow.transform(partial(in_time, time=time)) if timed else flow
-            result = prepared_flow(seen, *computed.values()).compute(columns)
+            result = flow_with_zone_columns(seen, *computed.values()).compute(columns)
             return result.transform(partial(in_ticks, time=time)) if timed else result
 
         form = rows.form if has == kept else min(rows.form, DISJOINT)

@@ -40,7 +40,7 @@ _TAKE_LISTS |= {"element", "is null", "struct", "list", "element_at", "sort_arra
 _PASS_ON = "case", "coalesce", "if", "nvl", "ifnull"
 
 
-def with_each_value(steps: Sequence[Step], names: Names, over_time: bool) -> tuple[Step, ...]:
+def unwind_event_lists(steps: Sequence[Step], names: Names, over_time: bool) -> tuple[Step, ...]:
     """Rewrite the steps so that aggregates take every value in a list of events' values.
 
     Raises if such a list is used as a single value anywhere else.

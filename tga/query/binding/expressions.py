@@ -30,7 +30,7 @@ from tga.query.syntax.expressions import (
     struct,
     with_arguments,
 )
-from tga.query.syntax.given_ids import GIVEN_ID, check_one_kind
+from tga.query.syntax.given_ids import GIVEN_ID, check_id_type_is_known
 from tga.query.syntax.periods import RELATIONS, Span, allen
 
 _SIDES = {"nodes": VERTICES, "relationships": EDGES}
@@ -55,7 +55,7 @@ class ExpressionBinder:
         """Bind the expression: replace its names with the attributes that they stand for."""
         if whole := self.element(e):
             if self.hands_on and isinstance(whole, Entity):
-                self.names.hand_on(whole)
+                self.names.mark_used_later(whole)
             return self.names.whole(whole, e.at)
         match e:
             case Name(name):
@@ -158,7 +158,7 @@ class ExpressionBinder:
                     isinstance(x, Value) and isinstance(x.value, str) for x in (left, right)
                 )
                 if not (is_text and name in ("=", "<>")):
-                    check_one_kind(left, right)
+                    check_id_type_is_known(left, right)
                 return compared(name, left, right, time)
             case "in", (item, listed):
                 item, listed = self(item), self(listed)
@@ -222,7 +222,7 @@ class ExpressionBinder:
         if is_aggregate(bound):
             refuse_aggregates(*bound.arguments)
         if bound.name in ("min", "max"):
-            check_one_kind(*bound.arguments)
+            check_id_type_is_known(*bound.arguments)
         match bound:
             case Call("min" | "max", (Op("time", (Attribute(name=name) as ticks,)),)) if (
                 name == START

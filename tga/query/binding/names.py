@@ -45,8 +45,8 @@ class NamedPath(NamedTuple):
     elements: tuple[str, ...]
 
 
-Meaning = Entity | NamedPath | Expr
-Scope = Mapping[str, Meaning]
+Referent = Entity | NamedPath | Expr
+Scope = Mapping[str, Referent]
 
 
 class Names:
@@ -86,7 +86,7 @@ class Names:
         """Whether the entity is a list of edges or vertices."""
         return self.of(entity).hops is not None and not entity.is_one_hop
 
-    def hand_on(self, entity: Entity) -> None:
+    def mark_used_later(self, entity: Entity) -> None:
         """Record that later clauses use the entity.
 
         In a graph of events they mean a vertex at all of its times, so its binding must span the
@@ -187,11 +187,11 @@ class Names:
         terms: list[Expr] = [*varying, fixed] if fixed.value else [*varying]
         return reduce(lambda a, b: op("+", a, b), terms)
 
-    def whole(self, meaning: Meaning, at: Place) -> Expr:
+    def whole(self, meaning: Referent, at: Place) -> Expr:
         """The value of anything that a name can stand for."""
         if isinstance(meaning, Entity):
             if not self.of(meaning).is_at_one_time:
-                self.hand_on(meaning)
+                self.mark_used_later(meaning)
             return self.struct(meaning, at)
         if not isinstance(meaning, NamedPath):
             return meaning

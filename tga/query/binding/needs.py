@@ -180,7 +180,11 @@ class _Analysis:
         duplicates = Duplicates.LISTED if sensitive else Duplicates.IGNORED
         if sensitive == {"count"} and not self.over_time:
             duplicates = Duplicates.COUNTED
-        least = [call for call in calls if call.name == "min" and _rises(call.arguments[0])]
+        least = [
+            call
+            for call in calls
+            if call.name == "min" and _is_sum_of_attributes(call.arguments[0])
+        ]
         others = [*keys.values(), *(call for call in calls if call not in least)]
         own = attributes_in(*least)
         needs = _Needs(tuple(own), duplicates, calls, frozenset(own))
@@ -211,8 +215,8 @@ def _defined_by(steps: Sequence[Step]) -> set[str]:
     return names
 
 
-def _rises(e: Expr) -> bool:
+def _is_sum_of_attributes(e: Expr) -> bool:
     """Whether `e` is a sum of attributes and constants, and so is least where they are least."""
     if isinstance(e, Op) and e.name == "+":
-        return all(map(_rises, e.arguments))
+        return all(map(_is_sum_of_attributes, e.arguments))
     return isinstance(e, Attribute | Value)

@@ -8,7 +8,7 @@ from tga.errors import ArgumentError
 from tga.plan.meanings import Origin
 from tga.plan.schema import EDGES, VERTICES
 from tga.query.binding.expressions import ExpressionBinder
-from tga.query.binding.names import Entity, Meaning, NamedPath, Names, Scope
+from tga.query.binding.names import Entity, NamedPath, Names, Referent, Scope
 from tga.query.binding.times import compared
 from tga.query.patterns.bound_match import (
     BoundMatch,
@@ -77,7 +77,7 @@ class _PatternBinder:
 
     def __init__(self, names: Names, outer: Scope, is_required: bool) -> None:
         self.names, self.outer, self.is_required = names, outer, is_required
-        self.scope: dict[str, Meaning] = dict(outer)
+        self.scope: dict[str, Referent] = dict(outer)
         self.own: dict[str, str] = {}
         self.variables: dict[str, Variable] = {}
         self.shared: list[tuple[str, str]] = []
@@ -159,9 +159,9 @@ class _PatternBinder:
         else:
             (variable.conditions if variable.hops else self.conditions).append(Value(False))
 
-    def _share(self, earlier: Meaning, copy: Entity, element: Element) -> None:
+    def _share(self, earlier: Referent, copy: Entity, element: Element) -> None:
         names, at, own = self.names, element.at, self.names.of(copy)
-        names.hand_on(copy)
+        names.mark_used_later(copy)
         if isinstance(earlier, Expr):  # The earlier value, such as a list item, is a whole struct.
             whole = names.struct(copy, at)
             if own.hops:
@@ -176,7 +176,7 @@ class _PatternBinder:
         if other is None or other.side is not own.side or bool(other.hops) != bool(own.hops):
             raise at.error(f"{element.name!r} is already another kind of thing. Use a new name.")
         assert isinstance(earlier, Entity)
-        names.hand_on(earlier)
+        names.mark_used_later(earlier)
         own.mentions = other.mentions  # Sharing one set cuts both into the same periods.
         self.shared.append((earlier.variable, copy.variable))
 
@@ -257,7 +257,7 @@ class _PatternBinder:
             if owner_of(attribute.variable) == edge:
                 raise attribute.at.error(SHORTEST_CONDITIONS)
         for end in (left, right):
-            self.names.hand_on(Entity(end))
+            self.names.mark_used_later(Entity(end))
         return Shortest(edge, keeps_ties)
 
     def _ticks(self, length: Expr) -> int:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from physical.columns import PERIOD
 from physical.kernels.arrays.tables import START
 from tga.query.binding.expressions import ExpressionBinder
-from tga.query.binding.names import Entity, Meaning, NamedPath, Scope
+from tga.query.binding.names import Entity, NamedPath, Referent, Scope
 from tga.query.patterns.bound_match import inner_of
 from tga.query.patterns.steps import ROW, Computing, Filtering, Grouping, Ordering, Returning, Step
 from tga.query.syntax.clauses import Item, Projection, SortKey, has_subquery
@@ -57,7 +57,7 @@ class ProjectionBinder:
         self.binder, self.names, self.steps = binder, binder.names, steps
         self.outer, self.context = outer, context
 
-    def bind(self, clause: Projection, over_time: bool) -> dict[str, Meaning]:
+    def bind(self, clause: Projection, over_time: bool) -> dict[str, Referent]:
         """Append the clause's steps, and return the names that the clause defines."""
         is_result = clause.is_return and self.outer is None
         items = self._items(clause, is_result)
@@ -65,7 +65,7 @@ class ProjectionBinder:
         meanings = [binder.element(item.expression) or binder(item.expression) for item in items]
         for meaning in meanings:
             if binder.hands_on and isinstance(meaning, Entity):
-                self.names.hand_on(meaning)
+                self.names.mark_used_later(meaning)
         order = self._order(clause, items, meanings)
         groupings = []
         if aggregates_in(*(each for each in meanings if isinstance(each, Expr))):
@@ -112,7 +112,7 @@ class ProjectionBinder:
         return items
 
     def _order(
-        self, clause: Projection, items: Sequence[Item], meanings: Sequence[Meaning]
+        self, clause: Projection, items: Sequence[Item], meanings: Sequence[Referent]
     ) -> list[SortKey]:
         before = self.binder.scope
         scope = {**before, **{item.name: m for item, m in zip(items, meanings, strict=True)}}
@@ -131,7 +131,7 @@ class ProjectionBinder:
 
         return [key._replace(expression=bound(key.expression)) for key in clause.order]
 
-    def _group(self, meanings: Sequence[Meaning], order: Sequence[SortKey]) -> _Groups:
+    def _group(self, meanings: Sequence[Referent], order: Sequence[SortKey]) -> _Groups:
         """Append a grouping by all items that have no aggregate."""
         names, entities = self.names, []
         for meaning in meanings:
@@ -175,11 +175,11 @@ class ProjectionBinder:
         if is_cut or (order and not in_time):
             self.steps.append(Ordering(tuple(order), clause.skip, clause.limit))
 
-    def _computed(self, meanings: Sequence[Meaning]) -> list[Meaning]:
+    def _computed(self, meanings: Sequence[Referent]) -> list[Referent]:
         """The meanings, with each expression that takes work replaced by a computed column."""
         values: dict[Attribute, Expr] = {}
 
-        def stored(meaning: Meaning) -> Meaning:
+        def stored(meaning: Referent) -> Referent:
             if not isinstance(meaning, Expr) or _column_of(meaning) or _is_literal(meaning):
                 return meaning
             values[slot := self.names.slot(meaning.at)] = meaning

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from tga.errors import listed
 from tga.plan.schema import Schema
-from tga.query.binding.event_values import with_each_value
+from tga.query.binding.event_values import unwind_event_lists
 from tga.query.binding.expressions import ExpressionBinder
-from tga.query.binding.names import Meaning, Names, Scope
+from tga.query.binding.names import Names, Referent, Scope
 from tga.query.binding.patterns import SHORTEST_CONDITIONS, bind_match, declared_in
 from tga.query.binding.projections import ProjectionBinder
 from tga.query.patterns.bound_match import owner_of
@@ -48,7 +48,7 @@ def bind(statement: Statement, schema: Schema, is_log: bool = False) -> BoundSta
         binder.bind(clauses)
         last = binder.steps[-1]
         assert isinstance(last, Returning)
-        parts.append(with_each_value(binder.steps, names, over_time))
+        parts.append(unwind_event_lists(binder.steps, names, over_time))
         columns.append([item.name for item in last.items])
         if sorted(columns[-1]) != sorted(columns[0]):
             raise clauses[-1].at.error(
@@ -80,7 +80,7 @@ class _ClauseBinder:
         self.scope: Scope = outer or {}
         self.context = frozenset(() if outer is None else names.declared)
         self.steps: list[Step] = []
-        self.returned: dict[str, Meaning] = {}
+        self.returned: dict[str, Referent] = {}
 
     def bind(self, clauses: Sequence[Clause]) -> None:
         for clause in clauses:

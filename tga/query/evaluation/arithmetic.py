@@ -83,7 +83,7 @@ def logarithm(function: Callable[[Column], Column], number: Column) -> Column:
     )
 
 
-def whole(function: Callable[[Column], Column], number: Column) -> Column:
+def floor_or_ceil(function: Callable[[Column], Column], number: Column) -> Column:
     """The floor or ceiling of a double, as a double. Spark's own return a 64-bit integer."""
     has_fraction = F.abs(number) < _ONLY_WHOLE_NUMBERS
     return F.when(has_fraction, function(number).cast("double")).otherwise(number)

@@ -7,7 +7,7 @@ from pyspark.sql import types as T
 from physical.columns import PERIOD
 from physical.kernels.arrays.tables import START
 from tga.plan.schema import EDGES, VERTICES, Side
-from tga.query.evaluation.scalars import WHITESPACE, shared_function
+from tga.query.evaluation.scalars import WHITESPACE, cypher_scalar
 from tga.query.evaluation.types import Types
 from tga.query.syntax.expressions import Call, Expr, Local, Value, call, op, struct, unless_null
 
@@ -24,7 +24,7 @@ def cypher_function(e: Call, types: Types) -> Expr:
     """Rewrite a call with Spark's functions. It is unchanged if Spark's already means the same."""
     if e.name == "range":
         return _range(e, types)
-    if (shared := shared_function(e, types)) is not None:
+    if (shared := cypher_scalar(e, types)) is not None:
         return shared
     if e.name == "tostringornull" and any(
         isinstance(types.of(each), T.ArrayType | T.StructType | T.MapType) for each in e.arguments

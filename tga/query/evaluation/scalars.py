@@ -21,7 +21,7 @@ _MOST_DIGITS = 22
 """The greatest exponent for which a double holds a power of ten exactly."""
 
 
-def shared_function(e: Call, types: Types) -> Expr | None:
+def cypher_scalar(e: Call, types: Types) -> Expr | None:
     """Rewrite a call to have Cypher's meaning; None if this module does not have the function."""
     if e.name not in _FUNCTIONS:
         return None

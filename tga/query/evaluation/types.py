@@ -85,7 +85,7 @@ class Types:
 
         return cls(node, of_attribute)
 
-    def evident(self, e: Expr) -> T.DataType | None:
+    def known_without_spark(self, e: Expr) -> T.DataType | None:
         """The type, if there is no need to ask Spark for it."""
         match e:
             case Attribute():
@@ -99,11 +99,14 @@ class Types:
             case Value(value):
                 return _CONSTANTS.get(type(value))
             case Op("+" | "-" | "*" | "minus", operands):
-                kinds = list(map(self.evident, operands))
+                kinds = list(map(self.known_without_spark, operands))
                 if all(kind in _WIDENING for kind in kinds):
                     return next(kind for kind in reversed(_WIDENING) if kind in kinds)
             case Op("field", (owner, Value(name))):
-                if isinstance(own := self.evident(owner), T.StructType) and name in own.names:
+                if (
+                    isinstance(own := self.known_without_spark(owner), T.StructType)
+                    and name in own.names
+                ):
                     return own[name].dataType
         return None
 
@@ -112,7 +115,7 @@ class Types:
 
         Raises unless it gives one deterministic value for each row.
         """
-        if (kind := self.evident(e)) is not None:
+        if (kind := self.known_without_spark(e)) is not None:
             return kind
         if e not in self._asked:
             self._asked[e] = self._from_spark(e)

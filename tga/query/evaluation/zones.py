@@ -55,10 +55,10 @@ class _QueryRewriter(ZoneRewriter[Expr]):
     def call(self, name: str, *arguments: Expr | str) -> Expr:
         return call(name, *(Value(each) if isinstance(each, str) else each for each in arguments))
 
-    def shown(self, instant: Expr) -> Expr:
+    def to_wall_clock(self, instant: Expr) -> Expr:
         return op("wall", instant)
 
-    def meant(self, wall: Expr) -> Expr:
+    def from_wall_clock(self, wall: Expr) -> Expr:
         return op("instant", wall)
 
     def by_own_rule(self, e: Expr) -> Expr | None:

@@ -27,7 +27,7 @@ from tga.query.patterns.leaves import may_change
 from tga.query.syntax.expressions import Attribute, attributes_in
 
 
-def check_totals_whole(node: Operator, match: BoundMatch) -> None:
+def check_totals_not_split(node: Operator, match: BoundMatch) -> None:
     """Raise if the query reads an edge's total and a vertex property that changes in its grain."""
     edges = (own.mentions for own in match.variables.values() if own.side is EDGES)
     totals = set().union(*edges).intersection(node.schema.edges.totals)

@@ -28,18 +28,18 @@ from tga.query.joins.kernel_search import Search
 from tga.query.joins.scans import is_acyclic, statistics_of
 from tga.query.joins.sources import Seed, Sources
 from tga.query.patterns.bound_match import BoundMatch
-from tga.query.patterns.fixed_pattern import FixedPattern, Keeping
+from tga.query.patterns.fixed_pattern import FixedPattern, PathRetention
 from tga.query.patterns.time_gaps import GapReader
 from tga.query.planning.explain import explain
 from tga.query.planning.join_graph import JoinGraph
 from tga.query.planning.path_unrolling import Unroller
-from tga.query.planning.plans import HOP_BY_HOP, SEARCH, Plan, Planning, candidates
+from tga.query.planning.plans import HOP_BY_HOP, SEARCH, Plan, PlanningContext, candidates
 from tga.query.rewriting import rewrite
 from tga.query.rewriting.definitions import View
 from tga.query.rewriting.matches import ViewedQuery
 from tga.query.syntax.expressions import Attribute
 
-AnalyzedQuery = tuple[Planning, list[FixedPattern]]
+AnalyzedQuery = tuple[PlanningContext, list[FixedPattern]]
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class PlannedQuery:
     @property
     def largest(self) -> float:
         """The estimated rows of the largest join; 0 if the plan checks its size as it runs."""
-        return 0 if self.chosen.checks_itself else self.chosen.largest
+        return 0 if self.chosen.checks_limit_at_run_time else self.chosen.largest
 
     def explained(self) -> str:
         """The text that `explain_match` shows for these plans."""
@@ -151,7 +151,7 @@ def unrolled(
 ) -> AnalyzedQuery:
     """The fixed-length patterns of a MATCH that has been checked."""
     costs = CostModel(Settings.of(node.spark).cores)
-    planning = Planning(bound, node.schema, statistics or statistics_of(node), costs)
+    planning = PlanningContext(bound, node.schema, statistics or statistics_of(node), costs)
     return planning, _unroller(node, planning).patterns()
 
 
@@ -177,7 +177,7 @@ def planned(
     return PlannedQuery(sources, plans, chosen)
 
 
-def _unroller(node: Operator, planning: Planning) -> Unroller:
+def _unroller(node: Operator, planning: PlanningContext) -> Unroller:
     bound = planning.bound
     spans_time = bound.mode == "CONSECUTIVE" or (bound.within is not None and not bound.mode)
     is_log = node.schema.edges.origin is not Origin.STATES and bound.mode != "CONTINUOUS"
@@ -234,7 +234,7 @@ def _may_explode(analyzed: AnalyzedQuery, ready: PlannedQuery) -> bool:
     """Whether the plan lists many paths although the result needs no row for each."""
     planning, patterns = analyzed
     paths = (leaf.expansion for pattern in patterns for leaf in pattern.expansions)
-    lists_trails = any(path and path.keeping is Keeping.TRAILS for path in paths)
+    lists_trails = any(path and path.keeping is PathRetention.TRAILS for path in paths)
     is_large = _is_large(ready) and ready.chosen.name != SEARCH
     return planning.may_fold and (lists_trails or is_large)
 
@@ -245,7 +245,7 @@ def _is_large(ready: PlannedQuery) -> bool:
 
 
 def _for_reachability(
-    node: Operator, planning: Planning, views: Sequence[View], plan: str | None
+    node: Operator, planning: PlanningContext, views: Sequence[View], plan: str | None
 ) -> PlannedQuery:
     """Plan again for a query that would list many paths but needs no row for each.
 
@@ -257,7 +257,7 @@ def _for_reachability(
     if plan is None and any(each.distinct_edges for each in patterns):
         searches = unroller.patterns(longest=1)
         paths = [leaf.expansion for pattern in searches for leaf in pattern.expansions]
-        if paths and all(path and path.keeping is not Keeping.TRAILS for path in paths):
+        if paths and all(path and path.keeping is not PathRetention.TRAILS for path in paths):
             patterns = searches
     ready = planned(node, (planning, patterns), views, plan)
     counting = [each for each in ready.plans if each.name == HOP_BY_HOP]

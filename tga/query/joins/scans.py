@@ -13,7 +13,7 @@ from physical.dataflow.checkpoints import cached, checkpointed
 from physical.dataflow.exchange import broadcast_to_tasks, by_key
 from physical.dataflow.flow import Flow
 from physical.kernels.snapshot.acyclicity import has_cycle
-from physical.kernels.temporal.coalesce import across_gaps
+from physical.kernels.temporal.coalesce import coalesce_across_gaps
 from physical.primitives.coalesce import coalesce
 from physical.primitives.events import EVENT
 from tga.catalog.capacity import task_edges
@@ -26,7 +26,7 @@ from tga.catalog.label_counts import (
 )
 from tga.catalog.labels import Label, Statistics
 from tga.compiler.core import planning
-from tga.compiler.totals import totals_apart, with_whole_vertex_totals
+from tga.compiler.totals import split_totals_by_grain, with_whole_vertex_totals
 from tga.operators.occurrences import occurrences
 from tga.plan.meanings import Origin
 from tga.plan.operator import KernelTraits, Operator
@@ -95,7 +95,7 @@ def bindings(
         has_changes |= side is VERTICES and not statistics.labels_are_fixed
         has_changes &= not relation.origin.is_counted and not mentions >= set(relation.properties)
         if spans_gaps and mentions.isdisjoint(relation.totals):
-            flow = by_key([flow], [relation.keys], across_gaps, flow.types)
+            flow = by_key([flow], [relation.keys], coalesce_across_gaps, flow.types)
         elif has_changes:
             flow = _with_totals_apart(node, side, coalesce(flow, relation.occurrence_keys))
         if side is VERTICES and not mentions.isdisjoint(relation.totals):
@@ -124,7 +124,7 @@ def _identified_events(node: Operator) -> Flow:
 
 def _with_totals_apart(node: Operator, side: Side, rows: Flow) -> Flow:
     with planning(node) as (context, plan):
-        return totals_apart(context, plan, side, rows)
+        return split_totals_by_grain(context, plan, side, rows)
 
 
 def in_both_directions(edges: DataFrame) -> tuple[DataFrame, tuple[str, str]]:

@@ -33,8 +33,8 @@ from tga.query.patterns.fixed_pattern import (
     LATEST,
     TRAIL,
     Expansion,
-    Keeping,
     Leaf,
+    PathRetention,
 )
 from tga.query.patterns.time_gaps import GapReader
 from tga.query.planning.band_joins import Band, bands_in, with_buckets
@@ -94,19 +94,19 @@ class Expander:
             0,
         )
         for length in range(1, MOST_ROUNDS + 1):
-            if keeping is Keeping.TRAILS:
+            if keeping is PathRetention.TRAILS:
                 paths = checkpointed(paths)
             else:
                 kept = checkpointed(self._survivors(paths, seen))
                 paths = kept.where(_IS_NEW).drop(_IS_NEW)
-                if keeping is not Keeping.EACH_LENGTH:
+                if keeping is not PathRetention.EACH_LENGTH:
                     seen = kept.select(*self._state, *self._rank_columns)
-                    seen = seen.distinct() if keeping is Keeping.TIES else seen
+                    seen = seen.distinct() if keeping is PathRetention.TIES else seen
             yield paths
             if length == self._own.hops.most or not (count := paths.count()):
                 return
             total, paths = total + count, self._step(paths, count)
-            if keeping in (Keeping.TRAILS, Keeping.TIES):
+            if keeping in (PathRetention.TRAILS, PathRetention.TIES):
                 self._check_listed(paths, count, total, length, settings)
         raise LimitError(
             f"Some paths have over {MOST_ROUNDS:,} edges, which is the limit. Give an upper bound."
@@ -120,7 +120,7 @@ class Expander:
         if count * self._arc_count <= room:
             return
         # Most next paths will reach vertices already seen, and be dropped.
-        if self._own.keeping is Keeping.TIES:
+        if self._own.keeping is PathRetention.TIES:
             check_match_work(settings, total, "The query", _ADVICE)
         elif following.select().limit(room + 1).count() > room:
             raise LimitError(
@@ -149,7 +149,7 @@ class Expander:
 
         An undirected search could otherwise return to its origin along that same edge.
         """
-        return self.leaf.is_undirected and self._own.keeping is not Keeping.TRAILS
+        return self.leaf.is_undirected and self._own.keeping is not PathRetention.TRAILS
 
     def _name(self, owner: str, name: str) -> str:
         """The column for an attribute of one of the edges or vertices that a round looks at."""
@@ -267,7 +267,7 @@ class Expander:
         if self._remembers_root:
             columns[_ROOT_EDGE] = self._new_identity, F.col(_ROOT_EDGE)
         lists = {self._name("edges", name): new(name) for name in self._listed(EDGE_LIST)}
-        if self._own.keeping is Keeping.TRAILS:
+        if self._own.keeping is PathRetention.TRAILS:
             lists["trail"] = self._new_identity
         columns |= {name: (F.array(x), self._appended(name, x)) for name, x in lists.items()}
         for name in self._listed(INNER_LIST):
@@ -290,7 +290,7 @@ class Expander:
         if self._remembers_root:
             paths = paths.where(F.col(_VERTEX) != F.col(_ORIGIN))
             condition &= F.col(_ROOT_EDGE) != self._new_identity
-        if self._own.keeping is Keeping.TRAILS:
+        if self._own.keeping is PathRetention.TRAILS:
             condition &= ~F.array_contains("trail", self._new_identity)
         is_small = count <= MOST_BROADCAST_ROWS // 10
         if self._own.inner is not None:
@@ -326,7 +326,7 @@ class Expander:
         kept = [name for name in self._columns if name in read or not name.startswith(_HELD)]
         kept += [name for name in read if name.startswith(_INNER)]
         paths = select(self._inner_vertices.join(paths, condition), columns_named(kept) | changed)
-        if self._own.keeping not in (Keeping.FIRST, Keeping.EACH_LENGTH):
+        if self._own.keeping not in (PathRetention.FIRST, PathRetention.EACH_LENGTH):
             return paths
         # Many edges lead into one life of a hub. The paths that came along them are equivalent from
         # here on, so one is enough.
@@ -342,7 +342,7 @@ class Expander:
         own, wanted = self._own, self._output_names.values()
         bound = self._name(_HELD, END if self._is_forward else START)
         is_compared = any(a.variable != self.leaf.name for a in attributes_in(*own.conditions))
-        if own.mode != "CONSECUTIVE" or own.keeping is Keeping.TIES or is_compared:
+        if own.mode != "CONSECUTIVE" or own.keeping is PathRetention.TIES or is_compared:
             return []
         if own.inner_conditions or (self._inner_overlaps(_HELD) and not own.allows_gaps):
             return []
@@ -363,7 +363,7 @@ class Expander:
         rows = paths.withColumn(_IS_NEW, F.lit(True))
         if seen is not None:
             rows = united([rows, seen.withColumn(_IS_NEW, F.lit(False))], fills=True)
-        if self._own.keeping is Keeping.TIES:
+        if self._own.keeping is PathRetention.TIES:
             rank = F.rank().over(Window.partitionBy(*self._state).orderBy(_IS_NEW))
             return rows.withColumn("rank", rank).where("rank = 1").drop("rank")
         order = [F.asc(name) if self._is_forward else F.desc(name) for name in self._rank_columns]

@@ -35,7 +35,7 @@ TRAIL = f"{SEPARATOR}trail"
 _TICKS = {*PERIOD, EARLIEST, LATEST, *(edge + bound for edge in (FIRST, LAST) for bound in PERIOD)}
 
 
-class Keeping(Enum):
+class PathRetention(Enum):
     """Which of the paths with the same ends an expansion keeps. `explain` prints the values."""
 
     TRAILS = "listing every path"
@@ -59,7 +59,7 @@ class Expansion:
     allows_gaps: bool
     reads_at_start: bool
     """Whether an inner vertex is read at the start of the edge to its left."""
-    keeping: Keeping = Keeping.TRAILS
+    keeping: PathRetention = PathRetention.TRAILS
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ class Leaf:
         return Span(Attribute(self.name, prefix + START), Attribute(self.name, prefix + END))
 
 
-class Step(NamedTuple):
+class ChainEdge(NamedTuple):
     """An edge between two vertices, from left to right."""
 
     left: str
@@ -144,7 +144,7 @@ class FixedPattern:
     mode: Mode
     lengths: tuple[int | None, ...]
     """The length of each variable-length path; None for a path that is found by expansion."""
-    chains: tuple[tuple[Step, ...], ...]
+    chains: tuple[tuple[ChainEdge, ...], ...]
     aliases: tuple[tuple[str, str], ...]
     """The pairs of variables that are the same vertex, because a path of length 0 joins them."""
     vertex_labels: Mapping[str, Labels | None]

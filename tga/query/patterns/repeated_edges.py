@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from tga.catalog.labels import Statistics
 from tga.plan.schema import EDGES
 from tga.query.patterns.bound_match import LENGTH, BoundMatch, Duplicates, owner_of, previous_of
-from tga.query.patterns.fixed_pattern import Keeping, Leaf, Step
+from tga.query.patterns.fixed_pattern import ChainEdge, Leaf, PathRetention
 from tga.query.patterns.labels import Labels
 from tga.query.syntax.expressions import attributes_in
 
@@ -24,7 +24,7 @@ class Repeats:
 
     bound: BoundMatch
     statistics: Statistics
-    chains: Sequence[Sequence[Step]]
+    chains: Sequence[Sequence[ChainEdge]]
     vertices: Mapping[str, Leaf]
     """The leaves of the vertices that need one, by name."""
     allows_gaps: bool
@@ -51,22 +51,22 @@ class Repeats:
             return False
         if a.variable == b.variable:
             return self._may_shorten(a, 1) and self._has_one_state(a)
-        return self._cuts_to_neighbour(a, b) or self._cuts_to_neighbour(b, a)
+        return self._can_shrink_past_edge(a, b) or self._can_shrink_past_edge(b, a)
 
-    def keeping(self, path: Leaf, inner: Leaf | None, is_apart: bool) -> Keeping:
+    def keeping(self, path: Leaf, inner: Leaf | None, is_apart: bool) -> PathRetention:
         """Which paths an expansion must keep.
 
         `is_apart` says that its edges need not be checked as distinct from those of another leaf.
         """
         shortest = self.bound.shortest
         if not is_apart or (self.bound.duplicates is not Duplicates.IGNORED and not shortest):
-            return Keeping.TRAILS
+            return PathRetention.TRAILS
         cuts_at_edges = self._has_one_state(path) and not path.is_undirected
-        if self._may_shorten(path, 1) and (cuts_at_edges or self._cuts_at_vertices(path, inner)):
-            return Keeping.TIES if shortest and shortest.keeps_ties else Keeping.FIRST
+        if self._may_shorten(path, 1) and (cuts_at_edges or self._can_cut_loops(path, inner)):
+            return PathRetention.TIES if shortest and shortest.keeps_ties else PathRetention.FIRST
         is_unread = self._reads(path.variable) <= {LENGTH} and not shortest
         is_acyclic = self.is_acyclic and not path.is_undirected and self.is_acyclic(path.labels)
-        return Keeping.EACH_LENGTH if is_unread and is_acyclic else Keeping.TRAILS
+        return PathRetention.EACH_LENGTH if is_unread and is_acyclic else PathRetention.TRAILS
 
     def _may_shorten(self, hop: Leaf, least: int) -> bool:
         """Whether the hop's path may have only `least` edges, and shortening it loses nothing."""
@@ -91,7 +91,7 @@ class Repeats:
         own = self.statistics.of(EDGES, edge.labels)
         return self.bound.mode == "CONTINUOUS" or all(x.states == x.entities for x in own)
 
-    def _cuts_at_vertices(self, path: Leaf, inner: Leaf | None) -> bool:
+    def _can_cut_loops(self, path: Leaf, inner: Leaf | None) -> bool:
         """Whether a walk that visits a vertex twice is still a match with the loop cut out."""
         mode, conditions = self.bound.mode, self.bound.variables[path.variable].conditions
         if any(a.variable == previous_of(path.variable) for a in attributes_in(*conditions)):
@@ -101,7 +101,7 @@ class Repeats:
         has_timed_end = any(self.vertices[v].is_timed for v in path.ends if v in self.vertices)
         return not has_timed_end and (inner is None or not inner.is_timed or self.allows_gaps)
 
-    def _cuts_to_neighbour(self, single: Leaf, hop: Leaf) -> bool:
+    def _can_shrink_past_edge(self, single: Leaf, hop: Leaf) -> bool:
         """Whether `hop`'s path can be shortened until it does not use the adjacent edge `single`.
 
         The path may have to shrink to no edges at all.
@@ -131,7 +131,7 @@ class Repeats:
         return labels is not None and self.is_acyclic is not None and self.is_acyclic(labels)
 
 
-def labels_between(chains: Sequence[Sequence[Step]], a: Leaf, b: Leaf) -> Labels | None:
+def labels_between(chains: Sequence[Sequence[ChainEdge]], a: Leaf, b: Leaf) -> Labels | None:
     """The labels along the directed path that has both edges, if there is one.
 
     The two can be the same edge only if edges with those labels form a cycle.

@@ -26,10 +26,10 @@ from tga.query.patterns.fixed_pattern import (
     INNER_LIST,
     LAST,
     LATEST,
+    ChainEdge,
     Expansion,
     FixedPattern,
     Leaf,
-    Step,
     hop_name,
     life_of,
     vertex_after,
@@ -50,7 +50,13 @@ from tga.query.syntax.expressions import (
     replaced,
 )
 from tga.query.syntax.known_lists import simplified
-from tga.query.syntax.periods import NEIGHBOURS, RELATIONS, Span, holds_at_start, holds_beside
+from tga.query.syntax.periods import (
+    NEIGHBOURS,
+    RELATIONS,
+    Span,
+    holds_at_start,
+    is_state_shown_for_edges,
+)
 
 MOST_PATTERNS, MOST_ELEMENTS, LONGEST_UNROLLED = 64, 40, 16
 
@@ -192,7 +198,7 @@ class _Builder:
 
     def _vertices(
         self,
-        chains: Sequence[Sequence[Step]],
+        chains: Sequence[Sequence[ChainEdge]],
         aliases: Sequence[tuple[str, str]],
         canonical: dict[str, str],
     ) -> tuple[list[Leaf], list[tuple[Attribute, Attribute]], list[Expr]]:
@@ -237,7 +243,7 @@ class _Builder:
                 equal.append((Attribute(name, "id"), Attribute(life.name, "id")))
                 tests += (overlap(Span.of(life.name), span) for span in touching)
             if has_leaf and shows_more:
-                tests.append(holds_beside(own, spans))
+                tests.append(is_state_shown_for_edges(own, spans))
                 tests += [overlap(own, Span.of(life.name))] * life.is_timed
         return leaves, equal, [] if is_continuous else tests
 
@@ -257,10 +263,10 @@ class _Builder:
             for ours, theirs in combinations(starts, 2):
                 yield from (Band(a, b, -most, most).condition for a, b in product(ours, theirs))
 
-    def _unrolled(self) -> tuple[list[list[Step]], list[tuple[str, str]]]:
+    def _unrolled(self) -> tuple[list[list[ChainEdge]], list[tuple[str, str]]]:
         """The edges of each chain, and the pairs of vertices that a path of length 0 joins."""
         aliases, last = [], None
-        chains: list[list[Step]] = []
+        chains: list[list[ChainEdge]] = []
         for path in self.bound.paths:
             if path[0].name != last:  # Otherwise this path continues the previous chain.
                 chains.append([])
@@ -281,7 +287,7 @@ class _Builder:
                     leaf = Leaf(hop, EDGES, labels, mentions, ends, is_undirected, is_backwards)
                     if edge.hops and length is None:
                         leaf = replace(leaf, expansion=self._expansion(leaf, edge.hops))
-                    chains[-1].append(Step(near, leaf, far))
+                    chains[-1].append(ChainEdge(near, leaf, far))
         return chains, aliases
 
     def _expansion(self, leaf: Leaf, hops: Hops) -> Expansion:
@@ -336,7 +342,9 @@ class _Builder:
         return simplified(replaced(e, listed)) if self.lengths else e
 
 
-def _with_edges(chains: Sequence[Sequence[Step]], edges: Sequence[Leaf]) -> list[list[Step]]:
+def _with_edges(
+    chains: Sequence[Sequence[ChainEdge]], edges: Sequence[Leaf]
+) -> list[list[ChainEdge]]:
     by_name = {edge.name: edge for edge in edges}
     return [[step._replace(edge=by_name[step.edge.name]) for step in chain] for chain in chains]
 

@@ -42,7 +42,7 @@ class Plan:
         return sum(term.tree.seconds for term in self.terms)
 
     @property
-    def checks_itself(self) -> bool:
+    def checks_limit_at_run_time(self) -> bool:
         """Whether the plan checks its work against the limit as it runs, not by estimate."""
         return self.name in (SEARCH, HOP_BY_HOP, EXPAND)
 
@@ -58,7 +58,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Planning:
+class PlanningContext:
     """A query, and what is known about its graph."""
 
     bound: BoundMatch
@@ -104,7 +104,7 @@ class Planning:
 
 
 def candidates(
-    planning: Planning,
+    planning: PlanningContext,
     patterns: Sequence[FixedPattern],
     searched_edges: Callable[[JoinGraph], LeafSet | None],
 ) -> list[Plan]:

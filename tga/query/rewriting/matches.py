@@ -12,13 +12,13 @@ from tga.query.evaluation.columns import Translator
 from tga.query.joins.join_tree import WEIGHT, repeated
 from tga.query.joins.sources import PATHS
 from tga.query.patterns.bound_match import BoundMatch, Duplicates, previous_of
-from tga.query.planning.plans import Planning
+from tga.query.planning.plans import PlanningContext
 from tga.query.rewriting.definitions import ARROWS, Matches, View
 from tga.query.syntax.clauses import Element, Statement
 from tga.query.syntax.expressions import Attribute, Call, Expr, attributes_in, renamed
 
 
-def matches_for(planning: Planning, written: Statement | None = None) -> Matches:
+def matches_for(planning: PlanningContext, written: Statement | None = None) -> Matches:
     """The smallest view that answers the MATCH, whatever values its filters compare with."""
     bound = planning.bound
     filters, joining = _split(bound)
@@ -80,11 +80,11 @@ def attributes_of(bound: BoundMatch, view: Matches) -> list[Attribute]:
 class ViewedQuery:
     """A query whose matches are read from one view."""
 
-    planning: Planning
+    planning: PlanningContext
     view: View
 
     @classmethod
-    def of(cls, planning: Planning, views: Sequence[View]) -> "ViewedQuery | None":
+    def of(cls, planning: PlanningContext, views: Sequence[View]) -> "ViewedQuery | None":
         """Pair the query with the smallest view that holds its matches; None if no view does."""
         whole = {view: view.definition for view in views if isinstance(view.definition, Matches)}
         wanted = matches_for(planning) if whole else None

@@ -8,12 +8,12 @@ from tga.plan.operator import Operator
 from tga.plan.schema import ENDS, VERTICES
 from tga.query.patterns.bound_match import Duplicates
 from tga.query.patterns.fixed_pattern import FixedPattern, Leaf
-from tga.query.planning.plans import Planning
+from tga.query.planning.plans import PlanningContext
 from tga.query.rewriting.definitions import Connector, Summarizer, View
 from tga.query.rewriting.segments import Segment, Use, ViewMatcher, view_label
 
 
-def with_views(planning: Planning, views: Sequence[View]) -> Planning:
+def with_views(planning: PlanningContext, views: Sequence[View]) -> PlanningContext:
     """Add statistics for each connector, whose rows the planner treats as edges of a new label."""
     statistics, repeats = planning.statistics, planning.duplicates is Duplicates.LISTED
     added: dict[Label, LabelStatistics] = {
@@ -25,7 +25,10 @@ def with_views(planning: Planning, views: Sequence[View]) -> Planning:
 
 
 def rewritten(
-    planning: Planning, patterns: Sequence[FixedPattern], views: Sequence[View], node: Operator
+    planning: PlanningContext,
+    patterns: Sequence[FixedPattern],
+    views: Sequence[View],
+    node: Operator,
 ) -> list[FixedPattern]:
     """The cheapest form of each pattern. `planning` must come from `with_views`."""
     chosen = []
@@ -40,7 +43,7 @@ def rewritten(
 
 
 def with_connectors(
-    planning: Planning, pattern: FixedPattern, views: Sequence[View]
+    planning: PlanningContext, pattern: FixedPattern, views: Sequence[View]
 ) -> FixedPattern:
     """Use connectors wherever they give the same rows: from left to right, the longest first."""
     connectors = [view for view in views if isinstance(view.definition, Connector)]
@@ -79,7 +82,7 @@ def with_summarizers(pattern: FixedPattern, views: Sequence[View], node: Operato
 
 
 def seconds(
-    planning: Planning, pattern: FixedPattern, views: Sequence[View], node: Operator
+    planning: PlanningContext, pattern: FixedPattern, views: Sequence[View], node: Operator
 ) -> float:
     """The estimated time of the pattern's best plan, including the reading of its tables.
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from physical.columns import PERIOD
 from tga.plan.schema import EDGES, ENDS
-from tga.query.patterns.fixed_pattern import FixedPattern, Leaf, Step, life_of
+from tga.query.patterns.fixed_pattern import ChainEdge, FixedPattern, Leaf, life_of
 from tga.query.patterns.labels import Labels
 from tga.query.patterns.repeated_edges import labels_between
 from tga.query.rewriting.definitions import Connector, Hop, View, period_column
 from tga.query.syntax.expressions import Attribute, Expr, attributes_in, replaced
 
-Segment = tuple[Step, ...]
+Segment = tuple[ChainEdge, ...]
 
 
 class Use(NamedTuple):
@@ -37,7 +37,7 @@ class ViewMatcher:
         """The maximal segments of two or more edges whose interior the query does not read."""
         segments: list[Segment] = []
         for chain in self.pattern.chains:
-            segment: list[Step] = []
+            segment: list[ChainEdge] = []
             for step in chain:
                 reads = self._reads(step.edge.name)
                 if step.edge.mentions or reads - set(PERIOD):

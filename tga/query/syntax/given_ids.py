@@ -28,7 +28,7 @@ def given_id(labels: Collection[str], types: Types, value_of: Callable[[str], Ex
     return call("coalesce", *(call("tostring", value_of(name)) for name in names))
 
 
-def check_one_kind(*values: Expr) -> None:
+def check_id_type_is_known(*values: Expr) -> None:
     """Raise if a value is a given id that was cast to text because its label is not known."""
     for value in values:
         match value:

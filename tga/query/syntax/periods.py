@@ -37,7 +37,7 @@ def holds_at_start(vertex: Span, edge: Span) -> Expr:
     return op("and", op("<=", vertex.start, edge.start), op("<", edge.start, vertex.end))
 
 
-def holds_beside(vertex: Span, edges: Sequence[Span]) -> Expr:
+def is_state_shown_for_edges(vertex: Span, edges: Sequence[Span]) -> Expr:
     """The condition that picks the state of a vertex to show beside its edges.
 
     A state passes if it overlaps all of the edges. If no state does, the state in which the

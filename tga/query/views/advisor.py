@@ -15,7 +15,7 @@ from tga.query.execution.plan_selection import AnalyzedQuery, planned
 from tga.query.joins.scans import statistics_of
 from tga.query.parsing.parser import parse
 from tga.query.patterns.fixed_pattern import FixedPattern
-from tga.query.planning.plans import Planning
+from tga.query.planning.plans import PlanningContext
 from tga.query.rewriting import rewrite
 from tga.query.rewriting.definitions import Connector, Definition, Matches, Summarizer, View
 from tga.query.rewriting.matches import ViewedQuery, goes_stale, matches_for
@@ -69,7 +69,9 @@ def advise_views(graph: BaseGraph, queries: Workload, budget_rows: int | None = 
     node = plan_of(graph, "graph")
     given = None if budget_rows is None else check_count("budget_rows", _as_int(budget_rows), 0)
     pairs = [
-        (q, own) for q in parse_workload(queries) for own in materialization.first_patterns(node, q)
+        (q, own)
+        for q in parse_workload(queries)
+        for own in materialization.patterns_views_can_serve(node, q)
     ]
     parsed, analyzed = [query for query, _ in pairs], [own for _, own in pairs]
     size = sum(own.states for side in Side for own in statistics_of(node).of(side))
@@ -209,7 +211,7 @@ def _whole_patterns(
     return list(found.values())
 
 
-def _connectors(planning: Planning, pattern: FixedPattern) -> Iterator[Connector]:
+def _connectors(planning: PlanningContext, pattern: FixedPattern) -> Iterator[Connector]:
     matcher, labels = ViewMatcher(pattern, planning.duplicates_matter), pattern.vertex_labels
     for segment in matcher.segments:
         ends = labels[segment[0].left], labels[segment[-1].right]

@@ -184,7 +184,9 @@ def _table(
     return frame.select(*keys).distinct()
 
 
-def first_patterns(node: Operator, statement: Statement) -> list[plan_selection.AnalyzedQuery]:
+def patterns_views_can_serve(
+    node: Operator, statement: Statement
+) -> list[plan_selection.AnalyzedQuery]:
     """The patterns of a query that views may serve: of bounded length, with no earlier values."""
     steps = (s for s in matchings_in(bound_statement(node, statement)) if not s.conditions)
     analyzed = (plan_selection.analyze(node, step.match) for step in steps)
@@ -193,20 +195,20 @@ def first_patterns(node: Operator, statement: Statement) -> list[plan_selection.
 
 def _analyzed(node: Operator, definition: Connector | Matches) -> plan_selection.AnalyzedQuery:
     if isinstance(definition, Connector):
-        return first_patterns(node, _query(node, definition))[0]
+        return patterns_views_can_serve(node, _query(node, definition))[0]
     if definition.query is None:
         raise ArgumentError(f"The view of {definition.text} was stored without its query.")
-    for planning, _ in first_patterns(node, definition.query):
+    for planning, _ in patterns_views_can_serve(node, definition.query):
         if matches_for(planning).key == definition.key:
             return plan_selection.unrolled(node, defining_query(planning.bound, definition))
     raise ArgumentError(f"The view of {definition.text} was advised for another kind of graph.")
 
 
-def as_asked_today(node: Operator, view: View) -> View:
+def with_current_key(node: Operator, view: View) -> View:
     """Recompute the key and columns of a view of all matches that an earlier release stored."""
     old = view.definition
     if isinstance(old, Matches) and old.query is not None:
-        for planning, _ in first_patterns(node, old.query):
+        for planning, _ in patterns_views_can_serve(node, old.query):
             if (new := matches_for(planning, old.query)).text == old.text:
                 return replace(view, definition=replace(new, helpers=old.helpers))
     return view

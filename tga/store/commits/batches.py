@@ -140,14 +140,14 @@ def _side_digest(node: Operator, side: Side) -> tuple[int, int, list[str]]:
     types, values = dict(sorted(types_of(frame).items())), []
     for name, kind in types.items():
         if name in relation.properties and isinstance(kind, NumericType):
-            values += _in_any_type(column(name), kind, relation.meaning(name).rule)
+            values += _canonical_number(column(name), kind, relation.meaning(name).rule)
         else:
             values.append(column(name).cast("long" if isinstance(kind, IntegralType) else kind))
     hashed = select(frame, {f"c{number}": value for number, value in enumerate(values)})
     return *rows_digest(hashed), list(types)
 
 
-def _in_any_type(number: Column, kind: NumericType, rule: str) -> list[Column]:
+def _canonical_number(number: Column, kind: NumericType, rule: str) -> list[Column]:
     """Columns to hash that are equal for 5, 5.0 and 5.00.
 
     The first is the number as a double. The second is its text, where a double may lose digits.

@@ -67,7 +67,7 @@ class Change:
     """Whether a graph with labels gets statistics, as it does in `save`."""
 
 
-def committed(
+def commit_change(
     folder: Folder, prepare: Callable[[Manifest | None], Change | None], repairs: bool = False
 ) -> Manifest | None:
     """Commit the change that `prepare` makes from the newest manifest, retrying on conflict.
@@ -83,7 +83,7 @@ def committed(
         return commit_with_retries(folder, writer, repairs)
 
 
-def touched(contents: Contents, times: PeriodSet) -> list[Part]:
+def files_overlapping(contents: Contents, times: PeriodSet) -> list[Part]:
     """The files that may hold something at these times."""
     return [part for part in contents.parts if times.overlaps(part.first_start, part.last_end)]
 
@@ -96,7 +96,7 @@ def small_files(contents: Contents) -> list[Part]:
 
 def check_not_derived(folder: Folder, old: Manifest | None) -> None:
     """Raise if `derive` maintains this graph, since `derive` would not notice any other change."""
-    if old and old.own_log.derivation:
+    if old and old.effective_log.derivation:
         raise StorageError(
             f"The graph in {folder} is kept by derive(). Change the store that it comes from."
         )
@@ -106,7 +106,7 @@ def log_of(folder: Folder, manifest: Manifest) -> Log:
     """The commit log to continue. A graph that `save` wrote counts as its first, unnamed batch."""
     if manifest.log is not None:
         return manifest.log
-    return replace(manifest.own_log, unnamed=[digest_of(node_of(folder, manifest))])
+    return replace(manifest.effective_log, unnamed=[digest_of(node_of(folder, manifest))])
 
 
 def _written(
@@ -125,9 +125,9 @@ def _written(
         new = with_statistics(folder, new)
     log = change.log or (log_of(folder, old) if old else Log.before_first(name))
     # A restore may follow versions whose manifests are lost.
-    last_version = old.own_log.version + number - old.number - 1 if old else 0
+    last_version = old.effective_log.version + number - old.number - 1 if old else 0
     log = replace(log, commit=log.commit._replace(version=last_version))
-    log = log.then(change.operation, _while_alive(change.times, old, new), change.note)
+    log = log.then(change.operation, _clip_to_lifetimes(change.times, old, new), change.note)
     return replace(new, saves=new.saves_after(old, name), log=change.recorded(log))
 
 
@@ -178,7 +178,7 @@ def _rewritten(
     return replace(kept, batches=kept.batches + written.batches, has_conflicts=False)
 
 
-def _while_alive(times: PeriodSet, old: Manifest | None, new: Manifest) -> PeriodSet:
+def _clip_to_lifetimes(times: PeriodSet, old: Manifest | None, new: Manifest) -> PeriodSet:
     """Clip `times` to the lifetimes of the old and new versions, outside which nothing changes."""
     lives = [each.lifetime for each in (old, new) if each and each.lifetime]
     return PeriodSet.of(period for life in lives for period in times.within(*life))

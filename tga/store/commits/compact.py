@@ -13,7 +13,7 @@ from tga.store.format.manifest import Contents, Manifest, Part
 from tga.store.format.parquet import storable
 
 
-def compacted(old: Manifest) -> Change | None:
+def compact_change(old: Manifest) -> Change | None:
     """The change that rewrites small and outdated files; None if there is nothing to compact."""
     rewrites = {
         side: Rewrite(parts, partial(_coalesced, contents, side))
@@ -23,7 +23,7 @@ def compacted(old: Manifest) -> Change | None:
     return Change("compact", old, rewrites) if rewrites else None
 
 
-def restored(version: Manifest) -> Change:
+def restore_change(version: Manifest) -> Change:
     """The change that makes an old version the newest again.
 
     The version's rows are copied, because a vacuum may be deleting its files.
@@ -37,8 +37,8 @@ def restored(version: Manifest) -> Change:
         version,
         rewrites,
         PeriodSet.of([(MIN_TICK, OPEN)]),
-        note=f"version {version.own_log.version}",
-        log=version.own_log,
+        note=f"version {version.effective_log.version}",
+        log=version.effective_log,
         recorded=lambda log: replace(log, restored=log.version),
         views=[View.from_json(entry, {}) for entry in version.views],
         keeps_views=False,

@@ -15,10 +15,10 @@ from tga.operators.subgraph.during import during
 from tga.plan.operator import Context, Operator
 from tga.plan.reach import Reach
 from tga.query.rewriting.definitions import View
-from tga.store.commits.changes import Change, touched
+from tga.store.commits.changes import Change, files_overlapping
 from tga.store.commits.fingerprints import OpaqueError, fingerprint
 from tga.store.commits.incoming import MOST_PERIODS, Incoming
-from tga.store.commits.replace import in_place_of
+from tga.store.commits.replace import replacement_rewrites
 from tga.store.folders import Folder
 from tga.store.format.commit_log import Derivation
 from tga.store.format.manifest import Manifest
@@ -42,28 +42,28 @@ class Deriving:
 
     def change(self, target: Folder, old: Manifest | None) -> Change | None:
         """The change that brings the graph in `target` up to date; None if it already is."""
-        if old is not None and old.own_log.derivation is None:
+        if old is not None and old.effective_log.derivation is None:
             raise StorageError(
                 f"There is a graph in {target} that derive() has not made. Choose another folder."
             )
         base = manifest_without_files(self.result)
-        before = old.own_log.derivation if old else None
+        before = old.effective_log.derivation if old else None
         if reason := self._reason_for_everything(before):
             times, graph, note = _ALWAYS, self.result, f"everything, as {reason}"
         else:
             assert old is not None
             assert before is not None
-            times = self._changed(self.manifest.own_log.changed_since(before.version))
+            times = self._changed(self.manifest.effective_log.changed_since(before.version))
             if not times:
                 return None
             base, graph = replace(base, sides=old.sides), self._result_during(times)
             note = _described(times, self.result.schema.time)
-        log, name = self.manifest.own_log, self.manifest.saves[-1]
+        log, name = self.manifest.effective_log, self.manifest.saves[-1]
         derivation = Derivation(log.origin, name, log.version, self._fingerprint[0])
         return Change(
             "derive",
             base,
-            in_place_of(base, times, Incoming(graph)),
+            replacement_rewrites(base, times, Incoming(graph)),
             times,
             note,
             recorded=lambda own: replace(own, derivation=derivation),
@@ -82,7 +82,7 @@ class Deriving:
         if own != before.fingerprint:
             return "the function, or what else it reads, or the store's columns have changed"
         unbounded = [node for node, reach in self._reaches.items() if reach is None]
-        if unbounded and self.manifest.own_log.changed_since(before.version):
+        if unbounded and self.manifest.effective_log.changed_since(before.version):
             return f"a change may reach any time in its step {type(unbounded[0]).__name__}"
         return ""
 
@@ -93,7 +93,7 @@ class Deriving:
         """
         number = before.save.partition("-")[0]
         namesakes = {name for name in self.manifest.saves if name.partition("-")[0] == number}
-        log = self.manifest.own_log
+        log = self.manifest.effective_log
         is_same_store = log.origin == before.origin and namesakes <= {before.save}
         return is_same_store and log.restored <= before.version <= log.version
 
@@ -153,7 +153,9 @@ class Deriving:
             for each in node.inputs:
                 needed[each] = needed.get(each, PeriodSet.of()) | reach.needed(needed[node])
         read = needed[self.source]
-        parts = [part for own in self.manifest.sides.values() for part in touched(own, read)]
+        parts = [
+            part for own in self.manifest.sides.values() for part in files_overlapping(own, read)
+        ]
         narrowed = {self.source: during(node_of(self.folder, self.manifest.only(parts)), read)}
         for node in self._reaches:
             narrowed[node] = node.with_inputs(lambda each: narrowed.get(each, each))

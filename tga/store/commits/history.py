@@ -31,7 +31,7 @@ def history_of(spark: SparkSession, manifests: Sequence[Manifest]) -> DataFrame:
     """A row for each of the manifests."""
     rows = []
     for manifest in manifests:
-        commit, name = manifest.own_log.commit, manifest.saves[-1]
+        commit, name = manifest.effective_log.commit, manifest.saves[-1]
         written = (part for part in manifest.parts if part.path.split("/")[1] == name)
         rows.append(
             commit._asdict()

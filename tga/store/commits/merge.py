@@ -31,10 +31,10 @@ from tga.store.commits.changes import (
     Change,
     Rewrite,
     check_not_derived,
-    committed,
+    commit_change,
+    files_overlapping,
     log_of,
     small_files,
-    touched,
 )
 from tga.store.commits.incoming import Incoming
 from tga.store.folders import Folder
@@ -96,7 +96,7 @@ def merge_batch(
             own, views=views, log=log, recorded=partial(batch.added_to, digest=incoming.digest)
         )
 
-    return committed(folder, change)
+    return commit_change(folder, change)
 
 
 def _merged(
@@ -118,8 +118,8 @@ def _merged(
     for side, contents in base.sides.items():
         properties = {n: kind for n, kind in contents.types.items() if n not in side.fixed_names}
         # Keyed edges do not use their totals' rules, which would count a resent row twice.
-        kept = {} if KEY in contents.types else _kept_rules(contents, properties)
-        given = _by_spelling(rules[side], properties, side)
+        kept = {} if KEY in contents.types else _rules_of_totals(contents, properties)
+        given = _checked_rules(rules[side], properties, side)
         own = {**kept, **given}
         if contents.origin is Origin.EVENTS and KEY not in contents.types:
             _check_only_sums(given, refusal)
@@ -227,7 +227,7 @@ def _with_unused_keys(added: Flow, stored: Flow, keys: list[str], salt: int) -> 
     return concatenated([free, used.with_column(KEY, T.LongType(), other_keys)])
 
 
-def _kept_rules(contents: Contents, properties: Types) -> dict[str, str]:
+def _rules_of_totals(contents: Contents, properties: Types) -> dict[str, str]:
     """The merge rule of each property that is a total: the function that made it, such as "sum"."""
     meanings = {name: contents.meaning(name) for name in properties}
     return {name: own.rule for name, own in meanings.items() if own.rule == own.rule_at_one_time}
@@ -257,12 +257,12 @@ def _parts_to_rewrite(contents: Contents, times: PeriodSet, has_properties: bool
     Events without a key, and rows without properties, may overlap across files. So for them only
     small files are rewritten.
     """
-    parts = touched(contents, times)
+    parts = files_overlapping(contents, times)
     meet = KEY in contents.types if contents.origin is Origin.EVENTS else has_properties
     return parts if meet else sorted(set(parts).intersection(small_files(contents)))
 
 
-def _by_spelling(rules: Rules, properties: Types, side: Side) -> Rules:
+def _checked_rules(rules: Rules, properties: Types, side: Side) -> Rules:
     """The rules, checked against the properties. As in Spark, a name may be in any letter case."""
     spelled, argument = {name.lower(): name for name in properties}, AGG_ARGUMENTS[side]
     found = {spelled.get(str(name).lower(), name): function for name, function in rules.items()}

@@ -27,7 +27,7 @@ from tga.operators.subgraph.filter_by_table import FilterByTable
 from tga.plan.meanings import Origin
 from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, ENDS, VERTICES, Side
-from tga.store.commits.changes import Change, Rewrite, touched
+from tga.store.commits.changes import Change, Rewrite, files_overlapping
 from tga.store.commits.incoming import times_of
 from tga.store.commits.totals import cut_grain_error, grains_of_totals
 from tga.store.folders import Folder
@@ -50,7 +50,7 @@ class _Absence(NamedTuple):
     times: PeriodSet
 
 
-def removed(folder: Folder, old: Manifest, tables: Mapping[Side, Table]) -> Change:
+def remove_change(folder: Folder, old: Manifest, tables: Mapping[Side, Table]) -> Change:
     """The change that removes the rows in `tables`, and the edges of the removed vertices."""
     graph = node_of(folder, old)
     absences: dict[Side, list[_Absence]] = {VERTICES: [], EDGES: []}
@@ -69,12 +69,13 @@ def removed(folder: Folder, old: Manifest, tables: Mapping[Side, Table]) -> Chan
     # Vertices that were derived from edges are removed with their edges. Other vertices stay.
     if old.all_vertices_follow_edges:
         times[VERTICES] = times[EDGES]
-        if parts := touched(old.sides[EDGES], times[EDGES]):
+        if parts := files_overlapping(old.sides[EDGES], times[EDGES]):
             orphans = _orphans(node_of(folder, old.only(parts)), absences[EDGES])
             absences[VERTICES].append(_Absence(orphans, {"id": "id"}, times[EDGES]))
     rewrites = {
         side: Rewrite(
-            touched(old.sides[side], times[side]), partial(_rows, old.sides[side], side, own)
+            files_overlapping(old.sides[side], times[side]),
+            partial(_rows, old.sides[side], side, own),
         )
         for side, own in absences.items()
     }
@@ -123,7 +124,9 @@ def _warn_of_unknown(
     A mistyped id would otherwise leave in place what the user believes to be erased.
     """
     keys, contents = list(absence.on), old.sides[side]
-    stored = StoredSide(folder, contents.only(touched(contents, absence.times))).frame(ALWAYS)
+    stored = StoredSide(folder, contents.only(files_overlapping(contents, absence.times))).frame(
+        ALWAYS
+    )
     ours, theirs = absence.table.frame.alias("l"), in_ticks(stored, graph.schema.time).alias("r")
     is_equal = (column("l", key).eqNullSafe(column("r", key)) for key in keys)
     meets = reduce(Column.__and__, is_equal, F.expr("l.start < r.end AND r.start < l.end"))

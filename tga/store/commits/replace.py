@@ -10,7 +10,7 @@ from tga.errors import warn
 from tga.operators.subgraph.slice import within
 from tga.plan.operator import Operator
 from tga.plan.schema import Side
-from tga.store.commits.changes import Change, Rewrite, touched
+from tga.store.commits.changes import Change, Rewrite, files_overlapping
 from tga.store.commits.incoming import Incoming
 from tga.store.commits.totals import cut_grain_error, grains_of_totals
 from tga.store.folders import Folder
@@ -18,7 +18,7 @@ from tga.store.format.manifest import Contents, Manifest
 from tga.time.domain import Ticks
 
 
-def replaced(folder: Folder, old: Manifest | None, graph: Operator, period: Ticks) -> Change:
+def replace_change(folder: Folder, old: Manifest | None, graph: Operator, period: Ticks) -> Change:
     """The change that replaces all that the store holds in `period` with the graph's rows."""
     sliced, times = Incoming(within(graph, period)), PeriodSet.of([period])
     if sliced.is_empty and not Incoming(graph).is_empty:
@@ -30,18 +30,20 @@ def replaced(folder: Folder, old: Manifest | None, graph: Operator, period: Tick
         if grain.is_cut_by(period):
             raise cut_grain_error("replaced", grain)
     base = replace(base, grains=base.grains.sliced(period))
-    rewrites = in_place_of(base, times, None if sliced.is_empty else sliced)
+    rewrites = replacement_rewrites(base, times, None if sliced.is_empty else sliced)
     return Change("replace", base, rewrites, times)
 
 
-def in_place_of(base: Manifest, times: PeriodSet, graph: Incoming | None) -> dict[Side, Rewrite]:
+def replacement_rewrites(
+    base: Manifest, times: PeriodSet, graph: Incoming | None
+) -> dict[Side, Rewrite]:
     """The rewrites that replace the stored rows at `times` with those of `graph`.
 
     The graph must have no rows at other times. With None, the stored rows are only removed.
     """
     return {
         side: Rewrite(
-            touched(contents, times),
+            files_overlapping(contents, times),
             partial(_rows, graph, side, contents, times),
             graph.sampled(side) if graph else None,
         )

@@ -20,7 +20,7 @@ from tga.store.format.manifest import Manifest
 from tga.store.format.reader import StoredSide, node_of
 from tga.store.format.views import stored_views, write_views
 from tga.store.format.writer import manifest_without_files, write_side
-from tga.store.versions.atomic_commit import commit, next_turn, translate_write_errors
+from tga.store.versions.atomic_commit import commit, next_commit_number, translate_write_errors
 from tga.store.versions.vacuum import delete_all_but
 
 SaveMode = Literal["error", "overwrite", "append"]
@@ -36,7 +36,7 @@ def save(
         merge_batch(folder, node, views, UserBatch(), {side: {} for side in Side})
         return node, views
     with translate_write_errors(folder):
-        number, old = next_turn(folder, repairs=mode == "overwrite")
+        number, old = next_commit_number(folder, repairs=mode == "overwrite")
         if old and mode == "error":
             raise StorageError(
                 f"There is a graph in {folder} already. Pass mode='overwrite' or mode='append'."

@@ -9,7 +9,7 @@ from tga.errors import Error, warn
 from tga.plan.operator import Operator
 from tga.query.joins.scans import statistics_of
 from tga.query.rewriting.definitions import Matches, View
-from tga.query.views.materialization import as_asked_today, built
+from tga.query.views.materialization import built, with_current_key
 from tga.store.folders import Folder
 from tga.store.format.manifest import VERSION, Manifest
 from tga.store.format.reader import node_of
@@ -51,11 +51,11 @@ def with_statistics_and_views(
         return new
     node = node_of(folder, new)
     statistics = statistics_of(node).to_json()
-    made = built_again(node, views, are_outdated=old is not None and old.version < VERSION)
+    made = rebuild_views(node, views, are_outdated=old is not None and old.version < VERSION)
     return replace(new, statistics=statistics, views=write_views(made, folder, name))
 
 
-def built_again(
+def rebuild_views(
     node: Operator, views: Sequence[View], kept: Sequence[View] = (), are_outdated: bool = False
 ) -> list[View]:
     """Build `views` on the graph, and return them after the `kept` views.
@@ -65,7 +65,7 @@ def built_again(
     made = list(kept)
     for view in sorted(views, key=lambda each: isinstance(each.definition, Matches)):
         try:
-            made = built(node, [as_asked_today(node, view) if are_outdated else view], None, made)
+            made = built(node, [with_current_key(node, view) if are_outdated else view], None, made)
         except Error as error:
             warn(f"The view {view.name!r} cannot be made again, and is left out: {error}")
     return made

@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from physical.backends.errors import SPARK_ERRORS
-from physical.dataflow.scratch_folders import emptied
+from physical.dataflow.scratch_folders import overwrite_with_empty_folder
 from tga.errors.spark import condition_of
 from tga.store.folders.base import Folder
 
@@ -61,7 +61,7 @@ class ConnectFolder(Folder):
         Spark would read an empty folder in the place of a Parquet file as a file without rows. So a
         text file is put in that folder, which makes any graph that still needs the file fail.
         """
-        emptied(self.spark, self.uri(name))
+        overwrite_with_empty_folder(self.spark, self.uri(name))
         if name.endswith(".parquet"):
             self.put(f"{name}/deleted.txt", "deleted")
 

@@ -92,7 +92,7 @@ class Log:
             pairs = zip(left[::2], left[1::2], strict=True)
             stretches += [Stretch(start, end, old.version) for start, end in pairs if start < end]
         commit = Commit(version, operation, now, list(changed), note=note)
-        return replace(self, commit=commit, stretches=_fewer(sorted(stretches), version))
+        return replace(self, commit=commit, stretches=_merge_stretches(sorted(stretches), version))
 
     def changed_since(self, version: int) -> PeriodSet:
         """The times that the commits after `version` may have changed."""
@@ -132,7 +132,7 @@ def _stream_of_version_2(key: str, ranges: Sequence[Sequence[int]]) -> Stream:
     return Stream(name or UNNAMED_STREAM, query and query[1], ranges[-1][1] - 1, None)
 
 
-def _fewer(stretches: list[Stretch], version: int) -> list[Stretch]:
+def _merge_stretches(stretches: list[Stretch], version: int) -> list[Stretch]:
     """Join short or old neighbours until there are at most `_MOST_STRETCHES` stretches.
 
     This is safe: it can only make `derive` recompute more.

@@ -1,4 +1,4 @@
-"""The manifest, which lists a stored graph's files and metadata. See docs/storage.md."""
+"""The manifest, which lists a stored graph's files and metadata. See the package docstring."""
 
 import json
 import re
@@ -57,7 +57,7 @@ class Part(NamedTuple):
         return self.first_start < period.end and self.last_end > period.start
 
 
-class Batch(NamedTuple):
+class FileGroup(NamedTuple):
     """The files that one save wrote for one side, and their columns."""
 
     types: Types
@@ -72,7 +72,7 @@ class Contents:
     """
 
     types: Types
-    batches: list[Batch]
+    batches: list[FileGroup]
     has_conflicts: bool = False
     origin: Origin = Origin.STATES
     meanings: Mapping[str, Meaning] = field(default_factory=dict)
@@ -104,7 +104,7 @@ class Contents:
     def only(self, parts: Collection[Part]) -> "Contents":
         """A copy that lists only the given files."""
         kept = set(parts)
-        batches = (Batch(types, [p for p in own if p in kept]) for types, own in self.batches)
+        batches = (FileGroup(types, [p for p in own if p in kept]) for types, own in self.batches)
         return replace(self, batches=[batch for batch in batches if batch.parts])
 
 
@@ -149,7 +149,7 @@ class Manifest:
         return self.sides[Side.VERTICES].lifetime
 
     @property
-    def own_log(self) -> Log:
+    def effective_log(self) -> Log:
         """The commit log, or for a graph that `save` wrote, a log with that save as version 1."""
         periods = [self.lifetime] if self.lifetime else []
         return self.log or Log(self.saves[-1], Commit(1, "save", periods=periods))
@@ -297,7 +297,9 @@ def _contents(found: dict[str, Any]) -> Contents:
         stored = Part(**file)
         return stored._replace(last_end=OPEN) if file["last_end"] is None else stored
 
-    batches = [Batch(types_in(b["schema"]), list(map(part, b["files"]))) for b in found["batches"]]
+    batches = [
+        FileGroup(types_in(b["schema"]), list(map(part, b["files"]))) for b in found["batches"]
+    ]
     meanings = {
         name: Meaning(Origin(o), rule) for name, (o, rule) in found.get("meanings", {}).items()
     }

@@ -15,7 +15,7 @@ from pyspark.sql import functions as F
 from physical.columns import Types, column, select
 from physical.kernels.arrays.tables import OPEN, START
 from physical.primitives.events import EVENT
-from physical.scan.file_systems import ReachedFiles, reached
+from physical.scan.file_systems import ReachedFiles, arrow_paths
 from physical.scan.parquet import ParquetFiles
 from tga.errors import StorageError
 from tga.errors.spark import condition_of
@@ -25,7 +25,7 @@ from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, VERTICES, Relation, Schema, Side
 from tga.store.folders import Folder, LocalFolder
 from tga.store.folders.hadoop import HadoopFolder
-from tga.store.format.manifest import VERSION, Batch, Contents, Manifest
+from tga.store.format.manifest import VERSION, Contents, FileGroup, Manifest
 from tga.store.format.parquet import read_parquet
 from tga.tables.dataframes import relation_of
 from tga.time.domain import ALWAYS, Ticks, TimeDomain
@@ -101,13 +101,13 @@ class StoredSide:
         if isinstance(folder, LocalFolder):
             files = ReachedFiles([os.path.join(folder.path, name) for name in names])
         elif isinstance(folder, HadoopFolder):
-            files = reached(folder.spark, [quote(folder.uri(name), ":/") for name in names])
+            files = arrow_paths(folder.spark, [quote(folder.uri(name), ":/") for name in names])
         if files is None:
             return None
         columns = {name: name for name in types}
         return ParquetFiles.at(folder.spark, files.paths, columns, types, None, files.file_system)
 
-    def _has_final_types(self, batch: Batch) -> bool:
+    def _has_final_types(self, batch: FileGroup) -> bool:
         return all(self.contents.types[name] == kind for name, kind in batch.types.items())
 
     def _read(self, period: Ticks) -> DataFrame:
@@ -138,7 +138,7 @@ def node_of(folder: Folder, manifest: Manifest) -> Operator:
     """The plan that reads a manifest's files."""
     is_as_saved = manifest.version == VERSION and manifest.log is None
     # The id comes from the store's first save, so that it is the same for every load and version.
-    origin = manifest.own_log.origin if manifest.saves else ""
+    origin = manifest.effective_log.origin if manifest.saves else ""
     log = int.from_bytes(hashlib.sha256(origin.encode()).digest()[:7])
     vertices, edges = (
         StoredSide(

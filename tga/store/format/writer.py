@@ -30,7 +30,7 @@ from tga.plan.schema import Side
 from tga.store.folders import Folder, LocalFolder
 from tga.store.format.file_layout import Clustering
 from tga.store.format.grains import storable_grains
-from tga.store.format.manifest import Batch, Contents, Manifest, Part
+from tga.store.format.manifest import Contents, FileGroup, Manifest, Part
 from tga.store.format.parquet import storable, write_parquet
 from tga.time.domain import TimeDomain
 from tga.time.frames import frame_in_time, in_ticks, table_in_time
@@ -87,7 +87,7 @@ def write_rows(
         frame = frame_in_time(rows, time)
         write_parquet(frame, folder.uri(subfolder), maxRecordsPerFile=clustering.file_rows)
         parts = _parts_in(folder, subfolder, written, time)
-    return Contents(types, [Batch(written, sorted(parts))] if parts else [])
+    return Contents(types, [FileGroup(written, sorted(parts))] if parts else [])
 
 
 def _written_by_arrow(

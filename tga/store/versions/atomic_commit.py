@@ -57,7 +57,7 @@ def commit_with_retries(
     follow a damaged version.
     """
     for attempt in count(1):
-        number, old = next_turn(folder, repairs)
+        number, old = next_commit_number(folder, repairs)
         try:
             if old and not repairs:
                 check_files(folder, old)
@@ -79,7 +79,7 @@ def commit_with_retries(
     return None
 
 
-def next_turn(folder: Folder, repairs: bool = False) -> tuple[int, Manifest | None]:
+def next_commit_number(folder: Folder, repairs: bool = False) -> tuple[int, Manifest | None]:
     """The number of the next commit, and the manifest that it follows."""
     for _ in range(ATTEMPTS):
         last = Numbers.of(folder).newest if repairs else 0

@@ -83,7 +83,7 @@ def open_version(folder: Folder, version: int) -> Manifest:
     oldest, newest = (number - offset for number in Numbers.of(folder))
     if found and version >= oldest:
         raise found
-    first = min(each.own_log.version for each in readable_manifests(folder) or [known])
+    first = min(each.effective_log.version for each in readable_manifests(folder) or [known])
     why = "has been vacuumed" if version < first else "has lost its manifest"
     raise StorageError(
         f"Version {version} of {folder} {'does not exist' if version > newest else why}. It has "
@@ -144,7 +144,7 @@ def damage_in(folder: Folder) -> list[Damage]:
     versions: dict[str, list[int]] = {}
     for manifest in readable:
         for path in manifest.paths:
-            versions.setdefault(path, []).append(manifest.own_log.version)
+            versions.setdefault(path, []).append(manifest.effective_log.version)
     files = {each for own in readable for each in (*data_files(own), *_view_files(own))}
     problems = dict(_wrong_sizes(folder, files, DATA))
     problems |= unreadable(folder, [each for each in files if each.path not in problems])

@@ -95,7 +95,7 @@ def manifests_in(
 def readable_manifests(folder: Folder, numbers: Container[int] | None = None) -> list[Manifest]:
     """The undamaged manifests in order, without those of a graph that has been overwritten."""
     found = [each for each in manifests_in(folder, numbers).values() if isinstance(each, Manifest)]
-    return [each for each in found if each.own_log.origin == found[-1].own_log.origin]
+    return [each for each in found if each.effective_log.origin == found[-1].effective_log.origin]
 
 
 def last_readable_manifest(folder: Folder) -> Manifest | None:
@@ -117,7 +117,7 @@ def last_readable_manifest(folder: Folder) -> Manifest | None:
 
 def number_of_version(known: Manifest, version: int) -> int:
     """The manifest number of a version. Saves before the first version use up some numbers."""
-    return known.number - known.own_log.version + version
+    return known.number - known.effective_log.version + version
 
 
 def changing_error(folder: Folder) -> StorageError:

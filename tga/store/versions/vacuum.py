@@ -20,9 +20,9 @@ def vacuum(folder: Folder, keep: int) -> None:
     """Delete all but the newest `keep` versions. Raises if no kept version can be read."""
     for _ in range(ATTEMPTS):
         newest = open_manifest(folder)
-        first = newest.number - min(keep, newest.own_log.version) + 1
+        first = newest.number - min(keep, newest.effective_log.version) + 1
         kept = [*readable_manifests(folder, range(first, newest.number)), newest]
-        if not (problem := _problem_of_all(folder, kept, first)):
+        if not (problem := _damage_in_kept_versions(folder, kept, first)):
             delete_all_but(folder, kept, first)
             return
         if Numbers.of(folder).oldest <= first:  # Otherwise another vacuum deleted the file.
@@ -68,7 +68,7 @@ def delete_all_but(folder: Folder, kept: Sequence[Manifest], first: int) -> None
             raise StorageError(f"Cannot vacuum {folder}: {min(left)} cannot be deleted.")
 
 
-def _problem_of_all(folder: Folder, kept: Sequence[Manifest], first: int) -> str:
+def _damage_in_kept_versions(folder: Folder, kept: Sequence[Manifest], first: int) -> str:
     """Describe the damage if every kept version is damaged and an older one is to be deleted.
 
     Returns "" otherwise. Files as old as the oldest version are not read: if a kept version uses

@@ -71,7 +71,7 @@ def test_stitched_blocks_need_only_their_seams_coalesced(collide, monkeypatch):
         tasks = np.split(np.arange(len(blocks)), cuts.searchsorted(seams) + 1)
         own = ([blocks[n] for n in task] for task in tasks)
         found = pa.concat_tables(
-            t for b in own for t in block_seams.stitched(b, ["id"], cuts, seams)
+            t for b in own for t in block_seams.coalesce_at_seams(b, ["id"], cuts, seams)
         )
         is_open = block_seams.touches(found, seams)
         whole = pa.concat_tables([found.filter(~is_open), coalesce(found.filter(is_open), ["id"])])

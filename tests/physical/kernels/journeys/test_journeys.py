@@ -80,7 +80,7 @@ def in_rounds(asked, edges):
     constants = frontier.ROOT | {"is_new": True, "is_best": False}
     labels = frontier.with_constants(with_columns(ids(7), {"source": np.arange(7)}), constants)
     while (news := labels.filter(labels["is_new"])).num_rows:
-        offers = frontier.followed(joins.join(arcs, news, {"src": "id"}, "inner"), rules)
+        offers = frontier.extend_labels(joins.join(arcs, news, {"src": "id"}, "inner"), rules)
         old = frontier.with_constants(labels, {"is_new": False})
         labels = frontier.pruned(pa.concat_tables([offers.select(old.column_names), old]), rules)
     return [row for row in labels.to_pylist() if row["is_best"] and row["source"] != row["id"]]

@@ -81,7 +81,7 @@ def test_tracks_agree_with_the_model(seed, threshold, stays):
         return
     members = pa.Table.from_pylist(rng.sample(rows, len(rows)))
     halves = (members.filter(members["id"].to_numpy() % 2 == half) for half in (0, 1))
-    found = community_tracks.followed(
+    found = community_tracks.link_tracks(
         pa.concat_tables(map(community_tracks.moves, halves)), threshold
     )
     expected, events = tracks_of(snaps, threshold)

@@ -145,6 +145,6 @@ def test_calendars_are_compared_by_their_bounds():
     assert not grains.refines(weeks, months)
     assert not grains.refines(months, grid(12, True, 2024, 1, 20))
     assert not grains.refines(RegularGrid(Span(DAY), days.origin), days)  # Summer time.
-    assert grains.are_even(years, months)
-    assert grains.are_even(weeks, days)
-    assert not grains.are_even(months, days)
+    assert grains.have_equal_grain_counts(years, months)
+    assert grains.have_equal_grain_counts(weeks, days)
+    assert not grains.have_equal_grain_counts(months, days)

@@ -11,7 +11,7 @@ from tests.support.logs import no_warning
 from tga.io.roles.detection import find_columns
 from tga.io.rows.frames import LocalRows
 from tga.io.rows.raw_table import RawTable
-from tga.io.values.time_choice import TimeWishes
+from tga.io.values.time_choice import TimeHints
 
 EVENTS, PERIODS = ("src", "dst", "time"), ("src", "dst", "start", "end")
 DAY, EPOCH = "2022-05-17", "1652745600"
@@ -19,7 +19,7 @@ DAY, EPOCH = "2022-05-17", "1652745600"
 
 def found(spark, roles, cells, **wishes):
     raw = RawTable("log", LocalRows(spark, pa.Table.from_pylist([cells]), "log"))
-    return list(find_columns(raw, dict.fromkeys(roles), TimeWishes(**wishes)).values())
+    return list(find_columns(raw, dict.fromkeys(roles), TimeHints(**wishes)).values())
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import pyarrow as pa
 import pytest
 
-from tga.io.values.time_choice import TimeQuestion, TimeWishes, choose_time
+from tga.io.values.time_choice import TimeHints, TimeQuestion, choose_time
 from tga.io.values.time_formats import format_like
 from tga.io.values.times import Times
 
@@ -26,7 +26,7 @@ def read(cells, time_format=None, zone="UTC", name_has_date=False, **wishes):
     """The ticks with None for an unreadable cell, or the refusal."""
     times = Times(pa.array(cells), time_format)
     question = TimeQuestion(times.profile, "t", time_format, name_has_date)
-    reading, refusal = choose_time(question, TimeWishes(**wishes), [])
+    reading, refusal = choose_time(question, TimeHints(**wishes), [])
     ticks, are_valid = times.ticks(reading, zone)
     return refusal or [int(t) if valid else None for t, valid in zip(ticks, are_valid, strict=True)]
 

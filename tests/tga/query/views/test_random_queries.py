@@ -36,7 +36,7 @@ def test_views_never_change_a_result(graphs, setting):
         query, rows = random_query(seed, model, random_chain)
         node = graph._node
         wanted = advisor.definitions_for(
-            node, materialization.first_patterns(node, parse(query, {}))
+            node, materialization.patterns_views_can_serve(node, parse(query, {}))
         )
         connectors = [View(each.name, each, 0) for each in wanted if hasattr(each, "hops")]
         # The graph keeps those of earlier queries, which hold something slightly different.
@@ -54,7 +54,9 @@ def test_a_view_of_all_matches_never_changes_a_result(graphs):
         graph, model = graphs[seed % 4]
         query, rows = random_query(seed, model)
         parsed = parse(query, {})
-        wanted = matches_for(materialization.first_patterns(graph._node, parsed)[0][0], parsed)
+        wanted = matches_for(
+            materialization.patterns_views_can_serve(graph._node, parsed)[0][0], parsed
+        )
         viewed = graph._of(graph._node)
         viewed._views = materialization.built(graph._node, [View("whole", wanted, 0)], None, [])
         assert "Uses the view 'whole'" in viewed.explain_match(query)
