@@ -4,6 +4,7 @@ import pytest
 from pyspark.sql import functions as F
 
 import tga
+from physical.backends.detection import backend_of
 from tests.support.compare import assert_same, tuples
 from tests.support.graphs import DATES, random_graph
 from tga.sessions import graphframes as installation
@@ -72,7 +73,7 @@ def test_a_missing_jar_gets_one_line(monkeypatch):
         random_graph(4)[0].snapshot(0).to_graphframe()
 
 
-def test_a_session_without_a_checkpoint_folder_needs_none(jar, monkeypatch):
-    monkeypatch.setattr(installation, "has_checkpoint_folder", lambda _: False)
+def test_a_session_without_a_checkpoint_folder_needs_none(spark, jar, monkeypatch):
+    monkeypatch.setattr(backend_of(spark), "checkpoint_folder", lambda: None)
     graph = random_graph(4)[0].snapshot(0).to_graphframe()
     assert graph.connectedComponents.keywords == {"use_local_checkpoints": True}

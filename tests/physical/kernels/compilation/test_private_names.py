@@ -39,10 +39,10 @@ def test_numba_uses_our_cache():
     assert compiled.stats.cache_path == str(cache_folder())
 
 
-def test_an_inner_helper_counts_no_references():
-    def allocate():
-        return np.zeros(1)
+def test_numba_knows_the_option_of_inner_helpers():
+    def first(values):
+        return values[0]
 
-    assert helper(allocate)().shape == (1,)
-    with pytest.raises(Exception, match="No implementation of function"):
-        inner(allocate)()
+    assert inner(first)(np.ones(2)) == 1
+    with pytest.raises(KeyError, match="_unknown"):
+        numba.njit(_unknown=False)(first)(np.ones(2))
