@@ -4,6 +4,7 @@ project = html_title = "tga"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_show_copyright = html_show_sourcelink = False
+html_static_path, html_css_files = ["static"], ["examples.css"]
 highlight_language = "none"
 
 myst_heading_anchors = 3

@@ -73,8 +73,8 @@ def track_events(
         threshold: The lowest Jaccard index at which a track continues, as in `track`.
 
     Returns:
-        A row for each event: its `time`, the kind of `event`, the `track`, the `other` track of a
-        split or a merge, and the track's first or last `size`.
+        A row for each event, with its `time`, the kind of `event`, the `track`, the `other` track
+        of a split or a merge, and the track's first or last `size`.
 
     >>> g = tga.examples.tiny().connected_components()
     >>> g.track_events("component").where("event = 'merge'").show()

@@ -66,9 +66,9 @@ def spread(
             edges does not change earlier infections.
 
     Returns:
-        A row for each run and infected vertex: `run` from 0, `id`, the `time` of its infection, and
-        the vertex `by` which it was infected. If several vertices infected it at once, `by` is the
-        least of their ids. It is null for a source.
+        A row for each run and infected vertex, with `run` from 0, `id`, the `time` of its
+        infection, and the vertex `by` which it was infected. If several vertices infected it at
+        once, `by` is the least of their ids. It is null for a source.
 
     >>> tga.examples.tiny().spread(["a"], start=1, infectious_for=1).sort("time").show()
     +---+---+----+----+

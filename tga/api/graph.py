@@ -328,7 +328,7 @@ class TGraph(BaseGraph):
                 session's.
 
         Returns:
-            The graph. Person 1 has the id "Person:1", and keeps the 1 in the property `Person:id`,
+            The graph. Person 1 has the id `Person:1`, and keeps the 1 in the property `Person:id`,
             which a query reads as `p.id`.
 
         Notes:

@@ -211,8 +211,8 @@ class Store:
         """List the commits whose versions have not been vacuumed.
 
         Returns:
-            A row for each commit, in order: its `version`, `time`, `operation` and `batch`; the
-            `start` and `end` of the graph's time that it changed; its `rows_written`; how many
+            A row for each commit, in order, with its `version`, `time`, `operation` and `batch`;
+            the `start` and `end` of the graph's time that it changed; its `rows_written`; how many
             `files` the version has; and a `note` on what `derive` computed.
 
         >>> store = tga.Store("listed.tga")

@@ -84,7 +84,7 @@ def read_ldbc(
             own.
 
     Returns:
-        A graph with ids like "Person:14", and labels like `Person` and `knows`. Anything without
+        A graph with ids like `Person:14`, and labels like `Person` and `knows`. Anything without
         a creation date exists from the earliest creation date of a vertex on, and an edge exists
         only while both its vertices do.
 

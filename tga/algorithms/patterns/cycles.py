@@ -57,8 +57,8 @@ def cycles(
             condition that read `previous`.
 
     Returns:
-        A row for each cycle: `path`, its ids with the first again at the end; `edges`, with all
-        their columns; the `start` of the first edge; and the `end` of the last.
+        A row for each cycle, with `path`, its ids with the first again at the end; `edges`, with
+        all their columns; the `start` of the first edge; and the `end` of the last.
 
     >>> rings = tga.examples.tiny().cycles(3, where="edge.amount >= previous.amount")
     >>> rings.select("path", "edges.amount", "start", "end").show()
