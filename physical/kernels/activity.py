@@ -33,7 +33,7 @@ from physical.kernels.compilation.decorators import kernel
 from physical.kernels.errors import KernelLimitError
 from physical.kernels.temporal.calendar import Grid
 from physical.kernels.temporal.coalesce import merge_periods
-from physical.kernels.temporal.grains import are_bounds, previous_ends
+from physical.kernels.temporal.grain_counts import are_bounds, previous_ends
 from physical.kernels.temporal.measures import Measure
 from physical.kernels.temporal.resolve import Resolver
 from physical.kernels.temporal.windows import Windows, split

@@ -26,7 +26,7 @@ from physical.kernels.errors import KernelLimitError
 from physical.kernels.temporal import windows
 from physical.kernels.temporal.calendar import Grid
 from physical.kernels.temporal.events import tie_ranks
-from physical.kernels.temporal.grains import affects_totals
+from physical.kernels.temporal.grain_counts import affects_totals
 
 EVENT = f"{RESERVED_PREFIX}event"
 """The column that tells an event from the others between the same vertices."""

@@ -13,7 +13,7 @@ from pyspark.sql.types import DataType
 from physical.dataflow.exchange import by_key
 from physical.dataflow.flow import Flow, arrow_schema
 from physical.kernels.temporal import bitsets, windows
-from physical.kernels.temporal.grains import Counting
+from physical.kernels.temporal.grain_counts import Counting
 from physical.kernels.temporal.measures import Measure
 from physical.kernels.temporal.resolve import Resolver
 from physical.kernels.temporal.rolling import RollingWindows

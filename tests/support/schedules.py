@@ -18,7 +18,7 @@ from pyspark.sql.types import LongType
 from physical.kernels.temporal.period_sets import PeriodSet
 from tests.support.simulated_folders import folders_of, patch_folders
 from tga.errors import StorageError
-from tga.plan.grains import EXISTENCE, Grains, PropertyGrain
+from tga.plan.property_grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.schema import EDGES, VERTICES
 from tga.store.format import manifest
 from tga.store.format.commit_log import Log

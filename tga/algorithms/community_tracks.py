@@ -14,12 +14,12 @@ from physical.dataflow.exchange import broadcast_to_tasks, by_key, materialize
 from physical.dataflow.flow import Flow
 from physical.kernels import community_tracks
 from physical.primitives.join import salted_join
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.compiler.core import planning
 from tga.errors import ArgumentError, check_fraction, listed, nearest
 from tga.plan.base_graph import BaseGraph, TGraphT
-from tga.plan.grains import Grains, PropertyGrain
 from tga.plan.operator import Context, Names, Operator, Traits, Unary
+from tga.plan.property_grains import Grains, PropertyGrain
 from tga.plan.schema import EDGES, VERTICES, Schema, Side
 from tga.plan.steps import DISJOINT, Primitive, Step
 

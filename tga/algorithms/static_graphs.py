@@ -28,7 +28,7 @@ from tga.algorithms.journeys.options import (
 from tga.algorithms.journeys.timetables import refuse_transfers
 from tga.algorithms.journeys.trips import as_trips
 from tga.catalog.changes import last_change, lifetime
-from tga.catalog.grains import property_grain
+from tga.catalog.grain_lookup import property_grain
 from tga.compiler.core import planning
 from tga.errors import ArgumentError
 from tga.expressions.analysis import Expression, ExpressionLike

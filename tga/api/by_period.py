@@ -8,15 +8,15 @@ from physical.dataflow.flow import Flow
 from physical.kernels.temporal.calendar import ListedGrid, RegularGrid
 from physical.kernels.temporal.joins import cut_at
 from physical.primitives.split import split
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.compiler.core import planning
 from tga.errors import ArgumentError
 from tga.operators.lowering.grids import finite_windows
 from tga.operators.lowering.limits import check_split
 from tga.operators.node_creation.window import Window, window_measures
-from tga.plan.grains import Cuts
 from tga.plan.measures import Aggregations
 from tga.plan.operator import Context, Operator
+from tga.plan.property_grains import Cuts
 from tga.plan.schema import EDGES, VERTICES, Side
 from tga.time.frames import in_time
 from tga.time.grain import Grain, size_and_origin

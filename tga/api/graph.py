@@ -53,7 +53,7 @@ from tga.api import notebook
 from tga.api.by_period import ByPeriod
 from tga.api.snapshot import Snapshot
 from tga.catalog.changes import lifetime, timeline_of
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.compiler import results
 from tga.compiler.core import planning
 from tga.compiler.explain import explain
@@ -127,8 +127,9 @@ class TGraph(BaseGraph):
         such a time as text.
 
         In expressions, `end - start` is elapsed time, and text with an offset keeps it. What
-        `from_utc_timestamp`, `to_utc_timestamp` and `convert_timezone` give is left to Spark. Spark
-        replaces no `${…}` within quotes, and outside them it is refused.
+        `from_utc_timestamp`, `to_utc_timestamp` and `convert_timezone` give is left to Spark, and
+        so is a `date_format` with an offset in its pattern. Spark replaces no `${…}` within quotes,
+        and outside them it is refused.
 
     >>> import pandas as pd
     >>> edges = pd.DataFrame({"src": [1, 2], "dst": [2, 3], "start": [0, 3], "end": [5, 8]})

@@ -4,6 +4,7 @@ from pyspark.sql import functions as F
 
 from physical.columns import types_of
 from tga.cli.detection import Opened
+from tga.plan.meanings import Origin
 from tga.plan.schema import EDGES, VERTICES, Side
 
 _KINDS = {
@@ -35,7 +36,10 @@ def summary(opened: Opened) -> dict[str, str]:
                 facts["grain"] = str(grain)
         keys = side.keys_among(types)
         entities, states = rows.agg(F.count_distinct(F.struct(*keys)), F.count("*")).collect()[0]
-        facts[side.value] = f"{entities:,}, in {states:,} periods"
+        if graph._node.schema[side].origin is Origin.EVENTS:
+            facts[side.value] = f"{states:,} events"
+        else:
+            facts[side.value] = f"{entities:,}, in {states:,} periods"
         if properties := _properties(types, side):
             facts[f"properties of {side.value}"] = properties
     return facts

@@ -20,7 +20,7 @@ from physical.representations.representative_graph import RepresentativeGraph
 from physical.representations.ve import VE
 from physical.scan.file_stamps import ChangedFileError
 from tga.catalog.change_times import block_cuts, change_times
-from tga.catalog.grains import property_grain
+from tga.catalog.grain_lookup import property_grain
 from tga.catalog.samples import larger_side
 from tga.compiler import estimates, totals
 from tga.compiler import representations as choice

@@ -7,11 +7,11 @@ import pyarrow as pa
 
 from physical.dataflow.flow import Flow
 from physical.kernels.arrays.tables import OPEN, periods
-from physical.kernels.temporal.grains import are_bounds
+from physical.kernels.temporal.grain_counts import are_bounds
 from physical.primitives.events import has_total, per_grain
-from tga.catalog.grains import grains_of, grains_of_totals
-from tga.plan.grains import Cuts
+from tga.catalog.grain_lookup import grains_of, grains_of_totals
 from tga.plan.operator import Context, Names, Operator
+from tga.plan.property_grains import Cuts
 from tga.plan.schema import EDGES, VERTICES, Side
 from tga.plan.steps import Step
 from tga.time.grain import Grain

@@ -13,7 +13,7 @@ from physical.columns import PERIOD, column, columns_named, select, types_of
 from physical.dataflow.checkpoints import cached, release
 from physical.kernels.arrays.tables import END, OPEN, START
 from physical.representations.representative_graph import RepresentativeGraph
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.compiler.core import planning
 from tga.errors import ArgumentError, check_count
 from tga.operators.binary.union_and_intersection import Merge
@@ -21,8 +21,8 @@ from tga.operators.leaves.tables import EdgeTable, VertexTable
 from tga.operators.lowering.limits import collect_timeline
 from tga.operators.occurrences import Presence, WithEdgesOf
 from tga.operators.properties.map import Map
-from tga.plan.grains import EXISTENCE, PropertyGrain
 from tga.plan.operator import Operator
+from tga.plan.property_grains import EXISTENCE, PropertyGrain
 from tga.plan.schema import EDGES, ENDS, VERTICES, Relation, Side
 from tga.sessions.graphframes import graphframe_class, use_local_checkpoints
 from tga.time.domain import ALWAYS

@@ -20,7 +20,7 @@ from tga.io.files import Files, parsed_once, translate_read_errors
 from tga.io.inference.typed_tables import typed_tables
 from tga.io.options import ReadOptions
 from tga.io.roles.mapped_table import MappedTable
-from tga.io.text.layout import LayoutHints
+from tga.io.text.dialect_detection import LayoutHints
 from tga.io.text.reader import open_text
 from tga.io.values.time_choice import TimeHints
 from tga.operators.leaves.tables import VertexTable

@@ -20,7 +20,7 @@ from tga.io.options import ColumnRef, ReadOptions, as_list
 from tga.io.parquet import declared_zone, parquet_frame
 from tga.io.rows.frames import FrameRows, LocalRows
 from tga.io.rows.raw_table import RawTable
-from tga.io.text.layout import LayoutHints
+from tga.io.text.dialect_detection import LayoutHints
 from tga.io.text.reader import open_text
 from tga.io.text.splits import check_small_archives
 from tga.tables import dataframes, local_tables

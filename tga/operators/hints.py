@@ -9,14 +9,14 @@ from pyspark.sql.types import StringType
 from physical.dataflow.checkpoints import cached
 from physical.dataflow.flow import Flow
 from physical.primitives.events import EVENT
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.errors import check_choice, check_count
 from tga.plan.base_graph import TGraphT
 from tga.plan.cache import Cache
-from tga.plan.grains import Grains
 from tga.plan.meanings import Origin
 from tga.plan.operator import Context, Names, Operator, Traits, Unary
 from tga.plan.placement import Representation
+from tga.plan.property_grains import Grains
 from tga.plan.reach import SAME_TIMES, Reach
 from tga.plan.schema import Schema, Side
 from tga.plan.steps import COALESCED, Primitive, Step

@@ -9,14 +9,14 @@ from pyspark.sql.types import LongType
 from physical.dataflow.flow import Flow
 from physical.kernels.arrays.tables import START
 from physical.primitives.events import EVENT, identified, per_value
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.errors import ArgumentError, listed
 from tga.expressions.analysis import Expression, ExpressionLike, analyze, analyze_per_list_value
 from tga.expressions.checker import Scope
 from tga.expressions.weights import as_weight
-from tga.plan.grains import Grains
 from tga.plan.meanings import Meaning, Origin
 from tga.plan.operator import Binary, Context, Names, Operator, Traits, Unary
+from tga.plan.property_grains import Grains
 from tga.plan.schema import EDGES, VERTICES, Schema, Side
 from tga.plan.steps import COALESCED, DISJOINT, OVERLAPPING, Primitive, Step
 

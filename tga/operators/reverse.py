@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.plan.base_graph import TGraphT
-from tga.plan.grains import Grains
 from tga.plan.operator import Context, Names, Traits, Unary
+from tga.plan.property_grains import Grains
 from tga.plan.schema import EDGES, VERTICES, Schema, Side
 from tga.plan.steps import Primitive, Step
 

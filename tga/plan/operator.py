@@ -18,8 +18,8 @@ from physical.primitives.events import EVENT
 from physical.representations.layout import Layout
 from physical.scan.file_stamps import FileStamp
 from tga.plan.cache import Cache
-from tga.plan.grains import Grains
 from tga.plan.placement import IN_VE, Placement, Representation
+from tga.plan.property_grains import Grains
 from tga.plan.reach import SAME_TIMES, Reach
 from tga.plan.sampled import SampledRows
 from tga.plan.schema import ENDS, VERTICES, Schema, Side

@@ -21,9 +21,9 @@ from tga.catalog.changes import lifetime
 from tga.compiler.core import Compiler
 from tga.errors import IntegrityError, check_flag
 from tga.operators.leaves.tables import EdgeTable, VertexTable
-from tga.plan.grains import Cuts, Grains
 from tga.plan.meanings import Meaning, Origin
 from tga.plan.operator import Operator
+from tga.plan.property_grains import Cuts, Grains
 from tga.plan.schema import EDGES, ENDS, VERTICES, Relation, Schema, Side
 from tga.plan.settings import Settings
 from tga.tables import closed_periods, dataframes, validation

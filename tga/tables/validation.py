@@ -11,7 +11,7 @@ from pyspark.sql import functions as F
 from physical.columns import RESERVED_PREFIX, column
 from physical.dataflow.flow import Flow
 from physical.kernels.arrays.tables import END, START, periods
-from physical.kernels.temporal.grains import are_off_grid
+from physical.kernels.temporal.grain_counts import are_off_grid
 from physical.kernels.temporal.measures import Measure
 from physical.primitives.conflicts import conflicting_rows
 from physical.primitives.join import temporal_join

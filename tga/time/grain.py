@@ -9,7 +9,7 @@ import numpy as np
 
 from physical.kernels.arrays.tables import MIN_TICK, OPEN, Ints
 from physical.kernels.temporal.calendar import Clock, Grid, ListedGrid, RegularGrid, Span
-from physical.kernels.temporal.grains import are_bounds, refines
+from physical.kernels.temporal.grain_counts import are_bounds, refines
 from tga.time.domain import Ticks, TimeDomain
 from tga.time.spans import CALENDAR, Length, calendar_grid, format_length, span_of
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 from physical.kernels.arrays.tables import MIN_TICK, OPEN, Ints, expand, periods
 from physical.kernels.errors import KernelLimitError
 from physical.kernels.temporal.calendar import Grid, RegularGrid, Span
-from physical.kernels.temporal.grains import Counting, have_equal_grain_counts
+from physical.kernels.temporal.grain_counts import Counting, have_equal_grain_counts
 from physical.kernels.temporal.measures import Measure
 from physical.kernels.temporal.windows import Runs, Windows, widen
 

@@ -21,9 +21,9 @@ from physical.kernels.arrays.tables import (
     pieces,
     with_columns,
 )
-from physical.kernels.temporal import grains
+from physical.kernels.temporal import grain_counts
 from physical.kernels.temporal.calendar import Grid
-from physical.kernels.temporal.grains import Counting
+from physical.kernels.temporal.grain_counts import Counting
 from physical.kernels.temporal.measures import TOTALS, Measure
 from physical.kernels.temporal.resolve import Resolver
 
@@ -73,7 +73,7 @@ class Windows:
 
     def may_cut_often(self, measures: tuple[Measure, ...], grids: Collection[Grid]) -> bool:
         """Whether a row may become many pieces, if values count for each grain of these grids."""
-        is_uneven = not all(grains.have_equal_grain_counts(self.grid, grid) for grid in grids)
+        is_uneven = not all(grain_counts.have_equal_grain_counts(self.grid, grid) for grid in grids)
         return is_uneven or any(measure.function == "history" for measure in measures)
 
     def cover(self, start: Ints, end: Ints) -> tuple[Ints, Ints]:
@@ -208,13 +208,13 @@ def _cut_where_uneven(
 ) -> tuple[Ints, Ints, Ints]:
     """These runs of windows, cut wherever the number of grains changes for a value that counts."""
     for measure, (grain, _, _) in counted.items():
-        if not len(rows) or grains.have_equal_grain_counts(grid, grain):
+        if not len(rows) or grain_counts.have_equal_grain_counts(grid, grain):
             continue
-        matters = grains.affects_totals(table[measure.input or START], measure.function)[rows]
+        matters = grain_counts.affects_totals(table[measure.input or START], measure.function)[rows]
         matters &= stop != OPEN
         if not matters.any():
             continue
-        cuts = grains.uneven_windows(grid, grain, first[matters].min(), stop[matters].max())
+        cuts = grain_counts.uneven_windows(grid, grain, first[matters].min(), stop[matters].max())
         lowest = np.searchsorted(cuts, first, "right")
         highest = np.where(matters, np.searchsorted(cuts, stop), lowest)
         run, part = expand(lowest, highest + 1)
@@ -240,9 +240,9 @@ def _repeats(
     """How many grains each piece stands for in each of its windows."""
     start, end = periods(table)
     seen = np.where(cut.since > start[cut.rows], cut.since, MIN_TICK)
-    if not grains.are_bounds(counting.grain, start).all():
+    if not grain_counts.are_bounds(counting.grain, start).all():
         has_value = is_present(combined(table[measure.input or START]))
-        before = grains.previous_ends(row_codes(table, keys), start, end, has_value)
+        before = grain_counts.previous_ends(row_codes(table, keys), start, end, has_value)
         seen = np.maximum(seen, before[cut.rows])
     if measure.function in TOTALS:
         return counting.owned(cut.since, cut.until, seen)

@@ -46,6 +46,12 @@ def facts(out):
     return dict(re.split(r"\s{2,}", line) for line in out.splitlines())
 
 
+def test_info_counts_each_event(run, tmp_path):
+    (tmp_path / "twice.csv").write_text("src,dst,time\na,b,1\na,b,5\n")
+    found = facts(run("info", tmp_path / "twice.csv")[1])
+    assert (found["edges"], found["vertices"]) == ("2 events", "2, in 4 periods")
+
+
 def test_import_then_commands_on_the_stored_graph(run, log, tmp_path):
     stored, by_month = tmp_path / "log.tga", ["--resolution", "1 month"]
     assert run("import", log, stored) == (0, "", f"Saved the graph to {stored}.\n")

@@ -25,15 +25,14 @@ from physical.kernels.arrays.tables import (
     with_columns,
 )
 from physical.kernels.temporal.calendar import Grid, Span
-from physical.kernels.temporal.grains import Counting, are_bounds
+from physical.kernels.temporal.grain_counts import Counting, are_bounds
 from physical.primitives.events import EVENT
 from tga.algorithms.features.lookups import NOW, Lookups, checked_prefix
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.compiler.core import planning
 from tga.errors import ArgumentError, listed
 from tga.operators.lowering.windows import check_whole_grains, countings_of, rows_to_measure
 from tga.plan.base_graph import BaseGraph
-from tga.plan.grains import EXISTENCE, Grains
 from tga.plan.meanings import Origin
 from tga.plan.measures import (
     COUNTS_GRAINS,
@@ -44,6 +43,7 @@ from tga.plan.measures import (
     output_types,
 )
 from tga.plan.operator import Context, Operator
+from tga.plan.property_grains import EXISTENCE, Grains
 from tga.plan.schema import EDGES
 from tga.tables.dataframes import Table
 from tga.time.spans import Length, span_of

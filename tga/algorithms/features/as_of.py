@@ -15,15 +15,15 @@ from physical.dataflow.exchange import by_key
 from physical.kernels.arrays.tables import END, START, with_columns
 from physical.kernels.temporal import joins
 from tga.algorithms.features.lookups import NOW, Lookups, checked_prefix
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.compiler.core import planning
 from tga.errors import ArgumentError, check_flag, listed
 from tga.operators.hints import Cached
 from tga.operators.leaves.tables import VertexTable
 from tga.plan.base_graph import BaseGraph
 from tga.plan.foresight import Foresight
-from tga.plan.grains import EXISTENCE
 from tga.plan.operator import Operator
+from tga.plan.property_grains import EXISTENCE
 from tga.plan.schema import EDGES, ENDS, VERTICES, common_type
 from tga.plan.steps import DISJOINT
 from tga.tables.dataframes import Table

@@ -8,11 +8,11 @@ import numpy as np
 
 from physical.kernels.arrays.tables import OPEN, Ints
 from physical.kernels.temporal.calendar import DAY, RegularGrid, Span
-from physical.kernels.temporal.grains import are_bounds, sampled_numbers
+from physical.kernels.temporal.grain_counts import are_bounds, sampled_numbers
 from physical.kernels.temporal.rolling import READ_LENGTHS, RollingWindows
 from physical.primitives.split import roll
 from tga.catalog.change_times import change_times
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.catalog.samples import sampled_rows
 from tga.compiler.core import planning
 from tga.errors import ArgumentError
@@ -26,9 +26,9 @@ from tga.operators.lowering.windows import (
 )
 from tga.operators.node_creation.window import window_measures
 from tga.plan.base_graph import TGraphT
-from tga.plan.grains import Cuts, Grains
 from tga.plan.measures import COUNTS_GRAINS, Aggregations, Measures, wanted
 from tga.plan.operator import Context, Names, NewTimes, Traits, Unary
+from tga.plan.property_grains import Cuts, Grains
 from tga.plan.reach import Reach
 from tga.plan.sampled import SampledRows
 from tga.plan.schema import EDGES, VERTICES, Schema, Side

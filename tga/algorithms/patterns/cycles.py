@@ -51,7 +51,7 @@ def cycles(
         within: The longest time from the start of the first edge to the start of the last, such as
             "7 days".
         min_length: The fewest edges that a cycle may have. With 1, self-loops count.
-        max_length: The most edges that a cycle may have, up to 32.
+        max_length: The most edges that a cycle may have: 4 by default, and at most 32.
         where: A condition on `edge.*` and `previous.*`, the edge before it, which every edge must
             meet. The first edge has no previous one, so it skips those AND-ed parts of the
             condition that read `previous`.

@@ -21,7 +21,7 @@ from physical.backends.functions import to_arrow
 from physical.columns import PERIOD, column, columns_named, select
 from physical.kernels.arrays.tables import END, OPEN, START
 from physical.kernels.temporal.calendar import RegularGrid
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.compiler.core import planning
 from tga.errors import ArgumentError
 from tga.errors.spark import unsupported

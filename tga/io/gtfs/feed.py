@@ -18,8 +18,8 @@ from physical.kernels.errors import KernelLimitError
 from tga.errors import LimitError, ReadError, listed
 from tga.io.rows.batches import Split
 from tga.io.text.delimited import Delimited
+from tga.io.text.dialect_detection import LayoutHints, find_layout
 from tga.io.text.encodings import cleaned, in_utf8
-from tga.io.text.layout import LayoutHints, find_layout
 from tga.io.text.limits import HIGHEST_ZIP_RATIO, chunks_of, whole_lines
 
 LARGEST_FILE = 16 << 30

@@ -18,7 +18,7 @@ from tga.io.roles.names import (
     words_of,
 )
 from tga.io.rows.raw_table import RawTable
-from tga.io.text.layout import LayoutHints
+from tga.io.text.dialect_detection import LayoutHints
 from tga.io.values.time_choice import TimeHints
 from tga.plan.schema import ENDS
 

@@ -12,7 +12,7 @@ from tga.io.roles.contents import mostly
 from tga.io.roles.detection import ID_ROLES, TIME_ROLES
 from tga.io.rows.raw_table import RawTable
 from tga.io.values.durations import is_clock, unit_in
-from tga.io.values.notations import are_formatted_amounts, may_be_typed
+from tga.io.values.number_notations import are_formatted_amounts, may_be_typed
 
 _NO_ID = "\\N", "NULL", "#N/A"
 

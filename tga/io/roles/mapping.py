@@ -24,7 +24,7 @@ from tga.io.roles.names import is_named, is_named_for_joining, names_ids_of, wor
 from tga.io.rows.raw_table import RawTable
 from tga.io.table_spec import TableSpec
 from tga.io.values import lists, timesets
-from tga.io.values.clocks import DatesAndClocks
+from tga.io.values.date_and_time_columns import DatesAndClocks
 from tga.io.values.nested import NestedField, type_of_field
 from tga.io.values.time_choice import TimeHints
 from tga.io.values.time_formats import is_date

@@ -13,8 +13,8 @@ from pyspark.sql import types as T
 from physical.columns import Types
 from physical.kernels.arrays.tables import Flags
 from tga.io.rows.batches import LONGEST_SHOWN_ROW, BadRow, Batch, Split
+from tga.io.text.dialect_detection import COMMENT_MARKS, Layout, LayoutHints, find_layout
 from tga.io.text.encodings import BAD_BYTE, UNDECODABLE, cleaned, has_bad_bytes
-from tga.io.text.layout import COMMENT_MARKS, Layout, LayoutHints, find_layout
 from tga.io.text.limits import whole_lines
 from tga.io.text.records import SPACES, Records, records_in, standardized
 from tga.io.text.splits import NeedsWholeFile, TextFormat

@@ -14,8 +14,8 @@ from tga.io.rows.batches import SAMPLE_ROWS, revise_until_stable
 from tga.io.rows.raw_table import RawTable
 from tga.io.text import encodings, json_arrays, limits, splits, workbooks
 from tga.io.text.delimited import Delimited
+from tga.io.text.dialect_detection import DELIMITERS, Layout, LayoutHints, find_layout
 from tga.io.text.json_lines import JsonLines
-from tga.io.text.layout import DELIMITERS, Layout, LayoutHints, find_layout
 from tga.io.text.splits import TextFormat
 from tga.io.text.text_rows import Parser, TextRows
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from physical.kernels.arrays.texts import text_buffers
-from tga.io.values.notations import (
+from tga.io.values.number_notations import (
     MARKS,
     NOT_FINITE,
     ROUNDED,

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from physical.kernels.arrays.tables import Flags, Ints
 from physical.kernels.temporal.calendar import DAY
-from tga.io.values.notations import ROUNDED
+from tga.io.values.number_notations import ROUNDED
 from tga.io.values.shapes import LONGEST_SHAPE, MISSING, Shape, Shapes, digits_in, flags_of
 from tga.io.values.time_formats import (
     DAY_FIRST,

@@ -10,10 +10,10 @@ from pyspark.sql import types as T
 from physical.columns import Types, column, columns_named
 from physical.dataflow.flow import Flow
 from physical.primitives.events import EVENT
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.errors import ArgumentError
-from tga.plan.grains import Grains
 from tga.plan.operator import Context, Names, Operator, Traits, Unary
+from tga.plan.property_grains import Grains
 from tga.plan.schema import (
     EDGE_QUALIFIERS,
     EDGES,

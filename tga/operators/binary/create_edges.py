@@ -11,13 +11,12 @@ from physical.dataflow.flow import Flow
 from physical.distributed.row_counts import distinct_times
 from physical.kernels.arrays.tables import START
 from physical.primitives.resolve import resolve
-from tga.catalog.grains import grains_of, property_grain
+from tga.catalog.grain_lookup import grains_of, property_grain
 from tga.catalog.samples import sampled_rows
 from tga.errors import ArgumentError
 from tga.operators.binary.union_and_intersection import Merge
 from tga.operators.occurrences import Presence
 from tga.plan.base_graph import TGraphT, plan_of
-from tga.plan.grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.meanings import Origin
 from tga.plan.measures import (
     AggregationRules,
@@ -29,6 +28,7 @@ from tga.plan.measures import (
     wanted,
 )
 from tga.plan.operator import Context, Names, NewTimes, Operator, Traits, Unary
+from tga.plan.property_grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.sampled import SampledRows
 from tga.plan.schema import EDGES, ENDS, VERTICES, Relation, Schema, Side
 from tga.plan.steps import DISJOINT, Primitive, Step

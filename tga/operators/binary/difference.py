@@ -5,13 +5,13 @@ from functools import cached_property, partial
 
 from physical.primitives.events import EVENT
 from physical.primitives.join import temporal_join
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.errors import check_flag
 from tga.operators.binary.align import Align, shared_schema
 from tga.operators.binary.union_and_intersection import share_events
 from tga.plan.base_graph import TGraphT, plan_of
-from tga.plan.grains import Grains
 from tga.plan.operator import Binary, Context, Names, Traits
+from tga.plan.property_grains import Grains
 from tga.plan.schema import EDGES, VERTICES, Schema, Side
 from tga.plan.steps import Primitive, Step
 

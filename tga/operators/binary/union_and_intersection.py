@@ -16,13 +16,12 @@ from physical.primitives.events import EVENT
 from physical.primitives.join import temporal_join
 from physical.primitives.merge import merge
 from physical.primitives.resolve import of_single_values
-from tga.catalog.grains import grains_of, property_grain
+from tga.catalog.grain_lookup import grains_of, property_grain
 from tga.catalog.samples import sampled_rows
 from tga.errors import ArgumentError
 from tga.operators.binary.align import Align, shared_schema, shared_type
 from tga.operators.properties.provenance import makers_of
 from tga.plan.base_graph import TGraphT, plan_of
-from tga.plan.grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.meanings import Meaning, Origin
 from tga.plan.measures import (
     AGG_ARGUMENTS,
@@ -35,6 +34,7 @@ from tga.plan.measures import (
 )
 from tga.plan.operator import Binary, Context, Names, Operator, Traits
 from tga.plan.placement import Representation
+from tga.plan.property_grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.sampled import SampledRows
 from tga.plan.schema import EDGES, VERTICES, Relation, Schema, Side, common_type
 from tga.plan.steps import COALESCED, DISJOINT, OVERLAPPING, Primitive, Step

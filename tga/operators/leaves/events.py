@@ -23,11 +23,11 @@ from physical.scan.parquet import ParquetFiles
 from tga.expressions.analysis import Expression, where
 from tga.operators.leaves.source import Source, ends_of, scan_detail
 from tga.plan.foresight import Foresight
-from tga.plan.grains import EXISTENCE, Cuts, Grains, PropertyGrain
 from tga.plan.meanings import Origin
 from tga.plan.measures import Measures, inputs_of, wanted
 from tga.plan.operator import Context, Names, NewTimes, Traits
 from tga.plan.placement import Representation
+from tga.plan.property_grains import EXISTENCE, Cuts, Grains, PropertyGrain
 from tga.plan.sampled import SAMPLE_ROWS, SampledRows, sample_of
 from tga.plan.schema import EDGES, ENDS, VERTICES, Side
 from tga.plan.steps import DISJOINT, OVERLAPPING, Primitive, Step

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.catalog.samples import sampled_rows
 from tga.operators.leaves.source import ends_of
-from tga.plan.grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.operator import Context, Names, Traits, Unary
+from tga.plan.property_grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.sampled import SampledRows
 from tga.plan.schema import EDGES, VERTICES, Schema, Side
 from tga.plan.steps import Step

@@ -19,12 +19,12 @@ from physical.primitives.clip import clip
 from physical.primitives.conflicts import latest_rows
 from physical.primitives.events import EVENT, identified, per_grain
 from physical.scan.file_stamps import FileStamp
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.catalog.samples import sampled_rows
 from tga.operators.leaves.source import Source, ends_of, scan_detail
-from tga.plan.grains import EXISTENCE, Grains
 from tga.plan.meanings import Meaning, Origin
 from tga.plan.operator import Context, Names, NewTimes, Traits, Unary
+from tga.plan.property_grains import EXISTENCE, Grains
 from tga.plan.sampled import SAMPLE_ROWS, SampledRows
 from tga.plan.schema import EDGES, VERTICES, Schema, Side
 from tga.plan.steps import COALESCED, DISJOINT, OVERLAPPING, Primitive, Step

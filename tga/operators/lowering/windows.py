@@ -7,13 +7,12 @@ import numpy as np
 
 from physical.dataflow.flow import Flow
 from physical.kernels.arrays.tables import MIN_TICK
-from physical.kernels.temporal.grains import Counting, are_bounds
+from physical.kernels.temporal.grain_counts import Counting, are_bounds
 from physical.kernels.temporal.measures import TOTALS
 from physical.kernels.temporal.windows import EXISTS, Quantifier, Windows
 from physical.primitives.split import split_and_resolve
-from tga.catalog.grains import grains_of, property_grain
+from tga.catalog.grain_lookup import grains_of, property_grain
 from tga.errors import ArgumentError
-from tga.plan.grains import EXISTENCE, Cuts, PropertyGrain
 from tga.plan.meanings import Origin
 from tga.plan.measures import (
     COUNTS_GRAINS,
@@ -24,6 +23,7 @@ from tga.plan.measures import (
     output_types,
 )
 from tga.plan.operator import Context, Operator
+from tga.plan.property_grains import EXISTENCE, Cuts, PropertyGrain
 from tga.plan.reach import Reach
 from tga.plan.schema import Schema, Side
 from tga.plan.steps import DISJOINT, Primitive, Step

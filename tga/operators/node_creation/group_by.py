@@ -12,10 +12,9 @@ from physical.primitives.events import EVENT
 from physical.primitives.groups import drop_nulls, group_id_type, with_group_id
 from physical.primitives.join import temporal_join
 from physical.primitives.resolve import resolve
-from tga.catalog.grains import grains_of, property_grain
+from tga.catalog.grain_lookup import grains_of, property_grain
 from tga.errors import ArgumentError, check_choice
 from tga.plan.base_graph import TGraphT
-from tga.plan.grains import EXISTENCE, Cuts, Grains, PropertyGrain
 from tga.plan.meanings import Origin
 from tga.plan.measures import (
     AGG_ARGUMENTS,
@@ -30,6 +29,7 @@ from tga.plan.measures import (
     wanted,
 )
 from tga.plan.operator import Context, Names, Operator, Traits, Unary
+from tga.plan.property_grains import EXISTENCE, Cuts, Grains, PropertyGrain
 from tga.plan.schema import EDGES, ENDS, VERTICES, Relation, Schema, Side
 from tga.plan.steps import DISJOINT, OVERLAPPING, Primitive, Step
 

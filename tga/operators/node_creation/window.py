@@ -11,14 +11,14 @@ import numpy as np
 from physical.dataflow.flow import Flow
 from physical.kernels.arrays.tables import MIN_TICK, OPEN, Ints
 from physical.kernels.temporal.calendar import ListedGrid, RegularGrid, Span
-from physical.kernels.temporal.grains import Counting, have_equal_grain_counts, refines
+from physical.kernels.temporal.grain_counts import Counting, have_equal_grain_counts, refines
 from physical.kernels.temporal.windows import EXISTS, Quantifier, Windows
 from physical.primitives.constrain import constrain
 from physical.primitives.split import split_and_coalesce, split_bits
 from physical.representations.one_graph import OneGraph
 from tga.catalog.change_times import change_times
 from tga.catalog.changes import lifetime
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.catalog.samples import sampled_rows
 from tga.errors import ArgumentError, check_choice, check_count
 from tga.operators.lowering.grids import Changes, SingleWindow, WindowSize, windows_of
@@ -33,7 +33,6 @@ from tga.operators.lowering.windows import (
 )
 from tga.operators.occurrences import Presence
 from tga.plan.base_graph import TGraphT
-from tga.plan.grains import Cuts, Grains
 from tga.plan.measures import (
     AGG_ARGUMENTS,
     WINDOW_FUNCTIONS,
@@ -45,6 +44,7 @@ from tga.plan.measures import (
 )
 from tga.plan.operator import Context, Names, NewTimes, Operator, Traits, Unary
 from tga.plan.placement import Representation
+from tga.plan.property_grains import Cuts, Grains
 from tga.plan.reach import Reach
 from tga.plan.sampled import SampledRows
 from tga.plan.schema import EDGES, VERTICES, Relation, Schema, Side

@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 
 from physical.columns import column, columns_named
 from physical.dataflow.flow import Flow
-from tga.catalog.grains import grains_of, message_grain
+from tga.catalog.grain_lookup import grains_of, message_grain
 from tga.errors import ArgumentError
 from tga.expressions.analysis import (
     Expression,
@@ -24,9 +24,9 @@ from tga.expressions.reads import reads_in
 from tga.operators.lowering.messages import Messaging, Messenger
 from tga.operators.occurrences import explode_event_lists, with_edges_of
 from tga.plan.base_graph import TGraphT
-from tga.plan.grains import Grains
 from tga.plan.meanings import STATE, Meaning, Origin
 from tga.plan.operator import Context, Names, Traits, Unary
+from tga.plan.property_grains import Grains
 from tga.plan.schema import EDGES, VERTICES, Direction, Schema, Side, common_type
 from tga.plan.steps import DISJOINT, Primitive, Step
 

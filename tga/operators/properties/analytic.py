@@ -17,15 +17,15 @@ from physical.distributed.phases import RESULT
 from physical.kernels.snapshot.block import WEIGHT, Block
 from physical.primitives.events import EVENT
 from physical.primitives.join import temporal_join
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.expressions.analysis import ExpressionLike
 from tga.expressions.weights import checked_weight
 from tga.operators.lowering.algorithms import algorithm_step
 from tga.operators.lowering.limits import check_snapshot_work
 from tga.operators.occurrences import weighted, with_edges_of
 from tga.operators.properties.map import Map
-from tga.plan.grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.operator import Context, KernelTraits, Names, Operator, Traits, Unary
+from tga.plan.property_grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.schema import EDGES, ENDS, VERTICES, Schema, Side
 from tga.plan.steps import COALESCED, DISJOINT, OVERLAPPING, Form, Primitive, Step
 

@@ -8,7 +8,7 @@ from typing import Self
 from physical.columns import PERIOD, columns_named
 from physical.dataflow.flow import Flow
 from physical.kernels.arrays.tables import END
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.errors import ArgumentError, listed
 from tga.expressions.analysis import (
     Expression,
@@ -19,9 +19,9 @@ from tga.expressions.analysis import (
 )
 from tga.expressions.meanings import kept_meaning, meaning_of, reads_ends
 from tga.plan.base_graph import TGraphT
-from tga.plan.grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.meanings import Meaning
 from tga.plan.operator import Context, Names, Operator, Traits, Unary
+from tga.plan.property_grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.schema import EDGES, VERTICES, Schema, Side, check_properties
 from tga.plan.steps import DISJOINT, Primitive, Step
 from tga.time.frames import in_ticks, in_time

@@ -8,7 +8,7 @@ from pyspark.sql.types import DataType, DecimalType, DoubleType
 from physical.distributed.pregel import MESSAGE, Formulas
 from physical.distributed.row_counts import distinct_times
 from physical.kernels.formulas import Formula
-from tga.catalog.grains import grains_of, message_grain
+from tga.catalog.grain_lookup import grains_of, message_grain
 from tga.catalog.samples import sampled_rows
 from tga.errors import ArgumentError, check_count
 from tga.expressions.analysis import (
@@ -28,8 +28,8 @@ from tga.operators.lowering.messages import Messaging, Messenger
 from tga.operators.lowering.supersteps import Supersteps
 from tga.operators.properties.map import Map
 from tga.plan.base_graph import TGraphT
-from tga.plan.grains import Cuts, Grains, PropertyGrain
 from tga.plan.operator import Context, KernelTraits, Names, NewTimes, Operator, Traits, Unary
+from tga.plan.property_grains import Cuts, Grains, PropertyGrain
 from tga.plan.schema import EDGES, VERTICES, Direction, Schema, Side, common_type
 from tga.plan.steps import DISJOINT, Step
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from physical.dataflow.flow import Flow
 from physical.kernels.temporal.period_sets import PeriodSet
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.operators.subgraph.slice import within
-from tga.plan.grains import Grains
 from tga.plan.operator import Context, Names, NewTimes, Operator, Traits, Unary
+from tga.plan.property_grains import Grains
 from tga.plan.schema import Schema, Side
 from tga.plan.steps import Primitive, Step
 from tga.time.domain import Ticks

@@ -5,13 +5,13 @@ from functools import cached_property
 
 from pyspark.sql import DataFrame
 
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.expressions.analysis import Expression, ExpressionLike, condition, row_scope, where
 from tga.expressions.meanings import reads_ends
 from tga.operators.subgraph.filter_by_table import FilterByTable
 from tga.plan.base_graph import TGraphT
-from tga.plan.grains import Grains
 from tga.plan.operator import Context, Names, Operator, Traits, Unary
+from tga.plan.property_grains import Grains
 from tga.plan.schema import EDGES, VERTICES, Schema, Side
 from tga.plan.steps import Primitive, Step
 from tga.tables import dataframes

@@ -13,10 +13,10 @@ from physical.dataflow.flow import Flow
 from physical.distributed.row_counts import distinct_times
 from physical.kernels.arrays.tables import END, MIN_TICK, OPEN, START
 from physical.primitives.constrain import constrain
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.errors import ArgumentError
-from tga.plan.grains import Grains
 from tga.plan.operator import Context, Names, NewTimes, Operator, Traits, Unary
+from tga.plan.property_grains import Grains
 from tga.plan.sampled import SampledRows
 from tga.plan.schema import EDGES, VERTICES, Schema, Side, common_type
 from tga.plan.steps import Primitive, Step

@@ -5,13 +5,13 @@ from functools import cached_property
 
 from physical.columns import PERIOD, column
 from physical.dataflow.flow import Flow
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.expressions.analysis import Expression, ExpressionLike, condition, triplet_scope
 from tga.expressions.meanings import reads_ends
 from tga.operators.lowering.triplets import Triplets
 from tga.plan.base_graph import TGraphT
-from tga.plan.grains import Grains
 from tga.plan.operator import Context, Names, Traits, Unary
+from tga.plan.property_grains import Grains
 from tga.plan.schema import VERTICES, Schema, Side
 from tga.plan.steps import Primitive, Step
 

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from physical.primitives.clip import clip
-from tga.catalog.grains import grains_of, grains_of_totals
+from tga.catalog.grain_lookup import grains_of, grains_of_totals
 from tga.catalog.samples import sampled_rows
 from tga.errors import ArgumentError
 from tga.plan.base_graph import TGraphT
-from tga.plan.grains import Grains
 from tga.plan.operator import Context, Names, NewTimes, Operator, Traits, Unary
+from tga.plan.property_grains import Grains
 from tga.plan.reach import SAME_TIMES, Reach
 from tga.plan.sampled import SampledRows
 from tga.plan.schema import EDGES, VERTICES, Schema, Side

@@ -9,11 +9,11 @@ from physical.columns import PERIOD, column, columns_named
 from physical.dataflow.flow import Flow
 from physical.kernels.arrays.tables import END, MIN_TICK, START, with_columns
 from physical.kernels.temporal.calendar import Grid
-from physical.kernels.temporal.grains import are_bounds
+from physical.kernels.temporal.grain_counts import are_bounds
 from physical.primitives.coalesce import coalesce
 from physical.primitives.edges import endpoints
 from physical.primitives.join import temporal_join
-from tga.catalog.grains import grains_of, grains_of_totals
+from tga.catalog.grain_lookup import grains_of, grains_of_totals
 from tga.compiler.core import planning
 from tga.errors import ArgumentError, listed
 from tga.plan.operator import Operator

@@ -23,12 +23,12 @@ from pyspark.sql.types import DataType
 
 from physical.columns import column
 from physical.dataflow.row_order import rows_digest
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.expressions import trees
 from tga.expressions.analysis import Expression
 from tga.expressions.checker import checked_type
-from tga.plan.grains import Cuts, PropertyGrain
 from tga.plan.operator import Context, Operator
+from tga.plan.property_grains import Cuts, PropertyGrain
 from tga.store.format.reader import StoredSide
 
 _PLAIN = bool, int, float, str, bytes, Decimal, date, timedelta, tzinfo, Enum, np.generic

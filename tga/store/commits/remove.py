@@ -16,7 +16,7 @@ from physical.dataflow.exchange import materialize
 from physical.dataflow.flow import Flow
 from physical.kernels.arrays.tables import END, START, Flags, periods
 from physical.kernels.temporal.calendar import Grid
-from physical.kernels.temporal.grains import are_off_grid
+from physical.kernels.temporal.grain_counts import are_off_grid
 from physical.kernels.temporal.period_sets import PeriodSet
 from physical.primitives.clip import clip
 from physical.primitives.edges import endpoints

@@ -8,10 +8,10 @@ from physical.columns import PERIOD, Types
 from physical.kernels.arrays.tables import OPEN, START
 from physical.primitives.events import EVENT
 from tga.errors import ArgumentError, StorageError, warn
-from tga.plan.grains import EXISTENCE
 from tga.plan.meanings import STATE, Meaning, Origin
+from tga.plan.property_grains import EXISTENCE
 from tga.plan.schema import EDGE_QUALIFIERS, EDGES, VERTICES, Side, check_properties, common_type
-from tga.store.format.grains import appended_grains
+from tga.store.format.grain_json import appended_grains
 from tga.store.format.manifest import Contents, Manifest
 from tga.time.domain import is_timestamp
 

@@ -14,11 +14,11 @@ from physical.dataflow.flow import Flow
 from physical.kernels.arrays.tables import OPEN, START
 from physical.primitives.coalesce import coalesce
 from tga.errors import StorageError
-from tga.plan.grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.meanings import STATE, Meaning, Origin
+from tga.plan.property_grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.schema import Side
 from tga.store.format.commit_log import Commit, Log
-from tga.store.format.grains import grains_from_json, grains_to_json, meanings_in_version_2
+from tga.store.format.grain_json import grains_from_json, grains_to_json, meanings_in_version_2
 from tga.store.format.parquet import types_in
 from tga.time.domain import Ticks
 from tga.time.grain import Grain

@@ -21,7 +21,7 @@ from physical.dataflow.workers import start_task
 from physical.kernels.arrays.tables import END, START, batch_of, periods
 from physical.primitives.events import EVENT
 from physical.scan.parquet import PLAIN_TYPES
-from tga.catalog.grains import grains_of
+from tga.catalog.grain_lookup import grains_of
 from tga.catalog.samples import sampled_rows
 from tga.compiler.core import planning
 from tga.plan.meanings import Origin
@@ -29,7 +29,7 @@ from tga.plan.operator import Operator
 from tga.plan.schema import Side
 from tga.store.folders import Folder, LocalFolder
 from tga.store.format.file_layout import Clustering
-from tga.store.format.grains import storable_grains
+from tga.store.format.grain_json import storable_grains
 from tga.store.format.manifest import Contents, FileGroup, Manifest, Part
 from tga.store.format.parquet import storable, write_parquet
 from tga.time.domain import TimeDomain

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from physical.kernels.arrays.tables import MIN_TICK, OPEN
 from physical.kernels.errors import KernelLimitError
-from physical.kernels.temporal import grains, windows
+from physical.kernels.temporal import grain_counts, windows
 from physical.kernels.temporal.calendar import DAY, Clock, ListedGrid, RegularGrid, Span
-from physical.kernels.temporal.grains import Counting
+from physical.kernels.temporal.grain_counts import Counting
 from physical.kernels.temporal.measures import Measure
 from physical.kernels.temporal.resolve import Resolver
 from tests.support.compare import frozen, is_close
@@ -141,10 +141,10 @@ def test_calendars_are_compared_by_their_bounds():
 
     days, weeks = grid(DAY, False, 1970, 1, 1), grid(7 * DAY, False, 2024, 1, 1)
     months, years = grid(1, True, 1970, 1, 1), grid(12, True, 2024, 2, 1)
-    assert grains.refines(days, months)
-    assert not grains.refines(weeks, months)
-    assert not grains.refines(months, grid(12, True, 2024, 1, 20))
-    assert not grains.refines(RegularGrid(Span(DAY), days.origin), days)  # Summer time.
-    assert grains.have_equal_grain_counts(years, months)
-    assert grains.have_equal_grain_counts(weeks, days)
-    assert not grains.have_equal_grain_counts(months, days)
+    assert grain_counts.refines(days, months)
+    assert not grain_counts.refines(weeks, months)
+    assert not grain_counts.refines(months, grid(12, True, 2024, 1, 20))
+    assert not grain_counts.refines(RegularGrid(Span(DAY), days.origin), days)  # Summer time.
+    assert grain_counts.have_equal_grain_counts(years, months)
+    assert grain_counts.have_equal_grain_counts(weeks, days)
+    assert not grain_counts.have_equal_grain_counts(months, days)

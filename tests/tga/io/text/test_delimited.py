@@ -16,8 +16,8 @@ from tga.io.roles.detection import layout_hints
 from tga.io.rows.batches import Split
 from tga.io.text import limits, workbooks
 from tga.io.text.delimited import Delimited
+from tga.io.text.dialect_detection import find_layout
 from tga.io.text.encodings import UNDECODABLE, cleaned, in_utf8
-from tga.io.text.layout import find_layout
 from tga.io.text.splits import NeedsWholeFile, unpacked
 
 EVENTS = layout_hints(dict.fromkeys(["src", "dst", "time"]), 3)

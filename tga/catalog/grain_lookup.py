@@ -4,8 +4,8 @@ from collections.abc import Container
 
 from tga.catalog.statistic import statistic
 from tga.expressions.analysis import Expression
-from tga.plan.grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.operator import Context, Operator
+from tga.plan.property_grains import EXISTENCE, Grains, PropertyGrain
 from tga.plan.schema import EDGES, VERTICES, Side
 from tga.time.grain import Grain
 

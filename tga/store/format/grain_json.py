@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from tga.plan.foresight import Foresight, Regridding
-from tga.plan.grains import EXISTENCE, Cuts, Grains, PropertyGrain
 from tga.plan.meanings import Meaning, Origin
+from tga.plan.property_grains import EXISTENCE, Cuts, Grains, PropertyGrain
 from tga.plan.schema import Schema, Side
 from tga.time.grain import Grain
 
