@@ -159,3 +159,11 @@ def test_the_plan_starts_where_values_are_rare_at_that_time(spark):
     )
     for kinds, first in ((("early", "late"), "b"), (("late", "early"), "a")):
         assert f"(e {first})" in g.explain_match(query, a=kinds[0], b=kinds[1]).splitlines()[1]
+
+
+def test_a_quantified_path_is_a_path_of_those_lengths():
+    g, returned = tga.examples.tiny(), "RETURN b.id, e.amount"
+    found = tuples(g.match(f"MATCH ({{id: 'a'}})-[e WHERE e.amount < 40]->{{2,3}}(b) {returned}"))
+    assert found == [("a", (10, 20, 30)), ("c", (10, 20))]
+    each = "WHERE all(x IN relationships(p) WHERE x.amount < 40)"
+    assert tuples(g.match(f"MATCH p = ({{id: 'a'}})-[e]->{{2,}}(b) {each} {returned}")) == found

@@ -112,17 +112,36 @@ class StatementBuilder(ExpressionBuilder):
         own = name.name if name else None
         return Element(self._at(meta), own, labels or (), properties or (), where=where)
 
-    def edge(self, meta: Meta, left: str | None, details: Any, right: str | None) -> Element:
-        """`-[e:label*1..3 {key: value} WHERE condition]->`."""
+    def edge(
+        self, meta: Meta, left: str | None, details: Any, right: str | None, repetition: Hops | None
+    ) -> Element:
+        """`-[e:label*1..3 {key: value} WHERE condition]->`, or `-[e]->{1,3}`."""
         name, labels, hops, properties, where = details or [None] * 5
+        if hops and repetition:
+            raise self._at(meta).error("This path has two lengths. Write -[*1..3]-> or -->{1,3}.")
         direction: Any = "both" if bool(left) == bool(right) else "in" if left else "out"
-        own = name.name if name else None
+        own, hops = name.name if name else None, hops or repetition
         return Element(self._at(meta), own, labels or (), properties or (), direction, hops, where)
 
     def hops(self, meta: Meta, least: str | None, dots: str | None, most: str | None) -> Hops:
-        """`*`, `*2`, `*2..` or `*2..4`."""
-        most = most if dots else least
-        hops = Hops(whole_number(least or "1"), None if most is None else whole_number(most))
+        """`*`, `*2`, `*2..` or `*2..4`. Without a lower bound, it is 1."""
+        return self.from_to(meta, least or "1", most if dots else least)
+
+    def exactly(self, meta: Meta, length: str) -> Hops:
+        """`{2}` after an edge."""
+        return self.from_to(meta, length, length)
+
+    def at_least_one(self, _: Meta) -> Hops:
+        """`+` after an edge."""
+        return Hops(1, None)
+
+    def any_number(self, _: Meta) -> Hops:
+        """`*` after an edge. Unlike a `*` in the edge's brackets, it allows a length of 0."""
+        return Hops(0, None)
+
+    def from_to(self, meta: Meta, least: str | None, most: str | None) -> Hops:
+        """`{1,3}`, `{1,}` or `{,3}` after an edge. Without a lower bound, it is 0."""
+        hops = Hops(whole_number(least or "0"), None if most is None else whole_number(most))
         if hops.most is not None and hops.least > hops.most:
             raise self._at(meta).error("The least length is greater than the greatest.")
         if max(hops.least, hops.most or 0) >= 2**31:

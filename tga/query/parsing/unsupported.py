@@ -33,11 +33,10 @@ _BY_CONTEXT = (
     (r"MATCH\s+(?!CON|PAIRWISE|WITHIN)\w+", r"", "A vertex stands in brackets, as in MATCH (a)."),
     (r"[(\[]\s*\w*\s*:\s*\w+", r"[:&]", ONE_LABEL),
     (r":", r"[!%(]", "Label expressions are not supported. Write :A|B, or WHERE NOT a:A."),
-    (r"[->]", r"[{+*]", "Quantifiers after an edge are not supported. Write -[*1..3]->."),
     (
         r"(MATCH|[=,)])\s*\(",
         r"\(",
-        "Paths in brackets are not supported. Write -[*1..3]->, or join patterns with a comma.",
+        "Paths in brackets are not supported. Write -[e]->{1,3}, or join patterns with a comma.",
     ),
     (r"\b(ANY|ALL|SHORTEST)", r"SHORTEST\b|[(\d]", _SELECTORS),
     (r"=", r"(ANY|ALL|SHORTEST)\b", _SELECTORS),

@@ -141,7 +141,8 @@ def test_a_mistake_is_named(text, message):
         ("MATCH (a) WHERE a.id BETWEEN 1 AND 2 RETURN a", "low <= x <= high"),
         ("MATCH (a:A:B) RETURN a", "one label at a time"),
         ("MATCH (a:!A) RETURN a", "WHERE NOT a:A"),
-        ("MATCH (a)-->{1,3}(b) RETURN a", r"Write -\[\*1..3\]->"),
+        ("MATCH (a)-[*2]->{1,3}(b) RETURN a", "two lengths"),
+        ("MATCH (a)-->{3,1}(b) RETURN a", "least length is greater"),
         ("MATCH ((a)-->(b))+ RETURN a", "Paths in brackets"),
         ("MATCH p = ANY SHORTEST (a)-->(b) RETURN p", "Write shortestPath"),
         ("MATCH (a) RETURN a {.country}", "Map projections.*properties"),
@@ -165,3 +166,23 @@ def test_what_lies_within_the_limits():
         "MATCH (a) WHERE " + "a.id <> 1 AND " * 1000 + "true RETURN 1"
     ).parts
     assert len(matching.match.conditions) == 1001
+
+
+@pytest.mark.parametrize(
+    ("quantifier", "hops"),
+    [
+        ("{1,3}", (1, 3)),
+        (" { 2 } ", (2, 2)),
+        ("{,3}", (0, 3)),
+        ("{2,}", (2, None)),
+        ("+", (1, None)),
+        ("*", (0, None)),
+    ],
+)
+def test_a_quantifier_after_an_edge(quantifier, hops):
+    for edge in ("-[e:pays WHERE e.n > 1]->", "-->", "<-[e]-"):
+        pattern = f"(a){edge}{quantifier}(b)"
+        (match, _), *_ = parse(f"MATCH {pattern} RETURN a", {}).parts
+        assert match.paths[0].elements[1].hops == hops
+        (match, _), *_ = parse(f"MATCH (a), (b) WHERE {pattern} RETURN a", {}).parts
+        assert match.where.clauses[0].paths[0].elements[1].hops == hops
