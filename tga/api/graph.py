@@ -329,8 +329,9 @@ class TGraph(BaseGraph):
                 session's.
 
         Returns:
-            The graph. Person 1 has the id `Person:1`, and keeps the 1 in the property `Person:id`,
-            which a query reads as `p.id`.
+            The graph, in which the id of a vertex is made of its label and its given id.
+            Person 1 has the id `Person:1`, and keeps the 1 in the property `Person:id`, which a
+            query reads as `p.id`.
 
         Notes:
             Edges with only a start need `per=` if a vertex has different partners at different

@@ -84,9 +84,9 @@ def read_ldbc(
             own.
 
     Returns:
-        A graph with ids like `Person:14`, and labels like `Person` and `knows`. Anything without
-        a creation date exists from the earliest creation date of a vertex on, and an edge exists
-        only while both its vertices do.
+        A graph with labels like `Person` and `knows`, whose ids begin with their label, as in
+        `Person:14`. Anything without a creation date exists from the earliest creation date of a
+        vertex on, and an edge exists only while both its vertices do.
 
     >>> from pathlib import Path
     >>> import pandas as pd
