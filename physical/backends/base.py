@@ -145,9 +145,9 @@ class Backend(ABC):
         """Collect the frame to the driver as an Arrow table."""
         return frame.toArrow()
 
-    def from_arrow(self, table: pa.Table) -> DataFrame:
-        """A table with at least one row, as a DataFrame."""
-        return self.spark.createDataFrame(table)
+    def from_arrow(self, table: pa.Table, schema: T.StructType | None = None) -> DataFrame:
+        """A table with at least one row, as a DataFrame. By default, the schema is inferred."""
+        return self.spark.createDataFrame(table, schema)
 
     def apply_in_arrow(
         self, groups: Any, function: Callable[..., pa.Table], schema: pa.Schema, sides: int

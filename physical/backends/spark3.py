@@ -48,12 +48,12 @@ class Spark3(Spark4):
             [own.cast(f.type) for own, f in zip(columns, schema, strict=True)], schema=schema
         )
 
-    def from_arrow(self, table: pa.Table) -> DataFrame:
+    def from_arrow(self, table: pa.Table, schema: T.StructType | None = None) -> DataFrame:
         # `createDataFrame` takes pandas but not Arrow, and pandas turns integers with nulls into
         # floats.
         from pyspark.sql.pandas.serializers import ArrowStreamSerializer
 
-        schema, utilities = plain_schema_of(table), self.jvm.PythonSQLUtils
+        schema, utilities = schema or plain_schema_of(table), self.jvm.PythonSQLUtils
         batch_rows = self.spark._jconf.arrowMaxRecordsPerBatch()
         stream = self.spark._sc._serialize_to_jvm(
             table.cast(arrow_schema_of(schema)).to_batches(batch_rows),

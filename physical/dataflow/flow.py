@@ -71,6 +71,17 @@ class Flow:
         """A small table, which is sent in the task's closure."""
         return cls(spark.range(0, 1, 1, 1), types, lambda batches: (table for _ in batches))
 
+    @classmethod
+    def given(cls, spark: SparkSession, types: Types) -> "Flow":
+        """The rows that `on_driver` will be given. They are one table, so nothing shuffles."""
+        return cls(spark.range(0), types, iter, grouped_by=frozenset())
+
+    def on_driver(self, table: pa.Table) -> pa.Table:
+        """Run the kernels of a flow that began as `given`, on this table and in this process."""
+        assert self.stage is not None
+        tables = list(self.stage(iter([table] if table.num_rows else [])))
+        return pa.concat_tables(tables) if tables else self.arrow_schema.empty_table()
+
     @cached_property
     def arrow_schema(self) -> pa.Schema:
         """The schema of every table."""

@@ -17,7 +17,7 @@ from tga.expressions.weights import as_weight
 from tga.plan.meanings import Meaning, Origin
 from tga.plan.operator import Binary, Context, Names, Operator, Traits, Unary
 from tga.plan.property_grains import Grains
-from tga.plan.schema import EDGES, VERTICES, Schema, Side
+from tga.plan.schema import EDGES, VERTICES, Relation, Schema, Side
 from tga.plan.steps import COALESCED, DISJOINT, OVERLAPPING, Primitive, Step
 
 
@@ -45,6 +45,11 @@ def occurrences(node: Operator) -> Operator:
     return node.cache.get("occurrences", lambda: Occurrences(node))
 
 
+def identified_events(events: Flow, edges: Relation) -> Flow:
+    """Add the `EVENT` of `occurrences` to events that have all their properties."""
+    return identified(events, [*edges.keys, START])
+
+
 @dataclass(frozen=True, eq=False)
 class Occurrences(_EdgeView):
     """The child, with `EVENT` as one more key of its edges."""
@@ -66,7 +71,7 @@ class Occurrences(_EdgeView):
             return replace(rows.select(names), form=COALESCED)
 
         def run(flow: Flow) -> Flow:
-            return identified(flow, [*edges.keys, START]).select(self.schema.edges.columns(needed))
+            return identified_events(flow, edges).select(self.schema.edges.columns(needed))
 
         return rows.then("events", Primitive.IDENTIFY, run, COALESCED)
 

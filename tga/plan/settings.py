@@ -17,12 +17,16 @@ MAX_DRIVER_ROWS = "spark.tga.maxDriverRows"
 MAX_MATCH_ROWS = "spark.tga.maxMatchRows"
 MAX_LISTED_PATHS = "spark.tga.maxListedPaths"
 INDEXED_DEGREE = "spark.tga.indexedDegree"
+MAX_LOOKUP_ROWS = "spark.tga.maxLookupRows"
+MAX_INDEXED_ROWS = "spark.tga.maxIndexedRows"
 
 _DEFAULTS = {
     MAX_WINDOW_ROWS: 500_000_000,
     MAX_DRIVER_ROWS: 10_000_000,
     MAX_MATCH_ROWS: 100_000_000_000,
     INDEXED_DEGREE: HUB_DEGREE,
+    MAX_LOOKUP_ROWS: 3_000_000,
+    MAX_INDEXED_ROWS: 20_000_000,
 }
 _DEFAULTS_PER_CORE = {MAX_LISTED_PATHS: 5_000_000, MAX_SNAPSHOT_EDGES: 30_000_000}
 NAMES = (
@@ -55,6 +59,10 @@ class Settings(NamedTuple):
     max_match_rows: int
     indexed_degree: int
     """The degree from which a journey search uses a time index on a vertex's edges."""
+    max_lookup_rows: int
+    """The most rows that the driver may read and make for one pattern, by following an index."""
+    max_indexed_rows: int
+    """The most rows of a cached graph that go into one index on the driver."""
 
     @classmethod
     def of(cls, spark: SparkSession) -> "Settings":

@@ -16,6 +16,7 @@ from tga.query.execution.plan_selection import Matcher
 from tga.query.execution.seeds import seeded_attributes
 from tga.query.execution.statements import result_of
 from tga.query.joins.scans import statistics_of
+from tga.query.joins.sources import Seed
 from tga.query.parsing.parser import parse
 from tga.query.patterns.steps import BoundStatement, Matching, each_step
 from tga.query.rewriting.definitions import View
@@ -106,9 +107,11 @@ def explain_match(
     steps = matchings_in(_checked(self._node, query, plan, parameters))
     texts: list[str] = []
     for step in steps:
-        seeds = dict.fromkeys(seeded_attributes(step.match, step.conditions), _ASSUMED_SEEDS)
-        matcher = Matcher(self._node, step.match, self._views, None if texts else plan)
-        text = matcher.explained(seeds)
+        assumed = Seed(self._node.spark, None, _ASSUMED_SEEDS)
+        seeds = dict.fromkeys(seeded_attributes(step.match, step.conditions), assumed)
+        text = Matcher(
+            self._node, step.match, self._views, None if texts else plan, seeds
+        ).explained()
         heading = f"The pattern at line {step.at.line}, column {step.at.column}"
         if seeds:
             heading += f", if the clauses before it allow {_ASSUMED_SEEDS} values"

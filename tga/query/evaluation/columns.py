@@ -72,6 +72,8 @@ _OPERATORS: dict[str, Callable[..., Column]] = {
     "ends with": F.endswith,
     "list": F.array,
     "hops": F.array,
+    "extended": F.concat,
+    "identity": F.named_struct,
     "struct": lambda *fields: F.named_struct(*fields) if fields else F.struct(),
     "element": F.get,
     "item": lists.item_at,

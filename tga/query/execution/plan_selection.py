@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -13,15 +14,17 @@ from tga.catalog.label_counts import assumed_statistics, known_statistics
 from tga.catalog.labels import Statistics
 from tga.compiler.core import planning as planning_of
 from tga.compiler.costs import CostModel
-from tga.errors import check_choice
+from tga.errors import ArgumentError, check_choice
 from tga.operators.lowering.limits import check_match_work
 from tga.operators.lowering.time_bounds import fits_blocks
-from tga.plan.meanings import Origin
 from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, Side
 from tga.plan.settings import Settings
 from tga.query.evaluation.passes import conditions_of, prepared_match
 from tga.query.evaluation.types import report_errors_at
+from tga.query.execution.index_selection import index_plan
+from tga.query.index.groups import comparable_columns, first_of_each
+from tga.query.index.plan import INDEX, IndexPlan
 from tga.query.joins import hop_by_hop
 from tga.query.joins.join_tree import TOO_MANY_ROWS, WEIGHT, Joiner
 from tga.query.joins.kernel_search import Search
@@ -29,8 +32,7 @@ from tga.query.joins.scans import is_acyclic, statistics_of
 from tga.query.joins.sources import Seed, Sources
 from tga.query.patterns.bound_match import BoundMatch
 from tga.query.patterns.fixed_pattern import FixedPattern, PathRetention
-from tga.query.patterns.time_gaps import GapReader
-from tga.query.planning.explain import explain
+from tga.query.planning.explain import OtherPlan, explain
 from tga.query.planning.join_graph import JoinGraph
 from tga.query.planning.path_unrolling import Unroller
 from tga.query.planning.plans import HOP_BY_HOP, SEARCH, Plan, PlanningContext, candidates
@@ -61,9 +63,9 @@ class PlannedQuery:
         """The estimated rows of the largest join; 0 if the plan checks its size as it runs."""
         return 0 if self.chosen.checks_limit_at_run_time else self.chosen.largest
 
-    def explained(self) -> str:
-        """The text that `explain_match` shows for these plans."""
-        return explain(self.plans, self.chosen)
+    def explained(self, other: OtherPlan | None = None) -> str:
+        """The text that `explain_match` shows for these plans, and for one of another kind."""
+        return explain(self.plans, self.chosen, other)
 
     def rows(self, with_period: bool) -> DataFrame:
         """The matches: a column `o0`, `o1`, ... for each output, and the weight if there is one.
@@ -98,9 +100,55 @@ class Matcher:
     plan: str | None
     seeds: Mapping[Attribute, Seed] = field(default_factory=dict)
 
-    def rows(self) -> DataFrame:
-        """The matches, as `PlannedQuery.rows` gives them."""
-        (planning, _), ready = self._ready({a: seed.size for a, seed in self.seeds.items()})
+    def matches(self) -> DataFrame | pa.Table:
+        """The matches, as `PlannedQuery.rows` gives them; a table if the driver has them."""
+        index = self._index_plan
+        if index is None or not self._follows(index):
+            return self._joined()
+        with report_errors_at(lambda: conditions_of(self.node, self._bound)):
+            found = index.matches()
+            if isinstance(found, DataFrame):
+                _ = (found := without_repeats(found, self.match)).schema
+        if isinstance(found, pa.Table) and self.match.may_repeat:
+            return first_of_each(found, comparable_columns(found))
+        return self._joined() if found is None else found
+
+    def explained(self) -> str:
+        """The MATCH's plans as text."""
+        ready, index = self._ready()[1], self._index_plan
+        if index is None:
+            return ready.explained()
+        if isinstance(ready, ViewedQuery) and not self._follows(index):
+            return ready.explained()
+        ready = ready if isinstance(ready, PlannedQuery) else replace(self, views=())._ready()[1]
+        assert isinstance(ready, PlannedQuery)
+        return ready.explained(index.described(self._follows(index)))
+
+    @cached_property
+    def _bound(self) -> BoundMatch:
+        sizes = {attribute: seed.size for attribute, seed in self.seeds.items()}
+        return replace(prepared_match(self.node, self.match), seeds=sizes)
+
+    @cached_property
+    def _index_plan(self) -> IndexPlan | None:
+        if self.plan not in (None, INDEX):
+            return None
+        index = index_plan(self.node, self._bound, self.seeds, Settings.of(self.node.spark))
+        if index is None and self.plan == INDEX:
+            raise ArgumentError(
+                f"plan cannot be {INDEX!r}: the pattern has no place to start, such as "
+                "(a {id: 1}), or the graph is computed and needs cache()."
+            )
+        return index
+
+    def _follows(self, index: IndexPlan) -> bool:
+        """Whether to try the index. A view was made for its queries, so it beats a scan."""
+        if self.plan == INDEX:
+            return True
+        return index.is_anchored if self.views else index.is_worth_trying
+
+    def _joined(self) -> DataFrame:
+        (planning, _), ready = self._ready()
         if not self.match.stops_early:
             check_match_work(
                 Settings.of(self.node.spark), ready.largest, "The query", TOO_MANY_ROWS
@@ -110,14 +158,10 @@ class Matcher:
             _ = rows.schema  # Spark Connect analyzes lazily, so force its errors here.
             return rows
 
-    def explained(self, seeds: Mapping[Attribute, int]) -> str:
-        """The MATCH's plans as text, given how many values earlier clauses allow per attribute."""
-        return self._ready(seeds)[1].explained()
-
-    def _ready(
-        self, seeds: Mapping[Attribute, int]
-    ) -> tuple[AnalyzedQuery, PlannedQuery | ViewedQuery]:
-        node, bound = self.node, replace(prepared_match(self.node, self.match), seeds=seeds)
+    def _ready(self) -> tuple[AnalyzedQuery, PlannedQuery | ViewedQuery]:
+        if self.plan == INDEX:
+            return replace(self, plan=None)._ready()
+        node, bound = self.node, self._bound
         if self.plan is None and not self.views and (analyzed := _as_one_scan(node, bound)):
             ready = planned(node, analyzed, ())
             return analyzed, replace(ready, sources=replace(ready.sources, seeds=self.seeds))
@@ -152,7 +196,7 @@ def unrolled(
     """The fixed-length patterns of a MATCH that has been checked."""
     costs = CostModel(Settings.of(node.spark).cores)
     planning = PlanningContext(bound, node.schema, statistics or statistics_of(node), costs)
-    return planning, _unroller(node, planning).patterns()
+    return planning, Unroller.of(node, bound, planning.statistics).patterns()
 
 
 def planned(
@@ -172,17 +216,7 @@ def planned(
         check_choice("plan", plan, by_name)
     chosen = min(plans, key=lambda each: each.seconds) if plan is None else by_name[plan]
     tables = {view.name: view.tables or {} for view in views}
-    are_told = node.schema.edges.origin.has_events and any(p.tells_events_apart for p in patterns)
-    sources = Sources(node, planning.statistics, tables, tells_events_apart=are_told)
-    return PlannedQuery(sources, plans, chosen)
-
-
-def _unroller(node: Operator, planning: PlanningContext) -> Unroller:
-    bound = planning.bound
-    spans_time = bound.mode == "CONSECUTIVE" or (bound.within is not None and not bound.mode)
-    is_log = node.schema.edges.origin is not Origin.STATES and bound.mode != "CONTINUOUS"
-    allows_gaps = is_log or (spans_time and node.vertices_follow_edges)
-    return Unroller(bound, node.schema, planning.statistics, GapReader.of(node), allows_gaps)
+    return PlannedQuery(Sources.of(node, planning.statistics, patterns, tables), plans, chosen)
 
 
 def _searched_edges(node: Operator, join_graph: JoinGraph) -> frozenset[int] | None:
@@ -252,7 +286,8 @@ def _for_reachability(
     This checks which edges form no cycle, and prefers breadth-first search or hop-by-hop joins,
     which drop duplicates as they go.
     """
-    unroller = replace(_unroller(node, planning), is_acyclic=partial(is_acyclic, node))
+    unroller = Unroller.of(node, planning.bound, planning.statistics)
+    unroller = replace(unroller, is_acyclic=partial(is_acyclic, node))
     patterns = unroller.patterns()
     if plan is None and any(each.distinct_edges for each in patterns):
         searches = unroller.patterns(longest=1)

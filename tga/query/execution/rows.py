@@ -62,8 +62,7 @@ class Rows:
 
     def unused_names(self) -> Iterator[str]:
         """An endless supply of column names that the rows do not use yet."""
-        taken = set(self.columns.values())
-        return (name for number in count() if (name := f"s{number}") not in taken)
+        return unused_names(self.columns)
 
     def with_frame(self, frame: DataFrame, added: Mapping[Attribute, str] | None = None) -> "Rows":
         """A copy with a new frame, and with the `added` attributes' columns."""
@@ -76,3 +75,9 @@ class Rows:
         if self.is_stored:
             return self
         return replace(self, frame=checkpointed(self.frame), is_stored=True, is_shuffled=True)
+
+
+def unused_names(columns: Mapping[Attribute, str]) -> Iterator[str]:
+    """An endless supply of names that none of these columns has."""
+    taken = set(columns.values())
+    return (name for number in count() if (name := f"s{number}") not in taken)

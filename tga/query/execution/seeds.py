@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 
+import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import functions as F
 
 from physical.columns import PERIOD
+from tga.query.execution.driver_rows import DriverRows
 from tga.query.execution.rows import Rows
 from tga.query.joins.sources import Seed
 from tga.query.patterns.bound_match import BoundMatch
@@ -35,7 +38,20 @@ def seeds_of(rows: Rows, values: Mapping[Attribute, Expr]) -> dict[Attribute, Se
     columns = {attribute: rows.translate(value) for attribute, value in values.items()}
     counts = rows.frame.agg(*map(F.approx_count_distinct, columns.values())).collect()[0]
     return {
-        attribute: Seed(rows.frame.select(value.alias("seed")).distinct(), count)
+        attribute: Seed(rows.node.spark, rows.frame.select(value.alias("seed")).distinct(), count)
         for (attribute, value), count in zip(columns.items(), counts, strict=True)
         if count <= _MOST_VALUES
     }
+
+
+def seeds_on_driver(
+    rows: DriverRows, values: Mapping[Attribute, Expr]
+) -> dict[Attribute, Seed] | None:
+    """A seed for each attribute, or None if only Spark can compute one of them."""
+    seeds = {}
+    for attribute, e in values.items():
+        if (found := rows.values(e)) is None or pa.types.is_nested(found.type):
+            return None
+        if len(distinct := pc.unique(found)) <= _MOST_VALUES:
+            seeds[attribute] = Seed(rows.node.spark, distinct, len(distinct))
+    return seeds

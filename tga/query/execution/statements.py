@@ -1,9 +1,10 @@
 """Runs a bound query, step by step."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 
+import pyarrow as pa
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
@@ -12,21 +13,27 @@ from physical.backends.detection import backend_of
 from physical.backends.functions import opaque, with_any_columns
 from physical.columns import PERIOD, select, types_of
 from physical.dataflow.flow import Flow
+from physical.dataflow.small_frames import small_frame
 from physical.dataflow.unions import united
+from physical.index.lookups import Budget
 from physical.kernels.arrays.tables import END, MIN_TICK, OPEN, START
 from physical.primitives.coalesce import coalesce
 from tga.plan.operator import Operator
+from tga.plan.settings import Settings
 from tga.query.evaluation.comparisons import check_has_identity, clash
 from tga.query.evaluation.guards import guarded, may_divide_by_zero
 from tga.query.evaluation.passes import prepared, prepared_conditions
 from tga.query.evaluation.types import Types, report_errors_at
 from tga.query.execution.aggregation import grouped, of_no_rows
 from tga.query.execution.clause_joins import joined, left_joined, with_distinct_names
+from tga.query.execution.driver_rows import DriverRows
 from tga.query.execution.order_by import in_order, ordered, unwound
 from tga.query.execution.plan_selection import Matcher
 from tga.query.execution.rows import Rows
-from tga.query.execution.seeds import seeded_attributes, seeds_of
+from tga.query.execution.seeds import seeded_attributes, seeds_of, seeds_on_driver
+from tga.query.index.pairs import table_of
 from tga.query.joins.join_tree import WEIGHT
+from tga.query.joins.sources import Seed
 from tga.query.patterns.bound_match import LENGTH
 from tga.query.patterns.steps import (
     Applying,
@@ -99,25 +106,50 @@ class _Runner:
     outside: Rows | None = None
     """In a subquery, the distinct values of the outer columns that the subquery reads."""
 
-    def run(self, steps: Sequence[Step], rows: Rows | None) -> Rows:
+    def run(self, steps: Sequence[Step], rows: Rows | DriverRows | None) -> Rows:
         for step, following in zip(steps, [*steps[1:], None], strict=True):
             if isinstance(step, Matching):
                 rows = self._match(rows, step)
             elif isinstance(step, Applying):
                 rows = self._apply(rows or self._one_row(), step)
             else:
-                rows = self._evaluate(rows or self._one_row(), step, following)
+                rows = self._step(rows or self._one_row(), step, following)
         assert rows is not None
-        return rows
+        return _in_spark(rows)
 
-    def _one_row(self) -> Rows:
+    def _on_driver(self, table: pa.Table, columns: Mapping[Attribute, str]) -> DriverRows:
+        budget = Budget(Settings.of(self.node.spark).max_lookup_rows)
+        return DriverRows(self.node, table, columns, budget)
+
+    def _step(
+        self, rows: Rows | DriverRows, step: Step, following: Step | None
+    ) -> Rows | DriverRows:
+        own = {e: prepared(e, rows.types) for e in expressions_of(step)}
+        if isinstance(step, Grouping):
+            distinct = (own[c].arguments[0] for c in step.aggregates.values() if c.distinct)  # type: ignore[attr-defined]
+            for value in (*(own[e] for e in step.keys.values()), *distinct):
+                check_has_identity(value, rows.types)
+        if isinstance(rows, Rows):
+            return self._evaluate(rows, step, own, following)
+        if not isinstance(step, Returning):
+            after = rows.after(step, own, self.collects)
+            return after or self._evaluate(rows.in_spark(), step, own, following)
+        if (table := rows.returned(step, own)) is None:
+            return self._evaluate(rows.in_spark(is_last=True), step, own, following)
+        return Rows(self.node, small_frame(self.node.spark, table), {}, has_period=False)
+
+    def _one_row(self) -> Rows | DriverRows:
+        if self.first_matching is not None and not self.over_time:
+            return self._on_driver(table_of({}, 1), {})
         always = (f"{tick}L AS `{name}`" for name, tick in ((START, MIN_TICK), (END, OPEN)))
         frame = self.node.spark.range(0, 1, 1, 1).selectExpr(*(always if self.over_time else ()))
         return Rows(self.node, frame, {}, self.over_time)
 
-    def _evaluate(self, rows: Rows, step: Step, following: Step | None) -> Rows:
+    def _evaluate(
+        self, rows: Rows, step: Step, own: dict[Expr, Expr], following: Step | None
+    ) -> Rows:
+        """Run a step in Spark, given its prepared expressions."""
         types = rows.types
-        own = {e: prepared(e, types) for e in expressions_of(step)}
         within = list(self.outside.columns) if self.outside else []
         if not (isinstance(step, Returning) and rows.is_sorted):
             rows = _before_division(rows, own.values())
@@ -150,9 +182,6 @@ class _Runner:
         keys: dict[Attribute, Expr] = {each: each for each in within}
         keys |= {slot: own[e] for slot, e in step.keys.items()}
         calls = {slot: own[call] for slot, call in step.aggregates.items()}
-        distinct = (own[c].arguments[0] for c in step.aggregates.values() if c.distinct)  # type: ignore[attr-defined]
-        for value in (*(own[e] for e in step.keys.values()), *distinct):
-            check_has_identity(value, rows.types)
         rows = grouped(rows, keys, calls)  # type: ignore[arg-type]
         if self.outside is None or not step.has_empty_groups:
             return rows
@@ -164,22 +193,27 @@ class _Runner:
         }
         return rows.with_frame(with_any_columns(rows.frame, defaults))
 
-    def _match(self, rows: Rows | None, step: Matching, is_optional: bool = False) -> Rows:
-        match, seeds, conditions = step.match, {}, []
-        if rows is not None:
-            types = _types_of_both(rows, Types.of_match(self.node, match))
-            conditions = prepared_conditions(step.conditions, types)
-            if values := seeded_attributes(match, conditions):
-                rows = rows.stored()
-                with report_errors_at(lambda: _suspects(conditions, types, True)):
-                    seeds = seeds_of(rows, values)
-        plan = self.plan if step is self.first_matching else None
-        frame = Matcher(self.node, match, self.views, plan, seeds).rows()
-        columns = {each: f"o{number}" for number, each in enumerate(match.outputs)}
-        found = Rows(self.node, frame, columns, self.over_time, WEIGHT in frame.columns)
-        found = _shortest(found, step) if match.shortest else found
+    def _match(
+        self, rows: Rows | DriverRows | None, step: Matching, is_optional: bool = False
+    ) -> Rows | DriverRows:
         if rows is None:
-            return found
+            return self._matches(step, {})
+        types = _types_of_both(rows, Types.of_match(self.node, step.match))
+        conditions = prepared_conditions(step.conditions, types)
+        values = seeded_attributes(step.match, conditions)
+        seeds = seeds_on_driver(rows, values) if isinstance(rows, DriverRows) else None
+        if seeds is None and values:
+            rows = _in_spark(rows).stored()
+            with report_errors_at(lambda: _suspects(conditions, types, True)):
+                seeds = seeds_of(rows, values)
+        matches = self._matches(step, seeds or {})
+        if (
+            isinstance(rows, DriverRows)
+            and isinstance(matches, DriverRows)
+            and (both := rows.joined(matches, conditions, is_optional))
+        ):
+            return both
+        rows, found = _in_spark(rows), _in_spark(matches)
         with report_errors_at(lambda: _suspects(conditions, types, True)):
             rows = joined(
                 rows,
@@ -190,15 +224,35 @@ class _Runner:
             _ = rows.frame.schema
         return rows
 
-    def _apply(self, rows: Rows, step: Applying) -> Rows:
+    def _matches(self, step: Matching, seeds: Mapping[Attribute, Seed]) -> Rows | DriverRows:
+        match, plan = step.match, self.plan if step is self.first_matching else None
+        found = Matcher(self.node, match, self.views, plan, seeds).matches()
+        columns = {each: f"o{number}" for number, each in enumerate(match.outputs)}
+        if isinstance(found, pa.Table) and self.over_time:
+            found = small_frame(self.node.spark, found)
+        if isinstance(found, DataFrame):
+            rows = Rows(self.node, found, columns, self.over_time, WEIGHT in found.columns)
+            return _shortest(rows, step) if match.shortest else rows
+        table = self._on_driver(found, columns)
+        if match.shortest is None:
+            return table
+        length = Attribute(match.shortest.variable, LENGTH)
+        return table.shortest(step.ends, length, match.shortest.keeps_ties)
+
+    def _apply(self, rows: Rows | DriverRows, step: Applying) -> Rows | DriverRows:
         match step.steps:
             case (Matching() as only,) if not self.over_time:
                 return self._match(rows, only, is_optional=True)
+        rows = _in_spark(rows)
         rows = rows.stored() if rows.columns else rows
         plain = replace(rows, has_order=False)
         outside = grouped(plain, {each: each for each in step.correlated}, {})
         inner = replace(self, outside=outside).run(step.steps, outside)
         return left_joined(rows, inner, step.correlated)
+
+
+def _in_spark(rows: Rows | DriverRows) -> Rows:
+    return rows.in_spark() if isinstance(rows, DriverRows) else rows
 
 
 def _before_division(rows: Rows, expressions: Iterable[Expr]) -> Rows:
@@ -215,7 +269,7 @@ def _suspects(
     return ((each, types, are_conditions) for each in expressions)
 
 
-def _types_of_both(rows: Rows, pattern: Types) -> Types:
+def _types_of_both(rows: Rows | DriverRows, pattern: Types) -> Types:
     def of_attribute(attribute: Attribute) -> T.DataType:
         return (rows.types if attribute in rows.columns else pattern).of(attribute)
 

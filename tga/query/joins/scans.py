@@ -1,5 +1,7 @@
 """The rows that a variable can be bound to."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +47,14 @@ class Table(NamedTuple):
     mentions: frozenset[str]
     spans_gaps: bool = False
 
+    @property
+    def is_labelled_last(self) -> bool:
+        """Whether gaps are closed before the filter on labels.
+
+        They must be, as a time at which a vertex has another label is not a gap.
+        """
+        return self.spans_gaps and "label" in self.mentions
+
 
 def statistics_of(node: Operator) -> Statistics:
     """The catalog's statistics of the graph's labels."""
@@ -78,31 +88,19 @@ def bindings(
     Columns are named by `plain_name`. A cached graph keeps each such table. A `subgraph` is read in
     place of the graph, and must hold all states with these labels.
     """
-    side, labels, mentions, spans_gaps = table
-    relation, counts = node.schema[side], statistics.of(side, labels)
+    side, labels, mentions, _ = table
+    counts = statistics.of(side, labels)
 
     def compute() -> Flow:
-        # A time at which a vertex has another label is not a gap, so gaps are closed before the
-        # filter on labels.
-        is_chosen_last = spans_gaps and "label" in mentions
-        given = None if subgraph is None or is_chosen_last else Flow.of(subgraph)
-        if EVENT in mentions and relation.origin is Origin.EVENTS:
-            given = _identified_events(node)
-        first = frozenset(statistics.vertices) if is_chosen_last else labels
-        read = mentions | {EVENT} if relation.origin is Origin.MIXED else mentions
-        flow = labelled_states(node, statistics, side, first, given).select(relation.columns(read))
-        has_changes = any(each.states > each.lives for each in counts)
-        has_changes |= side is VERTICES and not statistics.labels_are_fixed
-        has_changes &= not relation.origin.is_counted and not mentions >= set(relation.properties)
-        if spans_gaps and mentions.isdisjoint(relation.totals):
-            flow = by_key([flow], [relation.keys], coalesce_across_gaps, flow.types)
-        elif has_changes:
-            flow = _with_totals_apart(node, side, coalesce(flow, relation.occurrence_keys))
-        if side is VERTICES and not mentions.isdisjoint(relation.totals):
-            with planning(node) as (context, plan):
-                flow = with_whole_vertex_totals(context, plan, flow)
-        flow = labelled_states(node, statistics, side, labels, flow) if is_chosen_last else flow
-        return flow.select({plain_name(node.schema, side, name): name for name in flow.types})
+        if EVENT in mentions and node.schema[side].origin is Origin.EVENTS:
+            states = _identified_events(node)
+        elif subgraph is not None and not table.is_labelled_last:
+            states = Flow.of(subgraph)
+        else:
+            with planning(node) as (context, _):
+                states = state_flow(context, node, side)
+        with_labels = partial(labelled_states, node, statistics, side, labels)
+        return bound_states(node, statistics, table, states, with_labels)
 
     def store(rows: DataFrame) -> DataFrame:
         if can_lose_executors(node.spark):
@@ -117,12 +115,56 @@ def bindings(
     return Flow.of(node.cache.rows(table, lambda: compute().frame, store))
 
 
+def bound_states(
+    node: Operator,
+    statistics: Statistics,
+    table: Table,
+    states: Flow,
+    with_labels: Callable[[Flow], Flow],
+) -> Flow:
+    """The `bindings` in some states, which must be all states of their vertices or edges.
+
+    `with_labels` keeps the rows that have one of the table's labels.
+    """
+    side, _, mentions, spans_gaps = table
+    relation = node.schema[side]
+    read = mentions | {EVENT} if relation.origin is Origin.MIXED else mentions
+    flow = (states if table.is_labelled_last else with_labels(states)).select(
+        relation.columns(read)
+    )
+    if spans_gaps and mentions.isdisjoint(relation.totals):
+        flow = by_key([flow], [relation.keys], coalesce_across_gaps, flow.types)
+    elif _has_changes(node.schema, statistics, table):
+        flow = _with_totals_apart(node, side, coalesce(flow, relation.occurrence_keys))
+    if side is VERTICES and not mentions.isdisjoint(relation.totals):
+        with planning(node) as (context, plan):
+            flow = with_whole_vertex_totals(context, plan, flow)
+    flow = with_labels(flow) if table.is_labelled_last else flow
+    return flow.select({plain_name(node.schema, side, name): name for name in flow.types})
+
+
+def merges_states(schema: Schema, statistics: Statistics, table: Table) -> bool:
+    """Whether one of the table's bindings may span several states."""
+    return table.spans_gaps or _has_changes(schema, statistics, table)
+
+
+def _has_changes(schema: Schema, statistics: Statistics, table: Table) -> bool:
+    """Whether a property that the table does not mention may change."""
+    relation = schema[table.side]
+    if relation.origin.is_counted or table.mentions >= set(relation.properties):
+        return False
+    has_states = any(each.states > each.lives for each in statistics.of(table.side, table.labels))
+    return has_states or (table.side is VERTICES and not statistics.labels_are_fixed)
+
+
 def _identified_events(node: Operator) -> Flow:
     with planning(occurrences(node)) as (context, plan):
         return context.states(plan, EDGES).flow
 
 
 def _with_totals_apart(node: Operator, side: Side, rows: Flow) -> Flow:
+    if not node.schema[side].totals:
+        return rows
     with planning(node) as (context, plan):
         return split_totals_by_grain(context, plan, side, rows)
 

@@ -1,16 +1,28 @@
 """A query's plans as text."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from tga.compiler.text_tables import aligned
 from tga.errors import listed
-from tga.query.patterns.fixed_pattern import Leaf
+from tga.query.patterns.fixed_pattern import FixedPattern, Leaf
 from tga.query.planning.join_graph import JoinGraph
 from tga.query.planning.join_order import JoinTree
 from tga.query.planning.plans import HOP_BY_HOP, Plan
 
 
-def explain(plans: Sequence[Plan], chosen: Plan) -> str:
+class OtherPlan(NamedTuple):
+    """A plan that is no tree of joins, as `explain` shows it."""
+
+    name: str
+    seconds: float
+    rows: float
+    summary: str
+    steps: Sequence[str]
+    is_chosen: bool
+
+
+def explain(plans: Sequence[Plan], chosen: Plan, other: OtherPlan | None = None) -> str:
     """A line for each candidate, the cheapest first; then the joins of the chosen one."""
     rows = [("plan", "seconds", "most rows", "joins")]
     for plan in sorted(plans, key=lambda each: each.seconds):
@@ -18,6 +30,12 @@ def explain(plans: Sequence[Plan], chosen: Plan) -> str:
         joins = f"{trees[-1]} and {len(trees) - 1} more" if len(trees) > 1 else trees[0]
         joins = "chosen as it runs" if plan.name == HOP_BY_HOP else joins
         rows.append((plan.name, f"{plan.seconds:.3g}", f"{plan.largest:,.0f}", joins))
+    if other is not None:
+        row = other.name, f"{other.seconds:.3g}", f"{other.rows:,.0f}", other.summary
+        rows.insert(1 if other.is_chosen else len(rows), row)
+        if other.is_chosen:
+            choice = f"Chosen: {other.name}, or {chosen.name} if that reads too many rows"
+            return "\n".join([*aligned(rows), "", choice, *other.steps])
     lines = [*aligned(rows), "", f"Chosen: {chosen.name}"]
     lines += [f"Uses the view {name!r}" for name in chosen.views]
     if chosen.name == HOP_BY_HOP:
@@ -25,15 +43,19 @@ def explain(plans: Sequence[Plan], chosen: Plan) -> str:
             [*lines, "Each join drops its repeats, and is counted before the next is chosen."]
         )
     for join_graph, tree, factor in chosen.terms:
-        notes = []
-        if lengths := join_graph.pattern.lengths:
-            notes.append(f"length {', '.join('any' if n is None else str(n) for n in lengths)}")
+        notes = [lengths] if (lengths := lengths_of(join_graph.pattern)) else []
         if factor != 1:
             notes.append(f"counted {factor} times")
         if notes:
             lines.append(f"({'; '.join(notes)})")
         lines += _steps(join_graph, tree, "")
     return "\n".join(lines)
+
+
+def lengths_of(pattern: FixedPattern) -> str:
+    """The lengths of a pattern's variable-length paths; empty if it has none."""
+    lengths = ", ".join("any" if n is None else str(n) for n in pattern.lengths)
+    return lengths and f"length {lengths}"
 
 
 def _nested(join_graph: JoinGraph, tree: JoinTree) -> str:

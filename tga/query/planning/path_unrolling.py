@@ -10,6 +10,7 @@ from physical.kernels.arrays.tables import START
 from tga.catalog.labels import Statistics
 from tga.errors import LimitError
 from tga.plan.meanings import Origin
+from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, VERTICES, Schema
 from tga.query.patterns.bound_match import (
     LENGTH,
@@ -75,6 +76,14 @@ class Unroller:
     allows_gaps: bool
     """Whether a vertex need only exist during its first edge."""
     is_acyclic: AcyclicTest | None = None
+
+    @classmethod
+    def of(cls, node: Operator, bound: BoundMatch, statistics: Statistics) -> "Unroller":
+        """The unroller for a MATCH on this graph."""
+        spans_time = bound.mode == "CONSECUTIVE" or (bound.within is not None and not bound.mode)
+        is_log = node.schema.edges.origin is not Origin.STATES and bound.mode != "CONTINUOUS"
+        allows_gaps = is_log or (spans_time and node.vertices_follow_edges)
+        return cls(bound, node.schema, statistics, GapReader.of(node), allows_gaps)
 
     @property
     def reads_at_start(self) -> bool:

@@ -1,0 +1,31 @@
+"""Decides whether a MATCH follows the index."""
+
+from collections.abc import Mapping
+
+from tga.catalog.label_counts import assumed_statistics, known_statistics
+from tga.plan.operator import Operator
+from tga.plan.schema import Side
+from tga.plan.settings import Settings
+from tga.query.index.plan import IndexPlan
+from tga.query.joins.scans import statistics_of
+from tga.query.joins.sources import Seed, Sources
+from tga.query.patterns.bound_match import BoundMatch
+from tga.query.planning.path_unrolling import Unroller
+from tga.query.syntax.expressions import Attribute
+
+
+def index_plan(
+    node: Operator, bound: BoundMatch, seeds: Mapping[Attribute, Seed], settings: Settings
+) -> IndexPlan | None:
+    """The lookups for a prepared MATCH, if there is a place to start them.
+
+    A graph without labels needs no statistics for a search from given ids, so none are computed.
+    """
+    if not (settings.max_lookup_rows and (bound.conditions or bound.seeds)):
+        return None
+    has_labels = any("label" in node.schema[side].types for side in Side)
+    known = statistics_of(node) if has_labels else known_statistics(node)
+    statistics = known or assumed_statistics()
+    patterns = Unroller.of(node, bound, statistics).patterns()
+    sources = Sources.of(node, statistics, patterns, seeds=seeds)
+    return IndexPlan.of(bound, patterns, sources, settings, has_estimates=known is not None)
