@@ -63,17 +63,37 @@ def _rows(
     for group in [group for batch in numbers for group in batch[0].to_pylist()]:
         stamp, number, first, constants = groups[group]
         with opened(None, stamp) as file:
-            julian = _julian_columns(file)
-            for batch in file.iter_batches(_BATCH_ROWS, [number], use_threads=False):
-                _check_calendar(stamp.path, julian, batch)
-                found = dict(zip(map(str.lower, batch.schema.names), batch.columns, strict=True))
-                found |= {name.lower(): pa.repeat(v, len(batch)) for name, v in constants.items()}
+            for batch in _checked_batches(stamp.path, file, [number]):
+                added = {name: pa.repeat(value, len(batch)) for name, value in constants.items()}
                 if row_number:
-                    found[row_number.lower()] = pa.array(np.arange(first, first + len(batch)))
+                    added[row_number] = pa.array(np.arange(first, first + len(batch)))
                 first += len(batch)
-                nulls = pa.nulls(len(batch))
-                columns = [_cast(found.get(f.name.lower(), nulls), f.type) for f in schema]
-                yield pa.RecordBatch.from_arrays(columns, schema=schema)
+                yield _conformed(batch, schema, added)
+
+
+def read_file(path: str, schema: pa.Schema) -> pa.Table:
+    """All rows of a local file, in this process. A column that the file lacks is null."""
+    with opened(None, FileStamp.of(path)) as file:
+        batches = _checked_batches(path, file, range(file.num_row_groups))
+        return pa.Table.from_batches([_conformed(each, schema, {}) for each in batches], schema)
+
+
+def _checked_batches(
+    path: str, file: pq.ParquetFile, groups: Sequence[int]
+) -> Iterator[pa.RecordBatch]:
+    julian = _julian_columns(file)
+    for batch in file.iter_batches(_BATCH_ROWS, list(groups), use_threads=False):
+        _check_calendar(path, julian, batch)
+        yield batch
+
+
+def _conformed(
+    batch: pa.RecordBatch, schema: pa.Schema, added: Mapping[str, pa.Array]
+) -> pa.RecordBatch:
+    columns = *zip(batch.schema.names, batch.columns, strict=True), *added.items()
+    found, nulls = {name.lower(): values for name, values in columns}, pa.nulls(len(batch))
+    arrays = [_cast(found.get(field.name.lower(), nulls), field.type) for field in schema]
+    return pa.RecordBatch.from_arrays(arrays, schema=schema)
 
 
 def _julian_columns(file: pq.ParquetFile) -> set[str]:

@@ -61,7 +61,7 @@ def tables_of(
 
     def table_of(pending: list[pa.RecordBatch]) -> pa.Table:
         table = pa.Table.from_batches(pending).combine_chunks()
-        return pa.table([_as(table[columns[f.name]], f.type) for f in schema], schema=schema)
+        return pa.table([as_type(table[columns[f.name]], f.type) for f in schema], schema=schema)
 
     pending, rows, names = [], 0, sorted(set(columns.values()))
     for stamp, number in groups:
@@ -113,7 +113,8 @@ def int96_columns(footer: pq.FileMetaData) -> set[str]:
     return {each.path for each in footer.schema if each.physical_type == "INT96"}
 
 
-def _as(values: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
+def as_type(values: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
+    """The values in this type. Times become their ticks."""
     if pa.types.is_timestamp(values.type):
         values = values.cast(pa.timestamp("us", values.type.tz), safe=False).cast(pa.int64())
     elif pa.types.is_date(values.type):

@@ -45,10 +45,7 @@ def planning(node: Operator) -> Iterator[tuple[Context, Operator]]:
     sys.setrecursionlimit(max(limit, _DEEPEST_RECURSION))
     try:
         check_executors(node.spark)
-        for stored in node.stored_sources:
-            stored.check_present()
-        for file in node.source_files:
-            file.check()
+        check_sources(node)
         compiler = Compiler(Settings.of(node.spark))
         yield compiler, compiler.optimized(node)
     except RefusedError as error:
@@ -57,6 +54,17 @@ def planning(node: Operator) -> Iterator[tuple[Context, Operator]]:
         raise ReadError(str(error).removeprefix("tga: ")) from None
     finally:
         sys.setrecursionlimit(limit)
+
+
+def check_sources(node: Operator) -> None:
+    """Raise if files that the graph is read from have been changed or replaced."""
+    for stored in node.stored_sources:
+        stored.check_present()
+    try:
+        for file in node.source_files:
+            file.check()
+    except ChangedFileError as error:
+        raise ReadError(str(error).removeprefix("tga: ")) from None
 
 
 @dataclass

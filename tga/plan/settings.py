@@ -10,6 +10,7 @@ from physical.kernels.journeys.network import HUB_DEGREE
 from tga.errors import ArgumentError
 
 OPTIMIZE = "spark.tga.optimize"
+STORE_INDEX = "spark.tga.storeIndex"
 MAX_TASK_EDGES = "spark.tga.maxTaskEdges"
 MAX_SNAPSHOT_EDGES = "spark.tga.maxSnapshotEdges"
 MAX_WINDOW_ROWS = "spark.tga.maxWindowRows"
@@ -31,6 +32,7 @@ _DEFAULTS = {
 _DEFAULTS_PER_CORE = {MAX_LISTED_PATHS: 5_000_000, MAX_SNAPSHOT_EDGES: 30_000_000}
 NAMES = (
     OPTIMIZE,
+    STORE_INDEX,
     MAX_TASK_EDGES,
     *_DEFAULTS_PER_CORE,
     *_DEFAULTS,
@@ -84,3 +86,8 @@ def _number(name: str, given: object) -> int:
     except ValueError:
         pass
     raise ArgumentError(f"{name} must be a whole number, 0 or more, not {value!r}.")
+
+
+def stores_index(spark: SparkSession) -> bool:
+    """Whether a save or a commit also writes the index."""
+    return setting(spark, STORE_INDEX).lower() != "false"

@@ -5,7 +5,9 @@ from typing import Any, Protocol
 
 from pyspark.sql import DataFrame
 
+from physical.index.lookups import Index
 from physical.scan.parquet import ParquetFiles
+from tga.plan.schema import Side
 from tga.time.domain import Ticks
 
 
@@ -53,6 +55,9 @@ class Stored(Protocol):
 
     def files(self, period: Ticks) -> ParquetFiles | None:
         """The files that `frame` would read, or None if PyArrow cannot read them."""
+
+    def index(self, side: Side) -> Index | None:
+        """The index of these rows, which are the graph's `side`, if they have one."""
 
     def check_present(self) -> None:
         """Raise if the files have been replaced."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from tga.catalog.label_counts import assumed_statistics, known_statistics
+from tga.compiler.core import check_sources
 from tga.plan.operator import Operator
 from tga.plan.schema import Side
 from tga.plan.settings import Settings
@@ -23,6 +24,8 @@ def index_plan(
     """
     if not (settings.max_lookup_rows and (bound.conditions or bound.seeds)):
         return None
+    if not node.cache.keeps_rows:
+        check_sources(node)
     has_labels = any("label" in node.schema[side].types for side in Side)
     known = statistics_of(node) if has_labels else known_statistics(node)
     statistics = known or assumed_statistics()

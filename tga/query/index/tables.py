@@ -151,7 +151,8 @@ class IndexedTables:
         node, side = self.sources.node, table.side
         scans = ScanIndex(partial(_scanned_rows, node, side))
         if not node.cache.keeps_rows:
-            return scans
+            stored = node.without_hints.stored_side(side)
+            return (stored.index(side) if stored else None) or scans
         every = frozenset(each.label for each in self.sources.statistics.of(side))
         labels = every if table.is_labelled_last else table.labels
         most = self.settings.max_indexed_rows

@@ -24,6 +24,7 @@ from tga.store.commits.upkeep import with_statistics, with_statistics_and_views
 from tga.store.folders import Folder
 from tga.store.format.commit_log import Log
 from tga.store.format.file_layout import Clustering, store_file_rows
+from tga.store.format.index import with_index
 from tga.store.format.manifest import Contents, Manifest, Part
 from tga.store.format.reader import node_of
 from tga.store.format.writer import write_rows
@@ -117,7 +118,7 @@ def _written(
     stored = _rows_in(folder, base, gone)
     for side, rewrite in change.rewrites.items():
         sides[side] = _rewritten(folder, base, side, rewrite, gone[side], stored.get(side), name)
-    new = replace(base, number=number, sides=sides)
+    new = with_index(folder, replace(base, number=number, sides=sides), name)
     new = with_statistics_and_views(
         folder, old, new, name, bool(change.times), change.views, change.keeps_views
     )

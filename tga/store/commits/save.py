@@ -16,6 +16,7 @@ from tga.store.commits.batches import UserBatch
 from tga.store.commits.merge import merge_batch
 from tga.store.commits.upkeep import with_statistics
 from tga.store.folders import Folder, folder_at
+from tga.store.format.index import with_index
 from tga.store.format.manifest import Manifest
 from tga.store.format.reader import StoredSide, node_of
 from tga.store.format.views import stored_views, write_views
@@ -62,4 +63,4 @@ def _written(
     blank = manifest_without_files(node)
     sides = {side: write_side(node, side, folder, name) for side in Side}
     new = with_statistics(folder, replace(blank, number=number, saves=[name], sides=sides), node)
-    return replace(new, views=write_views(views, folder, name))
+    return with_index(folder, replace(new, views=write_views(views, folder, name)), name)

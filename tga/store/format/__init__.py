@@ -7,6 +7,10 @@ Format version 3 has these files:
 - `commits/N/…/ballot.json` are the ballots by which writers agree on manifest N.
 - `vertices/`, `edges/` and `views/` have a subfolder of Parquet files for each save. A file
   holds rows with a like length of life that start at about the same time.
+- `index/` has a subfolder for each save that wrote segments of the index. A segment has a copy
+  of the rows of some files for each id column, with times as ticks, sorted by the hash of that
+  column and by start. Its footer has the first hash and start of each row group, as the
+  little-endian integers of `tga.fences`. The index is optional, and may cover only some files.
 
 A JSON file that is written through Spark Connect is named `part-….txt`. The manifest has these
 keys:
@@ -20,7 +24,8 @@ keys:
   out since, and `all_vertices_follow_edges` that every vertex did.
 - `vertices` and `edges` each have the `schema` as Spark's JSON, `has_conflicts` if the row that
   starts later must win, the `origin` of the rows, the `meanings` of the properties, `has_runs`
-  if a row of events may stand for one event at each of its ticks, and `batches`.
+  if a row of events may stand for one event at each of its ticks, `batches`, and the
+  segments of the `index`, each with the paths that it `covers` and its `files` by column.
 - `grains` has a `list` of grains, the position in it of the graph's `grain`, the `cuts` that may
   lie inside one (none, slices, periods or regrouping), the times that the graph was `sliced_at`,
   whether an expression `sees_ends`, and the `regriddings` on each way from a source, as pairs of
@@ -52,7 +57,7 @@ Those keys hold these values:
   the other rows.
 - A meaning is an origin, and the function that has made the values.
 
-Version 2 lacks ballots, marks, checksums, digests, origins and meanings, and marks a sum or a
-count as `total` among its grains. Version 1 also lacks `grains` and `vertices_follow_edges`. A
-graph of each version is in `tests/tga/store/stored_graphs`.
+Version 2 lacks ballots, marks, checksums, digests, origins, meanings and the index, and marks a
+sum or a count as `total` among its grains. Version 1 also lacks `grains` and
+`vertices_follow_edges`. A graph of each version is in `tests/tga/store/stored_graphs`.
 """

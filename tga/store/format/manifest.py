@@ -24,8 +24,8 @@ from tga.time.domain import Ticks
 from tga.time.grain import Grain
 
 VERSION = 3
-MANIFESTS, COMMITS, VIEWS = "manifest", "commits", "views"
-DATA = *(side.value for side in Side), VIEWS
+MANIFESTS, COMMITS, VIEWS, INDEX = "manifest", "commits", "views", "index"
+DATA = *(side.value for side in Side), VIEWS, INDEX
 RECENT_SAVES = 64
 """A store's manifest names this many of its last commits, so that a writer can find its own."""
 
@@ -64,6 +64,19 @@ class FileGroup(NamedTuple):
     parts: list[Part]
 
 
+class Segment(NamedTuple):
+    """The index of some files: a copy of their rows for each id column, sorted by that column."""
+
+    parts: list[str]
+    """The paths of the files whose rows it has."""
+    files: dict[str, Part]
+
+    @property
+    def rows(self) -> int:
+        """The number of rows in each of its files."""
+        return next(iter(self.files.values())).rows
+
+
 @dataclass(frozen=True)
 class Contents:
     """The files of the vertices or of the edges.
@@ -78,6 +91,7 @@ class Contents:
     meanings: Mapping[str, Meaning] = field(default_factory=dict)
     has_runs: bool = False
     """Whether a row of events may last several ticks, and stand for one event at each tick."""
+    segments: Sequence[Segment] = ()
 
     def meaning(self, name: str) -> Meaning:
         """The `Meaning` of the property `name`."""
@@ -95,6 +109,18 @@ class Contents:
         return [part for batch in self.batches for part in batch.parts]
 
     @property
+    def unindexed_parts(self) -> list[Part]:
+        """The files that no segment of the index covers."""
+        covered = {path for segment in self.segments for path in segment.parts}
+        return [part for part in self.parts if part.path not in covered]
+
+    @property
+    def has_final_types(self) -> bool:
+        """Whether no column of any file has since been given a wider type."""
+        columns = (column for batch in self.batches for column in batch.types.items())
+        return all(self.types[name] == kind for name, kind in columns)
+
+    @property
     def lifetime(self) -> Ticks | None:
         """The period from the first start to the last end; None if there are no files."""
         if not (parts := self.parts):
@@ -102,10 +128,15 @@ class Contents:
         return Ticks(min(p.first_start for p in parts), max(p.last_end for p in parts))
 
     def only(self, parts: Collection[Part]) -> "Contents":
-        """A copy that lists only the given files."""
+        """A copy that lists only the given files.
+
+        A segment goes with any of its files, so that no index keeps rows that have been removed.
+        """
         kept = set(parts)
+        paths = {part.path for part in kept}
+        segments = [each for each in self.segments if paths.issuperset(each.parts)]
         batches = (FileGroup(types, [p for p in own if p in kept]) for types, own in self.batches)
-        return replace(self, batches=[batch for batch in batches if batch.parts])
+        return replace(self, batches=[batch for batch in batches if batch.parts], segments=segments)
 
 
 @dataclass(frozen=True)
@@ -138,10 +169,16 @@ class Manifest:
         return [part for contents in self.sides.values() for part in contents.parts]
 
     @property
+    def index_files(self) -> list[Part]:
+        """The files of the index."""
+        segments = (each for contents in self.sides.values() for each in contents.segments)
+        return [file for segment in segments for file in segment.files.values()]
+
+    @property
     def paths(self) -> list[str]:
-        """The paths of all files: the vertices', the edges' and the views'."""
+        """The paths of all files: the vertices', the edges', their index's and the views'."""
         of_views = (path for entry in self.views for path in files_of(entry))
-        return [*(part.path for part in self.parts), *of_views]
+        return [*(part.path for part in (*self.parts, *self.index_files)), *of_views]
 
     @property
     def lifetime(self) -> Ticks | None:
@@ -289,7 +326,11 @@ def _contents_json(contents: Contents) -> dict[str, Any]:
     schema = struct_of(contents.types).jsonValue()
     flags = {"has_conflicts": contents.has_conflicts, "has_runs": contents.has_runs}
     meanings = {"origin": contents.origin, "meanings": contents.meanings}
-    return {"schema": schema, **flags, **meanings, "batches": batches}
+    index = [
+        {"covers": parts, "files": {column: file_json(file) for column, file in files.items()}}
+        for parts, files in contents.segments
+    ]
+    return {"schema": schema, **flags, **meanings, "batches": batches, INDEX: index}
 
 
 def _contents(found: dict[str, Any]) -> Contents:
@@ -310,4 +351,8 @@ def _contents(found: dict[str, Any]) -> Contents:
         Origin(found.get("origin", Origin.STATES)),
         meanings,
         found.get("has_runs", False),
+        [
+            Segment(each["covers"], {column: part(file) for column, file in each["files"].items()})
+            for each in found.get(INDEX, ())
+        ],
     )

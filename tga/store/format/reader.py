@@ -13,6 +13,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from physical.columns import Types, column, select
+from physical.index.lookups import Index
 from physical.kernels.arrays.tables import OPEN, START
 from physical.primitives.events import EVENT
 from physical.scan.file_systems import ReachedFiles, arrow_paths
@@ -25,7 +26,8 @@ from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, VERTICES, Relation, Schema, Side
 from tga.store.folders import Folder, LocalFolder
 from tga.store.folders.hadoop import HadoopFolder
-from tga.store.format.manifest import VERSION, Contents, FileGroup, Manifest
+from tga.store.format.index import open_index
+from tga.store.format.manifest import VERSION, Contents, Manifest
 from tga.store.format.parquet import read_parquet
 from tga.tables.dataframes import relation_of
 from tga.time.domain import ALWAYS, Ticks, TimeDomain
@@ -65,8 +67,7 @@ class StoredSide:
 
         Otherwise rows may be adjacent or overlap.
         """
-        batches = self.contents.batches
-        return len(batches) <= 1 and all(self._has_final_types(batch) for batch in batches)
+        return len(self.contents.batches) <= 1 and self.contents.has_final_types
 
     @property
     def lifetime(self) -> Ticks | None:
@@ -80,6 +81,10 @@ class StoredSide:
     def files(self, period: Ticks) -> ParquetFiles | None:
         """The files behind `frame`, if PyArrow can read them directly."""
         return self._cache.get(("files", period), lambda: self._files(period))
+
+    def index(self, side: Side) -> Index | None:
+        """The index of these rows, which are the graph's `side`, if they have one."""
+        return self._cache.get("index", lambda: open_index(self.folder, self.contents, side))
 
     def check_present(self) -> None:
         """Raise if the files have been replaced."""
@@ -106,9 +111,6 @@ class StoredSide:
             return None
         columns = {name: name for name in types}
         return ParquetFiles.at(folder.spark, files.paths, columns, types, None, files.file_system)
-
-    def _has_final_types(self, batch: FileGroup) -> bool:
-        return all(self.contents.types[name] == kind for name, kind in batch.types.items())
 
     def _read(self, period: Ticks) -> DataFrame:
         spark, types = self.folder.spark, self.contents.types

@@ -146,6 +146,8 @@ def damage_in(folder: Folder) -> list[Damage]:
         for path in manifest.paths:
             versions.setdefault(path, []).append(manifest.effective_log.version)
     files = {each for own in readable for each in (*data_files(own), *_view_files(own))}
+    of_index = (part for own in readable for part in own.index_files)
+    files |= {StoredFile(each.path, each.bytes, each.rows, (), each.checksum) for each in of_index}
     problems = dict(_wrong_sizes(folder, files, DATA))
     problems |= unreadable(folder, [each for each in files if each.path not in problems])
     damage += [Damage(path, problems[path], versions[path]) for path in sorted(problems)]
