@@ -8,6 +8,7 @@ from pathlib import Path
 import tga
 from jobs.benchmark import (
     applications,
+    bank,
     billion,
     cold,
     distributed,
@@ -15,6 +16,7 @@ from jobs.benchmark import (
     fine,
     inputs,
     journeys,
+    lookups,
     partitions,
     patterns,
     payments,
@@ -55,6 +57,8 @@ _PARTS: dict[str, Callable[[Options], Iterator[Line]]] = {
     "time-index": journeys.index_table,
     "patterns": patterns.table,
     "applications": applications.table,
+    "lookups": lookups.table,
+    "bank": bank.table,
     "social": social.peer_table,
     "match-planner": social.planner_table,
     "top-paths": top_paths.table,

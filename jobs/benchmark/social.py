@@ -70,7 +70,7 @@ def peer_table(options: Options) -> Iterator[Line]:
     ours, theirs, duck = map(statistics.geometric_mean, zip(*seconds_of_all, strict=True))
     work = "social: Granite's templates, geometric mean"
     yield Outcome(work, f"{ours:.2f} s", "GraphFrames' motifs", f"{theirs:.2f} s", theirs / ours, 3)
-    yield Outcome(work, f"{ours:.2f} s", "DuckDB", f"{duck:.3f} s", ours / duck, 2.5, True)
+    yield Outcome(work, f"{ours:.2f} s", "DuckDB", f"{duck:.3f} s", ours / duck, 1, True)
     yield f"The friends of one person, collected: {latency:.2f} s."
     yield f"Caching the graph and computing its statistics: {seconds:.0f} s."
 

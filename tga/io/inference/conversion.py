@@ -259,7 +259,7 @@ class _Work:
                 ]
                 self.survey.add_bad_rows(self.batch.split, first, len(positions))
         self.batch = self.batch.taken(~rows)
-        self.columns = {name: values.filter(~rows) for name, values in self.columns.items()}
+        self.columns = {name: pc.filter(values, ~rows) for name, values in self.columns.items()}
 
 
 def _whole(cells: pa.Array, name: str) -> pa.Array:

@@ -283,7 +283,9 @@ def _would_be_rounded(shape: Shape, notation: Notation) -> bool:
     if (counts > _DIGITS_OF_A_WRITTEN_DOUBLE).any():
         return True
     is_money = last - len(notation.whole) <= _LONGEST_FRACTION_OF_MONEY
-    doubtful = shape.rewritten(notation.template()).filter((counts > DIGITS_IN_A_DOUBLE) & is_money)
+    doubtful = pc.filter(
+        shape.rewritten(notation.template()), (counts > DIGITS_IN_A_DOUBLE) & is_money
+    )
     return any(Decimal(repr(float(text))) != Decimal(text) for text in doubtful.to_pylist())
 
 

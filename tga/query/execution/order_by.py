@@ -9,6 +9,7 @@ from pyspark.sql import types as T
 
 from physical.backends.functions import opaque
 from tga.query.evaluation.lists import sort_key
+from tga.query.evaluation.types import FLOATS
 from tga.query.execution.rows import ORDER, Rows
 from tga.query.patterns.steps import Ordering
 from tga.query.syntax.expressions import Attribute, Expr, Value, op
@@ -40,7 +41,9 @@ def ordered(rows: Rows, step: Ordering, within: Sequence[Attribute], is_last: bo
 def _in_direction(rows: Rows, e: Expr, is_descending: bool) -> Column:
     """The sort column for an expression, in which null counts as the greatest value."""
     # Spark would take a bare number, such as a returned constant, for a position.
-    value = F.coalesce(sort_key(rows.translate(e), rows.types.of(e)))
+    value = F.coalesce(sort_key(rows.translate(e), kind := rows.types.of(e)))
+    if isinstance(kind, FLOATS):
+        value += F.lit(0).cast(kind)  # This turns -0.0 into 0.0, which Sail would tell apart.
     return value.desc_nulls_first() if is_descending else value.asc_nulls_last()
 
 

@@ -152,20 +152,28 @@ class Joiner:
 
     def _expanded(self, tree: JoinTree, starts_at: int) -> tuple[DataFrame, dict[str, str]]:
         join_graph, number = self.join_graph, min(tree.part)
-        key = join_graph.column(join_graph.leaves[number].ids[starts_at])
-        conditions = join_graph.conditions_at(tree.part)
-        on_key = [c for c in conditions if join_graph.columns_of(attributes_in(c)) <= {key}]
+        leaf, conditions = join_graph.leaves[number], join_graph.conditions_at(tree.part)
+        key, other = (join_graph.column(leaf.ids[end]) for end in (starts_at, 1 - starts_at))
+
+        def on(column: str) -> list[Expr]:
+            return [c for c in conditions if join_graph.columns_of(attributes_in(c)) <= {column}]
 
         def from_seeds(frame: DataFrame, name: str) -> DataFrame:
-            frame = self._filtered(frame.withColumn(key, F.col(name)), on_key)
+            frame = self._filtered(frame.withColumn(key, F.col(name)), on(key))
             if tree.pruned_by is None:
                 return frame
             return frame.join(self.rows(tree.pruned_by).frame.select(key).distinct(), key, "semi")
 
+        def to_targets(frame: DataFrame, name: str) -> DataFrame:
+            return self._filtered(frame.withColumn(other, F.col(name)), on(other))
+
+        # Where a condition reads more of a path than its ends, a longer one may be needed.
+        tested = {a for a in attributes_in(*join_graph.conditions) if a.variable == leaf.name}
+        stops = on(other) and key != other and tested <= set(leaf.ids)
+        stops = stops and not join_graph.pattern.is_continuous
         wanted = [attribute.name for attribute in join_graph.attributes[number]]
-        return Expander(self.sources, join_graph.leaves[number], starts_at, wanted).paths(
-            from_seeds
-        )
+        expander = Expander(self.sources, leaf, starts_at, wanted)
+        return expander.paths(from_seeds, to_targets if stops else None)
 
     def _searched(self) -> PartRows:
         join_graph, search = self.join_graph, Search.of(self.join_graph)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from math import prod
 
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
@@ -38,6 +39,9 @@ from tga.query.patterns.time_gaps import GapReader
 from tga.query.planning.band_joins import bands_in, with_buckets
 from tga.query.planning.join_order import MOST_BROADCAST_ROWS
 
+VertexFilter = Callable[[DataFrame, str], DataFrame]
+"""Keeps the rows of a frame that have a suitable vertex in the named column."""
+
 _UNITED_AT_ONCE = 16
 _ADVICE = (
     "Give it an upper bound, or a start such as (a {id: 1}). Paths are not listed if you return "
@@ -51,21 +55,33 @@ class Expander(PathState):
     """Grows the paths of one leaf by joins."""
 
     def paths(
-        self, from_seeds: Callable[[DataFrame, str], DataFrame]
+        self, from_seeds: VertexFilter, to_targets: VertexFilter | None
     ) -> tuple[DataFrame, dict[str, str]]:
         """The paths, and the name of each wanted attribute's column.
 
-        `from_seeds(frame, column)` keeps the rows whose id in that column may start a path.
+        The filters say which vertices may start a path, and which may end one. With `to_targets`,
+        a breadth-first search stops once it has joined each of the first to each of the second.
         """
         names = self.output_names
         outputs = sorted({*names.values(), *(PERIOD if self.is_continuous else ())} - {"length"})
         frames: list[DataFrame] = []
-        for length, paths in enumerate(self._rounds(from_seeds(self._arcs, NEAR_END)), 1):
+        first_arcs, reached = from_seeds(self._arcs, NEAR_END), None
+        if self.expansion.keeping not in (PathRetention.FIRST, PathRetention.TIES):
+            to_targets = None
+        if to_targets:
+            ends = (first_arcs, NEAR_END), (to_targets(self._arcs, FAR_END), FAR_END)
+            pairs = prod(frame.select(name).distinct().count() for frame, name in ends)
+        for length, paths in enumerate(self._rounds(first_arcs), 1):
             if length >= self.expansion.hops.least or not frames:
                 own = paths.select(*outputs, F.lit(length).alias("length"))
                 frames.append(own if length >= self.expansion.hops.least else own.limit(0))
             if len(frames) > _UNITED_AT_ONCE:
                 frames = [checkpointed(united(frames))]
+            if to_targets:
+                new = to_targets(paths, VERTEX).select(ORIGIN, VERTEX)
+                reached = checkpointed((new if reached is None else reached.union(new)).distinct())
+                if reached.count() == pairs:
+                    break
         return united(frames), names
 
     def _rounds(self, first_arcs: DataFrame) -> Iterator[DataFrame]:
