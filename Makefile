@@ -106,7 +106,7 @@ $(VENV)/.jars: $(VENV)/.dev
 $(VENV)/spark3/.ready: setup.cfg | $(BIN)/python
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install --quiet --disable-pip-version-check --no-compile --editable '.[test]' \
-		'pyspark==3.5.*' 'numba==0.62.*' numpy==1.23.5 pandas==1.5.3 pyarrow==15.0.0 graphframes-py==0.11.0
+		'pyspark==3.5.*' 'numba==0.62.*' numpy==1.23.5 pandas==1.5.3 pyarrow==20.0.0 graphframes-py==0.11.0
 	if command -v mvn >/dev/null; then \
 		$(call graphframes_jars,$(@D),spark3_2.12); \
 	fi

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
@@ -60,20 +59,3 @@ def nullable(kind: Any) -> Any:
         case T.MapType():
             return T.MapType(nullable(kind.keyType), nullable(kind.valueType))
     return kind
-
-
-def records_of(data: pa.Table | pa.ChunkedArray) -> list[Any]:
-    """The rows as Python values, with maps as dicts, which PyArrow offers only from version 20."""
-
-    def plain(value: Any, kind: pa.DataType) -> Any:
-        if value is None or "map<" not in str(kind):
-            return value
-        if pa.types.is_map(kind):
-            return {key: plain(item, kind.item_type) for key, item in value}
-        if pa.types.is_struct(kind):
-            return {field.name: plain(value[field.name], field.type) for field in kind}
-        return [plain(item, kind.value_type) for item in value]
-
-    kind = pa.struct(data.schema) if isinstance(data, pa.Table) else data.type
-    values = data.to_pylist()
-    return [plain(value, kind) for value in values] if "map<" in str(kind) else values

@@ -5,6 +5,7 @@ median over 11 random sets of parameters, after three others that warm the engin
 are in memory, sorted by source, with an index on each end.
 """
 
+import json
 import math
 import re
 import statistics
@@ -51,18 +52,23 @@ def table(options: Options, engine: str = "Spark", seed: int = 1) -> Iterator[Li
 
 
 def _race(query: Query, engines: list[Engine], instances: list[dict]) -> tuple[float, list[float]]:
-    """The mean number of rows, and each engine's median seconds. Their rows must agree."""
-    sizes, seconds = [], []
+    """The mean number of rows, and each engine's median seconds.
+
+    LadybugDB's time is infinite if its rows differ from those on which the other two agree.
+    """
+    sizes, seconds, is_ladybug_right = [], [], True
     for parameters in instances:
         watches, answers = [Stopwatch() for _ in engines], []
         for engine, watch in zip(engines, watches, strict=True):
             with watch:
                 answers.append(engine(query, parameters))
-        if not all(_are_equal(answers[0], other) for other in answers[1:]):
-            raise AssertionError(f"The engines disagree on {query.cypher} with {parameters}")
+        if not _are_equal(answers[0], answers[1]):
+            raise AssertionError(f"tga and DuckDB disagree on {query.cypher} with {parameters}")
+        is_ladybug_right &= _are_equal(answers[0], answers[2])
         sizes.append(len(answers[0]))
         seconds.append([watch.seconds for watch in watches])
-    return statistics.mean(sizes), np.median(seconds[_WARM_UPS:], 0).tolist()
+    ours, duck, ladybug = np.median(seconds[_WARM_UPS:], 0).tolist()
+    return statistics.mean(sizes), [ours, duck, ladybug if is_ladybug_right else math.inf]
 
 
 def _are_equal(ours: list, theirs: list) -> bool:
@@ -123,7 +129,7 @@ def _ladybug(files: Mapping[str, Path]) -> Engine:
                 name == "Loan"
             )
             connection.execute(f"CREATE NODE TABLE {name}({columns})")
-        connection.execute(f"COPY {name} FROM $path", {"path": str(path)})
+        connection.execute(f"COPY {name} FROM {json.dumps(str(path))}")
     return lambda query, parameters: connection.execute(
         _filled(query.ladybug or query.cypher, parameters)
     ).get_all()

@@ -1,8 +1,9 @@
 """`Backend`: the questions that tga asks of an engine, with the answers of Spark 4."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Collection, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -18,6 +19,8 @@ GIVEN_SETTINGS: dict[str, str] = {}
 """The settings from `tga.configure`."""
 OWN_FUNCTION = "python_function"
 """What `text_of` prints for a UDF, whose own name may be that of a built-in function."""
+
+_READ_SETTINGS: ContextVar[dict[tuple["Backend", str], str]] = ContextVar("read settings")
 
 Operation = tuple[str, Column, Column]
 """A binary operator and its operands."""
@@ -76,11 +79,14 @@ class Backend(ABC):
         """The value that `tga.configure` was given, or else the session's. It is empty if unset."""
         if name in GIVEN_SETTINGS or name in self._refused_settings:
             return GIVEN_SETTINGS.get(name, "")
-        try:
-            return self.spark.conf.get(name, None) or ""
-        except AnalysisException:  # A hosted Spark hides most settings. Do not ask again.
-            self._refused_settings.add(name)
-            return ""
+        known = _READ_SETTINGS.get({})
+        if (self, name) not in known:
+            try:
+                known[self, name] = self.spark.conf.get(name, None) or ""
+            except AnalysisException:  # A hosted Spark hides most settings. Do not ask again.
+                self._refused_settings.add(name)
+                return ""
+        return known[self, name]
 
     @property
     @abstractmethod
@@ -201,6 +207,16 @@ class Backend(ABC):
     def field_of_each(self, structs: Column, name: str) -> Column:
         """The array of one field of an array's structs."""
         return structs[name]
+
+
+@contextmanager
+def reading_settings_once() -> Iterator[None]:
+    """Within this block each setting is read only once, since that is a call to the engine."""
+    token = _READ_SETTINGS.set({})
+    try:
+        yield
+    finally:
+        _READ_SETTINGS.reset(token)
 
 
 def with_arity(function: Callable[..., Any], sides: int) -> Callable[..., Any]:

@@ -150,6 +150,11 @@ SKIPS = [
     ("sail", "Sail reads only this machine's files", ["[through Spark]"]),
     ("sail", "Sail has no foreachBatch", ["commits/test_streams.py"]),
     ("sail", "on Sail, the receiving task sorts", ["test_an_engine_that_does_not_sort_is_noticed"]),
+    (
+        "spark3",
+        "the oldest PyArrow reads JSON's NaN and Infinity as numbers",
+        ["test_later_records_widen_the_types", "test_infinity_as_python_writes_it"],
+    ),
     ("spark3", "PyIceberg needs a later PyArrow than the oldest", ["test_lakes.py::test_iceberg"]),
 ]
 """Each has its platforms, the reason, and parts of tests' ids."""

@@ -14,8 +14,6 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 
-from physical.columns import records_of
-
 _FORMULA = r"^([=@\t\r]|[+-].*[^\d .])"
 
 
@@ -31,7 +29,9 @@ def write_file(tables: Iterable[pa.Table], path: Path) -> int:
         for table in chain([first], parts):
             rows += table.num_rows
             if writer is None:
-                file.writelines(f"{_json(row)}\n".encode() for row in records_of(table))
+                file.writelines(
+                    f"{_json(row)}\n".encode() for row in table.to_pylist(maps_as_pydicts="lossy")
+                )
             elif table.num_rows:
                 writer.write_table(table)
         if writer is not None:
@@ -50,7 +50,8 @@ def _for_csv(table: pa.Table) -> pa.Table:
 
     def cells(values: pa.ChunkedArray) -> pa.Array:
         if pa.types.is_nested(values.type) or pa.types.is_binary(values.type):
-            return pa.array([v if v is None else _json(v) for v in records_of(values)], pa.string())
+            cells = values.to_pylist(maps_as_pydicts="lossy")
+            return pa.array([v if v is None else _json(v) for v in cells], pa.string())
         if pa.types.is_duration(values.type):
             return pa.array([_plain(value) for value in values.to_pylist()], pa.float64())
         return escape_formulas(values) if pa.types.is_string(values.type) else values

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from physical.backends.functions import to_arrow
-from physical.columns import PERIOD, records_of
+from physical.columns import PERIOD
 from physical.kernels.arrays.tables import END, OPEN, START, Flags, Ints, periods
 from tga.compiler.core import planning
 from tga.errors import ArgumentError, check_count, listed, optional_import
@@ -64,7 +64,7 @@ def _fill(node: Operator, graphs: "dict[int, networkx.Graph]") -> None:
         table = to_arrow(rows.limit(min(most + 1, 2**31 - 1)))
         first, stop = (np.searchsorted(ticks, bound) for bound in periods(table))
         check_driver_rows(max(table.num_rows, int((stop - first).sum())), most, side, "to_networkx")
-        records = records_of(table.drop_columns(list(PERIOD)))
+        records = table.drop_columns(list(PERIOD)).to_pylist(maps_as_pydicts="lossy")
         for record, lower, upper in zip(records, first, stop, strict=True):
             ids = [record.pop(name) for name in side.ids]
             item = (*ids, {name: value for name, value in record.items() if value is not None})

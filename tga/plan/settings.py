@@ -19,23 +19,25 @@ MAX_MATCH_ROWS = "spark.tga.maxMatchRows"
 MAX_LISTED_PATHS = "spark.tga.maxListedPaths"
 INDEXED_DEGREE = "spark.tga.indexedDegree"
 MAX_LOOKUP_ROWS = "spark.tga.maxLookupRows"
+"""The most rows that the driver may read and make for one pattern, by following an index."""
 MAX_INDEXED_ROWS = "spark.tga.maxIndexedRows"
+"""The most rows of a cached graph that go into one index on the driver."""
 
 _DEFAULTS = {
     MAX_WINDOW_ROWS: 500_000_000,
     MAX_DRIVER_ROWS: 10_000_000,
     MAX_MATCH_ROWS: 100_000_000_000,
     INDEXED_DEGREE: HUB_DEGREE,
-    MAX_LOOKUP_ROWS: 3_000_000,
-    MAX_INDEXED_ROWS: 20_000_000,
 }
 _DEFAULTS_PER_CORE = {MAX_LISTED_PATHS: 5_000_000, MAX_SNAPSHOT_EDGES: 30_000_000}
+_INDEX_DEFAULTS = {MAX_LOOKUP_ROWS: 3_000_000, MAX_INDEXED_ROWS: 20_000_000}
 NAMES = (
     OPTIMIZE,
     STORE_INDEX,
     MAX_TASK_EDGES,
     *_DEFAULTS_PER_CORE,
     *_DEFAULTS,
+    *_INDEX_DEFAULTS,
     SCRATCH,
     "spark.default.parallelism",
 )
@@ -61,10 +63,6 @@ class Settings(NamedTuple):
     max_match_rows: int
     indexed_degree: int
     """The degree from which a journey search uses a time index on a vertex's edges."""
-    max_lookup_rows: int
-    """The most rows that the driver may read and make for one pattern, by following an index."""
-    max_indexed_rows: int
-    """The most rows of a cached graph that go into one index on the driver."""
 
     @classmethod
     def of(cls, spark: SparkSession) -> "Settings":
@@ -91,3 +89,8 @@ def _number(name: str, given: object) -> int:
 def stores_index(spark: SparkSession) -> bool:
     """Whether a save or a commit also writes the index."""
     return setting(spark, STORE_INDEX).lower() != "false"
+
+
+def index_limit(spark: SparkSession, name: str) -> int:
+    """A limit on indexes. These are not among the `Settings`, which take too long to read."""
+    return _number(name, setting(spark, name) or _INDEX_DEFAULTS[name])

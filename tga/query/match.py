@@ -6,6 +6,7 @@ from typing import Any
 
 from pyspark.sql import DataFrame
 
+from physical.backends.base import reading_settings_once
 from tga.errors import ArgumentError, nearest
 from tga.plan.base_graph import BaseGraph
 from tga.plan.operator import Operator
@@ -128,8 +129,9 @@ def query_rows(
     views: Sequence[View],
 ) -> DataFrame:
     """The rows that a query returns."""
-    statement = _checked(node, text, plan, parameters)
-    rows = result_of(node, statement, views, plan)
+    with reading_settings_once():
+        statement = _checked(node, text, plan, parameters)
+        rows = result_of(node, statement, views, plan)
     for step in matchings_in(statement):
         check_totals_not_split(node, step.match)
     return rows

@@ -14,6 +14,7 @@ from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from physical.backends.cluster import setting
 from physical.kernels.arrays.tables import MIN_TICK, OPEN
 from physical.kernels.temporal.calendar import DAY, Clock
 from tga.errors import ArgumentError
@@ -194,7 +195,8 @@ def is_timestamp(kind: T.DataType) -> bool:
 
 def zone_of(spark: SparkSession, timezone: str | tzinfo | None) -> str:
     """The given zone, else the session's, under a name that Arrow and Spark both know."""
-    name = str(timezone or spark.conf.get("spark.sql.session.timeZone"))
+    key = "spark.sql.session.timeZone"
+    name = str(timezone or setting(spark, key) or spark.conf.get(key))
     if name in ("Z", "UTC", "Etc/UTC", "GMT", "Etc/GMT"):
         return "UTC"
     if offset := _OFFSET.fullmatch(name):

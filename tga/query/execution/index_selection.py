@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 
+from physical.index.lookups import Budget
 from tga.catalog.label_counts import assumed_statistics, known_statistics
 from tga.compiler.core import check_sources
 from tga.plan.operator import Operator
 from tga.plan.schema import Side
-from tga.plan.settings import Settings
+from tga.plan.settings import MAX_LOOKUP_ROWS, index_limit
 from tga.query.index.plan import IndexPlan
 from tga.query.joins.scans import statistics_of
 from tga.query.joins.sources import Seed, Sources
@@ -16,13 +17,13 @@ from tga.query.syntax.expressions import Attribute
 
 
 def index_plan(
-    node: Operator, bound: BoundMatch, seeds: Mapping[Attribute, Seed], settings: Settings
+    node: Operator, bound: BoundMatch, seeds: Mapping[Attribute, Seed]
 ) -> IndexPlan | None:
     """The lookups for a prepared MATCH, if there is a place to start them.
 
     A graph without labels needs no statistics for a search from given ids, so none are computed.
     """
-    if not (settings.max_lookup_rows and (bound.conditions or bound.seeds)):
+    if not (bound.conditions or bound.seeds) or not (budget := new_budget(node)).rows:
         return None
     if not node.cache.keeps_rows:
         check_sources(node)
@@ -31,4 +32,9 @@ def index_plan(
     statistics = known or assumed_statistics()
     patterns = Unroller.of(node, bound, statistics).patterns()
     sources = Sources.of(node, statistics, patterns, seeds=seeds)
-    return IndexPlan.of(bound, patterns, sources, settings, has_estimates=known is not None)
+    return IndexPlan.of(bound, patterns, sources, budget, has_estimates=known is not None)
+
+
+def new_budget(node: Operator) -> Budget:
+    """The rows that the driver may read and make for one pattern, or for the steps after it."""
+    return Budget(index_limit(node.spark, MAX_LOOKUP_ROWS))

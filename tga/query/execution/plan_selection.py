@@ -133,7 +133,7 @@ class Matcher:
     def _index_plan(self) -> IndexPlan | None:
         if self.plan not in (None, INDEX):
             return None
-        index = index_plan(self.node, self._bound, self.seeds, Settings.of(self.node.spark))
+        index = index_plan(self.node, self._bound, self.seeds)
         if index is None and self.plan == INDEX:
             raise ArgumentError(
                 f"plan cannot be {INDEX!r}: the pattern has no place to start, such as "

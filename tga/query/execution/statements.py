@@ -15,11 +15,9 @@ from physical.columns import PERIOD, select, types_of
 from physical.dataflow.flow import Flow
 from physical.dataflow.small_frames import small_frame
 from physical.dataflow.unions import united
-from physical.index.lookups import Budget
 from physical.kernels.arrays.tables import END, MIN_TICK, OPEN, START
 from physical.primitives.coalesce import coalesce
 from tga.plan.operator import Operator
-from tga.plan.settings import Settings
 from tga.query.evaluation.comparisons import check_has_identity, clash
 from tga.query.evaluation.guards import guarded, may_divide_by_zero
 from tga.query.evaluation.passes import prepared, prepared_conditions
@@ -27,6 +25,7 @@ from tga.query.evaluation.types import Types, report_errors_at
 from tga.query.execution.aggregation import grouped, of_no_rows
 from tga.query.execution.clause_joins import joined, left_joined, with_distinct_names
 from tga.query.execution.driver_rows import DriverRows
+from tga.query.execution.index_selection import new_budget
 from tga.query.execution.order_by import in_order, ordered, unwound
 from tga.query.execution.plan_selection import Matcher
 from tga.query.execution.rows import Rows
@@ -118,8 +117,7 @@ class _Runner:
         return _in_spark(rows)
 
     def _on_driver(self, table: pa.Table, columns: Mapping[Attribute, str]) -> DriverRows:
-        budget = Budget(Settings.of(self.node.spark).max_lookup_rows)
-        return DriverRows(self.node, table, columns, budget)
+        return DriverRows(self.node, table, columns, new_budget(self.node))
 
     def _step(
         self, rows: Rows | DriverRows, step: Step, following: Step | None

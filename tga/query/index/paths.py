@@ -15,6 +15,7 @@ from physical.kernels.arrays.codes import shared_codes
 from physical.kernels.arrays.sorting import pair_codes
 from physical.kernels.arrays.tables import START, Flags, Ints, combined
 from tga.plan.schema import EDGES, VERTICES
+from tga.plan.settings import Settings
 from tga.query.index.expressions import ArrowEvaluator, type_checker
 from tga.query.index.groups import first_of_each, ranks_within
 from tga.query.index.pairs import Pairs, probe_for, start_bounds
@@ -77,7 +78,7 @@ class IndexedPaths(PathState):
                 paths = paths.filter(targets.at_least(paths[VERTEX]) <= longest - length)
             if keeping is not PathRetention.TRAILS:
                 paths, seen = self._survivors(paths, seen)
-            elif (total := total + paths.num_rows) > self.tables.settings.max_listed_paths:
+            elif (total := total + paths.num_rows) > self._most_listed:
                 raise OverBudgetError
             yield length, paths
             if length == self.expansion.hops.most or not paths.num_rows:
@@ -101,6 +102,10 @@ class IndexedPaths(PathState):
 
     def _computed(self, evaluator: ArrowEvaluator, columns: Mapping[str, Expr]) -> pa.Table:
         return pa.table({name: evaluator(e) for name, e in columns.items()})
+
+    @cached_property
+    def _most_listed(self) -> int:
+        return Settings.of(self.sources.node.spark).max_listed_paths
 
     @cached_property
     def _gaps(self) -> Gaps:

@@ -12,7 +12,6 @@ from physical.dataflow.unions import united
 from physical.index.lookups import Budget, OverBudgetError
 from physical.kernels.arrays.tables import combined
 from tga.plan.schema import VERTICES
-from tga.plan.settings import Settings
 from tga.query.evaluation.columns import Translator
 from tga.query.index.expressions import ArrowEvaluator
 from tga.query.index.matches import IndexJoiner
@@ -43,11 +42,11 @@ class IndexPlan:
         bound: BoundMatch,
         patterns: Sequence[FixedPattern],
         sources: Sources,
-        settings: Settings,
+        budget: Budget,
         has_estimates: bool,
     ) -> "IndexPlan | None":
         """The plan, or None if a pattern has no place to start, or the graph no cheap lookups."""
-        tables, joiners = IndexedTables(sources, settings, Budget(settings.max_lookup_rows)), []
+        tables, joiners = IndexedTables(sources, budget), []
         for pattern in patterns:
             route = Route(
                 JoinGraph(pattern, sources.node.schema, sources.statistics), sources, has_estimates

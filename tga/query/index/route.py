@@ -22,7 +22,9 @@ from tga.query.patterns.fixed_pattern import EDGE_LIST, FAR, INNER_LIST, NEAR, T
 from tga.query.planning.join_graph import JoinGraph, LeafSet
 from tga.query.syntax.expressions import Attribute, Expr, Op, Value, attributes_in
 
-_MOST_LISTED_SEEDS = 100
+_MOST_LISTED_SEEDS = _FEW_TARGETS = 100
+_HOPELESS_START = 200
+"""A leaf with this many times the rows of the smallest is not considered as the first."""
 _SCANNED_PER_ROW = 30
 """Arrow scans about this many rows in the time that it takes to look one up and join it."""
 
@@ -94,7 +96,7 @@ class Route:
 
     def ids_of(self, leaf: int) -> list[str]:
         """The columns of a leaf's vertex ids."""
-        return list(map(self.join_graph.column, self.join_graph.leaves[leaf].ids))
+        return self._ids[leaf]
 
     def checked_at(self, columns: frozenset[str], *inputs: frozenset[str]) -> list[Expr]:
         """The driver's conditions that these columns decide, but those of no input do."""
@@ -120,11 +122,14 @@ class Route:
     @cached_property
     def order(self) -> list[int] | None:
         """The leaves in the order of their lookups, or None if there is no place to start."""
-        starts = [leaf for leaf in sorted(self.join_graph.all_leaves) if self._can_start(leaf)]
-        if anchored := [leaf for leaf in starts if self._anchor_size(leaf) is not None]:
+        leaves = sorted(self.join_graph.all_leaves)
+        if anchored := [leaf for leaf in leaves if self._anchor_size(leaf) is not None]:
             fewest = min(self._anchor_size(leaf) or 0 for leaf in anchored)
             starts = [leaf for leaf in anchored if self._anchor_size(leaf) == fewest]
             starts = [leaf for leaf in starts if self._is_vertex(leaf)] or starts
+        else:
+            sizes = {n: self.join_graph.rows(frozenset([n])) for n in leaves if self._can_start(n)}
+            starts = [n for n in sizes if sizes[n] <= _HOPELESS_START * min(sizes.values())]
         orders = [order for leaf in starts if (order := self._order_from(leaf))]
         if len(orders) > 1 and self.has_estimates:
             return min(orders, key=self.rows_read)
@@ -170,6 +175,14 @@ class Route:
             yield "check the other conditions in Spark"
 
     @cached_property
+    def _ids(self) -> list[list[str]]:
+        return [list(map(self.join_graph.column, leaf.ids)) for leaf in self.join_graph.leaves]
+
+    @cached_property
+    def _filtered_leaves(self) -> set[int]:
+        return set(filter(self._is_filtered, self.join_graph.all_leaves))
+
+    @cached_property
     def _id_columns(self) -> set[str]:
         return {name for leaf in self.join_graph.all_leaves for name in self.ids_of(leaf)}
 
@@ -213,7 +226,12 @@ class Route:
         if self._anchor_size(leaf) is not None:
             return True
         is_path = self.join_graph.leaves[leaf].expansion is not None
-        return self.has_estimates and not is_path and self._is_filtered(leaf)
+        return self.has_estimates and not is_path and leaf in self._filtered_leaves
+
+    def _is_few(self, leaf: int) -> bool:
+        if self._anchor_size(leaf) is not None:
+            return True
+        return self._can_start(leaf) and self.join_graph.rows(frozenset([leaf])) <= _FEW_TARGETS
 
     def _is_reached(self, leaf: int, part: LeafSet) -> bool:
         return not self.join_graph.columns(part).isdisjoint(self.ids_of(leaf))
@@ -244,7 +262,7 @@ class Route:
         )
         if own.side is VERTICES and is_reached:
             return 0 if is_searched or self._is_filtered(leaf, part) else 4
-        if own.side is VERTICES and is_searched and self._anchor_size(leaf) is not None:
+        if own.side is VERTICES and is_searched and self._is_few(leaf):
             return 1  # A search can stop at its targets only if it knows them.
         if not is_reached:
             return 5 if self._anchor_size(leaf) is not None else 6

@@ -27,7 +27,7 @@ from tga.operators.occurrences import identified_events
 from tga.plan.meanings import Origin
 from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, Side
-from tga.plan.settings import Settings
+from tga.plan.settings import MAX_INDEXED_ROWS, index_limit
 from tga.plan.steps import Primitive, Step
 from tga.query.evaluation.columns import Translator
 from tga.query.index.expressions import ArrowEvaluator, Choices
@@ -76,7 +76,6 @@ class IndexedTables:
     """The lookups of one MATCH, which share one budget."""
 
     sources: Sources
-    settings: Settings
     budget: Budget
     _found: dict[Hashable, pa.Table] = field(default_factory=dict)
 
@@ -143,7 +142,12 @@ class IndexedTables:
 
     def _access(self, table: Table) -> _Access:
         node, statistics = self.sources.node, self.sources.statistics
-        key = "access", table, merges_states(node.schema, statistics, table), self.settings
+        key = (
+            "access",
+            table,
+            merges_states(node.schema, statistics, table),
+            len(statistics.of(table.side)),
+        )
         index = self._index(table)
         return _Access(index, *node.cache.get(key, lambda: self._bindings(table)))
 
@@ -155,7 +159,7 @@ class IndexedTables:
             return (stored.index(side) if stored else None) or scans
         every = frozenset(each.label for each in self.sources.statistics.of(side))
         labels = every if table.is_labelled_last else table.labels
-        most = self.settings.max_indexed_rows
+        most = index_limit(node.spark, MAX_INDEXED_ROWS)
         build = partial(self._on_driver, side, labels, most)
         return node.cache.rows(("index", side, labels), build, lambda index: index, most) or scans
 

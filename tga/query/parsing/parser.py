@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from lark import Lark, Token, Tree, UnexpectedInput
@@ -49,17 +49,23 @@ def parse(text: str, parameters: Mapping[str, Any]) -> Statement:
     check_unicode(text, "The query")
     if "\0" in text:
         raise ArgumentError("The query holds a NUL character. Pass such text as a $parameter.")
+    tree, names = _syntax_tree(text)
+    try:
+        statement = StatementBuilder(text, parameters).transform(tree)
+    except VisitError as error:
+        raise error.orig_exc from None
+    return replace(statement, written=(text, {name: parameters[name] for name in names}))
+
+
+@lru_cache(maxsize=256)
+def _syntax_tree(text: str) -> tuple[Tree, list[str]]:
+    """The text's tree and the names of its parameters, kept for its next values of those."""
     try:
         tree = _parser().parse(text)
     except UnexpectedInput as error:
         raise _syntax_error(error, text) from None
     _check_size(tree, text)
-    try:
-        statement = StatementBuilder(text, parameters).transform(tree)
-    except VisitError as error:
-        raise error.orig_exc from None
-    names = (token[1:] for token in tree.scan_values(_is_parameter))
-    return replace(statement, written=(text, {name: parameters[name] for name in names}))
+    return tree, [token[1:] for token in tree.scan_values(_is_parameter)]
 
 
 def _is_parameter(leaf: object) -> bool:
