@@ -34,7 +34,7 @@ Engine = Callable[[Query, dict[str, Any]], list]
 def table(options: Options, engine: str = "Spark", seed: int = 1) -> Iterator[Line]:
     """A line for each query, and the median of their ratios to the faster peer."""
     files = bank_files(options.folder, options.events // 2, seed)
-    engines = [partial(_in_tga, _graph(files)), _duckdb(files), _ladybug(files)]
+    engines: list[Engine] = [partial(_in_tga, _graph(files)), _duckdb(files), _ladybug(files)]
     yield "| query | rows | tga, ms | DuckDB, ms | LadybugDB, ms | ratio |"
     yield "|---|--:|--:|--:|--:|--:|"
     results = []

@@ -50,7 +50,7 @@ def _race(searches: Sequence[Search], accounts: Sequence[list[str]]) -> list[flo
     """Each search's median seconds. They take turns, and must agree on the same account."""
     seconds = []
     for turn in zip(*accounts, strict=True):
-        watches, answers = [Stopwatch() for _ in searches], {}
+        watches, answers = [Stopwatch() for _ in searches], dict[str, list]()
         for search, account, watch in zip(searches, turn, watches, strict=True):
             with watch:
                 rows = search(account)

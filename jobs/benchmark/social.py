@@ -180,8 +180,15 @@ def _motif(
     from graphframes import GraphFrame
 
     found = GraphFrame(vertices, edges).find(template.motif)
-    ids = (F.col(f"{name}.id").alias(name) for name in template.returned)
-    return found.where(filled(template.condition, parameters)).select(*ids)
+    columns = [f"{name}.id AS {name}" for name in template.returned] + _edge_starts(template)
+    found = found.where(filled(template.condition, parameters)).selectExpr(*columns)
+    return (found.distinct() if _edge_starts(template) else found).select(*template.returned)
+
+
+def _edge_starts(template: Template) -> list[str]:
+    """What tells matches apart beside their ids, if several states of a person may give one."""
+    may_repeat = template.person and "CONTINUOUS" not in template.query
+    return [f"{e}.s AS {e}_s" for e in re.findall(r"\[(\w)\]", template.motif) if may_repeat]
 
 
 def _sql(template: Template, parameters: dict) -> str:
@@ -190,10 +197,12 @@ def _sql(template: Template, parameters: dict) -> str:
         f"e {h[1]}" for h in hops
     }
     joins = (f"{edge}.src = {src}.id AND {edge}.dst = {dst}.id" for src, edge, dst in hops)
+    columns = [f"{name}.id AS {name}" for name in template.returned] + _edge_starts(template)
     return (
-        f"SELECT {', '.join(f'{name}.id AS {name}' for name in template.returned)} "
+        f"SELECT {', '.join(template.returned)} FROM ("
+        f"SELECT {'DISTINCT' if _edge_starts(template) else ''} {', '.join(columns)} "
         f"FROM {', '.join(sorted(tables))} "
-        f"WHERE {' AND '.join(joins)} AND {filled(template.condition, parameters)}"
+        f"WHERE {' AND '.join(joins)} AND {filled(template.condition, parameters)})"
     )
 
 

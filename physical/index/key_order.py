@@ -6,7 +6,7 @@ import numpy as np
 
 from physical.index.lookups import StartBounds
 from physical.kernels.arrays.sorting import order_by
-from physical.kernels.arrays.tables import Ints, changes
+from physical.kernels.arrays.tables import MIN_TICK, OPEN, Ints, changes
 
 
 class KeyOrder(NamedTuple):
@@ -30,13 +30,24 @@ class KeyOrder(NamedTuple):
         """For each key, the range of `rows` that has this key and a start within its bounds."""
         if not len(self.keys):
             return np.zeros_like(keys), np.zeros_like(keys)
-        found = np.minimum(self.keys.searchsorted(keys), len(self.keys) - 1)
+        found = np.clip(self._positions(keys), 0, len(self.keys) - 1)
         first = self.offsets[found]
         stop = np.where(self.keys[found] == keys, self.offsets[found + 1], first)
         if starts is None:
             return first, stop
-        first = self._bisect(first, stop, starts.earliest, np.less)
-        return first, self._bisect(first, stop, starts.latest, np.less_equal)
+        if starts.earliest.max(initial=MIN_TICK) > MIN_TICK:
+            first = self._bisect(first, stop, starts.earliest, np.less)
+        if starts.latest.min(initial=OPEN) < OPEN:
+            stop = self._bisect(first, stop, starts.latest, np.less_equal)
+        return first, stop
+
+    def _positions(self, keys: Ints) -> Ints:
+        if self.keys[0] == 0 and self.keys[-1] == len(self.keys) - 1:
+            return keys
+        # Searching in order keeps the way to the last key in the processor's cache.
+        order, found = np.argsort(keys), np.empty_like(keys)
+        found[order] = self.keys.searchsorted(keys[order])
+        return found
 
     def _bisect(self, first: Ints, stop: Ints, ticks: Ints, is_before: np.ufunc) -> Ints:
         """In each range, the first position whose start is not before its tick.

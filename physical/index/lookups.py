@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from physical.kernels.arrays.hashing import row_hashes
-from physical.kernels.arrays.tables import Ints
+from physical.kernels.arrays.tables import MIN_TICK, OPEN, Ints
 
 _BYTES_PER_ROW = 128
 """A row that is wider than this counts as several, so that a budget of rows also bounds memory."""
@@ -50,6 +51,21 @@ class Probe(NamedTuple):
     column: str
     ids: pa.Array
     starts: StartBounds | None = None
+
+    def starting_within(self, earliest: int, latest: int) -> "Probe":
+        """The probe for those of its rows that start within these bounds."""
+        if (earliest, latest) == (MIN_TICK, OPEN):
+            return self
+        own = self.bounds
+        return self._replace(
+            starts=StartBounds(np.maximum(own.earliest, earliest), np.minimum(own.latest, latest))
+        )
+
+    @property
+    def bounds(self) -> StartBounds:
+        """The bounds of the starts, even if all starts are wanted."""
+        count = len(self.ids)
+        return self.starts or StartBounds(np.full(count, MIN_TICK), np.full(count, OPEN))
 
 
 def id_hashes(ids: pa.Array | pa.ChunkedArray) -> Ints:

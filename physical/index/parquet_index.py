@@ -26,7 +26,6 @@ from physical.index.lookups import Budget, Index, OverBudgetError, Probe, StartB
 from physical.kernels.arrays.sorting import order_by
 from physical.kernels.arrays.tables import (
     END,
-    MIN_TICK,
     OPEN,
     START,
     Ints,
@@ -97,12 +96,9 @@ class ParquetIndex(Index):
 
     def rows_at(self, probe: Probe, names: Sequence[str], budget: Budget) -> pa.Table:
         schema = pa.schema([self.schema.field(name) for name in names])
-        count = len(probe.ids)
-        starts = probe.starts or StartBounds(np.full(count, MIN_TICK), np.full(count, OPEN))
+        hashes, starts = id_hashes(probe.ids), probe.bounds
         try:
-            wanted = [
-                _groups_in(each, id_hashes(probe.ids), starts) for each in self.files[probe.column]
-            ]
+            wanted = [_groups_in(each, hashes, starts) for each in self.files[probe.column]]
             budget.spend(sum(len(groups) for _, groups in wanted) * _GROUP_ROWS / _DECODED_PER_ROW)
             found = [self._others.rows_at(probe, names, budget)]
             for footer, groups in wanted:

@@ -2,12 +2,15 @@
 
 import random
 from datetime import UTC, datetime, timedelta
+from functools import cache
 
 import pandas as pd
+import pytest
 
 import tga
 from tests.support.matcher import labelled_graph
 from tga.query.index.plan import IndexPlan
+from tga.store.format import index
 
 VERTICES = 9
 
@@ -48,6 +51,23 @@ GRAPHS = {
     "totals": lambda: from_events(events(5), resolution=3, edge_agg={"w": "sum"}),
     "lasting": lambda: from_events(events(6), duration=4, edge_agg={"w": "max"}),
 }
+
+
+@cache
+def in_home(kind, home, parent):
+    """One of the graphs as it was read, cached, or stored with an index in a folder of `parent`."""
+    graph, folder = GRAPHS[kind](), parent / f"{kind} {home}"
+    if home in ("as read", "cached", "cached in Spark"):
+        return graph if home == "as read" else graph.cache()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(index, "_UNINDEXED_ROWS", 0)
+        if home == "saved":
+            graph.save(folder)
+            return tga.load(folder)
+        cut = 6 if graph._node.schema.time.is_integer else "2024-01-07"
+        tga.Store(folder).merge(graph.slice(end=cut))
+    tga.Store(folder).merge(graph.slice(start=cut))
+    return tga.load(folder)
 
 
 def anchored_query(seed, graph):

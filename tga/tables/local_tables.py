@@ -1,9 +1,7 @@
 """Tables in the driver's memory: pandas, Arrow, and whatever has Arrow's C stream interface."""
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -13,17 +11,12 @@ import pyarrow.compute as pc
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
-from physical.backends.cluster import parallelism
 from physical.backends.functions import from_arrow
 from physical.backends.installed import from_arrow_schema
-from physical.columns import Types, nullable, struct_of
-from physical.dataflow.flow import arrow_schema
-from physical.dataflow.scratch_folders import Scratch
+from physical.columns import Types, nullable
+from physical.dataflow.driver_tables import in_scratch_file
 from physical.kernels.arrays.tables import END
 from tga.errors import ArgumentError, listed
-
-MANY_ROWS = 50_000
-"""From this many rows on, tasks read a local table from a file, where they can."""
 
 _CHUNK_ROWS = 1 << 20
 """The most rows in one chunk, so that its strings stay within Arrow's limit of 2 GB a chunk."""
@@ -94,35 +87,9 @@ def in_spark(spark: SparkSession, table: pa.Table, role: str) -> DataFrame:
     """The table as a DataFrame. Its timestamps must have a zone."""
     numbered = table.rename_columns([f"c{number}" for number in range(table.num_columns)])
     with _refusals(role):
-        if len(table) >= MANY_ROWS and (scratch := Scratch.of(spark)):
-            return _in_a_file(spark, numbered, role, scratch).toDF(*table.column_names)
+        if (frame := in_scratch_file(spark, numbered, spark_types(numbered, role))) is not None:
+            return frame.toDF(*table.column_names)
         return from_arrow(spark, numbered).toDF(*table.column_names)
-
-
-def _in_a_file(spark: SparkSession, table: pa.Table, role: str, scratch: Scratch) -> DataFrame:
-    """Write the table to a scratch file, and return a DataFrame whose tasks read that file.
-
-    Otherwise Spark would hold the rows in its plan, and go through them each time it optimizes.
-    """
-    types, path = spark_types(table, role), os.path.join(scratch.path, "table.arrow")
-    batches = table.cast(arrow_schema(types)).to_batches(MANY_ROWS)
-    with pa.ipc.new_file(path, batches[0].schema) as writer:
-        for batch in batches:
-            writer.write_batch(batch)
-    numbers = spark.range(0, len(batches), 1, min(len(batches), parallelism(spark)))
-    return numbers.mapInArrow(partial(_batches_in, path, scratch.owner), struct_of(types))
-
-
-def _batches_in(
-    path: str, owner: object, numbers: Iterator[pa.RecordBatch]
-) -> Iterator[pa.RecordBatch]:
-    """Yield the file's batches that have these numbers.
-
-    `owner` is not used: holding a reference to it keeps the file from being deleted.
-    """
-    with pa.ipc.open_file(path) as file:
-        for batch in numbers:
-            yield from map(file.get_batch, batch[0].to_pylist())
 
 
 @contextmanager

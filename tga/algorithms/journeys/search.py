@@ -6,6 +6,7 @@ from enum import Enum
 from functools import partial
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType
@@ -26,6 +27,7 @@ from physical.kernels.journeys.legs import DEPARTURE, LEGS
 from physical.kernels.journeys.single_task import JourneyQuery
 from tga.algorithms.journeys import timetables
 from tga.algorithms.journeys.endpoints import Selection, selected
+from tga.algorithms.journeys.lookups import journeys_by_index
 from tga.algorithms.journeys.options import JourneyOptions
 from tga.algorithms.journeys.placement import engine_for, fits_a_task, sampled_times
 from tga.algorithms.journeys.trips import as_trips
@@ -37,6 +39,7 @@ from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, ENDS, Schema
 from tga.plan.settings import Settings
 from tga.plan.steps import COALESCED, OVERLAPPING
+from tga.tables.dataframes import id_array
 from tga.time.domain import Ticks
 
 
@@ -58,6 +61,8 @@ class Journeys:
     question: JourneyQuery
     sources: Flow
     tasks: int
+    listed_sources: pa.Array | None = None
+    """The ids of the sources, if the user has listed them."""
 
     @classmethod
     def of(
@@ -79,7 +84,9 @@ class Journeys:
         settings = Settings.of(node.spark)
         tasks = min(settings.cores, len(given) if isinstance(given, list | tuple) else OPEN)
         question = JourneyQuery(traversal, rules, paths, settings.indexed_degree)
-        return cls(node, question, sources.select(["id"]), max(tasks, 1))
+        is_listed = isinstance(given, list | tuple | set | int) and not isinstance(given, bool)
+        ids = pc.unique(id_array(given, node.schema, argument)) if is_listed else None
+        return cls(node, question, sources.select(["id"]), max(tasks, 1), ids)
 
     @property
     def heeds_transfers(self) -> bool:
@@ -91,6 +98,8 @@ class Journeys:
 
         The rows also have `legs` if paths were asked for.
         """
+        if (found := self._by_index()) is not None:
+            return found
         edges = self.edges()
         types = distributed.result_types(edges, self.question.with_legs)
         # Grouping the sources into arrays cuts the bytes sent from Python to a third.
@@ -106,6 +115,15 @@ class Journeys:
             rows = rows.transform(lambda frame: frame.withColumn("source", F.explode("source")))
         backwards = self.question.traversal.backwards
         return timetables.between_stops(rows, backwards) if self.heeds_transfers else rows
+
+    def _by_index(self) -> Flow | None:
+        """The result of `best`, if the index gives the driver all edges that journeys can take."""
+        are_trips = self.question.traversal.delay is None
+        if self.listed_sources is None or self.heeds_transfers:
+            return None
+        if are_trips and as_trips(self.node) is not self.node:
+            return None
+        return journeys_by_index(self.node, self.question, self.listed_sources)
 
     def edges(self) -> Flow:
         """The edges within the time bounds, with their keys only if the result lists paths."""

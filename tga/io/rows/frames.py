@@ -14,6 +14,7 @@ from pyspark.sql import types as T
 from physical.backends.cluster import parallelism
 from physical.backends.functions import to_arrow
 from physical.columns import Types, column, types_of
+from physical.dataflow import driver_tables
 from physical.dataflow.scratch_folders import has_local_temp_folder
 from physical.dataflow.workers import start_task
 from physical.scan.parquet import PLAIN_TYPES, ParquetFiles
@@ -89,7 +90,7 @@ class LocalRows(Rows):
         return [partial(self._batches, share.tolist()) for share in shares]
 
     def unchanged(self) -> DataFrame | None:
-        if len(self.table) >= local_tables.MANY_ROWS and has_local_temp_folder(self.spark):
+        if len(self.table) >= driver_tables.MANY_ROWS and has_local_temp_folder(self.spark):
             return None
         return local_tables.in_spark(self.spark, self.table, self.source)
 

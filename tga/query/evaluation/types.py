@@ -4,9 +4,10 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 from pyspark.errors import AnalysisException
-from pyspark.sql import Column
+from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
@@ -30,6 +31,7 @@ from tga.query.syntax.expressions import (
     is_aggregate,
     with_arguments,
 )
+from tga.time.domain import TimeDomain
 
 FLOATS = T.FloatType, T.DoubleType
 _WIDENING = [T.IntegerType(), T.LongType(), T.DoubleType()]
@@ -124,16 +126,9 @@ class Types:
     def _from_spark(self, e: Expr) -> T.DataType:
         free = (p for p in e.parts() if isinstance(p, Attribute | Local))
         free = (p for p in free if isinstance(p, Attribute) or p in self.of_locals)
-        names = {part: f"c{number}" for number, part in enumerate(dict.fromkeys(free))}
-        scope: dict[Path, T.DataType] = {(name,): self.of(part) for part, name in names.items()}
-
-        def known(part: Expr) -> Column | None:
-            if isinstance(part, Attribute | Local) and part in names:
-                return column(names[part])
-            return None
-
+        scope = tuple((part, self.of(part)) for part in dict.fromkeys(free))
         try:
-            return checked_type(self.node.spark, Translator(self.node.schema.time, known)(e), scope)
+            return _type_in_spark(self.node.spark, self.node.schema.time, e, scope)
         except SPARK_ERRORS as error:
             raise self._located(e, error) from None
 
@@ -179,6 +174,22 @@ class Types:
         is_of_times = "INTERVAL" in _reason(error) and getattr(e, "name", "") in COMPARISONS
         hint = " Write a length of time as INTERVAL 60 MINUTES." if is_of_times else ""
         return e.at.error(_reason(error) + hint)
+
+
+@lru_cache(maxsize=1024)
+def _type_in_spark(
+    spark: SparkSession, time: TimeDomain, e: Expr, scope: tuple[tuple[Expr, T.DataType], ...]
+) -> T.DataType:
+    """Asking takes longer than a query from one vertex does, so the answers are kept."""
+    names = {part: f"c{number}" for number, (part, _) in enumerate(scope)}
+
+    def known(part: Expr) -> Column | None:
+        if isinstance(part, Attribute | Local) and part in names:
+            return column(names[part])
+        return None
+
+    types: dict[Path, T.DataType] = {(names[part],): kind for part, kind in scope}
+    return checked_type(spark, Translator(time, known)(e), types)
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from pyspark.sql import types as T
 
 from physical.backends.installed import from_arrow_schema
 from physical.columns import nullable
-from physical.dataflow.small_frames import small_frame
+from physical.dataflow.driver_tables import MANY_ROWS, frame_of
 from physical.index.lookups import Budget, OverBudgetError, row_bytes_of
 from physical.kernels.arrays.codes import is_present, value_codes
 from physical.kernels.arrays.sorting import dense_rank, pair_codes, stable_order
@@ -66,9 +66,9 @@ class DriverRows:
             positions = np.arange(table.num_rows + 1, dtype=np.int32)
             lists = pa.ListArray.from_arrays(positions, positions[:-1].astype(np.int64))
             table = table.append_column(ORDER, lists)
-        frame = small_frame(self.node.spark, table)
+        frame = frame_of(self.node.spark, table)
         # One partition needs no shuffle for a group or a sort, and so no further jobs.
-        frame = frame if is_last else frame.coalesce(1)
+        frame = frame if is_last or len(table) >= MANY_ROWS else frame.coalesce(1)
         return Rows(
             self.node, frame, self.columns, False, False, has_order, self.is_sorted, has_order, True
         )

@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping
 
-from physical.index.lookups import Budget
 from tga.catalog.label_counts import assumed_statistics, known_statistics
 from tga.compiler.core import check_sources
+from tga.compiler.indexes import new_budget
 from tga.plan.operator import Operator
 from tga.plan.schema import Side
-from tga.plan.settings import MAX_LOOKUP_ROWS, index_limit
 from tga.query.index.plan import IndexPlan
 from tga.query.joins.scans import statistics_of
 from tga.query.joins.sources import Seed, Sources
@@ -33,8 +32,3 @@ def index_plan(
     patterns = Unroller.of(node, bound, statistics).patterns()
     sources = Sources.of(node, statistics, patterns, seeds=seeds)
     return IndexPlan.of(bound, patterns, sources, budget, has_estimates=known is not None)
-
-
-def new_budget(node: Operator) -> Budget:
-    """The rows that the driver may read and make for one pattern, or for the steps after it."""
-    return Budget(index_limit(node.spark, MAX_LOOKUP_ROWS))

@@ -12,11 +12,12 @@ from pyspark.sql import types as T
 from physical.backends.detection import backend_of
 from physical.backends.functions import opaque, with_any_columns
 from physical.columns import PERIOD, select, types_of
+from physical.dataflow.driver_tables import frame_of
 from physical.dataflow.flow import Flow
-from physical.dataflow.small_frames import small_frame
 from physical.dataflow.unions import united
 from physical.kernels.arrays.tables import END, MIN_TICK, OPEN, START
 from physical.primitives.coalesce import coalesce
+from tga.compiler.indexes import new_budget
 from tga.plan.operator import Operator
 from tga.query.evaluation.comparisons import check_has_identity, clash
 from tga.query.evaluation.guards import guarded, may_divide_by_zero
@@ -25,7 +26,6 @@ from tga.query.evaluation.types import Types, report_errors_at
 from tga.query.execution.aggregation import grouped, of_no_rows
 from tga.query.execution.clause_joins import joined, left_joined, with_distinct_names
 from tga.query.execution.driver_rows import DriverRows
-from tga.query.execution.index_selection import new_budget
 from tga.query.execution.order_by import in_order, ordered, unwound
 from tga.query.execution.plan_selection import Matcher
 from tga.query.execution.rows import Rows
@@ -134,7 +134,7 @@ class _Runner:
             return after or self._evaluate(rows.in_spark(), step, own, following)
         if (table := rows.returned(step, own)) is None:
             return self._evaluate(rows.in_spark(is_last=True), step, own, following)
-        return Rows(self.node, small_frame(self.node.spark, table), {}, has_period=False)
+        return Rows(self.node, frame_of(self.node.spark, table), {}, has_period=False)
 
     def _one_row(self) -> Rows | DriverRows:
         if self.first_matching is not None and not self.over_time:
@@ -227,7 +227,7 @@ class _Runner:
         found = Matcher(self.node, match, self.views, plan, seeds).matches()
         columns = {each: f"o{number}" for number, each in enumerate(match.outputs)}
         if isinstance(found, pa.Table) and self.over_time:
-            found = small_frame(self.node.spark, found)
+            found = frame_of(self.node.spark, found)
         if isinstance(found, DataFrame):
             rows = Rows(self.node, found, columns, self.over_time, WEIGHT in found.columns)
             return _shortest(rows, step) if match.shortest else rows

@@ -81,7 +81,8 @@ class IndexJoiner:
             conditions = self.route.checked_at(frozenset(own))
             renamed = [replaced(e, lambda a: own[join_graph.column(a)]) for e in conditions]
             return self.tables.bindings_where(leaf, renamed), starts
-        *first_choice, (end, probe) = probes.items()
+        period = self.route.period_of_start(number)
+        *first_choice, (end, probe) = ((n, p.starting_within(*period)) for n, p in probes.items())
         for choice in first_choice:
             try:
                 return self.tables.bindings_at(leaf, *choice), starts

@@ -1,6 +1,6 @@
 """The join of partial matches with the rows that a lookup has found, on the driver."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -14,7 +14,8 @@ from physical.kernels.arrays.sorting import dense_rank
 from physical.kernels.arrays.tables import MIN_TICK, OPEN, Flags, Ints, combined, expand
 from tga.query.index.expressions import ArrowEvaluator, as_choices, shifted
 from tga.query.patterns.time_gaps import Gaps
-from tga.query.syntax.expressions import Attribute
+from tga.query.planning.selectivity import as_comparison
+from tga.query.syntax.expressions import Attribute, Expr
 from tga.time.domain import TimeDomain
 
 FILLER = "row"
@@ -40,6 +41,17 @@ def start_bounds(
         return None
     unbounded = np.full(rows.num_rows, MIN_TICK), np.full(rows.num_rows, OPEN)
     return StartBounds(np.max([unbounded[0], *earliest], 0), np.min([unbounded[1], *latest], 0))
+
+
+def constant_bounds(conditions: Sequence[Expr], start: Attribute) -> tuple[int, int]:
+    """Bounds, perhaps a tick too wide, that comparisons with constants put on a start."""
+    earliest, latest = MIN_TICK, OPEN
+    for condition in conditions:
+        match as_comparison(condition):
+            case (sign, own, int(tick)) if own == start and sign != "<>":
+                earliest = earliest if "<" in sign else max(earliest, tick)
+                latest = latest if ">" in sign else min(latest, tick)
+    return earliest, latest
 
 
 def probe_for(ids: pa.Array | pa.ChunkedArray, starts: StartBounds | None) -> Probe:

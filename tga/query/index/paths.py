@@ -18,7 +18,7 @@ from tga.plan.schema import EDGES, VERTICES
 from tga.plan.settings import Settings
 from tga.query.index.expressions import ArrowEvaluator, type_checker
 from tga.query.index.groups import first_of_each, ranks_within
-from tga.query.index.pairs import Pairs, probe_for, start_bounds
+from tga.query.index.pairs import Pairs, constant_bounds, probe_for, start_bounds
 from tga.query.index.tables import IndexedTables
 from tga.query.index.targets import Distances
 from tga.query.joins.path_state import (
@@ -88,6 +88,7 @@ class IndexedPaths(PathState):
 
     def arcs_from(self, probe: Probe, is_backward: bool = False) -> pa.Table:
         """The edges by which a path can leave these vertices, or with `is_backward` reach them."""
+        probe = probe.starting_within(*constant_bounds(self.hop_conditions, Attribute(NEW, START)))
         rows = self.tables.bindings_at(self.leaf, self.starts_at ^ is_backward, probe)
         near, far = (rows[self.leaf.ids[self.starts_at ^ end].name] for end in (0, 1))
         rows = rows.rename_columns([f"{NEW}_{name}" for name in rows.column_names])

@@ -7,17 +7,18 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from physical.columns import PERIOD
-from physical.dataflow.small_frames import small_frame
+from physical.dataflow.driver_tables import MANY_ROWS, frame_of
 from physical.dataflow.unions import united
 from physical.index.lookups import Budget, OverBudgetError
 from physical.kernels.arrays.tables import combined
+from tga.compiler.indexes import can_look_up
 from tga.plan.schema import VERTICES
 from tga.query.evaluation.columns import Translator
 from tga.query.index.expressions import ArrowEvaluator
 from tga.query.index.matches import IndexJoiner
 from tga.query.index.pairs import table_of
 from tga.query.index.route import Route
-from tga.query.index.tables import IndexedTables, can_look_up
+from tga.query.index.tables import IndexedTables
 from tga.query.joins.sources import Sources
 from tga.query.patterns.bound_match import BoundMatch
 from tga.query.patterns.fixed_pattern import FixedPattern
@@ -98,7 +99,10 @@ class IndexPlan:
         try:
             pairs = [(each, each.rows()) for each in self.joiners]
             if any(joiner.route.unchecked for joiner in self.joiners):
-                return united([_in_spark(*pair) for pair in pairs]).coalesce(1)
+                frame = united([_in_spark(*pair) for pair in pairs])
+                return (
+                    frame.coalesce(1) if sum(len(rows) for _, rows in pairs) < MANY_ROWS else frame
+                )
             return pa.concat_tables(_outputs(*pair) for pair in pairs)
         except OverBudgetError:
             return None
@@ -135,7 +139,7 @@ def _in_spark(joiner: IndexJoiner, rows: pa.Table) -> DataFrame:
     route, outputs = joiner.route, _outputs(joiner, rows)
     for name in route.read_by_spark:
         outputs = outputs.append_column(name, rows[name])
-    frame = small_frame(route.sources.node.spark, outputs)
+    frame = frame_of(route.sources.node.spark, outputs)
     if not route.unchecked:
         return frame
     translate = Translator.of_names(route.sources.node.schema.time, route.join_graph.column)

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import types as T
 
+from physical.kernels.arrays.tables import START
 from tga.plan.schema import VERTICES
 from tga.query.index.expressions import (
     ArrowEvaluator,
@@ -16,6 +17,7 @@ from tga.query.index.expressions import (
     constants_as,
     type_checker,
 )
+from tga.query.index.pairs import constant_bounds
 from tga.query.joins.sources import Sources
 from tga.query.patterns.bound_match import LENGTH
 from tga.query.patterns.fixed_pattern import EDGE_LIST, FAR, INNER_LIST, NEAR, TRAIL, is_tick
@@ -93,6 +95,10 @@ class Route:
                 ids = pc.unique(ids)
                 found[name] = ids.filter(pc.is_in(ids, found[name])) if name in found else ids
         return found
+
+    def period_of_start(self, leaf: int) -> tuple[int, int]:
+        """The earliest and the latest start that the conditions allow a leaf."""
+        return constant_bounds(self.checked, Attribute(self.join_graph.leaves[leaf].name, START))
 
     def ids_of(self, leaf: int) -> list[str]:
         """The columns of a leaf's vertex ids."""

@@ -6,40 +6,23 @@ from functools import partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql.types import StringType
 
-from physical.backends.detection import backend_of
-from physical.backends.functions import to_arrow
 from physical.columns import column
-from physical.dataflow.exchange import collected
 from physical.dataflow.flow import Flow, conform
-from physical.index.driver_index import DriverIndex
 from physical.index.lookups import Budget, Index, Probe, row_bytes_of
 from physical.index.scan_index import ScanIndex, collected_within
 from physical.kernels.arrays.tables import Flags
-from physical.primitives.coalesce import coalesce
-from physical.primitives.events import EVENT, per_grain
-from tga.catalog.grain_lookup import property_grain
+from physical.primitives.events import EVENT
 from tga.catalog.labels import Label
-from tga.compiler.core import planning
-from tga.compiler.totals import split_totals_by_grain
+from tga.compiler.indexes import index_of, indexed_rows, indexes_states, states_from_index
 from tga.operators.occurrences import identified_events
 from tga.plan.meanings import Origin
-from tga.plan.operator import Operator
-from tga.plan.schema import EDGES, Side
-from tga.plan.settings import MAX_INDEXED_ROWS, index_limit
-from tga.plan.steps import Primitive, Step
 from tga.query.evaluation.columns import Translator
 from tga.query.index.expressions import ArrowEvaluator, Choices
-from tga.query.joins.scans import Table, bound_states, labelled_states, merges_states
+from tga.query.joins.scans import Table, bound_states, merges_states
 from tga.query.joins.sources import Sources
 from tga.query.patterns.fixed_pattern import FAR, NEAR, Leaf
 from tga.query.syntax.expressions import Attribute, Expr, attributes_in
-
-_ROW_BY_ROW = {None, Primitive.SCAN, Primitive.ENDS, Primitive.CONVERT, Primitive.CLIP}
-_ROW_BY_ROW |= {Primitive.SELECT, Primitive.PROJECT, Primitive.WIDEN}
-_COLLECTED_AT_ONCE = 200_000
-"""A larger table is streamed to the driver, which takes a job for each partition."""
 
 
 @dataclass(frozen=True)
@@ -51,24 +34,6 @@ class _Access:
     bindings: Flow
     has_bindings: bool
     """Whether each row of the index is one binding, and so has that binding's period."""
-
-
-def can_look_up(node: Operator, side: Side) -> bool:
-    """Whether some of a side's rows can be found without computing all the others."""
-    if node.schema[side].types.get("label", StringType()) != StringType():
-        return False
-    if node.cache.keeps_rows:
-        return True
-
-    def is_row_by_row(step: Step) -> bool:
-        is_plain = step.primitive in _ROW_BY_ROW and all(map(is_row_by_row, step.inputs))
-        return is_plain or step.primitive is Primitive.CACHE
-
-    def check() -> bool:
-        with planning(node) as (context, plan):
-            return is_row_by_row(context.rows(plan, side, node.schema[side].properties))
-
-    return node.cache.get(("can look up", side), check)
 
 
 @dataclass(frozen=True)
@@ -110,7 +75,7 @@ class IndexedTables:
     ) -> pa.Table:
         time = self.sources.node.schema.time
         if (tables := access.index.tables()) is None:
-            states = _scanned_rows(self.sources.node, table.side, access.names)
+            states = indexed_rows(self.sources.node, table.side, access.names)
             conditions = [
                 e for e in conditions if not any(isinstance(p, Choices) for p in e.parts())
             ]
@@ -153,29 +118,9 @@ class IndexedTables:
 
     def _index(self, table: Table) -> Index:
         node, side = self.sources.node, table.side
-        scans = ScanIndex(partial(_scanned_rows, node, side))
-        if not node.cache.keeps_rows:
-            stored = node.without_hints.stored_side(side)
-            return (stored.index(side) if stored else None) or scans
-        every = frozenset(each.label for each in self.sources.statistics.of(side))
-        labels = every if table.is_labelled_last else table.labels
-        most = index_limit(node.spark, MAX_INDEXED_ROWS)
-        build = partial(self._on_driver, side, labels, most)
-        return node.cache.rows(("index", side, labels), build, lambda index: index, most) or scans
-
-    def _on_driver(self, side: Side, labels: frozenset[Label], most: int) -> Index | None:
-        """An index of a cached graph's states with these labels, if the driver may hold them."""
-        node, backend = self.sources.node, backend_of(self.sources.node.spark)
-        if backend.has_jvm and backend.temporary_folder is None:  # Spark encrypts its own files.
-            return None
-        states = labelled_states(node, self.sources.statistics, side, labels)
-        if (count := states.frame.count()) > most:
-            return None
-        if count <= _COLLECTED_AT_ONCE:
-            tables = iter([conform(to_arrow(states.frame), states.arrow_schema)])
-        else:
-            tables = collected(Flow.of(states.frame, is_ordered=True))
-        return DriverIndex(tables, states.arrow_schema, backend.temporary_folder)
+        is_whole = len(table.labels) == len(self.sources.statistics.of(side))
+        labels = None if is_whole or table.is_labelled_last else table.labels
+        return index_of(node, side, labels) or ScanIndex(partial(indexed_rows, node, side))
 
     def _bindings(self, table: Table) -> tuple[list[str], Flow, bool]:
         node, statistics, side = self.sources.node, self.sources.statistics, table.side
@@ -184,11 +129,7 @@ class IndexedTables:
         # The id of an event depends on all its properties.
         read = {*relation.properties} if identifies else {*table.mentions, "label"}
         names = relation.columns(read | {EVENT} if relation.origin is Origin.MIXED else read)
-        flow = Flow.given(node.spark, {name: relation.types_in_ticks[name] for name in names})
-        are_states = node.cache.keeps_rows or relation.origin is Origin.EVENTS
-        are_states |= node.keeps_states and relation.origin is not Origin.GRAINS
-        if not are_states:
-            flow = _as_states(node, side, flow)
+        flow = states_from_index(node, side, names)
         if identifies:
             flow = identified_events(flow, relation)
 
@@ -198,30 +139,11 @@ class IndexedTables:
             return rows.keep_rows(partial(_has_label, table.labels))
 
         flow = bound_states(node, statistics, table, flow, with_labels)
-        return names, flow, are_states and not merges_states(node.schema, statistics, table)
-
-
-def _scanned_rows(node: Operator, side: Side, names: Sequence[str]) -> Flow:
-    """The rows that an index would hold. Those of a cached graph are its states."""
-    with planning(node) as (context, plan):
-        if node.cache.keeps_rows and side is EDGES:
-            return context.occurrences(plan, {EVENT}.intersection(names)).flow.select(names)
-        if node.cache.keeps_rows:
-            return context.states(plan, side).flow.select(names)
-        return context.rows(plan, side, names).flow.select(names)
-
-
-def _as_states(node: Operator, side: Side, rows: Flow) -> Flow:
-    """Coalesce rows that may overlap, and cut them as `state_flow` does."""
-    relation = node.schema[side]
-    rows = coalesce(rows, side.keys_among(rows.types))
-    if not relation.totals and relation.origin is not Origin.GRAINS:
-        return rows
-    with planning(node) as (context, plan):
-        if side is EDGES and relation.origin is Origin.GRAINS:
-            grain = property_grain(context, plan, EDGES, None).grain
-            return rows if grain is None else per_grain(rows, grain.grid)
-        return split_totals_by_grain(context, plan, side, rows)
+        return (
+            names,
+            flow,
+            indexes_states(node, side) and not merges_states(node.schema, statistics, table),
+        )
 
 
 def _has_label(labels: frozenset[Label], rows: pa.Table) -> Flags:

@@ -10,8 +10,8 @@ from pyspark.sql.types import IntegralType, StringType
 
 from physical.backends.cluster import parallelism
 from physical.backends.functions import to_arrow
+from physical.dataflow.driver_tables import frame_of
 from physical.dataflow.flow import Flow
-from physical.dataflow.small_frames import small_frame
 from physical.dataflow.unions import united
 from physical.kernels.arrays.tables import combined
 from physical.primitives.events import EVENT
@@ -42,7 +42,7 @@ class Seed:
     def values(self) -> DataFrame:
         """The values in Spark, in a column named `seed`."""
         if isinstance(self.given, pa.Array):
-            return small_frame(self.spark, pa.table({"seed": self.given}))
+            return frame_of(self.spark, pa.table({"seed": self.given}))
         assert self.given is not None
         return self.given
 

@@ -21,7 +21,7 @@ def of_filters(conditions: Sequence[Expr], rows: LabelStatistics) -> float:
     """
     lower, upper, others = 0.0, 1.0, []
     for condition in conditions:
-        match _normalised(condition):
+        match as_comparison(condition):
             case ("<" | "<=" | ">" | ">=" as sign, Attribute(name=name), int(tick)) if (
                 name == START
             ):
@@ -108,7 +108,7 @@ def _selectivity(condition: Expr, rows: LabelStatistics, weights: np.ndarray) ->
             return _frequency(rows, name, value, weights)
         case Op("is null", (Attribute(name=name),)) if name in rows.histograms:
             return 1 - rows.histograms[name].present
-    match _normalised(condition):
+    match as_comparison(condition):
         case ("=" | "<>" as sign, Attribute(name=name), value):
             share = _frequency(rows, name, value, weights)
             return share if sign == "=" else 1 - share
@@ -120,7 +120,7 @@ def _selectivity(condition: Expr, rows: LabelStatistics, weights: np.ndarray) ->
     return guess(condition)
 
 
-def _normalised(condition: Expr) -> tuple[str, Expr, object] | None:
+def as_comparison(condition: Expr) -> tuple[str, Expr, object] | None:
     """A comparison with a constant as `(sign, expression, constant)`, or else None."""
     match condition:
         case Op(sign, (own, Value(value))) if sign in _MIRRORED:
