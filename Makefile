@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # The tests start many processes, each of which would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test examples stress platforms sail spark3 client cluster docs notebooks lint format bench clean
+.PHONY: demo quick test examples stress platforms sail spark3 client cluster docs notebooks lint format bench bench-sail clean
 
 # The demo runs on Sail, as any command on a small file does where that is installed.
 demo: $(VENV)/demo/.ready
@@ -76,6 +76,10 @@ format: $(VENV)/.dev
 
 bench: $(addprefix $(VENV)/,.bench .jars client/.ready spark3/.ready s3/.ready)
 	$(BIN)/python -m jobs.benchmark $(ARGS)
+
+bench-sail: $(VENV)/client/.ready
+	$(VENV)/client/bin/pip install --quiet --disable-pip-version-check ladybug
+	$(VENV)/client/bin/python -m jobs.benchmark.sail $(ARGS)
 
 clean:
 	rm -rf $(VENV) .benchmark build

@@ -1,15 +1,13 @@
-"""Run the benchmark, and print its tables as Markdown."""
+"""The parts of the benchmark that run on Spark."""
 
-import argparse
-import sys
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from pyspark.sql import SparkSession
 
 import tga
 from jobs.benchmark import (
     applications,
     bank,
     billion,
+    calls,
     cold,
     distributed,
     distributed_peer,
@@ -32,11 +30,10 @@ from jobs.benchmark import (
     top_paths,
     views,
 )
+from jobs.benchmark.command import Parts, main
 from jobs.benchmark.peers import graphframes_jars
-from jobs.benchmark.targets import HEADER, Line, Outcome, with_new_rows
-from jobs.benchmark.workloads import Options
 
-_PARTS: dict[str, Callable[[Options], Iterator[Line]]] = {
+_PARTS: Parts = {
     "cold": cold.table,
     "platforms": platforms.table,
     "peers": peer_table.table,
@@ -57,6 +54,7 @@ _PARTS: dict[str, Callable[[Options], Iterator[Line]]] = {
     "time-index": journeys.index_table,
     "patterns": patterns.table,
     "applications": applications.table,
+    "calls": calls.table,
     "lookups": lookups.table,
     "bank": bank.table,
     "social": social.peer_table,
@@ -64,41 +62,11 @@ _PARTS: dict[str, Callable[[Options], Iterator[Line]]] = {
     "top-paths": top_paths.table,
     "views": views.table,
 }
-_PARTITIONS = "spark.sql.shuffle.partitions"
-_WITH_JOINS = "social", "match-planner", "top-paths", "views"
-"""They get 4 shuffle partitions: Spark's 200 would cost both sides more than their rows do."""
 
 
-def main() -> None:
-    """Parse the options and run the chosen parts."""
-    parser = argparse.ArgumentParser(prog="python -m jobs.benchmark", description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=_PARTS, default=_PARTS)
-    parser.add_argument("--only", default="", help="a pattern for the names of the rows")
-    parser.add_argument("--events", type=int, default=10_000_000)
-    parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--folder", type=Path, default=Path(".benchmark"), help="for the inputs")
-    parser.add_argument("--write", type=Path, help="the page whose table gets the new rows")
-    given = parser.parse_args()
-    if given.write and given.only:
-        parser.error("--write replaces whole parts, so it cannot be given with --only")
-    given.folder.mkdir(parents=True, exist_ok=True)
-    options = Options(given.folder, given.events, given.repeats, given.only)
-    spark = tga.session({"spark.driver.memory": "8g"} | graphframes_jars(), graphframes=True)
-    usual = spark.conf.get(_PARTITIONS) or "200"
-    rows: dict[str, list[str]] = {}
-    for part in given.parts:
-        spark.conf.set(_PARTITIONS, "4" if part in _WITH_JOINS else usual)
-        print(f"\n## {part}\n")
-        for line in _PARTS[part](options):
-            if isinstance(line, Outcome):
-                rows.setdefault(part, []).append(line.row(part))
-                print(rows[part][-1], file=sys.stderr, flush=True)
-            else:
-                print(line, flush=True)
-        if given.write:
-            given.write.write_text(with_new_rows(given.write.read_text("utf-8"), rows), "utf-8")
-    print("\n## Targets\n", HEADER, *(row for own in rows.values() for row in own), sep="\n")
+def _session() -> SparkSession:
+    return tga.session({"spark.driver.memory": "8g"} | graphframes_jars(), graphframes=True)
 
 
 if __name__ == "__main__":
-    main()
+    main(_PARTS, _session, with_joins=["social", "match-planner", "top-paths", "views"])

@@ -40,6 +40,8 @@ SHORT_SET = [
     "sessions/test_platforms.py::test_an_engine_that",
     "expressions/test_zones.py::test_every_kind_of_expression",
     "query/test_cypher.py::test_lists_and_maps",
+    "index/test_lookups.py::test_a_query_on_a_file",
+    "index/test_lookups.py::test_arrow_gives_the_values_and_types_that_spark_does[UTC",
     "io/test_cases.py",
     "gtfs/test_transfers.py::test_case",
     "gexf/test_reading.py::test_a_slice",
@@ -155,6 +157,7 @@ SKIPS = [
         "the oldest PyArrow reads JSON's NaN and Infinity as numbers",
         ["test_later_records_widen_the_types", "test_infinity_as_python_writes_it"],
     ),
+    ("sail spark3", "it has no collations", ["test_a_collation_is_left_to_spark"]),
     ("spark3", "PyIceberg needs a later PyArrow than the oldest", ["test_lakes.py::test_iceberg"]),
 ]
 """Each has its platforms, the reason, and parts of tests' ids."""

@@ -7,8 +7,10 @@ from pyspark.sql.types import StringType
 
 from physical.backends.detection import backend_of
 from physical.backends.functions import to_arrow
+from physical.backends.installed import from_arrow_schema
+from physical.columns import Types, nullable, struct_of
 from physical.dataflow.exchange import collected
-from physical.dataflow.flow import Flow, conform
+from physical.dataflow.flow import Flow, arrow_schema, conform
 from physical.index.driver_index import DriverIndex
 from physical.index.lookups import Budget, Index
 from physical.primitives.coalesce import coalesce
@@ -50,7 +52,7 @@ def index_of(node: Operator, side: Side, labels: frozenset[Label] | None = None)
 
 def can_look_up(node: Operator, side: Side) -> bool:
     """Whether some of a side's rows can be found without computing all the others."""
-    if node.schema[side].types.get("label", StringType()) != StringType():
+    if not node.cache.get(("fits Arrow", side), lambda: _fits_arrow(node.schema[side].types)):
         return False
     if node.cache.keeps_rows:
         return True
@@ -97,6 +99,13 @@ def states_from_index(node: Operator, side: Side, names: Sequence[str]) -> Flow:
             grain = property_grain(context, plan, EDGES, None).grain
             return rows if grain is None else per_grain(rows, grain.grid)
         return split_totals_by_grain(context, plan, side, rows)
+
+
+def _fits_arrow(types: Types) -> bool:
+    """Whether any label is text, and Arrow keeps all types. It would drop a collation."""
+    kept = nullable(from_arrow_schema(arrow_schema(types), prefer_timestamp_ntz=True))
+    is_kept = kept.simpleString() == struct_of(types).simpleString()
+    return is_kept and types.get("label", StringType()) == StringType()
 
 
 def _on_driver(

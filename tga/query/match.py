@@ -29,7 +29,8 @@ _ASSUMED_SEEDS = 100
 def match(self: BaseGraph, query: str, /, plan: str | None = None, **parameters: Any) -> DataFrame:
     """Run a pattern query, in a language like Cypher.
 
-    The first query on a graph computes its statistics. `cache()` a graph that gets several.
+    A pattern that starts from a few vertices follows an index, and runs at once. For any other, the
+    first query on a graph computes its statistics. `cache()` a graph that gets several.
 
     Args:
         query: The text, in read-only Cypher.
@@ -98,8 +99,11 @@ def explain_match(
         - `+search` searches in a kernel, if all edges start within a bound of each other.
         - `+expand` takes a round of tasks for each hop, for `shortestPath` and for paths that may
           have over 16 edges.
+        - `+index` looks up the rows that a few vertices reach, on the driver. If those are too
+          many, the cheapest other plan takes over.
 
-        `+hops`, `+expand`, and a pattern after other clauses run jobs when `match` is called.
+        `+index`, `+hops`, `+expand`, and a pattern after other clauses do their work when `match`
+        is called.
 
     >>> g = tga.examples.tiny()
     >>> "Chosen: y" in g.explain_match("MATCH (x)-->(y)-->(z) RETURN z.id", plan="y")

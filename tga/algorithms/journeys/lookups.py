@@ -22,6 +22,7 @@ from tga.compiler.indexes import index_of, indexes_states, new_budget, states_fr
 from tga.plan.meanings import Origin
 from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, ENDS
+from tga.plan.settings import Settings
 
 _MOST_SOURCES = 100
 _SHARE_OF_BUDGET = 0.1
@@ -32,6 +33,8 @@ _RELAXED_PER_ROW, _ROWS_PER_ROUND = 20, 1000
 def journeys_by_index(node: Operator, question: JourneyQuery, sources: pa.Array) -> Flow | None:
     """The best journeys, or None if the graph has no index or they reach too much of it."""
     budget, relation = Budget(new_budget(node).rows * _SHARE_OF_BUDGET), node.schema.edges
+    if (most := Settings.of(node.spark).max_task_edges) is not None:
+        budget.rows = min(budget.rows, most)
     if not budget.rows or len(sources) > _MOST_SOURCES or not (index := index_of(node, EDGES)):
         return None
     check_sources(node)

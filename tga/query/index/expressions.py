@@ -183,13 +183,7 @@ class ArrowEvaluator:
 
 def type_checker(time: TimeDomain, type_of: Callable[[Attribute], T.DataType]) -> ArrowEvaluator:
     """An evaluator on no rows, whose `type_of` tells which expressions Arrow can evaluate."""
-
-    def no_values(attribute: Attribute) -> pa.Array:
-        if "collate" in (kind := type_of(attribute)).simpleString():
-            raise _UnsupportedError
-        return pa.nulls(0, arrow_type(kind))
-
-    return ArrowEvaluator(time, 0, no_values)
+    return ArrowEvaluator(time, 0, lambda attribute: pa.nulls(0, arrow_type(type_of(attribute))))
 
 
 def shifted(ticks: Ints, length: int) -> Ints:

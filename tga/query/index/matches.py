@@ -188,7 +188,7 @@ class IndexJoiner:
             targets,
             lambda ids: paths.arcs_from(Probe("", ids))[FAR_END],
             lambda ids: paths.arcs_from(Probe("", ids), is_backward=True)[NEAR_END],
-            min(paths.expansion.hops.most or MOST_ROUNDS, MOST_ROUNDS),
+            paths.expansion.hops.most,
         )
         if distances is None:
             return next(self._joined_rounds(found, number, paths, paths.rounds(origins[:0])))
@@ -201,6 +201,8 @@ class IndexJoiner:
                 ours, theirs = shared_codes(missing, ends.column_names, rows, ends.column_names)
                 if not (missing := missing.filter(~np.isin(ours, theirs))).num_rows:
                     return pa.concat_tables(matches)
+            if attempt[1] >= (paths.expansion.hops.most or MOST_ROUNDS):
+                break
         return pa.concat_tables(matches)
 
     def _pairs_of_ends(self, found: _Matches, number: int) -> pa.Table:

@@ -109,6 +109,7 @@ class IndexedTables:
         node, statistics = self.sources.node, self.sources.statistics
         key = (
             "access",
+            node.cache.keeps_rows,
             table,
             merges_states(node.schema, statistics, table),
             len(statistics.of(table.side)),

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from physical.kernels.arrays.tables import Ints, combined
+from tga.query.joins.path_state import MOST_ROUNDS, too_long
 
 Neighbours = Callable[[pa.Array], pa.ChunkedArray]
 """The vertices one edge away from some vertices, with repeats."""
@@ -33,16 +34,22 @@ class Distances:
 
 
 def distances_between(
-    origins: pa.Array, targets: pa.Array, following: Neighbours, preceding: Neighbours, most: int
+    origins: pa.Array,
+    targets: pa.Array,
+    following: Neighbours,
+    preceding: Neighbours,
+    most: int | None,
 ) -> Distances | None:
     """Search from both ends until they meet, always from the end with the smaller frontier.
 
-    Returns None if no path leads from an origin to a target. The search ends at `most` edges.
+    Returns None if no path of at most `most` edges leads from an origin to a target.
     """
     ahead, behind = [origins], [targets]
-    while len(ahead) + len(behind) - 2 < most:
-        if pc.any(pc.is_in(ahead[-1], behind[-1])).as_py():
-            break
+    while not pc.any(pc.is_in(ahead[-1], behind[-1])).as_py():
+        if len(ahead) + len(behind) - 2 == most:
+            return None
+        if len(ahead) + len(behind) - 2 == MOST_ROUNDS:
+            raise too_long()
         is_forward = len(ahead[-1]) <= len(behind[-1])
         rings, neighbours = (ahead, following) if is_forward else (behind, preceding)
         reached = pc.unique(neighbours(rings[-1]))

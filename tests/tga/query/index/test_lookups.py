@@ -136,3 +136,9 @@ def test_arrow_gives_the_values_and_types_that_spark_does(spark, setting, zone):
         assert ours.dtypes == theirs.dtypes, query
         assert tuples(ours) == tuples(theirs), query
         assert "ORDER" not in query or ours.collect() == theirs.collect(), query
+
+
+def test_a_collation_is_left_to_spark(spark):
+    rows = spark.sql("SELECT 1 src, 2 dst, 0 time, 'A' COLLATE UTF8_LCASE AS s")
+    query = "MATCH ({id: 1})-[e]->(b) WHERE e.s = 'a' RETURN b.id"
+    assert tuples(tga.TGraph.from_events(rows).match(query)) == [(2,)]
