@@ -109,7 +109,7 @@ _CALLS: dict[str, Callable[[_Log], DataFrame | None]] = {
     "fewest_hops": lambda log: log.events.fewest_hops([log.sender]),
     "temporal_closeness": lambda log: log.events.temporal_closeness([log.sender]),
     "temporal_betweenness": lambda log: log.events.temporal_betweenness([log.sender]),
-    "spread": lambda log: log.events.spread([log.sender], log.last_month),
+    "spread": lambda log: log.events.spread([log.sender], start=log.last_month),
     "top_paths": lambda log: log.events.top_paths([log.sender], None, kind="consecutive"),
     "cycles": lambda log: log.events.cycles("3 days"),
     "motifs": lambda log: log.events.motifs("1 day"),
