@@ -48,6 +48,12 @@ def selected(node: Operator, given: Selection, argument: str, period: Ticks = AL
     return replace(flow, time_index=TimeIndex(*np.array([[MIN_TICK], [OPEN], [len(rows)]])))
 
 
+def listed_ids(node: Operator, given: Selection, argument: str) -> pa.Array | None:
+    """The distinct ids of a selection that lists them; None for any other."""
+    is_listed = isinstance(given, list | tuple | set | int) and not isinstance(given, bool)
+    return dataframes.id_array(given, node.schema, argument).unique() if is_listed else None
+
+
 def _vertices_where(node: Operator, given: Any, argument: str, period: Ticks) -> Flow:
     if given is not None:
         try:

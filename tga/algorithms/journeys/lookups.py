@@ -10,34 +10,27 @@ from physical.columns import PERIOD
 from physical.dataflow.driver_tables import frame_of
 from physical.dataflow.flow import Flow, arrow_schema, conform
 from physical.distributed.journeys.search import result_types
-from physical.index.lookups import Budget, Index, OverBudgetError, Probe
+from physical.index.lookups import Budget, Index, OverBudgetError
 from physical.kernels.arrays.tables import MIN_TICK, OPEN, clip, combined
 from physical.kernels.errors import KernelLimitError
 from physical.kernels.journeys.arcs import DELAY, FAR, FIRST, LAST
 from physical.kernels.journeys.labels import UNLIMITED
 from physical.kernels.journeys.single_task import JourneyQuery, best_journeys
 from physical.primitives.events import EVENT
-from tga.compiler.core import check_sources
-from tga.compiler.indexes import index_of, indexes_states, new_budget, states_from_index
+from tga.algorithms.journeys.neighbourhoods import Neighbourhood, budget_for
+from tga.compiler.indexes import index_of, indexes_states, states_from_index
 from tga.plan.meanings import Origin
 from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, ENDS
-from tga.plan.settings import Settings
 
-_MOST_SOURCES = 100
-_SHARE_OF_BUDGET = 0.1
-"""A pass over all edges is far cheaper than joins are, so the lookups give up sooner."""
-_RELAXED_PER_ROW, _ROWS_PER_ROUND = 20, 1000
+_RELAXED_PER_ROW = 20
 
 
 def journeys_by_index(node: Operator, question: JourneyQuery, sources: pa.Array) -> Flow | None:
     """The best journeys, or None if the graph has no index or they reach too much of it."""
-    budget, relation = Budget(new_budget(node).rows * _SHARE_OF_BUDGET), node.schema.edges
-    if (most := Settings.of(node.spark).max_task_edges) is not None:
-        budget.rows = min(budget.rows, most)
-    if not budget.rows or len(sources) > _MOST_SOURCES or not (index := index_of(node, EDGES)):
+    if not (budget := budget_for(node, sources)) or not (index := index_of(node, EDGES)):
         return None
-    check_sources(node)
+    relation = node.schema.edges
     # The states of a trip are those of all its properties.
     read = relation.properties if question.traversal.delay is None else ()
     names = relation.columns([*read, *[EVENT] * (relation.origin is Origin.MIXED)])
@@ -74,23 +67,11 @@ def _edges_in_reach(
     if indexes_states(node, EDGES):  # Otherwise a row may be only a part of a trip.
         is_instant = node.schema.edges.origin is Origin.EVENTS
         period = traversal.start if is_instant else MIN_TICK, traversal.end
-    reach, found = _Reach(question, sources), list[pa.Table]()
-    frontier, visited = sources, sources[:0]
-    while len(frontier) or not found:
-        budget.spend(_ROWS_PER_ROUND)
-        for end in ends:
-            rows = index.rows_at(Probe(end, frontier).starting_within(*period), names, budget)
-            is_new = pc.is_in(rows[end], frontier)
-            if not traversal.directed:  # An edge is at both its ends, and is taken at the first.
-                other = ENDS[1 - ENDS.index(end)]
-                taken = visited if end == ENDS[0] else pa.concat_arrays([visited, frontier])
-                is_new = pc.and_not(is_new, pc.is_in(rows[other], taken))
-            found.append(rows.filter(is_new))
-            reach.add(found[-1].select([*ENDS, *PERIOD]), is_whole=indexes_states(node, EDGES))
-        visited = pa.concat_arrays([visited, frontier])
-        reached = reach.vertices(budget)
-        frontier = reached.filter(pc.invert(pc.is_in(reached, visited)))
-    return pa.concat_tables(found).combine_chunks()
+    reach, around = _Reach(question, sources), Neighbourhood(index, names, ends, budget, period)
+    while True:
+        reach.add(around.visit(sources).select([*ENDS, *PERIOD]), indexes_states(node, EDGES))
+        if not len(sources := around.unvisited(reach.vertices(budget))):
+            return around.rows
 
 
 class _Reach:

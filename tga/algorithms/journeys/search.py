@@ -6,7 +6,6 @@ from enum import Enum
 from functools import partial
 
 import pyarrow as pa
-import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType
@@ -26,7 +25,7 @@ from physical.kernels.journeys.labels import ARRIVAL, DURATION, HOPS, TRAVEL
 from physical.kernels.journeys.legs import DEPARTURE, LEGS
 from physical.kernels.journeys.single_task import JourneyQuery
 from tga.algorithms.journeys import timetables
-from tga.algorithms.journeys.endpoints import Selection, selected
+from tga.algorithms.journeys.endpoints import Selection, listed_ids, selected
 from tga.algorithms.journeys.lookups import journeys_by_index
 from tga.algorithms.journeys.options import JourneyOptions
 from tga.algorithms.journeys.placement import engine_for, fits_a_task, sampled_times
@@ -39,7 +38,6 @@ from tga.plan.operator import Operator
 from tga.plan.schema import EDGES, ENDS, Schema
 from tga.plan.settings import Settings
 from tga.plan.steps import COALESCED, OVERLAPPING
-from tga.tables.dataframes import id_array
 from tga.time.domain import Ticks
 
 
@@ -84,8 +82,7 @@ class Journeys:
         settings = Settings.of(node.spark)
         tasks = min(settings.cores, len(given) if isinstance(given, list | tuple) else OPEN)
         question = JourneyQuery(traversal, rules, paths, settings.indexed_degree)
-        is_listed = isinstance(given, list | tuple | set | int) and not isinstance(given, bool)
-        ids = pc.unique(id_array(given, node.schema, argument)) if is_listed else None
+        ids = listed_ids(node, given, argument)
         return cls(node, question, sources.select(["id"]), max(tasks, 1), ids)
 
     @property

@@ -25,11 +25,13 @@ from physical.dataflow.exchange import (
 from physical.dataflow.flow import Flow
 from physical.distributed.journeys import top_paths as distributed
 from physical.kernels.arrays.portions import in_slices
-from physical.kernels.arrays.tables import END, MIN_TICK, START
+from physical.kernels.arrays.tables import END, MIN_TICK, OPEN, START
+from physical.kernels.journeys.frontier import with_constants
 from physical.kernels.top_paths import single_task
 from physical.kernels.top_paths.prefixes import CONSECUTIVE, CONTINUOUS, PAIRWISE, Goal
 from physical.primitives.coalesce import coalesce
-from tga.algorithms.journeys.endpoints import Selection, selected
+from tga.algorithms.journeys.endpoints import Selection, listed_ids, selected
+from tga.algorithms.journeys.neighbourhoods import within_hops
 from tga.algorithms.journeys.placement import engine_for, fits_a_task
 from tga.algorithms.journeys.search import vertices_of
 from tga.compiler.core import planning
@@ -116,12 +118,21 @@ def top_paths(
     goal = Goal(PAIRWISE if custom else _KINDS[str(kind)], shortest, longest, count, bool(simple))
     ends = selected(node, source, "source"), selected(node, target, "target")
     with translate_task_errors():
+        if (ids := listed_ids(node, source, "source")) is not None:
+            node = within_hops(node, ids, longest)
         weighted = _edges_for(node, via, weight)
         edges, fits = fits_a_task(node, weighted.edges, max(1, goal.max_length / _LENGTH_PER_COPY))
         if fits and custom is None:
+            # The ends of an edge exist while it does, so None needs no list of all vertices.
+            unrestricted = [role for role, given in enumerate((source, target)) if given is None]
+            nothing = selected(node, [], "source")
+            listed = [nothing if role in unrestricted else ends[role] for role in range(2)]
 
             def search(arcs: pa.Table, chosen: pa.Table) -> pa.Table:
-                both = (chosen.filter(pc.equal(chosen["role"], role)) for role in range(2))
+                both = [chosen.filter(pc.equal(chosen["role"], role)) for role in range(2)]
+                for role in unrestricted:
+                    every = pa.table({"id": pc.unique(arcs[ENDS[role]])})
+                    both[role] = with_constants(every, {START: MIN_TICK, END: OPEN})
                 return single_task.top_paths(goal, arcs, *both)
 
             arcs = _cached_rows(
@@ -132,7 +143,7 @@ def top_paths(
                 **PERIOD,
                 "edges": T.ArrayType(struct_of(arcs.types)),
             }
-            paths = in_one_task([arcs, _with_roles(ends)], search, types).frame
+            paths = in_one_task([arcs, _with_roles(listed)], search, types).frame
         else:
             as_arcs = partial(single_task.arcs_of, directed=weighted.is_oriented)
             rows = by_key([edges], [ENDS], as_arcs, weighted.arc_types).frame
@@ -141,7 +152,7 @@ def top_paths(
         # Collect the few paths now, so that an error in the data becomes one of tga's own.
         found = from_arrow(node.spark, to_arrow(paths))
     shape = weighted.is_integral, goal.kind
-    columns = node.cache.get(
+    columns = self._node.cache.get(
         ("paths' columns", *shape), lambda: _public_columns(node.schema, *shape)
     )
     return found.select(*columns)

@@ -4,20 +4,30 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import Column
+from pyspark.sql.types import LongType
 
+from physical.backends.functions import to_arrow
 from physical.columns import PERIOD, column, columns_named
 from physical.dataflow.flow import Flow
-from physical.kernels.arrays.tables import END, START
+from physical.kernels.arrays.tables import END, START, periods, with_columns
+from physical.kernels.temporal import joins
 from physical.primitives.edges import in_both_directions
 from physical.primitives.events import EVENT
 from physical.primitives.join import salted_join
 from tga.expressions.analysis import Expression, flow_with_zone_columns, triplet_scope
 from tga.expressions.checker import Path, nested
+from tga.plan.meanings import Origin
 from tga.plan.operator import Context, Operator
+from tga.plan.placement import IN_VE
 from tga.plan.schema import EDGES, VERTICES, Direction, Schema, Side
 from tga.plan.steps import DISJOINT, OVERLAPPING, Form, Primitive, Step
 from tga.time.frames import in_ticks
+
+_MOST_LASTING = 50_000
 
 
 @dataclass(frozen=True)
@@ -41,6 +51,8 @@ class Triplets:
         for part in self.ends:
             vertices = self._rows(context, node, part, VERTICES, DISJOINT)
             run = partial(self.joined, part=part)
+            if self._ends_may_be_instants(context, node, part):
+                run = partial(self._joined_with_instants, node, part)
             rows = Step(operator, Primitive.JOIN, [rows, vertices], run, rows.form, detail=part)
         return rows
 
@@ -100,6 +112,40 @@ class Triplets:
             return seen.compute({**values, **ticks}).where(column(START) < column(END))
         result = seen.compute({**values, **columns_named(PERIOD)})
         return result.transform(partial(in_ticks, time=time)) if self._reads_period else result
+
+    def _ends_may_be_instants(self, context: Context, node: Operator, part: str) -> bool:
+        """Whether an end gives only its period, and exists only at the ticks of its events."""
+        is_log = self.schema.edges.origin is Origin.EVENTS and context.may_skip_vertices(node)
+        is_period = self.fields(part) >= PERIOD.keys() and not self.schema.vertices.properties
+        return is_log and is_period and context.placement == IN_VE
+
+    def _joined_with_instants(self, node: Operator, part: str, rows: Flow, vertices: Flow) -> Flow:
+        """`joined` without a shuffle, if few vertices have events at adjacent ticks.
+
+        Every other vertex has the period of its event.
+        """
+
+        def lasting_vertices() -> pa.Table | None:
+            lasting = vertices.keep_rows(lambda table: np.diff(periods(table), axis=0)[0] > 1)
+            found = to_arrow(lasting.select(["id", *PERIOD]).frame.limit(_MOST_LASTING + 1))
+            return found.cast(lasting.arrow_schema) if len(found) <= _MOST_LASTING else None
+
+        if (lasting := node.cache.get("lasting vertices", lasting_vertices)) is None:
+            return self.joined(rows, vertices, part)
+        own = {f"{part}.{name}": name for name in PERIOD}
+        lasting = with_columns(lasting, {new: lasting[old] for new, old in own.items()})
+
+        def with_periods(table: pa.Table) -> pa.Table:
+            may_last = pc.is_in(table[f"{part}.id"], lasting["id"].combine_chunks())
+            joined = joins.join(table.filter(may_last), lasting, {f"{part}.id": "id"}, "left")
+            ends = {new: pc.coalesce(joined[new], joined[old]) for new, old in own.items()}
+            others = table.filter(pc.invert(may_last))
+            others = with_columns(others, {new: others[old] for new, old in own.items()})
+            return pa.concat_tables(
+                [others, with_columns(joined, ends).select(others.column_names)]
+            )
+
+        return rows.map(with_periods, {**rows.types, **dict.fromkeys(own, LongType())})
 
     @property
     def _reads_period(self) -> bool:

@@ -58,3 +58,19 @@ def test_a_journey_reads_only_what_it_reaches(spark, setting, lookups):
     assert tuples(graph.earliest_arrival([0])) == [(0, 1, 6)]
     assert graph.earliest_arrival([1]).count() == 8996
     assert lookups == [True, False]
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("TGA_QUERIES", 4))))
+def test_the_edges_within_reach_give_the_same_top_paths(spark, seed, setting, tmp_path_factory):
+    rng, home = random.Random(seed), [*HOMES, "as read"][seed % 4]
+    graph = in_home(NAMES[seed * 2 % len(NAMES)], home, tmp_path_factory.getbasetemp())
+    options = {
+        "kind": rng.choice(["continuous", "pairwise", "consecutive"]),
+        "weight": rng.choice([1, "edge.w"]),
+        "max_length": rng.randrange(1, 4),
+        "k": 40,
+    }
+    sources, target = rng.sample(range(VERTICES + 1), 2), rng.choice([None, "id < 6"])
+    indexed = graph.top_paths(sources, target, **options)
+    setting("spark.tga.maxLookupRows", "0")
+    assert tuples(indexed) == tuples(graph.top_paths(sources, target or "true", **options))
