@@ -203,7 +203,7 @@ def id_array(given: object, schema: Schema, argument: str) -> pa.Array:
         if not (isinstance(each, str) if is_text else is_whole and -(2**63) <= int(each) < 2**63):
             kind = "strings" if is_text else "64-bit integers"
             raise ArgumentError(
-                f"{argument} must be a list of ids, which are {kind}; {each!r} is none."
+                f"{argument} must be a list of ids, which are {kind}; {each!r} is not one."
             )
     return pa.array(ids, pa.string() if is_text else pa.int64())
 

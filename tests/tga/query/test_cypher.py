@@ -269,6 +269,11 @@ def test_what_may_be_a_slip_is_warned_of(g, query, message, rows):
         ("MATCH (a) RETURN type(a)", "type takes an edge"),
         ("MATCH ()-[e*1..2]->() RETURN startNode(e[0]).age", "has only its id"),
         ("MATCH (a)-[e* WHERE e.w > a.age]->() RETURN 1", "can read only the hop"),
+        ("MATCH ()-[e]->{1,2}() RETURN sum(e.w)", "given a list.*reduce"),
+        ("MATCH ()-[e]->{1,2}() WHERE e.w > 1 RETURN 1", "all.x IN e WHERE"),
+        ("RETURN INTERVAL 2 HOURS < 3", "a length of time with a number"),
+        ("MATCH WITHIN 3 CONSECUTIVE (a)-->() RETURN 1", "mode stands before WITHIN"),
+        ("MATCH ()-[e]->{1,$n}() RETURN 1", "length of a path must be written as a number"),
     ],
 )
 def test_mistakes(g, query, message):

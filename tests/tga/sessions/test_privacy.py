@@ -114,9 +114,9 @@ def test_a_cached_graph_is_freed_with_its_last_user(nothing_is_cached):
 @on_sail
 def test_sails_files_go_with_their_last_plan(spark, tmp_path):
     def files():
-        return {
-            path for path in Path(backend_of(spark).temporary_folder).rglob("*") if path.is_file()
-        }
+        # Unlike rglob, os.walk passes over a folder that is deleted meanwhile.
+        walk = os.walk(backend_of(spark).temporary_folder)
+        return {Path(folder, name) for folder, _, names in walk for name in names}
 
     (file := tmp_path / "log.csv").write_text("src,dst,time\n1,2,3\n")
     before = files()

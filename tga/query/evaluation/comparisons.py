@@ -128,12 +128,17 @@ def is_finite(e: Expr) -> bool:
 
 
 def _check_comparable(e: Expr, ours: T.DataType, theirs: T.DataType) -> None:
-    for listing, single in ((ours, theirs), (theirs, ours)):
-        if isinstance(listing, T.ArrayType) and not isinstance(single, T.ArrayType | T.NullType):
+    for one, other in ((ours, theirs), (theirs, ours)):
+        if isinstance(one, T.ArrayType) and not isinstance(other, T.ArrayType | T.NullType):
             raise e.at.error(
-                "This compares a list with one value, which are never equal. Write value IN list. "
-                "A window or a union makes a list of each property, unless vertex_agg or edge_agg "
-                "chooses one value, as 'last' does."
+                "This compares a list with one value, which are never equal. Write value IN list, "
+                "or for the edges of a path all(x IN e WHERE ...). A window or a union makes a "
+                "list of each property, unless vertex_agg or edge_agg chooses one value."
+            )
+        if isinstance(one, T.DayTimeIntervalType) and isinstance(other, T.NumericType):
+            raise e.at.error(
+                "This compares a length of time with a number. Write a length of time as "
+                "INTERVAL 60 MINUTES."
             )
     if not (isinstance(ours, T.StructType) and side_of(ours)) and (found := clash(ours, theirs)):
         raise e.at.error(

@@ -73,6 +73,11 @@ def _check_operands(e: Op | Call, types: Types) -> None:
         check_one_type(e.arguments, e.name, types)
     elif e.name in _ON_NUMBERS and types.of(e.arguments[0]) == _TEXT:
         raise e.at.error("This takes numbers, but was given text. Convert it with toFloat().")
+    elif e.name in _ON_NUMBERS and isinstance(types.of(e.arguments[0]), T.ArrayType):
+        raise e.at.error(
+            "This takes one number from each row, but was given a list, such as a property of a "
+            "path. UNWIND it first, or write reduce(total = 0, x IN list | total + x)."
+        )
     elif e.name in _ON_TEXT:
         for each in e.arguments:
             if isinstance(kind := types.of(each), T.NumericType | T.BooleanType):

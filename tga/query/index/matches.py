@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from physical.columns import PERIOD
 from physical.index.lookups import OverBudgetError, Probe, StartBounds
 from physical.kernels.arrays.codes import shared_codes
-from physical.kernels.arrays.tables import END, START, combined, with_columns
+from physical.kernels.arrays.tables import END, START, Ints, combined, with_columns
 from tga.query.index.expressions import ArrowEvaluator
 from tga.query.index.groups import first_of_each
 from tga.query.index.pairs import Pairs, probe_for, start_bounds, table_of
@@ -109,22 +109,9 @@ class IndexJoiner:
         inputs = join_graph.columns(found.part), join_graph.columns(frozenset([number]))
         if conditions := route.checked_at(join_graph.columns(part), *inputs):
             pairs = pairs.where(pairs.evaluator(time, join_graph.column).passes(conditions))
-        timed = [
-            (t, own)
-            for t, own in ((found.rows, pairs.left_rows), (rows, pairs.right_rows))
-            if START in t.column_names
-        ]
-        period = {}
-        if timed:
-            first = np.max([table[START].to_numpy()[own] for table, own in timed], 0)
-            last = np.min([table[END].to_numpy()[own] for table, own in timed], 0)
-            pairs, period = (
-                pairs.where(first < last),
-                {START: first[first < last], END: last[first < last]},
-            )
-        return table_of(
-            {name: pairs[name] for name in sorted(route.needed(part))} | period, len(pairs)
-        )
+        pairs, period = _at_common_times(pairs)
+        columns = {name: pairs[name] for name in sorted(route.needed(part))}
+        return table_of(columns | period, len(pairs))
 
     def _as_leaf(self, number: int, bindings: pa.Table, names: dict[str, str] | None) -> pa.Table:
         """The bindings that meet the leaf's own conditions, with the join graph's column names."""
@@ -182,7 +169,11 @@ class IndexJoiner:
         origins: pa.Array,
         targets: pa.Array,
     ) -> pa.Table:
-        """Grow paths until each pair of ends has one, first only where both ends' searches met."""
+        """Grow paths until each pair of ends has one.
+
+        A search from both ends gives the least possible length. Two attempts keep only the paths
+        that can arrive at that length or the next, and the last keeps all.
+        """
         distances = distances_between(
             origins,
             targets,
@@ -220,3 +211,14 @@ class IndexJoiner:
         }
         keys = {*self.route.ids_of(number), *(starts & outputs).intersection(rows.column_names)}
         return first_of_each(rows.select(sorted(keys)), sorted(keys))
+
+
+def _at_common_times(pairs: Pairs) -> tuple[Pairs, dict[str, Ints]]:
+    """In a CONTINUOUS pattern, the pairs whose periods overlap, and the period that they share."""
+    sides = (pairs.left, pairs.left_rows), (pairs.right, pairs.right_rows)
+    if not (timed := [(table, rows) for table, rows in sides if START in table.column_names]):
+        return pairs, {}
+    start = np.max([table[START].to_numpy()[rows] for table, rows in timed], axis=0)
+    end = np.min([table[END].to_numpy()[rows] for table, rows in timed], axis=0)
+    overlaps = start < end
+    return pairs.where(overlaps), {START: start[overlaps], END: end[overlaps]}

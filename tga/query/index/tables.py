@@ -7,7 +7,7 @@ from functools import partial
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from physical.columns import column
+from physical.columns import PERIOD, column
 from physical.dataflow.flow import Flow, conform
 from physical.index.lookups import Budget, Index, Probe, row_bytes_of
 from physical.index.scan_index import ScanIndex, collected_within
@@ -61,7 +61,7 @@ class IndexedTables:
         table = self.sources.bindings_of(leaf)
         access, key = self._access(table), leaf.side.ids[0]
         # A condition on a binding's period says nothing of the states that it is made of.
-        known = set(access.names) if access.has_bindings else {*access.names} - {"start", "end"}
+        known = set(access.names) if access.has_bindings else {*access.names} - PERIOD.keys()
         usable = [e for e in conditions if {a.name for a in attributes_in(e)} <= known - {EVENT}]
         rows = self._scanned(table, access, usable, access.names if access.has_bindings else [key])
         if access.has_bindings:
@@ -107,15 +107,11 @@ class IndexedTables:
 
     def _access(self, table: Table) -> _Access:
         node, statistics = self.sources.node, self.sources.statistics
-        key = (
-            "access",
-            node.cache.keeps_rows,
-            table,
-            merges_states(node.schema, statistics, table),
-            len(statistics.of(table.side)),
-        )
-        index = self._index(table)
-        return _Access(index, *node.cache.get(key, lambda: self._bindings(table)))
+        merges = merges_states(node.schema, statistics, table)
+        key = "access", table, node.cache.keeps_rows, merges, len(statistics.of(table.side))
+        names, bindings = node.cache.get(key, lambda: self._bindings(table))
+        has_bindings = indexes_states(node, table.side) and not merges
+        return _Access(self._index(table), names, bindings, has_bindings)
 
     def _index(self, table: Table) -> Index:
         node, side = self.sources.node, table.side
@@ -123,7 +119,8 @@ class IndexedTables:
         labels = None if is_whole or table.is_labelled_last else table.labels
         return index_of(node, side, labels) or ScanIndex(partial(indexed_rows, node, side))
 
-    def _bindings(self, table: Table) -> tuple[list[str], Flow, bool]:
+    def _bindings(self, table: Table) -> tuple[list[str], Flow]:
+        """The columns to read from the index, and the kernels that make bindings of them."""
         node, statistics, side = self.sources.node, self.sources.statistics, table.side
         relation = node.schema[side]
         identifies = EVENT in table.mentions and relation.origin is Origin.EVENTS
@@ -139,12 +136,7 @@ class IndexedTables:
                 return rows
             return rows.keep_rows(partial(_has_label, table.labels))
 
-        flow = bound_states(node, statistics, table, flow, with_labels)
-        return (
-            names,
-            flow,
-            indexes_states(node, side) and not merges_states(node.schema, statistics, table),
-        )
+        return names, bound_states(node, statistics, table, flow, with_labels)
 
 
 def _has_label(labels: frozenset[Label], rows: pa.Table) -> Flags:

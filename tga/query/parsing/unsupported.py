@@ -30,6 +30,16 @@ _BY_WORD = {
 # Each entry has a regular expression for the end of the text before the error, one for the start of
 # the text after it, and the advice.
 _BY_CONTEXT = (
+    (
+        r"WITHIN\s[\w\s$]+(CONTINUOUS|PAIRWISE|CONSECUTIVE)",
+        r"",
+        "The mode stands before WITHIN, as in MATCH CONSECUTIVE WITHIN 3 DAYS.",
+    ),
+    (
+        r"[-*>]\s*(\{[\d\s,]*|[\d\s]*\.\.)",
+        r"\$",
+        "The length of a path must be written as a number.",
+    ),
     (r"MATCH\s+(?!CON|PAIRWISE|WITHIN)\w+", r"", "A vertex stands in brackets, as in MATCH (a)."),
     (r"[(\[]\s*\w*\s*:\s*\w+", r"[:&]", ONE_LABEL),
     (r":", r"[!%(]", "Label expressions are not supported. Write :A|B, or WHERE NOT a:A."),
