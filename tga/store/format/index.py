@@ -24,8 +24,10 @@ from tga.time.domain import TimeDomain
 
 _UNINDEXED_ROWS = 200_000
 """The files that no segment covers may have this many rows. The driver reads them whole."""
-_SEGMENT_ROWS, _SEGMENT_BYTES = 1_000_000, 48 << 20
+_SEGMENT_ROWS, _SEGMENT_BYTES = 1_000_000, 64 << 20
 """A commit that replaces one file writes its segment again, so these bound that work."""
+_FEW_SEGMENTS, _MOST_GROWTH = 8, 4
+"""A lookup opens every segment, so a large save makes them up to this many times as large."""
 
 
 def open_index(folder: Folder, contents: Contents, side: Side) -> Index | None:
@@ -111,9 +113,10 @@ def _written(
 
 def _in_segments(parts: Sequence[Part]) -> Iterator[list[Part]]:
     pending: list[Part] = []
+    most = min(max(_rows(parts) / _FEW_SEGMENTS, _SEGMENT_ROWS), _MOST_GROWTH * _SEGMENT_ROWS)
     for part in parts:
         size = part.bytes + sum(each.bytes for each in pending)
-        if pending and (_rows(pending) + part.rows > _SEGMENT_ROWS or size > _SEGMENT_BYTES):
+        if pending and (_rows(pending) + part.rows > most or size > _SEGMENT_BYTES):
             yield pending
             pending = []
         pending.append(part)
