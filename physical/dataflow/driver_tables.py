@@ -6,6 +6,7 @@ from functools import partial
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.types import StructType
 
 from physical.backends.cluster import parallelism
 from physical.backends.detection import backend_of
@@ -18,9 +19,14 @@ MANY_ROWS = 50_000
 """From this many rows on, tasks read a local table from a file, where they can."""
 
 
+def spark_schema(schema: pa.Schema) -> StructType:
+    """The Spark schema for a flow's table, in which a time without a zone is not an instant."""
+    return nullable(from_arrow_schema(schema, prefer_timestamp_ntz=True))
+
+
 def frame_of(spark: SparkSession, table: pa.Table) -> DataFrame:
     """A table in the types of a flow as a DataFrame. A small one is collected without a job."""
-    schema = nullable(from_arrow_schema(table.schema, prefer_timestamp_ntz=True))
+    schema = spark_schema(table.schema)
     if len(table) >= MANY_ROWS:
         numbered = {f"c{number}": field.dataType for number, field in enumerate(schema)}
         frame = in_scratch_file(spark, table.rename_columns(list(numbered)), numbered)

@@ -7,14 +7,14 @@ from pyspark.sql.types import StringType
 
 from physical.backends.detection import backend_of
 from physical.backends.functions import to_arrow
-from physical.backends.installed import from_arrow_schema
-from physical.columns import Types, nullable, struct_of
+from physical.columns import Types, struct_of
+from physical.dataflow.driver_tables import spark_schema
 from physical.dataflow.exchange import collected
 from physical.dataflow.flow import Flow, arrow_schema, conform
 from physical.index.driver_index import DriverIndex
 from physical.index.lookups import Budget, Index
 from physical.primitives.coalesce import coalesce
-from physical.primitives.events import EVENT, per_grain
+from physical.primitives.events import per_grain
 from tga.catalog.grain_lookup import property_grain
 from tga.catalog.label_counts import has_label, label_of, state_flow
 from tga.catalog.labels import Label
@@ -71,10 +71,8 @@ def can_look_up(node: Operator, side: Side) -> bool:
 def indexed_rows(node: Operator, side: Side, names: Sequence[str]) -> Flow:
     """The rows that an index would hold. Those of a cached graph are its states."""
     with planning(node) as (context, plan):
-        if node.cache.keeps_rows and side is EDGES:
-            return context.occurrences(plan, {EVENT}.intersection(names)).flow.select(names)
         if node.cache.keeps_rows:
-            return context.states(plan, side).flow.select(names)
+            return state_flow(context, node, side).select(names)
         return context.rows(plan, side, names).flow.select(names)
 
 
@@ -103,7 +101,7 @@ def states_from_index(node: Operator, side: Side, names: Sequence[str]) -> Flow:
 
 def _fits_arrow(types: Types) -> bool:
     """Whether any label is text, and Arrow keeps all types. It would drop a collation."""
-    kept = nullable(from_arrow_schema(arrow_schema(types), prefer_timestamp_ntz=True))
+    kept = spark_schema(arrow_schema(types))
     is_kept = kept.simpleString() == struct_of(types).simpleString()
     return is_kept and types.get("label", StringType()) == StringType()
 

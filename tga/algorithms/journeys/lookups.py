@@ -11,9 +11,10 @@ from physical.dataflow.driver_tables import frame_of
 from physical.dataflow.flow import Flow, arrow_schema, conform
 from physical.distributed.journeys.search import result_types
 from physical.index.lookups import Budget, Index, OverBudgetError
-from physical.kernels.arrays.tables import MIN_TICK, OPEN, clip, combined
+from physical.kernels.arrays.tables import END, MIN_TICK, OPEN, START, clip, combined
 from physical.kernels.errors import KernelLimitError
 from physical.kernels.journeys.arcs import DELAY, FAR, FIRST, LAST
+from physical.kernels.journeys.frontier import with_constants
 from physical.kernels.journeys.labels import UNLIMITED
 from physical.kernels.journeys.single_task import JourneyQuery, best_journeys
 from physical.primitives.events import EVENT
@@ -90,12 +91,7 @@ class _Reach:
         traversal, rules = self._question.traversal, self._question.rules
         if rules.overlaps or (traversal.delay is None and not is_whole):
             # Such a trip may leave before the journey arrives, so only its ends are known.
-            always = np.full(len(edges), -FAR // 2), np.full(len(edges), FAR // 2)
-            edges = (
-                edges.select(ENDS)
-                .append_column("start", [always[0]])
-                .append_column("end", [always[1]])
-            )
+            edges = with_constants(edges.select(ENDS), {START: -FAR // 2, END: FAR // 2})
             traversal = replace(traversal, delay=0, start=MIN_TICK, end=OPEN)
         arcs = traversal.arcs(edges)
         new = pc.unique(

@@ -12,9 +12,7 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import types as T
 
-from physical.backends.installed import from_arrow_schema
-from physical.columns import nullable
-from physical.dataflow.driver_tables import MANY_ROWS, frame_of
+from physical.dataflow.driver_tables import MANY_ROWS, frame_of, spark_schema
 from physical.index.lookups import Budget, OverBudgetError, row_bytes_of
 from physical.kernels.arrays.codes import is_present, value_codes
 from physical.kernels.arrays.sorting import dense_rank, pair_codes, stable_order
@@ -54,7 +52,7 @@ class DriverRows:
     @cached_property
     def types(self) -> Types:
         """The types of expressions on the rows."""
-        schema = nullable(from_arrow_schema(self.table.schema, prefer_timestamp_ntz=True))
+        schema = spark_schema(self.table.schema)
         return Types(self.node, lambda attribute: schema[self.columns[attribute]].dataType)
 
     def in_spark(self, is_last: bool = False) -> Rows:
@@ -70,7 +68,14 @@ class DriverRows:
         # One partition needs no shuffle for a group or a sort, and so no further jobs.
         frame = frame if is_last or len(table) >= MANY_ROWS else frame.coalesce(1)
         return Rows(
-            self.node, frame, self.columns, False, False, has_order, self.is_sorted, has_order, True
+            self.node,
+            frame,
+            self.columns,
+            has_period=False,
+            has_order=has_order,
+            is_sorted=self.is_sorted,
+            is_shuffled=has_order,
+            is_stored=True,
         )
 
     def values(self, e: Expr) -> pa.Array | None:
